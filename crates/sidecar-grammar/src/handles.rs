@@ -1,0 +1,302 @@
+//! The automaton that recognises right-hand sides.
+//!
+//! Precedence says where a phrase starts and ends; this says which rule it is. A grammar outside
+//! Fischer normal form can match one phrase with several rules, so a node's kind is a *set* of
+//! rules. The kind then never depends on the parent, and a subtree can move without being rebuilt.
+
+use fixedbitset::FixedBitSet;
+use indexmap::IndexSet;
+use rustc_hash::{FxBuildHasher, FxHashMap};
+use sidecar_diagnostic::Diagnostic;
+use text_size::TextRange;
+
+use crate::{
+    precedence::{Edges, Matrix, Precedence, members},
+    rules::{Body, ListStyle, NonterminalId, RuleId, Rules, Symbol, TokenKind},
+};
+
+const MAX_STATES: usize = 4000;
+
+/// A kind of node.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct NodeKind(pub u16);
+
+impl NodeKind {
+    /// [`NodeRole::Root`].
+    pub const ROOT: Self = Self(0);
+    /// [`NodeRole::Error`].
+    pub const ERROR: Self = Self(1);
+    /// [`NodeRole::Trivia`].
+    pub const TRIVIA: Self = Self(2);
+}
+
+/// What a [`NodeKind`] stands for.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum NodeRole {
+    /// The whole text.
+    Root,
+    /// Skipped text or, when empty, something missing.
+    Error,
+    /// Hidden: part of a long run of trivia.
+    Trivia,
+    /// Hidden: consecutive items of this list, and the separators between them.
+    Chunk(RuleId),
+    /// A phrase that each of these rules matches.
+    Phrase(Vec<RuleId>),
+}
+
+/// How much of a right-hand side has been read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct State(u16);
+
+impl State {
+    /// Before the first symbol of any rule.
+    pub const START: Self = Self(0);
+    /// Before the axiom.
+    pub const OUTSIDE: Self = Self(1);
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+enum Item {
+    BeforeAxiom,
+    AfterAxiom,
+    /// A rule, and how many symbols have been read. A list goes round from 3 to 2.
+    Rule(RuleId, usize),
+}
+
+impl Item {
+    fn next(self, rules: &Rules) -> Option<(Symbol, Self)> {
+        match self {
+            Self::BeforeAxiom => Some((Symbol::Nonterminal(rules.start()), Self::AfterAxiom)),
+            Self::AfterAxiom => Some((Symbol::Terminal(TokenKind::END), self)),
+            Self::Rule(rule, read) => match &rules.rule(rule).body {
+                Body::Sequence(symbols) => Some((*symbols.get(read)?, Self::Rule(rule, read + 1))),
+                Body::List(list) if read % 2 == 0 => Some((Symbol::Nonterminal(list.item), Self::Rule(rule, read + 1))),
+                Body::List(list) => Some((Symbol::Terminal(list.separator), Self::Rule(rule, 2))),
+            },
+        }
+    }
+
+    fn completed(self, rules: &Rules) -> Option<RuleId> {
+        let Self::Rule(rule, read) = self else { return None };
+        let length = match &rules.rule(rule).body {
+            Body::Sequence(symbols) => symbols.len(),
+            Body::List(list) if list.style == ListStyle::Terminated => 2,
+            Body::List(_) => 3,
+        };
+        (read == length).then_some(rule)
+    }
+}
+
+#[derive(Debug, Default)]
+struct StateData {
+    on_token: Vec<Option<State>>,
+    on_node: Vec<Option<State>>,
+    completes: Option<NodeKind>,
+    operands: Vec<NonterminalId>,
+}
+
+#[derive(Debug)]
+struct KindData {
+    role: NodeRole,
+    /// Terminals that yield to every terminal on the left edge of such a node.
+    may_follow: FixedBitSet,
+    /// Terminals that every terminal on its right edge takes precedence over.
+    may_precede: FixedBitSet,
+    chunk: Option<NodeKind>,
+}
+
+/// A deterministic automaton over tokens and kinds of node.
+#[derive(Debug)]
+pub struct Handles {
+    states: Vec<StateData>,
+    kinds: Vec<KindData>,
+}
+
+impl Handles {
+    pub(crate) fn new(rules: &Rules, matrix: &Matrix, edges: &Edges) -> Result<Self, Diagnostic> {
+        let mut subsets = Subsets::new(rules);
+        let states = subsets.explore()?;
+        let kinds = subsets.roles.iter().map(|role| subsets.kind_data(role, matrix, edges)).collect();
+        Ok(Self { states, kinds })
+    }
+
+    /// The state after reading a token.
+    #[inline]
+    pub fn on_token(&self, state: State, token: TokenKind) -> Option<State> {
+        *self.state(state).on_token.get(token.index())?
+    }
+
+    /// The state after reading a subtree, if there is one to read.
+    #[inline]
+    pub fn on_operand(&self, state: State, operand: Option<NodeKind>) -> Option<State> {
+        operand.map_or(Some(state), |kind| self.state(state).on_node[usize::from(kind.0)])
+    }
+
+    /// The kind of node that a phrase ending in `state` makes.
+    #[inline]
+    pub fn completes(&self, state: State) -> Option<NodeKind> {
+        self.state(state).completes
+    }
+
+    /// The nonterminals that may come next.
+    pub fn operands(&self, state: State) -> &[NonterminalId] {
+        &self.state(state).operands
+    }
+
+    /// Every kind of phrase.
+    pub fn phrases(&self) -> impl Iterator<Item = NodeKind> {
+        (0..self.kinds.len() as u16).map(NodeKind).filter(|&kind| matches!(self.role(kind), NodeRole::Phrase(_)))
+    }
+
+    /// What `kind` stands for.
+    #[inline]
+    pub fn role(&self, kind: NodeKind) -> &NodeRole {
+        &self.kind(kind).role
+    }
+
+    /// The kind of a list's chunks, if `kind` is a list or one of its chunks.
+    #[inline]
+    pub fn chunk(&self, kind: NodeKind) -> Option<NodeKind> {
+        self.kind(kind).chunk
+    }
+
+    /// The locality property: whether such a node's text parses the same in the context ⟦left, right⟧.
+    #[inline]
+    pub fn is_local(&self, left: TokenKind, kind: NodeKind, right: TokenKind) -> bool {
+        let data = self.kind(kind);
+        data.may_follow.contains(left.index()) && data.may_precede.contains(right.index())
+    }
+
+    #[inline]
+    fn state(&self, state: State) -> &StateData {
+        &self.states[usize::from(state.0)]
+    }
+
+    #[inline]
+    fn kind(&self, kind: NodeKind) -> &KindData {
+        &self.kinds[usize::from(kind.0)]
+    }
+}
+
+/// The subset construction. New states give new kinds, and new kinds give new transitions.
+struct Subsets<'a> {
+    rules: &'a Rules,
+    item_sets: IndexSet<Vec<Item>, FxBuildHasher>,
+    roles: IndexSet<NodeRole, FxBuildHasher>,
+}
+
+impl<'a> Subsets<'a> {
+    fn new(rules: &'a Rules) -> Self {
+        let start = rules.rules.iter().map(|(rule, _)| Item::Rule(rule, 0)).collect();
+        let lists = rules.rules.iter().filter(|(_, rule)| matches!(rule.body, Body::List(_)));
+        let fixed = [NodeRole::Root, NodeRole::Error, NodeRole::Trivia];
+        Self {
+            rules,
+            item_sets: [start, vec![Item::BeforeAxiom]].into_iter().collect(),
+            roles: fixed.into_iter().chain(lists.map(|(rule, _)| NodeRole::Chunk(rule))).collect(),
+        }
+    }
+
+    fn explore(&mut self) -> Result<Vec<StateData>, Diagnostic> {
+        let mut states: Vec<StateData> = Vec::new();
+        while states.len() < self.item_sets.len() {
+            while states.len() < self.item_sets.len() {
+                states.push(self.open(states.len())?);
+            }
+            for (index, state) in states.iter_mut().enumerate() {
+                for kind in state.on_node.len()..self.roles.len() {
+                    let items = self.item_sets[index].iter().filter_map(|&item| self.read_node(item, &self.roles[kind])).collect();
+                    state.on_node.push(self.intern(items)?);
+                }
+            }
+        }
+        Ok(states)
+    }
+
+    fn open(&mut self, index: usize) -> Result<StateData, Diagnostic> {
+        let items = self.item_sets[index].clone();
+        self.check_lists_stand_alone(&items)?;
+        let mut state = StateData::default();
+        let mut by_token: FxHashMap<TokenKind, Vec<Item>> = FxHashMap::default();
+        for (symbol, next) in items.iter().filter_map(|item| item.next(self.rules)) {
+            match symbol {
+                Symbol::Terminal(token) => by_token.entry(token).or_default().push(next),
+                Symbol::Nonterminal(operand) if !state.operands.contains(&operand) => state.operands.push(operand),
+                Symbol::Nonterminal(_) => {}
+            }
+        }
+        for token in self.rules.terminals() {
+            state.on_token.push(self.intern(by_token.remove(&token).unwrap_or_default())?);
+        }
+        let completed: Vec<RuleId> = items.iter().filter_map(|item| item.completed(self.rules)).collect();
+        if !completed.is_empty() {
+            state.completes = Some(NodeKind(self.roles.insert_full(NodeRole::Phrase(completed)).0 as u16));
+        }
+        Ok(state)
+    }
+
+    fn read_node(&self, item: Item, role: &NodeRole) -> Option<Item> {
+        let (Symbol::Nonterminal(wanted), next) = item.next(self.rules)? else { return None };
+        let fits = match role {
+            NodeRole::Phrase(matching) => matching.iter().any(|&rule| self.rules.derives(wanted, rule)),
+            NodeRole::Chunk(list) => matches!(item, Item::Rule(rule, _) if rule == *list),
+            NodeRole::Root | NodeRole::Error | NodeRole::Trivia => false,
+        };
+        fits.then_some(next)
+    }
+
+    fn intern(&mut self, items: Vec<Item>) -> Result<Option<State>, Diagnostic> {
+        if items.is_empty() {
+            return Ok(None);
+        }
+        let (index, _) = self.item_sets.insert_full(items);
+        if index >= MAX_STATES {
+            let message = format!("the rules need more than {MAX_STATES} parser states");
+            return Err(Diagnostic::limit(message, TextRange::default()));
+        }
+        Ok(Some(State(index as u16)))
+    }
+
+    /// A chunk is reused without reading its items, so they must not be what tells two rules apart.
+    fn check_lists_stand_alone(&self, items: &[Item]) -> Result<(), Diagnostic> {
+        let open = || items.iter().filter_map(|item| if let Item::Rule(rule, 2) = item { Some(*rule) } else { None });
+        let Some(list) = open().find(|&rule| matches!(self.rules.rule(rule).body, Body::List(_))) else { return Ok(()) };
+        open().find(|&rule| rule != list).map_or(Ok(()), |other| {
+            Err(Diagnostic::error("this list can start like another rule", self.rules.rule(list).range)
+                .with_related("the other rule", self.rules.rule(other).range)
+                .with_help("use one list for both, or give them different separators"))
+        })
+    }
+
+    fn kind_data(&self, role: &NodeRole, matrix: &Matrix, edges: &Edges) -> KindData {
+        let rules = self.rules;
+        let (mut left, mut right) = (FixedBitSet::new(), FixedBitSet::new());
+        let mut list = None;
+        match role {
+            NodeRole::Phrase(matching) => {
+                for &rule in matching {
+                    left.union_with(&edges.left.of_rule(rules, rule));
+                    right.union_with(&edges.right.of_rule(rules, rule));
+                    list = Some(rule);
+                }
+            }
+            NodeRole::Chunk(rule) => {
+                if let Some(item) = rules.rule(*rule).operand(0) {
+                    left.union_with(edges.left.of(item));
+                    right.union_with(edges.right.of(item));
+                }
+                list = Some(*rule);
+            }
+            NodeRole::Root | NodeRole::Error | NodeRole::Trivia => {}
+        }
+        let yields = |outer: &TokenKind| members(&left).all(|inner| matrix.get(*outer, inner) == Some(Precedence::Yields));
+        let takes = |outer: &TokenKind| members(&right).all(|inner| matrix.get(inner, *outer) == Some(Precedence::Takes));
+        KindData {
+            role: role.clone(),
+            may_follow: rules.terminals().filter(yields).map(TokenKind::index).collect(),
+            may_precede: rules.terminals().filter(takes).map(TokenKind::index).collect(),
+            chunk: list.and_then(|rule| self.roles.get_index_of(&NodeRole::Chunk(rule))).map(|index| NodeKind(index as u16)),
+        }
+    }
+}

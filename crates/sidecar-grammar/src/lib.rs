@@ -1,0 +1,116 @@
+//! Operator-precedence grammars as data.
+//!
+//! [`Grammar::load`] reads a `.opg` file, computes its precedence matrix, and builds the automata
+//! that a parser needs. This crate knows no language and no tree.
+//!
+//! ```
+//! use sidecar_grammar::{Grammar, Precedence};
+//!
+//! let grammar = Grammar::load(r#"
+//!     token n /[0-9]+/;
+//!     sum = product ("+" product)*;
+//!     product = product "*" n | n;
+//! "#)?;
+//! assert_eq!(grammar.precedence("+", "*"), Some(Precedence::Yields));
+//! # Ok::<(), sidecar_diagnostic::LoadError>(())
+//! ```
+
+mod handles;
+mod lexer;
+mod lower;
+mod notation;
+mod precedence;
+mod rules;
+
+use std::{fmt, sync::Arc};
+
+use sidecar_diagnostic::LoadError;
+
+pub use crate::precedence::Precedence;
+use crate::tables::Tables;
+
+/// What a parser needs from a grammar. Only `sidecar-syntax` has a use for it.
+pub mod tables {
+    pub use crate::{
+        handles::{Handles, NodeKind, NodeRole, State},
+        lexer::{Lexeme, Lexer},
+        precedence::Matrix,
+        rules::{Body, List, ListStyle, Nonterminal, NonterminalId, Rule, RuleId, Rules, Symbol, Token, TokenKind, TokenRole},
+    };
+
+    /// Everything computed from a `.opg` file.
+    #[derive(Debug)]
+    #[non_exhaustive]
+    pub struct Tables {
+        /// Tokens, nonterminals and rules.
+        pub rules: Rules,
+        /// Precedence relations between terminals.
+        pub matrix: Matrix,
+        /// Recognises right-hand sides.
+        pub handles: Handles,
+        /// Recognises tokens.
+        pub lexer: Lexer,
+    }
+
+    impl Tables {
+        /// The tables of `grammar`.
+        #[inline]
+        pub fn of(grammar: &crate::Grammar) -> &Self {
+            &grammar.0
+        }
+    }
+}
+
+/// A conflict-free operator-precedence grammar. Cloning is cheap, and only clones are equal.
+#[derive(Clone)]
+pub struct Grammar(Arc<Tables>);
+
+impl Grammar {
+    /// Reads the text of a `.opg` file.
+    ///
+    /// # Errors
+    ///
+    /// If the text is malformed, has precedence conflicts, or is past a size limit.
+    pub fn load(text: &str) -> Result<Self, LoadError> {
+        let declarations = notation::parse(text)?;
+        let (rules, patterns) = lower::lower(&declarations)?;
+        let edges = precedence::Edges::new(&rules);
+        let matrix = tables::Matrix::new(&rules, &edges)?;
+        let handles = tables::Handles::new(&rules, &matrix, &edges)?;
+        let lexer = tables::Lexer::new(&patterns)?;
+        Ok(Self(Arc::new(Tables { rules, matrix, handles, lexer })))
+    }
+
+    /// The terminals: a literal's text or a token's name, in order of first appearance.
+    pub fn terminals(&self) -> impl Iterator<Item = &str> {
+        let rules = &self.0.rules;
+        rules.terminals().skip(1).map(|kind| rules.token(kind).name.as_str())
+    }
+
+    /// The relation between two of [`Self::terminals`], or `None` if they never meet.
+    pub fn precedence(&self, left: &str, right: &str) -> Option<Precedence> {
+        let rules = &self.0.rules;
+        let find = |name: &str| rules.terminals().skip(1).find(|&kind| rules.token(kind).name == name);
+        self.0.matrix.get(find(left)?, find(right)?)
+    }
+
+    /// The precedence matrix as a text table. Rows are left terminals.
+    pub fn matrix(&self) -> String {
+        self.0.matrix.table(&self.0.rules)
+    }
+}
+
+impl PartialEq for Grammar {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+impl Eq for Grammar {}
+
+impl fmt::Debug for Grammar {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let rules = &self.0.rules;
+        f.debug_tuple("Grammar").field(&rules.nonterminal(rules.start()).name).finish()
+    }
+}

@@ -1,0 +1,110 @@
+//! Keeps long lists, and long runs of trivia, as B-trees of hidden chunks.
+//!
+//! Only *units* (a list's items, or any trivia) count towards a chunk's size, so comments never
+//! change the shape of a list. A chunk starts and ends with a unit, which lets the parser shift it
+//! exactly as it would one item.
+
+use std::ops::Range;
+
+use rowan::NodeOrToken;
+use sidecar_grammar::tables::NodeKind;
+
+use crate::green::{self, Builder, Element, ElementRef};
+
+const MIN_UNITS: usize = 3;
+/// New chunks leave room to grow, so that the first insertion does not split a whole path.
+const USUAL_UNITS: usize = 6;
+const MAX_UNITS: usize = 8;
+
+/// An element and, if it is a unit, how many levels of chunks it holds.
+type Entry = (Element, Option<usize>);
+
+/// Regroups `elements[start..]`, which may hold chunks of any height, into a few of equal height.
+pub(crate) fn balance(builder: &mut Builder, chunk: NodeKind, elements: &mut Vec<Element>, start: usize) {
+    let levels = || elements[start..].iter().filter_map(|element| level(chunk, green::borrow(element)));
+    if levels().all(|level| level == 0) && levels().nth(MAX_UNITS).is_none() {
+        return;
+    }
+    let entries = elements.drain(start..).map(|element| entry(chunk, element)).collect();
+    let mut list = List { chunk, entries };
+    for level in 0.. {
+        list.fill_short_runs(level);
+        if list.entries.iter().filter_map(|entry| entry.1).enumerate().all(|(index, own)| own == level && index < MAX_UNITS) {
+            break;
+        }
+        list.group(builder, level);
+    }
+    if let [only] = list.runs(usize::MAX).concat()[..]
+        && list.entries[only].1 > Some(0)
+    {
+        list.open(only);
+    }
+    elements.extend(list.entries.into_iter().map(|(element, _)| element));
+}
+
+fn level(chunk: NodeKind, element: ElementRef<'_>) -> Option<usize> {
+    let chunks = std::iter::successors(element.into_node(), |node| node.children().next()?.into_node());
+    let is_unit = chunk == NodeKind::TRIVIA || element.into_node().is_some_and(green::is_operand);
+    is_unit.then(|| chunks.take_while(|node| green::node_kind(node) == chunk).count())
+}
+
+fn entry(chunk: NodeKind, element: Element) -> Entry {
+    let level = level(chunk, green::borrow(&element));
+    (element, level)
+}
+
+struct List {
+    chunk: NodeKind,
+    entries: Vec<Entry>,
+}
+
+impl List {
+    /// The indices of each maximal run of units no higher than `level`.
+    fn runs(&self, level: usize) -> Vec<Vec<usize>> {
+        let mut runs = vec![Vec::new()];
+        for (index, (_, own)) in self.entries.iter().enumerate() {
+            match (own, runs.last_mut()) {
+                (Some(own), Some(run)) if *own <= level => run.push(index),
+                (Some(_), Some(run)) if !run.is_empty() => runs.push(Vec::new()),
+                _ => {}
+            }
+        }
+        runs.retain(|run| !run.is_empty());
+        runs
+    }
+
+    /// Opens the taller neighbours of runs that are too short to make a chunk.
+    fn fill_short_runs(&mut self, level: usize) {
+        while let Some(short) = self.runs(level).into_iter().find(|run| run.len() < MIN_UNITS) {
+            let after = short[short.len() - 1] + 1..self.entries.len();
+            match after.chain((0..short[0]).rev()).find(|&index| self.entries[index].1.is_some()) {
+                Some(neighbour) => self.open(neighbour),
+                None => break,
+            }
+        }
+    }
+
+    fn open(&mut self, index: usize) {
+        if let NodeOrToken::Node(node) = self.entries[index].0.clone() {
+            self.entries.splice(index..=index, node.children().map(|child| entry(self.chunk, child.to_owned())));
+        }
+    }
+
+    fn group(&mut self, builder: &mut Builder, level: usize) {
+        let spans: Vec<Range<usize>> = self.runs(level).iter().flat_map(|run| even_spans(run)).collect();
+        let mut old = std::mem::take(&mut self.entries).into_iter();
+        let (mut taken, mut children) = (0, Vec::new());
+        for span in spans {
+            self.entries.extend(old.by_ref().take(span.start - taken));
+            children.extend(old.by_ref().take(span.len()).map(|(element, _)| element));
+            self.entries.push((builder.node(self.chunk, &mut children, 0).into(), Some(level + 1)));
+            taken = span.end;
+        }
+        self.entries.extend(old);
+    }
+}
+
+fn even_spans(run: &[usize]) -> impl Iterator<Item = Range<usize>> {
+    let count = if run.len() <= MAX_UNITS { 1 } else { run.len().div_ceil(USUAL_UNITS) };
+    (0..count).map(move |part| run[part * run.len() / count]..run[(part + 1) * run.len() / count - 1] + 1)
+}

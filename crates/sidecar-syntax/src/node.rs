@@ -1,0 +1,295 @@
+//! Nodes and tokens as schemas and tools see them: with rules, names and places.
+
+use std::{
+    fmt,
+    hash::{Hash, Hasher},
+};
+
+use rowan::{GreenNode, GreenNodeData, GreenTokenData, NodeOrToken};
+use sidecar_grammar::{
+    Grammar,
+    tables::{Body, NodeKind, NodeRole, RuleId, Tables, TokenRole},
+};
+use text_size::{TextRange, TextSize};
+
+use crate::green;
+
+/// The identity of a subtree. An edit keeps it for every subtree that it does not touch.
+///
+/// It is only meaningful while some tree holds the subtree.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct NodeId(usize);
+
+/// A node of a [`Tree`](crate::Tree).
+#[derive(Clone, Copy)]
+pub struct Node<'t> {
+    grammar: &'t Grammar,
+    green: &'t GreenNodeData,
+    offset: TextSize,
+    /// Chosen by the parent among the rules that the phrase matches.
+    rule: Option<RuleId>,
+    depth: u32,
+}
+
+/// A token of a [`Tree`](crate::Tree).
+#[derive(Clone, Copy)]
+pub struct Token<'t> {
+    tables: &'t Tables,
+    green: &'t GreenTokenData,
+    offset: TextSize,
+}
+
+pub(crate) type Child<'t> = NodeOrToken<Node<'t>, Token<'t>>;
+
+impl<'t> Node<'t> {
+    /// The label of the node's rule; the axiom's name for the root, and `error` for an error.
+    pub fn label(self) -> &'t str {
+        let rules = &self.tables().rules;
+        match self.rule {
+            Some(rule) => &rules.rule(rule).label,
+            None if self.is_root() => &rules.nonterminal(rules.start()).name,
+            None => "error",
+        }
+    }
+
+    /// Whether this is the node for the whole text.
+    pub fn is_root(self) -> bool {
+        green::node_kind(self.green) == NodeKind::ROOT
+    }
+
+    /// Whether this is a list, or one of the hidden chunks that keep a list balanced.
+    pub fn is_list(self) -> bool {
+        self.rule.is_some_and(|rule| matches!(self.tables().rules.rule(rule).body, Body::List(_)))
+    }
+
+    /// Whether [`Self::children`] looks through this node.
+    pub fn is_hidden(self) -> bool {
+        green::is_hidden(self.tables(), self.green)
+    }
+
+    /// Byte offsets, from its first terminal to its last.
+    pub fn range(self) -> TextRange {
+        TextRange::at(self.offset, self.green.text_len())
+    }
+
+    /// Its identity.
+    pub fn id(self) -> NodeId {
+        NodeId(std::ptr::from_ref(self.green).addr())
+    }
+
+    /// Tells apart the rules of one grammar, more cheaply than labels.
+    pub fn rule_number(self) -> Option<u32> {
+        self.rule.map(|rule| rule.into_raw().into_u32())
+    }
+
+    /// At least the number of levels in this subtree, not counting hidden chunks.
+    pub fn depth_bound(self) -> u32 {
+        self.depth.min(self.green.text_len().into())
+    }
+
+    /// The child nodes. A list gives its items.
+    pub fn children(self) -> impl Iterator<Item = Node<'t>> {
+        self.visible().filter_map(NodeOrToken::into_node)
+    }
+
+    /// The child nodes as stored. A long list gives a few chunks, so walking parts is logarithmic.
+    pub fn parts(self) -> impl Iterator<Item = Node<'t>> {
+        self.stored().filter_map(NodeOrToken::into_node).filter(|part| green::node_kind(part.green) != NodeKind::TRIVIA)
+    }
+
+    /// The node's own terminals, as stored.
+    pub fn terminals(self) -> impl Iterator<Item = Token<'t>> {
+        self.stored().filter_map(NodeOrToken::into_token).filter(|token| !token.is_trivia())
+    }
+
+    /// This node and all below it, parents first, hidden chunks included.
+    pub fn descendants(self) -> impl Iterator<Item = Node<'t>> {
+        let mut pending = vec![self];
+        std::iter::from_fn(move || {
+            let node = pending.pop()?;
+            let first = pending.len();
+            pending.extend(node.stored().filter_map(NodeOrToken::into_node));
+            pending[first..].reverse();
+            Some(node)
+        })
+    }
+
+    /// Every token below this node that overlaps `range`, trivia included, each with its parent.
+    pub fn tokens_in(self, range: TextRange) -> impl Iterator<Item = (Node<'t>, Token<'t>)> {
+        let overlaps = move |own: TextRange| own.start() < range.end() && range.start() < own.end();
+        self.walk(move |node| overlaps(node.range()))
+            .filter_map(move |(parent, child)| Some((parent, child.into_token().filter(|token| overlaps(token.range()))?)))
+    }
+
+    /// A handle that keeps the subtree alive without its tree.
+    pub fn detach(self) -> Subtree {
+        Subtree { green: Some(self.green.to_owned()), rule: self.rule, depth: self.depth_bound() }
+    }
+
+    pub(crate) fn green(self) -> &'t GreenNodeData {
+        self.green
+    }
+
+    /// Children, with hidden nodes replaced by their own.
+    pub(crate) fn visible(self) -> impl Iterator<Item = Child<'t>> {
+        self.walk(Self::is_hidden).map(|(_, child)| child)
+    }
+
+    fn walk(self, enters: impl Fn(Self) -> bool) -> impl Iterator<Item = (Self, Child<'t>)> {
+        let mut stack = vec![(self, self.stored())];
+        std::iter::from_fn(move || {
+            loop {
+                let (parent, children) = stack.last_mut()?;
+                match children.next() {
+                    Some(NodeOrToken::Node(node)) if enters(node) => stack.push((node, node.stored())),
+                    Some(child) => return Some((*parent, child)),
+                    None => drop(stack.pop()),
+                }
+            }
+        })
+    }
+
+    #[inline]
+    fn stored(self) -> impl Iterator<Item = Child<'t>> {
+        let (mut next, mut operands) = (self.offset, 0);
+        self.green.children().map(move |child| {
+            let offset = next;
+            next += child.text_len();
+            match child {
+                NodeOrToken::Token(green) => NodeOrToken::Token(Token { tables: self.tables(), green, offset }),
+                NodeOrToken::Node(green) => {
+                    let rule = self.rule_of_child(green, operands);
+                    operands += usize::from(rule.is_some());
+                    NodeOrToken::Node(Node { green, offset, rule, ..self })
+                }
+            }
+        })
+    }
+
+    #[inline]
+    fn rule_of_child(self, child: &GreenNodeData, position: usize) -> Option<RuleId> {
+        let Tables { rules, handles, .. } = self.tables();
+        match handles.role(green::node_kind(child)) {
+            NodeRole::Chunk(list) => Some(*list),
+            NodeRole::Phrase(matching) if matching.len() == 1 => Some(matching[0]),
+            NodeRole::Phrase(matching) => {
+                let wanted = self.rule.map_or(Some(rules.start()), |rule| rules.rule(rule).operand(position));
+                let fits = |rule: &&RuleId| wanted.is_some_and(|wanted| rules.derives(wanted, **rule));
+                matching.iter().find(fits).or(matching.first()).copied()
+            }
+            NodeRole::Root | NodeRole::Error | NodeRole::Trivia => None,
+        }
+    }
+
+    #[inline]
+    fn tables(self) -> &'t Tables {
+        Tables::of(self.grammar)
+    }
+}
+
+impl fmt::Debug for Node<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}@{:?}", self.label(), self.range())
+    }
+}
+
+impl<'t> Token<'t> {
+    /// The declared name of its pattern, or the literal that it spells.
+    pub fn name(self) -> &'t str {
+        &self.tables.rules.token(green::token_kind(self.green)).name
+    }
+
+    /// The text as written.
+    pub fn text(self) -> &'t str {
+        self.green.text()
+    }
+
+    /// Byte offsets.
+    pub fn range(self) -> TextRange {
+        TextRange::at(self.offset, self.green.text_len())
+    }
+
+    /// Whether the parser passes over it.
+    pub fn is_trivia(self) -> bool {
+        self.tables.rules.is_trivia(green::token_kind(self.green))
+    }
+
+    /// Whether the grammar fixes its text.
+    pub fn is_literal(self) -> bool {
+        self.tables.rules.token(green::token_kind(self.green)).role == TokenRole::Literal
+    }
+}
+
+impl fmt::Debug for Token<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.is_literal() { write!(f, "{:?}", self.text()) } else { write!(f, "{} {:?}", self.name(), self.text()) }
+    }
+}
+
+/// An owned node, compared and hashed by identity.
+#[derive(Clone)]
+pub struct Subtree {
+    /// Only `None` while being dropped.
+    green: Option<GreenNode>,
+    rule: Option<RuleId>,
+    depth: u32,
+}
+
+impl Subtree {
+    pub(crate) fn root(green: GreenNode, depth: u32) -> Self {
+        Self { green: Some(green), rule: None, depth }
+    }
+
+    pub(crate) fn depth(&self) -> u32 {
+        self.depth
+    }
+
+    /// The node, at offset 0. `grammar` must be the one that it was parsed with.
+    pub fn node<'t>(&'t self, grammar: &'t Grammar) -> Node<'t> {
+        Node { grammar, green: self.green(), offset: 0.into(), rule: self.rule, depth: self.depth }
+    }
+
+    /// Its identity.
+    pub fn id(&self) -> NodeId {
+        NodeId(std::ptr::from_ref(self.green()).addr())
+    }
+
+    /// Whether this is `node`, standing for the same rule.
+    pub fn is(&self, node: Node<'_>) -> bool {
+        self.id() == node.id() && self.rule == node.rule
+    }
+
+    fn green(&self) -> &GreenNodeData {
+        self.green.as_ref().expect("only dropping empties a subtree")
+    }
+}
+
+impl PartialEq for Subtree {
+    fn eq(&self, other: &Self) -> bool {
+        self.id() == other.id() && self.rule == other.rule
+    }
+}
+
+impl Eq for Subtree {}
+
+impl Hash for Subtree {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.id().hash(state);
+    }
+}
+
+impl fmt::Debug for Subtree {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.id().fmt(f)
+    }
+}
+
+impl Drop for Subtree {
+    #[inline]
+    fn drop(&mut self) {
+        const FITS_ANY_STACK: u32 = 32;
+        if self.depth > FITS_ANY_STACK {
+            green::with_stack_for(self.depth, || self.green = None);
+        }
+    }
+}

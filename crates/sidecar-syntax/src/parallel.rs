@@ -1,0 +1,103 @@
+//! Parses the segments of a large text on all cores, by the locality property.
+//!
+//! Each segment becomes the phrases that are complete inside it, and the tokens left over. The
+//! ordinary parser then reads those pieces, and checks each in its context as after an edit.
+
+use rayon::prelude::*;
+use rowan::NodeOrToken;
+use sidecar_grammar::tables::{Tables, TokenKind};
+
+use crate::{
+    green,
+    input::{Input, Piece, Scanner},
+    parser::{Parser, Stop},
+};
+
+const MIN_SEGMENT_BYTES: usize = 256 << 10;
+/// A guessed start is believed once this many tokens after it are valid.
+const TRIAL_TOKENS: usize = 64;
+const TRIAL_BYTES: usize = 16 << 10;
+const TRIAL_STARTS: usize = 512;
+
+#[derive(Default)]
+pub(crate) struct Segment {
+    pub(crate) pieces: Vec<Piece>,
+    end: usize,
+    pub(crate) lexed: usize,
+    pub(crate) built: usize,
+    pub(crate) lookahead: usize,
+}
+
+/// How many segments are worth making.
+pub(crate) fn segment_count(text: &str) -> usize {
+    match text.len() / MIN_SEGMENT_BYTES {
+        0 | 1 => 1,
+        most => most.min(4 * rayon::current_num_threads() - 3),
+    }
+}
+
+/// All of `text` as one segment, or `None` if it nests too deep.
+pub(crate) fn parse_segments(tables: &Tables, text: &str, count: usize) -> Option<Segment> {
+    let guesses = (1..count).map(|index| guess_token_start(tables, text, index * text.len() / count));
+    let mut starts: Vec<usize> = [0, text.len()].into_iter().chain(guesses).collect();
+    starts.sort_unstable();
+    let segments: Vec<Option<Segment>> = starts.par_windows(2).map(|pair| parse_segment(tables, text, pair[0], pair[1])).collect();
+
+    green::with_stack_for_any_tree(|| join(tables, text, &starts, segments))
+}
+
+fn join(tables: &Tables, text: &str, starts: &[usize], segments: Vec<Option<Segment>>) -> Option<Segment> {
+    let mut whole = Segment::default();
+    for (pair, segment) in starts.windows(2).zip(segments) {
+        // A guess was right only if the tokens before it end exactly there.
+        let mut segment = if pair[0] == whole.end { segment } else { parse_segment(tables, text, whole.end, pair[1].max(whole.end)) }?;
+        whole.pieces.append(&mut segment.pieces);
+        whole.end = segment.end;
+        whole.lexed += segment.lexed;
+        whole.built += segment.built;
+        whole.lookahead = whole.lookahead.max(segment.lookahead);
+    }
+    Some(whole)
+}
+
+/// Lexers fall into step after a few tokens, unless they start inside a string or a comment,
+/// which soon gives an invalid token.
+fn guess_token_start(tables: &Tables, text: &str, near: usize) -> usize {
+    let text = &text[..text.floor_char_boundary(near + TRIAL_BYTES)];
+    let settle = |start: usize| {
+        let mut scanner = Scanner::new(tables, text, start..text.len());
+        let is_valid = |kind: TokenKind| kind < tables.rules.unknown() || tables.rules.is_trivia(kind);
+        scanner.by_ref().take(TRIAL_TOKENS).all(|token| is_valid(green::token_kind(&token))).then_some(scanner.offset)
+    };
+    (near..text.len()).take(TRIAL_STARTS).filter(|&start| text.is_char_boundary(start)).find_map(settle).unwrap_or(text.len())
+}
+
+fn parse_segment(tables: &Tables, text: &str, start: usize, stop: usize) -> Option<Segment> {
+    /// Heights are only known for the stack as a whole; a bound is all that pieces need.
+    fn spill(parser: &mut Parser<'_>, pieces: &mut Vec<Piece>) {
+        let heights = parser.frames.iter().map(|frame| frame.height).chain(parser.operand.take().map(|operand| operand.height));
+        let bound = heights.max().unwrap_or(0);
+        let piece = |element: green::Element| Piece { height: if element.as_node().is_some() { bound } else { 0 }, element };
+        pieces.extend(parser.elements.drain(..).chain(parser.trivia.drain(..)).map(piece));
+        parser.frames.truncate(1);
+    }
+
+    let mut input = Input::scanning(Scanner::new(tables, text, start..stop));
+    let mut parser = Parser::after(tables, if start == 0 { TokenKind::END } else { tables.rules.unknown() });
+    let mut pieces = Vec::new();
+    while parser.run(&mut input) == Stop::Stuck {
+        let token = input.next_token()?;
+        let kind = green::token_kind(&token);
+        parser.reduce_before(kind);
+        spill(&mut parser, &mut pieces);
+        parser.top_mut().last = kind;
+        pieces.push(Piece { element: NodeOrToken::Token(token), height: 0 });
+    }
+    spill(&mut parser, &mut pieces);
+    let Scanner { offset: end, lexed, lookahead, .. } = input.scanner;
+    if end < stop {
+        green::with_stack_for_any_tree(|| drop(pieces));
+        return None;
+    }
+    Some(Segment { pieces, end, lexed, built: parser.builder.built, lookahead })
+}

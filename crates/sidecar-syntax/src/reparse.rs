@@ -1,0 +1,154 @@
+//! Parses again only the smallest phrase around the damage: the paper's section 3.1.
+
+use rowan::{GreenNode, GreenNodeData, NodeOrToken};
+use sidecar_grammar::tables::{NodeKind, NodeRole, State, Tables, TokenKind};
+use text_size::{TextRange, TextSize};
+
+use crate::{
+    green::{self, ElementRef},
+    input::{Input, Piece},
+    parser::{Parser, Stop},
+    recovery::Parsed,
+    relex::Damage,
+};
+
+/// An old node that holds all the damage.
+struct Enclosing<'a> {
+    node: &'a GreenNodeData,
+    range: TextRange,
+    /// Its place among its parent's children.
+    index: usize,
+    /// Visible nodes above it.
+    depth: u32,
+    /// The terminals before and after it: the paper's ⟦a, b⟧.
+    context: [TokenKind; 2],
+}
+
+/// The phrase at which the matching condition held.
+pub(crate) struct Match {
+    pub(crate) parsed: Parsed,
+    pub(crate) range: TextRange,
+    pub(crate) context: [TokenKind; 2],
+}
+
+pub(crate) struct Reparser<'a> {
+    pub(crate) tables: &'a Tables,
+    pub(crate) root: &'a GreenNodeData,
+    pub(crate) height: u32,
+    pub(crate) damage: &'a Damage,
+    /// Nodes built by attempts that came to nothing.
+    pub(crate) wasted: usize,
+}
+
+impl<'a> Reparser<'a> {
+    /// Looks outward for a phrase that reduces, in its old context, to a node that its parent
+    /// still takes. The old tree must have no errors.
+    pub(crate) fn find_match(&mut self) -> Option<Match> {
+        let path = self.path();
+        let phrases = (1..path.len()).rev().filter(|&level| !green::is_hidden(self.tables, path[level].node));
+        // Skipping ever more levels keeps the total work linear in the depth that is needed.
+        let attempts: Vec<usize> = phrases.enumerate().filter(|(tried, _)| *tried < 4 || tried.is_power_of_two()).map(|(_, level)| level).collect();
+        attempts.into_iter().find_map(|level| self.attempt(&path[..=level]))
+    }
+
+    /// The whole text as old subtrees around the new tokens.
+    pub(crate) fn all_pieces(&self) -> Vec<Piece> {
+        self.pieces(self.root, 0.into(), 0)
+    }
+
+    fn attempt(&mut self, path: &[Enclosing<'a>]) -> Option<Match> {
+        let [.., parent, old] = path else { return None };
+        let [left, right] = old.context;
+        let pieces = self.pieces(old.node, old.range.start(), old.depth);
+        let mut parser = Parser::after(self.tables, left);
+        let stop = parser.run(&mut Input::of_pieces(self.tables, pieces, right));
+        parser.reduce_before(right);
+        self.wasted += parser.builder.built;
+
+        let operand = parser.operand.filter(|_| stop == Stop::Exhausted && parser.frames.len() == 1 && parser.trivia.is_empty())?;
+        let [NodeOrToken::Node(node)] = &parser.elements[..] else { return None };
+        if green::is_hidden(self.tables, node) || !self.keeps_kind(parent.node, old.index, operand.kind) {
+            return None;
+        }
+        let copy_parent = |child: GreenNode, pair: &[Enclosing<'_>]| pair[0].node.replace_child(pair[1].index, child.into());
+        let root = path.windows(2).rev().fold(node.clone(), copy_parent);
+        let height = self.height.max(old.depth + operand.height);
+        let parsed = Parsed { root, height, errors: Vec::new(), built: path.len() - 1 };
+        Some(Match { parsed, range: TextRange::at(old.range.start(), node.text_len()), context: old.context })
+    }
+
+    /// The matching condition: `parent` is the same kind of phrase with `kind` as its child at `index`.
+    fn keeps_kind(&self, parent: &GreenNodeData, index: usize, kind: NodeKind) -> bool {
+        let Tables { handles, rules, .. } = self.tables;
+        let own = green::node_kind(parent);
+        let derives = |wanted| matches!(handles.role(kind), NodeRole::Phrase(matching) if matching.iter().any(|&rule| rules.derives(wanted, rule)));
+        match handles.role(own) {
+            NodeRole::Root => derives(rules.start()),
+            NodeRole::Chunk(list) => rules.rule(*list).operand(0).is_some_and(derives),
+            _ => {
+                let read = |state: State, (position, child): (usize, ElementRef<'_>)| match child {
+                    _ if position == index => handles.on_operand(state, Some(kind)),
+                    NodeOrToken::Node(node) => handles.on_operand(state, green::is_operand(node).then(|| green::node_kind(node))),
+                    NodeOrToken::Token(_) => self.terminal(child).map_or(Some(state), |token| handles.on_token(state, token)),
+                };
+                parent.children().enumerate().try_fold(State::START, read).and_then(|state| handles.completes(state)) == Some(own)
+            }
+        }
+    }
+
+    fn path(&self) -> Vec<Enclosing<'a>> {
+        let range = TextRange::up_to(self.root.text_len());
+        let root = Enclosing { node: self.root, range, index: 0, depth: 0, context: [TokenKind::END; 2] };
+        std::iter::successors(Some(root), |parent| self.enclosing_child(parent)).collect()
+    }
+
+    fn enclosing_child(&self, parent: &Enclosing<'a>) -> Option<Enclosing<'a>> {
+        let mut range = TextRange::empty(parent.range.start());
+        let (index, node) = parent.node.children().enumerate().find_map(|(index, child)| {
+            range = TextRange::at(range.end(), child.text_len());
+            let node = child.into_node().filter(|node| green::is_operand(node) && range.contains_range(self.damage.old))?;
+            Some((index, node))
+        })?;
+        // In an operator grammar, whatever stands next to a subtree is a terminal.
+        let left = parent.node.children().take(index).rev().find_map(|child| self.terminal(child));
+        let right = parent.node.children().skip(index + 1).find_map(|child| self.terminal(child));
+        let context = [left.unwrap_or(parent.context[0]), right.unwrap_or(parent.context[1])];
+        Some(Enclosing { node, range, index, depth: parent.depth + self.visible_levels(parent.node), context })
+    }
+
+    /// The children of `node` and of every damaged node in it, with the new tokens in place of the old.
+    fn pieces(&self, node: &GreenNodeData, mut offset: TextSize, depth: u32) -> Vec<Piece> {
+        let damaged = self.damage.old;
+        let mut fresh = Some(self.damage.tokens.iter().cloned().map(Piece::token));
+        let mut pieces = Vec::new();
+        let mut stack = vec![(node.children(), depth + 1)];
+        while let Some((children, depth)) = stack.last_mut() {
+            let depth = *depth;
+            let Some(child) = children.next() else {
+                stack.pop();
+                continue;
+            };
+            let range = TextRange::at(offset, child.text_len());
+            if range.start() >= damaged.start() {
+                pieces.extend(fresh.take().into_iter().flatten());
+            }
+            if range.end() <= damaged.start() || range.start() >= damaged.end() {
+                pieces.push(Piece::reused(child, self.height.saturating_sub(depth)));
+            } else if let Some(inner) = child.into_node().filter(|_| !damaged.contains_range(range)) {
+                stack.push((inner.children(), depth + self.visible_levels(inner)));
+                continue;
+            }
+            offset = range.end();
+        }
+        pieces.extend(fresh.into_iter().flatten());
+        pieces
+    }
+
+    fn terminal(&self, element: ElementRef<'_>) -> Option<TokenKind> {
+        element.into_token().map(green::token_kind).filter(|&kind| !self.tables.rules.is_trivia(kind))
+    }
+
+    fn visible_levels(&self, node: &GreenNodeData) -> u32 {
+        u32::from(!green::is_hidden(self.tables, node))
+    }
+}

@@ -1,0 +1,174 @@
+//! A text with its syntax tree and errors.
+
+use std::sync::Arc;
+
+use rowan::{GreenNodeData, GreenToken, SyntaxKind};
+use sidecar_diagnostic::{Diagnostic, Severity};
+use sidecar_grammar::{
+    Grammar,
+    tables::{NodeKind, Tables, TokenKind},
+};
+use text_size::TextRange;
+
+use crate::{
+    green::{self, Builder},
+    input::{Input, Scanner},
+    node::{Node, Subtree},
+    parallel,
+    recovery::{self, Parsed, TooDeep},
+    relex::relex,
+    reparse::Reparser,
+    text::{Edit, EditError, Text, size},
+};
+
+/// The most levels that a tree may have. Deeper text is refused with a [`Severity::Limit`] error.
+pub const MAX_DEPTH: usize = 50_000;
+/// The longest text that is parsed. Longer text is refused with a [`Severity::Limit`] error.
+pub const MAX_TEXT_BYTES: usize = 128 << 20;
+
+/// What it took to make a [`Tree`].
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ParseWork {
+    /// Tokens read from text, trivia included.
+    pub tokens_lexed: usize,
+    /// Nodes allocated, including hidden chunks and the copied path to the root.
+    pub nodes_built: usize,
+    /// The phrase that was parsed, as a range of the new text. Subtrees in it may be reused.
+    pub reparsed: TextRange,
+    /// The terminals on either side of it: the paper's ⟦a, b⟧, with `#` for an end of the text.
+    pub context: [String; 2],
+}
+
+/// An immutable, lossless syntax tree. Cloning is cheap, and only clones are equal.
+#[derive(Clone)]
+pub struct Tree(Arc<TreeData>);
+
+struct TreeData {
+    grammar: Grammar,
+    text: Text,
+    root: Subtree,
+    errors: Vec<Diagnostic>,
+    /// No token was decided by more than this many bytes after it.
+    lookahead: usize,
+    work: ParseWork,
+}
+
+impl Tree {
+    /// Parses `text` afresh, on all cores if it is large.
+    pub fn parse(grammar: &Grammar, text: &str) -> Self {
+        Self::parse_in_segments(grammar, text, parallel::segment_count(text))
+    }
+
+    /// Parses `text` as `segments` parts side by side. Any number gives the same tree.
+    pub fn parse_in_segments(grammar: &Grammar, text: &str, segments: usize) -> Self {
+        let tables = Tables::of(grammar);
+        let finish = |rope: Text, parsed: Parsed, lexed: usize, lookahead: usize| {
+            let work = work(tables, lexed, parsed.built, TextRange::up_to(parsed.root.text_len()), [TokenKind::END; 2]);
+            Self::new(grammar, rope, parsed, lookahead, work)
+        };
+        if text.len() > MAX_TEXT_BYTES {
+            let error = Diagnostic::limit(format!("the text is longer than {} MiB", MAX_TEXT_BYTES >> 20), TextRange::default());
+            return finish(text.into(), refusal(tables, "", error), 0, 0);
+        }
+        if segments > 1
+            && let (Some(whole), rope) = rayon::join(|| parallel::parse_segments(tables, text, segments.min(text.len())), || Text::from(text))
+            && let Ok(mut parsed) = green::with_stack_for_any_tree(|| recovery::parse(tables, &mut Input::of_pieces(tables, whole.pieces, TokenKind::END)))
+        {
+            parsed.built += whole.built;
+            return finish(rope, parsed, whole.lexed, whole.lookahead);
+        }
+        let mut input = Input::scanning(Scanner::new(tables, text, 0..text.len()));
+        let parsed = recovery::parse(tables, &mut input).unwrap_or_else(|TooDeep(offset)| {
+            let error = Diagnostic::limit(format!("the syntax tree is more than {MAX_DEPTH} levels deep here"), TextRange::empty(offset));
+            refusal(tables, text, error)
+        });
+        finish(text.into(), parsed, input.scanner.lexed, input.scanner.lookahead)
+    }
+
+    /// The tree after `edit`. It shares every untouched subtree with this one.
+    ///
+    /// # Errors
+    ///
+    /// If the edit's range is not a range of characters of this text.
+    pub fn edit(&self, edit: &Edit) -> Result<Self, EditError> {
+        let text = self.text().edited(edit)?;
+        let was_refused = self.errors().iter().any(|error| error.severity == Severity::Limit);
+        let reparsed = (!was_refused && text.len() <= MAX_TEXT_BYTES).then(|| {
+            let replaced = TextRange::new(size(edit.range.start), size(edit.range.end));
+            green::with_stack_for(self.0.root.depth() + edit.text.len().min(MAX_DEPTH) as u32, || self.reparse(replaced, &text))
+        });
+        Ok(reparsed.flatten().unwrap_or_else(|| Self::parse(self.grammar(), &text.to_string())))
+    }
+
+    /// `None` if the tree may be too deep: reuse only knows a bound, and a fresh parse must decide.
+    fn reparse(&self, replaced: TextRange, text: &Text) -> Option<Self> {
+        let tables = Tables::of(self.grammar());
+        let damage = relex(tables, self.green(), self.0.lookahead, replaced, text);
+        let mut reparser = Reparser { tables, root: self.green(), height: self.0.root.depth(), damage: &damage, wasted: 0 };
+        // A repair depends on the whole stack below it, so a tree with errors is walked from its root.
+        let (parsed, range, context) = match self.errors().is_empty().then(|| reparser.find_match()).flatten() {
+            Some(found) => (found.parsed, found.range, found.context),
+            None => {
+                let parsed = recovery::parse(tables, &mut Input::of_pieces(tables, reparser.all_pieces(), TokenKind::END)).ok()?;
+                (parsed, TextRange::up_to(size(text.len())), [TokenKind::END; 2])
+            }
+        };
+        let work = work(tables, damage.lexed, parsed.built + reparser.wasted, range, context);
+        (parsed.height as usize <= MAX_DEPTH).then(|| Self::new(self.grammar(), text.clone(), parsed, damage.lookahead, work))
+    }
+
+    fn new(grammar: &Grammar, text: Text, parsed: Parsed, lookahead: usize, work: ParseWork) -> Self {
+        let root = Subtree::root(parsed.root, parsed.height);
+        Self(Arc::new(TreeData { grammar: grammar.clone(), text, root, errors: parsed.errors, lookahead, work }))
+    }
+
+    /// The node for the whole text. Without errors, it has exactly one child.
+    pub fn root(&self) -> Node<'_> {
+        self.0.root.node(&self.0.grammar)
+    }
+
+    /// The syntax errors, in order.
+    pub fn errors(&self) -> &[Diagnostic] {
+        &self.0.errors
+    }
+
+    /// The text that was parsed.
+    pub fn text(&self) -> &Text {
+        &self.0.text
+    }
+
+    /// The grammar that it was parsed with.
+    pub fn grammar(&self) -> &Grammar {
+        &self.0.grammar
+    }
+
+    /// What it took to make this tree, from text or from the tree before it.
+    pub fn work(&self) -> &ParseWork {
+        &self.0.work
+    }
+
+    /// The rowan tree, hidden chunks included. Its raw kinds are private to the grammar.
+    pub fn green(&self) -> &GreenNodeData {
+        self.root().green()
+    }
+}
+
+impl PartialEq for Tree {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+impl Eq for Tree {}
+
+fn work(tables: &Tables, tokens_lexed: usize, nodes_built: usize, reparsed: TextRange, context: [TokenKind; 2]) -> ParseWork {
+    ParseWork { tokens_lexed, nodes_built, reparsed, context: context.map(|kind| tables.rules.token(kind).name.clone()) }
+}
+
+/// A tree that holds `text` as one invalid token.
+fn refusal(tables: &Tables, text: &str, error: Diagnostic) -> Parsed {
+    let token = (!text.is_empty()).then(|| GreenToken::new(SyntaxKind(tables.rules.unknown().0), text).into());
+    let root = Builder::default().node(NodeKind::ROOT, &mut token.into_iter().collect(), 0);
+    Parsed { root, height: 1, errors: vec![error], built: 1 }
+}
