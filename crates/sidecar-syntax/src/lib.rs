@@ -34,7 +34,7 @@ mod tree;
 pub use text_size::{TextRange, TextSize};
 
 pub use crate::{
-    node::{Node, NodeId, Subtree, Token},
+    node::{Node, NodeId, Subtree, Token, Word},
     text::{Edit, EditError, Position, Text},
     tree::{MAX_DEPTH, MAX_TEXT_BYTES, ParseWork, Tree},
 };

@@ -5,7 +5,7 @@ use std::{
     hash::{Hash, Hasher},
 };
 
-use rowan::{GreenNode, GreenNodeData, GreenTokenData, NodeOrToken};
+use rowan::{GreenNode, GreenNodeData, GreenToken, GreenTokenData, NodeOrToken};
 use sidecar_grammar::{
     Grammar,
     tables::{Body, NodeKind, NodeRole, RuleId, Tables, TokenRole},
@@ -77,9 +77,15 @@ impl<'t> Node<'t> {
         NodeId(std::ptr::from_ref(self.green).addr())
     }
 
-    /// Tells apart the rules of one grammar, more cheaply than labels.
-    pub fn rule_number(self) -> Option<u32> {
-        self.rule.map(|rule| rule.into_raw().into_u32())
+    /// Its rule in the grammar's tables. The root and errors have none.
+    #[doc(hidden)]
+    pub fn rule(self) -> Option<RuleId> {
+        self.rule
+    }
+
+    /// The grammar that it was parsed with.
+    pub fn grammar(self) -> &'t Grammar {
+        self.grammar
     }
 
     /// At least the number of levels in this subtree, not counting hidden chunks.
@@ -218,6 +224,22 @@ impl<'t> Token<'t> {
     pub fn is_literal(self) -> bool {
         self.tables.rules.token(green::token_kind(self.green)).role == TokenRole::Literal
     }
+
+    /// A handle that keeps the text alive without its tree.
+    pub fn detach(self) -> Word {
+        Word(self.green.to_owned())
+    }
+}
+
+/// An owned token, compared by kind and text.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Word(GreenToken);
+
+impl Word {
+    /// The text as written.
+    pub fn text(&self) -> &str {
+        self.0.text()
+    }
 }
 
 impl fmt::Debug for Token<'_> {
@@ -247,6 +269,11 @@ impl Subtree {
     /// The node, at offset 0. `grammar` must be the one that it was parsed with.
     pub fn node<'t>(&'t self, grammar: &'t Grammar) -> Node<'t> {
         Node { grammar, green: self.green(), offset: 0.into(), rule: self.rule, depth: self.depth }
+    }
+
+    /// The length of its text.
+    pub fn text_len(&self) -> TextSize {
+        self.green().text_len()
     }
 
     /// Its identity.

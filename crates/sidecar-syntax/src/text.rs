@@ -72,25 +72,31 @@ impl Text {
         self.len() == 0
     }
 
-    /// The text after `edit`.
+    /// Checks that `edit` applies.
     ///
     /// # Errors
     ///
-    /// If the range is not a range of characters of this text.
-    pub fn edited(&self, edit: &Edit) -> Result<Self, EditError> {
+    /// If its range is not a range of characters of this text.
+    pub fn check(&self, edit: &Edit) -> Result<(), EditError> {
+        self.characters(edit).map(drop)
+    }
+
+    pub(crate) fn edited(&self, edit: &Edit) -> Result<Self, EditError> {
+        let replaced = self.characters(edit)?;
+        let mut rope = self.0.clone();
+        rope.remove(replaced.clone());
+        rope.insert(replaced.start, &edit.text);
+        Ok(Self(rope))
+    }
+
+    fn characters(&self, edit: &Edit) -> Result<Range<usize>, EditError> {
         let character = |offset: usize| match self.0.try_byte_to_char(offset) {
             Ok(index) if self.0.char_to_byte(index) == offset => Ok(index),
             Ok(_) => Err(EditError::InsideCharacter(offset)),
             Err(_) => Err(EditError::OutsideText(offset)),
         };
         let (start, end) = (character(edit.range.start)?, character(edit.range.end)?);
-        if end < start {
-            return Err(EditError::Backwards);
-        }
-        let mut rope = self.0.clone();
-        rope.remove(start..end);
-        rope.insert(start, &edit.text);
-        Ok(Self(rope))
+        if start <= end { Ok(start..end) } else { Err(EditError::Backwards) }
     }
 
     /// The characters that start in `range`.

@@ -1,0 +1,69 @@
+//! What semantic functions may ask of their engine: settings and interned names.
+
+use std::{any::Any, fmt, sync::Arc};
+
+use indexmap::IndexSet;
+use parking_lot::Mutex;
+use rustc_hash::FxBuildHasher;
+
+use crate::{schema::Data, shared::Shared};
+
+/// A configuration of any type, from which each [`Setting`] reads its part.
+#[derive(Clone)]
+pub struct Settings(Arc<dyn Any + Send + Sync>);
+
+impl Settings {
+    /// Wraps `config`.
+    pub fn new(config: impl Any + Send + Sync) -> Self {
+        Self(Arc::new(config))
+    }
+
+    /// The configuration, if it is a `T`.
+    pub fn get<T: Any>(&self) -> Option<&T> {
+        self.0.downcast_ref()
+    }
+
+    pub(crate) fn read<K: Setting>(&self, key: &K) -> Shared<K::Value> {
+        Shared::new(match self.get() {
+            Some(config) => key.read(config),
+            None => key.read(&K::Config::default()),
+        })
+    }
+}
+
+impl fmt::Debug for Settings {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Settings")
+    }
+}
+
+/// One question to the configuration, such as "how reliable is `poll`?".
+///
+/// Under salsa, a new configuration re-evaluates only the nodes whose answers changed.
+pub trait Setting: Data + Clone {
+    /// The configuration's type. Settings of any other type read as its default.
+    type Config: Any + Default;
+    /// The answer.
+    type Value: Data + Clone;
+
+    /// Answers the question.
+    fn read(&self, config: &Self::Config) -> Self::Value;
+}
+
+/// An interned name. Numbers are dense, and depend on the order in which names were first met.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Symbol(pub u32);
+
+#[derive(Default)]
+pub(crate) struct Symbols(Mutex<IndexSet<Box<str>, FxBuildHasher>>);
+
+impl Symbols {
+    pub(crate) fn intern(&self, name: &str) -> Symbol {
+        let mut names = self.0.lock();
+        Symbol(names.get_index_of(name).unwrap_or_else(|| names.insert_full(name.into()).0) as u32)
+    }
+
+    pub(crate) fn name(&self, symbol: Symbol) -> String {
+        self.0.lock().get_index(symbol.0 as usize).map(|name| name.to_string()).unwrap_or_default()
+    }
+}

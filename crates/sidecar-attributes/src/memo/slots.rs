@@ -1,0 +1,236 @@
+//! Gives every piece of work a salsa query of its own, and takes it back when the work is dead.
+//!
+//! salsa never frees an input, nor an interned key of high durability. So a query's key is a
+//! *slot*, an input that only names a row of our own table. Slots that the latest results no
+//! longer reach are touched in one batch, which invalidates their memos, and are then used again.
+
+use std::{
+    any::{Any, TypeId},
+    cell::RefCell,
+    hash::BuildHasher,
+    sync::{
+        Arc,
+        atomic::{AtomicUsize, Ordering},
+    },
+};
+
+use hashbrown::HashTable;
+use parking_lot::Mutex;
+use rustc_hash::{FxBuildHasher, FxHashMap};
+use salsa::{Database, Durability, Setter};
+
+use super::{Input, Source};
+use crate::{
+    environment::Symbols,
+    schema::Data,
+    shared::{Erased, Shared},
+};
+
+/// Recycling makes salsa validate every memo once, so it waits until this share of slots is new.
+const GROWTH_DIVISOR: usize = 8;
+const MIN_GROWTH: usize = 2048;
+
+/// Work whose result depends only on itself and on what it asks of its caller.
+pub(super) trait Job: Data {
+    type Output: Data;
+
+    fn run(&self, caller: &Caller<'_>) -> Shared<Self::Output>;
+}
+
+trait AnyJob: Any + Send + Sync {
+    fn run_erased(&self, caller: &Caller<'_>) -> Erased;
+}
+
+impl<J: Job> AnyJob for J {
+    fn run_erased(&self, caller: &Caller<'_>) -> Erased {
+        self.run(caller).erase()
+    }
+}
+
+#[derive(Clone, Copy)]
+struct RowIndex(u32);
+
+#[salsa::input]
+struct Slot {
+    #[returns(copy)]
+    row: (Input, RowIndex),
+}
+
+/// The memoized query behind every attribute.
+#[salsa::tracked]
+fn attribute(db: &dyn Database, slot: Slot) -> Option<Erased> {
+    let (input, index) = slot.row(db);
+    let caller = Caller { db, input, store: input.store(db), callees: Some(RefCell::default()) };
+    let job = caller.store.table.lock().row(index).job.clone()?;
+    let value = job.run_erased(&caller);
+    if let Some(callees) = caller.callees.map(RefCell::into_inner).filter(|callees| !callees.is_empty()) {
+        caller.store.table.lock().row(index).callees = callees.into();
+    }
+    Some(value)
+}
+
+struct Row {
+    slot: Slot,
+    job: Option<Arc<dyn AnyJob>>,
+    /// The rows that its memo depends on.
+    callees: Box<[RowIndex]>,
+}
+
+/// A row's place in the index, with enough of its job's hash to grow the index without the job.
+#[derive(Clone, Copy)]
+struct Key {
+    hash: u32,
+    row: RowIndex,
+}
+
+fn spread(hash: u32) -> u64 {
+    u64::from(hash) << 32 | u64::from(hash)
+}
+
+#[derive(Default)]
+struct Table {
+    rows: Vec<Row>,
+    index: HashTable<Key>,
+    free: Vec<RowIndex>,
+    /// The latest top row of each schema evaluated since the last recycling.
+    roots: FxHashMap<u64, RowIndex>,
+    /// Rows in use after the last recycling, or after the first evaluation.
+    settled: usize,
+}
+
+impl Table {
+    fn row(&mut self, index: RowIndex) -> &mut Row {
+        &mut self.rows[index.0 as usize]
+    }
+
+    fn find_or_add<J: Job>(&mut self, db: &dyn Database, input: Input, job: J) -> (RowIndex, Slot) {
+        let hash = FxBuildHasher.hash_one((TypeId::of::<J>(), &job)) as u32;
+        let is_job = |key: &Key| {
+            key.hash == hash && self.rows[key.row.0 as usize].job.as_deref().is_some_and(|other| (other as &dyn Any).downcast_ref() == Some(&job))
+        };
+        let row = self.index.find(spread(hash), is_job).map(|key| key.row).unwrap_or_else(|| {
+            let row = self.free.pop().unwrap_or_else(|| {
+                let row = RowIndex(self.rows.len() as u32);
+                let slot = Slot::builder((input, row)).durability(Durability::HIGH).new(db);
+                self.rows.push(Row { slot, job: None, callees: Box::default() });
+                row
+            });
+            self.row(row).job = Some(Arc::new(job));
+            self.index.insert_unique(spread(hash), Key { hash, row }, |key| spread(key.hash));
+            row
+        });
+        (row, self.row(row).slot)
+    }
+
+    /// Empties every row that no root reaches.
+    fn sweep(&mut self) -> Vec<(RowIndex, Slot)> {
+        let mut is_live = vec![false; self.rows.len()];
+        let mut pending: Vec<RowIndex> = self.roots.drain().map(|(_, root)| root).collect();
+        while let Some(index) = pending.pop() {
+            if !std::mem::replace(&mut is_live[index.0 as usize], true) {
+                pending.extend(&self.row(index).callees);
+            }
+        }
+        let dead: Vec<RowIndex> = self.index.extract_if(|key| !is_live[key.row.0 as usize]).map(|key| key.row).collect();
+        self.settled = self.index.len();
+        self.free.extend(&dead);
+        let empty = |index: RowIndex| {
+            let row = self.row(index);
+            (row.job, row.callees) = (None, Box::default());
+            (index, row.slot)
+        };
+        dead.into_iter().map(empty).collect()
+    }
+}
+
+/// What one source keeps beside salsa's own tables.
+#[derive(Default)]
+pub(crate) struct Store {
+    table: Mutex<Table>,
+    pub(crate) symbols: Symbols,
+    evaluations: AtomicUsize,
+}
+
+impl Store {
+    pub(crate) fn count_evaluation(&self) {
+        self.evaluations.fetch_add(1, Ordering::Relaxed);
+    }
+
+    pub(super) fn evaluations(&self) -> usize {
+        self.evaluations.load(Ordering::Relaxed)
+    }
+
+    pub(super) fn capacity(&self) -> usize {
+        self.table.lock().rows.len()
+    }
+}
+
+/// Frees dead slots, if enough have been taken since the last time.
+pub(super) fn recycle(db: &mut dyn Database, input: Input) {
+    let mut table = input.store(db).table.lock();
+    if table.settled == 0 {
+        table.settled = table.index.len();
+    }
+    if table.index.len() - table.settled > MIN_GROWTH.max(table.settled / GROWTH_DIVISOR) {
+        let dead = table.sweep();
+        drop(table);
+        touch(db, input, &dead);
+    }
+}
+
+/// Frees every slot, and the value in its memo.
+pub(super) fn clear(db: &mut dyn Database, input: Input) {
+    let mut table = input.store(db).table.lock();
+    table.roots.clear();
+    table.sweep();
+    let all: Vec<(RowIndex, Slot)> = (0..).map(RowIndex).zip(table.rows.iter().map(|row| row.slot)).collect();
+    drop(table);
+    touch(db, input, &all);
+    for &(_, slot) in &all {
+        attribute(db, slot);
+    }
+    touch(db, input, &all);
+}
+
+fn touch(db: &mut dyn Database, input: Input, slots: &[(RowIndex, Slot)]) {
+    for &(row, slot) in slots {
+        slot.set_row(db).to((input, row));
+    }
+}
+
+/// Runs jobs, and notes which.
+pub(crate) struct Caller<'db> {
+    pub(crate) db: &'db dyn Database,
+    pub(super) input: Input,
+    pub(crate) store: &'db Store,
+    /// `None` outside any slot.
+    callees: Option<RefCell<Vec<RowIndex>>>,
+}
+
+impl<'db> Caller<'db> {
+    pub(crate) fn outside(db: &'db dyn Database, source: Source) -> Self {
+        Self { db, input: source.0, store: source.0.store(db), callees: None }
+    }
+
+    pub(super) fn call<J: Job>(&self, job: J) -> Shared<J::Output> {
+        self.call_and_locate(job).1
+    }
+
+    /// Calls `job`, and keeps all that it needs alive in place of the last root called `name`.
+    pub(super) fn call_as_root<J: Job>(&self, name: u64, job: J) -> Shared<J::Output> {
+        let (row, value) = self.call_and_locate(job);
+        self.store.table.lock().roots.insert(name, row);
+        value
+    }
+
+    fn call_and_locate<J: Job>(&self, job: J) -> (RowIndex, Shared<J::Output>) {
+        let (row, slot) = self.store.table.lock().find_or_add(self.db, self.input, job);
+        match &self.callees {
+            Some(callees) => callees.borrow_mut().push(row),
+            // An outside query can outlive the slot. Depending on the slot itself first makes salsa
+            // run that query again, and not validate it against whatever the slot holds by then.
+            None => _ = slot.row(self.db),
+        }
+        (row, attribute(self.db, slot).as_ref().expect("the row was just given its job").restore())
+    }
+}

@@ -1,0 +1,179 @@
+//! The evaluator of the paper's section 3.2.
+//!
+//! Attributes are stored with the tree. A rebuilt node is evaluated again only if something that
+//! its rule can see has changed, so evaluation climbs from the reparsed subtree and stops at the
+//! first unchanged value.
+
+use std::{
+    any::Any,
+    cell::{Cell, RefCell},
+    collections::BTreeMap,
+    sync::Arc,
+};
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use sidecar_syntax::{Node, NodeId, Subtree, TextSize};
+
+use crate::{
+    environment::{Settings, Symbols},
+    evaluator::Engine,
+    production::{self, Inherited, Inputs},
+    schema::{GuideOf, GuideValue, Schema, inherits, is_guided},
+    shared::Shared,
+};
+
+/// The attributed trees of one text. A new engine evaluates from scratch.
+///
+/// It follows one grammar and one configuration: the paper has no way to tell what depends on them.
+pub struct PaperEngine {
+    settings: Settings,
+    pub(crate) symbols: Symbols,
+    /// One `(S, Arc<Stored<S>>)` for each schema.
+    roots: RefCell<Vec<Box<dyn Any + Send>>>,
+    evaluations: Cell<usize>,
+    log: RefCell<Option<FxHashSet<NodeId>>>,
+}
+
+impl PaperEngine {
+    /// An engine that has seen no tree.
+    pub fn new(settings: Settings) -> Self {
+        Self { settings, symbols: Symbols::default(), roots: RefCell::default(), evaluations: Cell::new(0), log: RefCell::default() }
+    }
+
+    /// The configuration.
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// How many semantic functions have run so far.
+    pub fn rules_evaluated(&self) -> usize {
+        self.evaluations.get()
+    }
+
+    /// Runs `work`, and tells at which nodes it ran a semantic function.
+    pub fn evaluated_during(&self, work: impl FnOnce()) -> Vec<NodeId> {
+        self.log.replace(Some(FxHashSet::default()));
+        work();
+        self.log.take().into_iter().flatten().collect()
+    }
+
+    pub(crate) fn count_evaluation(&self) {
+        self.evaluations.set(self.evaluations.get() + 1);
+    }
+
+    pub(crate) fn root<S: Schema>(&self, schema: &S, node: Node<'_>) -> Arc<Stored<S>> {
+        let old = self.take_root(schema);
+        let guide = is_guided::<S::Context>().then(|| self.root(&GuideOf::<S>::default(), node));
+        let survivors = old.iter().flat_map(|old| survivors(old, node)).collect();
+        let new = Pass { engine: self, schema, survivors }.update(node, None, guide.as_deref(), old.as_ref());
+        self.roots.borrow_mut().push(Box::new((schema.clone(), Arc::clone(&new))));
+        new
+    }
+
+    fn take_root<S: Schema>(&self, schema: &S) -> Option<Arc<Stored<S>>> {
+        let mut roots = self.roots.borrow_mut();
+        let index = roots.iter().position(|root| root.downcast_ref::<(S, Arc<Stored<S>>)>().is_some_and(|root| root.0 == *schema))?;
+        roots.swap_remove(index).downcast::<(S, Arc<Stored<S>>)>().ok().map(|root| root.1)
+    }
+
+    fn note(&self, node: Node<'_>) -> Engine<'_> {
+        if let Some(log) = &mut *self.log.borrow_mut() {
+            log.insert(node.id());
+        }
+        Engine::Paper(self)
+    }
+}
+
+/// A node and its attributes.
+pub(crate) struct Stored<S: Schema> {
+    subtree: Subtree,
+    pub(crate) context: Inherited<S::Context>,
+    guide: Option<Shared<GuideValue<S::Context>>>,
+    pub(crate) value: Shared<S::Value>,
+    pub(crate) children: Vec<Arc<Self>>,
+}
+
+impl<S: Schema> Drop for Stored<S> {
+    fn drop(&mut self) {
+        let mut orphans = std::mem::take(&mut self.children);
+        while let Some(orphan) = orphans.pop() {
+            if let Some(mut last_owner) = Arc::into_inner(orphan) {
+                orphans.append(&mut last_owner.children);
+            }
+        }
+    }
+}
+
+/// The largest subtrees that both trees hold, wherever the edit has moved them.
+///
+/// A child is shorter than its parent, so opening both trees longest node first meets each shared
+/// subtree on both sides at once, and opens only what was rebuilt.
+fn survivors<'a, S: Schema>(old: &'a Arc<Stored<S>>, new: Node<'_>) -> Vec<(NodeId, &'a Arc<Stored<S>>)> {
+    type Sides<'a, 't, S> = (FxHashMap<NodeId, &'a Arc<Stored<S>>>, Vec<Node<'t>>);
+    let mut by_length: BTreeMap<TextSize, Sides<'a, '_, S>> = BTreeMap::new();
+    let (mut olds, mut news, mut shared) = (vec![old], vec![new], Vec::new());
+    loop {
+        for old in olds.drain(..) {
+            by_length.entry(old.subtree.text_len()).or_default().0.insert(old.subtree.id(), old);
+        }
+        for new in news.drain(..) {
+            by_length.entry(new.range().len()).or_default().1.push(new);
+        }
+        let Some((_, (mut longest_old, longest_new))) = by_length.pop_last() else { return shared };
+        for new in longest_new {
+            match longest_old.remove(&new.id()) {
+                Some(old) => shared.push((new.id(), old)),
+                None => news.extend(new.parts()),
+            }
+        }
+        olds.extend(longest_old.into_values().flat_map(|old| &old.children));
+    }
+}
+
+struct Pass<'a, S: Schema> {
+    engine: &'a PaperEngine,
+    schema: &'a S,
+    survivors: FxHashMap<NodeId, &'a Arc<Stored<S>>>,
+}
+
+impl<'a, S: Schema> Pass<'a, S> {
+    /// `replaced` is the old node in the same place.
+    fn update(&self, node: Node<'_>, context: Inherited<S::Context>, guide: Option<&Stored<GuideOf<S>>>, replaced: Option<&'a Arc<Stored<S>>>) -> Arc<Stored<S>> {
+        let old = self.survivors.get(&node.id()).copied().or(replaced);
+        if let Some(old) = old.filter(|old| old.subtree.is(node) && old.context == context) {
+            return Arc::clone(old);
+        }
+        let mut contexts = self.contexts(node, &context, guide, old.map(|old| &**old)).into_iter();
+        let update_child = |(index, part): (usize, Node<'_>)| {
+            let guide = guide.map(|guide| &*guide.children[index]);
+            self.update(part, contexts.next().flatten(), guide, old.and_then(|old| old.children.get(index)))
+        };
+        let children: Vec<Arc<Stored<S>>> = node.parts().enumerate().map(update_child).collect();
+
+        let inputs_of = |node: Node<'_>, context: &Inherited<S::Context>, children: &[Arc<Stored<S>>]| {
+            Inputs::new(node, context.clone(), children.iter().map(|child| child.value.clone()).collect())
+        };
+        let inputs = inputs_of(node, &context, &children);
+        let value = match old {
+            Some(old) if inputs_of(old.subtree.node(node.grammar()), &old.context, &old.children) == inputs => old.value.clone(),
+            _ => inputs.synthesize(self.schema, node.grammar(), self.engine.note(node)),
+        };
+        Arc::new(Stored { subtree: node.detach(), context, guide: guide.map(|guide| guide.value.clone()), value, children })
+    }
+
+    fn contexts(&self, node: Node<'_>, context: &Inherited<S::Context>, guide: Option<&Stored<GuideOf<S>>>, old: Option<&Stored<S>>) -> Box<[Inherited<S::Context>]> {
+        if !inherits::<S::Context>() || node.parts().next().is_none() {
+            return Box::default();
+        }
+        let guides = guide.into_iter().flat_map(|guide| &guide.children).map(|child| child.value.clone());
+        let inputs = production::guided_inputs(node, context, guides);
+        let is_unchanged = |old: &&Stored<S>| {
+            let guides = old.children.iter().filter_map(|child| child.guide.clone());
+            production::guided_inputs(old.subtree.node(node.grammar()), &old.context, guides) == inputs
+        };
+        match old.filter(is_unchanged) {
+            Some(old) => old.children.iter().map(|child| child.context.clone()).collect(),
+            None => production::inherit(&inputs, node.grammar(), self.engine.note(node)),
+        }
+    }
+}

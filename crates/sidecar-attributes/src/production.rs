@@ -1,0 +1,135 @@
+//! One use of a rule: all that a semantic function can see, and so all that it is remembered by.
+
+use std::sync::LazyLock;
+
+use sidecar_grammar::{
+    Grammar,
+    tables::{Body, RuleId, Tables},
+};
+use sidecar_syntax::{Node, Word};
+use smallvec::SmallVec;
+
+use crate::{
+    environment::{Setting, Symbol},
+    evaluator::Engine,
+    schema::{Context, Data, GuideValue, Schema, is_guided},
+    shared::{Erased, Shared},
+};
+
+/// A context, `None` standing for the default so that most nodes allocate none.
+pub(crate) type Inherited<C> = Option<Shared<C>>;
+pub(crate) type Values<V> = SmallVec<[Shared<V>; 2]>;
+
+/// The inputs of a semantic function. Offsets and trivia are not among them.
+#[derive(PartialEq, Eq, Hash)]
+pub(crate) struct Inputs<V, C> {
+    rule: RuleId,
+    words: SmallVec<[Word; 1]>,
+    context: Inherited<C>,
+    children: Values<V>,
+}
+
+impl<V: Data, C: Context> Inputs<V, C> {
+    pub(crate) fn new(node: Node<'_>, context: Inherited<C>, children: Values<V>) -> Self {
+        let words = if node.is_list() { SmallVec::new() } else { node.terminals().filter(|token| !token.is_literal()).map(|token| token.detach()).collect() };
+        Self { rule: node.rule().expect("below the root of a tree without errors, every node has a rule"), words, context, children }
+    }
+
+    fn with<T>(&self, grammar: &Grammar, engine: Engine<'_>, function: impl FnOnce(&Production<'_, V, C>) -> T) -> T {
+        engine.count_evaluation();
+        let default = C::default();
+        function(&Production { inputs: self, context: self.context.as_deref().unwrap_or(&default), tables: Tables::of(grammar), engine })
+    }
+
+    pub(crate) fn synthesize<S: Schema<Value = V, Context = C>>(&self, schema: &S, grammar: &Grammar, engine: Engine<'_>) -> Shared<V> {
+        Shared::new(self.with(grammar, engine, |node| if node.is_list() { schema.concat(node) } else { schema.rule(node) }))
+    }
+}
+
+/// The inputs of [`Context::for_children`]. Without a guide, `guides` is not read.
+pub(crate) fn guided_inputs<C: Context>(node: Node<'_>, context: &Inherited<C>, guides: impl Iterator<Item = Shared<GuideValue<C>>>) -> Inputs<GuideValue<C>, C> {
+    static NOTHING: LazyLock<Erased> = LazyLock::new(|| Shared::new(()).erase());
+    let children = if is_guided::<C>() { guides.collect() } else { node.parts().map(|_| NOTHING.restore()).collect() };
+    Inputs::new(node, context.clone(), children)
+}
+
+pub(crate) fn inherit<C: Context>(inputs: &Inputs<GuideValue<C>, C>, grammar: &Grammar, engine: Engine<'_>) -> Box<[Inherited<C>]> {
+    let default = C::default();
+    let share = |context: C| match &inputs.context {
+        _ if context == default => None,
+        Some(own) if **own == context => Some(own.clone()),
+        _ => Some(Shared::new(context)),
+    };
+    let contexts = inputs.with(grammar, engine, C::for_children).into_iter().map(share);
+    contexts.chain(std::iter::repeat(None)).take(inputs.children.len()).collect()
+}
+
+/// A node as a semantic function sees it: its rule, its words, its children's values of type `V`,
+/// and its context of type `C`.
+pub struct Production<'a, V, C = ()> {
+    inputs: &'a Inputs<V, C>,
+    context: &'a C,
+    tables: &'a Tables,
+    engine: Engine<'a>,
+}
+
+impl<'a, V, C> Production<'a, V, C> {
+    /// The rule's label: what follows `->` in the grammar, or else the name of its left-hand side.
+    pub fn label(&self) -> &'a str {
+        &self.tables.rules.rule(self.inputs.rule).label
+    }
+
+    /// Whether this is a stretch of a list.
+    pub fn is_list(&self) -> bool {
+        matches!(self.tables.rules.rule(self.inputs.rule).body, Body::List(_))
+    }
+
+    /// The text of the rule's token at `index`, not counting literals. Empty if there is none.
+    pub fn word(&self, index: usize) -> &'a str {
+        self.inputs.words.get(index).map_or("", Word::text)
+    }
+
+    /// The value of the child node at `index`.
+    ///
+    /// # Panics
+    ///
+    /// If the rule has no such child. [`Self::get`] does not panic.
+    pub fn child(&self, index: usize) -> &'a V {
+        &self.inputs.children[index]
+    }
+
+    /// The value of the child node at `index`, if the rule has one.
+    pub fn get(&self, index: usize) -> Option<&'a V> {
+        self.inputs.children.get(index).map(|value| &**value)
+    }
+
+    /// The values of all child nodes.
+    pub fn children(&self) -> impl DoubleEndedIterator<Item = &'a V> + ExactSizeIterator + Clone + use<'a, V, C> {
+        self.inputs.children.iter().map(|value| &**value)
+    }
+
+    /// What the parent handed down.
+    pub fn context(&self) -> &'a C {
+        self.context
+    }
+
+    /// Reads one part of the configuration, and depends on that part alone.
+    pub fn setting<K: Setting>(&self, key: K) -> K::Value {
+        K::Value::clone(&self.engine.setting(key))
+    }
+
+    /// Interns a name.
+    pub fn symbol(&self, name: &str) -> Symbol {
+        self.engine.symbols().intern(name)
+    }
+
+    /// The text of an interned name.
+    pub fn name(&self, symbol: Symbol) -> String {
+        self.engine.symbols().name(symbol)
+    }
+
+    /// Unwinds if an edit is waiting for this evaluation. Call it now and then in long work.
+    pub fn check_cancelled(&self) {
+        self.engine.check_cancelled();
+    }
+}

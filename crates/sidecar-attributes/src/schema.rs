@@ -1,0 +1,78 @@
+//! What an analysis has to say about itself.
+
+use std::hash::Hash;
+
+use crate::production::Production;
+
+/// Anything that an engine can store, compare and share between threads.
+pub trait Data: Eq + Hash + Send + Sync + 'static {}
+
+impl<T: Eq + Hash + Send + Sync + 'static> Data for T {}
+
+/// Semantic functions for the rules of a grammar.
+///
+/// They must depend on nothing but `self` and the [`Production`], because an engine runs them only
+/// when one of those has changed. They only ever see trees without syntax errors.
+pub trait Schema: Data + Clone {
+    /// The synthesized attribute. An edit that leaves it equal propagates no further.
+    type Value: Data;
+
+    /// The inherited attribute: `()` for a purely synthesized schema.
+    type Context: Context;
+
+    /// The value of a node.
+    fn rule(&self, node: &Production<'_, Self::Value, Self::Context>) -> Self::Value;
+
+    /// The value of a stretch of a list, given those of the items or shorter stretches in it.
+    ///
+    /// Lists are kept balanced, so this must be associative, and one value must join to itself.
+    /// By default it is [`Self::rule`], which sees the list's label.
+    fn concat(&self, list: &Production<'_, Self::Value, Self::Context>) -> Self::Value {
+        self.rule(list)
+    }
+}
+
+/// What flows down the tree. The top node gets the default.
+///
+/// A context is part of what a node's value is remembered by, so give each child only what it
+/// can use.
+pub trait Context: Data + Default {
+    /// A synthesized attribute that is evaluated first, so that a child's context can depend on
+    /// its siblings. [`NoGuide`] if it does not.
+    type Guide: Schema<Context = ()> + Default;
+
+    /// One context for each child of `parent`, whose own is [`Production::context`].
+    /// Children without one get the default.
+    fn for_children(parent: &Production<'_, <Self::Guide as Schema>::Value, Self>) -> Vec<Self>;
+}
+
+impl Context for () {
+    type Guide = NoGuide;
+
+    fn for_children(_: &Production<'_, ()>) -> Vec<Self> {
+        Vec::new()
+    }
+}
+
+/// The guide of a [`Context`] that needs none. It is never evaluated.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct NoGuide;
+
+impl Schema for NoGuide {
+    type Value = ();
+    type Context = ();
+
+    fn rule(&self, _: &Production<'_, ()>) {}
+}
+
+pub(crate) type GuideOf<S> = <<S as Schema>::Context as Context>::Guide;
+pub(crate) type GuideValue<C> = <<C as Context>::Guide as Schema>::Value;
+
+/// Whether anything flows down: a type without bytes cannot carry anything.
+pub(crate) const fn inherits<C: Context>() -> bool {
+    size_of::<C>() != 0
+}
+
+pub(crate) fn is_guided<C: Context>() -> bool {
+    std::any::TypeId::of::<C::Guide>() != std::any::TypeId::of::<NoGuide>()
+}

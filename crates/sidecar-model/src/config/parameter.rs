@@ -1,0 +1,94 @@
+//! Changes one number of a configuration, to ask "what if?".
+
+use std::str::FromStr;
+
+use sidecar_diagnostic::wording::quoted;
+
+use super::{Config, source::number_advice};
+use crate::number::{Probability, Real};
+
+/// Larger costs could overflow once a loop has multiplied them.
+const MAX_COST: f64 = 1e18;
+
+/// One number of a configuration, written as on the command line.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Parameter {
+    /// `FUNCTION.success`
+    Success(String),
+    /// `FUNCTION.failure`
+    Failure(String),
+    /// `FUNCTION.returns_true`
+    ReturnsTrue(String),
+    /// `FUNCTION.cost.NAME`
+    Cost(String, String),
+    /// `choices.NAME`
+    Choice(String),
+    /// `initial.VARIABLE`
+    Initial(String),
+    /// `items.STATE`
+    Items(String),
+}
+
+impl Parameter {
+    /// The function that it belongs to, if any.
+    pub fn function(&self) -> Option<&str> {
+        match self {
+            Self::Success(function) | Self::Failure(function) | Self::ReturnsTrue(function) | Self::Cost(function, _) => Some(function),
+            Self::Choice(_) | Self::Initial(_) | Self::Items(_) => None,
+        }
+    }
+}
+
+impl FromStr for Parameter {
+    type Err = String;
+
+    fn from_str(path: &str) -> Result<Self, String> {
+        let owned = str::to_owned;
+        Ok(match (path.rsplit_once('.'), path.rsplit_once(".cost."), path.split_once('.')) {
+            (Some((function, "success")), ..) => Self::Success(owned(function)),
+            (Some((function, "failure")), ..) => Self::Failure(owned(function)),
+            (Some((function, "returns_true")), ..) => Self::ReturnsTrue(owned(function)),
+            (_, Some((function, cost)), _) => Self::Cost(owned(function), owned(cost)),
+            (.., Some(("choices", name))) => Self::Choice(owned(name)),
+            (.., Some(("initial", variable))) => Self::Initial(owned(variable)),
+            (.., Some(("items", state))) => Self::Items(owned(state)),
+            _ => {
+                let known = "F.success, F.failure, F.returns_true, F.cost.NAME, choices.NAME, initial.VARIABLE or items.STATE";
+                return Err(format!("{} is not a parameter; write {known}", quoted(path)));
+            }
+        })
+    }
+}
+
+impl Config {
+    /// Gives `parameter` the decimal `value`.
+    ///
+    /// # Errors
+    ///
+    /// If the value is not one that the parameter can take. Nothing changes then.
+    pub fn set(&mut self, parameter: &Parameter, value: &str) -> Result<(), String> {
+        let advise = |message: String| number_advice(value).map_or(message.clone(), |advice| format!("{message}; {advice}"));
+        let probability = || value.parse::<Probability>().map_err(advise);
+        match parameter {
+            Parameter::Success(name) => self.functions.entry(name.clone()).or_default().success = Some(probability()?),
+            Parameter::Failure(name) => self.functions.entry(name.clone()).or_default().success = Some(probability()?.complement()),
+            Parameter::ReturnsTrue(name) => self.functions.entry(name.clone()).or_default().returns_true = Some(probability()?),
+            Parameter::Cost(name, cost) => {
+                let amount = Real(parse_cost(value).map_err(advise)?);
+                self.functions.entry(name.clone()).or_default().costs.insert(cost.clone(), amount);
+                self.name_cost(cost);
+            }
+            Parameter::Choice(name) => _ = self.choices.insert(name.clone(), probability()?),
+            Parameter::Initial(name) => _ = self.initial.insert(name.clone(), probability()?),
+            Parameter::Items(name) => _ = self.items.insert(name.clone(), value.parse().map_err(|_| format!("`{value}` is not a whole number"))?),
+        }
+        self.asks_for_reliability = true;
+        Ok(())
+    }
+}
+
+pub(super) fn parse_cost(text: &str) -> Result<f64, String> {
+    let amount: f64 = text.parse().map_err(|_| format!("`{text}` is not a number"))?;
+    (0.0..=MAX_COST).contains(&amount).then_some(amount + 0.0).ok_or_else(|| format!("the cost {text} is not between 0 and {MAX_COST:e}"))
+}

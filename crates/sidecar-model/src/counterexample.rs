@@ -1,0 +1,107 @@
+//! A run that violates a property.
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use text_size::TextRange;
+
+/// A longer run is not spelt out.
+pub const MAX_TRACE_STEPS: usize = 1_000_000;
+
+/// What a [`Step`] does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum StepKind {
+    /// A call, assigned or not, or an attempt of a Task.
+    Call,
+    /// An assignment of a condition.
+    Assign,
+    /// An `assert`.
+    Assert,
+    /// An evaluation of an `if` or `while` condition, or a Choice state.
+    Branch,
+    /// The end of the run, when `final` is what fails.
+    End,
+}
+
+impl StepKind {
+    /// Its name in JSON.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Call => "call",
+            Self::Assign => "assign",
+            Self::Assert => "assert",
+            Self::Branch => "branch",
+            Self::End => "end",
+        }
+    }
+}
+
+/// One step of a run.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Step {
+    /// What it does.
+    pub kind: StepKind,
+    /// The statement, up to the end of its condition if it has blocks.
+    pub range: TextRange,
+    /// That text, on one line.
+    pub text: Arc<str>,
+    /// The value returned, assigned or tested. `None` if it does not matter.
+    pub value: Option<bool>,
+    /// In a workflow, the error raised or the state chosen.
+    pub detail: Option<Arc<str>>,
+    /// Where the automaton is after a call that it watches, and at the end.
+    pub location: Option<Arc<str>>,
+}
+
+impl Step {
+    /// A step without a value, detail or location.
+    pub fn new(kind: StepKind, range: TextRange, text: Arc<str>) -> Self {
+        Self { kind, range, text, value: None, detail: None, location: None }
+    }
+}
+
+/// How a run goes wrong.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Violation {
+    /// The last step leads to ERR from this location.
+    Forbidden(String),
+    /// The run ends at this location, which is not final.
+    Unfinished(String),
+    /// The last step is a false `assert`.
+    Assertion,
+}
+
+/// A short run from the start to a violation.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Counterexample {
+    /// The starting values that the run relies on.
+    pub initial: BTreeMap<String, bool>,
+    /// The run. Never empty.
+    pub steps: Vec<Step>,
+    /// What is wrong at its last step.
+    pub violation: Violation,
+}
+
+impl Counterexample {
+    /// A run that ends in `violation`.
+    pub fn new(initial: BTreeMap<String, bool>, steps: Vec<Step>, violation: Violation) -> Self {
+        Self { initial, steps, violation }
+    }
+
+    /// The offending statement.
+    pub fn place(&self) -> TextRange {
+        self.steps.last().map(|step| step.range).unwrap_or_default()
+    }
+
+    /// What is wrong there, in words.
+    pub fn reason(&self) -> String {
+        match &self.violation {
+            Violation::Forbidden(location) => format!("this is not allowed at location `{location}`"),
+            Violation::Unfinished(location) => format!("the run ends at location `{location}`, which is not final"),
+            Violation::Assertion => "this can be false".to_owned(),
+        }
+    }
+}

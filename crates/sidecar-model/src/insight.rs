@@ -1,0 +1,118 @@
+//! What an analysis can tell beyond its result: where failures arise, and what there is to configure.
+
+use indexmap::{IndexMap, IndexSet};
+use text_size::TextRange;
+
+/// What can end a run as a failure.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum CulpritKind {
+    /// A function, or a Task.
+    Function,
+    /// Any `assert`.
+    Assertion,
+    /// A state that raises an error of its own: a Fail, or a Map past its tolerance.
+    State,
+}
+
+impl CulpritKind {
+    /// Its name in JSON.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Function => "function",
+            Self::Assertion => "assertion",
+            Self::State => "state",
+        }
+    }
+}
+
+/// Something that can end a run as a failure.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub struct Culprit {
+    /// What it is.
+    pub kind: CulpritKind,
+    /// Its name.
+    pub name: String,
+}
+
+impl Culprit {
+    /// The culprit called `name`.
+    pub fn new(kind: CulpritKind, name: &str) -> Self {
+        Self { kind, name: name.to_owned() }
+    }
+}
+
+/// A place where runs can fail.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct FailureSite {
+    /// The statement or state.
+    pub range: TextRange,
+    /// What fails there.
+    pub culprit: Culprit,
+    /// The probability that a run ends by failing there.
+    pub probability: f64,
+}
+
+impl FailureSite {
+    /// A site with these parts.
+    pub fn new(range: TextRange, culprit: Culprit, probability: f64) -> Self {
+        Self { range, culprit, probability }
+    }
+}
+
+/// The reliability of one part of a program.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Block {
+    /// The word that opens it.
+    pub head: TextRange,
+    /// All of it.
+    pub range: TextRange,
+    /// The probability that a run that enters it gets through. `None` if no run enters it.
+    pub reliability: Option<f64>,
+}
+
+impl Block {
+    /// A block with these parts.
+    pub fn new(head: TextRange, range: TextRange, reliability: Option<f64>) -> Self {
+        Self { head, range, reliability }
+    }
+}
+
+/// What a configuration can say about a program, in order of appearance.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Inventory {
+    functions: IndexMap<String, bool>,
+    choices: IndexSet<String>,
+    /// Variables that may be read before they are assigned.
+    pub variables: Vec<String>,
+    /// Choice states, with their targets.
+    pub branches: Vec<(String, Vec<String>)>,
+    /// Map states.
+    pub maps: Vec<String>,
+}
+
+impl Inventory {
+    /// Notes a call, and whether its result is assigned.
+    pub fn add_call(&mut self, function: &str, is_assigned: bool) {
+        *self.functions.entry(function.to_owned()).or_default() |= is_assigned;
+    }
+
+    /// Notes a `*` or a named choice.
+    pub fn add_choice(&mut self, name: &str) {
+        self.choices.insert(name.to_owned());
+    }
+
+    /// Each function, and whether its result is ever assigned.
+    pub fn functions(&self) -> impl Iterator<Item = (&str, bool)> {
+        self.functions.iter().map(|(name, &is_assigned)| (name.as_str(), is_assigned))
+    }
+
+    /// Each choice.
+    pub fn choices(&self) -> impl Iterator<Item = &str> {
+        self.choices.iter().map(String::as_str)
+    }
+}

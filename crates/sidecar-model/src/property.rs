@@ -1,0 +1,118 @@
+//! Property automata.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use indexmap::{IndexMap, IndexSet};
+use sidecar_diagnostic::{Diagnostic, wording::quoted};
+use text_size::TextRange;
+
+/// The name of the property that no `assert` can be false.
+pub const ASSERTIONS: &str = "assertions";
+
+/// A location of a [`Property`], other than ERR. They are numbered from 0, which is the initial one.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Location(pub usize);
+
+/// What one call does to a property's location.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Moves(Vec<[Option<Location>; 2]>);
+
+impl Moves {
+    /// Where a call that gives `result` leads from `location`. `None` is ERR.
+    pub fn get(&self, location: Location, result: bool) -> Option<Location> {
+        self.0.get(location.0)?[usize::from(result)]
+    }
+
+    /// How many locations there are.
+    pub fn location_count(&self) -> usize {
+        self.0.len()
+    }
+
+    /// Whether the call's result matters at `location`.
+    pub fn tells_results_apart(&self, location: Location) -> bool {
+        self.get(location, false) != self.get(location, true)
+    }
+}
+
+/// An automaton over calls. A watched call without a transition leads to ERR.
+#[derive(Clone, Debug, Default)]
+pub struct Property {
+    pub(crate) name: String,
+    pub(crate) locations: IndexSet<String>,
+    /// The alphabet, with the place where each label is first written.
+    pub(crate) labels: IndexMap<String, TextRange>,
+    pub(crate) transitions: BTreeMap<(Location, usize), Option<Location>>,
+    pub(crate) finals: Option<BTreeSet<Location>>,
+    pub(crate) watches_all: bool,
+}
+
+impl Property {
+    /// What traces and drawings call the error location.
+    pub const ERROR_LOCATION: &str = "ERR";
+
+    /// The name in the configuration.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Every location but ERR, the initial one first.
+    pub fn locations(&self) -> impl ExactSizeIterator<Item = Location> + use<> {
+        (0..self.locations.len()).map(Location)
+    }
+
+    /// The name of a location. `None` is ERR.
+    pub fn location_name(&self, location: Option<Location>) -> &str {
+        location.and_then(|location| self.locations.get_index(location.0)).map_or(Self::ERROR_LOCATION, String::as_str)
+    }
+
+    /// Each transition's source, label and target.
+    pub fn transitions(&self) -> impl Iterator<Item = (Location, &str, Option<Location>)> {
+        self.transitions.iter().filter_map(|(&(from, label), &to)| Some((from, self.labels.get_index(label)?.0.as_str(), to)))
+    }
+
+    /// Where a finished run must be, if the property says.
+    pub fn finals(&self) -> Option<&BTreeSet<Location>> {
+        self.finals.as_ref()
+    }
+
+    /// Whether a run may finish at `location`.
+    pub fn may_end_at(&self, location: Location) -> bool {
+        self.finals.as_ref().is_none_or(|finals| finals.contains(&location))
+    }
+
+    /// The effect of calling `function`, its result being assigned to `target` if there is one.
+    /// `None` if the property does not watch that call.
+    pub fn moves(&self, function: &str, target: Option<&str>) -> Option<Moves> {
+        let watched = [false, true].map(|result| {
+            let labels = target.map(|target| format!("{target}:={function}")).into_iter().chain([format!("{function}={result}"), function.to_owned()]);
+            labels.filter_map(|label| self.labels.get_index_of(&label)).collect::<Vec<_>>()
+        });
+        let next = |from: Location, labels: &Vec<usize>| {
+            if labels.is_empty() && !self.watches_all {
+                return Some(from);
+            }
+            *labels.iter().find_map(|&label| self.transitions.get(&(from, label)))?
+        };
+        (self.watches_all || watched.iter().any(|labels| !labels.is_empty()))
+            .then(|| Moves(self.locations().map(|from| watched.each_ref().map(|labels| next(from, labels))).collect()))
+    }
+
+    /// Whether some label names `function`.
+    pub fn mentions(&self, function: &str) -> bool {
+        self.labels.keys().any(|label| named_functions(label).any(|named| named == function))
+    }
+
+    /// A warning for each label that names no function of the program.
+    pub fn vacuous_labels(&self, is_called: impl Fn(&str) -> bool) -> impl Iterator<Item = Diagnostic> {
+        self.labels.iter().filter(move |(label, _)| !named_functions(label).any(&is_called)).map(|(label, &range)| {
+            let message = format!("the label {} of property {} names no function of the program", quoted(label), quoted(&self.name));
+            Diagnostic::warning(message, range).in_config().with_help("check its spelling: a label that never occurs makes the property hold vacuously")
+        })
+    }
+}
+
+/// The label itself is one reading, because a workflow's state may be called `a=true`.
+fn named_functions(label: &str) -> impl Iterator<Item = &str> {
+    let assigned = label.split_once(":=").map(|(_, function)| function);
+    [Some(label), label.strip_suffix("=true"), label.strip_suffix("=false"), assigned].into_iter().flatten()
+}

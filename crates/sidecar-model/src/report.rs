@@ -1,0 +1,75 @@
+//! Everything that one verification found.
+
+use sidecar_diagnostic::{Diagnostic, Severity};
+
+use crate::reliability::Reliability;
+
+/// The overall result, from best to worst.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Status {
+    /// Everything that was checked holds.
+    Holds,
+    /// A property or a requirement is violated.
+    Violated,
+    /// The input is wrong.
+    BadInput,
+    /// A resource limit was reached.
+    Limit,
+}
+
+impl Status {
+    /// The status that these diagnostics alone give.
+    pub fn of(diagnostics: &[Diagnostic]) -> Self {
+        match diagnostics.iter().map(|diagnostic| diagnostic.severity).max() {
+            Some(Severity::Limit) => Self::Limit,
+            Some(Severity::Error) => Self::BadInput,
+            _ => Self::Holds,
+        }
+    }
+}
+
+/// Whether one safety property holds.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Verdict {
+    /// The property's name.
+    pub name: String,
+    /// Whether no run violates it.
+    pub holds: bool,
+    /// It holds, but only runs within the bound on loops were tried.
+    pub bounded: bool,
+}
+
+impl Verdict {
+    /// The verdict on `name`, after a search that was bounded or not. A violation is always real.
+    pub fn new(name: &str, holds: bool, was_bounded: bool) -> Self {
+        Self { name: name.to_owned(), holds, bounded: holds && was_bounded }
+    }
+}
+
+/// The results and the diagnostics for one text. With a syntax error there are no results.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Report {
+    /// `None` if it was not computed.
+    pub reliability: Option<Reliability>,
+    /// One verdict for each property that was decided.
+    pub safety: Vec<Verdict>,
+    /// Errors, warnings and notes.
+    pub diagnostics: Vec<Diagnostic>,
+}
+
+impl Report {
+    /// A report without results.
+    pub fn of_diagnostics(diagnostics: Vec<Diagnostic>) -> Self {
+        Self { diagnostics, ..Self::default() }
+    }
+
+    /// The worst that it has to say.
+    pub fn status(&self) -> Status {
+        let is_unmet = self.reliability.as_ref().and_then(Reliability::holds) == Some(false);
+        let is_violated = is_unmet || self.safety.iter().any(|verdict| !verdict.holds);
+        Status::of(&self.diagnostics).max(if is_violated { Status::Violated } else { Status::Holds })
+    }
+}
