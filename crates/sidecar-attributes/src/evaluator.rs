@@ -125,7 +125,6 @@ impl<'a> Evaluator<'a> {
 ///
 /// Values hold no offsets. To find the place that a value speaks of, descend through
 /// [`Self::parts`]: their values are already known, so that costs the depth of the tree.
-#[derive(Clone)]
 pub struct Attributed<'a, S: Schema> {
     evaluator: Evaluator<'a>,
     schema: S,
@@ -133,6 +132,12 @@ pub struct Attributed<'a, S: Schema> {
     context: Inherited<S::Context>,
     value: Shared<S::Value>,
     stored: Option<Arc<Stored<S>>>,
+}
+
+impl<S: Schema> Clone for Attributed<'_, S> {
+    fn clone(&self) -> Self {
+        Self { schema: self.schema.clone(), context: self.context.clone(), value: self.value.clone(), stored: self.stored.clone(), ..*self }
+    }
 }
 
 impl<'a, S: Schema> Attributed<'a, S> {

@@ -56,6 +56,8 @@ impl<'a> Lowering<'a> {
             Declaration::Token { name, pattern } => {
                 (name, Symbol::Terminal(self.add_pattern(&name.text, TokenRole::Pattern, pattern)?))
             }
+            // A later declaration adds alternatives, so a grammar can be extended by appending to it.
+            Declaration::Rule { name, .. } if matches!(self.names.get(name.text.as_str()), Some((Symbol::Nonterminal(_), _))) => return Ok(()),
             Declaration::Rule { name, .. } => {
                 check_rule_count(self.rules.nonterminals.len(), name.range)?;
                 let text = name.text.clone();
@@ -67,8 +69,7 @@ impl<'a> Lowering<'a> {
         match self.names.insert(&name.text, (symbol, name.range)) {
             None => Ok(()),
             Some((_, first)) => Err(Diagnostic::error(format!("{} is declared twice", quoted(&name.text)), name.range)
-                .with_related("first declared here", first)
-                .with_help("join the alternatives of a rule with `|`")),
+                .with_related("first declared here", first)),
         }
     }
 

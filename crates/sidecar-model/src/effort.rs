@@ -1,5 +1,10 @@
 //! The bound on an exact analysis's time and memory.
 
+use sidecar_diagnostic::Diagnostic;
+use text_size::TextRange;
+
+use crate::number::LEAST_REPORTED;
+
 /// How much work one analysis of one program may do, in table entries touched.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Budget(pub u64);
@@ -23,6 +28,16 @@ pub enum Exhausted {
     Budget,
     /// A loop is left with a probability too small for a floating-point number.
     Precision,
+}
+
+impl Exhausted {
+    /// The error for `subject`, with `detail` after the word on the budget.
+    pub fn diagnostic(self, subject: &str, budget: Budget, detail: &str, place: TextRange) -> Diagnostic {
+        match self {
+            Self::Precision => Diagnostic::limit(format!("{subject} cannot be exact: a loop here is left with a probability below {LEAST_REPORTED:e}"), place),
+            Self::Budget => Diagnostic::limit(format!("{subject} is past the budget of {}{detail}", budget.0), place).with_help("raise it with `--budget`"),
+        }
+    }
 }
 
 /// What is left of a [`Budget`].

@@ -19,11 +19,9 @@ use std::{cmp::Reverse, collections::BinaryHeap};
 
 use crate::{
     effort::{Effort, Exhausted},
-    number::times,
+    number::{LEAST_REPORTED, times},
 };
 
-/// Below this, rounding up to [`crate::TINY`] could show in a result.
-const LEAST_EXIT: f64 = 1e-280;
 /// Merging rows costs a fraction of a table look-up for each entry.
 const MERGED_ENTRIES_PER_UNIT: usize = 8;
 
@@ -103,7 +101,7 @@ impl Chain {
             is_gone[state] = true;
             let mut outgoing = std::mem::take(&mut self.rows[state]);
             let leaving = self.exits[state] + outgoing.iter().map(|&(_, weight)| weight).sum::<f64>();
-            if leaving > 0.0 && leaving < LEAST_EXIT {
+            if leaving > 0.0 && leaving < LEAST_REPORTED {
                 return Err(Exhausted::Precision);
             }
             outgoing.iter_mut().for_each(|(_, weight)| *weight /= leaving);

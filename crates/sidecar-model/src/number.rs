@@ -17,6 +17,14 @@ pub fn times(left: f64, right: f64) -> f64 {
     if product > floor { product } else { floor }
 }
 
+/// Below this, rounding up to [`TINY`] could show in a result.
+pub(crate) const LEAST_REPORTED: f64 = 1e-280;
+
+/// A result as it is reported: to 15 significant digits, and 0 if it is too small to be exact.
+pub fn rounded(number: f64) -> f64 {
+    if number < LEAST_REPORTED { 0.0 } else { format!("{number:.14e}").parse().unwrap_or(number) }
+}
+
 /// An `f64` that compares and hashes by its bits, as attributes must.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Real(pub f64);

@@ -75,9 +75,9 @@ impl Property {
         self.finals.as_ref()
     }
 
-    /// Whether a run may finish at `location`.
-    pub fn may_end_at(&self, location: Location) -> bool {
-        self.finals.as_ref().is_none_or(|finals| finals.contains(&location))
+    /// For each location, whether a run may finish there.
+    pub fn endings(&self) -> Vec<bool> {
+        self.locations().map(|location| self.finals.as_ref().is_none_or(|finals| finals.contains(&location))).collect()
     }
 
     /// The effect of calling `function`, its result being assigned to `target` if there is one.

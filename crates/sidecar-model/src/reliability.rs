@@ -7,12 +7,9 @@ use text_size::TextRange;
 
 use crate::{
     config::Config,
-    number::{Probability, Real},
+    number::{LEAST_REPORTED, Probability, Real, rounded},
     options::Model,
 };
-
-/// Below this, rounding up to [`crate::TINY`] could show in a result.
-const LEAST_REPORTED: f64 = 1e-280;
 
 /// How the runs of a program end. Each part is summed on its own, so small ones keep their digits.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -136,8 +133,4 @@ fn requirement(cost: Option<String>, bound: f64, [lesser, greater]: [f64; 2], te
     let tolerance = ((text_bytes as f64 / 8.0 + 8.0) * f64::EPSILON).min(1e-9);
     let is_tight = greater > 0.0 && (lesser - greater).abs() <= tolerance * greater;
     Requirement { cost, bound, holds: lesser <= greater || is_tight, is_tight }
-}
-
-fn rounded(number: f64) -> f64 {
-    if number < LEAST_REPORTED { 0.0 } else { format!("{number:.14e}").parse().unwrap_or(number) }
 }

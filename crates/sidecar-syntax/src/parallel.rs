@@ -3,7 +3,8 @@
 //! Each segment becomes the phrases that are complete inside it, and the tokens left over. The
 //! ordinary parser then reads those pieces, and checks each in its context as after an edit.
 
-use rayon::prelude::*;
+use std::thread::{self, Scope};
+
 use rowan::NodeOrToken;
 use sidecar_grammar::tables::{Tables, TokenKind};
 
@@ -28,12 +29,21 @@ pub(crate) struct Segment {
     pub(crate) lookahead: usize,
 }
 
-/// How many segments are worth making.
+/// How many segments are worth making: at most one for each core.
 pub(crate) fn segment_count(text: &str) -> usize {
     match text.len() / MIN_SEGMENT_BYTES {
         0 | 1 => 1,
-        most => most.min(4 * rayon::current_num_threads() - 3),
+        most => most.min(thread::available_parallelism().map_or(1, usize::from)),
     }
+}
+
+/// Runs `work` on a thread of its own, or at the time of asking if there is none to be had.
+///
+/// A pool would not do: while it waits, a pool's thread runs other jobs, and salsa does not
+/// allow a second database to be used in the middle of the query that is parsing.
+pub(crate) fn spawn<'scope, T: Send + 'scope>(scope: &'scope Scope<'scope, '_>, work: impl FnOnce() -> T + Send + Copy + 'scope) -> impl FnOnce() -> T + 'scope {
+    let thread = thread::Builder::new().spawn_scoped(scope, work);
+    move || thread.map_or_else(|_| work(), |thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
 }
 
 /// All of `text` as one segment, or `None` if it nests too deep.
@@ -41,7 +51,10 @@ pub(crate) fn parse_segments(tables: &Tables, text: &str, count: usize) -> Optio
     let guesses = (1..count).map(|index| guess_token_start(tables, text, index * text.len() / count));
     let mut starts: Vec<usize> = [0, text.len()].into_iter().chain(guesses).collect();
     starts.sort_unstable();
-    let segments: Vec<Option<Segment>> = starts.par_windows(2).map(|pair| parse_segment(tables, text, pair[0], pair[1])).collect();
+    let segments = thread::scope(|scope| {
+        let started: Vec<_> = starts.windows(2).map(|pair| spawn(scope, move || parse_segment(tables, text, pair[0], pair[1]))).collect();
+        started.into_iter().map(|finish| finish()).collect()
+    });
 
     green::with_stack_for_any_tree(|| join(tables, text, &starts, segments))
 }

@@ -81,7 +81,12 @@ impl Text {
         self.characters(edit).map(drop)
     }
 
-    pub(crate) fn edited(&self, edit: &Edit) -> Result<Self, EditError> {
+    /// The text after `edit`.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Self::check`].
+    pub fn edited(&self, edit: &Edit) -> Result<Self, EditError> {
         let replaced = self.characters(edit)?;
         let mut rope = self.0.clone();
         rope.remove(replaced.clone());

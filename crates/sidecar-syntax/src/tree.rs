@@ -71,8 +71,14 @@ impl Tree {
             let error = Diagnostic::limit(format!("the text is longer than {} MiB", MAX_TEXT_BYTES >> 20), TextRange::default());
             return finish(text.into(), refusal(tables, "", error), 0, 0);
         }
+        let in_parallel = || {
+            std::thread::scope(|scope| {
+                let rope = parallel::spawn(scope, || Text::from(text));
+                (parallel::parse_segments(tables, text, segments.min(text.len())), rope())
+            })
+        };
         if segments > 1
-            && let (Some(whole), rope) = rayon::join(|| parallel::parse_segments(tables, text, segments.min(text.len())), || Text::from(text))
+            && let (Some(whole), rope) = in_parallel()
             && let Ok(mut parsed) = green::with_stack_for_any_tree(|| recovery::parse(tables, &mut Input::of_pieces(tables, whole.pieces, TokenKind::END)))
         {
             parsed.built += whole.built;

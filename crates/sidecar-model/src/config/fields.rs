@@ -78,7 +78,7 @@ pub(super) fn cost(value: &Value<'_>) -> Read<f64> {
 }
 
 pub(super) fn count(value: &Value<'_>) -> Read<u64> {
-    decimal("a whole number", value)?.parse().map_err(|_| Diagnostic::error("expected a whole number, 0 or more", range(value.span())))
+    decimal("a whole number", value)?.parse::<u32>().map(u64::from).map_err(|_| Diagnostic::error("expected a whole number from 0 to 4294967295", range(value.span())))
 }
 
 pub(super) fn shares(value: &Value<'_>) -> Read<Shares> {

@@ -81,7 +81,7 @@ impl Config {
             }
             Parameter::Choice(name) => _ = self.choices.insert(name.clone(), probability()?),
             Parameter::Initial(name) => _ = self.initial.insert(name.clone(), probability()?),
-            Parameter::Items(name) => _ = self.items.insert(name.clone(), value.parse().map_err(|_| format!("`{value}` is not a whole number"))?),
+            Parameter::Items(name) => _ = self.items.insert(name.clone(), value.parse::<u32>().map_err(|_| format!("`{value}` is not a count of items"))?.into()),
         }
         self.asks_for_reliability = true;
         Ok(())

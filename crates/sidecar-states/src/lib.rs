@@ -1,0 +1,63 @@
+//! Amazon States Language: JSON as a grammar, and schemas for reliability and safety on it.
+//!
+//! ```
+//! use sidecar_attributes::{Evaluator, PaperEngine, Settings};
+//! use sidecar_model::{Config, Options};
+//! use sidecar_syntax::Tree;
+//!
+//! let text = r#"{"StartAt": "Pay", "States": {"Pay": {"Type": "Task", "End": true,
+//!     "Retry": [{"ErrorEquals": ["States.ALL"], "MaxAttempts": 1}]}}}"#;
+//! let config = Config::parse("[functions]\nPay = 0.9")?;
+//! let tree = Tree::parse(sidecar_states::grammar(), text);
+//! let engine = PaperEngine::new(Settings::new(config.clone()));
+//! let report = sidecar_states::verify(Evaluator::paper(&engine, &tree), &config, &Options::default());
+//! assert_eq!(report.reliability.and_then(|result| result.value), Some(0.99));
+//! # Ok::<(), sidecar_diagnostic::LoadError>(())
+//! ```
+
+mod definition;
+mod handlers;
+mod insight;
+mod lint;
+mod places;
+mod reliability;
+mod role;
+mod safety;
+mod schema;
+mod verify;
+
+use std::sync::LazyLock;
+
+use sidecar_grammar::Grammar;
+
+pub use crate::{
+    insight::{blocks, failure_sites, inventory},
+    verify::{counterexample, verify},
+};
+
+/// The text of the grammar of strict JSON.
+pub const JSON_GRAMMAR: &str = include_str!("json.opg");
+
+/// The text of the grammar of workflows: JSON, with bare `${Placeholders}` and non-breaking spaces.
+pub const GRAMMAR: &str = concat!(include_str!("json.opg"), include_str!("workflow.opg"));
+
+/// [`JSON_GRAMMAR`], loaded.
+pub fn json_grammar() -> &'static Grammar {
+    static LOADED: LazyLock<Grammar> = LazyLock::new(|| Grammar::load(JSON_GRAMMAR).expect("the tests load this grammar"));
+    &LOADED
+}
+
+/// [`GRAMMAR`], loaded.
+pub fn grammar() -> &'static Grammar {
+    static LOADED: LazyLock<Grammar> = LazyLock::new(|| Grammar::load(GRAMMAR).expect("the tests load this grammar"));
+    &LOADED
+}
+
+/// A state's name or an error's.
+type Name = std::sync::Arc<str>;
+
+/// The text of a JSON string token. A lone surrogate stays as it is written.
+fn unquote(token: &str) -> Name {
+    let inner = token.get(1..token.len().saturating_sub(1)).unwrap_or(token);
+    if inner.contains('\\') { serde_json::from_str::<String>(token).map_or(inner.into(), Name::from) } else { inner.into() }
+}

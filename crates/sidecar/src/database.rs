@@ -1,0 +1,43 @@
+//! The database that documents live in.
+
+/// A salsa database that can hold [`Document`](crate::Document)s. There is nothing to write:
+///
+/// ```
+/// #[salsa::db]
+/// #[derive(Clone, Default)]
+/// struct Host {
+///     storage: salsa::Storage<Self>,
+/// }
+///
+/// #[salsa::db]
+/// impl salsa::Database for Host {}
+///
+/// #[salsa::db]
+/// impl sidecar::Db for Host {}
+/// ```
+#[salsa::db]
+pub trait Db: salsa::Database {}
+
+/// A ready-made [`Db`].
+#[salsa::db]
+#[derive(Clone, Default)]
+pub struct Database {
+    storage: salsa::Storage<Self>,
+}
+
+impl Database {
+    /// A handle for reading on another thread.
+    ///
+    /// The next change cancels what the handle is computing, and waits until it is dropped, so
+    /// never keep one on the thread that makes changes. Read inside [`Cancelled::catch`](crate::Cancelled::catch).
+    #[must_use]
+    pub fn snapshot(&self) -> Self {
+        self.clone()
+    }
+}
+
+#[salsa::db]
+impl salsa::Database for Database {}
+
+#[salsa::db]
+impl Db for Database {}

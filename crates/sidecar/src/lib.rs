@@ -1,0 +1,60 @@
+//! Incremental verification: after an edit, results cost what the edit touches.
+//!
+//! - To verify Mini programs or Step Functions workflows, open a [`Document`] in a [`Database`].
+//! - To make your own salsa queries depend on the results, implement [`Db`] for your database.
+//! - To add a language or an analysis, load a [`Grammar`] and write a [`Schema`].
+//! - To compare salsa with the paper's own scheme, use a [`Session`].
+//!
+//! ```
+//! use sidecar::{Config, Database, Document, Edit, Language};
+//!
+//! let config = Config::parse("[functions]\nopA = 0.97\nopB = 0.99")?;
+//! let mut db = Database::default();
+//! let document = Document::new(&db, Language::mini(), "begin opA(); opB(); end", config);
+//! assert_eq!(document.reliability(&db).and_then(|result| result.value), Some(0.9603));
+//!
+//! document.edit(&mut db, &Edit::new(13..16, "opA"))?;
+//! assert_eq!(document.reliability(&db).and_then(|result| result.value), Some(0.9409));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! This crate reads no file and writes to no terminal.
+
+mod database;
+mod diff;
+mod document;
+mod explain;
+mod input;
+mod language;
+mod reuse;
+mod session;
+mod starter;
+mod subject;
+
+pub use salsa::Cancelled;
+pub use sidecar_attributes::{Attributed, Context, Data, Evaluator, NoGuide, Production, Schema, Setting, Symbol};
+pub use sidecar_diagnostic::{Diagnostic, LoadError, Origin, Related, Severity};
+pub use sidecar_grammar::{Grammar, Precedence};
+pub use sidecar_model::{
+    Analysis, Block, Budget, Config, Counterexample, Culprit, CulpritKind, FailureSite, Function, Inventory, Location, MAX_TRACE_STEPS, Model, Options, Parameter,
+    Probability, Property, Real, Reliability, Report, Requirement, Status, Step, StepKind, Verdict, Violation,
+};
+pub use sidecar_syntax::{Edit, EditError, MAX_DEPTH, MAX_TEXT_BYTES, Node, NodeId, ParseWork, Position, Text, TextRange, TextSize, Token, Tree};
+
+pub use crate::{
+    database::{Database, Db},
+    diff::edits_between,
+    document::Document,
+    explain::{Explanation, Ranked},
+    input::{config_paths, decode},
+    language::{Language, Verifier},
+    reuse::{Fate, Reuse},
+    session::{Engine, Session, Work},
+    subject::Subject,
+};
+
+/// The texts of the built-in grammars, to extend or adapt.
+pub mod grammars {
+    pub use sidecar_mini::GRAMMAR as MINI;
+    pub use sidecar_states::{GRAMMAR as WORKFLOW, JSON_GRAMMAR as JSON};
+}

@@ -1,0 +1,140 @@
+//! One text on an engine of your choice, with the work that each version took.
+
+use sidecar_attributes::{Evaluator, PaperEngine, Settings};
+use sidecar_model::{Config, Options, Report};
+use sidecar_syntax::{Edit, EditError, Tree};
+
+use crate::{database::Database, document::Document, language::Language, subject::Subject};
+
+/// How attributes are kept up to date. All engines run the same schemas and give the same results.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Engine {
+    /// Memoized salsa queries.
+    #[default]
+    Salsa,
+    /// The paper's scheme: attributes stored with the tree, and recomputed upward.
+    Paper,
+    /// Parses and evaluates every version afresh.
+    Scratch,
+}
+
+impl Engine {
+    /// Every engine.
+    pub const ALL: &[Self] = &[Self::Salsa, Self::Paper, Self::Scratch];
+
+    /// Its name on the command line and in JSON.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Salsa => "salsa",
+            Self::Paper => "paper",
+            Self::Scratch => "scratch",
+        }
+    }
+}
+
+/// Counts of work. Unlike times, they are the same on every machine.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Work {
+    /// Tokens read from text, trivia included.
+    pub tokens_lexed: usize,
+    /// Nodes allocated, hidden ones included.
+    pub nodes_built: usize,
+    /// Semantic functions that ran, for synthesized and for inherited attributes.
+    pub rules_evaluated: usize,
+}
+
+enum State {
+    Salsa(Database, Document),
+    Paper(PaperEngine, Tree),
+}
+
+/// A text on one [`Engine`].
+pub struct Session {
+    engine: Engine,
+    language: Language,
+    options: Options,
+    state: State,
+    /// What has been done since the last verification, but for evaluating.
+    work: Work,
+    rules_before: usize,
+}
+
+impl Session {
+    /// Parses `text`.
+    pub fn new(engine: Engine, language: Language, text: &str, config: Config, options: Options) -> Self {
+        let state = if engine == Engine::Salsa {
+            let mut db = Database::default();
+            let document = Document::new(&db, language.clone(), text, config);
+            document.set_options(&mut db, options);
+            State::Salsa(db, document)
+        } else {
+            State::Paper(PaperEngine::new(Settings::new(config)), Tree::parse(language.grammar(), text))
+        };
+        let mut session = Self { engine, language, options, state, work: Work::default(), rules_before: 0 };
+        session.count_parse();
+        session
+    }
+
+    /// Changes the text, by each of `edits` in turn.
+    ///
+    /// # Errors
+    ///
+    /// At the first edit whose range is not a range of characters of the text. It changes nothing.
+    pub fn edit(&mut self, edits: &[Edit]) -> Result<(), EditError> {
+        if self.engine == Engine::Scratch {
+            let mut text = self.subject().tree().text().clone();
+            let result = edits.iter().try_for_each(|edit| text.edited(edit).map(|edited| text = edited));
+            self.restart(&text.to_string(), self.subject().config().clone());
+            return result;
+        }
+        for edit in edits {
+            match &mut self.state {
+                State::Salsa(db, document) => document.edit(db, edit)?,
+                State::Paper(_, tree) => *tree = tree.edit(edit)?,
+            }
+            self.count_parse();
+        }
+        Ok(())
+    }
+
+    /// Replaces the configuration.
+    pub fn set_config(&mut self, config: Config) {
+        match &mut self.state {
+            State::Salsa(db, document) => document.set_config(db, config),
+            State::Paper(_, tree) if self.engine == Engine::Scratch => {
+                let text = tree.text().to_string();
+                self.restart(&text, config);
+            }
+            State::Paper(engine, _) => (*engine, self.rules_before) = (PaperEngine::new(Settings::new(config)), 0),
+        }
+    }
+
+    /// The results for the current text, and the work done since the last call.
+    pub fn verify(&mut self) -> (Report, Work) {
+        let (report, rules) = match &self.state {
+            State::Salsa(db, document) => (document.report(db).clone(), document.rules_evaluated(db)),
+            State::Paper(engine, _) => (self.subject().report(), engine.rules_evaluated()),
+        };
+        let rules_evaluated = rules - std::mem::replace(&mut self.rules_before, rules);
+        (report, Work { rules_evaluated, ..std::mem::take(&mut self.work) })
+    }
+
+    /// The current version, for counterexamples and all else that is computed on demand.
+    pub fn subject(&self) -> Subject<'_> {
+        match &self.state {
+            State::Salsa(db, document) => document.subject(db),
+            State::Paper(engine, tree) => Subject { evaluator: Evaluator::paper(engine, tree), options: &self.options, verifier: &*self.language.verifier },
+        }
+    }
+
+    fn restart(&mut self, text: &str, config: Config) {
+        *self = Self::new(self.engine, self.language.clone(), text, config, self.options);
+    }
+
+    fn count_parse(&mut self) {
+        let parsed = self.subject().tree().work();
+        self.work = Work { tokens_lexed: self.work.tokens_lexed + parsed.tokens_lexed, nodes_built: self.work.nodes_built + parsed.nodes_built, ..self.work };
+    }
+}
