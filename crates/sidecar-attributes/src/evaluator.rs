@@ -136,7 +136,13 @@ pub struct Attributed<'a, S: Schema> {
 
 impl<S: Schema> Clone for Attributed<'_, S> {
     fn clone(&self) -> Self {
-        Self { schema: self.schema.clone(), context: self.context.clone(), value: self.value.clone(), stored: self.stored.clone(), ..*self }
+        Self {
+            schema: self.schema.clone(),
+            context: self.context.clone(),
+            value: self.value.clone(),
+            stored: self.stored.clone(),
+            ..*self
+        }
     }
 }
 
@@ -153,10 +159,19 @@ impl<'a, S: Schema> Attributed<'a, S> {
 
     /// The nodes of [`Node::parts`], with their attributes.
     pub fn parts(&self) -> Vec<Self> {
-        let part = |node, context, value, stored| Self { evaluator: self.evaluator, schema: self.schema.clone(), node, context, value, stored };
+        let part = |node, context, value, stored| Self {
+            evaluator: self.evaluator,
+            schema: self.schema.clone(),
+            node,
+            context,
+            value,
+            stored,
+        };
         match self.evaluator.backend {
             Backend::Salsa(db, source) => {
-                let parts = with_stack_for(self.node, || Caller::outside(db, source).parts(&self.schema, self.node, &self.context));
+                let parts = with_stack_for(self.node, || {
+                    Caller::outside(db, source).parts(&self.schema, self.node, &self.context)
+                });
                 self.node.parts().zip(parts).map(|(node, (context, value))| part(node, context, value, None)).collect()
             }
             Backend::Paper(_) => (self.node.parts().zip(self.stored.iter().flat_map(|stored| &stored.children)))

@@ -37,7 +37,13 @@ pub struct PaperEngine {
 impl PaperEngine {
     /// An engine that has seen no tree.
     pub fn new(settings: Settings) -> Self {
-        Self { settings, symbols: Symbols::default(), roots: RefCell::default(), evaluations: Cell::new(0), log: RefCell::default() }
+        Self {
+            settings,
+            symbols: Symbols::default(),
+            roots: RefCell::default(),
+            evaluations: Cell::new(0),
+            log: RefCell::default(),
+        }
     }
 
     /// The configuration.
@@ -72,7 +78,9 @@ impl PaperEngine {
 
     fn take_root<S: Schema>(&self, schema: &S) -> Option<Arc<Stored<S>>> {
         let mut roots = self.roots.borrow_mut();
-        let index = roots.iter().position(|root| root.downcast_ref::<(S, Arc<Stored<S>>)>().is_some_and(|root| root.0 == *schema))?;
+        let index = roots
+            .iter()
+            .position(|root| root.downcast_ref::<(S, Arc<Stored<S>>)>().is_some_and(|root| root.0 == *schema))?;
         roots.swap_remove(index).downcast::<(S, Arc<Stored<S>>)>().ok().map(|root| root.1)
     }
 
@@ -138,7 +146,13 @@ struct Pass<'a, S: Schema> {
 
 impl<'a, S: Schema> Pass<'a, S> {
     /// `replaced` is the old node in the same place.
-    fn update(&self, node: Node<'_>, context: Inherited<S::Context>, guide: Option<&Stored<GuideOf<S>>>, replaced: Option<&'a Arc<Stored<S>>>) -> Arc<Stored<S>> {
+    fn update(
+        &self,
+        node: Node<'_>,
+        context: Inherited<S::Context>,
+        guide: Option<&Stored<GuideOf<S>>>,
+        replaced: Option<&'a Arc<Stored<S>>>,
+    ) -> Arc<Stored<S>> {
         let old = self.survivors.get(&node.id()).copied().or(replaced);
         if let Some(old) = old.filter(|old| old.subtree.is(node) && old.context == context) {
             return Arc::clone(old);
@@ -155,13 +169,27 @@ impl<'a, S: Schema> Pass<'a, S> {
         };
         let inputs = inputs_of(node, &context, &children);
         let value = match old {
-            Some(old) if inputs_of(old.subtree.node(node.grammar()), &old.context, &old.children) == inputs => old.value.clone(),
+            Some(old) if inputs_of(old.subtree.node(node.grammar()), &old.context, &old.children) == inputs => {
+                old.value.clone()
+            }
             _ => inputs.synthesize(self.schema, node.grammar(), self.engine.note(node)),
         };
-        Arc::new(Stored { subtree: node.detach(), context, guide: guide.map(|guide| guide.value.clone()), value, children })
+        Arc::new(Stored {
+            subtree: node.detach(),
+            context,
+            guide: guide.map(|guide| guide.value.clone()),
+            value,
+            children,
+        })
     }
 
-    fn contexts(&self, node: Node<'_>, context: &Inherited<S::Context>, guide: Option<&Stored<GuideOf<S>>>, old: Option<&Stored<S>>) -> Box<[Inherited<S::Context>]> {
+    fn contexts(
+        &self,
+        node: Node<'_>,
+        context: &Inherited<S::Context>,
+        guide: Option<&Stored<GuideOf<S>>>,
+        old: Option<&Stored<S>>,
+    ) -> Box<[Inherited<S::Context>]> {
         if !inherits::<S::Context>() || node.parts().next().is_none() {
             return Box::default();
         }

@@ -31,29 +31,60 @@ pub(crate) struct Inputs<V, C> {
 
 impl<V: Data, C: Context> Inputs<V, C> {
     pub(crate) fn new(node: Node<'_>, context: Inherited<C>, children: Values<V>) -> Self {
-        let words = if node.is_list() { SmallVec::new() } else { node.terminals().filter(|token| !token.is_literal()).map(|token| token.detach()).collect() };
-        Self { rule: node.rule().expect("below the root of a tree without errors, every node has a rule"), words, context, children }
+        let words = if node.is_list() {
+            SmallVec::new()
+        } else {
+            node.terminals().filter(|token| !token.is_literal()).map(|token| token.detach()).collect()
+        };
+        Self {
+            rule: node.rule().expect("below the root of a tree without errors, every node has a rule"),
+            words,
+            context,
+            children,
+        }
     }
 
     fn with<T>(&self, grammar: &Grammar, engine: Engine<'_>, function: impl FnOnce(&Production<'_, V, C>) -> T) -> T {
         engine.count_evaluation();
         let default = C::default();
-        function(&Production { inputs: self, context: self.context.as_deref().unwrap_or(&default), tables: Tables::of(grammar), engine })
+        function(&Production {
+            inputs: self,
+            context: self.context.as_deref().unwrap_or(&default),
+            tables: Tables::of(grammar),
+            engine,
+        })
     }
 
-    pub(crate) fn synthesize<S: Schema<Value = V, Context = C>>(&self, schema: &S, grammar: &Grammar, engine: Engine<'_>) -> Shared<V> {
-        Shared::new(self.with(grammar, engine, |node| if node.is_list() { schema.concat(node) } else { schema.rule(node) }))
+    pub(crate) fn synthesize<S: Schema<Value = V, Context = C>>(
+        &self,
+        schema: &S,
+        grammar: &Grammar,
+        engine: Engine<'_>,
+    ) -> Shared<V> {
+        Shared::new(self.with(
+            grammar,
+            engine,
+            |node| if node.is_list() { schema.concat(node) } else { schema.rule(node) },
+        ))
     }
 }
 
 /// The inputs of [`Context::for_children`]. Without a guide, `guides` is not read.
-pub(crate) fn guided_inputs<C: Context>(node: Node<'_>, context: &Inherited<C>, guides: impl Iterator<Item = Shared<GuideValue<C>>>) -> Inputs<GuideValue<C>, C> {
+pub(crate) fn guided_inputs<C: Context>(
+    node: Node<'_>,
+    context: &Inherited<C>,
+    guides: impl Iterator<Item = Shared<GuideValue<C>>>,
+) -> Inputs<GuideValue<C>, C> {
     static NOTHING: LazyLock<Erased> = LazyLock::new(|| Shared::new(()).erase());
     let children = if is_guided::<C>() { guides.collect() } else { node.parts().map(|_| NOTHING.restore()).collect() };
     Inputs::new(node, context.clone(), children)
 }
 
-pub(crate) fn inherit<C: Context>(inputs: &Inputs<GuideValue<C>, C>, grammar: &Grammar, engine: Engine<'_>) -> Box<[Inherited<C>]> {
+pub(crate) fn inherit<C: Context>(
+    inputs: &Inputs<GuideValue<C>, C>,
+    grammar: &Grammar,
+    engine: Engine<'_>,
+) -> Box<[Inherited<C>]> {
     let default = C::default();
     let share = |context: C| match &inputs.context {
         _ if context == default => None,

@@ -206,7 +206,10 @@ impl<'a> Subsets<'a> {
             }
             for (index, state) in states.iter_mut().enumerate() {
                 for kind in state.on_node.len()..self.roles.len() {
-                    let items = self.item_sets[index].iter().filter_map(|&item| self.read_node(item, &self.roles[kind])).collect();
+                    let items = self.item_sets[index]
+                        .iter()
+                        .filter_map(|&item| self.read_node(item, &self.roles[kind]))
+                        .collect();
                     state.on_node.push(self.intern(items)?);
                 }
             }
@@ -261,7 +264,9 @@ impl<'a> Subsets<'a> {
     /// A chunk is reused without reading its items, so they must not be what tells two rules apart.
     fn check_lists_stand_alone(&self, items: &[Item]) -> Result<(), Diagnostic> {
         let open = || items.iter().filter_map(|item| if let Item::Rule(rule, 2) = item { Some(*rule) } else { None });
-        let Some(list) = open().find(|&rule| matches!(self.rules.rule(rule).body, Body::List(_))) else { return Ok(()) };
+        let Some(list) = open().find(|&rule| matches!(self.rules.rule(rule).body, Body::List(_))) else {
+            return Ok(());
+        };
         open().find(|&rule| rule != list).map_or(Ok(()), |other| {
             Err(Diagnostic::error("this list can start like another rule", self.rules.rule(list).range)
                 .with_related("the other rule", self.rules.rule(other).range)
@@ -290,13 +295,17 @@ impl<'a> Subsets<'a> {
             }
             NodeRole::Root | NodeRole::Error | NodeRole::Trivia => {}
         }
-        let yields = |outer: &TokenKind| members(&left).all(|inner| matrix.get(*outer, inner) == Some(Precedence::Yields));
-        let takes = |outer: &TokenKind| members(&right).all(|inner| matrix.get(inner, *outer) == Some(Precedence::Takes));
+        let yields =
+            |outer: &TokenKind| members(&left).all(|inner| matrix.get(*outer, inner) == Some(Precedence::Yields));
+        let takes =
+            |outer: &TokenKind| members(&right).all(|inner| matrix.get(inner, *outer) == Some(Precedence::Takes));
         KindData {
             role: role.clone(),
             may_follow: rules.terminals().filter(yields).map(TokenKind::index).collect(),
             may_precede: rules.terminals().filter(takes).map(TokenKind::index).collect(),
-            chunk: list.and_then(|rule| self.roles.get_index_of(&NodeRole::Chunk(rule))).map(|index| NodeKind(index as u16)),
+            chunk: list
+                .and_then(|rule| self.roles.get_index_of(&NodeRole::Chunk(rule)))
+                .map(|index| NodeKind(index as u16)),
         }
     }
 }

@@ -40,7 +40,9 @@ impl Pattern {
             return Err(refuse("matches the empty text"));
         }
         if !hir.properties().look_set().is_empty() {
-            return Err(refuse("uses an anchor or a word boundary").with_help("the longest match wins, so none is needed"));
+            return Err(
+                refuse("uses an anchor or a word boundary").with_help("the longest match wins, so none is needed")
+            );
         }
         Ok(hir)
     }
@@ -98,7 +100,9 @@ impl Lexer {
             (0..count).map(|index| dfa.match_pattern(end, index)).min().map(|id| patterns[id.as_usize()].kind)
         };
         let bytes: Vec<u8> = dfa.byte_classes().representatives(..).filter_map(|unit| unit.as_u8()).collect();
-        let is_spent = |state: StateID| bytes.iter().all(|&byte| dfa.is_dead_state(dfa.next_state(state, byte))) && accepts(state).is_none();
+        let is_spent = |state: StateID| {
+            bytes.iter().all(|&byte| dfa.is_dead_state(dfa.next_state(state, byte))) && accepts(state).is_none()
+        };
 
         let shift = bytes.len().next_power_of_two().trailing_zeros();
         let classes = std::array::from_fn(|byte| dfa.byte_classes().get(byte as u8));

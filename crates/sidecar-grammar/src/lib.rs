@@ -35,7 +35,9 @@ pub mod tables {
         handles::{Handles, NodeKind, NodeRole, State},
         lexer::{Lexeme, Lexer},
         precedence::Matrix,
-        rules::{Body, List, ListStyle, Nonterminal, NonterminalId, Rule, RuleId, Rules, Symbol, Token, TokenKind, TokenRole},
+        rules::{
+            Body, List, ListStyle, Nonterminal, NonterminalId, Rule, RuleId, Rules, Symbol, Token, TokenKind, TokenRole,
+        },
     };
 
     /// Everything computed from a `.opg` file.

@@ -9,7 +9,9 @@ use text_size::TextRange;
 use crate::{
     lexer::Pattern,
     notation::{Alternative, Atom, Declaration, Shape, Word},
-    rules::{Body, List, ListStyle, Nonterminal, NonterminalId, Rule, Rules, Symbol, Token, TokenKind, TokenRole, index},
+    rules::{
+        Body, List, ListStyle, Nonterminal, NonterminalId, Rule, Rules, Symbol, Token, TokenKind, TokenRole, index,
+    },
 };
 
 const MAX_TOKENS: usize = 500;
@@ -57,11 +59,16 @@ impl<'a> Lowering<'a> {
                 (name, Symbol::Terminal(self.add_pattern(&name.text, TokenRole::Pattern, pattern)?))
             }
             // A later declaration adds alternatives, so a grammar can be extended by appending to it.
-            Declaration::Rule { name, .. } if matches!(self.names.get(name.text.as_str()), Some((Symbol::Nonterminal(_), _))) => return Ok(()),
+            Declaration::Rule { name, .. }
+                if matches!(self.names.get(name.text.as_str()), Some((Symbol::Nonterminal(_), _))) =>
+            {
+                return Ok(());
+            }
             Declaration::Rule { name, .. } => {
                 check_rule_count(self.rules.nonterminals.len(), name.range)?;
                 let text = name.text.clone();
-                let nonterminal = Nonterminal { description: text.clone(), name: text, hint: None, renames: FixedBitSet::new() };
+                let nonterminal =
+                    Nonterminal { description: text.clone(), name: text, hint: None, renames: FixedBitSet::new() };
                 (name, Symbol::Nonterminal(self.rules.nonterminals.alloc(nonterminal)))
             }
             _ => return Ok(()),
@@ -90,7 +97,9 @@ impl<'a> Lowering<'a> {
                 Body::Sequence(symbols)
             }
             Shape::List { item, separator, style } => {
-                let (Symbol::Nonterminal(item), Symbol::Terminal(separator)) = (self.symbol(item)?, self.symbol(separator)?) else {
+                let (Symbol::Nonterminal(item), Symbol::Terminal(separator)) =
+                    (self.symbol(item)?, self.symbol(separator)?)
+                else {
                     return Err(Diagnostic::error("a list's item must be a rule, and its separator a token", range)
                         .with_help("to repeat a token, give it a rule of its own: `item = name;`"));
                 };
@@ -163,8 +172,11 @@ impl<'a> Lowering<'a> {
             }
         }
         nonterminals.values().find(|nonterminal| nonterminal.renames.is_disjoint(&finite)).map_or(Ok(()), |endless| {
-            Err(Diagnostic::error(format!("{} derives no text", quoted(&endless.name)), self.names[endless.name.as_str()].1)
-                .with_help("add an alternative that ends the recursion"))
+            Err(Diagnostic::error(
+                format!("{} derives no text", quoted(&endless.name)),
+                self.names[endless.name.as_str()].1,
+            )
+            .with_help("add an alternative that ends the recursion"))
         })
     }
 
@@ -223,8 +235,10 @@ fn check_operator_form(symbols: &[Symbol], atoms: &[Atom]) -> Result<(), Diagnos
     let adjacent = symbols.windows(2).position(|pair| matches!(pair, [Symbol::Nonterminal(_), Symbol::Nonterminal(_)]));
     adjacent.map_or(Ok(()), |at| {
         let (left, right) = (atoms[at].word(), atoms[at + 1].word());
-        let message = format!("{} and {} are both rules, and stand side by side", quoted(&left.text), quoted(&right.text));
-        Err(Diagnostic::error(message, left.range.cover(right.range))
-            .with_help("an operator grammar needs a token between them; add one, or write one rule's body in its place"))
+        let message =
+            format!("{} and {} are both rules, and stand side by side", quoted(&left.text), quoted(&right.text));
+        Err(Diagnostic::error(message, left.range.cover(right.range)).with_help(
+            "an operator grammar needs a token between them; add one, or write one rule's body in its place",
+        ))
     })
 }

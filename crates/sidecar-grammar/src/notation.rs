@@ -104,9 +104,9 @@ impl Reader<'_> {
         let shape = if self.rest.starts_with('(') {
             self.list(&atoms)?
         } else if atoms.is_empty() {
-            return Err(self.expected("a name or a \"literal\"").with_help(
-                "a rule cannot be empty; write the rule that uses it twice, with and without this part",
-            ));
+            return Err(self
+                .expected("a name or a \"literal\"")
+                .with_help("a rule cannot be empty; write the rule that uses it twice, with and without this part"));
         } else {
             Shape::Sequence(atoms)
         };
@@ -141,7 +141,8 @@ impl Reader<'_> {
         if !self.rest.starts_with(starts_name) {
             return Err(self.expected("a name"));
         }
-        let mut length = self.rest.find(|next: char| !next.is_alphanumeric() && !"_-".contains(next)).unwrap_or(self.rest.len());
+        let mut length =
+            self.rest.find(|next: char| !next.is_alphanumeric() && !"_-".contains(next)).unwrap_or(self.rest.len());
         if self.rest[..length].ends_with('-') && self.rest[length..].starts_with('>') {
             length -= 1;
         }
@@ -193,8 +194,14 @@ impl Reader<'_> {
 
     fn expected(&self, what: &str) -> Diagnostic {
         match self.rest.split_whitespace().next() {
-            Some(word) => Diagnostic::error(format!("expected {what}, found {}", quoted(word)), TextRange::at(self.offset, word.text_len())),
-            None => Diagnostic::error(format!("expected {what}, found the end of the file"), TextRange::empty(self.last_end)),
+            Some(word) => Diagnostic::error(
+                format!("expected {what}, found {}", quoted(word)),
+                TextRange::at(self.offset, word.text_len()),
+            ),
+            None => Diagnostic::error(
+                format!("expected {what}, found the end of the file"),
+                TextRange::empty(self.last_end),
+            ),
         }
     }
 

@@ -42,7 +42,9 @@ impl Edge {
         let empty = FixedBitSet::with_capacity(rules.terminal_count.into());
         let mut edge = Self { sets: vec![empty; rules.nonterminals.len()], from_right };
         let users: Vec<Vec<usize>> = (rules.rules.iter())
-            .map(|(rule, _)| rules.nonterminals.iter().filter(|&(id, _)| rules.derives(id, rule)).map(|(id, _)| index(id)).collect())
+            .map(|(rule, _)| {
+                rules.nonterminals.iter().filter(|&(id, _)| rules.derives(id, rule)).map(|(id, _)| index(id)).collect()
+            })
             .collect();
         let mut changed = true;
         while std::mem::take(&mut changed) {
@@ -146,7 +148,8 @@ impl Matrix {
         let name = |kind: TokenKind| rules.token(kind).name.escape_debug().to_string();
         let margin = rules.terminals().map(|kind| name(kind).chars().count()).max().unwrap_or(0);
         let line = |title: String, cell: &dyn Fn(TokenKind) -> String| {
-            let cells = rules.terminals().skip(1).map(|right| format!(" {:1$}", cell(right), name(right).chars().count()));
+            let cells =
+                rules.terminals().skip(1).map(|right| format!(" {:1$}", cell(right), name(right).chars().count()));
             format!("{title:margin$} {}", cells.collect::<String>()).trim_end().to_owned() + "\n"
         };
         let rows = rules.terminals().skip(1).map(|left| {
@@ -163,13 +166,15 @@ fn relations(rules: &Rules, edges: &Edges, rule: RuleId, mut found: impl FnMut(T
         match symbols[start..] {
             [Symbol::Terminal(left), Symbol::Terminal(right), ..] => found(left, right, cause(Precedence::Equal, None)),
             [Symbol::Terminal(left), Symbol::Nonterminal(inner), ref rest @ ..] => {
-                members(edges.left.of(inner)).for_each(|right| found(left, right, cause(Precedence::Yields, Some(inner))));
+                members(edges.left.of(inner))
+                    .for_each(|right| found(left, right, cause(Precedence::Yields, Some(inner))));
                 if let [Symbol::Terminal(right), ..] = *rest {
                     found(left, right, cause(Precedence::Equal, None));
                 }
             }
             [Symbol::Nonterminal(inner), Symbol::Terminal(right), ..] => {
-                members(edges.right.of(inner)).for_each(|left| found(left, right, cause(Precedence::Takes, Some(inner))));
+                members(edges.right.of(inner))
+                    .for_each(|left| found(left, right, cause(Precedence::Takes, Some(inner))));
             }
             _ => {}
         }
@@ -180,13 +185,17 @@ fn conflict(rules: &Rules, left: TokenKind, right: TokenKind, causes: [Cause; 2]
     let (left, right) = (format!("`{}`", rules.token(left).name), format!("`{}`", rules.token(right).name));
     let has = |precedence| causes.iter().any(|cause| cause.precedence == precedence);
     let help = if !has(Precedence::Equal) {
-        "give each level of binding a rule of its own, recursive on one side only: `sum = sum \"+\" term | term;`".to_owned()
+        "give each level of binding a rule of its own, recursive on one side only: `sum = sum \"+\" term | term;`"
+            .to_owned()
     } else if has(Precedence::Yields) {
         format!("move the part that starts with {right} into a rule of its own, so that {left} always yields to it")
     } else {
         format!("move the part that ends with {left} into a rule of its own, so that it always ends before {right}")
     };
-    let message = format!("precedence conflict: {left} {} {right} and {left} {} {right}", causes[0].precedence, causes[1].precedence);
+    let message = format!(
+        "precedence conflict: {left} {} {right} and {left} {} {right}",
+        causes[0].precedence, causes[1].precedence
+    );
     let diagnostic = Diagnostic::error(message, rules.rule(causes[1].rule).range).with_help(help);
     causes.iter().fold(diagnostic, |diagnostic, cause| {
         let inner = cause.through.map_or("", |inner| &rules.nonterminal(inner).name);

@@ -27,7 +27,12 @@ pub(crate) trait Semantics: Data + Clone {
     type Conclusion: Data;
 
     /// A call, whose result goes to `target` if there is one, and is read later if that has a variable.
-    fn call<V, C>(&self, node: &Production<'_, V, C>, function: &str, target: Option<(&str, Option<Var>)>) -> Table<Self::Weight>;
+    fn call<V, C>(
+        &self,
+        node: &Production<'_, V, C>,
+        function: &str,
+        target: Option<(&str, Option<Var>)>,
+    ) -> Table<Self::Weight>;
 
     /// The weights of false and true.
     fn chance<V, C>(&self, node: &Production<'_, V, C>, chance: Chance<'_>) -> [Self::Weight; 2];
@@ -39,7 +44,12 @@ pub(crate) trait Semantics: Data + Clone {
     fn loop_bound(&self) -> Option<u32>;
 
     /// The result for a whole program.
-    fn conclude<V, C>(&self, node: &Production<'_, V, C>, body: &Summary<Self::Weight>, runner: Runner<'_, Self::Weight>) -> Result<Self::Conclusion, Entangled>;
+    fn conclude<V, C>(
+        &self,
+        node: &Production<'_, V, C>,
+        body: &Summary<Self::Weight>,
+        runner: Runner<'_, Self::Weight>,
+    ) -> Result<Self::Conclusion, Entangled>;
 }
 
 #[derive(PartialEq, Eq, Hash)]
@@ -57,7 +67,11 @@ impl<S: Semantics> Meaning<S> {
     }
 
     pub(crate) fn condition(&self) -> Cow<'_, Condition<S::Weight>> {
-        if let Self::Condition(condition) = self { Cow::Borrowed(condition) } else { Cow::Owned(Condition::constant(false)) }
+        if let Self::Condition(condition) = self {
+            Cow::Borrowed(condition)
+        } else {
+            Cow::Owned(Condition::constant(false))
+        }
     }
 
     pub(crate) fn conclusion(&self) -> Option<&Result<S::Conclusion, Entangled>> {
@@ -96,24 +110,42 @@ impl<S: Semantics, C: Surroundings + Clone> Schema for Behaviour<S, C> {
         let block = |index: usize| node.get(index).map(Meaning::statement).unwrap_or_default();
         let chance = |chance: Chance<'_>| Test(Condition::chance(semantics.chance(node, chance)));
         match Rule::of(node) {
-            Rule::Program => Meaning::Program(Box::new(semantics.conclude(node, &block(0), Runner::new(Effort::new(self.budget, &|| node.check_cancelled()))))),
+            Rule::Program => Meaning::Program(Box::new(semantics.conclude(
+                node,
+                &block(0),
+                Runner::new(Effort::new(self.budget, &|| node.check_cancelled())),
+            ))),
             Rule::Block => {
                 let parts: Vec<_> = node.children().map(Meaning::statement).collect();
                 Statement(Summary::sequence(parts.iter().map(|part| &**part), live))
             }
             Rule::Call => Statement(semantics.call(node, node.word(0), None).into()),
-            Rule::AssignCall => Statement(semantics.call(node, node.child(0).name(), Some((node.word(0), Some(named()).filter(|&var| live(var))))).into()),
+            Rule::AssignCall => Statement(
+                semantics
+                    .call(node, node.child(0).name(), Some((node.word(0), Some(named()).filter(|&var| live(var)))))
+                    .into(),
+            ),
             Rule::Assign => Statement(test().assigned_to(named(), live)),
             Rule::If => Statement(Summary::branch(&test(), [&block(2), &block(1)], live)),
             Rule::While => Statement(Loop::new(&test(), &block(1), semantics.loop_bound(), live).into_summary()),
-            Rule::Assert => Statement(Summary::branch(&test(), [&Table::stopping(semantics.false_assertion()).into(), &Summary::default()], live)),
+            Rule::Assert => Statement(Summary::branch(
+                &test(),
+                [&Table::stopping(semantics.false_assertion()).into(), &Summary::default()],
+                live,
+            )),
             Rule::Skip | Rule::Unknown => Statement(Summary::default()),
             Rule::Name => Meaning::Name(node.word(0).into()),
-            Rule::Binary(operator) => Test(node.children().skip(1).fold(test().into_owned(), |left, right| left.combine(operator, &right.condition()))),
+            Rule::Binary(operator) => Test(
+                node.children()
+                    .skip(1)
+                    .fold(test().into_owned(), |left, right| left.combine(operator, &right.condition())),
+            ),
             Rule::Not => Test(test().negated()),
             Rule::Group => Test(test().into_owned()),
             Rule::Literal(value) => Test(Condition::constant(value)),
-            Rule::Variable => Test(node.context().constant(named()).map_or_else(|| Condition::variable(named()), Condition::constant)),
+            Rule::Variable => {
+                Test(node.context().constant(named()).map_or_else(|| Condition::variable(named()), Condition::constant))
+            }
             Rule::Chance => chance(Chance::Named("*")),
             Rule::NamedChance => chance(Chance::Named(node.child(0).name())),
             Rule::WeightedChance => chance(Chance::Weighted(node.word(0))),

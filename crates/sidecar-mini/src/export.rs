@@ -29,13 +29,16 @@ pub fn to_prism(evaluator: Evaluator<'_>, config: &Config) -> Result<String, Loa
     let (lint, program) = checked(evaluator, config)?;
     LoadError::unless_empty(missing_numbers(&lint, config))?;
     let graph = Graph::new(evaluator, &program, [" & ", " | ", " = "]);
-    let initial: Vec<_> = graph.unassigned().filter_map(|var| Some((var, config.initial(&name_of(evaluator, var)?)?))).collect();
+    let initial: Vec<_> =
+        graph.unassigned().filter_map(|var| Some((var, config.initial(&name_of(evaluator, var)?)?))).collect();
     if initial.len() < graph.unassigned().count() {
         // The others start false, which is only right if it makes no difference.
         let mut options = Options::default();
         options.only = Some(Analysis::Reliability);
         let diagnostics = verify(evaluator, config, &options).diagnostics;
-        LoadError::unless_empty(diagnostics.into_iter().filter(|diagnostic| diagnostic.severity >= Severity::Error).collect())?;
+        LoadError::unless_empty(
+            diagnostics.into_iter().filter(|diagnostic| diagnostic.severity >= Severity::Error).collect(),
+        )?;
     }
     Ok(Prism { graph, config, initial }.to_string())
 }
@@ -47,22 +50,37 @@ pub fn to_prism(evaluator: Evaluator<'_>, config: &Config) -> Result<String, Loa
 /// If the program has an error, or `property` does not pick one.
 pub fn to_promela(evaluator: Evaluator<'_>, config: &Config, property: Option<&str>) -> Result<String, LoadError> {
     let (lint, program) = checked(evaluator, config)?;
-    let names: Vec<&str> = config.properties().iter().map(|property| property.name()).chain(lint.value().has_assert.then_some(ASSERTIONS)).collect();
+    let names: Vec<&str> = config
+        .properties()
+        .iter()
+        .map(|property| property.name())
+        .chain(lint.value().has_assert.then_some(ASSERTIONS))
+        .collect();
     let name = match (property, &names[..]) {
         (Some(name), _) if name == ASSERTIONS || names.contains(&name) => name,
         (None, []) => ASSERTIONS,
         (None, [only]) => only,
         _ => {
-            let message = property.map_or("there are several properties".to_owned(), |name| format!("there is no property {}", quoted(name)));
+            let message = property.map_or("there are several properties".to_owned(), |name| {
+                format!("there is no property {}", quoted(name))
+            });
             let known: Vec<String> = names.iter().map(|name| quoted(name)).collect();
-            let help = if known.is_empty() { "none is configured".to_owned() } else { format!("pass `--property` with {}", series(&known, "or")) };
+            let help = if known.is_empty() {
+                "none is configured".to_owned()
+            } else {
+                format!("pass `--property` with {}", series(&known, "or"))
+            };
             return Err(Diagnostic::error(message, TextRange::default()).with_help(help).into());
         }
     };
-    Ok(Promela { graph: Graph::new(evaluator, &program, [" && ", " || ", " == "]), property: config.property(name) }.to_string())
+    Ok(Promela { graph: Graph::new(evaluator, &program, [" && ", " || ", " == "]), property: config.property(name) }
+        .to_string())
 }
 
-fn checked<'a>(evaluator: Evaluator<'a>, config: &Config) -> Result<(Attributed<'a, Lint>, Attributed<'a, Uses>), LoadError> {
+fn checked<'a>(
+    evaluator: Evaluator<'a>,
+    config: &Config,
+) -> Result<(Attributed<'a, Lint>, Attributed<'a, Uses>), LoadError> {
     LoadError::unless_empty(evaluator.tree().errors().to_vec())?;
     let roots = evaluator.root(&Lint(Model::Exact)).zip(evaluator.root(&Uses));
     let (lint, program) = roots.ok_or_else(|| Diagnostic::error("there is no program", TextRange::default()))?;

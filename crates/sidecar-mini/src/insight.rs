@@ -24,13 +24,18 @@ use crate::{
 /// # Errors
 ///
 /// If that is past the budget, or depends on how an unset variable starts.
-pub fn failure_sites(evaluator: Evaluator<'_>, config: &Config, options: &Options) -> Result<Vec<FailureSite>, Diagnostic> {
+pub fn failure_sites(
+    evaluator: Evaluator<'_>,
+    config: &Config,
+    options: &Options,
+) -> Result<Vec<FailureSite>, Diagnostic> {
     let sites = |unset| survey(evaluator, config, options, None, unset).map(|findings| findings.sites);
     let found = sites(Probability::ZERO)?;
     // The total does not depend on an unset variable, but how it is shared out may.
     if let Some(var) = unset_variables(evaluator, config).into_iter().next() {
         let other = sites(Probability::from_odds(1.0, 2.0))?;
-        let agrees = found.len() == other.len() && found.iter().zip(&other).all(|(left, right)| is_close(left.probability, right.probability));
+        let agrees = found.len() == other.len()
+            && found.iter().zip(&other).all(|(left, right)| is_close(left.probability, right.probability));
         if let Some(error) = unset_variable(evaluator, var.1, "where runs fail may depend").filter(|_| !agrees) {
             return Err(error);
         }
@@ -41,13 +46,22 @@ pub fn failure_sites(evaluator: Evaluator<'_>, config: &Config, options: &Option
 /// The blocks that overlap `range`, outermost first, with their exact reliability.
 /// Only meaningful if [`verify`](crate::verify) gave a reliability. Blocks that are not certain are left out.
 pub fn blocks(evaluator: Evaluator<'_>, config: &Config, options: &Options, range: TextRange) -> Vec<Block> {
-    let blocks = |unset| survey(evaluator, config, options, Some(range), unset).map(|findings| findings.blocks).unwrap_or_default();
+    let blocks = |unset| {
+        survey(evaluator, config, options, Some(range), unset).map(|findings| findings.blocks).unwrap_or_default()
+    };
     let found = blocks(Probability::ZERO);
     if unset_variables(evaluator, config).is_empty() {
         return found;
     }
-    let agree = |left: &Block, right: &Block| left.reliability.zip(right.reliability).map_or(left == right, |(left, right)| is_close(left, right));
-    found.into_iter().zip(blocks(Probability::from_odds(1.0, 2.0))).filter(|(left, right)| agree(left, right)).map(|(block, _)| block).collect()
+    let agree = |left: &Block, right: &Block| {
+        left.reliability.zip(right.reliability).map_or(left == right, |(left, right)| is_close(left, right))
+    };
+    found
+        .into_iter()
+        .zip(blocks(Probability::from_odds(1.0, 2.0)))
+        .filter(|(left, right)| agree(left, right))
+        .map(|(block, _)| block)
+        .collect()
 }
 
 /// The functions, choices and unassigned variables of a program.
@@ -68,7 +82,11 @@ pub fn inventory(evaluator: Evaluator<'_>) -> Inventory {
 /// Those that may be read before they are assigned and are missing from `[initial]`, by name.
 fn unset_variables(evaluator: Evaluator<'_>, config: &Config) -> Vec<(String, Var)> {
     let reads = evaluator.root(&Uses).map(|root| root.value().reads.clone()).unwrap_or_default();
-    let mut unset: Vec<(String, Var)> = reads.iter().filter_map(|var| Some((name_of(evaluator, var)?, var))).filter(|(name, _)| config.initial(name).is_none()).collect();
+    let mut unset: Vec<(String, Var)> = reads
+        .iter()
+        .filter_map(|var| Some((name_of(evaluator, var)?, var)))
+        .filter(|(name, _)| config.initial(name).is_none())
+        .collect();
     unset.sort();
     unset
 }
@@ -79,8 +97,17 @@ struct Findings {
     blocks: Vec<Block>,
 }
 
-fn survey(evaluator: Evaluator<'_>, config: &Config, options: &Options, window: Option<TextRange>, unset: Probability) -> Result<Findings, Diagnostic> {
-    let Some((meaning, usage)) = evaluator.root(&Behaviour::new(Exact, options.budget)).zip(evaluator.root(&Uses)) else { return Ok(Findings::default()) };
+fn survey(
+    evaluator: Evaluator<'_>,
+    config: &Config,
+    options: &Options,
+    window: Option<TextRange>,
+    unset: Probability,
+) -> Result<Findings, Diagnostic> {
+    let Some((meaning, usage)) = evaluator.root(&Behaviour::new(Exact, options.budget)).zip(evaluator.root(&Uses))
+    else {
+        return Ok(Findings::default());
+    };
     let start = configured_start(evaluator, config, usage.value().reads.iter(), unset);
     let check_cancelled = || evaluator.check_cancelled();
     let effort = Effort::new(options.budget, &check_cancelled);
@@ -98,7 +125,12 @@ struct Phrase<'a> {
 
 impl Phrase<'_> {
     fn parts(&self) -> Vec<Self> {
-        self.meaning.parts().into_iter().zip(self.usage.parts()).map(|(meaning, usage)| Self { meaning, usage }).collect()
+        self.meaning
+            .parts()
+            .into_iter()
+            .zip(self.usage.parts())
+            .map(|(meaning, usage)| Self { meaning, usage })
+            .collect()
     }
 
     fn reads(&self) -> &VarSet {
@@ -126,10 +158,14 @@ impl Survey<'_> {
                 let parts = phrase.parts();
                 let condition = parts[0].meaning.value().condition();
                 if rule == Rule::While {
-                    let repeat = Loop::new(&condition, &parts[1].meaning.value().statement(), None, &|var| phrase.reads().contains(var));
+                    let repeat = Loop::new(&condition, &parts[1].meaning.value().statement(), None, &|var| {
+                        phrase.reads().contains(var)
+                    });
                     Runner::new(self.effort).visit_head(&repeat, &mut belief)?;
                 }
-                self.run(&condition.steps, &mut belief, &|var| var == condition.result || parts[1..].iter().any(|side| side.reads().contains(var)))?;
+                self.run(&condition.steps, &mut belief, &|var| {
+                    var == condition.result || parts[1..].iter().any(|side| side.reads().contains(var))
+                })?;
                 for ((side, value), keyword) in parts[1..].iter().zip([true, false]).zip(node.terminals().skip(1)) {
                     let mut entering = belief.clone();
                     entering.assume(condition.result, value);
@@ -140,9 +176,15 @@ impl Survey<'_> {
             rule => {
                 let mut after = belief.about(phrase.reads().iter());
                 self.run(&phrase.meaning.value().statement(), &mut after, &|_| false)?;
-                let culprit = if rule == Rule::Assert { Culprit::new(CulpritKind::Assertion, "assert") } else { Culprit::new(CulpritKind::Function, called_name(node)) };
+                let culprit = if rule == Rule::Assert {
+                    Culprit::new(CulpritKind::Assertion, "assert")
+                } else {
+                    Culprit::new(CulpritKind::Function, called_name(node))
+                };
                 let probability = after.stopped(Stop::Failed).0;
-                self.findings.sites.extend((probability > 0.0).then(|| FailureSite::new(node.range(), culprit, probability)));
+                self.findings
+                    .sites
+                    .extend((probability > 0.0).then(|| FailureSite::new(node.range(), culprit, probability)));
                 Ok(())
             }
         })
@@ -188,17 +230,27 @@ impl Survey<'_> {
     fn is_wanted(&self, phrase: &Phrase<'_>) -> bool {
         let node = phrase.meaning.node();
         match self.window {
-            Some(window) => window.intersect(node.range()).is_some() && matches!(Rule::at(node), Rule::Block | Rule::If | Rule::While),
+            Some(window) => {
+                window.intersect(node.range()).is_some()
+                    && matches!(Rule::at(node), Rule::Block | Rule::If | Rule::While)
+            }
             None => phrase.meaning.value().statement().effects().fails,
         }
     }
 
     fn keep_only(&self, kept: &VarSet, belief: &mut Belief<Real>) -> Result<(), Entangled> {
         let mut effort = self.effort;
-        belief.keep_only(&|var| kept.contains(var), &mut effort).map_err(|cause| Entangled { cause, vars: kept.iter().collect() })
+        belief
+            .keep_only(&|var| kept.contains(var), &mut effort)
+            .map_err(|cause| Entangled { cause, vars: kept.iter().collect() })
     }
 
-    fn run(&self, summary: &Summary<Real>, belief: &mut Belief<Real>, live: &dyn Fn(Var) -> bool) -> Result<(), Entangled> {
+    fn run(
+        &self,
+        summary: &Summary<Real>,
+        belief: &mut Belief<Real>,
+        live: &dyn Fn(Var) -> bool,
+    ) -> Result<(), Entangled> {
         Runner::new(self.effort).run(summary, belief, live)
     }
 }

@@ -48,7 +48,9 @@ impl Needs {
         self.has_assert |= other.has_assert;
         self.watched.extend(other.watched.iter().cloned());
         for problem in &other.problems {
-            if !self.problems.contains(problem) && self.problems.iter().filter(|known| known.kind == problem.kind).count() < MAX_OF_A_KIND {
+            if !self.problems.contains(problem)
+                && self.problems.iter().filter(|known| known.kind == problem.kind).count() < MAX_OF_A_KIND
+            {
                 self.problems.push(problem.clone());
             }
         }
@@ -80,7 +82,11 @@ impl Schema for Lint {
             Rule::Name => Needs { name: Some(node.word(0).into()), ..Needs::default() },
             Rule::Chance => choice("*"),
             Rule::NamedChance => choice(inner_name()),
-            Rule::WeightedChance => Needs::default().lacking(node.word(0).parse::<Probability>().is_err(), Kind::BadProbability, node.word(0)),
+            Rule::WeightedChance => Needs::default().lacking(
+                node.word(0).parse::<Probability>().is_err(),
+                Kind::BadProbability,
+                node.word(0),
+            ),
             Rule::Unknown => Needs::default().lacking(true, Kind::UnknownRule, node.label()),
             rule => node.children().fold(Needs { has_assert: rule == Rule::Assert, ..Needs::default() }, Needs::and),
         }
@@ -102,12 +108,18 @@ impl Problem {
         match self.kind {
             Kind::NoSuccess => config.missing_function_number(subject, "success", place),
             Kind::NoReturnsTrue => config.missing_function_number(subject, "returns_true", place),
-            Kind::NoChoice => Diagnostic::error(format!("no probability is configured for the choice {}", quoted(subject)), place)
-                .with_help(format!("add `\"{subject}\" = 0.5` under [choices], or write the probability in place: `*(0.5)`"))
-                .with_suggestion(subject, config.choice_names()),
+            Kind::NoChoice => {
+                Diagnostic::error(format!("no probability is configured for the choice {}", quoted(subject)), place)
+                    .with_help(format!(
+                        "add `\"{subject}\" = 0.5` under [choices], or write the probability in place: `*(0.5)`"
+                    ))
+                    .with_suggestion(subject, config.choice_names())
+            }
             Kind::Misspelt => config.misspelling(subject, place),
             Kind::BadProbability => Diagnostic::error(subject.parse::<Probability>().err().unwrap_or_default(), place),
-            Kind::UnknownRule => Diagnostic::error(format!("Mini's analyses do not know the grammar rule {}", quoted(subject)), place),
+            Kind::UnknownRule => {
+                Diagnostic::error(format!("Mini's analyses do not know the grammar rule {}", quoted(subject)), place)
+            }
         }
     }
 }

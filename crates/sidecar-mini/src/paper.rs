@@ -28,7 +28,11 @@ pub(crate) fn reliability(evaluator: Evaluator<'_>, config: &Config, report: &mu
     if gamma.is_endless() {
         let block = root.parts().pop()?;
         let initial = |var| Some((var, Formula::number(config.initial(&name_of(evaluator, var)?)?)));
-        warn_of_endless_loops(&block, &mut block.value().probability.variables().iter().filter_map(initial).collect(), report);
+        warn_of_endless_loops(
+            &block,
+            &mut block.value().probability.variables().iter().filter_map(initial).collect(),
+            report,
+        );
     }
     report.diagnostics.extend(result.unanswered(config));
     report.reliability = Some(result);
@@ -46,8 +50,13 @@ fn warn_of_endless_loops(phrase: &Attributed<'_, PaperReliability>, knowledge: &
     }
     let test = parts.first().and_then(|test| knowledge.refine(&test.value().probability).as_number());
     if Rule::at(phrase.node()) == Rule::While && test == Some(Probability::ONE) {
-        let warning = Diagnostic::warning("in the paper's model this condition stays true, so the loop has reliability 0", head(phrase.node()));
-        return report.diagnostics.push(warning.with_help("the exact model follows what the body does to the condition"));
+        let warning = Diagnostic::warning(
+            "in the paper's model this condition stays true, so the loop has reliability 0",
+            head(phrase.node()),
+        );
+        return report
+            .diagnostics
+            .push(warning.with_help("the exact model follows what the body does to the condition"));
     }
     for (side, taken_if) in parts.iter().skip(1).zip([Probability::ONE, Probability::ZERO]) {
         if test != Some(taken_if.complement()) {

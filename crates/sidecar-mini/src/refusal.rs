@@ -42,7 +42,9 @@ pub(crate) fn locate<S: Semantics, C: Surroundings + Clone>(
             let mut live = live_after.clone();
             live.extend(parts[index + 1..].iter().flat_map(|later| later.value().statement().inputs()));
             let before = (belief.clone(), runner.effort);
-            if let Err(found) = runner.run(&part.value().statement(), &mut belief, &|var| var.is_location() || live.contains(&var)) {
+            if let Err(found) =
+                runner.run(&part.value().statement(), &mut belief, &|var| var.is_location() || live.contains(&var))
+            {
                 (belief, runner.effort) = before;
                 (at, live_after) = (part.clone(), live);
                 culprits.vars = if found.vars.len() > 1 { found.vars } else { culprits.vars };
@@ -51,15 +53,34 @@ pub(crate) fn locate<S: Semantics, C: Surroundings + Clone>(
         }
         break;
     }
-    let place = if Rule::at(at.node()) == Rule::Block { at.node().children().next().map_or(at.node().range(), head) } else { head(at.node()) };
+    let place = if Rule::at(at.node()) == Rule::Block {
+        at.node().children().next().map_or(at.node().range(), head)
+    } else {
+        head(at.node())
+    };
     refusal(evaluator, &culprits, subject, place, budget)
 }
 
-pub(crate) fn refusal(evaluator: Evaluator<'_>, entangled: &Entangled, subject: &str, place: TextRange, budget: Budget) -> Diagnostic {
+pub(crate) fn refusal(
+    evaluator: Evaluator<'_>,
+    entangled: &Entangled,
+    subject: &str,
+    place: TextRange,
+    budget: Budget,
+) -> Diagnostic {
     let mut names: Vec<String> = entangled.vars.iter().filter_map(|&var| name_of(evaluator, var)).collect();
     names.sort_by(|left, right| (left.len(), left).cmp(&(right.len(), right)));
     let hidden = names.len().saturating_sub(MAX_NAMED);
-    let shown: Vec<String> = names.iter().take(MAX_NAMED).map(|name| quoted(name)).chain((hidden > 0).then(|| format!("{hidden} more"))).collect();
-    let cause = if shown.is_empty() { String::new() } else { format!(": {} must be tracked together here", series(&shown, "and")) };
+    let shown: Vec<String> = names
+        .iter()
+        .take(MAX_NAMED)
+        .map(|name| quoted(name))
+        .chain((hidden > 0).then(|| format!("{hidden} more")))
+        .collect();
+    let cause = if shown.is_empty() {
+        String::new()
+    } else {
+        format!(": {} must be tracked together here", series(&shown, "and"))
+    };
     entangled.cause.diagnostic(subject, budget, &cause, place)
 }

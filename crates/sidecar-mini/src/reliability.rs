@@ -31,14 +31,22 @@ impl Semantics for Exact {
     type Weight = Real;
     type Conclusion = Conclusion;
 
-    fn call<V, C>(&self, node: &Production<'_, V, C>, function: &str, target: Option<(&str, Option<Var>)>) -> Table<Real> {
+    fn call<V, C>(
+        &self,
+        node: &Production<'_, V, C>,
+        function: &str,
+        target: Option<(&str, Option<Var>)>,
+    ) -> Table<Real> {
         let target = target.and_then(|(_, var)| var);
         let numbers = node.setting(NumbersOf { function: function.into(), is_result_read: target.is_some() });
         let [failure, success] = weights(numbers.success);
         Table::new(Vars::new(), target.into_iter().collect(), numbers.costs.len(), |_, mut row| {
             row.stop(Stop::Failed, failure);
             row.tally[Stop::COUNT..].copy_from_slice(&numbers.costs);
-            row.targets.iter_mut().zip(weights(numbers.returns_true)).for_each(|(target, result)| *target = success.times(result));
+            row.targets
+                .iter_mut()
+                .zip(weights(numbers.returns_true))
+                .for_each(|(target, result)| *target = success.times(result));
         })
     }
 
@@ -54,7 +62,12 @@ impl Semantics for Exact {
         None
     }
 
-    fn conclude<V, C>(&self, node: &Production<'_, V, C>, body: &Summary<Real>, mut runner: Runner<'_, Real>) -> Result<Conclusion, Entangled> {
+    fn conclude<V, C>(
+        &self,
+        node: &Production<'_, V, C>,
+        body: &Summary<Real>,
+        mut runner: Runner<'_, Real>,
+    ) -> Result<Conclusion, Entangled> {
         let (mut start, mut unset) = (Belief::new(), Vars::new());
         for var in body.inputs() {
             match var.symbol().and_then(|symbol| node.setting(InitialOf(node.name(symbol)))) {
@@ -65,10 +78,18 @@ impl Semantics for Exact {
         // Runs with the unset variables at the places that `is_true` picks set to true.
         let mut outcome = |is_true: &dyn Fn(usize) -> bool| {
             let mut belief = start.clone();
-            unset.iter().enumerate().for_each(|(place, &var)| belief.introduce(var, weights(Probability::from(is_true(place)))));
+            unset
+                .iter()
+                .enumerate()
+                .for_each(|(place, &var)| belief.introduce(var, weights(Probability::from(is_true(place)))));
             runner.run(body, &mut belief, &|_| false)?;
             let costs = belief.tally[Stop::COUNT..].to_vec();
-            Ok(Outcome { success: belief.mass, failure: belief.stopped(Stop::Failed), divergence: belief.stopped(Stop::Stuck), costs })
+            Ok(Outcome {
+                success: belief.mass,
+                failure: belief.stopped(Stop::Failed),
+                divergence: belief.stopped(Stop::Stuck),
+                costs,
+            })
         };
         let is_exhaustive = unset.len() <= MAX_ENUMERATED;
         let tried = unset.len().min(MAX_ENUMERATED);
@@ -82,7 +103,9 @@ impl Semantics for Exact {
         } else {
             let all_true = outcome(&|_| true)?;
             for (flipped, &var) in unset.iter().enumerate().take(tried) {
-                if !is_same(&base, &outcome(&|place| place == flipped)?) || !is_same(&all_true, &outcome(&|place| place != flipped)?) {
+                if !is_same(&base, &outcome(&|place| place == flipped)?)
+                    || !is_same(&all_true, &outcome(&|place| place != flipped)?)
+                {
                     deciding.push(var);
                 }
             }
@@ -101,6 +124,10 @@ pub(crate) fn is_close(left: f64, right: f64) -> bool {
 
 fn is_same(left: &Outcome, right: &Outcome) -> bool {
     let cost = |outcome: &Outcome, index: usize| outcome.costs.get(index).map_or(0.0, |cost| cost.0);
-    let costs_agree = (0..left.costs.len().max(right.costs.len())).all(|index| is_close(cost(left, index), cost(right, index)));
-    is_close(left.success.0, right.success.0) && is_close(left.failure.0, right.failure.0) && is_close(left.divergence.0, right.divergence.0) && (costs_agree || left.divergence.0 > 0.0)
+    let costs_agree =
+        (0..left.costs.len().max(right.costs.len())).all(|index| is_close(cost(left, index), cost(right, index)));
+    is_close(left.success.0, right.success.0)
+        && is_close(left.failure.0, right.failure.0)
+        && is_close(left.divergence.0, right.divergence.0)
+        && (costs_agree || left.divergence.0 > 0.0)
 }

@@ -26,8 +26,17 @@ impl Semantics for Safety {
     type Weight = bool;
     type Conclusion = Holds;
 
-    fn call<V, C>(&self, node: &Production<'_, V, C>, function: &str, target: Option<(&str, Option<Var>)>) -> Table<bool> {
-        let question = MovesOf { property: self.property.clone(), function: function.into(), target: target.map(|(name, _)| name.into()) };
+    fn call<V, C>(
+        &self,
+        node: &Production<'_, V, C>,
+        function: &str,
+        target: Option<(&str, Option<Var>)>,
+    ) -> Table<bool> {
+        let question = MovesOf {
+            property: self.property.clone(),
+            function: function.into(),
+            target: target.map(|(name, _)| name.into()),
+        };
         let moves = node.setting(question);
         let result = target.and_then(|(_, var)| var);
         let location = moves.as_ref().map(|moves| Var::location_bits(moves.location_count())).unwrap_or_default();
@@ -54,7 +63,12 @@ impl Semantics for Safety {
         self.unroll
     }
 
-    fn conclude<V, C>(&self, node: &Production<'_, V, C>, body: &Summary<bool>, mut runner: Runner<'_, bool>) -> Result<Holds, Entangled> {
+    fn conclude<V, C>(
+        &self,
+        node: &Production<'_, V, C>,
+        body: &Summary<bool>,
+        mut runner: Runner<'_, bool>,
+    ) -> Result<Holds, Entangled> {
         let whole = Summary::sequence([body, &ending(&node.setting(EndingsOf(self.property.clone())))], &|_| false);
         let mut belief = any_start(whole.inputs());
         runner.run(&whole, &mut belief, &|_| false)?;
@@ -71,9 +85,11 @@ pub(crate) fn any_start(vars: impl IntoIterator<Item = Var>) -> Belief<bool> {
 
 /// What `end` does, given whether a run may end at each location.
 pub(crate) fn ending(may_end: &[bool]) -> Summary<bool> {
-    let check = Table::new(Var::location_bits(may_end.len()), Vars::new(), 0, |location, mut row| match may_end.get(location) {
-        Some(false) => row.stop(Stop::Failed, true),
-        _ => row.reach(0, true),
+    let check = Table::new(Var::location_bits(may_end.len()), Vars::new(), 0, |location, mut row| {
+        match may_end.get(location) {
+            Some(false) => row.stop(Stop::Failed, true),
+            _ => row.reach(0, true),
+        }
     });
     check.into()
 }

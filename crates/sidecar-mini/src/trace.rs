@@ -8,7 +8,9 @@ use std::{cell::RefCell, collections::BTreeMap, sync::Arc};
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use sidecar_attributes::{Attributed, Evaluator, Setting};
-use sidecar_model::{Config, Counterexample, Effort, Location, MAX_TRACE_STEPS, Options, Property, Step, StepKind, Violation};
+use sidecar_model::{
+    Config, Counterexample, Effort, Location, MAX_TRACE_STEPS, Options, Property, Step, StepKind, Violation,
+};
 use sidecar_syntax::{Node, TextRange};
 
 use crate::{
@@ -30,7 +32,12 @@ enum Goal {
 }
 
 /// A short run that violates `property`. `None` if it holds, or if the run is too long to give.
-pub fn counterexample(evaluator: Evaluator<'_>, config: &Config, options: &Options, property: &str) -> Option<Counterexample> {
+pub fn counterexample(
+    evaluator: Evaluator<'_>,
+    config: &Config,
+    options: &Options,
+    property: &str,
+) -> Option<Counterexample> {
     let safety = Safety { property: property.into(), unroll: options.unroll };
     let may_end = EndingsOf(safety.property.clone()).read(config);
     let root = evaluator.root(&Behaviour::new(safety, options.budget))?;
@@ -119,7 +126,10 @@ impl Tracer<'_> {
         let mut summaries: Vec<&Summary<bool>> = owned.iter().map(|summary| &**summary).collect();
         for (index, part) in parts.iter().enumerate() {
             // Aiming at the earliest part that can fail keeps the run short.
-            while matches!(goal, Goal::Violate) && summaries.len() > index + 1 && self.achieves(Belief::new(), &summaries[index..summaries.len() - 1], goal)? {
+            while matches!(goal, Goal::Violate)
+                && summaries.len() > index + 1
+                && self.achieves(Belief::new(), &summaries[index..summaries.len() - 1], goal)?
+            {
                 summaries.pop();
             }
             if summaries.len() == index + 1 {
@@ -137,13 +147,17 @@ impl Tracer<'_> {
         let next = |result: bool| moves.as_ref().map_or(Some(from), |moves| moves.get(from, result));
         let bits = Var::location_bits(self.property.map_or(0, |property| property.locations().len()));
         let result = [true, false].into_iter().find(|&result| match (goal, next(result)) {
-            (Goal::Reach(_), Some(to)) => var.is_none_or(|var| goal.allows(var, result)) && bits.iter().all(|&bit| goal.allows(bit, bit.bit_of(to))),
+            (Goal::Reach(_), Some(to)) => {
+                var.is_none_or(|var| goal.allows(var, result))
+                    && bits.iter().all(|&bit| goal.allows(bit, bit.bit_of(to)))
+            }
             (Goal::Violate, None) => true,
             _ => false,
         })?;
         let matters = var.is_some() || moves.as_ref().is_some_and(|moves| moves.tells_results_apart(from));
         let watcher = self.property.filter(|_| moves.is_some());
-        self.record(StepKind::Call, node.range(), matters.then_some(result))?.location = watcher.map(|property| property.location_name(next(result)).into());
+        self.record(StepKind::Call, node.range(), matters.then_some(result))?.location =
+            watcher.map(|property| property.location_name(next(result)).into());
         var.into_iter().for_each(|var| self.assign(var, result));
         match next(result) {
             Some(to) => self.location = to,
@@ -157,7 +171,12 @@ impl Tracer<'_> {
         let side = |value: bool| parts.get(if value { 1 } else { 2 });
         let mut values: Vec<bool> = self.possible_values(&parts[0])?.collect();
         values.sort_by_key(|&value| side(value).map(|side| side.node().range().len()));
-        let first_works = values.len() == 1 || self.achieves(Belief::new(), &[&side(values[0]).map(|side| side.value().statement()).unwrap_or_default()], goal)?;
+        let first_works = values.len() == 1
+            || self.achieves(
+                Belief::new(),
+                &[&side(values[0]).map(|side| side.value().statement()).unwrap_or_default()],
+                goal,
+            )?;
         let value = *values.get(usize::from(!first_works))?;
         self.evaluate(StepKind::Branch, node, value)?;
         side(value).map_or(Some(()), |side| self.phrase(side, goal))
@@ -165,9 +184,13 @@ impl Tracer<'_> {
 
     /// Takes the fewest turns, found breadth first over the values at the loop's head.
     fn repeat(&mut self, node: Node<'_>, parts: &[Phrase<'_>], goal: &Goal) -> Option<()> {
-        let repeat = Loop::new(&parts[0].value().condition(), &parts[1].value().statement(), self.options.unroll, &|var| goal.wants(var).is_some());
+        let repeat =
+            Loop::new(&parts[0].value().condition(), &parts[1].value().statement(), self.options.unroll, &|var| {
+                goal.wants(var).is_some()
+            });
         let vars = &repeat.interface.inputs;
-        let values_in = |state: &Bits| -> Values { vars.iter().enumerate().map(|(place, &var)| (var, state.get(place))).collect() };
+        let values_in =
+            |state: &Bits| -> Values { vars.iter().enumerate().map(|(place, &var)| (var, state.get(place))).collect() };
         let mut start = Bits::zeros(vars.len());
         vars.iter().enumerate().for_each(|(place, &var)| start.set(place, self.value(var)));
         let mut parents: IndexMap<Bits, usize, FxBuildHasher> = [(start, 0)].into_iter().collect();
@@ -177,13 +200,16 @@ impl Tracer<'_> {
                 let Ok(turn) = runner.turn(&repeat, state) else { return Some(None) };
                 let is_goal = match goal {
                     Goal::Violate => turn.stopped(Stop::Failed),
-                    Goal::Reach(_) => turn.exit && values_in(state).into_iter().all(|(var, value)| goal.allows(var, value)),
+                    Goal::Reach(_) => {
+                        turn.exit && values_in(state).into_iter().all(|(var, value)| goal.allows(var, value))
+                    }
                 };
                 turn.next.into_iter().for_each(|(next, _)| _ = parents.entry(next).or_insert(index));
                 is_goal.then_some(Some(index))
             })?
         })?;
-        let path: Vec<usize> = std::iter::successors(Some(last), |&index| Some(parents[index])).take_while(|&index| index != 0).collect();
+        let path: Vec<usize> =
+            std::iter::successors(Some(last), |&index| Some(parents[index])).take_while(|&index| index != 0).collect();
         for &index in path.iter().rev() {
             self.evaluate(StepKind::Branch, node, true)?;
             self.phrase(&parts[1], &Goal::Reach(values_in(parents.get_index(index)?.0)))?;
@@ -260,7 +286,9 @@ impl Tracer<'_> {
     /// Records a statement that evaluates its condition, and the starting values that it reads.
     fn evaluate(&mut self, kind: StepKind, statement: Node<'_>, value: bool) -> Option<()> {
         if !self.unread.is_empty() {
-            for name in statement.parts().next()?.descendants().filter(|&node| Rule::at(node) == Rule::Variable).map(word) {
+            for name in
+                statement.parts().next()?.descendants().filter(|&node| Rule::at(node) == Rule::Variable).map(word)
+            {
                 let var = self.evaluator.symbol(name).into();
                 if self.unread.contains(var) {
                     self.initial.insert(name.to_owned(), self.value(var));
@@ -273,7 +301,10 @@ impl Tracer<'_> {
 
     fn record(&mut self, kind: StepKind, range: TextRange, value: Option<bool>) -> Option<&mut Step> {
         let source = self.evaluator.tree().text();
-        let text = self.texts.entry(range).or_insert_with(|| source.slice(range).split_whitespace().collect::<Vec<_>>().join(" ").into());
+        let text = self
+            .texts
+            .entry(range)
+            .or_insert_with(|| source.slice(range).split_whitespace().collect::<Vec<_>>().join(" ").into());
         let mut step = Step::new(kind, range, Arc::clone(text));
         step.value = value;
         (self.steps.len() < MAX_TRACE_STEPS).then(|| self.steps.push_mut(step))

@@ -53,7 +53,9 @@ impl Usage {
 
     fn assignment(var: Var, value: &Self) -> Self {
         let target = VarSet::single(var);
-        let leaves = Constants([false, true].map(|constant| if value.literal == Some(constant) { target.clone() } else { VarSet::EMPTY }));
+        let leaves = Constants(
+            [false, true].map(|constant| if value.literal == Some(constant) { target.clone() } else { VarSet::EMPTY }),
+        );
         Self { reads: value.reads.clone(), writes: target.clone(), kills: target, leaves, literal: None }
     }
 

@@ -68,7 +68,10 @@ impl From<Symbol> for Var {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum VarSet {
     /// The variables `64 * index + bit`. The empty set has both fields zero.
-    Word { index: u32, bits: u64 },
+    Word {
+        index: u32,
+        bits: u64,
+    },
     Fork(Arc<Fork>),
 }
 
@@ -129,7 +132,9 @@ impl VarSet {
                 }
             }
         });
-        words.flat_map(|(index, bits)| (0..64).filter(move |bit| bits >> bit & 1 == 1).map(move |bit| Var(64 * index + bit)))
+        words.flat_map(|(index, bits)| {
+            (0..64).filter(move |bit| bits >> bit & 1 == 1).map(move |bit| Var(64 * index + bit))
+        })
     }
 
     fn span(&self) -> (u32, u32) {
@@ -153,7 +158,13 @@ impl VarSet {
                 Operation::Intersection => Self::word(*index, bits & others),
                 Operation::Difference => Self::word(*index, bits & !others),
             },
-            (Self::Fork(left), Self::Fork(right), _) if Arc::ptr_eq(left, right) => if operation == Operation::Difference { Self::EMPTY } else { self.clone() },
+            (Self::Fork(left), Self::Fork(right), _) if Arc::ptr_eq(left, right) => {
+                if operation == Operation::Difference {
+                    Self::EMPTY
+                } else {
+                    self.clone()
+                }
+            }
             _ => {
                 let top = level.max(other_level);
                 Self::fork([0, 1].map(|half| self.half(top, half).merge(other.half(top, half), operation)))
@@ -181,7 +192,12 @@ impl VarSet {
             _ => {
                 let (low, high) = (halves[0].span().0, halves[1].span().0);
                 let level = u32::BITS - (low ^ high).leading_zeros();
-                Self::Fork(Arc::new(Fork { hash: FxBuildHasher.hash_one(&halves), first: low >> level << level, level, halves }))
+                Self::Fork(Arc::new(Fork {
+                    hash: FxBuildHasher.hash_one(&halves),
+                    first: low >> level << level,
+                    level,
+                    halves,
+                }))
             }
         }
     }
@@ -225,7 +241,8 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(1);
         for _ in 0..3000 {
             let range = 1 << random.u32(1..14);
-            let [left, right]: [BTreeSet<Var>; 2] = [(); 2].map(|()| (0..random.usize(..12)).map(|_| Var(random.u32(..range))).collect());
+            let [left, right]: [BTreeSet<Var>; 2] =
+                [(); 2].map(|()| (0..random.usize(..12)).map(|_| Var(random.u32(..range))).collect());
             let trie = |set: &BTreeSet<Var>| set.iter().copied().collect::<VarSet>();
             assert_eq!(trie(&left).union(&trie(&right)), trie(&(&left | &right)));
             assert_eq!(trie(&left).intersection(&trie(&right)), trie(&(&left & &right)));

@@ -20,7 +20,9 @@ use crate::{
 
 /// Verifies a Mini program. `config` must be the one that `evaluator` reads its settings from.
 pub fn verify(evaluator: Evaluator<'_>, config: &Config, options: &Options) -> Report {
-    let Some(lint) = evaluator.root(&Lint(options.model)) else { return Report::of_diagnostics(evaluator.tree().errors().to_vec()) };
+    let Some(lint) = evaluator.root(&Lint(options.model)) else {
+        return Report::of_diagnostics(evaluator.tree().errors().to_vec());
+    };
     let mut report = Report::of_diagnostics(flaws(&lint, config));
     if report.status() != Status::Holds {
         return report;
@@ -41,7 +43,12 @@ pub fn verify(evaluator: Evaluator<'_>, config: &Config, options: &Options) -> R
         for property in config.properties() {
             report.diagnostics.extend(property.vacuous_labels(|function| lint.value().watched.contains(function)));
         }
-        for name in config.properties().iter().map(|property| property.name()).chain(lint.value().has_assert.then_some(ASSERTIONS)) {
+        for name in config
+            .properties()
+            .iter()
+            .map(|property| property.name())
+            .chain(lint.value().has_assert.then_some(ASSERTIONS))
+        {
             match options.model {
                 Model::Paper => safety::<()>(evaluator, name, options, &mut report),
                 _ => safety::<Flow>(evaluator, name, options, &mut report),
@@ -53,13 +60,20 @@ pub fn verify(evaluator: Evaluator<'_>, config: &Config, options: &Options) -> R
 
 /// Errors that leave the program without a meaning.
 pub(crate) fn flaws(lint: &Attributed<'_, Lint>, config: &Config) -> Vec<Diagnostic> {
-    let flaws = lint.value().problems.iter().filter(|problem| matches!(problem.kind, Kind::BadProbability | Kind::UnknownRule));
-    let no_program = (Rule::at(lint.node()) != Rule::Program).then(|| Diagnostic::error("the grammar's top rule must be `program`", head(lint.node())));
+    let flaws =
+        lint.value().problems.iter().filter(|problem| matches!(problem.kind, Kind::BadProbability | Kind::UnknownRule));
+    let no_program = (Rule::at(lint.node()) != Rule::Program)
+        .then(|| Diagnostic::error("the grammar's top rule must be `program`", head(lint.node())));
     flaws.map(|problem| problem.diagnostic(lint, config)).chain(no_program).collect()
 }
 
 pub(crate) fn missing_numbers(lint: &Attributed<'_, Lint>, config: &Config) -> Vec<Diagnostic> {
-    lint.value().problems.iter().filter(|problem| problem.is_missing_number()).map(|problem| problem.diagnostic(lint, config)).collect()
+    lint.value()
+        .problems
+        .iter()
+        .filter(|problem| problem.is_missing_number())
+        .map(|problem| problem.diagnostic(lint, config))
+        .collect()
 }
 
 pub(crate) fn name_of(evaluator: Evaluator<'_>, var: Var) -> Option<String> {
@@ -67,7 +81,12 @@ pub(crate) fn name_of(evaluator: Evaluator<'_>, var: Var) -> Option<String> {
 }
 
 /// `vars` as `[initial]` starts them, or with probability `unset` where it does not say.
-pub(crate) fn configured_start(evaluator: Evaluator<'_>, config: &Config, vars: impl IntoIterator<Item = Var>, unset: Probability) -> Belief<sidecar_model::Real> {
+pub(crate) fn configured_start(
+    evaluator: Evaluator<'_>,
+    config: &Config,
+    vars: impl IntoIterator<Item = Var>,
+    unset: Probability,
+) -> Belief<sidecar_model::Real> {
     let mut belief = Belief::new();
     for var in vars {
         belief.introduce(var, weights(name_of(evaluator, var).and_then(|name| config.initial(&name)).unwrap_or(unset)));
@@ -79,13 +98,18 @@ pub(crate) fn configured_start(evaluator: Evaluator<'_>, config: &Config, vars: 
 pub(crate) fn unset_variable(evaluator: Evaluator<'_>, var: Var, claim: &str) -> Option<Diagnostic> {
     let name = name_of(evaluator, var)?;
     let place = first_read(evaluator.root(&Uses)?, var);
-    let error = Diagnostic::error(format!("{claim} on how {} starts, and [initial] does not say", quoted(&name)), place);
-    Some(error.with_help(format!("assign it first, or give the probability that it starts true under [initial]: `{name} = 0.5`")))
+    let error =
+        Diagnostic::error(format!("{claim} on how {} starts, and [initial] does not say", quoted(&name)), place);
+    Some(error.with_help(format!(
+        "assign it first, or give the probability that it starts true under [initial]: `{name} = 0.5`"
+    )))
 }
 
 fn exact_reliability(evaluator: Evaluator<'_>, config: &Config, options: &Options, report: &mut Report) -> Option<()> {
     let root = evaluator.root(&Behaviour::<Exact>::new(Exact, options.budget))?;
-    let unset = |vars: &[Var], claim: &str| config.missing_numbers(options, vars.iter().filter_map(|&var| unset_variable(evaluator, var, claim)).collect());
+    let unset = |vars: &[Var], claim: &str| {
+        config.missing_numbers(options, vars.iter().filter_map(|&var| unset_variable(evaluator, var, claim)).collect())
+    };
     match root.value().conclusion()? {
         Ok(Conclusion::Known(outcome)) => {
             report.reliability = Some(Reliability::exact(outcome, config, evaluator.tree().text().len()));
@@ -101,8 +125,14 @@ fn exact_reliability(evaluator: Evaluator<'_>, config: &Config, options: &Option
     Some(())
 }
 
-fn safety<C: Surroundings + Clone>(evaluator: Evaluator<'_>, name: &str, options: &Options, report: &mut Report) -> Option<()> {
-    let root = evaluator.root(&Behaviour::<Safety, C>::new(Safety { property: name.into(), unroll: options.unroll }, options.budget))?;
+fn safety<C: Surroundings + Clone>(
+    evaluator: Evaluator<'_>,
+    name: &str,
+    options: &Options,
+    report: &mut Report,
+) -> Option<()> {
+    let root = evaluator
+        .root(&Behaviour::<Safety, C>::new(Safety { property: name.into(), unroll: options.unroll }, options.budget))?;
     match root.value().conclusion()? {
         Ok(holds) => report.safety.push(Verdict::new(name, holds.0, options.unroll.is_some())),
         Err(entangled) => {

@@ -87,7 +87,8 @@ impl Config {
     /// The costs of one attempt of `function`, in the order of [`Self::cost_names`].
     /// Zeros at the end are left out, so a new cost changes only the functions that have it.
     pub fn costs(&self, function: &Function) -> Vec<Real> {
-        let mut costs: Vec<Real> = self.cost_names.iter().map(|name| function.costs.get(name).copied().unwrap_or_default()).collect();
+        let mut costs: Vec<Real> =
+            self.cost_names.iter().map(|name| function.costs.get(name).copied().unwrap_or_default()).collect();
         costs.truncate(costs.iter().rposition(|cost| cost.0 > 0.0).map_or(0, |last| last + 1));
         costs
     }
@@ -162,7 +163,11 @@ impl Config {
     pub fn missing_function_number(&self, function: &str, key: &str, place: TextRange) -> Diagnostic {
         let error = Diagnostic::error(format!("no `{key}` probability is configured for {}", quoted(function)), place)
             .with_help(format!("give `{key}` to {} under [functions], or set it under [defaults]", quoted(function)));
-        if self.functions.contains_key(function) { error } else { error.with_suggestion(function, self.function_names()) }
+        if self.functions.contains_key(function) {
+            error
+        } else {
+            error.with_suggestion(function, self.function_names())
+        }
     }
 
     /// The entry that was probably meant for `function`, which has none and so gets `[defaults]`.
@@ -171,14 +176,24 @@ impl Config {
     pub fn misspelt_entry(&self, function: &str) -> Option<&str> {
         const LEAST_LENGTH: usize = 5;
         let stem = |name: &str| name.replace(char::is_numeric, "");
-        let is_slip = |entry: &&str| entry.eq_ignore_ascii_case(function) || (function.len() >= LEAST_LENGTH && entry.len().abs_diff(function.len()) <= 1 && is_one_slip(&stem(entry), &stem(function)));
-        (!self.functions.contains_key(function)).then(|| closest(function, self.function_names().filter(is_slip))).flatten()
+        let is_slip = |entry: &&str| {
+            entry.eq_ignore_ascii_case(function)
+                || (function.len() >= LEAST_LENGTH
+                    && entry.len().abs_diff(function.len()) <= 1
+                    && is_one_slip(&stem(entry), &stem(function)))
+        };
+        (!self.functions.contains_key(function))
+            .then(|| closest(function, self.function_names().filter(is_slip)))
+            .flatten()
     }
 
     /// The warning for what [`Self::misspelt_entry`] found.
     pub fn misspelling(&self, function: &str, place: TextRange) -> Diagnostic {
-        Diagnostic::warning(format!("{} has no entry under [functions], so it gets the defaults", quoted(function)), place)
-            .with_suggestion(function, self.misspelt_entry(function))
+        Diagnostic::warning(
+            format!("{} has no entry under [functions], so it gets the defaults", quoted(function)),
+            place,
+        )
+        .with_suggestion(function, self.misspelt_entry(function))
     }
 }
 

@@ -1,6 +1,6 @@
 //! A run that violates a property.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::{collections::BTreeMap, fmt, sync::Arc};
 
 use text_size::TextRange;
 
@@ -59,6 +59,23 @@ impl Step {
     pub fn new(kind: StepKind, range: TextRange, text: Arc<str>) -> Self {
         Self { kind, range, text, value: None, detail: None, location: None }
     }
+
+    /// The value and the detail, in words.
+    pub fn result(&self) -> Option<String> {
+        match (self.value, &self.detail) {
+            (Some(value), Some(detail)) => Some(format!("{value} ({detail})")),
+            (value, detail) => value.map(|value| value.to_string()).or(detail.as_deref().map(str::to_owned)),
+        }
+    }
+}
+
+/// The text, what came of it, and where the automaton is.
+impl fmt::Display for Step {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.text)?;
+        self.result().iter().try_for_each(|result| write!(f, " → {result}"))?;
+        self.location.iter().try_for_each(|location| write!(f, "  [{location}]"))
+    }
 }
 
 /// How a run goes wrong.
@@ -94,6 +111,12 @@ impl Counterexample {
     /// The offending statement.
     pub fn place(&self) -> TextRange {
         self.steps.last().map(|step| step.range).unwrap_or_default()
+    }
+
+    /// The starting values in words, if the run relies on any.
+    pub fn start(&self) -> Option<String> {
+        let values: Vec<String> = self.initial.iter().map(|(name, value)| format!("{name} = {value}")).collect();
+        (!values.is_empty()).then(|| format!("starting with {}", values.join(", ")))
     }
 
     /// What is wrong there, in words.

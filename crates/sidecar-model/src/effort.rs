@@ -34,8 +34,12 @@ impl Exhausted {
     /// The error for `subject`, with `detail` after the word on the budget.
     pub fn diagnostic(self, subject: &str, budget: Budget, detail: &str, place: TextRange) -> Diagnostic {
         match self {
-            Self::Precision => Diagnostic::limit(format!("{subject} cannot be exact: a loop here is left with a probability below {LEAST_REPORTED:e}"), place),
-            Self::Budget => Diagnostic::limit(format!("{subject} is past the budget of {}{detail}", budget.0), place).with_help("raise it with `--budget`"),
+            Self::Precision => Diagnostic::limit(
+                format!("{subject} cannot be exact: a loop here is left with a probability below {LEAST_REPORTED:e}"),
+                place,
+            ),
+            Self::Budget => Diagnostic::limit(format!("{subject} is past the budget of {}{detail}", budget.0), place)
+                .with_help("raise it with `--budget`"),
         }
     }
 }

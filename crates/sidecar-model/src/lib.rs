@@ -26,7 +26,7 @@ pub use crate::{
     counterexample::{Counterexample, MAX_TRACE_STEPS, Step, StepKind, Violation},
     effort::{Budget, Effort, Exhausted},
     insight::{Block, Culprit, CulpritKind, FailureSite, Inventory},
-    number::{Probability, Real, TINY, rounded, times},
+    number::{Probability, Real, TINY, readable, rounded, times},
     options::{Analysis, Model, Options},
     property::{ASSERTIONS, Location, Moves, Property},
     reliability::{Outcome, Reliability, Requirement},

@@ -88,7 +88,8 @@ impl Chain {
         }
         let mut entries: usize = self.rows.iter().map(Vec::len).sum();
         let mut is_gone = vec![false; count];
-        let mut queue: BinaryHeap<_> = (0..count).map(|state| Reverse((sources[state].len() * self.rows[state].len(), state))).collect();
+        let mut queue: BinaryHeap<_> =
+            (0..count).map(|state| Reverse((sources[state].len() * self.rows[state].len(), state))).collect();
         let mut pivots = Vec::with_capacity(count);
         while let Some(Reverse((expected_fill, state))) = queue.pop() {
             sources[state].retain(|&source| !is_gone[source]);
@@ -167,7 +168,10 @@ impl Solution {
 
     /// The work that one call of [`Self::visits`] does.
     pub fn size(&self) -> usize {
-        self.pivots.iter().map(|pivot| 1 + (pivot.outgoing.len() + pivot.incoming.len()) / MERGED_ENTRIES_PER_UNIT).sum()
+        self.pivots
+            .iter()
+            .map(|pivot| 1 + (pivot.outgoing.len() + pivot.incoming.len()) / MERGED_ENTRIES_PER_UNIT)
+            .sum()
     }
 }
 

@@ -25,6 +25,16 @@ pub fn rounded(number: f64) -> f64 {
     if number < LEAST_REPORTED { 0.0 } else { format!("{number:.14e}").parse().unwrap_or(number) }
 }
 
+/// A result for people to read: to 10 significant digits, but never 1 unless it is 1.
+pub fn readable(number: f64) -> String {
+    let short: f64 = format!("{number:.9e}").parse().unwrap_or(number);
+    match if short == 1.0 { rounded(number) } else { short } {
+        f64::INFINITY => "infinite".to_owned(),
+        shown if shown != 0.0 && !(1e-4..1e12).contains(&shown.abs()) => format!("{shown:e}"),
+        shown => shown.to_string(),
+    }
+}
+
 /// An `f64` that compares and hashes by its bits, as attributes must.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Real(pub f64);
@@ -102,13 +112,18 @@ impl FromStr for Probability {
         }
         let trailing_zeros = digits.len() - digits.trim_end_matches('0').len();
         let places = fraction.len() as i64 - trailing_zeros as i64 - exponent.parse::<i64>().map_err(|_| outside())?;
-        let Some(leading_zeros) = usize::try_from(places).ok().and_then(|places| places.checked_sub(significant.len())) else {
+        let Some(leading_zeros) = usize::try_from(places).ok().and_then(|places| places.checked_sub(significant.len()))
+        else {
             return if significant == "1" { Ok(Self::ONE) } else { Err(outside()) };
         };
         // Nines' complement, plus one in the last place, which is not a zero and so cannot carry.
         let last = significant.len() - 1;
-        let flipped = significant.bytes().enumerate().map(|(place, digit)| char::from(b'9' - digit + b'0' + u8::from(place == last)));
-        let no: f64 = format!("0.{}{}", "9".repeat(leading_zeros), flipped.collect::<String>()).parse().map_err(|_| outside())?;
+        let flipped = significant
+            .bytes()
+            .enumerate()
+            .map(|(place, digit)| char::from(b'9' - digit + b'0' + u8::from(place == last)));
+        let no: f64 =
+            format!("0.{}{}", "9".repeat(leading_zeros), flipped.collect::<String>()).parse().map_err(|_| outside())?;
         if no < TINY { Err(too_fine()) } else { Ok(Self { yes: Real(yes), no: Real(no) }) }
     }
 }
@@ -119,20 +134,35 @@ mod tests {
 
     #[test]
     fn complements_are_taken_in_decimal() {
-        for (text, complement) in [("0.999999999999", 1e-12), ("0.97", 0.03), ("1", 0.0), ("0", 1.0), ("10e-1", 0.0), ("2.5e-3", 0.9975), (".50", 0.5), ("0.99999999999999999999", 1e-20), ("-0.0", 1.0)] {
+        for (text, complement) in [
+            ("0.999999999999", 1e-12),
+            ("0.97", 0.03),
+            ("1", 0.0),
+            ("0", 1.0),
+            ("10e-1", 0.0),
+            ("2.5e-3", 0.9975),
+            (".50", 0.5),
+            ("0.99999999999999999999", 1e-20),
+            ("-0.0", 1.0),
+        ] {
             assert_eq!(text.parse::<Probability>().unwrap().complement().get(), complement, "{text}");
         }
     }
 
     #[test]
     fn numbers_outside_the_range_are_refused() {
-        for text in ["1.00000000000000000001", "-0.1", "2", "nan", "inf", "1e-400", "-1e-400", "1e999999999999999999999", ""] {
+        for text in
+            ["1.00000000000000000001", "-0.1", "2", "nan", "inf", "1e-400", "-1e-400", "1e999999999999999999999", ""]
+        {
             assert!(text.parse::<Probability>().is_err(), "{text}");
         }
     }
 
     #[test]
     fn a_product_of_possible_events_stays_possible() {
-        assert_eq!((times(1e-200, 1e-200), times(0.0, 0.5), times(0.5, 0.5), times(f64::INFINITY, 0.0)), (TINY, 0.0, 0.25, 0.0));
+        assert_eq!(
+            (times(1e-200, 1e-200), times(0.0, 0.5), times(0.5, 0.5), times(f64::INFINITY, 0.0)),
+            (TINY, 0.0, 0.25, 0.0)
+        );
     }
 }

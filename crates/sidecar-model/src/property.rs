@@ -67,7 +67,9 @@ impl Property {
 
     /// Each transition's source, label and target.
     pub fn transitions(&self) -> impl Iterator<Item = (Location, &str, Option<Location>)> {
-        self.transitions.iter().filter_map(|(&(from, label), &to)| Some((from, self.labels.get_index(label)?.0.as_str(), to)))
+        self.transitions
+            .iter()
+            .filter_map(|(&(from, label), &to)| Some((from, self.labels.get_index(label)?.0.as_str(), to)))
     }
 
     /// Where a finished run must be, if the property says.
@@ -84,7 +86,10 @@ impl Property {
     /// `None` if the property does not watch that call.
     pub fn moves(&self, function: &str, target: Option<&str>) -> Option<Moves> {
         let watched = [false, true].map(|result| {
-            let labels = target.map(|target| format!("{target}:={function}")).into_iter().chain([format!("{function}={result}"), function.to_owned()]);
+            let labels = target
+                .map(|target| format!("{target}:={function}"))
+                .into_iter()
+                .chain([format!("{function}={result}"), function.to_owned()]);
             labels.filter_map(|label| self.labels.get_index_of(&label)).collect::<Vec<_>>()
         });
         let next = |from: Location, labels: &Vec<usize>| {
@@ -105,8 +110,14 @@ impl Property {
     /// A warning for each label that names no function of the program.
     pub fn vacuous_labels(&self, is_called: impl Fn(&str) -> bool) -> impl Iterator<Item = Diagnostic> {
         self.labels.iter().filter(move |(label, _)| !named_functions(label).any(&is_called)).map(|(label, &range)| {
-            let message = format!("the label {} of property {} names no function of the program", quoted(label), quoted(&self.name));
-            Diagnostic::warning(message, range).in_config().with_help("check its spelling: a label that never occurs makes the property hold vacuously")
+            let message = format!(
+                "the label {} of property {} names no function of the program",
+                quoted(label),
+                quoted(&self.name)
+            );
+            Diagnostic::warning(message, range)
+                .in_config()
+                .with_help("check its spelling: a label that never occurs makes the property hold vacuously")
         })
     }
 }

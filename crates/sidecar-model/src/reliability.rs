@@ -7,7 +7,7 @@ use text_size::TextRange;
 
 use crate::{
     config::Config,
-    number::{LEAST_REPORTED, Probability, Real, rounded},
+    number::{LEAST_REPORTED, Probability, Real, readable, rounded},
     options::Model,
 };
 
@@ -66,7 +66,11 @@ impl Reliability {
         let total = outcome.success.0 + outcome.failure.0 + outcome.divergence.0;
         result.nontermination = Some(rounded(outcome.divergence.0 / total));
         for (index, name) in config.cost_names().iter().enumerate() {
-            let cost = if outcome.divergence.0 > 0.0 { f64::INFINITY } else { outcome.costs.get(index).map_or(0.0, |cost| cost.0) };
+            let cost = if outcome.divergence.0 > 0.0 {
+                f64::INFINITY
+            } else {
+                outcome.costs.get(index).map_or(0.0, |cost| cost.0)
+            };
             result.costs.insert(name.clone(), rounded(cost));
             if let Some(&bound) = config.greatest_costs.get(name) {
                 result.requirements.push(requirement(Some(name.clone()), bound, [cost, bound], text_bytes));
@@ -90,18 +94,44 @@ impl Reliability {
         (!self.requirements.is_empty()).then(|| self.requirements.iter().all(|requirement| requirement.holds))
     }
 
+    /// How the result misses `requirement`, in words.
+    pub fn shortfall(&self, requirement: &Requirement) -> String {
+        let found =
+            requirement.cost.as_ref().map_or(self.value, |name| self.costs.get(name).copied()).unwrap_or_default();
+        // Where ten digits cannot tell the two apart, all of them are needed.
+        let show = |number: f64| {
+            if readable(found) == readable(requirement.bound) { number.to_string() } else { readable(number) }
+        };
+        match &requirement.cost {
+            Some(name) => format!("expected {name} is {}, above the allowed {}", show(found), show(requirement.bound)),
+            None if found == requirement.bound => format!(
+                "unreliability {} is too high for the required reliability {found}",
+                readable(self.unreliability.unwrap_or_default())
+            ),
+            None => format!("reliability {} is below the required {}", show(found), show(requirement.bound)),
+        }
+    }
+
     /// Says so if `outcome` has a probability that is reported as 0 only because it is too small.
     pub fn underflow(outcome: &Outcome, place: TextRange) -> Option<Diagnostic> {
-        let parts = [("success", outcome.success), ("failure", outcome.failure), ("running for ever", outcome.divergence)];
+        let parts =
+            [("success", outcome.success), ("failure", outcome.failure), ("running for ever", outcome.divergence)];
         let (name, _) = parts.into_iter().find(|(_, part)| part.0 > 0.0 && part.0 < LEAST_REPORTED)?;
-        Some(Diagnostic::warning(format!("the probability of {name} is above 0 but below {LEAST_REPORTED:e}, and is shown as 0"), place))
+        Some(Diagnostic::warning(
+            format!("the probability of {name} is above 0 but below {LEAST_REPORTED:e}, and is shown as 0"),
+            place,
+        ))
     }
 
     /// An error for each kind of requirement in `config` that this result cannot answer.
     pub fn unanswered(&self, config: &Config) -> Vec<Diagnostic> {
-        let error = |key: &str, message: &str| Diagnostic::error(message, config.place("require", key).unwrap_or_default()).in_config();
-        let reliability = (config.least_reliability.is_some() && self.value.is_none())
-            .then(|| error("reliability", "this requirement cannot be checked against a formula").with_help("set the formula's variables under [initial]"));
+        let error = |key: &str, message: &str| {
+            Diagnostic::error(message, config.place("require", key).unwrap_or_default()).in_config()
+        };
+        let reliability = (config.least_reliability.is_some() && self.value.is_none()).then(|| {
+            error("reliability", "this requirement cannot be checked against a formula")
+                .with_help("set the formula's variables under [initial]")
+        });
         let costs = (self.model == Model::Paper && !config.greatest_costs.is_empty()).then(|| {
             let range = config.place("require", "cost").unwrap_or_default();
             Diagnostic::warning("the paper's model has no costs, so these bounds were not checked", range).in_config()
@@ -112,7 +142,11 @@ impl Reliability {
     fn of(model: Model, chance: Probability, config: &Config, text_bytes: usize) -> Self {
         let meets = |least: Probability| {
             // Compare on the side that is nearer to 0, where the digits are.
-            let pair = if least.get() > 0.5 { [chance.complement().get(), least.complement().get()] } else { [least.get(), chance.get()] };
+            let pair = if least.get() > 0.5 {
+                [chance.complement().get(), least.complement().get()]
+            } else {
+                [least.get(), chance.get()]
+            };
             requirement(None, least.get(), pair, text_bytes)
         };
         Self {
@@ -124,7 +158,15 @@ impl Reliability {
     }
 
     fn unknown(model: Model) -> Self {
-        Self { model, value: None, unreliability: None, nontermination: None, costs: BTreeMap::new(), formula: None, requirements: Vec::new() }
+        Self {
+            model,
+            value: None,
+            unreliability: None,
+            nontermination: None,
+            costs: BTreeMap::new(),
+            formula: None,
+            requirements: Vec::new(),
+        }
     }
 }
 

@@ -66,6 +66,29 @@ impl Report {
         Self { diagnostics, ..Self::default() }
     }
 
+    /// Whether the two differ by no more than rounding. The order of a list's sums follows the
+    /// shape of its tree, so the last digits can depend on the edits that led to a text.
+    pub fn agrees_with(&self, other: &Self) -> bool {
+        let numbers = |result: &Reliability| -> Vec<Option<f64>> {
+            [result.value, result.unreliability, result.nontermination]
+                .into_iter()
+                .chain(result.costs.values().copied().map(Some))
+                .collect()
+        };
+        let is_close = |(left, right): (Option<f64>, Option<f64>)| {
+            left == right || left.zip(right).is_some_and(|(left, right)| (left - right).abs() <= 1e-9 * left.min(right))
+        };
+        let results_agree = match (&self.reliability, &other.reliability) {
+            (Some(left), Some(right)) => {
+                left.holds() == right.holds()
+                    && left.costs.keys().eq(right.costs.keys())
+                    && numbers(left).into_iter().zip(numbers(right)).all(is_close)
+            }
+            (left, right) => left == right,
+        };
+        results_agree && self.safety == other.safety && self.diagnostics == other.diagnostics
+    }
+
     /// The worst that it has to say.
     pub fn status(&self) -> Status {
         let is_unmet = self.reliability.as_ref().and_then(Reliability::holds) == Some(false);

@@ -47,14 +47,23 @@ pub(crate) struct Reading<'a, S> {
 
 impl<'a, S> Reading<'a, S> {
     pub(crate) fn of<T>(fields: &'a Json<S, T>) -> Self {
-        let mut state = Self { kind: Kind::Pass, next: None, handlers: Handlers::default(), targets: Vec::new(), scopes: Vec::new(), flaws: Vec::new(), has_computed_error: false };
+        let mut state = Self {
+            kind: Kind::Pass,
+            next: None,
+            handlers: Handlers::default(),
+            targets: Vec::new(),
+            scopes: Vec::new(),
+            flaws: Vec::new(),
+            has_computed_error: false,
+        };
         state.check_keys(fields, &Path::new());
         match fields.get("Type").map(|kind| kind.text().map_or("", |kind| &**kind)) {
             None => state.error("this state has no `Type`", Path::new()),
             Some("Succeed") => state.refuse(fields, &["Next"], "Succeed"),
             Some("Fail") => {
                 let error = fields.get("Error").and_then(Json::text);
-                state.has_computed_error = fields.get("ErrorPath").is_some() || error.is_some_and(|error| error.starts_with("{%"));
+                state.has_computed_error =
+                    fields.get("ErrorPath").is_some() || error.is_some_and(|error| error.starts_with("{%"));
                 state.kind = Kind::Fail(error.cloned());
                 state.refuse(fields, &["Next"], "Fail");
             }
@@ -74,7 +83,10 @@ impl<'a, S> Reading<'a, S> {
             }
             Some(unknown) => {
                 let error = Diagnostic::error(format!("unknown state type {}", quoted(unknown)), TextRange::default());
-                state.flaws.push((error.with_help(format!("the types are {}", TYPES.join(", "))).with_suggestion(unknown, TYPES), field(&[], "Type")));
+                state.flaws.push((
+                    error.with_help(format!("the types are {}", TYPES.join(", "))).with_suggestion(unknown, TYPES),
+                    field(&[], "Type"),
+                ));
             }
         }
         state
@@ -104,11 +116,14 @@ impl<'a, S> Reading<'a, S> {
         if fields.get("Branches").is_none() {
             self.error("a Parallel needs `Branches`", Path::new());
         }
-        Kind::Parallel(self.items(fields, "Branches").into_iter().filter_map(|(branch, path)| self.scope(branch, path)).collect())
+        Kind::Parallel(
+            self.items(fields, "Branches").into_iter().filter_map(|(branch, path)| self.scope(branch, path)).collect(),
+        )
     }
 
     fn map<T>(&mut self, fields: &'a Json<S, T>) -> Kind<'a, S> {
-        let Some((key, body)) = ["ItemProcessor", "Iterator"].into_iter().find_map(|key| Some((key, fields.get(key)?))) else {
+        let Some((key, body)) = ["ItemProcessor", "Iterator"].into_iter().find_map(|key| Some((key, fields.get(key)?)))
+        else {
             self.error("a Map needs an `ItemProcessor`", Path::new());
             return Kind::Pass;
         };
@@ -120,7 +135,10 @@ impl<'a, S> Reading<'a, S> {
             }
             fields.get(key).map(|_| self.number(fields, &[], key, 0, most))
         };
-        let (count, percentage) = (bound("ToleratedFailureCount", f64::MAX).map(|count| count as u64), bound("ToleratedFailurePercentage", 100.0));
+        let (count, percentage) = (
+            bound("ToleratedFailureCount", f64::MAX).map(|count| count as u64),
+            bound("ToleratedFailurePercentage", 100.0),
+        );
         let tolerance = (count.is_some() || percentage.is_some()).then_some(Tolerance { count, percentage });
         self.scope(body, field(&[], key)).map_or(Kind::Pass, |body| Kind::Map(body, tolerance))
     }
@@ -128,7 +146,10 @@ impl<'a, S> Reading<'a, S> {
     fn read_handlers<T>(&mut self, fields: &'a Json<S, T>) {
         for (retrier, path) in self.items(fields, "Retry") {
             self.check_keys(retrier, &path);
-            let handler = Handler { errors: self.errors(retrier, &path), action: self.number(retrier, &path, "MaxAttempts", DEFAULT_RETRIES, f64::MAX) as u64 };
+            let handler = Handler {
+                errors: self.errors(retrier, &path),
+                action: self.number(retrier, &path, "MaxAttempts", DEFAULT_RETRIES, f64::MAX) as u64,
+            };
             self.handlers.retriers.push(handler);
         }
         for (catcher, path) in self.items(fields, "Catch") {
@@ -156,7 +177,13 @@ impl<'a, S> Reading<'a, S> {
             None => {}
             Some(Json::Number(digits)) if let Some(number) = digits.parse().ok().filter(is_valid) => return number,
             Some(Json::Text(text)) if text.contains("${") || text.starts_with("{%") => self.assume(key, path, default),
-            Some(_) => self.error(&format!("`{key}` must be {}", if most <= 100.0 { "a number from 0 to 100" } else { "a whole number, 0 or more" }), field(path, key)),
+            Some(_) => self.error(
+                &format!(
+                    "`{key}` must be {}",
+                    if most <= 100.0 { "a number from 0 to 100" } else { "a whole number, 0 or more" }
+                ),
+                field(path, key),
+            ),
         }
         default as f64
     }
@@ -186,7 +213,13 @@ impl<'a, S> Reading<'a, S> {
 
     fn items<T>(&mut self, fields: &'a Json<S, T>, key: &str) -> Vec<(&'a Json<S, T>, Path)> {
         match fields.get(key) {
-            Some(Json::Array(items)) => return items.iter().enumerate().map(|(index, item)| (item, vec![Segment::Key(key.into()), Segment::Index(index)])).collect(),
+            Some(Json::Array(items)) => {
+                return items
+                    .iter()
+                    .enumerate()
+                    .map(|(index, item)| (item, vec![Segment::Key(key.into()), Segment::Index(index)]))
+                    .collect();
+            }
             Some(_) => self.error(&format!("`{key}` must be an array"), field(&[], key)),
             None => {}
         }

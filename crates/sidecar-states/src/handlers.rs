@@ -47,7 +47,11 @@ impl Handlers {
 
     /// The errors that they may treat differently from one that they do not name.
     pub(crate) fn told_apart(&self) -> impl Iterator<Item = Name> {
-        let patterns = self.retriers.iter().flat_map(|retrier| &retrier.errors).chain(self.catchers.iter().flat_map(|catcher| &catcher.errors));
+        let patterns = self
+            .retriers
+            .iter()
+            .flat_map(|retrier| &retrier.errors)
+            .chain(self.catchers.iter().flat_map(|catcher| &catcher.errors));
         patterns.filter_map(|pattern| match &**pattern {
             ALL | RUNTIME => None,
             TASK_FAILED => Some(TIMEOUT.into()),

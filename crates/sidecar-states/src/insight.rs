@@ -26,7 +26,10 @@ pub fn failure_sites(evaluator: Evaluator<'_>, options: &Options) -> Result<Vec<
     let ending = (*ending).as_ref().map_err(|refusal| refusal.diagnostic("reliability", options.budget, &places))?;
     let mut totals: IndexMap<&Culprit, f64> = IndexMap::new();
     ending.raised.iter().for_each(|(raised, chance)| *totals.entry(&raised.culprit).or_default() += chance.0);
-    Ok(totals.into_iter().map(|(culprit, total)| FailureSite::new(places.state(&culprit.name), culprit.clone(), total)).collect())
+    Ok(totals
+        .into_iter()
+        .map(|(culprit, total)| FailureSite::new(places.state(&culprit.name), culprit.clone(), total))
+        .collect())
 }
 
 /// The states and nested scopes that overlap `range`, outermost first, each with the probability
@@ -38,8 +41,13 @@ pub fn blocks(evaluator: Evaluator<'_>, options: &Options, range: TextRange) -> 
         let node = phrase.node();
         let reliability = match (node.label(), phrase.value()) {
             (_, Json::Other) => continue,
-            ("member", Json::States(states)) => states.first().and_then(|(_, visit)| (**visit).as_ref().ok()).map(|visit| visit.reliability()),
-            ("object", Json::Scope(scope)) => (**scope).as_ref().ok().map(|ending| Probability::from_odds(ending.success.0, ending.failure() + ending.divergence.0)),
+            ("member", Json::States(states)) => {
+                states.first().and_then(|(_, visit)| (**visit).as_ref().ok()).map(|visit| visit.reliability())
+            }
+            ("object", Json::Scope(scope)) => (**scope)
+                .as_ref()
+                .ok()
+                .map(|ending| Probability::from_odds(ending.success.0, ending.failure() + ending.divergence.0)),
             _ => None,
         };
         blocks.extend(reliability.map(|reliability| Block::new(head(node), node.range(), Some(reliability.get()))));
@@ -54,7 +62,9 @@ pub fn inventory(evaluator: Evaluator<'_>) -> Inventory {
     for (name, need) in summary(evaluator, Lint).iter().flat_map(|findings| &findings.states) {
         match &**need {
             Need::Task => inventory.add_call(name, false),
-            Need::Choice(targets) => inventory.branches.push((name.to_string(), targets.iter().map(|target| target.to_string()).collect())),
+            Need::Choice(targets) => {
+                inventory.branches.push((name.to_string(), targets.iter().map(|target| target.to_string()).collect()))
+            }
             Need::Map => inventory.maps.push(name.to_string()),
             Need::Nothing => {}
         }

@@ -43,7 +43,8 @@ pub const GRAMMAR: &str = concat!(include_str!("json.opg"), include_str!("workfl
 
 /// [`JSON_GRAMMAR`], loaded.
 pub fn json_grammar() -> &'static Grammar {
-    static LOADED: LazyLock<Grammar> = LazyLock::new(|| Grammar::load(JSON_GRAMMAR).expect("the tests load this grammar"));
+    static LOADED: LazyLock<Grammar> =
+        LazyLock::new(|| Grammar::load(JSON_GRAMMAR).expect("the tests load this grammar"));
     &LOADED
 }
 
@@ -59,5 +60,9 @@ type Name = std::sync::Arc<str>;
 /// The text of a JSON string token. A lone surrogate stays as it is written.
 fn unquote(token: &str) -> Name {
     let inner = token.get(1..token.len().saturating_sub(1)).unwrap_or(token);
-    if inner.contains('\\') { serde_json::from_str::<String>(token).map_or(inner.into(), Name::from) } else { inner.into() }
+    if inner.contains('\\') {
+        serde_json::from_str::<String>(token).map_or(inner.into(), Name::from)
+    } else {
+        inner.into()
+    }
 }

@@ -97,7 +97,10 @@ impl Algebra for Lint {
         state.flaws.into_iter().for_each(|(diagnostic, path)| findings.flag(diagnostic, Some(name), path));
         for (scope, path) in state.scopes {
             if scope.nesting >= MAX_NESTING {
-                let error = Diagnostic::limit(format!("Parallel and Map states nest more than {MAX_NESTING} deep"), TextRange::default());
+                let error = Diagnostic::limit(
+                    format!("Parallel and Map states nest more than {MAX_NESTING} deep"),
+                    TextRange::default(),
+                );
                 findings = Findings { nesting: scope.nesting, ..Findings::default() };
                 findings.flag(error, Some(name), Path::new());
                 return findings;
@@ -117,13 +120,23 @@ impl Algebra for Lint {
 
     fn scope<V, C>(&self, _: &Production<'_, V, C>, scope: &Scope<'_, Self>) -> Findings {
         let mut findings = Findings::default();
-        let states: FxHashMap<&str, &Findings> = scope.states().iter().map(|(name, state)| (&**name, &**state)).collect();
+        let states: FxHashMap<&str, &Findings> =
+            scope.states().iter().map(|(name, state)| (&**name, &**state)).collect();
         let error = |message: String| Diagnostic::error(message, TextRange::default());
-        let missing = |target: &str| error(format!("there is no state {} in this scope", quoted(target))).with_suggestion(target, states.keys().copied());
+        let missing = |target: &str| {
+            error(format!("there is no state {} in this scope", quoted(target)))
+                .with_suggestion(target, states.keys().copied())
+        };
         match (scope.start, scope.states) {
-            (_, None) => findings.flag(error("expected `States`, an object of states".to_owned()), None, field(&[], "States")),
-            (None, _) => findings.flag(error("expected `StartAt`, the name of a state".to_owned()), None, field(&[], "StartAt")),
-            (Some(start), _) if !states.contains_key(&**start) => findings.flag(missing(start), None, field(&[], "StartAt")),
+            (_, None) => {
+                findings.flag(error("expected `States`, an object of states".to_owned()), None, field(&[], "States"))
+            }
+            (None, _) => {
+                findings.flag(error("expected `StartAt`, the name of a state".to_owned()), None, field(&[], "StartAt"))
+            }
+            (Some(start), _) if !states.contains_key(&**start) => {
+                findings.flag(missing(start), None, field(&[], "StartAt"))
+            }
             _ => {}
         }
         for (name, state) in scope.states() {
@@ -137,7 +150,8 @@ impl Algebra for Lint {
         findings.nesting += 1;
         if scope.is_top {
             let mut seen = FxHashMap::default();
-            let is_second = |name: &&Name| *seen.entry(Name::clone(name)).and_modify(|count| *count += 1).or_insert(1) == 2;
+            let is_second =
+                |name: &&Name| *seen.entry(Name::clone(name)).and_modify(|count| *count += 1).or_insert(1) == 2;
             findings.duplicates = findings.states.iter().map(|(name, _)| name).filter(is_second).cloned().collect();
         }
         // A wrong target leaves a state unreachable too, and one mistake should give one message.
@@ -150,7 +164,11 @@ impl Algebra for Lint {
                 }
             }
             for (name, _) in scope.states().iter().filter(|(name, _)| !reached.contains(name)) {
-                findings.flag(Diagnostic::warning(format!("the state {} is unreachable", quoted(name)), TextRange::default()), Some(name), Path::new());
+                findings.flag(
+                    Diagnostic::warning(format!("the state {} is unreachable", quoted(name)), TextRange::default()),
+                    Some(name),
+                    Path::new(),
+                );
             }
         }
         findings
@@ -176,20 +194,37 @@ impl Need {
     pub(crate) fn complaint(&self, state: &str, config: &Config, place: TextRange) -> Option<Diagnostic> {
         match self {
             Self::Nothing => None,
-            Self::Task if config.function(state).success.is_none() => Some(config.missing_function_number(state, "success", place)),
+            Self::Task if config.function(state).success.is_none() => {
+                Some(config.missing_function_number(state, "success", place))
+            }
             Self::Task => config.misspelt_entry(state).map(|_| config.misspelling(state, place)),
             Self::Map => config.items(state).is_none().then(|| {
-                Diagnostic::warning(format!("{} has no entry under [items], so it is taken to run 1 item", quoted(state)), place)
+                Diagnostic::warning(
+                    format!("{} has no entry under [items], so it is taken to run 1 item", quoted(state)),
+                    place,
+                )
             }),
             Self::Choice(targets) => match config.branches(state) {
                 None => (targets.len() > 1).then(|| {
-                    Diagnostic::warning(format!("{} has no entry under [branches], so its {} targets get equal shares", quoted(state), targets.len()), place)
+                    Diagnostic::warning(
+                        format!(
+                            "{} has no entry under [branches], so its {} targets get equal shares",
+                            quoted(state),
+                            targets.len()
+                        ),
+                        place,
+                    )
                 }),
-                Some(shares) => shares.iter().find(|(name, _)| !targets.iter().any(|target| **target == **name)).map(|(name, _)| {
-                    Diagnostic::error(format!("{} is not a target of the Choice {}", quoted(name), quoted(state)), config.place("branches", state).unwrap_or_default())
+                Some(shares) => {
+                    shares.iter().find(|(name, _)| !targets.iter().any(|target| **target == **name)).map(|(name, _)| {
+                        Diagnostic::error(
+                            format!("{} is not a target of the Choice {}", quoted(name), quoted(state)),
+                            config.place("branches", state).unwrap_or_default(),
+                        )
                         .in_config()
                         .with_suggestion(name, targets.iter().map(|target| &**target))
-                }),
+                    })
+                }
             },
         }
     }

@@ -54,7 +54,9 @@ impl<'t> Places<'t> {
         let mut at = state.and_then(|state| self.states.get(state)).map_or(self.top, |members| members[0]);
         for segment in path {
             let found = match segment {
-                Segment::Key(wanted) => items(value(at)).filter(|&item| item.label() == "member" && key(item) == *wanted).last(),
+                Segment::Key(wanted) => {
+                    items(value(at)).filter(|&item| item.label() == "member" && key(item) == *wanted).last()
+                }
                 Segment::Index(index) => items(value(at)).nth(*index),
             };
             match found {

@@ -47,32 +47,52 @@ impl Algebra for Chances {
         let own = |error: Option<Name>| Raised { error, culprit: Culprit::new(CulpritKind::State, name) };
         let attempt = match state.kind {
             Kind::Choice(targets) => {
-                let equal = || targets.iter().map(|target| (target.clone(), Real(1.0 / targets.len() as f64))).collect();
-                return Ok(Visit { moves: node.setting(BranchesOf(name.clone())).unwrap_or_else(equal), ..Visit::default() });
+                let equal =
+                    || targets.iter().map(|target| (target.clone(), Real(1.0 / targets.len() as f64))).collect();
+                return Ok(Visit {
+                    moves: node.setting(BranchesOf(name.clone())).unwrap_or_else(equal),
+                    ..Visit::default()
+                });
             }
             Kind::Task => node.setting(AttemptOf(name.clone())),
             Kind::Pass => Ending::succeeding(),
             Kind::Fail(error) => Ending { raised: vec![(own(error), Real(1.0))], ..Ending::default() },
-            Kind::Parallel(branches) => Ending::parallel(branches.into_iter().map(Result::as_ref).collect::<Result<Vec<_>, _>>().map_err(Refusal::clone)?),
+            Kind::Parallel(branches) => Ending::parallel(
+                branches.into_iter().map(Result::as_ref).collect::<Result<Vec<_>, _>>().map_err(Refusal::clone)?,
+            ),
             Kind::Map(body, tolerance) => {
                 let (body, items) = (body.as_ref().map_err(Refusal::clone)?, node.setting(ItemsOf(name.clone())));
-                tolerance.map_or_else(|| body.repeated(items), |tolerance| body.tolerating(items, tolerance, own(Some(TOLERANCE_EXCEEDED.into()))))
+                tolerance.map_or_else(
+                    || body.repeated(items),
+                    |tolerance| body.tolerating(items, tolerance, own(Some(TOLERANCE_EXCEEDED.into()))),
+                )
             }
         };
-        let handled = handle(attempt, &state.handlers, state.next, &mut Effort::new(self.0, &|| node.check_cancelled()));
+        let handled =
+            handle(attempt, &state.handlers, state.next, &mut Effort::new(self.0, &|| node.check_cancelled()));
         handled.map_err(|cause| Refusal { state: name.clone(), cause })
     }
 
     fn scope<V, C>(&self, node: &Production<'_, V, C>, scope: &Scope<'_, Self>) -> Self::Scope {
-        let numbers: FxHashMap<&Name, usize> = scope.states().iter().enumerate().map(|(number, (name, _))| (name, number)).collect();
-        let Some((start, &first)) = scope.start.and_then(|start| Some((start, numbers.get(start)?))) else { return Ok(Ending::succeeding()) };
-        let visits = scope.states().iter().map(|(_, state)| (**state).as_ref()).collect::<Result<Vec<&Visit>, _>>().map_err(Refusal::clone)?;
+        let numbers: FxHashMap<&Name, usize> =
+            scope.states().iter().enumerate().map(|(number, (name, _))| (name, number)).collect();
+        let Some((start, &first)) = scope.start.and_then(|start| Some((start, numbers.get(start)?))) else {
+            return Ok(Ending::succeeding());
+        };
+        let visits = scope
+            .states()
+            .iter()
+            .map(|(_, state)| (**state).as_ref())
+            .collect::<Result<Vec<&Visit>, _>>()
+            .map_err(Refusal::clone)?;
         let mut chain = Chain::default();
         for Visit { moves, ending } in &visits {
             let moves = moves.iter().filter_map(|(target, chance)| Some((*numbers.get(target)?, chance.0))).collect();
             chain.add_state(moves, ending.success.0 + ending.failure() + ending.divergence.0);
         }
-        let solution = chain.solve(&mut Effort::new(self.0, &|| node.check_cancelled())).map_err(|cause| Refusal { state: start.clone(), cause })?;
+        let solution = chain
+            .solve(&mut Effort::new(self.0, &|| node.check_cancelled()))
+            .map_err(|cause| Refusal { state: start.clone(), cause })?;
         let counts = solution.visits(&[(first, 1.0)]);
         let mut whole = Ending { divergence: Real(counts.trapped), ..Ending::default() };
         visits.iter().zip(counts.expected).for_each(|(visit, count)| whole.add(&visit.ending, count));
@@ -81,11 +101,18 @@ impl Algebra for Chances {
 }
 
 /// Retries `attempt`, then sends what is left to the catchers, and success to `next`.
-fn handle(attempt: Ending, handlers: &Handlers, next: Option<Name>, effort: &mut Effort<'_>) -> Result<Visit, Exhausted> {
-    let mut retriers: Vec<Retrier> = handlers.retriers.iter().map(|retrier| Retrier { chance: 0.0, retries: retrier.action }).collect();
+fn handle(
+    attempt: Ending,
+    handlers: &Handlers,
+    next: Option<Name>,
+    effort: &mut Effort<'_>,
+) -> Result<Visit, Exhausted> {
+    let mut retriers: Vec<Retrier> =
+        handlers.retriers.iter().map(|retrier| Retrier { chance: 0.0, retries: retrier.action }).collect();
     let mut settled = attempt.success.0 + attempt.divergence.0;
     for (raised, chance) in &attempt.raised {
-        *handlers.retrier(raised.error.as_deref()).map_or(&mut settled, |index| &mut retriers[index].chance) += chance.0;
+        *handlers.retrier(raised.error.as_deref()).map_or(&mut settled, |index| &mut retriers[index].chance) +=
+            chance.0;
     }
     let counts = attempts(&retriers, settled, effort)?;
     let mut visit = Visit::default();
@@ -119,7 +146,10 @@ impl Setting for AttemptOf {
         let success = function.success.unwrap_or(Probability::ONE);
         let errors = function.errors.clone().unwrap_or_else(|| vec![(TASK_FAILED.to_owned(), Probability::ONE)]);
         let raise = |(error, share): (Name, Real)| {
-            (Raised { error: Some(error), culprit: Culprit::new(CulpritKind::Function, &self.0) }, Real(times(success.complement().get(), share.0)))
+            (
+                Raised { error: Some(error), culprit: Culprit::new(CulpritKind::Function, &self.0) },
+                Real(times(success.complement().get(), share.0)),
+            )
         };
         let raised = normalized(&errors).into_iter().map(raise).filter(|(_, chance)| chance.0 > 0.0).collect();
         Ending { success: Real(success.get()), raised, costs: config.costs(&function), ..Ending::default() }

@@ -43,6 +43,9 @@ impl Context for Role {
 
     fn for_children(parent: &Production<'_, (), Self>) -> Vec<Self> {
         let own = *parent.context();
-        vec![if parent.label() == "member" { own.of_member(&unquote(parent.word(0))) } else { own }; parent.children().len()]
+        vec![
+            if parent.label() == "member" { own.of_member(&unquote(parent.word(0))) } else { own };
+            parent.children().len()
+        ]
     }
 }

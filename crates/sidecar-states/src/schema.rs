@@ -112,15 +112,25 @@ impl<A: Algebra> Schema for Workflow<A> {
         let key = || unquote(node.word(0));
         match (node.label(), role) {
             (_, Role::Ignored) => Json::Other,
-            ("member", Role::States) => Json::States(vec![(key(), Arc::new(self.0.state(node, &key(), Reading::of(node.get(0).unwrap_or(&Json::Other)))))]),
+            ("member", Role::States) => Json::States(vec![(
+                key(),
+                Arc::new(self.0.state(node, &key(), Reading::of(node.get(0).unwrap_or(&Json::Other)))),
+            )]),
             ("member", _) => {
-                let is_kept = role.of_member(&key()) != Role::Ignored || (matches!(role, Role::State | Role::Handler) && field_meant_by(&key()).is_some());
+                let is_kept = role.of_member(&key()) != Role::Ignored
+                    || (matches!(role, Role::State | Role::Handler) && field_meant_by(&key()).is_some());
                 Json::Object(node.get(0).filter(|_| is_kept).map(|value| (key(), value.clone())).into_iter().collect())
             }
-            ("members" | "object", Role::States) => Json::States(node.children().filter_map(Json::states).flatten().cloned().collect()),
+            ("members" | "object", Role::States) => {
+                Json::States(node.children().filter_map(Json::states).flatten().cloned().collect())
+            }
             ("object", Role::Machine | Role::Scope) => {
                 let field = |key: &str| node.get(0)?.get(key);
-                let scope = Scope { start: field("StartAt").and_then(Json::text), states: field("States").and_then(Json::states), is_top: role == Role::Machine };
+                let scope = Scope {
+                    start: field("StartAt").and_then(Json::text),
+                    states: field("States").and_then(Json::states),
+                    is_top: role == Role::Machine,
+                };
                 Json::Scope(Arc::new(self.0.scope(node, &scope)))
             }
             ("members" | "object", _) => Json::Object(node.children().flat_map(Json::members).cloned().collect()),

@@ -5,8 +5,8 @@ use std::{cell::LazyCell, collections::BTreeMap, sync::Arc};
 use sidecar_attributes::Evaluator;
 use sidecar_diagnostic::{Diagnostic, Origin, Severity, wording::quoted};
 use sidecar_model::{
-    Analysis, Budget, Config, Counterexample, Exhausted, Location, MAX_TRACE_STEPS, Model, Options, Outcome, Real, Reliability, Report, Status, Step, StepKind,
-    Verdict, Violation,
+    Analysis, Budget, Config, Counterexample, Exhausted, Location, MAX_TRACE_STEPS, Model, Options, Outcome, Real,
+    Reliability, Report, Status, Step, StepKind, Verdict, Violation,
 };
 
 use crate::{
@@ -27,7 +27,12 @@ pub(crate) struct Refusal {
 
 impl Refusal {
     pub(crate) fn diagnostic(&self, subject: &str, budget: Budget, places: &Places<'_>) -> Diagnostic {
-        self.cause.diagnostic(subject, budget, &format!(" at the state {}", quoted(&self.state)), places.state(&self.state))
+        self.cause.diagnostic(
+            subject,
+            budget,
+            &format!(" at the state {}", quoted(&self.state)),
+            places.state(&self.state),
+        )
     }
 }
 
@@ -39,9 +44,14 @@ pub(crate) fn summary<A: Algebra>(evaluator: Evaluator<'_>, algebra: A) -> Optio
 /// Verifies a workflow. `config` must be the one that `evaluator` reads its settings from.
 pub fn verify(evaluator: Evaluator<'_>, config: &Config, options: &Options) -> Report {
     let tree = evaluator.tree();
-    let Some(top) = tree.root().parts().next().map(head).filter(|_| tree.errors().is_empty()) else { return Report::of_diagnostics(tree.errors().to_vec()) };
+    let Some(top) = tree.root().parts().next().map(head).filter(|_| tree.errors().is_empty()) else {
+        return Report::of_diagnostics(tree.errors().to_vec());
+    };
     let Some(findings) = summary(evaluator, Lint) else {
-        return Report::of_diagnostics(vec![Diagnostic::error("a workflow is an object with `StartAt` and `States`", top)]);
+        return Report::of_diagnostics(vec![Diagnostic::error(
+            "a workflow is an object with `StartAt` and `States`",
+            top,
+        )]);
     };
     let places = LazyCell::new(|| Places::new(tree));
     if !findings.duplicates.is_empty() {
@@ -53,19 +63,33 @@ pub fn verify(evaluator: Evaluator<'_>, config: &Config, options: &Options) -> R
     }
 
     if options.runs(Analysis::Reliability) {
-        let complaints = findings.unconfigured.iter().filter_map(|(name, need)| need.complaint(name, config, places.state(name)));
-        let (missing, others): (Vec<_>, Vec<_>) = complaints.partition(|complaint| complaint.severity == Severity::Error && complaint.origin == Origin::Source);
+        let complaints =
+            findings.unconfigured.iter().filter_map(|(name, need)| need.complaint(name, config, places.state(name)));
+        let (missing, others): (Vec<_>, Vec<_>) = complaints
+            .partition(|complaint| complaint.severity == Severity::Error && complaint.origin == Origin::Source);
         if !missing.is_empty() {
             report.diagnostics.extend(config.missing_numbers(options, missing));
         } else if Status::of(&others) != Status::Holds {
             report.diagnostics.extend(others);
         } else if let Some(ending) = summary(evaluator, Chances(options.budget)) {
             report.diagnostics.extend(others);
-            report.diagnostics.extend((options.model == Model::Paper).then(|| Diagnostic::warning("the paper's model is for Mini, so the exact one was used", top)));
+            report.diagnostics.extend(
+                (options.model == Model::Paper)
+                    .then(|| Diagnostic::warning("the paper's model is for Mini, so the exact one was used", top)),
+            );
             match &*ending {
                 Ok(ending) => {
-                    let costs = if ending.has_endless_cost { vec![Real(f64::INFINITY); config.cost_names().len()] } else { ending.costs.clone() };
-                    let outcome = Outcome { success: ending.success, failure: Real(ending.failure()), divergence: ending.divergence, costs };
+                    let costs = if ending.has_endless_cost {
+                        vec![Real(f64::INFINITY); config.cost_names().len()]
+                    } else {
+                        ending.costs.clone()
+                    };
+                    let outcome = Outcome {
+                        success: ending.success,
+                        failure: Real(ending.failure()),
+                        divergence: ending.divergence,
+                        costs,
+                    };
                     report.reliability = Some(Reliability::exact(&outcome, config, tree.text().len()));
                     report.diagnostics.extend(Reliability::underflow(&outcome, top));
                 }
@@ -75,16 +99,28 @@ pub fn verify(evaluator: Evaluator<'_>, config: &Config, options: &Options) -> R
     }
 
     for property in config.properties().iter().filter(|_| options.runs(Analysis::Safety)) {
-        report.diagnostics.extend(property.vacuous_labels(|task| findings.watched.iter().any(|watched| &**watched == task)));
+        report
+            .diagnostics
+            .extend(property.vacuous_labels(|task| findings.watched.iter().any(|watched| &**watched == task)));
         match summary(evaluator, Safety { property: property.name().into(), budget: options.budget }).as_deref() {
             Some(Ok(behaviour)) => {
                 report.safety.push(Verdict::new(property.name(), behaviour.violation.is_none(), false));
                 if let Some(map) = behaviour.approximated.as_ref().filter(|_| behaviour.violation.is_some()) {
-                    let message = format!("the violation of {} may be spurious: this Map's percentage is not tracked exactly", quoted(property.name()));
-                    report.diagnostics.push(Diagnostic::warning(message, places.state(map)).with_help("check the share of failed items in the run"));
+                    let message = format!(
+                        "the violation of {} may be spurious: this Map's percentage is not tracked exactly",
+                        quoted(property.name())
+                    );
+                    report.diagnostics.push(
+                        Diagnostic::warning(message, places.state(map))
+                            .with_help("check the share of failed items in the run"),
+                    );
                 }
             }
-            Some(Err(refusal)) => report.diagnostics.push(refusal.diagnostic(&format!("property {}", quoted(property.name())), options.budget, &places)),
+            Some(Err(refusal)) => report.diagnostics.push(refusal.diagnostic(
+                &format!("property {}", quoted(property.name())),
+                options.budget,
+                &places,
+            )),
             None => {}
         }
     }
@@ -101,7 +137,12 @@ fn duplicates(name: &str, places: &Places<'_>) -> Vec<Diagnostic> {
 }
 
 /// A short execution that violates `property`. `None` if it holds, or if the execution is too long to give.
-pub fn counterexample(evaluator: Evaluator<'_>, config: &Config, options: &Options, property: &str) -> Option<Counterexample> {
+pub fn counterexample(
+    evaluator: Evaluator<'_>,
+    config: &Config,
+    options: &Options,
+    property: &str,
+) -> Option<Counterexample> {
     let automaton = config.property(property)?;
     let behaviour = summary(evaluator, Safety { property: property.into(), budget: options.budget })?;
     let events = (*behaviour).as_ref().ok()?.violation.as_ref()?.events()?;
@@ -113,11 +154,15 @@ pub fn counterexample(evaluator: Evaluator<'_>, config: &Config, options: &Optio
         last = places.state(state);
         match event {
             Event::Enter(_) => {}
-            Event::Choice { target, .. } => steps.push_mut(Step::new(StepKind::Branch, last, state.clone())).detail = Some(target.clone()),
+            Event::Choice { target, .. } => {
+                steps.push_mut(Step::new(StepKind::Branch, last, state.clone())).detail = Some(target.clone())
+            }
             Event::Attempt { succeeded, error, .. } => {
                 let step = steps.push_mut(Step::new(StepKind::Call, last, state.clone()));
                 (step.value, step.detail) = (Some(*succeeded), error.clone());
-                let Some(next) = automaton.moves(state, None).map(|moves| moves.get(location, *succeeded)) else { continue };
+                let Some(next) = automaton.moves(state, None).map(|moves| moves.get(location, *succeeded)) else {
+                    continue;
+                };
                 step.location = Some(automaton.location_name(next).into());
                 match next {
                     Some(next) => location = next,

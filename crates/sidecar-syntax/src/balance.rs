@@ -29,7 +29,13 @@ pub(crate) fn balance(builder: &mut Builder, chunk: NodeKind, elements: &mut Vec
     let mut list = List { chunk, entries };
     for level in 0.. {
         list.fill_short_runs(level);
-        if list.entries.iter().filter_map(|entry| entry.1).enumerate().all(|(index, own)| own == level && index < MAX_UNITS) {
+        if list
+            .entries
+            .iter()
+            .filter_map(|entry| entry.1)
+            .enumerate()
+            .all(|(index, own)| own == level && index < MAX_UNITS)
+        {
             break;
         }
         list.group(builder, level);

@@ -26,22 +26,36 @@ impl Scene<'_, '_> {
                 .with_help(format!("write {meant} instead of {written}"));
         }
 
-        let certain = |repair: &Repair| repair.discarded == 0 && repair.reach == FULL_REACH && !repair.inserted.is_empty();
-        let wanted: Vec<Missing> = if repairs.iter().all(certain) { repairs.iter().map(|repair| repair.inserted[0]).collect() } else { Vec::new() };
+        let certain =
+            |repair: &Repair| repair.discarded == 0 && repair.reach == FULL_REACH && !repair.inserted.is_empty();
+        let wanted: Vec<Missing> = if repairs.iter().all(certain) {
+            repairs.iter().map(|repair| repair.inserted[0]).collect()
+        } else {
+            Vec::new()
+        };
         let mut expected: Vec<String> = Vec::new();
         for description in self.expected(&wanted) {
             if !expected.contains(&description) {
                 expected.push(description);
             }
         }
-        let found = self.upcoming.first().map_or(rules.token(TokenKind::END).description.clone(), |(token, _)| quoted(token.text()));
-        let message = if expected.is_empty() { format!("unexpected {found}") } else { format!("expected {}, found {found}", series(&expected, "or")) };
+        let found = self
+            .upcoming
+            .first()
+            .map_or(rules.token(TokenKind::END).description.clone(), |(token, _)| quoted(token.text()));
+        let message = if expected.is_empty() {
+            format!("unexpected {found}")
+        } else {
+            format!("expected {}, found {found}", series(&expected, "or"))
+        };
 
         let is_insertion = !wanted.is_empty() && repairs[0].skipped == 0;
         let mut error = Diagnostic::error(message, self.place(wanted.first().filter(|_| is_insertion)));
         error.help = advice.or_else(|| match wanted[..] {
             [Missing::Token(kind)] if is_insertion => Some(format!("insert {}", rules.token(kind).description)),
-            [Missing::Operand(_), ..] => self.operands().iter().find_map(|&operand| rules.nonterminal(operand).hint.clone()),
+            [Missing::Operand(_), ..] => {
+                self.operands().iter().find_map(|&operand| rules.nonterminal(operand).hint.clone())
+            }
             _ => None,
         });
         match wanted[..] {
@@ -69,9 +83,17 @@ impl Scene<'_, '_> {
         let tables = self.parser.tables;
         let relation = |last: TokenKind| tables.matrix.get(last, closer);
         match self.parser.frames.iter().rev().find(|frame| relation(frame.last) != Some(Precedence::Takes)) {
-            Some(frame) if relation(frame.last) == Some(Precedence::Equal) && frame.last != closer && !frame.opener.1.is_empty() => {
+            Some(frame)
+                if relation(frame.last) == Some(Precedence::Equal)
+                    && frame.last != closer
+                    && !frame.opener.1.is_empty() =>
+            {
                 let opener = tables.rules.token(frame.opener.0);
-                if opener.role == TokenRole::Literal { error.with_related(format!("for this {}", opener.description), frame.opener.1) } else { error }
+                if opener.role == TokenRole::Literal {
+                    error.with_related(format!("for this {}", opener.description), frame.opener.1)
+                } else {
+                    error
+                }
             }
             _ => error,
         }
@@ -93,7 +115,8 @@ impl Scene<'_, '_> {
         } else {
             return wanted.iter().flat_map(|&missing| self.describe(missing)).collect();
         };
-        let others = tokens.into_iter().filter(|missing| matches!(*missing, Missing::Token(kind) if !starts_operand(kind)));
+        let others =
+            tokens.into_iter().filter(|missing| matches!(*missing, Missing::Token(kind) if !starts_operand(kind)));
         descriptions.extend(others.flat_map(|missing| self.describe(missing)));
         descriptions
     }
@@ -106,7 +129,10 @@ impl Scene<'_, '_> {
     }
 
     fn operand_descriptions(&self) -> Vec<String> {
-        self.operands().iter().map(|&operand| self.parser.tables.rules.nonterminal(operand).description.clone()).collect()
+        self.operands()
+            .iter()
+            .map(|&operand| self.parser.tables.rules.nonterminal(operand).description.clone())
+            .collect()
     }
 
     fn operands(&self) -> &[NonterminalId] {

@@ -48,7 +48,8 @@ impl Builder {
     /// Moves the elements from `start` on into a new node.
     pub(crate) fn node(&mut self, kind: NodeKind, elements: &mut Vec<Element>, start: usize) -> GreenNode {
         self.built += 1;
-        let broken = kind == NodeKind::ERROR || elements[start..].iter().any(|child| child.as_node().is_some_and(|node| is_broken(node)));
+        let broken = kind == NodeKind::ERROR
+            || elements[start..].iter().any(|child| child.as_node().is_some_and(|node| is_broken(node)));
         GreenNode::new(SyntaxKind(if broken { kind.0 | BROKEN } else { kind.0 }), elements.drain(start..))
     }
 }
@@ -61,7 +62,10 @@ pub(crate) struct Tokens<'a> {
 
 impl<'a> Tokens<'a> {
     pub(crate) fn of(element: ElementRef<'a>) -> Self {
-        Self { first: element.into_token(), stack: element.into_node().map(GreenNodeData::children).into_iter().collect() }
+        Self {
+            first: element.into_token(),
+            stack: element.into_node().map(GreenNodeData::children).into_iter().collect(),
+        }
     }
 
     /// From the token that holds `offset`, whose start is returned too.

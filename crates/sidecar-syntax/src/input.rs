@@ -115,7 +115,8 @@ impl<'a> Input<'a> {
 
     /// The next terminal among the pieces.
     pub(crate) fn peek_terminal(&self) -> Option<TokenKind> {
-        let mut kinds = self.pieces.iter().filter(|piece| !is_clean_trivia(&piece.element)).flat_map(tokens).map(green::token_kind);
+        let mut kinds =
+            self.pieces.iter().filter(|piece| !is_clean_trivia(&piece.element)).flat_map(tokens).map(green::token_kind);
         kinds.find(|&kind| !self.tables.rules.is_trivia(kind))
     }
 

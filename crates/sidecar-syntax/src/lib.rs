@@ -31,7 +31,7 @@ mod reparse;
 mod text;
 mod tree;
 
-pub use text_size::{TextRange, TextSize};
+pub use text_size::{TextLen, TextRange, TextSize};
 
 pub use crate::{
     node::{Node, NodeId, Subtree, Token, Word},

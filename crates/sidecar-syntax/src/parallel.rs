@@ -41,9 +41,14 @@ pub(crate) fn segment_count(text: &str) -> usize {
 ///
 /// A pool would not do: while it waits, a pool's thread runs other jobs, and salsa does not
 /// allow a second database to be used in the middle of the query that is parsing.
-pub(crate) fn spawn<'scope, T: Send + 'scope>(scope: &'scope Scope<'scope, '_>, work: impl FnOnce() -> T + Send + Copy + 'scope) -> impl FnOnce() -> T + 'scope {
+pub(crate) fn spawn<'scope, T: Send + 'scope>(
+    scope: &'scope Scope<'scope, '_>,
+    work: impl FnOnce() -> T + Send + Copy + 'scope,
+) -> impl FnOnce() -> T + 'scope {
     let thread = thread::Builder::new().spawn_scoped(scope, work);
-    move || thread.map_or_else(|_| work(), |thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+    move || {
+        thread.map_or_else(|_| work(), |thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+    }
 }
 
 /// All of `text` as one segment, or `None` if it nests too deep.
@@ -52,7 +57,8 @@ pub(crate) fn parse_segments(tables: &Tables, text: &str, count: usize) -> Optio
     let mut starts: Vec<usize> = [0, text.len()].into_iter().chain(guesses).collect();
     starts.sort_unstable();
     let segments = thread::scope(|scope| {
-        let started: Vec<_> = starts.windows(2).map(|pair| spawn(scope, move || parse_segment(tables, text, pair[0], pair[1]))).collect();
+        let started: Vec<_> =
+            starts.windows(2).map(|pair| spawn(scope, move || parse_segment(tables, text, pair[0], pair[1]))).collect();
         started.into_iter().map(|finish| finish()).collect()
     });
 
@@ -63,7 +69,11 @@ fn join(tables: &Tables, text: &str, starts: &[usize], segments: Vec<Option<Segm
     let mut whole = Segment::default();
     for (pair, segment) in starts.windows(2).zip(segments) {
         // A guess was right only if the tokens before it end exactly there.
-        let mut segment = if pair[0] == whole.end { segment } else { parse_segment(tables, text, whole.end, pair[1].max(whole.end)) }?;
+        let mut segment = if pair[0] == whole.end {
+            segment
+        } else {
+            parse_segment(tables, text, whole.end, pair[1].max(whole.end))
+        }?;
         whole.pieces.append(&mut segment.pieces);
         whole.end = segment.end;
         whole.lexed += segment.lexed;
@@ -82,15 +92,21 @@ fn guess_token_start(tables: &Tables, text: &str, near: usize) -> usize {
         let is_valid = |kind: TokenKind| kind < tables.rules.unknown() || tables.rules.is_trivia(kind);
         scanner.by_ref().take(TRIAL_TOKENS).all(|token| is_valid(green::token_kind(&token))).then_some(scanner.offset)
     };
-    (near..text.len()).take(TRIAL_STARTS).filter(|&start| text.is_char_boundary(start)).find_map(settle).unwrap_or(text.len())
+    (near..text.len())
+        .take(TRIAL_STARTS)
+        .filter(|&start| text.is_char_boundary(start))
+        .find_map(settle)
+        .unwrap_or(text.len())
 }
 
 fn parse_segment(tables: &Tables, text: &str, start: usize, stop: usize) -> Option<Segment> {
     /// Heights are only known for the stack as a whole; a bound is all that pieces need.
     fn spill(parser: &mut Parser<'_>, pieces: &mut Vec<Piece>) {
-        let heights = parser.frames.iter().map(|frame| frame.height).chain(parser.operand.take().map(|operand| operand.height));
+        let heights =
+            parser.frames.iter().map(|frame| frame.height).chain(parser.operand.take().map(|operand| operand.height));
         let bound = heights.max().unwrap_or(0);
-        let piece = |element: green::Element| Piece { height: if element.as_node().is_some() { bound } else { 0 }, element };
+        let piece =
+            |element: green::Element| Piece { height: if element.as_node().is_some() { bound } else { 0 }, element };
         pieces.extend(parser.elements.drain(..).chain(parser.trivia.drain(..)).map(piece));
         parser.frames.truncate(1);
     }

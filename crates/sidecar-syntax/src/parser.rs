@@ -62,7 +62,8 @@ pub(crate) struct Parser<'a> {
 impl<'a> Parser<'a> {
     /// A parser for the text after the terminal `left`.
     pub(crate) fn after(tables: &'a Tables, left: TokenKind) -> Self {
-        let floor = Frame { state: State::OUTSIDE, last: left, start: 0, height: 0, opener: (left, TextRange::default()) };
+        let floor =
+            Frame { state: State::OUTSIDE, last: left, start: 0, height: 0, opener: (left, TextRange::default()) };
         Self {
             tables,
             frames: vec![floor],
@@ -90,10 +91,14 @@ impl<'a> Parser<'a> {
                         return Stop::Stuck;
                     }
                 }
-                NodeOrToken::Node(node) if self.can_reuse(&node, input) => self.shift_operand(green::node_kind(&node), node, height),
+                NodeOrToken::Node(node) if self.can_reuse(&node, input) => {
+                    self.shift_operand(green::node_kind(&node), node, height)
+                }
                 NodeOrToken::Node(node) => input.open(&node, height),
             }
-            if self.frames.len() + self.top().height.max(self.operand.map_or(0, |operand| operand.height)) as usize > MAX_DEPTH {
+            if self.frames.len() + self.top().height.max(self.operand.map_or(0, |operand| operand.height)) as usize
+                > MAX_DEPTH
+            {
                 return Stop::TooDeep;
             }
         }
@@ -114,7 +119,8 @@ impl<'a> Parser<'a> {
         let next = inside.unwrap_or(input.closing);
         // The frames that would take an inner context's closing terminal are not ours to ask.
         let closes_context = next != TokenKind::END && inside.is_none();
-        self.tables.handles.is_local(self.top().last, kind, next) && (closes_context || probe::accepts(self.tables, &self.frames, Some(kind), next))
+        self.tables.handles.is_local(self.top().last, kind, next)
+            && (closes_context || probe::accepts(self.tables, &self.frames, Some(kind), next))
     }
 
     #[inline]
@@ -153,7 +159,10 @@ impl<'a> Parser<'a> {
     /// Reduces every complete phrase that takes precedence over `next`.
     #[inline]
     pub(crate) fn reduce_before(&mut self, next: TokenKind) {
-        while self.frames.len() > 1 && self.tables.matrix.get(self.top().last, next) == Some(Precedence::Takes) && self.reduce() {}
+        while self.frames.len() > 1
+            && self.tables.matrix.get(self.top().last, next) == Some(Precedence::Takes)
+            && self.reduce()
+        {}
     }
 
     /// Reduces the top phrase, if it is complete.

@@ -20,8 +20,12 @@ fn step(
     let handles = &tables.handles;
     for (closed, (state, last)) in stack.enumerate() {
         match tables.matrix.get(last, token)? {
-            Precedence::Yields => return Some((closed, handles.on_token(handles.on_operand(State::START, operand)?, token)?)),
-            Precedence::Equal => return Some((closed + 1, handles.on_token(handles.on_operand(state, operand)?, token)?)),
+            Precedence::Yields => {
+                return Some((closed, handles.on_token(handles.on_operand(State::START, operand)?, token)?));
+            }
+            Precedence::Equal => {
+                return Some((closed + 1, handles.on_token(handles.on_operand(state, operand)?, token)?));
+            }
             Precedence::Takes => operand = Some(handles.completes(handles.on_operand(state, operand)?)?),
         }
     }

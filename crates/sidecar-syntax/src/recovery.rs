@@ -49,7 +49,9 @@ pub(crate) fn parse(tables: &Tables, input: &mut Input<'_>) -> Result<Parsed, To
         let repairs = scene.best_repairs();
         errors.report(&scene, &repairs);
         if repaired == MAX_REPAIRS {
-            errors.found.push(Diagnostic::note("too many errors; the rest was not parsed", TextRange::empty(parser.offset)));
+            errors
+                .found
+                .push(Diagnostic::note("too many errors; the rest was not parsed", TextRange::empty(parser.offset)));
         }
         if repaired == MAX_REPAIRS || (stop == Stop::Exhausted && repairs.is_empty()) {
             parser.discard(parser.frames.len() - 1);
@@ -76,8 +78,11 @@ struct Errors {
 impl Errors {
     fn report(&mut self, scene: &Scene<'_, '_>, repairs: &[Repair]) {
         let tables = scene.parser.tables;
-        let pairs = |left: TokenKind, right: TokenKind| left != right && tables.matrix.get(left, right) == Some(Precedence::Equal);
-        let closes = |kind: TokenKind| kind == TokenKind::END || tables.rules.terminals().any(|other| pairs(other, kind));
+        let pairs = |left: TokenKind, right: TokenKind| {
+            left != right && tables.matrix.get(left, right) == Some(Precedence::Equal)
+        };
+        let closes =
+            |kind: TokenKind| kind == TokenKind::END || tables.rules.terminals().any(|other| pairs(other, kind));
         let is_bracket = |kind: TokenKind| closes(kind) || tables.rules.terminals().any(|other| pairs(kind, other));
         let changes_nesting = |repair: &Repair| {
             repair.discarded > 0

@@ -18,7 +18,13 @@ pub(crate) struct Damage {
 }
 
 /// Lexes from the first token that can have looked at `replaced` until the tokens agree again.
-pub(crate) fn relex(tables: &Tables, root: &GreenNodeData, lookahead: usize, replaced: TextRange, text: &Text) -> Damage {
+pub(crate) fn relex(
+    tables: &Tables,
+    root: &GreenNodeData,
+    lookahead: usize,
+    replaced: TextRange,
+    text: &Text,
+) -> Damage {
     let first_seen = size(usize::from(replaced.start()).saturating_sub(lookahead));
     let (mut old_tokens, start) = Tokens::from_offset(root, first_seen);
     let mut damage = Damage { old: TextRange::empty(start), tokens: Vec::new(), lexed: 0, lookahead };

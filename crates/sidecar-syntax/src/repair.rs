@@ -68,7 +68,8 @@ impl<'a, 'p> Scene<'a, 'p> {
             }
             for discarded in 0..frames.len().min(MAX_DISCARDED + 1) {
                 let kept = frames.len() - discarded;
-                let price: usize = (kept..frames.len()).map(|frame| if self.lone_token(frame).is_some() { 1 } else { 2 }).sum();
+                let price: usize =
+                    (kept..frames.len()).map(|frame| if self.lone_token(frame).is_some() { 1 } else { 2 }).sum();
                 if let Some(left) = cost.checked_sub(price) {
                     let repair = Repair { discarded, ..Repair::default() };
                     self.extend(&Probe::new(self.parser.tables, &frames[..kept]), &repair, left, cost, &mut best);
@@ -122,7 +123,8 @@ impl<'a, 'p> Scene<'a, 'p> {
         let [Missing::Token(kind)] = repair.inserted[..] else { return None };
         let literal = Some(self.parser.tables.rules.token(kind)).filter(|token| token.role == TokenRole::Literal)?;
         let frames = &self.parser.frames;
-        let discarded = (frames.len() - repair.discarded..frames.len()).map(|frame| Some((self.lone_token(frame)?, frames[frame].opener.1)));
+        let discarded = (frames.len() - repair.discarded..frames.len())
+            .map(|frame| Some((self.lone_token(frame)?, frames[frame].opener.1)));
         let skipped = self.upcoming[..repair.skipped].iter().map(|(token, range)| Some((token, *range)));
         let removed: Vec<(&GreenToken, TextRange)> = discarded.chain(skipped).collect::<Option<_>>()?;
         let range = removed.first()?.1.cover(removed.last()?.1);

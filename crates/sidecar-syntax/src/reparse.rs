@@ -47,7 +47,11 @@ impl<'a> Reparser<'a> {
         let path = self.path();
         let phrases = (1..path.len()).rev().filter(|&level| !green::is_hidden(self.tables, path[level].node));
         // Skipping ever more levels keeps the total work linear in the depth that is needed.
-        let attempts: Vec<usize> = phrases.enumerate().filter(|(tried, _)| *tried < 4 || tried.is_power_of_two()).map(|(_, level)| level).collect();
+        let attempts: Vec<usize> = phrases
+            .enumerate()
+            .filter(|(tried, _)| *tried < 4 || tried.is_power_of_two())
+            .map(|(_, level)| level)
+            .collect();
         attempts.into_iter().find_map(|level| self.attempt(&path[..=level]))
     }
 
@@ -65,12 +69,15 @@ impl<'a> Reparser<'a> {
         parser.reduce_before(right);
         self.wasted += parser.builder.built;
 
-        let operand = parser.operand.filter(|_| stop == Stop::Exhausted && parser.frames.len() == 1 && parser.trivia.is_empty())?;
+        let operand = parser
+            .operand
+            .filter(|_| stop == Stop::Exhausted && parser.frames.len() == 1 && parser.trivia.is_empty())?;
         let [NodeOrToken::Node(node)] = &parser.elements[..] else { return None };
         if green::is_hidden(self.tables, node) || !self.keeps_kind(parent.node, old.index, operand.kind) {
             return None;
         }
-        let copy_parent = |child: GreenNode, pair: &[Enclosing<'_>]| pair[0].node.replace_child(pair[1].index, child.into());
+        let copy_parent =
+            |child: GreenNode, pair: &[Enclosing<'_>]| pair[0].node.replace_child(pair[1].index, child.into());
         let root = path.windows(2).rev().fold(node.clone(), copy_parent);
         let height = self.height.max(old.depth + operand.height);
         let parsed = Parsed { root, height, errors: Vec::new(), built: path.len() - 1 };
@@ -88,10 +95,15 @@ impl<'a> Reparser<'a> {
             _ => {
                 let read = |state: State, (position, child): (usize, ElementRef<'_>)| match child {
                     _ if position == index => handles.on_operand(state, Some(kind)),
-                    NodeOrToken::Node(node) => handles.on_operand(state, green::is_operand(node).then(|| green::node_kind(node))),
-                    NodeOrToken::Token(_) => self.terminal(child).map_or(Some(state), |token| handles.on_token(state, token)),
+                    NodeOrToken::Node(node) => {
+                        handles.on_operand(state, green::is_operand(node).then(|| green::node_kind(node)))
+                    }
+                    NodeOrToken::Token(_) => {
+                        self.terminal(child).map_or(Some(state), |token| handles.on_token(state, token))
+                    }
                 };
-                parent.children().enumerate().try_fold(State::START, read).and_then(|state| handles.completes(state)) == Some(own)
+                parent.children().enumerate().try_fold(State::START, read).and_then(|state| handles.completes(state))
+                    == Some(own)
             }
         }
     }
@@ -106,7 +118,8 @@ impl<'a> Reparser<'a> {
         let mut range = TextRange::empty(parent.range.start());
         let (index, node) = parent.node.children().enumerate().find_map(|(index, child)| {
             range = TextRange::at(range.end(), child.text_len());
-            let node = child.into_node().filter(|node| green::is_operand(node) && range.contains_range(self.damage.old))?;
+            let node =
+                child.into_node().filter(|node| green::is_operand(node) && range.contains_range(self.damage.old))?;
             Some((index, node))
         })?;
         // In an operator grammar, whatever stands next to a subtree is a terminal.

@@ -68,7 +68,10 @@ impl Tree {
             Self::new(grammar, rope, parsed, lookahead, work)
         };
         if text.len() > MAX_TEXT_BYTES {
-            let error = Diagnostic::limit(format!("the text is longer than {} MiB", MAX_TEXT_BYTES >> 20), TextRange::default());
+            let error = Diagnostic::limit(
+                format!("the text is longer than {} MiB", MAX_TEXT_BYTES >> 20),
+                TextRange::default(),
+            );
             return finish(text.into(), refusal(tables, "", error), 0, 0);
         }
         let in_parallel = || {
@@ -79,14 +82,19 @@ impl Tree {
         };
         if segments > 1
             && let (Some(whole), rope) = in_parallel()
-            && let Ok(mut parsed) = green::with_stack_for_any_tree(|| recovery::parse(tables, &mut Input::of_pieces(tables, whole.pieces, TokenKind::END)))
+            && let Ok(mut parsed) = green::with_stack_for_any_tree(|| {
+                recovery::parse(tables, &mut Input::of_pieces(tables, whole.pieces, TokenKind::END))
+            })
         {
             parsed.built += whole.built;
             return finish(rope, parsed, whole.lexed, whole.lookahead);
         }
         let mut input = Input::scanning(Scanner::new(tables, text, 0..text.len()));
         let parsed = recovery::parse(tables, &mut input).unwrap_or_else(|TooDeep(offset)| {
-            let error = Diagnostic::limit(format!("the syntax tree is more than {MAX_DEPTH} levels deep here"), TextRange::empty(offset));
+            let error = Diagnostic::limit(
+                format!("the syntax tree is more than {MAX_DEPTH} levels deep here"),
+                TextRange::empty(offset),
+            );
             refusal(tables, text, error)
         });
         finish(text.into(), parsed, input.scanner.lexed, input.scanner.lookahead)
@@ -102,7 +110,9 @@ impl Tree {
         let was_refused = self.errors().iter().any(|error| error.severity == Severity::Limit);
         let reparsed = (!was_refused && text.len() <= MAX_TEXT_BYTES).then(|| {
             let replaced = TextRange::new(size(edit.range.start), size(edit.range.end));
-            green::with_stack_for(self.0.root.depth() + edit.text.len().min(MAX_DEPTH) as u32, || self.reparse(replaced, &text))
+            green::with_stack_for(self.0.root.depth() + edit.text.len().min(MAX_DEPTH) as u32, || {
+                self.reparse(replaced, &text)
+            })
         });
         Ok(reparsed.flatten().unwrap_or_else(|| Self::parse(self.grammar(), &text.to_string())))
     }
@@ -111,17 +121,21 @@ impl Tree {
     fn reparse(&self, replaced: TextRange, text: &Text) -> Option<Self> {
         let tables = Tables::of(self.grammar());
         let damage = relex(tables, self.green(), self.0.lookahead, replaced, text);
-        let mut reparser = Reparser { tables, root: self.green(), height: self.0.root.depth(), damage: &damage, wasted: 0 };
+        let mut reparser =
+            Reparser { tables, root: self.green(), height: self.0.root.depth(), damage: &damage, wasted: 0 };
         // A repair depends on the whole stack below it, so a tree with errors is walked from its root.
         let (parsed, range, context) = match self.errors().is_empty().then(|| reparser.find_match()).flatten() {
             Some(found) => (found.parsed, found.range, found.context),
             None => {
-                let parsed = recovery::parse(tables, &mut Input::of_pieces(tables, reparser.all_pieces(), TokenKind::END)).ok()?;
+                let parsed =
+                    recovery::parse(tables, &mut Input::of_pieces(tables, reparser.all_pieces(), TokenKind::END))
+                        .ok()?;
                 (parsed, TextRange::up_to(size(text.len())), [TokenKind::END; 2])
             }
         };
         let work = work(tables, damage.lexed, parsed.built + reparser.wasted, range, context);
-        (parsed.height as usize <= MAX_DEPTH).then(|| Self::new(self.grammar(), text.clone(), parsed, damage.lookahead, work))
+        (parsed.height as usize <= MAX_DEPTH)
+            .then(|| Self::new(self.grammar(), text.clone(), parsed, damage.lookahead, work))
     }
 
     fn new(grammar: &Grammar, text: Text, parsed: Parsed, lookahead: usize, work: ParseWork) -> Self {
@@ -132,6 +146,12 @@ impl Tree {
     /// The node for the whole text. Without errors, it has exactly one child.
     pub fn root(&self) -> Node<'_> {
         self.0.root.node(&self.0.grammar)
+    }
+
+    /// The first token that is not trivia: the place for what is said about the whole text.
+    pub fn opening(&self) -> TextRange {
+        let mut tokens = self.root().tokens_in(self.root().range());
+        tokens.find(|(_, token)| !token.is_trivia()).map(|(_, token)| token.range()).unwrap_or_default()
     }
 
     /// The syntax errors, in order.
@@ -168,8 +188,19 @@ impl PartialEq for Tree {
 
 impl Eq for Tree {}
 
-fn work(tables: &Tables, tokens_lexed: usize, nodes_built: usize, reparsed: TextRange, context: [TokenKind; 2]) -> ParseWork {
-    ParseWork { tokens_lexed, nodes_built, reparsed, context: context.map(|kind| tables.rules.token(kind).name.clone()) }
+fn work(
+    tables: &Tables,
+    tokens_lexed: usize,
+    nodes_built: usize,
+    reparsed: TextRange,
+    context: [TokenKind; 2],
+) -> ParseWork {
+    ParseWork {
+        tokens_lexed,
+        nodes_built,
+        reparsed,
+        context: context.map(|kind| tables.rules.token(kind).name.clone()),
+    }
 }
 
 /// A tree that holds `text` as one invalid token.

@@ -34,6 +34,11 @@ impl Database {
     pub fn snapshot(&self) -> Self {
         self.clone()
     }
+
+    /// Cancels what the snapshots are computing, and waits until they are all dropped.
+    pub fn cancel_readers(&mut self) {
+        salsa::Database::trigger_cancellation(self);
+    }
 }
 
 #[salsa::db]

@@ -24,7 +24,9 @@ pub fn edits_between(old: &str, new: &str) -> Vec<Edit> {
             let shift = |range: Range<usize>, start: usize| range.start + start..range.end + start;
             let change = [shift(old_words, old_lines.start), shift(new_words, new_lines.start)];
             match found.last_mut() {
-                Some(last) if change[0].start - last[0].end < MIN_GAP => (last[0].end, last[1].end) = (change[0].end, change[1].end),
+                Some(last) if change[0].start - last[0].end < MIN_GAP => {
+                    (last[0].end, last[1].end) = (change[0].end, change[1].end)
+                }
                 _ => found.push(change),
             }
         }
@@ -45,7 +47,8 @@ fn changes<'a>(old: &'a str, new: &'a str, split: fn(&'a str) -> Vec<&'a str>) -
         });
         std::iter::once(0).chain(ends).collect::<Vec<usize>>()
     });
-    let bytes = |side: usize, pieces: Range<u32>| offsets[side][pieces.start as usize]..offsets[side][pieces.end as usize];
+    let bytes =
+        |side: usize, pieces: Range<u32>| offsets[side][pieces.start as usize]..offsets[side][pieces.end as usize];
     Diff::compute(Algorithm::Myers, &input).hunks().map(|hunk| [bytes(0, hunk.before), bytes(1, hunk.after)]).collect()
 }
 

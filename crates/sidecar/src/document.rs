@@ -110,7 +110,11 @@ impl Document {
 
     /// The current version, for counterexamples and all else that is computed on demand.
     pub fn subject(self, db: &dyn Db) -> Subject<'_> {
-        Subject { evaluator: Evaluator::salsa(db, self.source(db)), options: self.0.options(db), verifier: &**self.0.verifier(db) }
+        Subject {
+            evaluator: Evaluator::salsa(db, self.source(db)),
+            options: self.0.options(db),
+            verifier: &**self.0.verifier(db),
+        }
     }
 
     /// How many semantic functions have run for this document so far.

@@ -39,9 +39,11 @@ impl Session {
     pub fn explain(&mut self, gains: usize) -> Result<Explanation, Diagnostic> {
         let subject = self.subject();
         let (sites, config, now) = (subject.failure_sites()?, subject.config().clone(), subject.report().reliability);
-        let mut shares: BTreeMap<Culprit, f64> = subject.inventory().functions().map(|(name, _)| (Culprit::new(CulpritKind::Function, name), 0.0)).collect();
+        let mut shares: BTreeMap<Culprit, f64> =
+            subject.inventory().functions().map(|(name, _)| (Culprit::new(CulpritKind::Function, name), 0.0)).collect();
         sites.iter().for_each(|site| *shares.entry(site.culprit.clone()).or_default() += site.probability);
-        let mut ranking: Vec<Ranked> = shares.into_iter().map(|(culprit, share)| Ranked { culprit, share: rounded(share), gain: None }).collect();
+        let mut ranking: Vec<Ranked> =
+            shares.into_iter().map(|(culprit, share)| Ranked { culprit, share: rounded(share), gain: None }).collect();
         ranking.sort_by(|left, right| right.share.total_cmp(&left.share));
 
         for ranked in ranking.iter_mut().filter(|ranked| ranked.culprit.kind == CulpritKind::Function).take(gains) {
@@ -58,7 +60,8 @@ impl Session {
 
 /// Subtracts on the side that is nearer to 0, and keeps no digits that the subtraction made up.
 fn rise(now: &Reliability, then: &Reliability) -> Option<f64> {
-    let (larger, smaller) = if now.value? > 0.5 { (now.unreliability?, then.unreliability?) } else { (then.value?, now.value?) };
+    let (larger, smaller) =
+        if now.value? > 0.5 { (now.unreliability?, then.unreliability?) } else { (then.value?, now.value?) };
     let places = (13.0 - larger.max(smaller).log10().floor()).clamp(0.0, 300.0) as usize;
     format!("{:.places$}", larger - smaller).parse::<f64>().ok().map(|rise| rise + 0.0)
 }

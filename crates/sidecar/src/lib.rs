@@ -36,10 +36,14 @@ pub use sidecar_attributes::{Attributed, Context, Data, Evaluator, NoGuide, Prod
 pub use sidecar_diagnostic::{Diagnostic, LoadError, Origin, Related, Severity};
 pub use sidecar_grammar::{Grammar, Precedence};
 pub use sidecar_model::{
-    Analysis, Block, Budget, Config, Counterexample, Culprit, CulpritKind, FailureSite, Function, Inventory, Location, MAX_TRACE_STEPS, Model, Options, Parameter,
-    Probability, Property, Real, Reliability, Report, Requirement, Status, Step, StepKind, Verdict, Violation,
+    Analysis, Block, Budget, Config, Counterexample, Culprit, CulpritKind, FailureSite, Function, Inventory, Location,
+    MAX_TRACE_STEPS, Model, Options, Parameter, Probability, Property, Real, Reliability, Report, Requirement, Status,
+    Step, StepKind, Verdict, Violation, readable,
 };
-pub use sidecar_syntax::{Edit, EditError, MAX_DEPTH, MAX_TEXT_BYTES, Node, NodeId, ParseWork, Position, Text, TextRange, TextSize, Token, Tree};
+pub use sidecar_syntax::{
+    Edit, EditError, MAX_DEPTH, MAX_TEXT_BYTES, Node, NodeId, ParseWork, Position, Text, TextLen, TextRange, TextSize,
+    Token, Tree,
+};
 
 pub use crate::{
     database::{Database, Db},

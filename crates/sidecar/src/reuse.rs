@@ -34,7 +34,11 @@ impl Reuse {
     /// Verifies `old`, and then `new` incrementally.
     pub fn between(language: &Language, old: &str, new: &str, config: Config, options: &Options) -> Self {
         let engine = PaperEngine::new(Settings::new(config));
-        let verify = |tree: &Tree| drop(Subject { evaluator: Evaluator::paper(&engine, tree), options, verifier: &*language.verifier }.report());
+        let verify = |tree: &Tree| {
+            drop(
+                Subject { evaluator: Evaluator::paper(&engine, tree), options, verifier: &*language.verifier }.report(),
+            )
+        };
         let before = Tree::parse(language.grammar(), old);
         verify(&before);
         let after = edits_between(old, new).iter().fold(before.clone(), |tree, edit| tree.edit(edit).unwrap_or(tree));

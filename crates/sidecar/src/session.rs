@@ -125,7 +125,11 @@ impl Session {
     pub fn subject(&self) -> Subject<'_> {
         match &self.state {
             State::Salsa(db, document) => document.subject(db),
-            State::Paper(engine, tree) => Subject { evaluator: Evaluator::paper(engine, tree), options: &self.options, verifier: &*self.language.verifier },
+            State::Paper(engine, tree) => Subject {
+                evaluator: Evaluator::paper(engine, tree),
+                options: &self.options,
+                verifier: &*self.language.verifier,
+            },
         }
     }
 
@@ -135,6 +139,10 @@ impl Session {
 
     fn count_parse(&mut self) {
         let parsed = self.subject().tree().work();
-        self.work = Work { tokens_lexed: self.work.tokens_lexed + parsed.tokens_lexed, nodes_built: self.work.nodes_built + parsed.nodes_built, ..self.work };
+        self.work = Work {
+            tokens_lexed: self.work.tokens_lexed + parsed.tokens_lexed,
+            nodes_built: self.work.nodes_built + parsed.nodes_built,
+            ..self.work
+        };
     }
 }

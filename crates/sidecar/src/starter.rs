@@ -18,17 +18,32 @@ const REQUIREMENTS: &str = "\
 
 /// TOML that lists all of `inventory`, and verifies as it stands.
 pub(crate) fn write(inventory: &Inventory) -> String {
-    let function = |(name, is_assigned): (&str, bool)| entry(name, if is_assigned { "{ success = 0.99, returns_true = 0.5 }" } else { "0.99" });
+    let function = |(name, is_assigned): (&str, bool)| {
+        entry(name, if is_assigned { "{ success = 0.99, returns_true = 0.5 }" } else { "0.99" })
+    };
     let branch = |(name, targets): &(String, Vec<String>)| {
-        let shares: Vec<String> = targets.iter().map(|target| entry(target, &format!("{:?}", 1.0 / targets.len() as f64))).collect();
+        let shares: Vec<String> =
+            targets.iter().map(|target| entry(target, &format!("{:?}", 1.0 / targets.len() as f64))).collect();
         entry(name, &format!("{{ {} }}", shares.join(", ")))
     };
     let sections: [(&str, Vec<String>); 5] = [
         (FUNCTIONS, inventory.functions().map(function).collect()),
-        ("# The probability that a choice is true.\n[choices]", inventory.choices().map(|name| entry(name, "0.5")).collect()),
-        ("# The probability that a variable starts true.\n[initial]", inventory.variables.iter().map(|name| entry(name, "0.5")).collect()),
-        ("# Where each Choice state goes. The shares sum to 1.\n[branches]", inventory.branches.iter().map(branch).collect()),
-        ("# How many items each Map state runs.\n[items]", inventory.maps.iter().map(|name| entry(name, "1")).collect()),
+        (
+            "# The probability that a choice is true.\n[choices]",
+            inventory.choices().map(|name| entry(name, "0.5")).collect(),
+        ),
+        (
+            "# The probability that a variable starts true.\n[initial]",
+            inventory.variables.iter().map(|name| entry(name, "0.5")).collect(),
+        ),
+        (
+            "# Where each Choice state goes. The shares sum to 1.\n[branches]",
+            inventory.branches.iter().map(branch).collect(),
+        ),
+        (
+            "# How many items each Map state runs.\n[items]",
+            inventory.maps.iter().map(|name| entry(name, "1")).collect(),
+        ),
     ];
     let mut text = HEADER.to_owned();
     for (heading, entries) in sections.iter().filter(|(_, entries)| !entries.is_empty()) {

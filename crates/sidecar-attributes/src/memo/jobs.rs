@@ -115,18 +115,36 @@ impl Caller<'_> {
 
     pub(crate) fn parts<S: Schema>(&self, schema: &S, node: Node<'_>, context: &Inherited<S::Context>) -> Vec<Part<S>> {
         let mut parts = Vec::new();
-        self.each_part(schema, node, context, &self.guides(node), |context, value| parts.push((context.clone(), value)));
+        self.each_part(schema, node, context, &self.guides(node), |context, value| {
+            parts.push((context.clone(), value))
+        });
         parts
     }
 
-    fn evaluate<S: Schema>(&self, schema: &S, node: Node<'_>, context: Inherited<S::Context>, guides: &[Guided<S::Context>]) -> Shared<S::Value> {
+    fn evaluate<S: Schema>(
+        &self,
+        schema: &S,
+        node: Node<'_>,
+        context: Inherited<S::Context>,
+        guides: &[Guided<S::Context>],
+    ) -> Shared<S::Value> {
         let mut children = Values::new();
         self.each_part(schema, node, &context, guides, |_, value| children.push(value));
         self.apply(schema, node, context, children)
     }
 
-    fn apply<S: Schema>(&self, schema: &S, node: Node<'_>, context: Inherited<S::Context>, children: Values<S::Value>) -> Shared<S::Value> {
-        self.call(RuleJob { schema: schema.clone(), grammar: InGrammar(node.grammar().clone()), inputs: Inputs::new(node, context, children) })
+    fn apply<S: Schema>(
+        &self,
+        schema: &S,
+        node: Node<'_>,
+        context: Inherited<S::Context>,
+        children: Values<S::Value>,
+    ) -> Shared<S::Value> {
+        self.call(RuleJob {
+            schema: schema.clone(),
+            grammar: InGrammar(node.grammar().clone()),
+            inputs: Inputs::new(node, context, children),
+        })
     }
 
     fn each_part<S: Schema>(
@@ -163,7 +181,10 @@ impl Caller<'_> {
                 return Guided { value: self.call(NodeJob::new(&schema, part, None)), children: Vec::new() };
             }
             let children = self.guides::<C>(part);
-            Guided { value: self.apply(&schema, part, None, children.iter().map(|child| child.value.clone()).collect()), children }
+            Guided {
+                value: self.apply(&schema, part, None, children.iter().map(|child| child.value.clone()).collect()),
+                children,
+            }
         };
         node.parts().map(guide).collect()
     }

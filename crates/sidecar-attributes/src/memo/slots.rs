@@ -106,7 +106,11 @@ impl Table {
     fn find_or_add<J: Job>(&mut self, db: &dyn Database, input: Input, job: J) -> (RowIndex, Slot) {
         let hash = FxBuildHasher.hash_one((TypeId::of::<J>(), &job)) as u32;
         let is_job = |key: &Key| {
-            key.hash == hash && self.rows[key.row.0 as usize].job.as_deref().is_some_and(|other| (other as &dyn Any).downcast_ref() == Some(&job))
+            key.hash == hash
+                && self.rows[key.row.0 as usize]
+                    .job
+                    .as_deref()
+                    .is_some_and(|other| (other as &dyn Any).downcast_ref() == Some(&job))
         };
         let row = self.index.find(spread(hash), is_job).map(|key| key.row).unwrap_or_else(|| {
             let row = self.free.pop().unwrap_or_else(|| {
@@ -131,7 +135,8 @@ impl Table {
                 pending.extend(&self.row(index).callees);
             }
         }
-        let dead: Vec<RowIndex> = self.index.extract_if(|key| !is_live[key.row.0 as usize]).map(|key| key.row).collect();
+        let dead: Vec<RowIndex> =
+            self.index.extract_if(|key| !is_live[key.row.0 as usize]).map(|key| key.row).collect();
         self.settled = self.index.len();
         self.free.extend(&dead);
         let empty = |index: RowIndex| {

@@ -34,7 +34,10 @@ impl<W: Weight> Belief<W> {
     }
 
     pub(super) fn certain(vars: &[Var], values: &Bits) -> Self {
-        Self { vars: vars.iter().enumerate().map(|(place, &var)| (var, Knowledge::Certain(values.get(place)))).collect(), ..Self::new() }
+        Self {
+            vars: vars.iter().enumerate().map(|(place, &var)| (var, Knowledge::Certain(values.get(place)))).collect(),
+            ..Self::new()
+        }
     }
 
     pub(crate) fn stopped(&self, stop: Stop) -> W {
@@ -43,7 +46,10 @@ impl<W: Weight> Belief<W> {
 
     /// Makes `var`, which must be new, independent with these weights for false and true.
     pub(crate) fn introduce(&mut self, var: Var, weights: [W; 2]) {
-        let rows = (0..2).filter(|&value| !weights[value].is_zero()).map(|value| (Bits::of_number(value), weights[value])).collect();
+        let rows = (0..2)
+            .filter(|&value| !weights[value].is_zero())
+            .map(|value| (Bits::of_number(value), weights[value]))
+            .collect();
         let mass = self.mass;
         self.put(Factor { vars: Vars::from_slice(&[var]), rows });
         self.mass = mass;
@@ -94,7 +100,12 @@ impl<W: Weight> Belief<W> {
     }
 
     /// `var` must not be `kept`.
-    fn reduce_factor_of(&mut self, var: Var, kept: &dyn Fn(Var) -> bool, effort: &mut Effort<'_>) -> Result<(), Exhausted> {
+    fn reduce_factor_of(
+        &mut self,
+        var: Var,
+        kept: &dyn Fn(Var) -> bool,
+        effort: &mut Effort<'_>,
+    ) -> Result<(), Exhausted> {
         if let Some(Knowledge::Uncertain(factor)) = self.take(var) {
             let mass = self.mass;
             self.put(Rc::unwrap_or_clone(factor).project(kept, effort)?);
@@ -129,7 +140,9 @@ impl<W: Weight> Belief<W> {
         for &var in vars {
             match self.vars.get(&var) {
                 _ if seen.contains(&var) => {}
-                Some(Knowledge::Uncertain(factor)) => all.extend(factor.vars.iter().copied().filter(|&other| seen.insert(other))),
+                Some(Knowledge::Uncertain(factor)) => {
+                    all.extend(factor.vars.iter().copied().filter(|&other| seen.insert(other)))
+                }
                 _ => all.extend(seen.insert(var).then_some(var)),
             }
         }
@@ -171,7 +184,9 @@ impl<W: Weight> Belief<W> {
             match factor.constant_at(place) {
                 Some(value) => self.set(var, value),
                 // Rounding hides whether probabilities are independent, but sets show it.
-                None if W::IS_IDEMPOTENT && factor.vars.len() > 1 && factor.is_free_at(place) => self.introduce(var, [W::ONE; 2]),
+                None if W::IS_IDEMPOTENT && factor.vars.len() > 1 && factor.is_free_at(place) => {
+                    self.introduce(var, [W::ONE; 2])
+                }
                 None => entangled.push(place),
             }
         }
@@ -192,8 +207,14 @@ impl<W: Weight> Belief<W> {
             let [left, right] = [only.unwrap_or(0), only.unwrap_or(1)].map(|side| sides[side].vars.get(&var));
             match (left, right) {
                 _ if self.vars.contains_key(&var) => {}
-                (Some(Knowledge::Certain(left)), Some(Knowledge::Certain(right))) if left == right => self.set(var, *left),
-                (Some(Knowledge::Uncertain(left)), Some(Knowledge::Uncertain(right))) if Rc::ptr_eq(left, right) || left == right => self.share(left),
+                (Some(Knowledge::Certain(left)), Some(Knowledge::Certain(right))) if left == right => {
+                    self.set(var, *left)
+                }
+                (Some(Knowledge::Uncertain(left)), Some(Knowledge::Uncertain(right)))
+                    if Rc::ptr_eq(left, right) || left == right =>
+                {
+                    self.share(left)
+                }
                 (Some(_), Some(_)) => differing.push(var),
                 _ => {}
             }
@@ -205,7 +226,9 @@ impl<W: Weight> Belief<W> {
         for side in &mut sides {
             let joint = side.take_joint(&sum.vars, effort)?;
             let places = joint.places(&sum.vars);
-            sum.rows.extend(joint.select(&places).rows.into_iter().map(|(values, weight)| (values, weight.times(side.mass))));
+            sum.rows.extend(
+                joint.select(&places).rows.into_iter().map(|(values, weight)| (values, weight.times(side.mass))),
+            );
         }
         self.mass = W::ONE;
         self.put(sum.merged());

@@ -20,7 +20,9 @@ pub(crate) struct Condition<W: Weight> {
 impl<W: Weight> Condition<W> {
     /// A fresh choice with these weights for false and true.
     pub(crate) fn chance(weights: [W; 2]) -> Self {
-        Self::of_table(Table::new(Vars::new(), Vars::from_slice(&[Var::RESULT]), 0, |_, row| row.targets.copy_from_slice(&weights)))
+        Self::of_table(Table::new(Vars::new(), Vars::from_slice(&[Var::RESULT]), 0, |_, row| {
+            row.targets.copy_from_slice(&weights)
+        }))
     }
 
     pub(crate) fn constant(value: bool) -> Self {
@@ -36,7 +38,9 @@ impl<W: Weight> Condition<W> {
     }
 
     pub(crate) fn combine(&self, operator: Operator, other: &Self) -> Self {
-        if let Some(table) = self.table().zip(other.table()).and_then(|(left, right)| combine_tables(left, operator, right)) {
+        if let Some(table) =
+            self.table().zip(other.table()).and_then(|(left, right)| combine_tables(left, operator, right))
+        {
             return Self::of_table(table);
         }
         // Sethi and Ullman's order: the operand that needs more temporaries goes first. Every

@@ -48,7 +48,8 @@ impl<W: Weight> Branch<W> {
         let written = sides.each_ref().map(Summary::outputs);
         let outputs = written[0].union(&written[1]).copied().filter(|&var| live(var));
         let may_stay = outputs.clone().filter(|var| !written.iter().all(|side| side.contains(var)));
-        let inputs: IndexSet<Var, FxBuildHasher> = [test].into_iter().chain(sides.iter().flat_map(Summary::inputs)).chain(may_stay).collect();
+        let inputs: IndexSet<Var, FxBuildHasher> =
+            [test].into_iter().chain(sides.iter().flat_map(Summary::inputs)).chain(may_stay).collect();
         let interface = Interface {
             inputs: inputs.into_iter().collect(),
             outputs: outputs.collect(),

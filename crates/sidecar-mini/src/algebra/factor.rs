@@ -40,9 +40,15 @@ impl<W: Weight> Factor<W> {
         Self::afford(self.rows.len().saturating_mul(other.rows.len()), count, effort)?;
         let pair = |(left, weight): (Bits, W)| {
             let left = left.widened(count);
-            other.rows.iter().map(move |(right, factor)| (left.clone().with(own, right, count - own), weight.times(*factor)))
+            other
+                .rows
+                .iter()
+                .map(move |(right, factor)| (left.clone().with(own, right, count - own), weight.times(*factor)))
         };
-        Ok(Self { rows: self.rows.into_iter().flat_map(pair).collect(), vars: self.vars.iter().chain(&other.vars).copied().collect() })
+        Ok(Self {
+            rows: self.rows.into_iter().flat_map(pair).collect(),
+            vars: self.vars.iter().chain(&other.vars).copied().collect(),
+        })
     }
 
     /// Sums out the variables that are not `kept`, and merges equal rows.

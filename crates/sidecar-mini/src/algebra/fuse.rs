@@ -86,12 +86,15 @@ fn partner<W: Weight>(earlier: &[Planned<W>], step: &Step<W>) -> Option<usize> {
 pub(super) fn fuse_all<W: Weight>(steps: &[Planned<W>]) -> Option<Table<W>> {
     let phrases = steps.iter().map(|planned| planned.step.phrases()).sum();
     let (first, rest) = steps.split_first()?;
-    rest.iter().try_fold(first.step.table()?.clone(), |whole, next| whole.then(next.step.table()?, |var| next.dead.contains(&var), phrases))
+    rest.iter().try_fold(first.step.table()?.clone(), |whole, next| {
+        whole.then(next.step.table()?, |var| next.dead.contains(&var), phrases)
+    })
 }
 
 fn collapse<W: Weight>(steps: &[Planned<W>], live: Live<'_>) -> Option<Table<W>> {
     let summary = Summary { steps: steps.iter().map(|planned| planned.step.clone()).collect() };
-    let (inputs, outputs): (Vars, Vars) = (summary.inputs(), summary.outputs().into_iter().filter(|&var| live(var)).collect());
+    let (inputs, outputs): (Vars, Vars) =
+        (summary.inputs(), summary.outputs().into_iter().filter(|&var| live(var)).collect());
     let variables = inputs.len() + outputs.len();
     if steps.len() < MIN_CROWD + STEPS_PER_VARIABLE * variables || !is_affordable(variables, summary.phrases()) {
         return None;

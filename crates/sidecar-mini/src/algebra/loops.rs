@@ -60,7 +60,8 @@ impl<W: Weight> Loop<W> {
         let mut written = body.outputs();
         // Dropping a write that nothing reads can leave another unread, so go on until none is.
         let read = loop {
-            let read: IndexSet<Var, FxBuildHasher> = condition.steps.inputs().into_iter().chain(body.inputs()).collect();
+            let read: IndexSet<Var, FxBuildHasher> =
+                condition.steps.inputs().into_iter().chain(body.inputs()).collect();
             let is_needed = |var: Var| read.contains(&var) || live(var);
             if written.iter().all(|&var| is_needed(var)) {
                 break read;
@@ -120,7 +121,9 @@ impl<W: Weight> Runner<'_, W> {
         let (vars, result) = (&repeat.interface.inputs, repeat.condition.result);
         self.effort.spend(8 * row_cost(vars.len()))?;
         let mut belief = Belief::certain(vars, state);
-        self.advance(&repeat.condition.steps, &mut belief, &|var| var == result || repeat.interface.inputs.contains(&var))?;
+        self.advance(&repeat.condition.steps, &mut belief, &|var| {
+            var == result || repeat.interface.inputs.contains(&var)
+        })?;
         let [exit, enter] = belief.weights_of(result);
         belief.forget(result, &mut self.effort)?;
         belief.mass = enter;
@@ -129,7 +132,13 @@ impl<W: Weight> Runner<'_, W> {
     }
 
     /// Replaces `belief` with that at the arrivals at the head of `repeat`, summed.
-    pub(super) fn repeat(&mut self, repeat: &Loop<W>, belief: &mut Belief<W>, arrivals: Arrivals, live: Live<'_>) -> Result<(), Exhausted> {
+    pub(super) fn repeat(
+        &mut self,
+        repeat: &Loop<W>,
+        belief: &mut Belief<W>,
+        arrivals: Arrivals,
+        live: Live<'_>,
+    ) -> Result<(), Exhausted> {
         let vars = &repeat.interface.inputs;
         let joint = belief.take_joint(vars, &mut self.effort)?;
         // Variables that are only correlated with the loop's own split its starts into groups.
@@ -137,22 +146,37 @@ impl<W: Weight> Runner<'_, W> {
         let others: Vec<usize> = (0..joint.vars.len()).filter(|place| !own.contains(place)).collect();
         let mut groups: IndexMap<Bits, Rows<W>, FxBuildHasher> = IndexMap::default();
         for (values, weight) in &joint.rows {
-            groups.entry(values.select(&others, joint.vars.len())).or_default().push((values.select(&own, own.len()), *weight));
+            groups
+                .entry(values.select(&others, joint.vars.len()))
+                .or_default()
+                .push((values.select(&own, own.len()), *weight));
         }
         let (keys, starts): (Vec<Bits>, Vec<Rows<W>>) = groups.into_iter().unzip();
-        let mut after = Factor { vars: others.iter().chain(&own).map(|&place| joint.vars[place]).collect(), rows: Rows::new() };
+        let mut after =
+            Factor { vars: others.iter().chain(&own).map(|&place| joint.vars[place]).collect(), rows: Rows::new() };
         for (key, (states, tally)) in keys.into_iter().zip(self.solve(repeat, &starts, arrivals)?) {
             add_tally(&mut belief.tally, belief.mass, &tally);
-            after.rows.extend(states.into_iter().map(|(state, weight)| (key.clone().with(others.len(), &state, own.len()), weight)));
+            after.rows.extend(
+                states.into_iter().map(|(state, weight)| (key.clone().with(others.len(), &state, own.len()), weight)),
+            );
         }
         belief.put(after.project(live, &mut self.effort)?);
         Ok(())
     }
 
-    fn solve(&mut self, repeat: &Loop<W>, starts: &[Rows<W>], counted: Arrivals) -> Result<Vec<(Rows<W>, Tally<W>)>, Exhausted> {
+    fn solve(
+        &mut self,
+        repeat: &Loop<W>,
+        starts: &[Rows<W>],
+        counted: Arrivals,
+    ) -> Result<Vec<(Rows<W>, Tally<W>)>, Exhausted> {
         let mut states: IndexSet<Bits, FxBuildHasher> = IndexSet::default();
         let number = |states: &mut IndexSet<Bits, FxBuildHasher>, rows: &Rows<W>| -> Spread<W> {
-            rows.iter().map(|(state, weight)| (states.get_index_of(state).unwrap_or_else(|| states.insert_full(state.clone()).0), *weight)).collect()
+            rows.iter()
+                .map(|(state, weight)| {
+                    (states.get_index_of(state).unwrap_or_else(|| states.insert_full(state.clone()).0), *weight)
+                })
+                .collect()
         };
         let starts: Vec<Spread<W>> = starts.iter().map(|start| number(&mut states, start)).collect();
         let (mut turns, mut graph): (Vec<Rc<Turn<W>>>, Vec<Node<W>>) = Default::default();
@@ -164,7 +188,10 @@ impl<W: Weight> Runner<'_, W> {
             let turn = self.remembered_turn(repeat, state)?;
             self.effort.spend(1 + turn.next.len())?;
             let moves = if Some(depth) == repeat.bound { Vec::new() } else { number(&mut states, &turn.next) };
-            graph.push(Node { moves, leaves: W::sum([turn.exit, turn.stopped(Stop::Failed), turn.stopped(Stop::Stuck)]) });
+            graph.push(Node {
+                moves,
+                leaves: W::sum([turn.exit, turn.stopped(Stop::Failed), turn.stopped(Stop::Stuck)]),
+            });
             turns.push(turn);
         }
 
@@ -174,7 +201,11 @@ impl<W: Weight> Runner<'_, W> {
             let (mut rows, mut tally) = (Rows::new(), Tally::from_slice(&[W::ZERO, visits.trapped]));
             for (index, turn) in turns.iter().enumerate().filter(|&(index, _)| !visits.arrivals[index].is_zero()) {
                 add_tally(&mut tally, visits.turns.as_ref().unwrap_or(&visits.arrivals)[index], &turn.tally);
-                let weight = if counted == Arrivals::All { visits.arrivals[index] } else { visits.arrivals[index].times(turn.exit) };
+                let weight = if counted == Arrivals::All {
+                    visits.arrivals[index]
+                } else {
+                    visits.arrivals[index].times(turn.exit)
+                };
                 rows.extend((!weight.is_zero()).then(|| (states[index].clone(), weight)));
             }
             kept += rows.len();

@@ -45,7 +45,12 @@ impl<'a, W: Weight> Runner<'a, W> {
     }
 
     /// Takes `belief` through `summary`, forgetting on the way whatever it touches that is not `live` after it.
-    pub(crate) fn run(&mut self, summary: &Summary<W>, belief: &mut Belief<W>, live: Live<'_>) -> Result<(), Entangled> {
+    pub(crate) fn run(
+        &mut self,
+        summary: &Summary<W>,
+        belief: &mut Belief<W>,
+        live: Live<'_>,
+    ) -> Result<(), Entangled> {
         let result = self.advance(summary, belief, live);
         self.finish(result)
     }
@@ -65,10 +70,21 @@ impl<'a, W: Weight> Runner<'a, W> {
         }
         let joint = belief.take_joint(vars, &mut self.effort)?;
         let places = joint.places(vars);
-        Ok(joint.select(&places).merged().rows.into_iter().map(|(values, weight)| (values, weight.times(belief.mass))).collect())
+        Ok(joint
+            .select(&places)
+            .merged()
+            .rows
+            .into_iter()
+            .map(|(values, weight)| (values, weight.times(belief.mass)))
+            .collect())
     }
 
-    pub(super) fn advance(&mut self, summary: &Summary<W>, belief: &mut Belief<W>, live: Live<'_>) -> Result<(), Exhausted> {
+    pub(super) fn advance(
+        &mut self,
+        summary: &Summary<W>,
+        belief: &mut Belief<W>,
+        live: Live<'_>,
+    ) -> Result<(), Exhausted> {
         for Planned { step, dead } in summary.plan(live) {
             if is_settled(belief) {
                 break;
@@ -83,7 +99,9 @@ impl<'a, W: Weight> Runner<'a, W> {
                 (Action::Table(table), Some(values)) => self.look_up(table, values.number(), &dead, belief),
                 (Action::Table(table), None) => self.apply(table, &dead, belief),
                 (Action::Branch(branch), _) => recurse(|| self.branch(branch, &dead, belief)),
-                (Action::Loop(repeat), _) => recurse(|| self.repeat(repeat, belief, Arrivals::Last, &|var| !dead.contains(&var))),
+                (Action::Loop(repeat), _) => {
+                    recurse(|| self.repeat(repeat, belief, Arrivals::Last, &|var| !dead.contains(&var)))
+                }
             };
             result.inspect_err(|_| self.culprits = culprits)?;
         }
@@ -107,7 +125,13 @@ impl<'a, W: Weight> Runner<'a, W> {
         is_certain.then_some(values)
     }
 
-    fn look_up(&mut self, table: &Table<W>, index: usize, dead: &[Var], belief: &mut Belief<W>) -> Result<(), Exhausted> {
+    fn look_up(
+        &mut self,
+        table: &Table<W>,
+        index: usize,
+        dead: &[Var],
+        belief: &mut Belief<W>,
+    ) -> Result<(), Exhausted> {
         let (tally, targets) = table.row(index);
         self.effort.spend(targets.len() / 16)?;
         add_tally(&mut belief.tally, belief.mass, tally);
@@ -119,14 +143,18 @@ impl<'a, W: Weight> Runner<'a, W> {
     fn apply(&mut self, table: &Table<W>, dead: &[Var], belief: &mut Belief<W>) -> Result<(), Exhausted> {
         let joint = belief.take_joint(&table.inputs, &mut self.effort)?;
         let read = joint.places(&table.inputs);
-        let kept: Vec<usize> = (0..joint.vars.len()).filter(|&place| !table.outputs.contains(&joint.vars[place]) && !dead.contains(&joint.vars[place])).collect();
+        let kept: Vec<usize> = (0..joint.vars.len())
+            .filter(|&place| !table.outputs.contains(&joint.vars[place]) && !dead.contains(&joint.vars[place]))
+            .collect();
         let vars: Vars = kept.iter().map(|&place| joint.vars[place]).chain(table.outputs.iter().copied()).collect();
         let (mut rows, mut stops) = (Rows::new(), Default::default());
         for (values, weight) in &joint.rows {
             let (tally, targets) = table.row(values.select(&read, read.len()).number());
             add_tally(&mut stops, *weight, tally);
             let (base, before) = (values.select(&kept, vars.len()), rows.len());
-            rows.extend(possible(targets).map(|(target, factor)| (base.clone().with(kept.len(), &Bits::of_number(target), table.outputs.len()), weight.times(factor))));
+            rows.extend(possible(targets).map(|(target, factor)| {
+                (base.clone().with(kept.len(), &Bits::of_number(target), table.outputs.len()), weight.times(factor))
+            }));
             Factor::<W>::afford(1 + rows.len() - before + targets.len() / 32, joint.vars.len(), &mut self.effort)?;
             self.effort.hold(rows.len())?;
         }

@@ -51,7 +51,9 @@ impl Effects {
 
     /// Of two failures it does not matter which comes first. Of a failure and a cost, it does.
     pub(super) fn commutes_with(self, other: Self) -> bool {
-        let hides = |first: Self, second: Self| (first.fails && (second.sticks || second.costs)) || (first.sticks && second.costs);
+        let hides = |first: Self, second: Self| {
+            (first.fails && (second.sticks || second.costs)) || (first.sticks && second.costs)
+        };
         !hides(self, other) && !hides(other, self)
     }
 }
@@ -72,7 +74,8 @@ impl<W: Weight> Step<W> {
             Action::Table(table) => {
                 let can = |stop: Stop| table.rows().any(|(tally, _)| !tally[stop as usize].is_zero());
                 let costs = table.rows().any(|(tally, _)| tally[Stop::COUNT..].iter().any(|cost| !cost.is_zero()));
-                let signature = table.inputs.iter().chain(&table.outputs).fold(0, |signature, var| signature | var.signature());
+                let signature =
+                    table.inputs.iter().chain(&table.outputs).fold(0, |signature, var| signature | var.signature());
                 (signature, Effects { fails: can(Stop::Failed), sticks: can(Stop::Stuck), costs })
             }
             Action::Branch(branch) => (u64::MAX, branch.interface.effects),
@@ -106,7 +109,10 @@ impl<W: Weight> Step<W> {
     }
 
     pub(super) fn touched(&self) -> VarSet {
-        self.parts().map_or_else(|interface| interface.touched.clone(), |table| table.inputs.iter().chain(&table.outputs).copied().collect())
+        self.parts().map_or_else(
+            |interface| interface.touched.clone(),
+            |table| table.inputs.iter().chain(&table.outputs).copied().collect(),
+        )
     }
 
     pub(super) fn signature(&self) -> u64 {
@@ -114,7 +120,10 @@ impl<W: Weight> Step<W> {
     }
 
     pub(super) fn touches(&self, var: Var) -> bool {
-        self.parts().map_or_else(|interface| interface.touched.contains(var), |table| table.inputs.contains(&var) || table.outputs.contains(&var))
+        self.parts().map_or_else(
+            |interface| interface.touched.contains(var),
+            |table| table.inputs.contains(&var) || table.outputs.contains(&var),
+        )
     }
 
     fn parts(&self) -> Result<&Table<W>, &Interface> {

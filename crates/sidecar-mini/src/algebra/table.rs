@@ -49,7 +49,13 @@ impl<W: Weight> Table<W> {
         Self::build(inputs, outputs, Stop::COUNT + costs, 1, fill)
     }
 
-    pub(super) fn build(inputs: Vars, outputs: Vars, tally_len: usize, phrases: usize, mut fill: impl FnMut(usize, RowMut<'_, W>)) -> Self {
+    pub(super) fn build(
+        inputs: Vars,
+        outputs: Vars,
+        tally_len: usize,
+        phrases: usize,
+        mut fill: impl FnMut(usize, RowMut<'_, W>),
+    ) -> Self {
         let width = tally_len + (1 << outputs.len());
         let mut cells = vec![W::ZERO; width << inputs.len()];
         for (index, row) in cells.chunks_exact_mut(width).enumerate() {
@@ -62,7 +68,9 @@ impl<W: Weight> Table<W> {
 
     /// Sets `output` to a function of `inputs`.
     pub(crate) fn assignment(inputs: &[Var], output: Var, value: impl Fn(usize) -> bool) -> Self {
-        Self::new(inputs.into(), Vars::from_slice(&[output]), 0, |index, mut row| row.reach(value(index).into(), W::ONE))
+        Self::new(inputs.into(), Vars::from_slice(&[output]), 0, |index, mut row| {
+            row.reach(value(index).into(), W::ONE)
+        })
     }
 
     pub(crate) fn identity() -> Self {
@@ -93,41 +101,61 @@ impl<W: Weight> Table<W> {
 
     /// This and then `next`, without the outputs that `is_dead` after `next`. `None` if too large.
     pub(super) fn then(&self, next: &Self, is_dead: impl Fn(Var) -> bool, phrases: usize) -> Option<Self> {
-        let passed: Vars = next.inputs.iter().map(|&var| if self.outputs.contains(&var) { Var::NOWHERE } else { var }).collect();
-        let kept: Vars = self.outputs.iter().copied().filter(|&var| !next.outputs.contains(&var) && !is_dead(var)).collect();
+        let passed: Vars =
+            next.inputs.iter().map(|&var| if self.outputs.contains(&var) { Var::NOWHERE } else { var }).collect();
+        let kept: Vars =
+            self.outputs.iter().copied().filter(|&var| !next.outputs.contains(&var) && !is_dead(var)).collect();
         let (inputs, outputs) = (union(&[&self.inputs, &passed]), union(&[&next.outputs, &kept]));
         if !is_affordable(inputs.len() + outputs.len(), phrases) {
             return None;
         }
-        let (from_inputs, from_outputs, to_kept) = (projection(&inputs, &passed), projection(&self.outputs, &next.inputs), projection(&self.outputs, &kept));
-        Some(Self::build(inputs, outputs, self.tally_len.max(next.tally_len), self.phrases + next.phrases, |index, row| {
-            let (tally, targets) = self.row(index % (1 << self.inputs.len()));
-            row.tally[..tally.len()].copy_from_slice(tally);
-            for (middle, &weight) in targets.iter().enumerate().filter(|(_, weight)| !weight.is_zero()) {
-                let (next_tally, next_targets) = next.row(from_inputs[index] | from_outputs[middle]);
-                add_scaled(row.tally, weight, next_tally);
-                add_scaled(&mut row.targets[to_kept[middle] << next.outputs.len()..], weight, next_targets);
-            }
-        }))
+        let (from_inputs, from_outputs, to_kept) =
+            (projection(&inputs, &passed), projection(&self.outputs, &next.inputs), projection(&self.outputs, &kept));
+        Some(Self::build(
+            inputs,
+            outputs,
+            self.tally_len.max(next.tally_len),
+            self.phrases + next.phrases,
+            |index, row| {
+                let (tally, targets) = self.row(index % (1 << self.inputs.len()));
+                row.tally[..tally.len()].copy_from_slice(tally);
+                for (middle, &weight) in targets.iter().enumerate().filter(|(_, weight)| !weight.is_zero()) {
+                    let (next_tally, next_targets) = next.row(from_inputs[index] | from_outputs[middle]);
+                    add_scaled(row.tally, weight, next_tally);
+                    add_scaled(&mut row.targets[to_kept[middle] << next.outputs.len()..], weight, next_targets);
+                }
+            },
+        ))
     }
 
     /// One of `sides`, as the only output of `test` is false or true. `None` if too large.
     pub(super) fn branch(test: &Self, sides: [&Self; 2]) -> Option<Self> {
         let outputs = union(&[&sides[0].outputs, &sides[1].outputs]);
         // Where a side leaves an output alone, the row says what its value is.
-        let untouched = sides.map(|side| outputs.iter().map(|&var| if side.outputs.contains(&var) { Var::NOWHERE } else { var }).collect::<Vars>());
+        let untouched = sides.map(|side| {
+            outputs.iter().map(|&var| if side.outputs.contains(&var) { Var::NOWHERE } else { var }).collect::<Vars>()
+        });
         let inputs = union(&[&test.inputs, &sides[0].inputs, &sides[1].inputs, &untouched[0], &untouched[1]]);
         let phrases = test.phrases + sides[0].phrases + sides[1].phrases;
         if !is_affordable(inputs.len() + outputs.len(), phrases) {
             return None;
         }
-        let maps = [0, 1].map(|side| (projection(&inputs, &sides[side].inputs), projection(&inputs, &untouched[side]), projection(&sides[side].outputs, &outputs)));
+        let maps = [0, 1].map(|side| {
+            (
+                projection(&inputs, &sides[side].inputs),
+                projection(&inputs, &untouched[side]),
+                projection(&sides[side].outputs, &outputs),
+            )
+        });
         Some(Self::build(inputs, outputs, sides[0].tally_len.max(sides[1].tally_len), phrases, |index, mut row| {
             let chances = test.row(index % (1 << test.inputs.len())).1;
             for ((side, (to_row, to_untouched, to_target)), &chance) in sides.iter().zip(&maps).zip(chances) {
                 let (tally, targets) = side.row(to_row[index]);
                 add_scaled(row.tally, chance, tally);
-                targets.iter().zip(to_target).for_each(|(&weight, target)| row.reach(target | to_untouched[index], chance.times(weight)));
+                targets
+                    .iter()
+                    .zip(to_target)
+                    .for_each(|(&weight, target)| row.reach(target | to_untouched[index], chance.times(weight)));
             }
         }))
     }
@@ -167,7 +195,10 @@ impl<W: Weight> Table<W> {
         let place = |vars: &Vars| vars.iter().position(|&other| other == var);
         let (Some(input), Some(output)) = (place(&self.inputs), place(&self.outputs)) else { return false };
         self.rows().enumerate().all(|(index, (_, targets))| {
-            targets.iter().enumerate().all(|(target, weight)| weight.is_zero() || (target >> output) & 1 == (index >> input) & 1)
+            targets
+                .iter()
+                .enumerate()
+                .all(|(target, weight)| weight.is_zero() || (target >> output) & 1 == (index >> input) & 1)
         })
     }
 }

@@ -66,7 +66,13 @@ pub(crate) trait Weight: Data + Copy + Debug {
     fn share_of(self, total: Self) -> Self;
 
     /// Gives `found` the visits from each start.
-    fn visit(graph: Vec<Node<Self>>, starts: &[Spread<Self>], bound: Option<u32>, effort: &mut Effort<'_>, found: impl FnMut(Visits<Self>) -> Result<(), Exhausted>) -> Result<(), Exhausted>;
+    fn visit(
+        graph: Vec<Node<Self>>,
+        starts: &[Spread<Self>],
+        bound: Option<u32>,
+        effort: &mut Effort<'_>,
+        found: impl FnMut(Visits<Self>) -> Result<(), Exhausted>,
+    ) -> Result<(), Exhausted>;
 
     #[inline]
     fn is_zero(self) -> bool {
@@ -97,7 +103,13 @@ impl Weight for Real {
         Self(self.0 / total.0)
     }
 
-    fn visit(graph: Vec<Node<Self>>, starts: &[Spread<Self>], _: Option<u32>, effort: &mut Effort<'_>, mut found: impl FnMut(Visits<Self>) -> Result<(), Exhausted>) -> Result<(), Exhausted> {
+    fn visit(
+        graph: Vec<Node<Self>>,
+        starts: &[Spread<Self>],
+        _: Option<u32>,
+        effort: &mut Effort<'_>,
+        mut found: impl FnMut(Visits<Self>) -> Result<(), Exhausted>,
+    ) -> Result<(), Exhausted> {
         let plain = |spread: &Spread<Self>| spread.iter().map(|&(state, weight)| (state, weight.0)).collect::<Vec<_>>();
         let mut chain = Chain::default();
         graph.into_iter().for_each(|node| chain.add_state(plain(&node.moves), node.leaves.0));
@@ -108,7 +120,11 @@ impl Weight for Real {
             if visits.expected.iter().any(|&count| count > 1e280) {
                 return Err(Exhausted::Precision);
             }
-            found(Visits { arrivals: visits.expected.into_iter().map(Self).collect(), turns: None, trapped: Self(visits.trapped) })?;
+            found(Visits {
+                arrivals: visits.expected.into_iter().map(Self).collect(),
+                turns: None,
+                trapped: Self(visits.trapped),
+            })?;
         }
         Ok(())
     }
@@ -133,7 +149,13 @@ impl Weight for bool {
         self
     }
 
-    fn visit(graph: Vec<Node<Self>>, starts: &[Spread<Self>], bound: Option<u32>, effort: &mut Effort<'_>, mut found: impl FnMut(Visits<Self>) -> Result<(), Exhausted>) -> Result<(), Exhausted> {
+    fn visit(
+        graph: Vec<Node<Self>>,
+        starts: &[Spread<Self>],
+        bound: Option<u32>,
+        effort: &mut Effort<'_>,
+        mut found: impl FnMut(Visits<Self>) -> Result<(), Exhausted>,
+    ) -> Result<(), Exhausted> {
         for start in starts {
             effort.spend(graph.len() / 8)?;
             let (mut arrivals, mut turns) = (vec![false; graph.len()], vec![false; graph.len()]);
@@ -142,7 +164,8 @@ impl Weight for bool {
             while let Some((state, turns_taken)) = queue.pop_front().filter(|&(_, taken)| Some(taken) != bound) {
                 effort.spend(1 + graph[state].moves.len() / 8)?;
                 turns[state] = true;
-                let unseen = graph[state].moves.iter().filter(|&&(next, _)| !std::mem::replace(&mut arrivals[next], true));
+                let unseen =
+                    graph[state].moves.iter().filter(|&&(next, _)| !std::mem::replace(&mut arrivals[next], true));
                 queue.extend(unseen.map(|&(next, _)| (next, turns_taken + 1)));
             }
             found(Visits { arrivals, turns: Some(turns), trapped: false })?;

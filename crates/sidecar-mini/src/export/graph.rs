@@ -44,10 +44,21 @@ impl Test<'_> {
 pub(super) enum Action<'a> {
     End,
     Skip(Point),
-    Call { function: &'a str, target: Option<(&'a str, Var)>, next: Point },
-    Assign { target: Var, value: Test<'a>, next: Point },
+    Call {
+        function: &'a str,
+        target: Option<(&'a str, Var)>,
+        next: Point,
+    },
+    Assign {
+        target: Var,
+        value: Test<'a>,
+        next: Point,
+    },
     /// Where false and true lead. A false `assert` leads nowhere.
-    Branch { test: Test<'a>, targets: [Option<Point>; 2] },
+    Branch {
+        test: Test<'a>,
+        targets: [Option<Point>; 2],
+    },
 }
 
 pub(super) struct Instruction<'a> {
@@ -76,7 +87,9 @@ impl<'a> Graph<'a> {
 
     /// An identifier that is valid in both languages, and still shows the Mini name.
     pub(super) fn identifier(&self, var: Var) -> String {
-        let name = name_of(self.evaluator, var).unwrap_or_default().replace(|letter: char| !letter.is_ascii_alphanumeric(), "_");
+        let name = name_of(self.evaluator, var)
+            .unwrap_or_default()
+            .replace(|letter: char| !letter.is_ascii_alphanumeric(), "_");
         format!("x{}_{name}", self.variables.get_index_of(&var).unwrap_or_default())
     }
 
@@ -116,7 +129,8 @@ impl<'a> Graph<'a> {
             Rule::While => {
                 let head = self.add(Action::End, live.clone());
                 let body = self.statement(&parts[1], head);
-                let test = self.test(&parts[0], live, |test| Action::Branch { test, targets: [Some(next), Some(body)] });
+                let test =
+                    self.test(&parts[0], live, |test| Action::Branch { test, targets: [Some(next), Some(body)] });
                 self.points[head.0] = self.points.remove(test.0);
                 head
             }
@@ -126,8 +140,14 @@ impl<'a> Graph<'a> {
 
     /// Adds what `action` makes of a condition, after points that draw all but its last chance.
     /// The point returned is the last one added.
-    fn test(&mut self, condition: &Attributed<'a, Uses>, mut live: VarSet, action: impl FnOnce(Test<'a>) -> Action<'a>) -> Point {
-        let is_chance = |node: &Node<'_>| matches!(Rule::at(*node), Rule::Chance | Rule::NamedChance | Rule::WeightedChance);
+    fn test(
+        &mut self,
+        condition: &Attributed<'a, Uses>,
+        mut live: VarSet,
+        action: impl FnOnce(Test<'a>) -> Action<'a>,
+    ) -> Point {
+        let is_chance =
+            |node: &Node<'_>| matches!(Rule::at(*node), Rule::Chance | Rule::NamedChance | Rule::WeightedChance);
         let count = condition.node().descendants().filter(is_chance).count();
         let (mut template, mut chances) = (String::new(), Vec::new());
         self.write(condition.node(), count, &mut template, &mut chances);
@@ -136,7 +156,10 @@ impl<'a> Graph<'a> {
         let mut next = self.add(action(Test { template, chance: last }), live.clone());
         for (target, chance) in chances {
             live = live.without(&VarSet::single(target));
-            next = self.add(Action::Assign { target, value: Test { template: HOLE.to_owned(), chance: Some(chance) }, next }, live.clone());
+            next = self.add(
+                Action::Assign { target, value: Test { template: HOLE.to_owned(), chance: Some(chance) }, next },
+                live.clone(),
+            );
         }
         next
     }
@@ -155,7 +178,10 @@ impl<'a> Graph<'a> {
                 let var = if is_last { Var::NOWHERE } else { self.variable(&format!("*{}", chances.len())) };
                 text.push_str(&if is_last { HOLE.to_owned() } else { self.identifier(var) });
                 let name = if rule == Rule::Chance { "*" } else { called_name(node) };
-                return chances.push((var, if rule == Rule::WeightedChance { Chance::Weighted(name) } else { Chance::Named(name) }));
+                return chances.push((
+                    var,
+                    if rule == Rule::WeightedChance { Chance::Weighted(name) } else { Chance::Named(name) },
+                ));
             }
             Rule::Not => ("(!", ""),
             Rule::Binary(Operator::And) => ("(", and),

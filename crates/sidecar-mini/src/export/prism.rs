@@ -25,11 +25,17 @@ impl fmt::Display for Prism<'_> {
         graph.variables.iter().try_for_each(|&var| writeln!(f, "  {} : bool init false;", graph.identifier(var)))?;
         for (index, &(var, chance)) in self.initial.iter().enumerate() {
             let next = if index + 1 == self.initial.len() { graph.entry.0 } else { first + index + 1 };
-            let way = |value: bool| (vec![side(chance, value)], format!("(pc'={next}) & ({}'={value})", graph.identifier(var)));
+            let way = |value: bool| {
+                (vec![side(chance, value)], format!("(pc'={next}) & ({}'={value})", graph.identifier(var)))
+            };
             command(f, &format!("pc={}", first + index), &[way(true), way(false)])?;
         }
         (0..graph.points.len()).rev().try_for_each(|point| self.point(f, Point(point)))?;
-        writeln!(f, "  [] pc={failed} -> true;\nendmodule\n\nlabel \"done\" = pc={};\nlabel \"failed\" = pc={failed};", END.0)?;
+        writeln!(
+            f,
+            "  [] pc={failed} -> true;\nendmodule\n\nlabel \"done\" = pc={};\nlabel \"failed\" = pc={failed};",
+            END.0
+        )?;
         self.config.cost_names().iter().try_for_each(|name| self.rewards(f, name))
     }
 }
@@ -48,18 +54,32 @@ impl Prism<'_> {
                 let numbers = self.config.function(function);
                 let success = numbers.success.unwrap_or(Probability::ONE);
                 let returns_true = numbers.returns_true.filter(|_| target.is_some()).unwrap_or(Probability::ONE);
-                let way = |value: bool| (vec![success, side(returns_true, value)], self.update(at, Some(*next), target.map(|(_, var)| (var, value.to_string()))));
+                let way = |value: bool| {
+                    (
+                        vec![success, side(returns_true, value)],
+                        self.update(at, Some(*next), target.map(|(_, var)| (var, value.to_string()))),
+                    )
+                };
                 command(f, &guard, &[way(true), way(false), (vec![success.complement()], self.update(at, None, None))])
             }
             Action::Assign { target, value, next } => {
-                let way = |&outcome: &bool| (self.chance(value, outcome), self.update(at, Some(*next), Some((*target, value.given(outcome)))));
+                let way = |&outcome: &bool| {
+                    (self.chance(value, outcome), self.update(at, Some(*next), Some((*target, value.given(outcome)))))
+                };
                 command(f, &guard, &value.outcomes().iter().map(way).collect::<Vec<_>>())
             }
             // One command for each way in which the condition can depend on its chance.
             Action::Branch { test, targets } => (0..1 << test.outcomes().len()).try_for_each(|values: usize| {
                 let cases = test.outcomes().iter().enumerate().map(|(index, &outcome)| (outcome, values >> index & 1));
-                let tests: String = cases.clone().map(|(outcome, value)| format!(" & ({}{})", if value == 1 { "" } else { "!" }, test.given(outcome))).collect();
-                let ways: Vec<Way> = cases.map(|(outcome, value)| (self.chance(test, outcome), self.update(at, targets[value], None))).collect();
+                let tests: String = cases
+                    .clone()
+                    .map(|(outcome, value)| {
+                        format!(" & ({}{})", if value == 1 { "" } else { "!" }, test.given(outcome))
+                    })
+                    .collect();
+                let ways: Vec<Way> = cases
+                    .map(|(outcome, value)| (self.chance(test, outcome), self.update(at, targets[value], None)))
+                    .collect();
                 command(f, &format!("{guard}{tests}"), &ways)
             }),
         }
@@ -77,15 +97,24 @@ impl Prism<'_> {
     fn update(&self, from: Point, to: Option<Point>, assigned: Option<(Var, String)>) -> String {
         let mut update = format!("(pc'={})", to.map_or(self.failed(), |to| to.0));
         let to = to.unwrap_or(END);
-        let assigned = assigned.filter(|(var, _)| self.graph.is_live(*var, to)).map(|(var, value)| (self.graph.identifier(var), value));
-        for (name, value) in self.graph.resets(from, to).into_iter().map(|name| (name, "false".to_owned())).chain(assigned) {
+        let assigned = assigned
+            .filter(|(var, _)| self.graph.is_live(*var, to))
+            .map(|(var, value)| (self.graph.identifier(var), value));
+        for (name, value) in
+            self.graph.resets(from, to).into_iter().map(|name| (name, "false".to_owned())).chain(assigned)
+        {
             _ = write!(update, " & ({name}'={value})");
         }
         update
     }
 
     fn rewards(&self, f: &mut fmt::Formatter<'_>, name: &str) -> fmt::Result {
-        writeln!(f, "\nrewards \"{}\"\n  pc={} : 0;", name.replace(|letter: char| !letter.is_ascii_alphanumeric(), "_"), END.0)?;
+        writeln!(
+            f,
+            "\nrewards \"{}\"\n  pc={} : 0;",
+            name.replace(|letter: char| !letter.is_ascii_alphanumeric(), "_"),
+            END.0
+        )?;
         for (point, instruction) in self.graph.points.iter().enumerate() {
             if let Action::Call { function, .. } = instruction.action
                 && let Some(cost) = self.config.function(function).costs.get(name)
@@ -110,7 +139,8 @@ fn command(f: &mut fmt::Formatter<'_>, guard: &str, ways: &[Way]) -> fmt::Result
     let possible = ways.iter().filter(|(factors, _)| !factors.contains(&Probability::ZERO));
     let ways: Vec<String> = possible
         .map(|(factors, update)| {
-            let factors: Vec<String> = factors.iter().filter(|&&factor| factor != Probability::ONE).map(factor).collect();
+            let factors: Vec<String> =
+                factors.iter().filter(|&&factor| factor != Probability::ONE).map(factor).collect();
             format!("{} : {update}", if factors.is_empty() { "1".to_owned() } else { factors.join("*") })
         })
         .collect();

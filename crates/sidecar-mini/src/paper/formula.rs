@@ -82,17 +82,23 @@ impl Formula {
 
     /// The paper's `γ | ϑ`. `known` holds the variables that `knowledge` has a formula for.
     pub(super) fn given(&self, known: &VarSet, knowledge: &dyn Fn(Var) -> Self) -> Self {
-        self.rewrite(&|term| !term.variables.intersection(known).is_empty(), &mut FxHashMap::default(), &|term, operands| match term.operation {
-            Operation::Variable(var) => knowledge(var),
-            operation => Self::apply(operation, operands),
-        })
+        self.rewrite(
+            &|term| !term.variables.intersection(known).is_empty(),
+            &mut FxHashMap::default(),
+            &|term, operands| match term.operation {
+                Operation::Variable(var) => knowledge(var),
+                operation => Self::apply(operation, operands),
+            },
+        )
     }
 
     /// With each product that has a zero in it folded. Doing that any earlier would hide endless
     /// loops or not, depending on how a list happens to be chunked.
     pub(super) fn settled(&self) -> Self {
         self.rewrite(&|term| !term.operands.is_empty(), &mut FxHashMap::default(), &|term, operands| {
-            let zero = operands.iter().find(|operand| term.operation == Operation::Product && operand.as_number() == Some(Probability::ZERO));
+            let zero = operands
+                .iter()
+                .find(|operand| term.operation == Operation::Product && operand.as_number() == Some(Probability::ZERO));
             zero.cloned().unwrap_or_else(|| Self::apply(term.operation, operands))
         })
     }
@@ -126,11 +132,17 @@ impl Formula {
         }
     }
 
-    fn rewrite(&self, is_affected: &dyn Fn(&Term) -> bool, done: &mut FxHashMap<u128, Self>, rebuild: &dyn Fn(&Term, Vec<Self>) -> Self) -> Self {
+    fn rewrite(
+        &self,
+        is_affected: &dyn Fn(&Term) -> bool,
+        done: &mut FxHashMap<u128, Self>,
+        rebuild: &dyn Fn(&Term, Vec<Self>) -> Self,
+    ) -> Self {
         if let Some(known) = done.get(&self.0.fingerprint).or((!is_affected(&self.0)).then_some(self)) {
             return known.clone();
         }
-        let operands = recurse(|| self.0.operands.iter().map(|operand| operand.rewrite(is_affected, done, rebuild)).collect());
+        let operands =
+            recurse(|| self.0.operands.iter().map(|operand| operand.rewrite(is_affected, done, rebuild)).collect());
         done.entry(self.0.fingerprint).or_insert(rebuild(&self.0, operands)).clone()
     }
 
@@ -138,17 +150,22 @@ impl Formula {
         let numbers: Vec<Option<Probability>> = operands.iter().map(Self::as_number).collect();
         let is = |index: usize, value: Probability| numbers[index] == Some(value);
         let is_endless = operands.iter().any(Self::is_endless);
-        let odds = |yes: f64, no: f64| Self::term(Operation::Number(Probability::from_odds(yes, no)), Vec::new(), is_endless);
+        let odds =
+            |yes: f64, no: f64| Self::term(Operation::Number(Probability::from_odds(yes, no)), Vec::new(), is_endless);
         let parts = |number: Probability| (number.get(), number.complement().get());
         match (operation, &numbers[..]) {
-            (Operation::Loop, _) if is(0, Probability::ONE) => Self::term(Operation::Number(Probability::ZERO), Vec::new(), true),
+            (Operation::Loop, _) if is(0, Probability::ONE) => {
+                Self::term(Operation::Number(Probability::ZERO), Vec::new(), true)
+            }
             (Operation::Loop, _) if is(0, Probability::ZERO) => Self::number(Probability::ONE),
             (Operation::Mix, _) if is(0, Probability::ONE) || operands[1] == operands[2] => operands[1].clone(),
             (Operation::Mix, _) if is(0, Probability::ZERO) => operands[2].clone(),
             (Operation::Product, _) if is(0, Probability::ONE) => operands[1].clone(),
             (Operation::Product, _) if is(1, Probability::ONE) => operands[0].clone(),
             (Operation::Not, [Some(only)]) => Self::number(only.complement()),
-            (Operation::Product, &[Some(left), Some(right)]) => odds(times(left.get(), right.get()), parts(left).1 + times(left.get(), parts(right).1)),
+            (Operation::Product, &[Some(left), Some(right)]) => {
+                odds(times(left.get(), right.get()), parts(left).1 + times(left.get(), parts(right).1))
+            }
             (Operation::Mix, &[Some(test), Some(left), Some(right)]) => {
                 let ((yes, no), left, right) = (parts(test), parts(left), parts(right));
                 odds(times(yes, left.0) + times(no, right.0), times(yes, left.1) + times(no, right.1))

@@ -33,9 +33,19 @@ pub struct Listed {
 pub fn reliability_attributes(evaluator: Evaluator<'_>) -> Vec<Listed> {
     let name = |var: Var| name_of(evaluator, var).unwrap_or_default();
     list(evaluator, &PaperReliability, &|phrase| {
-        let is_statement = matches!(phrase.node().label(), "program" | "block" | "call" | "assign-call" | "assign" | "if" | "while" | "assert" | "skip");
-        let mut values = vec![format!("{} = {}", if is_statement { "γ" } else { "δ" }, phrase.value().probability.print(&name))];
-        let mut known: Vec<String> = phrase.value().knowledge.formulas.iter().map(|(&var, formula)| format!("⟨{}, {}⟩", name(var), formula.print(&name))).collect();
+        let is_statement = matches!(
+            phrase.node().label(),
+            "program" | "block" | "call" | "assign-call" | "assign" | "if" | "while" | "assert" | "skip"
+        );
+        let mut values =
+            vec![format!("{} = {}", if is_statement { "γ" } else { "δ" }, phrase.value().probability.print(&name))];
+        let mut known: Vec<String> = phrase
+            .value()
+            .knowledge
+            .formulas
+            .iter()
+            .map(|(&var, formula)| format!("⟨{}, {}⟩", name(var), formula.print(&name)))
+            .collect();
         known.sort();
         values.extend((!known.is_empty()).then(|| format!("ϑ = {{{}}}", known.join(", "))));
         values
@@ -49,12 +59,22 @@ pub fn safety_attributes(evaluator: Evaluator<'_>, config: &Config, property: &s
     let schema = Behaviour::<Safety, ()>::new(Safety { property: property.into(), unroll: None }, Budget::default());
     list(evaluator, &schema, &|phrase| match phrase.value() {
         Meaning::Statement(summary) => tuples(evaluator, automaton, summary, false),
-        Meaning::Condition(condition) => tuples(evaluator, automaton, &condition.assigned_to(Var::RESULT.next_temporary(), &|_| true), false),
-        _ => phrase.parts().iter().flat_map(|block| tuples(evaluator, automaton, &block.value().statement(), true)).collect(),
+        Meaning::Condition(condition) => {
+            tuples(evaluator, automaton, &condition.assigned_to(Var::RESULT.next_temporary(), &|_| true), false)
+        }
+        _ => phrase
+            .parts()
+            .iter()
+            .flat_map(|block| tuples(evaluator, automaton, &block.value().statement(), true))
+            .collect(),
     })
 }
 
-fn list<S: Schema>(evaluator: Evaluator<'_>, schema: &S, describe: &dyn Fn(&Attributed<'_, S>) -> Vec<String>) -> Vec<Listed> {
+fn list<S: Schema>(
+    evaluator: Evaluator<'_>,
+    schema: &S,
+    describe: &dyn Fn(&Attributed<'_, S>) -> Vec<String>,
+) -> Vec<Listed> {
     let mut listed = Vec::new();
     let mut pending: Vec<Attributed<'_, S>> = evaluator.root(schema).into_iter().collect();
     while let Some(phrase) = pending.pop() {
@@ -69,18 +89,29 @@ fn list<S: Schema>(evaluator: Evaluator<'_>, schema: &S, describe: &dyn Fn(&Attr
     listed
 }
 
-fn tuples(evaluator: Evaluator<'_>, automaton: &Property, summary: &Summary<bool>, from_start_only: bool) -> Vec<String> {
+fn tuples(
+    evaluator: Evaluator<'_>,
+    automaton: &Property,
+    summary: &Summary<bool>,
+    from_start_only: bool,
+) -> Vec<String> {
     let bits = Var::location_bits(automaton.locations().len());
     let inputs = summary.inputs();
-    let (read, written): (Vec<Var>, Vec<Var>) =
-        (inputs.iter().copied().filter(|var| !var.is_location()).collect(), summary.outputs().into_iter().filter(|var| !var.is_location()).collect());
+    let (read, written): (Vec<Var>, Vec<Var>) = (
+        inputs.iter().copied().filter(|var| !var.is_location()).collect(),
+        summary.outputs().into_iter().filter(|var| !var.is_location()).collect(),
+    );
     if read.len() + written.len() > MAX_LISTED_VARIABLES {
         return vec!["too many tuples to list".to_owned()];
     }
     let is_watched = inputs.iter().chain(&summary.outputs()).any(|var| var.is_location());
-    let place = |location: Option<Location>| if is_watched || location.is_none() { automaton.location_name(location) } else { "s" };
+    let place = |location: Option<Location>| {
+        if is_watched || location.is_none() { automaton.location_name(location) } else { "s" }
+    };
     let values = |vars: &[Var], number: usize| {
-        let pairs = vars.iter().enumerate().map(|(index, &var)| format!("[{}={}]", name_of(evaluator, var).unwrap_or("test".to_owned()), number >> index & 1 == 1));
+        let pairs = vars.iter().enumerate().map(|(index, &var)| {
+            format!("[{}={}]", name_of(evaluator, var).unwrap_or("test".to_owned()), number >> index & 1 == 1)
+        });
         format!("c{}", pairs.collect::<String>())
     };
     let assume = |belief: &mut Belief<bool>, location: Location, vars: &[Var], number: usize| {
@@ -93,11 +124,15 @@ fn tuples(evaluator: Evaluator<'_>, automaton: &Property, summary: &Summary<bool
             let mut belief = Belief::new();
             assume(&mut belief, from, &read, before);
             let start = format!("⟨{}, {}", place(Some(from)), values(&read, before));
-            if Runner::new(Effort::new(Budget::default(), &|| ())).run(summary, &mut belief, &|_| true).is_err() || belief.stopped(Stop::Failed) {
+            if Runner::new(Effort::new(Budget::default(), &|| ())).run(summary, &mut belief, &|_| true).is_err()
+                || belief.stopped(Stop::Failed)
+            {
                 tuples.push(format!("{start}, {}, c⟩", place(None)));
                 continue;
             }
-            for (to, after) in automaton.locations().flat_map(|to| (0..1 << written.len()).map(move |after| (to, after))) {
+            for (to, after) in
+                automaton.locations().flat_map(|to| (0..1 << written.len()).map(move |after| (to, after)))
+            {
                 let mut end = belief.clone();
                 assume(&mut end, to, &written, after);
                 tuples.extend(end.mass.then(|| format!("{start}, {}, {}⟩", place(Some(to)), values(&written, after))));

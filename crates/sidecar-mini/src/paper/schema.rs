@@ -28,7 +28,8 @@ impl Knowledge {
 
     /// Adds what later statements assign, which is given in terms of the values before them.
     pub(super) fn learn(&mut self, later: &Self) {
-        let refined: Vec<(Var, Formula)> = later.formulas.iter().map(|(&var, formula)| (var, self.refine(formula))).collect();
+        let refined: Vec<(Var, Formula)> =
+            later.formulas.iter().map(|(&var, formula)| (var, self.refine(formula))).collect();
         self.formulas.extend(refined);
         self.known = self.known.union(&later.known);
     }
@@ -68,12 +69,16 @@ impl Schema for PaperReliability {
         let one = || Formula::number(Probability::ONE);
         let part = |index: usize| node.get(index).map_or_else(one, |child| child.probability.clone());
         let named = || Var::from(node.symbol(node.word(0)));
-        let assign = |value: Formula| Attributes { knowledge: [(named(), value)].into_iter().collect(), ..one().into() };
-        let numbers = |function: &str, is_result_read: bool| node.setting(NumbersOf { function: function.into(), is_result_read });
+        let assign =
+            |value: Formula| Attributes { knowledge: [(named(), value)].into_iter().collect(), ..one().into() };
+        let numbers = |function: &str, is_result_read: bool| {
+            node.setting(NumbersOf { function: function.into(), is_result_read })
+        };
         let chance = |chance: Chance<'_>| Formula::number(probability_of(node, chance)).into();
         match Rule::of(node) {
             Rule::Program => {
-                let initial = |var: Var| Some((var, Formula::number(node.setting(InitialOf(node.name(var.symbol()?)))?)));
+                let initial =
+                    |var: Var| Some((var, Formula::number(node.setting(InitialOf(node.name(var.symbol()?)))?)));
                 part(0).variables().iter().filter_map(initial).collect::<Knowledge>().refine(&part(0)).settled().into()
             }
             Rule::Block => node.children().fold(one().into(), |mut before: Attributes, next| {
@@ -89,7 +94,11 @@ impl Schema for PaperReliability {
             Rule::Assert | Rule::Group => part(0).into(),
             Rule::Skip | Rule::Unknown => one().into(),
             Rule::Name => Attributes { name: node.word(0).into(), ..one().into() },
-            Rule::Binary(operator) => node.children().skip(1).fold(part(0), |left, right| independent(&left, operator, &right.probability)).into(),
+            Rule::Binary(operator) => node
+                .children()
+                .skip(1)
+                .fold(part(0), |left, right| independent(&left, operator, &right.probability))
+                .into(),
             Rule::Not => part(0).not().into(),
             Rule::Literal(value) => Formula::number(value.into()).into(),
             Rule::Variable => Formula::variable(named()).into(),

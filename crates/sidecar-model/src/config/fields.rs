@@ -56,8 +56,13 @@ pub(super) fn string<'a>(value: &'a Value<'a>) -> Read<&'a str> {
 fn decimal(what: &str, value: &Value<'_>) -> Read<String> {
     match value.get_ref() {
         DeValue::Float(float) => Ok(float.as_str().to_owned()),
-        DeValue::Integer(integer) => i128::from_str_radix(integer.as_str(), integer.radix()).map(|whole| whole.to_string()).map_err(|_| expected(what, value)),
-        DeValue::String(text) => Err(expected(what, value).with_help(number_advice(text).unwrap_or("write a number without quotes".to_owned()))),
+        DeValue::Integer(integer) => i128::from_str_radix(integer.as_str(), integer.radix())
+            .map(|whole| whole.to_string())
+            .map_err(|_| expected(what, value)),
+        DeValue::String(text) => {
+            Err(expected(what, value)
+                .with_help(number_advice(text).unwrap_or("write a number without quotes".to_owned())))
+        }
         _ => Err(expected(what, value)),
     }
 }
@@ -74,19 +79,27 @@ pub(super) fn probability(value: &Value<'_>) -> Read<Probability> {
 }
 
 pub(super) fn cost(value: &Value<'_>) -> Read<f64> {
-    super::parameter::parse_cost(&decimal("a number", value)?).map_err(|message| Diagnostic::error(message, range(value.span())))
+    super::parameter::parse_cost(&decimal("a number", value)?)
+        .map_err(|message| Diagnostic::error(message, range(value.span())))
 }
 
 pub(super) fn count(value: &Value<'_>) -> Read<u64> {
-    decimal("a whole number", value)?.parse::<u32>().map(u64::from).map_err(|_| Diagnostic::error("expected a whole number from 0 to 4294967295", range(value.span())))
+    decimal("a whole number", value)?
+        .parse::<u32>()
+        .map(u64::from)
+        .map_err(|_| Diagnostic::error("expected a whole number from 0 to 4294967295", range(value.span())))
 }
 
 pub(super) fn shares(value: &Value<'_>) -> Read<Shares> {
     const TOLERANCE: f64 = 1e-9;
-    let shares = table(value)?.map(|field| Ok((field.key.to_owned(), probability(field.value)?))).collect::<Read<Shares>>()?;
+    let shares =
+        table(value)?.map(|field| Ok((field.key.to_owned(), probability(field.value)?))).collect::<Read<Shares>>()?;
     let total: f64 = shares.iter().map(|(_, share)| share.get()).sum();
     if (total - 1.0).abs() > TOLERANCE {
-        return Err(Diagnostic::error(format!("these shares sum to {}, not to 1", (total * 1e12).round() / 1e12 + 0.0), range(value.span())));
+        return Err(Diagnostic::error(
+            format!("these shares sum to {}, not to 1", (total * 1e12).round() / 1e12 + 0.0),
+            range(value.span()),
+        ));
     }
     Ok(shares)
 }

@@ -34,7 +34,10 @@ impl Parameter {
     /// The function that it belongs to, if any.
     pub fn function(&self) -> Option<&str> {
         match self {
-            Self::Success(function) | Self::Failure(function) | Self::ReturnsTrue(function) | Self::Cost(function, _) => Some(function),
+            Self::Success(function)
+            | Self::Failure(function)
+            | Self::ReturnsTrue(function)
+            | Self::Cost(function, _) => Some(function),
             Self::Choice(_) | Self::Initial(_) | Self::Items(_) => None,
         }
     }
@@ -54,7 +57,8 @@ impl FromStr for Parameter {
             (.., Some(("initial", variable))) => Self::Initial(owned(variable)),
             (.., Some(("items", state))) => Self::Items(owned(state)),
             _ => {
-                let known = "F.success, F.failure, F.returns_true, F.cost.NAME, choices.NAME, initial.VARIABLE or items.STATE";
+                let known =
+                    "F.success, F.failure, F.returns_true, F.cost.NAME, choices.NAME, initial.VARIABLE or items.STATE";
                 return Err(format!("{} is not a parameter; write {known}", quoted(path)));
             }
         })
@@ -68,12 +72,17 @@ impl Config {
     ///
     /// If the value is not one that the parameter can take. Nothing changes then.
     pub fn set(&mut self, parameter: &Parameter, value: &str) -> Result<(), String> {
-        let advise = |message: String| number_advice(value).map_or(message.clone(), |advice| format!("{message}; {advice}"));
+        let advise =
+            |message: String| number_advice(value).map_or(message.clone(), |advice| format!("{message}; {advice}"));
         let probability = || value.parse::<Probability>().map_err(advise);
         match parameter {
             Parameter::Success(name) => self.functions.entry(name.clone()).or_default().success = Some(probability()?),
-            Parameter::Failure(name) => self.functions.entry(name.clone()).or_default().success = Some(probability()?.complement()),
-            Parameter::ReturnsTrue(name) => self.functions.entry(name.clone()).or_default().returns_true = Some(probability()?),
+            Parameter::Failure(name) => {
+                self.functions.entry(name.clone()).or_default().success = Some(probability()?.complement())
+            }
+            Parameter::ReturnsTrue(name) => {
+                self.functions.entry(name.clone()).or_default().returns_true = Some(probability()?)
+            }
             Parameter::Cost(name, cost) => {
                 let amount = Real(parse_cost(value).map_err(advise)?);
                 self.functions.entry(name.clone()).or_default().costs.insert(cost.clone(), amount);
@@ -81,7 +90,12 @@ impl Config {
             }
             Parameter::Choice(name) => _ = self.choices.insert(name.clone(), probability()?),
             Parameter::Initial(name) => _ = self.initial.insert(name.clone(), probability()?),
-            Parameter::Items(name) => _ = self.items.insert(name.clone(), value.parse::<u32>().map_err(|_| format!("`{value}` is not a count of items"))?.into()),
+            Parameter::Items(name) => {
+                _ = self.items.insert(
+                    name.clone(),
+                    value.parse::<u32>().map_err(|_| format!("`{value}` is not a count of items"))?.into(),
+                )
+            }
         }
         self.asks_for_reliability = true;
         Ok(())
@@ -90,5 +104,8 @@ impl Config {
 
 pub(super) fn parse_cost(text: &str) -> Result<f64, String> {
     let amount: f64 = text.parse().map_err(|_| format!("`{text}` is not a number"))?;
-    (0.0..=MAX_COST).contains(&amount).then_some(amount + 0.0).ok_or_else(|| format!("the cost {text} is not between 0 and {MAX_COST:e}"))
+    (0.0..=MAX_COST)
+        .contains(&amount)
+        .then_some(amount + 0.0)
+        .ok_or_else(|| format!("the cost {text} is not between 0 and {MAX_COST:e}"))
 }

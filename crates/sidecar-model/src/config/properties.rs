@@ -13,24 +13,33 @@ pub(super) fn read(table: &Value<'_>, earlier: &[Property]) -> Read<Property> {
         return Err(field.unknown(&KEYS));
     }
     let get = |key: &str| table.get_ref().get(key);
-    let require = |key: &str| get(key).ok_or_else(|| Diagnostic::error(format!("this property has no `{key}`"), range(table.span())));
+    let require = |key: &str| {
+        get(key).ok_or_else(|| Diagnostic::error(format!("this property has no `{key}`"), range(table.span())))
+    };
 
     let name = require("name")?;
     let mut property = Property { name: fields::string(name)?.to_owned(), ..Property::default() };
     if property.name == ASSERTIONS || earlier.iter().any(|other| other.name == property.name) {
-        return Err(Diagnostic::error(format!("the property name {} is taken", quoted(&property.name)), range(name.span())));
+        return Err(Diagnostic::error(
+            format!("the property name {} is taken", quoted(&property.name)),
+            range(name.span()),
+        ));
     }
     property.source_location(require("initial")?)?;
     for transition in fields::array(require("transitions")?)? {
         property.transition(transition)?;
     }
     if let Some(finals) = get("final") {
-        property.finals = Some(fields::array(finals)?.iter().map(|location| property.source_location(location)).collect::<Read<_>>()?);
+        property.finals = Some(
+            fields::array(finals)?.iter().map(|location| property.source_location(location)).collect::<Read<_>>()?,
+        );
     }
     match get("alphabet") {
         Some(all) if all.get_ref().as_str() == Some("all") => property.watches_all = true,
         Some(labels) => {
-            for label in fields::array(labels).map_err(|_| fields::expected("an array of labels, or \"all\"", labels))? {
+            for label in
+                fields::array(labels).map_err(|_| fields::expected("an array of labels, or \"all\"", labels))?
+            {
                 property.label(label)?;
             }
         }
@@ -47,8 +56,14 @@ impl Property {
         let key = (self.source_location(from)?, self.label(label)?);
         let target = self.location(to)?;
         if self.transitions.insert(key, target).is_some() {
-            let message = format!("a second transition from {} on {}", quoted(fields::string(from)?), quoted(fields::string(label)?));
-            return Err(Diagnostic::error(message, range(value.span())).with_help("a property is deterministic; keep one"));
+            let message = format!(
+                "a second transition from {} on {}",
+                quoted(fields::string(from)?),
+                quoted(fields::string(label)?)
+            );
+            return Err(
+                Diagnostic::error(message, range(value.span())).with_help("a property is deterministic; keep one")
+            );
         }
         Ok(())
     }
@@ -64,12 +79,20 @@ impl Property {
         let name = fields::string(value)?;
         let location = (name != Self::ERROR_LOCATION).then(|| Location(self.locations.insert_full(name.to_owned()).0));
         if self.locations.len() > MAX_LOCATIONS {
-            return Err(Diagnostic::limit(format!("a property may have at most {MAX_LOCATIONS} locations"), range(value.span())));
+            return Err(Diagnostic::limit(
+                format!("a property may have at most {MAX_LOCATIONS} locations"),
+                range(value.span()),
+            ));
         }
         Ok(location)
     }
 
     fn source_location(&mut self, value: &Value<'_>) -> Read<Location> {
-        self.location(value)?.ok_or_else(|| Diagnostic::error("`ERR` is the error location, and can only be the target of a transition", range(value.span())))
+        self.location(value)?.ok_or_else(|| {
+            Diagnostic::error(
+                "`ERR` is the error location, and can only be the target of a transition",
+                range(value.span()),
+            )
+        })
     }
 }

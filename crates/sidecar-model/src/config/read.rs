@@ -16,10 +16,13 @@ const TABLES: [&str; 8] = ["functions", "defaults", "choices", "initial", "requi
 
 pub(super) fn read(text: &str) -> Result<Config, LoadError> {
     if text.len() > MAX_BYTES {
-        return Err(Diagnostic::limit("a configuration may take at most 64 MiB", TextRange::default()).in_config().into());
+        return Err(Diagnostic::limit("a configuration may take at most 64 MiB", TextRange::default())
+            .in_config()
+            .into());
     }
     let clean = source::normalize(text);
-    let document = toml::de::DeTable::parse(&clean).map_err(|error| source::syntax_error(&clean, &error).in_config())?;
+    let document =
+        toml::de::DeTable::parse(&clean).map_err(|error| source::syntax_error(&clean, &error).in_config())?;
     let document = Value::new(document.span(), DeValue::Table(document.into_inner()));
     let mut config = Config { text: text.into(), ..Config::default() };
     let mut errors = Vec::new();
@@ -40,7 +43,8 @@ impl Config {
         match table {
             "defaults" => self.defaults = self.read_function(section.value)?,
             "property" => {
-                let tables = fields::array(section.value).map_err(|error| error.with_help("start each property with `[[property]]`"))?;
+                let tables = fields::array(section.value)
+                    .map_err(|error| error.with_help("start each property with `[[property]]`"))?;
                 for table in tables {
                     match properties::read(table, &self.properties) {
                         Ok(property) => self.properties.push(property),
@@ -59,11 +63,23 @@ impl Config {
         match (table, field.key) {
             ("functions", _) => {
                 let is_short = !value.get_ref().is_table();
-                let function = if is_short { Function { success: Some(fields::probability(value)?), ..Function::default() } } else { self.read_function(value)? };
+                let function = if is_short {
+                    Function { success: Some(fields::probability(value)?), ..Function::default() }
+                } else {
+                    self.read_function(value)?
+                };
                 self.functions.insert(name, function);
             }
             ("choices", _) => _ = self.choices.insert(name, fields::probability(value)?),
-            ("initial", _) => _ = self.initial.insert(name, value.get_ref().as_bool().map_or_else(|| fields::probability(value), |certain| Ok(certain.into()))?),
+            ("initial", _) => {
+                _ = self.initial.insert(
+                    name,
+                    value
+                        .get_ref()
+                        .as_bool()
+                        .map_or_else(|| fields::probability(value), |certain| Ok(certain.into()))?,
+                )
+            }
             ("branches", _) => _ = self.branches.insert(name, fields::shares(value)?),
             ("items", _) => _ = self.items.insert(name, fields::count(value)?),
             (_, "reliability") => self.least_reliability = Some(fields::probability(value)?),
@@ -78,12 +94,16 @@ impl Config {
         for field in fields::table(value)? {
             match field.key {
                 "success" | "failure" if function.success.is_some() => {
-                    return Err(Diagnostic::error("both `success` and `failure` are given", field.range).with_help("keep one; each is 1 minus the other"));
+                    return Err(Diagnostic::error("both `success` and `failure` are given", field.range)
+                        .with_help("keep one; each is 1 minus the other"));
                 }
                 "success" => function.success = Some(fields::probability(field.value)?),
                 "failure" => function.success = Some(fields::probability(field.value)?.complement()),
                 "returns_true" => function.returns_true = Some(fields::probability(field.value)?),
-                "cost" => function.costs = self.read_costs(field.value)?.into_iter().map(|(name, cost)| (name, Real(cost))).collect(),
+                "cost" => {
+                    function.costs =
+                        self.read_costs(field.value)?.into_iter().map(|(name, cost)| (name, Real(cost))).collect()
+                }
                 "errors" => function.errors = Some(fields::shares(field.value)?),
                 _ => return Err(field.unknown(&["success", "failure", "returns_true", "cost", "errors"])),
             }

@@ -10,7 +10,8 @@ pub(super) fn normalize(text: &str) -> String {
     let mut closer: Option<char> = None;
     let mut is_escaped = false;
     for (offset, character) in text.char_indices() {
-        let is_odd_space = !character.is_ascii() && (character.is_whitespace() || matches!(character, '\u{feff}' | '\u{200b}'));
+        let is_odd_space =
+            !character.is_ascii() && (character.is_whitespace() || matches!(character, '\u{feff}' | '\u{200b}'));
         match character {
             '\r' if !text[offset..].starts_with("\r\n") => clean.push('\n'),
             _ if is_odd_space && closer.is_none() => clean.extend(std::iter::repeat_n(' ', character.len_utf8())),
@@ -36,7 +37,11 @@ pub(super) fn syntax_error(text: &str, error: &toml::de::Error) -> Diagnostic {
     let after = text[start..].trim_start_matches(is_numeric);
     let number = text[number_start..text.len() - after.len()].trim_end_matches(',');
     // In an inline table the parser reads on past the comma, and stops at the `}`.
-    let number = if number.is_empty() { text[..start].trim_end().rsplit(|character| !is_numeric(character)).next().unwrap_or_default() } else { number };
+    let number = if number.is_empty() {
+        text[..start].trim_end().rsplit(|character| !is_numeric(character)).next().unwrap_or_default()
+    } else {
+        number
+    };
     let percent = if after.trim_start_matches(' ').starts_with('%') { "%" } else { "" };
     let written = format!("{number}{percent}");
     match number_advice(&written) {
@@ -49,7 +54,11 @@ pub(super) fn syntax_error(text: &str, error: &toml::de::Error) -> Diagnostic {
 pub(super) fn number_advice(written: &str) -> Option<String> {
     let with_point = written.trim().replace(',', ".");
     match with_point.strip_suffix('%') {
-        Some(percent) => format!("{}e-2", percent.trim()).parse::<f64>().ok().map(|share| format!("write a probability between 0 and 1: {share}")),
-        None => (written.contains(',') && with_point.parse::<f64>().is_ok()).then(|| format!("write a decimal point: {with_point}")),
+        Some(percent) => format!("{}e-2", percent.trim())
+            .parse::<f64>()
+            .ok()
+            .map(|share| format!("write a probability between 0 and 1: {share}")),
+        None => (written.contains(',') && with_point.parse::<f64>().is_ok())
+            .then(|| format!("write a decimal point: {with_point}")),
     }
 }

@@ -33,7 +33,13 @@ impl Ending {
 
     /// Adds `scale` times the errors of `other`.
     pub(super) fn add_errors(&mut self, other: &Self, scale: f64) {
-        self.raised.extend(other.raised.iter().filter(|_| scale > 0.0).map(|(raised, chance)| (raised.clone(), Real(times(chance.0, scale)))));
+        self.raised.extend(
+            other
+                .raised
+                .iter()
+                .filter(|_| scale > 0.0)
+                .map(|(raised, chance)| (raised.clone(), Real(times(chance.0, scale)))),
+        );
     }
 
     /// Adds `scale` times the costs of `other`.
@@ -66,7 +72,8 @@ impl Ending {
             all.add_errors(branch, success + divergence);
             all.add_costs(branch, 1.0);
             all.success.0 = times(success, branch.success.0);
-            all.divergence.0 = times(divergence, branch.success.0 + branch.divergence.0) + times(success, branch.divergence.0);
+            all.divergence.0 =
+                times(divergence, branch.success.0 + branch.divergence.0) + times(success, branch.divergence.0);
             all
         })
     }
@@ -84,7 +91,9 @@ impl Ending {
     /// So many copies of this, which end in `exceeded` if too many of them fail.
     pub(super) fn tolerating(&self, items: u64, tolerance: Tolerance, exceeded: Raised) -> Self {
         // The nudge keeps 29% of 100 from rounding down to 28.
-        let by_share = tolerance.percentage.map(|percentage| (percentage * items as f64 / 100.0 * (1.0 + 4.0 * f64::EPSILON)) as u64);
+        let by_share = tolerance
+            .percentage
+            .map(|percentage| (percentage * items as f64 / 100.0 * (1.0 + 4.0 * f64::EPSILON)) as u64);
         let tolerated = tolerance.count.into_iter().chain(by_share).fold(items, u64::min);
         let (mut all, mut too_many) = (Self::default(), 0.0);
         for (failed, chance) in binomial(items, self.failing()) {
@@ -101,7 +110,11 @@ impl Ending {
 
     /// Adds `chance` that so many copies of `item` run and do not fail.
     fn add_unfailed(&mut self, item: &Self, items: u64, chance: f64) {
-        let all_end = if item.divergence.0 > 0.0 { power(Probability::from_odds(item.success.0, item.divergence.0), items) } else { Probability::ONE };
+        let all_end = if item.divergence.0 > 0.0 {
+            power(Probability::from_odds(item.success.0, item.divergence.0), items)
+        } else {
+            Probability::ONE
+        };
         self.success.0 += times(chance, all_end.get());
         self.divergence.0 += times(chance, all_end.complement().get());
     }
@@ -112,7 +125,13 @@ pub(super) fn power(chance: Probability, tries: u64) -> Probability {
     match (chance.get(), chance.complement().get()) {
         (_, 0.0) => Probability::ONE,
         (0.0, _) => (tries == 0).into(),
-        _ if tries <= 1 => if tries == 0 { Probability::ONE } else { chance },
+        _ if tries <= 1 => {
+            if tries == 0 {
+                Probability::ONE
+            } else {
+                chance
+            }
+        }
         (yes, no) => {
             let logarithm = tries as f64 * if no < 0.5 { (-no).ln_1p() } else { yes.ln() };
             Probability::from_odds(logarithm.exp().max(TINY), -logarithm.exp_m1())
@@ -128,10 +147,16 @@ fn binomial(tries: u64, event: Probability) -> Vec<(u64, f64)> {
         return vec![(if no == 0.0 { tries } else { 0 }, 1.0)];
     }
     let likeliest = (((tries as f64 + 1.0) * yes) as u64).min(tries);
-    let up = |&(count, term): &(u64, f64)| (count < tries && term > TINY).then(|| (count + 1, term * ((tries - count) as f64 / (count + 1) as f64 * yes / no)));
-    let down = |&(count, term): &(u64, f64)| (count > 0 && term > TINY).then(|| (count - 1, term * (count as f64 / (tries - count + 1) as f64 * no / yes)));
+    let up = |&(count, term): &(u64, f64)| {
+        (count < tries && term > TINY)
+            .then(|| (count + 1, term * ((tries - count) as f64 / (count + 1) as f64 * yes / no)))
+    };
+    let down = |&(count, term): &(u64, f64)| {
+        (count > 0 && term > TINY).then(|| (count - 1, term * (count as f64 / (tries - count + 1) as f64 * no / yes)))
+    };
     let mode = Some((likeliest, 1.0));
-    let mut terms: Vec<(u64, f64)> = std::iter::successors(mode, up).chain(std::iter::successors(mode, down).skip(1)).collect();
+    let mut terms: Vec<(u64, f64)> =
+        std::iter::successors(mode, up).chain(std::iter::successors(mode, down).skip(1)).collect();
     let total: f64 = terms.iter().map(|&(_, term)| term).sum();
     terms.iter_mut().for_each(|(_, term)| *term /= total);
     terms.extend([(0, TINY), (tries, TINY)]);

@@ -22,9 +22,15 @@ pub(super) struct Attempts {
 /// `settled` is the chance that an attempt ends in a way that no retrier matches.
 pub(super) fn attempts(retriers: &[Retrier], settled: f64, effort: &mut Effort<'_>) -> Result<Attempts, Exhausted> {
     // A retrier that is all but never spent needs no counter: its retries only stretch the others'.
-    let is_counted = |retrier: &Retrier| retrier.chance > 0.0 && power(Probability::from_odds(retrier.chance, settled), retrier.retries).get() > TINY;
+    let is_counted = |retrier: &Retrier| {
+        retrier.chance > 0.0 && power(Probability::from_odds(retrier.chance, settled), retrier.retries).get() > TINY
+    };
     let counted: Vec<Retrier> = retriers.iter().copied().filter(is_counted).collect();
-    let stretch = if retriers.iter().all(|retrier| retrier.chance == 0.0 || is_counted(retrier)) { 1.0 } else { 1.0 / counted.iter().fold(settled, |total, retrier| total + retrier.chance) };
+    let stretch = if retriers.iter().all(|retrier| retrier.chance == 0.0 || is_counted(retrier)) {
+        1.0
+    } else {
+        1.0 / counted.iter().fold(settled, |total, retrier| total + retrier.chance)
+    };
     let counts = match counted[..] {
         [only] if settled == 0.0 => Attempts { all: only.retries as f64 + 1.0, spent: vec![1.0] },
         [only] => {
@@ -35,13 +41,19 @@ pub(super) fn attempts(retriers: &[Retrier], settled: f64, effort: &mut Effort<'
         _ => over_all_counters(&counted, stretch, effort)?,
     };
     let mut spent = counts.spent.into_iter();
-    let spent = retriers.iter().map(|retrier| if is_counted(retrier) { stretch * spent.next().unwrap_or(0.0) } else { TINY }).collect();
+    let spent = retriers
+        .iter()
+        .map(|retrier| if is_counted(retrier) { stretch * spent.next().unwrap_or(0.0) } else { TINY })
+        .collect();
     Ok(Attempts { all: stretch * counts.all, spent })
 }
 
 /// Sums the chance of reaching each combination of counters. They are numbered in a mixed radix.
 fn over_all_counters(retriers: &[Retrier], stretch: f64, effort: &mut Effort<'_>) -> Result<Attempts, Exhausted> {
-    let radices: Vec<usize> = retriers.iter().map(|retrier| usize::try_from(retrier.retries).unwrap_or(usize::MAX).saturating_add(1)).collect();
+    let radices: Vec<usize> = retriers
+        .iter()
+        .map(|retrier| usize::try_from(retrier.retries).unwrap_or(usize::MAX).saturating_add(1))
+        .collect();
     let combinations = radices.iter().fold(1, |product: usize, &radix| product.saturating_mul(radix));
     effort.hold(combinations / 8)?;
     effort.spend(combinations.saturating_mul(retriers.len()) / 2)?;

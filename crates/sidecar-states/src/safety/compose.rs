@@ -58,7 +58,10 @@ impl Graph {
         let step = if self.is_watched() { 1 } else { most.unwrap_or(1).max(1) };
         Self::explore((None, 0), effort, |&(inside, failed): &(Option<usize>, u64), _| {
             let Some(node) = inside else {
-                return Ok(vec![Edge::silent(Run::nothing(), Target::Exit(Exit::Success)), Edge::silent(Run::nothing(), Target::Node((Some(0), failed)))]);
+                return Ok(vec![
+                    Edge::silent(Run::nothing(), Target::Exit(Exit::Success)),
+                    Edge::silent(Run::nothing(), Target::Node((Some(0), failed))),
+                ]);
             };
             let mut edges = Vec::new();
             for edge in &self.0[node] {
@@ -92,10 +95,16 @@ impl Graph {
                     Target::Node(next) => edges.push(edge.leading(Target::Node((*next, retries.clone())))),
                     Target::Exit(Exit::Raise(error)) => edges.extend(error.cases(handlers).into_iter().map(|error| {
                         let name = error.name().cloned();
-                        let given_up = Target::Exit(handlers.catcher(name.as_deref()).map_or(Exit::Raise(error), |target| Exit::Next(target.clone())));
+                        let given_up = Target::Exit(
+                            handlers
+                                .catcher(name.as_deref())
+                                .map_or(Exit::Raise(error), |target| Exit::Next(target.clone())),
+                        );
                         match handlers.retrier(name.as_deref()).map(|index| (index, handlers.retriers[index].action)) {
                             // Nothing sees an unwatched retry, so only the run that spends the retrier is needed.
-                            Some((_, most)) if !is_watched => Edge::silent(Run::repeat(vec![edge.run.clone()], most.saturating_add(1)), given_up),
+                            Some((_, most)) if !is_watched => {
+                                Edge::silent(Run::repeat(vec![edge.run.clone()], most.saturating_add(1)), given_up)
+                            }
                             Some((index, most)) if retries[index] < most => {
                                 let mut retries = retries.clone();
                                 retries[index] += 1;
@@ -104,7 +113,9 @@ impl Graph {
                             _ => edge.leading(given_up),
                         }
                     })),
-                    Target::Exit(Exit::Success) => edges.push(edge.leading(Target::Exit(next.cloned().map_or(Exit::Success, Exit::Next)))),
+                    Target::Exit(Exit::Success) => {
+                        edges.push(edge.leading(Target::Exit(next.cloned().map_or(Exit::Success, Exit::Next))))
+                    }
                     Target::Exit(exit) => edges.push(edge.leading(Target::Exit(exit.clone()))),
                 }
             }

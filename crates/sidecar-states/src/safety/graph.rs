@@ -31,7 +31,9 @@ impl Error {
     pub(super) fn cases(&self, handlers: &Handlers) -> Vec<Self> {
         let Self::AnyBut(excluded) = self else { return vec![self.clone()] };
         let named: BTreeSet<Name> = handlers.told_apart().filter(|name| !excluded.contains(name)).collect();
-        std::iter::once(Self::AnyBut(excluded | &named)).chain(named.into_iter().map(|name| Self::Known(Some(name)))).collect()
+        std::iter::once(Self::AnyBut(excluded | &named))
+            .chain(named.into_iter().map(|name| Self::Known(Some(name))))
+            .collect()
     }
 }
 
@@ -75,7 +77,11 @@ pub(crate) struct Graph(pub(super) Vec<Vec<Edge>>);
 
 impl Graph {
     /// The part of an implicit graph that `start` reaches.
-    pub(super) fn explore<N: Clone + Eq + Hash>(start: N, effort: &mut Effort<'_>, mut edges_of: impl FnMut(&N, &mut Effort<'_>) -> Result<Vec<Edge<N>>, Exhausted>) -> Result<Self, Exhausted> {
+    pub(super) fn explore<N: Clone + Eq + Hash>(
+        start: N,
+        effort: &mut Effort<'_>,
+        mut edges_of: impl FnMut(&N, &mut Effort<'_>) -> Result<Vec<Edge<N>>, Exhausted>,
+    ) -> Result<Self, Exhausted> {
         let mut nodes: IndexSet<N, FxBuildHasher> = [start].into_iter().collect();
         let (mut graph, mut size) = (Vec::new(), 0);
         while let Some(node) = nodes.get_index(graph.len()) {
@@ -109,7 +115,13 @@ impl Graph {
                 let before = before.clone();
                 effort.spend(EDGE_COST * self.0[node].len())?;
                 for edge in &self.0[node] {
-                    let run = || if done == 0 { edge.run.clone() } else { Run::repeat(vec![before.clone(), edge.run.clone()], 1) };
+                    let run = || {
+                        if done == 0 {
+                            edge.run.clone()
+                        } else {
+                            Run::repeat(vec![before.clone(), edge.run.clone()], 1)
+                        }
+                    };
                     match (&edge.watch, &edge.to) {
                         (None, Target::Node(next)) => _ = runs.entry(*next).or_insert_with(run),
                         effect if seen.insert(effect) => edges.push(Edge { run: run(), ..edge.clone() }),

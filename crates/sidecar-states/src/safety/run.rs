@@ -12,8 +12,15 @@ use crate::Name;
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) enum Event {
-    Attempt { task: Name, succeeded: bool, error: Option<Name> },
-    Choice { state: Name, target: Name },
+    Attempt {
+        task: Name,
+        succeeded: bool,
+        error: Option<Name>,
+    },
+    Choice {
+        state: Name,
+        target: Name,
+    },
     /// Any other state. It only shows where a run ends.
     Enter(Name),
 }

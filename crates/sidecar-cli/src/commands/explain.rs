@@ -1,0 +1,133 @@
+//! `sidecar explain`: what drives the result, and what would change it.
+
+use sidecar::{
+    CulpritKind, Diagnostic, Engine, Explanation, Fate, Model, Reliability, Reuse, Session, Severity, Status,
+};
+
+use super::check;
+use crate::{
+    args::{Assignment, Explain, ExplainFormat, Sweep},
+    failure::{Failure, Result},
+    files::{self, IfExists},
+    job::{Findings, Job},
+    output::{
+        explanation, html, snippet,
+        terminal::{self, Progress},
+    },
+};
+
+/// The result at one value of a swept parameter.
+pub(crate) struct Point {
+    pub(crate) assignment: Assignment,
+    pub(crate) reliability: Option<Reliability>,
+    pub(crate) rules_evaluated: usize,
+}
+
+pub(crate) struct Insight {
+    pub(crate) findings: Findings,
+    /// `None` without an exact reliability.
+    pub(crate) explanation: Option<Explanation>,
+    /// How much of the ranking is shown.
+    pub(crate) top: usize,
+    pub(crate) sweep: Vec<Point>,
+    pub(crate) reuse: Option<Reuse>,
+}
+
+impl Insight {
+    /// How many nodes of the new tree had this fate.
+    pub(crate) fn count(&self, fate: Fate) -> usize {
+        self.reuse
+            .iter()
+            .map(|reuse| reuse.tree().root().descendants().filter(|&node| reuse.fate(node) == fate).count())
+            .sum()
+    }
+}
+
+pub(super) fn run(args: &Explain) -> Result<Status> {
+    let job = Job::load(&args.file, &args.analysis)?;
+    let old_text = args.against.as_deref().map(files::read).transpose()?;
+    if let Some(page) = args.html.as_deref().filter(|page| {
+        [&job.path, &job.config_file.path]
+            .iter()
+            .any(|input| input.canonicalize().is_ok_and(|input| page.canonicalize().is_ok_and(|page| page == input)))
+    }) {
+        return Err(Failure::error(page, format!("{} is an input, and would be overwritten", page.display())));
+    }
+    let mut session = job.start(Engine::Salsa);
+    let mut insight = Progress::during("explaining", || {
+        let mut findings = check::verify(&job, &mut session);
+        let swept = args.sweep.iter().map(|sweep| &sweep.0[0]);
+        findings.check_assignments(session.subject(), args.analysis.assignments.iter().chain(swept), Severity::Error);
+        let reuse =
+            old_text.map(|old| Reuse::between(&job.language, &old, &job.text, job.config.clone(), &job.options));
+        let mut insight = Insight { findings, explanation: None, top: args.top, sweep: Vec::new(), reuse };
+        if insight.findings.report.status() <= Status::Violated {
+            investigate(&mut insight, args, &job, &mut session);
+        }
+        insight
+    });
+    let Findings { report, source, config_file, .. } = &insight.findings;
+    terminal::complain(&snippet::diagnostics(&report.diagnostics, source, config_file));
+    let status = report.status();
+    if status > Status::Violated {
+        return Ok(status);
+    }
+    if let Some(page) = &args.html {
+        files::write(page, &html::page(&insight, &job.config), IfExists::Replace)?;
+    }
+    // The page always plots a sweep, but the terminal shows only one that was asked for.
+    insight.sweep.retain(|_| args.sweep.is_some());
+    match args.format {
+        ExplainFormat::Text => terminal::emit_styled(&explanation::text(&insight)),
+        ExplainFormat::Json => terminal::emit(&explanation::json(&insight)),
+        ExplainFormat::Csv => terminal::emit(&explanation::csv(&insight)),
+    }?;
+    std::mem::forget(session);
+    Ok(status)
+}
+
+fn investigate(insight: &mut Insight, args: &Explain, job: &Job, session: &mut Session) {
+    let report = &mut insight.findings.report;
+    let wants_ranking = args.sweep.is_none() || args.html.is_some() || matches!(args.format, ExplainFormat::Json);
+    match report.reliability.as_ref().map(|reliability| reliability.model) {
+        Some(Model::Exact) if wants_ranking => match session.explain(args.top) {
+            Ok(explanation) => insight.explanation = Some(explanation),
+            Err(diagnostic) => report.diagnostics.push(diagnostic),
+        },
+        None | Some(Model::Paper) if wants_ranking => {
+            report.diagnostics.push(Diagnostic::note(
+                "a ranking needs the reliability under the exact model",
+                session.subject().tree().opening(),
+            ));
+        }
+        _ => {}
+    }
+    let sweep = args
+        .sweep
+        .clone()
+        .or_else(|| sweep_of_worst(insight.explanation.as_ref().filter(|_| args.html.is_some())?, job));
+    for assignment in sweep.into_iter().flat_map(|sweep| sweep.0) {
+        let mut config = job.config.clone();
+        assignment.apply(&mut config);
+        session.set_config(config);
+        let (result, work) = session.verify();
+        // Say once why a point has no result.
+        let fresh = result
+            .diagnostics
+            .into_iter()
+            .filter(|diagnostic| diagnostic.severity >= Severity::Error && !report.diagnostics.contains(diagnostic));
+        report.diagnostics.extend(fresh.collect::<Vec<_>>());
+        insight.sweep.push(Point {
+            assignment,
+            reliability: result.reliability,
+            rules_evaluated: work.rules_evaluated,
+        });
+    }
+}
+
+/// Takes the function with the largest share from twice its failure rate to perfect.
+fn sweep_of_worst(explanation: &Explanation, job: &Job) -> Option<Sweep> {
+    let name = &explanation.ranking.iter().find(|ranked| ranked.culprit.kind == CulpritKind::Function)?.culprit.name;
+    let failure = job.config.function(name).success?.complement().get();
+    format!("{name}.failure=0:{}:11", if failure > 0.0 { (2.0 * failure).min(1.0) } else { 0.1 }).parse().ok()
+}

@@ -1,0 +1,107 @@
+//! A ranking and a sweep as text, CSV and JSON.
+
+use serde_json::{Value, json};
+use sidecar::{Fate, Ranked, readable};
+
+use super::{json, table, text};
+use crate::commands::{Insight, Point};
+
+/// Headings and rows.
+pub(super) type Table = (Vec<String>, Vec<Vec<String>>);
+
+pub(crate) fn text(insight: &Insight) -> String {
+    let mut out = text::findings(&insight.findings, None);
+    if !insight.sweep.is_empty() {
+        let (headings, rows) = sweep(&insight.sweep, readable);
+        out += &format!("\n{}", table::text(&headings, &rows));
+    } else if let Some(explanation) = insight.explanation.as_ref().filter(|explanation| !explanation.ranking.is_empty())
+    {
+        let (headings, rows) = ranking(insight);
+        out += &format!("\n{}", table::text(&headings, &rows));
+        out.extend(
+            (rows.len() < explanation.ranking.len())
+                .then(|| format!("  … and {} more; raise --top to see them\n", explanation.ranking.len() - rows.len())),
+        );
+    }
+    if insight.reuse.is_some() {
+        let [reused, rebuilt, evaluated] =
+            [Fate::Reused, Fate::Rebuilt, Fate::Reevaluated].map(|fate| insight.count(fate));
+        out +=
+            &format!("\nnodes since the older version: {reused} reused, {rebuilt} rebuilt, {evaluated} re-evaluated\n");
+    }
+    out
+}
+
+pub(crate) fn csv(insight: &Insight) -> String {
+    if !insight.sweep.is_empty() {
+        let (headings, rows) = sweep(&insight.sweep, exact);
+        return table::csv(&headings, &rows);
+    }
+    let row = |ranked: &Ranked| {
+        vec![
+            ranked.culprit.name.clone(),
+            ranked.culprit.kind.name().to_owned(),
+            exact(ranked.share),
+            ranked.gain.map(exact).unwrap_or_default(),
+        ]
+    };
+    table::csv(&["name", "kind", "share", "gain"], &all_ranked(insight).iter().map(row).collect::<Vec<_>>())
+}
+
+pub(crate) fn json(insight: &Insight) -> String {
+    let mut object = json!(json::Checked::new(&insight.findings));
+    let ranked = |ranked: &Ranked| json!({"name": ranked.culprit.name, "kind": ranked.culprit.kind.name(), "share": ranked.share, "gain": ranked.gain});
+    object["ranking"] = all_ranked(insight).iter().map(ranked).collect();
+    let point = |point: &Point| {
+        let reliability = point.reliability.as_ref().map(json::Reliability::new);
+        json!({"value": point.assignment.value.parse::<f64>().ok(), "reliability": reliability, "rules_evaluated": point.rules_evaluated})
+    };
+    object["sweep"] = json!(insight.sweep.first().map(|first| json!({"parameter": first.assignment.name, "points": insight.sweep.iter().map(point).collect::<Value>()})));
+    json::line(&object)
+}
+
+pub(super) fn all_ranked(insight: &Insight) -> &[Ranked] {
+    insight.explanation.as_ref().map_or(&[], |explanation| &explanation.ranking)
+}
+
+pub(super) fn ranking(insight: &Insight) -> Table {
+    let total: f64 = all_ranked(insight).iter().map(|ranked| ranked.share).sum();
+    let row = |ranked: &Ranked| {
+        let percentage = if total > 0.0 { format!("{:.1}%", 100.0 * ranked.share / total) } else { String::new() };
+        vec![
+            ranked.culprit.name.clone(),
+            percentage,
+            readable(ranked.share),
+            ranked.gain.map(readable).unwrap_or_default(),
+        ]
+    };
+    (
+        ["cause", "of failures", "probability", "gain if perfect"].map(str::to_owned).into(),
+        all_ranked(insight).iter().take(insight.top).map(row).collect(),
+    )
+}
+
+pub(super) fn sweep(points: &[Point], show: fn(f64) -> String) -> Table {
+    let results = || points.iter().filter_map(|point| point.reliability.as_ref());
+    let costs: Vec<&String> = results().next().iter().flat_map(|result| result.costs.keys()).collect();
+    let is_required = results().any(|result| result.holds().is_some());
+    let mut headings = vec![points[0].assignment.name.clone(), "reliability".to_owned(), "unreliability".to_owned()];
+    headings.extend(costs.iter().copied().cloned().chain(is_required.then(|| "holds".to_owned())));
+    let row = |point: &Point| {
+        let result = point.reliability.as_ref();
+        let numbers = [
+            point.assignment.value.parse().ok(),
+            result.and_then(|result| result.value),
+            result.and_then(|result| result.unreliability),
+        ];
+        let costs = costs.iter().map(|&name| result?.costs.get(name).copied());
+        let holds = is_required
+            .then(|| result.and_then(|result| result.holds()).map(|holds| holds.to_string()).unwrap_or_default());
+        numbers.into_iter().chain(costs).map(|number| number.map(show).unwrap_or_default()).chain(holds).collect()
+    };
+    (headings, points.iter().map(row).collect())
+}
+
+fn exact(number: f64) -> String {
+    format!("{number:?}")
+}

@@ -1,0 +1,179 @@
+//! Results as JSON. Keys are only ever added.
+
+use std::{collections::BTreeMap, time::Duration};
+
+use serde::Serialize;
+use sidecar::{Counterexample, Severity, Work};
+
+use crate::{files::File, job::Findings};
+
+pub(crate) const VERSION: u32 = 1;
+
+pub(crate) fn line(value: &impl Serialize) -> String {
+    serde_json::to_string(value).expect("every key is a string") + "\n"
+}
+
+#[derive(Serialize)]
+pub(crate) struct Checked<'a> {
+    version: u32,
+    file: String,
+    reliability: Option<Reliability<'a>>,
+    safety: Vec<Verdict<'a>>,
+    diagnostics: Vec<Diagnostic>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    work: Option<Effort>,
+}
+
+impl<'a> Checked<'a> {
+    pub(crate) fn new(findings: &'a Findings) -> Self {
+        let report = &findings.report;
+        let verdict = |(index, verdict): (usize, &'a sidecar::Verdict)| Verdict {
+            name: &verdict.name,
+            holds: verdict.holds,
+            bounded: verdict.bounded,
+            run: findings.runs.as_ref().map(|_| Run::new(findings.run(index), &findings.source)),
+        };
+        Self {
+            version: VERSION,
+            file: findings.source.name(),
+            reliability: report.reliability.as_ref().map(Reliability::new),
+            safety: report.safety.iter().enumerate().map(verdict).collect(),
+            diagnostics: report
+                .diagnostics
+                .iter()
+                .map(|diagnostic| Diagnostic::new(diagnostic, findings.file_of(diagnostic)))
+                .collect(),
+            work: None,
+        }
+    }
+
+    pub(crate) fn with_work(self, work: Work, elapsed: Duration) -> Self {
+        Self { work: Some(Effort::new(work, elapsed)), ..self }
+    }
+}
+
+/// An infinite cost is written as null.
+#[derive(Serialize)]
+pub(super) struct Reliability<'a> {
+    model: &'static str,
+    value: Option<f64>,
+    unreliability: Option<f64>,
+    nontermination: Option<f64>,
+    costs: &'a BTreeMap<String, f64>,
+    holds: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    formula: Option<&'a str>,
+}
+
+impl<'a> Reliability<'a> {
+    pub(super) fn new(result: &'a sidecar::Reliability) -> Self {
+        let sidecar::Reliability { model, value, unreliability, nontermination, .. } = *result;
+        Self {
+            model: model.name(),
+            value,
+            unreliability,
+            nontermination,
+            costs: &result.costs,
+            holds: result.holds(),
+            formula: result.formula.as_deref(),
+        }
+    }
+}
+
+#[derive(Serialize)]
+struct Verdict<'a> {
+    name: &'a str,
+    holds: bool,
+    bounded: bool,
+    #[serde(flatten)]
+    run: Option<Run<'a>>,
+}
+
+#[derive(Serialize)]
+struct Run<'a> {
+    initial: BTreeMap<String, bool>,
+    trace: Option<Vec<Step<'a>>>,
+}
+
+impl<'a> Run<'a> {
+    fn new(run: Option<&'a Counterexample>, source: &File) -> Self {
+        let step = |step: &'a sidecar::Step| {
+            let sidecar::Position { line, column } = source.position(step.range.start());
+            Step {
+                kind: step.kind.name(),
+                line,
+                column,
+                text: &step.text,
+                value: step.value,
+                detail: step.detail.as_deref(),
+                location: step.location.as_deref(),
+            }
+        };
+        Self {
+            initial: run.map(|run| run.initial.clone()).unwrap_or_default(),
+            trace: run.map(|run| run.steps.iter().map(step).collect()),
+        }
+    }
+}
+
+#[derive(Serialize)]
+struct Step<'a> {
+    kind: &'static str,
+    line: usize,
+    column: usize,
+    text: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    value: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    detail: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    location: Option<&'a str>,
+}
+
+#[derive(Serialize)]
+struct Diagnostic {
+    severity: &'static str,
+    message: String,
+    file: String,
+    line: usize,
+    column: usize,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    limit: bool,
+}
+
+impl Diagnostic {
+    fn new(diagnostic: &sidecar::Diagnostic, file: &File) -> Self {
+        let sidecar::Position { line, column } = file.position(diagnostic.range.start());
+        Self {
+            severity: level(diagnostic.severity),
+            message: diagnostic.to_string(),
+            file: file.name(),
+            line,
+            column,
+            limit: diagnostic.severity == Severity::Limit,
+        }
+    }
+}
+
+/// The names are SARIF's too.
+pub(super) fn level(severity: Severity) -> &'static str {
+    match severity {
+        Severity::Note => "note",
+        Severity::Warning => "warning",
+        _ => "error",
+    }
+}
+
+#[derive(Serialize)]
+pub(crate) struct Effort {
+    micros: f64,
+    tokens_lexed: usize,
+    nodes_built: usize,
+    rules_evaluated: usize,
+}
+
+impl Effort {
+    pub(crate) fn new(Work { tokens_lexed, nodes_built, rules_evaluated, .. }: Work, elapsed: Duration) -> Self {
+        Self { micros: (elapsed.as_nanos() / 100) as f64 / 10.0, tokens_lexed, nodes_built, rules_evaluated }
+    }
+}

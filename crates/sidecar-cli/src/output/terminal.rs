@@ -1,0 +1,83 @@
+//! Standard output and standard error: colour, closed pipes and progress.
+
+use std::{
+    io::{self, IsTerminal, Write},
+    path::Path,
+    sync::{
+        atomic::{AtomicBool, Ordering},
+        mpsc::{self, RecvTimeoutError},
+    },
+    thread,
+    time::{Duration, Instant},
+};
+
+use indicatif::ProgressBar;
+
+use crate::failure::{Failure, Result};
+
+static IS_CLOSED: AtomicBool = AtomicBool::new(false);
+
+/// Writes to standard output as it is, and flushes.
+pub(crate) fn emit(text: &str) -> Result<()> {
+    write_to(io::stdout().lock(), text)
+}
+
+/// Writes to standard output, without its colours unless that is a terminal that wants them.
+pub(crate) fn emit_styled(text: &str) -> Result<()> {
+    write_to(anstream::stdout().lock(), text)
+}
+
+/// Writes to standard error. If that fails, there is nowhere left to say so.
+pub(crate) fn complain(text: &str) {
+    _ = anstream::stderr().write_all(text.as_bytes());
+}
+
+/// A reader that has gone is no error, so the exit status is still the verdict's.
+pub(crate) fn unless_closed(written: io::Result<()>) -> Result<()> {
+    match written {
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => {
+            IS_CLOSED.store(true, Ordering::Relaxed);
+            Ok(())
+        }
+        other => other.map_err(|error| Failure::io(Path::new("standard output"), "write to", &error)),
+    }
+}
+
+/// Whether the reader of standard output has gone, so that endless work should stop.
+pub(crate) fn is_closed() -> bool {
+    IS_CLOSED.load(Ordering::Relaxed)
+}
+
+fn write_to(mut out: impl Write, text: &str) -> Result<()> {
+    unless_closed(out.write_all(text.as_bytes()).and_then(|()| out.flush()))
+}
+
+pub(crate) struct Progress;
+
+impl Progress {
+    const DELAY: Duration = Duration::from_secs(1);
+    const TICK: Duration = Duration::from_millis(100);
+
+    /// Runs `work`. If that takes over a second, a terminal shows `activity` until it ends.
+    pub(crate) fn during<T>(activity: &str, work: impl FnOnce() -> T) -> T {
+        if !io::stderr().is_terminal() {
+            return work();
+        }
+        let (working, done) = mpsc::channel::<()>();
+        let show = move || {
+            let (started, spinner) = (Instant::now(), std::cell::LazyCell::new(ProgressBar::new_spinner));
+            while done.recv_timeout(Self::TICK) == Err(RecvTimeoutError::Timeout) {
+                if started.elapsed() >= Self::DELAY {
+                    spinner.set_message(format!("{activity} ({} s)", started.elapsed().as_secs()));
+                    spinner.tick();
+                }
+            }
+            spinner.finish_and_clear();
+        };
+        thread::scope(|scope| {
+            _ = thread::Builder::new().spawn_scoped(scope, show);
+            let _working = working;
+            work()
+        })
+    }
+}
