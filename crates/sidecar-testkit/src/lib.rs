@@ -1,0 +1,13 @@
+//! Seeded generators and invariants, shared by the tests, the fuzzers and the benchmarks.
+
+pub mod edits;
+pub mod invariants;
+pub mod programs;
+pub mod workflows;
+pub mod workloads;
+
+use fastrand::Rng;
+
+fn pick<T: Copy>(random: &mut Rng, items: &[T]) -> T {
+    items[random.usize(..items.len())]
+}

@@ -1,0 +1,95 @@
+//! Programs with known answers, and random ones against the reference interpreter.
+
+use fastrand::Rng;
+use serde_json::{Value, json};
+use sidecar::{Language, Model, Options, Report};
+use sidecar_testkit::programs::{self, Shape};
+
+use crate::{
+    assert_close, options, read,
+    reference::{Program, confirm},
+    start, test_data, value,
+};
+
+/// Each case's program, configuration and answers.
+fn cases() -> Vec<(String, String, Value)> {
+    let paths = std::fs::read_dir(test_data("cases")).unwrap().map(|entry| entry.unwrap().path());
+    let programs = paths.filter(|path| path.extension().is_some_and(|extension| extension == "mini"));
+    let cases: Vec<_> = programs.map(|path| (read(&path), read(path.with_extension("toml")), read(path.with_extension("json")).parse().unwrap())).collect();
+    assert!(cases.len() >= 52);
+    cases
+}
+
+fn verdicts(report: &Report) -> Value {
+    report.safety.iter().map(|verdict| (verdict.name.clone(), json!(verdict.holds))).collect()
+}
+
+fn confirmed(text: &str, config: &str, options: Options) -> Report {
+    let mut session = start(Language::mini(), text, config, options);
+    let (report, _) = session.verify();
+    // Shown only if the test fails.
+    println!("{text}\n{config}\n{options:?}");
+    confirm(&Program::parse(text).unwrap(), config, &options, session.subject(), &report);
+    report
+}
+
+#[test]
+fn every_case_gives_its_exact_results_and_runs_that_execute() {
+    for (text, config, expected) in cases() {
+        // Naming the cost makes it appear where no function has one.
+        let report = confirmed(&text, &format!("{config}\n[require]\ncost = {{ time = 0 }}"), Options::default());
+        let result = report.reliability.as_ref().unwrap();
+        assert_close(value(&report), expected["value"].as_f64().unwrap());
+        assert_close(result.unreliability.unwrap(), expected["unreliability"].as_f64().unwrap());
+        assert_close(result.nontermination.unwrap(), expected["nontermination"].as_f64().unwrap());
+        assert_close(result.costs["time"], expected["time"].as_f64().unwrap_or(f64::INFINITY));
+        assert_eq!(verdicts(&report), expected["holds"]);
+    }
+}
+
+#[test]
+fn every_case_gives_its_results_under_the_papers_model_and_bound() {
+    for (text, config, expected) in cases() {
+        let bounded = confirmed(&text, &config, options(|options| options.unroll = Some(1)));
+        assert_eq!(verdicts(&bounded), expected["holds_unroll_1"]);
+        assert!(bounded.safety.iter().all(|verdict| verdict.bounded == verdict.holds));
+
+        let (paper, _) = start(Language::mini(), &text, &config, options(|options| (options.model, options.unroll) = (Model::Paper, Some(1)))).verify();
+        assert_close(value(&paper), expected["paper_value"].as_f64().unwrap());
+        assert_eq!(paper.safety, bounded.safety);
+    }
+}
+
+/// `SIDECAR_TEST_EFFORT=20` tries twenty times as many.
+pub(crate) fn seeds(count: u64) -> impl Iterator<Item = Rng> {
+    let effort: u64 = std::env::var("SIDECAR_TEST_EFFORT").map_or(1, |effort| effort.parse().unwrap());
+    (0..count * effort).map(Rng::with_seed)
+}
+
+fn check_random_programs(shape: Shape, count: u64) {
+    let mut outcomes = std::collections::BTreeSet::new();
+    for mut random in seeds(count) {
+        let (text, config) = (programs::program(&mut random, shape), programs::config(&mut random, shape));
+        let unroll = random.bool().then(|| random.u32(..3));
+        let report = confirmed(&text, &config, options(|options| options.unroll = unroll));
+        let synthesized = start(Language::mini(), &text, &config, options(|options| (options.model, options.unroll) = (Model::Paper, unroll))).verify().0;
+        assert_eq!(synthesized.safety, report.safety);
+        outcomes.extend(report.safety.iter().map(|verdict| verdict.holds));
+    }
+    assert_eq!(outcomes.len(), 2, "the programs should both meet and violate properties");
+}
+
+#[test]
+fn small_random_programs_match_the_reference() {
+    check_random_programs(Shape::SMALL, 500);
+}
+
+#[test]
+fn wide_random_programs_match_the_reference() {
+    check_random_programs(Shape::WIDE, 60);
+}
+
+#[test]
+fn long_random_programs_match_the_reference() {
+    check_random_programs(Shape::LONG, 40);
+}
