@@ -31,17 +31,14 @@ pub(crate) struct Inputs<V, C> {
 
 impl<V: Data, C: Context> Inputs<V, C> {
     pub(crate) fn new(node: Node<'_>, context: Inherited<C>, children: Values<V>) -> Self {
-        let words = if node.is_list() {
-            SmallVec::new()
-        } else {
-            node.terminals().filter(|token| !token.is_literal()).map(|token| token.detach()).collect()
-        };
-        Self {
-            rule: node.rule().expect("below the root of a tree without errors, every node has a rule"),
-            words,
-            context,
-            children,
+        let rule = node.rule().expect("below the root of a tree without errors, every node has a rule");
+        let mut words = SmallVec::new();
+        for token in
+            node.terminals().filter(|token| !token.is_literal()).take(Tables::of(node.grammar()).rules.rule(rule).words)
+        {
+            words.push(token.detach());
         }
+        Self { rule, words, context, children }
     }
 
     fn with<T>(&self, grammar: &Grammar, engine: Engine<'_>, function: impl FnOnce(&Production<'_, V, C>) -> T) -> T {

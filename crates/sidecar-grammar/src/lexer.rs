@@ -12,7 +12,7 @@ use rustc_hash::FxBuildHasher;
 use sidecar_diagnostic::Diagnostic;
 use text_size::TextRange;
 
-use crate::{notation::Word, rules::TokenKind};
+use crate::{alphabet::Alphabet, notation::Word, rules::TokenKind};
 
 const MAX_AUTOMATON_BYTES: usize = 8 << 20;
 const DEAD: u32 = u32::MAX;
@@ -56,14 +56,14 @@ pub struct Lexeme {
     pub kind: Option<TokenKind>,
     /// In bytes; at least one character.
     pub length: usize,
-    /// How many bytes decided it. The end of the text counts as one.
+    /// How many bytes decided it. The character that ended it, or the end of the text, counts as one.
     pub examined: usize,
 }
 
 /// A deterministic automaton for all of a grammar's tokens.
 #[derive(Debug)]
 pub struct Lexer {
-    classes: [u8; 256],
+    alphabet: Alphabet,
     /// Rows of `1 << shift` cells. A state is the offset of its row.
     transitions: Vec<u32>,
     shift: u32,
@@ -73,15 +73,21 @@ pub struct Lexer {
 impl Lexer {
     pub(crate) fn new(patterns: &[Pattern]) -> Result<Self, Diagnostic> {
         let parsed = patterns.iter().map(Pattern::parse).collect::<Result<Vec<_>, _>>()?;
-        Self::compile(patterns, &parsed).ok_or_else(|| {
+        let too_varied = || {
+            Diagnostic::limit("the token patterns tell apart more than 256 groups of characters", TextRange::default())
+        };
+        let alphabet = Alphabet::new(&parsed).ok_or_else(too_varied)?;
+        let translated: Vec<Hir> = parsed.iter().map(|pattern| alphabet.translate(pattern)).collect();
+        Self::compile(patterns, &translated, alphabet).ok_or_else(|| {
             Diagnostic::limit("the token patterns need an automaton of more than 8 MiB", TextRange::default())
                 .with_help("avoid large counted repetitions, and classes that overlap what follows them")
         })
     }
 
-    fn compile(patterns: &[Pattern], parsed: &[Hir]) -> Option<Self> {
+    fn compile(patterns: &[Pattern], parsed: &[Hir], alphabet: Alphabet) -> Option<Self> {
         let limit = Some(MAX_AUTOMATON_BYTES);
-        let nfa_config = thompson::Config::new().which_captures(thompson::WhichCaptures::None).nfa_size_limit(limit);
+        let nfa_config =
+            thompson::Config::new().utf8(false).which_captures(thompson::WhichCaptures::None).nfa_size_limit(limit);
         let nfa = thompson::Compiler::new().configure(nfa_config).build_many_from_hir(parsed).ok()?;
         let dfa_config = dense::Config::new()
             .match_kind(MatchKind::All)
@@ -99,14 +105,13 @@ impl Lexer {
             let count = if dfa.is_match_state(end) { dfa.match_len(end) } else { 0 };
             (0..count).map(|index| dfa.match_pattern(end, index)).min().map(|id| patterns[id.as_usize()].kind)
         };
-        let bytes: Vec<u8> = dfa.byte_classes().representatives(..).filter_map(|unit| unit.as_u8()).collect();
+        let bytes: Vec<u8> = (0..=u8::MAX).take(alphabet.groups).collect();
         let is_spent = |state: StateID| {
             bytes.iter().all(|&byte| dfa.is_dead_state(dfa.next_state(state, byte))) && accepts(state).is_none()
         };
 
         let shift = bytes.len().next_power_of_two().trailing_zeros();
-        let classes = std::array::from_fn(|byte| dfa.byte_classes().get(byte as u8));
-        let mut lexer = Self { classes, transitions: Vec::new(), shift, accepts: Vec::new() };
+        let mut lexer = Self { alphabet, transitions: Vec::new(), shift, accepts: Vec::new() };
         let mut states: IndexSet<StateID, FxBuildHasher> = [start].into_iter().collect();
         let mut spent: IndexSet<StateID, FxBuildHasher> = IndexSet::default();
         while let Some(&state) = states.get_index(lexer.accepts.len()) {
@@ -132,18 +137,18 @@ impl Lexer {
     #[inline]
     pub fn scan(&self, text: &str) -> Lexeme {
         let (mut state, mut read, mut length, mut kind) = (0, 0, 0, None);
-        for &byte in text.as_bytes() {
-            state = self.transitions[state as usize + usize::from(self.classes[usize::from(byte)])];
+        while let Some((group, width)) = self.alphabet.read(text, read) {
+            state = self.transitions[state as usize + usize::from(group)];
             if state == DEAD {
                 break;
             }
-            read += 1;
+            read += width;
             if let Some(accepted) = self.accepts[(state >> self.shift) as usize] {
                 (length, kind) = (read, Some(accepted));
             }
         }
         if kind.is_none() {
-            length = text.floor_char_boundary(read).max(text.ceil_char_boundary(1));
+            length = read.max(text.ceil_char_boundary(1));
         }
         Lexeme { kind, length, examined: (read + 1).max(length) }
     }

@@ -15,6 +15,7 @@
 //! # Ok::<(), sidecar_diagnostic::LoadError>(())
 //! ```
 
+mod alphabet;
 mod handles;
 mod lexer;
 mod lower;

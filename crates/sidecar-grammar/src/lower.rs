@@ -110,7 +110,9 @@ impl<'a> Lowering<'a> {
             }
         };
         let label = alternative.label.as_ref().unwrap_or(name).text.clone();
-        self.rules.rules.alloc(Rule { label, head, body, range });
+        let is_word = |symbol: &&Symbol| matches!(symbol, Symbol::Terminal(kind) if self.rules.token(*kind).role == TokenRole::Pattern);
+        let words = if let Body::Sequence(symbols) = &body { symbols.iter().filter(is_word).count() } else { 0 };
+        self.rules.rules.alloc(Rule { label, head, body, words, range });
         Ok(())
     }
 

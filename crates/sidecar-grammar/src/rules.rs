@@ -126,6 +126,8 @@ pub struct Rule {
     pub head: NonterminalId,
     /// The right-hand side.
     pub body: Body,
+    /// How many of its terminals are not literals. A list's separators do not count.
+    pub words: usize,
     pub(crate) range: TextRange,
 }
 

@@ -159,11 +159,7 @@ impl VarSet {
                 Operation::Difference => Self::word(*index, bits & !others),
             },
             (Self::Fork(left), Self::Fork(right), _) if Arc::ptr_eq(left, right) => {
-                if operation == Operation::Difference {
-                    Self::EMPTY
-                } else {
-                    self.clone()
-                }
+                if operation == Operation::Difference { Self::EMPTY } else { self.clone() }
             }
             _ => {
                 let top = level.max(other_level);

@@ -10,14 +10,17 @@ pub(crate) type ElementRef<'a> = NodeOrToken<&'a GreenNodeData, &'a GreenTokenDa
 /// Set in the kind of every node that holds an error. Such a node is never reused whole.
 const BROKEN: u16 = 0x8000;
 
+#[inline]
 pub(crate) fn token_kind(token: &GreenTokenData) -> TokenKind {
     TokenKind(token.kind().0)
 }
 
+#[inline]
 pub(crate) fn node_kind(node: &GreenNodeData) -> NodeKind {
     NodeKind(node.kind().0 & !BROKEN)
 }
 
+#[inline]
 pub(crate) fn is_broken(node: &GreenNodeData) -> bool {
     node.kind().0 & BROKEN != 0
 }
@@ -27,6 +30,7 @@ pub(crate) fn is_hidden(tables: &Tables, node: &GreenNodeData) -> bool {
 }
 
 /// Whether the node is a phrase or a chunk of a list.
+#[inline]
 pub(crate) fn is_operand(node: &GreenNodeData) -> bool {
     !matches!(node_kind(node), NodeKind::ERROR | NodeKind::TRIVIA)
 }

@@ -58,6 +58,7 @@ impl<'t> Node<'t> {
     }
 
     /// Whether this is a list, or one of the hidden chunks that keep a list balanced.
+    #[inline]
     pub fn is_list(self) -> bool {
         self.rule.is_some_and(|rule| matches!(self.tables().rules.rule(rule).body, Body::List(_)))
     }
@@ -68,22 +69,26 @@ impl<'t> Node<'t> {
     }
 
     /// Byte offsets, from its first terminal to its last.
+    #[inline]
     pub fn range(self) -> TextRange {
         TextRange::at(self.offset, self.green.text_len())
     }
 
     /// Its identity.
+    #[inline]
     pub fn id(self) -> NodeId {
         NodeId(std::ptr::from_ref(self.green).addr())
     }
 
     /// Its rule in the grammar's tables. The root and errors have none.
     #[doc(hidden)]
+    #[inline]
     pub fn rule(self) -> Option<RuleId> {
         self.rule
     }
 
     /// The grammar that it was parsed with.
+    #[inline]
     pub fn grammar(self) -> &'t Grammar {
         self.grammar
     }
@@ -99,13 +104,26 @@ impl<'t> Node<'t> {
     }
 
     /// The child nodes as stored. A long list gives a few chunks, so walking parts is logarithmic.
+    #[inline]
     pub fn parts(self) -> impl Iterator<Item = Node<'t>> {
-        self.stored().filter_map(NodeOrToken::into_node).filter(|part| green::node_kind(part.green) != NodeKind::TRIVIA)
+        let (mut next, mut operands) = (self.offset, 0);
+        self.green.children().filter_map(move |child| {
+            next += child.text_len();
+            let green = child.into_node().filter(|green| green::node_kind(green) != NodeKind::TRIVIA)?;
+            Some(self.child(green, next - green.text_len(), &mut operands))
+        })
     }
 
     /// The node's own terminals, as stored.
+    #[inline]
     pub fn terminals(self) -> impl Iterator<Item = Token<'t>> {
-        self.stored().filter_map(NodeOrToken::into_token).filter(|token| !token.is_trivia())
+        let mut next = self.offset;
+        self.green.children().filter_map(move |child| {
+            next += child.text_len();
+            let green = child.into_token()?;
+            Some(Token { tables: self.tables(), green, offset: next - green.text_len() })
+                .filter(|token| !token.is_trivia())
+        })
     }
 
     /// This node and all below it, parents first, hidden chunks included.
@@ -164,13 +182,17 @@ impl<'t> Node<'t> {
             next += child.text_len();
             match child {
                 NodeOrToken::Token(green) => NodeOrToken::Token(Token { tables: self.tables(), green, offset }),
-                NodeOrToken::Node(green) => {
-                    let rule = self.rule_of_child(green, operands);
-                    operands += usize::from(rule.is_some());
-                    NodeOrToken::Node(Node { green, offset, rule, ..self })
-                }
+                NodeOrToken::Node(green) => NodeOrToken::Node(self.child(green, offset, &mut operands)),
             }
         })
+    }
+
+    /// `operands` counts the phrases among the children so far.
+    #[inline]
+    fn child(self, green: &'t GreenNodeData, offset: TextSize, operands: &mut usize) -> Self {
+        let rule = self.rule_of_child(green, *operands);
+        *operands += usize::from(rule.is_some());
+        Self { green, offset, rule, ..self }
     }
 
     #[inline]
@@ -207,21 +229,25 @@ impl<'t> Token<'t> {
     }
 
     /// The text as written.
+    #[inline]
     pub fn text(self) -> &'t str {
         self.green.text()
     }
 
     /// Byte offsets.
+    #[inline]
     pub fn range(self) -> TextRange {
         TextRange::at(self.offset, self.green.text_len())
     }
 
     /// Whether the parser passes over it.
+    #[inline]
     pub fn is_trivia(self) -> bool {
         self.tables.rules.is_trivia(green::token_kind(self.green))
     }
 
     /// Whether the grammar fixes its text.
+    #[inline]
     pub fn is_literal(self) -> bool {
         self.tables.rules.token(green::token_kind(self.green)).role == TokenRole::Literal
     }
@@ -238,6 +264,7 @@ pub struct Word(GreenToken);
 
 impl Word {
     /// The text as written.
+    #[inline]
     pub fn text(&self) -> &str {
         self.0.text()
     }

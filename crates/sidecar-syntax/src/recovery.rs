@@ -1,6 +1,6 @@
 //! Parses a whole text, mending errors as they come, and keeps quiet about their echoes.
 
-use rowan::GreenNode;
+use rowan::{GreenNode, NodeOrToken};
 use sidecar_diagnostic::Diagnostic;
 use sidecar_grammar::{
     Precedence,
@@ -134,8 +134,12 @@ impl Parser<'_> {
             height = height.max(frame.height) + 1;
             self.frames.pop();
         }
-        // The error node now counts as trivia, like skipped tokens.
-        let junk = self.elements.split_off(start);
+        // The error node now counts as trivia, and so the trivia before it are held back again.
+        let is_trivia = |element: &&Element| match element {
+            NodeOrToken::Token(token) => self.tables.rules.is_trivia(green::token_kind(token)),
+            NodeOrToken::Node(node) => !green::is_operand(node) && node.text_len() > 0.into(),
+        };
+        let junk = self.elements.split_off(start - self.elements[..start].iter().rev().take_while(is_trivia).count());
         self.trivia.splice(0..0, junk);
         self.top_mut().height = self.top().height.max(height);
     }

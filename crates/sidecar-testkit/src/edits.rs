@@ -7,12 +7,69 @@ use crate::pick;
 
 /// What to type into Mini.
 pub const MINI_WORDS: &[&str] = &[
-    " ", "\n", ";", "(", ")", "/*", "*/", "//", "*", "/", "!", "=", ":=", "==", "&&", "||", "∧", "if", "then", "else", "endif", "endif;", "while", "do",
-    "endwhile", "end", "begin", "v0", "v1", "true", "0.5", ".", "e", "é", "open();", "if v0 then ", "/* a */ /* b */ /* c */ /* d */ /* e */",
+    " ",
+    "\n",
+    ";",
+    "(",
+    ")",
+    "/*",
+    "*/",
+    "//",
+    "*",
+    "/",
+    "!",
+    "=",
+    ":=",
+    "==",
+    "&&",
+    "||",
+    "∧",
+    "if",
+    "then",
+    "else",
+    "endif",
+    "endif;",
+    "while",
+    "do",
+    "endwhile",
+    "end",
+    "begin",
+    "v0",
+    "v1",
+    "true",
+    "0.5",
+    ".",
+    "e",
+    "é",
+    "open();",
+    "if v0 then ",
+    "/* a */ /* b */ /* c */ /* d */ /* e */",
 ];
 
 /// What to type into JSON.
-pub const JSON_WORDS: &[&str] = &[" ", "\n", ",", ":", "{", "}", "[", "]", "\"", "\\", "1", "-", ".", "e", "0", "é", "true", "nul", "\"k\": 1,", "[1, 2],", "\"S1\""];
+pub const JSON_WORDS: &[&str] = &[
+    " ",
+    "\n",
+    ",",
+    ":",
+    "{",
+    "}",
+    "[",
+    "]",
+    "\"",
+    "\\",
+    "1",
+    "-",
+    ".",
+    "e",
+    "0",
+    "é",
+    "true",
+    "nul",
+    "\"k\": 1,",
+    "[1, 2],",
+    "\"S1\"",
+];
 
 /// An edit that probably breaks the text: it may join or split tokens, open or close a comment,
 /// or delete a closing word.
@@ -25,7 +82,9 @@ pub fn damage(random: &mut Rng, text: &str, words: &[&str]) -> Edit {
         (2, _) => Edit::new(start..end(random.usize(1..4)), ""),
         (3, _) => Edit::new(start..end(random.usize(..300)), ""),
         (4, _) => Edit::new(start..end(random.usize(..6)), word),
-        (5, _) => Edit::new(start..start, &text[text.floor_char_boundary(start.saturating_sub(random.usize(..300)))..start]),
+        (5, _) => {
+            Edit::new(start..start, &text[text.floor_char_boundary(start.saturating_sub(random.usize(..300)))..start])
+        }
         _ => Edit::new(start..start, word),
     }
 }

@@ -10,7 +10,10 @@ pub fn assert_equals_fresh_parse(tree: &Tree, text: &str) {
     assert_eq!(tree.errors(), fresh.errors(), "in {text:?}");
     assert_eq!(tree.to_string(), fresh.to_string(), "in {text:?}");
     let is_error = |node: sidecar::Node<'_>| node.label() == "error" && !node.is_hidden();
-    assert!(!tree.errors().is_empty() || !tree.root().descendants().any(is_error), "an error went unreported in {text:?}");
+    assert!(
+        !tree.errors().is_empty() || !tree.root().descendants().any(is_error),
+        "an error went unreported in {text:?}"
+    );
     assert!(tree.errors().iter().all(|error| text.get(std::ops::Range::from(error.range)).is_some()));
 }
 
@@ -20,7 +23,13 @@ pub fn assert_parses_alike_in_segments(grammar: &Grammar, text: &str, segments: 
 }
 
 /// Each of `sessions` reports what a fresh run on `text` does, which is returned.
-pub fn assert_agree_with_fresh_run(sessions: &mut [Session], language: &Language, text: &str, config: &Config, options: Options) -> Report {
+pub fn assert_agree_with_fresh_run(
+    sessions: &mut [Session],
+    language: &Language,
+    text: &str,
+    config: &Config,
+    options: Options,
+) -> Report {
     let (fresh, _) = Session::new(Engine::Scratch, language.clone(), text, config.clone(), options).verify();
     for session in sessions {
         let (report, _) = session.verify();

@@ -64,7 +64,8 @@ pub fn config(random: &mut Rng, shape: Shape) -> String {
     let has_costs = random.bool();
     let mut text = "[functions]\n".to_owned();
     for function in FUNCTIONS {
-        let (success, result) = (pick(random, &["1", "0.9", "0.97", "0.999"]), pick(random, &["0.1", "0.5", "0.85", "1"]));
+        let (success, result) =
+            (pick(random, &["1", "0.9", "0.97", "0.999"]), pick(random, &["0.1", "0.5", "0.85", "1"]));
         let cost = if has_costs { format!(", cost = {{ time = {} }}", random.usize(..40)) } else { String::new() };
         text += &format!("{function} = {{ success = {success}, returns_true = {result}{cost} }}\n");
     }
@@ -75,7 +76,9 @@ pub fn config(random: &mut Rng, shape: Shape) -> String {
              [[property]]\nname = \"random\"\ninitial = \"q0\"\ntransitions = [\n";
     for from in 0..3 {
         for label in ["read=true", "read", "v0:=poll", "poll=false"] {
-            text.extend((random.usize(..12) > 0).then(|| format!("[\"q{from}\", \"{label}\", \"q{}\"],\n", random.usize(..3))));
+            text.extend(
+                (random.usize(..12) > 0).then(|| format!("[\"q{from}\", \"{label}\", \"q{}\"],\n", random.usize(..3))),
+            );
         }
     }
     text + "]\n" + pick(random, &["", "", "final = [\"q0\", \"q1\"]\n", "alphabet = [\"v1:=log\"]\n"])

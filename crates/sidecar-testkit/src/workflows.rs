@@ -27,10 +27,15 @@ pub fn workflow(random: &mut Rng) -> String {
 pub fn json(random: &mut Rng, bytes: usize) -> String {
     let mut text = "[".to_owned();
     while text.len() < bytes {
-        let (id, price, tag) = (random.u32(..), random.u32(..100_000), pick(random, &["new", "sale, final", "é \\\"rare\\\""]));
+        let (id, price, tag) =
+            (random.u32(..), random.u32(..100_000), pick(random, &["new", "sale, final", "é \\\"rare\\\""]));
         text += &format!(
             "\n  {{\"id\": {id}, \"name\": \"item {}\", \"price\": {}.{:02}, \"active\": {}, \"tags\": [\"{tag}\", null], \"size\": {{\"w\": {}, \"h\": -1e3}}}},",
-            random.u16(..), price / 100, price % 100, random.bool(), random.u8(..)
+            random.u16(..),
+            price / 100,
+            price % 100,
+            random.bool(),
+            random.u8(..)
         );
     }
     text + "\n  {}\n]\n"
@@ -42,23 +47,40 @@ fn scope(random: &mut Rng, named: &mut usize, depth: usize) -> String {
     let mut states = Vec::new();
     for number in own.clone() {
         let any = |random: &mut Rng| format!("\"S{}\"", random.usize(own.clone()));
-        let next = if number + 1 < own.end { format!("\"Next\": \"S{}\"", number + 1) } else { "\"End\": true".to_owned() };
-        let errors = |random: &mut Rng| pick(random, &["States.ALL", "States.TaskFailed", "Declined", "States.Timeout"]);
+        let next =
+            if number + 1 < own.end { format!("\"Next\": \"S{}\"", number + 1) } else { "\"End\": true".to_owned() };
+        let errors =
+            |random: &mut Rng| pick(random, &["States.ALL", "States.TaskFailed", "Declined", "States.Timeout"]);
         let mut handlers = String::new();
         if random.bool() {
-            let retrier = |random: &mut Rng| format!("{{\"ErrorEquals\": [\"{}\"], \"MaxAttempts\": {}}}", errors(random), random.usize(..3));
+            let retrier = |random: &mut Rng| {
+                format!("{{\"ErrorEquals\": [\"{}\"], \"MaxAttempts\": {}}}", errors(random), random.usize(..3))
+            };
             handlers += &format!(", \"Retry\": [{}, {}]", retrier(random), retrier(random));
         }
         if random.bool() {
-            handlers += &format!(", \"Catch\": [{{\"ErrorEquals\": [\"{}\"], \"Next\": {}}}]", errors(random), any(random));
+            handlers +=
+                &format!(", \"Catch\": [{{\"ErrorEquals\": [\"{}\"], \"Next\": {}}}]", errors(random), any(random));
         }
         let fields = match random.usize(..if depth == 0 { 8 } else { 11 }) {
             0..=4 => format!("\"Task\", \"Parameters\": {{\"n\": [1, 2.5, {{}}]}}, {next}{handlers}"),
-            5 => format!("\"Choice\", \"Choices\": [{{\"Variable\": \"$.x\", \"Next\": {}}}], \"Default\": {}", any(random), any(random)),
+            5 => format!(
+                "\"Choice\", \"Choices\": [{{\"Variable\": \"$.x\", \"Next\": {}}}], \"Default\": {}",
+                any(random),
+                any(random)
+            ),
             6 => format!("\"Pass\", {next}"),
             7 => pick(random, &["\"Succeed\"", "\"Fail\", \"Error\": \"Declined\""]).to_owned(),
-            8..=9 => format!("\"Parallel\", \"Branches\": [{}, {}], {next}{handlers}", scope(random, named, depth - 1), scope(random, named, 0)),
-            _ => format!("\"Map\", {}\"ItemProcessor\": {}, {next}{handlers}", pick(random, &["", "\"ToleratedFailureCount\": 1, "]), scope(random, named, depth - 1)),
+            8..=9 => format!(
+                "\"Parallel\", \"Branches\": [{}, {}], {next}{handlers}",
+                scope(random, named, depth - 1),
+                scope(random, named, 0)
+            ),
+            _ => format!(
+                "\"Map\", {}\"ItemProcessor\": {}, {next}{handlers}",
+                pick(random, &["", "\"ToleratedFailureCount\": 1, "]),
+                scope(random, named, depth - 1)
+            ),
         };
         states.push(format!("\n\"S{number}\": {{\"Type\": {fields}}}"));
     }

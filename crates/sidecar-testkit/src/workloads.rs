@@ -25,7 +25,8 @@ pub enum Family {
 
 impl Family {
     /// Every family.
-    pub const ALL: [Self; 7] = [Self::Local, Self::Same, Self::Settings, Self::Flags, Self::Locks, Self::Counter, Self::Nested];
+    pub const ALL: [Self; 7] =
+        [Self::Local, Self::Same, Self::Settings, Self::Flags, Self::Locks, Self::Counter, Self::Nested];
 
     /// Its name on the command line.
     pub fn name(self) -> String {
@@ -50,7 +51,10 @@ impl Family {
 
 /// The configuration of every family. `twinK` has the numbers of `svcK`.
 pub fn config() -> String {
-    let entries = (0..SERVICES).flat_map(|k| ["svc", "twin"].map(|name| format!("{name}{k} = {{ failure = {}e-8, returns_true = 0.{} }}\n", k % 97 + 1, k % 9 + 1)));
+    let entries = (0..SERVICES).flat_map(|k| {
+        ["svc", "twin"]
+            .map(|name| format!("{name}{k} = {{ failure = {}e-8, returns_true = 0.{} }}\n", k % 97 + 1, k % 9 + 1))
+    });
     format!(
         "[functions]\nlock = 1.0\nunlock = 1.0\n{}\n[choices]\n\"*\" = 0.5\n\n[[property]]\nname = \"locking\"\ninitial = \"free\"\nfinal = [\"free\"]\n\
          transitions = [[\"free\", \"lock\", \"held\"], [\"held\", \"unlock\", \"free\"]]\n",
@@ -84,7 +88,9 @@ fn local(size: usize, random: &mut Rng) -> Vec<String> {
                 newest += 1;
                 (format!("v{newest} := {first};"), 1)
             }
-            2 => (format!("if v{a} == true && !v{b} then\n  {first};\nelse\n  {second};\n  v{b} := {third};\nendif;"), 4),
+            2 => {
+                (format!("if v{a} == true && !v{b} then\n  {first};\nelse\n  {second};\n  v{b} := {third};\nendif;"), 4)
+            }
             3 => (format!("while !v{a} && *(0.75) do\n  v{a} := {first};\nendwhile;"), 2),
             _ => (format!("if v{a} then\n  lock();\nendif;\n{first};\nif v{a} then\n  unlock();\nendif;"), 5),
         };
@@ -131,6 +137,7 @@ fn counter(size: usize) -> Vec<String> {
 }
 
 fn nested(size: usize, random: &mut Rng) -> Vec<String> {
-    let opening = (0..size).map(|level| format!("{} {};", ["if *(0.999) then", "while *(0.25) do"][level % 2], call(random)));
+    let opening =
+        (0..size).map(|level| format!("{} {};", ["if *(0.999) then", "while *(0.25) do"][level % 2], call(random)));
     opening.chain((0..size).rev().map(|level| ["endif;", "endwhile;"][level % 2].to_owned())).collect()
 }

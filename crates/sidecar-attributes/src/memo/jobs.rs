@@ -52,7 +52,36 @@ impl<S: Schema> Job for NodeJob<S> {
 
     fn run(&self, caller: &Caller<'_>) -> Shared<S::Value> {
         let node = self.subtree.node(&self.grammar.0);
-        caller.evaluate(&self.schema, node, self.context.clone(), &caller.guides(node))
+        let contexts = inherits::<S::Context>().then(|| {
+            caller.call(ContextsJob {
+                grammar: self.grammar.clone(),
+                subtree: self.subtree.clone(),
+                context: self.context.clone(),
+            })
+        });
+        caller.evaluate(
+            &self.schema,
+            node,
+            self.context.clone(),
+            &mut contexts.iter().flat_map(|contexts| contexts.iter()),
+        )
+    }
+}
+
+/// The contexts below a node, down to the next [`NodeJob`]s, parents first. Schemas with one type
+/// of context share it.
+#[derive(PartialEq, Eq, Hash)]
+struct ContextsJob<C: Context> {
+    grammar: InGrammar,
+    subtree: Subtree,
+    context: Inherited<C>,
+}
+
+impl<C: Context> Job for ContextsJob<C> {
+    type Output = Box<[Inherited<C>]>;
+
+    fn run(&self, caller: &Caller<'_>) -> Shared<Self::Output> {
+        Shared::new(caller.contexts_below(self.subtree.node(&self.grammar.0), &self.context).into())
     }
 }
 
@@ -72,12 +101,12 @@ impl<S: Schema> Job for RuleJob<S> {
 }
 
 #[derive(PartialEq, Eq, Hash)]
-struct ContextJob<C: Context> {
+struct InheritJob<C: Context> {
     grammar: InGrammar,
     inputs: Inputs<GuideValue<C>, C>,
 }
 
-impl<C: Context> Job for ContextJob<C> {
+impl<C: Context> Job for InheritJob<C> {
     type Output = Box<[Inherited<C>]>;
 
     fn run(&self, caller: &Caller<'_>) -> Shared<Self::Output> {
@@ -114,23 +143,38 @@ impl Caller<'_> {
     }
 
     pub(crate) fn parts<S: Schema>(&self, schema: &S, node: Node<'_>, context: &Inherited<S::Context>) -> Vec<Part<S>> {
-        let mut parts = Vec::new();
-        self.each_part(schema, node, context, &self.guides(node), |context, value| {
-            parts.push((context.clone(), value))
-        });
-        parts
+        let contexts = if inherits::<S::Context>() { self.contexts_below(node, context) } else { Vec::new() };
+        let mut contexts = contexts.iter();
+        node.parts().map(|part| self.part(schema, part, &mut contexts)).collect()
     }
 
-    fn evaluate<S: Schema>(
+    fn evaluate<'c, S: Schema>(
         &self,
         schema: &S,
         node: Node<'_>,
         context: Inherited<S::Context>,
-        guides: &[Guided<S::Context>],
+        below: &mut impl Iterator<Item = &'c Inherited<S::Context>>,
     ) -> Shared<S::Value> {
         let mut children = Values::new();
-        self.each_part(schema, node, &context, guides, |_, value| children.push(value));
+        for part in node.parts() {
+            children.push(self.part(schema, part, below).1);
+        }
         self.apply(schema, node, context, children)
+    }
+
+    fn part<'c, S: Schema>(
+        &self,
+        schema: &S,
+        part: Node<'_>,
+        contexts: &mut impl Iterator<Item = &'c Inherited<S::Context>>,
+    ) -> Part<S> {
+        let context = contexts.next().cloned().flatten();
+        let value = if has_job(part) {
+            self.call(NodeJob::new(schema, part, context.clone()))
+        } else {
+            self.evaluate(schema, part, context.clone(), contexts)
+        };
+        (context, value)
     }
 
     fn apply<S: Schema>(
@@ -147,27 +191,29 @@ impl Caller<'_> {
         })
     }
 
-    fn each_part<S: Schema>(
+    fn contexts_below<C: Context>(&self, node: Node<'_>, context: &Inherited<C>) -> Vec<Inherited<C>> {
+        let mut contexts = Vec::new();
+        self.hand_down(node, context, &self.guides(node), &mut contexts);
+        contexts
+    }
+
+    fn hand_down<C: Context>(
         &self,
-        schema: &S,
         node: Node<'_>,
-        context: &Inherited<S::Context>,
-        guides: &[Guided<S::Context>],
-        mut found: impl FnMut(&Inherited<S::Context>, Shared<S::Value>),
+        context: &Inherited<C>,
+        guides: &[Guided<C>],
+        found: &mut Vec<Inherited<C>>,
     ) {
         let mut contexts = None;
         for (index, part) in node.parts().enumerate() {
-            if inherits::<S::Context>() && contexts.is_none() {
+            let contexts = contexts.get_or_insert_with(|| {
                 let inputs = production::guided_inputs(node, context, guides.iter().map(|guide| guide.value.clone()));
-                contexts = Some(self.call(ContextJob { grammar: InGrammar(node.grammar().clone()), inputs }));
+                self.call(InheritJob { grammar: InGrammar(node.grammar().clone()), inputs })
+            });
+            found.push(contexts[index].clone());
+            if !has_job(part) {
+                self.hand_down(part, &contexts[index], guides.get(index).map_or(&[], |guide| &guide.children), found);
             }
-            let own = contexts.as_ref().map_or(&None, |contexts| &contexts[index]);
-            let value = if part.range().len() >= MIN_NODE_BYTES {
-                self.call(NodeJob::new(schema, part, own.clone()))
-            } else {
-                self.evaluate(schema, part, own.clone(), guides.get(index).map_or(&[], |guide| &guide.children))
-            };
-            found(own, value);
         }
     }
 
@@ -177,7 +223,7 @@ impl Caller<'_> {
         }
         let schema = C::Guide::default();
         let guide = |part: Node<'_>| {
-            if part.range().len() >= MIN_NODE_BYTES {
+            if has_job(part) {
                 return Guided { value: self.call(NodeJob::new(&schema, part, None)), children: Vec::new() };
             }
             let children = self.guides::<C>(part);
@@ -188,4 +234,8 @@ impl Caller<'_> {
         };
         node.parts().map(guide).collect()
     }
+}
+
+fn has_job(node: Node<'_>) -> bool {
+    node.range().len() >= MIN_NODE_BYTES
 }

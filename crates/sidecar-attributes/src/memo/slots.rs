@@ -28,7 +28,7 @@ use crate::{
 
 /// Recycling makes salsa validate every memo once, so it waits until this share of slots is new.
 const GROWTH_DIVISOR: usize = 8;
-const MIN_GROWTH: usize = 2048;
+const MIN_GROWTH: usize = 8192;
 
 /// Work whose result depends only on itself and on what it asks of its caller.
 pub(super) trait Job: Data {

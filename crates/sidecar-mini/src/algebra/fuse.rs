@@ -55,7 +55,10 @@ fn sink<W: Weight>(steps: &mut Vec<Planned<W>>, position: usize) -> Option<usize
     }
     let mut dead = later.dead;
     dead.extend(steps[partner].dead.iter().copied().filter(|&var| !later.step.touches(var)));
-    steps[partner] = Planned { step: table.into(), dead };
+    // It may move on past steps that read a variable which it no longer has, so it must not speak for those.
+    let step = Step::from(table);
+    dead.retain(|var| step.touches(*var));
+    steps[partner] = Planned { step, dead };
     Some(partner)
 }
 

@@ -15,7 +15,11 @@ use crate::{
 fn cases() -> Vec<(String, String, Value)> {
     let paths = std::fs::read_dir(test_data("cases")).unwrap().map(|entry| entry.unwrap().path());
     let programs = paths.filter(|path| path.extension().is_some_and(|extension| extension == "mini"));
-    let cases: Vec<_> = programs.map(|path| (read(&path), read(path.with_extension("toml")), read(path.with_extension("json")).parse().unwrap())).collect();
+    let cases: Vec<_> = programs
+        .map(|path| {
+            (read(&path), read(path.with_extension("toml")), read(path.with_extension("json")).parse().unwrap())
+        })
+        .collect();
     assert!(cases.len() >= 52);
     cases
 }
@@ -54,7 +58,13 @@ fn every_case_gives_its_results_under_the_papers_model_and_bound() {
         assert_eq!(verdicts(&bounded), expected["holds_unroll_1"]);
         assert!(bounded.safety.iter().all(|verdict| verdict.bounded == verdict.holds));
 
-        let (paper, _) = start(Language::mini(), &text, &config, options(|options| (options.model, options.unroll) = (Model::Paper, Some(1)))).verify();
+        let (paper, _) = start(
+            Language::mini(),
+            &text,
+            &config,
+            options(|options| (options.model, options.unroll) = (Model::Paper, Some(1))),
+        )
+        .verify();
         assert_close(value(&paper), expected["paper_value"].as_f64().unwrap());
         assert_eq!(paper.safety, bounded.safety);
     }
@@ -72,7 +82,14 @@ fn check_random_programs(shape: Shape, count: u64) {
         let (text, config) = (programs::program(&mut random, shape), programs::config(&mut random, shape));
         let unroll = random.bool().then(|| random.u32(..3));
         let report = confirmed(&text, &config, options(|options| options.unroll = unroll));
-        let synthesized = start(Language::mini(), &text, &config, options(|options| (options.model, options.unroll) = (Model::Paper, unroll))).verify().0;
+        let synthesized = start(
+            Language::mini(),
+            &text,
+            &config,
+            options(|options| (options.model, options.unroll) = (Model::Paper, unroll)),
+        )
+        .verify()
+        .0;
         assert_eq!(synthesized.safety, report.safety);
         outcomes.extend(report.safety.iter().map(|verdict| verdict.holds));
     }
@@ -92,4 +109,20 @@ fn wide_random_programs_match_the_reference() {
 #[test]
 fn long_random_programs_match_the_reference() {
     check_random_programs(Shape::LONG, 40);
+}
+
+#[test]
+fn medium_random_programs_match_the_reference() {
+    check_random_programs(Shape { variables: 7, statements: 40, depth: 1, operands: 3 }, 150);
+}
+
+#[test]
+fn a_fused_step_does_not_drop_what_a_step_that_it_passes_still_reads() {
+    let text = "begin
+        if *(0.5) then a := true; b := true; else a := false; b := false; endif;
+        assert a;
+        c := b && (a || !a);
+        assert c;
+    end";
+    assert_eq!(value(&confirmed(text, "", Options::default())), 0.5);
 }

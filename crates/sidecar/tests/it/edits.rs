@@ -16,8 +16,18 @@ use crate::{
     test_data,
 };
 
-const MINI_SWAPS: &[&[&str]] = &[&["v0", "v1", "v2", "true", "false"], &["open()", "close()", "read()", "poll()"], &["&&", "||"], &["skip;", "log();", "v3 := *;"]];
-const WORKFLOW_SWAPS: &[&[&str]] = &[&["\"Declined\"", "\"States.ALL\"", "\"States.Timeout\""], &[": 0}", ": 1}", ": 2}"], &["2.5", "7"], &["\"Pass\"", "\"Task\""]];
+const MINI_SWAPS: &[&[&str]] = &[
+    &["v0", "v1", "v2", "true", "false"],
+    &["open()", "close()", "read()", "poll()"],
+    &["&&", "||"],
+    &["skip;", "log();", "v3 := *;"],
+];
+const WORKFLOW_SWAPS: &[&[&str]] = &[
+    &["\"Declined\"", "\"States.ALL\"", "\"States.Timeout\""],
+    &[": 0}", ": 1}", ": 2}"],
+    &["2.5", "7"],
+    &["\"Pass\"", "\"Task\""],
+];
 
 /// Damages and revises a text, and mostly undoes the damage, so that it is often valid.
 struct Typist {
@@ -26,23 +36,38 @@ struct Typist {
 }
 
 impl Typist {
-    fn next(&mut self, random: &mut Rng, words: &[&str], is_valid: bool, revise: impl FnOnce(&mut Rng, &str) -> Edit) -> Edit {
+    fn next(
+        &mut self,
+        random: &mut Rng,
+        words: &[&str],
+        is_valid: bool,
+        revise: impl FnOnce(&mut Rng, &str) -> Edit,
+    ) -> Edit {
         if is_valid {
             self.undo.clear();
         }
         let undone = self.undo.pop_if(|_| random.usize(..3) > 0);
-        let edit = undone.clone().unwrap_or_else(|| if random.bool() { edits::damage(random, &self.text, words) } else { revise(random, &self.text) });
+        let edit = undone.clone().unwrap_or_else(|| {
+            if random.bool() { edits::damage(random, &self.text, words) } else { revise(random, &self.text) }
+        });
         let undo = edits::apply(&mut self.text, &edit);
         self.undo.extend(undone.is_none().then_some(undo));
         edit
     }
 }
 
-fn check_trees(grammar: &Grammar, text: String, words: &[&str], random: &mut Rng, is_valid: impl Fn(&str) -> Option<bool>) {
+fn check_trees(
+    grammar: &Grammar,
+    text: String,
+    words: &[&str],
+    random: &mut Rng,
+    is_valid: impl Fn(&str) -> Option<bool>,
+) {
     let mut tree = Tree::parse(grammar, &text);
     let mut typist = Typist { text, undo: Vec::new() };
     for _ in 0..60 {
-        let edit = typist.next(random, words, tree.errors().is_empty(), |random, text| edits::damage(random, text, words));
+        let edit =
+            typist.next(random, words, tree.errors().is_empty(), |random, text| edits::damage(random, text, words));
         tree = tree.edit(&edit).unwrap();
         assert_equals_fresh_parse(&tree, &typist.text);
         assert_ne!(is_valid(&typist.text), Some(!tree.errors().is_empty()), "{}\n{:?}", typist.text, tree.errors());
@@ -55,7 +80,9 @@ fn mini_trees_equal_a_fresh_parse_and_accept_what_the_reference_does() {
     for mut random in seeds(100) {
         let shape = [Shape::SMALL, Shape::WIDE, Shape::LONG][random.usize(..3)];
         let text = programs::program(&mut random, shape);
-        check_trees(Language::mini().grammar(), text, MINI_WORDS, &mut random, |text| Some(Program::parse(text).is_some()));
+        check_trees(Language::mini().grammar(), text, MINI_WORDS, &mut random, |text| {
+            Some(Program::parse(text).is_some())
+        });
     }
 }
 
@@ -64,7 +91,10 @@ fn json_trees_equal_a_fresh_parse_and_accept_what_serde_does() {
     for mut random in seeds(100) {
         let text = if random.bool() { workflows::workflow(&mut random) } else { workflows::json(&mut random, 3000) };
         // serde refuses numbers that do not fit a float, which the grammar does not care about.
-        let is_valid = |text: &str| serde_json::from_str::<serde_json::Value>(text).map_or_else(|error| (!error.to_string().contains("range")).then_some(false), |_| Some(true));
+        let is_valid = |text: &str| {
+            serde_json::from_str::<serde_json::Value>(text)
+                .map_or_else(|error| (!error.to_string().contains("range")).then_some(false), |_| Some(true))
+        };
         check_trees(Language::json().grammar(), text, JSON_WORDS, &mut random, is_valid);
     }
 }
@@ -89,7 +119,10 @@ fn mini_results_agree_across_engines_and_with_the_reference() {
         let shape = if random.usize(..4) == 0 { Shape::LONG } else { Shape::SMALL };
         let mut typist = Typist { text: programs::program(&mut random, shape), undo: Vec::new() };
         let mut config = Config::parse(&programs::config(&mut random, shape)).unwrap();
-        let options = options(|options| (options.model, options.unroll) = [(Model::Exact, None), (Model::Exact, Some(1)), (Model::Paper, None)][random.usize(..3)]);
+        let options = options(|options| {
+            (options.model, options.unroll) =
+                [(Model::Exact, None), (Model::Exact, Some(1)), (Model::Paper, None)][random.usize(..3)]
+        });
         let mut sessions = engines(&language, &typist.text, &config, options);
         let mut is_valid = true;
         for _ in 0..40 {
@@ -104,7 +137,8 @@ fn mini_results_agree_across_engines_and_with_the_reference() {
                 sessions.iter_mut().for_each(|session| session.set_config(config.clone()));
             }
             let report = assert_agree_with_fresh_run(&mut sessions, &language, &typist.text, &config, options);
-            let program = Program::parse(&typist.text).filter(|program| program.variables.iter().all(|name| config.initial(name).is_some()));
+            let program = Program::parse(&typist.text)
+                .filter(|program| program.variables.iter().all(|name| config.initial(name).is_some()));
             is_valid = report.status() <= Status::Violated && program.is_some();
             if let Some(program) = program.filter(|_| is_valid && options.model == Model::Exact) {
                 confirm(&program, config.text(), &options, sessions[0].subject(), &report);
@@ -123,13 +157,21 @@ fn workflow_results_agree_across_engines() {
         let mut sessions = engines(&language, &typist.text, &config, Options::default());
         let mut is_valid = true;
         for _ in 0..30 {
-            let edit = typist.next(&mut random, JSON_WORDS, is_valid, |random, text| edits::revision(random, text, " ", WORKFLOW_SWAPS));
+            let edit = typist.next(&mut random, JSON_WORDS, is_valid, |random, text| {
+                edits::revision(random, text, " ", WORKFLOW_SWAPS)
+            });
             sessions.iter_mut().for_each(|session| session.edit(std::slice::from_ref(&edit)).unwrap());
-            let report = assert_agree_with_fresh_run(&mut sessions, &language, &typist.text, &config, Options::default());
+            let report =
+                assert_agree_with_fresh_run(&mut sessions, &language, &typist.text, &config, Options::default());
             assert_equals_fresh_parse(sessions[0].subject().tree(), &typist.text);
             is_valid = report.reliability.is_some();
             valid += usize::from(is_valid);
-            assert!(report.safety.iter().all(|verdict| verdict.holds == sessions[0].subject().counterexample(&verdict.name).is_none()));
+            assert!(
+                report
+                    .safety
+                    .iter()
+                    .all(|verdict| verdict.holds == sessions[0].subject().counterexample(&verdict.name).is_none())
+            );
         }
     }
     assert!(valid > 400, "only {valid} versions were valid");

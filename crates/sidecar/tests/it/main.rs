@@ -36,5 +36,8 @@ fn value(report: &Report) -> f64 {
 
 #[track_caller]
 fn assert_close(found: f64, expected: f64) {
-    assert!(found == expected || (found - expected).abs() <= 1e-9 * expected.abs().min(found.abs()), "{found} is not {expected}");
+    assert!(
+        found == expected || (found - expected).abs() <= 1e-9 * expected.abs().min(found.abs()),
+        "{found} is not {expected}"
+    );
 }

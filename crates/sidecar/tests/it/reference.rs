@@ -20,7 +20,10 @@ pub(crate) fn confirm(program: &Program, config: &str, options: &Options, subjec
     if let Some(&time) = found.costs.get("time") {
         assert_close(time, if expected.divergence > 0.0 { f64::INFINITY } else { expected.time });
     }
-    assert_close(subject.failure_sites().unwrap().iter().fold(0.0, |total, site| total + site.probability), expected.failure);
+    assert_close(
+        subject.failure_sites().unwrap().iter().fold(0.0, |total, site| total + site.probability),
+        expected.failure,
+    );
 
     let watchers = runs::watchers(program, &config);
     assert_eq!(report.safety.len(), watchers.len());

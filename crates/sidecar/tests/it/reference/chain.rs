@@ -46,7 +46,10 @@ pub(crate) fn outcome(program: &Program, config: &Table) -> Outcome {
     for (index, name) in program.variables.iter().enumerate() {
         let chances = machine.number(&["initial", name]).map_or([1.0, 0.0], sides);
         for (values, weight) in std::mem::take(&mut mass.at) {
-            [false, true].into_iter().zip(chances).for_each(|(value, chance)| mass.put(with(values, index, value), weight * chance));
+            [false, true]
+                .into_iter()
+                .zip(chances)
+                .for_each(|(value, chance)| mass.put(with(values, index, value), weight * chance));
         }
     }
     let Mass { at, lost: [failure, divergence, time] } = machine.block(&program.body, mass);
@@ -92,22 +95,35 @@ impl Machine<'_> {
             Kind::Skip => return before,
             Kind::Call(name, target) => {
                 let failure = self.function(name, &["failure"]).map(|failure| [failure, 1.0 - failure]);
-                let [fails, succeeds] = failure.or(self.number(&["functions", name]).or(self.function(name, &["success"])).map(sides)).unwrap();
+                let [fails, succeeds] = failure
+                    .or(self.number(&["functions", name]).or(self.function(name, &["success"])).map(sides))
+                    .unwrap();
                 let results = self.function(name, &["returns_true"]).map_or([0.0, 1.0], sides);
                 let time = self.function(name, &["cost", "time"]).unwrap_or(0.0);
                 for (&values, weight) in &before.at {
                     after.add(&Mass { at: BTreeMap::new(), lost: [fails, 0.0, time] }, *weight);
                     for (result, chance) in [false, true].into_iter().zip(results) {
-                        after.put(target.map_or(values, |target| with(values, target, result)), weight * succeeds * chance);
+                        after.put(
+                            target.map_or(values, |target| with(values, target, result)),
+                            weight * succeeds * chance,
+                        );
                     }
                 }
             }
-            Kind::Assign(target, test) => (0..2).for_each(|value| side(test, value).at.iter().for_each(|(&values, &weight)| after.put(with(values, *target, value == 1), weight))),
+            Kind::Assign(target, test) => (0..2).for_each(|value| {
+                side(test, value)
+                    .at
+                    .iter()
+                    .for_each(|(&values, &weight)| after.put(with(values, *target, value == 1), weight))
+            }),
             Kind::Assert(test) => {
                 after.lost[0] += side(test, 0).at.values().sum::<f64>();
                 after.at = side(test, 1).at;
             }
-            Kind::If(test, yes, no) => [no, yes].into_iter().enumerate().for_each(|(value, block)| after.add(&self.block(block, side(test, value)), 1.0)),
+            Kind::If(test, yes, no) => [no, yes]
+                .into_iter()
+                .enumerate()
+                .for_each(|(value, block)| after.add(&self.block(block, side(test, value)), 1.0)),
             Kind::While(test, body) => after.add(&self.repeat(statement.offset, test, body, &before), 1.0),
         }
         after

@@ -28,7 +28,8 @@ pub(crate) struct Program {
     pub(crate) has_assert: bool,
 }
 
-const KEYWORDS: [&str; 13] = ["begin", "end", "if", "then", "else", "endif", "while", "do", "endwhile", "assert", "skip", "true", "false"];
+const KEYWORDS: [&str; 13] =
+    ["begin", "end", "if", "then", "else", "endif", "while", "do", "endwhile", "assert", "skip", "true", "false"];
 
 impl Program {
     pub(crate) fn parse(text: &str) -> Option<Self> {
@@ -53,7 +54,10 @@ fn tokens(text: &str) -> Option<Vec<(usize, &str)>> {
             _ if [":=", "==", "!=", "&&", "||"].iter().any(|pair| rest.starts_with(pair)) => 2,
             _ => first.len_utf8(),
         };
-        let token = [("∧", "&&"), ("∨", "||"), ("¬", "!")].into_iter().find(|alias| alias.0 == &rest[..length]).map_or(&rest[..length], |alias| alias.1);
+        let token = [("∧", "&&"), ("∨", "||"), ("¬", "!")]
+            .into_iter()
+            .find(|alias| alias.0 == &rest[..length])
+            .map_or(&rest[..length], |alias| alias.1);
         tokens.extend((first != '/').then_some((text.len() - rest.len(), token)));
         rest = rest[length..].trim_start();
     }
@@ -129,7 +133,12 @@ impl<'a> Parser<'a> {
         self.chain("||", |a, b| a || b, |parser| parser.chain("&&", |a, b| a && b, Self::comparison))
     }
 
-    fn chain(&mut self, token: &str, operator: fn(bool, bool) -> bool, operand: fn(&mut Self) -> Option<Condition>) -> Option<Condition> {
+    fn chain(
+        &mut self,
+        token: &str,
+        operator: fn(bool, bool) -> bool,
+        operand: fn(&mut Self) -> Option<Condition>,
+    ) -> Option<Condition> {
         let mut left = operand(self)?;
         while self.expect(token).is_some() {
             left = Condition::Binary(left.into(), operator, operand(self)?.into());
