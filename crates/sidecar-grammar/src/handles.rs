@@ -12,7 +12,7 @@ use text_size::TextRange;
 
 use crate::{
     precedence::{Edges, Matrix, Precedence, members},
-    rules::{Body, ListStyle, NonterminalId, RuleId, Rules, Symbol, TokenKind},
+    rules::{Body, ListStyle, NonterminalId, RuleId, Rules, Symbol, TokenKind, index},
 };
 
 const MAX_STATES: usize = 4000;
@@ -54,6 +54,8 @@ impl State {
     pub const START: Self = Self(0);
     /// Before the axiom.
     pub const OUTSIDE: Self = Self(1);
+    /// In a phrase that is not known, which takes nothing and may have anything inside it.
+    pub const UNKNOWN: Self = Self(2);
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -77,6 +79,10 @@ impl Item {
         }
     }
 
+    fn rule(self) -> Option<RuleId> {
+        if let Self::Rule(rule, _) = self { Some(rule) } else { None }
+    }
+
     fn completed(self, rules: &Rules) -> Option<RuleId> {
         let Self::Rule(rule, read) = self else { return None };
         let length = match &rules.rule(rule).body {
@@ -94,6 +100,8 @@ struct StateData {
     on_node: Vec<Option<State>>,
     completes: Option<NodeKind>,
     operands: Vec<NonterminalId>,
+    /// The states of the phrases that can be open at the start of its next operand.
+    inner: FixedBitSet,
 }
 
 #[derive(Debug)]
@@ -116,7 +124,8 @@ pub struct Handles {
 impl Handles {
     pub(crate) fn new(rules: &Rules, matrix: &Matrix, edges: &Edges) -> Result<Self, Diagnostic> {
         let mut subsets = Subsets::new(rules);
-        let states = subsets.explore()?;
+        let mut states = subsets.explore()?;
+        subsets.predict(&mut states);
         let kinds = subsets.roles.iter().map(|role| subsets.kind_data(role, matrix, edges)).collect();
         Ok(Self { states, kinds })
     }
@@ -137,6 +146,14 @@ impl Handles {
     #[inline]
     pub fn completes(&self, state: State) -> Option<NodeKind> {
         self.state(state).completes
+    }
+
+    /// Whether a phrase in state `inner` can lead to what a phrase in state `outer` needs next.
+    ///
+    /// Precedence alone would let `if x := y` run on, and only object at the `then`.
+    #[inline]
+    pub fn expects(&self, outer: State, inner: State) -> bool {
+        self.state(outer).inner.contains(inner.0.into())
     }
 
     /// The nonterminals that may come next.
@@ -193,7 +210,7 @@ impl<'a> Subsets<'a> {
         let fixed = [NodeRole::Root, NodeRole::Error, NodeRole::Trivia];
         Self {
             rules,
-            item_sets: [start, vec![Item::BeforeAxiom]].into_iter().collect(),
+            item_sets: [start, vec![Item::BeforeAxiom], Vec::new()].into_iter().collect(),
             roles: fixed.into_iter().chain(lists.map(|(rule, _)| NodeRole::Chunk(rule))).collect(),
         }
     }
@@ -204,9 +221,9 @@ impl<'a> Subsets<'a> {
             while states.len() < self.item_sets.len() {
                 states.push(self.open(states.len())?);
             }
-            for (index, state) in states.iter_mut().enumerate() {
+            for (number, state) in states.iter_mut().enumerate() {
                 for kind in state.on_node.len()..self.roles.len() {
-                    let items = self.item_sets[index]
+                    let items = self.item_sets[number]
                         .iter()
                         .filter_map(|&item| self.read_node(item, &self.roles[kind]))
                         .collect();
@@ -215,6 +232,34 @@ impl<'a> Subsets<'a> {
             }
         }
         Ok(states)
+    }
+
+    fn predict(&self, states: &mut [StateData]) {
+        let rules = self.rules;
+        let mut states_of = vec![FixedBitSet::with_capacity(states.len()); rules.rules.len()];
+        for (state, items) in self.item_sets.iter().enumerate() {
+            items.iter().filter_map(|item| item.rule()).for_each(|rule| states_of[index(rule)].insert(state));
+        }
+        let left_corners = |nonterminal: NonterminalId| {
+            let (mut found, mut pending) = (FixedBitSet::with_capacity(rules.rules.len()), vec![nonterminal]);
+            let mut inner = FixedBitSet::new();
+            while let Some(wanted) = pending.pop() {
+                for (rule, _) in
+                    rules.rules.iter().filter(|&(rule, _)| rules.derives(wanted, rule) && !found.put(index(rule)))
+                {
+                    inner.union_with(&states_of[index(rule)]);
+                    if let Some((Symbol::Nonterminal(first), _)) = Item::Rule(rule, 0).next(rules) {
+                        pending.push(first);
+                    }
+                }
+            }
+            inner
+        };
+        let inside: Vec<FixedBitSet> = rules.nonterminals.iter().map(|(id, _)| left_corners(id)).collect();
+        for state in states.iter_mut() {
+            state.operands.iter().for_each(|&operand| state.inner.union_with(&inside[index(operand)]));
+        }
+        states[usize::from(State::UNKNOWN.0)].inner = (0..states.len()).collect();
     }
 
     fn open(&mut self, index: usize) -> Result<StateData, Diagnostic> {

@@ -3,7 +3,7 @@
 //! The run is made from start to end with concrete values. Each phrase is entered with a goal
 //! that its summary says it can meet, and every choice is one that keeps the goal within reach.
 
-use std::{cell::RefCell, collections::BTreeMap, sync::Arc};
+use std::{cell::RefCell, collections::BTreeMap, rc::Rc, sync::Arc};
 
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
@@ -11,7 +11,7 @@ use sidecar_attributes::{Attributed, Evaluator, Setting};
 use sidecar_model::{
     Config, Counterexample, Effort, Location, MAX_TRACE_STEPS, Options, Property, Step, StepKind, Violation,
 };
-use sidecar_syntax::{Node, TextRange};
+use sidecar_syntax::{Node, NodeId, TextRange};
 
 use crate::{
     algebra::{Belief, Bits, Loop, Runner, Stop, Summary},
@@ -55,6 +55,7 @@ pub fn counterexample(
         initial: BTreeMap::new(),
         steps: Vec::new(),
         texts: FxHashMap::default(),
+        parts: FxHashMap::default(),
         violation: None,
     };
     tracer.program(&root, &ending(&may_end))?;
@@ -72,12 +73,14 @@ struct Tracer<'a> {
     location: Location,
     initial: BTreeMap<String, bool>,
     steps: Vec<Step>,
+    /// A loop passes the same phrases again and again, so what is found for them is kept.
     texts: FxHashMap<TextRange, Arc<str>>,
+    parts: FxHashMap<NodeId, Rc<[Phrase<'a>]>>,
     violation: Option<Violation>,
 }
 
-impl Tracer<'_> {
-    fn program(&mut self, root: &Phrase<'_>, ending: &Summary<bool>) -> Option<()> {
+impl<'a> Tracer<'a> {
+    fn program(&mut self, root: &Phrase<'a>, ending: &Summary<bool>) -> Option<()> {
         let block = root.parts().pop()?;
         let body = block.value().statement();
         let free: Vec<Var> = body.inputs().into_iter().filter(|var| !var.is_location()).collect();
@@ -97,15 +100,16 @@ impl Tracer<'_> {
         Some(())
     }
 
-    fn phrase(&mut self, phrase: &Phrase<'_>, goal: &Goal) -> Option<()> {
+    fn phrase(&mut self, phrase: &Phrase<'a>, goal: &Goal) -> Option<()> {
         let node = phrase.node();
+        let parts = Rc::clone(self.parts.entry(node.id()).or_insert_with(|| phrase.parts().into()));
         recurse(|| match Rule::at(node) {
-            Rule::Block => self.block(&phrase.parts(), goal),
+            Rule::Block => self.block(&parts, goal),
             Rule::Call => self.call(node, None, goal),
             Rule::AssignCall => self.call(node, Some(word(node)), goal),
             Rule::Assign => {
-                let (var, test) = (self.evaluator.symbol(word(node)).into(), phrase.parts().pop()?);
-                let value = self.possible_values(&test)?.find(|&value| goal.allows(var, value))?;
+                let (var, test) = (self.evaluator.symbol(word(node)).into(), &parts[0]);
+                let value = self.possible_values(test)?.find(|&value| goal.allows(var, value))?;
                 self.evaluate(StepKind::Assign, node, value)?;
                 self.assign(var, value);
                 Some(())
@@ -115,13 +119,13 @@ impl Tracer<'_> {
                 self.violation = (!holds).then_some(Violation::Assertion);
                 self.evaluate(StepKind::Assert, node, holds)
             }
-            Rule::If => self.branch(node, &phrase.parts(), goal),
-            Rule::While => self.repeat(node, &phrase.parts(), goal),
+            Rule::If => self.branch(node, &parts, goal),
+            Rule::While => self.repeat(node, &parts, goal),
             _ => Some(()),
         })
     }
 
-    fn block(&mut self, parts: &[Phrase<'_>], goal: &Goal) -> Option<()> {
+    fn block(&mut self, parts: &[Phrase<'a>], goal: &Goal) -> Option<()> {
         let owned: Vec<_> = parts.iter().map(|part| part.value().statement()).collect();
         let mut summaries: Vec<&Summary<bool>> = owned.iter().map(|summary| &**summary).collect();
         for (index, part) in parts.iter().enumerate() {
@@ -167,7 +171,7 @@ impl Tracer<'_> {
         Some(())
     }
 
-    fn branch(&mut self, node: Node<'_>, parts: &[Phrase<'_>], goal: &Goal) -> Option<()> {
+    fn branch(&mut self, node: Node<'_>, parts: &[Phrase<'a>], goal: &Goal) -> Option<()> {
         let side = |value: bool| parts.get(if value { 1 } else { 2 });
         let mut values: Vec<bool> = self.possible_values(&parts[0])?.collect();
         values.sort_by_key(|&value| side(value).map(|side| side.node().range().len()));
@@ -183,7 +187,7 @@ impl Tracer<'_> {
     }
 
     /// Takes the fewest turns, found breadth first over the values at the loop's head.
-    fn repeat(&mut self, node: Node<'_>, parts: &[Phrase<'_>], goal: &Goal) -> Option<()> {
+    fn repeat(&mut self, node: Node<'_>, parts: &[Phrase<'a>], goal: &Goal) -> Option<()> {
         let repeat =
             Loop::new(&parts[0].value().condition(), &parts[1].value().statement(), self.options.unroll, &|var| {
                 goal.wants(var).is_some()
@@ -269,7 +273,7 @@ impl Tracer<'_> {
         Some(if matches!(goal, Goal::Violate) { belief.stopped(Stop::Failed) } else { belief.mass })
     }
 
-    fn possible_values(&self, test: &Phrase<'_>) -> Option<impl Iterator<Item = bool> + use<>> {
+    fn possible_values(&self, test: &Phrase<'a>) -> Option<impl Iterator<Item = bool> + use<>> {
         let (condition, mut belief) = (test.value().condition(), Belief::new());
         self.with_runner(|runner| runner.run(&condition.steps, &mut belief, &|var| var == condition.result).ok())?;
         let weights = belief.weights_of(condition.result);

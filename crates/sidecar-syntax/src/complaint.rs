@@ -10,7 +10,7 @@ use sidecar_grammar::{
 };
 use text_size::{TextLen, TextRange};
 
-use crate::repair::{FULL_REACH, Missing, Repair, Scene};
+use crate::repair::{Missing, Repair, SETTLED_REACH, Scene};
 
 impl Scene<'_, '_> {
     /// The error that `repairs`, all equally good, would mend.
@@ -27,7 +27,7 @@ impl Scene<'_, '_> {
         }
 
         let certain =
-            |repair: &Repair| repair.discarded == 0 && repair.reach == FULL_REACH && !repair.inserted.is_empty();
+            |repair: &Repair| repair.discarded == 0 && repair.reach >= SETTLED_REACH && !repair.inserted.is_empty();
         let wanted: Vec<Missing> = if repairs.iter().all(certain) {
             repairs.iter().map(|repair| repair.inserted[0]).collect()
         } else {

@@ -6,7 +6,7 @@
 use std::thread::{self, Scope};
 
 use rowan::NodeOrToken;
-use sidecar_grammar::tables::{Tables, TokenKind};
+use sidecar_grammar::tables::{State, Tables, TokenKind};
 
 use crate::{
     green,
@@ -119,7 +119,7 @@ fn parse_segment(tables: &Tables, text: &str, start: usize, stop: usize) -> Opti
         let kind = green::token_kind(&token);
         parser.reduce_before(kind);
         spill(&mut parser, &mut pieces);
-        parser.top_mut().last = kind;
+        (parser.top_mut().state, parser.top_mut().last) = (State::UNKNOWN, kind);
         pieces.push(Piece { element: NodeOrToken::Token(token), height: 0 });
     }
     spill(&mut parser, &mut pieces);

@@ -62,8 +62,8 @@ pub(crate) struct Parser<'a> {
 impl<'a> Parser<'a> {
     /// A parser for the text after the terminal `left`.
     pub(crate) fn after(tables: &'a Tables, left: TokenKind) -> Self {
-        let floor =
-            Frame { state: State::OUTSIDE, last: left, start: 0, height: 0, opener: (left, TextRange::default()) };
+        let state = if left == TokenKind::END { State::OUTSIDE } else { State::UNKNOWN };
+        let floor = Frame { state, last: left, start: 0, height: 0, opener: (left, TextRange::default()) };
         Self {
             tables,
             frames: vec![floor],

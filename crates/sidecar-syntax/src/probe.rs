@@ -18,18 +18,24 @@ fn step(
     token: TokenKind,
 ) -> Option<(usize, State)> {
     let handles = &tables.handles;
-    for (closed, (state, last)) in stack.enumerate() {
+    let mut stack = stack.enumerate();
+    loop {
+        let (closed, (state, last)) = stack.next()?;
         match tables.matrix.get(last, token)? {
             Precedence::Yields => {
-                return Some((closed, handles.on_token(handles.on_operand(State::START, operand)?, token)?));
+                let opened = handles.on_token(handles.on_operand(State::START, operand)?, token)?;
+                return handles.expects(state, opened).then_some((closed, opened));
             }
             Precedence::Equal => {
-                return Some((closed + 1, handles.on_token(handles.on_operand(state, operand)?, token)?));
+                let next = handles.on_token(handles.on_operand(state, operand)?, token)?;
+                return stack
+                    .next()
+                    .is_none_or(|(_, (outer, _))| handles.expects(outer, next))
+                    .then_some((closed + 1, next));
             }
             Precedence::Takes => operand = Some(handles.completes(handles.on_operand(state, operand)?)?),
         }
     }
-    None
 }
 
 fn top_down(frames: &[Frame]) -> impl Iterator<Item = (State, TokenKind)> {

@@ -13,13 +13,11 @@ use crate::{
     green::{self, Element},
     input::Input,
     parser::{Parser, Stop},
-    repair::{Missing, Repair, Scene},
+    repair::{Missing, Repair, SETTLED_REACH, Scene},
 };
 
 /// Every reparse mends each error again, so their number bounds the cost of an edit.
 const MAX_REPAIRS: usize = 100;
-/// An error fewer than this many tokens after a repair is taken for the same mistake.
-const QUIET_REACH: usize = 3;
 
 pub(crate) struct Parsed {
     pub(crate) root: GreenNode,
@@ -93,7 +91,7 @@ impl Errors {
         if !self.is_unsettled && !is_echo {
             self.found.push(scene.complaint(repairs));
         }
-        self.is_unsettled = repairs.first().is_none_or(|repair| repair.reach < QUIET_REACH);
+        self.is_unsettled = repairs.first().is_none_or(|repair| repair.reach < SETTLED_REACH);
         self.doubts_nesting |= repairs.is_empty() || repairs.iter().any(changes_nesting);
     }
 }

@@ -12,7 +12,9 @@ use text_size::{TextRange, TextSize};
 use crate::{green, input::Input, parser::Parser, probe::Probe};
 
 /// How many tokens must parse after a repair for it to count as perfect.
-pub(crate) const FULL_REACH: usize = 8;
+const FULL_REACH: usize = 8;
+/// An error fewer than this many tokens after a repair is taken for the same mistake.
+pub(crate) const SETTLED_REACH: usize = 3;
 const MAX_DISCARDED: usize = 3;
 const MAX_INSERTED: usize = 2;
 const MAX_SKIPPED: usize = 3;

@@ -1,6 +1,7 @@
 //! Seeded generators and invariants, shared by the tests, the fuzzers and the benchmarks.
 
 pub mod edits;
+pub mod fuzzing;
 pub mod invariants;
 pub mod programs;
 pub mod workflows;

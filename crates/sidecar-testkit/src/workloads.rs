@@ -1,6 +1,10 @@
 //! The benchmark families. Each defeats one naive way of summarising a program.
 
+mod local_edits;
+
 use fastrand::Rng;
+
+pub use self::local_edits::LocalEdits;
 
 const SERVICES: usize = 200;
 

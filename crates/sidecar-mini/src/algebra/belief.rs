@@ -44,6 +44,23 @@ impl<W: Weight> Belief<W> {
         self.tally[stop as usize]
     }
 
+    /// Whether nothing that follows can change the result. If so, no run goes on.
+    pub(super) fn settle(&mut self) -> bool {
+        if W::IS_IDEMPOTENT && !self.stopped(Stop::Failed).is_zero() {
+            self.mass = W::ZERO;
+        }
+        self.mass.is_zero()
+    }
+
+    /// The binary logarithm of how many values `vars`, and whatever they depend on, can take.
+    pub(super) fn bits_of(&self, vars: &[Var]) -> f64 {
+        let bits = |var: &Var| match self.vars.get(var) {
+            Some(Knowledge::Uncertain(factor)) if factor.vars[0] == *var => (factor.rows.len() as f64).log2(),
+            _ => 0.0,
+        };
+        self.entangled_with(vars).iter().map(bits).sum()
+    }
+
     /// Makes `var`, which must be new, independent with these weights for false and true.
     pub(crate) fn introduce(&mut self, var: Var, weights: [W; 2]) {
         let rows = (0..2)
@@ -220,6 +237,12 @@ impl<W: Weight> Belief<W> {
             }
         }
         if differing.is_empty() {
+            return Ok(());
+        }
+        // A side in which each of them is free holds every value of the other.
+        let is_free = |side: &Self, var: &Var| matches!(side.vars.get(var), Some(Knowledge::Uncertain(factor)) if factor.vars.len() == 1);
+        if W::IS_IDEMPOTENT && sides.iter().any(|side| differing.iter().all(|var| is_free(side, var))) {
+            differing.into_iter().for_each(|var| self.introduce(var, [W::ONE; 2]));
             return Ok(());
         }
         let mut sum = Factor { vars: differing, rows: Vec::new() };

@@ -17,6 +17,8 @@ use crate::vars::{Var, Vars};
 
 /// How far back a step looks for a partner.
 const MAX_DISTANCE: usize = 4096;
+/// In a long sequence it looks less far, so that all steps together look at no more than this many.
+const MAX_LOOKS: usize = 1 << 25;
 /// A sequence with this many steps for each variable at its ends is fused whole. So many steps
 /// over so few variables are not independent flags, but steps that cannot pass each other.
 const STEPS_PER_VARIABLE: usize = 4;
@@ -26,10 +28,11 @@ pub(super) const TRIAL: Budget = Budget(1 << 18);
 
 pub(super) fn fuse<W: Weight>(planned: Vec<Planned<W>>, live: Live<'_>) -> Vec<Step<W>> {
     let mut fused: Vec<Planned<W>> = Vec::with_capacity(planned.len());
+    let distance = (MAX_LOOKS / planned.len().max(1)).clamp(MIN_CROWD, MAX_DISTANCE);
     for next in planned {
         fused.push(next);
         let mut position = fused.len() - 1;
-        while let Some(partner) = sink(&mut fused, position) {
+        while let Some(partner) = sink(&mut fused, position, distance) {
             position = partner;
         }
     }
@@ -44,8 +47,9 @@ pub(super) fn fuse<W: Weight>(planned: Vec<Planned<W>>, live: Live<'_>) -> Vec<S
 }
 
 /// Fuses the step at `position` into an earlier one, and tells where the result is, if anywhere.
-fn sink<W: Weight>(steps: &mut Vec<Planned<W>>, position: usize) -> Option<usize> {
-    let partner = partner(&steps[..position], &steps[position].step)?;
+fn sink<W: Weight>(steps: &mut Vec<Planned<W>>, position: usize, distance: usize) -> Option<usize> {
+    let first = position.saturating_sub(distance);
+    let partner = first + partner(&steps[first..position], &steps[position].step)?;
     let (first, second) = (steps[partner].step.table()?, steps[position].step.table()?);
     let table = first.then(second, |var| steps[position].dead.contains(&var), first.phrases + second.phrases)?;
     let later = steps.remove(position);
@@ -65,7 +69,7 @@ fn sink<W: Weight>(steps: &mut Vec<Planned<W>>, position: usize) -> Option<usize
 fn partner<W: Weight>(earlier: &[Planned<W>], step: &Step<W>) -> Option<usize> {
     let table = step.table()?;
     let is_scalar = |step: &Step<W>| step.signature() == 0;
-    for (index, Planned { step: other, .. }) in earlier.iter().enumerate().rev().take(MAX_DISTANCE) {
+    for (index, Planned { step: other, .. }) in earlier.iter().enumerate().rev() {
         if other.signature() & step.signature() != 0 {
             if table.inputs.iter().any(|&var| other.touches(var)) {
                 return Some(index);

@@ -23,6 +23,10 @@ use crate::vars::{Var, VarSet};
 /// A loop over more variables waits for the root, which knows the few values that it starts from.
 const MAX_TABULATED_INPUTS: usize = 7;
 
+/// For safety, a loop that starts in more states than this many bits can number is first tried on them all at once.
+const MAX_ENUMERATED_BITS: f64 = 5.0;
+const MAX_SATURATING_TURNS: u32 = 32;
+
 /// A loop. Its state is the values of its interface's inputs, which include its outputs.
 #[derive(PartialEq, Eq, Hash)]
 pub(crate) struct Loop<W: Weight> {
@@ -140,6 +144,9 @@ impl<W: Weight> Runner<'_, W> {
         live: Live<'_>,
     ) -> Result<(), Exhausted> {
         let vars = &repeat.interface.inputs;
+        if W::IS_IDEMPOTENT && belief.bits_of(vars) > MAX_ENUMERATED_BITS && self.saturate(repeat, belief)? {
+            return belief.keep_only(live, &mut self.effort);
+        }
         let joint = belief.take_joint(vars, &mut self.effort)?;
         // Variables that are only correlated with the loop's own split its starts into groups.
         let own = joint.places(vars);
@@ -162,6 +169,37 @@ impl<W: Weight> Runner<'_, W> {
         }
         belief.put(after.project(live, &mut self.effort)?);
         Ok(())
+    }
+
+    /// For safety, adds turns to the whole set of states until it stops growing, which keeps
+    /// independent variables apart. Leaves `belief` alone if that takes many turns.
+    fn saturate(&mut self, repeat: &Loop<W>, belief: &mut Belief<W>) -> Result<bool, Exhausted> {
+        let vars = belief.entangled_with(&repeat.interface.inputs);
+        let kept: VarSet = vars.iter().copied().collect();
+        let test = |runner: &mut Self, mut states: Belief<W>, value: bool| {
+            let Condition { steps, result } = &repeat.condition;
+            runner.advance(steps, &mut states, &|var| var == *result || kept.contains(var))?;
+            states.assume(*result, value);
+            states.forget(*result, &mut runner.effort).map(|()| states)
+        };
+        let mut reached = belief.clone();
+        for turns in 0..=MAX_SATURATING_TURNS {
+            let Some(left) = self.saturating_turns.checked_sub(1) else { break };
+            self.saturating_turns = left;
+            let size = reached.bits_of(&vars);
+            if Some(turns) != repeat.bound {
+                let mut next = test(self, reached.about(vars.iter().copied()), true)?;
+                self.advance(&repeat.body, &mut next, &|var| kept.contains(var))?;
+                next.settle();
+                reached.mix(&vars, [reached.about(vars.iter().copied()), next], &mut self.effort)?;
+            }
+            // The set only grows, and by at least one row of a factor that fits in memory.
+            if reached.settle() || reached.bits_of(&vars) < size + 1e-10 {
+                *belief = test(self, reached, false)?;
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     fn solve(

@@ -14,7 +14,7 @@ use super::{
     step::Action,
     summary::{Live, Planned, Summary},
     table::Table,
-    weight::{Stop, Weight, add_tally},
+    weight::{Weight, add_tally},
 };
 use crate::{
     syntax::recurse,
@@ -35,13 +35,22 @@ pub(crate) struct Runner<'a, W> {
     /// By the address of the loop, so only valid while a summary is borrowed.
     pub(super) turns: FxHashMap<(usize, Bits), Rc<Turn<W>>>,
     pub(super) remembered: usize,
+    /// Turns over whole sets are not remembered, so nested loops would multiply them without this bound.
+    pub(super) saturating_turns: u32,
     /// The variables of the outermost step that is running, if it is wide.
     culprits: Option<Vars>,
 }
 
 impl<'a, W: Weight> Runner<'a, W> {
     pub(crate) fn new(effort: Effort<'a>) -> Self {
-        Self { effort, default: &|_| false, turns: FxHashMap::default(), remembered: 0, culprits: None }
+        Self {
+            effort,
+            default: &|_| false,
+            turns: FxHashMap::default(),
+            remembered: 0,
+            saturating_turns: 10_000,
+            culprits: None,
+        }
     }
 
     /// Takes `belief` through `summary`, forgetting on the way whatever it touches that is not `live` after it.
@@ -65,7 +74,7 @@ impl<'a, W: Weight> Runner<'a, W> {
 
     /// Each possible value of `vars`, with its weight. The belief knows nothing of them afterwards.
     pub(super) fn outcomes(&mut self, belief: &mut Belief<W>, vars: &[Var]) -> Result<Rows<W>, Exhausted> {
-        if is_settled(belief) {
+        if belief.settle() {
             return Ok(Rows::new());
         }
         let joint = belief.take_joint(vars, &mut self.effort)?;
@@ -86,7 +95,7 @@ impl<'a, W: Weight> Runner<'a, W> {
         live: Live<'_>,
     ) -> Result<(), Exhausted> {
         for Planned { step, dead } in summary.plan(live) {
-            if is_settled(belief) {
+            if belief.settle() {
                 break;
             }
             self.effort.spend(4 + step.inputs().len())?;
@@ -172,17 +181,10 @@ impl<'a, W: Weight> Runner<'a, W> {
             side.assume(branch.test, value);
             self.advance(summary, side, &|var| live.contains(&var))?;
             dead.iter().try_for_each(|&var| side.forget(var, &mut self.effort))?;
-            if is_settled(side) {
-                side.mass = W::ZERO;
-            }
+            side.settle();
         }
         belief.mix(&belief.entangled_with(&own), sides, &mut self.effort)
     }
-}
-
-/// Whether nothing that follows can change the result.
-fn is_settled<W: Weight>(belief: &Belief<W>) -> bool {
-    belief.mass.is_zero() || (W::IS_IDEMPOTENT && !belief.stopped(Stop::Failed).is_zero())
 }
 
 fn possible<W: Weight>(targets: &[W]) -> impl Iterator<Item = (usize, W)> {

@@ -1,0 +1,98 @@
+//! Running other programs.
+
+use std::{
+    fs,
+    path::{Path, PathBuf},
+    process::{Command, Stdio},
+    time::Instant,
+};
+
+use anyhow::{Context, Result, ensure};
+use serde_json::Value;
+
+pub(crate) fn root() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("xtask is inside the workspace")
+}
+
+pub(crate) fn target() -> PathBuf {
+    root().join(std::env::var_os("CARGO_TARGET_DIR").unwrap_or("target".into()))
+}
+
+pub(crate) fn cargo() -> Command {
+    let mut command = Command::new(std::env::var_os("CARGO").unwrap_or("cargo".into()));
+    command.current_dir(root());
+    // `cargo run` sets these for us, and build scripts that watch them would run again.
+    for (name, _) in std::env::vars_os().filter(|(name, _)| {
+        ["CARGO_PKG_", "CARGO_MANIFEST_"].iter().any(|prefix| name.to_string_lossy().starts_with(prefix))
+    }) {
+        command.env_remove(name);
+    }
+    command
+}
+
+pub(crate) fn run(command: &mut Command) -> Result<()> {
+    let status = command.status().with_context(|| format!("cannot run {command:?}"))?;
+    ensure!(status.success(), "{command:?} ended with {status}");
+    Ok(())
+}
+
+/// The standard output of a command that must succeed.
+pub(crate) fn output(command: &mut Command) -> Result<String> {
+    let output = command.output().with_context(|| format!("cannot run {command:?}"))?;
+    let text = String::from_utf8_lossy(&output.stdout).into_owned();
+    ensure!(
+        output.status.success(),
+        "{command:?} ended with {}\n{text}{}",
+        output.status,
+        String::from_utf8_lossy(&output.stderr)
+    );
+    Ok(text)
+}
+
+/// The result of `work`, and the seconds that it took.
+pub(crate) fn timed<T>(work: impl FnOnce() -> Result<T>) -> Result<(T, f64)> {
+    let started = Instant::now();
+    Ok((work()?, started.elapsed().as_secs_f64()))
+}
+
+pub(crate) fn write_program(folder: &Path, program: &str, config: &str) -> Result<PathBuf> {
+    fs::create_dir_all(folder)?;
+    fs::write(folder.join("sidecar.toml"), config)?;
+    fs::write(folder.join("program.mini"), program)?;
+    Ok(folder.join("program.mini"))
+}
+
+/// The release binary.
+pub(crate) struct Sidecar(pub(crate) PathBuf);
+
+impl Sidecar {
+    pub(crate) fn build() -> Result<Self> {
+        run(cargo().args(["build", "--release", "--locked", "--package", "sidecar-cli"]))?;
+        Ok(Self(target().join("release").join(format!("sidecar{}", std::env::consts::EXE_SUFFIX))))
+    }
+
+    pub(crate) fn command(&self) -> Command {
+        Command::new(&self.0)
+    }
+
+    /// What `check` finds, which must be a verdict.
+    pub(crate) fn check(&self, program: &Path) -> Result<(Value, f64)> {
+        let (output, seconds) = timed(|| {
+            Ok(self.command().args(["check", "--format", "json"]).arg(program).stderr(Stdio::inherit()).output()?)
+        })?;
+        ensure!(matches!(output.status.code(), Some(0 | 1)), "no verdict: {}", String::from_utf8_lossy(&output.stdout));
+        Ok((serde_json::from_slice(&output.stdout)?, seconds))
+    }
+
+    pub(crate) fn export(&self, program: &Path, to: &str, property: Option<&str>) -> Result<PathBuf> {
+        let model = output(
+            self.command()
+                .arg("export")
+                .arg(program)
+                .args(["--to", to])
+                .args(property.iter().flat_map(|name| ["--property", name])),
+        )?;
+        fs::write(program.with_extension(to), model)?;
+        Ok(program.with_extension(to))
+    }
+}
