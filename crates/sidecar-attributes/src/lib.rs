@@ -3,41 +3,28 @@
 //! A [`Schema`] says what a node's value is, given its children's. It holds no incremental logic,
 //! and runs unchanged on salsa ([`Source`]), by the paper's scheme or from scratch ([`PaperEngine`]).
 //!
-//! The arithmetic attribute grammar of the paper's section 2:
-//!
 //! ```
 //! use sidecar_attributes::{Evaluator, Production, Schema, Settings, Source};
 //! use sidecar_grammar::Grammar;
 //! use sidecar_syntax::Edit;
 //!
 //! #[derive(Clone, PartialEq, Eq, Hash)]
-//! struct Arithmetic;
+//! struct Letters;
 //!
-//! impl Schema for Arithmetic {
-//!     type Value = u64;
+//! impl Schema for Letters {
+//!     type Value = usize;
 //!     type Context = ();
 //!
-//!     fn rule(&self, node: &Production<'_, u64>) -> u64 {
-//!         let number = || node.word(0).parse::<u64>().unwrap_or(u64::MAX);
-//!         match node.label() {
-//!             "A" => node.child(0).saturating_add(*node.child(1)),
-//!             "product" => node.child(0).saturating_mul(number()),
-//!             _ => number(),
-//!         }
+//!     fn rule(&self, node: &Production<'_, usize>) -> usize {
+//!         node.word(0).len() + node.children().sum::<usize>()
 //!     }
 //! }
 //!
-//! let grammar = Grammar::load(r#"
-//!     token n /[0-9]+/;
-//!     S = A | B;
-//!     A = A "+" B | B "+" B;
-//!     B = B "*" n -> product | n;
-//! "#)?;
+//! let grammar = Grammar::load(r#"token name /[a-z]+/; words = word ("," word)*; word = name;"#)?;
 //! let mut db = salsa::DatabaseImpl::new();
-//! let source = Source::open(&db, &grammar, "5*4+2+6*7*8", Settings::new(()));
-//! source.edit(&mut db, &Edit::new(6..11, "7*8"))?;
-//! let value = Evaluator::salsa(&db, source).root(&Arithmetic).map(|root| *root.value());
-//! assert_eq!(value, Some(78));
+//! let source = Source::open(&db, &grammar, "one,two,three", Settings::new(()));
+//! source.edit(&mut db, &Edit::new(4..7, "twelve"))?;
+//! assert_eq!(Evaluator::salsa(&db, source).root(&Letters).map(|root| *root.value()), Some(14));
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 

@@ -105,7 +105,7 @@ impl<S: Semantics, C: Surroundings + Clone> Schema for Behaviour<S, C> {
         use Meaning::{Condition as Test, Statement};
         let semantics = &self.semantics;
         let live = &|var: Var| node.context().is_live(var);
-        let named = || Var::from(node.symbol(node.word(0)));
+        let named = || Var::in_word(node);
         let test = || node.child(0).condition();
         let block = |index: usize| node.get(index).map(Meaning::statement).unwrap_or_default();
         let chance = |chance: Chance<'_>| Test(Condition::chance(semantics.chance(node, chance)));

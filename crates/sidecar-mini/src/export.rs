@@ -16,7 +16,7 @@ use self::{graph::Graph, prism::Prism, promela::Promela};
 use crate::{
     needs::Lint,
     usage::Uses,
-    verify::{flaws, missing_numbers, name_of, verify},
+    verify::{flaws, missing_numbers, verify},
 };
 
 /// The exact reliability model as a DTMC in the PRISM language. Success has the label `"done"`,
@@ -30,7 +30,7 @@ pub fn to_prism(evaluator: Evaluator<'_>, config: &Config) -> Result<String, Loa
     LoadError::unless_empty(missing_numbers(&lint, config))?;
     let graph = Graph::new(evaluator, &program, [" & ", " | ", " = "]);
     let initial: Vec<_> =
-        graph.unassigned().filter_map(|var| Some((var, config.initial(&name_of(evaluator, var)?)?))).collect();
+        graph.unassigned().filter_map(|var| Some((var, config.initial(&var.name(evaluator)?)?))).collect();
     if initial.len() < graph.unassigned().count() {
         // The others start false, which is only right if it makes no difference.
         let mut options = Options::default();

@@ -15,7 +15,7 @@ use crate::{
     syntax::{Rule, called_name, head, recurse},
     usage::Uses,
     vars::{Var, VarSet},
-    verify::{configured_start, name_of, unset_variable},
+    verify::{configured_start, unset_variable},
 };
 
 /// Each statement at which a run can fail, with the probability that it does, under the exact model.
@@ -84,7 +84,7 @@ fn unset_variables(evaluator: Evaluator<'_>, config: &Config) -> Vec<(String, Va
     let reads = evaluator.root(&Uses).map(|root| root.value().reads.clone()).unwrap_or_default();
     let mut unset: Vec<(String, Var)> = reads
         .iter()
-        .filter_map(|var| Some((name_of(evaluator, var)?, var)))
+        .filter_map(|var: Var| Some((var.name(evaluator)?, var)))
         .filter(|(name, _)| config.initial(name).is_none())
         .collect();
     unset.sort();

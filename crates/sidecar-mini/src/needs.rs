@@ -4,7 +4,7 @@ use std::{collections::BTreeSet, sync::Arc};
 
 use sidecar_attributes::{Attributed, Production, Schema, Setting};
 use sidecar_diagnostic::{Diagnostic, wording::quoted};
-use sidecar_model::{Config, Model, Probability};
+use sidecar_model::{Config, Model, Probability, canonical};
 
 use crate::syntax::Rule;
 
@@ -71,10 +71,13 @@ impl Schema for Lint {
         let call = |function: &str, is_assigned: bool| {
             let entry = node.setting(EntryOf(function.into()));
             let can_fail = !is_assigned || self.0 != Model::Paper;
-            Needs { watched: entry.is_watched.then(|| function.into()).into_iter().collect(), ..Needs::default() }
-                .lacking(can_fail && !entry.has_success, Kind::NoSuccess, function)
-                .lacking(is_assigned && !entry.has_returns_true, Kind::NoReturnsTrue, function)
-                .lacking(entry.has_success && entry.is_misspelt, Kind::Misspelt, function)
+            Needs {
+                watched: entry.is_watched.then(|| canonical(function).into()).into_iter().collect(),
+                ..Needs::default()
+            }
+            .lacking(can_fail && !entry.has_success, Kind::NoSuccess, function)
+            .lacking(is_assigned && !entry.has_returns_true, Kind::NoReturnsTrue, function)
+            .lacking(entry.has_success && entry.is_misspelt, Kind::Misspelt, function)
         };
         match Rule::of(node) {
             Rule::Call => call(node.word(0), false),

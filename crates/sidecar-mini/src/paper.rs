@@ -15,7 +15,7 @@ use self::{
 };
 use crate::{
     syntax::{Rule, head, recurse},
-    verify::name_of,
+    vars::Var,
 };
 
 pub(crate) fn reliability(evaluator: Evaluator<'_>, config: &Config, report: &mut Report) -> Option<()> {
@@ -23,11 +23,11 @@ pub(crate) fn reliability(evaluator: Evaluator<'_>, config: &Config, report: &mu
     let gamma = &root.value().probability;
     let result = match gamma.as_number() {
         Some(probability) => Reliability::paper(probability, config, evaluator.tree().text().len()),
-        None => Reliability::symbolic(gamma.print(&|var| name_of(evaluator, var).unwrap_or_default())),
+        None => Reliability::symbolic(gamma.print(&|var| var.name(evaluator).unwrap_or_default())),
     };
     if gamma.is_endless() {
         let block = root.parts().pop()?;
-        let initial = |var| Some((var, Formula::number(config.initial(&name_of(evaluator, var)?)?)));
+        let initial = |var: Var| Some((var, Formula::number(config.initial(&var.name(evaluator)?)?)));
         warn_of_endless_loops(
             &block,
             &mut block.value().probability.variables().iter().filter_map(initial).collect(),

@@ -15,7 +15,6 @@ use crate::{
     flow::Surroundings,
     syntax::{Rule, head},
     vars::{Var, Vars},
-    verify::name_of,
 };
 
 /// The search runs into the trouble once for each level of the tree, so it gets a part of the budget.
@@ -68,7 +67,7 @@ pub(crate) fn refusal(
     place: TextRange,
     budget: Budget,
 ) -> Diagnostic {
-    let mut names: Vec<String> = entangled.vars.iter().filter_map(|&var| name_of(evaluator, var)).collect();
+    let mut names: Vec<String> = entangled.vars.iter().filter_map(|&var| var.name(evaluator)).collect();
     names.sort_by(|left, right| (left.len(), left).cmp(&(right.len(), right)));
     let hidden = names.len().saturating_sub(MAX_NAMED);
     let shown: Vec<String> = names

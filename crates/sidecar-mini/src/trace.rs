@@ -108,7 +108,7 @@ impl<'a> Tracer<'a> {
             Rule::Call => self.call(node, None, goal),
             Rule::AssignCall => self.call(node, Some(word(node)), goal),
             Rule::Assign => {
-                let (var, test) = (self.evaluator.symbol(word(node)).into(), &parts[0]);
+                let (var, test) = (Var::named(self.evaluator, word(node)), &parts[0]);
                 let value = self.possible_values(test)?.find(|&value| goal.allows(var, value))?;
                 self.evaluate(StepKind::Assign, node, value)?;
                 self.assign(var, value);
@@ -147,7 +147,7 @@ impl<'a> Tracer<'a> {
 
     fn call(&mut self, node: Node<'_>, target: Option<&str>, goal: &Goal) -> Option<()> {
         let moves = self.property.and_then(|property| property.moves(called_name(node), target));
-        let (var, from) = (target.map(|name| Var::from(self.evaluator.symbol(name))), self.location);
+        let (var, from) = (target.map(|name| Var::named(self.evaluator, name)), self.location);
         let next = |result: bool| moves.as_ref().map_or(Some(from), |moves| moves.get(from, result));
         let bits = Var::location_bits(self.property.map_or(0, |property| property.locations().len()));
         let result = [true, false].into_iter().find(|&result| match (goal, next(result)) {
@@ -293,7 +293,7 @@ impl<'a> Tracer<'a> {
             for name in
                 statement.parts().next()?.descendants().filter(|&node| Rule::at(node) == Rule::Variable).map(word)
             {
-                let var = self.evaluator.symbol(name).into();
+                let var = Var::named(self.evaluator, name);
                 if self.unread.contains(var) {
                     self.initial.insert(name.to_owned(), self.value(var));
                     self.unread = self.unread.without(&VarSet::single(var));

@@ -90,7 +90,7 @@ impl Schema for Uses {
     type Context = ();
 
     fn rule(&self, node: &Production<'_, Usage>) -> Usage {
-        let named = || Var::from(node.symbol(node.word(0)));
+        let named = || Var::in_word(node);
         match Rule::of(node) {
             Rule::Assign | Rule::AssignCall => Usage::assignment(named(), node.child(0)),
             Rule::If => node.child(0).clone().then(&node.child(1).either(node.get(2))),

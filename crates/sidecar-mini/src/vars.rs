@@ -6,8 +6,8 @@ use std::{
 };
 
 use rustc_hash::FxBuildHasher;
-use sidecar_attributes::Symbol;
-use sidecar_model::Location;
+use sidecar_attributes::{Evaluator, Production, Symbol};
+use sidecar_model::{Location, canonical};
 use smallvec::SmallVec;
 
 /// A boolean of the program, or one that an analysis adds.
@@ -26,6 +26,20 @@ impl Var {
 
     /// Keeps a place in a list, and stands for no variable.
     pub(crate) const NOWHERE: Self = Self(u32::MAX);
+
+    /// The variable that a rule names.
+    pub(crate) fn in_word<V, C>(node: &Production<'_, V, C>) -> Self {
+        Self(node.symbol(&canonical(node.word(0))).0 + FIRST_NAMED)
+    }
+
+    pub(crate) fn named(evaluator: Evaluator<'_>, name: &str) -> Self {
+        Self(evaluator.symbol(&canonical(name)).0 + FIRST_NAMED)
+    }
+
+    /// `None` for one that an analysis added.
+    pub(crate) fn name(self, evaluator: Evaluator<'_>) -> Option<String> {
+        self.symbol().map(|symbol| evaluator.name(symbol))
+    }
 
     pub(crate) fn next_temporary(self) -> Self {
         Self(self.0 + 1)
@@ -52,12 +66,6 @@ impl Var {
     /// One bit of a Bloom filter.
     pub(crate) fn signature(self) -> u64 {
         1 << (self.0 % 64)
-    }
-}
-
-impl From<Symbol> for Var {
-    fn from(symbol: Symbol) -> Self {
-        Self(symbol.0 + FIRST_NAMED)
     }
 }
 

@@ -76,10 +76,6 @@ pub(crate) fn missing_numbers(lint: &Attributed<'_, Lint>, config: &Config) -> V
         .collect()
 }
 
-pub(crate) fn name_of(evaluator: Evaluator<'_>, var: Var) -> Option<String> {
-    var.symbol().map(|symbol| evaluator.name(symbol))
-}
-
 /// `vars` as `[initial]` starts them, or with probability `unset` where it does not say.
 pub(crate) fn configured_start(
     evaluator: Evaluator<'_>,
@@ -89,14 +85,14 @@ pub(crate) fn configured_start(
 ) -> Belief<sidecar_model::Real> {
     let mut belief = Belief::new();
     for var in vars {
-        belief.introduce(var, weights(name_of(evaluator, var).and_then(|name| config.initial(&name)).unwrap_or(unset)));
+        belief.introduce(var, weights(var.name(evaluator).and_then(|name| config.initial(&name)).unwrap_or(unset)));
     }
     belief
 }
 
 /// The error for a variable that `[initial]` lacks.
 pub(crate) fn unset_variable(evaluator: Evaluator<'_>, var: Var, claim: &str) -> Option<Diagnostic> {
-    let name = name_of(evaluator, var)?;
+    let name = var.name(evaluator)?;
     let place = first_read(evaluator.root(&Uses)?, var);
     let error =
         Diagnostic::error(format!("{claim} on how {} starts, and [initial] does not say", quoted(&name)), place);

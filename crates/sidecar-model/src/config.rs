@@ -16,6 +16,7 @@ use text_size::TextRange;
 
 pub use self::parameter::Parameter;
 use crate::{
+    name::canonical,
     number::{Probability, Real},
     options::{Analysis, Options},
     property::Property,
@@ -75,7 +76,7 @@ impl Config {
     /// The numbers of the function called `name`.
     pub fn function(&self, name: &str) -> Function {
         let defaults = &self.defaults;
-        let Some(own) = self.functions.get(name) else { return defaults.clone() };
+        let Some(own) = self.functions.get(&*canonical(name)) else { return defaults.clone() };
         Function {
             success: own.success.or(defaults.success),
             returns_true: own.returns_true.or(defaults.returns_true),
@@ -105,7 +106,7 @@ impl Config {
 
     /// The probability that `*(name)` is true. A bare `*` is called `*`.
     pub fn choice(&self, name: &str) -> Option<Probability> {
-        self.choices.get(name).copied()
+        self.choices.get(&*canonical(name)).copied()
     }
 
     /// The names under `[choices]`.
@@ -115,17 +116,17 @@ impl Config {
 
     /// The probability that a variable starts true.
     pub fn initial(&self, variable: &str) -> Option<Probability> {
-        self.initial.get(variable).copied()
+        self.initial.get(&*canonical(variable)).copied()
     }
 
     /// Where a Choice state goes.
     pub fn branches(&self, state: &str) -> Option<&Shares> {
-        self.branches.get(state)
+        self.branches.get(&*canonical(state))
     }
 
     /// How many items a Map state runs.
     pub fn items(&self, state: &str) -> Option<u64> {
-        self.items.get(state).copied()
+        self.items.get(&*canonical(state)).copied()
     }
 
     /// The property automata, in written order.
@@ -163,7 +164,7 @@ impl Config {
     pub fn missing_function_number(&self, function: &str, key: &str, place: TextRange) -> Diagnostic {
         let error = Diagnostic::error(format!("no `{key}` probability is configured for {}", quoted(function)), place)
             .with_help(format!("give `{key}` to {} under [functions], or set it under [defaults]", quoted(function)));
-        if self.functions.contains_key(function) {
+        if self.functions.contains_key(&*canonical(function)) {
             error
         } else {
             error.with_suggestion(function, self.function_names())
@@ -182,7 +183,7 @@ impl Config {
                     && entry.len().abs_diff(function.len()) <= 1
                     && is_one_slip(&stem(entry), &stem(function)))
         };
-        (!self.functions.contains_key(function))
+        (!self.functions.contains_key(&*canonical(function)))
             .then(|| closest(function, self.function_names().filter(is_slip)))
             .flatten()
     }

@@ -60,9 +60,10 @@ impl Step {
         Self { kind, range, text, value: None, detail: None, location: None }
     }
 
-    /// The value and the detail, in words.
+    /// The value and the detail in words, unless the text already says it all.
     pub fn result(&self) -> Option<String> {
         match (self.value, &self.detail) {
+            (Some(value), None) if self.text.ends_with(&format!(":= {value}")) => None,
             (Some(value), Some(detail)) => Some(format!("{value} ({detail})")),
             (value, detail) => value.map(|value| value.to_string()).or(detail.as_deref().map(str::to_owned)),
         }

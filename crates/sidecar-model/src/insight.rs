@@ -3,6 +3,8 @@
 use indexmap::{IndexMap, IndexSet};
 use text_size::TextRange;
 
+use crate::name::canonical;
+
 /// What can end a run as a failure.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
@@ -39,7 +41,7 @@ pub struct Culprit {
 impl Culprit {
     /// The culprit called `name`.
     pub fn new(kind: CulpritKind, name: &str) -> Self {
-        Self { kind, name: name.to_owned() }
+        Self { kind, name: canonical(name).into_owned() }
     }
 }
 
@@ -98,12 +100,12 @@ pub struct Inventory {
 impl Inventory {
     /// Notes a call, and whether its result is assigned.
     pub fn add_call(&mut self, function: &str, is_assigned: bool) {
-        *self.functions.entry(function.to_owned()).or_default() |= is_assigned;
+        *self.functions.entry(canonical(function).into_owned()).or_default() |= is_assigned;
     }
 
     /// Notes a `*` or a named choice.
     pub fn add_choice(&mut self, name: &str) {
-        self.choices.insert(name.to_owned());
+        self.choices.insert(canonical(name).into_owned());
     }
 
     /// Each function, and whether its result is ever assigned.

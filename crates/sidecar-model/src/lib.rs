@@ -15,6 +15,7 @@ mod counterexample;
 mod effort;
 mod insight;
 pub mod markov;
+mod name;
 mod number;
 mod options;
 mod property;
@@ -26,6 +27,7 @@ pub use crate::{
     counterexample::{Counterexample, MAX_TRACE_STEPS, Step, StepKind, Violation},
     effort::{Budget, Effort, Exhausted},
     insight::{Block, Culprit, CulpritKind, FailureSite, Inventory},
+    name::canonical,
     number::{Probability, Real, TINY, readable, rounded, times},
     options::{Analysis, Model, Options},
     property::{ASSERTIONS, Location, Moves, Property},

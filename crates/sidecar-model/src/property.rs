@@ -6,6 +6,8 @@ use indexmap::{IndexMap, IndexSet};
 use sidecar_diagnostic::{Diagnostic, wording::quoted};
 use text_size::TextRange;
 
+use crate::name::canonical;
+
 /// The name of the property that no `assert` can be false.
 pub const ASSERTIONS: &str = "assertions";
 
@@ -90,7 +92,7 @@ impl Property {
                 .map(|target| format!("{target}:={function}"))
                 .into_iter()
                 .chain([format!("{function}={result}"), function.to_owned()]);
-            labels.filter_map(|label| self.labels.get_index_of(&label)).collect::<Vec<_>>()
+            labels.filter_map(|label| self.labels.get_index_of(&*canonical(&label))).collect::<Vec<_>>()
         });
         let next = |from: Location, labels: &Vec<usize>| {
             if labels.is_empty() && !self.watches_all {
@@ -104,7 +106,7 @@ impl Property {
 
     /// Whether some label names `function`.
     pub fn mentions(&self, function: &str) -> bool {
-        self.labels.keys().any(|label| named_functions(label).any(|named| named == function))
+        self.labels.keys().any(|label| named_functions(label).any(|named| named == canonical(function)))
     }
 
     /// A warning for each label that names no function of the program.

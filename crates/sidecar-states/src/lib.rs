@@ -60,9 +60,6 @@ type Name = std::sync::Arc<str>;
 /// The text of a JSON string token. A lone surrogate stays as it is written.
 fn unquote(token: &str) -> Name {
     let inner = token.get(1..token.len().saturating_sub(1)).unwrap_or(token);
-    if inner.contains('\\') {
-        serde_json::from_str::<String>(token).map_or(inner.into(), Name::from)
-    } else {
-        inner.into()
-    }
+    let unescaped = inner.contains('\\').then(|| serde_json::from_str::<String>(token).ok()).flatten();
+    sidecar_model::canonical(unescaped.as_deref().unwrap_or(inner)).into()
 }

@@ -13,6 +13,8 @@ use super::{
 
 const SAMPLES: usize = 500;
 
+type MakeEdit = fn(&mut LocalEdits<'_>) -> Edit;
+
 pub(super) fn kinds(bench: &Bench) -> Result<String> {
     let program = bench.program(Family::Local, 100_000)?;
     let cold = quantile(
@@ -24,7 +26,7 @@ pub(super) fn kinds(bench: &Bench) -> Result<String> {
     let (mut replay, first) = Replay::start(&bench.sidecar, &program, Engine::Salsa)?;
     let text = replay.text.clone();
     let mut edits = LocalEdits::new(&text, Rng::with_seed(2));
-    let kinds: [(&str, fn(&mut LocalEdits<'_>) -> Edit); 8] = [
+    let kinds: [(&str, MakeEdit); 8] = [
         ("Call another function", |edits| edits.other_function()),
         ("Call a twin with the same numbers", |edits| edits.twin()),
         ("Add a comment", |edits| edits.comment()),

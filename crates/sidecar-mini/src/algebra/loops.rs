@@ -51,6 +51,9 @@ impl<W: Weight> Turn<W> {
     }
 }
 
+/// The states that runs from one start get to, and what became of the other runs.
+type Ends<W> = (Rows<W>, Tally<W>);
+
 /// Which arrivals at a loop's head to count.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Arrivals {
@@ -202,12 +205,7 @@ impl<W: Weight> Runner<'_, W> {
         Ok(false)
     }
 
-    fn solve(
-        &mut self,
-        repeat: &Loop<W>,
-        starts: &[Rows<W>],
-        counted: Arrivals,
-    ) -> Result<Vec<(Rows<W>, Tally<W>)>, Exhausted> {
+    fn solve(&mut self, repeat: &Loop<W>, starts: &[Rows<W>], counted: Arrivals) -> Result<Vec<Ends<W>>, Exhausted> {
         let mut states: IndexSet<Bits, FxBuildHasher> = IndexSet::default();
         let number = |states: &mut IndexSet<Bits, FxBuildHasher>, rows: &Rows<W>| -> Spread<W> {
             rows.iter()

@@ -12,7 +12,6 @@ use crate::{
     syntax::{Operator, Rule, called_name, recurse, word},
     usage::Uses,
     vars::{Var, VarSet},
-    verify::name_of,
 };
 
 /// An index into [`Graph::points`].
@@ -87,9 +86,8 @@ impl<'a> Graph<'a> {
 
     /// An identifier that is valid in both languages, and still shows the Mini name.
     pub(super) fn identifier(&self, var: Var) -> String {
-        let name = name_of(self.evaluator, var)
-            .unwrap_or_default()
-            .replace(|letter: char| !letter.is_ascii_alphanumeric(), "_");
+        let name =
+            var.name(self.evaluator).unwrap_or_default().replace(|letter: char| !letter.is_ascii_alphanumeric(), "_");
         format!("x{}_{name}", self.variables.get_index_of(&var).unwrap_or_default())
     }
 
@@ -197,7 +195,7 @@ impl<'a> Graph<'a> {
     }
 
     fn variable(&mut self, name: &str) -> Var {
-        let var = self.evaluator.symbol(name).into();
+        let var = Var::named(self.evaluator, name);
         self.variables.insert(var);
         var
     }

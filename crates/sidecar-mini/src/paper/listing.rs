@@ -11,7 +11,6 @@ use crate::{
     safety::Safety,
     syntax::Rule,
     vars::Var,
-    verify::name_of,
 };
 
 /// Tuples are spelt out for at most this many variables.
@@ -31,7 +30,7 @@ pub struct Listed {
 
 /// γ, ϑ and δ of every statement, block and whole condition, children first. Meant for small programs.
 pub fn reliability_attributes(evaluator: Evaluator<'_>) -> Vec<Listed> {
-    let name = |var: Var| name_of(evaluator, var).unwrap_or_default();
+    let name = |var: Var| var.name(evaluator).unwrap_or_default();
     list(evaluator, &PaperReliability, &|phrase| {
         let is_statement = matches!(
             phrase.node().label(),
@@ -59,9 +58,7 @@ pub fn safety_attributes(evaluator: Evaluator<'_>, config: &Config, property: &s
     let schema = Behaviour::<Safety, ()>::new(Safety { property: property.into(), unroll: None }, Budget::default());
     list(evaluator, &schema, &|phrase| match phrase.value() {
         Meaning::Statement(summary) => tuples(evaluator, automaton, summary, false),
-        Meaning::Condition(condition) => {
-            tuples(evaluator, automaton, &condition.assigned_to(Var::RESULT.next_temporary(), &|_| true), false)
-        }
+        Meaning::Condition(condition) => tuples(evaluator, automaton, &condition.steps, false),
         _ => phrase
             .parts()
             .iter()
@@ -110,7 +107,7 @@ fn tuples(
     };
     let values = |vars: &[Var], number: usize| {
         let pairs = vars.iter().enumerate().map(|(index, &var)| {
-            format!("[{}={}]", name_of(evaluator, var).unwrap_or("test".to_owned()), number >> index & 1 == 1)
+            format!("[{}={}]", var.name(evaluator).unwrap_or("test".to_owned()), number >> index & 1 == 1)
         });
         format!("c{}", pairs.collect::<String>())
     };

@@ -68,7 +68,7 @@ impl Schema for PaperReliability {
     fn rule(&self, node: &Production<'_, Attributes>) -> Attributes {
         let one = || Formula::number(Probability::ONE);
         let part = |index: usize| node.get(index).map_or_else(one, |child| child.probability.clone());
-        let named = || Var::from(node.symbol(node.word(0)));
+        let named = || Var::in_word(node);
         let assign =
             |value: Formula| Attributes { knowledge: [(named(), value)].into_iter().collect(), ..one().into() };
         let numbers = |function: &str, is_result_read: bool| {

@@ -10,7 +10,7 @@ use text_size::{TextRange, TextSize};
 use toml::{Spanned, de::DeValue};
 
 use super::{Shares, source::number_advice};
-use crate::number::Probability;
+use crate::{name::canonical, number::Probability};
 
 pub(super) type Value<'a> = Spanned<DeValue<'a>>;
 pub(super) type Read<T> = Result<T, Diagnostic>;
@@ -92,8 +92,9 @@ pub(super) fn count(value: &Value<'_>) -> Read<u64> {
 
 pub(super) fn shares(value: &Value<'_>) -> Read<Shares> {
     const TOLERANCE: f64 = 1e-9;
-    let shares =
-        table(value)?.map(|field| Ok((field.key.to_owned(), probability(field.value)?))).collect::<Read<Shares>>()?;
+    let shares = table(value)?
+        .map(|field| Ok((canonical(field.key).into_owned(), probability(field.value)?)))
+        .collect::<Read<Shares>>()?;
     let total: f64 = shares.iter().map(|(_, share)| share.get()).sum();
     if (total - 1.0).abs() > TOLERANCE {
         return Err(Diagnostic::error(

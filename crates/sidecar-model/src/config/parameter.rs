@@ -5,7 +5,10 @@ use std::str::FromStr;
 use sidecar_diagnostic::wording::quoted;
 
 use super::{Config, source::number_advice};
-use crate::number::{Probability, Real};
+use crate::{
+    name::canonical,
+    number::{Probability, Real},
+};
 
 /// Larger costs could overflow once a loop has multiplied them.
 const MAX_COST: f64 = 1e18;
@@ -47,7 +50,7 @@ impl FromStr for Parameter {
     type Err = String;
 
     fn from_str(path: &str) -> Result<Self, String> {
-        let owned = str::to_owned;
+        let owned = |name: &str| canonical(name).into_owned();
         Ok(match (path.rsplit_once('.'), path.rsplit_once(".cost."), path.split_once('.')) {
             (Some((function, "success")), ..) => Self::Success(owned(function)),
             (Some((function, "failure")), ..) => Self::Failure(owned(function)),

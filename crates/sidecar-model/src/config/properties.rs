@@ -3,7 +3,10 @@
 use sidecar_diagnostic::{Diagnostic, wording::quoted};
 
 use super::fields::{self, Read, Value, range};
-use crate::property::{ASSERTIONS, Location, Property};
+use crate::{
+    name::canonical,
+    property::{ASSERTIONS, Location, Property},
+};
 
 const KEYS: [&str; 5] = ["name", "initial", "transitions", "final", "alphabet"];
 const MAX_LOCATIONS: usize = 1024;
@@ -69,7 +72,7 @@ impl Property {
     }
 
     fn label(&mut self, value: &Value<'_>) -> Read<usize> {
-        let entry = self.labels.entry(fields::string(value)?.to_owned());
+        let entry = self.labels.entry(canonical(fields::string(value)?).into_owned());
         let index = entry.index();
         entry.or_insert(range(value.span()));
         Ok(index)

@@ -9,7 +9,7 @@ use super::{
     fields::{self, Field, Read, Value},
     properties, source,
 };
-use crate::number::Real;
+use crate::{name::canonical, number::Real};
 
 const MAX_BYTES: usize = 64 << 20;
 const TABLES: [&str; 8] = ["functions", "defaults", "choices", "initial", "require", "property", "branches", "items"];
@@ -58,7 +58,7 @@ impl Config {
     }
 
     fn entry(&mut self, table: &'static str, field: &Field<'_>) -> Read<()> {
-        let (name, value) = (field.key.to_owned(), field.value);
+        let (name, value) = (canonical(field.key).into_owned(), field.value);
         self.places.insert((table, name.clone()), field.range);
         match (table, field.key) {
             ("functions", _) => {

@@ -2,7 +2,13 @@
 
 mod cases;
 mod edits;
+mod embedding;
+mod limits;
+mod numbers;
+mod paper;
 mod reference;
+mod work;
+mod workflows;
 
 use std::path::{Path, PathBuf};
 

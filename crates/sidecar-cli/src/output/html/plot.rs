@@ -12,6 +12,8 @@ const AREA: [f64; 4] = [80.0, 510.0, 26.0, 205.0];
 /// Reliability this close to 1 is easier to read as its complement.
 const NEARLY_CERTAIN: f64 = 0.9999;
 
+type Measure<'a> = &'a dyn Fn(&Reliability) -> Option<f64>;
+
 pub(super) fn plot(sweep: &[Point]) -> Option<String> {
     let first = sweep.iter().find_map(|point| point.reliability.as_ref())?;
     let bound = |cost: Option<&String>| {
@@ -23,7 +25,7 @@ pub(super) fn plot(sweep: &[Point]) -> Option<String> {
     };
     let is_nearly_certain =
         sweep.iter().filter_map(|point| point.reliability.as_ref()?.value).all(|value| value > NEARLY_CERTAIN);
-    let (title, bound, measure): (_, _, &dyn Fn(&Reliability) -> Option<f64>) = match &sweep[0].assignment.parameter {
+    let (title, bound, measure): (_, _, Measure<'_>) = match &sweep[0].assignment.parameter {
         Parameter::Cost(_, name) => {
             (format!("expected {name}"), bound(Some(name)), &|result| result.costs.get(name).copied())
         }

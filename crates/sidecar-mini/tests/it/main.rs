@@ -1,0 +1,3 @@
+//! Tests that need this crate's listing of attributes.
+
+mod paper;

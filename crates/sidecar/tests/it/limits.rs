@@ -1,0 +1,94 @@
+//! Very deep, very wide and very entangled programs, on a thread with a small stack.
+
+use sidecar::{Budget, Config, Edit, Engine, Language, Model, Report, Session, Severity, Status, Tree};
+use sidecar_testkit::workloads::Family;
+
+use crate::{assert_close, options, value};
+
+const CONFIG: &str = "[defaults]\nsuccess = 0.9999\nreturns_true = 0.5\n[choices]\n\"*\" = 0.5";
+
+fn on_a_small_stack<T: Send>(work: impl FnOnce() -> T + Send) -> T {
+    std::thread::scope(|scope| {
+        std::thread::Builder::new().stack_size(256 << 10).spawn_scoped(scope, work).unwrap().join().unwrap()
+    })
+}
+
+/// Verifies, edits, reconfigures, explains, prints and drops.
+fn exercise(language: Language, text: &str, engine: Engine, model: Model) -> Report {
+    on_a_small_stack(|| {
+        let config = Config::parse(CONFIG).unwrap();
+        let mut session =
+            Session::new(engine, language, text, config.clone(), options(|options| options.model = model));
+        let (report, _) = session.verify();
+        let space = text.len() / 2 + text[text.len() / 2..].find([' ', ')', '[', ']']).unwrap();
+        session.edit(&[Edit::new(space..space, " ")]).unwrap();
+        session.set_config(config);
+        assert_eq!(session.verify().0.reliability, report.reliability);
+        assert!(
+            report
+                .safety
+                .iter()
+                .all(|verdict| verdict.holds || session.subject().counterexample(&verdict.name).is_some())
+        );
+        assert!(session.subject().failure_sites().is_ok());
+        assert!(session.subject().tree().to_string().len() > text.len() / 2);
+        report
+    })
+}
+
+fn nested(levels: usize) -> String {
+    format!("begin x := f(); {} assert false; {} end", "if x then ".repeat(levels), "endif; ".repeat(levels))
+}
+
+#[test]
+fn ten_thousand_levels_are_verified() {
+    assert_close(value(&exercise(Language::mini(), &nested(10_000), Engine::Salsa, Model::Exact)), 0.9999 / 2.0);
+    assert_eq!(value(&exercise(Language::mini(), &nested(10_000), Engine::Paper, Model::Paper)), 1.0);
+    let payload = format!(
+        r#"{{"StartAt": "A", "States": {{"A": {{"Type": "Task", "End": true, "Parameters": {}{}}}}}}}"#,
+        "[".repeat(10_000),
+        "]".repeat(10_000)
+    );
+    assert_eq!(value(&exercise(Language::workflow(), &payload, Engine::Salsa, Model::Exact)), 0.9999);
+}
+
+#[test]
+fn far_deeper_texts_are_refused() {
+    let parentheses = format!("begin assert {}true{}; end", "(".repeat(1_000_000), ")".repeat(1_000_000));
+    for text in [nested(500_000), parentheses] {
+        assert_eq!(exercise(Language::mini(), &text, Engine::Salsa, Model::Exact).status(), Status::Limit);
+    }
+}
+
+#[test]
+fn an_edit_can_pass_the_depth_limit_and_come_back() {
+    on_a_small_stack(|| {
+        let tree = Tree::parse(
+            Language::mini().grammar(),
+            &format!("begin assert {}true; end", "!".repeat(sidecar::MAX_DEPTH - 10)),
+        );
+        let deeper = tree.edit(&Edit::new(13..13, "!".repeat(20))).unwrap();
+        assert_eq!(deeper.errors()[0].severity, Severity::Limit);
+        assert!(tree.errors().is_empty() && deeper.edit(&Edit::new(13..33, "")).unwrap().errors().is_empty());
+    });
+}
+
+#[test]
+fn a_condition_with_two_hundred_thousand_operands_is_verified() {
+    let text = format!("begin x := f(); assert {}; end", ["x"; 200_000].join(" && "));
+    assert_close(value(&exercise(Language::mini(), &text, Engine::Salsa, Model::Exact)), 0.9999 / 2.0);
+}
+
+#[test]
+fn an_entangled_program_is_refused_at_its_place_with_its_variables() {
+    let text = Family::Counter.program(13);
+    let verify =
+        |budget| crate::start(Language::mini(), &text, "", options(|options| options.budget = budget)).verify().0;
+    let report = verify(Budget(50_000));
+    assert_eq!((report.status(), &report.reliability, report.safety.len()), (Status::Limit, &None, 0));
+    for refusal in &report.diagnostics {
+        assert_eq!(&text[std::ops::Range::from(refusal.range)], "while *(0.999)");
+        assert!(refusal.message.contains("budget of 50000: `b0`, `b1`, "), "{refusal}");
+    }
+    assert_eq!(verify(Budget::default()).status(), Status::Violated);
+}

@@ -1,0 +1,139 @@
+//! An edit costs what it touches, counted in work and not in time.
+
+use fastrand::Rng;
+use sidecar::{Config, Edit, Engine, Language, Options, Session, Tree, Work};
+use sidecar_testkit::{
+    edits,
+    workloads::{self, Family, LocalEdits},
+};
+
+use crate::{read, start, test_data};
+
+fn verified(engine: Engine, language: Language, text: &str, config: &str) -> Session {
+    let mut session = Session::new(engine, language, text, Config::parse(config).unwrap(), Options::default());
+    session.verify();
+    session
+}
+
+/// The work of an edit, which is then undone.
+fn work_of(session: &mut Session, text: &str, edit: Edit) -> Work {
+    let undo = edits::apply(&mut text.to_owned(), &edit);
+    session.edit(&[edit]).unwrap();
+    let (_, work) = session.verify();
+    session.edit(&[undo]).unwrap();
+    session.verify();
+    work
+}
+
+#[test]
+fn edits_of_a_large_program_run_few_semantic_functions() {
+    let text = Family::Local.program(20_000);
+    for engine in [Engine::Salsa, Engine::Paper] {
+        let mut session = verified(engine, Language::mini(), &text, &workloads::config());
+        let mut edits = LocalEdits::new(&text, Rng::with_seed(1));
+        let mut most = |edit: &mut dyn FnMut() -> Edit| {
+            let all: Vec<Work> = (0..40).map(|_| work_of(&mut session, &text, edit())).collect();
+            assert!(all.iter().all(|work| work.tokens_lexed < 40 && work.nodes_built < 100), "{all:?}");
+            all.iter().map(|work| work.rules_evaluated).max().unwrap()
+        };
+        assert!((1..=16).contains(&most(&mut || edits.twin())));
+        assert!((8..=40).contains(&most(&mut || edits.other_function())));
+        assert_eq!(most(&mut || edits.comment()), 0);
+        assert!(most(&mut || edits.insertion()) <= 100);
+        assert!(most(&mut || edits.revival(usize::MAX)) <= 300);
+    }
+}
+
+#[test]
+fn a_broken_text_and_its_mending_stay_cheap() {
+    let text = Family::Local.program(20_000);
+    let mut session = verified(Engine::Salsa, Language::mini(), &text, &workloads::config());
+    let start = text.len() / 2 + text[text.len() / 2..].find("\nsvc").unwrap() + 1;
+    for (typed, letter) in "while v1 do if * then svc1(); endif; endwhile;".char_indices() {
+        session.edit(&[Edit::new(start + typed..start + typed, letter)]).unwrap();
+        let (report, work) = session.verify();
+        assert!(work.tokens_lexed < 6 && work.nodes_built < 200 && work.rules_evaluated < 400, "{work:?} at {typed}");
+        assert_eq!(report.reliability.is_some(), typed == 45);
+    }
+}
+
+fn depth(tree: &Tree) -> usize {
+    std::iter::successors(Some(vec![tree.root()]), |level| {
+        Some(level.iter().flat_map(|node| node.parts()).collect::<Vec<_>>()).filter(|next| !next.is_empty())
+    })
+    .count()
+}
+
+#[test]
+fn lists_stay_balanced_however_they_grow_and_whatever_is_in_them() {
+    let mut tree = Tree::parse(Language::mini().grammar(), "begin a(); end");
+    for _ in 0..3000 {
+        tree = tree.edit(&Edit::new(6..6, "a(); /* same */ ")).unwrap();
+    }
+    assert!(depth(&tree) <= 10, "{}", depth(&tree));
+
+    let comments =
+        Tree::parse(Language::mini().grammar(), &format!("begin a();\n{}b(); end", "// line\n".repeat(50_000)));
+    let edited = comments.edit(&Edit::new(200_014..200_014, "x")).unwrap();
+    assert!(edited.errors().is_empty() && edited.work().nodes_built < 30, "{:?}", edited.work());
+    assert!(edited.root().descendants().all(|node| node.terminals().count() <= 8));
+}
+
+#[test]
+fn a_new_configuration_evaluates_only_what_depends_on_the_change() {
+    let text = Family::Local.program(5000).replacen("svc", "rare(); svc", 7).replace(":= rare(); ", ":= ");
+    let config = |rare: &str, more: &str| {
+        format!("{}\n{more}", workloads::config().replace("[functions]", &format!("[functions]\nrare = {rare}")))
+    };
+    let property = |last: &str| {
+        format!("[[property]]\nname = \"rarely\"\ninitial = \"a\"\ntransitions = [[\"a\", \"rare\", \"{last}\"]]")
+    };
+    let mut session = verified(Engine::Salsa, Language::mini(), &text, &config("0.5", &property("a")));
+    let mut change = |config: String| {
+        session.set_config(Config::parse(&config).unwrap());
+        let (_, work) = session.verify();
+        assert_eq!((work.tokens_lexed, work.nodes_built), (0, 0));
+        work.rules_evaluated
+    };
+    assert!((2..12).contains(&change(config("0.6", &property("a")))));
+    assert!((2..12).contains(&change(config("0.6", &property("b")))));
+    assert_eq!(change(format!("# a comment\n{}", config("0.6", &property("b")))), 0);
+}
+
+#[test]
+fn a_workflow_edit_evaluates_its_state_and_the_scopes_around_it() {
+    let state = |number: usize| {
+        format!(
+            r#""S{number}": {{"Type": "Task", "Parameters": {{"a": [{number}]}}, "Retry": [{{"ErrorEquals": ["States.ALL"], "MaxAttempts": 1}}], "Next": "S{}"}},"#,
+            number + 1
+        )
+    };
+    let text = format!(
+        r#"{{"StartAt": "S0", "States": {{{} "S500": {{"Type": "Succeed"}}}}}}"#,
+        (0..500).map(state).collect::<String>()
+    );
+    let at = |part: &str| text.len() / 2 + text[text.len() / 2..].find(part).unwrap() + part.len();
+    let mut session = verified(Engine::Paper, Language::workflow(), &text, "[defaults]\nsuccess = 0.9");
+    // Each of the two schemas evaluates the number, and nothing above it.
+    assert_eq!(work_of(&mut session, &text, Edit::new(at("\"a\": [")..at("\"a\": ["), "9")).rules_evaluated, 2);
+    // Up to the state, both do; above it, only reliability has a new value.
+    let retries = work_of(&mut session, &text, Edit::new(at("Attempts\": ")..at("Attempts\": "), "9")).rules_evaluated;
+    assert!((20..=30).contains(&retries), "{retries}");
+
+    let mut session = verified(Engine::Salsa, Language::workflow(), &text, "[defaults]\nsuccess = 0.9");
+    assert_eq!(work_of(&mut session, &text, Edit::new(at("\"a\": [")..at("\"a\": ["), "9")).rules_evaluated, 2);
+    assert!(
+        work_of(&mut session, &text, Edit::new(at("Attempts\": ")..at("Attempts\": "), "9")).rules_evaluated <= retries
+    );
+}
+
+#[test]
+fn distant_changes_stay_separate_edits_even_on_one_line() {
+    let old = read(test_data("examples/order/order.asl.json")).replace('\n', " ");
+    let new = old.replace("\"MaxAttempts\": 2", "\"MaxAttempts\": 5").replace("NotShipped", "Lost");
+    let edits = sidecar::edits_between(&old, &new);
+    assert_eq!(edits.iter().map(|edit| edit.text.as_str()).collect::<Vec<_>>(), ["Lost", "5"]);
+    let mut session = start(Language::workflow(), &old, "", Options::default());
+    session.edit(&edits).unwrap();
+    assert_eq!(session.subject().tree().text().to_string(), new);
+}
