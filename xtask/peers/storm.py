@@ -22,7 +22,7 @@ def check(path: str, is_exact: bool) -> dict[str, float | None]:
     model = build(program, properties)
     built = time.perf_counter()
     found = {
-        name: stormpy.model_checking(model, query, only_initial_states=True)[model.initial_states[0]]
+        name: stormpy.model_checking(model, query, only_initial_states=True)[model.initial_states[0]].value
         for name, query in zip(queries, properties)
     }
     result: dict[str, float | None] = {

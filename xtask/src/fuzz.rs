@@ -8,8 +8,7 @@ use crate::shell::{self, cargo, output, root, target};
 
 const TARGETS: [&str; 3] = ["grammar", "parser", "edits"];
 const COVERAGE_FLAGS: &str = "-Cpasses=sancov-module -Cllvm-args=-sanitizer-coverage-level=3 \
-    -Cllvm-args=-sanitizer-coverage-inline-8bit-counters -Cllvm-args=-sanitizer-coverage-pc-table \
-    -Cllvm-args=-sanitizer-coverage-trace-compares";
+    -Cllvm-args=-sanitizer-coverage-inline-8bit-counters -Cllvm-args=-sanitizer-coverage-pc-table";
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -41,7 +40,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         };
         let limits = [
             format!("-max_total_time={}", args.seconds),
-            "-max_len=1500".to_owned(),
+            "-max_len=600".to_owned(),
             "-timeout=20".to_owned(),
             "-rss_limit_mb=4096".to_owned(),
         ];

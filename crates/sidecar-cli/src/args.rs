@@ -118,7 +118,7 @@ pub(crate) struct Explain {
     /// Verify at evenly spaced values, as in poll.success=0.9:0.999:20
     #[arg(long, value_name = "PARAMETER=FROM:TO:COUNT")]
     pub(crate) sweep: Option<Sweep>,
-    /// How many functions to list, and to try making perfect
+    /// How many causes to list
     #[arg(long, value_name = "N", default_value_t = 25)]
     pub(crate) top: usize,
     /// How to print the ranking, or the sweep if there is one

@@ -52,9 +52,9 @@ pub(crate) struct Change {
 impl Change {
     /// `session` must hold the older version.
     pub(crate) fn apply(self, session: &mut Session) {
-        self.config.into_iter().for_each(|config| session.set_config(config));
         // The edits were found in this very text.
         _ = session.edit(&self.edits);
+        self.config.into_iter().for_each(|config| session.set_config(config));
     }
 }
 

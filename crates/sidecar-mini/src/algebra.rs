@@ -16,6 +16,7 @@ mod run;
 mod step;
 mod summary;
 mod table;
+mod turns;
 mod weight;
 
 pub(crate) use self::{

@@ -86,7 +86,7 @@ impl<S: Semantics> Meaning<S> {
 /// `C` is [`Flow`], or `()` for a purely synthesized schema as in the paper.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Behaviour<S, C = Flow> {
-    pub(crate) semantics: S,
+    semantics: S,
     budget: Budget,
     surroundings: PhantomData<C>,
 }
@@ -109,37 +109,34 @@ impl<S: Semantics, C: Surroundings + Clone> Schema for Behaviour<S, C> {
         let test = || node.child(0).condition();
         let block = |index: usize| node.get(index).map(Meaning::statement).unwrap_or_default();
         let chance = |chance: Chance<'_>| Test(Condition::chance(semantics.chance(node, chance)));
+        let check_cancelled = || node.check_cancelled();
+        let effort = Effort::new(self.budget, &check_cancelled);
         match Rule::of(node) {
-            Rule::Program => Meaning::Program(Box::new(semantics.conclude(
-                node,
-                &block(0),
-                Runner::new(Effort::new(self.budget, &|| node.check_cancelled())),
-            ))),
+            Rule::Program => Meaning::Program(Box::new(semantics.conclude(node, &block(0), Runner::new(effort)))),
             Rule::Block => {
                 let parts: Vec<_> = node.children().map(Meaning::statement).collect();
                 Statement(Summary::sequence(parts.iter().map(|part| &**part), live))
             }
             Rule::Call => Statement(semantics.call(node, node.word(0), None).into()),
-            Rule::AssignCall => Statement(
-                semantics
-                    .call(node, node.child(0).name(), Some((node.word(0), Some(named()).filter(|&var| live(var)))))
-                    .into(),
-            ),
+            Rule::AssignCall => {
+                let target = (node.word(0), Some(named()).filter(|&var| live(var)));
+                Statement(semantics.call(node, node.child(0).name(), Some(target)).into())
+            }
             Rule::Assign => Statement(test().assigned_to(named(), live)),
-            Rule::If => Statement(Summary::branch(&test(), [&block(2), &block(1)], live)),
-            Rule::While => Statement(Loop::new(&test(), &block(1), semantics.loop_bound(), live).into_summary()),
-            Rule::Assert => Statement(Summary::branch(
-                &test(),
-                [&Table::stopping(semantics.false_assertion()).into(), &Summary::default()],
-                live,
-            )),
+            Rule::If => Statement(Summary::branch(&test(), [&block(2), &block(1)], live).within(effort)),
+            Rule::While => {
+                Statement(Loop::new(&test(), &block(1), semantics.loop_bound(), live).into_summary().within(effort))
+            }
+            Rule::Assert => {
+                let refuted = Table::stopping(semantics.false_assertion()).into();
+                Statement(Summary::branch(&test(), [&refuted, &Summary::default()], live))
+            }
             Rule::Skip | Rule::Unknown => Statement(Summary::default()),
             Rule::Name => Meaning::Name(node.word(0).into()),
-            Rule::Binary(operator) => Test(
-                node.children()
-                    .skip(1)
-                    .fold(test().into_owned(), |left, right| left.combine(operator, &right.condition())),
-            ),
+            Rule::Binary(operator) => {
+                let others = node.children().skip(1).map(Meaning::condition);
+                Test(others.fold(test().into_owned(), |left, right| left.combine(operator, &right)))
+            }
             Rule::Not => Test(test().negated()),
             Rule::Group => Test(test().into_owned()),
             Rule::Literal(value) => Test(Condition::constant(value)),

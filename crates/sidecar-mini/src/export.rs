@@ -16,7 +16,7 @@ use self::{graph::Graph, prism::Prism, promela::Promela};
 use crate::{
     needs::Lint,
     usage::Uses,
-    verify::{flaws, missing_numbers, verify},
+    verify::{flaws, missing_numbers, property_names, verify},
 };
 
 /// The exact reliability model as a DTMC in the PRISM language. Success has the label `"done"`,
@@ -50,12 +50,7 @@ pub fn to_prism(evaluator: Evaluator<'_>, config: &Config) -> Result<String, Loa
 /// If the program has an error, or `property` does not pick one.
 pub fn to_promela(evaluator: Evaluator<'_>, config: &Config, property: Option<&str>) -> Result<String, LoadError> {
     let (lint, program) = checked(evaluator, config)?;
-    let names: Vec<&str> = config
-        .properties()
-        .iter()
-        .map(|property| property.name())
-        .chain(lint.value().has_assert.then_some(ASSERTIONS))
-        .collect();
+    let names = property_names(&lint, config);
     let name = match (property, &names[..]) {
         (Some(name), _) if name == ASSERTIONS || names.contains(&name) => name,
         (None, []) => ASSERTIONS,

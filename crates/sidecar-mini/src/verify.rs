@@ -2,7 +2,9 @@
 
 use sidecar_attributes::{Attributed, Evaluator};
 use sidecar_diagnostic::{Diagnostic, wording::quoted};
-use sidecar_model::{ASSERTIONS, Analysis, Config, Model, Options, Probability, Reliability, Report, Status, Verdict};
+use sidecar_model::{
+    ASSERTIONS, Analysis, Config, Model, Options, Probability, Property, Real, Reliability, Report, Status, Verdict,
+};
 
 use crate::{
     algebra::Belief,
@@ -41,14 +43,9 @@ pub fn verify(evaluator: Evaluator<'_>, config: &Config, options: &Options) -> R
     }
     if options.runs(Analysis::Safety) {
         for property in config.properties() {
-            report.diagnostics.extend(property.vacuous_labels(|function| lint.value().watched.contains(function)));
+            report.diagnostics.extend(property.warnings(|function| lint.value().watched.contains(function)));
         }
-        for name in config
-            .properties()
-            .iter()
-            .map(|property| property.name())
-            .chain(lint.value().has_assert.then_some(ASSERTIONS))
-        {
+        for name in property_names(&lint, config) {
             match options.model {
                 Model::Paper => safety::<()>(evaluator, name, options, &mut report),
                 _ => safety::<Flow>(evaluator, name, options, &mut report),
@@ -56,6 +53,10 @@ pub fn verify(evaluator: Evaluator<'_>, config: &Config, options: &Options) -> R
         }
     }
     report
+}
+
+pub(crate) fn property_names<'a>(lint: &Attributed<'_, Lint>, config: &'a Config) -> Vec<&'a str> {
+    config.properties().iter().map(Property::name).chain(lint.value().has_assert.then_some(ASSERTIONS)).collect()
 }
 
 /// Errors that leave the program without a meaning.
@@ -82,7 +83,7 @@ pub(crate) fn configured_start(
     config: &Config,
     vars: impl IntoIterator<Item = Var>,
     unset: Probability,
-) -> Belief<sidecar_model::Real> {
+) -> Belief<Real> {
     let mut belief = Belief::new();
     for var in vars {
         belief.introduce(var, weights(var.name(evaluator).and_then(|name| config.initial(&name)).unwrap_or(unset)));

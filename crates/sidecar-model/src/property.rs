@@ -2,8 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use indexmap::{IndexMap, IndexSet};
-use sidecar_diagnostic::{Diagnostic, wording::quoted};
+use indexmap::IndexMap;
+use sidecar_diagnostic::{
+    Diagnostic,
+    wording::{closest, quoted},
+};
 use text_size::TextRange;
 
 use crate::name::canonical;
@@ -40,7 +43,8 @@ impl Moves {
 #[derive(Clone, Debug, Default)]
 pub struct Property {
     pub(crate) name: String,
-    pub(crate) locations: IndexSet<String>,
+    /// With the place where each is first written.
+    pub(crate) locations: IndexMap<String, TextRange>,
     /// The alphabet, with the place where each label is first written.
     pub(crate) labels: IndexMap<String, TextRange>,
     pub(crate) transitions: BTreeMap<(Location, usize), Option<Location>>,
@@ -64,7 +68,9 @@ impl Property {
 
     /// The name of a location. `None` is ERR.
     pub fn location_name(&self, location: Option<Location>) -> &str {
-        location.and_then(|location| self.locations.get_index(location.0)).map_or(Self::ERROR_LOCATION, String::as_str)
+        location
+            .and_then(|location| self.locations.get_index(location.0))
+            .map_or(Self::ERROR_LOCATION, |(name, _)| name)
     }
 
     /// Each transition's source, label and target.
@@ -109,18 +115,34 @@ impl Property {
         self.labels.keys().any(|label| named_functions(label).any(|named| named == canonical(function)))
     }
 
-    /// A warning for each label that names no function of the program.
-    pub fn vacuous_labels(&self, is_called: impl Fn(&str) -> bool) -> impl Iterator<Item = Diagnostic> {
-        self.labels.iter().filter(move |(label, _)| !named_functions(label).any(&is_called)).map(|(label, &range)| {
-            let message = format!(
-                "the label {} of property {} names no function of the program",
-                quoted(label),
-                quoted(&self.name)
-            );
-            Diagnostic::warning(message, range)
-                .in_config()
+    /// A warning for each label that names no function of the program, and for each location that
+    /// looks like a misspelling of another.
+    pub fn warnings(&self, is_called: impl Fn(&str) -> bool) -> Vec<Diagnostic> {
+        let property = quoted(&self.name);
+        let vacuous =
+            self.labels.iter().filter(|(label, _)| !named_functions(label).any(&is_called)).map(|(label, &range)| {
+                Diagnostic::warning(
+                    format!("the label {} of property {property} names no function of the program", quoted(label)),
+                    range,
+                )
                 .with_help("check its spelling: a label that never occurs makes the property hold vacuously")
-        })
+            });
+        let entered: BTreeSet<Location> =
+            self.transitions.values().flatten().copied().chain([Location::default()]).collect();
+        let stray =
+            self.locations().zip(&self.locations).filter(|(location, _)| !entered.contains(location)).filter_map(
+                |(_, (name, &range))| {
+                    let meant = closest(name, entered.iter().map(|&location| self.location_name(Some(location))))?;
+                    Some(
+                        Diagnostic::warning(
+                            format!("no transition of property {property} leads to {}", quoted(name)),
+                            range,
+                        )
+                        .with_help(format!("is it the same as {}?", quoted(meant))),
+                    )
+                },
+            );
+        vacuous.chain(stray).map(Diagnostic::in_config).collect()
     }
 }
 

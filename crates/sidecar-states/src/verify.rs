@@ -99,9 +99,7 @@ pub fn verify(evaluator: Evaluator<'_>, config: &Config, options: &Options) -> R
     }
 
     for property in config.properties().iter().filter(|_| options.runs(Analysis::Safety)) {
-        report
-            .diagnostics
-            .extend(property.vacuous_labels(|task| findings.watched.iter().any(|watched| &**watched == task)));
+        report.diagnostics.extend(property.warnings(|task| findings.watched.iter().any(|watched| &**watched == task)));
         match summary(evaluator, Safety { property: property.name().into(), budget: options.budget }).as_deref() {
             Some(Ok(behaviour)) => {
                 report.safety.push(Verdict::new(property.name(), behaviour.violation.is_none(), false));

@@ -62,7 +62,11 @@ impl<'a, 'p> Scene<'a, 'p> {
 
     /// Every repair of the highest merit, simplest first.
     pub(crate) fn best_repairs(&self) -> Vec<Repair> {
-        let mut best = Best { merit: isize::MIN, repairs: Vec::new() };
+        let mut best = Best {
+            merit: isize::MIN,
+            repairs: Vec::new(),
+            ceilings: (0..=MAX_SKIPPED.min(self.upcoming.len())).map(|skipped| self.ceiling(skipped)).collect(),
+        };
         let frames = &self.parser.frames;
         for cost in 1..=MAX_COST {
             if merit(FULL_REACH, cost, true) < best.merit {
@@ -83,6 +87,11 @@ impl<'a, 'p> Scene<'a, 'p> {
 
     /// Tries every way to spend exactly `left` on insertions and skips.
     fn extend(&self, probe: &Probe<'_>, repair: &Repair, left: usize, cost: usize, best: &mut Best) {
+        let skips = left.saturating_sub(MAX_INSERTED - repair.inserted.len())..=left;
+        let hope = skips.filter_map(|skipped| best.ceilings.get(skipped).copied()).max().unwrap_or(0);
+        if hope == 0 || merit(hope, cost, true) < best.merit {
+            return;
+        }
         if left > 0 && repair.inserted.len() < MAX_INSERTED {
             let tables = self.parser.tables;
             let tokens = tables.rules.terminals().skip(1).map(Missing::Token);
@@ -98,7 +107,7 @@ impl<'a, 'p> Scene<'a, 'p> {
                 }
             }
         }
-        if left <= MAX_SKIPPED.min(self.upcoming.len()) {
+        if left < best.ceilings.len() {
             let reach = self.reach(probe.clone(), left);
             if reach > 0 {
                 let mut repair = Repair { skipped: left, reach, ..repair.clone() };
@@ -106,6 +115,16 @@ impl<'a, 'p> Scene<'a, 'p> {
                 best.offer(merit(reach, cost, repair.misspelling.is_some()), repair);
             }
         }
+    }
+
+    /// The reach that no repair can pass, because two tokens are never neighbours.
+    fn ceiling(&self, skipped: usize) -> usize {
+        let tables = self.parser.tables;
+        let can_follow = |index: usize| match index.checked_sub(1).filter(|&before| before >= skipped) {
+            Some(before) => tables.matrix.get(self.kind(before), self.kind(index)).is_some(),
+            None => self.kind(index) < tables.rules.unknown(),
+        };
+        (skipped..skipped + FULL_REACH).take_while(|&index| can_follow(index)).count()
     }
 
     fn reach(&self, mut probe: Probe<'_>, skipped: usize) -> usize {
@@ -154,12 +173,15 @@ fn merit(reach: usize, cost: usize, is_misspelling: bool) -> isize {
 struct Best {
     merit: isize,
     repairs: Vec<Repair>,
+    /// For each number of tokens that can be skipped, the greatest reach to hope for.
+    ceilings: Vec<usize>,
 }
 
 impl Best {
     fn offer(&mut self, merit: isize, repair: Repair) {
         if merit > self.merit {
-            *self = Self { merit, repairs: Vec::new() };
+            self.merit = merit;
+            self.repairs.clear();
         }
         if merit == self.merit {
             self.repairs.push(repair);

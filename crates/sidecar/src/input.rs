@@ -10,16 +10,24 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 /// The text of a file, without its byte-order mark.
 ///
 /// A mark decides the encoding. Without one, it is UTF-16 if every other byte of the start is
-/// zero, else UTF-8 if that is valid, else Windows-1252.
+/// zero. Otherwise it is UTF-8, and any byte that is not valid there is Windows-1252, so that one
+/// stray byte does not garble the rest.
 pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
-    let unmarked = || match bytes {
-        [1..=255, 0] | [1..=255, 0, _, 0, ..] => UTF_16LE,
-        [0, 1..=255] | [0, 1..=255, 0, _, ..] => UTF_16BE,
-        _ if str::from_utf8(bytes).is_ok() => UTF_8,
-        _ => WINDOWS_1252,
-    };
-    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked(), 0));
-    encoding.decode_without_bom_handling(&bytes[mark..]).0
+    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
+        [1..=255, 0] | [1..=255, 0, _, 0, ..] => (UTF_16LE, 0),
+        [0, 1..=255] | [0, 1..=255, 0, _, ..] => (UTF_16BE, 0),
+        _ => (UTF_8, 0),
+    });
+    let bytes = &bytes[mark..];
+    match str::from_utf8(bytes) {
+        _ if encoding != UTF_8 => encoding.decode_without_bom_handling(bytes).0,
+        Ok(text) => text.into(),
+        Err(_) => bytes
+            .utf8_chunks()
+            .flat_map(|chunk| [chunk.valid().into(), WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0])
+            .collect::<String>()
+            .into(),
+    }
 }
 
 /// Where the configuration of `file` may be, in order: `NAME.toml` beside it, then each

@@ -37,8 +37,8 @@ pub use sidecar_diagnostic::{Diagnostic, LoadError, Origin, Related, Severity};
 pub use sidecar_grammar::{Grammar, Precedence};
 pub use sidecar_model::{
     Analysis, Block, Budget, Config, Counterexample, Culprit, CulpritKind, FailureSite, Function, Inventory, Location,
-    MAX_TRACE_STEPS, Model, Options, Parameter, Probability, Property, Real, Reliability, Report, Requirement, Status,
-    Step, StepKind, Verdict, Violation, readable,
+    MAX_TRACE_STEPS, Model, Options, Outcome, Parameter, Probability, Property, Real, Reliability, Report, Requirement,
+    Status, Step, StepKind, Verdict, Violation, readable,
 };
 pub use sidecar_syntax::{
     Edit, EditError, MAX_DEPTH, MAX_TEXT_BYTES, Node, NodeId, ParseWork, Position, Text, TextLen, TextRange, TextSize,

@@ -103,7 +103,8 @@ impl Session {
     pub fn set_config(&mut self, config: Config) {
         match &mut self.state {
             State::Salsa(db, document) => document.set_config(db, config),
-            State::Paper(_, tree) if self.engine == Engine::Scratch => {
+            // A version that has just been parsed is not parsed twice.
+            State::Paper(_, tree) if self.engine == Engine::Scratch && self.work == Work::default() => {
                 let text = tree.text().to_string();
                 self.restart(&text, config);
             }

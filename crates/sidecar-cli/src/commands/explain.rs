@@ -16,6 +16,9 @@ use crate::{
     },
 };
 
+/// Beyond `--top`, gains are found while the program's length times their number stays below this.
+const GAIN_BYTES: usize = 10_000_000;
+
 /// The result at one value of a swept parameter.
 pub(crate) struct Point {
     pub(crate) assignment: Assignment,
@@ -90,10 +93,12 @@ fn investigate(insight: &mut Insight, args: &Explain, job: &Job, session: &mut S
     let report = &mut insight.findings.report;
     let wants_ranking = args.sweep.is_none() || args.html.is_some() || matches!(args.format, ExplainFormat::Json);
     match report.reliability.as_ref().map(|reliability| reliability.model) {
-        Some(Model::Exact) if wants_ranking => match session.explain(args.top) {
-            Ok(explanation) => insight.explanation = Some(explanation),
-            Err(diagnostic) => report.diagnostics.push(diagnostic),
-        },
+        Some(Model::Exact) if wants_ranking => {
+            match session.explain(args.top.max(GAIN_BYTES / job.text.len().max(1))) {
+                Ok(explanation) => insight.explanation = Some(explanation),
+                Err(diagnostic) => report.diagnostics.push(diagnostic),
+            }
+        }
         None | Some(Model::Paper) if wants_ranking => {
             report.diagnostics.push(Diagnostic::note(
                 "a ranking needs the reliability under the exact model",

@@ -60,7 +60,9 @@ struct Player<'a> {
 impl Player<'_> {
     fn apply(&mut self, line: &str) -> std::result::Result<(), String> {
         let request: Value = serde_json::from_str(line).map_err(|error| format!("the line is not JSON: {error}"))?;
-        let offset = |key: &str| request[key].as_u64().and_then(|offset| usize::try_from(offset).ok());
+        let offset = |key: &str| {
+            request[key].as_f64().filter(|&offset| offset >= 0.0 && offset.fract() == 0.0).map(|offset| offset as usize)
+        };
         match (offset("start"), offset("end"), request["text"].as_str(), request["config"].as_str()) {
             (Some(start), Some(end), Some(text), None) => {
                 self.session.edit(&[Edit::new(start..end, text)]).map_err(|error| error.to_string())

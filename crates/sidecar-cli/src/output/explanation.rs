@@ -22,6 +22,7 @@ pub(crate) fn text(insight: &Insight) -> String {
             (rows.len() < explanation.ranking.len())
                 .then(|| format!("  … and {} more; raise --top to see them\n", explanation.ranking.len() - rows.len())),
         );
+        out.extend(best_gains(insight).map(|best| format!("\n{best}\n")));
     }
     if insight.reuse.is_some() {
         let [reused, rebuilt, evaluated] =
@@ -68,12 +69,7 @@ pub(super) fn ranking(insight: &Insight) -> Table {
     let total: f64 = all_ranked(insight).iter().map(|ranked| ranked.share).sum();
     let row = |ranked: &Ranked| {
         let percentage = if total > 0.0 { format!("{:.1}%", 100.0 * ranked.share / total) } else { String::new() };
-        vec![
-            ranked.culprit.name.clone(),
-            percentage,
-            readable(ranked.share),
-            ranked.gain.map(readable).unwrap_or_default(),
-        ]
+        vec![ranked.culprit.name.clone(), percentage, brief(ranked.share), ranked.gain.map(brief).unwrap_or_default()]
     };
     (
         ["cause", "of failures", "probability", "gain if perfect"].map(str::to_owned).into(),
@@ -100,6 +96,23 @@ pub(super) fn sweep(points: &[Point], show: fn(f64) -> String) -> Table {
         numbers.into_iter().chain(costs).map(|number| number.map(show).unwrap_or_default()).chain(holds).collect()
     };
     (headings, points.iter().map(row).collect())
+}
+
+/// The functions that would gain the most by being perfect, which need not be those that fail the most.
+pub(super) fn best_gains(insight: &Insight) -> Option<String> {
+    let mut gains: Vec<(f64, &str)> = all_ranked(insight)
+        .iter()
+        .filter_map(|ranked| Some((ranked.gain.filter(|&gain| gain > 0.0)?, ranked.culprit.name.as_str())))
+        .collect();
+    gains.sort_by(|left, right| right.0.total_cmp(&left.0));
+    let best: Vec<String> =
+        gains.iter().take(5).map(|&(gain, name)| format!("{} (+{})", text::printable(name), brief(gain))).collect();
+    (!best.is_empty()).then(|| format!("Most to gain: {}.", best.join(", ")))
+}
+
+/// Four digits are enough to rank by.
+fn brief(number: f64) -> String {
+    readable(format!("{number:.3e}").parse().unwrap_or(number))
 }
 
 fn exact(number: f64) -> String {

@@ -96,7 +96,8 @@ fn ranking(insight: &Insight) -> Option<String> {
         if all.len() > insight.top { format!(" The largest {} of {}.", insight.top, all.len()) } else { String::new() };
     let about =
         format!("How often a run ends by each cause, and what reliability would gain if it never failed.{scope}");
-    Some(section("What fails", &about, &table(&explanation::ranking(insight), &bars)))
+    let best = explanation::best_gains(insight).map(|best| format!("<p class=\"about\">{}</p>\n", Escaped(&best)));
+    Some(section("What fails", &about, &(table(&explanation::ranking(insight), &bars) + &best.unwrap_or_default())))
 }
 
 fn sweep(insight: &Insight) -> Option<String> {

@@ -74,6 +74,11 @@ fn composed_and_decomposed_accents_are_one_name() {
 }
 
 #[test]
+fn one_stray_byte_does_not_garble_the_rest() {
+    assert_eq!(sidecar::decode(b"caf\xc3\xa9 \x93na\xefve\x94"), "café “naïve”");
+}
+
+#[test]
 fn plain_json_stays_strict() {
     let folder = Folder::new();
     for (text, status) in

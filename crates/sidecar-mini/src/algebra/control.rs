@@ -56,6 +56,7 @@ impl<W: Weight> Branch<W> {
             touched: VarSet::single(test).union(&sides[0].touched()).union(&sides[1].touched()),
             effects: sides[0].effects().or(sides[1].effects()),
             phrases: sides[0].phrases() + sides[1].phrases(),
+            inner_bulk: sides[0].bulk() + sides[1].bulk(),
         };
         Summary { steps: vec![Step::new(Action::Branch(Box::new(Self { test, sides, interface })))] }
     }

@@ -7,11 +7,12 @@ use sidecar_model::{Budget, Effort};
 
 use super::{
     belief::Belief,
+    bits::Bits,
     run::Runner,
     step::Step,
     summary::{Live, Planned, Summary},
     table::{Table, is_affordable},
-    weight::{Stop, Weight},
+    weight::Weight,
 };
 use crate::vars::{Var, Vars};
 
@@ -114,14 +115,9 @@ fn tabulate<W: Weight>(summary: &Summary<W>, inputs: Vars, outputs: Vars) -> Opt
     let mut runner = Runner::new(Effort::new(TRIAL, &|| ()));
     let mut rows = Vec::new();
     for index in 0..1 << inputs.len() {
-        let mut belief = Belief::certain(&inputs, &super::Bits::of_number(index));
+        let mut belief = Belief::certain(&inputs, &Bits::of_number(index));
         runner.run(summary, &mut belief, &|var: Var| outputs.contains(&var)).ok()?;
         rows.push((runner.outcomes(&mut belief, &outputs).ok()?, belief.tally));
     }
-    let tally_len = rows.iter().map(|(_, tally)| tally.len()).fold(Stop::COUNT, usize::max);
-    Some(Table::build(inputs, outputs, tally_len, summary.phrases(), |index, mut row| {
-        let (targets, tally) = &rows[index];
-        row.tally[..tally.len()].copy_from_slice(tally);
-        targets.iter().for_each(|(values, weight)| row.reach(values.number(), *weight));
-    }))
+    Some(Table::of_ends(inputs, outputs, summary.phrases(), &rows, |target| target))
 }

@@ -10,10 +10,11 @@ use super::{
     bits::Bits,
     control::Branch,
     factor::{Factor, Rows},
-    loops::{Arrivals, Loop, Turn},
+    loops::Loop,
     step::Action,
     summary::{Live, Planned, Summary},
     table::Table,
+    turns::{Arrivals, Turn},
     weight::{Weight, add_tally},
 };
 use crate::{
@@ -103,10 +104,15 @@ impl<'a, W: Weight> Runner<'a, W> {
             for &var in step.outputs().iter().filter(|var| !step.inputs().contains(var)) {
                 belief.forget(var, &mut self.effort)?;
             }
-            let culprits = (values.is_none() || step.table().is_none()).then(|| belief.entangled_with(step.inputs()));
+            let mut culprits =
+                (values.is_none() || step.table().is_none()).then(|| belief.entangled_with(step.inputs()));
             let result = match (step.action(), values) {
                 (Action::Table(table), Some(values)) => self.look_up(table, values.number(), &dead, belief),
                 (Action::Table(table), None) => self.apply(table, &dead, belief),
+                (Action::Refusal(vars), _) => {
+                    culprits = Some(vars.clone());
+                    Err(Exhausted::Budget)
+                }
                 (Action::Branch(branch), _) => recurse(|| self.branch(branch, &dead, belief)),
                 (Action::Loop(repeat), _) => {
                     recurse(|| self.repeat(repeat, belief, Arrivals::Last, &|var| !dead.contains(&var)))
@@ -174,6 +180,7 @@ impl<'a, W: Weight> Runner<'a, W> {
 
     fn branch(&mut self, branch: &Branch<W>, dead: &[Var], belief: &mut Belief<W>) -> Result<(), Exhausted> {
         let own: Vars = branch.interface.inputs.iter().chain(&branch.interface.outputs).copied().collect();
+        self.effort.spend(4 * own.len())?;
         let mut live: FxHashSet<Var> = own.iter().copied().collect();
         dead.iter().for_each(|var| _ = live.remove(var));
         let mut sides = [(); 2].map(|()| belief.about(own.iter().copied()));

@@ -2,7 +2,7 @@
 
 use std::{
     hash::{BuildHasher, Hash, Hasher},
-    sync::Arc,
+    sync::{Arc, LazyLock},
 };
 
 use rustc_hash::FxBuildHasher;
@@ -23,6 +23,8 @@ pub(super) enum Action<W: Weight> {
     Table(Table<W>),
     Branch(Box<Branch<W>>),
     Loop(Box<Loop<W>>),
+    /// Stands for control flow that was too large to keep, over these variables. A run that gets here is given up.
+    Refusal(Vars),
 }
 
 /// How a step meets its neighbours.
@@ -34,7 +36,13 @@ pub(crate) struct Interface {
     pub(super) touched: VarSet,
     pub(super) effects: Effects,
     pub(super) phrases: usize,
+    /// The inputs of the wide steps inside it, summed. Each level lists its own, so this can grow as a square.
+    pub(super) inner_bulk: usize,
 }
+
+/// A refusal passes nothing, and nothing passes it.
+static OF_REFUSAL: LazyLock<Interface> =
+    LazyLock::new(|| Interface { effects: Effects { fails: true, sticks: true, costs: true }, ..Interface::default() });
 
 /// What a step can do besides changing variables.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
@@ -80,6 +88,7 @@ impl<W: Weight> Step<W> {
             }
             Action::Branch(branch) => (u64::MAX, branch.interface.effects),
             Action::Loop(repeat) => (u64::MAX, repeat.interface.effects),
+            Action::Refusal(_) => (u64::MAX, OF_REFUSAL.effects),
         };
         Self(Arc::new(StepData { hash: FxBuildHasher.hash_one(&action), signature, effects, action }))
     }
@@ -102,6 +111,10 @@ impl<W: Weight> Step<W> {
 
     pub(super) fn phrases(&self) -> usize {
         self.parts().map_or_else(|interface| interface.phrases, |table| table.phrases)
+    }
+
+    pub(super) fn bulk(&self) -> usize {
+        self.parts().map_or_else(|interface| interface.inputs.len() + interface.inner_bulk, |_| 0)
     }
 
     pub(super) fn effects(&self) -> Effects {
@@ -131,6 +144,7 @@ impl<W: Weight> Step<W> {
             Action::Table(table) => Ok(table),
             Action::Branch(branch) => Err(&branch.interface),
             Action::Loop(repeat) => Err(&repeat.interface),
+            Action::Refusal(_) => Err(&OF_REFUSAL),
         }
     }
 }
@@ -158,7 +172,7 @@ impl<W: Weight> Hash for Step<W> {
 impl<W: Weight> Drop for StepData<W> {
     fn drop(&mut self) {
         match &mut self.action {
-            Action::Table(_) => {}
+            Action::Table(_) | Action::Refusal(_) => {}
             Action::Branch(branch) => recurse(|| branch.sides = Default::default()),
             Action::Loop(repeat) => recurse(|| repeat.body = Default::default()),
         }

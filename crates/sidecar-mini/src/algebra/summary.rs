@@ -2,6 +2,7 @@
 
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+use sidecar_model::Effort;
 
 use super::{
     fuse,
@@ -67,6 +68,18 @@ impl<W: Weight> Summary<W> {
         self.steps.iter().map(Step::phrases).sum()
     }
 
+    pub(super) fn bulk(&self) -> usize {
+        self.steps.iter().map(Step::bulk).sum()
+    }
+
+    /// Itself or, if its wide steps take more memory than `effort` allows, a refusal.
+    pub(crate) fn within(self, effort: Effort<'_>) -> Self {
+        match effort.hold(self.bulk()) {
+            Ok(()) => self,
+            Err(_) => Self { steps: vec![Step::new(Action::Refusal(self.inputs()))] },
+        }
+    }
+
     pub(super) fn touched(&self) -> VarSet {
         self.steps.iter().fold(VarSet::EMPTY, |touched, step| touched.union(&step.touched()))
     }
@@ -130,5 +143,6 @@ fn restricted<W: Weight>(step: &Step<W>, is_live: Live<'_>) -> Summary<W> {
         Action::Table(table) => table.restricted(is_live).into(),
         Action::Branch(branch) => recurse(|| branch.restricted(&kept())),
         Action::Loop(repeat) => recurse(|| repeat.restricted(&kept())),
+        Action::Refusal(_) => Summary { steps: vec![step.clone()] },
     }
 }

@@ -2,7 +2,10 @@
 
 use smallvec::SmallVec;
 
-use super::weight::{Stop, Weight, add_scaled};
+use super::{
+    factor::Rows,
+    weight::{Stop, Tally, Weight, add_scaled},
+};
 use crate::vars::{Var, Vars};
 
 /// A table may have this many cells for each phrase that it stands for, so that memory stays
@@ -15,6 +18,9 @@ const MAX_CELLS: usize = 1 << 14;
 pub(super) fn is_affordable(variables: usize, phrases: usize) -> bool {
     variables <= (phrases * CELLS_PER_PHRASE).clamp(MIN_CELLS, MAX_CELLS).ilog2() as usize
 }
+
+/// The values that the runs from one start get to, and what became of the other runs.
+pub(super) type Ends<W> = (Rows<W>, Tally<W>);
 
 /// Every output is written. A variable that may keep its value is an input as well.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -64,6 +70,22 @@ impl<W: Weight> Table<W> {
             settle(tally, targets);
         }
         Self { inputs, outputs, cells, tally_len, phrases: phrases.min(MAX_CELLS / CELLS_PER_PHRASE) }.simplified()
+    }
+
+    /// From what running gave for each value of the inputs. `target` turns the values there into those of the outputs.
+    pub(super) fn of_ends(
+        inputs: Vars,
+        outputs: Vars,
+        phrases: usize,
+        ends: &[Ends<W>],
+        target: impl Fn(usize) -> usize,
+    ) -> Self {
+        let tally_len = ends.iter().map(|(_, tally)| tally.len()).fold(Stop::COUNT, usize::max);
+        Self::build(inputs, outputs, tally_len, phrases, |index, mut row| {
+            let (reached, tally) = &ends[index];
+            row.tally[..tally.len()].copy_from_slice(tally);
+            reached.iter().for_each(|(values, weight)| row.reach(target(values.number()), *weight));
+        })
     }
 
     /// Sets `output` to a function of `inputs`.

@@ -1,6 +1,8 @@
 //! Reads a `[[property]]` table.
 
+use indexmap::IndexMap;
 use sidecar_diagnostic::{Diagnostic, wording::quoted};
+use text_size::TextRange;
 
 use super::fields::{self, Read, Value, range};
 use crate::{
@@ -72,15 +74,12 @@ impl Property {
     }
 
     fn label(&mut self, value: &Value<'_>) -> Read<usize> {
-        let entry = self.labels.entry(canonical(fields::string(value)?).into_owned());
-        let index = entry.index();
-        entry.or_insert(range(value.span()));
-        Ok(index)
+        Ok(number(&mut self.labels, fields::string(value)?, value))
     }
 
     fn location(&mut self, value: &Value<'_>) -> Read<Option<Location>> {
         let name = fields::string(value)?;
-        let location = (name != Self::ERROR_LOCATION).then(|| Location(self.locations.insert_full(name.to_owned()).0));
+        let location = (name != Self::ERROR_LOCATION).then(|| Location(number(&mut self.locations, name, value)));
         if self.locations.len() > MAX_LOCATIONS {
             return Err(Diagnostic::limit(
                 format!("a property may have at most {MAX_LOCATIONS} locations"),
@@ -98,4 +97,12 @@ impl Property {
             )
         })
     }
+}
+
+/// The number of `name`, which is added with its place if it is new.
+fn number(names: &mut IndexMap<String, TextRange>, name: &str, written: &Value<'_>) -> usize {
+    let entry = names.entry(canonical(name).into_owned());
+    let index = entry.index();
+    entry.or_insert(range(written.span()));
+    index
 }

@@ -92,3 +92,18 @@ fn an_entangled_program_is_refused_at_its_place_with_its_variables() {
     }
     assert_eq!(verify(Budget::default()).status(), Status::Violated);
 }
+
+#[test]
+fn levels_that_each_test_another_variable_are_exact_or_refused() {
+    let each = |line: &dyn Fn(usize) -> String| (0..300).map(line).collect::<String>();
+    let text = format!(
+        "begin {} {} assert false; {} end",
+        each(&|i| format!("x{i} := *(0.99);")),
+        each(&|i| format!("if x{i} then ")),
+        "endif;".repeat(300)
+    );
+    let verify =
+        |budget| crate::start(Language::mini(), &text, "", options(|options| options.budget = budget)).verify().0;
+    assert_close(value(&verify(Budget::default())), 1.0 - 0.99f64.powi(300));
+    assert_eq!(verify(Budget(1_000_000)).status(), Status::Limit);
+}

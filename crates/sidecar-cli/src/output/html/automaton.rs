@@ -9,7 +9,7 @@ use super::{Escaped, shortened};
 /// A ring of more locations than this cannot be read.
 const MAX_LOCATIONS: usize = 24;
 const NODE_RADIUS: f64 = 30.0;
-const MARGIN: [f64; 2] = [150.0, 100.0];
+const MARGIN: [f64; 2] = [110.0, 95.0];
 
 type Spot = [f64; 2];
 /// `None` is ERR.
@@ -41,7 +41,7 @@ pub(super) fn drawing(property: &Property, run: Option<&Counterexample>) -> Stri
     edges.extend(implied.map(|(edge, label)| (edge, vec![label])));
     let places: Vec<Place> =
         property.locations().map(Some).chain(edges.keys().any(|(_, to)| to.is_none()).then_some(None)).collect();
-    let radius = (24.0 * places.len() as f64).max(105.0);
+    let radius = (34.0 * places.len() as f64).max(110.0);
     let outward = |place: Place| {
         let angle = TAU
             * (places.iter().position(|&other| other == place).unwrap_or(0) as f64 / places.len() as f64
