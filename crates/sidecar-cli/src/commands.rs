@@ -14,7 +14,6 @@ use std::{
 use clap::CommandFactory;
 use sidecar::{Config, Engine, Grammar, Language, Options, Session, Status, Tree};
 
-pub(crate) use self::explain::{Insight, Point};
 use crate::{
     args::{AnalysisArgs, Checker, Cli, Command, Export, Parse},
     failure::{Failure, Result},

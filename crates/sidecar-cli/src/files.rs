@@ -72,9 +72,13 @@ pub(crate) fn find_config(program: &Path) -> Option<PathBuf> {
         program.parent().and_then(|folder| Path::new(".").join(folder).canonicalize().ok())?.join(program.file_name()?);
     let found = sidecar::config_paths(&absolute).into_iter().find(|path| path.exists() && !path.is_dir())?;
     // Name it as the user would, if it lies along the path that they gave.
-    let as_given =
-        sidecar::config_paths(program).into_iter().find(|path| path.canonicalize().ok() == found.canonicalize().ok());
+    let as_given = sidecar::config_paths(program).into_iter().find(|path| are_same(path, &found));
     Some(as_given.unwrap_or(found))
+}
+
+/// Whether both paths lead to one file, which exists.
+pub(crate) fn are_same(left: &Path, right: &Path) -> bool {
+    matches!((left.canonicalize(), right.canonicalize()), (Ok(left), Ok(right)) if left == right)
 }
 
 pub(crate) fn read_config(path: &Path) -> Result<(File, Config)> {

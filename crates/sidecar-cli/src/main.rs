@@ -4,6 +4,8 @@ mod args;
 mod commands;
 mod failure;
 mod files;
+mod findings;
+mod insight;
 mod job;
 mod output;
 

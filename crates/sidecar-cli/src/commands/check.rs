@@ -1,15 +1,16 @@
 //! `sidecar check`: verifies files side by side, and prints them in order.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use rayon::prelude::*;
 use sidecar::{Engine, Session, Severity, Status};
 
 use crate::{
     args::{AnalysisArgs, Check, CheckFormat},
-    failure::{Failure, Result},
+    failure::Result,
     files,
-    job::{Findings, Job},
+    findings::Findings,
+    job::Job,
     output::{
         json, sarif, snippet,
         terminal::{self, Progress},
@@ -57,11 +58,13 @@ pub(super) fn run(args: &Check) -> Result<Status> {
 }
 
 fn check(program: Result<PathBuf>, args: &AnalysisArgs, is_only_file: bool) -> Findings {
-    let failed = |path: &Path, failure: Failure| Findings::of_failure(path, failure);
-    let job = match program.map(|path| (Job::load(&path, args), path)) {
-        Ok((Ok(job), _)) => job,
-        Ok((Err(failure), path)) => return failed(&path, failure),
-        Err(failure) => return failed(&failure.file.path.clone(), failure),
+    let path = match program {
+        Ok(path) => path,
+        Err(failure) => return Findings::of_failure(&failure.file.path.clone(), failure),
+    };
+    let job = match Job::load(&path, args) {
+        Ok(job) => job,
+        Err(failure) => return Findings::of_failure(&path, failure),
     };
     let mut session = job.start(Engine::Salsa);
     let mut findings = verify(&job, &mut session);
@@ -87,6 +90,6 @@ pub(super) fn print(findings: &Findings, format: CheckFormat, before: Option<&si
     if format == CheckFormat::Json {
         return terminal::emit(&json::line(&json::Checked::new(findings)));
     }
-    terminal::complain(&snippet::diagnostics(&findings.report.diagnostics, &findings.source, &findings.config_file));
+    snippet::complain_of(findings);
     terminal::emit_styled(&text::findings(findings, before))
 }

@@ -1,17 +1,20 @@
 //! `sidecar compare`: the work of each engine, from version to version.
 
 use std::{
+    collections::HashSet,
     path::Path,
     time::{Duration, Instant},
 };
 
 use serde_json::json;
-use sidecar::{Engine, Report, Session, Status, Work};
+use sidecar::{Config, Engine, Report, Session, Status, Work};
 
 use crate::{
     args::{Compare, CompareFormat},
     failure::{Failure, Result},
-    job::{Findings, Job},
+    files::File,
+    findings::Findings,
+    job::Job,
     output::{
         json, snippet, table,
         terminal::{self, Progress},
@@ -72,6 +75,8 @@ pub(super) fn run(args: &Compare) -> Result<Status> {
 }
 
 fn measure(engine: Engine, jobs: &[Job]) -> Vec<Measurement> {
+    // What a process sets up once, such as the lexer, is no engine's work.
+    Session::new(engine, jobs[0].language.clone(), "", Config::default(), jobs[0].options).verify();
     let mut session: Option<Session> = None;
     let mut measurements = Vec::new();
     for (index, job) in jobs.iter().enumerate() {
@@ -82,7 +87,7 @@ fn measure(engine: Engine, jobs: &[Job]) -> Vec<Measurement> {
         change.into_iter().for_each(|change| change.apply(session));
         let (report, work) = session.verify();
         let elapsed = started.elapsed();
-        let old_nodes: std::collections::HashSet<_> =
+        let old_nodes: HashSet<_> =
             old_tree.iter().flat_map(|tree| tree.root().descendants()).map(|node| node.id()).collect();
         let nodes_reused =
             session.subject().tree().root().descendants().filter(|node| old_nodes.contains(&node.id())).count();
@@ -99,9 +104,8 @@ struct Step<'a> {
 
 impl Step<'_> {
     fn findings(&self) -> Findings {
-        let source = crate::files::File::new(&self.job.path, self.job.text.as_str());
         Findings {
-            source,
+            source: File::new(&self.job.path, self.job.text.as_str()),
             config_file: self.job.config_file.clone(),
             report: self.measurements[0].report.clone(),
             runs: None,
@@ -150,11 +154,7 @@ impl Step<'_> {
         let rows: Vec<Vec<String>> = self.measurements.iter().copied().map(row).collect();
         let table =
             table::text(&["engine", "tokens lexed", "nodes built", "nodes reused", "rules evaluated", "time"], &rows);
-        terminal::complain(&snippet::diagnostics(
-            &findings.report.diagnostics,
-            &findings.source,
-            &findings.config_file,
-        ));
+        snippet::complain_of(findings);
         let agreement = if self.agrees() { "  the engines agree\n" } else { "" };
         terminal::emit_styled(&format!(
             "{}\n{table}{}{agreement}\n",

@@ -1,15 +1,14 @@
 //! `sidecar explain`: what drives the result, and what would change it.
 
-use sidecar::{
-    CulpritKind, Diagnostic, Engine, Explanation, Fate, Model, Reliability, Reuse, Session, Severity, Status,
-};
+use sidecar::{CulpritKind, Diagnostic, Engine, Explanation, Model, Reuse, Session, Severity, Status};
 
 use super::check;
 use crate::{
-    args::{Assignment, Explain, ExplainFormat, Sweep},
+    args::{Explain, ExplainFormat, Sweep},
     failure::{Failure, Result},
     files::{self, IfExists},
-    job::{Findings, Job},
+    insight::{Insight, Point},
+    job::Job,
     output::{
         explanation, html, snippet,
         terminal::{self, Progress},
@@ -19,41 +18,13 @@ use crate::{
 /// Beyond `--top`, gains are found while the program's length times their number stays below this.
 const GAIN_BYTES: usize = 10_000_000;
 
-/// The result at one value of a swept parameter.
-pub(crate) struct Point {
-    pub(crate) assignment: Assignment,
-    pub(crate) reliability: Option<Reliability>,
-    pub(crate) rules_evaluated: usize,
-}
-
-pub(crate) struct Insight {
-    pub(crate) findings: Findings,
-    /// `None` without an exact reliability.
-    pub(crate) explanation: Option<Explanation>,
-    /// How much of the ranking is shown.
-    pub(crate) top: usize,
-    pub(crate) sweep: Vec<Point>,
-    pub(crate) reuse: Option<Reuse>,
-}
-
-impl Insight {
-    /// How many nodes of the new tree had this fate.
-    pub(crate) fn count(&self, fate: Fate) -> usize {
-        self.reuse
-            .iter()
-            .map(|reuse| reuse.tree().root().descendants().filter(|&node| reuse.fate(node) == fate).count())
-            .sum()
-    }
-}
-
 pub(super) fn run(args: &Explain) -> Result<Status> {
     let job = Job::load(&args.file, &args.analysis)?;
     let old_text = args.against.as_deref().map(files::read).transpose()?;
-    if let Some(page) = args.html.as_deref().filter(|page| {
-        [&job.path, &job.config_file.path]
-            .iter()
-            .any(|input| input.canonicalize().is_ok_and(|input| page.canonicalize().is_ok_and(|page| page == input)))
-    }) {
+    let inputs = [Some(&job.path), Some(&job.config_file.path), args.against.as_ref()];
+    if let Some(page) = &args.html
+        && inputs.into_iter().flatten().any(|input| files::are_same(input, page))
+    {
         return Err(Failure::error(page, format!("{} is an input, and would be overwritten", page.display())));
     }
     let mut session = job.start(Engine::Salsa);
@@ -69,10 +40,12 @@ pub(super) fn run(args: &Explain) -> Result<Status> {
         }
         insight
     });
-    let Findings { report, source, config_file, .. } = &insight.findings;
-    terminal::complain(&snippet::diagnostics(&report.diagnostics, source, config_file));
-    let status = report.status();
+    snippet::complain_of(&insight.findings);
+    let status = insight.findings.report.status();
     if status > Status::Violated {
+        if matches!(args.format, ExplainFormat::Json) {
+            terminal::emit(&explanation::json(&insight))?;
+        }
         return Ok(status);
     }
     if let Some(page) = &args.html {

@@ -13,7 +13,8 @@ use crate::{
     args::Replay,
     failure::{Failure, Result},
     files::{self, File},
-    job::{self, Findings, Job},
+    findings::Findings,
+    job::{self, Job},
     output::{json, terminal},
 };
 

@@ -15,7 +15,8 @@ use crate::{
     args::{Check, CheckFormat},
     failure::{Failure, Result},
     files,
-    job::{Findings, Job},
+    findings::Findings,
+    job::Job,
     output::{
         terminal::{self, Progress},
         text,

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 use sidecar::{Fate, Ranked, readable};
 
 use super::{json, table, text};
-use crate::commands::{Insight, Point};
+use crate::insight::{Insight, Point};
 
 /// Headings and rows.
 pub(super) type Table = (Vec<String>, Vec<Vec<String>>);

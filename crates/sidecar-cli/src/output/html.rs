@@ -14,7 +14,7 @@ use super::{
     run::{self, Line},
     text,
 };
-use crate::{commands::Insight, files::File};
+use crate::{files::File, insight::Insight};
 
 const STYLE: &str = include_str!("html/page.css");
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";

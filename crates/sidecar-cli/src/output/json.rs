@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, time::Duration};
 use serde::Serialize;
 use sidecar::{Counterexample, Severity, Work};
 
-use crate::{files::File, job::Findings};
+use crate::{files::File, findings::Findings};
 
 pub(crate) const VERSION: u32 = 1;
 

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use sidecar::{Counterexample, Severity, Status, TextRange};
 
 use super::json::level;
-use crate::{files::File, job::Findings};
+use crate::{files::File, findings::Findings};
 
 /// Viewers refuse longer flows, so a longer run keeps its first and last half of this.
 const MAX_FLOW_STEPS: usize = 1000;

@@ -5,10 +5,16 @@ use std::collections::BTreeMap;
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use sidecar::{Diagnostic, Origin, Severity, Text, TextRange};
 
-use crate::files::File;
+use super::terminal;
+use crate::{files::File, findings::Findings};
 
 /// Past this, the rest are counted and not shown.
 const MAX_SHOWN: usize = 50;
+
+/// Prints the diagnostics of `findings` on standard error.
+pub(crate) fn complain_of(findings: &Findings) {
+    terminal::complain(&diagnostics(&findings.report.diagnostics, &findings.source, &findings.config_file));
+}
 
 pub(crate) fn diagnostics(all: &[Diagnostic], source: &File, config: &File) -> String {
     let mut worst_first: Vec<&Diagnostic> = all.iter().collect();

@@ -6,7 +6,7 @@ use anstyle::{AnsiColor, Style};
 use sidecar::{Diagnostic, Model, Reliability, Report, Requirement, Status, Verdict, Work, readable};
 
 use super::{run, snippet};
-use crate::job::Findings;
+use crate::findings::Findings;
 
 const BOLD: Style = Style::new().bold();
 pub(super) const DIM: Style = Style::new().dimmed();

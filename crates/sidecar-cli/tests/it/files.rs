@@ -145,6 +145,7 @@ fn a_page_that_cannot_be_written_leaves_nothing_behind() {
     let folder = Folder::new();
     assert!(folder.run("explain v1.mini --html nowhere/page.html").errors.contains("cannot write nowhere/page.html"));
     assert_eq!(folder.run("explain v1.mini --html v1.mini").status, 2);
+    assert_eq!(folder.run("explain v2.mini --against v1.mini --html v1.mini").status, 2);
     assert_eq!(
         (folder.read("v1.mini"), std::fs::read_dir(folder.path("")).unwrap().count()),
         (example("paper/v1.mini"), 3)

@@ -3,7 +3,7 @@
 use sidecar::{Parameter, Reliability, readable};
 
 use super::{Escaped, shortened};
-use crate::commands::Point;
+use crate::insight::Point;
 
 const WIDTH: f64 = 540.0;
 const HEIGHT: f64 = 250.0;

@@ -8,7 +8,7 @@ use super::{
     super::run::{Line, folded},
     Escaped, section, shortened,
 };
-use crate::commands::Insight;
+use crate::insight::Insight;
 
 /// A longer program shows only its hottest lines and those of its counterexamples.
 const MAX_LINES: usize = 2000;
