@@ -7,6 +7,7 @@
 
 mod belief;
 mod bits;
+mod cases;
 mod condition;
 mod control;
 mod factor;

@@ -82,7 +82,7 @@ impl Semantics for Exact {
                 .iter()
                 .enumerate()
                 .for_each(|(place, &var)| belief.introduce(var, weights(Probability::from(is_true(place)))));
-            runner.run(body, &mut belief, &|_| false)?;
+            runner.run_to_end(body, &mut belief)?;
             let costs = belief.tally[Stop::COUNT..].to_vec();
             Ok(Outcome {
                 success: belief.mass,

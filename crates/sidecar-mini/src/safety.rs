@@ -71,7 +71,7 @@ impl Semantics for Safety {
     ) -> Result<Holds, Entangled> {
         let whole = Summary::sequence([body, &ending(&node.setting(EndingsOf(self.property.clone())))], &|_| false);
         let mut belief = any_start(whole.inputs());
-        runner.run(&whole, &mut belief, &|_| false)?;
+        runner.run_to_end(&whole, &mut belief)?;
         Ok(Holds(!belief.stopped(Stop::Failed)))
     }
 }

@@ -5,9 +5,10 @@ use std::{cell::LazyCell, collections::BTreeMap, sync::Arc};
 use sidecar_attributes::Evaluator;
 use sidecar_diagnostic::{Diagnostic, Origin, Severity, wording::quoted};
 use sidecar_model::{
-    Analysis, Budget, Config, Counterexample, Exhausted, Location, MAX_TRACE_STEPS, Model, Options, Outcome, Real,
-    Reliability, Report, Status, Step, StepKind, Verdict, Violation,
+    Analysis, Budget, Config, Counterexample, Exhausted, Location, MAX_TRACE_STEPS, Model, Options, Outcome, Property,
+    Real, Reliability, Report, Status, Step, StepKind, Verdict, Violation,
 };
+use sidecar_syntax::TextRange;
 
 use crate::{
     Name,
@@ -57,72 +58,96 @@ pub fn verify(evaluator: Evaluator<'_>, config: &Config, options: &Options) -> R
     if !findings.duplicates.is_empty() {
         return Report::of_diagnostics(findings.duplicates.iter().flat_map(|name| duplicates(name, &places)).collect());
     }
-    let mut report = Report::of_diagnostics(findings.flaws.iter().map(|flaw| flaw.place(&places)).collect());
+    let report = Report::of_diagnostics(findings.flaws.iter().map(|flaw| flaw.place(&places)).collect());
     if report.status() != Status::Holds {
         return report;
     }
 
+    let mut verification =
+        Verification { evaluator, config, options, findings: &findings, places: &places, top, report };
     if options.runs(Analysis::Reliability) {
-        let complaints =
-            findings.unconfigured.iter().filter_map(|(name, need)| need.complaint(name, config, places.state(name)));
-        let (missing, others): (Vec<_>, Vec<_>) = complaints
+        verification.reliability();
+    }
+    if options.runs(Analysis::Safety) {
+        config.properties().iter().for_each(|property| verification.safety(property));
+    }
+    verification.report
+}
+
+/// The analyses of a workflow that is well formed.
+struct Verification<'a, 'tree, F> {
+    evaluator: Evaluator<'a>,
+    config: &'a Config,
+    options: &'a Options,
+    findings: &'a <Lint as Algebra>::Scope,
+    /// Finding places walks the tree, so it waits until there is something to say.
+    places: &'a LazyCell<Places<'tree>, F>,
+    top: TextRange,
+    report: Report,
+}
+
+impl<'tree, F: FnOnce() -> Places<'tree>> Verification<'_, 'tree, F> {
+    fn reliability(&mut self) {
+        let Self { config, options, places, top, .. } = *self;
+        let diagnostics = &mut self.report.diagnostics;
+        let unconfigured = self.findings.unconfigured.iter();
+        let (missing, others): (Vec<_>, Vec<_>) = unconfigured
+            .filter_map(|(name, need)| need.complaint(name, config, places.state(name)))
             .partition(|complaint| complaint.severity == Severity::Error && complaint.origin == Origin::Source);
         if !missing.is_empty() {
-            report.diagnostics.extend(config.missing_numbers(options, missing));
-        } else if Status::of(&others) != Status::Holds {
-            report.diagnostics.extend(others);
-        } else if let Some(ending) = summary(evaluator, Chances(options.budget)) {
-            report.diagnostics.extend(others);
-            report.diagnostics.extend(
-                (options.model == Model::Paper)
-                    .then(|| Diagnostic::warning("the paper's model is for Mini, so the exact one was used", top)),
-            );
-            match &*ending {
-                Ok(ending) => {
-                    let costs = if ending.has_endless_cost {
-                        vec![Real(f64::INFINITY); config.cost_names().len()]
-                    } else {
-                        ending.costs.clone()
-                    };
-                    let outcome = Outcome {
-                        success: ending.success,
-                        failure: Real(ending.failure()),
-                        divergence: ending.divergence,
-                        costs,
-                    };
-                    report.reliability = Some(Reliability::exact(&outcome, config, tree.text().len()));
-                    report.diagnostics.extend(Reliability::underflow(&outcome, top));
-                }
-                Err(refusal) => report.diagnostics.push(refusal.diagnostic("reliability", options.budget, &places)),
-            }
+            return diagnostics.extend(config.missing_numbers(options, missing));
         }
-    }
-
-    for property in config.properties().iter().filter(|_| options.runs(Analysis::Safety)) {
-        report.diagnostics.extend(property.warnings(|task| findings.watched.iter().any(|watched| &**watched == task)));
-        match summary(evaluator, Safety { property: property.name().into(), budget: options.budget }).as_deref() {
-            Some(Ok(behaviour)) => {
-                report.safety.push(Verdict::new(property.name(), behaviour.violation.is_none(), false));
-                if let Some(map) = behaviour.approximated.as_ref().filter(|_| behaviour.violation.is_some()) {
-                    let message = format!(
-                        "the violation of {} may be spurious: this Map's percentage is not tracked exactly",
-                        quoted(property.name())
-                    );
-                    report.diagnostics.push(
-                        Diagnostic::warning(message, places.state(map))
-                            .with_help("check the share of failed items in the run"),
-                    );
-                }
+        let can_go_on = Status::of(&others) == Status::Holds;
+        diagnostics.extend(others);
+        if !can_go_on {
+            return;
+        }
+        if options.model == Model::Paper {
+            diagnostics.push(Diagnostic::warning("the paper's model is for Mini, so the exact one was used", top));
+        }
+        match summary(self.evaluator, Chances(options.budget)).as_deref() {
+            Some(Ok(ending)) => {
+                let costs = if ending.has_endless_cost {
+                    vec![Real(f64::INFINITY); config.cost_names().len()]
+                } else {
+                    ending.costs.clone()
+                };
+                let outcome = Outcome {
+                    success: ending.success,
+                    failure: Real(ending.failure()),
+                    divergence: ending.divergence,
+                    costs,
+                };
+                self.report.reliability =
+                    Some(Reliability::exact(&outcome, config, self.evaluator.tree().text().len()));
+                diagnostics.extend(Reliability::underflow(&outcome, top));
             }
-            Some(Err(refusal)) => report.diagnostics.push(refusal.diagnostic(
-                &format!("property {}", quoted(property.name())),
-                options.budget,
-                &places,
-            )),
+            Some(Err(refusal)) => diagnostics.push(refusal.diagnostic("reliability", options.budget, places)),
             None => {}
         }
     }
-    report
+
+    fn safety(&mut self, property: &Property) {
+        let (name, budget, diagnostics) = (property.name(), self.options.budget, &mut self.report.diagnostics);
+        diagnostics.extend(property.warnings(|task| self.findings.watched.iter().any(|watched| &**watched == task)));
+        match summary(self.evaluator, Safety { property: name.into(), budget }).as_deref() {
+            Some(Ok(behaviour)) => {
+                self.report.safety.push(Verdict::new(name, behaviour.violation.is_none(), false));
+                if let Some(map) = behaviour.approximated.as_ref().filter(|_| behaviour.violation.is_some()) {
+                    let message = format!(
+                        "the violation of {} may be spurious: this Map's percentage is not tracked exactly",
+                        quoted(name)
+                    );
+                    let warning = Diagnostic::warning(message, self.places.state(map));
+                    diagnostics.push(warning.with_help("check the share of failed items in the run"));
+                }
+            }
+            Some(Err(refusal)) => {
+                diagnostics.push(refusal.diagnostic(&format!("property {}", quoted(name)), budget, self.places));
+            }
+            None => {}
+        }
+    }
 }
 
 fn duplicates(name: &str, places: &Places<'_>) -> Vec<Diagnostic> {

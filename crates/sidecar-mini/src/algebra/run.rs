@@ -40,6 +40,8 @@ pub(crate) struct Runner<'a, W> {
     pub(super) saturating_turns: u32,
     /// The variables of the outermost step that is running, if it is wide.
     culprits: Option<Vars>,
+    /// Which outermost step a run was given up at.
+    pub(super) failed_step: usize,
 }
 
 impl<'a, W: Weight> Runner<'a, W> {
@@ -51,6 +53,7 @@ impl<'a, W: Weight> Runner<'a, W> {
             remembered: 0,
             saturating_turns: 10_000,
             culprits: None,
+            failed_step: 0,
         }
     }
 
@@ -95,7 +98,7 @@ impl<'a, W: Weight> Runner<'a, W> {
         belief: &mut Belief<W>,
         live: Live<'_>,
     ) -> Result<(), Exhausted> {
-        for Planned { step, dead } in summary.plan(live) {
+        for (index, Planned { step, dead }) in summary.plan(live).into_iter().enumerate() {
             if belief.settle() {
                 break;
             }
@@ -118,7 +121,7 @@ impl<'a, W: Weight> Runner<'a, W> {
                     recurse(|| self.repeat(repeat, belief, Arrivals::Last, &|var| !dead.contains(&var)))
                 }
             };
-            result.inspect_err(|_| self.culprits = culprits)?;
+            result.inspect_err(|_| (self.culprits, self.failed_step) = (culprits, index))?;
         }
         Ok(())
     }

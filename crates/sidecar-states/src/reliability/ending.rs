@@ -123,15 +123,9 @@ impl Ending {
 /// The chance that so many independent tries all come true.
 pub(super) fn power(chance: Probability, tries: u64) -> Probability {
     match (chance.get(), chance.complement().get()) {
-        (_, 0.0) => Probability::ONE,
-        (0.0, _) => (tries == 0).into(),
-        _ if tries <= 1 => {
-            if tries == 0 {
-                Probability::ONE
-            } else {
-                chance
-            }
-        }
+        _ if tries == 0 => Probability::ONE,
+        (0.0, _) | (_, 0.0) => chance,
+        _ if tries == 1 => chance,
         (yes, no) => {
             let logarithm = tries as f64 * if no < 0.5 { (-no).ln_1p() } else { yes.ln() };
             Probability::from_odds(logarithm.exp().max(TINY), -logarithm.exp_m1())

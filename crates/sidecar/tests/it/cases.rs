@@ -119,10 +119,19 @@ fn medium_random_programs_match_the_reference() {
 #[test]
 fn a_fused_step_does_not_drop_what_a_step_that_it_passes_still_reads() {
     let text = "begin
-        if *(0.5) then a := true; b := true; else a := false; b := false; endif;
-        assert a;
-        c := b && (a || !a);
-        assert c;
+        skip; v4 := v5;
+        if v4 then v0 := (v3) == (!v5); endif;
+        if !v2 then v3 := log(); endif;
+        v2 := v0; v0 := read(); v3 := log();
+        while v2 do open(); close(); endwhile;
+        while !v5 do v5 := read(); endwhile;
+        if v3 then open(); else v4 := !v2; endif;
+        while (v4) && *(0.5) do v0 := false; endwhile;
+        if v3 then open(); endif;
+        if v0 then open(); endif;
     end";
-    assert_eq!(value(&confirmed(text, "", Options::default())), 0.5);
+    let config = "initial = { v0 = 0.4, v2 = 0.4, v3 = 1, v5 = 0.4 }
+        defaults = { success = 0.9, returns_true = 0.5 }
+        functions = { log = { returns_true = 1 } }";
+    assert!(confirmed(text, config, Options::default()).reliability.is_some());
 }

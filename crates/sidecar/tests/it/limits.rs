@@ -107,3 +107,33 @@ fn levels_that_each_test_another_variable_are_exact_or_refused() {
     assert_close(value(&verify(Budget::default())), 1.0 - 0.99f64.powi(300));
     assert_eq!(verify(Budget(1_000_000)).status(), Status::Limit);
 }
+
+#[test]
+fn many_flags_under_one_mode_are_taken_case_by_case() {
+    let each = |line: &dyn Fn(usize) -> String| (0..60).map(line).collect::<String>();
+    let verify = |body: String| {
+        let text = format!("begin mode := *(0.25); {} {body} end", each(&|i| format!("f{i} := *(0.5);")));
+        let options = options(|options| options.budget = Budget(5_000_000));
+        crate::start(Language::mini(), &text, "[defaults]\nsuccess = 0.99", options).verify().0
+    };
+    let calls_under_mode = each(&|i| format!("if mode && f{i} then g(); endif;"));
+    let calls = each(&|i| format!("if f{i} then g(); endif;"));
+    let all_succeed = |times: i32| (0.5 + 0.5 * 0.99f64.powi(times)).powi(60);
+    assert_close(value(&verify(calls_under_mode.repeat(2))), 0.75 + 0.25 * all_succeed(2));
+    assert_close(
+        value(&verify(format!("if mode then {calls} endif; {calls}"))),
+        0.75 * all_succeed(1) + 0.25 * all_succeed(2),
+    );
+
+    let take = format!(
+        "if mode then {} else {} endif;",
+        each(&|i| format!("held{i} := f{i};")),
+        each(&|i| format!("held{i} := !f{i};"))
+    );
+    for (test, holds, reliability) in [("(f# == mode)", true, 1.0), ("f#", false, 0.25)] {
+        let release = each(&|i| format!("assert held# == {test};").replace('#', &i.to_string()));
+        let report = verify(format!("{take} {release}"));
+        assert_eq!(report.safety[0].holds, holds);
+        assert_close(value(&report), reliability);
+    }
+}
