@@ -15,7 +15,7 @@ use crate::{
     syntax::{Rule, called_name, head, recurse},
     usage::Uses,
     vars::{Var, VarSet},
-    verify::{configured_start, unset_variable},
+    verify::{Unset, configured_start, unset_variable},
 };
 
 /// Each statement at which a run can fail, with the probability that it does, under the exact model.
@@ -30,10 +30,10 @@ pub fn failure_sites(
     options: &Options,
 ) -> Result<Vec<FailureSite>, Diagnostic> {
     let sites = |unset| survey(evaluator, config, options, None, unset).map(|findings| findings.sites);
-    let found = sites(Probability::ZERO)?;
+    let found = sites(Unset::False)?;
     // The total does not depend on an unset variable, but how it is shared out may.
     if let Some(var) = unset_variables(evaluator, config).into_iter().next() {
-        let other = sites(Probability::from_odds(1.0, 2.0))?;
+        let other = sites(Unset::Varied)?;
         let agrees = found.len() == other.len()
             && found.iter().zip(&other).all(|(left, right)| is_close(left.probability, right.probability));
         if let Some(error) = unset_variable(evaluator, var.1, "where runs fail may depend").filter(|_| !agrees) {
@@ -49,7 +49,7 @@ pub fn blocks(evaluator: Evaluator<'_>, config: &Config, options: &Options, rang
     let blocks = |unset| {
         survey(evaluator, config, options, Some(range), unset).map(|findings| findings.blocks).unwrap_or_default()
     };
-    let found = blocks(Probability::ZERO);
+    let found = blocks(Unset::False);
     if unset_variables(evaluator, config).is_empty() {
         return found;
     }
@@ -58,7 +58,7 @@ pub fn blocks(evaluator: Evaluator<'_>, config: &Config, options: &Options, rang
     };
     found
         .into_iter()
-        .zip(blocks(Probability::from_odds(1.0, 2.0)))
+        .zip(blocks(Unset::Varied))
         .filter(|(left, right)| agree(left, right))
         .map(|(block, _)| block)
         .collect()
@@ -102,7 +102,7 @@ fn survey(
     config: &Config,
     options: &Options,
     window: Option<TextRange>,
-    unset: Probability,
+    unset: Unset,
 ) -> Result<Findings, Diagnostic> {
     let Some((meaning, usage)) = evaluator.root(&Behaviour::new(Exact, options.budget)).zip(evaluator.root(&Uses))
     else {

@@ -265,7 +265,10 @@ impl<'a> Tracer<'a> {
     fn achieves(&self, mut belief: Belief<bool>, summaries: &[&Summary<bool>], goal: &Goal) -> Option<bool> {
         let whole = Summary::concatenation(summaries);
         let wanted: FxHashSet<Var> = goal.values().iter().map(|&(var, _)| var).collect();
-        self.with_runner(|runner| runner.run(&whole, &mut belief, &|var| wanted.contains(&var)).ok())?;
+        self.with_runner(|runner| match goal {
+            Goal::Violate => runner.run_to_end(&whole, &mut belief).ok(),
+            Goal::Reach(_) => runner.run(&whole, &mut belief, &|var| wanted.contains(&var)).ok(),
+        })?;
         for &(var, value) in goal.values() {
             belief.certain_or(var, &|var| self.value(var));
             belief.assume(var, value);

@@ -77,16 +77,28 @@ pub(crate) fn missing_numbers(lint: &Attributed<'_, Lint>, config: &Config) -> V
         .collect()
 }
 
-/// `vars` as `[initial]` starts them, or with probability `unset` where it does not say.
+/// How to start the variables that `[initial]` lacks.
+#[derive(Clone, Copy)]
+pub(crate) enum Unset {
+    False,
+    /// Each with another irrational probability, so that their effects do not cancel.
+    Varied,
+}
+
+/// `vars` as `[initial]` starts them, or as `unset` where it does not say.
 pub(crate) fn configured_start(
     evaluator: Evaluator<'_>,
     config: &Config,
     vars: impl IntoIterator<Item = Var>,
-    unset: Probability,
+    unset: Unset,
 ) -> Belief<Real> {
     let mut belief = Belief::new();
-    for var in vars {
-        belief.introduce(var, weights(var.name(evaluator).and_then(|name| config.initial(&name)).unwrap_or(unset)));
+    for (index, var) in vars.into_iter().enumerate() {
+        let guess = match unset {
+            Unset::False => Probability::ZERO,
+            Unset::Varied => Probability::from_odds(1.0, (index as f64 + std::f64::consts::PI).ln()),
+        };
+        belief.introduce(var, weights(var.name(evaluator).and_then(|name| config.initial(&name)).unwrap_or(guess)));
     }
     belief
 }
@@ -115,7 +127,7 @@ fn exact_reliability(evaluator: Evaluator<'_>, config: &Config, options: &Option
         Ok(Conclusion::DependsOn(vars)) => report.diagnostics.extend(unset(vars, "the result depends")),
         Ok(Conclusion::MayDependOn(vars)) => report.diagnostics.extend(unset(vars, "the result may depend")),
         Err(entangled) => {
-            let start = |vars| configured_start(evaluator, config, vars, Probability::ZERO);
+            let start = |vars| configured_start(evaluator, config, vars, Unset::False);
             report.diagnostics.push(refusal::locate(evaluator, &root, start, entangled, "reliability", options.budget));
         }
     }

@@ -38,6 +38,14 @@ fn an_unset_variable_is_an_error_only_if_the_result_depends_on_it() {
 }
 
 #[test]
+fn shares_that_depend_on_unset_variables_are_refused_even_if_equal_starts_hide_it() {
+    let text = "begin if *(0.5) then c := x; else c := !y; endif; if c then a(); else b(); endif; end";
+    let mut session = start(Language::mini(), text, "[defaults]\nsuccess = 0.9", Options::default());
+    assert_close(value(&session.verify().0), 0.9);
+    assert!(session.subject().failure_sites().unwrap_err().message.contains("how `x` starts"));
+}
+
+#[test]
 fn a_probability_too_small_to_hold_is_not_taken_for_impossible() {
     let unlikely = format!("x := {};", ["*(1e-100)"; 4].join(" && "));
     let report = mini(
