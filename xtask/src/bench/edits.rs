@@ -34,7 +34,7 @@ pub(super) fn kinds(bench: &Bench) -> Result<String> {
         ("Delete a statement", |edits| edits.deletion()),
         ("Read a variable that had just died", |edits| edits.revival(10)),
         ("Read a variable that died far above", |edits| edits.revival(usize::MAX)),
-        ("Change the first statement", |edits| edits.first_function()),
+        ("Insert a first statement", |edits| edits.opening()),
     ];
     let mut rows =
         vec![vec!["Cold check".to_owned(), time(cold), String::new(), count(first.rules as usize), String::new()]];

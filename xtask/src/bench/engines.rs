@@ -56,7 +56,7 @@ pub(super) fn side_by_side(bench: &Bench) -> Result<String> {
         "Call another function",
         "Undo that",
         "Call a twin",
-        "Cut 100 statements and paste them back",
+        "Paste 100 statements that were just cut",
         "Change one function's probability",
         "Peak memory",
         "Cold check of `same 20000`",
@@ -89,7 +89,7 @@ fn column(bench: &Bench, engine: Engine) -> Result<Vec<String>> {
     };
     let (changed, undone) = try_many(200, &mut || edits.other_function())?;
     let (twins, _) = try_many(200, &mut || edits.twin())?;
-    let (moves, _) = try_many(50, &mut || edits.repaste(100))?;
+    let (_, moves) = try_many(50, &mut || edits.cut(100))?;
     let mut reconfigured = Vec::new();
     for service in 0..9 {
         let path = program.with_file_name("other.toml");

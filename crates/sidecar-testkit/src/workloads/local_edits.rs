@@ -33,16 +33,21 @@ impl<'a> LocalEdits<'a> {
 
     /// Calls a function with other numbers.
     pub fn other_function(&mut self) -> Edit {
-        let service = self.random.usize(..self.services.len());
-        self.renumber(service)
+        let digits = self.services[self.random.usize(..self.services.len())].clone();
+        let old: usize = self.text[digits.clone()].parse().unwrap_or(0);
+        // Functions 97 apart share a failure rate.
+        let mut others = std::iter::repeat_with(|| self.random.usize(..SERVICES));
+        Edit::new(digits, others.find(|new| new % 97 != old % 97).unwrap_or(0).to_string())
     }
 
-    /// The same, in the first statement.
-    pub fn first_function(&mut self) -> Edit {
-        self.renumber(0)
+    /// Inserts a new first statement. Its probability is new too, so that no memo has it.
+    pub fn opening(&mut self) -> Edit {
+        let start = self.text.find('\n').map_or(0, |end| end + 1);
+        let (digits, call) = (self.random.u32(1..), call(&mut self.random));
+        Edit::new(start..start, format!("if *(0.{digits}) then {call}; endif;\n"))
     }
 
-    /// The same, without moving any text, so that these edits can follow each other.
+    /// Calls another function without moving any text, so that these edits can follow each other.
     pub fn other_function_in_place(&mut self) -> Edit {
         std::iter::repeat_with(|| self.other_function())
             .find(|edit| edit.text.len() == edit.range.len())
@@ -84,19 +89,10 @@ impl<'a> LocalEdits<'a> {
         Edit::new(start..start, format!("if v{} then {}; endif;\n", newest.saturating_sub(age), call(&mut self.random)))
     }
 
-    /// Cuts `count` top-level statements and pastes them back, as one edit: the same code in new nodes.
-    pub fn repaste(&mut self, count: usize) -> Edit {
+    /// Cuts `count` top-level statements.
+    pub fn cut(&mut self, count: usize) -> Edit {
         let first = self.random.usize(..self.statements.len() - count);
-        let range = self.statements[first]..self.statements[first + count];
-        Edit::new(range.clone(), &self.text[range])
-    }
-
-    fn renumber(&mut self, service: usize) -> Edit {
-        let digits = self.services[service].clone();
-        let old: usize = self.text[digits.clone()].parse().unwrap_or(0);
-        // Functions 97 apart share a failure rate.
-        let mut others = std::iter::repeat_with(|| self.random.usize(..SERVICES));
-        Edit::new(digits, others.find(|new| new % 97 != old % 97).unwrap_or(0).to_string())
+        Edit::new(self.statements[first]..self.statements[first + count], "")
     }
 
     fn before_a_statement(&mut self, text: String) -> Edit {
