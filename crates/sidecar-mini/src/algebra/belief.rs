@@ -200,9 +200,10 @@ impl<W: Weight> Belief<W> {
         for (place, &var) in factor.vars.iter().enumerate() {
             match factor.constant_at(place) {
                 Some(value) => self.set(var, value),
-                // Rounding hides whether probabilities are independent, but sets show it.
-                None if W::IS_IDEMPOTENT && factor.vars.len() > 1 && factor.is_free_at(place) => {
-                    self.introduce(var, [W::ONE; 2])
+                None if factor.vars.len() > 1
+                    && let Some(odds) = factor.independent_at(place) =>
+                {
+                    self.introduce(var, odds)
                 }
                 None => entangled.push(place),
             }

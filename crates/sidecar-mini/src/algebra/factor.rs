@@ -84,14 +84,15 @@ impl<W: Weight> Factor<W> {
         self.rows.iter().all(|(values, _)| values.get(place) == first).then_some(first)
     }
 
-    /// Whether each row is there with both values of the variable. The rows must be merged.
-    pub(super) fn is_free_at(&self, place: usize) -> bool {
+    /// The variable's odds, if they are the same whatever the others are. The rows must be merged.
+    pub(super) fn independent_at(&self, place: usize) -> Option<[W; 2]> {
         let side = |value: bool| self.rows.iter().filter(move |(values, _)| values.get(place) == value);
-        side(false).count() * 2 == self.rows.len()
-            && side(false).zip(side(true)).all(|((low, _), (high, _))| {
-                let mut raised = low.clone();
-                raised.set(place, true);
-                raised == *high
-            })
+        let odds = [side(false).next()?.1, side(true).next()?.1];
+        let matching = side(false).zip(side(true)).take_while(|((low, no), (high, yes))| {
+            let mut raised = low.clone();
+            raised.set(place, true);
+            raised == *high && W::have_same_odds(odds, [*no, *yes])
+        });
+        (2 * matching.count() == self.rows.len()).then_some(odds)
     }
 }

@@ -64,6 +64,8 @@ pub(crate) trait Weight: Data + Copy + Debug {
     fn times(self, other: Self) -> Self;
     /// The share of this weight in a total that includes it.
     fn share_of(self, total: Self) -> Self;
+    /// Whether two pairs of weights, none of them zero, are in one proportion.
+    fn have_same_odds(left: [Self; 2], right: [Self; 2]) -> bool;
 
     /// Gives `found` the visits from each start.
     fn visit(
@@ -101,6 +103,12 @@ impl Weight for Real {
 
     fn share_of(self, total: Self) -> Self {
         Self(self.0 / total.0)
+    }
+
+    /// Up to rounding. Results are sums of products of weights, so they move no more than a weight does.
+    fn have_same_odds(left: [Self; 2], right: [Self; 2]) -> bool {
+        let [left, right] = [left, right].map(|[no, yes]| yes.0 / no.0);
+        (left - right).abs() <= 16.0 * f64::EPSILON * left.min(right)
     }
 
     fn visit(
@@ -147,6 +155,10 @@ impl Weight for bool {
 
     fn share_of(self, _: Self) -> Self {
         self
+    }
+
+    fn have_same_odds(_: [Self; 2], _: [Self; 2]) -> bool {
+        true
     }
 
     fn visit(

@@ -116,10 +116,10 @@ fn many_flags_under_one_mode_are_taken_case_by_case() {
         let options = options(|options| options.budget = Budget(5_000_000));
         crate::start(Language::mini(), &text, "[defaults]\nsuccess = 0.99", options).verify().0
     };
-    let calls_under_mode = each(&|i| format!("if mode && f{i} then g(); endif;"));
+    let calls_under_mode = |stride: usize| each(&|i| format!("if mode && f{} then g(); endif;", i * stride % 60));
     let calls = each(&|i| format!("if f{i} then g(); endif;"));
     let all_succeed = |times: i32| (0.5 + 0.5 * 0.99f64.powi(times)).powi(60);
-    assert_close(value(&verify(calls_under_mode.repeat(2))), 0.75 + 0.25 * all_succeed(2));
+    assert_close(value(&verify([1, 7, 23].map(calls_under_mode).concat())), 0.75 + 0.25 * all_succeed(3));
     assert_close(
         value(&verify(format!("if mode then {calls} endif; {calls}"))),
         0.75 * all_succeed(1) + 0.25 * all_succeed(2),
