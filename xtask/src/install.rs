@@ -52,7 +52,8 @@ pub(crate) fn check() -> Result<()> {
     // Each example becomes a crate of its own, with only the dependencies that an embedder would name.
     for (example, dependencies) in [("new_language", ""), ("host_database", "salsa = \"0.29\"")] {
         let manifest = format!(
-            "[package]\nname = \"{example}\"\nedition = \"2024\"\n[dependencies]\nsidecar = \"{version}\"\n{dependencies}\n"
+            "[package]\nname = \"{example}\"\nedition = \"2024\"\n\
+             [dependencies]\nsidecar = \"{version}\"\n{dependencies}\n"
         );
         fs::create_dir_all(folder.join(example).join("src"))?;
         fs::write(folder.join(example).join("Cargo.toml"), manifest)?;

@@ -5,7 +5,8 @@ use std::{path::PathBuf, str::FromStr};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use sidecar::{Analysis, Budget, Config, Engine, Model, Options, Parameter};
 
-const EXIT_STATUS: &str = "Exit status: 0 all holds, 1 a property or requirement is violated, 2 bad input or usage, 3 a resource limit was reached.";
+const EXIT_STATUS: &str = "Exit status: 0 all holds, 1 a property or requirement is violated, 2 bad input or usage, \
+    3 a resource limit was reached.";
 
 /// Incremental verification of Mini programs and Step Functions workflows.
 #[derive(Parser)]

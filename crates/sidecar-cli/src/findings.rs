@@ -46,7 +46,8 @@ impl Findings {
             let run = (!verdict.holds).then(|| subject.counterexample(&verdict.name));
             if let Some(None) = run {
                 let message = format!(
-                    "the run that violates `{}` is not shown: it has more than {MAX_TRACE_STEPS} steps, or is past the budget",
+                    "the run that violates `{}` is not shown: \
+                     it has more than {MAX_TRACE_STEPS} steps, or is past the budget",
                     verdict.name
                 );
                 self.report.diagnostics.push(Diagnostic::note(message, subject.tree().opening()));

@@ -110,7 +110,10 @@ impl<'a> Lowering<'a> {
             }
         };
         let label = alternative.label.as_ref().unwrap_or(name).text.clone();
-        let is_word = |symbol: &&Symbol| matches!(symbol, Symbol::Terminal(kind) if self.rules.token(*kind).role == TokenRole::Pattern);
+        let is_word = |symbol: &&Symbol| match symbol {
+            Symbol::Terminal(kind) => self.rules.token(*kind).role == TokenRole::Pattern,
+            Symbol::Nonterminal(_) => false,
+        };
         let words = if let Body::Sequence(symbols) = &body { symbols.iter().filter(is_word).count() } else { 0 };
         self.rules.rules.alloc(Rule { label, head, body, words, range });
         Ok(())

@@ -80,9 +80,8 @@ impl Server {
         match (self.phase, method) {
             (Phase::Starting, "initialize") => {
                 (self.phase, self.capabilities) = (Phase::Running, params["capabilities"].clone());
-                Ok(
-                    json!({"capabilities": capabilities(), "serverInfo": {"name": "sidecar", "version": env!("CARGO_PKG_VERSION")}}),
-                )
+                let server = json!({"name": "sidecar", "version": env!("CARGO_PKG_VERSION")});
+                Ok(json!({"capabilities": capabilities(), "serverInfo": server}))
             }
             (Phase::Starting, _) => Err((ErrorCode::ServerNotInitialized, "send `initialize` first".to_owned())),
             (Phase::ShutDown, _) | (_, "initialize") => {
@@ -130,7 +129,11 @@ impl Server {
     fn notification(&mut self, Notification { method, params }: Notification) -> Answer {
         let affects_configuration = match method.as_str() {
             "initialized" => {
-                let watchers = json!({"id": "configurations", "method": "workspace/didChangeWatchedFiles", "registerOptions": {"watchers": [{"globPattern": "**/*.toml"}]}});
+                let watchers = json!({
+                    "id": "configurations",
+                    "method": "workspace/didChangeWatchedFiles",
+                    "registerOptions": {"watchers": [{"globPattern": "**/*.toml"}]},
+                });
                 self.ask_if_able(
                     "/workspace/didChangeWatchedFiles/dynamicRegistration",
                     "client/registerCapability",
@@ -183,7 +186,11 @@ fn capabilities() -> Value {
         "inlayHintProvider": true,
         "foldingRangeProvider": true,
         "completionProvider": {},
-        "semanticTokensProvider": {"legend": {"tokenTypes": highlight::TYPES, "tokenModifiers": []}, "full": true, "range": true},
+        "semanticTokensProvider": {
+            "legend": {"tokenTypes": highlight::TYPES, "tokenModifiers": []},
+            "full": true,
+            "range": true,
+        },
     })
 }
 

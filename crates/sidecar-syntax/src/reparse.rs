@@ -88,7 +88,10 @@ impl<'a> Reparser<'a> {
     fn keeps_kind(&self, parent: &GreenNodeData, index: usize, kind: NodeKind) -> bool {
         let Tables { handles, rules, .. } = self.tables;
         let own = green::node_kind(parent);
-        let derives = |wanted| matches!(handles.role(kind), NodeRole::Phrase(matching) if matching.iter().any(|&rule| rules.derives(wanted, rule)));
+        let derives = |wanted| match handles.role(kind) {
+            NodeRole::Phrase(matching) => matching.iter().any(|&rule| rules.derives(wanted, rule)),
+            _ => false,
+        };
         match handles.role(own) {
             NodeRole::Root => derives(rules.start()),
             NodeRole::Chunk(list) => rules.rule(*list).operand(0).is_some_and(derives),

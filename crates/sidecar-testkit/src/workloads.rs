@@ -60,7 +60,8 @@ pub fn config() -> String {
             .map(|name| format!("{name}{k} = {{ failure = {}e-8, returns_true = 0.{} }}\n", k % 97 + 1, k % 9 + 1))
     });
     format!(
-        "[functions]\nlock = 1.0\nunlock = 1.0\n{}\n[choices]\n\"*\" = 0.5\n\n[[property]]\nname = \"locking\"\ninitial = \"free\"\nfinal = [\"free\"]\n\
+        "[functions]\nlock = 1.0\nunlock = 1.0\n{}\n[choices]\n\"*\" = 0.5\n\n\
+         [[property]]\nname = \"locking\"\ninitial = \"free\"\nfinal = [\"free\"]\n\
          transitions = [[\"free\", \"lock\", \"held\"], [\"held\", \"unlock\", \"free\"]]\n",
         entries.collect::<String>()
     )

@@ -51,13 +51,25 @@ pub(crate) fn csv(insight: &Insight) -> String {
 
 pub(crate) fn json(insight: &Insight) -> String {
     let mut object = json!(json::Checked::new(&insight.findings));
-    let ranked = |ranked: &Ranked| json!({"name": ranked.culprit.name, "kind": ranked.culprit.kind.name(), "share": ranked.share, "gain": ranked.gain});
+    let ranked = |Ranked { culprit, share, gain, .. }: &Ranked| {
+        json!({
+            "name": culprit.name,
+            "kind": culprit.kind.name(),
+            "share": share,
+            "gain": gain,
+        })
+    };
     object["ranking"] = all_ranked(insight).iter().map(ranked).collect();
     let point = |point: &Point| {
-        let reliability = point.reliability.as_ref().map(json::Reliability::new);
-        json!({"value": point.assignment.value.parse::<f64>().ok(), "reliability": reliability, "rules_evaluated": point.rules_evaluated})
+        json!({
+            "value": point.assignment.value.parse::<f64>().ok(),
+            "reliability": point.reliability.as_ref().map(json::Reliability::new),
+            "rules_evaluated": point.rules_evaluated,
+        })
     };
-    object["sweep"] = json!(insight.sweep.first().map(|first| json!({"parameter": first.assignment.name, "points": insight.sweep.iter().map(point).collect::<Value>()})));
+    let points: Value = insight.sweep.iter().map(point).collect();
+    let sweep = insight.sweep.first().map(|first| json!({"parameter": first.assignment.name, "points": points}));
+    object["sweep"] = sweep.into();
     json::line(&object)
 }
 

@@ -50,7 +50,8 @@ pub(crate) fn page(insight: &Insight, config: &Config) -> String {
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
          <meta http-equiv=\"Content-Security-Policy\" content=\"{POLICY}\">\n\
          <title>{name} · SiDECAR</title>\n<style>\n{STYLE}</style>\n</head>\n<body>\n\
-         <h1>{name}</h1>\n{}<div class=\"columns\">\n{listing}<div>\n{ranking}{sweep}</div>\n</div>\n{}{}</body>\n</html>\n",
+         <h1>{name}</h1>\n{}\
+         <div class=\"columns\">\n{listing}<div>\n{ranking}{sweep}</div>\n</div>\n{}{}</body>\n</html>\n",
         summary(insight),
         properties(insight, config),
         reuse(insight).unwrap_or_default(),
@@ -157,7 +158,8 @@ fn steps(run: &Counterexample, source: &File) -> String {
     let start = run.start().map(|start| format!("<p class=\"about\">{}</p>", Escaped(&start))).unwrap_or_default();
     let rows: String = run::folded(&run.steps).iter().map(row).collect();
     format!(
-        "<div class=\"scroll\">{start}<table class=\"run\">\n<tr><th>line</th><th>step</th><th>location</th></tr>\n{rows}</table></div>\n"
+        "<div class=\"scroll\">{start}<table class=\"run\">\n\
+         <tr><th>line</th><th>step</th><th>location</th></tr>\n{rows}</table></div>\n"
     )
 }
 

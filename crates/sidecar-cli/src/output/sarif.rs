@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
-use sidecar::{Counterexample, Severity, Status, TextRange};
+use sidecar::{Counterexample, Severity, Status, Step, TextRange};
 
 use super::json::level;
 use crate::{files::File, findings::Findings};
@@ -93,7 +93,11 @@ impl Log {
 fn flow(run: &Counterexample, source: &File) -> Value {
     let is_kept = |index: usize| index < MAX_FLOW_STEPS / 2 || index + MAX_FLOW_STEPS / 2 >= run.steps.len();
     let steps = run.steps.iter().enumerate().filter(|&(index, _)| is_kept(index));
-    let locations: Vec<Value> = steps.map(|(index, step)| json!({"executionOrder": index + 1, "location": described(source, step.range, &step.to_string())})).collect();
+    let locate = |(index, step): (usize, &Step)| {
+        let location = described(source, step.range, &step.to_string());
+        json!({"executionOrder": index + 1, "location": location})
+    };
+    let locations: Vec<Value> = steps.map(locate).collect();
     let mut about = format!("A run of {}", super::text::counted(run.steps.len(), "step"));
     about.extend(run.start().map(|start| format!(", {start}")));
     about.extend((locations.len() < run.steps.len()).then_some(", without its middle"));

@@ -241,7 +241,10 @@ impl<W: Weight> Belief<W> {
             return Ok(());
         }
         // A side in which each of them is free holds every value of the other.
-        let is_free = |side: &Self, var: &Var| matches!(side.vars.get(var), Some(Knowledge::Uncertain(factor)) if factor.vars.len() == 1);
+        let is_free = |side: &Self, var: &Var| match side.vars.get(var) {
+            Some(Knowledge::Uncertain(factor)) => factor.vars.len() == 1,
+            _ => false,
+        };
         if W::IS_IDEMPOTENT && sides.iter().any(|side| differing.iter().all(|var| is_free(side, var))) {
             differing.into_iter().for_each(|var| self.introduce(var, [W::ONE; 2]));
             return Ok(());

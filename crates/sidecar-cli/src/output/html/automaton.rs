@@ -92,7 +92,8 @@ pub(super) fn drawing(property: &Property, run: Option<&Counterexample>) -> Stri
     let [left, top] = [0, 1].map(|axis| extent(axis, f64::min) - MARGIN[axis]);
     let [width, height] = [0, 1].map(|axis| extent(axis, f64::max) - extent(axis, f64::min) + 2.0 * MARGIN[axis]);
     format!(
-        "<svg class=\"automaton\" role=\"img\" aria-label=\"automaton\" width=\"{width:.0}\" viewBox=\"{left:.0} {top:.0} {width:.0} {height:.0}\">\n{body}</svg>\n"
+        "<svg class=\"automaton\" role=\"img\" aria-label=\"automaton\" width=\"{width:.0}\" \
+         viewBox=\"{left:.0} {top:.0} {width:.0} {height:.0}\">\n{body}</svg>\n"
     )
 }
 

@@ -53,7 +53,8 @@ pub(super) fn plot(sweep: &[Point]) -> Option<String> {
     );
     for (y, label) in up.ticks() {
         svg += &format!(
-            "<path class=\"grid\" d=\"M{left} {y:.1}H{right}\"/><text class=\"faint end\" x=\"{}\" y=\"{:.1}\">{label}</text>\n",
+            "<path class=\"grid\" d=\"M{left} {y:.1}H{right}\"/>\
+             <text class=\"faint end\" x=\"{}\" y=\"{:.1}\">{label}</text>\n",
             left - 8.0,
             y + 4.0
         );
@@ -66,7 +67,8 @@ pub(super) fn plot(sweep: &[Point]) -> Option<String> {
     }
     if let Some(y) = bound.map(|bound| up.place(bound)).filter(|y| (top..=bottom).contains(y)) {
         svg += &format!(
-            "<path class=\"bound\" d=\"M{left} {y:.1}H{right}\"/><text class=\"end\" x=\"{right}\" y=\"{:.1}\">required</text>\n",
+            "<path class=\"bound\" d=\"M{left} {y:.1}H{right}\"/>\
+             <text class=\"end\" x=\"{right}\" y=\"{:.1}\">required</text>\n",
             y - 5.0
         );
     }

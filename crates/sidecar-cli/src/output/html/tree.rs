@@ -22,7 +22,8 @@ pub(super) fn drawing(reuse: &Reuse) -> String {
     canvas.place(&[reuse.tree().root()], 0);
     let (width, height) = (canvas.columns as f64 * COLUMN, canvas.rows as f64 * ROW + 24.0);
     format!(
-        "<div class=\"scroll\"><svg class=\"tree\" role=\"img\" aria-label=\"syntax tree\" width=\"{width}\" height=\"{height}\">\n{}{}</svg></div>\n",
+        "<div class=\"scroll\"><svg class=\"tree\" role=\"img\" aria-label=\"syntax tree\" \
+         width=\"{width}\" height=\"{height}\">\n{}{}</svg></div>\n",
         canvas.lines, canvas.shapes
     )
 }
