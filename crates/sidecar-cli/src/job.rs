@@ -48,10 +48,10 @@ pub(crate) struct Change {
 
 impl Change {
     /// `session` must hold the older version.
-    pub(crate) fn apply(self, session: &mut Session) {
+    pub(crate) fn apply(&self, session: &mut Session) {
         // The edits were found in this very text.
         _ = session.edit(&self.edits);
-        self.config.into_iter().for_each(|config| session.set_config(config));
+        self.config.iter().for_each(|config| session.set_config(config.clone()));
     }
 }
 

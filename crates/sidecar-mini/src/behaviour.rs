@@ -3,7 +3,7 @@
 use std::{borrow::Cow, marker::PhantomData};
 
 use sidecar_attributes::{Data, Production, Schema};
-use sidecar_model::{Budget, Effort};
+use sidecar_model::{Budget, Effort, Probability};
 
 use crate::{
     algebra::{Condition, Entangled, Loop, Runner, Stop, Summary, Table, Weight},
@@ -19,6 +19,16 @@ pub(crate) enum Chance<'a> {
     Named(&'a str),
     /// Its probability as written.
     Weighted(&'a str),
+}
+
+impl Chance<'_> {
+    /// `configured` looks a name up under `[choices]`.
+    pub(crate) fn probability(self, configured: impl FnOnce(&str) -> Option<Probability>) -> Option<Probability> {
+        match self {
+            Self::Named(name) => configured(name),
+            Self::Weighted(decimal) => decimal.parse().ok(),
+        }
+    }
 }
 
 /// What tells reliability from safety.

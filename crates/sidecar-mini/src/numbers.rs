@@ -59,11 +59,7 @@ impl Setting for InitialOf {
 }
 
 pub(crate) fn probability_of<V, C>(node: &Production<'_, V, C>, chance: Chance<'_>) -> Probability {
-    match chance {
-        Chance::Named(name) => node.setting(ChoiceOf(name.into())),
-        Chance::Weighted(decimal) => decimal.parse().ok(),
-    }
-    .unwrap_or(Probability::ZERO)
+    chance.probability(|name| node.setting(ChoiceOf(name.into()))).unwrap_or(Probability::ZERO)
 }
 
 /// The weights of false and true.

@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 use sidecar_grammar::Grammar;
-use sidecar_syntax::{Node, TextRange};
+use sidecar_syntax::{Node, Text, TextRange};
 
 /// The text of Mini's grammar. A variant that keeps its labels works with the same analyses.
 pub const GRAMMAR: &str = include_str!("mini.opg");
@@ -114,6 +114,11 @@ pub(crate) fn head(node: Node<'_>) -> TextRange {
         (Rule::Program, _, Some(keyword)) => keyword.range(),
         _ => node.range(),
     }
+}
+
+/// The text of `range`, with each run of white space as one space.
+pub(crate) fn on_one_line(text: &Text, range: TextRange) -> String {
+    text.slice(range).split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
 /// Grows the stack if need be. Wrap each level of a recursion over a tree or a summary in it.

@@ -17,7 +17,7 @@ use crate::{
     algebra::{Belief, Bits, Loop, Runner, Stop, Summary},
     behaviour::Behaviour,
     safety::{EndingsOf, Holds, Safety, any_start, ending},
-    syntax::{Rule, called_name, head, recurse, word},
+    syntax::{Rule, called_name, head, on_one_line, recurse, word},
     usage::Uses,
     vars::{Var, VarSet},
 };
@@ -308,10 +308,7 @@ impl<'a> Tracer<'a> {
 
     fn record(&mut self, kind: StepKind, range: TextRange, value: Option<bool>) -> Option<&mut Step> {
         let source = self.evaluator.tree().text();
-        let text = self
-            .texts
-            .entry(range)
-            .or_insert_with(|| source.slice(range).split_whitespace().collect::<Vec<_>>().join(" ").into());
+        let text = self.texts.entry(range).or_insert_with(|| on_one_line(source, range).into());
         let mut step = Step::new(kind, range, Arc::clone(text));
         step.value = value;
         (self.steps.len() < MAX_TRACE_STEPS).then(|| self.steps.push_mut(step))

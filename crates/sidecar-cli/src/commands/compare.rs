@@ -14,7 +14,7 @@ use crate::{
     failure::{Failure, Result},
     files::File,
     findings::Findings,
-    job::Job,
+    job::{Change, Job},
     output::{
         json, snippet, table,
         terminal::{self, Progress},
@@ -47,15 +47,19 @@ pub(super) fn run(args: &Compare) -> Result<Status> {
         }
         jobs.push(job);
     }
+    let changes: Vec<Option<Change>> =
+        std::iter::once(None).chain(jobs.windows(2).map(|pair| Some(pair[1].change_from(&pair[0])))).collect();
     // One engine at a time, so that none runs in a cache that another has just filled.
-    let runs: Vec<Vec<Measurement>> =
-        Engine::ALL.iter().map(|&engine| Progress::during(engine.name(), || measure(engine, &jobs))).collect();
+    let runs: Vec<Vec<Measurement>> = Engine::ALL
+        .iter()
+        .map(|&engine| Progress::during(engine.name(), || measure(engine, &jobs[0], &changes)))
+        .collect();
 
     let mut status = Status::Holds;
     for (index, job) in jobs.iter().enumerate() {
         let step = Step {
             job,
-            before: index.checked_sub(1).map(|before| &jobs[before]),
+            before: changes[index].as_ref().map(|change| (&jobs[index - 1], change)),
             measurements: runs.iter().map(|run| &run[index]).collect(),
         };
         let findings = step.findings();
@@ -74,17 +78,16 @@ pub(super) fn run(args: &Compare) -> Result<Status> {
     Ok(status)
 }
 
-fn measure(engine: Engine, jobs: &[Job]) -> Vec<Measurement> {
+fn measure(engine: Engine, first: &Job, changes: &[Option<Change>]) -> Vec<Measurement> {
     // What a process sets up once, such as the lexer, is no engine's work.
-    Session::new(engine, jobs[0].language.clone(), "", Config::default(), jobs[0].options).verify();
+    Session::new(engine, first.language.clone(), "", Config::default(), first.options).verify();
     let mut session: Option<Session> = None;
     let mut measurements = Vec::new();
-    for (index, job) in jobs.iter().enumerate() {
-        let change = index.checked_sub(1).map(|before| job.change_from(&jobs[before]));
+    for change in changes {
         let old_tree = session.as_ref().map(|session| session.subject().tree().clone());
         let started = Instant::now();
-        let session = session.get_or_insert_with(|| job.start(engine));
-        change.into_iter().for_each(|change| change.apply(session));
+        let session = session.get_or_insert_with(|| first.start(engine));
+        change.iter().for_each(|change| change.apply(session));
         let (report, work) = session.verify();
         let elapsed = started.elapsed();
         let old_nodes: HashSet<_> =
@@ -98,7 +101,8 @@ fn measure(engine: Engine, jobs: &[Job]) -> Vec<Measurement> {
 
 struct Step<'a> {
     job: &'a Job,
-    before: Option<&'a Job>,
+    /// The version before, and how this one differs from it.
+    before: Option<(&'a Job, &'a Change)>,
     measurements: Vec<&'a Measurement>,
 }
 
@@ -117,14 +121,14 @@ impl Step<'_> {
     }
 
     fn json(&self, findings: &Findings) -> String {
-        let change = self.before.map(|before| self.job.change_from(before));
+        let change = self.before.map(|(_, change)| change);
         let engine = |measurement: &&Measurement| {
             let mut work = json!(json::Effort::new(measurement.work, measurement.elapsed));
             work["nodes_reused"] = measurement.nodes_reused.into();
             (measurement.engine.name().to_owned(), work)
         };
         let mut object = json!(json::Checked::new(findings));
-        object["from"] = json!(self.before.map(|before| before.path.display().to_string()));
+        object["from"] = json!(self.before.map(|(before, _)| before.path.display().to_string()));
         let edits = change.iter().flat_map(|change| &change.edits);
         object["edits"] =
             edits.map(|edit| json!({"start": edit.range.start, "end": edit.range.end, "text": edit.text})).collect();
@@ -136,8 +140,7 @@ impl Step<'_> {
 
     fn print(&self, findings: &Findings, before: Option<&Report>) -> Result<()> {
         let name = Path::display;
-        let heading = self.before.map_or(format!("{}, cold", name(&self.job.path)), |before| {
-            let change = self.job.change_from(before);
+        let heading = self.before.map_or(format!("{}, cold", name(&self.job.path)), |(before, change)| {
             let config = if change.config.is_some() { " and a new configuration" } else { "" };
             format!(
                 "{} → {}: {}{config}",

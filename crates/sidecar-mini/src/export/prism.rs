@@ -5,7 +5,7 @@ use std::fmt::{self, Write};
 use sidecar_model::{Config, Probability};
 
 use super::graph::{Action, END, Graph, Point, Test};
-use crate::{behaviour::Chance, vars::Var};
+use crate::vars::Var;
 
 pub(super) struct Prism<'a> {
     pub(super) graph: Graph<'a>,
@@ -86,10 +86,7 @@ impl Prism<'_> {
     }
 
     fn chance(&self, test: &Test<'_>, outcome: bool) -> Vec<Probability> {
-        let probability = test.chance.and_then(|chance| match chance {
-            Chance::Named(name) => self.config.choice(name),
-            Chance::Weighted(decimal) => decimal.parse().ok(),
-        });
+        let probability = test.chance.and_then(|chance| chance.probability(|name| self.config.choice(name)));
         probability.map(|probability| side(probability, outcome)).into_iter().collect()
     }
 

@@ -9,7 +9,7 @@ use crate::{
     algebra::{Belief, Runner, Stop, Summary},
     behaviour::{Behaviour, Meaning},
     safety::Safety,
-    syntax::Rule,
+    syntax::{Rule, on_one_line},
     vars::Var,
 };
 
@@ -76,7 +76,7 @@ fn list<S: Schema>(
     let mut pending: Vec<Attributed<'_, S>> = evaluator.root(schema).into_iter().collect();
     while let Some(phrase) = pending.pop() {
         let node = phrase.node();
-        let text = evaluator.tree().text().slice(node.range()).split_whitespace().collect::<Vec<_>>().join(" ");
+        let text = on_one_line(evaluator.tree().text(), node.range());
         listed.push(Listed { id: node.id(), phrase: text, values: describe(&phrase) });
         if matches!(Rule::at(node), Rule::Program | Rule::Block | Rule::If | Rule::While) {
             pending.extend(phrase.parts());
