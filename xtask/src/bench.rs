@@ -16,7 +16,7 @@ use crate::shell::{self, Sidecar, cargo, root, write_program};
 
 type Section = (&'static str, fn(&Bench) -> Result<String>);
 
-const SECTIONS: [Section; 9] = [
+const SECTIONS: [Section; 10] = [
     ("machine", machine),
     ("edits", edits::kinds),
     ("growth", engines::growth),
@@ -26,6 +26,7 @@ const SECTIONS: [Section; 9] = [
     ("families", cold::families),
     ("peers", cold::peers),
     ("parsing", parsing::json),
+    ("parsing-lua", parsing::lua),
 ];
 
 #[derive(clap::Args)]

@@ -34,13 +34,13 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         let corpus = folder.join("corpus").join(name);
         fs::create_dir_all(&corpus)?;
         let seeds: &[&str] = if name == "grammar" {
-            &["test-data/grammars"]
+            &["test-data/grammars", "test-data/languages"]
         } else {
-            &["test-data/syntax", "test-data/check", "test-data/cases"]
+            &["test-data/syntax", "test-data/check", "test-data/cases", "test-data/lua", "test-data/languages"]
         };
         let limits = [
             format!("-max_total_time={}", args.seconds),
-            "-max_len=600".to_owned(),
+            format!("-max_len={}", if name == "grammar" { 2400 } else { 800 }),
             "-timeout=20".to_owned(),
             "-rss_limit_mb=4096".to_owned(),
         ];

@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 
 use crate::shell::{Sidecar, cargo, output, root, run, target, write_program};
 
-const PUBLISHED: [&str; 10] = [
+const PUBLISHED: [&str; 11] = [
     "sidecar-diagnostic",
     "sidecar-grammar",
     "sidecar-syntax",
@@ -17,6 +17,7 @@ const PUBLISHED: [&str; 10] = [
     "sidecar",
     "sidecar-lsp",
     "sidecar-cli",
+    "sidecar-lua",
 ];
 
 /// The install from git sees only what is committed.

@@ -4,6 +4,7 @@ mod bench;
 mod crosscheck;
 mod fuzz;
 mod install;
+mod lua;
 mod peers;
 mod shell;
 
@@ -34,6 +35,8 @@ enum Task {
     Bench(bench::Args),
     /// Compare random programs with Storm's exact mode and with Spin
     Crosscheck(crosscheck::Args),
+    /// Compare the Lua grammar with luac and tree-sitter, on real code
+    Lua(lua::Args),
     /// Fuzz the grammar loader, the parser and edit sequences
     Fuzz(fuzz::Args),
     /// Install from git and from packaged crates, and use both outside the checkout
@@ -56,6 +59,7 @@ fn main() -> Result<()> {
             .args(["--", "snapshots", "paper"])),
         Task::Bench(args) => bench::run(&args),
         Task::Crosscheck(args) => crosscheck::run(&args),
+        Task::Lua(args) => lua::run(&args),
         Task::Fuzz(args) => fuzz::run(&args),
         Task::InstallCheck => install::check(),
         Task::Workload { family, size, folder } => {

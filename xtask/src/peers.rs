@@ -19,7 +19,10 @@ impl Python {
     }
 
     pub(crate) fn with_tree_sitter() -> Result<Self> {
-        Self::with("tree_sitter, tree_sitter_json", &["tree-sitter", "tree-sitter-json"])
+        Self::with(
+            "tree_sitter, tree_sitter_json, tree_sitter_lua",
+            &["tree-sitter", "tree-sitter-json", "tree-sitter-lua"],
+        )
     }
 
     /// The system's Python if it has `modules`, and otherwise one under `target` with `packages` installed.

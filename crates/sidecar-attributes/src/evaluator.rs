@@ -2,15 +2,18 @@
 
 use std::sync::Arc;
 
+use sidecar_diagnostic::Diagnostic;
+use sidecar_grammar::tables::RuleId;
 use sidecar_syntax::{Node, Tree};
 
 use crate::{
     environment::{Setting, Settings, Symbol, Symbols},
     memo::{Caller, Source},
     paper::{PaperEngine, Stored},
-    production::Inherited,
+    production::{Inherited, Production},
     schema::Schema,
     shared::Shared,
+    signature::Signature,
 };
 
 #[derive(Clone, Copy)]
@@ -85,9 +88,12 @@ impl<'a> Evaluator<'a> {
         }
     }
 
-    /// The top phrase with its attribute, or `None` if the text has a syntax error.
+    /// The top phrase with its attribute, or `None` if the text has a syntax error or a [misfit](Self::misfit).
     pub fn root<S: Schema>(self, schema: &S) -> Option<Attributed<'a, S>> {
         let node = self.tree.root().parts().next().filter(|_| self.tree.errors().is_empty())?;
+        if S::signature().is_some_and(|signature| self.misfit(signature).is_some()) {
+            return None;
+        }
         let (value, stored) = with_stack_for(node, || match self.backend {
             Backend::Salsa(db, source) => (Caller::outside(db, source).root(schema, node), None),
             Backend::Paper(engine) => {
@@ -96,6 +102,26 @@ impl<'a> Evaluator<'a> {
             }
         });
         Some(Attributed { evaluator: self, schema: schema.clone(), node, context: None, value, stored })
+    }
+
+    /// The first place where the text uses a rule that does not fit `signature`.
+    pub fn misfit(self, signature: &Signature) -> Option<Diagnostic> {
+        let misfits = signature.misfits(self.tree.grammar());
+        let rules: Option<Arc<[RuleId]>> = misfits.iter().map(|misfit| misfit.rule).collect();
+        let (rule, range) = match rules {
+            Some(rules) if rules.is_empty() => return None,
+            Some(rules) => {
+                let mut at = self.root(&UsesAny(rules)).filter(|root| *root.value())?;
+                while let Some(part) = at.parts().into_iter().find(|part| *part.value()) {
+                    at = part;
+                }
+                (at.node().rule(), at.node().range())
+            }
+            None => (None, self.tree.opening()),
+        };
+        let mut diagnostic = misfits.iter().find(|misfit| misfit.rule == rule)?.diagnostic.clone();
+        diagnostic.range = range;
+        Some(diagnostic)
     }
 
     /// Interns a name, as [`Production::symbol`](crate::Production::symbol) does.
@@ -118,6 +144,18 @@ impl<'a> Evaluator<'a> {
             Backend::Salsa(db, source) => work(Engine::Salsa(&Caller::outside(db, source))),
             Backend::Paper(engine) => work(Engine::Paper(engine)),
         }
+    }
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct UsesAny(Arc<[RuleId]>);
+
+impl Schema for UsesAny {
+    type Value = bool;
+    type Context = ();
+
+    fn rule(&self, node: &Production<'_, bool>) -> bool {
+        self.0.contains(&node.rule()) || node.children().any(|&uses| uses)
     }
 }
 

@@ -35,6 +35,7 @@ mod paper;
 mod production;
 mod schema;
 mod shared;
+mod signature;
 
 pub use crate::{
     environment::{Setting, Settings, Symbol},
@@ -43,4 +44,5 @@ pub use crate::{
     paper::PaperEngine,
     production::Production,
     schema::{Context, Data, NoGuide, Schema},
+    signature::{Form, Signature},
 };

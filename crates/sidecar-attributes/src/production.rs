@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use sidecar_grammar::{
     Grammar,
-    tables::{Body, RuleId, Tables},
+    tables::{Body, Place, RuleId, Tables},
 };
 use sidecar_syntax::{Node, Word};
 use smallvec::SmallVec;
@@ -14,6 +14,7 @@ use crate::{
     evaluator::Engine,
     schema::{Context, Data, GuideValue, Schema, is_guided},
     shared::{Erased, Shared},
+    signature::{self, Signature},
 };
 
 /// A context, `None` standing for the default so that most nodes allocate none.
@@ -41,13 +42,20 @@ impl<V: Data, C: Context> Inputs<V, C> {
         Self { rule, words, context, children }
     }
 
-    fn with<T>(&self, grammar: &Grammar, engine: Engine<'_>, function: impl FnOnce(&Production<'_, V, C>) -> T) -> T {
+    fn with<T>(
+        &self,
+        grammar: &Grammar,
+        engine: Engine<'_>,
+        signature: Option<&'static Signature>,
+        function: impl FnOnce(&Production<'_, V, C>) -> T,
+    ) -> T {
         engine.count_evaluation();
         let default = C::default();
         function(&Production {
             inputs: self,
             context: self.context.as_deref().unwrap_or(&default),
             tables: Tables::of(grammar),
+            signature,
             engine,
         })
     }
@@ -58,11 +66,9 @@ impl<V: Data, C: Context> Inputs<V, C> {
         grammar: &Grammar,
         engine: Engine<'_>,
     ) -> Shared<V> {
-        Shared::new(self.with(
-            grammar,
-            engine,
-            |node| if node.is_list() { schema.concat(node) } else { schema.rule(node) },
-        ))
+        Shared::new(self.with(grammar, engine, S::signature(), |node| {
+            if node.is_list() { schema.concat(node) } else { schema.rule(node) }
+        }))
     }
 }
 
@@ -88,7 +94,7 @@ pub(crate) fn inherit<C: Context>(
         Some(own) if **own == context => Some(own.clone()),
         _ => Some(Shared::new(context)),
     };
-    let contexts = inputs.with(grammar, engine, C::for_children).into_iter().map(share);
+    let contexts = inputs.with(grammar, engine, C::Guide::signature(), C::for_children).into_iter().map(share);
     contexts.chain(std::iter::repeat(None)).take(inputs.children.len()).collect()
 }
 
@@ -98,6 +104,7 @@ pub struct Production<'a, V, C = ()> {
     inputs: &'a Inputs<V, C>,
     context: &'a C,
     tables: &'a Tables,
+    signature: Option<&'static Signature>,
     engine: Engine<'a>,
 }
 
@@ -129,6 +136,34 @@ impl<'a, V, C> Production<'a, V, C> {
     /// The value of the child node at `index`, if the rule has one.
     pub fn get(&self, index: usize) -> Option<&'a V> {
         self.inputs.children.get(index).map(|value| &**value)
+    }
+
+    /// The value of the child node that the grammar calls `name`, if this node has one.
+    pub fn field(&self, name: &str) -> Option<&'a V> {
+        self.get(self.position(name)?)
+    }
+
+    /// The index of that child among [`Self::children`].
+    pub fn position(&self, name: &str) -> Option<usize> {
+        if let Place::Child(index) = self.place(name)? { Some(index) } else { None }
+    }
+
+    /// The text of the token that the grammar calls `name`, if this node has one. A literal
+    /// gives its spelling in the rule, whichever alias was written.
+    pub fn text(&self, name: &str) -> Option<&'a str> {
+        match self.place(name)? {
+            Place::Child(_) => None,
+            Place::Word(index) => self.inputs.words.get(index).map(Word::text),
+            Place::Literal(kind) => self.tables.rules.token(kind).spelling.as_deref(),
+        }
+    }
+
+    fn place(&self, name: &str) -> Option<Place> {
+        signature::place(self.signature, self.tables.rules.rule(self.inputs.rule), name)
+    }
+
+    pub(crate) fn rule(&self) -> RuleId {
+        self.inputs.rule
     }
 
     /// The values of all child nodes.

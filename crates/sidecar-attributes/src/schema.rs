@@ -2,7 +2,7 @@
 
 use std::hash::Hash;
 
-use crate::production::Production;
+use crate::{production::Production, signature::Signature};
 
 /// Anything that an engine can store, compare and share between threads.
 pub trait Data: Eq + Hash + Send + Sync + 'static {}
@@ -29,6 +29,12 @@ pub trait Schema: Data + Clone {
     /// By default it is [`Self::rule`], which sees the list's label.
     fn concat(&self, list: &Production<'_, Self::Value, Self::Context>) -> Self::Value {
         self.rule(list)
+    }
+
+    /// The labels and fields that it reads. It is then never run on a text with a rule that it
+    /// would misread, and [`Production::field`] also works for rules that name no field.
+    fn signature() -> Option<&'static Signature> {
+        None
     }
 }
 

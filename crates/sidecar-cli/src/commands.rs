@@ -56,7 +56,10 @@ fn print(text: &str) -> Result<Status> {
 
 fn load_grammar(path: &Path) -> Result<Grammar> {
     let text = files::read(path)?;
-    Grammar::load(&text).map_err(|error| File::new(path, text.as_str()).failure(error))
+    let file = || File::new(path, text.as_str());
+    let grammar = Grammar::load(&text).map_err(|error| file().failure(error))?;
+    terminal::complain(&snippet::diagnostics(grammar.warnings(), &file(), &file()));
+    Ok(grammar)
 }
 
 fn parse(args: &Parse) -> Result<Status> {

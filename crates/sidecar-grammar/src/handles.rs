@@ -11,11 +11,14 @@ use sidecar_diagnostic::Diagnostic;
 use text_size::TextRange;
 
 use crate::{
-    precedence::{Edges, Matrix, Precedence, members},
-    rules::{Body, ListStyle, NonterminalId, RuleId, Rules, Symbol, TokenKind, index},
+    edges::Edges,
+    precedence::{Matrix, Precedence},
+    rules::{Body, ListStyle, NonterminalId, RuleId, Rules, Symbol, TokenKind, index, members},
 };
 
 const MAX_STATES: usize = 4000;
+/// How far a rule may run alongside a list: eight items and their separators.
+const MAX_RIVAL_SYMBOLS: usize = 16;
 
 /// A kind of node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -39,8 +42,8 @@ pub enum NodeRole {
     Error,
     /// Hidden: part of a long run of trivia.
     Trivia,
-    /// Hidden: consecutive items of this list, and the separators between them.
-    Chunk(RuleId),
+    /// Hidden: consecutive items, which each of these lists can hold, and the separators between them.
+    Chunk(Vec<RuleId>),
     /// A phrase that each of these rules matches.
     Phrase(Vec<RuleId>),
 }
@@ -85,12 +88,20 @@ impl Item {
 
     fn completed(self, rules: &Rules) -> Option<RuleId> {
         let Self::Rule(rule, read) = self else { return None };
-        let length = match &rules.rule(rule).body {
-            Body::Sequence(symbols) => symbols.len(),
-            Body::List(list) if list.style == ListStyle::Terminated => 2,
-            Body::List(_) => 3,
+        let is_complete = match &rules.rule(rule).body {
+            Body::Sequence(symbols) => read == symbols.len(),
+            Body::List(list) => match list.style {
+                ListStyle::Terminated => read == 2,
+                ListStyle::Separated => read == 3,
+                ListStyle::Trailing => read >= 2,
+            },
         };
-        (read == length).then_some(rule)
+        is_complete.then_some(rule)
+    }
+
+    /// Its rule, if that is a list of which `count` symbols have been read.
+    fn list_after(self, count: usize, rules: &Rules) -> Option<RuleId> {
+        self.rule().filter(|&rule| self == Self::Rule(rule, count) && matches!(rules.rule(rule).body, Body::List(_)))
     }
 }
 
@@ -99,6 +110,7 @@ struct StateData {
     on_token: Vec<Option<State>>,
     on_node: Vec<Option<State>>,
     completes: Option<NodeKind>,
+    chunk: Option<NodeKind>,
     operands: Vec<NonterminalId>,
     /// The states of the phrases that can be open at the start of its next operand.
     inner: FixedBitSet,
@@ -112,6 +124,7 @@ struct KindData {
     /// Terminals that every terminal on its right edge takes precedence over.
     may_precede: FixedBitSet,
     chunk: Option<NodeKind>,
+    has_rival: bool,
 }
 
 /// A deterministic automaton over tokens and kinds of node.
@@ -119,6 +132,7 @@ struct KindData {
 pub struct Handles {
     states: Vec<StateData>,
     kinds: Vec<KindData>,
+    lists_overlap: bool,
 }
 
 impl Handles {
@@ -127,7 +141,8 @@ impl Handles {
         let mut states = subsets.explore()?;
         subsets.predict(&mut states);
         let kinds = subsets.roles.iter().map(|role| subsets.kind_data(role, matrix, edges)).collect();
-        Ok(Self { states, kinds })
+        let lists_overlap = subsets.roles.iter().any(|role| matches!(role, NodeRole::Chunk(lists) if lists.len() > 1));
+        Ok(Self { states, kinds, lists_overlap })
     }
 
     /// The state after reading a token.
@@ -172,7 +187,25 @@ impl Handles {
         &self.kind(kind).role
     }
 
-    /// The kind of a list's chunks, if `kind` is a list or one of its chunks.
+    /// Whether some items fit two lists, so that a chunk's kind depends on what it holds.
+    #[inline]
+    pub fn lists_overlap(&self) -> bool {
+        self.lists_overlap
+    }
+
+    /// The kind of a chunk whose elements lead from [`State::START`] to `state`.
+    pub fn chunk_ending_in(&self, state: State) -> Option<NodeKind> {
+        self.state(state).chunk
+    }
+
+    /// Whether a rule of up to eight items starts like this chunk's list. Only reading the items
+    /// one by one keeps that rule in play, so a shorter chunk cannot be taken whole.
+    #[inline]
+    pub fn has_rival(&self, chunk: NodeKind) -> bool {
+        self.kind(chunk).has_rival
+    }
+
+    /// A kind for a list's chunks, if `kind` is a list or one of its chunks.
     #[inline]
     pub fn chunk(&self, kind: NodeKind) -> Option<NodeKind> {
         self.kind(kind).chunk
@@ -201,6 +234,7 @@ struct Subsets<'a> {
     rules: &'a Rules,
     item_sets: IndexSet<Vec<Item>, FxBuildHasher>,
     roles: IndexSet<NodeRole, FxBuildHasher>,
+    lists_with_rivals: Vec<RuleId>,
 }
 
 impl<'a> Subsets<'a> {
@@ -211,7 +245,8 @@ impl<'a> Subsets<'a> {
         Self {
             rules,
             item_sets: [start, vec![Item::BeforeAxiom], Vec::new()].into_iter().collect(),
-            roles: fixed.into_iter().chain(lists.map(|(rule, _)| NodeRole::Chunk(rule))).collect(),
+            roles: fixed.into_iter().chain(lists.map(|(rule, _)| NodeRole::Chunk(vec![rule]))).collect(),
+            lists_with_rivals: Vec::new(),
         }
     }
 
@@ -264,7 +299,7 @@ impl<'a> Subsets<'a> {
 
     fn open(&mut self, index: usize) -> Result<StateData, Diagnostic> {
         let items = self.item_sets[index].clone();
-        self.check_lists_stand_alone(&items)?;
+        self.note_rivals(&items)?;
         let mut state = StateData::default();
         let mut by_token: FxHashMap<TokenKind, Vec<Item>> = FxHashMap::default();
         for (symbol, next) in items.iter().filter_map(|item| item.next(self.rules)) {
@@ -281,6 +316,10 @@ impl<'a> Subsets<'a> {
         if !completed.is_empty() {
             state.completes = Some(NodeKind(self.roles.insert_full(NodeRole::Phrase(completed)).0 as u16));
         }
+        let lists: Vec<RuleId> = items.iter().filter_map(|item| item.list_after(3, self.rules)).collect();
+        if !lists.is_empty() {
+            state.chunk = Some(NodeKind(self.roles.insert_full(NodeRole::Chunk(lists)).0 as u16));
+        }
         Ok(state)
     }
 
@@ -288,7 +327,7 @@ impl<'a> Subsets<'a> {
         let (Symbol::Nonterminal(wanted), next) = item.next(self.rules)? else { return None };
         let fits = match role {
             NodeRole::Phrase(matching) => matching.iter().any(|&rule| self.rules.derives(wanted, rule)),
-            NodeRole::Chunk(list) => matches!(item, Item::Rule(rule, _) if rule == *list),
+            NodeRole::Chunk(lists) => item.rule().is_some_and(|rule| lists.contains(&rule)),
             NodeRole::Root | NodeRole::Error | NodeRole::Trivia => false,
         };
         fits.then_some(next)
@@ -306,37 +345,42 @@ impl<'a> Subsets<'a> {
         Ok(Some(State(index as u16)))
     }
 
-    /// A chunk is reused without reading its items, so they must not be what tells two rules apart.
-    fn check_lists_stand_alone(&self, items: &[Item]) -> Result<(), Diagnostic> {
-        let open = || items.iter().filter_map(|item| if let Item::Rule(rule, 2) = item { Some(*rule) } else { None });
-        let Some(list) = open().find(|&rule| matches!(self.rules.rule(rule).body, Body::List(_))) else {
-            return Ok(());
-        };
-        open().find(|&rule| rule != list).map_or(Ok(()), |other| {
-            Err(Diagnostic::error("this list can start like another rule", self.rules.rule(list).range)
-                .with_related("the other rule", self.rules.rule(other).range)
-                .with_help("use one list for both, or give them different separators"))
-        })
+    fn note_rivals(&mut self, items: &[Item]) -> Result<(), Diagnostic> {
+        let rules = self.rules;
+        let lists = || items.iter().filter_map(|item| item.list_after(2, rules));
+        let Some(list) = lists().next() else { return Ok(()) };
+        for rival in items.iter().filter_map(|item| item.rule()).map(|rule| rules.rule(rule)) {
+            match &rival.body {
+                Body::List(_) => {}
+                Body::Sequence(symbols) if symbols.len() <= MAX_RIVAL_SYMBOLS => self.lists_with_rivals.extend(lists()),
+                Body::Sequence(_) => {
+                    return Err(Diagnostic::error("this list can start like a long rule", rules.rule(list).range)
+                        .with_related("the other rule", rival.range)
+                        .with_help("use the list for both, or give them different separators"));
+                }
+            }
+        }
+        Ok(())
     }
 
     fn kind_data(&self, role: &NodeRole, matrix: &Matrix, edges: &Edges) -> KindData {
         let rules = self.rules;
         let (mut left, mut right) = (FixedBitSet::new(), FixedBitSet::new());
-        let mut list = None;
+        let mut own: &[RuleId] = &[];
         match role {
             NodeRole::Phrase(matching) => {
+                own = matching;
                 for &rule in matching {
                     left.union_with(&edges.left.of_rule(rules, rule));
                     right.union_with(&edges.right.of_rule(rules, rule));
-                    list = Some(rule);
                 }
             }
-            NodeRole::Chunk(rule) => {
-                if let Some(item) = rules.rule(*rule).operand(0) {
+            NodeRole::Chunk(lists) => {
+                own = lists;
+                for item in lists.iter().filter_map(|&list| rules.rule(list).operand(0)) {
                     left.union_with(edges.left.of(item));
                     right.union_with(edges.right.of(item));
                 }
-                list = Some(*rule);
             }
             NodeRole::Root | NodeRole::Error | NodeRole::Trivia => {}
         }
@@ -348,9 +392,10 @@ impl<'a> Subsets<'a> {
             role: role.clone(),
             may_follow: rules.terminals().filter(yields).map(TokenKind::index).collect(),
             may_precede: rules.terminals().filter(takes).map(TokenKind::index).collect(),
-            chunk: list
-                .and_then(|rule| self.roles.get_index_of(&NodeRole::Chunk(rule)))
+            chunk: (own.iter().find_map(|&rule| self.roles.get_index_of(&NodeRole::Chunk(vec![rule]))))
                 .map(|index| NodeKind(index as u16)),
+            has_rival: matches!(role, NodeRole::Chunk(_))
+                && own.iter().any(|list| self.lists_with_rivals.contains(list)),
         }
     }
 }

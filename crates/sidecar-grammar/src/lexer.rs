@@ -1,155 +1,285 @@
-//! A longest-match lexer, built at run time, that reports how far it looked.
+//! The lexer: the longest match, and then what the token's surroundings make of it.
+//!
+//! All that it remembers is a [`Surroundings`], which can be rebuilt from the tokens before a
+//! place. All that it looks ahead at is counted in [`Lexeme::examined`]. So it can restart anywhere.
 
+mod alphabet;
+mod automaton;
+mod delimiter;
+pub(crate) mod modes;
+pub(crate) mod spec;
+
+use fixedbitset::FixedBitSet;
 use indexmap::IndexSet;
-use regex_automata::{
-    Anchored, MatchKind,
-    dfa::{Automaton, StartKind, dense},
-    nfa::thompson,
-    util::{primitives::StateID, start},
-};
-use regex_syntax::hir::Hir;
+use regex_syntax::hir::{Hir, Look};
 use rustc_hash::FxBuildHasher;
-use sidecar_diagnostic::Diagnostic;
+use sidecar_diagnostic::{Diagnostic, wording::quoted};
 use text_size::TextRange;
 
-use crate::{alphabet::Alphabet, notation::Word, rules::TokenKind};
-
-const MAX_AUTOMATON_BYTES: usize = 8 << 20;
-const DEAD: u32 = u32::MAX;
-
-pub(crate) struct Pattern {
-    pub(crate) kind: TokenKind,
-    pub(crate) regex: String,
-    pub(crate) is_literal: bool,
-    pub(crate) range: TextRange,
-}
-
-impl Pattern {
-    pub(crate) fn literal(kind: TokenKind, word: &Word) -> Self {
-        Self { kind, regex: regex_syntax::escape(&word.text), is_literal: true, range: word.range }
-    }
-
-    fn parse(&self) -> Result<Hir, Diagnostic> {
-        let refuse = |cause: &str| Diagnostic::error(format!("this pattern {cause}"), self.range);
-        let hir = regex_syntax::parse(&self.regex).map_err(|error| match error {
-            regex_syntax::Error::Parse(error) => refuse(&format!("is malformed: {}", error.kind())),
-            regex_syntax::Error::Translate(error) => refuse(&format!("is malformed: {}", error.kind())),
-            _ => refuse("is malformed"),
-        })?;
-        if hir.properties().minimum_len() == Some(0) {
-            return Err(refuse("matches the empty text"));
-        }
-        if !hir.properties().look_set().is_empty() {
-            return Err(
-                refuse("uses an anchor or a word boundary").with_help("the longest match wins, so none is needed")
-            );
-        }
-        Ok(hir)
-    }
-}
+use self::{
+    alphabet::Alphabet,
+    automaton::{Automaton, PatternId},
+    delimiter::Delimiter,
+    modes::{Effect, Mode, Modes},
+    spec::{Conduct, Spec, Test},
+};
+use crate::rules::{Rules, TokenKind, TokenRole};
 
 /// The token at the start of a text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Lexeme {
-    /// `None` if no pattern matches.
-    pub kind: Option<TokenKind>,
+    /// [`Rules::unknown`] if no pattern matches.
+    pub kind: TokenKind,
+    /// A token without text that stands before it.
+    pub inserted: Option<TokenKind>,
     /// In bytes; at least one character.
     pub length: usize,
     /// How many bytes decided it. The character that ended it, or the end of the text, counts as one.
     pub examined: usize,
 }
 
-/// A deterministic automaton for all of a grammar's tokens.
+/// What the lexer knows of the text before a place.
+#[derive(Clone, Debug)]
+pub struct Surroundings {
+    /// The last token that is neither trivia nor inserted.
+    pub previous: TokenKind,
+    /// The open modes.
+    pub modes: Modes,
+}
+
+impl Default for Surroundings {
+    fn default() -> Self {
+        Self { previous: TokenKind::END, modes: Modes::default() }
+    }
+}
+
+/// The automata of the modes that lex the same tokens.
+#[derive(Debug)]
+struct Vocabulary {
+    /// The openers of delimited tokens. One that matches wins, however short it is.
+    openers: Option<Automaton>,
+    others: Automaton,
+}
+
+/// Recognises all of a grammar's tokens.
 #[derive(Debug)]
 pub struct Lexer {
     alphabet: Alphabet,
-    /// Rows of `1 << shift` cells. A state is the offset of its row.
-    transitions: Vec<u32>,
-    shift: u32,
-    accepts: Vec<Option<TokenKind>>,
+    vocabularies: Vec<Vocabulary>,
+    vocabulary_of_mode: Vec<usize>,
+    patterns: Vec<(TokenKind, Option<Delimiter>)>,
+    conduct: Vec<Conduct>,
+    /// Trivia and inserted tokens: nobody's neighbours.
+    unseen: FixedBitSet,
+    /// For each kind, a number that it shares with those that no `after` tells from it.
+    class_as_previous: Vec<usize>,
+    unknown: TokenKind,
+    is_anchored: bool,
+    has_modes: bool,
+    inserts: bool,
+    has_context: bool,
 }
 
 impl Lexer {
-    pub(crate) fn new(patterns: &[Pattern]) -> Result<Self, Diagnostic> {
-        let parsed = patterns.iter().map(Pattern::parse).collect::<Result<Vec<_>, _>>()?;
+    /// Adds a warning for each pattern that can never match.
+    pub(crate) fn new(mut spec: Spec<'_>, rules: &Rules, warnings: &mut Vec<Diagnostic>) -> Result<Self, Diagnostic> {
+        spec.patterns.sort_by_key(spec::Pattern::rank);
+        let parsed = spec.patterns.iter().map(spec::Pattern::parse).collect::<Result<Vec<_>, _>>()?;
         let too_varied = || {
             Diagnostic::limit("the token patterns tell apart more than 256 groups of characters", TextRange::default())
         };
         let alphabet = Alphabet::new(&parsed).ok_or_else(too_varied)?;
-        let translated: Vec<Hir> = parsed.iter().map(|pattern| alphabet.translate(pattern)).collect();
-        Self::compile(patterns, &translated, alphabet).ok_or_else(|| {
+        let (vocabularies, vocabulary_of_mode) = vocabularies(&spec, &parsed, &alphabet).ok_or_else(|| {
             Diagnostic::limit("the token patterns need an automaton of more than 8 MiB", TextRange::default())
                 .with_help("avoid large counted repetitions, and classes that overlap what follows them")
+        })?;
+        warnings.extend(shadowed(&spec, &vocabularies, rules));
+        let outcome = |(pattern, hir): (&spec::Pattern<'_>, &Hir)| {
+            let delimiter = pattern.ending.map(|(ending, unclosed)| Delimiter::new(hir, ending, unclosed));
+            Ok((pattern.kind, delimiter.transpose()?))
+        };
+        let is_unseen = |&kind: &usize| matches!(rules.tokens[kind].role, TokenRole::Trivia | TokenRole::Inserted);
+        let has_modes = spec.conduct.iter().any(|own| own.effect != Effect::default());
+        let inserts = spec.conduct.iter().any(|own| !own.insertions.is_empty());
+        Ok(Self {
+            alphabet,
+            vocabularies,
+            vocabulary_of_mode,
+            patterns: spec.patterns.iter().zip(&parsed).map(outcome).collect::<Result<_, Diagnostic>>()?,
+            unseen: (0..rules.tokens.len()).filter(is_unseen).collect(),
+            class_as_previous: classes_as_previous(&spec.conduct),
+            unknown: rules.unknown(),
+            is_anchored: parsed.iter().any(|hir| hir.properties().look_set().contains(Look::Start)),
+            has_modes,
+            inserts,
+            has_context: has_modes || inserts || spec.conduct.iter().any(|own| !own.readings.is_empty()),
+            conduct: spec.conduct,
         })
     }
 
-    fn compile(patterns: &[Pattern], parsed: &[Hir], alphabet: Alphabet) -> Option<Self> {
-        let limit = Some(MAX_AUTOMATON_BYTES);
-        let nfa_config =
-            thompson::Config::new().utf8(false).which_captures(thompson::WhichCaptures::None).nfa_size_limit(limit);
-        let nfa = thompson::Compiler::new().configure(nfa_config).build_many_from_hir(parsed).ok()?;
-        let dfa_config = dense::Config::new()
-            .match_kind(MatchKind::All)
-            .start_kind(StartKind::Anchored)
-            .accelerate(false)
-            .dfa_size_limit(limit)
-            .determinize_size_limit(limit);
-        let dfa = dense::Builder::new().configure(dfa_config).build_from_nfa(&nfa).ok()?;
-        let start = dfa.start_state(&start::Config::new().anchored(Anchored::Yes)).ok()?;
-
-        // regex-automata signals a match one byte late. Asking each state what it would match at
-        // the end of the text removes the delay, and with it a byte of needless lookahead.
-        let accepts = |state: StateID| {
-            let end = dfa.next_eoi_state(state);
-            let count = if dfa.is_match_state(end) { dfa.match_len(end) } else { 0 };
-            (0..count).map(|index| dfa.match_pattern(end, index)).min().map(|id| patterns[id.as_usize()].kind)
-        };
-        let bytes: Vec<u8> = (0..=u8::MAX).take(alphabet.groups).collect();
-        let is_spent = |state: StateID| {
-            bytes.iter().all(|&byte| dfa.is_dead_state(dfa.next_state(state, byte))) && accepts(state).is_none()
-        };
-
-        let shift = bytes.len().next_power_of_two().trailing_zeros();
-        let mut lexer = Self { alphabet, transitions: Vec::new(), shift, accepts: Vec::new() };
-        let mut states: IndexSet<StateID, FxBuildHasher> = [start].into_iter().collect();
-        let mut spent: IndexSet<StateID, FxBuildHasher> = IndexSet::default();
-        while let Some(&state) = states.get_index(lexer.accepts.len()) {
-            lexer.accepts.push(accepts(state));
-            for &byte in &bytes {
-                let next = dfa.next_state(state, byte);
-                if spent.contains(&next) || (!states.contains(&next) && is_spent(next)) {
-                    spent.insert(next);
-                    lexer.transitions.push(DEAD);
-                } else {
-                    lexer.transitions.push((states.insert_full(next).0 as u32) << shift);
+    /// The token at the start of `text`, which must not be empty.
+    #[inline(always)]
+    pub fn scan(&self, text: &str, is_text_start: bool, around: &Surroundings) -> Lexeme {
+        let mut lexeme = self.longest_match(text, is_text_start, around.modes.top());
+        if self.has_context {
+            for reading in &self.conduct[lexeme.kind.index()].readings {
+                if reading.tests.iter().all(|(test, wanted)| self.passes(test, text, around, &mut lexeme) == *wanted) {
+                    lexeme.kind = reading.target;
+                    break;
                 }
             }
-            lexer.transitions.resize(lexer.accepts.len() << shift, DEAD);
+            let mut insertions = self.conduct[lexeme.kind.index()].insertions.iter();
+            lexeme.inserted = insertions.find(|own| own.after.contains(around.previous.index())).map(|own| own.kind);
         }
-        Some(lexer)
+        lexeme
     }
 
-    /// The longest token at the start of `text`, which must not be empty.
-    ///
+    /// Moves `around` past a token.
+    #[inline]
+    pub fn advance(&self, around: &mut Surroundings, kind: TokenKind) {
+        if self.has_context && self.is_neighbour(kind) {
+            around.previous = kind;
+            around.modes.apply(self.effect(kind));
+        }
+    }
+
+    /// Whether a token of this kind becomes [`Surroundings::previous`].
+    #[inline]
+    pub fn is_neighbour(&self, kind: TokenKind) -> bool {
+        !self.unseen.contains(kind.index())
+    }
+
+    /// What a token of this kind does to the modes.
+    #[inline]
+    pub fn effect(&self, kind: TokenKind) -> Effect {
+        self.conduct[kind.index()].effect
+    }
+
+    /// Whether any text is lexed the same after one token as after the other.
+    pub fn are_alike_as_previous(&self, one: TokenKind, other: TokenKind) -> bool {
+        self.class_as_previous[one.index()] == self.class_as_previous[other.index()]
+    }
+
+    /// Whether some pattern only matches at the start of the text.
+    pub fn is_anchored(&self) -> bool {
+        self.is_anchored
+    }
+
+    /// Whether some token opens or closes a mode.
+    #[inline]
+    pub fn has_modes(&self) -> bool {
+        self.has_modes
+    }
+
+    /// Whether there are tokens without text.
+    pub fn inserts(&self) -> bool {
+        self.inserts
+    }
+
+    /// Whether [`Surroundings`] matter at all.
+    pub fn has_context(&self) -> bool {
+        self.has_context
+    }
+
     /// If nothing matches, the lexeme is all that looked like the start of a token, so that an
     /// unclosed string is one error and not many.
-    #[inline]
-    pub fn scan(&self, text: &str) -> Lexeme {
-        let (mut state, mut read, mut length, mut kind) = (0, 0, 0, None);
-        while let Some((group, width)) = self.alphabet.read(text, read) {
-            state = self.transitions[state as usize + usize::from(group)];
-            if state == DEAD {
-                break;
+    #[inline(always)]
+    fn longest_match(&self, text: &str, is_text_start: bool, mode: Mode) -> Lexeme {
+        let vocabulary = &self.vocabularies[self.vocabulary_of_mode[usize::from(mode.0)]];
+        let mut read = 0;
+        if let Some(openers) = &vocabulary.openers {
+            let scan = openers.scan(&self.alphabet, text, is_text_start);
+            if let Some((pattern, opened)) = scan.found {
+                return self.delimited(text, pattern, opened, scan.read);
             }
-            read += width;
-            if let Some(accepted) = self.accepts[(state >> self.shift) as usize] {
-                (length, kind) = (read, Some(accepted));
-            }
+            read = scan.read;
         }
-        if kind.is_none() {
-            length = read.max(text.ceil_char_boundary(1));
-        }
-        Lexeme { kind, length, examined: (read + 1).max(length) }
+        let scan = vocabulary.others.scan(&self.alphabet, text, is_text_start);
+        let (kind, length) = match scan.found {
+            Some((pattern, length)) => (self.patterns[pattern.0 as usize].0, length),
+            None => (self.unknown, scan.read.max(text.ceil_char_boundary(1))),
+        };
+        Lexeme { kind, inserted: None, length, examined: (read.max(scan.read) + 1).max(length) }
     }
+
+    fn delimited(&self, text: &str, pattern: PatternId, opened: usize, read: usize) -> Lexeme {
+        let (kind, delimiter) = &self.patterns[pattern.0 as usize];
+        let (kind, length) = delimiter.as_ref().map_or((*kind, opened), |delimiter| {
+            delimiter.length(text, opened).map_or((delimiter.unclosed, text.len()), |length| (*kind, length))
+        });
+        // The search for a nested opener can look an opener's length past the closer.
+        Lexeme { kind, inserted: None, length, examined: read.max(length + opened) + 1 }
+    }
+
+    #[inline]
+    fn passes(&self, test: &Test, text: &str, around: &Surroundings, lexeme: &mut Lexeme) -> bool {
+        match test {
+            Test::In(modes) => modes.contains(around.modes.top()),
+            Test::After(class) => class.contains(around.previous.index()),
+            Test::Before(classes) => {
+                let mut offset = lexeme.length;
+                classes.iter().all(|class| {
+                    class.contains(self.peek(text, around.modes.top(), &mut offset, &mut lexeme.examined).index())
+                })
+            }
+        }
+    }
+
+    /// The first token from `offset` on that is not trivia.
+    fn peek(&self, text: &str, mode: Mode, offset: &mut usize, examined: &mut usize) -> TokenKind {
+        while *offset < text.len() {
+            let next = self.longest_match(&text[*offset..], false, mode);
+            *examined = (*examined).max(*offset + next.examined);
+            *offset += next.length;
+            if self.is_neighbour(next.kind) {
+                return next.kind;
+            }
+        }
+        *examined = (*examined).max(text.len() + 1);
+        TokenKind::END
+    }
+}
+
+fn vocabularies(spec: &Spec<'_>, parsed: &[Hir], alphabet: &Alphabet) -> Option<(Vec<Vocabulary>, Vec<usize>)> {
+    let translated: Vec<Hir> = parsed.iter().map(|pattern| alphabet.translate(pattern)).collect();
+    let mut distinct: IndexSet<Vec<usize>, FxBuildHasher> = IndexSet::default();
+    let lexed_in = |mode| (0..parsed.len()).filter(|&index| spec.is_lexed_in(&spec.patterns[index], mode)).collect();
+    let of_mode = (0..spec.only.len() as u8).map(|mode| distinct.insert_full(lexed_in(Mode(mode))).0).collect();
+    let vocabulary = |indices: &Vec<usize>| {
+        let (openers, others): (Vec<_>, Vec<_>) = (indices.iter())
+            .map(|&index| (PatternId(index as u32), &translated[index]))
+            .partition(|(id, _)| spec.patterns[id.0 as usize].ending.is_some());
+        let openers = if openers.is_empty() { None } else { Some(Automaton::new(&openers, alphabet)?) };
+        Some(Vocabulary { openers, others: Automaton::new(&others, alphabet)? })
+    };
+    Some((distinct.iter().map(vocabulary).collect::<Option<_>>()?, of_mode))
+}
+
+fn shadowed(spec: &Spec<'_>, vocabularies: &[Vocabulary], rules: &Rules) -> Vec<Diagnostic> {
+    let automata = vocabularies.iter().flat_map(|vocabulary| vocabulary.openers.iter().chain([&vocabulary.others]));
+    let winners: FixedBitSet = automata.flat_map(Automaton::winners).map(|id| id.0 as usize).collect();
+    let losers = spec.patterns.iter().enumerate().filter(|(index, _)| !winners.contains(*index));
+    let warn = |(_, pattern): (usize, &spec::Pattern<'_>)| {
+        let token = rules.token(pattern.kind);
+        let name =
+            if matches!(token.role, TokenRole::Invalid(_)) { "this mistake".into() } else { quoted(&token.name) };
+        let help = if (0..spec.only.len() as u8).any(|mode| spec.is_lexed_in(pattern, Mode(mode))) {
+            "a literal or an earlier pattern matches all that it does; declare it first, or write it as a \"literal\""
+        } else {
+            "no mode lexes it; add it to a mode's `only`"
+        };
+        Diagnostic::warning(format!("{name} can never match"), pattern.range).with_help(help)
+    };
+    losers.map(warn).collect()
+}
+
+fn classes_as_previous(conduct: &[Conduct]) -> Vec<usize> {
+    let tests = conduct.iter().flat_map(|own| &own.readings).flat_map(|reading| &reading.tests);
+    let sets: IndexSet<&FixedBitSet, FxBuildHasher> = tests
+        .filter_map(|(test, _)| if let Test::After(class) = test { Some(class) } else { None })
+        .chain(conduct.iter().flat_map(|own| &own.insertions).map(|insertion| &insertion.after))
+        .collect();
+    let mut classes: IndexSet<Vec<bool>, FxBuildHasher> = IndexSet::default();
+    (0..conduct.len()).map(|kind| classes.insert_full(sets.iter().map(|set| set.contains(kind)).collect()).0).collect()
 }

@@ -15,7 +15,8 @@
 //! # Ok::<(), sidecar_diagnostic::LoadError>(())
 //! ```
 
-mod alphabet;
+mod conflict;
+mod edges;
 mod handles;
 mod lexer;
 mod lower;
@@ -25,19 +26,27 @@ mod rules;
 
 use std::{fmt, sync::Arc};
 
-use sidecar_diagnostic::LoadError;
+use sidecar_diagnostic::{Diagnostic, LoadError};
 
 pub use crate::precedence::Precedence;
-use crate::tables::Tables;
+use crate::{
+    edges::{Edges, Reach},
+    lower::Lowered,
+    tables::Tables,
+};
 
 /// What a parser needs from a grammar. Only `sidecar-syntax` has a use for it.
 pub mod tables {
     pub use crate::{
         handles::{Handles, NodeKind, NodeRole, State},
-        lexer::{Lexeme, Lexer},
+        lexer::{
+            Lexeme, Lexer, Surroundings,
+            modes::{Effect, Mode, Modes},
+        },
         precedence::Matrix,
         rules::{
-            Body, List, ListStyle, Nonterminal, NonterminalId, Rule, RuleId, Rules, Symbol, Token, TokenKind, TokenRole,
+            Body, List, ListStyle, Nonterminal, NonterminalId, Place, Rule, RuleId, Rules, Symbol, Token, TokenKind,
+            TokenRole,
         },
     };
 
@@ -53,6 +62,7 @@ pub mod tables {
         pub handles: Handles,
         /// Recognises tokens.
         pub lexer: Lexer,
+        pub(crate) warnings: Vec<sidecar_diagnostic::Diagnostic>,
     }
 
     impl Tables {
@@ -76,12 +86,18 @@ impl Grammar {
     /// If the text is malformed, has precedence conflicts, or is past a size limit.
     pub fn load(text: &str) -> Result<Self, LoadError> {
         let declarations = notation::parse(text)?;
-        let (rules, patterns) = lower::lower(&declarations)?;
-        let edges = precedence::Edges::new(&rules);
-        let matrix = tables::Matrix::new(&rules, &edges)?;
+        let Lowered { rules, binding, tokens, mut warnings } = lower::lower(&declarations)?;
+        let edges = Edges::new(&rules, Reach::Spine);
+        let matrix =
+            tables::Matrix::new(&rules, &edges, &binding).map_err(|conflicts| conflict::report(&rules, &conflicts))?;
         let handles = tables::Handles::new(&rules, &matrix, &edges)?;
-        let lexer = tables::Lexer::new(&patterns)?;
-        Ok(Self(Arc::new(Tables { rules, matrix, handles, lexer })))
+        let lexer = tables::Lexer::new(tokens, &rules, &mut warnings)?;
+        Ok(Self(Arc::new(Tables { rules, matrix, handles, lexer, warnings })))
+    }
+
+    /// What loads but is probably a mistake, such as a token that can never match.
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.0.warnings
     }
 
     /// The terminals: a literal's text or a token's name, in order of first appearance.

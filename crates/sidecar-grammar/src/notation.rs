@@ -1,62 +1,30 @@
 //! Reads the `.opg` notation into declarations, without resolving names.
 
-use sidecar_diagnostic::{Diagnostic, wording::quoted};
-use text_size::{TextLen, TextRange, TextSize};
+mod reader;
+pub(crate) mod syntax;
 
-use crate::rules::ListStyle;
+use sidecar_diagnostic::Diagnostic;
+use text_size::TextRange;
+
+use self::{
+    reader::{Reader, starts_name},
+    syntax::{Alternative, Atom, Class, Condition, Declaration, Ending, Factor, Lexis, Member, Repeat, Term, Test},
+};
+use crate::rules::Associativity;
 
 const MAX_BYTES: usize = 1 << 20;
-
-#[derive(Clone, Debug)]
-pub(crate) struct Word {
-    pub(crate) text: String,
-    pub(crate) range: TextRange,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) enum Atom {
-    Name(Word),
-    Literal(Word),
-}
-
-impl Atom {
-    pub(crate) fn word(&self) -> &Word {
-        let (Self::Name(word) | Self::Literal(word)) = self;
-        word
-    }
-}
-
-#[derive(Debug)]
-pub(crate) enum Shape {
-    Sequence(Vec<Atom>),
-    List { item: Atom, separator: Atom, style: ListStyle },
-}
-
-#[derive(Debug)]
-pub(crate) struct Alternative {
-    pub(crate) shape: Shape,
-    pub(crate) label: Option<Word>,
-    pub(crate) range: TextRange,
-}
-
-#[derive(Debug)]
-pub(crate) enum Declaration {
-    Token { name: Word, pattern: Word },
-    Trivia { name: Word, pattern: Word },
-    Mistake { pattern: Word, advice: Word },
-    Alias { literal: Word, spelling: Word },
-    Describe { name: Word, description: Word },
-    Hint { name: Word, advice: Word },
-    Rule { name: Word, alternatives: Vec<Alternative> },
-}
+pub(crate) const MAX_NESTING: usize = 32;
+const KEYWORDS: [&str; 15] = [
+    "token", "trivia", "mistake", "alias", "describe", "hint", "class", "read", "insert", "mode", "left", "right",
+    "nonassoc", "nearest", "inline",
+];
 
 pub(crate) fn parse(text: &str) -> Result<Vec<Declaration>, Diagnostic> {
     if text.len() > MAX_BYTES {
         return Err(Diagnostic::limit("a grammar may take at most 1 MiB", TextRange::default()));
     }
-    let mut reader = Reader { rest: text, offset: 0.into(), last_end: 0.into() };
+    let mut reader = Reader::new(text);
     let mut declarations = Vec::new();
-    reader.skip_blanks();
     while !reader.rest.is_empty() {
         declarations.push(reader.declaration()?);
         reader.expect(";")?;
@@ -64,169 +32,148 @@ pub(crate) fn parse(text: &str) -> Result<Vec<Declaration>, Diagnostic> {
     Ok(declarations)
 }
 
-/// Always stands at the start of a word, or at the end of the text.
-struct Reader<'a> {
-    rest: &'a str,
-    offset: TextSize,
-    last_end: TextSize,
-}
-
 impl Reader<'_> {
     fn declaration(&mut self) -> Result<Declaration, Diagnostic> {
         let first = self.name()?;
         if self.eat("=") {
-            let mut alternatives = vec![self.alternative()?];
-            while self.eat("|") {
-                alternatives.push(self.alternative()?);
-            }
-            return Ok(Declaration::Rule { name: first, alternatives });
+            return Ok(Declaration::Rule { name: first, alternatives: self.separated("|", Self::alternative)? });
         }
         Ok(match first.text.as_str() {
-            "token" => Declaration::Token { name: self.name()?, pattern: self.pattern()? },
-            "trivia" => Declaration::Trivia { name: self.name()?, pattern: self.pattern()? },
-            "mistake" => Declaration::Mistake { pattern: self.pattern()?, advice: self.string()? },
+            "token" => Declaration::Token { name: self.name()?, lexis: self.lexis()? },
+            "trivia" => Declaration::Trivia { name: self.name()?, lexis: self.lexis()? },
+            "mistake" => Declaration::Mistake { lexis: self.lexis()?, advice: self.string()? },
             "alias" => Declaration::Alias { literal: self.string()?, spelling: self.string()? },
             "describe" => Declaration::Describe { name: self.name()?, description: self.string()? },
             "hint" => Declaration::Hint { name: self.name()?, advice: self.string()? },
-            other => {
-                let keywords = ["token", "trivia", "mistake", "alias", "describe", "hint"];
-                return Err(self.expected("`=`").with_suggestion(other, keywords));
-            }
+            "class" => Declaration::Class { name: self.name()?, class: self.expect("=").and_then(|()| self.class())? },
+            "read" => self.reading()?,
+            "insert" => Declaration::Insert {
+                name: self.name()?,
+                after: self.class_after("after")?,
+                before: self.class_after("before")?,
+            },
+            "mode" => self.mode()?,
+            "left" => Declaration::Level { associativity: Associativity::Left, operators: self.class()? },
+            "right" => Declaration::Level { associativity: Associativity::Right, operators: self.class()? },
+            "nonassoc" => Declaration::Level { associativity: Associativity::Neither, operators: self.class()? },
+            "nearest" => Declaration::Nearest { tokens: self.class()? },
+            "inline" => Declaration::Inline {
+                name: self.name()?,
+                alternatives: self.expect("=").and_then(|()| self.separated("|", |reader| reader.terms(0)))?,
+            },
+            other => return Err(self.expected("`=`").with_suggestion(other, KEYWORDS)),
         })
+    }
+
+    fn lexis(&mut self) -> Result<Lexis, Diagnostic> {
+        let pattern = self.pattern()?;
+        let closer = self.eat_keyword("to").then(|| self.string()).transpose()?;
+        let ending = closer.map(|closer| Ending { closer, is_nested: self.eat_keyword("nested") });
+        let modes = if self.eat_keyword("in") { self.separated("|", Self::name)? } else { Vec::new() };
+        Ok(Lexis { pattern, ending, modes })
+    }
+
+    fn reading(&mut self) -> Result<Declaration, Diagnostic> {
+        let sources = self.class()?;
+        self.expect_keyword("as")?;
+        let target = self.atom()?;
+        let mut conditions = Vec::new();
+        while self.rest.starts_with(starts_name) {
+            let is_negated = self.eat_keyword("not");
+            let test = if self.eat_keyword("in") {
+                Test::In(self.separated("|", Self::name)?)
+            } else if self.eat_keyword("after") {
+                Test::After(self.class()?)
+            } else if self.eat_keyword("before") {
+                Test::Before(self.separated(",", Self::class)?)
+            } else {
+                return Err(self.expected("`in`, `after`, `before` or `;`"));
+            };
+            conditions.push(Condition { test, is_negated });
+        }
+        Ok(Declaration::Read { sources, target, conditions })
+    }
+
+    fn mode(&mut self) -> Result<Declaration, Diagnostic> {
+        let name = self.name()?;
+        let brackets = if self.eat_keyword("from") { Some([self.class()?, self.class_after("to")?]) } else { None };
+        let only = self.eat_keyword("only").then(|| self.class()).transpose()?;
+        if brackets.is_none() && only.is_none() {
+            return Err(self.expected("`from` or `only`"));
+        }
+        Ok(Declaration::Mode { name, brackets, only })
+    }
+
+    fn class_after(&mut self, keyword: &str) -> Result<Class, Diagnostic> {
+        self.expect_keyword(keyword)?;
+        self.class()
+    }
+
+    fn class(&mut self) -> Result<Class, Diagnostic> {
+        let start = self.offset;
+        let members = self.separated("|", Self::member)?;
+        Ok(Class { members, range: self.since(start) })
+    }
+
+    fn member(&mut self) -> Result<Member, Diagnostic> {
+        if self.eat("^") || self.eat("$") {
+            return Ok(Member::Edge);
+        }
+        let atom = self.atom()?;
+        let end = match &atom {
+            Atom::Name(name) if name.text == "first" && self.eat("(") => Member::First(self.name()?),
+            Atom::Name(name) if name.text == "last" && self.eat("(") => Member::Last(self.name()?),
+            _ => return Ok(Member::Atom(atom)),
+        };
+        self.expect(")").map(|()| end)
     }
 
     fn alternative(&mut self) -> Result<Alternative, Diagnostic> {
         let start = self.offset;
-        let mut atoms = Vec::new();
-        while self.rest.starts_with(|next: char| next == '"' || starts_name(next)) {
-            atoms.push(self.atom()?);
+        let terms = self.terms(0)?;
+        let range = self.since(start);
+        let label = self.eat("->").then(|| self.name()).transpose()?;
+        Ok(Alternative { terms, label, range })
+    }
+
+    fn terms(&mut self, depth: usize) -> Result<Vec<Term>, Diagnostic> {
+        let mut terms = Vec::new();
+        while self.rest.starts_with(|next: char| next == '"' || next == '(' || starts_name(next)) {
+            terms.push(self.term(depth)?);
         }
-        let shape = if self.rest.starts_with('(') {
-            self.list(&atoms)?
-        } else if atoms.is_empty() {
-            return Err(self
-                .expected("a name or a \"literal\"")
-                .with_help("a rule cannot be empty; write the rule that uses it twice, with and without this part"));
-        } else {
-            Shape::Sequence(atoms)
-        };
+        if terms.is_empty() {
+            return Err(self.expected("a name or a \"literal\"").with_help("to let a part be absent, write `part?`"));
+        }
         if self.rest.starts_with('=') {
             return Err(self.expected("`;`").with_help("the rule before this one needs a `;`"));
         }
-        let range = TextRange::new(start, self.last_end);
-        let label = if self.eat("->") { Some(self.name()?) } else { None };
-        Ok(Alternative { shape, label, range })
+        Ok(terms)
     }
 
-    fn list(&mut self, before: &[Atom]) -> Result<Shape, Diagnostic> {
+    fn term(&mut self, depth: usize) -> Result<Term, Diagnostic> {
         let start = self.offset;
-        self.expect("(")?;
-        let (first, second) = (self.atom()?, self.atom()?);
-        self.expect(")")?;
-        match before {
-            [] if self.eat("+") => Ok(Shape::List { item: first, separator: second, style: ListStyle::Terminated }),
-            [item] if item.word().text == second.word().text && self.eat("*") => {
-                Ok(Shape::List { item: second, separator: first, style: ListStyle::Separated })
-            }
-            _ => Err(Diagnostic::error("this is not a list", TextRange::new(start, self.last_end))
-                .with_help("a list is a whole alternative: `(item \";\")+` or `item (\",\" item)*`")),
+        let (field, factor) = match self.factor(depth)? {
+            Factor::Atom(Atom::Name(field)) if self.eat(":") => (Some(field), self.factor(depth)?),
+            factor => (None, factor),
+        };
+        let suffixes = [("?", Repeat::Optional), ("*", Repeat::ZeroOrMore), ("+", Repeat::OneOrMore)];
+        let repeat = suffixes.into_iter().find(|(suffix, _)| self.eat(suffix)).map_or(Repeat::Once, |found| found.1);
+        Ok(Term { field, factor, repeat, range: self.since(start) })
+    }
+
+    fn factor(&mut self, depth: usize) -> Result<Factor, Diagnostic> {
+        let start = self.offset;
+        if !self.eat("(") {
+            return self.atom().map(Factor::Atom);
         }
+        if depth == MAX_NESTING {
+            return Err(Diagnostic::limit(format!("groups may nest at most {MAX_NESTING} deep"), self.since(start)));
+        }
+        let alternatives = self.separated("|", |reader| reader.terms(depth + 1))?;
+        self.expect(")").map(|()| Factor::Group(alternatives))
     }
 
     fn atom(&mut self) -> Result<Atom, Diagnostic> {
         if self.rest.starts_with('"') { self.string().map(Atom::Literal) } else { self.name().map(Atom::Name) }
     }
-
-    fn name(&mut self) -> Result<Word, Diagnostic> {
-        if !self.rest.starts_with(starts_name) {
-            return Err(self.expected("a name"));
-        }
-        let mut length =
-            self.rest.find(|next: char| !next.is_alphanumeric() && !"_-".contains(next)).unwrap_or(self.rest.len());
-        if self.rest[..length].ends_with('-') && self.rest[length..].starts_with('>') {
-            length -= 1;
-        }
-        let text = self.rest[..length].to_owned();
-        Ok(Word { text, range: self.advance(length) })
-    }
-
-    fn string(&mut self) -> Result<Word, Diagnostic> {
-        self.delimited('"', "a \"string\"", |escaped, text| match escaped {
-            'n' => text.push('\n'),
-            't' => text.push('\t'),
-            other => text.push(other),
-        })
-    }
-
-    fn pattern(&mut self) -> Result<Word, Diagnostic> {
-        self.delimited('/', "a /pattern/", |escaped, text| text.extend(['\\', escaped]))
-    }
-
-    fn delimited(&mut self, delimiter: char, what: &str, unescape: fn(char, &mut String)) -> Result<Word, Diagnostic> {
-        if !self.rest.starts_with(delimiter) {
-            return Err(self.expected(what));
-        }
-        let mut text = String::new();
-        let mut characters = self.rest.char_indices().skip(1);
-        while let Some((index, character)) = characters.next() {
-            match character {
-                '\r' | '\n' => break,
-                '\\' => characters.next().into_iter().for_each(|(_, escaped)| unescape(escaped, &mut text)),
-                _ if character == delimiter => return Ok(Word { text, range: self.advance(index + 1) }),
-                _ => text.push(character),
-            }
-        }
-        let opening = TextRange::at(self.offset, 1.into());
-        Err(Diagnostic::error(format!("this `{delimiter}` is not closed on its line"), opening))
-    }
-
-    fn eat(&mut self, punctuation: &str) -> bool {
-        let found = self.rest.starts_with(punctuation);
-        if found {
-            self.advance(punctuation.len());
-        }
-        found
-    }
-
-    fn expect(&mut self, punctuation: &str) -> Result<(), Diagnostic> {
-        if self.eat(punctuation) { Ok(()) } else { Err(self.expected(&quoted(punctuation))) }
-    }
-
-    fn expected(&self, what: &str) -> Diagnostic {
-        match self.rest.split_whitespace().next() {
-            Some(word) => Diagnostic::error(
-                format!("expected {what}, found {}", quoted(word)),
-                TextRange::at(self.offset, word.text_len()),
-            ),
-            None => Diagnostic::error(
-                format!("expected {what}, found the end of the file"),
-                TextRange::empty(self.last_end),
-            ),
-        }
-    }
-
-    fn advance(&mut self, length: usize) -> TextRange {
-        let range = TextRange::at(self.offset, self.rest[..length].text_len());
-        self.rest = &self.rest[length..];
-        self.offset = range.end();
-        self.last_end = range.end();
-        self.skip_blanks();
-        range
-    }
-
-    fn skip_blanks(&mut self) {
-        let before = self.rest.text_len();
-        loop {
-            self.rest = self.rest.trim_start_matches(|next: char| next.is_whitespace() || next == '\u{feff}');
-            if !self.rest.starts_with('#') {
-                break;
-            }
-            self.rest = self.rest.trim_start_matches(|next| next != '\r' && next != '\n');
-        }
-        self.offset += before - self.rest.text_len();
-    }
-}
-
-fn starts_name(character: char) -> bool {
-    character.is_alphabetic() || character == '_'
 }

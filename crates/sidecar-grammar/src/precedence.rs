@@ -1,14 +1,14 @@
-//! Floyd's precedence relations, and the conflicts between them.
+//! Floyd's precedence relations, and the declarations that choose between them.
 
-use std::fmt;
+use std::{cmp::Ordering, fmt};
 
 use fixedbitset::FixedBitSet;
-use indexmap::IndexMap;
-use sidecar_diagnostic::{Diagnostic, LoadError};
+use rustc_hash::FxHashMap;
 
-use crate::rules::{NonterminalId, RuleId, Rules, Symbol, TokenKind, index};
-
-const MAX_CONFLICTS_SHOWN: usize = 20;
+use crate::{
+    edges::Edges,
+    rules::{Associativity, NonterminalId, RuleId, Rules, Symbol, TokenKind, members},
+};
 
 /// How a terminal relates to the next one, whatever subtree lies between them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -31,70 +31,27 @@ impl fmt::Display for Precedence {
     }
 }
 
-/// For each nonterminal, the terminals that can come first, or last, along one edge of its trees.
-pub(crate) struct Edge {
-    sets: Vec<FixedBitSet>,
-    from_right: bool,
+/// What `left`, `right`, `nonassoc` and `nearest` declare.
+#[derive(Default)]
+pub(crate) struct Binding {
+    /// A higher level binds tighter.
+    pub(crate) levels: FxHashMap<TokenKind, (usize, Associativity)>,
+    pub(crate) nearest: FixedBitSet,
 }
 
-impl Edge {
-    fn new(rules: &Rules, from_right: bool) -> Self {
-        let empty = FixedBitSet::with_capacity(rules.terminal_count.into());
-        let mut edge = Self { sets: vec![empty; rules.nonterminals.len()], from_right };
-        let users: Vec<Vec<usize>> = (rules.rules.iter())
-            .map(|(rule, _)| {
-                rules.nonterminals.iter().filter(|&(id, _)| rules.derives(id, rule)).map(|(id, _)| index(id)).collect()
-            })
-            .collect();
-        let mut changed = true;
-        while std::mem::take(&mut changed) {
-            for (rule, _) in rules.rules.iter().rev() {
-                let terminals = edge.of_rule(rules, rule);
-                for &user in &users[index(rule)] {
-                    changed |= !terminals.is_subset(&edge.sets[user]);
-                    edge.sets[user].union_with(&terminals);
-                }
-            }
-        }
-        edge
-    }
-
-    pub(crate) fn of(&self, nonterminal: NonterminalId) -> &FixedBitSet {
-        &self.sets[index(nonterminal)]
-    }
-
-    pub(crate) fn of_rule(&self, rules: &Rules, rule: RuleId) -> FixedBitSet {
-        let mut symbols = rules.rule(rule).symbols();
-        if self.from_right {
-            symbols.reverse();
-        }
-        let mut terminals = FixedBitSet::with_capacity(rules.terminal_count.into());
-        for symbol in symbols {
-            match symbol {
-                Symbol::Nonterminal(inner) => terminals.union_with(self.of(inner)),
-                Symbol::Terminal(kind) => {
-                    terminals.insert(kind.index());
-                    break;
-                }
-            }
-        }
-        terminals
-    }
+/// A relation, the rule that gives it, and the nonterminal that it reaches into.
+#[derive(Clone, Copy)]
+pub(crate) struct Cause {
+    pub(crate) precedence: Precedence,
+    pub(crate) rule: RuleId,
+    pub(crate) through: Option<NonterminalId>,
 }
 
-pub(crate) struct Edges {
-    pub(crate) left: Edge,
-    pub(crate) right: Edge,
-}
-
-impl Edges {
-    pub(crate) fn new(rules: &Rules) -> Self {
-        Self { left: Edge::new(rules, false), right: Edge::new(rules, true) }
-    }
-}
-
-pub(crate) fn members(terminals: &FixedBitSet) -> impl Iterator<Item = TokenKind> {
-    terminals.ones().map(|terminal| TokenKind(terminal as u16))
+/// Two terminals with two relations.
+pub(crate) struct Conflict {
+    pub(crate) left: TokenKind,
+    pub(crate) right: TokenKind,
+    pub(crate) causes: [Cause; 2],
 }
 
 /// The operator precedence matrix. Invalid tokens relate to nothing.
@@ -102,46 +59,73 @@ pub(crate) fn members(terminals: &FixedBitSet) -> impl Iterator<Item = TokenKind
 pub struct Matrix {
     width: usize,
     cells: Vec<Option<Precedence>>,
-}
-
-/// A relation, the rule that gives it, and the nonterminal that it reaches into.
-#[derive(Clone, Copy)]
-struct Cause {
-    precedence: Precedence,
-    rule: RuleId,
-    through: Option<NonterminalId>,
+    dangling: FixedBitSet,
 }
 
 impl Matrix {
-    pub(crate) fn new(rules: &Rules, edges: &Edges) -> Result<Self, LoadError> {
+    pub(crate) fn new(rules: &Rules, edges: &Edges, binding: &Binding) -> Result<Self, Vec<Conflict>> {
         let width = rules.tokens.len();
-        let mut causes: Vec<Option<Cause>> = vec![None; width * width];
-        let mut conflicts = IndexMap::new();
+        let mut cells = vec![None; width * width];
+        let mut contested: FxHashMap<(TokenKind, TokenKind), Vec<Cause>> = FxHashMap::default();
         for (rule, _) in rules.rules.iter() {
             relations(rules, edges, rule, |left, right, cause| {
-                let first = *causes[left.index() * width + right.index()].get_or_insert(cause);
-                if first.precedence != cause.precedence && conflicts.len() < MAX_CONFLICTS_SHOWN {
-                    // One mistake sets many pairs of terminals at odds: show one for each pair of rules.
-                    conflicts.entry((first.rule, rule)).or_insert_with(|| conflict(rules, left, right, [first, cause]));
+                let first: Cause = *cells[left.index() * width + right.index()].get_or_insert(cause);
+                if first.precedence != cause.precedence {
+                    let causes = contested.entry((left, right)).or_insert_with(|| vec![first]);
+                    if causes.iter().all(|known| known.precedence != cause.precedence) {
+                        causes.push(cause);
+                    }
                 }
             });
         }
-        LoadError::unless_empty(conflicts.into_values().collect())?;
-        let mut cells: Vec<_> = causes.iter().map(|cause| cause.map(|cause| cause.precedence)).collect();
+        let cells = cells.iter().map(|cause| cause.map(|cause| cause.precedence)).collect();
+        let mut matrix = Self { width, cells, dangling: FixedBitSet::with_capacity(width * width) };
+        let mut conflicts: Vec<Conflict> = (contested.into_iter())
+            .filter(|((left, right), causes)| !matrix.settle(binding, *left, *right, causes))
+            .map(|((left, right), causes)| Conflict { left, right, causes: [causes[0], causes[1]] })
+            .collect();
+        conflicts.sort_by_key(|conflict| (conflict.causes[1].rule, conflict.left, conflict.right));
         for first in edges.left.of(rules.start()).ones() {
-            cells[first] = Some(Precedence::Yields);
+            matrix.cells[first] = Some(Precedence::Yields);
         }
         for last in edges.right.of(rules.start()).ones() {
-            cells[last * width] = Some(Precedence::Takes);
+            matrix.cells[last * width] = Some(Precedence::Takes);
         }
-        cells[0] = Some(Precedence::Equal);
-        Ok(Self { width, cells })
+        matrix.cells[0] = Some(Precedence::Equal);
+        if conflicts.is_empty() { Ok(matrix) } else { Err(conflicts) }
+    }
+
+    /// Chooses among `causes`, if a declaration says how.
+    fn settle(&mut self, binding: &Binding, left: TokenKind, right: TokenKind, causes: &[Cause]) -> bool {
+        let cell = left.index() * self.width + right.index();
+        let lacks = |precedence| causes.iter().all(|cause| cause.precedence != precedence);
+        self.cells[cell] = match binding.levels.get(&left).zip(binding.levels.get(&right)) {
+            Some((&(own, associativity), (other, _))) if lacks(Precedence::Equal) => {
+                match (own.cmp(other), associativity) {
+                    (Ordering::Less, _) | (Ordering::Equal, Associativity::Right) => Some(Precedence::Yields),
+                    (Ordering::Greater, _) | (Ordering::Equal, Associativity::Left) => Some(Precedence::Takes),
+                    (Ordering::Equal, Associativity::Neither) => None,
+                }
+            }
+            _ if lacks(Precedence::Yields) && binding.nearest.contains(right.index()) => {
+                self.dangling.insert(cell);
+                Some(Precedence::Equal)
+            }
+            _ => return false,
+        };
+        true
     }
 
     /// The relation of `left` to `right`.
     #[inline]
     pub fn get(&self, left: TokenKind, right: TokenKind) -> Option<Precedence> {
         self.cells[left.index() * self.width + right.index()]
+    }
+
+    /// Whether `≐` only holds if the phrase of `left` can take `right`, and is `⋗` otherwise.
+    #[inline]
+    pub fn is_dangling(&self, left: TokenKind, right: TokenKind) -> bool {
+        self.dangling.contains(left.index() * self.width + right.index())
     }
 
     pub(crate) fn table(&self, rules: &Rules) -> String {
@@ -179,31 +163,4 @@ fn relations(rules: &Rules, edges: &Edges, rule: RuleId, mut found: impl FnMut(T
             _ => {}
         }
     }
-}
-
-fn conflict(rules: &Rules, left: TokenKind, right: TokenKind, causes: [Cause; 2]) -> Diagnostic {
-    let (left, right) = (format!("`{}`", rules.token(left).name), format!("`{}`", rules.token(right).name));
-    let has = |precedence| causes.iter().any(|cause| cause.precedence == precedence);
-    let help = if !has(Precedence::Equal) {
-        "give each level of binding a rule of its own, recursive on one side only: `sum = sum \"+\" term | term;`"
-            .to_owned()
-    } else if has(Precedence::Yields) {
-        format!("move the part that starts with {right} into a rule of its own, so that {left} always yields to it")
-    } else {
-        format!("move the part that ends with {left} into a rule of its own, so that it always ends before {right}")
-    };
-    let message = format!(
-        "precedence conflict: {left} {} {right} and {left} {} {right}",
-        causes[0].precedence, causes[1].precedence
-    );
-    let diagnostic = Diagnostic::error(message, rules.rule(causes[1].rule).range).with_help(help);
-    causes.iter().fold(diagnostic, |diagnostic, cause| {
-        let inner = cause.through.map_or("", |inner| &rules.nonterminal(inner).name);
-        let reason = match cause.precedence {
-            Precedence::Equal => "both stand in this rule".to_owned(),
-            Precedence::Yields => format!("`{inner}` follows {left} and can have {right} first"),
-            Precedence::Takes => format!("`{inner}` precedes {right} and can have {left} last"),
-        };
-        diagnostic.with_related(format!("{left} {} {right}: {reason}", cause.precedence), rules.rule(cause.rule).range)
-    })
 }

@@ -28,6 +28,8 @@ pub enum TokenRole {
     Literal,
     /// A terminal given by a pattern.
     Pattern,
+    /// A terminal without text, which the lexer puts between two others.
+    Inserted,
     /// Kept in the tree and otherwise ignored.
     Trivia,
     /// Always an error, with advice if the grammar foresaw it.
@@ -44,6 +46,8 @@ pub struct Token {
     pub description: String,
     /// What the parser does with it.
     pub role: TokenRole,
+    /// How it is written, if there is only one way.
+    pub spelling: Option<String>,
 }
 
 impl Token {
@@ -53,8 +57,18 @@ impl Token {
             TokenRole::Literal => quoted(name),
             _ => name.to_owned(),
         };
-        Self { name: name.to_owned(), description, role }
+        let spelling = (role == TokenRole::Literal).then(|| name.to_owned());
+        Self { name: name.to_owned(), description, role, spelling }
     }
+}
+
+/// Which of two operators of one level binds first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Associativity {
+    Left,
+    Right,
+    /// They do not chain.
+    Neither,
 }
 
 /// Identifies a [`Nonterminal`].
@@ -84,12 +98,14 @@ pub enum Symbol {
 }
 
 /// Where a list has its separators.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum ListStyle {
     /// After every item.
     Terminated,
     /// Between items. A lone item stands for the list, as by a renaming rule.
     Separated,
+    /// Between items, and perhaps after the last.
+    Trailing,
 }
 
 /// A repetition, kept in the tree as a balanced list.
@@ -107,10 +123,21 @@ pub struct List {
 /// A right-hand side.
 #[derive(Debug)]
 pub enum Body {
-    /// Symbols, with at least one terminal and no two nonterminals side by side.
+    /// Symbols, with no two nonterminals side by side. Only the rule for an empty text has no terminal.
     Sequence(Vec<Symbol>),
     /// A list.
     List(List),
+}
+
+/// Where in a node a named field is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Place {
+    /// The child node with this index.
+    Child(usize),
+    /// The token with this index, not counting literals.
+    Word(usize),
+    /// A literal, which is the same in every node of the rule.
+    Literal(TokenKind),
 }
 
 /// Identifies a [`Rule`].
@@ -128,10 +155,19 @@ pub struct Rule {
     pub body: Body,
     /// How many of its terminals are not literals. A list's separators do not count.
     pub words: usize,
-    pub(crate) range: TextRange,
+    /// The parts that the grammar names.
+    pub fields: Vec<(String, Place)>,
+    /// Where the grammar declares it.
+    pub range: TextRange,
 }
 
 impl Rule {
+    /// The part called `name`.
+    #[inline]
+    pub fn field(&self, name: &str) -> Option<Place> {
+        self.fields.iter().find(|(own, _)| own == name).map(|&(_, place)| place)
+    }
+
     /// The nonterminal that the child node at `position` stands for.
     pub fn operand(&self, position: usize) -> Option<NonterminalId> {
         match &self.body {
@@ -207,10 +243,19 @@ impl Rules {
         &self.rules[id]
     }
 
+    /// Every rule.
+    pub fn iter(&self) -> impl Iterator<Item = (RuleId, &Rule)> {
+        self.rules.iter()
+    }
+
     /// Whether a node built by `rule` may stand where `wanted` is expected.
     pub fn derives(&self, wanted: NonterminalId, rule: RuleId) -> bool {
         self.nonterminals[wanted].renames.contains(index(self.rules[rule].head))
     }
+}
+
+pub(crate) fn members(tokens: &FixedBitSet) -> impl Iterator<Item = TokenKind> {
+    tokens.ones().map(|token| TokenKind(token as u16))
 }
 
 pub(crate) fn index<T>(id: Idx<T>) -> usize {

@@ -36,7 +36,7 @@ mod verify;
 pub use crate::{
     export::{to_prism, to_promela},
     insight::{blocks, failure_sites, inventory},
-    syntax::{GRAMMAR, grammar},
+    syntax::{GRAMMAR, grammar, signature},
     trace::counterexample,
     verify::verify,
 };

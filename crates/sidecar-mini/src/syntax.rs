@@ -2,6 +2,7 @@
 
 use std::sync::LazyLock;
 
+use sidecar_attributes::{Form, Signature};
 use sidecar_grammar::Grammar;
 use sidecar_syntax::{Node, Text, TextRange};
 
@@ -12,6 +13,43 @@ pub const GRAMMAR: &str = include_str!("mini.opg");
 pub fn grammar() -> &'static Grammar {
     static LOADED: LazyLock<Grammar> = LazyLock::new(|| Grammar::load(GRAMMAR).expect("every test loads this grammar"));
     &LOADED
+}
+
+/// The labels and fields that Mini's analyses read.
+pub fn signature() -> &'static Signature {
+    static SIGNATURE: LazyLock<Signature> = LazyLock::new(|| {
+        let (statement, condition) = (|label| Form::new(label, "statement"), |label| Form::new(label, "condition"));
+        let forms = [
+            Form::new("program", "program").needed().child("body", "statement"),
+            statement("block").items("statement"),
+            statement("call").word("function"),
+            statement("assign-call").word("target").child("call", "callee"),
+            statement("assign").word("target").child("value", "condition"),
+            statement("if")
+                .child("condition", "condition")
+                .child("then", "statement")
+                .optional_child("else", "statement"),
+            statement("while").child("condition", "condition").child("body", "statement"),
+            statement("assert").child("condition", "condition"),
+            statement("skip"),
+            Form::new("callee", "callee").word("function"),
+            Form::new("choice", "choice").word("name"),
+            condition("or").items("condition"),
+            condition("and").items("condition"),
+            condition("equal").child("left", "condition").child("right", "condition"),
+            condition("unequal").child("left", "condition").child("right", "condition"),
+            condition("not").child("operand", "condition"),
+            condition("group").child("inner", "condition"),
+            condition("true"),
+            condition("false"),
+            condition("variable").word("name"),
+            condition("chance"),
+            condition("weighted-chance").word("probability"),
+            condition("named-chance").child("choice", "choice"),
+        ];
+        Signature::new("program", forms)
+    });
+    &SIGNATURE
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -28,6 +28,7 @@ mod verify;
 
 use std::sync::LazyLock;
 
+use sidecar_attributes::{Form, Signature};
 use sidecar_grammar::Grammar;
 
 pub use crate::{
@@ -52,6 +53,21 @@ pub fn json_grammar() -> &'static Grammar {
 pub fn grammar() -> &'static Grammar {
     static LOADED: LazyLock<Grammar> = LazyLock::new(|| Grammar::load(GRAMMAR).expect("the tests load this grammar"));
     &LOADED
+}
+
+/// The labels that the analyses read. A value with any other label is data that they ignore.
+pub fn signature() -> &'static Signature {
+    static SIGNATURE: LazyLock<Signature> = LazyLock::new(|| {
+        let form = |label| Form::new(label, "json");
+        let forms = [
+            form("object").needed().optional_child("members", Signature::ANY),
+            form("member").needed().word("key").child("value", Signature::ANY),
+            form("string").needed().word("text"),
+            form("number").word("text"),
+        ];
+        Signature::new(Signature::ANY, forms)
+    });
+    &SIGNATURE
 }
 
 /// A state's name or an error's.

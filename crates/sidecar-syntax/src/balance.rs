@@ -6,10 +6,13 @@
 
 use std::ops::Range;
 
-use rowan::NodeOrToken;
-use sidecar_grammar::tables::NodeKind;
+use rowan::{GreenNodeData, NodeOrToken};
+use sidecar_grammar::tables::{NodeKind, Tables};
 
-use crate::green::{self, Builder, Element, ElementRef};
+use crate::{
+    builder::Builder,
+    green::{self, Element, ElementRef},
+};
 
 const MIN_UNITS: usize = 3;
 /// New chunks leave room to grow, so that the first insertion does not split a whole path.
@@ -20,13 +23,14 @@ const MAX_UNITS: usize = 8;
 type Entry = (Element, Option<usize>);
 
 /// Regroups `elements[start..]`, which may hold chunks of any height, into a few of equal height.
-pub(crate) fn balance(builder: &mut Builder, chunk: NodeKind, elements: &mut Vec<Element>, start: usize) {
-    let levels = || elements[start..].iter().filter_map(|element| level(chunk, green::borrow(element)));
+pub(crate) fn balance(builder: &mut Builder<'_>, chunk: NodeKind, elements: &mut Vec<Element>, start: usize) {
+    let chunks = Chunks { tables: builder.tables, kind: chunk };
+    let levels = || elements[start..].iter().filter_map(|element| chunks.level(green::borrow(element)));
     if levels().all(|level| level == 0) && levels().nth(MAX_UNITS).is_none() {
         return;
     }
-    let entries = elements.drain(start..).map(|element| entry(chunk, element)).collect();
-    let mut list = List { chunk, entries };
+    let entries = elements.drain(start..).map(|element| chunks.entry(element)).collect();
+    let mut list = List { chunks, entries };
     for level in 0.. {
         list.fill_short_runs(level);
         if list
@@ -48,23 +52,41 @@ pub(crate) fn balance(builder: &mut Builder, chunk: NodeKind, elements: &mut Vec
     elements.extend(list.entries.into_iter().map(|(element, _)| element));
 }
 
-fn level(chunk: NodeKind, element: ElementRef<'_>) -> Option<usize> {
-    let chunks = std::iter::successors(element.into_node(), |node| node.children().next()?.into_node());
-    let is_unit = chunk == NodeKind::TRIVIA || element.into_node().is_some_and(green::is_operand);
-    is_unit.then(|| chunks.take_while(|node| green::node_kind(node) == chunk).count())
+/// Whether a chunk of a list has more units than one chunk can hold itself.
+pub(crate) fn is_tall(tables: &Tables, chunk: &GreenNodeData) -> bool {
+    chunk.children().filter_map(NodeOrToken::into_node).filter(|node| green::is_chunk(tables, node)).count()
+        >= MIN_UNITS
 }
 
-fn entry(chunk: NodeKind, element: Element) -> Entry {
-    let level = level(chunk, green::borrow(&element));
-    (element, level)
+/// The chunks of one list, or of one run of trivia.
+#[derive(Clone, Copy)]
+struct Chunks<'a> {
+    tables: &'a Tables,
+    kind: NodeKind,
 }
 
-struct List {
-    chunk: NodeKind,
+impl Chunks<'_> {
+    fn level(self, element: ElementRef<'_>) -> Option<usize> {
+        let is_trivia = self.kind == NodeKind::TRIVIA;
+        let is_chunk = |node: &&GreenNodeData| {
+            if is_trivia { green::node_kind(node) == NodeKind::TRIVIA } else { green::is_chunk(self.tables, node) }
+        };
+        let firsts = std::iter::successors(element.into_node(), |node| node.children().next()?.into_node());
+        (is_trivia || element.into_node().is_some_and(green::is_operand)).then(|| firsts.take_while(is_chunk).count())
+    }
+
+    fn entry(self, element: Element) -> Entry {
+        let level = self.level(green::borrow(&element));
+        (element, level)
+    }
+}
+
+struct List<'a> {
+    chunks: Chunks<'a>,
     entries: Vec<Entry>,
 }
 
-impl List {
+impl List<'_> {
     /// The indices of each maximal run of units no higher than `level`.
     fn runs(&self, level: usize) -> Vec<Vec<usize>> {
         let mut runs = vec![Vec::new()];
@@ -92,18 +114,18 @@ impl List {
 
     fn open(&mut self, index: usize) {
         if let NodeOrToken::Node(node) = self.entries[index].0.clone() {
-            self.entries.splice(index..=index, node.children().map(|child| entry(self.chunk, child.to_owned())));
+            self.entries.splice(index..=index, node.children().map(|child| self.chunks.entry(child.to_owned())));
         }
     }
 
-    fn group(&mut self, builder: &mut Builder, level: usize) {
+    fn group(&mut self, builder: &mut Builder<'_>, level: usize) {
         let spans: Vec<Range<usize>> = self.runs(level).iter().flat_map(|run| even_spans(run)).collect();
         let mut old = std::mem::take(&mut self.entries).into_iter();
         let (mut taken, mut children) = (0, Vec::new());
         for span in spans {
             self.entries.extend(old.by_ref().take(span.start - taken));
             children.extend(old.by_ref().take(span.len()).map(|(element, _)| element));
-            self.entries.push((builder.node(self.chunk, &mut children, 0).into(), Some(level + 1)));
+            self.entries.push((builder.chunk(self.chunks.kind, &mut children).into(), Some(level + 1)));
             taken = span.end;
         }
         self.entries.extend(old);

@@ -1,5 +1,7 @@
 //! Words a syntax error.
 
+use rowan::GreenToken;
+use rustc_hash::FxHashSet;
 use sidecar_diagnostic::{
     Diagnostic,
     wording::{quoted, series},
@@ -10,7 +12,14 @@ use sidecar_grammar::{
 };
 use text_size::{TextLen, TextRange};
 
-use crate::repair::{Missing, Repair, SETTLED_REACH, Scene};
+use crate::{
+    parser::Parser,
+    probe,
+    repair::{Missing, Repair, SETTLED_REACH, Scene},
+};
+
+/// With more choices than this, a message leaves the operators unnamed.
+const MAX_EXPECTED: usize = 8;
 
 impl Scene<'_, '_> {
     /// The error that `repairs`, all equally good, would mend.
@@ -33,16 +42,15 @@ impl Scene<'_, '_> {
         } else {
             Vec::new()
         };
-        let mut expected: Vec<String> = Vec::new();
-        for description in self.expected(&wanted) {
-            if !expected.contains(&description) {
-                expected.push(description);
-            }
+        let mut expected = distinct(self.expected(&wanted));
+        if expected.len() > MAX_EXPECTED {
+            let operators = self.operators();
+            let count = expected.len();
+            expected.retain(|description| !operators.contains(description));
+            expected.extend((expected.len() < count).then(|| "an operator".to_owned()));
         }
-        let found = self
-            .upcoming
-            .first()
-            .map_or(rules.token(TokenKind::END).description.clone(), |(token, _)| quoted(token.text()));
+        let found =
+            self.found().map_or(rules.token(TokenKind::END).description.clone(), |(token, _)| quoted(token.text()));
         let message = if expected.is_empty() {
             format!("unexpected {found}")
         } else {
@@ -52,7 +60,9 @@ impl Scene<'_, '_> {
         let is_insertion = !wanted.is_empty() && repairs[0].skipped == 0;
         let mut error = Diagnostic::error(message, self.place(wanted.first().filter(|_| is_insertion)));
         error.help = advice.or_else(|| match wanted[..] {
-            [Missing::Token(kind)] if is_insertion => Some(format!("insert {}", rules.token(kind).description)),
+            [Missing::Token(kind)] if is_insertion && rules.token(kind).role != TokenRole::Inserted => {
+                Some(format!("insert {}", rules.token(kind).description))
+            }
             [Missing::Operand(_), ..] => {
                 self.operands().iter().find_map(|&operand| rules.nonterminal(operand).hint.clone())
             }
@@ -64,13 +74,18 @@ impl Scene<'_, '_> {
         }
     }
 
+    /// The offending token, or the one that it was inserted before.
+    fn found(&self) -> Option<&(GreenToken, TextRange)> {
+        self.upcoming.iter().find(|(_, range)| !range.is_empty())
+    }
+
     /// Missing punctuation belongs after what came before; anything else, at what was found.
     fn place(&self, inserted: Option<&Missing>) -> TextRange {
         let is_punctuation = |missing: &Missing| match *missing {
             Missing::Token(kind) => !self.parser.tables.rules.token(kind).name.contains(char::is_alphanumeric),
             Missing::Operand(_) => false,
         };
-        match self.upcoming.first() {
+        match self.found() {
             Some((token, range)) if !inserted.is_some_and(is_punctuation) => {
                 let first_line = token.text().split(['\r', '\n']).next().unwrap_or_default();
                 TextRange::at(range.start(), first_line.text_len())
@@ -121,9 +136,24 @@ impl Scene<'_, '_> {
         descriptions
     }
 
+    /// The tokens that would take what has just been read as an operand, and can do so again and again.
+    fn operators(&self) -> Vec<String> {
+        let Parser { tables, frames, operand, .. } = self.parser;
+        let is_operator = |&kind: &TokenKind| {
+            tables.matrix.get(kind, kind).is_some()
+                && probe::opens_phrase(tables, frames, operand.map(|operand| operand.kind), kind)
+        };
+        tables.rules.terminals().filter(is_operator).flat_map(|kind| self.describe(Missing::Token(kind))).collect()
+    }
+
     fn describe(&self, missing: Missing) -> Vec<String> {
         match missing {
-            Missing::Token(kind) => vec![self.parser.tables.rules.token(kind).description.clone()],
+            Missing::Token(kind) => {
+                let token = self.parser.tables.rules.token(kind);
+                // Nobody can type an inserted token, so it is only named if the grammar describes it.
+                let is_obscure = token.role == TokenRole::Inserted && token.description == token.name;
+                if is_obscure { Vec::new() } else { vec![token.description.clone()] }
+            }
             Missing::Operand(_) => self.operand_descriptions(),
         }
     }
@@ -138,4 +168,10 @@ impl Scene<'_, '_> {
     fn operands(&self) -> &[NonterminalId] {
         self.parser.tables.handles.operands(self.parser.top().state)
     }
+}
+
+fn distinct(mut descriptions: Vec<String>) -> Vec<String> {
+    let mut seen = FxHashSet::default();
+    descriptions.retain(|description| seen.insert(description.clone()));
+    descriptions
 }

@@ -1,6 +1,6 @@
 //! How grammar kinds are stored in rowan's green tree.
 
-use rowan::{Children, GreenNode, GreenNodeData, GreenToken, GreenTokenData, NodeOrToken, SyntaxKind};
+use rowan::{Children, GreenNode, GreenNodeData, GreenToken, GreenTokenData, NodeOrToken};
 use sidecar_grammar::tables::{NodeKind, NodeRole, Tables, TokenKind};
 use text_size::TextSize;
 
@@ -8,7 +8,9 @@ pub(crate) type Element = NodeOrToken<GreenNode, GreenToken>;
 pub(crate) type ElementRef<'a> = NodeOrToken<&'a GreenNodeData, &'a GreenTokenData>;
 
 /// Set in the kind of every node that holds an error. Such a node is never reused whole.
-const BROKEN: u16 = 0x8000;
+pub(crate) const BROKEN: u16 = 0x8000;
+/// Set in the kind of every node that may leave the lexer in other modes than it found.
+pub(crate) const UNBALANCED: u16 = 0x4000;
 
 #[inline]
 pub(crate) fn token_kind(token: &GreenTokenData) -> TokenKind {
@@ -17,12 +19,27 @@ pub(crate) fn token_kind(token: &GreenTokenData) -> TokenKind {
 
 #[inline]
 pub(crate) fn node_kind(node: &GreenNodeData) -> NodeKind {
-    NodeKind(node.kind().0 & !BROKEN)
+    NodeKind(node.kind().0 & !(BROKEN | UNBALANCED))
 }
 
 #[inline]
 pub(crate) fn is_broken(node: &GreenNodeData) -> bool {
     node.kind().0 & BROKEN != 0
+}
+
+#[inline]
+pub(crate) fn is_unbalanced(node: &GreenNodeData) -> bool {
+    node.kind().0 & UNBALANCED != 0
+}
+
+#[inline]
+pub(crate) fn is_clean_trivia(element: ElementRef<'_>) -> bool {
+    element.into_node().is_some_and(|node| !is_operand(node) && !is_broken(node))
+}
+
+#[inline]
+pub(crate) fn is_chunk(tables: &Tables, node: &GreenNodeData) -> bool {
+    matches!(tables.handles.role(node_kind(node)), NodeRole::Chunk(_))
 }
 
 pub(crate) fn is_hidden(tables: &Tables, node: &GreenNodeData) -> bool {
@@ -35,6 +52,7 @@ pub(crate) fn is_operand(node: &GreenNodeData) -> bool {
     !matches!(node_kind(node), NodeKind::ERROR | NodeKind::TRIVIA)
 }
 
+#[inline]
 pub(crate) fn borrow(element: &Element) -> ElementRef<'_> {
     match element {
         NodeOrToken::Node(node) => NodeOrToken::Node(node),
@@ -42,67 +60,81 @@ pub(crate) fn borrow(element: &Element) -> ElementRef<'_> {
     }
 }
 
-/// Builds nodes and counts them.
-#[derive(Default)]
-pub(crate) struct Builder {
-    pub(crate) built: usize,
-}
-
-impl Builder {
-    /// Moves the elements from `start` on into a new node.
-    pub(crate) fn node(&mut self, kind: NodeKind, elements: &mut Vec<Element>, start: usize) -> GreenNode {
-        self.built += 1;
-        let broken = kind == NodeKind::ERROR
-            || elements[start..].iter().any(|child| child.as_node().is_some_and(|node| is_broken(node)));
-        GreenNode::new(SyntaxKind(if broken { kind.0 | BROKEN } else { kind.0 }), elements.drain(start..))
-    }
-}
-
-/// The tokens of a subtree, in order, without recursion.
-pub(crate) struct Tokens<'a> {
-    first: Option<&'a GreenTokenData>,
+/// A place in a subtree, which moves forward without recursion.
+pub(crate) struct Walk<'a> {
+    first: Option<ElementRef<'a>>,
     stack: smallvec::SmallVec<[Children<'a>; 8]>,
 }
 
+impl<'a> Walk<'a> {
+    pub(crate) fn of(element: ElementRef<'a>) -> Self {
+        Self { first: Some(element), stack: smallvec::SmallVec::new() }
+    }
+
+    /// The next element. If it is a node that `enters` picks, its children follow it.
+    #[inline]
+    pub(crate) fn step(&mut self, enters: impl Fn(&GreenNodeData) -> bool) -> Option<ElementRef<'a>> {
+        while self.first.is_none() {
+            self.first = self.stack.last_mut()?.next();
+            if self.first.is_none() {
+                self.stack.pop();
+            }
+        }
+        let element = self.first.take()?;
+        self.stack.extend(element.into_node().filter(|node| enters(node)).map(GreenNodeData::children));
+        Some(element)
+    }
+}
+
+/// The tokens and the balanced subtrees that `element` consists of.
+pub(crate) fn outline(element: ElementRef<'_>) -> impl Iterator<Item = ElementRef<'_>> {
+    let mut walk = Walk::of(element);
+    std::iter::from_fn(move || walk.step(is_unbalanced)).filter(|part| !part.into_node().is_some_and(is_unbalanced))
+}
+
+/// The tokens of a subtree, in order.
+pub(crate) struct Tokens<'a>(Walk<'a>);
+
 impl<'a> Tokens<'a> {
     pub(crate) fn of(element: ElementRef<'a>) -> Self {
-        Self {
-            first: element.into_token(),
-            stack: element.into_node().map(GreenNodeData::children).into_iter().collect(),
-        }
+        Self(Walk::of(element))
     }
 
     /// From the token that holds `offset`, whose start is returned too.
     pub(crate) fn from_offset(root: &'a GreenNodeData, offset: TextSize) -> (Self, TextSize) {
-        let mut tokens = Self::of(NodeOrToken::Node(root));
+        let mut walk = Walk { first: None, stack: smallvec::smallvec![root.children()] };
         let mut start = TextSize::default();
-        while let Some(child) = tokens.stack.last_mut().and_then(Iterator::next) {
+        while let Some(child) = walk.stack.last_mut().and_then(Iterator::next) {
             match child {
                 _ if start + child.text_len() <= offset => start += child.text_len(),
-                NodeOrToken::Node(node) => tokens.stack.push(node.children()),
-                NodeOrToken::Token(token) => {
-                    tokens.first = Some(token);
+                NodeOrToken::Node(node) => walk.stack.push(node.children()),
+                NodeOrToken::Token(_) => {
+                    walk.first = Some(child);
                     break;
                 }
             }
         }
-        (tokens, start)
+        (Self(walk), start)
+    }
+
+    /// The largest subtrees that hold the tokens still to come.
+    pub(crate) fn remainder(&self) -> impl Iterator<Item = ElementRef<'a>> {
+        self.0.first.into_iter().chain(self.0.stack.iter().rev().flat_map(Children::clone))
     }
 }
 
 impl<'a> Iterator for Tokens<'a> {
     type Item = &'a GreenTokenData;
 
+    #[inline]
     fn next(&mut self) -> Option<Self::Item> {
-        while self.first.is_none() {
-            match self.stack.last_mut()?.next() {
-                Some(NodeOrToken::Token(token)) => return Some(token),
-                Some(NodeOrToken::Node(node)) => self.stack.push(node.children()),
-                None => drop(self.stack.pop()),
-            }
-        }
-        self.first.take()
+        std::iter::from_fn(|| self.0.step(|_| true)).find_map(NodeOrToken::into_token)
     }
+}
+
+/// The most visible levels in so many bytes. Each has a terminal, and at most every other terminal is inserted.
+pub(crate) fn most_levels(length: TextSize) -> u32 {
+    u32::from(length).saturating_mul(2).saturating_add(1)
 }
 
 /// Runs `work` with enough stack for rowan to drop a tree of `depth` levels, which it does by recursion.

@@ -1,10 +1,10 @@
 //! What the parser reads: fresh tokens, and pieces of an earlier parse.
 
-use std::{collections::VecDeque, hash::BuildHasher};
+use std::{collections::VecDeque, hash::BuildHasher, ops::Range};
 
 use rowan::{GreenNode, GreenToken, NodeOrToken, SyntaxKind};
 use rustc_hash::FxBuildHasher;
-use sidecar_grammar::tables::{Tables, TokenKind};
+use sidecar_grammar::tables::{Surroundings, Tables, TokenKind};
 
 use crate::green::{self, Element, ElementRef, Tokens};
 
@@ -22,7 +22,7 @@ impl Piece {
     }
 
     pub(crate) fn reused(element: ElementRef<'_>, height_bound: u32) -> Self {
-        let height = element.as_node().map_or(0, |node| height_bound.min(node.text_len().into()));
+        let height = element.as_node().map_or(0, |node| height_bound.min(green::most_levels(node.text_len())));
         Self { element: element.to_owned(), height }
     }
 }
@@ -34,16 +34,54 @@ pub(crate) struct Scanner<'a> {
     pub(crate) offset: usize,
     /// No token starts at or after this offset.
     stop: usize,
+    pub(crate) around: Surroundings,
     recent: Vec<Option<GreenToken>>,
+    /// The token after the inserted one that was given last.
+    pending: Option<GreenToken>,
     pub(crate) lexed: usize,
     /// The most bytes past its own end that decided any token.
     pub(crate) lookahead: usize,
 }
 
 impl<'a> Scanner<'a> {
-    pub(crate) fn new(tables: &'a Tables, text: &'a str, range: std::ops::Range<usize>) -> Self {
-        let slots = (range.len() / 16).next_power_of_two().min(1 << 12);
-        Self { tables, text, offset: range.start, stop: range.end, recent: vec![None; slots], lexed: 0, lookahead: 0 }
+    pub(crate) fn new(tables: &'a Tables, text: &'a str, range: Range<usize>, around: Surroundings) -> Self {
+        let recent = vec![None; (range.len() / 16).next_power_of_two().min(1 << 12)];
+        Self {
+            tables,
+            text,
+            offset: range.start,
+            stop: range.end,
+            around,
+            recent,
+            pending: None,
+            lexed: 0,
+            lookahead: 0,
+        }
+    }
+
+    /// Whether the last token given was not an inserted one.
+    pub(crate) fn is_between_lexemes(&self) -> bool {
+        self.pending.is_none()
+    }
+
+    #[inline(always)]
+    fn token(&mut self, kind: TokenKind, text: &str) -> GreenToken {
+        let kind = SyntaxKind(kind.0);
+        // Most tokens are one byte long, and need neither a real hash nor a call to compare them.
+        let hash = match *text.as_bytes() {
+            [only] => usize::from(only) << 4,
+            _ => FxBuildHasher.hash_one(text.as_bytes()) as usize,
+        };
+        let is_same = |own: &str| match (own.as_bytes(), text.as_bytes()) {
+            ([own], [only]) => own == only,
+            (own, text) => own == text,
+        };
+        let index = (hash ^ usize::from(kind.0)) & (self.recent.len() - 1);
+        self.lexed += 1;
+        match &mut self.recent[index] {
+            Some(token) if token.kind() == kind && is_same(token.text()) => token.clone(),
+            slot => slot.insert(GreenToken::new(kind, text)).clone(),
+        }
     }
 }
 
@@ -52,21 +90,18 @@ impl Iterator for Scanner<'_> {
 
     #[inline]
     fn next(&mut self) -> Option<GreenToken> {
-        if self.offset >= self.stop {
-            return None;
+        if self.pending.is_some() || self.offset >= self.stop {
+            return self.pending.take();
         }
-        let rest = &self.text[self.offset..];
-        let lexeme = self.tables.lexer.scan(rest);
+        let (lexer, rest) = (&self.tables.lexer, &self.text[self.offset..]);
+        let lexeme = lexer.scan(rest, self.offset == 0, &self.around);
+        lexer.advance(&mut self.around, lexeme.kind);
         self.offset += lexeme.length;
-        self.lexed += 1;
         self.lookahead = self.lookahead.max(lexeme.examined - lexeme.length);
-        let kind = SyntaxKind(lexeme.kind.unwrap_or(self.tables.rules.unknown()).0);
-        let text = &rest[..lexeme.length];
-        let index = FxBuildHasher.hash_one(text.as_bytes()) as usize & (self.recent.len() - 1);
-        Some(match &mut self.recent[index] {
-            Some(token) if token.kind() == kind && token.text() == text => token.clone(),
-            slot => slot.insert(GreenToken::new(kind, text)).clone(),
-        })
+        let token = self.token(lexeme.kind, &rest[..lexeme.length]);
+        let Some(inserted) = lexeme.inserted else { return Some(token) };
+        self.pending = Some(token);
+        Some(self.token(inserted, ""))
     }
 }
 
@@ -84,7 +119,12 @@ impl<'a> Input<'a> {
     }
 
     pub(crate) fn of_pieces(tables: &'a Tables, pieces: Vec<Piece>, closing: TokenKind) -> Self {
-        Self { tables, pieces: pieces.into(), scanner: Scanner::new(tables, "", 0..0), closing }
+        Self {
+            tables,
+            pieces: pieces.into(),
+            scanner: Scanner::new(tables, "", 0..0, Surroundings::default()),
+            closing,
+        }
     }
 
     #[inline]
@@ -103,6 +143,15 @@ impl<'a> Input<'a> {
         }
     }
 
+    /// The pieces that have not been read.
+    pub(crate) fn remainder(&self) -> impl Iterator<Item = ElementRef<'_>> {
+        self.pieces.iter().map(|piece| green::borrow(&piece.element))
+    }
+
+    pub(crate) fn into_remainder(self) -> VecDeque<Piece> {
+        self.pieces
+    }
+
     pub(crate) fn unread(&mut self, token: GreenToken) {
         self.pieces.push_front(Piece::token(token));
     }
@@ -115,8 +164,12 @@ impl<'a> Input<'a> {
 
     /// The next terminal among the pieces.
     pub(crate) fn peek_terminal(&self) -> Option<TokenKind> {
-        let mut kinds =
-            self.pieces.iter().filter(|piece| !is_clean_trivia(&piece.element)).flat_map(tokens).map(green::token_kind);
+        let mut kinds = self
+            .pieces
+            .iter()
+            .filter(|piece| !green::is_clean_trivia(green::borrow(&piece.element)))
+            .flat_map(tokens)
+            .map(green::token_kind);
         kinds.find(|&kind| !self.tables.rules.is_trivia(kind))
     }
 
@@ -146,8 +199,4 @@ impl<'a> Input<'a> {
 
 fn tokens(piece: &Piece) -> Tokens<'_> {
     Tokens::of(green::borrow(&piece.element))
-}
-
-pub(crate) fn is_clean_trivia(element: &Element) -> bool {
-    element.as_node().is_some_and(|node| !green::is_operand(node) && !green::is_broken(node))
 }

@@ -16,6 +16,7 @@
 //! ```
 
 mod balance;
+mod builder;
 mod complaint;
 mod green;
 mod input;
@@ -28,6 +29,7 @@ mod recovery;
 mod relex;
 mod repair;
 mod reparse;
+mod surroundings;
 mod text;
 mod tree;
 

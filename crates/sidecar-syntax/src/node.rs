@@ -8,7 +8,7 @@ use std::{
 use rowan::{GreenNode, GreenNodeData, GreenToken, GreenTokenData, NodeOrToken};
 use sidecar_grammar::{
     Grammar,
-    tables::{Body, NodeKind, NodeRole, RuleId, Tables, TokenRole},
+    tables::{Body, NodeKind, NodeRole, Place, RuleId, Tables, TokenRole},
 };
 use text_size::{TextRange, TextSize};
 
@@ -95,7 +95,7 @@ impl<'t> Node<'t> {
 
     /// At least the number of levels in this subtree, not counting hidden chunks.
     pub fn depth_bound(self) -> u32 {
-        self.depth.min(self.green.text_len().into())
+        self.depth.min(green::most_levels(self.green.text_len()))
     }
 
     /// The child nodes. A list gives its items.
@@ -114,7 +114,39 @@ impl<'t> Node<'t> {
         })
     }
 
-    /// The node's own terminals, as stored.
+    /// The child node that the grammar calls `name`, if this node has one.
+    pub fn field(self, name: &str) -> Option<Node<'t>> {
+        self.child_at(self.place(name)?)
+    }
+
+    /// The token that the grammar calls `name`, if this node has one.
+    pub fn token(self, name: &str) -> Option<Token<'t>> {
+        self.token_at(self.place(name)?)
+    }
+
+    #[doc(hidden)]
+    pub fn child_at(self, place: Place) -> Option<Node<'t>> {
+        let Place::Child(index) = place else { return None };
+        self.parts().filter(|part| part.rule.is_some()).nth(index)
+    }
+
+    #[doc(hidden)]
+    pub fn token_at(self, place: Place) -> Option<Token<'t>> {
+        match place {
+            Place::Child(_) => None,
+            Place::Word(index) => self.terminals().filter(|token| !token.is_literal()).nth(index),
+            Place::Literal(kind) => self.terminals().find(|token| green::token_kind(token.green) == kind),
+        }
+    }
+
+    /// A repair can stand in for a part of this node, and its other parts cannot be counted then.
+    fn place(self, name: &str) -> Option<Place> {
+        let is_marker = |part: Self| part.rule.is_none() && part.range().is_empty();
+        let place = self.tables().rules.rule(self.rule?).field(name)?;
+        (!green::is_broken(self.green) || !self.parts().any(is_marker)).then_some(place)
+    }
+
+    /// The node's own terminals, as stored, but for those that were inserted.
     #[inline]
     pub fn terminals(self) -> impl Iterator<Item = Token<'t>> {
         let mut next = self.offset;
@@ -122,7 +154,7 @@ impl<'t> Node<'t> {
             next += child.text_len();
             let green = child.into_token()?;
             Some(Token { tables: self.tables(), green, offset: next - green.text_len() })
-                .filter(|token| !token.is_trivia())
+                .filter(|token| !token.is_trivia() && !token.text().is_empty())
         })
     }
 
@@ -142,7 +174,7 @@ impl<'t> Node<'t> {
     pub fn tokens_in(self, range: TextRange) -> impl Iterator<Item = (Node<'t>, Token<'t>)> {
         let overlaps = move |own: TextRange| own.start() < range.end() && range.start() < own.end();
         self.walk(move |node| overlaps(node.range())).filter_map(move |(parent, child)| {
-            Some((parent, child.into_token().filter(|token| overlaps(token.range()))?))
+            Some((parent, child.into_token().filter(|token| overlaps(token.range()) && !token.text().is_empty())?))
         })
     }
 
@@ -199,7 +231,7 @@ impl<'t> Node<'t> {
     fn rule_of_child(self, child: &GreenNodeData, position: usize) -> Option<RuleId> {
         let Tables { rules, handles, .. } = self.tables();
         match handles.role(green::node_kind(child)) {
-            NodeRole::Chunk(list) => Some(*list),
+            NodeRole::Chunk(_) => self.rule,
             NodeRole::Phrase(matching) if matching.len() == 1 => Some(matching[0]),
             NodeRole::Phrase(matching) => {
                 let wanted = self.rule.map_or(Some(rules.start()), |rule| rules.rule(rule).operand(position));
@@ -223,7 +255,7 @@ impl fmt::Debug for Node<'_> {
 }
 
 impl<'t> Token<'t> {
-    /// The declared name of its pattern, or the literal that it spells.
+    /// The name that the grammar gives it, or the literal that it spells.
     pub fn name(self) -> &'t str {
         &self.tables.rules.token(green::token_kind(self.green)).name
     }
@@ -272,7 +304,11 @@ impl Word {
 
 impl fmt::Debug for Token<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if self.is_literal() { write!(f, "{:?}", self.text()) } else { write!(f, "{} {:?}", self.name(), self.text()) }
+        match self.text() {
+            "" => f.write_str(self.name()),
+            text if self.is_literal() => write!(f, "{text:?}"),
+            text => write!(f, "{} {text:?}", self.name()),
+        }
     }
 }
 

@@ -3,15 +3,19 @@
 //! Each segment becomes the phrases that are complete inside it, and the tokens left over. The
 //! ordinary parser then reads those pieces, and checks each in its context as after an edit.
 
-use std::thread::{self, Scope};
+use std::{
+    ops::Range,
+    thread::{self, Scope},
+};
 
 use rowan::NodeOrToken;
-use sidecar_grammar::tables::{State, Tables, TokenKind};
+use sidecar_grammar::tables::{State, Surroundings, Tables, TokenKind};
 
 use crate::{
     green,
     input::{Input, Piece, Scanner},
     parser::{Parser, Stop},
+    surroundings,
 };
 
 const MIN_SEGMENT_BYTES: usize = 256 << 10;
@@ -23,7 +27,9 @@ const TRIAL_STARTS: usize = 512;
 #[derive(Default)]
 pub(crate) struct Segment {
     pub(crate) pieces: Vec<Piece>,
-    end: usize,
+    range: Range<usize>,
+    /// The last token that the lexer saw as a neighbour.
+    last: Option<TokenKind>,
     pub(crate) lexed: usize,
     pub(crate) built: usize,
     pub(crate) lookahead: usize,
@@ -62,23 +68,44 @@ pub(crate) fn parse_segments(tables: &Tables, text: &str, count: usize) -> Optio
         started.into_iter().map(|finish| finish()).collect()
     });
 
-    green::with_stack_for_any_tree(|| join(tables, text, &starts, segments))
+    green::with_stack_for_any_tree(|| join(tables, text, segments))
 }
 
-fn join(tables: &Tables, text: &str, starts: &[usize], segments: Vec<Option<Segment>>) -> Option<Segment> {
-    let mut whole = Segment::default();
-    for (pair, segment) in starts.windows(2).zip(segments) {
-        // A guess was right only if the tokens before it end exactly there.
-        let mut segment = if pair[0] == whole.end {
-            segment
-        } else {
-            parse_segment(tables, text, whole.end, pair[1].max(whole.end))
-        }?;
-        whole.pieces.append(&mut segment.pieces);
-        whole.end = segment.end;
-        whole.lexed += segment.lexed;
-        whole.built += segment.built;
-        whole.lookahead = whole.lookahead.max(segment.lookahead);
+/// Each segment was lexed from a guessed place, as if nothing stood before it. So the true tokens
+/// are made again from where the last one ended, until they agree with the segment's.
+fn join(tables: &Tables, text: &str, segments: Vec<Option<Segment>>) -> Option<Segment> {
+    let (lexer, mut whole, mut around) = (&tables.lexer, Segment::default(), Surroundings::default());
+    for segment in segments {
+        let Segment { pieces, range, last, lexed, built, lookahead } = segment?;
+        let mut guessed = Input::of_pieces(tables, pieces, TokenKind::END);
+        let (mut guessed_around, mut guessed_offset) = (Surroundings::default(), range.start);
+        let mut truth = Scanner::new(tables, text, whole.range.end..range.end, around);
+        let mut next_try = 0;
+        let agrees = loop {
+            while guessed_offset < truth.offset
+                && let Some(token) = guessed.next_token()
+            {
+                guessed_offset += token.text().len();
+                lexer.advance(&mut guessed_around, green::token_kind(&token));
+            }
+            if truth.is_between_lexemes() && guessed_offset == truth.offset && truth.offset >= next_try {
+                match surroundings::first_disagreement(lexer, [&guessed_around, &truth.around], guessed.remainder()) {
+                    Some(distance) => next_try = truth.offset + distance,
+                    None => break true,
+                }
+            }
+            let Some(token) = truth.next() else { break false };
+            whole.pieces.push(Piece::token(token));
+        };
+        (whole.range.end, around) = (truth.offset, truth.around);
+        if agrees && guessed_offset < range.end {
+            surroundings::apply(lexer, &mut around.modes, guessed.remainder());
+            (whole.range.end, around.previous) = (range.end, last.unwrap_or(around.previous));
+            whole.pieces.extend(guessed.into_remainder());
+        }
+        whole.lexed += lexed + truth.lexed;
+        whole.built += built;
+        whole.lookahead = whole.lookahead.max(lookahead).max(truth.lookahead);
     }
     Some(whole)
 }
@@ -88,7 +115,7 @@ fn join(tables: &Tables, text: &str, starts: &[usize], segments: Vec<Option<Segm
 fn guess_token_start(tables: &Tables, text: &str, near: usize) -> usize {
     let text = &text[..text.floor_char_boundary(near + TRIAL_BYTES)];
     let settle = |start: usize| {
-        let mut scanner = Scanner::new(tables, text, start..text.len());
+        let mut scanner = Scanner::new(tables, text, start..text.len(), Surroundings::default());
         let is_valid = |kind: TokenKind| kind < tables.rules.unknown() || tables.rules.is_trivia(kind);
         scanner.by_ref().take(TRIAL_TOKENS).all(|token| is_valid(green::token_kind(&token))).then_some(scanner.offset)
     };
@@ -111,22 +138,27 @@ fn parse_segment(tables: &Tables, text: &str, start: usize, stop: usize) -> Opti
         parser.frames.truncate(1);
     }
 
-    let mut input = Input::scanning(Scanner::new(tables, text, start..stop));
+    let mut input = Input::scanning(Scanner::new(tables, text, start..stop, Surroundings::default()));
     let mut parser = Parser::after(tables, if start == 0 { TokenKind::END } else { tables.rules.unknown() });
     let mut pieces = Vec::new();
-    while parser.run(&mut input) == Stop::Stuck {
+    let stop_reason = loop {
+        let reason = parser.run(&mut input);
+        if reason != Stop::Stuck {
+            break reason;
+        }
         let token = input.next_token()?;
         let kind = green::token_kind(&token);
         parser.reduce_before(kind);
         spill(&mut parser, &mut pieces);
         (parser.top_mut().state, parser.top_mut().last) = (State::UNKNOWN, kind);
         pieces.push(Piece { element: NodeOrToken::Token(token), height: 0 });
-    }
+    };
     spill(&mut parser, &mut pieces);
-    let Scanner { offset: end, lexed, lookahead, .. } = input.scanner;
-    if end < stop {
+    let Scanner { offset: end, lexed, lookahead, around, .. } = input.scanner;
+    if stop_reason == Stop::TooDeep {
         green::with_stack_for_any_tree(|| drop(pieces));
         return None;
     }
-    Some(Segment { pieces, end, lexed, built: parser.builder.built, lookahead })
+    let last = Some(around.previous).filter(|&last| last != TokenKind::END);
+    Some(Segment { pieces, range: start..end, last, lexed, built: parser.builder.built, lookahead })
 }

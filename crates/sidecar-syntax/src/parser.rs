@@ -11,9 +11,10 @@ use sidecar_grammar::{
 use text_size::{TextRange, TextSize};
 
 use crate::{
-    balance::balance,
-    green::{self, Builder, Element},
-    input::{self, Input, Piece},
+    balance::{self, balance},
+    builder::Builder,
+    green::{self, Element},
+    input::{Input, Piece},
     probe,
     tree::MAX_DEPTH,
 };
@@ -54,7 +55,7 @@ pub(crate) struct Parser<'a> {
     pub(crate) operand: Option<Operand>,
     /// Held back until the next shift, so that phrases start and end with a terminal.
     pub(crate) trivia: Vec<Element>,
-    pub(crate) builder: Builder,
+    pub(crate) builder: Builder<'a>,
     pub(crate) offset: TextSize,
     pub(crate) last_token_end: TextSize,
 }
@@ -70,7 +71,7 @@ impl<'a> Parser<'a> {
             elements: Vec::new(),
             operand: None,
             trivia: Vec::new(),
-            builder: Builder::default(),
+            builder: Builder::new(tables),
             offset: 0.into(),
             last_token_end: 0.into(),
         }
@@ -79,7 +80,7 @@ impl<'a> Parser<'a> {
     pub(crate) fn run(&mut self, input: &mut Input<'_>) -> Stop {
         while let Some(Piece { element, height }) = input.next() {
             match element {
-                _ if input::is_clean_trivia(&element) => self.hold(element),
+                _ if green::is_clean_trivia(green::borrow(&element)) => self.hold(element),
                 NodeOrToken::Token(token) => {
                     let kind = green::token_kind(&token);
                     if self.tables.rules.is_trivia(kind) {
@@ -111,10 +112,14 @@ impl<'a> Parser<'a> {
     }
 
     fn can_reuse(&self, node: &GreenNode, input: &Input<'_>) -> bool {
-        if self.operand.is_some() || green::is_broken(node) {
+        let kind = green::node_kind(node);
+        if self.operand.is_some()
+            || green::is_broken(node)
+            || node.text_len() == 0.into()
+            || (self.tables.handles.has_rival(kind) && !balance::is_tall(self.tables, node))
+        {
             return false;
         }
-        let kind = green::node_kind(node);
         let inside = input.peek_terminal();
         let next = inside.unwrap_or(input.closing);
         // The frames that would take an inner context's closing terminal are not ours to ask.
@@ -159,10 +164,17 @@ impl<'a> Parser<'a> {
     /// Reduces every complete phrase that takes precedence over `next`.
     #[inline]
     pub(crate) fn reduce_before(&mut self, next: TokenKind) {
-        while self.frames.len() > 1
-            && self.tables.matrix.get(self.top().last, next) == Some(Precedence::Takes)
-            && self.reduce()
-        {}
+        while self.frames.len() > 1 && self.relation_to(next) == Some(Precedence::Takes) && self.reduce() {}
+    }
+
+    #[inline]
+    fn relation_to(&self, next: TokenKind) -> Option<Precedence> {
+        probe::relation(
+            self.tables,
+            (self.top().state, self.top().last),
+            self.operand.map(|operand| operand.kind),
+            next,
+        )
     }
 
     /// Reduces the top phrase, if it is complete.

@@ -8,30 +8,54 @@ use smallvec::SmallVec;
 
 use crate::parser::Frame;
 
-/// What a token does to a stack of open phrases, given from the top down: how many it closes or
-/// continues, and the state of the phrase that takes it.
+/// How the last terminal of an open phrase relates to `token`.
+#[inline(always)]
+pub(crate) fn relation(
+    tables: &Tables,
+    (state, last): (State, TokenKind),
+    operand: Option<NodeKind>,
+    token: TokenKind,
+) -> Option<Precedence> {
+    let Tables { matrix, handles, .. } = tables;
+    let continues = || handles.on_operand(state, operand).and_then(|state| handles.on_token(state, token)).is_some();
+    match matrix.get(last, token)? {
+        Precedence::Equal if matrix.is_dangling(last, token) && !continues() => Some(Precedence::Takes),
+        relation => Some(relation),
+    }
+}
+
+struct Step {
+    /// How many phrases the token closes or continues.
+    removed: usize,
+    /// That of the phrase that takes it.
+    state: State,
+    opens: bool,
+}
+
+/// What a token does to a stack of open phrases, given from the top down.
 #[inline]
 fn step(
     tables: &Tables,
     stack: impl Iterator<Item = (State, TokenKind)>,
     mut operand: Option<NodeKind>,
     token: TokenKind,
-) -> Option<(usize, State)> {
+) -> Option<Step> {
     let handles = &tables.handles;
     let mut stack = stack.enumerate();
     loop {
         let (closed, (state, last)) = stack.next()?;
-        match tables.matrix.get(last, token)? {
+        match relation(tables, (state, last), operand, token)? {
             Precedence::Yields => {
                 let opened = handles.on_token(handles.on_operand(State::START, operand)?, token)?;
-                return handles.expects(state, opened).then_some((closed, opened));
+                return handles.expects(state, opened).then_some(Step { removed: closed, state: opened, opens: true });
             }
             Precedence::Equal => {
                 let next = handles.on_token(handles.on_operand(state, operand)?, token)?;
-                return stack
-                    .next()
-                    .is_none_or(|(_, (outer, _))| handles.expects(outer, next))
-                    .then_some((closed + 1, next));
+                return stack.next().is_none_or(|(_, (outer, _))| handles.expects(outer, next)).then_some(Step {
+                    removed: closed + 1,
+                    state: next,
+                    opens: false,
+                });
             }
             Precedence::Takes => operand = Some(handles.completes(handles.on_operand(state, operand)?)?),
         }
@@ -45,6 +69,11 @@ fn top_down(frames: &[Frame]) -> impl Iterator<Item = (State, TokenKind)> {
 #[inline]
 pub(crate) fn accepts(tables: &Tables, frames: &[Frame], operand: Option<NodeKind>, token: TokenKind) -> bool {
     step(tables, top_down(frames), operand, token).is_some()
+}
+
+/// Whether `token` would start a phrase, as an operator does, and not go on with one that is open.
+pub(crate) fn opens_phrase(tables: &Tables, frames: &[Frame], operand: Option<NodeKind>, token: TokenKind) -> bool {
+    step(tables, top_down(frames), operand, token).is_some_and(|step| step.opens)
 }
 
 /// A parser's stack after some imagined input.
@@ -62,7 +91,9 @@ impl<'a> Probe<'a> {
     }
 
     pub(crate) fn read_token(&mut self, token: TokenKind) -> bool {
-        let Some((removed, state)) = step(self.tables, self.stack(), self.operand, token) else { return false };
+        let Some(Step { removed, state, .. }) = step(self.tables, self.stack(), self.operand, token) else {
+            return false;
+        };
         self.real = &self.real[..self.real.len() - removed.saturating_sub(self.imagined.len())];
         self.imagined.truncate(self.imagined.len().saturating_sub(removed));
         self.imagined.push((state, token));

@@ -4,7 +4,7 @@ use rowan::{GreenNode, NodeOrToken};
 use sidecar_diagnostic::Diagnostic;
 use sidecar_grammar::{
     Precedence,
-    tables::{NodeKind, Tables, TokenKind},
+    tables::{Effect, NodeKind, State, Tables, TokenKind},
 };
 use text_size::{TextRange, TextSize};
 
@@ -43,10 +43,13 @@ pub(crate) fn parse(tables: &Tables, input: &mut Input<'_>) -> Result<Parsed, To
             parser.reduce_before(TokenKind::END);
             break;
         }
+        if stop == Stop::Exhausted && parser.take_empty_text() {
+            break;
+        }
         let scene = Scene::new(&parser, input);
         let repairs = scene.best_repairs();
         errors.report(&scene, &repairs);
-        if repaired == MAX_REPAIRS {
+        if repaired == MAX_REPAIRS && !errors.doubts_modes {
             errors
                 .found
                 .push(Diagnostic::note("too many errors; the rest was not parsed", TextRange::empty(parser.offset)));
@@ -71,6 +74,8 @@ struct Errors {
     is_unsettled: bool,
     /// Some repair may have left the brackets unbalanced.
     doubts_nesting: bool,
+    /// Some repair added or dropped a token that changes the lexer's mode, which the lexer cannot know.
+    doubts_modes: bool,
 }
 
 impl Errors {
@@ -88,15 +93,34 @@ impl Errors {
                 || repair.inserted.iter().any(|&missing| matches!(missing, Missing::Token(kind) if is_bracket(kind)))
         };
         let is_echo = self.doubts_nesting && closes(scene.kind(0)) && repairs.first().is_none_or(changes_nesting);
-        if !self.is_unsettled && !is_echo {
+        if !self.is_unsettled && !is_echo && !self.doubts_modes {
             self.found.push(scene.complaint(repairs));
         }
         self.is_unsettled = repairs.first().is_none_or(|repair| repair.reach < SETTLED_REACH);
+        let changes_mode = |kind: TokenKind| tables.lexer.effect(kind) != Effect::default();
+        self.doubts_modes |= tables.lexer.has_modes()
+            && repairs.first().is_none_or(|repair| {
+                repair.discarded > 0
+                    || (0..repair.skipped).any(|index| changes_mode(scene.kind(index)))
+                    || repair
+                        .inserted
+                        .iter()
+                        .any(|&missing| matches!(missing, Missing::Token(kind) if changes_mode(kind)))
+            });
         self.doubts_nesting |= repairs.is_empty() || repairs.iter().any(changes_nesting);
     }
 }
 
 impl Parser<'_> {
+    /// Builds the top phrase of a text that has no terminal, if the grammar allows one.
+    fn take_empty_text(&mut self) -> bool {
+        let is_empty = self.frames.len() == 1 && self.operand.is_none();
+        let Some(kind) = self.tables.handles.completes(State::START).filter(|_| is_empty) else { return false };
+        let empty = self.builder.node(kind, &mut Vec::new(), 0);
+        self.shift_operand(kind, empty, 1);
+        true
+    }
+
     fn apply(&mut self, repair: &Repair, input: &mut Input<'_>) {
         if repair.discarded > 0 {
             self.discard(repair.discarded);

@@ -1,15 +1,17 @@
 //! Finds the tokens that an edit changes.
 
-use rowan::{GreenNodeData, GreenToken, SyntaxKind};
-use sidecar_grammar::tables::Tables;
+use rowan::{GreenNodeData, GreenToken, GreenTokenData, SyntaxKind};
+use sidecar_grammar::tables::{Lexer, Surroundings, TokenKind};
 use text_size::{TextRange, TextSize};
 
 use crate::{
-    green::Tokens,
+    green::{self, Tokens},
+    surroundings,
     text::{Text, size},
 };
 
-/// Tokens of the old text, and those that replace them.
+/// Tokens of the old text, and those that replace them. An inserted token at either end of the
+/// range is not part of it.
 pub(crate) struct Damage {
     pub(crate) old: TextRange,
     pub(crate) tokens: Vec<GreenToken>,
@@ -18,65 +20,97 @@ pub(crate) struct Damage {
 }
 
 /// Lexes from the first token that can have looked at `replaced` until the tokens agree again.
-pub(crate) fn relex(
-    tables: &Tables,
-    root: &GreenNodeData,
-    lookahead: usize,
-    replaced: TextRange,
-    text: &Text,
-) -> Damage {
+pub(crate) fn relex(lexer: &Lexer, root: &GreenNodeData, lookahead: usize, replaced: TextRange, text: &Text) -> Damage {
     let first_seen = size(usize::from(replaced.start()).saturating_sub(lookahead));
-    let (mut old_tokens, start) = Tokens::from_offset(root, first_seen);
-    let mut damage = Damage { old: TextRange::empty(start), tokens: Vec::new(), lexed: 0, lookahead };
-    let mut window = Window { text, start, loaded: String::new() };
-    let mut offset = start;
+    let (mut rest, mut start) = Tokens::from_offset(root, first_seen);
+    if lexer.inserts() && start > 0.into() {
+        // Starting at a token that stays as it is, whatever was inserted before it stays too.
+        (rest, start) = Tokens::from_offset(root, start - TextSize::new(1));
+    }
+    let mut old_around = surroundings::at(lexer, root, start);
+    let mut window = Window { lexer, text, start, loaded: String::new(), around: old_around.clone(), lookahead };
+    let (mut old, mut new): (Vec<&GreenTokenData>, Vec<GreenToken>) = (Vec::new(), Vec::new());
+    let (mut offset, mut old_end, mut next_try) = (start, start, 0);
     loop {
         // Both texts end alike, so a position is best compared by its distance from the end.
         let remaining = size(text.len()) - offset;
         if remaining <= root.text_len() - replaced.end() {
             let old_offset = root.text_len() - remaining;
-            while damage.old.end() < old_offset
-                && let Some(old) = old_tokens.next()
+            while old_end < old_offset
+                && let Some(token) = rest.next()
             {
-                damage.old = damage.old.cover_offset(damage.old.end() + old.text_len());
+                old_end += token.text_len();
+                lexer.advance(&mut old_around, green::token_kind(token));
+                old.push(token);
             }
-            if damage.old.end() == old_offset {
-                return damage;
+            let moves_anchor = lexer.is_anchored() && (offset == 0.into()) != (old_offset == 0.into());
+            if remaining == 0.into() {
+                break;
+            }
+            if old_end == old_offset && usize::from(offset) >= next_try && !moves_anchor {
+                match surroundings::first_disagreement(lexer, [&old_around, &window.around], rest.remainder()) {
+                    Some(distance) => next_try = usize::from(offset) + distance,
+                    None => break,
+                }
             }
         }
-        let token = window.token_at(tables, offset, &mut damage.lookahead);
-        damage.lexed += 1;
+        let (inserted, token) = window.token_at(offset);
+        new.extend(inserted.filter(|_| offset > start).map(|kind| GreenToken::new(SyntaxKind(kind.0), "")));
         offset += token.text_len();
-        if damage.old.is_empty() && damage.tokens.is_empty() && offset <= replaced.start() {
-            let old = old_tokens.next();
-            if old == Some(&*token) {
-                damage.old = TextRange::empty(offset);
-                continue;
-            }
-            damage.old = TextRange::at(damage.old.start(), old.map_or(0.into(), |old| old.text_len()));
-        }
-        damage.tokens.push(token);
+        new.push(token);
     }
+    let lexed = new.len();
+    let (old, tokens) = difference(lexer, start, &old, new);
+    Damage { old, tokens, lexed, lookahead: window.lookahead }
+}
+
+/// Drops what `old` and `new` have in common at both ends.
+fn difference(
+    lexer: &Lexer,
+    start: TextSize,
+    old: &[&GreenTokenData],
+    mut new: Vec<GreenToken>,
+) -> (TextRange, Vec<GreenToken>) {
+    let is_same = |(old, new): &(&&GreenTokenData, &GreenToken)| **old == &***new;
+    let mut prefix = old.iter().zip(&new).take_while(is_same).count();
+    let mut suffix = old[prefix..].iter().rev().zip(new[prefix..].iter().rev()).take_while(is_same).count();
+    // A range can only say which side of an inserted token it means if it has text at both its ends.
+    if lexer.inserts() && !old.is_empty() {
+        let is_inserted = |index: usize| old[index].text().is_empty();
+        if prefix + suffix == old.len() {
+            if prefix > 0 { prefix -= 1 } else { suffix -= 1 }
+        }
+        prefix -= usize::from(is_inserted(prefix));
+        suffix -= usize::from(is_inserted(old.len() - suffix - 1));
+    }
+    let length = |tokens: &[&GreenTokenData]| tokens.iter().map(|token| token.text_len()).sum::<TextSize>();
+    new.truncate(new.len() - suffix);
+    new.drain(..prefix);
+    (TextRange::at(start + length(&old[..prefix]), length(&old[prefix..old.len() - suffix])), new)
 }
 
 /// As much of the rope as the lexer has needed so far, in one piece.
 struct Window<'a> {
+    lexer: &'a Lexer,
     text: &'a Text,
     start: TextSize,
     loaded: String,
+    around: Surroundings,
+    lookahead: usize,
 }
 
 impl Window<'_> {
-    fn token_at(&mut self, tables: &Tables, offset: TextSize, lookahead: &mut usize) -> GreenToken {
+    /// The token at `offset`, and the kind of the one that is inserted before it.
+    fn token_at(&mut self, offset: TextSize) -> (Option<TokenKind>, GreenToken) {
         loop {
             let end = self.start + size(self.loaded.len());
             let rest = &self.loaded[usize::from(offset - self.start)..];
             if !rest.is_empty() {
-                let lexeme = tables.lexer.scan(rest);
+                let lexeme = self.lexer.scan(rest, offset == 0.into(), &self.around);
                 if lexeme.examined <= rest.len() || usize::from(end) == self.text.len() {
-                    *lookahead = (*lookahead).max(lexeme.examined - lexeme.length);
-                    let kind = lexeme.kind.unwrap_or(tables.rules.unknown());
-                    return GreenToken::new(SyntaxKind(kind.0), &rest[..lexeme.length]);
+                    self.lookahead = self.lookahead.max(lexeme.examined - lexeme.length);
+                    self.lexer.advance(&mut self.around, lexeme.kind);
+                    return (lexeme.inserted, GreenToken::new(SyntaxKind(lexeme.kind.0), &rest[..lexeme.length]));
                 }
             }
             let more = self.text.slice(TextRange::at(end, size(self.loaded.len().max(64))));

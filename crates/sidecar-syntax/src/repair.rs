@@ -5,7 +5,7 @@
 
 use rowan::GreenToken;
 use sidecar_diagnostic::wording;
-use sidecar_grammar::tables::{NodeKind, State, TokenKind, TokenRole};
+use sidecar_grammar::tables::{NodeKind, State, TokenKind};
 use smallvec::SmallVec;
 use text_size::{TextRange, TextSize};
 
@@ -142,7 +142,7 @@ impl<'a, 'p> Scene<'a, 'p> {
 
     fn misspelling(&self, repair: &Repair) -> Option<(String, TextRange)> {
         let [Missing::Token(kind)] = repair.inserted[..] else { return None };
-        let literal = Some(self.parser.tables.rules.token(kind)).filter(|token| token.role == TokenRole::Literal)?;
+        let meant = self.parser.tables.rules.token(kind).spelling.as_deref()?;
         let frames = &self.parser.frames;
         let discarded = (frames.len() - repair.discarded..frames.len())
             .map(|frame| Some((self.lone_token(frame)?, frames[frame].opener.1)));
@@ -150,7 +150,7 @@ impl<'a, 'p> Scene<'a, 'p> {
         let removed: Vec<(&GreenToken, TextRange)> = discarded.chain(skipped).collect::<Option<_>>()?;
         let range = removed.first()?.1.cover(removed.last()?.1);
         let words: Vec<&str> = removed.iter().map(|(token, _)| token.text()).collect();
-        let (written, meant) = (words.concat(), literal.name.as_str());
+        let written = Some(words.concat()).filter(|written| !written.is_empty() && words != [meant])?;
         let is_part = !written.contains(char::is_alphanumeric) && meant.contains(&written);
         let is_close = words.len() == 1 && wording::closest(&written, [meant]).is_some();
         (is_part || is_close || written.eq_ignore_ascii_case(meant)).then(|| (words.join(" "), range))

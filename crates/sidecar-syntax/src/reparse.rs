@@ -1,10 +1,11 @@
 //! Parses again only the smallest phrase around the damage: the paper's section 3.1.
 
 use rowan::{GreenNode, GreenNodeData, NodeOrToken};
-use sidecar_grammar::tables::{NodeKind, NodeRole, State, Tables, TokenKind};
+use sidecar_grammar::tables::{NodeKind, NodeRole, Tables, TokenKind};
 use text_size::{TextRange, TextSize};
 
 use crate::{
+    builder::read_phrase,
     green::{self, ElementRef},
     input::{Input, Piece},
     parser::{Parser, Stop},
@@ -73,7 +74,10 @@ impl<'a> Reparser<'a> {
             .operand
             .filter(|_| stop == Stop::Exhausted && parser.frames.len() == 1 && parser.trivia.is_empty())?;
         let [NodeOrToken::Node(node)] = &parser.elements[..] else { return None };
-        if green::is_hidden(self.tables, node) || !self.keeps_kind(parent.node, old.index, operand.kind) {
+        // The marks of the nodes above are copied as they are, so they must stay true.
+        let keeps_marks = !green::is_unbalanced(node) && !green::is_unbalanced(old.node);
+        if green::is_hidden(self.tables, node) || !keeps_marks || !self.keeps_kind(parent.node, old.index, operand.kind)
+        {
             return None;
         }
         let copy_parent =
@@ -87,27 +91,18 @@ impl<'a> Reparser<'a> {
     /// The matching condition: `parent` is the same kind of phrase with `kind` as its child at `index`.
     fn keeps_kind(&self, parent: &GreenNodeData, index: usize, kind: NodeKind) -> bool {
         let Tables { handles, rules, .. } = self.tables;
-        let own = green::node_kind(parent);
-        let derives = |wanted| match handles.role(kind) {
-            NodeRole::Phrase(matching) => matching.iter().any(|&rule| rules.derives(wanted, rule)),
-            _ => false,
-        };
-        match handles.role(own) {
-            NodeRole::Root => derives(rules.start()),
-            NodeRole::Chunk(list) => rules.rule(*list).operand(0).is_some_and(derives),
-            _ => {
-                let read = |state: State, (position, child): (usize, ElementRef<'_>)| match child {
-                    _ if position == index => handles.on_operand(state, Some(kind)),
-                    NodeOrToken::Node(node) => {
-                        handles.on_operand(state, green::is_operand(node).then(|| green::node_kind(node)))
-                    }
-                    NodeOrToken::Token(_) => {
-                        self.terminal(child).map_or(Some(state), |token| handles.on_token(state, token))
-                    }
-                };
-                parent.children().enumerate().try_fold(State::START, read).and_then(|state| handles.completes(state))
-                    == Some(own)
+        let state = |replaced| read_phrase(self.tables, parent.children(), replaced);
+        match (handles.role(green::node_kind(parent)), handles.role(kind)) {
+            (NodeRole::Root, NodeRole::Phrase(matching)) => {
+                matching.iter().any(|&rule| rules.derives(rules.start(), rule))
             }
+            (NodeRole::Root, _) => false,
+            (NodeRole::Chunk(_), _) => {
+                state(Some((index, kind))).and_then(|state| handles.chunk_ending_in(state))
+                    == Some(green::node_kind(parent))
+            }
+            // An equal state, and not just an equal kind: a phrase may have been able to go on.
+            _ => state(Some((index, kind))) == state(None),
         }
     }
 
@@ -145,14 +140,19 @@ impl<'a> Reparser<'a> {
                 continue;
             };
             let range = TextRange::at(offset, child.text_len());
-            if range.start() >= damaged.start() {
-                pieces.extend(fresh.take().into_iter().flatten());
-            }
-            if range.end() <= damaged.start() || range.start() >= damaged.end() {
-                pieces.push(Piece::reused(child, self.height.saturating_sub(depth)));
-            } else if let Some(inner) = child.into_node().filter(|_| !damaged.contains_range(range)) {
+            // An inserted token at an end of the damage is outside it, but can be inside a node that is not.
+            let is_before = range.end() <= damaged.start();
+            let is_after = !is_before && range.start() >= damaged.end();
+            let is_within = damaged.start() < range.start() && range.end() < damaged.end();
+            if let Some(inner) = child.into_node().filter(|_| !is_before && !is_after && !is_within) {
                 stack.push((inner.children(), depth + self.visible_levels(inner)));
                 continue;
+            }
+            if !is_before {
+                pieces.extend(fresh.take().into_iter().flatten());
+            }
+            if is_before || is_after {
+                pieces.push(Piece::reused(child, self.height.saturating_sub(depth)));
             }
             offset = range.end();
         }

@@ -6,12 +6,13 @@ use rowan::{GreenNodeData, GreenToken, SyntaxKind};
 use sidecar_diagnostic::{Diagnostic, Severity};
 use sidecar_grammar::{
     Grammar,
-    tables::{NodeKind, Tables, TokenKind},
+    tables::{NodeKind, Surroundings, Tables, TokenKind},
 };
 use text_size::TextRange;
 
 use crate::{
-    green::{self, Builder},
+    builder::Builder,
+    green,
     input::{Input, Scanner},
     node::{Node, Subtree},
     parallel,
@@ -89,7 +90,7 @@ impl Tree {
             parsed.built += whole.built;
             return finish(rope, parsed, whole.lexed, whole.lookahead);
         }
-        let mut input = Input::scanning(Scanner::new(tables, text, 0..text.len()));
+        let mut input = Input::scanning(Scanner::new(tables, text, 0..text.len(), Surroundings::default()));
         let parsed = recovery::parse(tables, &mut input).unwrap_or_else(|TooDeep(offset)| {
             let error = Diagnostic::limit(
                 format!("the syntax tree is more than {MAX_DEPTH} levels deep here"),
@@ -120,7 +121,7 @@ impl Tree {
     /// `None` if the tree may be too deep: reuse only knows a bound, and a fresh parse must decide.
     fn reparse(&self, replaced: TextRange, text: &Text) -> Option<Self> {
         let tables = Tables::of(self.grammar());
-        let damage = relex(tables, self.green(), self.0.lookahead, replaced, text);
+        let damage = relex(&tables.lexer, self.green(), self.0.lookahead, replaced, text);
         let mut reparser =
             Reparser { tables, root: self.green(), height: self.0.root.depth(), damage: &damage, wasted: 0 };
         // A repair depends on the whole stack below it, so a tree with errors is walked from its root.
@@ -206,6 +207,6 @@ fn work(
 /// A tree that holds `text` as one invalid token.
 fn refusal(tables: &Tables, text: &str, error: Diagnostic) -> Parsed {
     let token = (!text.is_empty()).then(|| GreenToken::new(SyntaxKind(tables.rules.unknown().0), text).into());
-    let root = Builder::default().node(NodeKind::ROOT, &mut token.into_iter().collect(), 0);
+    let root = Builder::new(tables).node(NodeKind::ROOT, &mut token.into_iter().collect(), 0);
     Parsed { root, height: 1, errors: vec![error], built: 1 }
 }

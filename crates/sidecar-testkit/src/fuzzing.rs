@@ -6,7 +6,7 @@ use sidecar::{Budget, Config, Engine, Grammar, Language, Model, Options, Session
 use crate::{
     edits::{self, JSON_WORDS, MINI_WORDS},
     invariants::{assert_agree_with_fresh_run, assert_equals_fresh_parse, assert_parses_alike_in_segments},
-    pick, programs, workflows,
+    languages, pick, programs, workflows,
 };
 
 /// Loads the bytes as a grammar. If that works, edits a text made of its terminals.
@@ -25,11 +25,15 @@ pub fn grammar(bytes: &[u8]) {
     }
 }
 
-/// Parses the bytes as Mini and as JSON, in one go and in parallel, and as a configuration.
+/// Parses the bytes in every language, in one go and in parallel, and as a configuration.
 pub fn parser(bytes: &[u8]) {
     let text = sidecar::decode(bytes);
     for language in [Language::mini(), Language::workflow()] {
         assert_parses_alike_in_segments(language.grammar(), &text, 2 + bytes.len() % 3);
+    }
+    for sample in languages::SAMPLES.iter() {
+        assert_parses_alike_in_segments(&sample.grammar, &text, 2 + bytes.len() % 3);
+        edit_trees(&sample.grammar, text.to_string(), sample.words, &mut seeded(bytes));
     }
     if let Err(error) = Config::parse(&text) {
         assert!(error.diagnostics.iter().all(|diagnostic| usize::from(diagnostic.range.end()) <= text.len()));

@@ -3,6 +3,7 @@
 pub mod edits;
 pub mod fuzzing;
 pub mod invariants;
+pub mod languages;
 pub mod programs;
 pub mod workflows;
 pub mod workloads;

@@ -2,6 +2,7 @@
 
 use std::{fmt, path::Path, sync::Arc};
 
+use sidecar_attributes::Signature;
 use sidecar_diagnostic::{Diagnostic, LoadError};
 use sidecar_grammar::Grammar;
 use sidecar_model::{Block, Counterexample, FailureSite, Inventory, Report};
@@ -17,6 +18,12 @@ use crate::subject::Subject;
 pub trait Verifier: Send + Sync + 'static {
     /// The results. It is only asked about text without syntax errors.
     fn verify(&self, subject: Subject<'_>) -> Report;
+
+    /// What its schemas need of the grammar. A text that uses a rule which does not fit gets an
+    /// error, and never reaches [`Self::verify`].
+    fn signature(&self) -> Option<&'static Signature> {
+        None
+    }
 
     /// See [`Subject::counterexample`].
     fn counterexample(&self, subject: Subject<'_>, property: &str) -> Option<Counterexample> {
@@ -105,10 +112,20 @@ impl Language {
         Self { verifier: Arc::new(verifier), ..self }
     }
 
-    /// The same analyses on another grammar, which must keep the labels that they know.
+    /// The same analyses on another grammar. Follow it with [`Self::checked`] to learn at once
+    /// of a rule that they would misread, and not from the first text that uses it.
     #[must_use]
     pub fn with_grammar(self, grammar: Grammar) -> Self {
         Self { grammar, ..self }
+    }
+
+    /// This language, if its grammar fits [`Verifier::signature`].
+    ///
+    /// # Errors
+    ///
+    /// With each rule that does not fit, at its place in the grammar's text.
+    pub fn checked(self) -> Result<Self, LoadError> {
+        self.verifier.signature().map_or(Ok(()), |signature| signature.check(&self.grammar)).map(|()| self)
     }
 
     /// The grammar.
@@ -134,6 +151,10 @@ impl Verifier for SyntaxOnly {
 struct Mini;
 
 impl Verifier for Mini {
+    fn signature(&self) -> Option<&'static Signature> {
+        Some(sidecar_mini::signature())
+    }
+
     fn verify(&self, subject: Subject<'_>) -> Report {
         sidecar_mini::verify(subject.evaluator(), subject.config(), subject.options())
     }
@@ -166,6 +187,10 @@ impl Verifier for Mini {
 struct Workflow;
 
 impl Verifier for Workflow {
+    fn signature(&self) -> Option<&'static Signature> {
+        Some(sidecar_states::signature())
+    }
+
     fn verify(&self, subject: Subject<'_>) -> Report {
         sidecar_states::verify(subject.evaluator(), subject.config(), subject.options())
     }

@@ -32,7 +32,9 @@ mod starter;
 mod subject;
 
 pub use salsa::Cancelled;
-pub use sidecar_attributes::{Attributed, Context, Data, Evaluator, NoGuide, Production, Schema, Setting, Symbol};
+pub use sidecar_attributes::{
+    Attributed, Context, Data, Evaluator, Form, NoGuide, Production, Schema, Setting, Signature, Symbol,
+};
 pub use sidecar_diagnostic::{Diagnostic, LoadError, Origin, Related, Severity};
 pub use sidecar_grammar::{Grammar, Precedence};
 pub use sidecar_model::{

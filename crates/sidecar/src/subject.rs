@@ -41,16 +41,16 @@ impl<'a> Subject<'a> {
 
     /// The results, or the syntax errors.
     pub fn report(self) -> Report {
-        match self.tree().errors() {
-            [] => self.verifier.verify(self),
-            errors => Report::of_diagnostics(errors.to_vec()),
+        match (self.tree().errors(), self.misfit()) {
+            ([], None) => self.verifier.verify(self),
+            (errors, misfit) => Report::of_diagnostics(errors.iter().cloned().chain(misfit).collect()),
         }
     }
 
     /// A short run that violates `property`. `None` if there is none, or if it has more than
     /// [`MAX_TRACE_STEPS`](crate::MAX_TRACE_STEPS) steps or is past the budget.
     pub fn counterexample(self, property: &str) -> Option<Counterexample> {
-        self.verifier.counterexample(self, property)
+        self.misfit().is_none().then(|| self.verifier.counterexample(self, property))?
     }
 
     /// Each place where a run can fail, with the probability that it does. They sum to the
@@ -71,7 +71,7 @@ impl<'a> Subject<'a> {
 
     /// What a configuration can say about the text.
     pub fn inventory(self) -> Inventory {
-        self.verifier.inventory(self)
+        if self.misfit().is_none() { self.verifier.inventory(self) } else { Inventory::default() }
     }
 
     /// A commented configuration that lists all of [`Self::inventory`], with placeholder numbers.
@@ -85,7 +85,7 @@ impl<'a> Subject<'a> {
     ///
     /// If the text has an error, lacks a number, or is not Mini.
     pub fn to_prism(self) -> Result<String, LoadError> {
-        self.verifier.to_prism(self)
+        self.misfit().map_or_else(|| self.verifier.to_prism(self), |misfit| Err(misfit.into()))
     }
 
     /// The safety model in Promela, asserting `property`. It may be left out if there is only one.
@@ -94,7 +94,11 @@ impl<'a> Subject<'a> {
     ///
     /// If the text has an error or is not Mini, or `property` does not pick one.
     pub fn to_promela(self, property: Option<&str>) -> Result<String, LoadError> {
-        self.verifier.to_promela(self, property)
+        self.misfit().map_or_else(|| self.verifier.to_promela(self, property), |misfit| Err(misfit.into()))
+    }
+
+    fn misfit(self) -> Option<Diagnostic> {
+        self.evaluator.misfit(self.verifier.signature()?)
     }
 
     fn has_exact_reliability(self) -> bool {

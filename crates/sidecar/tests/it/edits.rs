@@ -5,6 +5,7 @@ use sidecar::{Config, Edit, Engine, Grammar, Language, Model, Options, Session, 
 use sidecar_testkit::{
     edits::{self, JSON_WORDS, MINI_WORDS},
     invariants::{assert_agree_with_fresh_run, assert_equals_fresh_parse, assert_parses_alike_in_segments},
+    languages::SAMPLES,
     programs::{self, Shape},
     workflows,
 };
@@ -105,6 +106,18 @@ fn trees_of_a_grammar_outside_fischer_normal_form_equal_a_fresh_parse() {
     for mut random in seeds(60) {
         let text = "a = b; (c) -> (d); ((e)) = f; g -> h; ".repeat(random.usize(1..12));
         check_trees(&grammar, text, &["=", "->", "(", ")", ";", "x", " "], &mut random, |_| None);
+    }
+}
+
+#[test]
+fn trees_with_neighbours_modes_and_delimiters_equal_a_fresh_parse() {
+    for sample in SAMPLES.iter() {
+        assert_eq!(Tree::parse(&sample.grammar, &sample.text(3)).errors(), []);
+        for mut random in seeds(60) {
+            let text = sample.text([0, 1, 1, 2, 12][random.usize(..5)]);
+            assert_parses_alike_in_segments(&sample.grammar, &text, random.usize(2..30));
+            check_trees(&sample.grammar, text, sample.words, &mut random, |_| None);
+        }
     }
 }
 

@@ -3,6 +3,7 @@
 mod cases;
 mod edits;
 mod embedding;
+mod grammars;
 mod limits;
 mod numbers;
 mod paper;

@@ -63,7 +63,7 @@ fn the_edit_is_reparsed_in_its_context_and_the_rest_keeps_its_identity() {
         )
     };
     expect![[r#"
-        7*8 in ⟦+, #⟧, keeping 5*4+2 5*4 5 2
+        7 in ⟦+, *⟧, keeping 5*4+2 5*4 5 2
         5*4+2*6*7*8 in ⟦#, #⟧, keeping 5*4 5 2
     "#]]
     .assert_eq(&(describe(Edit::new(6..11, "7*8")) + &describe(Edit::new(5..6, "*"))));

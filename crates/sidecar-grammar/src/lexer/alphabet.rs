@@ -76,7 +76,7 @@ impl Alphabet {
 /// `pattern` with each place that reads one character replaced. The parser of patterns bounds the recursion.
 fn substitute(pattern: &Hir, replace: &mut dyn FnMut(Characters) -> Hir) -> Hir {
     match pattern.kind() {
-        HirKind::Empty | HirKind::Look(_) => Hir::empty(),
+        HirKind::Empty | HirKind::Look(_) => pattern.clone(),
         HirKind::Literal(literal) => Hir::concat(
             String::from_utf8_lossy(&literal.0)
                 .chars()
