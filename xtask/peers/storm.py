@@ -1,4 +1,8 @@
-"""Checks PRISM models with Storm: `storm.py exact|float MODEL...` prints one JSON object for each."""
+"""Checks PRISM models with Storm, and prints one JSON object for each.
+
+`storm.py exact|float MODEL...` gives the results of the sparse engine.
+`storm.py ENGINE:RESULT MODEL...` times one result with the sparse, hybrid or dd engine.
+"""
 
 import json
 import sys
@@ -39,6 +43,20 @@ def check(path: str, is_exact: bool) -> dict[str, float | None]:
     return result
 
 
+def time_one(path: str, engine: str, result: str) -> dict[str, float]:
+    queries = {"value": 'P=? [F "done"]', "unreliability": 'P=? [F "failed"]', "time": f'R{{"time"}}=? [F {STOPS}]'}
+    started = time.perf_counter()
+    program = stormpy.parse_prism_program(path)
+    properties = stormpy.parse_properties(queries[result], context=program)
+    chosen = stormpy.Engine(engine)
+    model = stormpy.build_model(program, properties, engine=chosen)
+    found = stormpy.model_checking(model, properties[0], only_initial_states=True, engine=chosen)
+    value = stormpy.filter_initial_states(found, model).get_min()
+    return {result: float(value), "seconds": time.perf_counter() - started}
+
+
 if __name__ == "__main__":
     for model_path in sys.argv[2:]:
-        print(json.dumps(check(model_path, sys.argv[1] == "exact")), flush=True)
+        mode = sys.argv[1]
+        answer = time_one(model_path, *mode.split(":")) if ":" in mode else check(model_path, mode == "exact")
+        print(json.dumps(answer), flush=True)

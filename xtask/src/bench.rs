@@ -3,6 +3,7 @@
 mod cold;
 mod edits;
 mod engines;
+mod models;
 mod parsing;
 mod plot;
 mod replay;
@@ -16,8 +17,10 @@ use crate::shell::{self, Sidecar, cargo, root, write_program};
 
 type Section = (&'static str, fn(&Bench) -> Result<String>);
 
-const SECTIONS: [Section; 10] = [
+const SECTIONS: [Section; 12] = [
     ("machine", machine),
+    ("models", models::against_storm),
+    ("model-edits", models::edits),
     ("edits", edits::kinds),
     ("growth", engines::growth),
     ("engines", engines::side_by_side),

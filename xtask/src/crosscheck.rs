@@ -4,7 +4,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use fastrand::Rng;
-use sidecar_testkit::programs::{self, Shape};
+use sidecar_testkit::{
+    programs::{self, Shape},
+    structured::{self, Scope},
+};
 
 use crate::{
     peers::{Python, Spin, agree},
@@ -42,8 +45,13 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     Ok(())
 }
 
+/// Every other program has integers, arrays, procedures and handlers.
 fn generate(folder: &Path, seed: u64) -> Result<PathBuf> {
     let random = &mut Rng::with_seed(seed);
+    if seed % 2 == 1 {
+        let program = structured::program(random, Scope::SMALL);
+        return write_program(&folder.join(seed.to_string()), &program, &programs::config(random, Shape::SMALL));
+    }
     let medium = Shape { variables: 6, statements: 30, depth: 1, operands: 3 };
     let shape = [Shape::SMALL, Shape::SMALL, Shape::SMALL, medium, Shape { variables: 8, depth: 1, ..Shape::WIDE }]
         [seed as usize % 5];

@@ -6,12 +6,14 @@ use anyhow::{Result, ensure};
 
 use crate::shell::{Sidecar, cargo, output, root, run, target, write_program};
 
-const PUBLISHED: [&str; 11] = [
+const PUBLISHED: [&str; 13] = [
     "sidecar-diagnostic",
     "sidecar-grammar",
     "sidecar-syntax",
+    "sidecar-graph",
     "sidecar-attributes",
     "sidecar-model",
+    "sidecar-core",
     "sidecar-mini",
     "sidecar-states",
     "sidecar",

@@ -43,7 +43,7 @@ enum Task {
     InstallCheck,
     /// Write a benchmark program and its configuration
     Workload {
-        /// local, same, settings, flags, locks, counter or nested
+        /// local, same, settings, flags, locks, counter, nested or procedures
         family: String,
         size: usize,
         folder: PathBuf,

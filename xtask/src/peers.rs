@@ -3,6 +3,7 @@
 use std::{
     path::{Path, PathBuf},
     process::Command,
+    time::Duration,
 };
 
 use anyhow::{Context, Result, ensure};
@@ -47,6 +48,21 @@ impl Python {
     pub(crate) fn script(&self, script: &str, mode: &str, files: &[PathBuf]) -> Result<Vec<Value>> {
         let printed = output(Command::new(&self.0).arg(root().join("xtask/peers").join(script)).arg(mode).args(files))?;
         printed.lines().filter(|line| line.starts_with('{')).map(|line| Ok(line.parse()?)).collect()
+    }
+
+    /// The same for one file. `None` if the script fails, or `timeout` has to stop it.
+    pub(crate) fn script_within(
+        &self,
+        limit: Duration,
+        script: &str,
+        mode: &str,
+        file: &Path,
+    ) -> Result<Option<Value>> {
+        let mut command = Command::new("timeout");
+        command.args(["-s", "KILL", &limit.as_secs_f64().to_string()]).arg(&self.0);
+        let ran = command.arg(root().join("xtask/peers").join(script)).arg(mode).arg(file).output();
+        let printed = String::from_utf8(ran.context("needs `timeout`")?.stdout)?;
+        Ok(printed.lines().find(|line| line.starts_with('{')).map(str::parse).transpose()?)
     }
 }
 

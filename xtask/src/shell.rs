@@ -77,8 +77,18 @@ impl Sidecar {
 
     /// What `check` finds, which must be a verdict.
     pub(crate) fn check(&self, program: &Path) -> Result<(Value, f64)> {
+        self.check_with(program, &[])
+    }
+
+    pub(crate) fn check_with(&self, program: &Path, options: &[&str]) -> Result<(Value, f64)> {
         let (output, seconds) = timed(|| {
-            Ok(self.command().args(["check", "--format", "json"]).arg(program).stderr(Stdio::inherit()).output()?)
+            Ok(self
+                .command()
+                .args(["check", "--format", "json"])
+                .args(options)
+                .arg(program)
+                .stderr(Stdio::inherit())
+                .output()?)
         })?;
         ensure!(matches!(output.status.code(), Some(0 | 1)), "no verdict: {}", String::from_utf8_lossy(&output.stdout));
         Ok((serde_json::from_slice(&output.stdout)?, seconds))

@@ -1,4 +1,4 @@
-//! What semantic functions may ask of their engine: settings and interned names.
+//! What semantic functions may ask of their engine: settings, interned names and caches.
 
 use std::{any::Any, fmt, sync::Arc};
 
@@ -6,7 +6,7 @@ use indexmap::IndexSet;
 use parking_lot::Mutex;
 use rustc_hash::FxBuildHasher;
 
-use crate::{schema::Data, shared::Shared};
+use crate::{globals::Indexes, schema::Data, shared::Shared};
 
 /// A configuration of any type, from which each [`Setting`] reads its part.
 #[derive(Clone)]
@@ -51,8 +51,32 @@ pub trait Setting: Data + Clone {
 }
 
 /// An interned name. Numbers are dense, and depend on the order in which names were first met.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Symbol(pub u32);
+
+/// What every engine keeps for one text, beside its attributes.
+#[derive(Default)]
+pub(crate) struct Environment {
+    pub(crate) symbols: Symbols,
+    pub(crate) indexes: Mutex<Indexes>,
+    caches: Mutex<Vec<Arc<dyn Any + Send + Sync>>>,
+}
+
+impl Environment {
+    pub(crate) fn cache<T: Any + Default + Send + Sync>(&self) -> Arc<T> {
+        let mut caches = self.caches.lock();
+        caches.iter().find_map(|cache| Arc::clone(cache).downcast().ok()).unwrap_or_else(|| {
+            let cache = Arc::<T>::default();
+            caches.push(cache.clone());
+            cache
+        })
+    }
+
+    pub(crate) fn clear(&self) {
+        *self.indexes.lock() = Indexes::default();
+        self.caches.lock().clear();
+    }
+}
 
 #[derive(Default)]
 pub(crate) struct Symbols(Mutex<IndexSet<Box<str>, FxBuildHasher>>);

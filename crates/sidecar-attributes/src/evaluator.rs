@@ -1,17 +1,21 @@
 //! One way to read attributes, whichever engine computes them.
 
-use std::sync::Arc;
+use std::{any::Any, borrow::Cow, sync::Arc};
 
+use parking_lot::Mutex;
 use sidecar_diagnostic::Diagnostic;
 use sidecar_grammar::tables::RuleId;
 use sidecar_syntax::{Node, Tree};
 
 use crate::{
-    environment::{Setting, Settings, Symbol, Symbols},
+    environment::{Environment, Setting, Settings, Symbol, Symbols},
+    globals::Indexes,
+    lookup::{Lookup, Question},
     memo::{Caller, Source},
     paper::{PaperEngine, Stored},
-    production::{Inherited, Production},
-    schema::Schema,
+    production::{self, Inherited, Inputs, Production},
+    schema::{GuideOf, Schema, unvisited},
+    scoping::{Scope, Scoping},
     shared::Shared,
     signature::Signature,
 };
@@ -30,11 +34,42 @@ impl<'a> Engine<'a> {
         }
     }
 
-    pub(crate) fn symbols(self) -> &'a Symbols {
+    pub(crate) fn lookup<Q: Lookup>(self, question: Question<Q>) -> Shared<Q::Value> {
         match self {
-            Self::Salsa(caller) => &caller.store.symbols,
-            Self::Paper(engine) => &engine.symbols,
+            Self::Salsa(caller) => caller.lookup(question),
+            Self::Paper(engine) => engine.lookup(question),
         }
+    }
+
+    /// `global` is the name that `node` declares, if it is all of a declaration.
+    pub(crate) fn attribute<S: Schema>(
+        self,
+        schema: &S,
+        node: Node<'_>,
+        scope: &Scope,
+        context: S::Context,
+        global: Option<Symbol>,
+    ) -> Shared<S::Value> {
+        let context = production::inherited(context);
+        match self {
+            Self::Salsa(caller) => caller.attribute(schema, node, scope, context),
+            Self::Paper(engine) => engine.declared(schema, node, scope, context, global).value.clone(),
+        }
+    }
+
+    pub(crate) fn environment(self) -> &'a Environment {
+        match self {
+            Self::Salsa(caller) => &caller.store.environment,
+            Self::Paper(engine) => &engine.environment,
+        }
+    }
+
+    pub(crate) fn symbols(self) -> &'a Symbols {
+        &self.environment().symbols
+    }
+
+    pub(crate) fn indexes(self) -> &'a Mutex<Indexes> {
+        &self.environment().indexes
     }
 
     pub(crate) fn count_evaluation(self) {
@@ -94,14 +129,48 @@ impl<'a> Evaluator<'a> {
         if S::signature().is_some_and(|signature| self.misfit(signature).is_some()) {
             return None;
         }
-        let (value, stored) = with_stack_for(node, || match self.backend {
-            Backend::Salsa(db, source) => (Caller::outside(db, source).root(schema, node), None),
-            Backend::Paper(engine) => {
+        for scoping in S::scoping().into_iter().chain(GuideOf::<S>::scoping()) {
+            self.with_engine(|engine| match engine {
+                Engine::Salsa(caller) => caller.store.update_globals(scoping, self.tree),
+                Engine::Paper(engine) => engine.update_globals(scoping, self.tree),
+            });
+        }
+        let (value, stored) = self.with_stack_for(node, |engine| match engine {
+            Engine::Salsa(caller) => (caller.root(schema, node), None),
+            Engine::Paper(engine) => {
                 let stored = engine.root(schema, node);
                 (stored.value.clone(), Some(stored))
             }
         });
-        Some(Attributed { evaluator: self, schema: schema.clone(), node, context: None, value, stored })
+        let (schema, outer) = (schema.clone(), Scope::default());
+        Some(Attributed { evaluator: self, schema, node, outer, context: None, value, stored })
+    }
+
+    fn declared<S: Schema>(self, schema: &S, node: Node<'a>, name: Symbol, context: S::Context) -> Attributed<'a, S> {
+        let (context, outer) = (production::inherited(context), Scope::default());
+        let (value, stored) = self.with_stack_for(node, |engine| match engine {
+            Engine::Salsa(caller) => (caller.attribute(schema, node, &outer, context.clone()), None),
+            Engine::Paper(engine) => {
+                let stored = engine.declared(schema, node, &outer, context.clone(), Some(name));
+                (stored.value.clone(), Some(stored))
+            }
+        });
+        Attributed { evaluator: self, schema: schema.clone(), node, outer, context, value, stored }
+    }
+
+    /// Every global's name and declaration, in order. This walks them all, so it is for work on demand.
+    pub fn globals(self, scoping: &dyn Scoping) -> Vec<(Cow<'a, str>, Node<'a>)> {
+        let mut found = Vec::new();
+        let mut pending: Vec<Node<'a>> = self.tree.root().parts().flat_map(Node::parts).collect();
+        while let Some(node) = pending.pop() {
+            match scoping.global(node) {
+                Some(name) => found.push((name, node)),
+                None if scoping.holds_globals(node) => pending.extend(node.parts()),
+                None => {}
+            }
+        }
+        found.reverse();
+        found
     }
 
     /// The first place where the text uses a rule that does not fit `signature`.
@@ -139,6 +208,27 @@ impl<'a> Evaluator<'a> {
         self.with_engine(|engine| engine.check_cancelled());
     }
 
+    /// See [`Production::cache`].
+    pub fn cache<T: Any + Default + Send + Sync>(self) -> Arc<T> {
+        self.with_engine(|engine| engine.environment().cache())
+    }
+
+    /// Runs `work` with the stack that evaluation needs. A walk over many nodes would otherwise get it anew for each.
+    pub fn with_stack<T>(self, work: impl FnOnce() -> T) -> T {
+        self.with_stack_for(self.tree().root(), |_| work())
+    }
+
+    /// Reserves all the stack at once, because salsa's validation recurses and cannot be made to grow it.
+    fn with_stack_for<T>(self, node: Node<'_>, work: impl FnOnce(Engine<'_>) -> T) -> T {
+        const BYTES_PER_LEVEL: usize = if cfg!(debug_assertions) { 32 << 10 } else { 6 << 10 };
+        const SPARE: usize = 512 << 10;
+        self.with_engine(|engine| {
+            let levels = node.depth_bound() as usize + engine.indexes().lock().extra_levels() as usize;
+            let bytes = levels * BYTES_PER_LEVEL + SPARE;
+            stacker::maybe_grow(bytes, bytes + bytes / 2 + SPARE, || work(engine))
+        })
+    }
+
     fn with_engine<T>(self, work: impl FnOnce(Engine<'_>) -> T) -> T {
         match self.backend {
             Backend::Salsa(db, source) => work(Engine::Salsa(&Caller::outside(db, source))),
@@ -167,6 +257,8 @@ pub struct Attributed<'a, S: Schema> {
     evaluator: Evaluator<'a>,
     schema: S,
     node: Node<'a>,
+    /// The scope that it stands in.
+    outer: Scope,
     context: Inherited<S::Context>,
     value: Shared<S::Value>,
     stored: Option<Arc<Stored<S>>>,
@@ -176,6 +268,7 @@ impl<S: Schema> Clone for Attributed<'_, S> {
     fn clone(&self) -> Self {
         Self {
             schema: self.schema.clone(),
+            outer: self.outer.clone(),
             context: self.context.clone(),
             value: self.value.clone(),
             stored: self.stored.clone(),
@@ -197,18 +290,16 @@ impl<'a, S: Schema> Attributed<'a, S> {
 
     /// The nodes of [`Node::parts`], with their attributes.
     pub fn parts(&self) -> Vec<Self> {
-        let part = |node, context, value, stored| Self {
-            evaluator: self.evaluator,
-            schema: self.schema.clone(),
-            node,
-            context,
-            value,
-            stored,
+        let scope = self.outer.entering(S::scoping(), self.node);
+        let part = |node: Node<'a>, context, value, stored| {
+            let (schema, outer) = (self.schema.clone(), scope.around(node.id()).clone());
+            Self { evaluator: self.evaluator, schema, node, outer, context, value, stored }
         };
         match self.evaluator.backend {
+            _ if self.node.parts().next().is_none() || unvisited(&self.schema, self.node).is_some() => Vec::new(),
             Backend::Salsa(db, source) => {
-                let parts = with_stack_for(self.node, || {
-                    Caller::outside(db, source).parts(&self.schema, self.node, &self.context)
+                let parts = self.evaluator.with_stack_for(self.node, |_| {
+                    Caller::outside(db, source).parts(&self.schema, self.node, &self.outer, &self.context)
                 });
                 self.node.parts().zip(parts).map(|(node, (context, value))| part(node, context, value, None)).collect()
             }
@@ -217,12 +308,21 @@ impl<'a, S: Schema> Attributed<'a, S> {
                 .collect(),
         }
     }
-}
 
-/// Reserves all the stack at once, because salsa's validation recurses and cannot be made to grow it.
-fn with_stack_for<T>(node: Node<'_>, work: impl FnOnce() -> T) -> T {
-    const BYTES_PER_LEVEL: usize = if cfg!(debug_assertions) { 32 << 10 } else { 6 << 10 };
-    const SPARE: usize = 512 << 10;
-    let bytes = node.depth_bound() as usize * BYTES_PER_LEVEL + SPARE;
-    stacker::maybe_grow(bytes, bytes + SPARE, work)
+    /// Shows `function` the node as its semantic function saw it. `parts` must be [`Self::parts`].
+    pub fn with_production<T>(
+        &self,
+        parts: &[Self],
+        function: impl FnOnce(&Production<'_, S::Value, S::Context>) -> T,
+    ) -> T {
+        let (scope, children) =
+            (self.outer.entering(S::scoping(), self.node), parts.iter().map(|part| part.value.clone()));
+        let inputs = Inputs::new(self.node, scope, self.context.clone(), children.collect());
+        self.evaluator.with_stack_for(self.node, |engine| inputs.with::<S, _>(self.node.grammar(), engine, function))
+    }
+
+    /// One of [`Evaluator::globals`], with the attribute that this node's schema gives it in `context`.
+    pub fn global(&self, name: &str, declaration: Node<'a>, context: S::Context) -> Self {
+        self.evaluator.declared(&self.schema, declaration, self.evaluator.symbol(name), context)
+    }
 }

@@ -30,19 +30,25 @@
 
 mod environment;
 mod evaluator;
+mod globals;
+mod lookup;
 mod memo;
 mod paper;
 mod production;
 mod schema;
+mod scoping;
 mod shared;
 mod signature;
 
 pub use crate::{
     environment::{Setting, Settings, Symbol},
     evaluator::{Attributed, Evaluator},
+    globals::Obstacle,
+    lookup::{Declaration, Lookup},
     memo::Source,
     paper::PaperEngine,
     production::Production,
     schema::{Context, Data, NoGuide, Schema},
+    scoping::{Locals, Scoping},
     signature::{Form, Signature},
 };

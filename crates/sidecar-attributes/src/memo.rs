@@ -4,6 +4,7 @@
 //! durability, so after an edit salsa accepts an untouched subtree without looking inside it.
 
 mod jobs;
+mod readers;
 mod slots;
 
 use std::sync::Arc;

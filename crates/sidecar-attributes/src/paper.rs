@@ -4,6 +4,8 @@
 //! its rule can see has changed, so evaluation climbs from the reparsed subtree and stops at the
 //! first unchanged value.
 
+mod declarations;
+
 use std::{
     any::Any,
     cell::{Cell, RefCell},
@@ -14,11 +16,13 @@ use std::{
 use rustc_hash::{FxHashMap, FxHashSet};
 use sidecar_syntax::{Node, NodeId, Subtree, TextSize};
 
+use self::declarations::{Asked, Declarations};
 use crate::{
-    environment::{Settings, Symbols},
+    environment::{Environment, Settings},
     evaluator::Engine,
     production::{self, Inherited, Inputs},
-    schema::{GuideOf, GuideValue, Schema, inherits, is_guided},
+    schema::{GuideOf, GuideValue, Schema, inherits, is_guided, unvisited},
+    scoping::Scope,
     shared::Shared,
 };
 
@@ -27,9 +31,10 @@ use crate::{
 /// It follows one grammar and one configuration: the paper has no way to tell what depends on them.
 pub struct PaperEngine {
     settings: Settings,
-    pub(crate) symbols: Symbols,
+    pub(crate) environment: Environment,
     /// One `(S, Arc<Stored<S>>)` for each schema.
     roots: RefCell<Vec<Box<dyn Any + Send>>>,
+    declarations: Declarations,
     evaluations: Cell<usize>,
     log: RefCell<Option<FxHashSet<NodeId>>>,
 }
@@ -39,8 +44,9 @@ impl PaperEngine {
     pub fn new(settings: Settings) -> Self {
         Self {
             settings,
-            symbols: Symbols::default(),
+            environment: Environment::default(),
             roots: RefCell::default(),
+            declarations: Declarations::default(),
             evaluations: Cell::new(0),
             log: RefCell::default(),
         }
@@ -70,8 +76,13 @@ impl PaperEngine {
     pub(crate) fn root<S: Schema>(&self, schema: &S, node: Node<'_>) -> Arc<Stored<S>> {
         let old = self.take_root(schema);
         let guide = is_guided::<S::Context>().then(|| self.root(&GuideOf::<S>::default(), node));
-        let survivors = old.iter().flat_map(|old| survivors(old, node)).collect();
-        let new = Pass { engine: self, schema, survivors }.update(node, None, guide.as_deref(), old.as_ref());
+        let new = Pass::new(self, schema, old.as_ref(), node).update(
+            node,
+            &Scope::default(),
+            None,
+            guide.as_deref(),
+            old.as_ref(),
+        );
         self.roots.borrow_mut().push(Box::new((schema.clone(), Arc::clone(&new))));
         new
     }
@@ -95,6 +106,10 @@ impl PaperEngine {
 /// A node and its attributes.
 pub(crate) struct Stored<S: Schema> {
     subtree: Subtree,
+    scope: Scope,
+    /// The state of the declarations that it was last checked against, and what it asked of them.
+    version: usize,
+    asked: Option<Asked>,
     pub(crate) context: Inherited<S::Context>,
     guide: Option<Shared<GuideValue<S::Context>>>,
     pub(crate) value: Shared<S::Value>,
@@ -145,47 +160,83 @@ struct Pass<'a, S: Schema> {
 }
 
 impl<'a, S: Schema> Pass<'a, S> {
-    /// `replaced` is the old node in the same place.
+    fn new(engine: &'a PaperEngine, schema: &'a S, old: Option<&'a Arc<Stored<S>>>, node: Node<'_>) -> Self {
+        Self { engine, schema, survivors: old.into_iter().flat_map(|old| survivors(old, node)).collect() }
+    }
+
+    /// `outer` is the scope that the node stands in, and `replaced` the old node in the same place.
     fn update(
         &self,
         node: Node<'_>,
+        outer: &Scope,
         context: Inherited<S::Context>,
         guide: Option<&Stored<GuideOf<S>>>,
         replaced: Option<&'a Arc<Stored<S>>>,
     ) -> Arc<Stored<S>> {
+        let (engine, scope) = (self.engine, outer.entering(S::scoping(), node));
+        let version = S::scoping().or(GuideOf::<S>::scoping()).map_or(0, |_| engine.declarations.version());
         let old = self.survivors.get(&node.id()).copied().or(replaced);
-        if let Some(old) = old.filter(|old| old.subtree.is(node) && old.context == context) {
+        let is_current = |old: &Stored<S>| {
+            old.subtree.is(node) && old.context == context && old.scope == scope && old.version == version
+        };
+        if let Some(old) = old.filter(|old| is_current(old)) {
             return Arc::clone(old);
         }
-        let mut contexts = self.contexts(node, &context, guide, old.map(|old| &**old)).into_iter();
+        let store = |value, children, asked| {
+            let (subtree, guide) = (node.detach(), guide.map(|guide| guide.value.clone()));
+            Arc::new(Stored {
+                subtree,
+                scope: scope.clone(),
+                version,
+                asked,
+                context: context.clone(),
+                guide,
+                value,
+                children,
+            })
+        };
+        if let Some(value) = unvisited(self.schema, node) {
+            return store(value, Vec::new(), None);
+        }
+        // A changed answer counts as a changed input, of the contexts and of the value alike.
+        let usable =
+            old.filter(|old| old.version == version || old.asked.iter().all(|asked| asked.still_holds(engine)));
+        let (contexts, asked) =
+            engine.asking(|| self.contexts(node, &scope, &context, guide, usable.map(|old| &**old)));
+        let mut contexts = contexts.into_iter();
         let update_child = |(index, part): (usize, Node<'_>)| {
-            let guide = guide.map(|guide| &*guide.children[index]);
-            self.update(part, contexts.next().flatten(), guide, old.and_then(|old| old.children.get(index)))
+            let guide = guide.and_then(|guide| guide.children.get(index)).map(|child| &**child);
+            let replaced = old.and_then(|old| old.children.get(index));
+            self.update(part, scope.around(part.id()), contexts.next().flatten(), guide, replaced)
         };
         let children: Vec<Arc<Stored<S>>> = node.parts().enumerate().map(update_child).collect();
 
-        let inputs_of = |node: Node<'_>, context: &Inherited<S::Context>, children: &[Arc<Stored<S>>]| {
-            Inputs::new(node, context.clone(), children.iter().map(|child| child.value.clone()).collect())
-        };
-        let inputs = inputs_of(node, &context, &children);
-        let value = match old {
-            Some(old) if inputs_of(old.subtree.node(node.grammar()), &old.context, &old.children) == inputs => {
+        let inputs_of =
+            |node: Node<'_>, scope: &Scope, context: &Inherited<S::Context>, children: &[Arc<Stored<S>>]| {
+                Inputs::new(
+                    node,
+                    scope.clone(),
+                    context.clone(),
+                    children.iter().map(|child| child.value.clone()).collect(),
+                )
+            };
+        let inputs = inputs_of(node, &scope, &context, &children);
+        let (value, more) = engine.asking(|| match usable {
+            Some(old)
+                if inputs_of(old.subtree.node(node.grammar()), &old.scope, &old.context, &old.children) == inputs =>
+            {
+                engine.ask_again(old.asked.as_ref());
                 old.value.clone()
             }
-            _ => inputs.synthesize(self.schema, node.grammar(), self.engine.note(node)),
-        };
-        Arc::new(Stored {
-            subtree: node.detach(),
-            context,
-            guide: guide.map(|guide| guide.value.clone()),
-            value,
-            children,
-        })
+            _ => inputs.synthesize(self.schema, node.grammar(), engine.note(node)),
+        });
+        store(value, children, Asked::of([asked, more]))
     }
 
     fn contexts(
         &self,
         node: Node<'_>,
+        scope: &Scope,
         context: &Inherited<S::Context>,
         guide: Option<&Stored<GuideOf<S>>>,
         old: Option<&Stored<S>>,
@@ -194,13 +245,16 @@ impl<'a, S: Schema> Pass<'a, S> {
             return Box::default();
         }
         let guides = guide.into_iter().flat_map(|guide| &guide.children).map(|child| child.value.clone());
-        let inputs = production::guided_inputs(node, context, guides);
+        let inputs = production::guided_inputs(node, scope, context, guides);
         let is_unchanged = |old: &&Stored<S>| {
             let guides = old.children.iter().filter_map(|child| child.guide.clone());
-            production::guided_inputs(old.subtree.node(node.grammar()), &old.context, guides) == inputs
+            production::guided_inputs(old.subtree.node(node.grammar()), &old.scope, &old.context, guides) == inputs
         };
         match old.filter(is_unchanged) {
-            Some(old) => old.children.iter().map(|child| child.context.clone()).collect(),
+            Some(old) => {
+                self.engine.ask_again(old.asked.as_ref());
+                old.children.iter().map(|child| child.context.clone()).collect()
+            }
             None => production::inherit(&inputs, node.grammar(), self.engine.note(node)),
         }
     }

@@ -1,10 +1,13 @@
 //! One use of a rule: all that a semantic function can see, and so all that it is remembered by.
 
-use std::sync::LazyLock;
+use std::{
+    any::Any,
+    sync::{Arc, LazyLock},
+};
 
 use sidecar_grammar::{
     Grammar,
-    tables::{Body, Place, RuleId, Tables},
+    tables::{Body, Place, RuleId, Rules, Tables},
 };
 use sidecar_syntax::{Node, Word};
 use smallvec::SmallVec;
@@ -12,7 +15,9 @@ use smallvec::SmallVec;
 use crate::{
     environment::{Setting, Symbol},
     evaluator::Engine,
+    lookup::{Lookup, Question},
     schema::{Context, Data, GuideValue, Schema, is_guided},
+    scoping::{Scope, Scoping},
     shared::{Erased, Shared},
     signature::{self, Signature},
 };
@@ -26,12 +31,13 @@ pub(crate) type Values<V> = SmallVec<[Shared<V>; 2]>;
 pub(crate) struct Inputs<V, C> {
     rule: RuleId,
     words: SmallVec<[Word; 1]>,
+    scope: Scope,
     context: Inherited<C>,
     children: Values<V>,
 }
 
 impl<V: Data, C: Context> Inputs<V, C> {
-    pub(crate) fn new(node: Node<'_>, context: Inherited<C>, children: Values<V>) -> Self {
+    pub(crate) fn new(node: Node<'_>, scope: Scope, context: Inherited<C>, children: Values<V>) -> Self {
         let rule = node.rule().expect("below the root of a tree without errors, every node has a rule");
         let mut words = SmallVec::new();
         for token in
@@ -39,23 +45,24 @@ impl<V: Data, C: Context> Inputs<V, C> {
         {
             words.push(token.detach());
         }
-        Self { rule, words, context, children }
+        Self { rule, words, scope, context, children }
     }
 
-    fn with<T>(
+    /// `S` is the schema whose signature and scoping apply.
+    pub(crate) fn with<S: Schema, T>(
         &self,
         grammar: &Grammar,
         engine: Engine<'_>,
-        signature: Option<&'static Signature>,
         function: impl FnOnce(&Production<'_, V, C>) -> T,
     ) -> T {
-        engine.count_evaluation();
         let default = C::default();
+        let context = self.context.as_deref().unwrap_or(&default);
         function(&Production {
             inputs: self,
-            context: self.context.as_deref().unwrap_or(&default),
-            tables: Tables::of(grammar),
-            signature,
+            context,
+            grammar,
+            signature: S::signature(),
+            scoping: S::scoping(),
             engine,
         })
     }
@@ -66,21 +73,27 @@ impl<V: Data, C: Context> Inputs<V, C> {
         grammar: &Grammar,
         engine: Engine<'_>,
     ) -> Shared<V> {
-        Shared::new(self.with(grammar, engine, S::signature(), |node| {
-            if node.is_list() { schema.concat(node) } else { schema.rule(node) }
-        }))
+        engine.count_evaluation();
+        let function =
+            |node: &Production<'_, V, C>| if node.is_list() { schema.concat(node) } else { schema.rule(node) };
+        Shared::new(self.with::<S, _>(grammar, engine, function))
     }
 }
 
 /// The inputs of [`Context::for_children`]. Without a guide, `guides` is not read.
 pub(crate) fn guided_inputs<C: Context>(
     node: Node<'_>,
+    scope: &Scope,
     context: &Inherited<C>,
     guides: impl Iterator<Item = Shared<GuideValue<C>>>,
 ) -> Inputs<GuideValue<C>, C> {
     static NOTHING: LazyLock<Erased> = LazyLock::new(|| Shared::new(()).erase());
     let children = if is_guided::<C>() { guides.collect() } else { node.parts().map(|_| NOTHING.restore()).collect() };
-    Inputs::new(node, context.clone(), children)
+    Inputs::new(node, scope.clone(), context.clone(), children)
+}
+
+pub(crate) fn inherited<C: Context>(context: C) -> Inherited<C> {
+    (context != C::default()).then(|| Shared::new(context))
 }
 
 pub(crate) fn inherit<C: Context>(
@@ -88,13 +101,12 @@ pub(crate) fn inherit<C: Context>(
     grammar: &Grammar,
     engine: Engine<'_>,
 ) -> Box<[Inherited<C>]> {
-    let default = C::default();
+    engine.count_evaluation();
     let share = |context: C| match &inputs.context {
-        _ if context == default => None,
         Some(own) if **own == context => Some(own.clone()),
-        _ => Some(Shared::new(context)),
+        _ => inherited(context),
     };
-    let contexts = inputs.with(grammar, engine, C::Guide::signature(), C::for_children).into_iter().map(share);
+    let contexts = inputs.with::<C::Guide, _>(grammar, engine, C::for_children).into_iter().map(share);
     contexts.chain(std::iter::repeat(None)).take(inputs.children.len()).collect()
 }
 
@@ -103,7 +115,8 @@ pub(crate) fn inherit<C: Context>(
 pub struct Production<'a, V, C = ()> {
     inputs: &'a Inputs<V, C>,
     context: &'a C,
-    tables: &'a Tables,
+    grammar: &'a Grammar,
+    scoping: Option<&'static dyn Scoping>,
     signature: Option<&'static Signature>,
     engine: Engine<'a>,
 }
@@ -111,12 +124,12 @@ pub struct Production<'a, V, C = ()> {
 impl<'a, V, C> Production<'a, V, C> {
     /// The rule's label: what follows `->` in the grammar, or else the name of its left-hand side.
     pub fn label(&self) -> &'a str {
-        &self.tables.rules.rule(self.inputs.rule).label
+        &self.rules().rule(self.inputs.rule).label
     }
 
     /// Whether this is a stretch of a list.
     pub fn is_list(&self) -> bool {
-        matches!(self.tables.rules.rule(self.inputs.rule).body, Body::List(_))
+        matches!(self.rules().rule(self.inputs.rule).body, Body::List(_))
     }
 
     /// The text of the rule's token at `index`, not counting literals. Empty if there is none.
@@ -154,12 +167,16 @@ impl<'a, V, C> Production<'a, V, C> {
         match self.place(name)? {
             Place::Child(_) => None,
             Place::Word(index) => self.inputs.words.get(index).map(Word::text),
-            Place::Literal(kind) => self.tables.rules.token(kind).spelling.as_deref(),
+            Place::Literal(kind) => self.rules().token(kind).spelling.as_deref(),
         }
     }
 
     fn place(&self, name: &str) -> Option<Place> {
-        signature::place(self.signature, self.tables.rules.rule(self.inputs.rule), name)
+        signature::place(self.signature, self.rules().rule(self.inputs.rule), name)
+    }
+
+    fn rules(&self) -> &'a Rules {
+        &Tables::of(self.grammar).rules
     }
 
     pub(crate) fn rule(&self) -> RuleId {
@@ -179,6 +196,32 @@ impl<'a, V, C> Production<'a, V, C> {
     /// Reads one part of the configuration, and depends on that part alone.
     pub fn setting<K: Setting>(&self, key: K) -> K::Value {
         K::Value::clone(&self.engine.setting(key))
+    }
+
+    /// Asks about the declaration that `name` stands for here, and depends on that one alone.
+    ///
+    /// # Panics
+    ///
+    /// If the schema has no [`Schema::scoping`].
+    pub fn lookup<Q: Lookup>(&self, name: &str, question: Q) -> Q::Value {
+        let scoping = self.scoping.expect("a schema that looks names up has a scoping");
+        let question = Question::new(self.engine, scoping, self.grammar, &self.inputs.scope, name, question);
+        Q::Value::clone(&self.engine.lookup(question))
+    }
+
+    /// The innermost [owner](crate::Locals::owner) around this node, such as its procedure.
+    pub fn owner(&self) -> Option<&'a str> {
+        self.inputs.scope.owner()
+    }
+
+    /// The names of the innermost locals, which are this node's own if it declares any.
+    pub fn locals(&self) -> impl Iterator<Item = &'a str> + use<'a, V, C> {
+        self.inputs.scope.frames().take(1).flat_map(|frame| &frame.names).map(|(name, _)| &**name)
+    }
+
+    /// The text's one `T`, which outlives edits. It must only ever make a result quicker, never different.
+    pub fn cache<T: Any + Default + Send + Sync>(&self) -> Arc<T> {
+        self.engine.environment().cache()
     }
 
     /// Interns a name.

@@ -2,7 +2,9 @@
 
 use std::hash::Hash;
 
-use crate::{production::Production, signature::Signature};
+use sidecar_syntax::Node;
+
+use crate::{production::Production, scoping::Scoping, shared::Shared, signature::Signature};
 
 /// Anything that an engine can store, compare and share between threads.
 pub trait Data: Eq + Hash + Send + Sync + 'static {}
@@ -34,6 +36,17 @@ pub trait Schema: Data + Clone {
     /// The labels and fields that it reads. It is then never run on a text with a rule that it
     /// would misread, and [`Production::field`] also works for rules that name no field.
     fn signature() -> Option<&'static Signature> {
+        None
+    }
+
+    /// Where names are declared, for [`Production::lookup`]. A [`Context`] uses that of its guide.
+    fn scoping() -> Option<&'static dyn Scoping> {
+        None
+    }
+
+    /// The value of a node that [holds globals](Scoping::holds_globals), for a schema that only
+    /// reaches declarations by name. With `None`, they are visited like any other node.
+    fn unvisited(&self) -> Option<Self::Value> {
         None
     }
 }
@@ -73,6 +86,11 @@ impl Schema for NoGuide {
 
 pub(crate) type GuideOf<S> = <<S as Schema>::Context as Context>::Guide;
 pub(crate) type GuideValue<C> = <<C as Context>::Guide as Schema>::Value;
+
+#[inline]
+pub(crate) fn unvisited<S: Schema>(schema: &S, node: Node<'_>) -> Option<Shared<S::Value>> {
+    S::scoping().filter(|scoping| scoping.holds_globals(node)).and_then(|_| schema.unvisited()).map(Shared::new)
+}
 
 /// Whether anything flows down: a type without bytes cannot carry anything.
 pub(crate) const fn inherits<C: Context>() -> bool {

@@ -297,8 +297,10 @@ impl FromStr for Sweep {
             .ok()
             .filter(|count| (1..=MAX_POINTS).contains(count))
             .ok_or(format!("COUNT must be from 1 to {MAX_POINTS}"))?;
-        let is_count =
-            matches!(Assignment::new(name, from).and(Assignment::new(name, to))?.parameter, Parameter::Items(_));
+        let is_count = matches!(
+            Assignment::new(name, from).and(Assignment::new(name, to))?.parameter,
+            Parameter::Items(_) | Parameter::Constant(_)
+        );
         let (from, to): (f64, f64) = from.parse().ok().zip(to.parse().ok()).ok_or(USAGE)?;
         let point = |index: u32| {
             let value = from + (to - from) * f64::from(index) / f64::from((count - 1).max(1));

@@ -66,7 +66,11 @@ impl Findings {
         severity: Severity,
     ) {
         let inventory = std::cell::LazyCell::new(|| subject.inventory());
-        for assignment in assignments.into_iter().filter(|_| self.report.reliability.is_some()) {
+        let (has_reliability, has_safety) = (self.report.reliability.is_some(), !self.report.safety.is_empty());
+        let was_read = |assignment: &&Assignment| {
+            has_reliability || has_safety && matches!(assignment.parameter, Parameter::Constant(_))
+        };
+        for assignment in assignments.into_iter().filter(was_read) {
             let (name, known) = subject_of(&assignment.parameter, &inventory);
             if !known.contains(&name) {
                 let message =
@@ -92,6 +96,7 @@ fn subject_of<'a>(parameter: &'a Parameter, inventory: &'a Inventory) -> (&'a st
     match parameter {
         Parameter::Choice(name) => (name, inventory.choices().collect()),
         Parameter::Initial(name) => (name, inventory.variables.iter().map(String::as_str).collect()),
+        Parameter::Constant(name) => (name, inventory.constants.iter().map(|(name, _)| &**name).collect()),
         Parameter::Items(name) => (name, inventory.maps.iter().map(String::as_str).collect()),
         other => (other.function().unwrap_or_default(), inventory.functions().map(|(name, _)| name).collect()),
     }

@@ -8,6 +8,7 @@ mod automaton;
 mod delimiter;
 pub(crate) mod modes;
 pub(crate) mod spec;
+mod trie;
 
 use fixedbitset::FixedBitSet;
 use indexmap::IndexSet;

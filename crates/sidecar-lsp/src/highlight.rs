@@ -49,12 +49,15 @@ pub(crate) fn semantic_tokens(tree: &Tree, range: TextRange) -> SemanticTokens {
 fn token_type(parent: Node<'_>, token: Token<'_>) -> Option<SemanticTokenType> {
     Some(match (token.name(), parent.label()) {
         ("comment", _) => SemanticTokenType::COMMENT,
-        ("name", "call" | "callee") => SemanticTokenType::FUNCTION,
+        ("name", "call" | "callee" | "heading" | "misplaced-call") => SemanticTokenType::FUNCTION,
         ("name", "choice") | ("string", "member") => SemanticTokenType::PROPERTY,
-        ("name" | "placeholder", _) => SemanticTokenType::VARIABLE,
-        ("number", _) => SemanticTokenType::NUMBER,
+        ("name" | "counter-name" | "placeholder", _) => SemanticTokenType::VARIABLE,
+        ("number" | "integer", _) => SemanticTokenType::NUMBER,
         ("string", _) => SemanticTokenType::STRING,
-        (":=" | "==" | "!=" | "&&" | "||" | "!" | "*", _) => SemanticTokenType::OPERATOR,
+        (":=" | "==" | "!=" | "&&" | "||" | "!" | "*", _)
+        | ("<" | "<=" | ">" | ">=" | "+" | "-" | "negate" | "times" | "/" | "%" | ".." | "=", _) => {
+            SemanticTokenType::OPERATOR
+        }
         (word, _) if token.is_literal() && word.starts_with(char::is_alphabetic) => SemanticTokenType::KEYWORD,
         _ => return None,
     })

@@ -1,6 +1,6 @@
-//! The Mini language: a grammar, and schemas for reliability and safety on it.
+//! The Mini language: a grammar, its names and types, and what each rule means in the core.
 //!
-//! Nothing here is incremental. That comes from whichever engine is behind the
+//! Nothing here solves anything, and nothing is incremental. That comes from whichever engine is behind the
 //! [`Evaluator`](sidecar_attributes::Evaluator).
 //!
 //! ```
@@ -16,27 +16,15 @@
 //! # Ok::<(), sidecar_diagnostic::LoadError>(())
 //! ```
 
-mod algebra;
-mod behaviour;
-mod export;
-mod flow;
-mod insight;
-mod needs;
-mod numbers;
+mod checks;
+mod entity;
+mod meaning;
 pub mod paper;
-mod refusal;
-mod reliability;
-mod safety;
+mod scopes;
 mod syntax;
-mod trace;
-mod usage;
-mod vars;
 mod verify;
 
 pub use crate::{
-    export::{to_prism, to_promela},
-    insight::{blocks, failure_sites, inventory},
     syntax::{GRAMMAR, grammar, signature},
-    trace::counterexample,
-    verify::verify,
+    verify::{blocks, counterexample, failure_sites, inventory, to_prism, to_promela, verify},
 };

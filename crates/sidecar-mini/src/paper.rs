@@ -2,9 +2,10 @@
 
 mod formula;
 mod listing;
+mod numbers;
 mod schema;
 
-use sidecar_attributes::{Attributed, Evaluator};
+use sidecar_attributes::{Attributed, Evaluator, Symbol};
 use sidecar_diagnostic::Diagnostic;
 use sidecar_model::{Config, Probability, Reliability, Report};
 
@@ -13,21 +14,18 @@ use self::{
     formula::Formula,
     schema::{Knowledge, PaperReliability},
 };
-use crate::{
-    syntax::{Rule, head, recurse},
-    vars::Var,
-};
+use crate::syntax::{Rule, field, head, recurse};
 
 pub(crate) fn reliability(evaluator: Evaluator<'_>, config: &Config, report: &mut Report) -> Option<()> {
     let root = evaluator.root(&PaperReliability)?;
     let gamma = &root.value().probability;
     let result = match gamma.as_number() {
         Some(probability) => Reliability::paper(probability, config, evaluator.tree().text().len()),
-        None => Reliability::symbolic(gamma.print(&|var| var.name(evaluator).unwrap_or_default())),
+        None => Reliability::symbolic(gamma.print(&|var| evaluator.name(var))),
     };
     if gamma.is_endless() {
         let block = root.parts().pop()?;
-        let initial = |var: Var| Some((var, Formula::number(config.initial(&var.name(evaluator)?)?)));
+        let initial = |var: Symbol| Some((var, Formula::number(config.initial(&evaluator.name(var))?)));
         warn_of_endless_loops(
             &block,
             &mut block.value().probability.variables().iter().filter_map(initial).collect(),
@@ -48,7 +46,9 @@ fn warn_of_endless_loops(phrase: &Attributed<'_, PaperReliability>, knowledge: &
     if Rule::at(phrase.node()) == Rule::Block {
         return recurse(|| parts.iter().for_each(|part| warn_of_endless_loops(part, knowledge, report)));
     }
-    let test = parts.first().and_then(|test| knowledge.refine(&test.value().probability).as_number());
+    let part =
+        |name| parts.iter().find(|part| field(phrase.node(), name).is_some_and(|own| own.id() == part.node().id()));
+    let test = part("condition").and_then(|test| knowledge.refine(&test.value().probability).as_number());
     if Rule::at(phrase.node()) == Rule::While && test == Some(Probability::ONE) {
         let warning = Diagnostic::warning(
             "in the paper's model this condition stays true, so the loop has reliability 0",
@@ -58,8 +58,8 @@ fn warn_of_endless_loops(phrase: &Attributed<'_, PaperReliability>, knowledge: &
             .diagnostics
             .push(warning.with_help("the exact model follows what the body does to the condition"));
     }
-    for (side, taken_if) in parts.iter().skip(1).zip([Probability::ONE, Probability::ZERO]) {
-        if test != Some(taken_if.complement()) {
+    for (name, taken_if) in [("body", Probability::ONE), ("then", Probability::ONE), ("else", Probability::ZERO)] {
+        if let Some(side) = part(name).filter(|_| test != Some(taken_if.complement())) {
             recurse(|| warn_of_endless_loops(side, &mut knowledge.clone(), report));
         }
     }

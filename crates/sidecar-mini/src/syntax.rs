@@ -1,12 +1,13 @@
-//! The rules of `mini.opg`, as a type.
+//! The rules of `mini.opg`, as a type, and what the analyses need of any grammar that stands in for it.
 
 use std::sync::LazyLock;
 
-use sidecar_attributes::{Form, Signature};
+use sidecar_attributes::{Form, Production, Signature};
+use sidecar_core::Operator;
 use sidecar_grammar::Grammar;
 use sidecar_syntax::{Node, Text, TextRange};
 
-/// The text of Mini's grammar. A variant that keeps its labels works with the same analyses.
+/// The text of Mini's grammar. A variant that fits [`signature`] works with the same analyses.
 pub const GRAMMAR: &str = include_str!("mini.opg");
 
 /// Mini's grammar.
@@ -17,141 +18,229 @@ pub fn grammar() -> &'static Grammar {
 
 /// The labels and fields that Mini's analyses read.
 pub fn signature() -> &'static Signature {
-    static SIGNATURE: LazyLock<Signature> = LazyLock::new(|| {
-        let (statement, condition) = (|label| Form::new(label, "statement"), |label| Form::new(label, "condition"));
-        let forms = [
-            Form::new("program", "program").needed().child("body", "statement"),
-            statement("block").items("statement"),
-            statement("call").word("function"),
-            statement("assign-call").word("target").child("call", "callee"),
-            statement("assign").word("target").child("value", "condition"),
-            statement("if")
-                .child("condition", "condition")
-                .child("then", "statement")
-                .optional_child("else", "statement"),
-            statement("while").child("condition", "condition").child("body", "statement"),
-            statement("assert").child("condition", "condition"),
-            statement("skip"),
-            Form::new("callee", "callee").word("function"),
-            Form::new("choice", "choice").word("name"),
-            condition("or").items("condition"),
-            condition("and").items("condition"),
-            condition("equal").child("left", "condition").child("right", "condition"),
-            condition("unequal").child("left", "condition").child("right", "condition"),
-            condition("not").child("operand", "condition"),
-            condition("group").child("inner", "condition"),
-            condition("true"),
-            condition("false"),
-            condition("variable").word("name"),
-            condition("chance"),
-            condition("weighted-chance").word("probability"),
-            condition("named-chance").child("choice", "choice"),
-        ];
-        Signature::new("program", forms)
-    });
+    static SIGNATURE: LazyLock<Signature> = LazyLock::new(|| Signature::new("program", forms()));
     &SIGNATURE
+}
+
+fn forms() -> Vec<Form> {
+    const STATEMENT: &str = "statement";
+    const EXPRESSION: &str = "expression";
+    let (statement, expression) = (|label| Form::new(label, STATEMENT), |label| Form::new(label, EXPRESSION));
+    let binary = |label| expression(label).child("left", EXPRESSION).child("right", EXPRESSION);
+    let call = |form: Form| form.word("function").optional_child("arguments", EXPRESSION);
+    let assignment = |label| statement(label).word("target").optional_child("index", EXPRESSION);
+    // A declaration is of the same sort as a statement, since `var` is both.
+    vec![
+        Form::new("program", "program").needed().optional_child("declarations", STATEMENT).child("body", STATEMENT),
+        statement("declarations").items(STATEMENT),
+        statement("constant").word("name").child("value", EXPRESSION),
+        statement("declared").word("name").optional_child("length", EXPRESSION).child("type", "type"),
+        statement("procedure").child("heading", "heading").child("body", STATEMENT),
+        Form::new("heading", "heading")
+            .word("name")
+            .optional_child("parameters", "parameter")
+            .optional_child("result", "type"),
+        Form::new("parameters", "parameter").items("parameter"),
+        Form::new("parameter", "parameter").word("name").child("type", "type"),
+        Form::new("bool", "type"),
+        Form::new("range", "type").child("low", EXPRESSION).child("high", EXPRESSION),
+        statement("block").items(STATEMENT),
+        call(statement("call")),
+        assignment("assign-call").child("call", "callee"),
+        assignment("assign").child("value", EXPRESSION),
+        statement("if").child("condition", EXPRESSION).child("then", STATEMENT).optional_child("else", STATEMENT),
+        statement("while").child("condition", EXPRESSION).child("body", STATEMENT),
+        statement("for").child("counter", "counter").child("body", STATEMENT),
+        statement("try").child("body", STATEMENT).child("handler", STATEMENT),
+        statement("assert").child("condition", EXPRESSION),
+        statement("return").optional_child("value", EXPRESSION),
+        statement("break"),
+        statement("continue"),
+        statement("fail"),
+        statement("skip"),
+        Form::new("counter", "counter").word("name").child("range", "type"),
+        call(Form::new("callee", "callee")),
+        expression("arguments").items(EXPRESSION),
+        expression("or").items(EXPRESSION),
+        expression("and").items(EXPRESSION),
+        binary("equal"),
+        binary("unequal"),
+        binary("compare").word("operator"),
+        binary("arithmetic").word("operator"),
+        expression("not").child("operand", EXPRESSION),
+        expression("negate").child("operand", EXPRESSION),
+        expression("group").child("inner", EXPRESSION),
+        expression("true"),
+        expression("false"),
+        expression("integer").word("digits"),
+        expression("variable").word("name"),
+        expression("element").word("name").child("index", EXPRESSION),
+        call(expression("misplaced-call")),
+        expression("chance"),
+        expression("weighted-chance").word("probability"),
+        expression("named-chance").child("choice", "choice"),
+        expression("uniform").child("range", "type"),
+        expression("weighted-draw").child("shares", "share"),
+        Form::new("choice", "choice").word("name"),
+        Form::new("shares", "share").items("share"),
+        Form::new("share", "share").word("probability"),
+    ]
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Rule {
     Program,
+    Declarations,
+    Constant,
+    Declared,
+    Procedure,
+    Heading,
+    Parameter,
+    Bool,
+    Range,
     Block,
     Call,
     AssignCall,
     Assign,
     If,
     While,
+    For,
+    Try,
     Assert,
+    Return,
+    Break,
+    Continue,
+    Fail,
     Skip,
-    /// The name in `x := f()` or in `*(name)`.
-    Name,
+    Counter,
+    Callee,
+    Or,
+    And,
     Binary(Operator),
     Not,
+    Negate,
     Group,
     Literal(bool),
+    Integer,
     Variable,
+    Element,
+    MisplacedCall,
     Chance,
     WeightedChance,
     NamedChance,
-    /// A rule that a replacement grammar added.
+    Uniform,
+    WeightedDraw,
+    Choice,
+    Share,
+    /// Parameters, arguments or shares.
+    List,
+    /// One that no text with a meaning has.
     Unknown,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Operator {
-    Or,
-    And,
-    Equal,
-    Unequal,
-}
-
-impl Operator {
-    pub(crate) fn apply(self, left: bool, right: bool) -> bool {
-        match self {
-            Self::Or => left || right,
-            Self::And => left && right,
-            Self::Equal => left == right,
-            Self::Unequal => left != right,
-        }
-    }
-}
-
 impl Rule {
-    /// A rule with the wrong number of children is unknown, so the others can index theirs.
-    pub(crate) fn new(label: &str, children: usize) -> Self {
-        match (label, children) {
-            ("program", 1) => Self::Program,
-            ("block", _) => Self::Block,
-            ("call", 0) => Self::Call,
-            ("assign-call", 1) => Self::AssignCall,
-            ("assign", 1) => Self::Assign,
-            ("if", 2 | 3) => Self::If,
-            ("while", 2) => Self::While,
-            ("assert", 1) => Self::Assert,
-            ("skip", 0) => Self::Skip,
-            ("callee" | "choice", 0) => Self::Name,
-            ("or", 1..) => Self::Binary(Operator::Or),
-            ("and", 1..) => Self::Binary(Operator::And),
-            ("equal", 2) => Self::Binary(Operator::Equal),
-            ("unequal", 2) => Self::Binary(Operator::Unequal),
-            ("not", 1) => Self::Not,
-            ("group", 1) => Self::Group,
-            ("true", 0) => Self::Literal(true),
-            ("false", 0) => Self::Literal(false),
-            ("variable", 0) => Self::Variable,
-            ("chance", 0) => Self::Chance,
-            ("weighted-chance", 0) => Self::WeightedChance,
-            ("named-chance", 1) => Self::NamedChance,
+    fn new<'a>(label: &str, operator: impl FnOnce() -> Option<&'a str>) -> Self {
+        match label {
+            "program" => Self::Program,
+            "declarations" => Self::Declarations,
+            "constant" => Self::Constant,
+            "declared" => Self::Declared,
+            "procedure" => Self::Procedure,
+            "heading" => Self::Heading,
+            "parameter" => Self::Parameter,
+            "bool" => Self::Bool,
+            "range" => Self::Range,
+            "block" => Self::Block,
+            "call" => Self::Call,
+            "assign-call" => Self::AssignCall,
+            "assign" => Self::Assign,
+            "if" => Self::If,
+            "while" => Self::While,
+            "for" => Self::For,
+            "try" => Self::Try,
+            "assert" => Self::Assert,
+            "return" => Self::Return,
+            "break" => Self::Break,
+            "continue" => Self::Continue,
+            "fail" => Self::Fail,
+            "skip" => Self::Skip,
+            "counter" => Self::Counter,
+            "callee" => Self::Callee,
+            "or" => Self::Or,
+            "and" => Self::And,
+            "equal" => Self::Binary(Operator::Equal),
+            "unequal" => Self::Binary(Operator::Unequal),
+            "compare" | "arithmetic" => operator().and_then(operator_of).map_or(Self::Unknown, Self::Binary),
+            "not" => Self::Not,
+            "negate" => Self::Negate,
+            "group" => Self::Group,
+            "true" => Self::Literal(true),
+            "false" => Self::Literal(false),
+            "integer" => Self::Integer,
+            "variable" => Self::Variable,
+            "element" => Self::Element,
+            "misplaced-call" => Self::MisplacedCall,
+            "chance" => Self::Chance,
+            "weighted-chance" => Self::WeightedChance,
+            "named-chance" => Self::NamedChance,
+            "uniform" => Self::Uniform,
+            "weighted-draw" => Self::WeightedDraw,
+            "choice" => Self::Choice,
+            "share" => Self::Share,
+            "parameters" | "arguments" | "shares" => Self::List,
             _ => Self::Unknown,
         }
     }
 
-    pub(crate) fn of<V, C>(node: &sidecar_attributes::Production<'_, V, C>) -> Self {
-        Self::new(node.label(), node.children().len())
+    pub(crate) fn of<V, C>(node: &Production<'_, V, C>) -> Self {
+        Self::new(node.label(), || node.text("operator"))
     }
 
     pub(crate) fn at(node: Node<'_>) -> Self {
-        Self::new(node.label(), node.parts().count())
+        Self::new(node.label(), || Some(word(node, "operator")))
     }
 }
 
-/// The name or number that a node holds itself.
-pub(crate) fn word(node: Node<'_>) -> &str {
-    node.terminals().find(|token| !token.is_literal()).map_or("", |token| token.text())
+fn operator_of(sign: &str) -> Option<Operator> {
+    Some(match sign {
+        "+" => Operator::Add,
+        "-" => Operator::Subtract,
+        "*" => Operator::Multiply,
+        "/" => Operator::Divide,
+        "%" => Operator::Remainder,
+        "<" => Operator::Less,
+        "<=" => Operator::AtMost,
+        ">" => Operator::Greater,
+        ">=" => Operator::AtLeast,
+        _ => return None,
+    })
 }
 
-/// The name in a call, an assigned call or a named choice.
-pub(crate) fn called_name(node: Node<'_>) -> &str {
-    word(node.parts().next().unwrap_or(node))
+pub(crate) fn field<'t>(node: Node<'t>, name: &str) -> Option<Node<'t>> {
+    signature().field(node, name)
+}
+
+/// The text of a token that the grammar names. Empty if the node has none.
+pub(crate) fn word<'t>(node: Node<'t>, name: &str) -> &'t str {
+    signature().token(node, name).map_or("", |token| token.text())
+}
+
+/// The items of a list, which may be a lone item.
+pub(crate) fn items(list: Node<'_>) -> impl Iterator<Item = Node<'_>> {
+    (!list.is_list()).then_some(list).into_iter().chain(list.is_list().then(|| list.children()).into_iter().flatten())
 }
 
 /// A statement without its blocks; `begin` for the program.
 pub(crate) fn head(node: Node<'_>) -> TextRange {
-    match (Rule::at(node), node.parts().next(), node.terminals().next()) {
-        (Rule::If | Rule::While, Some(condition), _) => TextRange::new(node.range().start(), condition.range().end()),
-        (Rule::Program, _, Some(keyword)) => keyword.range(),
-        _ => node.range(),
-    }
+    let up_to = |name| field(node, name).map(|last| TextRange::new(node.range().start(), last.range().end()));
+    let head = match Rule::at(node) {
+        Rule::If | Rule::While => up_to("condition"),
+        Rule::For => up_to("counter"),
+        Rule::Procedure => up_to("heading"),
+        Rule::Program | Rule::Try => node.terminals().next().map(|keyword| keyword.range()),
+        _ => None,
+    };
+    head.unwrap_or(node.range())
 }
 
 /// The text of `range`, with each run of white space as one space.
@@ -159,7 +248,7 @@ pub(crate) fn on_one_line(text: &Text, range: TextRange) -> String {
     text.slice(range).split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
-/// Grows the stack if need be. Wrap each level of a recursion over a tree or a summary in it.
+/// Grows the stack if need be. Wrap each level of a recursion over a tree in it.
 pub(crate) fn recurse<T>(work: impl FnOnce() -> T) -> T {
-    stacker::maybe_grow(1 << 20, 16 << 20, work)
+    stacker::maybe_grow(128 << 10, 16 << 20, work)
 }

@@ -1,153 +1,120 @@
-//! Runs the schemas that the options ask for, and words what they found.
+//! Mini's checks, and then the core's analyses.
 
 use sidecar_attributes::{Attributed, Evaluator};
-use sidecar_diagnostic::{Diagnostic, wording::quoted};
-use sidecar_model::{
-    ASSERTIONS, Analysis, Config, Model, Options, Probability, Property, Real, Reliability, Report, Status, Verdict,
-};
+use sidecar_core::Analyser;
+use sidecar_diagnostic::{Diagnostic, LoadError, wording::quoted};
+use sidecar_model::{Block, Config, Counterexample, FailureSite, Inventory, Model, Options, Report};
+use sidecar_syntax::TextRange;
 
 use crate::{
-    algebra::Belief,
-    behaviour::Behaviour,
-    flow::{Flow, Surroundings},
-    needs::{Kind, Lint},
-    numbers::weights,
-    paper, refusal,
-    reliability::{Conclusion, Exact},
-    safety::{Safety, any_start},
-    syntax::{Rule, head},
-    usage::{Uses, first_read},
-    vars::Var,
+    checks::{self, Checks, Flag},
+    meaning::Mini,
+    paper,
+    scopes::Scopes,
+    syntax::{Rule, signature},
 };
 
 /// Verifies a Mini program. `config` must be the one that `evaluator` reads its settings from.
 pub fn verify(evaluator: Evaluator<'_>, config: &Config, options: &Options) -> Report {
-    let Some(lint) = evaluator.root(&Lint(options.model)) else {
-        return Report::of_diagnostics(evaluator.tree().errors().to_vec());
+    let (root, analyser) = match checked(evaluator, config, options) {
+        Ok(checked) => checked,
+        Err(error) => return Report::of_diagnostics(error.diagnostics),
     };
-    let mut report = Report::of_diagnostics(flaws(&lint, config));
-    if report.status() != Status::Holds {
-        return report;
-    }
-    if options.runs(Analysis::Reliability) {
-        let missing = missing_numbers(&lint, config);
-        if missing.is_empty() {
-            let misspelt = lint.value().problems.iter().filter(|problem| problem.kind == Kind::Misspelt);
-            report.diagnostics.extend(misspelt.map(|problem| problem.diagnostic(&lint, config)));
-            match options.model {
-                Model::Paper => paper::reliability(evaluator, config, &mut report),
-                _ => exact_reliability(evaluator, config, options, &mut report),
-            };
-        }
-        report.diagnostics.extend(config.missing_numbers(options, missing));
-    }
-    if options.runs(Analysis::Safety) {
-        for property in config.properties() {
-            report.diagnostics.extend(property.warnings(|function| lint.value().watched.contains(function)));
-        }
-        for name in property_names(&lint, config) {
-            match options.model {
-                Model::Paper => safety::<()>(evaluator, name, options, &mut report),
-                _ => safety::<Flow>(evaluator, name, options, &mut report),
-            };
-        }
+    let mut report = match options.model {
+        Model::Paper => analyser.verify_with(|report| _ = paper::reliability(evaluator, config, report)),
+        _ => analyser.verify(),
+    };
+    for name in config.constant_names().filter(|name| !root.value().declares(evaluator.symbol(name))) {
+        let Some(place) = config.place("constants", name) else { continue };
+        let (message, known) = (format!("the program has no constant {}", quoted(name)), constants(evaluator));
+        let warning = Diagnostic::warning(message, place).with_suggestion(name, known.iter().map(String::as_str));
+        report.diagnostics.push(warning.in_config());
     }
     report
 }
 
-pub(crate) fn property_names<'a>(lint: &Attributed<'_, Lint>, config: &'a Config) -> Vec<&'a str> {
-    config.properties().iter().map(Property::name).chain(lint.value().has_assert.then_some(ASSERTIONS)).collect()
-}
-
-/// Errors that leave the program without a meaning.
-pub(crate) fn flaws(lint: &Attributed<'_, Lint>, config: &Config) -> Vec<Diagnostic> {
-    let flaws =
-        lint.value().problems.iter().filter(|problem| matches!(problem.kind, Kind::BadProbability | Kind::UnknownRule));
-    let no_program = (Rule::at(lint.node()) != Rule::Program)
-        .then(|| Diagnostic::error("the grammar's top rule must be `program`", head(lint.node())));
-    flaws.map(|problem| problem.diagnostic(lint, config)).chain(no_program).collect()
-}
-
-pub(crate) fn missing_numbers(lint: &Attributed<'_, Lint>, config: &Config) -> Vec<Diagnostic> {
-    lint.value()
-        .problems
-        .iter()
-        .filter(|problem| problem.is_missing_number())
-        .map(|problem| problem.diagnostic(lint, config))
-        .collect()
-}
-
-/// How to start the variables that `[initial]` lacks.
-#[derive(Clone, Copy)]
-pub(crate) enum Unset {
-    False,
-    /// Each with another irrational probability, so that their effects do not cancel.
-    Varied,
-}
-
-/// `vars` as `[initial]` starts them, or as `unset` where it does not say.
-pub(crate) fn configured_start(
+/// A short run that violates `property`. `None` if it holds, or if the run is too long to give.
+pub fn counterexample(
     evaluator: Evaluator<'_>,
     config: &Config,
-    vars: impl IntoIterator<Item = Var>,
-    unset: Unset,
-) -> Belief<Real> {
-    let mut belief = Belief::new();
-    for (index, var) in vars.into_iter().enumerate() {
-        let guess = match unset {
-            Unset::False => Probability::ZERO,
-            Unset::Varied => Probability::from_odds(1.0, (index as f64 + std::f64::consts::PI).ln()),
-        };
-        belief.introduce(var, weights(var.name(evaluator).and_then(|name| config.initial(&name)).unwrap_or(guess)));
-    }
-    belief
-}
-
-/// The error for a variable that `[initial]` lacks.
-pub(crate) fn unset_variable(evaluator: Evaluator<'_>, var: Var, claim: &str) -> Option<Diagnostic> {
-    let name = var.name(evaluator)?;
-    let place = first_read(evaluator.root(&Uses)?, var);
-    let error =
-        Diagnostic::error(format!("{claim} on how {} starts, and [initial] does not say", quoted(&name)), place);
-    Some(error.with_help(format!(
-        "assign it first, or give the probability that it starts true under [initial]: `{name} = 0.5`"
-    )))
-}
-
-fn exact_reliability(evaluator: Evaluator<'_>, config: &Config, options: &Options, report: &mut Report) -> Option<()> {
-    let root = evaluator.root(&Behaviour::<Exact>::new(Exact, options.budget))?;
-    let unset = |vars: &[Var], claim: &str| {
-        config.missing_numbers(options, vars.iter().filter_map(|&var| unset_variable(evaluator, var, claim)).collect())
-    };
-    match root.value().conclusion()? {
-        Ok(Conclusion::Known(outcome)) => {
-            report.reliability = Some(Reliability::exact(outcome, config, evaluator.tree().text().len()));
-            report.diagnostics.extend(Reliability::underflow(outcome, head(root.node())));
-        }
-        Ok(Conclusion::DependsOn(vars)) => report.diagnostics.extend(unset(vars, "the result depends")),
-        Ok(Conclusion::MayDependOn(vars)) => report.diagnostics.extend(unset(vars, "the result may depend")),
-        Err(entangled) => {
-            let start = |vars| configured_start(evaluator, config, vars, Unset::False);
-            report.diagnostics.push(refusal::locate(evaluator, &root, start, entangled, "reliability", options.budget));
-        }
-    }
-    Some(())
-}
-
-fn safety<C: Surroundings + Clone>(
-    evaluator: Evaluator<'_>,
-    name: &str,
     options: &Options,
-    report: &mut Report,
-) -> Option<()> {
-    let root = evaluator
-        .root(&Behaviour::<Safety, C>::new(Safety { property: name.into(), unroll: options.unroll }, options.budget))?;
-    match root.value().conclusion()? {
-        Ok(holds) => report.safety.push(Verdict::new(name, holds.0, options.unroll.is_some())),
-        Err(entangled) => {
-            let subject = format!("property {}", quoted(name));
-            report.diagnostics.push(refusal::locate(evaluator, &root, any_start, entangled, &subject, options.budget));
-        }
+    property: &str,
+) -> Option<Counterexample> {
+    checked(evaluator, config, options).ok()?.1.counterexample(property)
+}
+
+/// Each statement at which a run can fail, with the probability that it does, under the exact model.
+/// Only meaningful if [`verify`] gave a reliability.
+///
+/// # Errors
+///
+/// If that is past the budget, or depends on how an unset variable starts.
+pub fn failure_sites(
+    evaluator: Evaluator<'_>,
+    config: &Config,
+    options: &Options,
+) -> Result<Vec<FailureSite>, Diagnostic> {
+    checked(evaluator, config, options).map_or(Ok(Vec::new()), |(_, analyser)| analyser.failure_sites())
+}
+
+/// The blocks that overlap `range`, outermost first, with their exact reliability.
+/// Only meaningful if [`verify`] gave a reliability. Blocks that are not certain are left out.
+pub fn blocks(evaluator: Evaluator<'_>, config: &Config, options: &Options, range: TextRange) -> Vec<Block> {
+    checked(evaluator, config, options).map(|(_, analyser)| analyser.blocks(range)).unwrap_or_default()
+}
+
+/// The functions, choices, constants and unassigned variables of a program.
+pub fn inventory(evaluator: Evaluator<'_>) -> Inventory {
+    let mut inventory = Analyser::<Mini>::new(evaluator, &Config::default(), &Options::default()).inventory();
+    let Some(root) = evaluator.root(&Checks) else { return inventory };
+    let value = |name: String| {
+        let entity = root.with_production(&root.parts(), |node| crate::entity::Entity::named(node, &name));
+        if let crate::entity::Entity::Constant(own) = entity { Some((name, own.range()?.low)) } else { None }
+    };
+    inventory.constants = constants(evaluator).into_iter().filter_map(value).collect();
+    inventory
+}
+
+/// The exact reliability model as a DTMC in the PRISM language. Success has the label `"done"`,
+/// failure has `"failed"`, and each cost is a reward structure.
+///
+/// # Errors
+///
+/// If the program has an error, or a number is missing.
+pub fn to_prism(evaluator: Evaluator<'_>, config: &Config) -> Result<String, LoadError> {
+    checked(evaluator, config, &Options::default())?.1.to_prism()
+}
+
+/// The safety model in Promela, asserting `property`. It may be left out if there is only one.
+///
+/// # Errors
+///
+/// If the program has an error, or `property` does not pick one.
+pub fn to_promela(evaluator: Evaluator<'_>, config: &Config, property: Option<&str>) -> Result<String, LoadError> {
+    checked(evaluator, config, &Options::default())?.1.to_promela(property)
+}
+
+fn checked<'a>(
+    evaluator: Evaluator<'a>,
+    config: &'a Config,
+    options: &'a Options,
+) -> Result<(Attributed<'a, Checks>, Analyser<'a, Mini>), LoadError> {
+    LoadError::unless_empty(evaluator.tree().errors().to_vec())?;
+    let no_program = || {
+        evaluator.misfit(signature()).unwrap_or_else(|| Diagnostic::error("there is no program", TextRange::default()))
+    };
+    let root = evaluator.root(&Checks).ok_or_else(no_program)?;
+    LoadError::unless_empty(evaluator.with_stack(|| checks::diagnostics(evaluator, &root)))?;
+    if options.model == Model::Paper && root.value().has(Flag::Extension) {
+        let message = "the paper's model has no declarations, integers, counted loops, procedures or handlers";
+        return Err(Diagnostic::error(message, checks::flagged(&root, Flag::Extension))
+            .with_help("leave out `--model paper`")
+            .into());
     }
-    Some(())
+    Ok((root, Analyser::new(evaluator, config, options)))
+}
+
+fn constants(evaluator: Evaluator<'_>) -> Vec<String> {
+    let globals = evaluator.globals(&Scopes).into_iter();
+    globals.filter(|&(_, node)| Rule::at(node) == Rule::Constant).map(|(name, _)| name.into_owned()).collect()
 }

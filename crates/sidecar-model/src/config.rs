@@ -47,6 +47,7 @@ pub struct Config {
     defaults: Function,
     choices: BTreeMap<String, Probability>,
     initial: BTreeMap<String, Probability>,
+    constants: BTreeMap<String, i64>,
     branches: BTreeMap<String, Shares>,
     items: BTreeMap<String, u64>,
     pub(crate) least_reliability: Option<Probability>,
@@ -117,6 +118,16 @@ impl Config {
     /// The probability that a variable starts true.
     pub fn initial(&self, variable: &str) -> Option<Probability> {
         self.initial.get(&*canonical(variable)).copied()
+    }
+
+    /// The value that replaces a constant's own.
+    pub fn constant(&self, name: &str) -> Option<i64> {
+        self.constants.get(&*canonical(name)).copied()
+    }
+
+    /// The names under `[constants]`.
+    pub fn constant_names(&self) -> impl Iterator<Item = &str> {
+        self.constants.keys().map(String::as_str)
     }
 
     /// Where a Choice state goes.

@@ -21,6 +21,12 @@ pub enum StepKind {
     Branch,
     /// The end of the run, when `final` is what fails.
     End,
+    /// A call of a procedure.
+    Enter,
+    /// A `return`, `break`, `continue` or `fail`.
+    Jump,
+    /// The start of a turn of a counted loop.
+    Turn,
 }
 
 impl StepKind {
@@ -32,6 +38,9 @@ impl StepKind {
             Self::Assert => "assert",
             Self::Branch => "branch",
             Self::End => "end",
+            Self::Enter => "enter",
+            Self::Jump => "jump",
+            Self::Turn => "turn",
         }
     }
 }
@@ -48,6 +57,10 @@ pub struct Step {
     pub text: Arc<str>,
     /// The value returned, assigned or tested. `None` if it does not matter.
     pub value: Option<bool>,
+    /// The integer assigned, returned, counted or found out of range.
+    pub integer: Option<i64>,
+    /// Whether this is a call that failed.
+    pub failed: bool,
     /// In a workflow, the error raised or the state chosen.
     pub detail: Option<Arc<str>>,
     /// Where the automaton is after a call that it watches, and at the end.
@@ -57,15 +70,17 @@ pub struct Step {
 impl Step {
     /// A step without a value, detail or location.
     pub fn new(kind: StepKind, range: TextRange, text: Arc<str>) -> Self {
-        Self { kind, range, text, value: None, detail: None, location: None }
+        Self { kind, range, text, value: None, integer: None, failed: false, detail: None, location: None }
     }
 
     /// The value and the detail in words, unless the text already says it all.
     pub fn result(&self) -> Option<String> {
-        match (self.value, &self.detail) {
+        let value = self.value.map(|value| value.to_string()).or(self.integer.map(|value| value.to_string()));
+        match (value, &self.detail) {
+            (None, None) if self.failed => Some("failed".to_owned()),
             (Some(value), None) if self.text.ends_with(&format!(":= {value}")) => None,
             (Some(value), Some(detail)) => Some(format!("{value} ({detail})")),
-            (value, detail) => value.map(|value| value.to_string()).or(detail.as_deref().map(str::to_owned)),
+            (value, detail) => value.or(detail.as_deref().map(str::to_owned)),
         }
     }
 }
@@ -89,6 +104,8 @@ pub enum Violation {
     Unfinished(String),
     /// The last step is a false `assert`.
     Assertion,
+    /// The last step cannot be carried out, as when a value is outside its range. This says why.
+    Fault(String),
 }
 
 /// A short run from the start to a violation.
@@ -125,6 +142,7 @@ impl Counterexample {
         match &self.violation {
             Violation::Forbidden(location) => format!("this is not allowed at location `{location}`"),
             Violation::Unfinished(location) => format!("the run ends at location `{location}`, which is not final"),
+            Violation::Fault(reason) => reason.clone(),
             Violation::Assertion => "this can be false".to_owned(),
         }
     }

@@ -10,7 +10,7 @@ use crate::number::LEAST_REPORTED;
 pub struct Budget(pub u64);
 
 impl Default for Budget {
-    /// A few seconds, and a few hundred megabytes.
+    /// A few seconds, and up to about a gigabyte.
     fn default() -> Self {
         Self(100_000_000)
     }
@@ -28,6 +28,8 @@ pub enum Exhausted {
     Budget,
     /// A loop is left with a probability too small for a floating-point number.
     Precision,
+    /// An integer does not fit 64 bits.
+    Overflow,
 }
 
 impl Exhausted {
@@ -38,24 +40,33 @@ impl Exhausted {
                 format!("{subject} cannot be exact: a loop here is left with a probability below {LEAST_REPORTED:e}"),
                 place,
             ),
+            Self::Overflow => {
+                Diagnostic::limit(format!("{subject} cannot be exact: a number here is past 2^63"), place)
+            }
             Self::Budget => Diagnostic::limit(format!("{subject} is past the budget of {}{detail}", budget.0), place)
                 .with_help("raise it with `--budget`"),
         }
     }
 }
 
+/// What [`Effort::narrow`] set aside.
+#[derive(Debug)]
+#[must_use]
+pub struct Limit(u64);
+
 /// What is left of a [`Budget`].
 #[derive(Clone, Copy)]
 pub struct Effort<'a> {
     budget: Budget,
     spent: u64,
+    limit: u64,
     check_cancelled: &'a dyn Fn(),
 }
 
 impl<'a> Effort<'a> {
     /// All of `budget`. `check_cancelled` is called now and then, and may unwind.
     pub fn new(budget: Budget, check_cancelled: &'a dyn Fn()) -> Self {
-        Self { budget, spent: 0, check_cancelled }
+        Self { budget, spent: 0, limit: budget.0, check_cancelled }
     }
 
     /// Accounts for work.
@@ -70,7 +81,34 @@ impl<'a> Effort<'a> {
         if before / UNITS_BETWEEN_CANCELLATION_CHECKS != self.spent / UNITS_BETWEEN_CANCELLATION_CHECKS {
             (self.check_cancelled)();
         }
-        if self.spent <= self.budget.0 { Ok(()) } else { Err(Exhausted::Budget) }
+        if self.spent <= self.limit { Ok(()) } else { Err(Exhausted::Budget) }
+    }
+
+    /// The same with a larger budget.
+    #[must_use]
+    pub fn with_more(self, units: u64) -> Self {
+        Self { budget: Budget(self.budget.0.saturating_add(units)), limit: self.limit.saturating_add(units), ..self }
+    }
+
+    /// The work so far.
+    pub fn spent(&self) -> u64 {
+        self.spent
+    }
+
+    /// The work that may still be done.
+    pub fn left(&self) -> u64 {
+        self.limit.saturating_sub(self.spent)
+    }
+
+    /// Allows no more than `units` of further work, until the limit that is returned is restored.
+    pub fn narrow(&mut self, units: u64) -> Limit {
+        let narrower = self.limit.min(self.spent.saturating_add(units));
+        Limit(std::mem::replace(&mut self.limit, narrower))
+    }
+
+    /// Undoes [`Self::narrow`]. Work that was refused is not counted.
+    pub fn restore(&mut self, limit: Limit) {
+        (self.spent, self.limit) = (self.spent.min(self.limit), limit.0);
     }
 
     /// Asks before keeping a table of so many entries in memory.

@@ -15,6 +15,8 @@ pub enum CulpritKind {
     Assertion,
     /// A state that raises an error of its own: a Fail, or a Map past its tolerance.
     State,
+    /// A `fail` statement.
+    Fail,
 }
 
 impl CulpritKind {
@@ -24,6 +26,7 @@ impl CulpritKind {
             Self::Function => "function",
             Self::Assertion => "assertion",
             Self::State => "state",
+            Self::Fail => "fail",
         }
     }
 }
@@ -91,6 +94,8 @@ pub struct Inventory {
     choices: IndexSet<String>,
     /// Variables that may be read before they are assigned.
     pub variables: Vec<String>,
+    /// Constants, with their values.
+    pub constants: Vec<(String, i64)>,
     /// Choice states, with their targets.
     pub branches: Vec<(String, Vec<String>)>,
     /// Map states.

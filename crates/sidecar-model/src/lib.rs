@@ -25,10 +25,10 @@ mod report;
 pub use crate::{
     config::{Config, Function, Parameter, Shares},
     counterexample::{Counterexample, MAX_TRACE_STEPS, Step, StepKind, Violation},
-    effort::{Budget, Effort, Exhausted},
+    effort::{Budget, Effort, Exhausted, Limit},
     insight::{Block, Culprit, CulpritKind, FailureSite, Inventory},
     name::canonical,
-    number::{Probability, Real, TINY, readable, rounded, times},
+    number::{LEAST_REPORTED, Probability, Real, TINY, readable, rounded, times},
     options::{Analysis, Model, Options},
     property::{ASSERTIONS, Location, Moves, Property},
     reliability::{Outcome, Reliability, Requirement},

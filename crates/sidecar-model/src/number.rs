@@ -18,7 +18,7 @@ pub fn times(left: f64, right: f64) -> f64 {
 }
 
 /// Below this, rounding up to [`TINY`] could show in a result.
-pub(crate) const LEAST_REPORTED: f64 = 1e-280;
+pub const LEAST_REPORTED: f64 = 1e-280;
 
 /// A result as it is reported: to 15 significant digits, and 0 if it is too small to be exact.
 pub fn rounded(number: f64) -> f64 {

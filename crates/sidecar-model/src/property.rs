@@ -110,6 +110,18 @@ impl Property {
             .then(|| Moves(self.locations().map(|from| watched.each_ref().map(|labels| next(from, labels))).collect()))
     }
 
+    /// Where a failed call of `function` leads from each location. `None` unless a label names that failure.
+    pub fn moves_on_failure(&self, function: &str) -> Option<Vec<Option<Location>>> {
+        let label = self.labels.get_index_of(&*canonical(&format!("{function}=failed")))?;
+        Some(self.locations().map(|from| *self.transitions.get(&(from, label))?).collect())
+    }
+
+    /// Whether some label is an assignment of `function`'s result, so that its target matters.
+    pub fn watches_targets_of(&self, function: &str) -> bool {
+        let suffix = format!(":={}", canonical(function));
+        self.labels.keys().any(|label| label.ends_with(&suffix))
+    }
+
     /// Whether some label names `function`.
     pub fn mentions(&self, function: &str) -> bool {
         self.labels.keys().any(|label| named_functions(label).any(|named| named == canonical(function)))
@@ -149,5 +161,6 @@ impl Property {
 /// The label itself is one reading, because a workflow's state may be called `a=true`.
 fn named_functions(label: &str) -> impl Iterator<Item = &str> {
     let assigned = label.split_once(":=").map(|(_, function)| function);
-    [Some(label), label.strip_suffix("=true"), label.strip_suffix("=false"), assigned].into_iter().flatten()
+    let outcomes = ["=true", "=false", "=failed"].map(|outcome| label.strip_suffix(outcome));
+    [Some(label), assigned].into_iter().chain(outcomes).flatten()
 }

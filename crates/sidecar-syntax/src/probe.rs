@@ -91,23 +91,27 @@ impl<'a> Probe<'a> {
     }
 
     pub(crate) fn read_token(&mut self, token: TokenKind) -> bool {
-        let Some(Step { removed, state, .. }) = step(self.tables, self.stack(), self.operand, token) else {
-            return false;
-        };
+        step(self.tables, self.stack(), self.operand, token).map(|step| self.take(&step, token)).is_some()
+    }
+
+    /// Copies it only if it takes `token`, which few do.
+    pub(crate) fn after_token(&self, token: TokenKind) -> Option<Self> {
+        let (step, mut next) = (step(self.tables, self.stack(), self.operand, token)?, self.clone());
+        next.take(&step, token);
+        Some(next)
+    }
+
+    pub(crate) fn after_operand(&self, kind: NodeKind) -> Option<Self> {
+        let fits = |(state, _)| self.tables.handles.on_operand(state, Some(kind)).is_some();
+        (self.operand.is_none() && self.stack().next().is_some_and(fits))
+            .then(|| Self { operand: Some(kind), ..self.clone() })
+    }
+
+    fn take(&mut self, &Step { removed, state, .. }: &Step, token: TokenKind) {
         self.real = &self.real[..self.real.len() - removed.saturating_sub(self.imagined.len())];
         self.imagined.truncate(self.imagined.len().saturating_sub(removed));
         self.imagined.push((state, token));
         self.operand = None;
-        true
-    }
-
-    pub(crate) fn read_operand(&mut self, kind: NodeKind) -> bool {
-        let fits = |(state, _)| self.tables.handles.on_operand(state, Some(kind)).is_some();
-        let accepted = self.operand.is_none() && self.stack().next().is_some_and(fits);
-        if accepted {
-            self.operand = Some(kind);
-        }
-        accepted
     }
 
     fn stack(&self) -> impl Iterator<Item = (State, TokenKind)> {

@@ -94,26 +94,27 @@ impl<'a, 'p> Scene<'a, 'p> {
         }
         if left > 0 && repair.inserted.len() < MAX_INSERTED {
             let tables = self.parser.tables;
-            let tokens = tables.rules.terminals().skip(1).map(Missing::Token);
+            // The last token that is imagined must be one that can come before the text's next.
+            let is_last = left == 1 || repair.inserted.len() + 1 == MAX_INSERTED;
+            let leads_on = |&kind: &TokenKind| !is_last || tables.matrix.get(kind, self.kind(left - 1)).is_some();
+            let tokens = tables.rules.terminals().skip(1).filter(leads_on).map(Missing::Token);
             for missing in tables.handles.phrases().map(Missing::Operand).chain(tokens) {
-                let mut probe = probe.clone();
-                if match missing {
-                    Missing::Token(kind) => probe.read_token(kind),
-                    Missing::Operand(kind) => probe.read_operand(kind),
-                } {
+                let probe = match missing {
+                    Missing::Token(kind) => probe.after_token(kind),
+                    Missing::Operand(kind) => probe.after_operand(kind),
+                };
+                if let Some(probe) = probe {
                     let mut repair = repair.clone();
                     repair.inserted.push(missing);
                     self.extend(&probe, &repair, left - 1, cost, best);
                 }
             }
         }
-        if left < best.ceilings.len() {
-            let reach = self.reach(probe.clone(), left);
-            if reach > 0 {
-                let mut repair = Repair { skipped: left, reach, ..repair.clone() };
-                repair.misspelling = self.misspelling(&repair);
-                best.offer(merit(reach, cost, repair.misspelling.is_some()), repair);
-            }
+        if let Some(probe) = best.ceilings.get(left).and_then(|_| probe.after_token(self.kind(left))) {
+            let reach = self.reach(probe, left);
+            let mut repair = Repair { skipped: left, reach, ..repair.clone() };
+            repair.misspelling = self.misspelling(&repair);
+            best.offer(merit(reach, cost, repair.misspelling.is_some()), repair);
         }
     }
 
@@ -127,17 +128,10 @@ impl<'a, 'p> Scene<'a, 'p> {
         (skipped..skipped + FULL_REACH).take_while(|&index| can_follow(index)).count()
     }
 
+    /// `probe` has read the first token.
     fn reach(&self, mut probe: Probe<'_>, skipped: usize) -> usize {
-        for read in 0..FULL_REACH {
-            let kind = self.kind(skipped + read);
-            if !probe.read_token(kind) {
-                return read;
-            }
-            if kind == TokenKind::END {
-                break;
-            }
-        }
-        FULL_REACH
+        let mut reads = (1..FULL_REACH).take_while(|read| self.kind(skipped + read - 1) != TokenKind::END);
+        reads.find(|read| !probe.read_token(self.kind(skipped + read))).unwrap_or(FULL_REACH)
     }
 
     fn misspelling(&self, repair: &Repair) -> Option<(String, TextRange)> {

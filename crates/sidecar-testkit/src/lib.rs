@@ -5,6 +5,7 @@ pub mod fuzzing;
 pub mod invariants;
 pub mod languages;
 pub mod programs;
+pub mod structured;
 pub mod workflows;
 pub mod workloads;
 

@@ -75,7 +75,7 @@ pub fn config(random: &mut Rng, shape: Shape) -> String {
              transitions = [[\"shut\", \"open\", \"ajar\"], [\"ajar\", \"close\", \"shut\"]]\n\
              [[property]]\nname = \"random\"\ninitial = \"q0\"\ntransitions = [\n";
     for from in 0..3 {
-        for label in ["read=true", "read", "v0:=poll", "poll=false"] {
+        for label in ["read=true", "read", "v0:=poll", "poll=false", "read=failed"] {
             text.extend(
                 (random.usize(..12) > 0).then(|| format!("[\"q{from}\", \"{label}\", \"q{}\"],\n", random.usize(..3))),
             );

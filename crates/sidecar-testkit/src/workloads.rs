@@ -25,12 +25,22 @@ pub enum Family {
     Counter,
     /// N levels of `if` and `while`.
     Nested,
+    /// N procedures that call each other as a binary tree.
+    Procedures,
 }
 
 impl Family {
     /// Every family.
-    pub const ALL: [Self; 7] =
-        [Self::Local, Self::Same, Self::Settings, Self::Flags, Self::Locks, Self::Counter, Self::Nested];
+    pub const ALL: [Self; 8] = [
+        Self::Local,
+        Self::Same,
+        Self::Settings,
+        Self::Flags,
+        Self::Locks,
+        Self::Counter,
+        Self::Nested,
+        Self::Procedures,
+    ];
 
     /// Its name on the command line.
     pub fn name(self) -> String {
@@ -48,6 +58,7 @@ impl Family {
             Self::Locks => locks(size, random),
             Self::Counter => counter(size),
             Self::Nested => nested(size, random),
+            Self::Procedures => return procedures(size, random),
         };
         format!("begin\n{}\nend\n", lines.join("\n"))
     }
@@ -139,6 +150,21 @@ fn counter(size: usize) -> Vec<String> {
     lines.extend(bits.iter().map(|bit| format!("  {bit} := {bit} != carry; carry := carry && !{bit};")));
     lines.push(format!("  assert !({});\nendwhile;", bits.join(" && ")));
     lines
+}
+
+fn procedures(size: usize, random: &mut Rng) -> String {
+    let procedure = |number: usize| {
+        let [left, right] = [1, 2].map(|side| 2 * number + side).map(|callee| {
+            if callee < size { format!("ok := step{callee}(tries)") } else { format!("ok := {}", call(random)) }
+        });
+        let (retried, fallback) = (call(random), call(random));
+        format!(
+            "proc step{number}(tries: 1..3): bool do\n  var ok: bool;\n  {left};\n  \
+             for attempt in 1..tries do\n    try {retried}; break; catch {fallback}; endtry;\n  endfor;\n  \
+             if !ok then {right}; endif;\n  return ok;\nendproc;\n"
+        )
+    };
+    (0..size).map(procedure).collect::<String>() + "begin\n  lock();\n  step0(2);\n  unlock();\nend\n"
 }
 
 fn nested(size: usize, random: &mut Rng) -> Vec<String> {

@@ -33,7 +33,8 @@ mod subject;
 
 pub use salsa::Cancelled;
 pub use sidecar_attributes::{
-    Attributed, Context, Data, Evaluator, Form, NoGuide, Production, Schema, Setting, Signature, Symbol,
+    Attributed, Context, Data, Declaration, Evaluator, Form, Locals, Lookup, NoGuide, Obstacle, Production, Schema,
+    Scoping, Setting, Signature, Symbol,
 };
 pub use sidecar_diagnostic::{Diagnostic, LoadError, Origin, Related, Severity};
 pub use sidecar_grammar::{Grammar, Precedence};

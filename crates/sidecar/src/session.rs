@@ -47,7 +47,7 @@ pub struct Work {
 
 enum State {
     Salsa(Database, Document),
-    Paper(PaperEngine, Tree),
+    Paper(Box<PaperEngine>, Tree),
 }
 
 /// A text on one [`Engine`].
@@ -70,7 +70,7 @@ impl Session {
             document.set_options(&mut db, options);
             State::Salsa(db, document)
         } else {
-            State::Paper(PaperEngine::new(Settings::new(config)), Tree::parse(language.grammar(), text))
+            State::Paper(Box::new(PaperEngine::new(Settings::new(config))), Tree::parse(language.grammar(), text))
         };
         let mut session = Self { engine, language, options, state, work: Work::default(), rules_before: 0 };
         session.count_parse();
@@ -108,7 +108,7 @@ impl Session {
                 let text = tree.text().to_string();
                 self.restart(&text, config);
             }
-            State::Paper(engine, _) => (*engine, self.rules_before) = (PaperEngine::new(Settings::new(config)), 0),
+            State::Paper(engine, _) => (**engine, self.rules_before) = (PaperEngine::new(Settings::new(config)), 0),
         }
     }
 

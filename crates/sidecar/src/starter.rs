@@ -26,7 +26,11 @@ pub(crate) fn write(inventory: &Inventory) -> String {
             targets.iter().map(|target| entry(target, &format!("{:?}", 1.0 / targets.len() as f64))).collect();
         entry(name, &format!("{{ {} }}", shares.join(", ")))
     };
-    let sections: [(&str, Vec<String>); 5] = [
+    let sections: [(&str, Vec<String>); 6] = [
+        (
+            "# Values in place of those that the program gives its constants.\n[constants]",
+            inventory.constants.iter().map(|(name, value)| format!("# {}", entry(name, &value.to_string()))).collect(),
+        ),
         (FUNCTIONS, inventory.functions().map(function).collect()),
         (
             "# The probability that a choice is true.\n[choices]",

@@ -11,8 +11,8 @@ use super::{Bench, count, megabytes, ratio, replay::Replay, table, time};
 use crate::peers::{Python, Spin, agree};
 
 /// The best of a few whole runs of `check`, process start included.
-fn check(bench: &Bench, program: &Path) -> Result<(Value, f64)> {
-    let runs = (0..3).map(|_| bench.sidecar.check(program)).collect::<Result<Vec<_>>>()?;
+pub(super) fn check(bench: &Bench, program: &Path, options: &[&str]) -> Result<(Value, f64)> {
+    let runs = (0..3).map(|_| bench.sidecar.check_with(program, options)).collect::<Result<Vec<_>>>()?;
     runs.into_iter().min_by(|left, right| left.1.total_cmp(&right.1)).context("no run")
 }
 
@@ -22,7 +22,7 @@ pub(super) fn scale(bench: &Bench) -> Result<String> {
     for size in [1000, 10_000, 100_000, 1_000_000] {
         let program = bench.program(Family::Local, size)?;
         let (seconds, memory) =
-            (check(bench, &program)?.1, Replay::start(&bench.sidecar, &program, Engine::Salsa)?.0.peak_memory());
+            (check(bench, &program, &[])?.1, Replay::start(&bench.sidecar, &program, Engine::Salsa)?.0.peak_memory());
         let growth = |now: Option<f64>, before: Option<f64>| {
             now.zip(before).map(|(now, before)| ratio(now, before)).unwrap_or_default()
         };
@@ -48,9 +48,10 @@ pub(super) fn families(bench: &Bench) -> Result<String> {
         (Family::Counter, 12),
         (Family::Nested, 2000),
         (Family::Same, 200_000),
+        (Family::Procedures, 4000),
     ];
     let row = |(family, size): (Family, usize)| {
-        let (found, seconds) = check(bench, &bench.program(family, size)?)?;
+        let (found, seconds) = check(bench, &bench.program(family, size)?, &[])?;
         Ok(vec![format!("`{} {size}`", family.name()), time(seconds), found["reliability"]["value"].to_string()])
     };
     Ok(table(&["Program", "Cold check", "Reliability"], &sizes.into_iter().map(row).collect::<Result<Vec<_>>>()?))
@@ -69,7 +70,7 @@ pub(super) fn peers(bench: &Bench) -> Result<String> {
         (Family::Counter, 12, "assertions"),
     ] {
         let program = bench.program(family, size)?;
-        let (ours, seconds) = check(bench, &program)?;
+        let (ours, seconds) = check(bench, &program, &[])?;
         let cells = |times: Option<[f64; 2]>| {
             times.map_or(vec!["skipped".to_owned(); 3], |[build, solve]| {
                 vec![time(build), time(solve), ratio(build + solve, seconds)]

@@ -4,84 +4,70 @@
 //! an edited path are new, so semantic functions sit in a second query, keyed by their inputs:
 //! once a value comes out the same, every ancestor finds its result already there.
 
-use std::{
-    any::TypeId,
-    hash::{BuildHasher, Hash, Hasher},
-};
+use std::{any::TypeId, hash::BuildHasher};
 
 use rustc_hash::FxBuildHasher;
-use sidecar_grammar::Grammar;
 use sidecar_syntax::{Node, Subtree, TextSize};
 
 use super::slots::{Caller, Job};
 use crate::{
     environment::Setting,
     evaluator::Engine,
+    lookup::{Lookup, Question},
     production::{self, Inherited, Inputs, Values},
-    schema::{Context, GuideValue, Schema, inherits, is_guided},
+    schema::{Context, GuideValue, Schema, inherits, is_guided, unvisited},
+    scoping::{InGrammar, Scope},
     shared::Shared,
 };
 
 /// A subtree shorter than this gets no [`NodeJob`]: looking up its few rules costs less than the memo.
 const MIN_NODE_BYTES: TextSize = TextSize::new(200);
 
-/// Rule numbers only mean something within one grammar.
-#[derive(Clone, PartialEq, Eq)]
-struct InGrammar(Grammar);
+/// A subtree, and all that reaches it from above.
+#[derive(PartialEq, Eq, Hash)]
+struct Place<C> {
+    grammar: InGrammar,
+    subtree: Subtree,
+    /// That of its parent.
+    scope: Scope,
+    context: Inherited<C>,
+}
 
-impl Hash for InGrammar {
-    fn hash<H: Hasher>(&self, _: &mut H) {}
+impl<C> Place<C> {
+    fn new(node: Node<'_>, scope: &Scope, context: Inherited<C>) -> Self {
+        Self { grammar: InGrammar(node.grammar().clone()), subtree: node.detach(), scope: scope.clone(), context }
+    }
+
+    fn node(&self) -> Node<'_> {
+        self.subtree.node(&self.grammar.0)
+    }
 }
 
 #[derive(PartialEq, Eq, Hash)]
-struct NodeJob<S: Schema> {
-    schema: S,
-    grammar: InGrammar,
-    subtree: Subtree,
-    context: Inherited<S::Context>,
-}
-
-impl<S: Schema> NodeJob<S> {
-    fn new(schema: &S, node: Node<'_>, context: Inherited<S::Context>) -> Self {
-        Self { schema: schema.clone(), grammar: InGrammar(node.grammar().clone()), subtree: node.detach(), context }
-    }
-}
+struct NodeJob<S: Schema>(S, Place<S::Context>);
 
 impl<S: Schema> Job for NodeJob<S> {
     type Output = S::Value;
 
     fn run(&self, caller: &Caller<'_>) -> Shared<S::Value> {
-        let node = self.subtree.node(&self.grammar.0);
-        let contexts = inherits::<S::Context>().then(|| {
-            caller.call(ContextsJob {
-                grammar: self.grammar.clone(),
-                subtree: self.subtree.clone(),
-                context: self.context.clone(),
-            })
-        });
-        caller.evaluate(
-            &self.schema,
-            node,
-            self.context.clone(),
-            &mut contexts.iter().flat_map(|contexts| contexts.iter()),
-        )
+        let Self(schema, place) = self;
+        let contexts = inherits::<S::Context>()
+            .then(|| caller.call(ContextsJob(Place::new(place.node(), &place.scope, place.context.clone()))));
+        let mut below = contexts.iter().flat_map(|contexts| contexts.iter());
+        caller.evaluate(schema, place.node(), &place.scope, place.context.clone(), &mut below)
     }
 }
 
 /// The contexts below a node, down to the next [`NodeJob`]s, parents first. Schemas with one type
 /// of context share it.
 #[derive(PartialEq, Eq, Hash)]
-struct ContextsJob<C: Context> {
-    grammar: InGrammar,
-    subtree: Subtree,
-    context: Inherited<C>,
-}
+struct ContextsJob<C: Context>(Place<C>);
 
 impl<C: Context> Job for ContextsJob<C> {
     type Output = Box<[Inherited<C>]>;
 
     fn run(&self, caller: &Caller<'_>) -> Shared<Self::Output> {
-        Shared::new(caller.contexts_below(self.subtree.node(&self.grammar.0), &self.context).into())
+        Shared::new(caller.contexts_below(self.0.node(), &self.0.scope, &self.0.context).into())
     }
 }
 
@@ -125,6 +111,18 @@ impl<K: Setting> Job for SettingJob<K> {
     }
 }
 
+impl<Q: Lookup> Job for Question<Q> {
+    type Output = Q::Value;
+
+    fn run(&self, caller: &Caller<'_>) -> Shared<Q::Value> {
+        self.answer(Engine::Salsa(caller))
+    }
+
+    fn global(&self) -> Option<crate::Symbol> {
+        Self::global(self)
+    }
+}
+
 /// A guide's value, with those below it down to the next [`NodeJob`], so that each is looked up once.
 struct Guided<C: Context> {
     value: Shared<GuideValue<C>>,
@@ -133,73 +131,88 @@ struct Guided<C: Context> {
 
 type Part<S> = (Inherited<<S as Schema>::Context>, Shared<<S as Schema>::Value>);
 
+/// In all of these, `outer` is the scope of the node's parent.
 impl Caller<'_> {
     pub(crate) fn setting<K: Setting>(&self, key: K) -> Shared<K::Value> {
         self.call(SettingJob(key))
     }
 
-    pub(crate) fn root<S: Schema>(&self, schema: &S, node: Node<'_>) -> Shared<S::Value> {
-        self.call_as_root(FxBuildHasher.hash_one((TypeId::of::<S>(), schema)), NodeJob::new(schema, node, None))
+    pub(crate) fn lookup<Q: Lookup>(&self, question: Question<Q>) -> Shared<Q::Value> {
+        self.call(question)
     }
 
-    pub(crate) fn parts<S: Schema>(&self, schema: &S, node: Node<'_>, context: &Inherited<S::Context>) -> Vec<Part<S>> {
-        let contexts = if inherits::<S::Context>() { self.contexts_below(node, context) } else { Vec::new() };
-        let mut contexts = contexts.iter();
-        node.parts().map(|part| self.part(schema, part, &mut contexts)).collect()
+    pub(crate) fn root<S: Schema>(&self, schema: &S, node: Node<'_>) -> Shared<S::Value> {
+        let job = NodeJob(schema.clone(), Place::new(node, &Scope::default(), None));
+        self.call_as_root(FxBuildHasher.hash_one((TypeId::of::<S>(), schema)), job)
+    }
+
+    pub(crate) fn attribute<S: Schema>(
+        &self,
+        schema: &S,
+        node: Node<'_>,
+        outer: &Scope,
+        context: Inherited<S::Context>,
+    ) -> Shared<S::Value> {
+        self.call(NodeJob(schema.clone(), Place::new(node, outer, context)))
+    }
+
+    pub(crate) fn parts<S: Schema>(
+        &self,
+        schema: &S,
+        node: Node<'_>,
+        outer: &Scope,
+        context: &Inherited<S::Context>,
+    ) -> Vec<Part<S>> {
+        let contexts = if inherits::<S::Context>() { self.contexts_below(node, outer, context) } else { Vec::new() };
+        let (mut contexts, scope) = (contexts.iter(), outer.entering(S::scoping(), node));
+        node.parts().map(|part| self.part(schema, part, scope.around(part.id()), &mut contexts)).collect()
     }
 
     fn evaluate<'c, S: Schema>(
         &self,
         schema: &S,
         node: Node<'_>,
+        outer: &Scope,
         context: Inherited<S::Context>,
         below: &mut impl Iterator<Item = &'c Inherited<S::Context>>,
     ) -> Shared<S::Value> {
-        let mut children = Values::new();
+        let (mut children, scope) = (Values::new(), outer.entering(S::scoping(), node));
         for part in node.parts() {
-            children.push(self.part(schema, part, below).1);
+            children.push(self.part(schema, part, scope.around(part.id()), below).1);
         }
-        self.apply(schema, node, context, children)
+        self.apply(schema, Inputs::new(node, scope, context, children), node)
     }
 
     fn part<'c, S: Schema>(
         &self,
         schema: &S,
         part: Node<'_>,
+        outer: &Scope,
         contexts: &mut impl Iterator<Item = &'c Inherited<S::Context>>,
     ) -> Part<S> {
         let context = contexts.next().cloned().flatten();
-        let value = if has_job(part) {
-            self.call(NodeJob::new(schema, part, context.clone()))
-        } else {
-            self.evaluate(schema, part, context.clone(), contexts)
+        let value = match unvisited(schema, part) {
+            Some(value) => value,
+            None if has_job::<S::Context>(part) => self.attribute(schema, part, outer, context.clone()),
+            None => self.evaluate(schema, part, outer, context.clone(), contexts),
         };
         (context, value)
     }
 
-    fn apply<S: Schema>(
-        &self,
-        schema: &S,
-        node: Node<'_>,
-        context: Inherited<S::Context>,
-        children: Values<S::Value>,
-    ) -> Shared<S::Value> {
-        self.call(RuleJob {
-            schema: schema.clone(),
-            grammar: InGrammar(node.grammar().clone()),
-            inputs: Inputs::new(node, context, children),
-        })
+    fn apply<S: Schema>(&self, schema: &S, inputs: Inputs<S::Value, S::Context>, node: Node<'_>) -> Shared<S::Value> {
+        self.call(RuleJob { schema: schema.clone(), grammar: InGrammar(node.grammar().clone()), inputs })
     }
 
-    fn contexts_below<C: Context>(&self, node: Node<'_>, context: &Inherited<C>) -> Vec<Inherited<C>> {
-        let mut contexts = Vec::new();
-        self.hand_down(node, context, &self.guides(node), &mut contexts);
+    fn contexts_below<C: Context>(&self, node: Node<'_>, outer: &Scope, context: &Inherited<C>) -> Vec<Inherited<C>> {
+        let (mut contexts, scope) = (Vec::new(), outer.entering(C::Guide::scoping(), node));
+        self.hand_down(node, &scope, context, &self.guides(node, &scope), &mut contexts);
         contexts
     }
 
     fn hand_down<C: Context>(
         &self,
         node: Node<'_>,
+        scope: &Scope,
         context: &Inherited<C>,
         guides: &[Guided<C>],
         found: &mut Vec<Inherited<C>>,
@@ -207,35 +220,46 @@ impl Caller<'_> {
         let mut contexts = None;
         for (index, part) in node.parts().enumerate() {
             let contexts = contexts.get_or_insert_with(|| {
-                let inputs = production::guided_inputs(node, context, guides.iter().map(|guide| guide.value.clone()));
+                let guides = guides.iter().map(|guide| guide.value.clone());
+                let inputs = production::guided_inputs(node, scope, context, guides);
                 self.call(InheritJob { grammar: InGrammar(node.grammar().clone()), inputs })
             });
             found.push(contexts[index].clone());
-            if !has_job(part) {
-                self.hand_down(part, &contexts[index], guides.get(index).map_or(&[], |guide| &guide.children), found);
+            if !has_job::<C>(part) {
+                let scope = scope.around(part.id()).entering(C::Guide::scoping(), part);
+                self.hand_down(
+                    part,
+                    &scope,
+                    &contexts[index],
+                    guides.get(index).map_or(&[], |own| &own.children),
+                    found,
+                );
             }
         }
     }
 
-    fn guides<C: Context>(&self, node: Node<'_>) -> Vec<Guided<C>> {
+    fn guides<C: Context>(&self, node: Node<'_>, scope: &Scope) -> Vec<Guided<C>> {
         if !is_guided::<C>() {
             return Vec::new();
         }
         let schema = C::Guide::default();
         let guide = |part: Node<'_>| {
-            if has_job(part) {
-                return Guided { value: self.call(NodeJob::new(&schema, part, None)), children: Vec::new() };
+            let outer = scope.around(part.id());
+            if has_job::<C>(part) {
+                let value = unvisited(&schema, part).unwrap_or_else(|| self.attribute(&schema, part, outer, None));
+                return Guided { value, children: Vec::new() };
             }
-            let children = self.guides::<C>(part);
-            Guided {
-                value: self.apply(&schema, part, None, children.iter().map(|child| child.value.clone()).collect()),
-                children,
-            }
+            let scope = outer.entering(C::Guide::scoping(), part);
+            let children = self.guides::<C>(part, &scope);
+            let values = children.iter().map(|child| child.value.clone()).collect();
+            Guided { value: self.apply(&schema, Inputs::new(part, scope, None, values), part), children }
         };
         node.parts().map(guide).collect()
     }
 }
 
-fn has_job(node: Node<'_>) -> bool {
-    node.range().len() >= MIN_NODE_BYTES
+/// Declarations always have one, so that a schema can leave them out without upsetting the order of contexts.
+#[inline]
+fn has_job<C: Context>(node: Node<'_>) -> bool {
+    node.range().len() >= MIN_NODE_BYTES || C::Guide::scoping().is_some_and(|scoping| scoping.holds_globals(node))
 }

@@ -18,11 +18,16 @@ use hashbrown::HashTable;
 use parking_lot::Mutex;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use salsa::{Database, Durability, Setter};
+use sidecar_syntax::Tree;
 
-use super::{Input, Source};
+use super::{
+    Input, Source,
+    readers::{Readers, RowIndex},
+};
 use crate::{
-    environment::Symbols,
+    environment::{Environment, Symbol},
     schema::Data,
+    scoping::Scoping,
     shared::{Erased, Shared},
 };
 
@@ -35,6 +40,11 @@ pub(super) trait Job: Data {
     type Output: Data;
 
     fn run(&self, caller: &Caller<'_>) -> Shared<Self::Output>;
+
+    /// The global whose declaration it reads.
+    fn global(&self) -> Option<Symbol> {
+        None
+    }
 }
 
 trait AnyJob: Any + Send + Sync {
@@ -46,9 +56,6 @@ impl<J: Job> AnyJob for J {
         self.run(caller).erase()
     }
 }
-
-#[derive(Clone, Copy)]
-struct RowIndex(u32);
 
 #[salsa::input]
 struct Slot {
@@ -64,13 +71,18 @@ fn attribute(db: &dyn Database, slot: Slot) -> Option<Erased> {
     let job = caller.store.table.lock().row(index).job.clone()?;
     let value = job.run_erased(&caller);
     if let Some(callees) = caller.callees.map(RefCell::into_inner).filter(|callees| !callees.is_empty()) {
-        caller.store.table.lock().row(index).callees = callees.into();
+        let mut table = caller.store.table.lock();
+        if *table.row(index).callees != *callees {
+            table.readers.add_calls(index, &callees);
+            table.row(index).callees = callees.into();
+        }
     }
     Some(value)
 }
 
 struct Row {
     slot: Slot,
+    hash: u32,
     job: Option<Arc<dyn AnyJob>>,
     /// The rows that its memo depends on.
     callees: Box<[RowIndex]>,
@@ -92,6 +104,9 @@ struct Table {
     rows: Vec<Row>,
     index: HashTable<Key>,
     free: Vec<RowIndex>,
+    /// Rows that read a declaration which has changed since. The index no longer leads to them.
+    stale: Vec<RowIndex>,
+    readers: Readers,
     /// The latest top row of each schema evaluated since the last recycling.
     roots: FxHashMap<u64, RowIndex>,
     /// Rows in use after the last recycling, or after the first evaluation.
@@ -116,14 +131,31 @@ impl Table {
             let row = self.free.pop().unwrap_or_else(|| {
                 let row = RowIndex(self.rows.len() as u32);
                 let slot = Slot::builder((input, row)).durability(Durability::HIGH).new(db);
-                self.rows.push(Row { slot, job: None, callees: Box::default() });
+                self.rows.push(Row { slot, hash, job: None, callees: Box::default() });
                 row
             });
+            job.global().into_iter().for_each(|name| self.readers.add_reader(name, row));
+            self.row(row).hash = hash;
             self.row(row).job = Some(Arc::new(job));
             self.index.insert_unique(spread(hash), Key { hash, row }, |key| spread(key.hash));
             row
         });
         (row, self.row(row).slot)
+    }
+
+    /// Makes the next call of each job that rests on one of `names` start afresh, in another row.
+    fn forget_readers_of(&mut self, names: &[Symbol]) {
+        let calls = (0..).map(RowIndex).zip(self.rows.iter().map(|row| &row.callees[..]));
+        for row in self.readers.take_dependents(names, calls) {
+            let hash = self.row(row).hash;
+            if let Ok(entry) = self.index.find_entry(spread(hash), |key| key.row == row) {
+                self.stale.push(entry.remove().0.row);
+            }
+        }
+    }
+
+    fn used(&self) -> usize {
+        self.index.len() + self.stale.len()
     }
 
     /// Empties every row that no root reaches.
@@ -135,9 +167,11 @@ impl Table {
                 pending.extend(&self.row(index).callees);
             }
         }
-        let dead: Vec<RowIndex> =
-            self.index.extract_if(|key| !is_live[key.row.0 as usize]).map(|key| key.row).collect();
-        self.settled = self.index.len();
+        let is_dead = |row: RowIndex| !is_live[row.0 as usize];
+        let mut dead: Vec<RowIndex> = self.index.extract_if(|key| is_dead(key.row)).map(|key| key.row).collect();
+        dead.extend(self.stale.extract_if(.., |row| is_dead(*row)));
+        self.readers.retain(|row| !is_dead(row));
+        self.settled = self.used();
         self.free.extend(&dead);
         let empty = |index: RowIndex| {
             let row = self.row(index);
@@ -152,13 +186,23 @@ impl Table {
 #[derive(Default)]
 pub(crate) struct Store {
     table: Mutex<Table>,
-    pub(crate) symbols: Symbols,
+    pub(crate) environment: Environment,
     evaluations: AtomicUsize,
 }
 
 impl Store {
     pub(crate) fn count_evaluation(&self) {
         self.evaluations.fetch_add(1, Ordering::Relaxed);
+    }
+
+    /// Must come before any job of a revision that can look a name up.
+    pub(crate) fn update_globals(&self, scoping: &'static dyn Scoping, tree: &Tree) {
+        // Holding the index keeps other readers out until the stale rows are gone.
+        let mut indexes = self.environment.indexes.lock();
+        let changed = indexes.update(scoping, tree, &self.environment.symbols);
+        if !changed.is_empty() {
+            self.table.lock().forget_readers_of(&changed);
+        }
     }
 
     pub(super) fn evaluations(&self) -> usize {
@@ -174,9 +218,9 @@ impl Store {
 pub(super) fn recycle(db: &mut dyn Database, input: Input) {
     let mut table = input.store(db).table.lock();
     if table.settled == 0 {
-        table.settled = table.index.len();
+        table.settled = table.used();
     }
-    if table.index.len() - table.settled > MIN_GROWTH.max(table.settled / GROWTH_DIVISOR) {
+    if table.used() - table.settled > MIN_GROWTH.max(table.settled / GROWTH_DIVISOR) {
         let dead = table.sweep();
         drop(table);
         touch(db, input, &dead);
@@ -185,6 +229,7 @@ pub(super) fn recycle(db: &mut dyn Database, input: Input) {
 
 /// Frees every slot, and the value in its memo.
 pub(super) fn clear(db: &mut dyn Database, input: Input) {
+    input.store(db).environment.clear();
     let mut table = input.store(db).table.lock();
     table.roots.clear();
     table.sweep();

@@ -97,14 +97,18 @@ struct Run<'a> {
 
 impl<'a> Run<'a> {
     fn new(run: Option<&'a Counterexample>, source: &File) -> Self {
+        // A long run passes few places.
+        let mut positions = rustc_hash::FxHashMap::default();
         let step = |step: &'a sidecar::Step| {
-            let sidecar::Position { line, column } = source.position(step.range.start());
+            let start = step.range.start();
+            let sidecar::Position { line, column } = *positions.entry(start).or_insert_with(|| source.position(start));
             Step {
                 kind: step.kind.name(),
                 line,
                 column,
                 text: &step.text,
-                value: step.value,
+                value: step.value.map(StepValue::Boolean).or(step.integer.map(StepValue::Integer)),
+                failed: step.failed,
                 detail: step.detail.as_deref(),
                 location: step.location.as_deref(),
             }
@@ -117,13 +121,22 @@ impl<'a> Run<'a> {
 }
 
 #[derive(Serialize)]
+#[serde(untagged)]
+enum StepValue {
+    Boolean(bool),
+    Integer(i64),
+}
+
+#[derive(Serialize)]
 struct Step<'a> {
     kind: &'static str,
     line: usize,
     column: usize,
     text: &'a str,
     #[serde(skip_serializing_if = "Option::is_none")]
-    value: Option<bool>,
+    value: Option<StepValue>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    failed: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     detail: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -1,16 +1,17 @@
 //! A counterexample's steps, with loops folded.
 
-use std::collections::HashMap;
-
-use sidecar::{Counterexample, Step, TextRange};
+use rustc_hash::FxHashMap;
+use sidecar::{Counterexample, Step, StepKind};
 
 use super::text::{BAD, DIM, counted, printable};
 use crate::files::File;
 
-/// A place that a run passes this often is shown for its first and last turn only.
+/// Of so many turns that are alike, only the first and the last are shown.
 const MIN_FOLDED_VISITS: usize = 4;
+/// How often the first step of a turn may recur within it.
+const MAX_VISITS_IN_A_TURN: usize = 8;
 /// A run that is still longer after folding loses its middle.
-const MAX_LINES: usize = 60;
+const MAX_LINES: usize = 240;
 const MAX_TEXT_WIDTH: usize = 60;
 
 pub(super) enum Line<'a> {
@@ -29,14 +30,22 @@ impl Line<'_> {
 }
 
 pub(super) fn describe_gap(steps: usize, turns: Option<usize>) -> String {
-    turns.map_or(format!("… {}", counted(steps, "more step")), |turns| {
+    turns.map_or(format!("… {}, which `--format json` lists", counted(steps, "more step")), |turns| {
         format!("… {} ({})", counted(turns, "more turn"), counted(steps, "step"))
     })
 }
 
-pub(super) fn folded(steps: &[Step]) -> Vec<Line<'_>> {
-    let mut visits: HashMap<TextRange, Vec<usize>> = HashMap::new();
-    steps.iter().enumerate().for_each(|(index, step)| visits.entry(step.range).or_default().push(index));
+/// Only a turn that repeats the one before it is left out. Counted turns may differ in their counters.
+pub(super) fn folded<'a>(steps: &'a [Step]) -> Vec<Line<'a>> {
+    let mut numbers = FxHashMap::default();
+    let number = |step: &'a Step| {
+        let (integer, next) = (step.integer.filter(|_| step.kind != StepKind::Turn), numbers.len());
+        let key = (step.range, step.value, integer, step.failed, &step.detail, &step.location);
+        *numbers.entry(key).or_insert(next)
+    };
+    let kinds: Vec<usize> = steps.iter().map(number).collect();
+    let mut visits = vec![Vec::new(); numbers.len()];
+    kinds.iter().enumerate().for_each(|(index, &kind)| visits[kind].push(index));
     let mut lines = Vec::new();
     // Each entry is where a first turn ends, where the run goes on, and how many turns lie between.
     let mut open: Vec<(usize, usize, usize)> = Vec::new();
@@ -47,10 +56,14 @@ pub(super) fn folded(steps: &[Step]) -> Vec<Line<'_>> {
             index = resume;
             continue;
         }
-        let (all, limit) = (&visits[&step.range], open.last().map_or(steps.len(), |&(end, ..)| end));
-        let ahead = &all[all.partition_point(|&visit| visit < index)..all.partition_point(|&visit| visit < limit)];
-        if ahead.len() >= MIN_FOLDED_VISITS {
-            open.push((ahead[1], ahead[ahead.len() - 1], ahead.len() - 2));
+        let (all, ahead) = (&visits[kinds[index]], &kinds[index..open.last().map_or(steps.len(), |&(end, ..)| end)]);
+        let periods = all[all.partition_point(|&visit| visit <= index)..].iter().map(|visit| visit - index);
+        let repeats = |period: usize| {
+            let alike = ahead.iter().zip(ahead.get(period..)?).take_while(|(one, other)| one == other).count();
+            Some((period, alike.div_ceil(period))).filter(|&(_, repeats)| repeats + 1 >= MIN_FOLDED_VISITS)
+        };
+        if let Some((period, repeats)) = periods.take(MAX_VISITS_IN_A_TURN).find_map(repeats) {
+            open.push((index + period, index + repeats * period, repeats - 1));
         }
         lines.push(Line::Step(step));
         index += 1;

@@ -145,41 +145,36 @@ fn init_writes_a_configuration_that_verifies_and_never_overwrites() {
 }
 
 #[test]
-fn export_resets_dead_variables() {
+fn export_leaves_out_what_cannot_matter() {
     let folder = Folder::new();
     expect![[r#"
         dtmc
 
         module program
-          pc : [0..6] init 5;
-          x0_x : bool init false;
-          [] pc=5 -> (1-0.03) : (pc'=4) + 0.03 : (pc'=6);
-          [] pc=4 -> 1 : (pc'=3) & (x0_x'=true);
-          [] pc=3 & (!((x0_x = true))) -> 1 : (pc'=1) & (x0_x'=false);
-          [] pc=3 & (((x0_x = true))) -> 1 : (pc'=2) & (x0_x'=false);
-          [] pc=2 -> (1-0.01) : (pc'=0) + 0.01 : (pc'=6);
-          [] pc=1 -> (1-0.03) : (pc'=0) + 0.03 : (pc'=6);
-          [] pc=0 -> true;
-          [] pc=6 -> true;
+          pc : [0..4] init 4;
+          [] pc=4 -> (1-0.03) : (pc'=3) + 0.03 : (pc'=1);
+          [] pc=3 -> (1-0.01) : (pc'=0) + 0.01 : (pc'=1);
+          [] pc<=1 -> true;
         endmodule
 
         label "done" = pc=0;
-        label "failed" = pc=6;
+        label "failed" = pc=1;
     "#]]
     .assert_eq(&folder.run("export v1.mini --to prism").out);
     expect![[r#"
-        short location;
-        bool x0_x;
+        /* Spin's default depth of 10,000 steps can miss a violation. Verify this with
+         *   spin -a FILE && gcc -O2 -DSAFETY -o pan pan.c && ./pan -m10000000
+         * and raise -m if pan says "max search depth too small". */
+        bit x0_ = 0;
 
         active proctype program() {
           goto L5;
-        L5: if :: location == 0 -> location = 1; goto L4 :: location == 1 -> assert(false); goto stop fi;
-        L4: if :: skip; x0_x = true; goto L3 fi;
-        L3: if :: ((((x0_x == true)))) -> x0_x = false; goto L2 :: (!(((x0_x == true)))) -> x0_x = false; goto L1 fi;
-        L2: if :: location == 0 -> assert(false); goto stop :: location == 1 -> location = 0; goto L0 fi;
-        L1: if :: location == 0 -> location = 1; goto L0 :: location == 1 -> assert(false); goto stop fi;
-        L0: if :: assert(true); goto stop fi;
-        stop: skip
+        L5: if :: (_pid == 0) -> x0_ = 0; goto L4 fi;
+        L4: if :: ((x0_==0)) -> x0_ = 1; goto L3 :: ((x0_==1)) -> goto L1 fi;
+        L3: if :: ((x0_==0)) -> goto L1 :: ((x0_==1)) -> x0_ = 0; goto L0 fi;
+        L1: assert(false);
+        L2: skip;
+        L0: skip
         }
     "#]]
     .assert_eq(&folder.run("export v1.mini --to promela --property alternation").out);

@@ -10,7 +10,10 @@ use regex_automata::{
 use regex_syntax::hir::{Hir, HirKind};
 use rustc_hash::FxBuildHasher;
 
-use super::alphabet::Alphabet;
+use super::{
+    alphabet::Alphabet,
+    trie::{Trie, spelling},
+};
 
 const MAX_BYTES: usize = 8 << 20;
 const DEAD: u32 = u32::MAX;
@@ -43,9 +46,12 @@ impl Automaton {
     /// `patterns` are over the groups of `alphabet`. `None` if the automaton is too large.
     pub(super) fn new(patterns: &[(PatternId, &Hir)], alphabet: &Alphabet) -> Option<Self> {
         // A lazy repetition means nothing under "longest match", so such a pattern runs on its own.
-        let (lazy, greedy): (Vec<_>, Vec<_>) = patterns.iter().partition(|(_, pattern)| is_lazy(pattern));
+        let (lazy, greedy): (Vec<_>, Vec<(PatternId, &Hir)>) =
+            patterns.iter().partition(|(_, pattern)| is_lazy(pattern));
+        let (literals, greedy): (Vec<_>, Vec<_>) =
+            greedy.into_iter().partition(|(_, pattern)| spelling(pattern).is_some());
         let parts = (lazy.iter().map(|&pattern| Part::new(&[pattern], MatchKind::LeftmostFirst)))
-            .chain([Part::new(&greedy, MatchKind::All)])
+            .chain([Part::new(&greedy, MatchKind::All), Some(Part::Literals(Trie::new(&literals)))])
             .collect::<Option<Vec<Part>>>()?;
         let groups: Vec<u8> = (0..=u8::MAX).take(alphabet.groups).collect();
         let start = |behind| parts.iter().map(|part| part.start(behind)).collect::<Option<Vec<StateID>>>();
@@ -62,7 +68,7 @@ impl Automaton {
             automaton.accepts.push(accepts(&state));
             for &group in &groups {
                 next.clear();
-                next.extend(parts.iter().zip(&state).map(|(part, &own)| part.dfa.next_state(own, group)));
+                next.extend(parts.iter().zip(&state).map(|(part, &own)| part.next(own, group)));
                 let row = if spent.contains(&next) {
                     None
                 } else if let Some(known) = states.get_index_of(&next) {
@@ -110,9 +116,9 @@ impl Automaton {
 }
 
 /// Patterns that share one notion of a match.
-struct Part {
-    dfa: dense::DFA<Vec<u32>>,
-    ids: Vec<PatternId>,
+enum Part {
+    Patterns(Box<dense::DFA<Vec<u32>>>, Vec<PatternId>),
+    Literals(Trie),
 }
 
 impl Part {
@@ -128,24 +134,46 @@ impl Part {
             .accelerate(false)
             .dfa_size_limit(limit)
             .determinize_size_limit(limit);
-        Some(Self { dfa: dense::Builder::new().configure(dfa_config).build_from_nfa(&nfa).ok()?, ids })
+        Some(Self::Patterns(dense::Builder::new().configure(dfa_config).build_from_nfa(&nfa).ok()?.into(), ids))
     }
 
     fn start(&self, behind: Option<u8>) -> Option<StateID> {
-        self.dfa.start_state(&start::Config::new().anchored(Anchored::Yes).look_behind(behind)).ok()
+        match self {
+            Self::Patterns(dfa, _) => {
+                dfa.start_state(&start::Config::new().anchored(Anchored::Yes).look_behind(behind)).ok()
+            }
+            Self::Literals(_) => Some(Trie::root()),
+        }
+    }
+
+    fn next(&self, state: StateID, group: u8) -> StateID {
+        match self {
+            Self::Patterns(dfa, _) => dfa.next_state(state, group),
+            Self::Literals(trie) => trie.next(state, group),
+        }
     }
 
     /// regex-automata signals a match one byte late. Asking a state what it would match at the end
     /// of the text removes the delay, and with it a byte of needless lookahead.
     fn accepts(&self, state: StateID) -> Option<PatternId> {
-        let end = self.dfa.next_eoi_state(state);
-        let count = if self.dfa.is_match_state(end) { self.dfa.match_len(end) } else { 0 };
-        (0..count).map(|index| self.ids[self.dfa.match_pattern(end, index)]).min()
+        match self {
+            Self::Patterns(dfa, ids) => {
+                let end = dfa.next_eoi_state(state);
+                let count = if dfa.is_match_state(end) { dfa.match_len(end) } else { 0 };
+                (0..count).map(|index| ids[dfa.match_pattern(end, index)]).min()
+            }
+            Self::Literals(trie) => trie.accepts(state),
+        }
     }
 
     fn is_spent(&self, state: StateID, groups: &[u8]) -> bool {
-        groups.iter().all(|&group| self.dfa.is_dead_state(self.dfa.next_state(state, group)))
-            && self.accepts(state).is_none()
+        match self {
+            Self::Patterns(dfa, _) => {
+                groups.iter().all(|&group| dfa.is_dead_state(dfa.next_state(state, group)))
+                    && self.accepts(state).is_none()
+            }
+            Self::Literals(_) => state == Trie::DEAD,
+        }
     }
 }
 

@@ -62,7 +62,9 @@ impl<'a> Names<'a> {
     fn declare_one(&mut self, declaration: &'a Declaration) -> Result<(), Diagnostic> {
         match declaration {
             // A later declaration adds to an earlier one, so a grammar can be extended by appending to it.
-            Declaration::Rule { name, .. } if self.nonterminal(name).is_ok() => Ok(()),
+            Declaration::Rule { name, .. } if matches!(self.get(name), Some(Named::Symbol(Symbol::Nonterminal(_)))) => {
+                Ok(())
+            }
             Declaration::Insert { name, .. } if self.role_of(name) == Some(&TokenRole::Inserted) => Ok(()),
             Declaration::Rule { name, .. } => {
                 let id = self.add_nonterminal(&name.text, name.range)?;

@@ -6,13 +6,12 @@ use std::{
 };
 
 use rustc_hash::FxHashMap;
+use sidecar_attributes::Symbol;
+use sidecar_core::NameSet;
 use sidecar_model::{Probability, rounded, times};
 use xxhash_rust::xxh3::Xxh3Default;
 
-use crate::{
-    syntax::recurse,
-    vars::{Var, VarSet},
-};
+use crate::syntax::recurse;
 
 /// A printed formula is cut here: sharing can make it exponentially longer than the program.
 const MAX_PRINTED_BYTES: usize = 10_000;
@@ -20,7 +19,7 @@ const MAX_PRINTED_BYTES: usize = 10_000;
 #[derive(Clone, Copy, PartialEq, Hash)]
 enum Operation {
     Number(Probability),
-    Variable(Var),
+    Variable(Symbol),
     Not,
     Product,
     /// `δ·a + (1 − δ)·b`
@@ -34,7 +33,7 @@ struct Term {
     fingerprint: u128,
     operation: Operation,
     operands: Vec<Formula>,
-    variables: VarSet,
+    variables: NameSet,
     /// Whether a loop with δ = 1 went into it.
     is_endless: bool,
 }
@@ -48,7 +47,7 @@ impl Formula {
         Self::term(Operation::Number(probability), Vec::new(), false)
     }
 
-    pub(super) fn variable(var: Var) -> Self {
+    pub(super) fn variable(var: Symbol) -> Self {
         Self::term(Operation::Variable(var), Vec::new(), false)
     }
 
@@ -72,7 +71,7 @@ impl Formula {
         if let Operation::Number(probability) = self.0.operation { Some(probability) } else { None }
     }
 
-    pub(super) fn variables(&self) -> &VarSet {
+    pub(super) fn variables(&self) -> &NameSet {
         &self.0.variables
     }
 
@@ -81,7 +80,7 @@ impl Formula {
     }
 
     /// The paper's `γ | ϑ`. `known` holds the variables that `knowledge` has a formula for.
-    pub(super) fn given(&self, known: &VarSet, knowledge: &dyn Fn(Var) -> Self) -> Self {
+    pub(super) fn given(&self, known: &NameSet, knowledge: &dyn Fn(Symbol) -> Self) -> Self {
         self.rewrite(
             &|term| !term.variables.intersection(known).is_empty(),
             &mut FxHashMap::default(),
@@ -103,7 +102,7 @@ impl Formula {
         })
     }
 
-    pub(super) fn print(&self, name: &dyn Fn(Var) -> String) -> String {
+    pub(super) fn print(&self, name: &dyn Fn(Symbol) -> String) -> String {
         let mut text = String::new();
         self.write(name, &mut text);
         if text.len() > MAX_PRINTED_BYTES {
@@ -113,7 +112,7 @@ impl Formula {
         text
     }
 
-    fn write(&self, name: &dyn Fn(Var) -> String, text: &mut String) {
+    fn write(&self, name: &dyn Fn(Symbol) -> String, text: &mut String) {
         // The letters a, b and c stand for the operands.
         let template = match self.0.operation {
             Operation::Number(probability) => return text.push_str(&rounded(probability.get()).to_string()),
@@ -178,7 +177,7 @@ impl Formula {
     fn term(operation: Operation, operands: Vec<Self>, is_endless: bool) -> Self {
         let mut hasher = Xxh3Default::new();
         (operation, &operands, is_endless).hash(&mut hasher);
-        let own = if let Operation::Variable(var) = operation { VarSet::single(var) } else { VarSet::EMPTY };
+        let own = if let Operation::Variable(var) = operation { NameSet::single(var) } else { NameSet::default() };
         let variables = operands.iter().fold(own, |all, operand| all.union(operand.variables()));
         Self(Arc::new(Term { fingerprint: hasher.digest128(), operation, operands, variables, is_endless }))
     }

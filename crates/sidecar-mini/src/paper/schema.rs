@@ -2,22 +2,18 @@
 
 use std::collections::BTreeMap;
 
-use sidecar_attributes::{Production, Schema};
-use sidecar_model::Probability;
+use sidecar_attributes::{Production, Schema, Signature, Symbol};
+use sidecar_core::{NameSet, Operator};
+use sidecar_model::{Probability, canonical};
 
-use super::formula::Formula;
-use crate::{
-    behaviour::Chance,
-    numbers::{InitialOf, NumbersOf, probability_of},
-    syntax::{Operator, Rule},
-    vars::{Var, VarSet},
-};
+use super::{formula::Formula, numbers::Number};
+use crate::syntax::{Rule, signature};
 
 /// ϑ: the probability that each assigned variable is true.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub(super) struct Knowledge {
-    pub(super) formulas: BTreeMap<Var, Formula>,
-    known: VarSet,
+    pub(super) formulas: BTreeMap<Symbol, Formula>,
+    known: NameSet,
 }
 
 impl Knowledge {
@@ -28,16 +24,16 @@ impl Knowledge {
 
     /// Adds what later statements assign, which is given in terms of the values before them.
     pub(super) fn learn(&mut self, later: &Self) {
-        let refined: Vec<(Var, Formula)> =
+        let refined: Vec<(Symbol, Formula)> =
             later.formulas.iter().map(|(&var, formula)| (var, self.refine(formula))).collect();
         self.formulas.extend(refined);
         self.known = self.known.union(&later.known);
     }
 }
 
-impl FromIterator<(Var, Formula)> for Knowledge {
-    fn from_iter<I: IntoIterator<Item = (Var, Formula)>>(pairs: I) -> Self {
-        let formulas: BTreeMap<Var, Formula> = pairs.into_iter().collect();
+impl FromIterator<(Symbol, Formula)> for Knowledge {
+    fn from_iter<I: IntoIterator<Item = (Symbol, Formula)>>(pairs: I) -> Self {
+        let formulas: BTreeMap<Symbol, Formula> = pairs.into_iter().collect();
         Self { known: formulas.keys().copied().collect(), formulas }
     }
 }
@@ -67,53 +63,53 @@ impl Schema for PaperReliability {
 
     fn rule(&self, node: &Production<'_, Attributes>) -> Attributes {
         let one = || Formula::number(Probability::ONE);
-        let part = |index: usize| node.get(index).map_or_else(one, |child| child.probability.clone());
-        let named = || Var::in_word(node);
+        let part = |name| node.field(name).map_or_else(one, |child| child.probability.clone());
+        let text = |name| node.text(name).unwrap_or_default();
+        let named = |name| node.symbol(&canonical(text(name)));
+        let name_in = |name| node.field(name).map(|child| child.name.clone()).unwrap_or_default();
         let assign =
-            |value: Formula| Attributes { knowledge: [(named(), value)].into_iter().collect(), ..one().into() };
-        let numbers = |function: &str, is_result_read: bool| {
-            node.setting(NumbersOf { function: function.into(), is_result_read })
-        };
-        let chance = |chance: Chance<'_>| Formula::number(probability_of(node, chance)).into();
+            |value: Formula| Attributes { knowledge: [(named("target"), value)].into_iter().collect(), ..one().into() };
+        let number = |number: Number| Formula::number(node.setting(number).unwrap_or(Probability::ZERO));
+        let each = || node.children().map(|child| &child.probability);
         match Rule::of(node) {
             Rule::Program => {
-                let initial =
-                    |var: Var| Some((var, Formula::number(node.setting(InitialOf(node.name(var.symbol()?)))?)));
-                part(0).variables().iter().filter_map(initial).collect::<Knowledge>().refine(&part(0)).settled().into()
+                let initial = |var| Some((var, Formula::number(node.setting(Number::Initial(node.name(var).into()))?)));
+                let body = part("body");
+                body.variables().iter().filter_map(initial).collect::<Knowledge>().refine(&body).settled().into()
             }
             Rule::Block => node.children().fold(one().into(), |mut before: Attributes, next| {
                 before.probability = before.probability.times(&before.knowledge.refine(&next.probability));
                 before.knowledge.learn(&next.knowledge);
                 before
             }),
-            Rule::Call => Formula::number(numbers(node.word(0), false).success).into(),
-            Rule::AssignCall => assign(Formula::number(numbers(&node.child(0).name, true).returns_true)),
-            Rule::Assign => assign(part(0)),
-            Rule::If => part(0).choose(&part(1), &part(2)).into(),
-            Rule::While => part(0).repeat(&part(1)).into(),
-            Rule::Assert | Rule::Group => part(0).into(),
-            Rule::Skip | Rule::Unknown => one().into(),
-            Rule::Name => Attributes { name: node.word(0).into(), ..one().into() },
-            Rule::Binary(operator) => node
-                .children()
-                .skip(1)
-                .fold(part(0), |left, right| independent(&left, operator, &right.probability))
-                .into(),
-            Rule::Not => part(0).not().into(),
+            Rule::Call => number(Number::Success(text("function").into())).into(),
+            Rule::AssignCall => assign(number(Number::ReturnsTrue(name_in("call")))),
+            Rule::Assign => assign(part("value")),
+            Rule::If => part("condition").choose(&part("then"), &part("else")).into(),
+            Rule::While => part("condition").repeat(&part("body")).into(),
+            Rule::Assert => part("condition").into(),
+            Rule::Group => part("inner").into(),
+            Rule::Callee => Attributes { name: text("function").into(), ..one().into() },
+            Rule::Choice => Attributes { name: text("name").into(), ..one().into() },
+            // Operands are taken to be independent.
+            Rule::And => each().cloned().reduce(|left, right| left.times(&right)).unwrap_or_else(one).into(),
+            Rule::Or => {
+                each().cloned().reduce(|left, right| left.not().times(&right.not()).not()).unwrap_or_else(one).into()
+            }
+            Rule::Binary(Operator::Equal) => part("right").choose(&part("left"), &part("left").not()).into(),
+            Rule::Binary(_) => part("right").choose(&part("left").not(), &part("left")).into(),
+            Rule::Not => part("operand").not().into(),
             Rule::Literal(value) => Formula::number(value.into()).into(),
-            Rule::Variable => Formula::variable(named()).into(),
-            Rule::Chance => chance(Chance::Named("*")),
-            Rule::NamedChance => chance(Chance::Named(&node.child(0).name)),
-            Rule::WeightedChance => chance(Chance::Weighted(node.word(0))),
+            Rule::Variable => Formula::variable(named("name")).into(),
+            Rule::Chance => number(Number::Choice("*".into())).into(),
+            Rule::NamedChance => number(Number::Choice(name_in("choice"))).into(),
+            Rule::WeightedChance => Formula::number(text("probability").parse().unwrap_or(Probability::ZERO)).into(),
+            // `skip`, and what the paper's model refuses before it gets here.
+            _ => one().into(),
         }
     }
-}
 
-fn independent(left: &Formula, operator: Operator, right: &Formula) -> Formula {
-    match operator {
-        Operator::And => left.times(right),
-        Operator::Or => left.not().times(&right.not()).not(),
-        Operator::Equal => right.choose(left, &left.not()),
-        Operator::Unequal => right.choose(&left.not(), left),
+    fn signature() -> Option<&'static Signature> {
+        Some(signature())
     }
 }

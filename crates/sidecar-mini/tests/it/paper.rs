@@ -17,6 +17,7 @@ fn check(list: fn(Evaluator<'_>, &Config) -> Vec<Listed>, expected: Expect) {
     let engine = PaperEngine::new(Settings::new(config.clone()));
     // The paper's own right-recursive list, so that each of its nodes has one here. The schemas need no change.
     let grammar = sidecar_mini::GRAMMAR.replace(r#"(statement ";")+"#, r#"statement ";" block | statement ";""#);
+    let grammar = grammar.replace(r#"(declaration ";")+"#, r#"declaration ";" declarations | declaration ";""#);
     let first = Tree::parse(&Grammar::load(&grammar).unwrap(), &text);
     let at = text.find("true").unwrap();
     let second = first.edit(&Edit::new(at..at + 4, "false")).unwrap();

@@ -90,6 +90,11 @@ pub(super) fn count(value: &Value<'_>) -> Read<u64> {
         .map_err(|_| Diagnostic::error("expected a whole number from 0 to 4294967295", range(value.span())))
 }
 
+pub(super) fn integer(value: &Value<'_>) -> Read<i64> {
+    super::parameter::parse_integer(&decimal("a whole number", value)?)
+        .map_err(|message| Diagnostic::error(message, range(value.span())))
+}
+
 pub(super) fn shares(value: &Value<'_>) -> Read<Shares> {
     const TOLERANCE: f64 = 1e-9;
     let shares = table(value)?

@@ -29,6 +29,8 @@ pub enum Parameter {
     Choice(String),
     /// `initial.VARIABLE`
     Initial(String),
+    /// `constants.NAME`
+    Constant(String),
     /// `items.STATE`
     Items(String),
 }
@@ -41,7 +43,7 @@ impl Parameter {
             | Self::Failure(function)
             | Self::ReturnsTrue(function)
             | Self::Cost(function, _) => Some(function),
-            Self::Choice(_) | Self::Initial(_) | Self::Items(_) => None,
+            Self::Choice(_) | Self::Initial(_) | Self::Constant(_) | Self::Items(_) => None,
         }
     }
 }
@@ -58,10 +60,11 @@ impl FromStr for Parameter {
             (_, Some((function, cost)), _) => Self::Cost(owned(function), owned(cost)),
             (.., Some(("choices", name))) => Self::Choice(owned(name)),
             (.., Some(("initial", variable))) => Self::Initial(owned(variable)),
+            (.., Some(("constants", name))) => Self::Constant(owned(name)),
             (.., Some(("items", state))) => Self::Items(owned(state)),
             _ => {
-                let known =
-                    "F.success, F.failure, F.returns_true, F.cost.NAME, choices.NAME, initial.VARIABLE or items.STATE";
+                let known = "F.success, F.failure, F.returns_true, F.cost.NAME, choices.NAME, initial.VARIABLE, \
+                    constants.NAME or items.STATE";
                 return Err(format!("{} is not a parameter; write {known}", quoted(path)));
             }
         })
@@ -93,6 +96,10 @@ impl Config {
             }
             Parameter::Choice(name) => _ = self.choices.insert(name.clone(), probability()?),
             Parameter::Initial(name) => _ = self.initial.insert(name.clone(), probability()?),
+            // A constant matters to safety too, so it does not ask for reliability.
+            Parameter::Constant(name) => {
+                return parse_integer(value).map(|value| _ = self.constants.insert(name.clone(), value));
+            }
             Parameter::Items(name) => {
                 _ = self.items.insert(
                     name.clone(),
@@ -103,6 +110,10 @@ impl Config {
         self.asks_for_reliability = true;
         Ok(())
     }
+}
+
+pub(super) fn parse_integer(text: &str) -> Result<i64, String> {
+    text.parse().map_err(|_| format!("`{text}` is not a whole number of at most 18 digits"))
 }
 
 pub(super) fn parse_cost(text: &str) -> Result<f64, String> {

@@ -12,7 +12,8 @@ use super::{
 use crate::{name::canonical, number::Real};
 
 const MAX_BYTES: usize = 64 << 20;
-const TABLES: [&str; 8] = ["functions", "defaults", "choices", "initial", "require", "property", "branches", "items"];
+const TABLES: [&str; 9] =
+    ["functions", "defaults", "choices", "initial", "constants", "require", "property", "branches", "items"];
 
 pub(super) fn read(text: &str) -> Result<Config, LoadError> {
     if text.len() > MAX_BYTES {
@@ -80,6 +81,7 @@ impl Config {
                         .map_or_else(|| fields::probability(value), |certain| Ok(certain.into()))?,
                 )
             }
+            ("constants", _) => _ = self.constants.insert(name, fields::integer(value)?),
             ("branches", _) => _ = self.branches.insert(name, fields::shares(value)?),
             ("items", _) => _ = self.items.insert(name, fields::count(value)?),
             (_, "reliability") => self.least_reliability = Some(fields::probability(value)?),

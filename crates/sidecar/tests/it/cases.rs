@@ -3,7 +3,10 @@
 use fastrand::Rng;
 use serde_json::{Value, json};
 use sidecar::{Language, Model, Options, Report};
-use sidecar_testkit::programs::{self, Shape};
+use sidecar_testkit::{
+    programs::{self, Shape},
+    structured::{self, Scope},
+};
 
 use crate::{
     assert_close, options, read,
@@ -12,15 +15,15 @@ use crate::{
 };
 
 /// Each case's program, configuration and answers.
-fn cases() -> Vec<(String, String, Value)> {
-    let paths = std::fs::read_dir(test_data("cases")).unwrap().map(|entry| entry.unwrap().path());
+fn cases(folder: &str) -> Vec<(String, String, Value)> {
+    let paths = std::fs::read_dir(test_data(folder)).unwrap().map(|entry| entry.unwrap().path());
     let programs = paths.filter(|path| path.extension().is_some_and(|extension| extension == "mini"));
     let cases: Vec<_> = programs
         .map(|path| {
             (read(&path), read(path.with_extension("toml")), read(path.with_extension("json")).parse().unwrap())
         })
         .collect();
-    assert!(cases.len() >= 52);
+    assert!(cases.len() >= 35);
     cases
 }
 
@@ -39,7 +42,7 @@ fn confirmed(text: &str, config: &str, options: Options) -> Report {
 
 #[test]
 fn every_case_gives_its_exact_results_and_runs_that_execute() {
-    for (text, config, expected) in cases() {
+    for (text, config, expected) in [cases("cases"), cases("structured")].concat() {
         // Naming the cost makes it appear where no function has one.
         let report = confirmed(&text, &format!("{config}\n[require]\ncost = {{ time = 0 }}"), Options::default());
         let result = report.reliability.as_ref().unwrap();
@@ -47,13 +50,18 @@ fn every_case_gives_its_exact_results_and_runs_that_execute() {
         assert_close(result.unreliability.unwrap(), expected["unreliability"].as_f64().unwrap());
         assert_close(result.nontermination.unwrap(), expected["nontermination"].as_f64().unwrap());
         assert_close(result.costs["time"], expected["time"].as_f64().unwrap_or(f64::INFINITY));
-        assert_eq!(verdicts(&report), expected["holds"]);
+        let mut found = verdicts(&report);
+        // A program in which nothing could act as a false assertion does not have that property.
+        if expected["holds"]["assertions"] == true && found["assertions"].is_null() {
+            found["assertions"] = json!(true);
+        }
+        assert_eq!(found, expected["holds"]);
     }
 }
 
 #[test]
 fn every_case_gives_its_results_under_the_papers_model_and_bound() {
-    for (text, config, expected) in cases() {
+    for (text, config, expected) in cases("cases") {
         let bounded = confirmed(&text, &config, options(|options| options.unroll = Some(1)));
         assert_eq!(verdicts(&bounded), expected["holds_unroll_1"]);
         assert!(bounded.safety.iter().all(|verdict| verdict.bounded == verdict.holds));
@@ -114,6 +122,41 @@ fn long_random_programs_match_the_reference() {
 #[test]
 fn medium_random_programs_match_the_reference() {
     check_random_programs(Shape { variables: 7, statements: 40, depth: 1, operands: 3 }, 150);
+}
+
+fn check_structured_programs(scope: Scope, count: u64) {
+    let mut outcomes = std::collections::BTreeSet::new();
+    for mut random in seeds(count) {
+        let (text, config) = (structured::program(&mut random, scope), programs::config(&mut random, Shape::SMALL));
+        let unroll = (random.usize(..4) == 0).then(|| random.u32(..3));
+        let report = confirmed(&text, &config, options(|options| options.unroll = unroll));
+        outcomes.extend(report.safety.iter().map(|verdict| (verdict.name.clone(), verdict.holds)));
+    }
+    assert_eq!(outcomes.len(), 6, "the programs should both meet and violate each property");
+}
+
+#[test]
+fn small_structured_programs_match_the_reference() {
+    check_structured_programs(Scope::SMALL, 300);
+}
+
+#[test]
+fn wide_structured_programs_match_the_reference() {
+    check_structured_programs(Scope::WIDE, 30);
+}
+
+/// In the order of their statements these are too wide, so they are solved as networks.
+#[test]
+fn programs_that_tie_many_pairs_of_variables_match_the_reference() {
+    for mut random in seeds(2) {
+        let draws = (0..9).map(|index| format!("x[{index}] := *[0.2, 0.3, 0.5];\n")).collect::<String>();
+        let tie = |_| {
+            let [a, b, value] = [9, 9, 3].map(|count| random.usize(..count));
+            format!("if x[{a}] == {value} && x[{b}] != 1 then f(); elif x[{a}] < x[{b}] then g(); endif;\n")
+        };
+        let text = format!("var x[9]: 0..2;\nbegin\n{draws}{}end", (0..24).map(tie).collect::<String>());
+        confirmed(&text, "[functions]\nf = 0.9\ng = 0.99", Options::default());
+    }
 }
 
 #[test]

@@ -7,6 +7,7 @@ use sidecar_testkit::{
     invariants::{assert_agree_with_fresh_run, assert_equals_fresh_parse, assert_parses_alike_in_segments},
     languages::SAMPLES,
     programs::{self, Shape},
+    structured::{self, Scope},
     workflows,
 };
 
@@ -151,7 +152,7 @@ fn mini_results_agree_across_engines_and_with_the_reference() {
             }
             let report = assert_agree_with_fresh_run(&mut sessions, &language, &typist.text, &config, options);
             let program = Program::parse(&typist.text)
-                .filter(|program| program.variables.iter().all(|name| config.initial(name).is_some()));
+                .filter(|program| program.undeclared().all(|(_, name)| config.initial(name).is_some()));
             is_valid = report.status() <= Status::Violated && program.is_some();
             if let Some(program) = program.filter(|_| is_valid && options.model == Model::Exact) {
                 confirm(&program, config.text(), &options, sessions[0].subject(), &report);
@@ -160,6 +161,38 @@ fn mini_results_agree_across_engines_and_with_the_reference() {
         }
     }
     assert!(confirmed > 300, "only {confirmed} versions were valid");
+}
+
+#[test]
+fn edits_to_declarations_signatures_and_constants_agree_across_engines_and_with_the_reference() {
+    let (language, options, mut confirmed) = (Language::mini(), Options::default(), 0);
+    for mut random in seeds(12) {
+        let mut typist = Typist { text: structured::program(&mut random, Scope::SMALL), undo: Vec::new() };
+        let numbers = programs::config(&mut random, Shape::SMALL);
+        let mut config = Config::parse(&numbers).unwrap();
+        let (mut sessions, mut is_valid) = (engines(&language, &typist.text, &config, options), true);
+        for _ in 0..40 {
+            let edit = typist.next(&mut random, MINI_WORDS, is_valid, |random, text| {
+                let line = structured::statement(random, Scope::SMALL);
+                edits::revision(random, text, &line, structured::SWAPS)
+            });
+            sessions.iter_mut().for_each(|session| session.edit(std::slice::from_ref(&edit)).unwrap());
+            if random.usize(..10) == 0 {
+                config = Config::parse(&format!("constants.TOP = {}\n{numbers}", random.usize(1..4))).unwrap();
+                sessions.iter_mut().for_each(|session| session.set_config(config.clone()));
+            }
+            println!("{}\n{}", typist.text, config.text());
+            let report = assert_agree_with_fresh_run(&mut sessions, &language, &typist.text, &config, options);
+            assert_equals_fresh_parse(sessions[0].subject().tree(), &typist.text);
+            is_valid = report.status() <= Status::Violated;
+            let is_started = |program: &Program| program.undeclared().all(|(_, name)| config.initial(name).is_some());
+            if let Some(program) = is_valid.then(|| Program::parse(&typist.text).unwrap()).filter(is_started) {
+                confirm(&program, config.text(), &options, sessions[0].subject(), &report);
+                confirmed += 1;
+            }
+        }
+    }
+    assert!(confirmed > 80, "only {confirmed} versions were valid");
 }
 
 #[test]

@@ -105,7 +105,7 @@ fn levels_that_each_test_another_variable_are_exact_or_refused() {
     let verify =
         |budget| crate::start(Language::mini(), &text, "", options(|options| options.budget = budget)).verify().0;
     assert_close(value(&verify(Budget::default())), 1.0 - 0.99f64.powi(300));
-    assert_eq!(verify(Budget(1_000_000)).status(), Status::Limit);
+    assert_eq!(verify(Budget(10_000)).status(), Status::Limit);
 }
 
 #[test]
@@ -135,5 +135,26 @@ fn many_flags_under_one_mode_are_taken_case_by_case() {
         let report = verify(format!("{take} {release}"));
         assert_eq!(report.safety[0].holds, holds);
         assert_close(value(&report), reliability);
+    }
+}
+
+#[test]
+fn absurd_sizes_are_solved_or_refused() {
+    const HUGE: &str = "1000000000000000";
+    let verify = |text: &str| crate::mini(&text.replace('#', HUGE), CONFIG);
+    for (text, expected) in [
+        ("var x: 0..#; begin x := # - 1; x := x + 1; f(); end", 0.9999),
+        ("var a[#]: bool; begin a[# - 1] := f(); assert a[# - 1] && !a[7]; end", 0.9999 / 2.0),
+        ("begin for i in 1..# do x := *; endfor; assert x; end", 0.5),
+        ("begin for i in #..1 do fail; endfor; end", 1.0),
+    ] {
+        assert_close(value(&verify(text)), expected);
+    }
+    for text in [
+        "var x: 0..#; begin x := *(0..#); assert x % 7 != 3; end",
+        "var a[#]: bool; begin a[*(0..# - 1)] := true; assert a[0]; end",
+        "var x: 0..#; begin x := *(0..1) * #; assert x * x * x > 5; end",
+    ] {
+        assert_eq!(verify(text).status(), Status::Limit, "{text}");
     }
 }

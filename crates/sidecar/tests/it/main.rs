@@ -5,9 +5,11 @@ mod edits;
 mod embedding;
 mod grammars;
 mod limits;
+mod models;
 mod numbers;
 mod paper;
 mod reference;
+mod released;
 mod work;
 mod workflows;
 

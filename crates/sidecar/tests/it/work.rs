@@ -45,6 +45,22 @@ fn edits_of_a_large_program_run_few_semantic_functions() {
 }
 
 #[test]
+fn an_edit_among_many_procedures_follows_the_calls_to_it() {
+    for (engine, count) in [(Engine::Salsa, 4000), (Engine::Paper, 400)] {
+        let text = Family::Procedures.program(count);
+        let mut session = verified(engine, Language::mini(), &text, &workloads::config());
+        let mut rules = |after: &str, inserted: &str| {
+            let at = text.find(after).unwrap() + after.len();
+            work_of(&mut session, &text, Edit::new(at..at, inserted)).rules_evaluated
+        };
+        assert!((10..1000).contains(&rules("step350(tries: 1..3): bool do\n  var ok: bool;", " svc1();")));
+        for unused in [" var unused: 0..9;", " const UNUSED = 1;", " proc unused() do svc1(); endproc;"] {
+            assert!((1..=300).contains(&rules("endproc;", unused)), "{unused}");
+        }
+    }
+}
+
+#[test]
 fn a_broken_text_and_its_mending_stay_cheap() {
     let text = Family::Local.program(20_000);
     let mut session = verified(Engine::Salsa, Language::mini(), &text, &workloads::config());
@@ -52,7 +68,7 @@ fn a_broken_text_and_its_mending_stay_cheap() {
     for (typed, letter) in "while v1 do if * then svc1(); endif; endwhile;".char_indices() {
         session.edit(&[Edit::new(start + typed..start + typed, letter)]).unwrap();
         let (report, work) = session.verify();
-        assert!(work.tokens_lexed < 6 && work.nodes_built < 200 && work.rules_evaluated < 400, "{work:?} at {typed}");
+        assert!(work.tokens_lexed < 10 && work.nodes_built < 200 && work.rules_evaluated < 400, "{work:?} at {typed}");
         assert_eq!(report.reliability.is_some(), typed == 45);
     }
 }

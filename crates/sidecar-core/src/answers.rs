@@ -1,0 +1,50 @@
+//! What can be asked of a program. Only [`Analyser::verify`] runs after each edit; the rest is on demand.
+
+mod expand;
+mod export;
+mod insight;
+mod listing;
+mod places;
+mod refusal;
+mod replay;
+mod trace;
+mod verify;
+
+use std::marker::PhantomData;
+
+use sidecar_attributes::{Attributed, Evaluator};
+use sidecar_model::{Config, Effort, Options};
+
+use crate::{cache::Memo, meaning::Semantics, prepare::Names, program::Program, schema::usage::Uses};
+
+/// Both analyses of one text in the language `L`.
+///
+/// The text must have passed the language's own checks, such as those of types.
+#[derive(Clone)]
+pub struct Analyser<'a, L> {
+    evaluator: Evaluator<'a>,
+    config: &'a Config,
+    options: &'a Options,
+    language: PhantomData<L>,
+}
+
+type Phrase<'a, L> = Attributed<'a, Uses<L>>;
+
+impl<'a, L: Semantics> Analyser<'a, L> {
+    /// `config` must be the one that `evaluator` reads its settings from.
+    pub fn new(evaluator: Evaluator<'a>, config: &'a Config, options: &'a Options) -> Self {
+        Self { evaluator, config, options, language: PhantomData }
+    }
+
+    /// `None` if the text has a syntax error.
+    fn root(&self) -> Option<Phrase<'a, L>> {
+        self.evaluator.root(&Uses::default())
+    }
+
+    /// Does `work` with a budget of its own.
+    fn with_program<T>(&self, memo: Memo, work: impl FnOnce(&mut Program<'_>) -> T) -> T {
+        let evaluator = self.evaluator;
+        let names = Names { symbol: &|name| evaluator.symbol(name), name: &|symbol| evaluator.name(symbol) };
+        work(&mut Program { names, memo, effort: Effort::new(self.options.budget, &|| evaluator.check_cancelled()) })
+    }
+}

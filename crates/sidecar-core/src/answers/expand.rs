@@ -1,0 +1,181 @@
+//! Spells a program out, statement by statement, with the place of each step.
+
+use rustc_hash::FxHashMap;
+use sidecar_attributes::Attributed;
+use sidecar_syntax::{Node, TextRange};
+
+use super::{Phrase, places::Procedures};
+use crate::{
+    code::{Action, Code, Counter, Exit, Mark, Step, Tag, recurse},
+    meaning::Semantics,
+    schema::{
+        analysis::Analysis,
+        behaviour::Behaviour,
+        flow::{Assumptions, hand_down},
+        lower::{Lowered, Lowering, Maker, Role},
+    },
+    summary::Live,
+};
+
+/// Where a step comes from.
+pub(super) struct Source<'a> {
+    pub(super) node: Node<'a>,
+    pub(super) role: Role,
+    pub(super) is_silent: bool,
+}
+
+/// A block whose runs are counted where they enter it, and where they get through.
+pub(super) struct Probed {
+    pub(super) head: TextRange,
+    pub(super) range: TextRange,
+    pub(super) can_lose_runs: bool,
+    pub(super) is_in_loop: bool,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Detail {
+    Steps,
+    /// Each failure goes to a [`Counter::Site`] with the number of its source.
+    Sites,
+    /// The blocks that overlap this range are probed.
+    Blocks(TextRange),
+}
+
+pub(super) struct Expansion<'e, 'a, L: Semantics> {
+    analysis: &'e Analysis,
+    detail: Detail,
+    root: &'e Phrase<'a, L>,
+    procedures: Procedures<'a>,
+    expanded: FxHashMap<(String, bool), Code>,
+    /// For each mark. The first stands for the program.
+    pub(super) sources: Vec<Source<'a>>,
+    pub(super) probed: Vec<Probed>,
+}
+
+type Summarised<'a, L> = Attributed<'a, Behaviour<L>>;
+
+impl<'e, 'a, L: Semantics> Expansion<'e, 'a, L> {
+    pub(super) fn new(
+        root: &'e Phrase<'a, L>,
+        procedures: Procedures<'a>,
+        analysis: &'e Analysis,
+        detail: Detail,
+    ) -> Self {
+        let sources = vec![Source { node: root.node(), role: Role::End, is_silent: true }];
+        Self { analysis, detail, root, procedures, expanded: FxHashMap::default(), sources, probed: Vec::new() }
+    }
+
+    /// With `summarised`, a phrase that has nothing to show is left as its summary.
+    pub(super) fn program(&mut self, summarised: Option<&Summarised<'a, L>>) -> Code {
+        self.phrase(self.root, summarised, false).code().to_vec()
+    }
+
+    fn phrase(&mut self, phrase: &Phrase<'a, L>, summarised: Option<&Summarised<'a, L>>, catches: bool) -> Lowered {
+        let node = phrase.node();
+        if let Some(summary @ Lowered::Code(code)) = summarised.map(|own| &own.value().lowered)
+            && match self.detail {
+                Detail::Steps => false,
+                Detail::Sites => code.iter().all(|step| !step.outline.effects.fails),
+                Detail::Blocks(window) => window.intersect(node.range()).is_none(),
+            }
+        {
+            return summary.clone();
+        }
+        if L::scoping().is_some_and(|scoping| scoping.holds_globals(node)) {
+            return Lowered::Code(Code::new());
+        }
+        let (parts, summaries) = (phrase.parts(), summarised.map(Attributed::parts).unwrap_or_default());
+        let (meaning, assumptions) = phrase.with_production(&parts, |node| {
+            let meaning = L::meaning(node);
+            let has_handler = || {
+                super::places::statements(&meaning)
+                    .iter()
+                    .any(|own| matches!(own, crate::Statement::Catch(Exit::FAIL, _)))
+            };
+            let assumptions = has_handler()
+                .then(|| hand_down::<L, _>(node, &meaning, &Assumptions { catches, ..Assumptions::default() }));
+            (meaning, assumptions)
+        });
+        let blocks = if let Detail::Blocks(window) = self.detail {
+            L::blocks(node).into_iter().map(|own| (own, window)).collect()
+        } else {
+            Vec::new()
+        };
+        let first_probe = self.probed.len();
+        let mut child = |(position, part): (usize, &Phrase<'a, L>)| {
+            let probe = blocks
+                .iter()
+                .find(|(own, _)| own.0 == position)
+                .and_then(|&((_, head), window)| self.open_probe(head, part.node(), window));
+            let catches = assumptions.as_ref().map_or(catches, |own| own[position].catches);
+            let lowered = recurse(|| self.phrase(part, summaries.get(position), catches));
+            probe.map_or_else(|| lowered.clone(), |probe| Lowered::Code(self.close_probe(probe, lowered.code())))
+        };
+        let children: Vec<Lowered> = parts.iter().enumerate().map(&mut child).collect();
+        if super::places::statements(&meaning).iter().any(|own| matches!(own, crate::Statement::While(..))) {
+            self.probed[first_probe..].iter_mut().for_each(|probe| probe.is_in_loop = true);
+        }
+        phrase.with_production(&parts, |settings| {
+            let (analysis, children) = (self.analysis, &children.iter().collect::<Vec<_>>());
+            let maker = &mut Speller { expansion: self, node };
+            Lowering { analysis, settings, children, known: None, maker }.lower(&meaning, &Live::ALL, catches)
+        })
+    }
+
+    fn open_probe(&mut self, head: TextRange, block: Node<'_>, window: TextRange) -> Option<u32> {
+        let range = head.cover(block.range());
+        window.intersect(range)?;
+        self.probed.push(Probed { head, range, can_lose_runs: true, is_in_loop: false });
+        Some(self.probed.len() as u32 - 1)
+    }
+
+    /// Any exit but a failure counts as getting through.
+    fn close_probe(&mut self, probe: u32, code: &[Step]) -> Code {
+        let count = |side: u32| Step::from(Action::Count(Counter::Probe(2 * probe + side)));
+        let outline = Step::outline_of(code);
+        self.probed[probe as usize].can_lose_runs =
+            outline.effects.fails || outline.effects.sticks || outline.exits & Exit::FAIL.bit() != 0;
+        let body = [&[count(0)], code, &[count(1)]].concat();
+        let exits = Exit::among(outline.exits).filter(|&exit| exit != Exit::FAIL);
+        exits.fold(body, |body, exit| {
+            vec![Action::Catch { body, exit, handler: vec![count(1), Action::Exit(exit).into()] }.into()]
+        })
+    }
+}
+
+struct Speller<'s, 'e, 'a, L: Semantics> {
+    expansion: &'s mut Expansion<'e, 'a, L>,
+    node: Node<'a>,
+}
+
+impl<L: Semantics> Maker for Speller<'_, '_, '_, L> {
+    fn tag(&mut self, tag: Tag, role: &dyn Fn() -> Role, is_silent: bool) -> Tag {
+        let number = self.expansion.sources.len();
+        self.expansion.sources.push(Source { node: self.node, role: role(), is_silent });
+        match self.expansion.detail {
+            Detail::Sites => Tag { fault: Counter::Site(number as u32), ..tag },
+            Detail::Steps => Tag { mark: Mark(number as u64), ..tag },
+            Detail::Blocks(_) => tag,
+        }
+    }
+
+    fn step(&mut self, step: Step, _: &Live) -> Code {
+        vec![step]
+    }
+
+    fn sequence(&mut self, parts: &[&[Step]], _: &Live) -> Code {
+        parts.concat()
+    }
+
+    fn procedure(&mut self, name: &str, _: &Live, catches: bool) -> Code {
+        let (expansion, key) = (&mut *self.expansion, (name.to_owned(), catches));
+        if !expansion.expanded.contains_key(&key) {
+            // A cycle has been reported, and must not be followed.
+            expansion.expanded.insert(key.clone(), Code::new());
+            let declaration = expansion.procedures.get(expansion.root, name);
+            let code = declaration.map(|own| recurse(|| expansion.phrase(&own, None, catches)).code().to_vec());
+            expansion.expanded.insert(key.clone(), vec![Action::Group(code.unwrap_or_default()).into()]);
+        }
+        expansion.expanded[&key].clone()
+    }
+}

@@ -1,0 +1,119 @@
+//! The same model for other checkers.
+
+mod graph;
+mod notation;
+mod prism;
+mod promela;
+
+use sidecar_attributes::Setting;
+use sidecar_diagnostic::{
+    Diagnostic, LoadError, Severity,
+    wording::{quoted, series},
+};
+use sidecar_model::{ASSERTIONS, Probability, Report};
+use sidecar_syntax::TextRange;
+
+use self::{graph::Graph, prism::Prism, promela::Promela};
+use super::{
+    Analyser, Phrase,
+    expand::{Detail, Expansion},
+    places::Procedures,
+};
+use crate::{
+    cache::Memo,
+    code::{Expr, Tag, Variable},
+    meaning::Semantics,
+    prepare::Purpose,
+    program::{coin, either_value, ending},
+    schema::analysis::{Analysis, EndingsOf},
+};
+
+impl<'a, L: Semantics> Analyser<'a, L> {
+    /// The exact reliability model as a DTMC in the PRISM language. Success has the label `"done"`,
+    /// failure has `"failed"`, and each cost is a reward structure.
+    ///
+    /// # Errors
+    ///
+    /// If the program has an error, or a number is missing.
+    pub fn to_prism(&self) -> Result<String, LoadError> {
+        self.evaluator.with_stack(|| {
+            let (root, mut has_unset) = (self.root_to_export()?, false);
+            LoadError::unless_empty(self.missing_numbers(&root))?;
+            let graph = self.graph(&root, &Analysis::Reliability, |variable| {
+                let chance = variable.id.symbol().and_then(|name| self.config.initial(&self.evaluator.name(name)));
+                has_unset |= chance.is_none();
+                coin(chance.unwrap_or(Probability::ZERO)).0
+            })?;
+            if has_unset {
+                // They start false, which is only right if it makes no difference.
+                let (mut options, mut report) = (*self.options, Report::default());
+                options.only = Some(sidecar_model::Analysis::Reliability);
+                Analyser::<L>::new(self.evaluator, self.config, &options).reliability(&mut report);
+                report.diagnostics.retain(|diagnostic| diagnostic.severity >= Severity::Error);
+                LoadError::unless_empty(report.diagnostics)?;
+            }
+            Ok(Prism { graph, costs: self.config.cost_names() }.to_string())
+        })
+    }
+
+    /// The safety model in Promela, asserting `property`. It may be left out if there is only one.
+    ///
+    /// # Errors
+    ///
+    /// If the program has an error, or `property` does not pick one.
+    pub fn to_promela(&self, property: Option<&str>) -> Result<String, LoadError> {
+        self.evaluator.with_stack(|| {
+            let root = self.root_to_export()?;
+            let names = self.property_names(&root);
+            let name = match (property, &names[..]) {
+                (Some(name), _) if name == ASSERTIONS || names.contains(&name) => name,
+                (None, []) => ASSERTIONS,
+                (None, [only]) => only,
+                _ => {
+                    let message = property.map_or("there are several properties".to_owned(), |name| {
+                        format!("there is no property {}", quoted(name))
+                    });
+                    let known: Vec<String> = names.iter().map(|name| quoted(name)).collect();
+                    let help = if known.is_empty() {
+                        "none is configured".to_owned()
+                    } else {
+                        format!("pass `--property` with {}", series(&known, "or"))
+                    };
+                    return Err(Diagnostic::error(message, TextRange::default()).with_help(help).into());
+                }
+            };
+            Ok(Promela(
+                self.graph(&root, &Analysis::Safety { property: name.into(), unroll: None }, |_| either_value())?,
+            )
+            .to_string())
+        })
+    }
+
+    fn root_to_export(&self) -> Result<Phrase<'a, L>, LoadError> {
+        LoadError::unless_empty(self.evaluator.tree().errors().to_vec())?;
+        self.root().ok_or_else(|| Diagnostic::error("there is no program", TextRange::default()).into())
+    }
+
+    fn graph(
+        &self,
+        root: &Phrase<'a, L>,
+        analysis: &Analysis,
+        mut start: impl FnMut(Variable) -> Expr,
+    ) -> Result<Graph, Diagnostic> {
+        let mut expansion = Expansion::new(root, Procedures::new(self.evaluator), analysis, Detail::Steps);
+        let mut code = expansion.program(None);
+        if let Analysis::Safety { property, .. } = analysis {
+            code.extend(ending(&EndingsOf(property.clone()).read(self.config), Tag::default()));
+        }
+        let place = self.evaluator.tree().opening();
+        self.with_program(Memo::default(), |program| {
+            program.effort =
+                program.effort.with_more(expansion.sources.len() as u64 * super::trace::UNITS_PER_STATEMENT);
+            let prepared = program
+                .prepare(&code, Purpose::Export, analysis.measure())
+                .map_err(|own| self.refusal(&own, "the export", place))?;
+            Graph::new(&prepared.started(|variable| (start(variable), Tag::default())), program.names)
+                .map_err(|reason| Diagnostic::limit(reason, place))
+        })
+    }
+}

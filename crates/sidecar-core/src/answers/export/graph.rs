@@ -1,0 +1,368 @@
+//! A program as a control-flow graph whose expressions neither draw nor fault.
+//!
+//! Dead variables are reset on its edges. Other checkers enumerate states, and would otherwise
+//! tell apart states that differ only in values that nothing reads.
+
+use indexmap::IndexMap;
+use rustc_hash::FxBuildHasher;
+
+use crate::{
+    code::{
+        Action, Call, Code, Counter, Exit, Expr, Interval, Kind, Operator, Step, Tag, VarId, VarSet, Variable, recurse,
+        shown,
+    },
+    prepare::Names,
+};
+
+/// Both checkers have integers of 32 bits.
+const INTEGERS: Interval = Interval::new(i32::MIN as i64, i32::MAX as i64);
+/// A draw is written out with one case for each value.
+const MAX_DRAWN_VALUES: usize = 100_000;
+
+/// An index into [`Graph::points`].
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Point(pub(super) usize);
+
+pub(super) const DONE: Point = Point(0);
+pub(super) const FAILED: Point = Point(1);
+/// For safety: the run is over, and has violated nothing.
+pub(super) const DROPPED: Point = Point(2);
+
+#[derive(Clone)]
+pub(super) struct Edge {
+    pub(super) to: Point,
+    pub(super) resets: VarSet,
+}
+
+impl From<Point> for Edge {
+    fn from(to: Point) -> Self {
+        Self { to, resets: VarSet::EMPTY }
+    }
+}
+
+/// One way out of a point.
+#[derive(Clone)]
+pub(super) struct Way {
+    pub(super) share: Share,
+    pub(super) assignments: Vec<(VarId, Expr)>,
+    pub(super) edge: Edge,
+}
+
+#[derive(Clone)]
+pub(super) enum Share {
+    Number(f64),
+    /// One over the number of values from one expression to the other, if this is among them, and otherwise 0.
+    Among(i64, [Expr; 2]),
+}
+
+#[derive(Default)]
+pub(super) struct Instruction {
+    /// Guards of which just one holds, each with its ways.
+    pub(super) cases: Vec<(Expr, Vec<Way>)>,
+    pub(super) costs: Vec<f64>,
+}
+
+pub(super) struct Graph {
+    pub(super) points: Vec<Instruction>,
+    /// Each with an identifier that is valid in both languages, and still shows its name.
+    pub(super) variables: IndexMap<VarId, (String, Interval), FxBuildHasher>,
+    pub(super) entry: Edge,
+}
+
+impl Graph {
+    pub(super) fn new(code: &[Step], names: Names<'_>) -> Result<Self, &'static str> {
+        let graph = Self {
+            points: (0..3).map(|_| Instruction::default()).collect(),
+            variables: IndexMap::default(),
+            entry: DONE.into(),
+        };
+        let mut builder = Builder { graph, names, handlers: Vec::new(), temporaries: 0, is_too_large: false };
+        builder.graph.entry = builder.block(code, DONE.into());
+        if builder.is_too_large {
+            return Err("the export needs integers past 32 bits, or a draw from more than 100,000 values");
+        }
+        Ok(builder.graph)
+    }
+
+    /// The variables that a way changes, each with its new value.
+    pub(super) fn updates(&self, way: &Way) -> Vec<(&str, Expr)> {
+        let assigned = way
+            .assignments
+            .iter()
+            .filter(|(id, _)| !way.edge.resets.contains(*id))
+            .map(|(id, value)| (*id, value.clone()));
+        let mut reset: Vec<usize> = way.edge.resets.iter().filter_map(|id| self.variables.get_index_of(&id)).collect();
+        reset.sort_unstable();
+        let reset = reset
+            .into_iter()
+            .filter_map(|place| self.variables.get_index(place))
+            .map(|(&id, own)| (id, Expr::constant(own.1.low)));
+        assigned.chain(reset).map(|(id, value)| (self.variables[&id].0.as_str(), value)).collect()
+    }
+}
+
+struct Builder<'a> {
+    graph: Graph,
+    names: Names<'a>,
+    handlers: Vec<(Exit, Edge)>,
+    /// How many the present statement has used.
+    temporaries: usize,
+    is_too_large: bool,
+}
+
+impl Builder<'_> {
+    fn block(&mut self, code: &[Step], next: Edge) -> Edge {
+        code.iter().rev().fold(next, |next, step| recurse(|| self.step(step, next)))
+    }
+
+    fn step(&mut self, step: &Step, next: Edge) -> Edge {
+        step.action.targets().for_each(|target| self.declare(target));
+        match &step.action {
+            Action::Forget(dead) => Edge { resets: next.resets.union(dead), ..next },
+            Action::Exit(exit) => self.handler(*exit),
+            Action::Count(counter) => stop(*counter),
+            Action::Group(body) => self.block(body, next),
+            Action::Catch { body, exit, handler } => {
+                let handler = self.block(handler, next.clone());
+                self.handlers.push((*exit, handler));
+                let entry = self.block(body, next);
+                self.handlers.pop();
+                entry
+            }
+            Action::Branch(test, sides) => {
+                let sides = [&sides[0], &sides[1]].map(|side| self.block(side, next.clone()));
+                self.test(test, step.tag, sides)
+            }
+            Action::While { test, body, .. } => {
+                let head = self.add(Instruction::default()).to;
+                let body = self.block(body, head.into());
+                match self.test(test, step.tag, [next, body]) {
+                    // The test's first point takes the head's place, since the body already leads there.
+                    first
+                        if first.to.0 + 1 == self.graph.points.len()
+                            && first.to.0 > head.0
+                            && first.resets.is_empty()
+                            && !matches!(test.kind, Kind::Constant(_)) =>
+                    {
+                        self.graph.points[head.0] = self.graph.points.remove(first.to.0);
+                    }
+                    first => self.graph.points[head.0] = always(vec![way(1.0, Vec::new(), first)]),
+                }
+                head.into()
+            }
+            Action::Assign(target, value) => self.assignment(*target, value, step.tag, next),
+            Action::Call(call) => self.call(call, step.tag, next),
+            _ => next,
+        }
+    }
+
+    fn assignment(&mut self, target: Variable, value: &Expr, tag: Tag, next: Edge) -> Edge {
+        let to = |value: Expr| vec![(target.id, value)];
+        let ways = match &value.kind {
+            _ if self.is_plain(value) => vec![way(1.0, to(value.clone()), next)],
+            Kind::Pick(shares) => {
+                (0..).zip(shares).map(|(value, share)| way(share.0, to(Expr::constant(value)), next.clone())).collect()
+            }
+            Kind::Uniform(low, high) if self.is_plain(low) && self.is_plain(high) && tag.fault == Counter::Probe(0) => {
+                self.is_too_large |= value.range.count() > MAX_DRAWN_VALUES;
+                let share = |value| Share::Among(value, [low.clone(), high.clone()]);
+                let values = (value.range.low..=value.range.high).take(MAX_DRAWN_VALUES);
+                values
+                    .map(|value| Way {
+                        share: share(value),
+                        assignments: to(Expr::constant(value)),
+                        edge: next.clone(),
+                    })
+                    .collect()
+            }
+            _ => {
+                return self.in_parts(value, tag, |this, value, resets| {
+                    this.assignment(target, &value, tag, Edge { resets: next.resets.union(&resets), ..next })
+                });
+            }
+        };
+        self.add(always(ways))
+    }
+
+    /// `sides` are where false and true lead.
+    fn test(&mut self, test: &Expr, tag: Tag, sides: [Edge; 2]) -> Edge {
+        let [no, yes] = sides;
+        match &test.kind {
+            Kind::Constant(value) => {
+                if *value == 0 {
+                    no
+                } else {
+                    yes
+                }
+            }
+            _ if self.is_plain(test) => {
+                let cases =
+                    vec![(test.clone(), vec![way(1.0, Vec::new(), yes)]), (test.not(), vec![way(1.0, Vec::new(), no)])];
+                self.add(Instruction { cases, costs: Vec::new() })
+            }
+            Kind::Pick(shares) => self.add(always(
+                shares.iter().zip([no, yes]).map(|(share, side)| way(share.0, Vec::new(), side)).collect(),
+            )),
+            Kind::Not(operand) => recurse(|| self.test(operand, tag, [yes, no])),
+            Kind::Junction(decider, operands) => {
+                let (decided, rest) = if *decider { (yes, no) } else { (no, yes) };
+                operands.iter().rev().fold(rest, |rest, operand| {
+                    let sides = if *decider { [rest, decided.clone()] } else { [decided.clone(), rest] };
+                    recurse(|| self.test(operand, tag, sides))
+                })
+            }
+            _ => self.in_parts(test, tag, |this, test, resets| {
+                this.test(&test, tag, [no, yes].map(|side| Edge { resets: side.resets.union(&resets), ..side }))
+            }),
+        }
+    }
+
+    /// Does the draws and checks of `expression` first, and then what `last` makes of its plain value.
+    fn in_parts(&mut self, expression: &Expr, tag: Tag, last: impl FnOnce(&mut Self, Expr, VarSet) -> Edge) -> Edge {
+        let (mut before, outer) = (Code::new(), self.temporaries);
+        let value = self.plain(expression, tag, &mut before);
+        let next = last(self, value, Step::outline_of(&before).writes);
+        let entry = self.block(&before, next);
+        self.temporaries = outer;
+        entry
+    }
+
+    fn plain(&mut self, expression: &Expr, tag: Tag, before: &mut Code) -> Expr {
+        let check = |before: &mut Code, holds: Expr| {
+            before.push(Action::Branch(holds, [vec![Action::Count(tag.fault).into()], Code::new()]).into())
+        };
+        let at_most = |left: &Expr, right: &Expr| Expr::binary(Operator::AtMost, left.clone(), right.clone());
+        recurse(|| match &expression.kind {
+            _ if self.is_plain(expression) => expression.clone(),
+            Kind::Not(operand) => self.plain(operand, tag, before).not(),
+            Kind::Binary(operator, left, right) => {
+                let (left, right) = (self.plain(left, tag, before), self.plain(right, tag, before));
+                if !operator.divides() || !right.range.contains(0) {
+                    return Expr::binary(*operator, left, right);
+                }
+                let is_zero = Expr::binary(Operator::Equal, right.clone(), Expr::constant(0));
+                check(before, is_zero.not());
+                // A checker may evaluate a guard at any point, so the divisor is never 0 even there.
+                Expr::checked(*operator, left, Expr::binary(Operator::Add, right, is_zero))
+            }
+            Kind::Within(value, range, _) => {
+                let (value, [low, high]) =
+                    (self.plain(value, tag, before), [range.low, range.high].map(Expr::constant));
+                check(before, Expr::junction(false, [at_most(&low, &value), at_most(&value, &high)]));
+                self.held(value, expression.range, Tag::default(), before)
+            }
+            Kind::Select(index, first, cases) => Expr::select(self.plain(index, tag, before), *first, cases.to_vec()),
+            Kind::Uniform(low, high) => {
+                let (low, high) = (self.plain(low, tag, before), self.plain(high, tag, before));
+                check(before, at_most(&low, &high));
+                // This counter, which no export has, says that the range is not empty.
+                self.held(Expr::uniform(low, high), expression.range, Tag { fault: Counter::Probe(0), ..tag }, before)
+            }
+            Kind::Junction(..) => {
+                let result = self.temporary(Interval::BOOLEAN);
+                let sides = [0, 1].map(|value| vec![Action::Assign(result, Expr::constant(value)).into()]);
+                before.push(Step::new(Action::Branch(expression.clone(), sides), tag));
+                Expr::variable(result)
+            }
+            _ => self.held(expression.clone(), expression.range, tag, before),
+        })
+    }
+
+    fn held(&mut self, value: Expr, range: Interval, tag: Tag, before: &mut Code) -> Expr {
+        let temporary = self.temporary(range);
+        before.push(Step::new(Action::Assign(temporary, value), tag));
+        Expr::variable(temporary)
+    }
+
+    fn temporary(&mut self, range: Interval) -> Variable {
+        self.temporaries += 1;
+        Variable::integer((self.names.symbol)(&format!("part {}", self.temporaries)), range)
+    }
+
+    /// Whether a checker can evaluate it as it is. It also declares what it reads.
+    fn is_plain(&mut self, expression: &Expr) -> bool {
+        if expression.is_random() || expression.can_fault && expression.parts().all(|part| INTEGERS.covers(part.range))
+        {
+            return false;
+        }
+        for part in expression.parts() {
+            self.is_too_large |= !INTEGERS.covers(part.range);
+            if let Kind::Variable(variable) = part.kind {
+                self.declare(variable);
+            }
+        }
+        true
+    }
+
+    fn call(&mut self, call: &Call, tag: Tag, next: Edge) -> Edge {
+        let failed = if call.is_caught { self.handler(Exit::FAIL) } else { stop(tag.fault) };
+        let ways = |moves: Option<&[Option<u32>; 3]>| {
+            let outcome = |(outcome, share): (usize, &sidecar_model::Real)| {
+                let result = call
+                    .result
+                    .filter(|_| outcome != Call::FAILURE)
+                    .map(|own| (own.id, Expr::constant((outcome == 0).into())));
+                let edge = if outcome == Call::FAILURE { failed.clone() } else { next.clone() };
+                match moves.map(|moves| moves[outcome]) {
+                    Some(None) => way(share.0, Vec::new(), FAILED.into()),
+                    moved => way(
+                        share.0,
+                        result
+                            .into_iter()
+                            .chain(moved.flatten().map(|to| (VarId::LOCATION, Expr::constant(to.into()))))
+                            .collect(),
+                        edge,
+                    ),
+                }
+            };
+            call.shares.iter().enumerate().map(outcome).collect()
+        };
+        let cases = match &call.watch {
+            None => always(ways(None)).cases,
+            Some(watch) => {
+                let is_at =
+                    |from| Expr::binary(Operator::Equal, Expr::variable(watch.location()), Expr::constant(from));
+                (0..).zip(&*watch.0).map(|(from, moves)| (is_at(from), ways(Some(moves)))).collect()
+            }
+        };
+        self.add(Instruction { cases, costs: call.costs.iter().map(|cost| cost.0).collect() })
+    }
+
+    fn handler(&self, exit: Exit) -> Edge {
+        self.handlers.iter().rev().find(|own| own.0 == exit).map_or(DONE.into(), |own| own.1.clone())
+    }
+
+    fn declare(&mut self, variable: Variable) {
+        let (number, names) = (self.graph.variables.len(), self.names);
+        let (_, range) = self.graph.variables.entry(variable.id).or_insert_with(|| {
+            let name = variable.id.symbol().map(|name| shown(&(names.name)(name))).unwrap_or_default();
+            (
+                format!(
+                    "x{number}_{}",
+                    name.trim_end_matches(']').replace(|letter: char| !letter.is_ascii_alphanumeric(), "_")
+                ),
+                variable.range,
+            )
+        });
+        *range = range.hull(variable.range);
+        self.is_too_large |= !INTEGERS.covers(*range);
+    }
+
+    fn add(&mut self, mut instruction: Instruction) -> Edge {
+        instruction.cases.iter_mut().for_each(|(_, ways)| ways.retain(|way| !matches!(way.share, Share::Number(0.0))));
+        self.graph.points.push(instruction);
+        Point(self.graph.points.len() - 1).into()
+    }
+}
+
+fn way(share: f64, assignments: Vec<(VarId, Expr)>, edge: Edge) -> Way {
+    Way { share: Share::Number(share), assignments, edge }
+}
+
+fn always(ways: Vec<Way>) -> Instruction {
+    Instruction { cases: vec![(Expr::constant(1), ways)], costs: Vec::new() }
+}
+
+fn stop(counter: Counter) -> Edge {
+    if counter == Counter::Failed { FAILED.into() } else { DROPPED.into() }
+}

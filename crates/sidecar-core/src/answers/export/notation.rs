@@ -1,0 +1,80 @@
+//! Writes plain expressions in the syntax that PRISM and Promela nearly share. Every variable is an integer.
+
+use super::graph::Graph;
+use crate::code::{Expr, Kind, Operator, recurse};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Checker {
+    Prism,
+    Promela,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Notation<'a>(pub(super) &'a Graph, pub(super) Checker);
+
+impl Notation<'_> {
+    pub(super) fn condition(self, expression: &Expr) -> String {
+        let [and, or, equal] = if self.1 == Checker::Prism { [" & ", " | ", "="] } else { [" && ", " || ", "=="] };
+        recurse(|| match &expression.kind {
+            Kind::Constant(value) => (*value != 0).to_string(),
+            Kind::Not(operand) => format!("(!{})", self.condition(operand)),
+            Kind::Junction(decider, operands) => {
+                let operands: Vec<String> = operands.iter().map(|operand| self.condition(operand)).collect();
+                format!("({})", operands.join(if *decider { or } else { and }))
+            }
+            Kind::Binary(operator, left, right) if operator.negated().is_some() => {
+                let sign = match operator {
+                    Operator::Equal => equal,
+                    Operator::Unequal => "!=",
+                    Operator::Less => "<",
+                    Operator::AtMost => "<=",
+                    Operator::Greater => ">",
+                    _ => ">=",
+                };
+                format!("({}{sign}{})", self.number(left), self.number(right))
+            }
+            _ => format!("({}!=0)", self.number(expression)),
+        })
+    }
+
+    pub(super) fn number(self, expression: &Expr) -> String {
+        recurse(|| match &expression.kind {
+            Kind::Constant(value) if *value < 0 => format!("({value})"),
+            Kind::Constant(value) => value.to_string(),
+            Kind::Variable(variable) => self.0.variables[&variable.id].0.clone(),
+            Kind::Select(index, first, cases) => self.select(&self.number(index), *first, cases),
+            Kind::Binary(operator, left, right) if operator.negated().is_none() => {
+                let (left, right) = (self.number(left), self.number(right));
+                match (operator, self.1) {
+                    (Operator::Add, _) => format!("({left}+{right})"),
+                    (Operator::Subtract, _) => format!("({left}-{right})"),
+                    (Operator::Multiply, _) => format!("({left}*{right})"),
+                    (Operator::Divide, Checker::Prism) => format!("floor({left}/{right})"),
+                    (_, Checker::Prism) => format!("({left}-{right}*floor({left}/{right}))"),
+                    (Operator::Divide, Checker::Promela) => {
+                        format!("(({left}-({left}%{right}+{right})%{right})/{right})")
+                    }
+                    (_, Checker::Promela) => format!("(({left}%{right}+{right})%{right})"),
+                }
+            }
+            _ => self.choice(&self.condition(expression), "1", "0"),
+        })
+    }
+
+    pub(super) fn choice(self, condition: &str, yes: &str, no: &str) -> String {
+        format!("({condition} {} {yes} : {no})", if self.1 == Checker::Prism { "?" } else { "->" })
+    }
+
+    fn select(self, index: &str, first: i64, cases: &[Expr]) -> String {
+        let (low, high) = cases.split_at(cases.len() / 2);
+        let middle = first + low.len() as i64;
+        match high {
+            [only] if low.is_empty() => self.number(only),
+            _ => self.choice(
+                &format!("{index}<{middle}"),
+                &self.select(index, first, low),
+                &self.select(index, middle, high),
+            ),
+        }
+    }
+}

@@ -1,0 +1,206 @@
+//! Where runs fail, and how reliable each block is: the program is solved once more, with counters in it.
+
+use std::collections::BTreeMap;
+
+use sidecar_diagnostic::Diagnostic;
+use sidecar_model::{Block, Culprit, CulpritKind, FailureSite, Inventory, Probability};
+use sidecar_syntax::TextRange;
+
+use super::{
+    Analyser,
+    expand::{Detail, Expansion, Probed, Source},
+    places::{Procedures, statements},
+};
+use crate::{
+    cache::Cache,
+    code::{Counter, Measure, Variable},
+    factored::Ending,
+    joint::Weights,
+    meaning::{Meaning, Semantics, Statement, Term},
+    prepare::Purpose,
+    program::{Refusal, coin, is_close},
+    schema::{analysis::Analysis, behaviour::Behaviour, lower::Role},
+};
+
+/// How a program with counters ends, and what they stand for.
+struct Survey<'a> {
+    /// With the unset variables false and, if there are any, with each at another irrational
+    /// probability, so that their effects do not cancel.
+    endings: Vec<Ending>,
+    unset: Option<Variable>,
+    sources: Vec<Source<'a>>,
+    probed: Vec<Probed>,
+}
+
+impl<'a, L: Semantics> Analyser<'a, L> {
+    /// Each statement at which a run can fail, with the probability that it does.
+    /// Only meaningful if [`Self::verify`] gave a reliability.
+    ///
+    /// # Errors
+    ///
+    /// If that is past the budget, or depends on how an unset variable starts.
+    pub fn failure_sites(&self) -> Result<Vec<FailureSite>, Diagnostic> {
+        self.evaluator.with_stack(|| {
+            let refused = |refusal| self.refusal(&refusal, "finding where runs fail", self.evaluator.tree().opening());
+            let Some(survey) = self.survey(Detail::Sites).transpose().map_err(refused)? else { return Ok(Vec::new()) };
+            let sites: Vec<Vec<FailureSite>> =
+                survey.endings.iter().map(|ending| sites::<L>(ending, &survey.sources)).collect();
+            // The total does not depend on an unset variable, but how it is shared out may.
+            let agree = |pair: &[Vec<FailureSite>]| {
+                pair[0].len() == pair[1].len()
+                    && pair[0].iter().zip(&pair[1]).all(|(left, right)| is_close(left.probability, right.probability))
+            };
+            match survey
+                .unset
+                .filter(|_| !sites.windows(2).all(agree))
+                .and_then(|own| self.unset_variable(own, "where runs fail may depend"))
+            {
+                Some(error) => Err(error),
+                None => Ok(sites.into_iter().next().unwrap_or_default()),
+            }
+        })
+    }
+
+    /// The blocks that overlap `range`, outermost first, with their exact reliability.
+    /// Only meaningful if [`Self::verify`] gave a reliability. Blocks that are not certain are left out.
+    pub fn blocks(&self, range: TextRange) -> Vec<Block> {
+        self.evaluator.with_stack(|| {
+            let Some(Ok(Survey { endings, probed, .. })) = self.survey(Detail::Blocks(range)) else {
+                return Vec::new();
+            };
+            // A procedure has probes for each context that it is called in.
+            let mut places: BTreeMap<_, Vec<(u32, &Probed)>> = BTreeMap::new();
+            (0..)
+                .zip(&probed)
+                .for_each(|(number, own)| places.entry(own.head.start()).or_default().push((number, own)));
+            let block = |probes: Vec<(u32, &Probed)>| {
+                let reliability = |ending: &Ending| {
+                    let [entered, through] = [0, 1].map(|side| {
+                        probes.iter().map(|(own, _)| ending.count(Counter::Probe(2 * own + side))).sum::<f64>()
+                    });
+                    let share = if probes.iter().any(|(_, own)| own.can_lose_runs) {
+                        significant(through / entered)
+                    } else {
+                        1.0
+                    };
+                    (entered > 0.0).then_some(share)
+                };
+                let (own, found) = (probes[0].1, endings.iter().map(reliability).collect::<Vec<_>>());
+                let agree = |pair: &[Option<f64>]| {
+                    pair[0].zip(pair[1]).map_or(pair[0] == pair[1], |(left, right)| is_close(left, right))
+                };
+                // The turns of runs that never end cannot be counted.
+                let is_countable = !own.is_in_loop || endings.iter().all(|ending| ending.count(Counter::Stuck) == 0.0);
+                (is_countable && found.windows(2).all(agree)).then(|| Block::new(own.head, own.range, found[0]))
+            };
+            places.into_values().filter_map(block).collect()
+        })
+    }
+
+    fn survey(&self, detail: Detail) -> Option<Result<Survey<'a>, Refusal>> {
+        let (root, procedures) = (self.root()?, Procedures::new(self.evaluator));
+        // A summary hides the procedures that it calls.
+        let is_in_procedure = matches!(detail, Detail::Blocks(window)
+            if root.parts().iter().any(|part| window.intersect(part.node().range()).is_some() && L::scoping().is_some_and(|own| own.holds_globals(part.node()))));
+        let summarised = self
+            .evaluator
+            .root(&Behaviour::<L>::new(Analysis::Reliability, self.options.budget))
+            .filter(|_| !is_in_procedure);
+        let mut expansion = Expansion::new(&root, procedures, &Analysis::Reliability, detail);
+        let code = expansion.program(summarised.as_ref());
+        let Expansion { sources, probed, .. } = expansion;
+        Some(self.with_program(self.evaluator.cache::<Cache>().open(&Analysis::Reliability), |program| {
+            // Spelling a program out takes work in proportion to it, which is no reason to refuse it.
+            program.effort = program.effort.with_more(sources.len() as u64 * super::trace::UNITS_PER_STATEMENT);
+            let prepared = program.prepare(&code, Purpose::Solving, Measure::Probability)?;
+            let initial = |variable: Variable| self.config.initial(&self.evaluator.name(variable.id.symbol()?));
+            let unset = prepared.starts.iter().copied().find(|&own| own.is_free && initial(own).is_none());
+            let ending = |is_varied: bool| {
+                let mut guesses = (0..).map(|index| {
+                    Probability::from_odds(
+                        f64::from(u8::from(is_varied)),
+                        (f64::from(index) + std::f64::consts::PI).ln(),
+                    )
+                });
+                let code =
+                    prepared.started(|own| coin(initial(own).or_else(|| guesses.next()).unwrap_or(Probability::ZERO)));
+                program.solve(&code, Weights::Probabilities).map(|(ending, _)| ending)
+            };
+            let endings = [false, true]
+                .into_iter()
+                .take(1 + usize::from(unset.is_some()))
+                .map(ending)
+                .collect::<Result<_, _>>()?;
+            Ok(Survey { endings, unset, sources, probed })
+        }))
+    }
+
+    /// The functions, choices and unassigned variables of a program, in order of appearance.
+    pub fn inventory(&self) -> Inventory {
+        self.evaluator.with_stack(|| {
+            let (mut inventory, procedures) = (Inventory::default(), Procedures::new(self.evaluator));
+            let Some(root) = self.root() else { return inventory };
+            let (mut pending, mut entered, mut free) =
+                (vec![root.clone()], rustc_hash::FxHashSet::default(), Vec::new());
+            while let Some(phrase) = pending.pop() {
+                let parts = phrase.parts();
+                let meaning = phrase.with_production(&parts, |node| L::meaning(node));
+                let mut terms: Vec<&Term> = if let Meaning::Term(term) = &meaning { vec![term] } else { Vec::new() };
+                for statement in statements(&meaning) {
+                    match statement {
+                        Statement::Call(function, target) => inventory.add_call(function, target.is_some()),
+                        Statement::Run(name) if entered.insert(name.clone()) => {
+                            pending.extend(procedures.get(&root, name))
+                        }
+                        Statement::Assign(_, term)
+                        | Statement::If(term, _)
+                        | Statement::While(term, _)
+                        | Statement::Assert(term) => terms.push(term),
+                        _ => {}
+                    }
+                }
+                while let Some(term) = terms.pop() {
+                    match term {
+                        Term::Choice(name) => inventory.add_choice(name),
+                        Term::Read(place)
+                            if place.variable().is_free && root.value().reads.contains(place.variable().id) =>
+                        {
+                            free.push(place.variable().id)
+                        }
+                        _ => terms.extend(term.operands()),
+                    }
+                }
+                pending.extend(parts.into_iter().rev());
+            }
+            inventory.variables = free.into_iter().filter_map(|id| Some(self.evaluator.name(id.symbol()?))).collect();
+            inventory.variables.sort();
+            inventory.variables.dedup();
+            inventory
+        })
+    }
+}
+
+fn sites<L: Semantics>(ending: &Ending, sources: &[Source<'_>]) -> Vec<FailureSite> {
+    let mut sites = BTreeMap::new();
+    for (source, &probability) in ending.counts.iter().filter_map(|(counter, own)| match counter {
+        Counter::Site(number) => Some((&sources[*number as usize], own)),
+        _ => None,
+    }) {
+        let culprit = match &source.role {
+            Role::Call { function, .. } => Culprit::new(CulpritKind::Function, function),
+            Role::Fail => Culprit::new(CulpritKind::Fail, "fail"),
+            _ => Culprit::new(CulpritKind::Assertion, "assert"),
+        };
+        let range = L::head(source.node);
+        *sites.entry((range.start(), range.end(), culprit)).or_default() += probability;
+    }
+    sites
+        .into_iter()
+        .map(|((start, end, culprit), probability)| FailureSite::new(TextRange::new(start, end), culprit, probability))
+        .collect()
+}
+
+/// A ratio of two sums, without the digits that their rounding made up.
+fn significant(ratio: f64) -> f64 {
+    format!("{ratio:.12e}").parse().unwrap_or(ratio).min(1.0)
+}

@@ -1,0 +1,82 @@
+//! A safety attribute as the paper writes it: tuples of location, values read, location, values left.
+
+use sidecar_attributes::Attributed;
+use sidecar_model::{Budget, Effort, Location, Property};
+use sidecar_syntax::Node;
+
+use super::Analyser;
+use crate::{
+    code::{Action, Code, Measure, Step, Table, VarId, Variable},
+    joint::{Joint, Layout, Row, Weights, Work},
+    meaning::Semantics,
+    schema::{analysis::Analysis, behaviour::Behaviour, lower::Lowered},
+    summary::{Live, condense},
+};
+
+/// Tuples are spelt out for at most this many variables.
+const MAX_LISTED_VARIABLES: usize = 8;
+
+impl<'a, L: Semantics> Analyser<'a, L> {
+    /// The tuples for `property` of the program, and of the children of each node that `enters`, parents first.
+    /// `s` is any location, and `c` any values. It is meant for small programs over booleans.
+    pub fn tuples(&self, property: &str, enters: impl Fn(Node<'_>) -> bool) -> Vec<(Node<'a>, Vec<String>)> {
+        let Some(automaton) = self.config.property(property) else { return Vec::new() };
+        let schema =
+            Behaviour::<L, ()>::new(Analysis::Safety { property: property.into(), unroll: None }, Budget::default());
+        let (mut listed, mut pending): (_, Vec<Attributed<'a, _>>) =
+            (Vec::new(), self.evaluator.root(&schema).into_iter().collect());
+        while let Some(phrase) = pending.pop() {
+            let code = match &phrase.value().lowered {
+                Lowered::Term(test) => condense(
+                    Action::Assign(Variable::temporary(VarId::TEST), test.clone()).into(),
+                    &Live::ALL,
+                    Measure::Possibility,
+                ),
+                other => other.code().to_vec(),
+            };
+            let tuples = self.tuples_of(&code, automaton, phrase.value().conclusion.is_some());
+            listed.push((phrase.node(), tuples.unwrap_or_else(|| vec!["too many tuples to list".to_owned()])));
+            pending.extend(if enters(phrase.node()) { phrase.parts() } else { Vec::new() });
+        }
+        listed
+    }
+
+    fn tuples_of(&self, code: &Code, automaton: &Property, from_start_only: bool) -> Option<Vec<String>> {
+        let (outline, location) = (Step::outline_of(code), Variable::location(automaton.locations().len()));
+        let booleans = |set: &crate::code::VarSet| {
+            set.iter().filter(|&id| id != location.id).map(Variable::temporary).collect::<Vec<_>>()
+        };
+        let (read, written) = (booleans(&outline.inputs()), booleans(&outline.writes));
+        let all = read.iter().chain(&written).chain([&location]);
+        let layout = Layout::new(all.map(|own| (own.id, own.range)))
+            .filter(|_| read.len() + written.len() <= MAX_LISTED_VARIABLES && !outline.is_general)?;
+        let is_watched = outline.touched().contains(location.id);
+        let place = |at: Option<Location>| if is_watched || at.is_none() { automaton.location_name(at) } else { "s" };
+        let values = |variables: &[Variable], state: u64| {
+            let name = |own: &Variable| own.id.symbol().map_or("test".to_owned(), |name| self.evaluator.name(name));
+            let value = |own: &Variable| layout.field(own.id).is_some_and(|field| field.get(state) == 1);
+            format!("c{}", variables.iter().map(|own| format!("[{}={}]", name(own), value(own))).collect::<String>())
+        };
+        let (at, mut tuples) = (layout.field(location.id)?, Vec::new());
+        for from in automaton.locations().take(if is_watched && !from_start_only { usize::MAX } else { 1 }) {
+            for before in 0..1 << read.len() {
+                let bits =
+                    Table::values(&read, before).filter_map(|(own, value)| Some(layout.field(own.id)?.bits(value)));
+                let state = bits.sum::<u64>() | at.bits(from.0 as i64);
+                let start = format!("⟨{}, {}", place(Some(from)), values(&read, state));
+                let work = &mut Work::new(Weights::Possibilities, Effort::new(Budget::default(), &|| ()), true);
+                match Joint::new(&layout, work).run(code, vec![Row { state, origin: 0, weight: 1.0 }]) {
+                    Err(_) => tuples.push(format!("{start}, {}, c⟩", place(None))),
+                    Ok(mut ends) => {
+                        ends.sort_by_key(|end| (at.get(end.state), end.state));
+                        let to = |end: &Row| place(Some(Location(at.get(end.state) as usize)));
+                        tuples.extend(
+                            ends.iter().map(|end| format!("{start}, {}, {}⟩", to(end), values(&written, end.state))),
+                        );
+                    }
+                }
+            }
+        }
+        Some(tuples)
+    }
+}

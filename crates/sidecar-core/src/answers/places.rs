@@ -1,0 +1,66 @@
+//! Finds the place that a value speaks of, by descending through the values and into procedures.
+
+use std::{cell::OnceCell, sync::Arc};
+
+use rustc_hash::FxHashMap;
+use sidecar_attributes::Evaluator;
+use sidecar_syntax::{Node, TextRange};
+
+use super::Phrase;
+use crate::{
+    meaning::{Meaning, Semantics, Statement},
+    schema::usage::Usage,
+};
+
+/// The declarations of a text, which are only listed once one is wanted.
+pub(super) struct Procedures<'a> {
+    evaluator: Evaluator<'a>,
+    nodes: OnceCell<FxHashMap<String, Node<'a>>>,
+}
+
+impl<'a> Procedures<'a> {
+    pub(super) fn new(evaluator: Evaluator<'a>) -> Self {
+        Self { evaluator, nodes: OnceCell::new() }
+    }
+
+    pub(super) fn nodes<L: Semantics>(&self) -> &FxHashMap<String, Node<'a>> {
+        let globals = || L::scoping().into_iter().flat_map(|scoping| self.evaluator.globals(scoping));
+        self.nodes.get_or_init(|| globals().map(|(name, node)| (name.into_owned(), node)).collect())
+    }
+
+    pub(super) fn get<L: Semantics>(&self, root: &Phrase<'a, L>, name: &str) -> Option<Phrase<'a, L>> {
+        Some(root.global(name, *self.nodes::<L>().get(name)?, ()))
+    }
+
+    /// The first and innermost phrase below `root` whose usage is `wanted`.
+    pub(super) fn innermost<L: Semantics>(&self, root: &Phrase<'a, L>, wanted: impl Fn(&Usage) -> bool) -> TextRange {
+        let mut at = root.clone();
+        loop {
+            let parts = at.parts();
+            let runs = || at.with_production(&parts, |node| runs(&L::meaning(node)));
+            let called = || runs().iter().filter_map(|name| self.get(root, name)).find(|own| wanted(own.value()));
+            match parts.iter().find(|part| wanted(part.value())).cloned().or_else(called) {
+                Some(inner) => at = inner,
+                None => return at.node().range(),
+            }
+        }
+    }
+}
+
+/// Each statement that is written out in a meaning.
+pub(super) fn statements(meaning: &Meaning) -> Vec<&Statement> {
+    let (Meaning::Program(top) | Meaning::Statement(top)) = meaning else { return Vec::new() };
+    let (mut all, mut pending) = (Vec::new(), vec![top]);
+    while let Some(statement) = pending.pop() {
+        all.push(statement);
+        pending.extend(statement.parts().iter().rev());
+    }
+    all
+}
+
+fn runs(meaning: &Meaning) -> Vec<Arc<str>> {
+    statements(meaning)
+        .into_iter()
+        .filter_map(|own| if let Statement::Run(name) = own { Some(name.clone()) } else { None })
+        .collect()
+}

@@ -1,0 +1,285 @@
+//! Runs a program once, with concrete values, and notes each step for a trace.
+
+use std::{
+    collections::{BTreeMap, VecDeque},
+    sync::Arc,
+};
+
+use fastrand::Rng;
+use rustc_hash::FxHashMap;
+use sidecar_attributes::Evaluator;
+use sidecar_model::{Counterexample, Location, MAX_TRACE_STEPS, Property, Step as Shown, StepKind, Violation};
+use sidecar_syntax::{Node, TextRange};
+
+use super::expand::Source;
+use crate::{
+    code::{Action, Bounded, Call, Counter, Exit, Expr, Fault, Kind, Mark, Step, VarId, VarSet, Variable, recurse},
+    joint::Choice,
+    meaning::Semantics,
+    program::Prepared,
+    schema::lower::Role,
+};
+
+/// What makes a run's choices.
+pub(super) enum Guide {
+    /// The free variables that start true, and the choices of each step in turn. A step that the
+    /// search sliced away has none, and may go any way.
+    Witness(VarSet, FxHashMap<Mark, VecDeque<Choice>>),
+    Random(Rng),
+}
+
+impl Guide {
+    pub(super) fn of_witness(started_true: VarSet, steps: Vec<(Mark, Choice)>) -> Self {
+        let mut choices: FxHashMap<Mark, VecDeque<Choice>> = FxHashMap::default();
+        steps.into_iter().for_each(|(mark, choice)| choices.entry(mark).or_default().push_back(choice));
+        Self::Witness(started_true, choices)
+    }
+
+    /// The place of one of `options`.
+    fn choose(&mut self, step: &Step, options: impl ExactSizeIterator<Item = Choice>) -> Option<usize> {
+        match self {
+            Self::Random(random) => Some(random.usize(..options.len())),
+            Self::Witness(_, choices) => match choices.get_mut(&step.tag.mark).and_then(VecDeque::pop_front) {
+                Some(wanted) => options.into_iter().position(|option| option == wanted),
+                None => Some(0),
+            },
+        }
+    }
+}
+
+/// Why a run does not go on to the next step.
+enum Stop {
+    Exit(Exit),
+    Violation(Violation),
+    /// It ends without one, or is too long.
+    Lost,
+}
+
+pub(super) struct Replay<'r, 'a> {
+    evaluator: Evaluator<'a>,
+    property: Option<&'r Property>,
+    prepared: &'r Prepared,
+    sources: &'r [Source<'a>],
+    head: fn(Node<'_>) -> TextRange,
+    guide: Guide,
+    /// A variable that it lacks has not been touched, or is at its lowest.
+    values: FxHashMap<VarId, i64>,
+    initial: BTreeMap<String, bool>,
+    steps: Vec<Shown>,
+    /// A loop passes the same places again and again.
+    texts: FxHashMap<Mark, (TextRange, Arc<str>)>,
+    /// Silent steps take time too.
+    fuel: usize,
+}
+
+impl<'r, 'a> Replay<'r, 'a> {
+    pub(super) fn new<L: Semantics>(
+        evaluator: Evaluator<'a>,
+        property: Option<&'r Property>,
+        prepared: &'r Prepared,
+        sources: &'r [Source<'a>],
+        guide: Guide,
+    ) -> Self {
+        let fuel = if matches!(guide, Guide::Random(_)) { 4 * prepared.instances.len() } else { 8 * MAX_TRACE_STEPS };
+        let (values, initial, steps, texts) = Default::default();
+        Self { evaluator, property, prepared, sources, head: L::head, guide, values, initial, steps, texts, fuel }
+    }
+
+    /// `None` if the run violates nothing.
+    pub(super) fn run(mut self) -> Option<Counterexample> {
+        let Err(Stop::Violation(violation)) = self.block(&self.prepared.whole) else { return None };
+        Some(Counterexample::new(self.initial, self.steps, violation))
+    }
+
+    fn block(&mut self, code: &[Step]) -> Result<(), Stop> {
+        code.iter().try_for_each(|step| recurse(|| self.step(step)))
+    }
+
+    fn step(&mut self, step: &Step) -> Result<(), Stop> {
+        self.fuel = self.fuel.checked_sub(1).ok_or(Stop::Lost)?;
+        match &step.action {
+            Action::Assign(target, value) => {
+                let value = self.evaluate(step, value)?;
+                self.values.insert(target.id, value);
+                self.show(step, Some(value))
+            }
+            Action::Call(call) => self.call(step, call),
+            Action::Branch(test, sides) => {
+                let value = self.evaluate(step, test)?;
+                self.show(step, Some(value))?;
+                self.block(&sides[usize::from(value != 0)])
+            }
+            Action::While { test, body, bound } => (0_u64..)
+                .try_for_each(|turns| {
+                    let value = self.evaluate(step, test).map_err(Some)?;
+                    self.show(step, Some(value)).map_err(Some)?;
+                    self.fuel = self
+                        .fuel
+                        .checked_sub(1)
+                        .filter(|_| value == 0 || bound.is_none_or(|own| turns < own.into()))
+                        .ok_or(Some(Stop::Lost))?;
+                    if value == 0 { Err(None) } else { self.block(body).map_err(Some) }
+                })
+                .or_else(|stop| stop.map_or(Ok(()), Err)),
+            Action::For { counter, from, to, body } => (from.range.low..=to.range.low).try_for_each(|turn| {
+                self.values.extend(counter.map(|counter| (counter.id, turn)));
+                self.show(step, Some(turn)).and_then(|()| self.block(body))
+            }),
+            Action::Catch { body, exit, handler } => match self.block(body) {
+                Err(Stop::Exit(taken)) if taken == *exit => self.block(handler),
+                other => other,
+            },
+            Action::Exit(exit) => self.show(step, None).and(Err(Stop::Exit(*exit))),
+            Action::Count(Counter::Failed) => Err(self.violation(step)),
+            Action::Count(_) => Err(Stop::Lost),
+            Action::Group(body) => self.block(body),
+            _ => self.show(step, None),
+        }
+    }
+
+    fn source(&self, step: &Step) -> (&'r Source<'a>, Mark, bool) {
+        let instance = self.prepared.instances[step.tag.mark.0 as usize];
+        let source = &self.sources[instance.source.0 as usize];
+        (source, instance.source, instance.is_silent || source.is_silent)
+    }
+
+    fn evaluate(&mut self, step: &Step, expression: &Expr) -> Result<i64, Stop> {
+        if expression.reads.iter().any(|id| !self.values.contains_key(&id)) {
+            expression.parts().for_each(|part| {
+                if let Kind::Variable(variable) = part.kind {
+                    self.start(variable)
+                }
+            });
+        }
+        let outcomes = expression.outcomes(&|variable| self.values[&variable.id]);
+        let options = outcomes.iter().map(|(outcome, _)| outcome.map_or(Choice::Fault, Choice::Value));
+        let chosen = if step.tag.is_recorded { self.guide.choose(step, options) } else { Some(0) };
+        outcomes[chosen.ok_or(Stop::Lost)?].0.map_err(|fault| self.fault(step, fault))
+    }
+
+    /// Gives a variable its starting value if it has none yet, and notes that the run relies on that of a free one.
+    fn start(&mut self, variable: Variable) {
+        if self.values.contains_key(&variable.id) {
+            return;
+        }
+        let is_true = match &mut self.guide {
+            Guide::Witness(started_true, _) => started_true.contains(variable.id),
+            Guide::Random(random) => random.bool(),
+        };
+        // Its range has been narrowed to what can get here, so the low end says nothing of how it was declared.
+        let value = if variable.is_free {
+            is_true.into()
+        } else {
+            (self.prepared.declared)(variable.id).unwrap_or(variable).range.low
+        };
+        self.values.insert(variable.id, value);
+        self.initial
+            .extend(variable.id.symbol().filter(|_| variable.is_free).map(|name| (self.evaluator.name(name), is_true)));
+    }
+
+    fn call(&mut self, step: &Step, call: &Call) -> Result<(), Stop> {
+        let possible: Vec<usize> = (0..call.shares.len()).filter(|&outcome| call.shares[outcome].0 > 0.0).collect();
+        let options = possible.iter().map(|&outcome| Choice::Value(outcome as i64));
+        let outcome = possible[self.guide.choose(step, options).ok_or(Stop::Lost)?];
+        let from = self.location();
+        let moves = call.watch.as_ref().map(|watch| watch.0[from.0].map(|to| to.map(|to| Location(to as usize))));
+        let is_assigned = matches!(self.source(step).0.role, Role::Call { is_assigned: true, .. });
+        let matters = outcome != Call::FAILURE && (is_assigned || moves.is_some_and(|moves| moves[0] != moves[1]));
+        let location = self.property.zip(moves).map(|(property, moves)| property.location_name(moves[outcome]).into());
+        let shown = self.push(step, StepKind::Call)?;
+        (shown.value, shown.failed, shown.location) =
+            (matters.then_some(outcome == 0), outcome == Call::FAILURE, location);
+        match moves.map_or(Some(from), |moves| moves[outcome]) {
+            Some(to) => _ = self.values.insert(VarId::LOCATION, to.0 as i64),
+            None => return Err(Stop::Violation(Violation::Forbidden(self.location_name()))),
+        }
+        match outcome {
+            Call::FAILURE => Err(if call.is_caught { Stop::Exit(Exit::FAIL) } else { Stop::Lost }),
+            _ => {
+                self.values.extend(call.result.map(|result| (result.id, (outcome == 0).into())));
+                Ok(())
+            }
+        }
+    }
+
+    fn location(&self) -> Location {
+        Location(self.values.get(&VarId::LOCATION).map_or(0, |&location| location as usize))
+    }
+
+    fn location_name(&self) -> String {
+        self.property.map(|property| property.location_name(Some(self.location())).to_owned()).unwrap_or_default()
+    }
+
+    fn violation(&mut self, step: &Step) -> Stop {
+        let location = self.location_name();
+        let (kind, violation) = match &self.source(step).0.role {
+            Role::End => (StepKind::End, Violation::Unfinished(location.clone())),
+            Role::Fault(reason) => (StepKind::Assert, Violation::Fault(reason.to_string())),
+            _ => return Stop::Violation(Violation::Assertion),
+        };
+        match self.push(step, kind) {
+            Ok(shown) => shown.location = (kind == StepKind::End).then(|| location.into()),
+            Err(stop) => return stop,
+        }
+        Stop::Violation(violation)
+    }
+
+    fn fault(&mut self, step: &Step, fault: Fault) -> Stop {
+        let (integer, reason) = match fault {
+            _ if step.tag.fault != Counter::Failed => return Stop::Lost,
+            Fault::Outside(value, range, Bounded::Value) => {
+                (Some(value), format!("the value {value} is outside the range {range}"))
+            }
+            Fault::Outside(index, range, Bounded::Index) => {
+                (None, format!("the index {index} is outside the array's {range}"))
+            }
+            Fault::DivisionByZero => (None, "this divides by zero".to_owned()),
+            Fault::EmptyRange(range) => (None, format!("this draws from the empty range {range}")),
+            Fault::Overflow | Fault::TooManyValues => return Stop::Lost,
+        };
+        match self.push(step, kind_of(&self.source(step).0.role)) {
+            Ok(shown) => shown.integer = integer,
+            Err(stop) => return stop,
+        }
+        Stop::Violation(Violation::Fault(reason))
+    }
+
+    fn show(&mut self, step: &Step, value: Option<i64>) -> Result<(), Stop> {
+        let (Source { role, .. }, _, false) = self.source(step) else { return Ok(()) };
+        let shown = self.push(step, kind_of(role))?;
+        match role {
+            Role::Assign { is_boolean: false } | Role::Turn => shown.integer = value,
+            _ => shown.value = value.map(|value| value != 0),
+        }
+        Ok(())
+    }
+
+    fn push(&mut self, step: &Step, kind: StepKind) -> Result<&mut Shown, Stop> {
+        let (source, mark, _) = self.source(step);
+        let (range, text) = self.texts.entry(mark).or_insert_with(|| {
+            let is_at_end = matches!(source.role, Role::End | Role::Fault(_));
+            let range = source
+                .node
+                .terminals()
+                .last()
+                .filter(|_| is_at_end)
+                .map_or_else(|| (self.head)(source.node), |last| last.range());
+            (range, self.evaluator.tree().text().slice(range).split_whitespace().collect::<Vec<_>>().join(" ").into())
+        });
+        let shown = Shown::new(kind, *range, Arc::clone(text));
+        if self.steps.len() < MAX_TRACE_STEPS { Ok(self.steps.push_mut(shown)) } else { Err(Stop::Lost) }
+    }
+}
+
+fn kind_of(role: &Role) -> StepKind {
+    match role {
+        Role::Assign { .. } => StepKind::Assign,
+        Role::Call { .. } => StepKind::Call,
+        Role::Test => StepKind::Branch,
+        Role::Assert | Role::Fault(_) => StepKind::Assert,
+        Role::Turn => StepKind::Turn,
+        Role::Enter => StepKind::Enter,
+        Role::Jump | Role::Fail => StepKind::Jump,
+        Role::End => StepKind::End,
+    }
+}

@@ -1,0 +1,284 @@
+//! Expressions. They change nothing, but they may draw at random, and they may fault.
+//!
+//! Every constructor folds what the ranges of its operands decide.
+
+use std::{
+    hash::{Hash, Hasher},
+    sync::Arc,
+};
+
+use sidecar_model::Real;
+
+use super::{
+    fingerprint::{Fingerprint, fingerprint},
+    interval::{Interval, Operator},
+    recurse,
+    var::{Array, Variable},
+    var_set::VarSet,
+};
+
+/// What a range belongs to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Bounded {
+    Value,
+    Index,
+}
+
+#[derive(Debug, Hash)]
+pub(crate) enum Kind {
+    Constant(i64),
+    Variable(Variable),
+    /// Only until the program is specialised, which makes each element a variable.
+    Element(Array, Expr),
+    /// The case at the index, counting from the number given.
+    Select(Expr, i64, Box<[Expr]>),
+    Not(Expr),
+    Binary(Operator, Expr, Expr),
+    /// `||` for true and `&&` for false: the first operand with that value decides.
+    Junction(bool, Box<[Expr]>),
+    /// Faults unless the value is in the interval.
+    Within(Expr, Interval, Bounded),
+    /// 0, 1, … with these shares.
+    Pick(Box<[Real]>),
+    /// Each integer from one value to the other, equally likely.
+    Uniform(Expr, Expr),
+}
+
+impl Kind {
+    pub(crate) fn operands(&self) -> impl Iterator<Item = &Expr> {
+        let (first, second, rest): (_, _, &[Expr]) = match self {
+            Self::Constant(_) | Self::Variable(_) | Self::Pick(_) => (None, None, &[]),
+            Self::Element(_, only) | Self::Not(only) | Self::Within(only, ..) => (Some(only), None, &[]),
+            Self::Binary(_, left, right) | Self::Uniform(left, right) => (Some(left), Some(right), &[]),
+            Self::Select(index, _, cases) => (Some(index), None, cases),
+            Self::Junction(_, operands) => (None, None, operands),
+        };
+        first.into_iter().chain(second).chain(rest)
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Node {
+    pub(crate) kind: Kind,
+    pub(crate) range: Interval,
+    pub(crate) reads: VarSet,
+    pub(crate) can_fault: bool,
+    pub(crate) has_elements: bool,
+    /// About the binary logarithm of how many values its draws can give.
+    pub(crate) fan: u32,
+    pub(crate) size: u32,
+    fingerprint: Fingerprint,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Expr(Arc<Node>);
+
+impl Expr {
+    pub(crate) fn constant(value: i64) -> Self {
+        Self::new(Kind::Constant(value), Interval::only(value), false)
+    }
+
+    pub(crate) fn variable(variable: Variable) -> Self {
+        Self::new(Kind::Variable(variable), variable.range, false)
+    }
+
+    pub(crate) fn element(array: Array, index: &Self) -> Self {
+        Self::new(Kind::Element(array, index.within(array.indices(), Bounded::Index)), array.whole.range, false)
+    }
+
+    /// `cases` must cover the range of `index`, starting at `first`.
+    pub(crate) fn select(index: Self, first: i64, mut cases: Vec<Self>) -> Self {
+        if let Some(value) = index.as_constant() {
+            return cases.swap_remove((value - first) as usize);
+        }
+        let range = cases.iter().map(|case| case.range).reduce(Interval::hull).unwrap_or(index.range);
+        Self::new(Kind::Select(index, first, cases.into()), range, false)
+    }
+
+    pub(crate) fn not(&self) -> Self {
+        match &self.kind {
+            Kind::Not(operand) => operand.clone(),
+            _ => Self::new(
+                Kind::Not(self.clone()),
+                Interval::new(1 - self.range.high.min(1), 1 - self.range.low.max(0)),
+                false,
+            ),
+        }
+    }
+
+    pub(crate) fn binary(operator: Operator, left: Self, right: Self) -> Self {
+        let range = operator.range(left.range, right.range);
+        let faults = (operator.divides() && right.range.contains(0)) || range.high == i64::MAX;
+        Self::new(Kind::Binary(operator, left, right), range, faults)
+    }
+
+    /// For an operation that has been checked not to fault.
+    pub(crate) fn checked(operator: Operator, left: Self, right: Self) -> Self {
+        let range = operator.range(left.range, right.range);
+        Self::new(Kind::Binary(operator, left, right), range, false)
+    }
+
+    pub(crate) fn junction(decider: bool, operands: impl IntoIterator<Item = Self>) -> Self {
+        let (mut kept, mut range) = (Vec::new(), Interval::only((!decider).into()));
+        for operand in operands.into_iter().filter(|operand| operand.as_constant() != Some((!decider).into())) {
+            let decides = operand.range == Interval::only(decider.into());
+            range = if decides { operand.range } else { range.hull(operand.range) };
+            kept.push(operand);
+            if decides {
+                break;
+            }
+        }
+        if kept.len() == 1 { kept.remove(0) } else { Self::new(Kind::Junction(decider, kept.into()), range, false) }
+    }
+
+    pub(crate) fn within(&self, range: Interval, bounded: Bounded) -> Self {
+        if range.covers(self.range) {
+            return self.clone();
+        }
+        let passing = self.range.meet(range).unwrap_or(Interval::only(range.low));
+        Self::new(Kind::Within(self.clone(), range, bounded), passing, true)
+    }
+
+    pub(crate) fn pick(shares: impl IntoIterator<Item = f64>) -> Self {
+        let shares: Box<[Real]> = shares.into_iter().map(Real).collect();
+        let possible = (0..).zip(&shares).filter(|(_, share)| share.0 > 0.0).map(|(value, _)| Interval::only(value));
+        let range = possible.reduce(Interval::hull).unwrap_or(Interval::only(0));
+        Self::new(Kind::Pick(shares), range, false)
+    }
+
+    pub(crate) fn uniform(low: Self, high: Self) -> Self {
+        let range = Interval::new(low.range.low, high.range.high.max(low.range.low));
+        let can_be_empty = low.range.high > high.range.low;
+        Self::new(Kind::Uniform(low, high), range, can_be_empty)
+    }
+
+    fn new(kind: Kind, range: Interval, faults: bool) -> Self {
+        let (reads, fan) = match &kind {
+            Kind::Variable(variable) => (VarSet::single(variable.id), 0),
+            Kind::Element(array, _) => (VarSet::single(array.whole.id), 0),
+            Kind::Pick(_) | Kind::Uniform(..) => (VarSet::EMPTY, range.bits()),
+            _ => (VarSet::EMPTY, 0),
+        };
+        let has_elements = matches!(kind, Kind::Element(..));
+        let mut node =
+            Node { range, reads, can_fault: faults, has_elements, fan, size: 1, fingerprint: fingerprint(&kind), kind };
+        for operand in node.kind.operands() {
+            node.reads = node.reads.union(&operand.reads);
+            node.can_fault |= operand.can_fault;
+            node.has_elements |= operand.has_elements;
+            node.fan = node.fan.saturating_add(operand.fan);
+            node.size = node.size.saturating_add(operand.size);
+        }
+        node.fan = node.fan.min(range.bits().max(1));
+        match range.constant() {
+            Some(value) if !node.can_fault && !matches!(node.kind, Kind::Constant(_)) => Self::constant(value),
+            _ => Self(Arc::new(node)),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn as_constant(&self) -> Option<i64> {
+        if let Kind::Constant(value) = self.kind { Some(value) } else { None }
+    }
+
+    #[inline]
+    pub(crate) fn is_random(&self) -> bool {
+        self.fan > 0
+    }
+
+    /// The same with each variable and element replaced, and folded again.
+    pub(crate) fn rewritten<E>(&self, replace: &mut dyn Replace<Error = E>) -> Result<Self, E> {
+        if self.reads.is_empty() {
+            return Ok(self.clone());
+        }
+        recurse(|| {
+            Ok(match &self.kind {
+                Kind::Constant(_) | Kind::Pick(_) => self.clone(),
+                Kind::Variable(own) => match replace.variable(*own) {
+                    same if same == *own => self.clone(),
+                    narrower => Self::variable(narrower),
+                },
+                Kind::Element(array, index) => {
+                    let index = index.rewritten(replace)?;
+                    let elements = replace.elements(*array, index.range)?;
+                    Self::select(index.clone(), index.range.low, elements.into_iter().map(Self::variable).collect())
+                }
+                Kind::Select(index, first, cases) => {
+                    let index = index.rewritten(replace)?;
+                    let case = |value: i64| {
+                        cases[(value - first).clamp(0, cases.len() as i64 - 1) as usize].rewritten(replace)
+                    };
+                    let cases = (index.range.low..=index.range.high).map(case).collect::<Result<_, E>>()?;
+                    Self::select(index.clone(), index.range.low, cases)
+                }
+                Kind::Not(operand) => operand.rewritten(replace)?.not(),
+                Kind::Binary(operator, left, right) => {
+                    Self::binary(*operator, left.rewritten(replace)?, right.rewritten(replace)?)
+                }
+                Kind::Junction(decider, operands) => {
+                    let mut error = None;
+                    let operands =
+                        operands.iter().map_while(|own| own.rewritten(replace).map_err(|own| error = Some(own)).ok());
+                    let junction = Self::junction(*decider, operands);
+                    return error.map_or(Ok(junction), Err);
+                }
+                Kind::Within(value, range, bounded) => value.rewritten(replace)?.within(*range, *bounded),
+                Kind::Uniform(low, high) => Self::uniform(low.rewritten(replace)?, high.rewritten(replace)?),
+            })
+        })
+    }
+
+    /// Itself and all its parts.
+    pub(crate) fn parts(&self) -> impl Iterator<Item = &Self> {
+        let mut pending = vec![self];
+        std::iter::from_fn(move || {
+            let (next, start) = (pending.pop()?, pending.len());
+            pending.extend(next.kind.operands());
+            pending[start..].reverse();
+            Some(next)
+        })
+    }
+}
+
+/// What [`Expr::rewritten`] puts in the place of what an expression reads.
+pub(crate) trait Replace {
+    type Error;
+
+    /// The variable, with the range that it is known to be in.
+    fn variable(&mut self, variable: Variable) -> Variable;
+
+    /// The variables for some elements of an array, with the ranges that they are known to be in.
+    fn elements(&mut self, array: Array, indices: Interval) -> Result<Vec<Variable>, Self::Error>;
+}
+
+impl std::ops::Deref for Expr {
+    type Target = Node;
+
+    #[inline]
+    fn deref(&self) -> &Node {
+        &self.0
+    }
+}
+
+impl PartialEq for Expr {
+    fn eq(&self, other: &Self) -> bool {
+        self.fingerprint == other.fingerprint
+    }
+}
+
+impl Eq for Expr {}
+
+impl Hash for Expr {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.fingerprint.hash(state);
+    }
+}
+
+impl Drop for Node {
+    fn drop(&mut self) {
+        const FITS_ANY_STACK: u32 = 32;
+        if self.size > FITS_ANY_STACK {
+            recurse(|| self.kind = Kind::Constant(0));
+        }
+    }
+}

@@ -1,0 +1,352 @@
+//! A dense table from the values that some statements read to the values that they leave.
+
+use std::hash::{Hash, Hasher};
+
+use sidecar_model::times;
+use smallvec::SmallVec;
+
+use super::{
+    interval::Interval,
+    outline::Effects,
+    var::{VarId, Variable},
+};
+
+/// A table may have this many cells for each phrase that it stands for, so that memory stays
+/// linear in the program, and at most [`MAX_CELLS`], so that an edit stays cheap.
+const CELLS_PER_PHRASE: usize = 64;
+const MIN_CELLS: usize = 1 << 8;
+const MAX_CELLS: usize = 1 << 14;
+
+/// Whether a table of so many cells is worth having for so many phrases.
+pub(crate) fn is_affordable(cells: usize, phrases: usize) -> bool {
+    cells <= phrases.saturating_mul(CELLS_PER_PHRASE).clamp(MIN_CELLS, MAX_CELLS)
+}
+
+/// How many values `variables` have together.
+pub(crate) fn cells<'a>(variables: impl IntoIterator<Item = &'a Variable>) -> usize {
+    variables.into_iter().fold(1, |cells, variable| cells.saturating_mul(variable.range.count()))
+}
+
+/// What a weight says.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Measure {
+    Probability,
+    /// 1 for what can happen, and 0 for what cannot.
+    Possibility,
+}
+
+type Variables = SmallVec<[Variable; 12]>;
+
+/// Every output is written. A variable that may keep its value is an input as well.
+#[derive(Clone, Debug)]
+pub(crate) struct Table {
+    pub(crate) inputs: Box<[Variable]>,
+    pub(crate) outputs: Box<[Variable]>,
+    /// One row for each value of the inputs, the first counting fastest: its tally, then a weight
+    /// for each value of the outputs.
+    cells: Box<[f64]>,
+    /// A tally is the weight of failing, that of getting stuck, and then each cost.
+    tally_len: usize,
+    pub(crate) phrases: usize,
+    measure: Measure,
+}
+
+impl Table {
+    pub(crate) const FAILED: usize = 0;
+    pub(crate) const STUCK: usize = 1;
+    pub(crate) const FIRST_COST: usize = 2;
+
+    /// `fill` gets the number, the tally and the targets of each row.
+    pub(crate) fn new(
+        [inputs, outputs]: [&[Variable]; 2],
+        tally_len: usize,
+        phrases: usize,
+        measure: Measure,
+        mut fill: impl FnMut(usize, &mut [f64], &mut [f64]),
+    ) -> Self {
+        let width = tally_len + cells(outputs);
+        let mut all = vec![0.0; width * cells(inputs)];
+        for (index, row) in all.chunks_exact_mut(width).enumerate() {
+            let (tally, targets) = row.split_at_mut(tally_len);
+            fill(index, tally, targets);
+            settle(measure, tally, targets);
+        }
+        let phrases = phrases.min(MAX_CELLS / CELLS_PER_PHRASE);
+        Self { inputs: inputs.into(), outputs: outputs.into(), cells: all.into(), tally_len, phrases, measure }
+            .simplified()
+    }
+
+    /// A row's tally and targets.
+    #[inline]
+    pub(crate) fn row(&self, index: usize) -> (&[f64], &[f64]) {
+        let width = self.width();
+        self.cells[index * width..][..width].split_at(self.tally_len)
+    }
+
+    pub(crate) fn rows(&self) -> impl Iterator<Item = (&[f64], &[f64])> {
+        self.cells.chunks_exact(self.width()).map(|row| row.split_at(self.tally_len))
+    }
+
+    /// The number of the row for these values. `None` if one is outside its range.
+    #[inline]
+    pub(crate) fn index(variables: &[Variable], value: impl Fn(Variable) -> i64) -> Option<usize> {
+        variables.iter().rev().try_fold(0, |index, &variable| {
+            let (range, value) = (variable.range, value(variable));
+            range.contains(value).then(|| index * range.count() + (value - range.low) as usize)
+        })
+    }
+
+    /// The values of `variables` that `index` stands for.
+    #[inline]
+    pub(crate) fn values(variables: &[Variable], mut index: usize) -> impl Iterator<Item = (Variable, i64)> {
+        variables.iter().map(move |&variable| {
+            let count = variable.range.count();
+            let digit;
+            (index, digit) = if count == 2 { (index >> 1, index & 1) } else { (index / count, index % count) };
+            (variable, variable.range.low + digit as i64)
+        })
+    }
+
+    pub(crate) fn effects(&self) -> Effects {
+        let any = |places: std::ops::Range<usize>| {
+            self.rows().any(|(tally, _)| tally[places.clone()].iter().any(|&own| own != 0.0))
+        };
+        let [fails, sticks] = [Self::FAILED, Self::STUCK].map(|place| any(place..place + 1));
+        Effects { fails, sticks, counts: any(Self::FIRST_COST..self.tally_len) }
+    }
+
+    pub(crate) fn is_identity(&self) -> bool {
+        self.inputs.is_empty() && self.outputs.is_empty() && self.row(0).0.iter().all(|&weight| weight == 0.0)
+    }
+
+    /// This and then `next`, without the outputs that `is_dead` after `next`. `None` if too large.
+    pub(crate) fn then(&self, next: &Self, is_dead: impl Fn(VarId) -> bool, phrases: usize) -> Option<Self> {
+        let passed: Variables = next.inputs.iter().copied().filter(|own| !has(&self.outputs, own.id)).collect();
+        let kept: Variables =
+            self.outputs.iter().copied().filter(|own| !has(&next.outputs, own.id) && !is_dead(own.id)).collect();
+        let (inputs, outputs) = (union([&self.inputs, &passed]), union([&next.outputs, &kept]));
+        if !is_affordable(cells(inputs.iter().chain(&outputs)), phrases) {
+            return None;
+        }
+        let from_inputs = projection(&inputs, &next.inputs, |id| has(&passed, id));
+        let from_outputs = projection(&self.outputs, &next.inputs, |_| true);
+        let to_kept = projection(&self.outputs, &outputs, |id| has(&kept, id));
+        let (own_rows, tally_len) = (cells(&self.inputs), self.tally_len.max(next.tally_len));
+        let (own_width, next_width) = (self.width(), next.width());
+        Some(Self::new(
+            [&inputs, &outputs],
+            tally_len,
+            self.phrases + next.phrases,
+            self.measure,
+            |index, tally, targets| {
+                let (own_tally, middle) =
+                    self.cells[index % own_rows * own_width..][..own_width].split_at(self.tally_len);
+                tally[..own_tally.len()].copy_from_slice(own_tally);
+                for (middle, &weight) in middle.iter().enumerate().filter(|(_, weight)| **weight != 0.0) {
+                    let row = &next.cells[(from_inputs[index] + from_outputs[middle]) * next_width..][..next_width];
+                    add_scaled(tally, weight, &row[..next.tally_len]);
+                    add_scaled(&mut targets[to_kept[middle]..], weight, &row[next.tally_len..]);
+                }
+            },
+        ))
+    }
+
+    /// One of `sides`, given the chances of false and true for each value of `tested`.
+    /// `None` if too large.
+    pub(crate) fn branch(tested: &[Variable], chances: &[[f64; 2]], sides: [&Self; 2]) -> Option<Self> {
+        let outputs = union([&sides[0].outputs, &sides[1].outputs]);
+        // Where a side leaves an output alone, the row says what its value is.
+        let optional: Variables =
+            outputs.iter().copied().filter(|own| sides.iter().any(|side| !has(&side.outputs, own.id))).collect();
+        let inputs = union([tested, &sides[0].inputs, &sides[1].inputs, &optional]);
+        let phrases = 1 + sides[0].phrases + sides[1].phrases;
+        if !is_affordable(cells(inputs.iter().chain(&outputs)), phrases) {
+            return None;
+        }
+        let maps = sides.map(|side| {
+            let to_untouched = projection(&inputs, &outputs, |id| !has(&side.outputs, id));
+            (projection(&inputs, &side.inputs, |_| true), to_untouched, projection(&side.outputs, &outputs, |_| true))
+        });
+        let tally_len = sides[0].tally_len.max(sides[1].tally_len);
+        Some(Self::new([&inputs, &outputs], tally_len, phrases, sides[0].measure, |index, tally, targets| {
+            let ways = sides.iter().zip(&maps).zip(chances[index % chances.len()]);
+            for ((side, (to_row, to_untouched, to_target)), chance) in ways.filter(|&(_, chance)| chance > 0.0) {
+                let (own_tally, own_targets) = side.row(to_row[index]);
+                add_scaled(tally, chance, own_tally);
+                for (&weight, target) in own_targets.iter().zip(to_target) {
+                    targets[target + to_untouched[index]] += times(chance, weight);
+                }
+            }
+        }))
+    }
+
+    pub(crate) fn identity(measure: Measure) -> Self {
+        Self::new([&[], &[]], Self::FIRST_COST, 0, measure, |_, _, targets| targets[0] = 1.0)
+    }
+
+    /// `count` copies of this, one after another, by squaring. `None` if too large.
+    pub(crate) fn power(&self, mut count: u64) -> Option<Self> {
+        let (mut result, mut square) = (Self::identity(self.measure), self.clone());
+        while count > 0 {
+            if count & 1 == 1 {
+                result = result.then(&square, |_| false, usize::MAX)?.rebalanced();
+            }
+            (count, square) = (count >> 1, square.then(&square, |_| false, usize::MAX)?.rebalanced());
+        }
+        result.cells.iter().all(|cell| cell.is_finite()).then_some(result)
+    }
+
+    /// The ways of a row sum to 1. Restoring that keeps squaring from doubling their rounding each time.
+    fn rebalanced(mut self) -> Self {
+        let (width, tally_len) = (self.width(), self.tally_len);
+        for row in self.cells.chunks_exact_mut(width).filter(|_| self.measure == Measure::Probability) {
+            let (tally, targets) = row.split_at_mut(tally_len);
+            let total: f64 = tally[..Self::FIRST_COST].iter().chain(&*targets).sum();
+            tally[..Self::FIRST_COST].iter_mut().chain(targets).for_each(|weight| *weight /= total);
+        }
+        self
+    }
+
+    /// The same, with only the outputs that are live.
+    pub(crate) fn restricted(&self, is_live: impl Fn(VarId) -> bool) -> Self {
+        let outputs: Variables = self.outputs.iter().copied().filter(|own| is_live(own.id)).collect();
+        let to_target = projection(&self.outputs, &outputs, |_| true);
+        Self::new([&self.inputs, &outputs], self.tally_len, self.phrases, self.measure, |index, tally, targets| {
+            let (own_tally, own_targets) = self.row(index);
+            tally.copy_from_slice(own_tally);
+            own_targets.iter().zip(&to_target).for_each(|(weight, &target)| targets[target] += weight);
+        })
+    }
+
+    /// The same, for inputs that are known to be within narrower ranges.
+    pub(crate) fn narrowed(&self, inputs: &[Variable]) -> Self {
+        Self::new([inputs, &self.outputs], self.tally_len, self.phrases, self.measure, |index, tally, targets| {
+            let values = Self::values(inputs, index).zip(&self.inputs).collect::<SmallVec<[_; 12]>>();
+            let own = values
+                .iter()
+                .rev()
+                .fold(0, |own, ((_, value), wide)| own * wide.range.count() + (value - wide.range.low) as usize);
+            tally.copy_from_slice(self.row(own).0);
+            targets.copy_from_slice(self.row(own).1);
+        })
+    }
+
+    /// The values that each output can get. `None` if no run gets through.
+    pub(crate) fn reachable(&self) -> Option<Vec<Interval>> {
+        let mut is_reached = vec![false; cells(&self.outputs)];
+        self.rows().for_each(|(_, targets)| {
+            is_reached.iter_mut().zip(targets).for_each(|(own, &weight)| *own |= weight != 0.0)
+        });
+        let mut reached = (0..is_reached.len()).filter(|&target| is_reached[target]);
+        let mut ranges: Vec<Interval> =
+            Self::values(&self.outputs, reached.next()?).map(|(_, value)| Interval::only(value)).collect();
+        for target in reached {
+            ranges
+                .iter_mut()
+                .zip(Self::values(&self.outputs, target))
+                .for_each(|(own, (_, value))| *own = own.hull(Interval::only(value)));
+        }
+        Some(ranges)
+    }
+
+    #[inline]
+    fn width(&self) -> usize {
+        self.tally_len + cells(&self.outputs)
+    }
+
+    /// Without outputs that never change, and inputs that make no difference.
+    fn simplified(mut self) -> Self {
+        if let Some(unchanged) = self.outputs.iter().find(|own| self.preserves(own.id)).map(|own| own.id) {
+            return self.restricted(|id| id != unchanged);
+        }
+        for input in (0..self.inputs.len()).rev() {
+            let (part, count) = (self.width() * cells(&self.inputs[..input]), self.inputs[input].range.count());
+            if self.cells.chunks_exact(part * count).all(|parts| parts[part..] == parts[..part * (count - 1)]) {
+                self.cells = self.cells.chunks_exact(part * count).flat_map(|parts| &parts[..part]).copied().collect();
+                self.inputs = [&self.inputs[..input], &self.inputs[input + 1..]].concat().into();
+            }
+        }
+        self
+    }
+
+    fn preserves(&self, id: VarId) -> bool {
+        let place = |variables: &[Variable]| {
+            let place = variables.iter().position(|own| own.id == id)?;
+            Some((cells(&variables[..place]), variables[place].range))
+        };
+        let (Some(input), Some(output)) = (place(&self.inputs), place(&self.outputs)) else { return false };
+        let value =
+            |index: usize, (stride, range): (usize, Interval)| range.low + (index / stride % range.count()) as i64;
+        self.rows().enumerate().all(|(index, (_, targets))| {
+            targets
+                .iter()
+                .enumerate()
+                .all(|(target, &weight)| weight == 0.0 || value(target, output) == value(index, input))
+        })
+    }
+}
+
+impl Hash for Table {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (&self.inputs, &self.outputs, self.tally_len, self.phrases).hash(state);
+        let mut bytes = [0; 256];
+        for cells in self.cells.chunks(bytes.len() / 8) {
+            bytes.as_chunks_mut().0.iter_mut().zip(cells).for_each(|(bytes, cell)| *bytes = cell.to_le_bytes());
+            state.write(&bytes[..8 * cells.len()]);
+        }
+    }
+}
+
+#[inline]
+fn add_scaled(total: &mut [f64], scale: f64, more: &[f64]) {
+    total.iter_mut().zip(more).for_each(|(sum, &term)| *sum += times(scale, term));
+}
+
+/// Gives rows with the same meaning the same cells.
+#[inline]
+fn settle(measure: Measure, tally: &mut [f64], targets: &mut [f64]) {
+    if measure == Measure::Possibility {
+        let mut is_dead_end = true;
+        for weight in tally[..Table::STUCK].iter_mut().chain(targets) {
+            is_dead_end &= *weight == 0.0;
+            *weight = if *weight == 0.0 { 0.0 } else { 1.0 };
+        }
+        tally[Table::STUCK] = f64::from(u8::from(is_dead_end));
+    } else {
+        // The only way on is certain, whatever the rounding of its parts.
+        let mut ways = tally[..Table::FIRST_COST].iter_mut().chain(targets).filter(|weight| **weight != 0.0);
+        if let (Some(only), None) = (ways.next(), ways.next()) {
+            *only = 1.0;
+        }
+    }
+}
+
+fn has(variables: &[Variable], id: VarId) -> bool {
+    variables.iter().any(|own| own.id == id)
+}
+
+/// Each variable of `lists` once, in order of appearance.
+fn union<const N: usize>(lists: [&[Variable]; N]) -> Variables {
+    let mut all = Variables::new();
+    for &variable in lists.into_iter().flatten() {
+        if !has(&all, variable.id) {
+            all.push(variable);
+        }
+    }
+    all
+}
+
+/// For each value of `from`, the value of `to` in which those that they share and that `counts` agree,
+/// and the rest are at their lowest.
+fn projection(from: &[Variable], to: &[Variable], counts: impl Fn(VarId) -> bool) -> SmallVec<[usize; 64]> {
+    let mut values = SmallVec::with_capacity(cells(from));
+    values.push(0);
+    for variable in from {
+        let place = to.iter().position(|own| own.id == variable.id).filter(|_| counts(variable.id));
+        let (stride, below) = (place.map_or(0, |place| cells(&to[..place])), values.len());
+        for index in 0..below * (variable.range.count() - 1) {
+            values.push(values[index] + stride);
+        }
+    }
+    values
+}

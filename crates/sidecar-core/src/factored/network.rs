@@ -1,0 +1,192 @@
+//! Solves a program without costs as a network of tables, in whatever order keeps them smallest.
+//!
+//! Running forward eliminates variables in program order, which for a Bayesian network can be
+//! exponentially worse than the best one. Order stops mattering if a run that fails goes on with
+//! made-up values, and only carries a mark that it has failed.
+
+mod eliminate;
+
+use rustc_hash::FxHashMap;
+use sidecar_model::times;
+
+use self::eliminate::{Node, Potential, Weight, eliminate};
+use crate::{
+    code::{Action, Code, Counter, Expr, Kind, Step, Table, Tag, VarId, VarSet, Variable, cells},
+    joint::{Halt, Joint, Layout, Row, Work},
+};
+
+const MAX_STEPS: usize = 1 << 15;
+/// A test of more variables is split into its operands.
+const MAX_TESTED: usize = 4;
+
+/// The weights of getting through, and of failing.
+pub(super) fn solve(code: &[Step], work: &mut Work<'_>) -> Result<[f64; 2], Halt> {
+    let steps = flattened(code).ok_or(Halt::Unsuited)?;
+    let mut network =
+        Network { work, current: FxHashMap::default(), sizes: Vec::new(), potentials: Vec::new(), sides: None };
+    let mut rest = &steps[..];
+    while let Some(step) = rest.first() {
+        let length = 1 + rest[1..].iter().take_while(|next| next.forgets().is_some()).count();
+        let used = match conjunction(rest, length).filter(|(own, _)| !own.reads.has_at_most(MAX_TESTED)) {
+            Some((wide, used)) => network.add_conjunction(&wide, step.tag).map(|()| used)?,
+            None => network.add(&rest[..length], false).map(|()| length)?,
+        };
+        rest = &rest[used..];
+    }
+    let Network { sizes, potentials, sides, .. } = network;
+    let total = eliminate(&sizes, potentials, work)?;
+    let [unmet, met] = sides.unwrap_or([[1.0, 0.0]; 2]);
+    Ok([0, 1].map(|end| {
+        times(total.met, met[end]) + times(total.unmet, unmet[end]) + if end == 1 { total.failed } else { 0.0 }
+    }))
+}
+
+fn flattened(code: &[Step]) -> Option<Code> {
+    let (mut flat, mut pending): (Code, Code) = (Code::new(), code.iter().rev().cloned().collect());
+    while let Some(step) = pending.pop().filter(|_| flat.len() <= MAX_STEPS) {
+        match &step.action {
+            Action::Group(inner) => pending.extend(inner.iter().rev().cloned()),
+            _ => flat.push(step),
+        }
+    }
+    (flat.len() <= MAX_STEPS).then_some(flat)
+}
+
+/// A choice between two blocks that touch no variable, by whether all of some tests hold.
+struct Conjunction {
+    tests: Vec<Expr>,
+    reads: VarSet,
+    /// For when one does not hold, and for when all do.
+    sides: [Code; 2],
+}
+
+/// The conjunction that `steps` start with, and how many of them it takes. The first `length` are one step.
+fn conjunction(steps: &[Step], length: usize) -> Option<(Conjunction, usize)> {
+    let real = |code: &Code| code.iter().filter(|step| step.forgets().is_none()).cloned().collect::<Code>();
+    let (mut test, mut sides, used) = match (&steps[0].action, steps.get(length).map(|next| &next.action)) {
+        (Action::Branch(test, sides), _) => (test.clone(), sides.each_ref().map(real), length),
+        // A condition that is given a name only to be tested.
+        (Action::Assign(named, value), Some(Action::Branch(test, sides)))
+            if steps.get(length + 1)?.forgets()?.contains(named.id) =>
+        {
+            let own = Expr::variable(*named);
+            let value = if *test == own { value.clone() } else { (*test == own.not()).then(|| value.not())? };
+            (value, sides.each_ref().map(real), length + 2)
+        }
+        _ => return None,
+    };
+    if matches!(test.kind, Kind::Junction(true, _))
+        || matches!(&test.kind, Kind::Not(own) if matches!(own.kind, Kind::Junction(false, _)))
+    {
+        test = test.not();
+        sides.reverse();
+    }
+    let mut pending = vec![test];
+    while let [only] = &sides[1][..]
+        && let Action::Branch(test, inner) = &only.action
+        && real(&inner[0]).is_empty()
+        && sides[0].is_empty()
+    {
+        pending.push(test.clone());
+        sides[1] = real(&inner[1]);
+    }
+    let mut tests = Vec::new();
+    while let Some(test) = pending.pop() {
+        match &test.kind {
+            Kind::Junction(false, operands) => pending.extend(operands.iter().cloned()),
+            Kind::Not(own) if let Kind::Junction(true, operands) = &own.kind => {
+                pending.extend(operands.iter().map(Expr::not))
+            }
+            _ => tests.push(test),
+        }
+    }
+    let reads = tests.iter().fold(VarSet::EMPTY, |reads, test| reads.union(&test.reads));
+    let is_plain = sides.iter().flatten().all(|step| step.outline.touched().is_empty())
+        && tests.iter().all(|test| !test.can_fault);
+    is_plain.then_some((Conjunction { tests, reads, sides }, used))
+}
+
+struct Network<'n, 'a> {
+    work: &'n mut Work<'a>,
+    /// Each write makes a new node.
+    current: FxHashMap<VarId, (Node, Variable)>,
+    sizes: Vec<usize>,
+    potentials: Vec<Potential>,
+    /// The weights of getting through and of failing, for each side of the one conjunction that a [`Weight`] follows.
+    sides: Option<[[f64; 2]; 2]>,
+}
+
+impl Network<'_, '_> {
+    fn add_conjunction(&mut self, conjunction: &Conjunction, tag: Tag) -> Result<(), Halt> {
+        let mut sides = [[0.0; 2]; 2];
+        for (side, code) in sides.iter_mut().zip(&conjunction.sides) {
+            let weight = self.potential(code, false)?.weights[0];
+            *side = [weight.met, weight.failed];
+        }
+        // If one false operand fails the run whatever the others say, each can be a check of its own.
+        let is_check = sides == [[0.0, 1.0], [1.0, 0.0]];
+        if !is_check && self.sides.replace(sides).is_some() {
+            return Err(Halt::Unsuited);
+        }
+        let check = |test: &Expr| {
+            Step::new(Action::Branch(test.clone(), [vec![Action::Count(Counter::Failed).into()], Code::new()]), tag)
+        };
+        conjunction.tests.iter().try_for_each(|test| self.add(&[check(test)], !is_check))
+    }
+
+    fn add(&mut self, steps: &[Step], is_operand: bool) -> Result<(), Halt> {
+        self.potential(steps, is_operand).map(|potential| self.potentials.push(potential))
+    }
+
+    /// Tabulates a step. For an operand, failing stands for not being met.
+    fn potential(&mut self, steps: &[Step], is_operand: bool) -> Result<Potential, Halt> {
+        let outline = Step::outline_of(steps);
+        let (mut nodes, inputs): (Vec<Node>, Vec<Variable>) =
+            outline.inputs().iter().filter_map(|id| self.current.get(&id).copied()).unzip();
+        let written = steps.iter().flat_map(Step::written);
+        let layout =
+            Layout::new(inputs.iter().chain(written.clone()).map(|own| (own.id, own.range))).ok_or(Halt::Unsuited)?;
+        let is_kept = |own: &&Variable| !steps.iter().filter_map(Step::forgets).any(|dead| dead.contains(own.id));
+        let outputs: Vec<Variable> =
+            written.filter(is_kept).filter_map(|own| Some(own.within(layout.field(own.id)?.range))).collect();
+        let rows = cells(&inputs);
+        self.work.hold(rows.saturating_mul(cells(&outputs)).saturating_mul(4))?;
+
+        let state = |index| {
+            Table::values(&inputs, index).filter_map(|(own, value)| Some(layout.field(own.id)?.bits(value))).sum()
+        };
+        let starts = (0..rows).map(|index| Row { state: state(index), origin: index as u32, weight: 1.0 }).collect();
+        let mut joint = Joint::new(&layout, self.work);
+        let through = joint.run(steps, starts)?;
+        let mut weights = vec![Weight::default(); rows * cells(&outputs)];
+        let mut totals = vec![0.0; rows];
+        for row in through {
+            let target =
+                Table::index(&outputs, |own| layout.field(own.id).map_or(0, |field| field.get(row.state))).unwrap_or(0);
+            weights[row.origin as usize + rows * target].met += row.weight;
+            totals[row.origin as usize] += row.weight;
+        }
+        for count in &joint.counts {
+            let own = &mut weights[count.origin as usize];
+            match count.counter {
+                Counter::Failed if is_operand => own.unmet += count.weight,
+                Counter::Failed => own.failed += count.weight,
+                _ => return Err(Halt::Unsuited),
+            }
+            totals[count.origin as usize] += count.weight;
+        }
+        // Made-up values can be outside what a step was specialised to. Such a run has failed already, and must go on.
+        weights
+            .iter_mut()
+            .zip(totals)
+            .filter(|&(_, total)| total < 1.0 - 1e-9)
+            .for_each(|(own, total)| own.failed += 1.0 - total);
+        steps.iter().filter_map(Step::forgets).flat_map(VarSet::iter).for_each(|id| _ = self.current.remove(&id));
+        for output in outputs {
+            nodes.push(Node(self.sizes.len()));
+            self.current.insert(output.id, (Node(self.sizes.len()), output));
+            self.sizes.push(output.range.count());
+        }
+        Ok(Potential { nodes, weights })
+    }
+}

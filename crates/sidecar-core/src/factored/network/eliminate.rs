@@ -1,0 +1,184 @@
+//! Variable elimination, in an order that is chosen greedily.
+
+use std::{
+    cmp::Reverse,
+    collections::{BTreeSet, BinaryHeap},
+};
+
+use sidecar_model::times;
+
+use crate::joint::{Halt, Weights, Work};
+
+/// A variable from one write to the next.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Node(pub(super) usize);
+
+/// Runs that have not failed, by whether every operand of one conjunction has held, and runs that have.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Weight {
+    pub(super) met: f64,
+    pub(super) unmet: f64,
+    pub(super) failed: f64,
+}
+
+impl Weight {
+    const ONE: Self = Self { met: 1.0, unmet: 0.0, failed: 0.0 };
+
+    #[inline]
+    fn times(self, other: Self) -> Self {
+        let going_on = other.met + other.unmet;
+        Self {
+            met: times(self.met, other.met),
+            unmet: times(self.met, other.unmet) + times(self.unmet, going_on),
+            failed: times(self.met + self.unmet, other.failed) + times(self.failed, going_on + other.failed),
+        }
+    }
+
+    #[inline]
+    fn plus(self, other: Self) -> Self {
+        Self { met: self.met + other.met, unmet: self.unmet + other.unmet, failed: self.failed + other.failed }
+    }
+
+    /// Counting possible runs would overflow.
+    #[inline]
+    fn under(self, weights: &Weights) -> Self {
+        if weights.are_probabilities() {
+            return self;
+        }
+        let [met, unmet, failed] = [self.met, self.unmet, self.failed].map(|weight| f64::from(u8::from(weight > 0.0)));
+        Self { met, unmet, failed }
+    }
+}
+
+/// A weight for each value of some nodes, the first counting fastest.
+pub(super) struct Potential {
+    pub(super) nodes: Vec<Node>,
+    pub(super) weights: Vec<Weight>,
+}
+
+/// The sum, over all values of the nodes, of the product of `potentials`.
+pub(super) fn eliminate(sizes: &[usize], potentials: Vec<Potential>, work: &mut Work<'_>) -> Result<Weight, Halt> {
+    let orders = [Score::Fill, Score::WeightedFill, Score::Size].map(|score| order(sizes, &potentials, score, work));
+    let (cost, order) =
+        orders.into_iter().flatten().min_by(|one, other| one.0.total_cmp(&other.0)).ok_or(Halt::Unsuited)?;
+    if cost > work.effort.left() as f64 {
+        return Err(Halt::Unsuited);
+    }
+    let mut turn_of = vec![0; sizes.len()];
+    order.iter().enumerate().for_each(|(turn, node)| turn_of[node.0] = turn);
+    let mut buckets: Vec<Vec<Potential>> = (0..=order.len()).map(|_| Vec::new()).collect();
+    let bucket_of =
+        |potential: &Potential| potential.nodes.iter().map(|node| turn_of[node.0]).min().unwrap_or(order.len());
+    potentials.into_iter().for_each(|potential| buckets[bucket_of(&potential)].push(potential));
+    for (turn, &node) in order.iter().enumerate() {
+        let summed = sum_out(node, &std::mem::take(&mut buckets[turn]), sizes, work)?;
+        buckets[bucket_of(&summed)].push(summed);
+    }
+    Ok(buckets[order.len()]
+        .iter()
+        .map(|own| own.weights[0])
+        .fold(Weight::ONE, |total, own| total.times(own).under(&work.weights)))
+}
+
+fn sum_out(node: Node, bucket: &[Potential], sizes: &[usize], work: &mut Work<'_>) -> Result<Potential, Halt> {
+    let others: BTreeSet<Node> =
+        bucket.iter().flat_map(|own| &own.nodes).copied().filter(|&other| other != node).collect();
+    let nodes: Vec<Node> = others.into_iter().collect();
+    let count: usize = nodes.iter().map(|own| sizes[own.0]).product();
+    work.hold(count)?;
+    work.effort.spend(count * sizes[node.0] * bucket.len() / 4)?;
+    let stride = |own: &Potential, node: Node| {
+        own.nodes
+            .iter()
+            .position(|&other| other == node)
+            .map_or(0, |place| own.nodes[..place].iter().map(|own| sizes[own.0]).product())
+    };
+    let strides = |node: &Node| bucket.iter().map(|own| stride(own, *node)).collect::<Vec<usize>>();
+    let (own_strides, outer_strides) = (strides(&node), nodes.iter().map(strides).collect::<Vec<_>>());
+    let (mut places, mut digits, mut weights) =
+        (vec![0; bucket.len()], vec![0; nodes.len()], Vec::with_capacity(count));
+    for _ in 0..count {
+        let term = |value: usize| {
+            let parts = bucket
+                .iter()
+                .zip(&places)
+                .zip(&own_strides)
+                .map(|((own, place), stride)| own.weights[place + value * stride]);
+            parts.reduce(Weight::times).unwrap_or(Weight::ONE)
+        };
+        let sum = (0..sizes[node.0]).map(term).fold(Weight::default(), Weight::plus);
+        weights.push(sum.under(&work.weights));
+        for ((digit, strides), node) in digits.iter_mut().zip(&outer_strides).zip(&nodes) {
+            *digit = (*digit + 1) % sizes[node.0];
+            if *digit > 0 {
+                places.iter_mut().zip(strides).for_each(|(place, stride)| *place += stride);
+                break;
+            }
+            places.iter_mut().zip(strides).for_each(|(place, stride)| *place -= stride * (sizes[node.0] - 1));
+        }
+    }
+    Ok(Potential { nodes, weights })
+}
+
+/// What makes a node cheap to eliminate next. No one of them is best on every network.
+#[derive(Clone, Copy)]
+enum Score {
+    /// The pairs of its neighbours that it would newly join.
+    Fill,
+    WeightedFill,
+    /// The size of the table that it would make.
+    Size,
+}
+
+/// An order, and the work that it takes. `None` if some table would be too large.
+fn order(sizes: &[usize], potentials: &[Potential], score: Score, work: &mut Work<'_>) -> Option<(f64, Vec<Node>)> {
+    /// A node with more neighbours cannot be eliminated yet, so its fill is not worth counting.
+    const MAX_NEIGHBOURS: usize = 32;
+    let mut neighbours = vec![BTreeSet::new(); sizes.len()];
+    for nodes in potentials.iter().map(|potential| &potential.nodes) {
+        nodes
+            .iter()
+            .for_each(|node| neighbours[node.0].extend(nodes.iter().map(|own| own.0).filter(|&own| own != node.0)));
+    }
+    let size = |own: &BTreeSet<usize>| own.iter().fold(1_usize, |size, &other| size.saturating_mul(sizes[other]));
+    let rank = |neighbours: &[BTreeSet<usize>], node: usize| {
+        let own = &neighbours[node];
+        let missing = own.iter().flat_map(|&one| {
+            own.range(..one).filter(move |other| !neighbours[one].contains(other)).map(move |&other| (one, other))
+        });
+        let fill = match score {
+            _ if own.len() > MAX_NEIGHBOURS => return (usize::MAX, own.len()),
+            Score::Fill => missing.count(),
+            Score::WeightedFill => missing.map(|(one, other)| sizes[one] * sizes[other]).sum(),
+            Score::Size => 0,
+        };
+        (fill, size(own))
+    };
+    let mut ranks: Vec<Option<(usize, usize)>> = (0..sizes.len()).map(|node| Some(rank(&neighbours, node))).collect();
+    let mut queue: BinaryHeap<_> = ranks.iter().copied().zip(0..).map(Reverse).collect();
+    let (mut cost, mut order) = (0.0, Vec::new());
+    while let Some(Reverse((own_rank, node))) = queue.pop() {
+        if ranks[node] != own_rank {
+            continue;
+        }
+        let own = std::mem::take(&mut neighbours[node]);
+        work.hold(size(&own)).ok()?;
+        (cost, ranks[node]) = (cost + size(&own) as f64 * sizes[node] as f64 / 2.0, None);
+        order.push(Node(node));
+        for &other in &own {
+            neighbours[other].extend(own.iter().filter(|&&own| own != other));
+            neighbours[other].remove(&node);
+        }
+        let is_filling = own_rank.is_some_and(|(fill, _)| fill > 0);
+        let affected: BTreeSet<usize> =
+            own.iter().filter(|_| is_filling).flat_map(|&other| &neighbours[other]).chain(&own).copied().collect();
+        for other in affected {
+            work.effort.spend(neighbours[other].len().min(MAX_NEIGHBOURS).pow(2) / 2).ok()?;
+            let new = Some(rank(&neighbours, other));
+            if std::mem::replace(&mut ranks[other], new) != new {
+                queue.push(Reverse((new, other)));
+            }
+        }
+    }
+    Some((cost, order))
+}

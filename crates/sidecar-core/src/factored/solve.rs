@@ -1,0 +1,75 @@
+//! Chooses how to solve a prepared program.
+
+use rustc_hash::FxHashMap;
+use sidecar_model::Exhausted;
+
+pub(crate) use super::run::Blame;
+use super::{
+    network,
+    product::Product,
+    run::{Solver, Strategy},
+};
+use crate::{
+    cache::Memo,
+    code::{Counter, Step},
+    joint::{Halt, Work},
+};
+
+/// How the runs of a program end.
+#[derive(Debug, Default)]
+pub(crate) struct Ending {
+    /// The weight of those that get through.
+    pub(crate) through: f64,
+    /// For safety there is at most [`Counter::Failed`], with the weight of the first failure found.
+    pub(crate) counts: FxHashMap<Counter, f64>,
+}
+
+impl Ending {
+    pub(crate) fn count(&self, counter: Counter) -> f64 {
+        self.counts.get(&counter).copied().unwrap_or(0.0)
+    }
+
+    fn of(through: f64, failed: f64) -> Self {
+        Self { through, counts: (failed > 0.0).then_some((Counter::Failed, failed)).into_iter().collect() }
+    }
+}
+
+/// Tries, in turn: products, until they look wide; a network; products to the end; and one joint factor after another.
+pub(crate) fn solve(code: &[Step], work: &mut Work<'_>, memo: &mut Memo) -> Result<Ending, (Exhausted, Blame)> {
+    let effects = Step::outline_of(code).effects;
+    // In a network a dropped run would take a failure before it along.
+    let may_be_network =
+        !effects.counts && work.weights.held().is_none() && (work.weights.are_probabilities() || !effects.sticks);
+    let (mut strategy, mut first_blame) = (Strategy { keeps_cases: true, is_probing: may_be_network }, None);
+    loop {
+        let mut solver = Solver { work, memo, strategy, counts: FxHashMap::default(), blame: None, has_cases: false };
+        let result = solver.block(code, vec![Product::new(1.0)]);
+        let Solver { counts, blame, has_cases, .. } = solver;
+        let halt = match result {
+            Ok(ends) => return Ok(Ending { through: ends.iter().map(|end| end.1.mass).sum(), counts }),
+            Err(Halt::Failure(witness)) => return Ok(Ending::of(0.0, witness)),
+            Err(halt) => halt,
+        };
+        if let Halt::Exhausted(cause) = halt
+            && (cause != Exhausted::Budget || work.effort.left() == 0)
+        {
+            return Err((cause, first_blame.or(blame).unwrap_or_default()));
+        }
+        if strategy.is_probing {
+            let halts = std::mem::take(&mut work.halts_at_failure);
+            let solved = network::solve(code, work);
+            work.halts_at_failure = halts;
+            if let Ok([through, failed]) = solved {
+                return Ok(Ending::of(through, failed));
+            }
+        }
+        strategy = match (strategy, halt) {
+            (Strategy { is_probing: true, .. }, Halt::Unsuited) => Strategy { is_probing: false, ..strategy },
+            (Strategy { keeps_cases: true, .. }, _) if has_cases => {
+                first_blame = blame.filter(|_| halt != Halt::Unsuited);
+                Strategy { keeps_cases: false, is_probing: false }
+            }
+            _ => return Err((Exhausted::Budget, blame.unwrap_or_default())),
+        };
+    }
+}

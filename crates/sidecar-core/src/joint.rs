@@ -1,0 +1,20 @@
+//! Runs steps on a joint distribution: a list of states, each packed into one word.
+//!
+//! This is the only place that says what a step does. Tables are made with it, and the factored
+//! solver hands it each step with just the variables that the step ties together.
+
+mod chain;
+mod layout;
+mod loops;
+mod rows;
+mod run;
+mod ways;
+mod work;
+
+pub(crate) use self::{
+    chain::{Chain, SLOWEST_DECAY},
+    layout::{Field, Layout},
+    rows::{Row, merge},
+    run::Joint,
+    work::{Choice, Halt, Weights, Work},
+};

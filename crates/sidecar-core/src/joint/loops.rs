@@ -1,0 +1,152 @@
+//! A `while` over the states that it can reach.
+
+use hashbrown::HashTable;
+use rustc_hash::FxHashSet;
+
+use super::{
+    chain::Chain,
+    rows::{self, Row},
+    run::Joint,
+    work::Halt,
+};
+use crate::code::{Action, Code, Counter, Step};
+
+/// A turn is cut where a state can have gone this many ways, as a binary logarithm.
+const FAN_OF_A_LAYER: u32 = 2;
+/// With fewer bits at its head, or less fan, listing every successor of every state is no burden.
+const MIN_LAYERED_BITS: u32 = 7;
+const MIN_LAYERED_FAN: u32 = 5;
+
+impl Joint<'_, '_> {
+    /// The rows that leave at the loop's test.
+    pub(super) fn repeat(
+        &mut self,
+        step: &Step,
+        body: &[Step],
+        bound: Option<u32>,
+        rows: Vec<Row>,
+    ) -> Result<Vec<Row>, Halt> {
+        if self.work.weights.are_probabilities() {
+            self.solve(step, body, rows)
+        } else {
+            self.search(step, body, bound, rows)
+        }
+    }
+
+    /// Breadth first, so that each state is reached in the fewest turns.
+    fn search(&mut self, step: &Step, body: &[Step], bound: Option<u32>, mut rows: Vec<Row>) -> Result<Vec<Row>, Halt> {
+        let (mut seen, mut left) = (FxHashSet::default(), Vec::new());
+        for turns in 0_u64.. {
+            rows.retain(|row| seen.insert(row.key()));
+            self.work.effort.spend(rows.len())?;
+            self.work.hold(seen.len())?;
+            let [leaving, entering] = self.spread(step, rows)?;
+            left.extend(leaving);
+            if entering.is_empty() || bound.is_some_and(|bound| turns == bound.into()) {
+                break;
+            }
+            rows = self.run(body, entering)?;
+        }
+        Ok(left)
+    }
+
+    /// Lists the loop as a Markov chain, and weighs what each state does by its expected visits.
+    fn solve(&mut self, step: &Step, body: &[Step], starts: Vec<Row>) -> Result<Vec<Row>, Halt> {
+        let carried = self.layout.mask(&step.outline.inputs().intersection(&step.outline.writes)).count_ones();
+        let is_layered = carried >= MIN_LAYERED_BITS && step.outline.fan >= MIN_LAYERED_FAN;
+        let layers = if is_layered { layers(body) } else { vec![body.to_vec()] };
+        let mut states = States { keys: Vec::new(), layers: layers.iter().map(|_| Layer::default()).collect() };
+        let starts: Vec<(u32, f64)> = starts.iter().map(|row| (states.number(0, row.key()), row.weight)).collect();
+
+        let (mut chain, mut left) = (Chain::default(), Vec::new());
+        let mut turn = Joint::new(self.layout, self.work);
+        while let Some(index) = states.layers.iter().position(|layer| !layer.pending.is_empty()) {
+            let mut rows = std::mem::take(&mut states.layers[index].pending);
+            if index == 0 {
+                let leaving;
+                [leaving, rows] = turn.spread(step, rows)?;
+                left.extend(leaving);
+            }
+            // The chain adds up twins anyway, so they are only merged where that keeps it small.
+            let rows = if is_layered { turn.code(&layers[index], rows)? } else { turn.run(&layers[index], rows)? };
+            turn.work.effort.spend(rows.len())?;
+            for row in rows {
+                let key = (row.state, states.keys[row.origin as usize].1);
+                chain.add_move(row.origin, states.number((index + 1) % layers.len(), key), row.weight);
+            }
+            turn.work.hold(chain.moves() / 3 + states.keys.len())?;
+        }
+        let Joint { counts, exits, .. } = turn;
+        let ended = counts.iter().filter(|count| count.counter.ends_runs()).map(|count| (count.origin, count.weight));
+        let gone = left.iter().chain(exits.iter().flat_map(|(_, rows)| rows)).map(|row| (row.origin, row.weight));
+        let visits = chain.solve(states.keys.len(), ended.chain(gone), &starts, self.work)?;
+
+        let origin = |state: u32| states.keys[state as usize].1;
+        let weighed = |rows: Vec<Row>| -> Vec<Row> {
+            let weigh =
+                |row: Row| Row { origin: origin(row.origin), weight: visits.weigh(row.origin, row.weight), ..row };
+            rows.into_iter().map(weigh).filter(|row| row.weight > 0.0).collect()
+        };
+        let counted =
+            counts.iter().map(|count| (count.origin, count.counter, visits.weigh(count.origin, count.weight)));
+        let trapped = visits.trapped.iter().map(|&(state, weight)| (state, Counter::Stuck, weight));
+        for (state, counter, weight) in counted.chain(trapped).filter(|&(.., weight)| weight > 0.0) {
+            self.count(origin(state), counter, weight)?;
+        }
+        exits.into_iter().try_for_each(|(exit, rows)| self.take_exit(exit, weighed(rows)))?;
+        Ok(weighed(left))
+    }
+}
+
+/// Cuts a turn into parts, so that the chain has states within a turn too. If each of n variables
+/// is drawn anew, a whole turn has 4^n moves, and its parts about n 2^n.
+fn layers(body: &[Step]) -> Vec<Code> {
+    let (mut flat, mut pending): (Code, Code) = (Vec::new(), body.iter().rev().cloned().collect());
+    while let Some(step) = pending.pop() {
+        match &step.action {
+            Action::Group(inner) if step.outline.length < 1 << 16 => pending.extend(inner.iter().rev().cloned()),
+            _ => flat.push(step),
+        }
+    }
+    let last_draw = flat.iter().rposition(|step| step.outline.fan > 0).unwrap_or(0);
+    let (mut layers, mut fan) = (vec![Code::new()], 0_u32);
+    for (index, step) in flat.into_iter().enumerate() {
+        let is_due = if index > last_draw { fan > 0 } else { fan >= FAN_OF_A_LAYER && step.outline.fan > 0 };
+        if is_due && step.forgets().is_none() {
+            layers.push(Code::new());
+            fan = 0;
+        }
+        fan = fan.saturating_add(step.outline.fan);
+        layers.last_mut().into_iter().for_each(|layer| layer.push(step.clone()));
+    }
+    layers
+}
+
+#[derive(Default)]
+struct Layer {
+    numbers: HashTable<(u64, u32)>,
+    /// The states that have not been run yet, each with its own number as its origin.
+    pending: Vec<Row>,
+}
+
+struct States {
+    /// Each state, and the origin that it has outside the loop.
+    keys: Vec<(u64, u32)>,
+    layers: Vec<Layer>,
+}
+
+impl States {
+    #[inline]
+    fn number(&mut self, layer: usize, key: (u64, u32)) -> u32 {
+        let (Layer { numbers, pending }, keys) = (&mut self.layers[layer], &mut self.keys);
+        let is_key = |&(state, number): &(u64, u32)| state == key.0 && keys[number as usize].1 == key.1;
+        if let Some(&(_, number)) = numbers.find(rows::hash(key), is_key) {
+            return number;
+        }
+        let number = keys.len() as u32;
+        keys.push(key);
+        numbers.insert_unique(rows::hash(key), (key.0, number), |&(_, number)| rows::hash(keys[number as usize]));
+        pending.push(Row { state: key.0, origin: number, weight: 1.0 });
+        number
+    }
+}

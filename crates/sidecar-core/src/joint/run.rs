@@ -1,0 +1,330 @@
+//! Takes rows through steps.
+
+use sidecar_model::Exhausted;
+use smallvec::SmallVec;
+
+use super::{
+    layout::Layout,
+    rows::{self, Row},
+    ways::{self, Destination, Way},
+    work::{Choice, Halt, Work},
+};
+use crate::code::{Action, Counter, Exit, Interval, Step, VarSet, recurse};
+
+/// With fewer rows, working each one out is quicker than keeping what was found.
+const MIN_ROWS_TO_REMEMBER: usize = 16;
+const MAX_REMEMBERED_BITS: u32 = 16;
+/// Looking a row's ways up costs a fraction of a unit of the budget, and working them out a few.
+const ROWS_PER_UNIT: usize = 4;
+const UNITS_PER_STEP: usize = 2;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Count {
+    pub(crate) origin: u32,
+    pub(crate) counter: Counter,
+    pub(crate) weight: f64,
+}
+
+type ListWays<'f, J> = dyn FnMut(&mut J, u64, &mut Vec<Way>) -> Result<(), Halt> + 'f;
+
+pub(crate) struct Joint<'j, 'a> {
+    pub(super) layout: &'j Layout,
+    pub(super) work: &'j mut Work<'a>,
+    pub(crate) counts: Vec<Count>,
+    /// The rows that have taken each exit.
+    pub(crate) exits: SmallVec<[(Exit, Vec<Row>); 1]>,
+    /// Whether the rows that are on their way can have twins among them.
+    has_twins: bool,
+    compact_counts_at: usize,
+    ways: Vec<Way>,
+    spare: Vec<Row>,
+}
+
+impl<'j, 'a> Joint<'j, 'a> {
+    /// `layout` must have all that the steps touch, and the steps must not be [general](crate::code::Outline::is_general).
+    pub(crate) fn new(layout: &'j Layout, work: &'j mut Work<'a>) -> Self {
+        let (counts, exits, ways, spare) = Default::default();
+        Self { layout, work, counts, exits, has_twins: false, compact_counts_at: 1 << 12, ways, spare }
+    }
+
+    /// The rows that get through, each state once for each origin.
+    pub(crate) fn run(&mut self, code: &[Step], rows: Vec<Row>) -> Result<Vec<Row>, Halt> {
+        let mut rows = self.code(code, rows)?;
+        self.merge(&mut rows)?;
+        Ok(rows)
+    }
+
+    pub(super) fn code(&mut self, code: &[Step], mut rows: Vec<Row>) -> Result<Vec<Row>, Halt> {
+        for step in code {
+            if rows.is_empty() {
+                break;
+            }
+            self.work.effort.spend(UNITS_PER_STEP)?;
+            rows = match &step.action {
+                Action::Table(_) | Action::Assign(..) | Action::Call(_) => {
+                    let [onward, failed] = self.spread(step, rows)?;
+                    self.take_exit(Exit::FAIL, failed)?;
+                    onward
+                }
+                Action::Forget(dead) => self.forget(dead, rows),
+                Action::Exit(exit) => self.take_exit(*exit, rows).map(|()| Vec::new())?,
+                Action::Count(counter) => {
+                    rows.iter().try_for_each(|row| self.count(row.origin, *counter, row.weight))?;
+                    if counter.ends_runs() { Vec::new() } else { rows }
+                }
+                Action::Note => rows,
+                _ if self.is_worth_remembering(step, rows.len()) => self.spread_by_running(step, rows)?,
+                _ => recurse(|| self.compound(step, rows))?,
+            };
+        }
+        Ok(rows)
+    }
+
+    fn compound(&mut self, step: &Step, mut rows: Vec<Row>) -> Result<Vec<Row>, Halt> {
+        match &step.action {
+            Action::Branch(_, sides) => {
+                let ([no, yes], has_twins) = (self.spread(step, rows)?, self.has_twins);
+                let no = self.code(&sides[0], no)?;
+                self.has_twins |= has_twins;
+                let yes = self.code(&sides[1], yes)?;
+                self.joined(no, yes, has_twins)
+            }
+            Action::Catch { body, exit, handler } => {
+                let outer = self.remove_exit(*exit);
+                let through = self.code(body, rows)?;
+                let caught = self.remove_exit(*exit);
+                self.take_exit(*exit, outer)?;
+                self.has_twins = true;
+                let handled = self.code(handler, caught)?;
+                self.joined(through, handled, true)
+            }
+            Action::For { counter, from, to, body } => {
+                let field = counter.and_then(|counter| self.layout.field(counter.id));
+                let turns = Interval::new(from.range.low, to.range.low);
+                if step.outline.exits == 0
+                    && !step.outline.effects.fails
+                    && turns.count() as u64 > self.work.effort.left()
+                {
+                    return Err(Exhausted::Budget.into());
+                }
+                for turn in turns.low..=turns.high {
+                    self.work.effort.spend(UNITS_PER_STEP)?;
+                    if let Some(field) = field {
+                        rows.iter_mut().for_each(|row| row.state = row.state & !field.mask | field.bits(turn));
+                        self.has_twins = true;
+                    }
+                    rows = self.code(body, rows)?;
+                    if rows.is_empty() {
+                        break;
+                    }
+                }
+                Ok(rows)
+            }
+            Action::While { body, bound, .. } => {
+                self.merge(&mut rows)?;
+                let rows = self.repeat(step, body, *bound, rows)?;
+                self.has_twins = true;
+                Ok(rows)
+            }
+            Action::Group(body) => self.code(body, rows),
+            _ => unreachable!("code with arrays is specialised before it runs"),
+        }
+    }
+
+    /// Sends each row each of its ways at a step without blocks, or at a step's test.
+    pub(super) fn spread(&mut self, step: &Step, mut rows: Vec<Row>) -> Result<[Vec<Row>; 2], Halt> {
+        let (layout, test) = (self.layout, step.action.blocks().next().and(step.action.expressions().next()));
+        if test.map_or(step.outline.fan > 0, |test| test.is_random()) {
+            self.merge(&mut rows)?;
+        }
+        self.has_twins |= test.is_none();
+        let inputs = || test.map_or_else(|| step.outline.touched(), |test| test.reads.clone());
+        let price = 1 + step.action.expressions().map(|own| own.size as usize / 4).sum::<usize>();
+        self.follow(step, rows, &inputs, &mut |joint, state, ways| {
+            let before = ways.len();
+            let drawn = ways::list(step, layout, state, ways)?;
+            Ok(joint.work.effort.spend(price + 2 * drawn + (ways.len() - before) / 2)?)
+        })
+    }
+
+    /// Many rows mostly agree on the few variables of a small step, so it is run once for each of their values.
+    fn is_worth_remembering(&self, step: &Step, rows: usize) -> bool {
+        let outline = &step.outline;
+        rows >= 4 * MIN_ROWS_TO_REMEMBER
+            && outline.exits == 0
+            && outline.fan <= 4
+            && self.work.weights.held().is_none()
+            && (rows / 4).ilog2().min(MAX_REMEMBERED_BITS) >= self.layout.mask(&outline.touched()).count_ones()
+    }
+
+    fn spread_by_running(&mut self, step: &Step, mut rows: Vec<Row>) -> Result<Vec<Row>, Halt> {
+        if step.outline.fan > 0 {
+            self.merge(&mut rows)?;
+        }
+        self.has_twins = true;
+        let touched = self.layout.mask(&step.outline.touched());
+        let [onward, _] = self.follow(step, rows, &|| step.outline.touched(), &mut |joint, state, ways| {
+            let mut alone = Joint::new(joint.layout, joint.work);
+            let mut through =
+                recurse(|| alone.compound(step, vec![Row { state: state & touched, origin: 0, weight: 1.0 }]))?;
+            alone.merge(&mut through)?;
+            let way = |to, flips, share| Way { to, flips, share, choice: Choice::Fault };
+            ways.extend(alone.counts.iter().map(|count| way(Destination::Counter(count.counter), 0, count.weight)));
+            ways.extend(through.iter().map(|row| way(Destination::Onward, (row.state ^ state) & touched, row.weight)));
+            Ok(())
+        })?;
+        Ok(onward)
+    }
+
+    /// `list` adds the ways of a state, which depend only on `inputs`.
+    fn follow(
+        &mut self,
+        step: &Step,
+        mut rows: Vec<Row>,
+        inputs: &dyn Fn() -> VarSet,
+        list: &mut ListWays<'_, Self>,
+    ) -> Result<[Vec<Row>; 2], Halt> {
+        let mut memory = (rows.len() >= MIN_ROWS_TO_REMEMBER)
+            .then(|| Memory::new(self.layout.mask(&inputs()), rows.len()))
+            .flatten();
+        let (mut ways, mut onward, mut aside) =
+            (std::mem::take(&mut self.ways), std::mem::take(&mut self.spare), Vec::new());
+        ways.clear();
+        onward.reserve(rows.len());
+        for batch in rows.chunks(1 << 12) {
+            let before = onward.len() + aside.len();
+            for row in batch {
+                let span = match memory.as_mut().map(|memory| memory.span(row.state)) {
+                    Some(Some(span)) => *span,
+                    Some(unknown) => {
+                        let start = ways.len() as u32;
+                        list(self, row.state, &mut ways)?;
+                        self.work.hold(ways.len())?;
+                        *unknown.insert([start, ways.len() as u32])
+                    }
+                    None => {
+                        ways.clear();
+                        list(self, row.state, &mut ways)?;
+                        [0, ways.len() as u32]
+                    }
+                };
+                if span[1] - span[0] > 16 {
+                    self.work.hold(onward.len() + (span[1] - span[0]) as usize)?;
+                }
+                for way in &ways[span[0] as usize..span[1] as usize] {
+                    let weight = self.work.weights.going(row.weight, way.share, step.tag, way.choice);
+                    let next = Row { state: row.state ^ way.flips, origin: row.origin, weight };
+                    match way.to {
+                        Destination::Onward => onward.push(next),
+                        Destination::Aside => aside.push(next),
+                        Destination::Counter(counter) => self.count(row.origin, counter, weight)?,
+                    }
+                }
+            }
+            self.work.effort.spend((onward.len() + aside.len() - before) / ROWS_PER_UNIT)?;
+            self.work.hold(onward.len() + aside.len())?;
+        }
+        rows.clear();
+        (self.ways, self.spare) = (ways, rows);
+        Ok([onward, aside])
+    }
+
+    fn forget(&mut self, dead: &VarSet, mut rows: Vec<Row>) -> Vec<Row> {
+        let mask = self.layout.mask(dead);
+        if mask != 0 {
+            rows.iter_mut().for_each(|row| row.state &= !mask);
+            self.has_twins = true;
+        }
+        rows
+    }
+
+    pub(super) fn merge(&mut self, rows: &mut Vec<Row>) -> Result<(), Exhausted> {
+        if std::mem::take(&mut self.has_twins) { rows::merge(rows, self.work) } else { Ok(()) }
+    }
+
+    fn joined(&mut self, mut first: Vec<Row>, mut second: Vec<Row>, had_twins: bool) -> Result<Vec<Row>, Halt> {
+        self.has_twins |= had_twins || (!first.is_empty() && !second.is_empty());
+        if first.is_empty() {
+            return Ok(second);
+        }
+        first.append(&mut second);
+        self.work.hold(first.len())?;
+        Ok(first)
+    }
+
+    pub(super) fn take_exit(&mut self, exit: Exit, mut rows: Vec<Row>) -> Result<(), Halt> {
+        match self.exits.iter_mut().find(|(own, _)| *own == exit) {
+            _ if rows.is_empty() => {}
+            Some((_, earlier)) => {
+                // Merging whenever the list would have to grow keeps a long loop from filling it with twins.
+                if earlier.len() + rows.len() > earlier.capacity() && earlier.len() > 64 * rows.len() {
+                    rows::merge(earlier, self.work)?;
+                    earlier.reserve(earlier.len());
+                }
+                earlier.append(&mut rows);
+                self.work.hold(earlier.len())?;
+            }
+            None => self.exits.push((exit, rows)),
+        }
+        Ok(())
+    }
+
+    fn remove_exit(&mut self, exit: Exit) -> Vec<Row> {
+        self.exits.iter().position(|(own, _)| *own == exit).map(|place| self.exits.remove(place).1).unwrap_or_default()
+    }
+
+    #[inline]
+    pub(super) fn count(&mut self, origin: u32, counter: Counter, weight: f64) -> Result<(), Halt> {
+        let weights = &self.work.weights;
+        if !weights.are_probabilities() && (counter != Counter::Failed || self.work.halts_at_failure) {
+            return if counter == Counter::Failed { Err(Halt::Failure(weight)) } else { Ok(()) };
+        }
+        match self.counts.iter_mut().rev().take(4).find(|count| (count.origin, count.counter) == (origin, counter)) {
+            Some(count) => count.weight = weights.plus(count.weight, weight),
+            None => self.counts.push(Count { origin, counter, weight }),
+        }
+        if self.counts.len() >= self.compact_counts_at { self.compact_counts() } else { Ok(()) }
+    }
+
+    #[cold]
+    fn compact_counts(&mut self) -> Result<(), Halt> {
+        self.counts.sort_by_key(|count| (count.origin, count.counter));
+        self.counts.dedup_by(|next, kept| {
+            let is_twin = (next.origin, next.counter) == (kept.origin, kept.counter);
+            kept.weight = if is_twin { self.work.weights.plus(kept.weight, next.weight) } else { kept.weight };
+            is_twin
+        });
+        self.compact_counts_at = self.compact_counts_at.max(4 * self.counts.len());
+        Ok(self.work.hold(self.counts.len())?)
+    }
+}
+
+/// For each value of some bits of a state, where its ways are in a list.
+struct Memory {
+    /// Runs of adjacent bits, and how far down each moves.
+    runs: SmallVec<[(u64, u32); 4]>,
+    spans: Vec<Option<[u32; 2]>>,
+}
+
+impl Memory {
+    /// `None` if `rows` would seldom agree on the bits of `mask`.
+    fn new(mut mask: u64, rows: usize) -> Option<Self> {
+        if mask.count_ones() > MAX_REMEMBERED_BITS.min(rows.ilog2() + 3) {
+            return None;
+        }
+        let (mut runs, mut used) = (SmallVec::new(), 0);
+        while mask != 0 {
+            let start = mask.trailing_zeros();
+            let run = mask & !mask.wrapping_add(1 << start);
+            runs.push((run, start - used));
+            (mask, used) = (mask & !run, used + run.count_ones());
+        }
+        Some(Self { runs, spans: vec![None; 1 << used] })
+    }
+
+    #[inline]
+    fn span(&mut self, state: u64) -> &mut Option<[u32; 2]> {
+        let index = self.runs.iter().fold(0, |index, &(run, down)| index | (state & run) >> down);
+        &mut self.spans[index as usize]
+    }
+}

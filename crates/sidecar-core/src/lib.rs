@@ -1,0 +1,34 @@
+//! One engine under every structured language: exact reliability and safety for a small core language.
+//!
+//! A language implements [`Semantics`], with one arm for each rule of its grammar. An [`Analyser`]
+//! then gives it both analyses, counterexamples, failure sites and exports, all incremental.
+//!
+//! The modules are layers, and each uses only those before it:
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `code`, `meaning`, `cache` | The core language as data |
+//! | `joint` | What each step does to a joint distribution |
+//! | `summary` | Turns small steps into tables, and fuses those |
+//! | `prepare` | Specialises and slices a whole program |
+//! | `factored` | Solves it with variables kept apart |
+//! | `program` | Those last two, from start to conclusion |
+//! | `schema` | The attributes |
+//! | `answers` | Reports, traces and exports |
+
+mod answers;
+mod cache;
+mod code;
+mod factored;
+mod joint;
+mod meaning;
+mod prepare;
+mod program;
+mod schema;
+mod summary;
+
+pub use crate::{
+    answers::Analyser,
+    code::{Array, Exit, Interval, NameSet, Operator, Variable},
+    meaning::{Meaning, Place, Semantics, Statement, Term, Words},
+};

@@ -1,0 +1,10 @@
+//! Readies a whole program for solving: specialises it to what is known, and slices away what cannot matter.
+
+mod facts;
+mod slice;
+mod specialise;
+
+pub(crate) use self::{
+    slice::slice,
+    specialise::{Instance, Names, Purpose, Specialiser},
+};

@@ -1,0 +1,425 @@
+//! Runs a program on ranges, from its start, and rewrites each step for the values that can reach it.
+//!
+//! Counted loops are unrolled, elements become variables, and a check that cannot fail is dropped.
+//! That last is what lets the slicer drop a counter which only its own range check reads.
+
+mod loops;
+
+use rustc_hash::FxHashMap;
+use sidecar_attributes::Symbol;
+use sidecar_model::{Effort, Exhausted};
+
+use super::facts::{Changes, Checkpoint, Fact, Facts, at_start};
+use crate::{
+    cache::Memo,
+    code::{
+        Action, Array, Bounded, Call, Code, Exit, Expr, Interval, Mark, Operator, Replace, Step, Tag, VarId, Variable,
+        fingerprint, recurse,
+    },
+};
+
+/// Making a step takes as long as this many units of solving, and as much memory as this many entries.
+const UNITS_PER_STEP: usize = 40;
+const ENTRIES_PER_STEP: usize = 4;
+
+/// The interner of variables' names.
+#[derive(Clone, Copy)]
+pub(crate) struct Names<'a> {
+    pub(crate) symbol: &'a dyn Fn(&str) -> Symbol,
+    pub(crate) name: &'a dyn Fn(Symbol) -> String,
+}
+
+impl Names<'_> {
+    fn derived(&self, from: VarId, suffix: &str) -> VarId {
+        VarId::named((self.symbol)(&(from.symbol().map(self.name).unwrap_or_default() + suffix)))
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Purpose {
+    /// Each step is marked with the fingerprint of the one that it comes from.
+    Solving,
+    /// Each step is marked with its number among the [`Instance`]s, and no test is folded away.
+    Tracing,
+    /// Every counted loop becomes a `while`.
+    Export,
+}
+
+/// One copy of a step in a program that is traced.
+#[derive(Clone, Copy)]
+pub(crate) struct Instance {
+    pub(crate) source: Mark,
+    /// It is a part of its statement that a trace does not show.
+    pub(crate) is_silent: bool,
+}
+
+/// The facts at each exit that is taken.
+type Exits = Vec<(Exit, Changes)>;
+
+/// What a step became, and the facts after it.
+struct Specialised {
+    code: Code,
+    through: Option<Changes>,
+    exits: Exits,
+    seen: Vec<Variable>,
+    elements: Vec<(VarId, i64, VarId)>,
+}
+
+/// A `Catch` that is open, and the facts at each exit to it. `None` catches every exit.
+struct Handler {
+    exit: Option<Exit>,
+    since: Checkpoint,
+    caught: Exits,
+}
+
+pub(crate) struct Specialiser<'s, 'a> {
+    purpose: Purpose,
+    names: Names<'s>,
+    memo: &'s mut Memo,
+    effort: &'s mut Effort<'a>,
+    facts: Facts,
+    is_reachable: bool,
+    handlers: Vec<Handler>,
+    elements: FxHashMap<VarId, FxHashMap<i64, VarId>>,
+    open_loops: usize,
+    made: usize,
+    instances: Vec<Instance>,
+    /// The innermost step that was too much.
+    pub(crate) culprit: Option<Step>,
+}
+
+impl<'s, 'a> Specialiser<'s, 'a> {
+    pub(crate) fn new(purpose: Purpose, names: Names<'s>, memo: &'s mut Memo, effort: &'s mut Effort<'a>) -> Self {
+        let (facts, handlers, elements, instances) = Default::default();
+        Self {
+            purpose,
+            names,
+            memo,
+            effort,
+            facts,
+            is_reachable: true,
+            handlers,
+            elements,
+            open_loops: 0,
+            made: 0,
+            instances,
+            culprit: None,
+        }
+    }
+
+    pub(crate) fn program(&mut self, code: &[Step]) -> Result<Code, Exhausted> {
+        self.block(code)
+    }
+
+    /// The instances, and a way to find each variable that the program mentions as it is declared.
+    pub(crate) fn finish(self) -> (Vec<Instance>, impl Fn(VarId) -> Option<Variable> + use<>) {
+        let facts = self.facts;
+        (self.instances, move |id| facts.get(id).map(|(variable, _)| variable))
+    }
+
+    fn block(&mut self, code: &[Step]) -> Result<Code, Exhausted> {
+        let mut made = Code::new();
+        self.append(code, &mut made).map(|()| made)
+    }
+
+    fn append(&mut self, code: &[Step], made: &mut Code) -> Result<(), Exhausted> {
+        for step in code {
+            if !self.is_reachable {
+                break;
+            }
+            let is_unit = match step.action {
+                Action::Group(_) => true,
+                // Only the outermost: each level lists all the variables in it.
+                Action::For { .. } | Action::While { .. } | Action::Catch { .. } => self.handlers.is_empty(),
+                _ => false,
+            };
+            let is_remembered = is_unit && self.purpose == Purpose::Solving;
+            let result = recurse(|| if is_remembered { self.remembered(step, made) } else { self.step(step, made) });
+            result.inspect_err(|_| _ = self.culprit.get_or_insert_with(|| step.clone()))?;
+        }
+        Ok(())
+    }
+
+    fn remembered(&mut self, step: &Step, made: &mut Code) -> Result<(), Exhausted> {
+        let mut known: Vec<(VarId, Interval)> = self
+            .facts_of(step)
+            .filter(|&(variable, range)| range != at_start(variable))
+            .map(|(own, range)| (own.id, range))
+            .collect();
+        known.sort_by_key(|&(id, _)| id);
+        self.effort.spend(known.len())?;
+        let key = fingerprint(&("specialise", step, &known));
+        let result = match self.memo.get::<Specialised>(key, self.effort)? {
+            Some(result) => result,
+            None => {
+                let (spent, mut code) = (self.effort.spent(), Code::new());
+                let (through, exits) = self.apart(None, |this| this.step(step, &mut code))?;
+                let seen = self.facts_of(step).map(|(variable, _)| variable).collect();
+                let touched = step.outline.touched();
+                let arrays = self.elements.iter().filter(|(array, _)| touched.contains(**array));
+                let elements =
+                    arrays.flat_map(|(&array, own)| own.iter().map(move |(&index, &id)| (array, index, id))).collect();
+                self.memo.put(key, Specialised { code, through, exits, seen, elements }, self.effort.spent() - spent)
+            }
+        };
+        self.effort.spend(result.seen.len())?;
+        result.seen.iter().for_each(|&variable| _ = self.facts.range(variable));
+        result
+            .elements
+            .iter()
+            .for_each(|&(array, index, id)| _ = self.elements.entry(array).or_default().insert(index, id));
+        self.take_exits(&result.exits)?;
+        self.is_reachable = self.facts.join(result.through.as_slice());
+        made.extend_from_slice(&result.code);
+        Ok(())
+    }
+
+    fn facts_of(&self, step: &Step) -> impl Iterator<Item = Fact> {
+        let touched: Vec<VarId> = step.outline.touched().iter().collect();
+        let elements = |id: VarId| self.elements.get(&id).into_iter().flat_map(|own| own.values().copied());
+        touched.into_iter().flat_map(move |id| elements(id).chain([id])).filter_map(|id| self.facts.get(id))
+    }
+
+    /// Does `work`, and undoes it. Gives the facts at its end if that is reached, and at each `exit` it takes.
+    fn apart(
+        &mut self,
+        exit: Option<Exit>,
+        work: impl FnOnce(&mut Self) -> Result<(), Exhausted>,
+    ) -> Result<(Option<Changes>, Exits), Exhausted> {
+        self.handlers.push(Handler { exit, since: self.facts.checkpoint(), caught: Vec::new() });
+        let through = self.side(work)?;
+        Ok((through, self.handlers.pop().map(|handler| handler.caught).unwrap_or_default()))
+    }
+
+    /// The same, with exits going where they would.
+    fn side(&mut self, work: impl FnOnce(&mut Self) -> Result<(), Exhausted>) -> Result<Option<Changes>, Exhausted> {
+        let since = self.facts.checkpoint();
+        work(self)?;
+        self.effort.spend(self.facts.logged_since(since))?;
+        let through = std::mem::replace(&mut self.is_reachable, true).then(|| self.facts.changes(since));
+        self.facts.undo(since);
+        Ok(through)
+    }
+
+    fn take_exit(&mut self, exit: Exit) -> Result<(), Exhausted> {
+        let Some(handler) = self.handlers.iter_mut().rev().find(|own| own.exit.is_none_or(|own| own == exit)) else {
+            return Ok(());
+        };
+        self.effort.spend(self.facts.logged_since(handler.since))?;
+        handler.caught.push((exit, self.facts.changes(handler.since)));
+        Ok(())
+    }
+
+    /// Takes each exit of `ways` once, with any of the facts that it was taken with.
+    fn take_exits(&mut self, ways: &[(Exit, Changes)]) -> Result<(), Exhausted> {
+        let mut exits: Vec<Exit> = ways.iter().map(|&(exit, _)| exit).collect();
+        exits.sort_unstable();
+        exits.dedup();
+        for exit in exits {
+            let own: Vec<Changes> = ways.iter().filter(|way| way.0 == exit).map(|way| way.1.clone()).collect();
+            self.side(|this| {
+                this.facts.join(&own);
+                this.take_exit(exit)
+            })?;
+        }
+        Ok(())
+    }
+
+    fn step(&mut self, step: &Step, made: &mut Code) -> Result<(), Exhausted> {
+        let action = match &step.action {
+            Action::Table(table) => {
+                let inputs: Vec<Variable> = table.inputs.iter().map(|&input| self.variable(input)).collect();
+                let narrowed = (inputs[..] != table.inputs[..]).then(|| table.narrowed(&inputs));
+                let table = narrowed.unwrap_or_else(|| table.clone());
+                self.effort.spend(crate::code::cells(table.inputs.iter().chain(&table.outputs)) / 16)?;
+                let ranges = table.reachable();
+                self.is_reachable = ranges.is_some();
+                table
+                    .outputs
+                    .iter()
+                    .zip(ranges.into_iter().flatten())
+                    .for_each(|(&output, range)| self.facts.set(output, range));
+                Action::Table(table)
+            }
+            Action::Assign(target, value) => {
+                let value = self.expression(value)?;
+                self.assignment(*target, value)
+            }
+            Action::Store { array, index, value } => return self.store(step, *array, index, value, made),
+            Action::Reset(array) => {
+                for element in self.declared_elements(*array, array.indices())? {
+                    let action = self.assignment(element, Expr::constant(element.range.low));
+                    self.emit(step, action, true, made)?;
+                }
+                return Ok(());
+            }
+            Action::Call(call) => {
+                let location = call.watch.as_ref().map(|watch| watch.location());
+                location.into_iter().for_each(|location| self.facts.set(location, location.range));
+                if step.outline.exits != 0 {
+                    self.take_exit(Exit::FAIL)?;
+                }
+                call.result.into_iter().for_each(|result| self.facts.set(result, result.range));
+                Action::Call(Box::new(Call::clone(call)))
+            }
+            Action::Branch(test, sides) => {
+                let test = self.expression(test)?;
+                if let Some(value) = test.as_constant().filter(|_| self.purpose != Purpose::Tracing) {
+                    return self.append(&sides[value as usize], made);
+                }
+                self.branch(test, |this, value| this.block(&sides[usize::from(value)]))?
+            }
+            Action::While { test, body, bound } => self.repetition(test, body, *bound)?,
+            Action::For { counter, from, to, body } => return self.counted(step, *counter, [from, to], body, made),
+            Action::Catch { body, exit, handler } => {
+                let (mut inner, mut handling) = (Code::new(), Code::new());
+                let (through, caught) = self.apart(Some(*exit), |this| this.append(body, &mut inner))?;
+                let handled = self.side(|this| {
+                    this.is_reachable = this.facts.join(&caught.into_iter().map(|way| way.1).collect::<Vec<_>>());
+                    this.append(handler, &mut handling)
+                })?;
+                self.is_reachable = self.facts.join(&through.into_iter().chain(handled).collect::<Vec<_>>());
+                if inner.iter().all(|own| own.outline.exits & exit.bit() == 0) {
+                    made.append(&mut inner);
+                    return Ok(());
+                }
+                Action::Catch { body: inner, exit: *exit, handler: handling }
+            }
+            Action::Exit(exit) => {
+                self.take_exit(*exit)?;
+                self.is_reachable = false;
+                Action::Exit(*exit)
+            }
+            Action::Count(counter) => {
+                self.is_reachable = !counter.ends_runs();
+                Action::Count(*counter)
+            }
+            Action::Group(body) => Action::Group(self.block(body)?),
+            Action::Forget(_) | Action::Note => Action::Note,
+        };
+        self.emit(step, action, false, made)
+    }
+
+    fn emit(&mut self, source: &Step, action: Action, is_silent: bool, made: &mut Code) -> Result<(), Exhausted> {
+        self.made += 1;
+        self.effort.spend(UNITS_PER_STEP)?;
+        self.effort.hold(self.made * ENTRIES_PER_STEP / if self.purpose == Purpose::Solving { 1 } else { 16 })?;
+        let mut tag = Tag { mark: Mark(source.fingerprint.0[0]), ..source.tag };
+        if self.purpose == Purpose::Tracing {
+            tag.mark = Mark(self.instances.len() as u64);
+            tag.is_recorded = matches!(action, Action::Call(_)) || action.expressions().any(Expr::is_random);
+            self.instances.push(Instance { source: source.tag.mark, is_silent });
+        }
+        made.push(Step::new(action, tag));
+        Ok(())
+    }
+
+    fn expression(&mut self, expression: &Expr) -> Result<Expr, Exhausted> {
+        self.effort.spend(4 * expression.size as usize)?;
+        expression.rewritten(self)
+    }
+
+    fn assignment(&mut self, target: Variable, value: Expr) -> Action {
+        let range = value.range.meet(target.range).unwrap_or(target.range);
+        self.facts.set(target, range);
+        Action::Assign(target.within(range), value)
+    }
+
+    fn branch(
+        &mut self,
+        test: Expr,
+        mut side: impl FnMut(&mut Self, bool) -> Result<Code, Exhausted>,
+    ) -> Result<Action, Exhausted> {
+        let (mut sides, mut ways) = ([Code::new(), Code::new()], Vec::new());
+        for (value, code) in [false, true].into_iter().zip(&mut sides) {
+            ways.extend(self.side(|this| {
+                this.is_reachable = this.facts.assume(&test, value);
+                if this.is_reachable { side(this, value).map(|made| *code = made) } else { Ok(()) }
+            })?);
+        }
+        self.is_reachable = self.facts.join(&ways);
+        Ok(Action::Branch(test, sides))
+    }
+
+    /// An element that is only known at run time is found by halving its range.
+    fn store(
+        &mut self,
+        step: &Step,
+        array: Array,
+        index: &Expr,
+        value: &Expr,
+        made: &mut Code,
+    ) -> Result<(), Exhausted> {
+        let (index, mut value) =
+            (self.expression(&index.within(array.indices(), Bounded::Index))?, self.expression(value)?);
+        if let Some(index) = index.as_constant() {
+            let element = self.declared_elements(array, Interval::only(index))?[0];
+            let action = self.assignment(element, value);
+            return self.emit(step, action, false, made);
+        }
+        // A value that can be worked out later is, so that the slicer can drop it with its element.
+        let is_deferred = !value.is_random() && !value.can_fault && self.purpose != Purpose::Tracing;
+        if !is_deferred {
+            let held = Variable { id: VarId::VALUE, ..array.whole };
+            let action = self.assignment(held, value);
+            self.emit(step, action, true, made)?;
+            value = self.expression(&Expr::variable(held))?;
+        }
+        let range = index.range;
+        let index = if matches!(index.kind, crate::code::Kind::Variable(_)) {
+            index
+        } else {
+            let held = Variable::counting(VarId::INDEX, range);
+            let action = self.assignment(held, index);
+            self.emit(step, action, true, made)?;
+            Expr::variable(held)
+        };
+        made.extend(self.store_among(step, array, range, &index, &value)?);
+        Ok(())
+    }
+
+    fn store_among(
+        &mut self,
+        step: &Step,
+        array: Array,
+        range: Interval,
+        index: &Expr,
+        value: &Expr,
+    ) -> Result<Code, Exhausted> {
+        let action = if range.low == range.high {
+            let (element, value) = (self.declared_elements(array, range)?[0], self.expression(value)?);
+            self.assignment(element, value)
+        } else {
+            self.effort.hold(range.count())?;
+            let middle = range.low.midpoint(range.high).min(range.high - 1);
+            let halves = [Interval::new(range.low, middle), Interval::new(middle + 1, range.high)];
+            let test = Expr::binary(Operator::Greater, index.clone(), Expr::constant(middle));
+            self.branch(test, |this, is_upper| {
+                this.store_among(step, array, halves[usize::from(is_upper)], index, value)
+            })?
+        };
+        let mut made = Code::new();
+        self.emit(step, action, range.low < range.high, &mut made).map(|()| made)
+    }
+
+    fn declared_elements(&mut self, array: Array, indices: Interval) -> Result<Vec<Variable>, Exhausted> {
+        self.effort.hold(indices.count().saturating_mul(ENTRIES_PER_STEP))?;
+        self.effort.spend(8 * indices.count())?;
+        let (known, names) = (self.elements.entry(array.whole.id).or_default(), self.names);
+        let mut id =
+            |index| *known.entry(index).or_insert_with(|| names.derived(array.whole.id, &format!("[{index}]")));
+        Ok((indices.low..=indices.high).map(|index| Variable { id: id(index), ..array.whole }).collect())
+    }
+}
+
+impl Replace for Specialiser<'_, '_> {
+    type Error = Exhausted;
+
+    fn variable(&mut self, variable: Variable) -> Variable {
+        variable.within(self.facts.range(variable).meet(variable.range).unwrap_or(variable.range))
+    }
+
+    fn elements(&mut self, array: Array, indices: Interval) -> Result<Vec<Variable>, Exhausted> {
+        Ok(self.declared_elements(array, indices)?.into_iter().map(|element| self.variable(element)).collect())
+    }
+}

@@ -1,0 +1,135 @@
+//! Specialises loops: a counted one turn by turn if it can, and any other for ranges that hold at every turn.
+
+use sidecar_model::Exhausted;
+
+use super::{Purpose, Specialiser};
+use crate::code::{Action, Code, Expr, Interval, Operator, Step, VarId, Variable};
+
+/// A loop that reads its counter is unrolled up to this many steps, since its elements are then known.
+const MAX_UNROLLED_STEPS: u64 = 200_000;
+/// One that does not is only unrolled to learn ranges, so only if that is cheap.
+const MAX_REPEATED_STEPS: u64 = 2_000;
+/// Each level doubles the passes over a body, so deeper loops assume the worst at once.
+const MAX_LOOPS_WITH_TRIALS: usize = 3;
+
+impl Specialiser<'_, '_> {
+    pub(super) fn repetition(&mut self, test: &Expr, body: &Code, bound: Option<u32>) -> Result<Action, Exhausted> {
+        let body = self.at_every_turn(body, |this| {
+            let test = this.expression(test)?;
+            this.is_reachable = this.facts.assume(&test, true);
+            this.block(body)
+        })?;
+        let test = self.expression(test)?;
+        self.is_reachable = self.facts.assume(&test, false);
+        Ok(Action::While { test, body, bound })
+    }
+
+    /// Widens the facts until a `turn` keeps to them, and gives the code of that turn.
+    fn at_every_turn(
+        &mut self,
+        body: &Code,
+        turn: impl Fn(&mut Self) -> Result<Code, Exhausted>,
+    ) -> Result<Code, Exhausted> {
+        self.open_loops += 1;
+        if self.open_loops > MAX_LOOPS_WITH_TRIALS {
+            for &written in body.iter().flat_map(|step| step.written()) {
+                self.effort.spend(1)?;
+                self.facts.set(written, written.range);
+            }
+        }
+        loop {
+            let mut code = Code::new();
+            let (through, exits) = self.apart(None, |this| turn(this).map(|made| code = made))?;
+            let mut is_stable = true;
+            for (variable, range) in through.into_iter().flat_map(|changes| changes.into_values()) {
+                let before = self.facts.range(variable);
+                if !before.covers(range) {
+                    self.facts.set(variable, variable.range.hull(before).hull(range));
+                    is_stable = false;
+                }
+            }
+            if is_stable {
+                self.open_loops -= 1;
+                return self.take_exits(&exits).map(|()| code);
+            }
+        }
+    }
+
+    pub(super) fn counted(
+        &mut self,
+        step: &Step,
+        counter: Option<Variable>,
+        bounds: [&Expr; 2],
+        body: &Code,
+        made: &mut Code,
+    ) -> Result<(), Exhausted> {
+        let (from, to) = (self.expression(bounds[0])?, self.expression(bounds[1])?);
+        let known = from.as_constant().zip(to.as_constant()).filter(|_| self.purpose != Purpose::Export);
+        let Some(turns) = known.map(|(from, to)| Interval::new(from, to)) else {
+            return self.as_while(step, counter, [from, to], body, made);
+        };
+        let outline = Step::outline_of(body);
+        let is_read = counter.is_some_and(|counter| outline.reads.contains(counter.id));
+        let counter = counter.filter(|_| is_read || self.purpose == Purpose::Tracing);
+        let steps = (turns.count() as u64).saturating_mul(outline.length.max(1));
+        let action = if turns.count() == 0 {
+            return Ok(());
+        } else if steps <= if is_read { MAX_UNROLLED_STEPS } else { MAX_REPEATED_STEPS } || turns.count() == 1 {
+            let mut unrolled = Code::new();
+            for turn in turns.low..=turns.high {
+                if let Some(counter) = counter.filter(|_| self.is_reachable) {
+                    let action = self.assignment(counter, Expr::constant(turn));
+                    if self.purpose == Purpose::Tracing {
+                        self.emit(step, action, false, &mut unrolled)?;
+                    }
+                }
+                self.append(body, &mut unrolled)?;
+            }
+            Action::Group(unrolled)
+        } else {
+            let body = self.at_every_turn(body, |this| {
+                counter.into_iter().for_each(|counter| this.facts.set(counter, turns));
+                this.block(body)
+            })?;
+            Action::For { counter: counter.map(|counter| counter.within(turns)), from, to, body }
+        };
+        self.emit(step, action, false, made)
+    }
+
+    /// `next := from; last := to; while next <= last do counter := next; next := next + 1; … endwhile`
+    fn as_while(
+        &mut self,
+        step: &Step,
+        counter: Option<Variable>,
+        [from, to]: [Expr; 2],
+        body: &Code,
+        made: &mut Code,
+    ) -> Result<(), Exhausted> {
+        let own = counter.map_or(VarId::INDEX, |counter| counter.id);
+        let after_last = to.range.high.checked_add(1).ok_or(Exhausted::Overflow)?;
+        let next = Variable::counting(
+            self.names.derived(own, "'next"),
+            Interval::new(from.range.low, from.range.high.max(after_last)),
+        );
+        let last = Variable::counting(self.names.derived(own, "'last"), to.range);
+        for (variable, value) in [(next, from), (last, to)] {
+            let action = self.assignment(variable, value);
+            self.emit(step, action, true, made)?;
+        }
+        let test = Expr::binary(Operator::AtMost, Expr::variable(next), Expr::variable(last));
+        let body = self.at_every_turn(body, |this| {
+            let (test, mut turn) = (this.expression(&test)?, Code::new());
+            this.is_reachable = this.facts.assume(&test, true);
+            let step_on = Expr::binary(Operator::Add, Expr::variable(next), Expr::constant(1));
+            let updates = counter.map(|counter| (counter, Expr::variable(next))).into_iter().chain([(next, step_on)]);
+            for (variable, value) in updates {
+                let value = this.expression(&value)?;
+                let action = this.assignment(variable, value);
+                this.emit(step, action, variable == next, &mut turn)?;
+            }
+            this.append(body, &mut turn).map(|()| turn)
+        })?;
+        let test = self.expression(&test)?;
+        self.emit(step, Action::While { test, body, bound: None }, true, made)
+    }
+}

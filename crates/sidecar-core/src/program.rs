@@ -1,0 +1,194 @@
+//! A whole program's code, from preparing it to what it comes to.
+
+use sidecar_model::{Effort, Exhausted, Outcome, Probability, Real};
+
+use crate::{
+    cache::Memo,
+    code::{Action, Code, Counter, Expr, Mark, Measure, Step, Tag, VarId, VarSet, Variable},
+    factored::{self, Blame, Ending},
+    joint::{Weights, Work},
+    prepare::{self, Instance, Names, Purpose, Specialiser},
+};
+
+/// With more unset variables than this, not every way to start them is tried.
+const MAX_ENUMERATED: usize = 10;
+/// Results closer than this differ by rounding alone.
+const SAME_RESULT: f64 = 1e-11;
+
+#[derive(Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Conclusion {
+    Known(Outcome),
+    /// The result depends on how these start, and `[initial]` does not say.
+    DependsOn(Vec<Variable>),
+    /// It may depend on these, which are too many to try.
+    MayDependOn(Vec<Variable>),
+    Holds(bool),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Refusal {
+    pub(crate) cause: Exhausted,
+    pub(crate) blame: Blame,
+    /// It was too long to spell out, and never came to be solved.
+    pub(crate) is_too_long: bool,
+}
+
+pub(crate) struct Prepared {
+    /// Specialised, and not sliced.
+    pub(crate) whole: Code,
+    pub(crate) sliced: Code,
+    /// The variables whose starting values matter, in the order of their names.
+    pub(crate) starts: Vec<Variable>,
+    pub(crate) instances: Vec<Instance>,
+    pub(crate) declared: Box<dyn Fn(VarId) -> Option<Variable>>,
+}
+
+impl Prepared {
+    /// The sliced code, after steps that give each variable its starting value. `free` gives those of free ones.
+    pub(crate) fn started(&self, mut free: impl FnMut(Variable) -> (Expr, Tag)) -> Code {
+        let start = |&variable: &Variable| {
+            let (value, tag) =
+                if variable.is_free { free(variable) } else { (Expr::constant(variable.range.low), Tag::default()) };
+            Step::new(Action::Assign(variable.within(value.range), value), tag)
+        };
+        self.starts.iter().map(start).chain(self.sliced.iter().cloned()).collect()
+    }
+}
+
+pub(crate) fn coin(chance: Probability) -> (Expr, Tag) {
+    (Expr::pick([chance.complement().get(), chance.get()]), Tag::default())
+}
+
+pub(crate) fn either_value() -> Expr {
+    Expr::pick([1.0; 2])
+}
+
+/// What the end of a program does, given whether a run may end at each location.
+pub(crate) fn ending(may_end: &[bool], tag: Tag) -> Option<Step> {
+    let allowed = may_end.iter().map(|&allowed| Expr::constant(allowed.into())).collect();
+    let test = may_end
+        .contains(&false)
+        .then(|| Expr::select(Expr::variable(Variable::location(may_end.len())), 0, allowed))?;
+    Some(Step::new(Action::Branch(test, [vec![Step::new(Action::Count(Counter::Failed), tag)], Code::new()]), tag))
+}
+
+pub(crate) struct Program<'a> {
+    pub(crate) names: Names<'a>,
+    pub(crate) memo: Memo,
+    pub(crate) effort: Effort<'a>,
+}
+
+impl Program<'_> {
+    pub(crate) fn prepare(&mut self, code: &[Step], purpose: Purpose, measure: Measure) -> Result<Prepared, Refusal> {
+        let too_long = |cause, step: Option<&Step>| {
+            let mark = step.map_or(Mark::default(), |step| Mark(step.fingerprint.0[0]));
+            Refusal { cause, blame: Blame { mark, variables: VarSet::EMPTY }, is_too_long: true }
+        };
+        let mut specialiser = Specialiser::new(purpose, self.names, &mut self.memo, &mut self.effort);
+        let whole = specialiser.program(code).map_err(|cause| too_long(cause, specialiser.culprit.as_ref()))?;
+        let (instances, declared) = specialiser.finish();
+        // For safety, nothing matters after the last step that can fail.
+        let matters =
+            |step: &Step| step.outline.effects.fails || measure == Measure::Probability || purpose == Purpose::Export;
+        let length = whole.iter().rposition(matters).map_or(0, |last| last + 1);
+        let (sliced, live) = prepare::slice(&whole[..length], &mut self.memo, &mut self.effort)
+            .map_err(|cause| too_long(cause, None))?;
+        let mut starts: Vec<Variable> = live.iter().filter_map(&declared).collect();
+        starts.sort_by_cached_key(|variable| self.name(*variable));
+        Ok(Prepared { whole, sliced, starts, instances, declared: Box::new(declared) })
+    }
+
+    pub(crate) fn solve(&mut self, code: &[Step], weights: Weights) -> Result<(Ending, Weights), Refusal> {
+        let mut work = Work::new(weights, self.effort, true);
+        let ending = factored::solve(code, &mut work, &mut self.memo);
+        self.effort = work.effort;
+        ending.map(|ending| (ending, work.weights)).map_err(|(cause, blame)| Refusal {
+            cause,
+            blame,
+            is_too_long: false,
+        })
+    }
+
+    pub(crate) fn name(&self, variable: Variable) -> String {
+        variable.id.symbol().map(self.names.name).unwrap_or_default()
+    }
+
+    pub(crate) fn safety(&mut self, code: &[Step], may_end: &[bool]) -> Result<Conclusion, Refusal> {
+        let code: Code = code.iter().cloned().chain(ending(may_end, Tag::default())).collect();
+        if !code.iter().any(|step| step.outline.effects.fails) {
+            return Ok(Conclusion::Holds(true));
+        }
+        let code =
+            self.prepare(&code, Purpose::Solving, Measure::Possibility)?.started(|_| (either_value(), Tag::default()));
+        Ok(Conclusion::Holds(self.solve(&code, Weights::Possibilities)?.0.count(Counter::Failed) == 0.0))
+    }
+
+    pub(crate) fn reliability(
+        &mut self,
+        code: &[Step],
+        initial: &dyn Fn(String) -> Option<Probability>,
+    ) -> Result<Conclusion, Refusal> {
+        let prepared = self.prepare(code, Purpose::Solving, Measure::Probability)?;
+        let free = prepared.starts.iter().copied().filter(|variable| variable.is_free);
+        let chances: rustc_hash::FxHashMap<_, _> =
+            free.clone().filter_map(|own| Some((own.id, initial(self.name(own))?))).collect();
+        let unset: Vec<Variable> = free.filter(|variable| !chances.contains_key(&variable.id)).collect();
+        // Runs with the unset variables at the places that `is_true` picks set to true.
+        let mut outcome = |is_true: &dyn Fn(usize) -> bool| {
+            let mut places = 0..;
+            let code = prepared.started(|own| {
+                coin(chances.get(&own.id).copied().unwrap_or_else(|| places.next().is_some_and(is_true).into()))
+            });
+            self.solve(&code, Weights::Probabilities).map(|(ending, _)| outcome(&ending))
+        };
+        let (is_exhaustive, tried) = (unset.len() <= MAX_ENUMERATED, unset.len().min(MAX_ENUMERATED));
+        let (base, mut deciding) = (outcome(&|_| false)?, Vec::new());
+        if is_exhaustive {
+            let others = (1..1_usize << tried).map(|start| outcome(&|place| start >> place & 1 == 1));
+            let all: Vec<Outcome> = std::iter::once(Ok(base.clone())).chain(others).collect::<Result<_, _>>()?;
+            let decides = |place: &usize| (0..all.len()).any(|start| !is_same(&all[start], &all[start ^ 1 << place]));
+            deciding.extend((0..tried).filter(decides).map(|place| unset[place]));
+        } else {
+            let all_true = outcome(&|_| true)?;
+            for (flipped, &variable) in unset.iter().enumerate().take(tried) {
+                if !is_same(&base, &outcome(&|place| place == flipped)?)
+                    || !is_same(&all_true, &outcome(&|place| place != flipped)?)
+                {
+                    deciding.push(variable);
+                }
+            }
+        }
+        Ok(match (deciding.is_empty(), is_exhaustive) {
+            (true, true) => Conclusion::Known(base),
+            (true, false) => Conclusion::MayDependOn(unset[..tried].into()),
+            (false, _) => Conclusion::DependsOn(deciding),
+        })
+    }
+}
+
+fn outcome(ending: &Ending) -> Outcome {
+    let numbers = ending
+        .counts
+        .keys()
+        .filter_map(|counter| if let Counter::Cost(number) = counter { Some(number + 1) } else { None });
+    Outcome {
+        success: Real(ending.through),
+        failure: Real(ending.count(Counter::Failed)),
+        divergence: Real(ending.count(Counter::Stuck)),
+        costs: (0..numbers.max().unwrap_or(0)).map(|number| Real(ending.count(Counter::Cost(number)))).collect(),
+    }
+}
+
+pub(crate) fn is_close(left: f64, right: f64) -> bool {
+    (left - right).abs() <= SAME_RESULT * left.max(right)
+}
+
+fn is_same(left: &Outcome, right: &Outcome) -> bool {
+    let cost = |outcome: &Outcome, index: usize| outcome.costs.get(index).map_or(0.0, |cost| cost.0);
+    let costs_agree =
+        (0..left.costs.len().max(right.costs.len())).all(|index| is_close(cost(left, index), cost(right, index)));
+    is_close(left.success.0, right.success.0)
+        && is_close(left.failure.0, right.failure.0)
+        && is_close(left.divergence.0, right.divergence.0)
+        && (costs_agree || left.divergence.0 > 0.0)
+}

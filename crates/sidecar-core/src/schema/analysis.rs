@@ -1,0 +1,199 @@
+//! What tells reliability from safety, and the parts of the configuration that each reads.
+
+use std::sync::Arc;
+
+use sidecar_attributes::{Production, Setting};
+use sidecar_model::{ASSERTIONS, Config, Location, Probability, Real, times};
+
+use crate::code::{Call, Counter, Measure, Watch};
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) enum Analysis {
+    Reliability,
+    /// The automaton's location is one more variable, and entering ERR is a failure.
+    Safety {
+        property: Arc<str>,
+        unroll: Option<u32>,
+    },
+}
+
+impl Analysis {
+    pub(crate) fn measure(&self) -> Measure {
+        if *self == Self::Reliability { Measure::Probability } else { Measure::Possibility }
+    }
+
+    /// Where the runs go that make an assertion false.
+    pub(crate) fn on_fault(&self) -> Counter {
+        match self {
+            Self::Safety { property, .. } if &**property != ASSERTIONS => Counter::Stuck,
+            _ => Counter::Failed,
+        }
+    }
+
+    /// Where the runs go that fail with nothing to catch that.
+    pub(crate) fn on_failure(&self) -> Counter {
+        if *self == Self::Reliability { Counter::Failed } else { Counter::Stuck }
+    }
+
+    pub(crate) fn loop_bound(&self) -> Option<u32> {
+        if let Self::Safety { unroll, .. } = self { *unroll } else { None }
+    }
+
+    /// A call whose result goes nowhere yet. `target` names the plain variable that it is assigned to.
+    pub(crate) fn call(
+        &self,
+        settings: &dyn Settings,
+        function: &Arc<str>,
+        target: &dyn Fn() -> Option<String>,
+        is_read: bool,
+        is_caught: bool,
+    ) -> Call {
+        let Self::Safety { property, .. } = self else {
+            let Numbers { success, returns_true, costs } =
+                settings.numbers(NumbersOf { function: function.clone(), is_read });
+            let [yes, no] = [returns_true, returns_true.complement()].map(|result| times(success.get(), result.get()));
+            return Call {
+                shares: [yes, no, success.complement().get()].map(Real),
+                costs,
+                watch: None,
+                result: None,
+                is_caught,
+            };
+        };
+        let ask = |target| settings.moves(MovesOf { property: property.clone(), function: function.clone(), target });
+        let general = ask(None);
+        let Moves { watch, sees_failure, .. } = if general.sees_targets { ask(target()) } else { general };
+        // A failure that nothing catches or watches only ends its run, which violates nothing.
+        let failure = is_caught || sees_failure;
+        let shares = [1.0, 1.0, f64::from(u8::from(failure))].map(Real);
+        Call { shares, costs: Box::default(), watch, result: None, is_caught }
+    }
+}
+
+/// The settings that lowering reads, whatever schema it runs under.
+pub(crate) trait Settings {
+    fn numbers(&self, question: NumbersOf) -> Numbers;
+    fn moves(&self, question: MovesOf) -> Moves;
+    fn choice(&self, name: &Arc<str>) -> Option<Probability>;
+    fn name(&self, symbol: sidecar_attributes::Symbol) -> String;
+}
+
+impl<V, C> Settings for Production<'_, V, C> {
+    fn numbers(&self, question: NumbersOf) -> Numbers {
+        self.setting(question)
+    }
+
+    fn moves(&self, question: MovesOf) -> Moves {
+        self.setting(question)
+    }
+
+    fn choice(&self, name: &Arc<str>) -> Option<Probability> {
+        self.setting(ChoiceOf(name.clone()))
+    }
+
+    fn name(&self, symbol: sidecar_attributes::Symbol) -> String {
+        Production::name(self, symbol)
+    }
+}
+
+/// Missing numbers are reported before any schema that reads these runs.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) struct Numbers {
+    success: Probability,
+    /// One when it does not matter.
+    returns_true: Probability,
+    costs: Box<[Real]>,
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) struct NumbersOf {
+    function: Arc<str>,
+    is_read: bool,
+}
+
+impl Setting for NumbersOf {
+    type Config = Config;
+    type Value = Numbers;
+
+    fn read(&self, config: &Config) -> Numbers {
+        let function = config.function(&self.function);
+        Numbers {
+            success: function.success.unwrap_or(Probability::ONE),
+            returns_true: function.returns_true.filter(|_| self.is_read).unwrap_or(Probability::ONE),
+            costs: config.costs(&function).into(),
+        }
+    }
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) struct MovesOf {
+    property: Arc<str>,
+    function: Arc<str>,
+    target: Option<String>,
+}
+
+/// What a property makes of a call.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Moves {
+    watch: Option<Watch>,
+    sees_failure: bool,
+    sees_targets: bool,
+}
+
+impl Setting for MovesOf {
+    type Config = Config;
+    type Value = Moves;
+
+    fn read(&self, config: &Config) -> Self::Value {
+        let Some(property) = config.property(&self.property) else { return Moves::default() };
+        let (results, failure) =
+            (property.moves(&self.function, self.target.as_deref()), property.moves_on_failure(&self.function));
+        let moves = |from: Location| {
+            let result = |value| results.as_ref().map_or(Some(from), |moves| moves.get(from, value));
+            [result(true), result(false), failure.as_ref().map_or(Some(from), |moves| moves[from.0])]
+                .map(|to| Some(to?.0 as u32))
+        };
+        Moves {
+            watch: (results.is_some() || failure.is_some()).then(|| Watch(property.locations().map(moves).collect())),
+            sees_failure: failure.is_some(),
+            sees_targets: property.watches_targets_of(&self.function),
+        }
+    }
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct ChoiceOf(Arc<str>);
+
+impl Setting for ChoiceOf {
+    type Config = Config;
+    type Value = Option<Probability>;
+
+    fn read(&self, config: &Config) -> Self::Value {
+        config.choice(&self.0)
+    }
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) struct InitialOf(pub(crate) String);
+
+impl Setting for InitialOf {
+    type Config = Config;
+    type Value = Option<Probability>;
+
+    fn read(&self, config: &Config) -> Self::Value {
+        config.initial(&self.0)
+    }
+}
+
+/// For each location of a property, whether a run may end there.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) struct EndingsOf(pub(crate) Arc<str>);
+
+impl Setting for EndingsOf {
+    type Config = Config;
+    type Value = Vec<bool>;
+
+    fn read(&self, config: &Config) -> Vec<bool> {
+        config.property(&self.0).map(|property| property.endings()).unwrap_or_default()
+    }
+}

@@ -1,0 +1,178 @@
+//! What flows down the tree to keep summaries small: which variables matter, and which are known.
+
+use std::marker::PhantomData;
+
+use sidecar_attributes::{Context, Production};
+
+use super::usage::{Constants, Reader, Usage, Uses};
+use crate::{
+    code::{Exit, VarSet},
+    meaning::{Meaning, Semantics, Statement, Term},
+    summary::Live,
+};
+
+/// What a phrase may assume about the rest of the program.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Assumptions {
+    /// Can be read after it.
+    pub(crate) live: VarSet,
+    /// Can be read where one of its exits leads.
+    pub(crate) escaping: VarSet,
+    pub(crate) known: Constants,
+    /// Whether something catches a failure in it.
+    pub(crate) catches: bool,
+}
+
+/// A context that a summary can be made in.
+pub(crate) trait Surroundings: Context + Clone {
+    fn assuming(assumptions: Assumptions) -> Self;
+
+    fn assumptions(&self) -> Option<&Assumptions>;
+
+    fn live(&self) -> Live {
+        self.assumptions().map_or(Live::ALL, |own| Live::new(own.live.clone(), own.escaping.clone()))
+    }
+}
+
+/// The paper's schemas are purely synthesized, and so assume nothing.
+impl Surroundings for () {
+    fn assuming(_: Assumptions) {}
+
+    fn assumptions(&self) -> Option<&Assumptions> {
+        None
+    }
+}
+
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Flow<L>(pub(crate) Assumptions, pub(crate) PhantomData<L>);
+
+impl<L: Semantics> Surroundings for Flow<L> {
+    fn assuming(assumptions: Assumptions) -> Self {
+        Self(assumptions, PhantomData)
+    }
+
+    fn assumptions(&self) -> Option<&Assumptions> {
+        Some(&self.0)
+    }
+}
+
+impl Assumptions {
+    /// Cut down to what `child` mentions, so that changes elsewhere do not reach it.
+    pub(crate) fn cut_to(&self, child: &Usage) -> Self {
+        Self {
+            live: self.live.intersection(&child.writes),
+            escaping: if child.exits == 0 { VarSet::EMPTY } else { self.escaping.intersection(&child.writes) },
+            known: self.known.among(&child.reads),
+            catches: self.catches && child.exits & Exit::FAIL.bit() != 0,
+        }
+    }
+
+    fn live_before(&self, statement: &Usage) -> VarSet {
+        let live = self.live.without(&statement.kills).union(&statement.reads);
+        if statement.exits == 0 { live } else { live.union(&self.escaping) }
+    }
+}
+
+impl<L: Semantics> Context for Flow<L> {
+    type Guide = Uses<L>;
+
+    fn for_children(parent: &Production<'_, Usage, Self>) -> Vec<Self> {
+        hand_down::<L, _>(parent, &L::meaning(parent), &parent.context().0)
+            .into_iter()
+            .map(|own| Self(own, PhantomData))
+            .collect()
+    }
+}
+
+/// The assumptions of each child of `node`.
+pub(crate) fn hand_down<L: Semantics, C>(
+    node: &Production<'_, Usage, C>,
+    meaning: &Meaning,
+    own: &Assumptions,
+) -> Vec<Assumptions> {
+    let reader = Reader::<L, C> { node, language: PhantomData };
+    let mut handing = Handing { reader, children: vec![Assumptions::default(); node.children().len()] };
+    match meaning {
+        Meaning::Program(statement) | Meaning::Statement(statement) => handing.statement(statement, own),
+        Meaning::Term(_) | Meaning::Parts(_) => (0..node.children().len()).for_each(|child| handing.child(child, own)),
+    }
+    handing.children
+}
+
+struct Handing<'r, 'a, L, C> {
+    reader: Reader<'r, 'a, L, C>,
+    children: Vec<Assumptions>,
+}
+
+impl<L: Semantics, C> Handing<'_, '_, L, C> {
+    fn child(&mut self, position: usize, around: &Assumptions) {
+        if let Some(child) = self.reader.node.get(position) {
+            self.children[position] = around.cut_to(child);
+        }
+    }
+
+    fn term(&mut self, term: &Term, around: &Assumptions) {
+        match term {
+            Term::Child(child) | Term::Part(child, _) => self.child(*child, around),
+            _ => term.operands().iter().for_each(|operand| self.term(operand, around)),
+        }
+    }
+
+    fn statement(&mut self, statement: &Statement, around: &Assumptions) {
+        match statement {
+            Statement::Child(child) => self.child(*child, around),
+            Statement::Silent(inner) => self.statement(inner, around),
+            Statement::Children => {
+                self.sequence(&(0..self.children.len()).map(Statement::Child).collect::<Vec<_>>(), around)
+            }
+            Statement::Sequence(parts) => self.sequence(parts, around),
+            Statement::Assign(place, value) => {
+                place.index().into_iter().chain([value]).for_each(|term| self.term(term, around))
+            }
+            Statement::Call(_, target) => {
+                target.iter().filter_map(|place| place.index()).for_each(|index| self.term(index, around))
+            }
+            Statement::Assert(test) => self.term(test, around),
+            Statement::If(test, sides) => {
+                self.term(test, around);
+                sides.iter().for_each(|side| self.statement(side, around));
+            }
+            Statement::While(_, body) | Statement::For(_, _, body) => {
+                let whole = self.reader.statement(statement);
+                // Nothing is killed here: the loop may end after any turn.
+                let live = around.live.union(&around.live_before(&whole));
+                let inside = Assumptions { live, known: around.known.without(&whole.writes), ..around.clone() };
+                match statement {
+                    Statement::While(test, _) => self.term(test, &inside),
+                    Statement::For(_, bounds, _) => bounds.iter().for_each(|bound| self.term(bound, around)),
+                    _ => {}
+                }
+                self.statement(body, &inside);
+            }
+            Statement::Catch(exit, parts) => {
+                let escaping = around.escaping.union(&around.live_before(&self.reader.statement(&parts[1])));
+                self.statement(
+                    &parts[0],
+                    &Assumptions { escaping, catches: around.catches || *exit == Exit::FAIL, ..around.clone() },
+                );
+                let known = around.known.without(&self.reader.statement(&parts[0]).writes);
+                self.statement(&parts[1], &Assumptions { known, ..around.clone() });
+            }
+            Statement::Reset(_) | Statement::Run(_) | Statement::Exit(_) | Statement::Fault(_) => {}
+        }
+    }
+
+    fn sequence(&mut self, parts: &[Statement], around: &Assumptions) {
+        let usages: Vec<_> = parts.iter().map(|part| self.reader.statement(part)).collect();
+        let (mut own, mut live_after) = (around.clone(), Vec::with_capacity(parts.len()));
+        for usage in usages.iter().rev() {
+            let before = own.live_before(usage);
+            live_after.push(std::mem::replace(&mut own.live, before));
+        }
+        for ((part, usage), live) in parts.iter().zip(&usages).zip(live_after.into_iter().rev()) {
+            own.live = live;
+            self.statement(part, &own);
+            own.known = own.known.after(usage);
+        }
+    }
+}

@@ -1,0 +1,255 @@
+//! Turns what a node means into code: one arm for each form of the core language.
+
+use std::sync::Arc;
+
+use sidecar_model::Probability;
+
+use super::{
+    analysis::{Analysis, Settings},
+    usage::Constants,
+};
+use crate::{
+    code::{Action, Bounded, Code, Exit, Expr, Measure, Step, Tag, VarId, Variable},
+    meaning::{Meaning, Place, Statement, Term, Words},
+    summary::Live,
+};
+
+/// What a node comes to.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) enum Lowered {
+    Code(Code),
+    Term(Expr),
+    Parts(Box<(Vec<Arc<str>>, Vec<Expr>)>),
+}
+
+impl Lowered {
+    pub(crate) fn code(&self) -> &[Step] {
+        if let Self::Code(code) = self { code } else { &[] }
+    }
+
+    pub(crate) fn terms(&self) -> &[Expr] {
+        match self {
+            Self::Term(term) => std::slice::from_ref(term),
+            Self::Parts(parts) => &parts.1,
+            Self::Code(_) => &[],
+        }
+    }
+}
+
+impl Words for Lowered {
+    fn words(&self) -> &[Arc<str>] {
+        if let Self::Parts(parts) = self { &parts.0 } else { &[] }
+    }
+}
+
+/// What a step is to someone who reads a trace.
+#[derive(Clone, PartialEq)]
+pub(crate) enum Role {
+    Assign {
+        is_boolean: bool,
+    },
+    Call {
+        function: Arc<str>,
+        is_assigned: bool,
+    },
+    Test,
+    Assert,
+    Turn,
+    Enter,
+    Jump,
+    Fail,
+    Fault(Arc<str>),
+    /// The check that a property's automaton may end where it is.
+    End,
+}
+
+/// What differs between making a summary, and spelling a program out with its places.
+pub(crate) trait Maker {
+    /// The tag of a step in the node that is being lowered, whose faults would go to `tag`'s counter.
+    fn tag(&mut self, tag: Tag, role: &dyn Fn() -> Role, is_silent: bool) -> Tag;
+    fn step(&mut self, step: Step, live: &Live) -> Code;
+    fn sequence(&mut self, parts: &[&[Step]], live: &Live) -> Code;
+    fn procedure(&mut self, name: &str, live: &Live, catches: bool) -> Code;
+}
+
+pub(crate) struct Lowering<'l> {
+    pub(crate) analysis: &'l Analysis,
+    pub(crate) settings: &'l dyn Settings,
+    pub(crate) children: &'l [&'l Lowered],
+    pub(crate) known: Option<&'l Constants>,
+    pub(crate) maker: &'l mut dyn Maker,
+}
+
+/// Where a statement stands.
+#[derive(Clone, Copy)]
+struct Around<'a> {
+    live: &'a Live,
+    catches: bool,
+    is_silent: bool,
+}
+
+impl Lowering<'_> {
+    pub(crate) fn lower(&mut self, meaning: &Meaning, live: &Live, catches: bool) -> Lowered {
+        match meaning {
+            Meaning::Program(statement) | Meaning::Statement(statement) => {
+                Lowered::Code(self.statement(statement, Around { live, catches, is_silent: false }))
+            }
+            Meaning::Term(term) => Lowered::Term(self.term(term)),
+            Meaning::Parts(word) => {
+                let words = word.iter().chain(self.children.iter().flat_map(|child| child.words())).cloned().collect();
+                Lowered::Parts(Box::new((
+                    words,
+                    self.children.iter().flat_map(|child| child.terms()).cloned().collect(),
+                )))
+            }
+        }
+    }
+
+    fn term(&self, term: &Term) -> Expr {
+        let part =
+            |child: usize, place: usize| self.children.get(child).and_then(|child| child.terms().get(place)).cloned();
+        // For safety every outcome is possible, whatever its probability.
+        let share = |share: f64| if self.analysis.measure() == Measure::Probability { share } else { 1.0 };
+        let coin = |chance: Probability| Expr::pick([chance.complement().get(), chance.get()].map(share));
+        match term {
+            Term::Child(child) => part(*child, 0).unwrap_or_else(|| Expr::constant(0)),
+            Term::Part(child, place) => part(*child, *place).unwrap_or_else(|| Expr::constant(0)),
+            Term::Constant(value) => Expr::constant(*value),
+            Term::Read(Place::Variable(variable)) => match self.known.and_then(|known| known.get(variable.id)) {
+                Some(value) => Expr::constant(value.into()),
+                None => Expr::variable(*variable),
+            },
+            Term::Read(Place::Element(array, index)) => Expr::element(*array, &self.term(index)),
+            Term::Not(operand) => self.term(operand).not(),
+            Term::Binary(operator, pair) => Expr::binary(*operator, self.term(&pair[0]), self.term(&pair[1])),
+            Term::All(operands) => Expr::junction(false, operands.iter().map(|operand| self.term(operand))),
+            Term::Any(operands) => Expr::junction(true, operands.iter().map(|operand| self.term(operand))),
+            Term::Within(value, range) => self.term(value).within(*range, Bounded::Value),
+            Term::Choice(_) if self.analysis.measure() == Measure::Possibility => coin(Probability::ZERO),
+            Term::Choice(name) => coin(self.settings.choice(name).unwrap_or(Probability::ZERO)),
+            Term::Chance(chance) => coin(*chance),
+            Term::Shares(shares) => Expr::pick(shares.iter().copied().map(share)),
+            Term::Uniform(ends) => Expr::uniform(self.term(&ends[0]), self.term(&ends[1])),
+        }
+    }
+
+    fn statement(&mut self, statement: &Statement, around: Around<'_>) -> Code {
+        // What is live inside a loop or before a handler is known to the children, which have been cut down to it.
+        let inside = Around { live: &Live::ALL, ..around };
+        match statement {
+            Statement::Child(child) => self.children.get(*child).map(|child| child.code().to_vec()).unwrap_or_default(),
+            Statement::Children => {
+                self.maker.sequence(&self.children.iter().map(|child| child.code()).collect::<Vec<_>>(), around.live)
+            }
+            Statement::Sequence(parts) => self.sequence(parts, around),
+            Statement::Silent(inner) => self.statement(inner, Around { is_silent: true, ..around }),
+            Statement::Assign(place, value) => self.assignment(place, &self.term(value), around),
+            Statement::Reset(array) => vec![Action::Reset(*array).into()],
+            Statement::Call(function, target) => self.call(function, target.as_ref(), around),
+            Statement::Run(name) => {
+                let mut code = self.step(Action::Note, &|| Role::Enter, around);
+                code.extend(self.maker.procedure(name, around.live, around.catches));
+                code
+            }
+            Statement::If(test, sides) => {
+                let sides = [&sides[1], &sides[0]].map(|side| self.statement(side, around));
+                self.step(Action::Branch(self.term(test), sides), &|| Role::Test, around)
+            }
+            Statement::While(test, body) => {
+                let (test, body, bound) = (self.term(test), self.statement(body, inside), self.analysis.loop_bound());
+                self.step(Action::While { test, body, bound }, &|| Role::Test, around)
+            }
+            Statement::For(counter, bounds, body) => {
+                let (from, to, body) = (self.term(&bounds[0]), self.term(&bounds[1]), self.statement(body, inside));
+                self.step(Action::For { counter: Some(*counter), from, to, body }, &|| Role::Turn, around)
+            }
+            Statement::Catch(exit, parts) if !self.can_take(&parts[0], *exit) => self.statement(&parts[0], around),
+            Statement::Catch(exit, parts) => {
+                let body =
+                    self.statement(&parts[0], Around { catches: around.catches || *exit == Exit::FAIL, ..inside });
+                if body.iter().all(|step| step.outline.exits & exit.bit() == 0) {
+                    return body;
+                }
+                let handler = self.statement(&parts[1], around);
+                self.maker.step(Action::Catch { body, exit: *exit, handler }.into(), around.live)
+            }
+            Statement::Exit(Exit::FAIL) if !around.catches => {
+                self.stop(self.analysis.on_failure(), &|| Role::Fail, around)
+            }
+            Statement::Exit(exit) => self.step(Action::Exit(*exit), &|| Role::Jump, around),
+            Statement::Assert(test) => {
+                let tag = self.maker.tag(
+                    Tag { fault: self.analysis.on_fault(), ..Tag::default() },
+                    &|| Role::Assert,
+                    around.is_silent,
+                );
+                let refuted = self.maker.step(Step::new(Action::Count(tag.fault), tag), around.live);
+                self.maker.step(Step::new(Action::Branch(self.term(test), [refuted, Code::new()]), tag), around.live)
+            }
+            Statement::Fault(reason) => self.stop(self.analysis.on_fault(), &|| Role::Fault(reason.clone()), around),
+        }
+    }
+
+    fn can_take(&self, statement: &Statement, exit: Exit) -> bool {
+        let takes = |child: &&Lowered| child.code().iter().any(|step| step.outline.exits & exit.bit() != 0);
+        match statement {
+            Statement::Child(child) => self.children.get(*child).is_some_and(takes),
+            Statement::Children => self.children.iter().any(takes),
+            Statement::Exit(own) => *own == exit,
+            Statement::Call(..) | Statement::Run(_) => exit == Exit::FAIL,
+            other => other.parts().iter().any(|part| self.can_take(part, exit)),
+        }
+    }
+
+    /// From the end, so that each part knows what is live after it.
+    fn sequence(&mut self, parts: &[Statement], around: Around<'_>) -> Code {
+        let (mut live, mut codes) = (around.live.clone(), Vec::new());
+        for part in parts.iter().rev() {
+            let code = self.statement(part, Around { live: &live, ..around });
+            live = code.iter().rev().fold(live, |live, step| live.before(step));
+            codes.push(code);
+        }
+        self.maker.sequence(&codes.iter().rev().map(Vec::as_slice).collect::<Vec<_>>(), around.live)
+    }
+
+    fn assignment(&mut self, place: &Place, value: &Expr, around: Around<'_>) -> Code {
+        let target = place.variable();
+        let value = value.within(target.range, Bounded::Value);
+        let action = match place {
+            Place::Variable(_) => Action::Assign(target, value),
+            Place::Element(array, index) => {
+                Action::Store { array: *array, index: self.term(index).within(array.indices(), Bounded::Index), value }
+            }
+        };
+        self.step(action, &|| Role::Assign { is_boolean: target.is_boolean }, around)
+    }
+
+    fn call(&mut self, function: &Arc<str>, target: Option<&Place>, around: Around<'_>) -> Code {
+        let (result, plain) = match target {
+            None => (None, None),
+            Some(Place::Element(..)) => (Some(Variable::temporary(VarId::RESULT)), None),
+            Some(Place::Variable(own)) => (Some(*own).filter(|own| around.live.contains(own.id)), own.id.symbol()),
+        };
+        let label = || plain.map(|name| crate::code::shown(&self.settings.name(name)));
+        let call = self.analysis.call(self.settings, function, &label, result.is_some(), around.catches);
+        let role = || Role::Call { function: function.clone(), is_assigned: target.is_some() };
+        let tag = self.maker.tag(Tag { fault: self.analysis.on_failure(), ..Tag::default() }, &role, around.is_silent);
+        let step = Step::new(Action::Call(Box::new(crate::code::Call { result, ..call })), tag);
+        let Some((place, result)) = target.filter(|place| place.index().is_some()).zip(result) else {
+            return self.maker.step(step, around.live);
+        };
+        let mut code = self.maker.step(step, &Live::ALL);
+        code.extend(self.assignment(place, &Expr::variable(result), Around { is_silent: true, ..around }));
+        code
+    }
+
+    fn stop(&mut self, counter: crate::code::Counter, role: &dyn Fn() -> Role, around: Around<'_>) -> Code {
+        let tag = self.maker.tag(Tag { fault: counter, ..Tag::default() }, role, around.is_silent);
+        self.maker.step(Step::new(Action::Count(tag.fault), tag), around.live)
+    }
+
+    fn step(&mut self, action: Action, role: &dyn Fn() -> Role, around: Around<'_>) -> Code {
+        let tag = self.maker.tag(Tag { fault: self.analysis.on_fault(), ..Tag::default() }, role, around.is_silent);
+        self.maker.step(Step::new(action, tag), around.live)
+    }
+}

@@ -1,0 +1,221 @@
+//! Which variables a phrase reads and writes, and what it needs of the configuration.
+
+use std::{borrow::Cow, marker::PhantomData, sync::Arc};
+
+use sidecar_attributes::{Declaration, Lookup, Production, Schema, Scoping, Signature};
+
+use super::needs::Needs;
+use crate::{
+    code::{Exit, VarId, VarSet},
+    meaning::{Meaning, Place, Semantics, Statement, Term, Words},
+};
+
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Usage {
+    /// May be read before it writes them. An array counts as one variable.
+    pub(crate) reads: VarSet,
+    /// May be written.
+    pub(crate) writes: VarSet,
+    /// Written on every path that takes no exit.
+    pub(crate) kills: VarSet,
+    /// Left with a known value on every such path.
+    pub(crate) leaves: Constants,
+    /// One bit for each [`Exit`] that it can take.
+    pub(crate) exits: u64,
+    pub(crate) needs: Needs,
+    /// Its value, if it is `true` or `false`.
+    literal: Option<bool>,
+    words: Option<Arc<Vec<Arc<str>>>>,
+}
+
+/// The booleans known to be false, and those known to be true.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Constants([VarSet; 2]);
+
+impl Constants {
+    pub(crate) fn get(&self, id: VarId) -> Option<bool> {
+        self.0.iter().position(|set| set.contains(id)).map(|index| index == 1)
+    }
+
+    pub(crate) fn among(&self, variables: &VarSet) -> Self {
+        Self(self.0.each_ref().map(|set| set.intersection(variables)))
+    }
+
+    pub(crate) fn without(&self, variables: &VarSet) -> Self {
+        Self(self.0.each_ref().map(|set| set.without(variables)))
+    }
+
+    /// What is known once `statement` has run too.
+    pub(crate) fn after(&self, statement: &Usage) -> Self {
+        Self([0, 1].map(|value| self.0[value].without(&statement.writes).union(&statement.leaves.0[value])))
+    }
+}
+
+impl Words for Usage {
+    fn words(&self) -> &[Arc<str>] {
+        self.words.as_ref().map_or(&[], |words| words)
+    }
+}
+
+impl Usage {
+    fn then(&self, next: &Self) -> Self {
+        Self {
+            reads: next.reads.without(&self.kills).union(&self.reads),
+            writes: self.writes.union(&next.writes),
+            kills: self.kills.union(&next.kills),
+            leaves: self.leaves.after(next),
+            exits: self.exits | next.exits,
+            needs: self.needs.and(&next.needs),
+            ..Self::default()
+        }
+    }
+
+    fn either(&self, other: &Self) -> Self {
+        Self {
+            reads: self.reads.union(&other.reads),
+            writes: self.writes.union(&other.writes),
+            kills: self.kills.intersection(&other.kills),
+            leaves: Constants([0, 1].map(|value| self.leaves.0[value].intersection(&other.leaves.0[value]))),
+            exits: self.exits | other.exits,
+            needs: self.needs.and(&other.needs),
+            ..Self::default()
+        }
+    }
+
+    fn asserting(mut self, asserts: bool) -> Self {
+        self.needs.asserts |= asserts;
+        self
+    }
+
+    fn writing(id: VarId, is_whole: bool, literal: Option<bool>) -> Self {
+        let only_if = |holds: bool| if holds { VarSet::single(id) } else { VarSet::EMPTY };
+        let leaves = Constants([false, true].map(|value| only_if(is_whole && literal == Some(value))));
+        Self { writes: VarSet::single(id), kills: only_if(is_whole), leaves, ..Self::default() }
+    }
+}
+
+/// Works out the [`Usage`] of the parts of one node's meaning.
+pub(crate) struct Reader<'r, 'a, L, C> {
+    pub(crate) node: &'r Production<'a, Usage, C>,
+    pub(crate) language: PhantomData<L>,
+}
+
+impl<'a, L: Semantics, C> Reader<'_, 'a, L, C> {
+    pub(crate) fn term(&self, term: &Term) -> Cow<'a, Usage> {
+        let operands = || term.operands().iter().fold(Usage::default(), |all, own| all.then(&self.term(own)));
+        Cow::Owned(match term {
+            Term::Child(child) | Term::Part(child, _) => return self.child(*child),
+            Term::Constant(value) => Usage { literal: Some(*value != 0), ..Usage::default() },
+            Term::Read(place) => {
+                let all = operands().asserting(place.index().is_some());
+                Usage { reads: all.reads.with(place.variable().id), ..all }
+            }
+            Term::Choice(name) => Usage { needs: Needs::of_choice(self.node, name), ..Usage::default() },
+            Term::Binary(operator, _) => operands().asserting(operator.divides()),
+            Term::Uniform(_) | Term::Within(..) => operands().asserting(true),
+            _ => operands(),
+        })
+    }
+
+    pub(crate) fn statement(&self, statement: &Statement) -> Cow<'a, Usage> {
+        let optional = |body: &Statement| self.statement(body).either(&Usage::default());
+        Cow::Owned(match statement {
+            Statement::Child(child) => return self.child(*child),
+            Statement::Silent(inner) => return self.statement(inner),
+            Statement::Children => self.node.children().fold(Usage::default(), |all, own| all.then(own)),
+            Statement::Sequence(parts) => {
+                parts.iter().fold(Usage::default(), |all, own| all.then(&self.statement(own)))
+            }
+            Statement::Assign(place, value) => {
+                let (value, is_boolean) = (self.term(value), place.variable().is_boolean);
+                value.then(&self.target(place, value.literal.filter(|_| is_boolean))).asserting(!is_boolean)
+            }
+            Statement::Reset(array) => Usage::writing(array.whole.id, true, None),
+            Statement::Call(function, target) => {
+                let needs = Needs::of_call(self.node, function, target.is_some());
+                let call = Usage { exits: Exit::FAIL.bit(), needs, ..Usage::default() };
+                target.as_ref().map_or(call.clone(), |place| call.then(&self.target(place, None)))
+            }
+            Statement::Run(name) => self.node.lookup(name, UsageOf::<L>::default()),
+            Statement::If(test, sides) => {
+                self.term(test).then(&self.statement(&sides[0]).either(&self.statement(&sides[1])))
+            }
+            Statement::While(test, body) => self.term(test).then(&optional(body)),
+            Statement::For(counter, bounds, body) => {
+                let bounds = self.term(&bounds[0]).then(&self.term(&bounds[1]));
+                bounds.then(&Usage::writing(counter.id, true, None)).then(&optional(body))
+            }
+            Statement::Catch(exit, parts) => match self.statement(&parts[0]) {
+                body if body.exits & exit.bit() == 0 => {
+                    Usage { needs: body.needs.and(&self.statement(&parts[1]).needs), ..body.into_owned() }
+                }
+                body => {
+                    Usage { exits: body.exits & !exit.bit(), ..body.into_owned() }.either(&self.statement(&parts[1]))
+                }
+            },
+            Statement::Exit(exit) => Usage { exits: exit.bit(), ..Usage::default() },
+            Statement::Assert(test) => self.term(test).then(&Usage::default()).asserting(true),
+            Statement::Fault(_) => Usage::default().asserting(true),
+        })
+    }
+
+    fn target(&self, place: &Place, literal: Option<bool>) -> Usage {
+        let write = Usage::writing(place.variable().id, place.index().is_none(), literal);
+        place.index().map_or(write.clone(), |index| self.term(index).then(&write).asserting(true))
+    }
+
+    fn child(&self, position: usize) -> Cow<'a, Usage> {
+        self.node.get(position).map_or_else(Cow::default, Cow::Borrowed)
+    }
+}
+
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Uses<L>(PhantomData<L>);
+
+impl<L: Semantics> Schema for Uses<L> {
+    type Value = Usage;
+    type Context = ();
+
+    fn rule(&self, node: &Production<'_, Usage>) -> Usage {
+        let reader = Reader { node, language: self.0 };
+        match L::meaning(node) {
+            Meaning::Program(statement) | Meaning::Statement(statement) => reader.statement(&statement).into_owned(),
+            Meaning::Term(term) => reader.term(&term).into_owned(),
+            Meaning::Parts(word) => {
+                let words: Vec<Arc<str>> =
+                    word.into_iter().chain(node.children().flat_map(Usage::words).cloned()).collect();
+                Usage {
+                    words: (!words.is_empty()).then(|| Arc::new(words)),
+                    ..reader.statement(&Statement::Children).into_owned()
+                }
+            }
+        }
+    }
+
+    fn signature() -> Option<&'static Signature> {
+        L::signature()
+    }
+
+    fn scoping() -> Option<&'static dyn Scoping> {
+        L::scoping()
+    }
+
+    fn unvisited(&self) -> Option<Usage> {
+        Some(Usage::default())
+    }
+}
+
+/// What running a procedure does.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+pub(crate) struct UsageOf<L>(PhantomData<L>);
+
+impl<L: Semantics> Lookup for UsageOf<L> {
+    type Value = Usage;
+
+    fn read(&self, declaration: &Declaration<'_>) -> Usage {
+        declaration
+            .node()
+            .and_then(|node| declaration.attribute(&Uses::<L>::default(), node, (), Usage::clone))
+            .unwrap_or_default()
+    }
+}
