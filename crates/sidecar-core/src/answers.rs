@@ -36,6 +36,12 @@ impl<'a, L: Semantics> Analyser<'a, L> {
         Self { evaluator, config, options, language: PhantomData }
     }
 
+    /// Whether [`Semantics::needs_checks`] holds anywhere outside the declarations. This may be asked before the
+    /// checks, and costs nothing extra, so a language can save itself a pass over a text that has nothing to check.
+    pub fn needs_checks(&self) -> bool {
+        self.root().is_none_or(|root| root.value().needs_checks)
+    }
+
     /// `None` if the text has a syntax error.
     fn root(&self) -> Option<Phrase<'a, L>> {
         self.evaluator.root(&Uses::default())

@@ -17,27 +17,47 @@ struct Entry {
     price: u64,
 }
 
-/// For each analysis, what its last two solutions used. The older one serves an undo.
+/// A generation holds what this many solutions from scratch would make, or else so many units of work.
+const SOLUTIONS_IN_A_GENERATION: u64 = 2;
+const MIN_GENERATION: u64 = 1 << 20;
+
+/// For each analysis, what its recent solutions used.
 #[derive(Default)]
-pub(crate) struct Cache(Mutex<FxHashMap<Fingerprint, [Arc<Entries>; 2]>>);
+pub(crate) struct Cache(Mutex<FxHashMap<Fingerprint, Generations>>);
+
+#[derive(Default)]
+struct Generations {
+    /// The younger one first. What is not used during its time is dropped.
+    entries: [Arc<Entries>; 2],
+    /// The work that went into the younger one, which stands in for its memory.
+    work: u64,
+}
 
 /// One solution's view of the [`Cache`].
 #[derive(Default)]
 pub(crate) struct Memo {
     earlier: [Arc<Entries>; 2],
     used: Entries,
-    /// How many results had to be worked out.
-    pub(crate) misses: usize,
+    /// The work that earlier solutions saved this one.
+    pub(crate) saved: u64,
 }
 
 impl Cache {
     pub(crate) fn open(&self, analysis: &impl Hash) -> Memo {
-        Memo { earlier: self.0.lock().get(&fingerprint(analysis)).cloned().unwrap_or_default(), ..Memo::default() }
+        let earlier = self.0.lock().get(&fingerprint(analysis)).map(|own| own.entries.clone());
+        Memo { earlier: earlier.unwrap_or_default(), ..Memo::default() }
     }
 
-    pub(crate) fn keep(&self, analysis: &impl Hash, memo: Memo) {
-        let [last, _] = memo.earlier;
-        self.0.lock().insert(fingerprint(analysis), [Arc::new(memo.used), last]);
+    /// `spent` is all that the solution was charged.
+    pub(crate) fn keep(&self, analysis: &impl Hash, Memo { earlier, used, saved }: Memo, spent: u64) {
+        drop(earlier);
+        let (mut all, work) = (self.0.lock(), spent.saturating_sub(saved));
+        let own = all.entry(fingerprint(analysis)).or_default();
+        own.work = own.work.saturating_add(work);
+        if own.work > MIN_GENERATION.max(spent.saturating_mul(SOLUTIONS_IN_A_GENERATION)) {
+            *own = Generations { entries: [Arc::default(), Arc::clone(&own.entries[0])], work };
+        }
+        Arc::make_mut(&mut own.entries[0]).extend(used);
     }
 }
 
@@ -48,11 +68,9 @@ impl Memo {
         effort: &mut Effort<'_>,
     ) -> Result<Option<Arc<T>>, Exhausted> {
         if !self.used.contains_key(&key) {
-            let Some(entry) = self.earlier.iter().find_map(|entries| entries.get(&key)) else {
-                self.misses += 1;
-                return Ok(None);
-            };
+            let Some(entry) = self.earlier.iter().find_map(|entries| entries.get(&key)) else { return Ok(None) };
             effort.spend(entry.price as usize)?;
+            self.saved += entry.price;
             self.used.insert(key, entry.clone());
         }
         Ok(self.used.get(&key).and_then(|entry| Arc::clone(&entry.value).downcast().ok()))

@@ -25,6 +25,12 @@ pub trait Semantics: Data + Clone + Default {
         Vec::new()
     }
 
+    /// Whether this node could fail the language's own checks. See [`Analyser::needs_checks`](crate::Analyser::needs_checks).
+    #[expect(unused_variables, reason = "the default documents the parameter")]
+    fn needs_checks<V, C>(node: &Production<'_, V, C>) -> bool {
+        true
+    }
+
     /// See [`Schema::signature`](sidecar_attributes::Schema::signature).
     fn signature() -> Option<&'static Signature> {
         None

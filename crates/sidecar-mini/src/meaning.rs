@@ -82,6 +82,20 @@ impl Semantics for Mini {
         }
     }
 
+    /// Without declarations every name is a boolean, so the paper's own constructs always fit together.
+    fn needs_checks<V, C>(node: &Production<'_, V, C>) -> bool {
+        match Rule::of(node) {
+            Rule::Call | Rule::Callee => node.children().len() > 0,
+            Rule::Assign | Rule::AssignCall => node.position("index").is_some(),
+            Rule::WeightedChance => node.text("probability").is_none_or(|own| own.parse::<Probability>().is_err()),
+            Rule::Program => node.position("declarations").is_some(),
+            Rule::Block | Rule::If | Rule::While | Rule::Assert | Rule::Skip => false,
+            Rule::Or | Rule::And | Rule::Not | Rule::Group | Rule::Binary(Operator::Equal | Operator::Unequal) => false,
+            Rule::Literal(_) | Rule::Variable | Rule::Chance | Rule::NamedChance | Rule::Choice => false,
+            _ => true,
+        }
+    }
+
     fn head(node: Node<'_>) -> TextRange {
         syntax::head(node)
     }

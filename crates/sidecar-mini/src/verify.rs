@@ -1,6 +1,6 @@
 //! Mini's checks, and then the core's analyses.
 
-use sidecar_attributes::{Attributed, Evaluator};
+use sidecar_attributes::{Attributed, Evaluator, Scoping};
 use sidecar_core::Analyser;
 use sidecar_diagnostic::{Diagnostic, LoadError, wording::quoted};
 use sidecar_model::{Block, Config, Counterexample, FailureSite, Inventory, Model, Options, Report};
@@ -24,7 +24,10 @@ pub fn verify(evaluator: Evaluator<'_>, config: &Config, options: &Options) -> R
         Model::Paper => analyser.verify_with(|report| _ = paper::reliability(evaluator, config, report)),
         _ => analyser.verify(),
     };
-    for name in config.constant_names().filter(|name| !root.value().declares(evaluator.symbol(name))) {
+    for name in config
+        .constant_names()
+        .filter(|name| root.as_ref().is_none_or(|root| !root.value().declares(evaluator.symbol(name))))
+    {
         let Some(place) = config.place("constants", name) else { continue };
         let (message, known) = (format!("the program has no constant {}", quoted(name)), constants(evaluator));
         let warning = Diagnostic::warning(message, place).with_suggestion(name, known.iter().map(String::as_str));
@@ -66,12 +69,13 @@ pub fn blocks(evaluator: Evaluator<'_>, config: &Config, options: &Options, rang
 /// The functions, choices, constants and unassigned variables of a program.
 pub fn inventory(evaluator: Evaluator<'_>) -> Inventory {
     let mut inventory = Analyser::<Mini>::new(evaluator, &Config::default(), &Options::default()).inventory();
-    let Some(root) = evaluator.root(&Checks) else { return inventory };
+    let constants = constants(evaluator);
+    let Some(root) = constants.first().and_then(|_| evaluator.root(&Checks)) else { return inventory };
     let value = |name: String| {
         let entity = root.with_production(&root.parts(), |node| crate::entity::Entity::named(node, &name));
         if let crate::entity::Entity::Constant(own) = entity { Some((name, own.range()?.low)) } else { None }
     };
-    inventory.constants = constants(evaluator).into_iter().filter_map(value).collect();
+    inventory.constants = constants.into_iter().filter_map(value).collect();
     inventory
 }
 
@@ -98,8 +102,13 @@ fn checked<'a>(
     evaluator: Evaluator<'a>,
     config: &'a Config,
     options: &'a Options,
-) -> Result<(Attributed<'a, Checks>, Analyser<'a, Mini>), LoadError> {
+) -> Result<(Option<Attributed<'a, Checks>>, Analyser<'a, Mini>), LoadError> {
     LoadError::unless_empty(evaluator.tree().errors().to_vec())?;
+    let analyser = Analyser::new(evaluator, config, options);
+    let mut firsts = std::iter::successors(Some(evaluator.tree().root()), |node| node.parts().next()).take(4);
+    if !firsts.any(|node| Scopes.holds_globals(node)) && !analyser.needs_checks() {
+        return Ok((None, analyser));
+    }
     let no_program = || {
         evaluator.misfit(signature()).unwrap_or_else(|| Diagnostic::error("there is no program", TextRange::default()))
     };
@@ -111,7 +120,7 @@ fn checked<'a>(
             .with_help("leave out `--model paper`")
             .into());
     }
-    Ok((root, Analyser::new(evaluator, config, options)))
+    Ok((Some(root), analyser))
 }
 
 fn constants(evaluator: Evaluator<'_>) -> Vec<String> {

@@ -64,7 +64,7 @@ pub(crate) struct Outline {
     pub(crate) exits: u64,
     pub(crate) effects: Effects,
     pub(crate) has_loop: bool,
-    /// It has an array, or a counted loop whose bounds are not known, so it cannot run as it is.
+    /// It has an array, so it cannot run as it is.
     pub(crate) is_general: bool,
     /// About the binary logarithm of how many ways one state can go through it.
     pub(crate) fan: u32,

@@ -224,12 +224,11 @@ impl Action {
                 Outline { effects: sticks, has_loop: true, ..own }.then(&skippable(body))
             }
             Self::For { from, to, body, .. } => {
-                let turns =
-                    from.as_constant().zip(to.as_constant()).map(|(from, to)| Interval::new(from, to).count() as u64);
-                let body = if turns > Some(0) { Step::outline_of(body) } else { skippable(body) };
-                let (length, fan) = (body.length.max(1).saturating_mul(turns.unwrap_or(1)), turns.unwrap_or(u64::MAX));
-                let fan = u32::try_from(fan.saturating_mul(body.fan.into())).unwrap_or(u32::MAX);
-                own.then(&Outline { is_general: body.is_general || turns.is_none(), length, fan, ..body })
+                let turns = Interval::new(from.range.low, to.range.high).count() as u64;
+                let body = if from.range.high <= to.range.low { Step::outline_of(body) } else { skippable(body) };
+                let length = body.length.max(1).saturating_mul(turns);
+                let fan = u32::try_from(turns.saturating_mul(body.fan.into())).unwrap_or(u32::MAX);
+                own.then(&Outline { length, fan, ..body })
             }
             Self::Catch { body, exit, handler } => {
                 let (mut body, handler) = (Step::outline_of(body), Step::outline_of(handler));

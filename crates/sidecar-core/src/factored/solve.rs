@@ -73,3 +73,43 @@ pub(crate) fn solve(code: &[Step], work: &mut Work<'_>, memo: &mut Memo) -> Resu
         };
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use sidecar_attributes::Symbol;
+    use sidecar_model::{Budget, Effort};
+
+    use super::*;
+    use crate::{
+        cache::Cache,
+        code::{Action, Expr, Interval, Operator, Variable},
+        joint::Weights,
+    };
+
+    /// `x := 0; while x < 500 do x := x + *(1..stride) endwhile`
+    fn walk(name: u32, stride: i64) -> Vec<Step> {
+        let x = Variable::integer(Symbol(name), Interval::new(0, 600));
+        let test = Expr::binary(Operator::Less, Expr::variable(x), Expr::constant(500));
+        let next =
+            Expr::binary(Operator::Add, Expr::variable(x), Expr::uniform(Expr::constant(1), Expr::constant(stride)));
+        let body = vec![Action::Assign(x, next).into()];
+        vec![Action::Assign(x, Expr::constant(0)).into(), Action::While { test, body, bound: None }.into()]
+    }
+
+    #[test]
+    fn an_edit_in_one_of_several_loops_solves_only_that_loop() {
+        let cache = Cache::default();
+        let work_of = |strides: &[i64]| {
+            let code: Vec<Step> = (0..).zip(strides).flat_map(|(name, &stride)| walk(name, stride)).collect();
+            let mut work = Work::new(Weights::Probabilities, Effort::new(Budget::default(), &|| ()), true);
+            let mut memo = cache.open(&());
+            assert!((solve(&code, &mut work, &mut memo).unwrap().through - 1.0).abs() < 1e-12);
+            let done = work.effort.spent() - memo.saved;
+            cache.keep(&(), memo, work.effort.spent());
+            done
+        };
+        let cold = work_of(&[6, 6, 6, 6]);
+        assert!((cold / 5..cold / 3).contains(&work_of(&[6, 6, 5, 6])));
+        assert!(work_of(&[6, 6, 6, 6]) < cold / 50);
+    }
+}

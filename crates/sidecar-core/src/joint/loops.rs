@@ -1,15 +1,19 @@
-//! A `while` over the states that it can reach.
+//! A `while` over the states that it can reach, and a `for` turn by turn.
+
+use std::collections::BTreeMap;
 
 use hashbrown::HashTable;
 use rustc_hash::FxHashSet;
+use sidecar_model::{Exhausted, times};
 
 use super::{
     chain::Chain,
+    layout::Field,
     rows::{self, Row},
     run::Joint,
-    work::Halt,
+    work::{Choice, Halt},
 };
-use crate::code::{Action, Code, Counter, Step};
+use crate::code::{Action, Code, Counter, Expr, Fault, Interval, Step, Variable};
 
 /// A turn is cut where a state can have gone this many ways, as a binary logarithm.
 const FAN_OF_A_LAYER: u32 = 2;
@@ -17,7 +21,57 @@ const FAN_OF_A_LAYER: u32 = 2;
 const MIN_LAYERED_BITS: u32 = 7;
 const MIN_LAYERED_FAN: u32 = 5;
 
+type ByBounds = BTreeMap<(i64, i64), Vec<Row>>;
+
 impl Joint<'_, '_> {
+    /// Sorts rows by the bounds that a counted loop has in them.
+    pub(super) fn by_bounds(&mut self, step: &Step, [from, to]: [&Expr; 2], rows: Vec<Row>) -> Result<ByBounds, Halt> {
+        if let Some(bounds) = from.as_constant().zip(to.as_constant()) {
+            return Ok([(bounds, rows)].into());
+        }
+        let (mut sorted, layout) = (ByBounds::new(), self.layout);
+        self.has_twins = true;
+        for row in rows {
+            let read = |own: Variable| layout.field(own.id).map_or(own.range.low, |field| field.get(row.state));
+            let [(firsts, work), (lasts, more)] = [from, to].map(|bound| bound.outcomes_and_work(&read));
+            self.work.effort.spend(work + more + 4 * firsts.len() * lasts.len())?;
+            for (first, last) in firsts.iter().flat_map(|first| lasts.iter().map(move |last| (first, last))) {
+                let weight = self.work.weights.going(row.weight, times(first.1, last.1), step.tag, Choice::Fault);
+                match first.0.and_then(|first| Ok((first, last.0?))) {
+                    Ok(bounds) => sorted.entry(bounds).or_default().push(Row { weight, ..row }),
+                    Err(Fault::Overflow | Fault::TooManyValues) => return Err(Exhausted::Budget.into()),
+                    Err(_) => self.count(row.origin, step.tag.fault, weight)?,
+                }
+            }
+        }
+        Ok(sorted)
+    }
+
+    pub(super) fn count_through(
+        &mut self,
+        step: &Step,
+        counter: Option<&Field>,
+        turns: Interval,
+        body: &[Step],
+        mut rows: Vec<Row>,
+    ) -> Result<Vec<Row>, Halt> {
+        if step.outline.exits == 0 && !step.outline.effects.fails && turns.count() as u64 > self.work.effort.left() {
+            return Err(Exhausted::Budget.into());
+        }
+        for turn in turns.low..=turns.high {
+            self.work.effort.spend(2)?;
+            if let Some(field) = counter {
+                rows.iter_mut().for_each(|row| row.state = row.state & !field.mask | field.bits(turn));
+                self.has_twins = true;
+            }
+            rows = self.code(body, rows)?;
+            if rows.is_empty() {
+                break;
+            }
+        }
+        Ok(rows)
+    }
+
     /// The rows that leave at the loop's test.
     pub(super) fn repeat(
         &mut self,

@@ -34,7 +34,7 @@ pub(crate) struct Joint<'j, 'a> {
     /// The rows that have taken each exit.
     pub(crate) exits: SmallVec<[(Exit, Vec<Row>); 1]>,
     /// Whether the rows that are on their way can have twins among them.
-    has_twins: bool,
+    pub(super) has_twins: bool,
     compact_counts_at: usize,
     ways: Vec<Way>,
     spare: Vec<Row>,
@@ -99,26 +99,14 @@ impl<'j, 'a> Joint<'j, 'a> {
                 self.joined(through, handled, true)
             }
             Action::For { counter, from, to, body } => {
-                let field = counter.and_then(|counter| self.layout.field(counter.id));
-                let turns = Interval::new(from.range.low, to.range.low);
-                if step.outline.exits == 0
-                    && !step.outline.effects.fails
-                    && turns.count() as u64 > self.work.effort.left()
-                {
-                    return Err(Exhausted::Budget.into());
+                let (field, mut through) = (counter.and_then(|counter| self.layout.field(counter.id)), Vec::new());
+                let (sorted, had_twins) = (self.by_bounds(step, [from, to], rows)?, self.has_twins);
+                for ((from, to), rows) in sorted {
+                    self.has_twins |= had_twins;
+                    let rows = self.count_through(step, field, Interval::new(from, to), body, rows)?;
+                    through = self.joined(through, rows, false)?;
                 }
-                for turn in turns.low..=turns.high {
-                    self.work.effort.spend(UNITS_PER_STEP)?;
-                    if let Some(field) = field {
-                        rows.iter_mut().for_each(|row| row.state = row.state & !field.mask | field.bits(turn));
-                        self.has_twins = true;
-                    }
-                    rows = self.code(body, rows)?;
-                    if rows.is_empty() {
-                        break;
-                    }
-                }
-                Ok(rows)
+                Ok(through)
             }
             Action::While { body, bound, .. } => {
                 self.merge(&mut rows)?;

@@ -104,7 +104,7 @@ impl<L: Semantics, C: Surroundings> Behaviour<L, C> {
             Analysis::Reliability => program.reliability(code, &|name| node.setting(InitialOf(name))),
             Analysis::Safety { property, .. } => program.safety(code, &node.setting(EndingsOf(property.clone()))),
         };
-        cache.keep(&self.analysis, program.memo);
+        cache.keep(&self.analysis, program.memo, program.effort.spent());
         conclusion
     }
 }

@@ -23,6 +23,8 @@ pub(crate) struct Usage {
     /// One bit for each [`Exit`] that it can take.
     pub(crate) exits: u64,
     pub(crate) needs: Needs,
+    /// [`Semantics::needs_checks`] holds somewhere in it.
+    pub(crate) needs_checks: bool,
     /// Its value, if it is `true` or `false`.
     literal: Option<bool>,
     words: Option<Arc<Vec<Arc<str>>>>,
@@ -178,7 +180,7 @@ impl<L: Semantics> Schema for Uses<L> {
 
     fn rule(&self, node: &Production<'_, Usage>) -> Usage {
         let reader = Reader { node, language: self.0 };
-        match L::meaning(node) {
+        let usage = match L::meaning(node) {
             Meaning::Program(statement) | Meaning::Statement(statement) => reader.statement(&statement).into_owned(),
             Meaning::Term(term) => reader.term(&term).into_owned(),
             Meaning::Parts(word) => {
@@ -189,7 +191,8 @@ impl<L: Semantics> Schema for Uses<L> {
                     ..reader.statement(&Statement::Children).into_owned()
                 }
             }
-        }
+        };
+        Usage { needs_checks: node.children().any(|child| child.needs_checks) || L::needs_checks(node), ..usage }
     }
 
     fn signature() -> Option<&'static Signature> {
