@@ -75,14 +75,7 @@ impl<'a> Declaration<'a> {
 
     /// Asks about another name, as it is visible where this one is declared.
     pub fn lookup<Q: Lookup>(&self, name: &str, question: Q) -> Q::Value {
-        Q::Value::clone(&self.engine.lookup(Question::new(
-            self.engine,
-            self.scoping,
-            self.grammar,
-            &self.scope(),
-            name,
-            question,
-        )))
+        ask(self.engine, self.scoping, self.grammar, &self.scope(), name, question)
     }
 
     /// See [`Production::setting`](crate::Production::setting).
@@ -131,19 +124,28 @@ pub(crate) struct Question<Q> {
     grammar: InGrammar,
 }
 
-impl<Q: Lookup> Question<Q> {
-    pub(crate) fn new(
-        engine: Engine<'_>,
-        scoping: &'static dyn Scoping,
-        grammar: &Grammar,
-        scope: &Scope,
-        name: &str,
-        lookup: Q,
-    ) -> Self {
-        let (local, grammar) = (scope.find(name).map(Box::new), InGrammar(grammar.clone()));
-        Self { lookup, name: engine.symbols().intern(name), local, scoping: ScopingKey(scoping), grammar }
+/// Answers `lookup` about `name`, as it is visible in `scope`.
+pub(crate) fn ask<Q: Lookup>(
+    engine: Engine<'_>,
+    scoping: &'static dyn Scoping,
+    grammar: &Grammar,
+    scope: &Scope,
+    name: &str,
+    lookup: Q,
+) -> Q::Value {
+    let (local, symbol, key) = (scope.find(name).map(Box::new), engine.symbols().intern(name), ScopingKey(scoping));
+    // Without a declaration there is nothing to evaluate, so a memo would cost more than the answer.
+    if let (Engine::Salsa(caller), None) = (engine, &local)
+        && engine.indexes().lock().find(key.id(), symbol).is_none()
+        && caller.read_global(symbol)
+    {
+        return lookup.read(&Declaration { name, node: None, obstacle: None, local: None, scoping, grammar, engine });
     }
+    let question = Question { lookup, name: symbol, local, scoping: key, grammar: InGrammar(grammar.clone()) };
+    Q::Value::clone(&engine.lookup(question))
+}
 
+impl<Q: Lookup> Question<Q> {
     /// The global that it is about.
     pub(crate) fn global(&self) -> Option<Symbol> {
         self.local.is_none().then_some(self.name)

@@ -15,7 +15,7 @@ use smallvec::SmallVec;
 use crate::{
     environment::{Setting, Symbol},
     evaluator::Engine,
-    lookup::{Lookup, Question},
+    lookup::{self, Lookup},
     schema::{Context, Data, GuideValue, Schema, is_guided},
     scoping::{Scope, Scoping},
     shared::{Erased, Shared},
@@ -205,8 +205,7 @@ impl<'a, V, C> Production<'a, V, C> {
     /// If the schema has no [`Schema::scoping`].
     pub fn lookup<Q: Lookup>(&self, name: &str, question: Q) -> Q::Value {
         let scoping = self.scoping.expect("a schema that looks names up has a scoping");
-        let question = Question::new(self.engine, scoping, self.grammar, &self.inputs.scope, name, question);
-        Q::Value::clone(&self.engine.lookup(question))
+        lookup::ask(self.engine, scoping, self.grammar, &self.inputs.scope, name, question)
     }
 
     /// The innermost [owner](crate::Locals::owner) around this node, such as its procedure.

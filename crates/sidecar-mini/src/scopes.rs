@@ -12,7 +12,7 @@ pub(crate) struct Scopes;
 
 /// Procedures have names of their own, as outside functions do, so a variable never hides one.
 pub(crate) fn procedure_key(name: &str) -> String {
-    format!("{}()", canonical(name))
+    [&canonical(name), "()"].concat()
 }
 
 pub(crate) fn procedure_name(key: &str) -> &str {

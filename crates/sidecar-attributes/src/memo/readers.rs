@@ -7,6 +7,8 @@ use rustc_hash::FxHashSet;
 
 use crate::environment::Symbol;
 
+const MIN_TIDIED: usize = 1 << 18;
+
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct RowIndex(pub(super) u32);
 
@@ -43,6 +45,12 @@ pub(super) struct Readers {
 
 impl Readers {
     pub(super) fn add_reader(&mut self, name: Symbol, row: RowIndex) {
+        // A row that salsa runs again says so again.
+        if self.direct.len() == self.direct.capacity() && self.direct.len() >= MIN_TIDIED {
+            self.direct.sort_unstable_by_key(|&(name, row)| (row.0, name));
+            self.direct.dedup();
+            self.direct.reserve(self.direct.len());
+        }
         self.direct.push((name, row));
     }
 

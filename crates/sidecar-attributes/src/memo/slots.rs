@@ -67,10 +67,10 @@ struct Slot {
 #[salsa::tracked]
 fn attribute(db: &dyn Database, slot: Slot) -> Option<Erased> {
     let (input, index) = slot.row(db);
-    let caller = Caller { db, input, store: input.store(db), callees: Some(RefCell::default()) };
+    let caller = Caller { db, input, store: input.store(db), row: Some((index, RefCell::default())) };
     let job = caller.store.table.lock().row(index).job.clone()?;
     let value = job.run_erased(&caller);
-    if let Some(callees) = caller.callees.map(RefCell::into_inner).filter(|callees| !callees.is_empty()) {
+    if let Some(callees) = caller.row.map(|(_, callees)| callees.into_inner()).filter(|callees| !callees.is_empty()) {
         let mut table = caller.store.table.lock();
         if *table.row(index).callees != *callees {
             table.readers.add_calls(index, &callees);
@@ -253,13 +253,18 @@ pub(crate) struct Caller<'db> {
     pub(crate) db: &'db dyn Database,
     pub(super) input: Input,
     pub(crate) store: &'db Store,
-    /// `None` outside any slot.
-    callees: Option<RefCell<Vec<RowIndex>>>,
+    /// Its own row, and those that it has called. `None` outside any slot.
+    row: Option<(RowIndex, RefCell<Vec<RowIndex>>)>,
 }
 
 impl<'db> Caller<'db> {
     pub(crate) fn outside(db: &'db dyn Database, source: Source) -> Self {
-        Self { db, input: source.0, store: source.0.store(db), callees: None }
+        Self { db, input: source.0, store: source.0.store(db), row: None }
+    }
+
+    /// Makes its job depend on what `name` stands for. False if it has no job.
+    pub(crate) fn read_global(&self, name: Symbol) -> bool {
+        self.row.as_ref().map(|(row, _)| self.store.table.lock().readers.add_reader(name, *row)).is_some()
     }
 
     pub(super) fn call<J: Job>(&self, job: J) -> Shared<J::Output> {
@@ -275,8 +280,8 @@ impl<'db> Caller<'db> {
 
     fn call_and_locate<J: Job>(&self, job: J) -> (RowIndex, Shared<J::Output>) {
         let (row, slot) = self.store.table.lock().find_or_add(self.db, self.input, job);
-        match &self.callees {
-            Some(callees) => callees.borrow_mut().push(row),
+        match &self.row {
+            Some((_, callees)) => callees.borrow_mut().push(row),
             // An outside query can outlive the slot. Depending on the slot itself first makes salsa
             // run that query again, and not validate it against whatever the slot holds by then.
             None => _ = slot.row(self.db),
