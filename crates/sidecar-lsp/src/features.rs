@@ -4,9 +4,13 @@ use lsp_types::{
     CompletionItem, CompletionItemKind, FoldingRange, FoldingRangeKind, Hover, HoverContents, InlayHint,
     InlayHintLabel, MarkupContent, MarkupKind, Position, Range,
 };
-use sidecar::{Probability, Subject, TextRange, readable};
+use sidecar::{Node, Probability, Subject, TextRange, Tree, readable};
 
 use crate::convert;
+
+const FOLDED: [&str; 8] = ["program", "procedure", "if", "while", "for", "try", "object", "array"];
+/// The tokens of Mini that are not literals.
+const NAMED_TOKENS: [&str; 7] = ["name", "number", "integer", "counter-name", "negate", "times", "draw"];
 
 pub(crate) fn hover(subject: Subject<'_>, position: Position) -> Option<Hover> {
     let (tree, text) = (subject.tree(), subject.tree().text());
@@ -14,7 +18,10 @@ pub(crate) fn hover(subject: Subject<'_>, position: Position) -> Option<Hover> {
     let mut lines = Vec::new();
     let token = tree.root().tokens_in(TextRange::at(offset, 1.into())).next();
     if let Some((_, name)) = token.filter(|(parent, token)| {
-        matches!(parent.label(), "call" | "callee") && !token.is_literal() && !token.is_trivia()
+        matches!(parent.label(), "call" | "callee")
+            && !token.is_literal()
+            && !token.is_trivia()
+            && declarations(tree).all(|(name, kind)| (name, kind) != (token.text(), CompletionItemKind::FUNCTION))
     }) {
         lines.extend(
             subject
@@ -70,9 +77,7 @@ pub(crate) fn folding_ranges(subject: Subject<'_>) -> Vec<FoldingRange> {
         (start_line < end_line).then(|| FoldingRange { start_line, end_line, kind, ..FoldingRange::default() })
     };
     let mut ranges = Vec::new();
-    for node in
-        root.descendants().filter(|node| matches!(node.label(), "program" | "if" | "while" | "object" | "array"))
-    {
+    for node in root.descendants().filter(|node| FOLDED.contains(&node.label())) {
         let edges: Vec<u32> = node
             .terminals()
             .filter(|token| !matches!(token.name(), "then" | "do"))
@@ -87,7 +92,7 @@ pub(crate) fn folding_ranges(subject: Subject<'_>) -> Vec<FoldingRange> {
     ranges
 }
 
-/// The configured functions, and in Mini the choices and keywords too.
+/// The configured functions, and in Mini the declarations, choices and keywords too.
 pub(crate) fn completions(subject: Subject<'_>) -> Vec<CompletionItem> {
     let (config, grammar) = (subject.config(), subject.tree().grammar());
     let is_mini = grammar.terminals().any(|terminal| terminal == "begin");
@@ -100,15 +105,29 @@ pub(crate) fn completions(subject: Subject<'_>) -> Vec<CompletionItem> {
     };
     let mut items: Vec<CompletionItem> = config.function_names().map(function).collect();
     if is_mini {
+        items.extend(declarations(subject.tree()).map(|(name, kind)| item(name, kind)));
         items.extend(
             config.choice_names().filter(|&name| name != "*").map(|name| item(name, CompletionItemKind::CONSTANT)),
         );
         let keywords = grammar
             .terminals()
-            .filter(|&terminal| terminal.starts_with(char::is_alphabetic) && !matches!(terminal, "name" | "number"));
+            .filter(|&terminal| terminal.starts_with(char::is_alphabetic) && !NAMED_TOKENS.contains(&terminal));
         items.extend(keywords.map(|keyword| item(keyword, CompletionItemKind::KEYWORD)));
     }
     items
+}
+
+/// The globals of a Mini program.
+fn declarations(tree: &Tree) -> impl Iterator<Item = (&str, CompletionItemKind)> {
+    let list = tree.root().children().find_map(|program| program.field("declarations"));
+    list.into_iter().flat_map(Node::children).filter_map(|node| {
+        let (named, kind) = match node.label() {
+            "constant" => (node, CompletionItemKind::CONSTANT),
+            "declared" => (node, CompletionItemKind::VARIABLE),
+            _ => (node.field("heading")?, CompletionItemKind::FUNCTION),
+        };
+        Some((named.token("name")?.text(), kind))
+    })
 }
 
 fn succeeds(success: Probability) -> String {

@@ -89,6 +89,24 @@ fn explain_ranks_and_sweeps() {
 }
 
 #[test]
+fn constants_are_set_and_swept_and_a_trace_has_integers_and_failures() {
+    let folder = Folder::new();
+    folder.write("m.toml", "[functions]\nsend = 0.5");
+    let body = "for i in 1..N do try send(); catch lost := lost + 1; endtry; endfor;";
+    folder.write("m.mini", format!("const N = 1; var lost: 0..1; begin {body} end"));
+    assert_eq!(folder.run("check m.mini").status, 0);
+    let found = &folder.run("check m.mini --set constants.N=2 --format json").json()[0];
+    let steps = found["safety"][0]["trace"].as_array().unwrap().iter();
+    let steps: Vec<_> =
+        steps.map(|step| format!("{} {} {}", step["kind"].as_str().unwrap(), step["value"], step["failed"])).collect();
+    expect!["turn 1 null, call null true, assign 1 null, turn 2 null, call null true, assign 2 null"]
+        .assert_eq(&steps.join(", "));
+    let swept = folder.run("explain m.mini --sweep constants.N=1:3:3 --format csv").out;
+    let values: Vec<_> = swept.lines().skip(1).map(|line| line.split(',').nth(1).unwrap()).collect();
+    assert_eq!(values, ["1.0", "0.75", "0.5"]);
+}
+
+#[test]
 fn names_stay_text_in_the_page_and_in_csv() {
     let folder = Folder::new();
     let name = "=<script>alert(\"x\")</script>";

@@ -156,6 +156,24 @@ fn hovers_hints_tokens_folds_and_completions() {
 }
 
 #[test]
+fn procedures_have_hints_folds_and_completions() {
+    let mut editor = Editor::new();
+    let text =
+        "const N = 2;\nproc twice() do\n  for i in 1..N do\n    opA(); opB();\n  endfor;\nendproc;\nbegin twice(); end";
+    editor.open("twice.mini", text);
+    let hints = editor
+        .ask("inlayHint", json!({"range": {"start": {"line": 0, "character": 0}, "end": {"line": 7, "character": 0}}}));
+    assert_eq!(
+        each(&hints, "/label"),
+        json!(["reliability 0.92217609", "reliability 0.9603", "reliability 0.92217609"])
+    );
+    assert_eq!(each(&editor.ask("foldingRange", json!({})), "/startLine"), json!([1, 2]));
+    let offered = each(&editor.ask("completion", json!({"position": {"line": 6, "character": 6}})), "/label");
+    let is_offered = |word: &str| offered.as_array().unwrap().contains(&json!(word));
+    assert_eq!(["twice", "N", "endtry", "negate"].map(is_offered), [true, true, true, false]);
+}
+
+#[test]
 fn a_changed_configuration_verifies_again_from_disk_or_from_its_buffer() {
     let mut editor = Editor::new();
     editor.open("v1.mini", &example("paper/v1.mini"));
