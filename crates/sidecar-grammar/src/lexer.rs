@@ -213,7 +213,7 @@ impl Lexer {
         Lexeme { kind, inserted: None, length, examined: read.max(length + opened) + 1 }
     }
 
-    #[inline]
+    #[inline(always)]
     fn passes(&self, test: &Test, text: &str, around: &Surroundings, lexeme: &mut Lexeme) -> bool {
         match test {
             Test::In(modes) => modes.contains(around.modes.top()),
@@ -228,6 +228,7 @@ impl Lexer {
     }
 
     /// The first token from `offset` on that is not trivia.
+    #[inline(never)]
     fn peek(&self, text: &str, mode: Mode, offset: &mut usize, examined: &mut usize) -> TokenKind {
         while *offset < text.len() {
             let next = self.longest_match(&text[*offset..], false, mode);

@@ -15,7 +15,7 @@ use crate::{
     builder::Builder,
     green::{self, Element},
     input::{Input, Piece},
-    probe,
+    probe::{self, Step},
     tree::MAX_DEPTH,
 };
 
@@ -85,8 +85,8 @@ impl<'a> Parser<'a> {
                     let kind = green::token_kind(&token);
                     if self.tables.rules.is_trivia(kind) {
                         self.hold(token.into());
-                    } else if self.accepts(kind) {
-                        self.shift(kind, token.into());
+                    } else if let Some(step) = self.step(kind) {
+                        self.take(step, kind, token.into());
                     } else {
                         input.unread(token);
                         return Stop::Stuck;
@@ -108,7 +108,12 @@ impl<'a> Parser<'a> {
 
     #[inline]
     pub(crate) fn accepts(&self, token: TokenKind) -> bool {
-        probe::accepts(self.tables, &self.frames, self.operand.map(|operand| operand.kind), token)
+        self.step(token).is_some()
+    }
+
+    #[inline]
+    fn step(&self, token: TokenKind) -> Option<Step> {
+        probe::step(self.tables, probe::top_down(&self.frames), self.operand.map(|operand| operand.kind), token)
     }
 
     fn can_reuse(&self, node: &GreenNode, input: &Input<'_>) -> bool {
@@ -141,23 +146,29 @@ impl<'a> Parser<'a> {
     }
 
     /// Shifts a terminal that [`Self::accepts`].
-    #[inline]
     pub(crate) fn shift(&mut self, kind: TokenKind, element: Element) {
-        self.reduce_before(kind);
+        if let Some(step) = self.step(kind) {
+            self.take(step, kind, element);
+        }
+    }
+
+    #[inline]
+    fn take(&mut self, Step { removed, state, opens }: Step, kind: TokenKind, element: Element) {
+        for _ in usize::from(!opens)..removed {
+            self.reduce();
+        }
         let operand = self.operand.take();
         let claimed = self.elements.len().saturating_sub(1);
         self.flush_trivia();
-        if self.tables.matrix.get(self.top().last, kind) == Some(Precedence::Yields) {
+        let height = operand.map_or(0, |operand| operand.height);
+        if opens {
             let start = if operand.is_some() { claimed } else { self.elements.len() };
             let opener = (kind, TextRange::at(self.offset, element.text_len()));
-            self.frames.push(Frame { state: State::START, last: kind, start, height: 0, opener });
+            self.frames.push(Frame { state, last: kind, start, height, opener });
+        } else {
+            let top = self.top_mut();
+            (top.state, top.last, top.height) = (state, kind, top.height.max(height));
         }
-        let handles = &self.tables.handles;
-        let top = self.top_mut();
-        let state = handles.on_operand(top.state, operand.map(|operand| operand.kind));
-        top.state = state.and_then(|state| handles.on_token(state, kind)).unwrap_or(top.state);
-        top.last = kind;
-        top.height = top.height.max(operand.map_or(0, |operand| operand.height));
         self.push(element);
     }
 

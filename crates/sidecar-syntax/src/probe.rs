@@ -24,17 +24,18 @@ pub(crate) fn relation(
     }
 }
 
-struct Step {
+#[derive(Clone, Copy)]
+pub(crate) struct Step {
     /// How many phrases the token closes or continues.
-    removed: usize,
+    pub(crate) removed: usize,
     /// That of the phrase that takes it.
-    state: State,
-    opens: bool,
+    pub(crate) state: State,
+    pub(crate) opens: bool,
 }
 
 /// What a token does to a stack of open phrases, given from the top down.
 #[inline]
-fn step(
+pub(crate) fn step(
     tables: &Tables,
     stack: impl Iterator<Item = (State, TokenKind)>,
     mut operand: Option<NodeKind>,
@@ -62,7 +63,7 @@ fn step(
     }
 }
 
-fn top_down(frames: &[Frame]) -> impl Iterator<Item = (State, TokenKind)> {
+pub(crate) fn top_down(frames: &[Frame]) -> impl Iterator<Item = (State, TokenKind)> {
     frames.iter().rev().map(|frame| (frame.state, frame.last))
 }
 
@@ -91,13 +92,13 @@ impl<'a> Probe<'a> {
     }
 
     pub(crate) fn read_token(&mut self, token: TokenKind) -> bool {
-        step(self.tables, self.stack(), self.operand, token).map(|step| self.take(&step, token)).is_some()
+        step(self.tables, self.stack(), self.operand, token).map(|step| self.take(step, token)).is_some()
     }
 
     /// Copies it only if it takes `token`, which few do.
     pub(crate) fn after_token(&self, token: TokenKind) -> Option<Self> {
         let (step, mut next) = (step(self.tables, self.stack(), self.operand, token)?, self.clone());
-        next.take(&step, token);
+        next.take(step, token);
         Some(next)
     }
 
@@ -107,7 +108,7 @@ impl<'a> Probe<'a> {
             .then(|| Self { operand: Some(kind), ..self.clone() })
     }
 
-    fn take(&mut self, &Step { removed, state, .. }: &Step, token: TokenKind) {
+    fn take(&mut self, Step { removed, state, .. }: Step, token: TokenKind) {
         self.real = &self.real[..self.real.len() - removed.saturating_sub(self.imagined.len())];
         self.imagined.truncate(self.imagined.len().saturating_sub(removed));
         self.imagined.push((state, token));
