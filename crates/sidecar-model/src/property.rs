@@ -93,6 +93,9 @@ impl Property {
     /// The effect of calling `function`, its result being assigned to `target` if there is one.
     /// `None` if the property does not watch that call.
     pub fn moves(&self, function: &str, target: Option<&str>) -> Option<Moves> {
+        if !self.watches_all && !self.may_name(function) {
+            return None;
+        }
         let watched = [false, true].map(|result| {
             let labels = target
                 .map(|target| format!("{target}:={function}"))
@@ -112,14 +115,22 @@ impl Property {
 
     /// Where a failed call of `function` leads from each location. `None` unless a label names that failure.
     pub fn moves_on_failure(&self, function: &str) -> Option<Vec<Option<Location>>> {
-        let label = self.labels.get_index_of(&*canonical(&format!("{function}=failed")))?;
+        let label = self.may_name(function).then(|| format!("{function}=failed"))?;
+        let label = self.labels.get_index_of(&*canonical(&label))?;
         Some(self.locations().map(|from| *self.transitions.get(&(from, label))?).collect())
     }
 
     /// Whether some label is an assignment of `function`'s result, so that its target matters.
     pub fn watches_targets_of(&self, function: &str) -> bool {
-        let suffix = format!(":={}", canonical(function));
-        self.labels.keys().any(|label| label.ends_with(&suffix))
+        let function = canonical(function);
+        self.labels.keys().any(|label| label.strip_suffix(&*function).is_some_and(|rest| rest.ends_with(":=")))
+    }
+
+    /// A quick way to rule most functions out, where there are few labels.
+    fn may_name(&self, function: &str) -> bool {
+        const FEW: usize = 16;
+        let names = |label: &String| label.starts_with(function) || label.ends_with(function);
+        self.labels.len() > FEW || !function.is_ascii() || self.labels.keys().any(names)
     }
 
     /// Whether some label names `function`.

@@ -3,6 +3,7 @@
 use std::{collections::BTreeMap, time::Duration};
 
 use serde::Serialize;
+use serde_json::value::{RawValue, to_raw_value};
 use sidecar::{Counterexample, Severity, Work};
 
 use crate::{files::File, findings::Findings};
@@ -86,36 +87,62 @@ struct Verdict<'a> {
     holds: bool,
     bounded: bool,
     #[serde(flatten)]
-    run: Option<Run<'a>>,
+    run: Option<Run>,
 }
 
 #[derive(Serialize)]
-struct Run<'a> {
+struct Run {
     initial: BTreeMap<String, bool>,
-    trace: Option<Vec<Step<'a>>>,
+    trace: Option<Trace>,
 }
 
-impl<'a> Run<'a> {
-    fn new(run: Option<&'a Counterexample>, source: &File) -> Self {
-        // A long run passes few places.
-        let mut positions = rustc_hash::FxHashMap::default();
-        let step = |step: &'a sidecar::Step| {
-            let start = step.range.start();
-            let sidecar::Position { line, column } = *positions.entry(start).or_insert_with(|| source.position(start));
-            Step {
-                kind: step.kind.name(),
-                line,
-                column,
-                text: &step.text,
-                value: step.value.map(StepValue::Boolean).or(step.integer.map(StepValue::Integer)),
-                failed: step.failed,
-                detail: step.detail.as_deref(),
-                location: step.location.as_deref(),
-            }
-        };
+impl Run {
+    fn new(run: Option<&Counterexample>, source: &File) -> Self {
         Self {
             initial: run.map(|run| run.initial.clone()).unwrap_or_default(),
-            trace: run.map(|run| run.steps.iter().map(step).collect()),
+            trace: run.map(|run| Trace::new(&run.steps, source)),
+        }
+    }
+}
+
+/// A long run has few steps that differ, so each of those is written once.
+struct Trace {
+    distinct: Vec<Box<RawValue>>,
+    order: Vec<usize>,
+}
+
+impl Trace {
+    fn new<'a>(steps: &'a [sidecar::Step], source: &File) -> Self {
+        let (mut distinct, mut places) = (Vec::new(), rustc_hash::FxHashMap::default());
+        let place = |step: &'a sidecar::Step| {
+            let sidecar::Step { kind, range, value, integer, failed, detail, location, .. } = step;
+            *places.entry((kind, range, value, integer, failed, detail, location)).or_insert_with(|| {
+                distinct.push(to_raw_value(&Step::new(step, source)).expect("every key is a string"));
+                distinct.len() - 1
+            })
+        };
+        Self { order: steps.iter().map(place).collect(), distinct }
+    }
+}
+
+impl Serialize for Trace {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.order.iter().map(|&place| &self.distinct[place]))
+    }
+}
+
+impl<'a> Step<'a> {
+    fn new(step: &'a sidecar::Step, source: &File) -> Self {
+        let sidecar::Position { line, column } = source.position(step.range.start());
+        Self {
+            kind: step.kind.name(),
+            line,
+            column,
+            text: &step.text,
+            value: step.value.map(StepValue::Boolean).or(step.integer.map(StepValue::Integer)),
+            failed: step.failed,
+            detail: step.detail.as_deref(),
+            location: step.location.as_deref(),
         }
     }
 }
