@@ -8,6 +8,7 @@ use sidecar_syntax::TextRange;
 
 use crate::{
     checks::{self, Checks, Flag},
+    entity::Entity,
     meaning::Mini,
     paper,
     scopes::Scopes,
@@ -71,9 +72,10 @@ pub fn inventory(evaluator: Evaluator<'_>) -> Inventory {
     let mut inventory = Analyser::<Mini>::new(evaluator, &Config::default(), &Options::default()).inventory();
     let constants = constants(evaluator);
     let Some(root) = constants.first().and_then(|_| evaluator.root(&Checks)) else { return inventory };
+    let parts = root.parts();
     let value = |name: String| {
-        let entity = root.with_production(&root.parts(), |node| crate::entity::Entity::named(node, &name));
-        if let crate::entity::Entity::Constant(own) = entity { Some((name, own.range()?.low)) } else { None }
+        let entity = root.with_production(&parts, |node| Entity::named(node, &name));
+        if let Entity::Constant(own) = entity { Some((name, own.range()?.low)) } else { None }
     };
     inventory.constants = constants.into_iter().filter_map(value).collect();
     inventory

@@ -15,7 +15,7 @@ use crate::{
 };
 
 /// Each case's program, configuration and answers.
-fn cases(folder: &str) -> Vec<(String, String, Value)> {
+fn cases(folder: &str, least: usize) -> Vec<(String, String, Value)> {
     let paths = std::fs::read_dir(test_data(folder)).unwrap().map(|entry| entry.unwrap().path());
     let programs = paths.filter(|path| path.extension().is_some_and(|extension| extension == "mini"));
     let cases: Vec<_> = programs
@@ -23,7 +23,7 @@ fn cases(folder: &str) -> Vec<(String, String, Value)> {
             (read(&path), read(path.with_extension("toml")), read(path.with_extension("json")).parse().unwrap())
         })
         .collect();
-    assert!(cases.len() >= 35);
+    assert!(cases.len() >= least);
     cases
 }
 
@@ -42,7 +42,7 @@ fn confirmed(text: &str, config: &str, options: Options) -> Report {
 
 #[test]
 fn every_case_gives_its_exact_results_and_runs_that_execute() {
-    for (text, config, expected) in [cases("cases"), cases("structured")].concat() {
+    for (text, config, expected) in [cases("cases", 52), cases("structured", 35)].concat() {
         // Naming the cost makes it appear where no function has one.
         let report = confirmed(&text, &format!("{config}\n[require]\ncost = {{ time = 0 }}"), Options::default());
         let result = report.reliability.as_ref().unwrap();
@@ -61,7 +61,7 @@ fn every_case_gives_its_exact_results_and_runs_that_execute() {
 
 #[test]
 fn every_case_gives_its_results_under_the_papers_model_and_bound() {
-    for (text, config, expected) in cases("cases") {
+    for (text, config, expected) in cases("cases", 52) {
         let bounded = confirmed(&text, &config, options(|options| options.unroll = Some(1)));
         assert_eq!(verdicts(&bounded), expected["holds_unroll_1"]);
         assert!(bounded.safety.iter().all(|verdict| verdict.bounded == verdict.holds));
