@@ -44,17 +44,22 @@ impl Notation<'_> {
             Kind::Variable(variable) => self.0.variables[&variable.id].0.clone(),
             Kind::Select(index, first, cases) => self.select(&self.number(index), *first, cases),
             Kind::Binary(operator, left, right) if operator.negated().is_none() => {
+                let is_natural = left.range.low >= 0 && right.range.low >= 0;
                 let (left, right) = (self.number(left), self.number(right));
+                let correction =
+                    |amount: &str| self.choice(&format!("({left}%{right}!=0 && ({left}<0)!=({right}<0))"), amount, "0");
                 match (operator, self.1) {
                     (Operator::Add, _) => format!("({left}+{right})"),
                     (Operator::Subtract, _) => format!("({left}-{right})"),
                     (Operator::Multiply, _) => format!("({left}*{right})"),
                     (Operator::Divide, Checker::Prism) => format!("floor({left}/{right})"),
                     (_, Checker::Prism) => format!("({left}-{right}*floor({left}/{right}))"),
-                    (Operator::Divide, Checker::Promela) => {
-                        format!("(({left}-({left}%{right}+{right})%{right})/{right})")
-                    }
-                    (_, Checker::Promela) => format!("(({left}%{right}+{right})%{right})"),
+                    // Promela rounds towards zero, which differs only if the operands' signs do.
+                    (Operator::Divide, Checker::Promela) if is_natural => format!("({left}/{right})"),
+                    (_, Checker::Promela) if is_natural => format!("({left}%{right})"),
+                    // The correction is only added where it is needed, since a sum could pass 32 bits.
+                    (Operator::Divide, Checker::Promela) => format!("({left}/{right}-{})", correction("1")),
+                    (_, Checker::Promela) => format!("({left}%{right}+{})", correction(&right)),
                 }
             }
             _ => self.choice(&self.condition(expression), "1", "0"),
