@@ -7,6 +7,7 @@ mod interval;
 mod name_set;
 mod outline;
 mod step;
+mod stochastic;
 mod table;
 mod var;
 mod var_set;

@@ -9,5 +9,6 @@ mod network;
 mod product;
 mod run;
 mod solve;
+mod states;
 
 pub(crate) use self::solve::{Blame, Ending, as_network, solve};

@@ -3,7 +3,6 @@
 //! This is the only place that says what a step does. Tables are made with it, and the factored
 //! solver hands it each step with just the variables that the step ties together.
 
-mod chain;
 mod layout;
 mod loops;
 mod memory;
@@ -14,7 +13,6 @@ mod ways;
 mod work;
 
 pub(crate) use self::{
-    chain::{Chain, SLOWEST_DECAY},
     layout::{Field, Layout},
     rows::{Row, merge},
     run::Joint,

@@ -1,6 +1,6 @@
 //! A whole program's code, from preparing it to what it comes to.
 
-use sidecar_model::{Effort, Exhausted, Outcome, Probability, Real};
+use sidecar_model::{Approx, BoundedOutcome, Effort, Exhausted, LEAST_REPORTED, MAX_RELATIVE_ERROR, Probability};
 
 use crate::{
     cache::Memo,
@@ -12,14 +12,12 @@ use crate::{
 
 /// With more unset variables than this, not every way to start them is tried.
 const MAX_ENUMERATED: usize = 10;
-/// Results closer than this differ by rounding alone.
-const SAME_RESULT: f64 = 1e-11;
 /// What it takes to solve one statement that is spelt out, if it is narrow.
 const UNITS_PER_STATEMENT: u64 = 2000;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Conclusion {
-    Known(Outcome),
+    Known(BoundedOutcome),
     /// The result depends on how these start, and `[initial]` does not say.
     DependsOn(Vec<Variable>),
     /// It may depend on these, which are too many to try.
@@ -58,11 +56,11 @@ impl Prepared {
 }
 
 pub(crate) fn coin(chance: Probability) -> (Expr, Tag) {
-    (Expr::pick([chance.complement().get(), chance.get()]), Tag::default())
+    (Expr::coin(chance.into()), Tag::default())
 }
 
 pub(crate) fn either_value() -> Expr {
-    Expr::pick([1.0; 2])
+    Expr::pick([Approx::ONE; 2])
 }
 
 /// What the end of a program does, given whether a run may end at each location.
@@ -142,7 +140,7 @@ impl<'a> Program<'a> {
         }
         let code =
             self.prepare(&code, Purpose::Solving, Measure::Possibility)?.started(|_| (either_value(), Tag::default()));
-        Ok(Conclusion::Holds(self.solve(&code, Weights::Possibilities)?.0.count(Counter::Failed) == 0.0))
+        Ok(Conclusion::Holds(self.solve(&code, Weights::Possibilities)?.0.count(Counter::Failed).is_zero()))
     }
 
     pub(crate) fn reliability(
@@ -167,7 +165,7 @@ impl<'a> Program<'a> {
         let (base, mut deciding) = (outcome(&|_| false)?, Vec::new());
         if is_exhaustive {
             let others = (1..1_usize << tried).map(|start| outcome(&|place| start >> place & 1 == 1));
-            let all: Vec<Outcome> = std::iter::once(Ok(base.clone())).chain(others).collect::<Result<_, _>>()?;
+            let all: Vec<BoundedOutcome> = std::iter::once(Ok(base.clone())).chain(others).collect::<Result<_, _>>()?;
             let decides = |place: &usize| (0..all.len()).any(|start| !is_same(&all[start], &all[start ^ 1 << place]));
             deciding.extend((0..tried).filter(decides).map(|place| unset[place]));
         } else {
@@ -188,29 +186,30 @@ impl<'a> Program<'a> {
     }
 }
 
-fn outcome(ending: &Ending) -> Outcome {
+fn outcome(ending: &Ending) -> BoundedOutcome {
     let numbers = ending
         .counts
         .keys()
         .filter_map(|counter| if let Counter::Cost(number) = counter { Some(number + 1) } else { None });
-    Outcome {
-        success: Real(ending.through),
-        failure: Real(ending.count(Counter::Failed)),
-        divergence: Real(ending.count(Counter::Stuck)),
-        costs: (0..numbers.max().unwrap_or(0)).map(|number| Real(ending.count(Counter::Cost(number)))).collect(),
+    BoundedOutcome {
+        success: ending.through,
+        failure: ending.count(Counter::Failed),
+        divergence: ending.count(Counter::Stuck),
+        costs: (0..numbers.max().unwrap_or(0)).map(|number| ending.count(Counter::Cost(number))).collect(),
     }
 }
 
-pub(crate) fn is_close(left: f64, right: f64) -> bool {
-    (left - right).abs() <= SAME_RESULT * left.max(right)
+/// Whether two results could be the same but for rounding.
+pub(crate) fn is_close(left: Approx, right: Approx) -> bool {
+    let tolerance = (left.relative_error() + right.relative_error()).min(MAX_RELATIVE_ERROR);
+    let (left, right) = (left.value(), right.value());
+    left == right || (left - right).abs() <= tolerance * left.min(right) || left.max(right) < LEAST_REPORTED
 }
 
-fn is_same(left: &Outcome, right: &Outcome) -> bool {
-    let cost = |outcome: &Outcome, index: usize| outcome.costs.get(index).map_or(0.0, |cost| cost.0);
-    let costs_agree =
-        (0..left.costs.len().max(right.costs.len())).all(|index| is_close(cost(left, index), cost(right, index)));
-    is_close(left.success.0, right.success.0)
-        && is_close(left.failure.0, right.failure.0)
-        && is_close(left.divergence.0, right.divergence.0)
-        && (costs_agree || left.divergence.0 > 0.0)
+fn is_same(left: &BoundedOutcome, right: &BoundedOutcome) -> bool {
+    let cost_count = left.costs.len().max(right.costs.len());
+    is_close(left.success, right.success)
+        && is_close(left.failure, right.failure)
+        && is_close(left.divergence, right.divergence)
+        && (0..cost_count).all(|index| is_close(left.cost(index), right.cost(index)))
 }

@@ -7,4 +7,8 @@ mod fuse;
 mod live;
 mod tabulate;
 
-pub(crate) use self::{fuse::sequence, live::Live, tabulate::condense};
+pub(crate) use self::{
+    fuse::sequence,
+    live::Live,
+    tabulate::{Tabulation, condense},
+};

@@ -7,7 +7,7 @@ mod schema;
 
 use sidecar_attributes::{Attributed, Evaluator, Symbol};
 use sidecar_diagnostic::Diagnostic;
-use sidecar_model::{Config, Probability, Reliability, Report};
+use sidecar_model::{Bernoulli, Budget, Config, Reliability, Report};
 
 pub use self::listing::{Listed, reliability_attributes, safety_attributes};
 use self::{
@@ -20,7 +20,13 @@ pub(crate) fn reliability(evaluator: Evaluator<'_>, config: &Config, report: &mu
     let root = evaluator.root(&PaperReliability)?;
     let gamma = &root.value().probability;
     let result = match gamma.as_number() {
-        Some(probability) => Reliability::paper(probability, config, evaluator.tree().text().len()),
+        Some(probability) => match Reliability::of_paper_model(probability, config) {
+            Ok(result) => result,
+            Err(cause) => {
+                report.diagnostics.push(cause.diagnostic("reliability", Budget::default(), "", head(root.node())));
+                return Some(());
+            }
+        },
         None => Reliability::symbolic(gamma.print(&|var| evaluator.name(var))),
     };
     if gamma.is_endless() {
@@ -49,7 +55,7 @@ fn warn_of_endless_loops(phrase: &Attributed<'_, PaperReliability>, knowledge: &
     let part =
         |name| parts.iter().find(|part| field(phrase.node(), name).is_some_and(|own| own.id() == part.node().id()));
     let test = part("condition").and_then(|test| knowledge.refine(&test.value().probability).as_number());
-    if Rule::at(phrase.node()) == Rule::While && test == Some(Probability::ONE) {
+    if Rule::at(phrase.node()) == Rule::While && test == Some(Bernoulli::ALWAYS) {
         let warning = Diagnostic::warning(
             "in the paper's model this condition stays true, so the loop has reliability 0",
             head(phrase.node()),
@@ -60,7 +66,7 @@ fn warn_of_endless_loops(phrase: &Attributed<'_, PaperReliability>, knowledge: &
                 .with_help("the exact model follows what the body does to the condition"),
         );
     }
-    for (name, taken_if) in [("body", Probability::ONE), ("then", Probability::ONE), ("else", Probability::ZERO)] {
+    for (name, taken_if) in [("body", Bernoulli::ALWAYS), ("then", Bernoulli::ALWAYS), ("else", Bernoulli::NEVER)] {
         if let Some(side) = part(name).filter(|_| test != Some(taken_if.complement())) {
             recurse(|| warn_of_endless_loops(side, &mut knowledge.clone(), report));
         }

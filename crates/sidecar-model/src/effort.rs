@@ -3,7 +3,7 @@
 use sidecar_diagnostic::Diagnostic;
 use text_size::TextRange;
 
-use crate::number::LEAST_REPORTED;
+use crate::{number::LEAST_REPORTED, reliability::MAX_RELATIVE_ERROR};
 
 /// How much work one analysis of one program may do, in table entries touched.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -18,6 +18,8 @@ impl Default for Budget {
 
 /// One entry may be kept in memory for this many units of the budget.
 const UNITS_PER_HELD_ENTRY: u64 = 50;
+/// A row of a distribution, or a transition, is a few words, so several make one entry.
+const ROWS_PER_ENTRY: usize = 4;
 const UNITS_BETWEEN_CANCELLATION_CHECKS: u64 = 1 << 16;
 
 /// Why an exact answer was not reached.
@@ -30,6 +32,8 @@ pub enum Exhausted {
     Precision,
     /// An integer does not fit 64 bits.
     Overflow,
+    /// The bound on the result's rounding error is past [`MAX_RELATIVE_ERROR`].
+    Rounding,
 }
 
 impl Exhausted {
@@ -43,6 +47,16 @@ impl Exhausted {
             Self::Overflow => {
                 Diagnostic::limit(format!("{subject} cannot be exact: a number here is past 2^63"), place)
             }
+            Self::Rounding => Diagnostic::limit(
+                format!(
+                    "{subject} cannot be exact: its rounding errors could add up to more than {MAX_RELATIVE_ERROR:e}"
+                ),
+                place,
+            )
+            .with_help(format!(
+                "it repeats a step too often, or rests on a probability below {LEAST_REPORTED:e}; \
+                 try fewer repetitions, or carry fewer variables from one to the next"
+            )),
             Self::Budget => Diagnostic::limit(format!("{subject} is past the budget of {}{detail}", budget.0), place)
                 .with_help("raise it with `--budget`"),
         }
@@ -109,6 +123,24 @@ impl<'a> Effort<'a> {
     /// Undoes [`Self::narrow`]. Work that was refused is not counted.
     pub fn restore(&mut self, limit: Limit) {
         (self.spent, self.limit) = (self.spent.min(self.limit), limit.0);
+    }
+
+    /// Runs `attempt` with at most `units` of work.
+    pub fn within<T>(&mut self, units: u64, attempt: impl FnOnce(&mut Self) -> T) -> T {
+        let limit = self.narrow(units);
+        let result = attempt(self);
+        self.restore(limit);
+        result
+    }
+
+    /// Asks before keeping so many rows of a distribution, or transitions of a chain, in memory.
+    ///
+    /// # Errors
+    ///
+    /// If they are too many for the budget.
+    #[inline]
+    pub fn hold_rows(&self, rows: usize) -> Result<(), Exhausted> {
+        self.hold(rows / ROWS_PER_ENTRY)
     }
 
     /// Asks before keeping a table of so many entries in memory.

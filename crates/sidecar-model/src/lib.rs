@@ -10,6 +10,7 @@
 //! # Ok::<(), sidecar_diagnostic::LoadError>(())
 //! ```
 
+mod approx;
 pub mod codes;
 mod config;
 mod counterexample;
@@ -28,6 +29,7 @@ mod reliability;
 mod report;
 
 pub use crate::{
+    approx::{Approx, Bernoulli, Roundings, UNIT_ROUNDOFF},
     config::{
         Config, FindingLevel, Function, PLACEHOLDER_MARK, PLACEHOLDER_SUCCESS, Parameter, Shares, Table, WorkflowType,
     },
@@ -42,6 +44,6 @@ pub use crate::{
     number::{LEAST_REPORTED, Probability, Real, TINY, readable, rounded, times},
     options::{Analysis, Model, Options},
     property::{ASSERTIONS, Location, Moves, Property},
-    reliability::{Outcome, Reliability, Requirement},
+    reliability::{BoundedOutcome, MAX_RELATIVE_ERROR, Outcome, Reliability, Requirement},
     report::{Report, Status, Verdict},
 };

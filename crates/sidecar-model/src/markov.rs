@@ -1,178 +1,218 @@
-//! Solves Markov chains by state elimination, after Grassmann, Taksar and Heyman.
+//! The expected visits to each state of an absorbing Markov chain.
 //!
-//! The chance of leaving a state is the sum of its ways out, never one minus its chance of
-//! staying. Nothing is subtracted, so every result has a small relative error, however stiff the
-//! chain, and "never leaves" is decided exactly.
+//! The chain is split into strongly connected components (SCCs), which are solved in topological
+//! order. A bottom SCC with no exit traps the runs that enter it, and that is read off the graph.
+//! Any other is a linear system, which `component` solves by elimination or by Gauss–Seidel.
+//!
+//! The probability of leaving a state is always the sum of its ways out, never one minus its
+//! probability of staying, as in the algorithm of Grassmann, Taksar and Heyman. Nothing is
+//! subtracted, so every result has a small relative error, however stiff the chain.
 //!
 //! ```
-//! use sidecar_model::{Budget, Effort, markov::Chain};
+//! use sidecar_model::{Approx, Budget, Effort, markov::ChainBuilder};
 //!
-//! // One state that is left once in 10^12 turns.
-//! let mut chain = Chain::default();
-//! chain.add_state(vec![(0, 1.0 - 1e-12)], 1e-12);
-//! let visits = chain.solve(&mut Effort::new(Budget::default(), &|| ()))?.visits(&[(0, 1.0)]);
-//! assert_eq!(visits.expected, [1e12]);
+//! // One state that is left once in 10^12 steps.
+//! let mut chain = ChainBuilder::default();
+//! chain.add_transition(0, 0, Approx::rounded(1.0 - 1e-12));
+//! chain.add_exit(0, Approx::rounded(1e-12));
+//! let effort = &mut Effort::new(Budget::default(), &|| ());
+//! let visits = chain.finish(1, effort)?.visits(&[(0, Approx::ONE)], effort)?;
+//! assert_eq!(visits.expected[0].value(), 1e12);
 //! # Ok::<(), sidecar_model::Exhausted>(())
 //! ```
 
-use std::{cmp::Reverse, collections::BinaryHeap};
+mod component;
+mod error_bound;
+mod gauss_seidel;
+mod lu;
+mod matrix;
+mod unbounded;
 
+use self::{component::Component, matrix::Matrix};
+pub use self::{
+    gauss_seidel::SLOWEST_DECAY,
+    unbounded::{Chain, Solution, Visits},
+};
 use crate::{
+    approx::Approx,
     effort::{Effort, Exhausted},
-    number::{LEAST_REPORTED, times},
+    number::LEAST_REPORTED,
 };
 
-/// Merging rows costs a fraction of a table look-up for each entry.
-const MERGED_ENTRIES_PER_UNIT: usize = 8;
+/// The number of a state. They count from 0.
+pub type State = u32;
 
-/// Target states, in order, with their probabilities.
-type Row = Vec<(usize, f64)>;
-
-/// States numbered from 0, each with its moves and its chance of leaving the chain.
-#[derive(Debug, Default)]
-pub struct Chain {
-    rows: Vec<Row>,
-    exits: Vec<f64>,
+/// The transitions and exits of a chain, in any order. Those that repeat add up.
+#[derive(Default)]
+pub struct ChainBuilder {
+    transitions: Vec<(State, State, Approx)>,
+    exits: Vec<Approx>,
 }
 
-/// A chain, ready to answer for any start.
-#[derive(Debug)]
-pub struct Solution {
-    pivots: Vec<Pivot>,
+impl ChainBuilder {
+    /// Adds a step from one state to another, or to itself.
+    #[inline]
+    pub fn add_transition(&mut self, from: State, to: State, probability: Approx) {
+        if !probability.is_zero() {
+            self.transitions.push((from, to, probability));
+        }
+    }
+
+    /// Adds a way in which a state ends its runs.
+    #[inline]
+    pub fn add_exit(&mut self, from: State, probability: Approx) {
+        let from = from as usize;
+        if self.exits.len() <= from {
+            self.exits.resize(from + 1, Approx::ZERO);
+        }
+        self.exits[from] += probability;
+    }
+
+    /// How many transitions have been added.
+    pub fn transition_count(&self) -> usize {
+        self.transitions.len()
+    }
+
+    /// The chain over the states below `state_count`.
+    ///
+    /// # Errors
+    ///
+    /// If finding its components takes more than `effort` allows.
+    pub fn finish(mut self, state_count: usize, effort: &mut Effort<'_>) -> Result<AbsorbingChain, Exhausted> {
+        effort.spend(state_count / 2 + self.transitions.len() / 4)?;
+        let transitions = Matrix::from_entries(state_count, &self.transitions);
+        drop(self.transitions);
+        self.exits.resize(state_count, Approx::ZERO);
+        let components = sidecar_graph::components(state_count, |state| transitions.row(state).map(|(to, _)| to));
+        Ok(AbsorbingChain { transitions, exits: self.exits, components })
+    }
 }
 
-/// A state as it was when it was eliminated.
-#[derive(Debug)]
-struct Pivot {
-    state: usize,
-    /// Zero if the state is never left.
-    leaving: f64,
-    /// Given that it is left.
-    outgoing: Row,
-    incoming: Row,
+/// A chain that is ready to answer for any start.
+pub struct AbsorbingChain {
+    transitions: Matrix<Approx>,
+    exits: Vec<Approx>,
+    components: sidecar_graph::Components,
 }
 
 /// Where runs spend their time.
 #[derive(Debug)]
 #[non_exhaustive]
-pub struct Visits {
-    /// The expected number of visits to each state. Meaningless for states that cannot exit.
-    pub expected: Vec<f64>,
-    /// The probability of never leaving the chain.
-    pub trapped: f64,
+pub struct Occupancy {
+    /// The expected number of visits to each state. It is zero for a state that no run leaves.
+    pub expected: Vec<Approx>,
+    /// The states at which runs enter a component that they never leave, with the probability of that.
+    pub trapped: Vec<(State, Approx)>,
 }
 
-impl Chain {
-    /// Adds the next state. Its moves may repeat a target, and may name states still to be added.
-    pub fn add_state(&mut self, mut moves: Vec<(usize, f64)>, exit: f64) {
-        moves.retain(|&(target, weight)| target != self.rows.len() && weight > 0.0);
-        moves.sort_by_key(|&(target, _)| target);
-        moves.dedup_by(|next, kept| {
-            kept.1 += if next.0 == kept.0 { next.1 } else { 0.0 };
-            next.0 == kept.0
-        });
-        self.rows.push(moves);
-        self.exits.push(exit);
+impl Occupancy {
+    /// The probability that a run never ends.
+    pub fn divergence(&self) -> Approx {
+        self.trapped.iter().map(|&(_, probability)| probability).sum()
     }
+}
 
-    /// Eliminates every state, the least connected first.
+impl AbsorbingChain {
+    /// The visits of the runs that start in these states, with these probabilities.
     ///
     /// # Errors
     ///
-    /// If that takes more than `effort` allows, or more precision than there is.
-    pub fn solve(mut self, effort: &mut Effort<'_>) -> Result<Solution, Exhausted> {
-        let count = self.rows.len();
-        let mut sources: Vec<Vec<usize>> = vec![Vec::new(); count];
-        for (source, row) in self.rows.iter().enumerate() {
-            row.iter().for_each(|&(target, _)| sources[target].push(source));
+    /// If that takes more than `effort` allows, or a component is left too rarely for an `f64`.
+    pub fn visits(&self, starts: &[(State, Approx)], effort: &mut Effort<'_>) -> Result<Occupancy, Exhausted> {
+        let state_count = self.exits.len();
+        effort.spend(state_count / 2 + self.transitions.entry_count() / 4)?;
+        // Until a state's component is solved, its entry is the probability of arriving from outside.
+        let mut occupancy = Occupancy { expected: vec![Approx::ZERO; state_count], trapped: Vec::new() };
+        for &(state, probability) in starts {
+            occupancy.expected[state as usize] += probability;
         }
-        let mut entries: usize = self.rows.iter().map(Vec::len).sum();
-        let mut is_gone = vec![false; count];
-        let mut queue: BinaryHeap<_> =
-            (0..count).map(|state| Reverse((sources[state].len() * self.rows[state].len(), state))).collect();
-        let mut pivots = Vec::with_capacity(count);
-        while let Some(Reverse((expected_fill, state))) = queue.pop() {
-            sources[state].retain(|&source| !is_gone[source]);
-            effort.spend(1 + sources[state].len() / MERGED_ENTRIES_PER_UNIT)?;
-            let fill = sources[state].len() * self.rows[state].len();
-            if fill > 2 * expected_fill {
-                queue.push(Reverse((fill, state)));
+        let mut index_in_component = Vec::new();
+        for members in self.components.iter().rev() {
+            if members.iter().all(|&state| occupancy.expected[state as usize].is_zero()) {
                 continue;
             }
-            is_gone[state] = true;
-            let mut outgoing = std::mem::take(&mut self.rows[state]);
-            let leaving = self.exits[state] + outgoing.iter().map(|&(_, weight)| weight).sum::<f64>();
-            if leaving > 0.0 && leaving < LEAST_REPORTED {
+            if let [state] = members {
+                self.pass_through_state(*state, &mut occupancy)?;
+            } else {
+                index_in_component.resize(state_count, None);
+                self.pass_through_component(members, &mut index_in_component, &mut occupancy, effort)?;
+            }
+        }
+        Ok(occupancy)
+    }
+
+    /// Most components are a single state, and need no linear algebra.
+    fn pass_through_state(&self, state: State, occupancy: &mut Occupancy) -> Result<(), Exhausted> {
+        let state_index = state as usize;
+        let onward = || self.transitions.row(state_index).filter(|&(to, _)| to != state_index);
+        let mut visits = std::mem::take(&mut occupancy.expected[state_index]);
+        let has_self_loop = self.transitions.row(state_index).any(|(to, _)| to == state_index);
+        if has_self_loop || onward().next().is_none() {
+            let leaving: Approx = onward().map(|(_, probability)| probability).chain([self.exits[state_index]]).sum();
+            if leaving.is_zero() {
+                occupancy.trapped.push((state, visits));
+                return Ok(());
+            }
+            if has_self_loop && leaving.value() < LEAST_REPORTED {
                 return Err(Exhausted::Precision);
             }
-            outgoing.iter_mut().for_each(|(_, weight)| *weight /= leaving);
-            // To the states that remain, falling into a trap is one more way out.
-            let exit = if leaving > 0.0 { self.exits[state] / leaving } else { 1.0 };
-            let mut incoming = Row::new();
-            for source in std::mem::take(&mut sources[state]) {
-                let row = &mut self.rows[source];
-                effort.spend(1 + (row.len() + outgoing.len()) / MERGED_ENTRIES_PER_UNIT)?;
-                let weight = bypass(row, source, state, &outgoing, |target| {
-                    sources[target].push(source);
-                    entries += 1;
-                });
-                effort.hold(entries / 2)?;
-                self.exits[source] += times(weight, exit);
-                incoming.push((source, weight));
+            if has_self_loop {
+                visits = countable(visits / leaving)?;
             }
-            pivots.push(Pivot { state, leaving, outgoing, incoming });
         }
-        Ok(Solution { pivots })
+        occupancy.expected[state_index] = visits;
+        for (to, probability) in onward() {
+            occupancy.expected[to] += visits * probability;
+        }
+        Ok(())
+    }
+
+    /// `index_in_component` is all `None` before and after.
+    fn pass_through_component(
+        &self,
+        members: &[State],
+        index_in_component: &mut [Option<State>],
+        occupancy: &mut Occupancy,
+        effort: &mut Effort<'_>,
+    ) -> Result<(), Exhausted> {
+        // States are numbered as they are found, so in that order a sweep mostly moves probability forward.
+        let mut members = members.to_vec();
+        members.sort_unstable();
+        for (index, &state) in (0..).zip(&members) {
+            index_in_component[state as usize] = Some(index);
+        }
+        let mut component = Component::default();
+        let mut arrivals = Vec::with_capacity(members.len());
+        for state in members.iter().map(|&state| state as usize) {
+            let row = || self.transitions.row(state).filter(move |&(to, _)| to != state);
+            let inward = row().filter_map(|(to, probability)| Some((index_in_component[to]?, probability)));
+            let outward = row().filter(|&(to, _)| index_in_component[to].is_none());
+            component.add_state(inward, outward.map(|(_, probability)| probability).chain([self.exits[state]]).sum());
+            arrivals.push(std::mem::take(&mut occupancy.expected[state]));
+        }
+
+        if component.is_closed() {
+            let entries = members.iter().copied().zip(arrivals);
+            occupancy.trapped.extend(entries.filter(|(_, probability)| !probability.is_zero()));
+        } else {
+            for (&state, visits) in members.iter().zip(component.visits(&arrivals, effort)?) {
+                occupancy.expected[state as usize] = countable(visits)?;
+                for (to, probability) in self.transitions.row(state as usize) {
+                    if index_in_component[to].is_none() {
+                        occupancy.expected[to] += visits * probability;
+                    }
+                }
+            }
+        }
+        for &state in &members {
+            index_in_component[state as usize] = None;
+        }
+        Ok(())
     }
 }
 
-/// Replaces the move from `source` to `via` with moves to where `via` leads, and returns its weight.
-fn bypass(row: &mut Row, source: usize, via: usize, onward: &Row, mut on_new_target: impl FnMut(usize)) -> f64 {
-    let weight = row.binary_search_by_key(&via, |&(target, _)| target).map_or(0.0, |index| row.remove(index).1);
-    let mut merged = Row::with_capacity(row.len().max(onward.len()));
-    let mut old = row.iter().copied().peekable();
-    for &(target, share) in onward.iter().filter(|&&(target, _)| target != source) {
-        merged.extend(std::iter::from_fn(|| old.next_if(|&(earlier, _)| earlier < target)));
-        let existing = old.next_if(|&(same, _)| same == target);
-        if existing.is_none() {
-            on_new_target(target);
-        }
-        merged.push((target, existing.map_or(0.0, |(_, weight)| weight) + times(weight, share)));
-    }
-    merged.extend(old);
-    *row = merged;
-    weight
-}
-
-impl Solution {
-    /// The visits of runs that start as `start` says.
-    pub fn visits(&self, start: &[(usize, f64)]) -> Visits {
-        let mut expected = vec![0.0; self.pivots.len()];
-        start.iter().for_each(|&(state, weight)| expected[state] += weight);
-        for pivot in &self.pivots {
-            let arrived = expected[pivot.state];
-            pivot.outgoing.iter().for_each(|&(target, share)| expected[target] += times(arrived, share));
-        }
-        let mut trapped = 0.0;
-        for pivot in self.pivots.iter().rev() {
-            let returned: f64 = pivot.incoming.iter().map(|&(source, weight)| times(expected[source], weight)).sum();
-            let arrived = std::mem::take(&mut expected[pivot.state]) + returned;
-            if pivot.leaving > 0.0 {
-                expected[pivot.state] = arrived / pivot.leaving;
-            } else {
-                trapped += arrived;
-            }
-        }
-        Visits { expected, trapped }
-    }
-
-    /// The work that one call of [`Self::visits`] does.
-    pub fn size(&self) -> usize {
-        self.pivots
-            .iter()
-            .map(|pivot| 1 + (pivot.outgoing.len() + pivot.incoming.len()) / MERGED_ENTRIES_PER_UNIT)
-            .sum()
-    }
+fn countable(visits: Approx) -> Result<Approx, Exhausted> {
+    if visits.value() < 1.0 / LEAST_REPORTED { Ok(visits) } else { Err(Exhausted::Precision) }
 }
 
 #[cfg(test)]
@@ -180,29 +220,43 @@ mod tests {
     use super::*;
     use crate::Budget;
 
-    fn visits(states: &[(&[(usize, f64)], f64)], start: usize) -> Result<Visits, Exhausted> {
-        let mut chain = Chain::default();
-        states.iter().for_each(|&(moves, exit)| chain.add_state(moves.to_vec(), exit));
-        Ok(chain.solve(&mut Effort::new(Budget::default(), &|| ()))?.visits(&[(start, 1.0)]))
+    fn visits(states: &[(&[(State, f64)], f64)]) -> Result<Occupancy, Exhausted> {
+        let mut chain = ChainBuilder::default();
+        for (from, &(transitions, exit)) in (0..).zip(states) {
+            for &(to, probability) in transitions {
+                chain.add_transition(from, to, Approx::rounded(probability));
+            }
+            chain.add_exit(from, Approx::rounded(exit));
+        }
+        let effort = &mut Effort::new(Budget::default(), &|| ());
+        chain.finish(states.len(), effort)?.visits(&[(0, Approx::ONE)], effort)
     }
 
     #[test]
     fn a_fair_walk_visits_each_state_as_the_gamblers_ruin_says() {
-        let walk = visits(&[(&[(1, 0.5)], 0.5), (&[(0, 0.5), (2, 0.5)], 0.0), (&[(1, 0.5)], 0.5)], 0).unwrap();
+        let walk = visits(&[(&[(1, 0.5)], 0.5), (&[(0, 0.5), (2, 0.5)], 0.0), (&[(1, 0.5)], 0.5)]).unwrap();
         for (found, expected) in walk.expected.iter().zip([1.5, 1.0, 0.5]) {
-            assert!((found - expected).abs() < 1e-15);
+            assert!((found.value() - expected).abs() <= found.relative_error() * expected);
+            assert!(found.relative_error() < 1e-13);
         }
-        assert_eq!(walk.trapped, 0.0);
+        assert!(walk.trapped.is_empty());
     }
 
     #[test]
     fn a_closed_cycle_traps_what_enters_it() {
-        let run = visits(&[(&[(0, 0.5), (1, 0.125)], 0.375), (&[(2, 1.0)], 0.0), (&[(1, 1.0)], 0.0)], 0).unwrap();
-        assert_eq!((run.expected[0], run.trapped), (2.0, 0.25));
+        let run = visits(&[(&[(0, 0.5), (1, 0.125)], 0.375), (&[(2, 1.0)], 0.0), (&[(1, 1.0)], 0.0)]).unwrap();
+        assert_eq!((run.expected[0].value(), run.divergence().value()), (2.0, 0.25));
     }
 
     #[test]
     fn an_exit_too_rare_to_represent_is_refused() {
-        assert_eq!(visits(&[(&[(0, 1.0)], crate::TINY)], 0).unwrap_err(), Exhausted::Precision);
+        assert_eq!(visits(&[(&[(0, 1.0)], crate::TINY)]).unwrap_err(), Exhausted::Precision);
+    }
+
+    #[test]
+    fn a_stiff_cycle_keeps_a_small_bound() {
+        let cycle = visits(&[(&[(1, 1.0)], 1e-40), (&[(0, 1.0)], 1e-40)]).unwrap();
+        assert!((cycle.expected[0].value() / 5e39 - 1.0).abs() <= cycle.expected[0].relative_error());
+        assert!(cycle.expected[0].relative_error() < 1e-13);
     }
 }

@@ -6,11 +6,16 @@ use sidecar_diagnostic::Diagnostic;
 use text_size::TextRange;
 
 use crate::{
+    approx::{Approx, Bernoulli, Roundings},
     codes,
     config::Config,
+    effort::Exhausted,
     number::{LEAST_REPORTED, Probability, Real, readable, rounded},
     options::Model,
 };
+
+/// A result that could be further than this from the true value, as a fraction of it, is refused.
+pub const MAX_RELATIVE_ERROR: f64 = 1e-9;
 
 /// How the runs of a program end. Each part is summed on its own, so small ones keep their digits.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -23,6 +28,40 @@ pub struct Outcome {
     pub divergence: Real,
     /// Expected costs, in the order of [`Config::cost_names`]. Missing ones are zero.
     pub costs: Vec<Real>,
+}
+
+/// An [`Outcome`] in which each number has a bound on its rounding error.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct BoundedOutcome {
+    /// The probability of finishing.
+    pub success: Approx,
+    /// That of failing.
+    pub failure: Approx,
+    /// That of running for ever.
+    pub divergence: Approx,
+    /// Expected costs, in the order of [`Config::cost_names`]. Missing ones are zero.
+    pub costs: Vec<Approx>,
+}
+
+impl BoundedOutcome {
+    /// The numbers without their bounds.
+    pub fn values(&self) -> Outcome {
+        Outcome {
+            success: Real(self.success.value()),
+            failure: Real(self.failure.value()),
+            divergence: Real(self.divergence.value()),
+            costs: self.costs.iter().map(|cost| Real(cost.value())).collect(),
+        }
+    }
+
+    /// The expected cost with this index in [`Config::cost_names`].
+    pub fn cost(&self, index: usize) -> Approx {
+        if self.divergence.is_zero() {
+            self.costs.get(index).copied().unwrap_or_default()
+        } else {
+            Approx::exact(f64::INFINITY)
+        }
+    }
 }
 
 /// One bound under `[require]`.
@@ -57,32 +96,47 @@ pub struct Reliability {
     pub formula: Option<String>,
     /// The bounds that could be checked.
     pub requirements: Vec<Requirement>,
+    /// No number here is further from its true value than this fraction of it. It is a power of
+    /// ten, and at most [`MAX_RELATIVE_ERROR`].
+    pub error_bound: f64,
 }
 
 impl Reliability {
-    /// The exact model's result for a program of `text_bytes`, which bounds how much rounding there was.
-    pub fn exact(outcome: &Outcome, config: &Config, text_bytes: usize) -> Self {
-        let chance = Probability::from_odds(outcome.success.0, outcome.failure.0 + outcome.divergence.0);
-        let mut result = Self::of(Model::Exact, chance, config, text_bytes);
-        let total = outcome.success.0 + outcome.failure.0 + outcome.divergence.0;
-        result.nontermination = Some(rounded(outcome.divergence.0 / total));
-        for (index, name) in config.cost_names().iter().enumerate() {
-            let cost = if outcome.divergence.0 > 0.0 {
-                f64::INFINITY
-            } else {
-                outcome.costs.get(index).map_or(0.0, |cost| cost.0)
-            };
-            result.costs.insert(name.clone(), rounded(cost));
-            if let Some(&bound) = config.greatest_costs.get(name) {
-                result.requirements.push(requirement(Some(name.clone()), bound, [cost, bound], text_bytes));
-            }
-        }
-        result
+    /// The exact model's result.
+    ///
+    /// # Errors
+    ///
+    /// If some number could be off by more than [`MAX_RELATIVE_ERROR`].
+    pub fn of_outcome(outcome: &BoundedOutcome, config: &Config) -> Result<Self, Exhausted> {
+        Self::summarise(outcome, config).checked()
     }
 
     /// The paper model's result.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Self::of_outcome`].
+    pub fn of_paper_model(success: Bernoulli, config: &Config) -> Result<Self, Exhausted> {
+        Self::of_success(Model::Paper, success, config).checked()
+    }
+
+    /// The exact model's result, from an analysis that keeps no bounds.
+    /// Each number is taken to have been rounded once for every four of `text_bytes`.
+    pub fn exact(outcome: &Outcome, config: &Config, text_bytes: usize) -> Self {
+        let bounded = |number: Real| Approx::new(number.0, assumed_roundings(text_bytes));
+        let outcome = BoundedOutcome {
+            success: bounded(outcome.success),
+            failure: bounded(outcome.failure),
+            divergence: bounded(outcome.divergence),
+            costs: outcome.costs.iter().copied().map(bounded).collect(),
+        };
+        Self::summarise(&outcome, config)
+    }
+
+    /// The paper model's result, with its rounding taken to be as for [`Self::exact`].
     pub fn paper(chance: Probability, config: &Config, text_bytes: usize) -> Self {
-        Self::of(Model::Paper, chance, config, text_bytes)
+        let bounded = |side: Probability| Approx::new(side.get(), assumed_roundings(text_bytes));
+        Self::of_success(Model::Paper, Bernoulli { yes: bounded(chance), no: bounded(chance.complement()) }, config)
     }
 
     /// The paper model's result when it is not a number.
@@ -145,22 +199,50 @@ impl Reliability {
         reliability.into_iter().chain(costs).collect()
     }
 
-    fn of(model: Model, chance: Probability, config: &Config, text_bytes: usize) -> Self {
-        let meets = |least: Probability| {
-            // Compare on the side that is nearer to 0, where the digits are.
-            let pair = if least.get() > 0.5 {
-                [chance.complement().get(), least.complement().get()]
-            } else {
-                [least.get(), chance.get()]
-            };
-            requirement(None, least.get(), pair, text_bytes)
-        };
-        Self {
-            value: Some(rounded(chance.get())),
-            unreliability: Some(rounded(chance.complement().get())),
-            requirements: config.least_reliability.map(meets).into_iter().collect(),
-            ..Self::unknown(model)
+    fn summarise(outcome: &BoundedOutcome, config: &Config) -> Self {
+        let success = Bernoulli::from_odds(outcome.success, outcome.failure + outcome.divergence);
+        let mut result = Self::of_success(Model::Exact, success, config);
+        result.nontermination =
+            Some(result.report(outcome.divergence.fraction_with(outcome.success + outcome.failure)));
+        for (index, name) in config.cost_names().iter().enumerate() {
+            let cost = outcome.cost(index);
+            let reported = result.report(cost);
+            result.costs.insert(name.clone(), reported);
+            if let Some(&bound) = config.greatest_costs.get(name) {
+                result.requirements.push(requirement(Some(name.clone()), bound, cost, Approx::rounded(bound)));
+            }
         }
+        result
+    }
+
+    fn of_success(model: Model, success: Bernoulli, config: &Config) -> Self {
+        let mut result = Self::unknown(model);
+        result.value = Some(result.report(success.yes));
+        result.unreliability = Some(result.report(success.no));
+        if let Some(least) = config.least_reliability {
+            let required = Bernoulli::from(least);
+            // Compare on the side that is nearer to 0, where the digits are.
+            let (lesser, greater) =
+                if least.get() > 0.5 { (success.no, required.no) } else { (required.yes, success.yes) };
+            result.requirements.push(requirement(None, least.get(), lesser, greater));
+        }
+        result
+    }
+
+    /// `number` as it is shown. The error bound grows to cover it.
+    fn report(&mut self, number: Approx) -> f64 {
+        let shown = rounded(number.value());
+        if shown > 0.0 && shown.is_finite() {
+            // Showing 15 digits can move a number by half a unit in the last of them.
+            let exponent = (number.relative_error() + 5e-15).log10().ceil();
+            let power_of_ten = format!("1e{exponent}").parse().unwrap_or(f64::INFINITY);
+            self.error_bound = self.error_bound.max(power_of_ten);
+        }
+        shown
+    }
+
+    fn checked(self) -> Result<Self, Exhausted> {
+        if self.error_bound <= MAX_RELATIVE_ERROR { Ok(self) } else { Err(Exhausted::Rounding) }
     }
 
     fn unknown(model: Model) -> Self {
@@ -172,13 +254,19 @@ impl Reliability {
             costs: BTreeMap::new(),
             formula: None,
             requirements: Vec::new(),
+            error_bound: 1e-14,
         }
     }
 }
 
-/// Checks `lesser <= greater`, allowing for the rounding of each operation that the program can have caused.
-fn requirement(cost: Option<String>, bound: f64, [lesser, greater]: [f64; 2], text_bytes: usize) -> Requirement {
-    let tolerance = ((text_bytes as f64 / 8.0 + 8.0) * f64::EPSILON).min(1e-9);
-    let is_tight = greater > 0.0 && (lesser - greater).abs() <= tolerance * greater;
-    Requirement { cost, bound, holds: lesser <= greater || is_tight, is_tight }
+fn assumed_roundings(text_bytes: usize) -> Roundings {
+    (text_bytes / 4 + 16).min(4_000_000) as Roundings
+}
+
+/// Checks `lesser <= greater`. Two numbers that are within their error bounds of each other count as equal.
+fn requirement(cost: Option<String>, bound: f64, lesser: Approx, greater: Approx) -> Requirement {
+    // A number that underflowed has no digits to tie with.
+    let tolerance = (lesser.relative_error() + greater.relative_error()).min(MAX_RELATIVE_ERROR);
+    let is_tight = !greater.is_zero() && (lesser.value() - greater.value()).abs() <= tolerance * greater.value();
+    Requirement { cost, bound, holds: lesser.value() <= greater.value() || is_tight, is_tight }
 }

@@ -89,7 +89,7 @@ pub fn blocks(evaluator: Evaluator<'_>, options: &Options, range: TextRange) -> 
                 entered(false, name).or_else(|| state.plain().as_ref().ok().map(|visit| visit.reliability()))
             }),
             _ if node.id() == root.node().id() => {
-                Some(Probability::from_odds(outcome.success.0, outcome.failure.0 + outcome.divergence.0))
+                Some(Probability::from_odds(outcome.success.value(), (outcome.failure + outcome.divergence).value()))
             }
             ("object", Json::Scope(body)) => body
                 .summary

@@ -100,6 +100,7 @@ pub(super) struct Reliability<'a> {
     nontermination: Option<f64>,
     costs: &'a BTreeMap<String, f64>,
     holds: Option<bool>,
+    error_bound: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
     formula: Option<&'a str>,
 }
@@ -114,6 +115,7 @@ impl<'a> Reliability<'a> {
             nontermination,
             costs: &result.costs,
             holds: result.holds(),
+            error_bound: result.error_bound,
             formula: result.formula.as_deref(),
         }
     }

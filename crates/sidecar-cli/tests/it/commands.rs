@@ -10,7 +10,7 @@ fn check_prints_one_object_for_each_file() {
     let ran = Folder::new().run("check v2.mini --format json");
     assert_eq!(ran.status, 1);
     expect![[r#"
-        {"version":1,"file":"v2.mini","reliability":{"model":"exact","value":0.9409,"unreliability":0.0591,"nontermination":0.0,"costs":{},"holds":false},"safety":[{"name":"alternation","holds":false,"bounded":false,"initial":{},"trace":[{"kind":"call","line":2,"column":2,"text":"opA()","location":"q1"},{"kind":"assign","line":3,"column":2,"text":"x := false","value":false},{"kind":"branch","line":4,"column":2,"text":"if (x==true)","value":false},{"kind":"call","line":6,"column":8,"text":"opA()","location":"ERR"}]}],"diagnostics":[]}
+        {"version":1,"file":"v2.mini","reliability":{"model":"exact","value":0.9409,"unreliability":0.0591,"nontermination":0.0,"costs":{},"holds":false,"error_bound":1e-14},"safety":[{"name":"alternation","holds":false,"bounded":false,"initial":{},"trace":[{"kind":"call","line":2,"column":2,"text":"opA()","location":"q1"},{"kind":"assign","line":3,"column":2,"text":"x := false","value":false},{"kind":"branch","line":4,"column":2,"text":"if (x==true)","value":false},{"kind":"call","line":6,"column":8,"text":"opA()","location":"ERR"}]}],"diagnostics":[]}
     "#]].assert_eq(&ran.out);
 }
 
@@ -222,4 +222,13 @@ fn parse_takes_a_grammar_and_completions_name_the_commands() {
     );
     assert_eq!(folder.run("parse e.txt").status, 2);
     assert!(folder.run("completions fish").out.contains("replay"));
+}
+
+#[test]
+fn a_remainder_in_promela_makes_no_sum_that_passes_32_bits() {
+    let folder = Folder::new();
+    folder
+        .write("r.mini", "var x: 0..2147483647; begin x := 2147483647 * *(0..1) / 2; assert x % 2147483647 == x; end");
+    let exported = folder.run("export r.mini --to promela").out;
+    assert!(exported.contains("((x0_x%2147483647)==x0_x)"), "{exported}");
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use sidecar_diagnostic::Diagnostic;
-use sidecar_model::{Block, Culprit, CulpritKind, FailureSite, Inventory, Probability, canonical};
+use sidecar_model::{Approx, Block, Culprit, CulpritKind, FailureSite, Inventory, Probability, canonical};
 use sidecar_syntax::TextRange;
 
 use super::{
@@ -58,12 +58,12 @@ impl<'a, L: Semantics> Analyser<'a, L> {
         self.evaluator.with_stack(|| {
             let refused = |refusal| self.refusal(&refusal, "finding where runs fail", self.evaluator.tree().opening());
             let Some(survey) = self.survey(detail).transpose().map_err(refused)? else { return Ok(Vec::new()) };
-            let sites: Vec<Vec<FailureSite>> =
+            let sites: Vec<Vec<(FailureSite, Approx)>> =
                 survey.endings.iter().map(|ending| sites::<L>(ending, &survey.sources)).collect();
             // The total does not depend on an unset variable, but how it is shared out may.
-            let agree = |pair: &[Vec<FailureSite>]| {
+            let agree = |pair: &[Vec<(FailureSite, Approx)>]| {
                 pair[0].len() == pair[1].len()
-                    && pair[0].iter().zip(&pair[1]).all(|(left, right)| is_close(left.probability, right.probability))
+                    && pair[0].iter().zip(&pair[1]).all(|((_, left), (_, right))| is_close(*left, *right))
             };
             match survey
                 .unset
@@ -71,7 +71,7 @@ impl<'a, L: Semantics> Analyser<'a, L> {
                 .and_then(|own| self.unset_variable(own, "where runs fail may depend"))
             {
                 Some(error) => Err(error),
-                None => Ok(sites.into_iter().next().unwrap_or_default()),
+                None => Ok(sites.into_iter().take(1).flatten().map(|(site, _)| site).collect()),
             }
         })
     }
@@ -91,22 +91,21 @@ impl<'a, L: Semantics> Analyser<'a, L> {
             let block = |probes: Vec<(u32, &Probed)>| {
                 let reliability = |ending: &Ending| {
                     let [entered, through] = [0, 1].map(|side| {
-                        probes.iter().map(|(own, _)| ending.count(Counter::Probe(2 * own + side))).sum::<f64>()
+                        probes.iter().map(|(own, _)| ending.count(Counter::Probe(2 * own + side))).sum::<Approx>()
                     });
-                    let share = if probes.iter().any(|(_, own)| own.can_lose_runs) {
-                        significant(through / entered)
-                    } else {
-                        1.0
-                    };
-                    (entered > 0.0).then_some(share)
+                    let share =
+                        if probes.iter().any(|(_, own)| own.can_lose_runs) { through / entered } else { Approx::ONE };
+                    (!entered.is_zero()).then_some(share)
                 };
                 let (own, found) = (probes[0].1, endings.iter().map(reliability).collect::<Vec<_>>());
-                let agree = |pair: &[Option<f64>]| {
+                let agree = |pair: &[Option<Approx>]| {
                     pair[0].zip(pair[1]).map_or(pair[0] == pair[1], |(left, right)| is_close(left, right))
                 };
                 // The turns of runs that never end cannot be counted.
-                let is_countable = !own.is_in_loop || endings.iter().all(|ending| ending.count(Counter::Stuck) == 0.0);
-                (is_countable && found.windows(2).all(agree)).then(|| Block::new(own.head, own.range, found[0]))
+                let is_countable =
+                    !own.is_in_loop || endings.iter().all(|ending| ending.count(Counter::Stuck).is_zero());
+                (is_countable && found.windows(2).all(agree))
+                    .then(|| Block::new(own.head, own.range, found[0].map(significant)))
             };
             places.into_values().filter_map(block).collect()
         })
@@ -209,8 +208,8 @@ impl<'a, L: Semantics> Analyser<'a, L> {
     }
 }
 
-fn sites<L: Semantics>(ending: &Ending, sources: &[Source<'_>]) -> Vec<FailureSite> {
-    let mut sites = BTreeMap::new();
+fn sites<L: Semantics>(ending: &Ending, sources: &[Source<'_>]) -> Vec<(FailureSite, Approx)> {
+    let mut sites: BTreeMap<_, Approx> = BTreeMap::new();
     for (source, &probability) in ending.counts.iter().filter_map(|(counter, own)| match counter {
         Counter::Site(number) => Some((&sources[*number as usize], own)),
         _ => None,
@@ -225,11 +224,14 @@ fn sites<L: Semantics>(ending: &Ending, sources: &[Source<'_>]) -> Vec<FailureSi
     }
     sites
         .into_iter()
-        .map(|((start, end, culprit), probability)| FailureSite::new(TextRange::new(start, end), culprit, probability))
+        .map(|((start, end, culprit), probability)| {
+            (FailureSite::new(TextRange::new(start, end), culprit, probability.value()), probability)
+        })
         .collect()
 }
 
 /// A ratio of two sums, without the digits that their rounding made up.
-fn significant(ratio: f64) -> f64 {
+fn significant(ratio: Approx) -> f64 {
+    let ratio = ratio.value();
     format!("{ratio:.12e}").parse().unwrap_or(ratio).min(1.0)
 }

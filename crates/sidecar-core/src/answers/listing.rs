@@ -1,7 +1,7 @@
 //! A safety attribute as the paper writes it: tuples of location, values read, location, values left.
 
 use sidecar_attributes::Attributed;
-use sidecar_model::{Budget, Effort, Location, Property};
+use sidecar_model::{Approx, Budget, Effort, Location, Property};
 use sidecar_syntax::Node;
 
 use super::Analyser;
@@ -10,7 +10,7 @@ use crate::{
     joint::{Joint, Layout, Row, Weights, Work},
     meaning::Semantics,
     schema::{analysis::Analysis, behaviour::Behaviour, lower::Lowered},
-    summary::{Live, condense},
+    summary::{Live, Tabulation, condense},
 };
 
 /// Tuples are spelt out for at most this many variables.
@@ -30,7 +30,7 @@ impl<'a, L: Semantics> Analyser<'a, L> {
                 Lowered::Term(test) => condense(
                     Action::Assign(Variable::temporary(VarId::TEST), test.clone()).into(),
                     &Live::ALL,
-                    Measure::Possibility,
+                    Tabulation { measure: Measure::Possibility, budget: self.options.budget },
                 ),
                 other => other.code().to_vec(),
             };
@@ -65,7 +65,7 @@ impl<'a, L: Semantics> Analyser<'a, L> {
                 let state = bits.sum::<u64>() | at.bits(from.0 as i64);
                 let start = format!("⟨{}, {}", place(Some(from)), values(&read, state));
                 let work = &mut Work::new(Weights::Possibilities, Effort::new(Budget::default(), &|| ()), true);
-                match Joint::new(&layout, work).run(code, vec![Row { state, origin: 0, weight: 1.0 }]) {
+                match Joint::new(&layout, work).run(code, vec![Row::new(state, Approx::ONE)]) {
                     Err(_) => tuples.push(format!("{start}, {}, c⟩", place(None))),
                     Ok(mut ends) => {
                         ends.sort_by_key(|end| (at.get(end.state), end.state));

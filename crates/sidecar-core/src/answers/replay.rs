@@ -7,7 +7,7 @@ use std::{
 
 use fastrand::Rng;
 use rustc_hash::FxHashMap;
-use sidecar_model::{Counterexample, Location, MAX_TRACE_STEPS, Property, Step as Shown, StepKind, Violation};
+use sidecar_model::{Counterexample, Effort, Location, MAX_TRACE_STEPS, Property, Step as Shown, StepKind, Violation};
 use sidecar_syntax::{Node, NodeId, TextRange};
 
 use super::expand::Source;
@@ -90,10 +90,18 @@ pub(super) struct Replay<'r> {
     texts: FxHashMap<Mark, (TextRange, Arc<str>)>,
     /// Silent steps take time too.
     fuel: usize,
+    /// What listing the values of draws may cost.
+    effort: Effort<'r>,
 }
 
 impl<'r> Replay<'r> {
-    pub(super) fn new(stage: Stage<'r>, names: Names<'r>, prepared: &'r Prepared, guide: Guide) -> Self {
+    pub(super) fn new(
+        stage: Stage<'r>,
+        names: Names<'r>,
+        prepared: &'r Prepared,
+        guide: Guide,
+        effort: Effort<'r>,
+    ) -> Self {
         let fuel = if matches!(guide, Guide::Random(_)) { 4 * prepared.instances.len() } else { 8 * MAX_TRACE_STEPS };
         let (mut searched, mut pending) = (FxHashMap::default(), Vec::from_iter(&prepared.sliced));
         while let Some(step) = pending.pop() {
@@ -101,7 +109,7 @@ impl<'r> Replay<'r> {
             pending.extend(step.action.blocks().flatten());
         }
         let (values, initial, steps, texts) = Default::default();
-        Self { stage, names, prepared, searched, skipped: None, guide, values, initial, steps, texts, fuel }
+        Self { stage, names, prepared, searched, skipped: None, guide, values, initial, steps, texts, fuel, effort }
     }
 
     pub(super) fn run(mut self) -> Result<Counterexample, Miss> {
@@ -187,8 +195,8 @@ impl<'r> Replay<'r> {
             let index = Table::index(searched, |kept| value(kept).map_or(kept.range.low, |own| own.1));
             (Some(target), Choice::Value(index.map_or(-1, |own| own as i64)))
         };
-        let mut options: Vec<_> = (0..targets.len()).filter(|&own| targets[own] != 0.0).map(as_searched).collect();
-        options.extend((tally[Table::FAILED] != 0.0).then_some((None, Choice::Fault)));
+        let mut options: Vec<_> = (0..targets.len()).filter(|&own| !targets[own].is_zero()).map(as_searched).collect();
+        options.extend((!tally[Table::FAILED].is_zero()).then_some((None, Choice::Fault)));
         let chosen = (!options.is_empty()).then(|| self.guide.choose(step, options.iter().map(|own| own.1)));
         let target = options[chosen.flatten().ok_or(Stop::Lost)?].0.ok_or(Stop::Violation(Violation::Assertion))?;
         self.values.extend(Table::values(&table.outputs, target).map(|(output, value)| (output.id, value)));
@@ -209,7 +217,8 @@ impl<'r> Replay<'r> {
                 }
             });
         }
-        let outcomes = expression.outcomes(&|variable| self.values[&variable.id]);
+        let outcomes =
+            expression.outcomes(&|variable| self.values[&variable.id], &mut self.effort).map_err(|_| Stop::Lost)?;
         let options = outcomes.iter().map(|(outcome, _)| outcome.map_or(Choice::Fault, Choice::Value));
         let chosen = if step.tag.is_recorded { self.guide.choose(step, options) } else { Some(0) };
         outcomes[chosen.ok_or(Stop::Lost)?].0.map_err(|fault| self.fault(step, fault))
@@ -236,7 +245,8 @@ impl<'r> Replay<'r> {
     }
 
     fn call(&mut self, step: &Step, call: &Call) -> Result<(), Stop> {
-        let possible: Vec<usize> = (0..call.shares.len()).filter(|&outcome| call.shares[outcome].0 > 0.0).collect();
+        let possible: Vec<usize> =
+            (0..call.shares.len()).filter(|&outcome| call.shares[outcome].value() > 0.0).collect();
         let options = possible.iter().map(|&outcome| Choice::Value(outcome as i64));
         let outcome = possible[self.guide.choose(step, options).ok_or(Stop::Lost)?];
         let from = self.location();
@@ -297,7 +307,7 @@ impl<'r> Replay<'r> {
             }
             Fault::DivisionByZero => (None, "this divides by zero".to_owned()),
             Fault::EmptyRange(range) => (None, format!("this draws from the empty range {range}")),
-            Fault::Overflow | Fault::TooManyValues => return Stop::Lost,
+            Fault::Overflow => return Stop::Lost,
         };
         match self.push(step, kind_of(&self.source(step).0.role)) {
             Ok(shown) => shown.integer = integer,

@@ -17,7 +17,14 @@ pub(super) fn failing_run(program: &mut Program<'_>, code: &[Step], stage: Stage
     program.allow_for(stage.sources.len());
     let prepared = program.prepare(code, Purpose::Tracing, Measure::Possibility).map_err(|_| Miss::Lost)?;
     let names = program.names;
-    let replay = |guide| Replay::new(stage, names, &prepared, guide).run();
+    let effort = program.effort;
+    let replay = |guide| {
+        let mut effort = effort;
+        if matches!(guide, Guide::Random(_)) {
+            drop(effort.narrow(effort.left() / RANDOM_RUNS));
+        }
+        Replay::new(stage, names, &prepared, guide, effort).run()
+    };
     // The start of a free variable is a choice too, numbered after the steps.
     let first = prepared.instances.len() as u64;
     let mut marks = (first..).map(Mark);

@@ -102,8 +102,16 @@ impl<'a, L: Semantics> Analyser<'a, L> {
         };
         match self.conclusion(&Analysis::Reliability, root.value()).as_ref() {
             Some(Ok(Conclusion::Known(outcome))) => {
-                report.reliability = Some(Reliability::exact(outcome, self.config, self.evaluator.tree().text().len()));
-                report.diagnostics.extend(Reliability::underflow(outcome, L::head(root.node())));
+                let head = L::head(root.node());
+                match Reliability::of_outcome(outcome, self.config) {
+                    Ok(reliability) => {
+                        report.reliability = Some(reliability);
+                        report.diagnostics.extend(Reliability::underflow(&outcome.values(), head));
+                    }
+                    Err(cause) => {
+                        report.diagnostics.push(cause.diagnostic("reliability", self.options.budget, "", head))
+                    }
+                }
             }
             Some(Ok(Conclusion::DependsOn(variables))) => {
                 report.diagnostics.extend(unset(variables, "the result depends"))

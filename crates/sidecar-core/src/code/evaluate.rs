@@ -1,8 +1,10 @@
-//! The values of an expression in one state.
+//! The distribution of an expression's value in one state.
+//!
+//! The draws in an expression are independent, so the distribution of each operation is a
+//! convolution of those of its operands. That can be far larger than the expression, and so every
+//! outcome that is listed is charged to the budget.
 
-use std::cell::Cell;
-
-use sidecar_model::times;
+use sidecar_model::{Approx, Effort, Exhausted};
 use smallvec::{SmallVec, smallvec};
 
 use super::{
@@ -12,8 +14,9 @@ use super::{
     var::Variable,
 };
 
-/// More values than this are never listed for one draw.
-const MAX_OUTCOMES: usize = 1 << 22;
+const UNITS_PER_OUTCOME: usize = 2;
+/// An outcome takes about as much memory as this many rows of a distribution.
+const ROWS_PER_OUTCOME: usize = 2;
 
 /// Why an expression has no value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,110 +24,48 @@ pub(crate) enum Fault {
     Outside(i64, Interval, Bounded),
     DivisionByZero,
     EmptyRange(Interval),
-    /// This and the next are limits of ours, and no fault of the program.
+    /// This is a limit of ours, and no fault of the program.
     Overflow,
-    TooManyValues,
 }
 
 /// Each value or fault, with its probability.
-pub(crate) type Outcomes = SmallVec<[(Result<i64, Fault>, f64); 2]>;
+pub(crate) type Outcomes = SmallVec<[(Result<i64, Fault>, Approx); 2]>;
 
+/// Gives the value of each variable.
 type Read<'a> = &'a dyn Fn(Variable) -> i64;
-type State<'a> = &'a Evaluation<'a>;
-
-struct Evaluation<'a> {
-    read: Read<'a>,
-    /// The outcomes of all the parts so far, which can be far more than those of the whole.
-    listed: Cell<usize>,
-}
 
 impl Expr {
-    pub(crate) fn outcomes(&self, read: Read<'_>) -> Outcomes {
-        self.outcomes_and_work(read).0
-    }
-
-    pub(crate) fn outcomes_and_work(&self, read: Read<'_>) -> (Outcomes, usize) {
-        let state = Evaluation { read, listed: Cell::new(0) };
-        (self.list(&state), state.listed.get())
-    }
-
-    fn list(&self, state: State<'_>) -> Outcomes {
-        if !self.is_random() {
-            return smallvec![(self.value(state), 1.0)];
-        }
-        let outcomes: Outcomes = recurse(|| match &self.kind {
-            Kind::Pick(shares) => {
-                (0..).zip(shares).filter(|(_, own)| own.0 > 0.0).map(|(value, own)| (Ok(value), own.0)).collect()
-            }
-            Kind::Uniform(low, high) => both(low, high, state, &|low, high| match Interval::new(low, high) {
-                range if range.count() == 0 => smallvec![(Err(Fault::EmptyRange(range)), 1.0)],
-                range if range.count() > MAX_OUTCOMES => smallvec![(Err(Fault::TooManyValues), 1.0)],
-                range => (low..=high).map(|value| (Ok(value), 1.0 / range.count() as f64)).collect(),
-            }),
-            Kind::Binary(operator, left, right) => match (&left.kind, &right.kind, operator.negated()) {
-                (Kind::Uniform(low, high), _, Some(_)) if !low.is_random() && !high.is_random() => {
-                    compare_draw(*operator, [low, high], right, state)
-                }
-                (_, Kind::Uniform(low, high), Some(_)) if !low.is_random() && !high.is_random() => {
-                    compare_draw(operator.mirrored(), [low, high], left, state)
-                }
-                _ => both(left, right, state, &|left, right| smallvec![(apply(*operator, left, right), 1.0)]),
-            },
-            Kind::Junction(decider, operands) => {
-                let (mut ended, mut undecided) = (Outcomes::new(), 1.0);
-                for operand in operands {
-                    let before = std::mem::take(&mut undecided);
-                    for (outcome, share) in operand.list(state) {
-                        match outcome == Ok((!decider).into()) {
-                            true => undecided += times(before, share),
-                            false => ended.push((outcome, times(before, share))),
-                        }
-                    }
-                    if undecided == 0.0 {
-                        break;
-                    }
-                }
-                ended.extend((undecided > 0.0).then_some((Ok((!decider).into()), undecided)));
-                merged(ended)
-            }
-            Kind::Select(index, first, cases) => then(index.list(state), &|index| match select(index, *first, cases) {
-                Ok(case) => case.list(state),
-                Err(fault) => smallvec![(Err(fault), 1.0)],
-            }),
-            Kind::Not(operand) => then(operand.list(state), &|value| smallvec![(Ok(1 - value), 1.0)]),
-            Kind::Within(value, range, bounded) => {
-                then(value.list(state), &|value| smallvec![(within(value, *range, *bounded), 1.0)])
-            }
-            Kind::Constant(_) | Kind::Variable(_) | Kind::Element(..) => smallvec![(self.value(state), 1.0)],
-        });
-        state.listed.update(|listed| listed + outcomes.len());
-        outcomes
+    /// The values are in order, each once, after any faults.
+    #[inline]
+    pub(crate) fn outcomes(&self, read: Read<'_>, effort: &mut Effort<'_>) -> Result<Outcomes, Exhausted> {
+        Evaluation { read, effort }.outcomes(self)
     }
 
     /// For an expression that draws nothing, or only what has one value.
     #[inline]
-    fn value(&self, state: State<'_>) -> Result<i64, Fault> {
+    fn value(&self, read: Read<'_>) -> Result<i64, Fault> {
         const FITS_ANY_STACK: u32 = 64;
         match &self.kind {
             Kind::Constant(value) => Ok(*value),
-            Kind::Variable(variable) => Ok((state.read)(*variable)),
-            _ if self.size > FITS_ANY_STACK => recurse(|| self.compute(state)),
-            _ => self.compute(state),
+            Kind::Variable(variable) => Ok(read(*variable)),
+            _ if self.size > FITS_ANY_STACK => recurse(|| self.compute(read)),
+            _ => self.compute(read),
         }
     }
 
-    fn compute(&self, state: State<'_>) -> Result<i64, Fault> {
+    fn compute(&self, read: Read<'_>) -> Result<i64, Fault> {
         match &self.kind {
-            Kind::Constant(_) | Kind::Variable(_) => self.value(state),
-            Kind::Not(operand) => Ok(1 - operand.value(state)?),
-            Kind::Binary(operator, left, right) => apply(*operator, left.value(state)?, right.value(state)?),
+            Kind::Constant(_) | Kind::Variable(_) => self.value(read),
+            Kind::Not(operand) => Ok(1 - operand.value(read)?),
+            Kind::Binary(operator, left, right) => apply(*operator, left.value(read)?, right.value(read)?),
             Kind::Junction(decider, operands) => {
-                let mut values = operands.iter().map(|operand| operand.value(state));
-                values.find(|value| *value != Ok((!decider).into())).unwrap_or(Ok((!decider).into()))
+                let neutral = Ok(i64::from(!decider));
+                let mut values = operands.iter().map(|operand| operand.value(read));
+                values.find(|value| *value != neutral).unwrap_or(neutral)
             }
-            Kind::Select(index, first, cases) => select(index.value(state)?, *first, cases)?.value(state),
-            Kind::Within(value, range, bounded) => within(value.value(state)?, *range, *bounded),
-            Kind::Uniform(low, high) => match Interval::new(low.value(state)?, high.value(state)?) {
+            Kind::Select(index, first, cases) => select(index.value(read)?, *first, cases)?.value(read),
+            Kind::Within(value, range, bounded) => within(value.value(read)?, *range, *bounded),
+            Kind::Uniform(low, high) => match Interval::new(low.value(read)?, high.value(read)?) {
                 range if range.count() == 0 => Err(Fault::EmptyRange(range)),
                 range => Ok(range.low),
             },
@@ -134,13 +75,183 @@ impl Expr {
     }
 }
 
+struct Evaluation<'e, 'a> {
+    read: Read<'e>,
+    effort: &'e mut Effort<'a>,
+}
+
+type Listed = Result<Outcomes, Exhausted>;
+
+impl Evaluation<'_, '_> {
+    #[inline]
+    fn outcomes(&mut self, expression: &Expr) -> Listed {
+        if expression.is_random() { recurse(|| self.draw(expression)) } else { certainly(expression.value(self.read)) }
+    }
+
+    fn draw(&mut self, expression: &Expr) -> Listed {
+        match &expression.kind {
+            Kind::Pick(probabilities) => {
+                self.charge(probabilities.len())?;
+                let outcomes = (0..).map(Ok).zip(probabilities.iter().copied());
+                Ok(outcomes.filter(|(_, probability)| !probability.is_zero()).collect())
+            }
+            Kind::Uniform(low, high) => self.both(low, high, |this, low, high| this.uniform(Interval::new(low, high))),
+            Kind::Binary(operator, left, right) => self.binary(*operator, left, right),
+            Kind::Junction(decider, operands) => self.junction(Ok(i64::from(!decider)), operands),
+            Kind::Select(index, first, cases) => {
+                let indices = self.outcomes(index)?;
+                self.and_then(&indices, |this, index| match select(index, *first, cases) {
+                    Ok(case) => this.outcomes(case),
+                    Err(fault) => certainly(Err(fault)),
+                })
+            }
+            Kind::Not(operand) => {
+                let values = self.outcomes(operand)?;
+                self.and_then(&values, |_, value| certainly(Ok(1 - value)))
+            }
+            Kind::Within(operand, range, bounded) => {
+                let values = self.outcomes(operand)?;
+                self.and_then(&values, |_, value| certainly(within(value, *range, *bounded)))
+            }
+            Kind::Constant(_) | Kind::Variable(_) | Kind::Element(..) => certainly(expression.value(self.read)),
+        }
+    }
+
+    fn uniform(&mut self, range: Interval) -> Listed {
+        if range.count() == 0 {
+            return certainly(Err(Fault::EmptyRange(range)));
+        }
+        self.charge(range.count())?;
+        let probability = ratio(1, range.count() as i128);
+        Ok((range.low..=range.high).map(|value| (Ok(value), probability)).collect())
+    }
+
+    fn binary(&mut self, operator: Operator, left: &Expr, right: &Expr) -> Listed {
+        let is_comparison = operator.negated().is_some();
+        match (&left.kind, &right.kind) {
+            (Kind::Uniform(low, high), _) if is_comparison && !low.is_random() && !high.is_random() => {
+                self.compare_draw(operator, low, high, right)
+            }
+            (_, Kind::Uniform(low, high)) if is_comparison && !low.is_random() && !high.is_random() => {
+                self.compare_draw(operator.mirrored(), low, high, left)
+            }
+            _ => self.both(left, right, |_, left, right| certainly(apply(operator, left, right))),
+        }
+    }
+
+    /// The first operand that is not `neutral` decides.
+    fn junction(&mut self, neutral: Result<i64, Fault>, operands: &[Expr]) -> Listed {
+        let mut outcomes = Outcomes::new();
+        let mut undecided = Approx::ONE;
+        for operand in operands {
+            let reached = std::mem::take(&mut undecided);
+            for (outcome, probability) in self.outcomes(operand)? {
+                if outcome == neutral {
+                    undecided += reached * probability;
+                } else {
+                    outcomes.push((outcome, reached * probability));
+                }
+            }
+            self.effort.hold_rows(ROWS_PER_OUTCOME * outcomes.len())?;
+            if undecided.is_zero() {
+                return Ok(merged(outcomes));
+            }
+        }
+        outcomes.push((neutral, undecided));
+        Ok(merged(outcomes))
+    }
+
+    /// Compares a uniform draw with a value by counting, however many values the draw has.
+    fn compare_draw(&mut self, operator: Operator, low: &Expr, high: &Expr, other: &Expr) -> Listed {
+        let others = self.outcomes(other)?;
+        self.and_then(&others, |this, other| {
+            this.both(low, high, |_, low, high| {
+                if low > high {
+                    return certainly(Err(Fault::EmptyRange(Interval::new(low, high))));
+                }
+                let [low, high, other] = [low, high, other].map(i128::from);
+                let total = high - low + 1;
+                let below = (other.min(high + 1) - low).max(0);
+                let above = (high - other.max(low - 1)).max(0);
+                let mut counts = [0, 0];
+                for (count, sign) in [(below, -1), (total - below - above, 0), (above, 1)] {
+                    counts[usize::from(operator.apply(sign, 0) == Some(1))] += count;
+                }
+                let possible = (0..).zip(counts).filter(|&(_, count)| count > 0);
+                Ok(possible.map(|(value, count)| (Ok(value), ratio(count, total))).collect())
+            })
+        })
+    }
+
+    fn both(&mut self, left: &Expr, right: &Expr, combine: impl Fn(&mut Self, i64, i64) -> Listed) -> Listed {
+        let lefts = self.outcomes(left)?;
+        let rights = self.outcomes(right)?;
+        // Refusing before any pair is made keeps a hopeless convolution quick.
+        self.effort.hold_rows(ROWS_PER_OUTCOME.saturating_mul(lefts.len()).saturating_mul(rights.len()))?;
+        self.and_then(&lefts, |this, left| {
+            let mut pairs = Outcomes::new();
+            this.extend(&mut pairs, &rights, |this, right| combine(this, left, right))?;
+            Ok(pairs)
+        })
+    }
+
+    /// Goes on from each value of `outcomes`. Their faults stay.
+    fn and_then(&mut self, outcomes: &Outcomes, next: impl Fn(&mut Self, i64) -> Listed) -> Listed {
+        let mut all = Outcomes::new();
+        self.extend(&mut all, outcomes, next)?;
+        self.effort.spend(all.len())?;
+        Ok(merged(all))
+    }
+
+    fn extend(
+        &mut self,
+        all: &mut Outcomes,
+        outcomes: &Outcomes,
+        next: impl Fn(&mut Self, i64) -> Listed,
+    ) -> Result<(), Exhausted> {
+        self.effort.spend(outcomes.len())?;
+        for &(outcome, probability) in outcomes {
+            match outcome {
+                Ok(value) => {
+                    let onward = next(self, value)?;
+                    self.effort.hold_rows(ROWS_PER_OUTCOME * (all.len() + onward.len()))?;
+                    all.extend(onward.into_iter().map(|(outcome, more)| (outcome, probability * more)));
+                }
+                Err(_) => all.push((outcome, probability)),
+            }
+        }
+        Ok(())
+    }
+
+    fn charge(&mut self, outcome_count: usize) -> Result<(), Exhausted> {
+        self.effort.hold_rows(outcome_count.saturating_mul(ROWS_PER_OUTCOME))?;
+        self.effort.spend(outcome_count.saturating_mul(UNITS_PER_OUTCOME))
+    }
+}
+
+#[inline]
+fn certainly(outcome: Result<i64, Fault>) -> Listed {
+    Ok(smallvec![(outcome, Approx::ONE)])
+}
+
+fn ratio(count: i128, total: i128) -> Approx {
+    let value = count as f64 / total as f64;
+    match total.unsigned_abs() {
+        _ if count == total => Approx::ONE,
+        // Past 53 bits, the two integers are rounded as well.
+        total if total >> f64::MANTISSA_DIGITS != 0 => Approx::new(value, 3.0),
+        total if total.is_power_of_two() => Approx::exact(value),
+        _ => Approx::rounded(value),
+    }
+}
+
 #[inline]
 fn apply(operator: Operator, left: i64, right: i64) -> Result<i64, Fault> {
-    operator.apply(left, right).ok_or(if operator.divides() && right == 0 {
-        Fault::DivisionByZero
-    } else {
-        Fault::Overflow
-    })
+    match operator.apply(left, right) {
+        Some(value) => Ok(value),
+        None if operator.divides() && right == 0 => Err(Fault::DivisionByZero),
+        None => Err(Fault::Overflow),
+    }
 }
 
 fn within(value: i64, range: Interval, bounded: Bounded) -> Result<i64, Fault> {
@@ -148,58 +259,15 @@ fn within(value: i64, range: Interval, bounded: Bounded) -> Result<i64, Fault> {
 }
 
 fn select(index: i64, first: i64, cases: &[Expr]) -> Result<&Expr, Fault> {
-    within(index, Interval::new(first, first + cases.len() as i64 - 1), Bounded::Index)
-        .map(|_| &cases[(index - first) as usize])
+    within(index, Interval::new(first, first + cases.len() as i64 - 1), Bounded::Index)?;
+    Ok(&cases[(index - first) as usize])
 }
 
-/// Compares a draw with a value by counting, however many values the draw has.
-fn compare_draw(operator: Operator, [low, high]: [&Expr; 2], other: &Expr, state: State<'_>) -> Outcomes {
-    then(other.list(state), &|other| {
-        both(low, high, state, &|low, high| {
-            if low > high {
-                return smallvec![(Err(Fault::EmptyRange(Interval::new(low, high))), 1.0)];
-            }
-            let [low, high, other] = [low, high, other].map(i128::from);
-            let (below, above) = ((other.min(high + 1) - low).max(0), (high - other.max(low - 1)).max(0));
-            let mut counts = [0, 0];
-            for (count, sign) in [(below, -1), (high - low + 1 - below - above, 0), (above, 1)] {
-                counts[usize::from(operator.apply(sign, 0) == Some(1))] += count;
-            }
-            let share = |count: i128| count as f64 / (high - low + 1) as f64;
-            (0..).zip(counts).filter(|&(_, count)| count > 0).map(|(value, count)| (Ok(value), share(count))).collect()
-        })
-    })
-}
-
-fn both(left: &Expr, right: &Expr, state: State<'_>, combine: &dyn Fn(i64, i64) -> Outcomes) -> Outcomes {
-    let (left, right) = (left.list(state), right.list(state));
-    if left.len().saturating_mul(right.len()) > MAX_OUTCOMES {
-        return smallvec![(Err(Fault::TooManyValues), 1.0)];
-    }
-    state.listed.update(|listed| listed + left.len() * right.len());
-    then(left, &|left| then(right.clone(), &|right| combine(left, right)))
-}
-
-fn then(outcomes: Outcomes, next: &dyn Fn(i64) -> Outcomes) -> Outcomes {
-    let mut all = Outcomes::new();
-    for (outcome, share) in outcomes {
-        match outcome {
-            Ok(value) => all.extend(next(value).into_iter().map(|(outcome, more)| (outcome, times(share, more)))),
-            Err(_) => all.push((outcome, share)),
-        }
-        if all.len() > MAX_OUTCOMES {
-            return smallvec![(Err(Fault::TooManyValues), 1.0)];
-        }
-    }
-    merged(all)
-}
-
-/// Values in order, each once, after any faults.
 fn merged(mut outcomes: Outcomes) -> Outcomes {
+    if outcomes.is_sorted_by(|(earlier, _), (later, _)| earlier.ok() < later.ok()) {
+        return outcomes;
+    }
     outcomes.sort_by_key(|(outcome, _)| outcome.ok());
-    outcomes.dedup_by(|next, kept| {
-        kept.1 += if next.0 == kept.0 { next.1 } else { 0.0 };
-        next.0 == kept.0
-    });
-    outcomes
+    let alike = outcomes.chunk_by(|(one, _), (other, _)| one == other);
+    alike.map(|alike| (alike[0].0, alike.iter().map(|&(_, probability)| probability).sum())).collect()
 }

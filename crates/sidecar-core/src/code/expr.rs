@@ -7,7 +7,7 @@ use std::{
     sync::Arc,
 };
 
-use sidecar_model::Real;
+use sidecar_model::{Approx, Bernoulli};
 
 use super::{
     fingerprint::{Fingerprint, fingerprint},
@@ -39,7 +39,7 @@ pub(crate) enum Kind {
     /// Faults unless the value is in the interval.
     Within(Expr, Interval, Bounded),
     /// 0, 1, … with these shares.
-    Pick(Box<[Real]>),
+    Pick(Box<[Approx]>),
     /// Each integer from one value to the other, equally likely.
     Uniform(Expr, Expr),
 }
@@ -139,9 +139,13 @@ impl Expr {
         Self::new(Kind::Within(self.clone(), range, bounded), passing, true)
     }
 
-    pub(crate) fn pick(shares: impl IntoIterator<Item = f64>) -> Self {
-        let shares: Box<[Real]> = shares.into_iter().map(Real).collect();
-        let possible = (0..).zip(&shares).filter(|(_, share)| share.0 > 0.0).map(|(value, _)| Interval::only(value));
+    pub(crate) fn coin(chance: Bernoulli) -> Self {
+        Self::pick([chance.no, chance.yes])
+    }
+
+    pub(crate) fn pick(shares: impl IntoIterator<Item = Approx>) -> Self {
+        let shares: Box<[Approx]> = shares.into_iter().collect();
+        let possible = (0..).zip(&shares).filter(|(_, share)| !share.is_zero()).map(|(value, _)| Interval::only(value));
         let range = possible.reduce(Interval::hull).unwrap_or(Interval::only(0));
         Self::new(Kind::Pick(shares), range, false)
     }

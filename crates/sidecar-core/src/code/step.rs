@@ -5,7 +5,7 @@ use std::{
     sync::{Arc, OnceLock},
 };
 
-use sidecar_model::Real;
+use sidecar_model::{Approx, Real};
 
 use super::{
     expr::Expr,
@@ -82,7 +82,7 @@ pub(crate) struct Tag {
 /// A call of an outside function. Its outcomes are, in order: true, false, and failure.
 #[derive(Clone, Debug, Hash)]
 pub(crate) struct Call {
-    pub(crate) shares: [Real; 3],
+    pub(crate) shares: [Approx; 3],
     pub(crate) costs: Box<[Real]>,
     pub(crate) watch: Option<Watch>,
     pub(crate) result: Option<Variable>,
@@ -198,7 +198,7 @@ impl Action {
         let skippable = |body: &Code| Outline { kills: VarSet::EMPTY, ..Step::outline_of(body) };
         match self {
             Self::Table(table) => {
-                let ways = |(_, targets): (_, &[f64])| targets.iter().filter(|weight| **weight != 0.0).count();
+                let ways = |(_, targets): (_, &[Approx])| targets.iter().filter(|weight| !weight.is_zero()).count();
                 let fan = table.rows().map(ways).fold(1, usize::max).next_power_of_two().ilog2();
                 let reads = table.inputs.iter().map(|input| input.id).collect();
                 Outline { reads, fan, effects: table.effects(), phrases: table.phrases as u32, ..own }
@@ -206,7 +206,7 @@ impl Action {
             Self::Store { .. } => Outline { kills: VarSet::EMPTY, is_general: true, ..own },
             Self::Reset(_) => Outline { is_general: true, ..own },
             Self::Call(call) => {
-                let (can_fail, watch) = (call.shares[Call::FAILURE].0 > 0.0, call.watch.as_ref());
+                let (can_fail, watch) = (!call.shares[Call::FAILURE].is_zero(), call.watch.as_ref());
                 // For safety a failure drops its run, but a call can always succeed instead.
                 let ends = can_fail && !call.is_caught && tag.fault != Counter::Stuck;
                 let violates = watch.is_some_and(|watch| watch.0.iter().flatten().any(Option::is_none));

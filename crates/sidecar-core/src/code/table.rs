@@ -2,12 +2,13 @@
 
 use std::hash::{Hash, Hasher};
 
-use sidecar_model::times;
+use sidecar_model::{Approx, Effort};
 use smallvec::SmallVec;
 
 use super::{
     interval::Interval,
     outline::Effects,
+    stochastic::{Continuation, Distribution},
     var::{VarId, Variable},
 };
 
@@ -16,6 +17,8 @@ use super::{
 const CELLS_PER_PHRASE: usize = 64;
 const MIN_CELLS: usize = 1 << 8;
 const MAX_CELLS: usize = 1 << 14;
+/// Multiplying tables costs one unit of the budget for so many products of cells.
+const PRODUCTS_PER_UNIT: usize = 4;
 
 /// Whether a table of so many cells is worth having for so many phrases.
 pub(crate) fn is_affordable(cells: usize, phrases: usize) -> bool {
@@ -44,7 +47,7 @@ pub(crate) struct Table {
     pub(crate) outputs: Box<[Variable]>,
     /// One row for each value of the inputs, the first counting fastest: its tally, then a weight
     /// for each value of the outputs.
-    cells: Box<[f64]>,
+    cells: Box<[Approx]>,
     /// A tally is the weight of failing, that of getting stuck, and then each cost.
     tally_len: usize,
     pub(crate) phrases: usize,
@@ -62,10 +65,10 @@ impl Table {
         tally_len: usize,
         phrases: usize,
         measure: Measure,
-        mut fill: impl FnMut(usize, &mut [f64], &mut [f64]),
+        mut fill: impl FnMut(usize, &mut [Approx], &mut [Approx]),
     ) -> Self {
         let width = tally_len + cells(outputs);
-        let mut all = vec![0.0; width * cells(inputs)];
+        let mut all = vec![Approx::ZERO; width * cells(inputs)];
         for (index, row) in all.chunks_exact_mut(width).enumerate() {
             let (tally, targets) = row.split_at_mut(tally_len);
             fill(index, tally, targets);
@@ -78,12 +81,12 @@ impl Table {
 
     /// A row's tally and targets.
     #[inline]
-    pub(crate) fn row(&self, index: usize) -> (&[f64], &[f64]) {
+    pub(crate) fn row(&self, index: usize) -> (&[Approx], &[Approx]) {
         let width = self.width();
         self.cells[index * width..][..width].split_at(self.tally_len)
     }
 
-    pub(crate) fn rows(&self) -> impl Iterator<Item = (&[f64], &[f64])> {
+    pub(crate) fn rows(&self) -> impl Iterator<Item = (&[Approx], &[Approx])> {
         self.cells.chunks_exact(self.width()).map(|row| row.split_at(self.tally_len))
     }
 
@@ -109,14 +112,14 @@ impl Table {
 
     pub(crate) fn effects(&self) -> Effects {
         let any = |places: std::ops::Range<usize>| {
-            self.rows().any(|(tally, _)| tally[places.clone()].iter().any(|&own| own != 0.0))
+            self.rows().any(|(tally, _)| tally[places.clone()].iter().any(|weight| !weight.is_zero()))
         };
         let [fails, sticks] = [Self::FAILED, Self::STUCK].map(|place| any(place..place + 1));
         Effects { fails, sticks, counts: any(Self::FIRST_COST..self.tally_len) }
     }
 
     pub(crate) fn is_identity(&self) -> bool {
-        self.inputs.is_empty() && self.outputs.is_empty() && self.row(0).0.iter().all(|&weight| weight == 0.0)
+        self.inputs.is_empty() && self.outputs.is_empty() && self.row(0).0.iter().all(|weight| weight.is_zero())
     }
 
     /// This and then `next`, without the outputs that `is_dead` after `next`. `None` if too large.
@@ -142,10 +145,23 @@ impl Table {
                 let (own_tally, middle) =
                     self.cells[index % own_rows * own_width..][..own_width].split_at(self.tally_len);
                 tally[..own_tally.len()].copy_from_slice(own_tally);
-                for (middle, &weight) in middle.iter().enumerate().filter(|(_, weight)| **weight != 0.0) {
-                    let row = &next.cells[(from_inputs[index] + from_outputs[middle]) * next_width..][..next_width];
-                    add_scaled(tally, weight, &row[..next.tally_len]);
-                    add_scaled(&mut targets[to_kept[middle]..], weight, &row[next.tally_len..]);
+                let onward = || {
+                    let possible = middle.iter().enumerate().filter(|(_, weight)| !weight.is_zero());
+                    possible.map(|(middle, &weight)| {
+                        let row = &next.cells[(from_inputs[index] + from_outputs[middle]) * next_width..][..next_width];
+                        (weight, to_kept[middle], row.split_at(next.tally_len))
+                    })
+                };
+                for (weight, first_target, (next_tally, next_targets)) in onward() {
+                    add_scaled(tally, weight, next_tally);
+                    add_scaled(&mut targets[first_target..], weight, next_targets);
+                }
+                let mut product = Distribution { endings: &mut tally[..Self::FIRST_COST], targets };
+                if self.measure == Measure::Probability && product.has_notable_error() {
+                    let continuations = onward().map(|(probability, first_target, (next_tally, targets))| {
+                        Continuation { probability, endings: &next_tally[..Self::FIRST_COST], first_target, targets }
+                    });
+                    product.bound_as_product(&own_tally[..Self::FIRST_COST], &continuations.collect::<Vec<_>>());
                 }
             },
         ))
@@ -153,7 +169,7 @@ impl Table {
 
     /// One of `sides`, given the chances of false and true for each value of `tested`.
     /// `None` if too large.
-    pub(crate) fn branch(tested: &[Variable], chances: &[[f64; 2]], sides: [&Self; 2]) -> Option<Self> {
+    pub(crate) fn branch(tested: &[Variable], chances: &[[Approx; 2]], sides: [&Self; 2]) -> Option<Self> {
         let outputs = union([&sides[0].outputs, &sides[1].outputs]);
         // Where a side leaves an output alone, the row says what its value is.
         let optional: Variables =
@@ -170,41 +186,39 @@ impl Table {
         let tally_len = sides[0].tally_len.max(sides[1].tally_len);
         Some(Self::new([&inputs, &outputs], tally_len, phrases, sides[0].measure, |index, tally, targets| {
             let ways = sides.iter().zip(&maps).zip(chances[index % chances.len()]);
-            for ((side, (to_row, to_untouched, to_target)), chance) in ways.filter(|&(_, chance)| chance > 0.0) {
+            for ((side, (to_row, to_untouched, to_target)), chance) in ways.filter(|&(_, chance)| !chance.is_zero()) {
                 let (own_tally, own_targets) = side.row(to_row[index]);
                 add_scaled(tally, chance, own_tally);
                 for (&weight, target) in own_targets.iter().zip(to_target) {
-                    targets[target + to_untouched[index]] += times(chance, weight);
+                    targets[target + to_untouched[index]] += chance * weight;
                 }
             }
         }))
     }
 
     pub(crate) fn identity(measure: Measure) -> Self {
-        Self::new([&[], &[]], Self::FIRST_COST, 0, measure, |_, _, targets| targets[0] = 1.0)
+        Self::new([&[], &[]], Self::FIRST_COST, 0, measure, |_, _, targets| targets[0] = Approx::ONE)
     }
 
-    /// `count` copies of this, one after another, by squaring. `None` if too large.
-    pub(crate) fn power(&self, mut count: u64) -> Option<Self> {
-        let (mut result, mut square) = (Self::identity(self.measure), self.clone());
+    /// `count` copies of this, one after another, by squaring. `None` if too large, or past the budget.
+    pub(crate) fn power(&self, mut count: u64, effort: &mut Effort<'_>) -> Option<Self> {
+        let mut multiply = |first: &Self, second: &Self| {
+            let rows = cells(&union([&first.inputs, &second.inputs])).min(MAX_CELLS);
+            effort.spend(rows * cells(&first.outputs) * second.width() / PRODUCTS_PER_UNIT).ok()?;
+            first.then(second, |_| false, usize::MAX)
+        };
+        let mut result = Self::identity(self.measure);
+        let mut square = self.clone();
         while count > 0 {
             if count & 1 == 1 {
-                result = result.then(&square, |_| false, usize::MAX)?.rebalanced();
+                result = multiply(&result, &square)?;
             }
-            (count, square) = (count >> 1, square.then(&square, |_| false, usize::MAX)?.rebalanced());
+            count >>= 1;
+            if count > 0 {
+                square = multiply(&square, &square)?;
+            }
         }
-        result.cells.iter().all(|cell| cell.is_finite()).then_some(result)
-    }
-
-    /// The ways of a row sum to 1. Restoring that keeps squaring from doubling their rounding each time.
-    fn rebalanced(mut self) -> Self {
-        let (width, tally_len) = (self.width(), self.tally_len);
-        for row in self.cells.chunks_exact_mut(width).filter(|_| self.measure == Measure::Probability) {
-            let (tally, targets) = row.split_at_mut(tally_len);
-            let total: f64 = tally[..Self::FIRST_COST].iter().chain(&*targets).sum();
-            tally[..Self::FIRST_COST].iter_mut().chain(targets).for_each(|weight| *weight /= total);
-        }
-        self
+        result.cells.iter().all(|cell| cell.value().is_finite()).then_some(result)
     }
 
     /// The same, with only the outputs that are live.
@@ -214,7 +228,7 @@ impl Table {
         Self::new([&self.inputs, &outputs], self.tally_len, self.phrases, self.measure, |index, tally, targets| {
             let (own_tally, own_targets) = self.row(index);
             tally.copy_from_slice(own_tally);
-            own_targets.iter().zip(&to_target).for_each(|(weight, &target)| targets[target] += weight);
+            own_targets.iter().zip(&to_target).for_each(|(&weight, &target)| targets[target] += weight);
         })
     }
 
@@ -235,7 +249,7 @@ impl Table {
     pub(crate) fn reachable(&self) -> Option<Vec<Interval>> {
         let mut is_reached = vec![false; cells(&self.outputs)];
         self.rows().for_each(|(_, targets)| {
-            is_reached.iter_mut().zip(targets).for_each(|(own, &weight)| *own |= weight != 0.0)
+            is_reached.iter_mut().zip(targets).for_each(|(own, &weight)| *own |= !weight.is_zero())
         });
         let mut reached = (0..is_reached.len()).filter(|&target| is_reached[target]);
         let mut ranges: Vec<Interval> =
@@ -261,8 +275,18 @@ impl Table {
         }
         for input in (0..self.inputs.len()).rev() {
             let (part, count) = (self.width() * cells(&self.inputs[..input]), self.inputs[input].range.count());
-            if self.cells.chunks_exact(part * count).all(|parts| parts[part..] == parts[..part * (count - 1)]) {
-                self.cells = self.cells.chunks_exact(part * count).flat_map(|parts| &parts[..part]).copied().collect();
+            let is_idle = self
+                .cells
+                .chunks_exact(part * count)
+                .all(|parts| parts[part..].iter().zip(parts).all(|(cell, earlier)| cell.value() == earlier.value()));
+            if is_idle {
+                // Equal cells can have come about in different ways, so the largest bound stands for all.
+                let loosest = |parts: &[Approx], offset: usize| {
+                    let alike = parts[offset..].iter().step_by(part).copied();
+                    alike.max_by(|left, right| left.roundings().total_cmp(&right.roundings())).unwrap_or_default()
+                };
+                let blocks = self.cells.chunks_exact(part * count);
+                self.cells = blocks.flat_map(|parts| (0..part).map(move |offset| loosest(parts, offset))).collect();
                 self.inputs = [&self.inputs[..input], &self.inputs[input + 1..]].concat().into();
             }
         }
@@ -281,7 +305,7 @@ impl Table {
             targets
                 .iter()
                 .enumerate()
-                .all(|(target, &weight)| weight == 0.0 || value(target, output) == value(index, input))
+                .all(|(target, &weight)| weight.is_zero() || value(target, output) == value(index, input))
         })
     }
 }
@@ -289,36 +313,37 @@ impl Table {
 impl Hash for Table {
     fn hash<H: Hasher>(&self, state: &mut H) {
         (&self.inputs, &self.outputs, self.tally_len, self.phrases).hash(state);
-        let mut bytes = [0; 256];
-        for cells in self.cells.chunks(bytes.len() / 8) {
-            bytes.as_chunks_mut().0.iter_mut().zip(cells).for_each(|(bytes, cell)| *bytes = cell.to_le_bytes());
-            state.write(&bytes[..8 * cells.len()]);
+        // One write for many cells is far quicker than two for each.
+        const BYTES_PER_CELL: usize = size_of::<Approx>();
+        let mut bytes = [[0; BYTES_PER_CELL]; 20];
+        for cells in self.cells.chunks(bytes.len()) {
+            for (bytes, cell) in bytes.iter_mut().zip(cells) {
+                let (value, roundings) = bytes.split_at_mut(size_of::<f64>());
+                value.copy_from_slice(&cell.value().to_le_bytes());
+                roundings.copy_from_slice(&cell.roundings().to_le_bytes());
+            }
+            state.write(bytes[..cells.len()].as_flattened());
         }
     }
 }
 
 #[inline]
-fn add_scaled(total: &mut [f64], scale: f64, more: &[f64]) {
-    total.iter_mut().zip(more).for_each(|(sum, &term)| *sum += times(scale, term));
+fn add_scaled(total: &mut [Approx], scale: Approx, more: &[Approx]) {
+    total.iter_mut().zip(more).for_each(|(sum, &term)| *sum += scale * term);
 }
 
 /// Gives rows with the same meaning the same cells.
 #[inline]
-fn settle(measure: Measure, tally: &mut [f64], targets: &mut [f64]) {
-    if measure == Measure::Possibility {
-        let mut is_dead_end = true;
-        for weight in tally[..Table::STUCK].iter_mut().chain(targets) {
-            is_dead_end &= *weight == 0.0;
-            *weight = if *weight == 0.0 { 0.0 } else { 1.0 };
-        }
-        tally[Table::STUCK] = f64::from(u8::from(is_dead_end));
-    } else {
-        // The only way on is certain, whatever the rounding of its parts.
-        let mut ways = tally[..Table::FIRST_COST].iter_mut().chain(targets).filter(|weight| **weight != 0.0);
-        if let (Some(only), None) = (ways.next(), ways.next()) {
-            *only = 1.0;
-        }
+fn settle(measure: Measure, tally: &mut [Approx], targets: &mut [Approx]) {
+    if measure == Measure::Probability {
+        return Distribution { endings: &mut tally[..Table::FIRST_COST], targets }.settle();
     }
+    let mut is_dead_end = true;
+    for weight in tally[..Table::STUCK].iter_mut().chain(targets).filter(|weight| !weight.is_zero()) {
+        is_dead_end = false;
+        *weight = Approx::ONE;
+    }
+    tally[Table::STUCK] = if is_dead_end { Approx::ONE } else { Approx::ZERO };
 }
 
 fn has(variables: &[Variable], id: VarId) -> bool {

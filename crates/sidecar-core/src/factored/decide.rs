@@ -5,6 +5,7 @@
 
 use std::convert::Infallible;
 
+use sidecar_model::Approx;
 use smallvec::smallvec;
 
 use super::{
@@ -59,9 +60,10 @@ impl Solver<'_, '_> {
             return self.jointly(steps, product);
         };
         self.has_cases = true;
-        let mut ends = smallvec![];
+        let mut ends = Ends::new();
         for case in product.cases(pivot, self.work)? {
             ends.extend(recurse(|| self.leaf(steps, case))?);
+            self.check_memory(ends.iter().map(|(_, end)| end))?;
         }
         self.tidy_ends(ends)
     }
@@ -71,12 +73,14 @@ impl Solver<'_, '_> {
         // The parts of a test are not steps of the program, so only its result is recorded.
         let mut sides =
             self.decide_part(Tag { is_recorded: false, ..tag }, test, products).map_err(|halt| match halt {
-                Halt::Failure(witness) => Halt::Failure(self.work.weights.going(witness, 1.0, tag, Choice::Fault)),
+                Halt::Failure(witness) => {
+                    Halt::Failure(self.work.weights.going(witness, Approx::ONE, tag, Choice::Fault))
+                }
                 other => other,
             })?;
         for (value, side) in (0..).zip(&mut sides) {
             side.iter_mut().for_each(|product| {
-                product.mass = self.work.weights.going(product.mass, 1.0, tag, Choice::Value(value))
+                product.mass = self.work.weights.going(product.mass, Approx::ONE, tag, Choice::Value(value))
             });
         }
         Ok(sides)
@@ -117,6 +121,7 @@ impl Solver<'_, '_> {
                             case.known.remove(&VarId::TEST);
                             sides[usize::from(value != 0)].push(case);
                         }
+                        self.check_memory(sides.iter().flatten())?;
                     }
                 }
             }

@@ -1,141 +1,173 @@
 //! The joint weights of some variables that depend on each other.
+//!
+//! The error bound of a state is the sum of those of its product's mass and of its row in each
+//! factor. A new factor's rows share most of theirs, and that part is moved to the mass. So a
+//! factor can be left out of a sum, as if its rows summed to exactly one, and two factors with the
+//! same rows are equal however they came about.
 
 use std::sync::OnceLock;
 
+use sidecar_model::{Approx, Roundings, UNIT_ROUNDOFF};
+use smallvec::SmallVec;
+
 use crate::{
     code::{Fingerprint, Interval, VarId, fingerprint},
-    joint::{Field, Layout, Weights},
+    joint::{Field, Layout, Row, Weights},
 };
 
 /// A larger factor is left as the joint solver made it: sorting it would cost more than a step does.
 pub(super) const MAX_CANONICAL_ROWS: usize = 1 << 12;
-/// Weights this close differ by rounding. Results are sums of products of weights, so they move no more.
-const SAME_WEIGHT: f64 = 16.0 * f64::EPSILON;
+/// Weights that are this close may be taken for equal, if their difference is added to the error.
+pub(super) const MAX_DISCREPANCY: Roundings = 32.0;
 
 /// As probabilities, its weights sum to one. No variable has the same value in every row.
 #[derive(Debug)]
 pub(super) struct Factor {
     pub(super) layout: Layout,
-    pub(super) rows: Vec<(u64, f64)>,
+    pub(super) rows: Vec<Row>,
     /// One for each [`Likeness`]. Many products share a factor, and each of them is hashed often.
-    fingerprints: [OnceLock<Fingerprint>; 2],
+    fingerprints: [OnceLock<Fingerprint>; 3],
 }
 
 /// What two factors with one fingerprint have in common.
 #[derive(Clone, Copy)]
 pub(super) enum Likeness {
     States,
-    /// Up to about 1e-13, so that rounding does not tell two apart.
-    Weights,
+    /// Weights too, up to about 1e-13. This is only a hint, and never stands for equality.
+    Similar,
+    /// Everything, bit for bit.
+    Identical,
 }
 
 /// What some rows come to.
 pub(super) struct Parts {
-    pub(super) total: f64,
-    pub(super) certain: smallvec::SmallVec<[(VarId, i64); 4]>,
-    pub(super) factors: smallvec::SmallVec<[Factor; 1]>,
+    pub(super) total: Approx,
+    pub(super) certain: SmallVec<[(VarId, i64); 4]>,
+    pub(super) factors: SmallVec<[Factor; 1]>,
 }
 
 impl Factor {
-    fn new(layout: Layout, rows: Vec<(u64, f64)>) -> Self {
+    fn new(layout: Layout, rows: Vec<Row>) -> Self {
         Self { layout, rows, fingerprints: Default::default() }
     }
 
     pub(super) fn fingerprint(&self, likeness: Likeness) -> Fingerprint {
-        let digits = |weight: f64| match likeness {
-            Likeness::States => 0,
-            Likeness::Weights => (weight.to_bits() + (1 << 8)) >> 9,
-        };
-        let words = || self.rows.iter().flat_map(|row| [row.0, digits(row.1)]).collect::<Vec<u64>>();
-        *self.fingerprints[likeness as usize].get_or_init(|| fingerprint(&(&self.layout, words())))
+        *self.fingerprints[likeness as usize].get_or_init(|| {
+            let mut words = Vec::with_capacity(2 * self.rows.len());
+            for (index, &Row { state, weight, .. }) in (0..).zip(&self.rows) {
+                words.push(state);
+                match likeness {
+                    Likeness::States => {}
+                    Likeness::Similar => words.push((weight.value().to_bits() + (1 << 8)) >> 9),
+                    Likeness::Identical => words.push(weight.value().to_bits()),
+                }
+                if matches!(likeness, Likeness::Identical) && weight.roundings() > 0.0 {
+                    words.push(index << 32 | u64::from(weight.roundings().to_bits()));
+                }
+            }
+            fingerprint(&(&self.layout, self.rows.len(), words))
+        })
     }
 
     /// Splits `rows` as far as is exact. They must differ in `fields`, and there must be one.
-    pub(super) fn split(fields: impl Iterator<Item = Field>, mut rows: Vec<(u64, f64)>, weights: &Weights) -> Parts {
-        let varying = rows.iter().fold(0, |bits, row| bits | (row.0 ^ rows[0].0));
-        let mut parts = Parts { total: 1.0, certain: Default::default(), factors: Default::default() };
+    pub(super) fn split(fields: impl Iterator<Item = Field>, mut rows: Vec<Row>, weights: &Weights) -> Parts {
+        let varying_bits = rows.iter().fold(0, |bits, row| bits | (row.state ^ rows[0].state));
+        let mut parts = Parts { total: Approx::ONE, certain: SmallVec::new(), factors: SmallVec::new() };
         let mut layout = Layout::default();
         for field in fields {
-            if field.mask & varying == 0 {
-                parts.certain.push((field.id, field.get(rows[0].0)))
+            if field.mask & varying_bits == 0 {
+                parts.certain.push((field.id, field.get(rows[0].state)));
             } else {
-                layout.fields.push(field)
+                layout.fields.push(field);
             }
         }
-        if weights.are_probabilities() || layout.fields.is_empty() {
-            parts.total = rows.iter().map(|row| row.1).reduce(|sum, own| weights.plus(sum, own)).unwrap_or(1.0);
+        if layout.fields.is_empty() {
+            parts.total = weights.sum(rows.iter().map(|row| row.weight));
+            return parts;
         }
         if weights.are_probabilities() {
-            rows.iter_mut().for_each(|row| row.1 /= parts.total);
+            parts.total = normalise(&mut rows);
         }
         let mut rest = Self::new(layout, rows);
-        if rest.rows.len() <= MAX_CANONICAL_ROWS && !rest.layout.fields.is_empty() {
+        if rest.rows.len() <= MAX_CANONICAL_ROWS {
             rest = rest.canonical();
-            // A witness belongs to a whole row, and cannot be shared out among its parts.
-            for place in (0..rest.layout.fields.len()).rev().filter(|_| weights.held().is_none()) {
-                parts.factors.extend(rest.take_independent(place, weights));
+            // A witness belongs to a whole row, and cannot be shared out among its parts. Nor can an error.
+            if weights.held().is_none() && rest.rows.iter().all(|row| row.weight.roundings() == 0.0) {
+                for index in (0..rest.layout.fields.len()).rev() {
+                    if let Some((independent, error)) = rest.take_independent(index, weights) {
+                        parts.factors.push(independent);
+                        parts.total = parts.total.widened(error);
+                    }
+                }
             }
         }
-        parts.factors.extend((!rest.layout.fields.is_empty()).then_some(rest));
+        parts.factors.push(rest);
         parts
     }
 
     /// With the narrowest ranges and its rows in order, so that equal factors are equal bit for bit.
     fn canonical(mut self) -> Self {
-        let range = |field: &Field| match field.range.count() {
-            2 => field.range,
-            _ => self
-                .rows
-                .iter()
-                .map(|row| Interval::only(field.get(row.0)))
-                .reduce(Interval::hull)
-                .unwrap_or(field.range),
+        let narrowest = |field: &Field| {
+            if field.range.count() == 2 {
+                return (field.id, field.range);
+            }
+            let values = self.rows.iter().map(|row| Interval::only(field.get(row.state)));
+            (field.id, values.reduce(Interval::hull).unwrap_or(field.range))
         };
-        let layout = Layout::new(self.layout.fields.iter().map(|field| (field.id, range(field)))).unwrap_or_default();
+        let layout = Layout::new(self.layout.fields.iter().map(narrowest)).unwrap_or_default();
         if layout == self.layout {
             let mask = layout.fields.iter().fold(0, |mask, field| mask | field.mask);
-            self.rows.iter_mut().for_each(|row| row.0 &= mask);
+            for row in &mut self.rows {
+                row.state &= mask;
+            }
         } else {
             let translate = self.layout.translation(&layout);
-            self.rows.iter_mut().for_each(|row| row.0 = translate(row.0));
+            for row in &mut self.rows {
+                row.state = translate(row.state);
+            }
         }
-        self.rows.sort_unstable_by_key(|row| row.0);
+        self.rows.sort_unstable_by_key(|row| row.state);
         Self::new(layout, self.rows)
     }
 
-    /// Takes out one variable, if the others say nothing about it.
-    fn take_independent(&mut self, place: usize, weights: &Weights) -> Option<Self> {
+    /// Takes out one variable, if the others say nothing about it. Also gives the error that this makes.
+    fn take_independent(&mut self, index: usize, weights: &Weights) -> Option<(Self, Roundings)> {
         const MAX_VALUES: usize = 64;
-        let field = self.layout.fields[place];
+        let field = self.layout.fields[index];
         if self.layout.fields.len() == 1 || field.range.count() > MAX_VALUES {
             return None;
         }
-        let with = |bits: u64| self.rows.iter().filter(move |row| row.0 & field.mask == bits);
-        let lowest = with(0).count();
-        if !self.rows.len().is_multiple_of(lowest) {
+        let rows_with = |value: i64| self.rows.iter().filter(move |row| row.state & field.mask == field.bits(value));
+        let lowest_rows = || rows_with(field.range.low);
+        if !self.rows.len().is_multiple_of(lowest_rows().count()) {
             return None;
         }
-        let mut own = Vec::new();
+        // It is independent if the rows for each of its values are a multiple of those for the lowest.
+        let mut marginal = Vec::new();
+        let mut largest_discrepancy: Roundings = 0.0;
         for value in field.range.low..=field.range.high {
-            let Some(first) = with(field.bits(value)).next() else { continue };
-            let odds = first.1 / with(0).next()?.1;
-            let mut others = with(field.bits(value));
-            let matches = |base: &(u64, f64)| {
-                others.next().is_some_and(|row| row.0 & !field.mask == base.0 && is_same(row.1, base.1 * odds))
-            };
-            if !with(0).all(matches) || others.next().is_some() {
+            let Some(first) = rows_with(value).next() else { continue };
+            let odds = first.weight.value() / lowest_rows().next()?.weight.value();
+            let mut rows = rows_with(value);
+            for lowest in lowest_rows() {
+                let row = rows.next().filter(|row| row.state & !field.mask == lowest.state)?;
+                largest_discrepancy =
+                    largest_discrepancy.max(discrepancy(row.weight.value(), lowest.weight.value() * odds)?);
+            }
+            if rows.next().is_some() {
                 return None;
             }
-            own.push((
-                (value - field.range.low) as u64,
-                with(field.bits(value)).map(|row| row.1).reduce(|sum, own| weights.plus(sum, own))?,
-            ));
+            let total = weights.sum(rows_with(value).map(|row| row.weight));
+            marginal.push(Row::new((value - field.range.low) as u64, Approx::exact(total.value())));
         }
-        let share = own[0].1;
-        self.rows = with(0).map(|row| (row.0, row.1 / share)).collect();
-        self.layout.fields.remove(place);
-        *self = Self::new(self.layout.clone(), std::mem::take(&mut self.rows)).canonical();
-        Some(Self::new(Layout::new([(field.id, field.range)])?, own))
+        let lowest_total = marginal[0].weight.value();
+        let conditional =
+            lowest_rows().map(|row| Row::new(row.state, Approx::exact(row.weight.value() / lowest_total)));
+        let conditional = conditional.collect();
+        self.layout.fields.remove(index);
+        *self = Self::new(self.layout.clone(), conditional).canonical();
+        let error = if weights.are_probabilities() { 2.0 * largest_discrepancy + 8.0 } else { 0.0 };
+        Some((Self::new(Layout::new([(field.id, field.range)])?, marginal), error))
     }
 
     pub(super) fn first_variable(&self) -> VarId {
@@ -144,23 +176,60 @@ impl Factor {
 
     /// The values of a variable, in order.
     pub(super) fn values(&self, field: &Field) -> Vec<i64> {
-        let mut values: Vec<i64> = self.rows.iter().map(|row| field.get(row.0)).collect();
+        let mut values: Vec<i64> = self.rows.iter().map(|row| field.get(row.state)).collect();
         values.sort_unstable();
         values.dedup();
         values
     }
 
-    pub(super) fn has_same_rows(&self, other: &Self) -> bool {
+    pub(super) fn has_same_states(&self, other: &Self) -> bool {
         self.layout == other.layout
             && self.rows.len() == other.rows.len()
-            && self.rows.iter().zip(&other.rows).all(|(own, other)| own.0 == other.0)
+            && self.rows.iter().zip(&other.rows).all(|(row, other)| row.state == other.state)
     }
 
-    pub(super) fn is_same(&self, other: &Self) -> bool {
-        self.has_same_rows(other) && self.rows.iter().zip(&other.rows).all(|(own, other)| is_same(own.1, other.1))
+    /// The error that it makes to use this in place of `other`. `None` if they really differ.
+    pub(super) fn discrepancy(&self, other: &Self) -> Option<Roundings> {
+        if !self.has_same_states(other) {
+            return None;
+        }
+        let mut largest: Roundings = 0.0;
+        for (row, other) in self.rows.iter().zip(&other.rows) {
+            if row.weight.roundings() < other.weight.roundings() {
+                return None;
+            }
+            largest = largest.max(discrepancy(row.weight.value(), other.weight.value())?);
+        }
+        Some(largest)
     }
 }
 
-pub(super) fn is_same(left: f64, right: f64) -> bool {
-    (left - right).abs() <= SAME_WEIGHT * left.min(right)
+/// Scales `rows` to sum to one, and gives their total, to which their common error is moved.
+///
+/// The total is only a scale: it is divided out here and multiplied in again later. So its own
+/// error cancels, where adding it to every row would double the bound at each step.
+fn normalise(rows: &mut [Row]) -> Approx {
+    let total: Approx = rows.iter().map(|row| row.weight).sum();
+    // A rare row with a far larger error keeps it, so that it does not spoil the likely ones.
+    let most_moved = 16.0 * total.roundings() + 1024.0;
+    let errors = rows.iter().map(|row| row.weight.roundings());
+    let moved = errors.filter(|&error| error <= most_moved).fold(0.0, Roundings::max);
+    let mut kept = 0.0;
+    for row in rows {
+        let normalised = row.weight / Approx::exact(total.value());
+        let error = if normalised.has_underflowed() { normalised.roundings() } else { row.weight.roundings() };
+        row.weight = Approx::new(normalised.value(), (error - moved).max(0.0));
+        kept += row.weight.absolute_error();
+    }
+    // One rounding is the division's, and two are for taking the rows to sum to one.
+    Approx::new(total.value(), moved + kept as Roundings + 3.0)
+}
+
+/// How far apart two weights are. `None` if that is more than [`MAX_DISCREPANCY`].
+pub(super) fn discrepancy(left: f64, right: f64) -> Option<Roundings> {
+    if left == right {
+        return Some(0.0);
+    }
+    let roundings = ((left - right).abs() / left.min(right) / UNIT_ROUNDOFF) as Roundings;
+    (roundings <= MAX_DISCREPANCY).then_some(roundings)
 }

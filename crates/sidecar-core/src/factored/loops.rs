@@ -6,18 +6,17 @@
 //! | The joint solver | Variables that depend on each other, and fit a word |
 //! | A chain over the states at its head, each turn run on products | Few such states, and a wide turn |
 
-use indexmap::IndexSet;
-use rustc_hash::{FxBuildHasher, FxHashSet};
-use sidecar_model::{Exhausted, LEAST_REPORTED, times};
+use rustc_hash::FxHashSet;
+use sidecar_model::{Approx, Exhausted, LEAST_REPORTED, Roundings, UNIT_ROUNDOFF, markov::SLOWEST_DECAY};
 
 use super::{
     mixture::covers,
-    product::{Knowledge, Product, joint_size},
-    run::{Blame, Ends, Solved, Solver, width},
+    product::{Knowledge, Product},
+    run::{Blame, Ends, Solved, Solver, stays_small, width},
 };
 use crate::{
-    code::{Action, Counter, Expr, Step, VarId},
-    joint::{Chain, Halt, SLOWEST_DECAY},
+    code::{Action, Expr, Interval, Step, VarId},
+    joint::Halt,
 };
 
 /// The relative error that closing a pushed loop leaves in anything that follows from it.
@@ -28,12 +27,14 @@ const ALWAYS_JOINT_BITS: u32 = 8;
 const PATIENCE: usize = 4;
 /// Pushing may take about as long as the joint solver would, which needs this much for each state.
 const UNITS_PER_STATE: u64 = 16;
+/// With fewer iterations, running each is about as quick as running one from every head state.
+const MIN_SQUARED_ITERATIONS: u64 = 64;
 const MAX_PUSHED_ROWS: usize = 1 << 12;
 
 /// The parts of a `while`.
 #[derive(Clone, Copy)]
-struct Loop<'a> {
-    step: &'a Step,
+pub(super) struct Loop<'a> {
+    pub(super) step: &'a Step,
     test: &'a Expr,
     body: &'a [Step],
 }
@@ -43,7 +44,8 @@ impl Solver<'_, '_> {
         let (this, bound) = match &step.action {
             Action::While { test, body, bound } => (Loop { step, test, body }, *bound),
             Action::For { counter, from, to, body } => {
-                return self.count_through(counter.map(|own| own.id), from.range.low..=to.range.low, body, product);
+                let iterations = Interval::new(from.range.low, to.range.low);
+                return self.counted(step, counter.map(|counter| counter.id), iterations, body, product);
             }
             _ => unreachable!("only loops are repeated"),
         };
@@ -87,7 +89,7 @@ impl Solver<'_, '_> {
         let for_joining = self.work.effort.left() / 4 * 3;
         match fits.then(|| self.attempt(for_joining, jointly)).transpose()?.flatten() {
             Some(ends) => Ok(ends),
-            None if self.work.weights.are_probabilities() => self.by_states(this, product),
+            None if self.work.weights.are_probabilities() => self.by_head_states(this, product),
             None => push(self, true),
         }
     }
@@ -103,7 +105,7 @@ impl Solver<'_, '_> {
         self.work.effort.restore(limit);
         match solved {
             Ok(solved) => {
-                self.add_counts(&solved.counts, 1.0);
+                self.add_counts(&solved.counts, Approx::ONE);
                 Ok(Some(solved.ends))
             }
             Err(Halt::Unsuited | Halt::Exhausted(Exhausted::Budget)) => {
@@ -112,6 +114,27 @@ impl Solver<'_, '_> {
             }
             Err(halt) => Err(halt),
         }
+    }
+
+    fn counted(
+        &mut self,
+        step: &Step,
+        counter: Option<VarId>,
+        iterations: Interval,
+        body: &[Step],
+        product: Product,
+    ) -> Result<Ends, Halt> {
+        let count = iterations.count() as u64;
+        if counter.is_none() && count >= MIN_SQUARED_ITERATIONS && self.work.weights.are_probabilities() {
+            let units = (self.work.effort.left() / 2).min(step.outline.length.saturating_mul(UNITS_PER_STATE));
+            if let Some(ends) = self.attempt(units, |solver| solver.by_squaring(step, body, count, product.clone()))? {
+                return Ok(ends);
+            }
+        }
+        if counter.is_none() && stays_small(step, &product) {
+            return self.jointly(std::slice::from_ref(step), product);
+        }
+        self.count_through(counter, iterations.low..=iterations.high, body, product)
     }
 
     fn count_through(
@@ -153,7 +176,7 @@ impl Solver<'_, '_> {
     }
 
     /// One turn with ends and counts of its own, and the products that come back to the head.
-    fn lone_turn(&mut self, this: Loop<'_>, head: Vec<Product>) -> Result<(Solved, Vec<Product>), Halt> {
+    pub(super) fn lone_turn(&mut self, this: Loop<'_>, head: Vec<Product>) -> Result<(Solved, Vec<Product>), Halt> {
         let mut back = Vec::new();
         let turn = self.alone(|solver| {
             let mut ends = Gathered::default();
@@ -171,18 +194,22 @@ impl Solver<'_, '_> {
         let mut decay = 1.0;
         loop {
             let (turn, next) = self.lone_turn(this, head.clone())?;
-            let [fastest, slowest] =
-                if next.is_empty() { [0.0; 2] } else { rates(&head, &next).unwrap_or([0.0, f64::INFINITY]) };
+            let Rates { fastest, slowest, roundings } = Rates::between(&head, &next);
             let [least, most] = [fastest, slowest].map(|rate| 1.0 / (1.0 - rate));
             let is_steady = slowest < SLOWEST_DECAY && (most - least) * decay < TOLERANCE;
-            // The last turn stands for all that follow it.
-            ends.add_turns(self, turn, if is_steady { (least + most) / 2.0 } else { 1.0 })?;
+            let mut expected = Approx::ONE;
+            if is_steady && !next.is_empty() {
+                // The last turn stands for all that follow it, and each of those would have rounded too.
+                let gap = Approx::with_absolute_error(least.midpoint(most), (most - least) / 2.0 / UNIT_ROUNDOFF);
+                expected = gap.widened(roundings * most as Roundings);
+            }
+            ends.add_turns(self, turn, expected)?;
             if is_steady {
                 return Ok(ends.0);
             }
             decay = (decay * slowest).min(1.0);
             dull_turns = if is_dull(&next) { dull_turns + 1 } else { 0 };
-            let is_lost = next.iter().any(|product| product.mass < LEAST_REPORTED);
+            let is_lost = next.iter().any(|product| product.mass.value() < LEAST_REPORTED);
             if dull_turns == PATIENCE || is_too_large(&next) || is_lost || fastest >= SLOWEST_DECAY {
                 return Err(Halt::Unsuited);
             }
@@ -220,61 +247,22 @@ impl Solver<'_, '_> {
         }
         Ok(ends.0)
     }
-
-    fn by_states(&mut self, this: Loop<'_>, product: Product) -> Result<Ends, Halt> {
-        let mut states: IndexSet<Vec<(VarId, i64)>, FxBuildHasher> = IndexSet::default();
-        // The loop's own variables that are dead at its head would only tell equal states apart.
-        let live = this.step.outline.inputs().union(&product.known.keys().copied().collect());
-        let number = |solver: &mut Self, states: &mut IndexSet<_, _>, products: Vec<Product>| {
-            let (mut numbered, mut pending) = (Vec::new(), products);
-            while let Some(product) = pending.pop() {
-                let size = joint_size(&product.factors()).saturating_add(states.len());
-                solver.work.hold(size.saturating_mul(1 + product.known.len()))?;
-                solver.work.effort.spend(8 + product.known.len())?;
-                match product.factors().first() {
-                    Some(factor) => pending.extend(product.cases(factor.first_variable(), solver.work)?),
-                    None => {
-                        let own = product.among(&live).into_iter().filter_map(|id| Some((id, product.certain(id)?)));
-                        numbered.push((states.insert_full(own.collect()).0 as u32, product.mass));
-                    }
-                }
-            }
-            Ok::<_, Halt>(numbered)
-        };
-        let starts = number(self, &mut states, vec![product])?;
-        let (mut chain, mut turns, mut leaving) = (Chain::default(), Vec::new(), Vec::new());
-        while let Some(state) = states.get_index(turns.len()) {
-            let from = turns.len() as u32;
-            let head = Product {
-                mass: 1.0,
-                known: state.iter().map(|&(id, value)| (id, Knowledge::Certain(value))).collect(),
-            };
-            let (turn, back) = self.lone_turn(this, vec![head])?;
-            number(self, &mut states, back)?.into_iter().for_each(|(to, share)| chain.add_move(from, to, share));
-            let ended = turn.counts.iter().filter(|(counter, _)| counter.ends_runs()).map(|(_, &share)| share);
-            leaving.push((from, ended.chain(turn.ends.iter().map(|end| end.1.mass)).sum()));
-            turns.push(turn);
-            self.work.hold(chain.moves())?;
-        }
-        let (visits, mut ends) =
-            (chain.solve(states.len(), leaving.into_iter(), &starts, self.work)?, Gathered::default());
-        visits.trapped.iter().for_each(|&(_, weight)| *self.counts.entry(Counter::Stuck).or_default() += weight);
-        for (state, turn) in (0..).zip(turns).filter(|&(state, _)| visits.weigh(state, 1.0) > 0.0) {
-            ends.add_turns(self, turn, visits.weigh(state, 1.0))?;
-        }
-        Ok(ends.0)
-    }
 }
 
 /// The ends of a loop so far, and how many there were when they were last tidied.
 #[derive(Default)]
-struct Gathered(Ends, usize);
+pub(super) struct Gathered(pub(super) Ends, usize);
 
 impl Gathered {
     /// Takes the ends and counts of `turn`, as often as it is expected to happen.
-    fn add_turns(&mut self, solver: &mut Solver<'_, '_>, mut turn: Solved, expected: f64) -> Result<(), Halt> {
+    pub(super) fn add_turns(
+        &mut self,
+        solver: &mut Solver<'_, '_>,
+        mut turn: Solved,
+        expected: Approx,
+    ) -> Result<(), Halt> {
         solver.add_counts(&turn.counts, expected);
-        turn.ends.iter_mut().for_each(|(_, end)| end.mass = times(end.mass, expected));
+        turn.ends.iter_mut().for_each(|(_, end)| end.mass *= expected);
         self.0.extend(turn.ends);
         self.tidy_if_grown(solver)
     }
@@ -294,7 +282,7 @@ impl Gathered {
             self.0 = solver.tidy_ends(std::mem::take(&mut self.0))?;
             self.1 = self.0.len();
         }
-        Ok(())
+        Ok(solver.check_memory(self.0.iter().map(|(_, end)| end))?)
     }
 }
 
@@ -308,22 +296,43 @@ fn is_too_large(head: &[Product]) -> bool {
         || head.iter().flat_map(Product::factors).any(|factor| factor.rows.len() > MAX_PUSHED_ROWS)
 }
 
-/// Bounds on the ratio of `after` to `before` in any state. `None` unless their products pair up.
-fn rates(before: &[Product], after: &[Product]) -> Option<[f64; 2]> {
-    let [before, after] = [before, after].map(|products| {
-        let mut keyed: Vec<_> = products.iter().map(|product| (product.support().0, product)).collect();
-        keyed.sort_by_key(|&(key, _)| key);
-        keyed
-    });
-    if !before.iter().map(|own| own.0).eq(after.iter().map(|own| own.0)) {
-        return None;
+/// Bounds on the ratio of a state's weight after one turn to its weight before.
+struct Rates {
+    fastest: f64,
+    slowest: f64,
+    /// The error that the turn adds to a weight.
+    roundings: Roundings,
+}
+
+impl Rates {
+    fn between(before: &[Product], after: &[Product]) -> Self {
+        if after.is_empty() {
+            return Self { fastest: 0.0, slowest: 0.0, roundings: 0.0 };
+        }
+        let [before, after] = [before, after].map(|products| {
+            let mut keyed: Vec<_> = products.iter().map(|product| (product.support().0, product)).collect();
+            keyed.sort_by_key(|&(support, _)| support);
+            keyed
+        });
+        if !before.iter().map(|(support, _)| support).eq(after.iter().map(|(support, _)| support)) {
+            return Self { fastest: 0.0, slowest: f64::INFINITY, roundings: 0.0 };
+        }
+        let mut rates = Self { fastest: f64::INFINITY, slowest: 0.0, roundings: 0.0 };
+        for ((_, before), (_, after)) in before.iter().zip(&after) {
+            let mut least = after.mass.value() / before.mass.value();
+            let mut most = least;
+            let mut roundings = (after.mass.roundings() - before.mass.roundings()).max(0.0) + 4.0;
+            for (before, after) in before.factors().into_iter().zip(after.factors()) {
+                let rows = before.rows.iter().zip(&after.rows);
+                let ratios = rows.map(|(before, after)| after.weight.value() / before.weight.value());
+                least *= ratios.clone().fold(f64::INFINITY, f64::min);
+                most *= ratios.fold(0.0, f64::max);
+                roundings += 2.0;
+            }
+            rates.fastest = rates.fastest.min(least);
+            rates.slowest = rates.slowest.max(most);
+            rates.roundings = rates.roundings.max(roundings);
+        }
+        rates
     }
-    let bounds = |(&(_, before), &(_, after)): (&(_, &Product), &(_, &Product))| {
-        let factors = before.factors().into_iter().zip(after.factors());
-        factors.fold([after.mass / before.mass; 2], |[least, most], (before, after)| {
-            let ratios = || before.rows.iter().zip(&after.rows).map(|(before, after)| after.1 / before.1);
-            [least * ratios().fold(f64::INFINITY, f64::min), most * ratios().fold(0.0, f64::max)]
-        })
-    };
-    before.iter().zip(&after).map(bounds).reduce(|one, other| [one[0].min(other[0]), one[1].max(other[1])])
 }

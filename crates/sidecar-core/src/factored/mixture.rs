@@ -3,9 +3,12 @@
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
-use sidecar_model::Exhausted;
+use sidecar_model::{Approx, Exhausted};
 
-use super::product::{Knowledge, Product, joint_size};
+use super::{
+    factor::Likeness,
+    product::{Knowledge, Product, joint_size},
+};
 use crate::{
     code::{VarId, VarSet},
     joint::{Layout, Work, merge},
@@ -25,7 +28,7 @@ pub(super) fn tidy(products: Vec<Product>, is_forced: bool, work: &mut Work<'_>)
     let (mut kept, mut twins): (Vec<Product>, FxHashMap<_, usize>) = Default::default();
     'products: for mut product in products {
         work.effort.spend(product.known.len())?;
-        let key = is_long.then(|| product.fingerprint());
+        let key = is_long.then(|| product.fingerprint(Likeness::Similar));
         let twin = key.and_then(|key| twins.get(&key).copied());
         for place in twin.into_iter().chain((kept.len().saturating_sub(WINDOW)..kept.len()).rev()) {
             if add(&mut kept[place], &mut product, is_forced, work)? {
@@ -49,20 +52,22 @@ fn add(sum: &mut Product, other: &mut Product, is_forced: bool, work: &mut Work<
     sum.forget(&only_here, work)?;
     other.forget(&only_there, work)?;
 
-    let differs = |(id, own): &(&VarId, &Knowledge)| match own {
-        Knowledge::Uncertain(factor) if factor.first_variable() != **id => false,
-        _ => !own.is_same(&other.known[*id]),
-    };
     let mut differing: Vec<VarId> = Vec::new();
-    for (&id, own) in sum.known.iter().filter(differs) {
-        match own {
-            Knowledge::Certain(_) => differing.push(id),
-            Knowledge::Uncertain(factor) => differing.extend(factor.layout.fields.iter().map(|field| field.id)),
+    // What the two nearly agree on is taken from `sum`, and the difference goes into the error of `other`.
+    let mut discrepancy = 0.0;
+    for (&id, knowledge) in &sum.known {
+        if matches!(knowledge, Knowledge::Uncertain(factor) if factor.first_variable() != id) {
+            continue;
+        }
+        match (knowledge.discrepancy(&other.known[&id]), knowledge) {
+            (Some(more), _) => discrepancy += more,
+            (None, Knowledge::Certain(_)) => differing.push(id),
+            (None, Knowledge::Uncertain(factor)) => differing.extend(factor.layout.fields.iter().map(|field| field.id)),
         }
     }
     work.effort.spend(2 * differing.len())?;
     if differing.is_empty() {
-        sum.mass = work.weights.plus(sum.mass, other.mass);
+        sum.mass = work.weights.plus(sum.mass, other.mass.widened(discrepancy));
         return Ok(true);
     }
     let sides = [&*sum, &*other].map(|side| side.factors_of(differing.iter().copied()));
@@ -85,14 +90,14 @@ fn add(sum: &mut Product, other: &mut Product, is_forced: bool, work: &mut Work<
     let ranges =
         [&*sum, &*other].into_iter().flat_map(|side| differing.iter().filter_map(|&id| Some((id, side.range(id)?))));
     let Some(layout) = Layout::new(ranges) else { return Ok(false) };
+    other.mass = other.mass.widened(discrepancy);
     let mut rows = Vec::new();
     for side in [&mut *sum, other] {
-        let part = Product { mass: std::mem::replace(&mut side.mass, 1.0), ..side.extract(&differing) };
+        let part = Product { mass: std::mem::replace(&mut side.mass, Approx::ONE), ..side.extract(&differing) };
         rows.extend(part.rows(&layout, work)?);
     }
     merge(&mut rows, work)?;
-    sum.put(layout.fields.iter().copied(), rows.iter().map(|row| (row.state, row.weight)).collect(), work)
-        .map(|()| true)
+    sum.put(layout.fields.iter().copied(), rows, work).map(|()| true)
 }
 
 /// Whether every state of `narrow` is one of `wide`. It may miss that this is so.
@@ -101,7 +106,7 @@ pub(super) fn covers(wide: &Product, narrow: &Product) -> bool {
         Knowledge::Certain(value) => narrow.certain(id) == Some(*value),
         Knowledge::Uncertain(factor) if factor.first_variable() != id => true,
         Knowledge::Uncertain(factor)
-            if narrow.factor(id).is_some_and(|own| Arc::ptr_eq(own, factor) || own.has_same_rows(factor)) =>
+            if narrow.factor(id).is_some_and(|own| Arc::ptr_eq(own, factor) || own.has_same_states(factor)) =>
         {
             true
         }
@@ -116,7 +121,7 @@ pub(super) fn covers(wide: &Product, narrow: &Product) -> bool {
                 vec![fields.iter().filter_map(|field| Some(field.bits(narrow.certain(field.id)?))).sum::<u64>()];
             for part in narrow.factors_of(fields.iter().map(|field| field.id)) {
                 let translate = part.layout.translation(&factor.layout);
-                let mut own: Vec<u64> = part.rows.iter().map(|row| translate(row.0)).collect();
+                let mut own: Vec<u64> = part.rows.iter().map(|row| translate(row.state)).collect();
                 own.sort_unstable();
                 own.dedup();
                 if states.len() * own.len() > factor.rows.len() {
@@ -124,7 +129,7 @@ pub(super) fn covers(wide: &Product, narrow: &Product) -> bool {
                 }
                 states = states.iter().flat_map(|state| own.iter().map(move |bits| state | bits)).collect();
             }
-            states.iter().all(|state| factor.rows.binary_search_by_key(state, |row| row.0).is_ok())
+            states.iter().all(|state| factor.rows.binary_search_by_key(state, |row| row.state).is_ok())
         }
     })
 }

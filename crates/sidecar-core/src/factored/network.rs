@@ -8,12 +8,13 @@ mod eliminate;
 mod separate;
 
 use rustc_hash::FxHashMap;
-use sidecar_model::times;
+use sidecar_model::{Approx, Roundings, times};
 
 use self::{
     eliminate::{Node, Potential, Weight, eliminate},
     separate::separate,
 };
+use super::factor::MAX_DISCREPANCY;
 use crate::{
     code::{Action, Code, Counter, Expr, Kind, Step, Table, Tag, VarId, VarSet, Variable, cells},
     joint::{Halt, Joint, Layout, Row, Work},
@@ -24,10 +25,17 @@ const MAX_STEPS: usize = 1 << 15;
 const MAX_TESTED: usize = 4;
 
 /// The weights of getting through, and of failing.
-pub(super) fn solve(code: &[Step], work: &mut Work<'_>) -> Result<[f64; 2], Halt> {
+pub(super) fn solve(code: &[Step], work: &mut Work<'_>) -> Result<[Approx; 2], Halt> {
     let steps = flattened(code).ok_or(Halt::Unsuited)?;
-    let mut network =
-        Network { work, current: FxHashMap::default(), sizes: Vec::new(), potentials: Vec::new(), sides: None };
+    let mut network = Network {
+        work,
+        current: FxHashMap::default(),
+        sizes: Vec::new(),
+        potentials: Vec::new(),
+        sides: None,
+        error: Error::default(),
+        entries: 0,
+    };
     let mut rest = &steps[..];
     while let Some(step) = rest.first() {
         let length = 1 + rest[1..].iter().take_while(|next| next.forgets().is_some()).count();
@@ -37,11 +45,17 @@ pub(super) fn solve(code: &[Step], work: &mut Work<'_>) -> Result<[f64; 2], Halt
         };
         rest = &rest[used..];
     }
-    let Network { sizes, potentials, sides, .. } = network;
+    let Network { sizes, potentials, sides, mut error, .. } = network;
+    // Each potential is multiplied in once, and so is the sum over each node.
+    error.relative += (4 * (potentials.len() + sizes.len() + 1) + sizes.iter().sum::<usize>()) as Roundings;
     let total = eliminate(&sizes, potentials, work)?;
     let [unmet, met] = sides.unwrap_or([[1.0, 0.0]; 2]);
     Ok([0, 1].map(|end| {
-        times(total.met, met[end]) + times(total.unmet, unmet[end]) + if end == 1 { total.failed } else { 0.0 }
+        let failed = if end == 1 { total.failed } else { 0.0 };
+        let weight = times(total.met, met[end]) + times(total.unmet, unmet[end]) + failed;
+        // Each product that underflows is rounded up, by no more than an underflow is.
+        let underflows = Approx::UNDERFLOW.absolute_error() * 8.0 * work.effort.spent() as f64;
+        Approx::with_absolute_error(weight, error.absolute + underflows).widened(error.relative)
     }))
 }
 
@@ -104,7 +118,19 @@ fn conjunction(steps: &[Step], length: usize) -> Option<(Conjunction, usize)> {
     is_plain.then_some((Conjunction { tests, reads, sides }, used))
 }
 
+/// The error in the potentials so far. The result is a sum of products with one entry of each
+/// potential, so one bound for all the entries of a potential is enough.
+#[derive(Default)]
+struct Error {
+    relative: Roundings,
+    /// That of the entries which have underflowed.
+    absolute: f64,
+}
+
 struct Network<'n, 'a> {
+    error: Error,
+    /// The size of all the potentials together.
+    entries: usize,
     work: &'n mut Work<'a>,
     /// Each write makes a new node.
     current: FxHashMap<VarId, (Node, Variable)>,
@@ -137,6 +163,13 @@ impl Network<'_, '_> {
         let whole = self.potential(steps, is_operand)?;
         let inputs = whole.nodes.partition_point(|&node| node < first_output);
         self.work.effort.spend(whole.weights.len() * (whole.nodes.len() - inputs).saturating_sub(1))?;
+        if whole.nodes.len() >= inputs + 2 {
+            // Each part is a ratio of sums over one output, and may stand in for rows that are nearly the same.
+            let outputs = &whole.nodes[inputs..];
+            let terms: usize = outputs.iter().map(|node| self.sizes[node.0] + 1).sum();
+            let comparisons = (outputs.len() + 1) * whole.nodes.len();
+            self.error.relative += terms as Roundings + comparisons as Roundings * MAX_DISCREPANCY;
+        }
         self.potentials.extend(separate(whole, inputs, &self.sizes, &self.work.weights));
         Ok(())
     }
@@ -153,30 +186,43 @@ impl Network<'_, '_> {
         let outputs: Vec<Variable> =
             written.filter(is_kept).filter_map(|own| Some(own.within(layout.field(own.id)?.range))).collect();
         let rows = cells(&inputs);
-        self.work.hold(rows.saturating_mul(cells(&outputs)).saturating_mul(4))?;
+        let entries = rows.saturating_mul(cells(&outputs));
+        self.entries = entries.saturating_add(self.entries);
+        self.work.hold(entries.saturating_mul(4).max(self.entries))?;
+        self.work.effort.spend(rows + entries / 8)?;
 
         let state = |index| {
             Table::values(&inputs, index).filter_map(|(own, value)| Some(layout.field(own.id)?.bits(value))).sum()
         };
-        let starts = (0..rows).map(|index| Row { state: state(index), origin: index as u32, weight: 1.0 }).collect();
+        let starts =
+            (0..rows).map(|index| Row { state: state(index), origin: index as u32, weight: Approx::ONE }).collect();
         let mut joint = Joint::new(&layout, self.work);
         let through = joint.run(steps, starts)?;
         let mut weights = vec![Weight::default(); rows * cells(&outputs)];
         let mut totals = vec![0.0; rows];
+        let mut largest_error: Roundings = 0.0;
+        for weight in through.iter().map(|row| row.weight).chain(joint.counts.iter().map(|count| count.weight)) {
+            if weight.has_underflowed() {
+                self.error.absolute += weight.absolute_error();
+            } else {
+                largest_error = largest_error.max(weight.roundings());
+            }
+        }
+        self.error.relative += largest_error + 2.0;
         for row in through {
             let target =
                 Table::index(&outputs, |own| layout.field(own.id).map_or(0, |field| field.get(row.state))).unwrap_or(0);
-            weights[row.origin as usize + rows * target].met += row.weight;
-            totals[row.origin as usize] += row.weight;
+            weights[row.origin as usize + rows * target].met += row.weight.value();
+            totals[row.origin as usize] += row.weight.value();
         }
         for count in &joint.counts {
             let own = &mut weights[count.origin as usize];
             match count.counter {
-                Counter::Failed if is_operand => own.unmet += count.weight,
-                Counter::Failed => own.failed += count.weight,
+                Counter::Failed if is_operand => own.unmet += count.weight.value(),
+                Counter::Failed => own.failed += count.weight.value(),
                 _ => return Err(Halt::Unsuited),
             }
-            totals[count.origin as usize] += count.weight;
+            totals[count.origin as usize] += count.weight.value();
         }
         // Made-up values can be outside what a step was specialised to. Such a run has failed already, and must go on.
         weights

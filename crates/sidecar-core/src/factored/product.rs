@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
-use sidecar_model::Exhausted;
+use sidecar_model::{Approx, Exhausted, Roundings};
 use smallvec::SmallVec;
 
 use super::factor::{Factor, Likeness};
@@ -11,6 +11,10 @@ use crate::{
     code::{Fingerprint, Interval, VarId, VarSet, fingerprint},
     joint::{Field, Layout, Row, Weights, Work, merge},
 };
+
+/// What a product and a factor take without their contents, counted in rows.
+const ROWS_PER_PRODUCT: usize = 8;
+const ROWS_PER_FACTOR: usize = 8;
 
 #[derive(Clone, Debug)]
 pub(super) enum Knowledge {
@@ -20,11 +24,13 @@ pub(super) enum Knowledge {
 }
 
 impl Knowledge {
-    pub(super) fn is_same(&self, other: &Self) -> bool {
+    /// The error that it makes to use this in place of `other`. `None` if they really differ.
+    pub(super) fn discrepancy(&self, other: &Self) -> Option<Roundings> {
         match (self, other) {
-            (Self::Certain(own), Self::Certain(other)) => own == other,
-            (Self::Uncertain(own), Self::Uncertain(other)) => Arc::ptr_eq(own, other) || own.is_same(other),
-            _ => false,
+            (Self::Certain(value), Self::Certain(other)) if value == other => Some(0.0),
+            (Self::Uncertain(factor), Self::Uncertain(other)) if Arc::ptr_eq(factor, other) => Some(0.0),
+            (Self::Uncertain(factor), Self::Uncertain(other)) => factor.discrepancy(other),
+            _ => None,
         }
     }
 }
@@ -35,7 +41,7 @@ pub(super) type Factors = SmallVec<[Arc<Factor>; 4]>;
 #[derive(Clone, Debug)]
 pub(super) struct Product {
     /// The weight of its runs.
-    pub(super) mass: f64,
+    pub(super) mass: Approx,
     pub(super) known: FxHashMap<VarId, Knowledge>,
 }
 
@@ -45,7 +51,7 @@ pub(super) fn joint_size(factors: &[Arc<Factor>]) -> usize {
 }
 
 impl Product {
-    pub(super) fn new(mass: f64) -> Self {
+    pub(super) fn new(mass: Approx) -> Self {
         Self { mass, known: FxHashMap::default() }
     }
 
@@ -81,7 +87,7 @@ impl Product {
 
     /// Moves `variables`, and all that depend on them, into a product of mass 1.
     pub(super) fn extract(&mut self, variables: &[VarId]) -> Self {
-        let mut part = Self::new(1.0);
+        let mut part = Self::new(Approx::ONE);
         for id in variables {
             if let Some(knowledge) = self.known.remove(id) {
                 if let Knowledge::Uncertain(factor) = &knowledge {
@@ -129,7 +135,7 @@ impl Product {
         for factor in factors {
             let translate = factor.layout.translation(layout);
             let mut wider = Vec::with_capacity(rows.len() * factor.rows.len());
-            for &(state, weight) in &factor.rows {
+            for &Row { state, weight, .. } in &factor.rows {
                 let bits = translate(state);
                 wider.extend(rows.iter().map(|row| Row {
                     state: row.state | bits,
@@ -146,7 +152,7 @@ impl Product {
     pub(super) fn put(
         &mut self,
         fields: impl Iterator<Item = Field>,
-        rows: Vec<(u64, f64)>,
+        rows: Vec<Row>,
         work: &mut Work<'_>,
     ) -> Result<(), Exhausted> {
         work.effort
@@ -168,14 +174,12 @@ impl Product {
             let Some(Knowledge::Uncertain(factor)) = self.known.remove(&id) else { continue };
             factor.layout.fields.iter().for_each(|field| drop(self.known.remove(&field.id)));
             let mask = factor.layout.mask(dead);
-            let mut rows =
-                factor.rows.iter().map(|&(state, weight)| Row { state: state & !mask, origin: 0, weight }).collect();
-            merge(&mut rows, work)?;
-            let (mass, kept) =
-                (self.mass, factor.layout.fields.iter().copied().filter(|field| !dead.contains(field.id)));
-            self.put(kept, rows.iter().map(|row| (row.state, row.weight)).collect(), work)?;
-            if work.weights.are_probabilities() {
-                self.mass = mass;
+            let mut kept = factor.layout.fields.iter().copied().filter(|field| !dead.contains(field.id)).peekable();
+            // The rows of a whole factor sum to one. Only a witness has to be chosen from among them.
+            if kept.peek().is_some() || work.weights.held().is_some() {
+                let mut rows = factor.rows.iter().map(|row| Row::new(row.state & !mask, row.weight)).collect();
+                merge(&mut rows, work)?;
+                self.put(kept, rows, work)?;
             }
         }
         Ok(())
@@ -187,34 +191,42 @@ impl Product {
         let Some(field) = factor.layout.field(id) else { return Ok(vec![self]) };
         self.extract(&[id]);
         let mut rows = factor.rows.clone();
-        rows.sort_by_key(|row| row.0 & field.mask);
-        let case = |rows: &[(u64, f64)]| {
+        work.effort.spend(rows.len())?;
+        rows.sort_by_key(|row| row.state & field.mask);
+        let by_value = || rows.chunk_by(|left, right| (left.state ^ right.state) & field.mask == 0);
+        work.hold(by_value().count().saturating_mul(self.known.len() + ROWS_PER_PRODUCT))?;
+        let case = |rows: &[Row]| {
             work.effort.spend(self.known.len() / 4)?;
             let mut case = self.clone();
             case.put(factor.layout.fields.iter().copied(), rows.to_vec(), work).map(|()| case)
         };
-        rows.chunk_by(|left, right| (left.0 ^ right.0) & field.mask == 0).map(case).collect()
+        by_value().map(case).collect()
     }
 
     /// The weight of one of its runs, for when a run ends and all of it has to be known.
-    pub(super) fn best_run(&self, weights: &mut Weights) -> f64 {
+    pub(super) fn best_run(&self, weights: &mut Weights) -> Approx {
         self.factors().iter().fold(self.mass, |run, factor| {
-            let best = factor.rows.iter().map(|row| row.1).reduce(|best, own| weights.plus(best, own));
-            weights.times(run, best.unwrap_or(1.0))
+            let best = weights.sum(factor.rows.iter().map(|row| row.weight));
+            weights.times(run, best)
         })
     }
 
-    /// Stands for all but its mass.
-    pub(super) fn fingerprint(&self) -> Fingerprint {
-        self.summed_up(Likeness::Weights)
+    /// Its memory, counted in rows. A factor that is shared counts in equal parts for its holders.
+    pub(super) fn size(&self) -> usize {
+        let share = |knowledge: &Knowledge| match knowledge {
+            Knowledge::Certain(_) => 0,
+            Knowledge::Uncertain(factor) => (factor.rows.len() + ROWS_PER_FACTOR) / Arc::strong_count(factor),
+        };
+        ROWS_PER_PRODUCT + self.known.len() + self.known.values().map(share).sum::<usize>()
     }
 
     /// Stands for its states and how they are factored, whatever their weights.
     pub(super) fn support(&self) -> Fingerprint {
-        self.summed_up(Likeness::States)
+        self.fingerprint(Likeness::States)
     }
 
-    fn summed_up(&self, likeness: Likeness) -> Fingerprint {
+    /// Stands for all but its mass.
+    pub(super) fn fingerprint(&self, likeness: Likeness) -> Fingerprint {
         let mut certain: Vec<(VarId, i64)> =
             self.known.keys().filter_map(|&id| Some((id, self.certain(id)?))).collect();
         certain.sort_unstable();

@@ -1,18 +1,19 @@
 //! Takes products through steps, handing each to the joint solver with as few variables as it can.
 
 use rustc_hash::FxHashMap;
-use sidecar_model::{Exhausted, times};
+use sidecar_model::{Approx, Exhausted};
 use smallvec::{SmallVec, smallvec};
 
 use super::{
     decide::hangs_on_a_hub,
+    factor::Likeness,
     mixture::{SMALL_FACTOR, tidy},
     product::{Product, joint_size},
 };
 use crate::{
     cache::Memo,
     code::{Action, Counter, Exit, Mark, Step, VarSet, fingerprint, recurse},
-    joint::{Halt, Joint, Layout, Row, Work, merge},
+    joint::{Halt, Joint, Layout, Work, merge},
 };
 
 /// The units that it takes to get a step to the joint solver and back.
@@ -31,7 +32,7 @@ const PROBED_PRODUCTS: usize = 128;
 
 /// Each way in which some runs leave a step: by an exit, or at its end.
 pub(super) type Ends = SmallVec<[(Option<Exit>, Product); 1]>;
-pub(super) type Counts = FxHashMap<Counter, f64>;
+pub(super) type Counts = FxHashMap<Counter, Approx>;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct Strategy {
@@ -56,6 +57,8 @@ pub(super) struct Solver<'s, 'a> {
     pub(super) blame: Option<Blame>,
     /// Whether the strategy has kept any cases apart.
     pub(super) has_cases: bool,
+    /// The work after which the memory of the products is next added up.
+    pub(super) next_census: u64,
 }
 
 /// What a step makes of a product of mass 1.
@@ -64,7 +67,48 @@ pub(super) struct Solved {
     pub(super) counts: Counts,
 }
 
+impl Solved {
+    /// The weight of all the runs that it ends or lets through.
+    pub(super) fn total(&self) -> Approx {
+        self.ended().chain(self.ends.iter().map(|(_, end)| end.mass)).sum()
+    }
+
+    fn ended(&self) -> impl Iterator<Item = Approx> {
+        self.counts.iter().filter(|(counter, _)| counter.ends_runs()).map(|(_, &weight)| weight)
+    }
+
+    /// Its memory, counted in rows.
+    pub(super) fn size(&self) -> usize {
+        self.counts.len() + self.ends.iter().map(|(_, end)| end.size()).sum::<usize>()
+    }
+
+    /// Takes the bound of the likely end from those of the others, so that it is not multiplied by
+    /// the number of calls. An end with factors is left alone, since its mass has their error too.
+    fn tighten(&mut self) {
+        let is_likely = |end: &Product| end.mass.value() > 0.5;
+        let other_ends = self.ends.iter().filter(|(_, end)| !is_likely(end)).map(|(_, end)| end.mass);
+        let others = self.ended().chain(other_ends).sum();
+        if let Some((_, likely)) = self.ends.iter_mut().find(|(_, end)| is_likely(end))
+            && likely.factors().is_empty()
+        {
+            Approx::tighten(&mut likely.mass, others);
+        }
+    }
+}
+
 impl Solver<'_, '_> {
+    /// Asks the budget for the memory of `products`. Memory grows no faster than work is done, so
+    /// they are only added up again once about as much work has been done as that takes.
+    pub(super) fn check_memory<'p>(&mut self, products: impl Iterator<Item = &'p Product>) -> Result<(), Exhausted> {
+        const MIN_UNITS_BETWEEN_CENSUSES: u64 = 1 << 12;
+        if self.work.effort.spent() < self.next_census {
+            return Ok(());
+        }
+        let size: usize = products.map(Product::size).sum();
+        self.next_census = self.work.effort.spent() + MIN_UNITS_BETWEEN_CENSUSES.max(size as u64 / 8);
+        self.work.hold(size)
+    }
+
     pub(super) fn block(&mut self, code: &[Step], mut products: Vec<Product>) -> Result<Ends, Halt> {
         let (mut ends, mut rest, mut tidy_at) = (Ends::new(), code, 2);
         while let Some(step) = rest.first().filter(|_| !products.is_empty()) {
@@ -82,6 +126,9 @@ impl Solver<'_, '_> {
                     let own = if length.is_some() { this.jointly(steps, product)? } else { this.step(steps, product)? };
                     for (exit, product) in own {
                         if exit.is_some() { ends.push((exit, product)) } else { products.push(product) }
+                    }
+                    if products.len() + ends.len() > 1 {
+                        this.check_memory(products.iter().chain(ends.iter().map(|(_, end)| end)))?;
                     }
                 }
                 // With many products, tidying waits until their number has doubled.
@@ -152,7 +199,7 @@ impl Solver<'_, '_> {
     }
 
     /// `rest` is what else is known of these runs.
-    fn count(&mut self, counter: Counter, weight: f64, rest: &Product) -> Result<(), Halt> {
+    fn count(&mut self, counter: Counter, weight: Approx, rest: &Product) -> Result<(), Halt> {
         if self.work.weights.are_probabilities() {
             *self.counts.entry(counter).or_default() += weight;
         } else if counter == Counter::Failed {
@@ -171,14 +218,14 @@ impl Solver<'_, '_> {
             self.add_counts(&solved.counts, rest.mass);
             solved.ends.clone()
         } else {
-            own.mass = std::mem::replace(&mut rest.mass, 1.0);
+            own.mass = std::mem::replace(&mut rest.mass, Approx::ONE);
             self.compound(step, own).map_err(|halt| self.completed(halt, &rest))?
         };
         self.with_rest(ends, rest)
     }
 
-    pub(super) fn add_counts(&mut self, counts: &Counts, scale: f64) {
-        counts.iter().for_each(|(&counter, &weight)| *self.counts.entry(counter).or_default() += times(scale, weight));
+    pub(super) fn add_counts(&mut self, counts: &Counts, scale: Approx) {
+        counts.iter().for_each(|(&counter, &weight)| *self.counts.entry(counter).or_default() += scale * weight);
     }
 
     /// A failure's witness must also say how the variables that were set aside got their values.
@@ -191,6 +238,7 @@ impl Solver<'_, '_> {
     fn with_rest(&mut self, mut ends: Ends, rest: Product) -> Result<Ends, Halt> {
         self.work.effort.spend(ends.len().saturating_sub(1) * rest.known.len() / 4)?;
         let count = ends.len();
+        self.work.hold(count.saturating_sub(1) * rest.known.len())?;
         for ((_, end), rest) in ends.iter_mut().zip(std::iter::repeat_n(rest, count)) {
             end.absorb(rest, &mut self.work.weights);
         }
@@ -198,12 +246,15 @@ impl Solver<'_, '_> {
     }
 
     fn remembered(&mut self, step: &Step, own: Product) -> Result<std::sync::Arc<Solved>, Halt> {
-        let key = fingerprint(&("solve", step, own.fingerprint(), self.strategy.keeps_cases));
+        let key = fingerprint(&("solve", step, own.fingerprint(Likeness::Identical), self.strategy.keeps_cases));
         if let Some(solved) = self.memo.get(key, &mut self.work.effort)? {
             return Ok(solved);
         }
         let spent = self.work.effort.spent();
-        let solved = self.alone(|this| this.compound(step, own))?;
+        let mut solved = self.alone(|this| this.compound(step, own))?;
+        if self.work.weights.are_probabilities() {
+            solved.tighten();
+        }
         let price = self.work.effort.spent() - spent;
         let size: usize = solved
             .ends
@@ -289,7 +340,7 @@ impl Solver<'_, '_> {
         let mut joint = Joint::new(&layout, self.work);
         let through = joint.run(steps, rows)?;
         let Joint { counts, exits, .. } = joint;
-        counts.iter().try_for_each(|count| self.count(count.counter, times(rest.mass, count.weight), rest))?;
+        counts.iter().try_for_each(|count| self.count(count.counter, rest.mass * count.weight, rest))?;
 
         let dead = steps.last().and_then(Step::forgets);
         let mut ends = Ends::new();
@@ -303,12 +354,8 @@ impl Solver<'_, '_> {
                     .iter()
                     .copied()
                     .filter(|field| exit.is_some() || dead.is_none_or(|dead| !dead.contains(field.id)));
-                let mut end = Product::new(1.0);
-                end.put(
-                    fields,
-                    rows.into_iter().map(|Row { state, weight, .. }| (state, weight)).collect(),
-                    self.work,
-                )?;
+                let mut end = Product::new(Approx::ONE);
+                end.put(fields, rows, self.work)?;
                 ends.push((exit, end));
             }
         }
@@ -336,8 +383,17 @@ pub(super) fn width(step: &Step, product: &Product) -> u32 {
     written.chain(unwritten.map(|field| field.range.bits())).sum()
 }
 
-/// Whether all that a step with blocks can make of `product` is a small factor.
+/// Whether a step with blocks is best left to the joint solver as a whole.
 fn is_narrow(step: &Step, product: &Product) -> bool {
+    /// The joint solver runs a loop iteration by iteration, so a longer one is better squared.
+    const MAX_ITERATED_LENGTH: u64 = 1 << 14;
+    let may_be_squared =
+        matches!(step.action, Action::For { counter: None, .. }) && step.outline.length > MAX_ITERATED_LENGTH;
+    !may_be_squared && stays_small(step, product)
+}
+
+/// Whether all that a step with blocks can make of `product` is a small factor.
+pub(super) fn stays_small(step: &Step, product: &Product) -> bool {
     const FEW: usize = 16;
     const SHORT: u64 = 1 << 10;
     let outline = &step.outline;

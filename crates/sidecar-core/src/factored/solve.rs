@@ -1,7 +1,7 @@
 //! Chooses how to solve a prepared program.
 
 use rustc_hash::FxHashMap;
-use sidecar_model::Exhausted;
+use sidecar_model::{Approx, Exhausted};
 
 pub(crate) use super::run::Blame;
 use super::{
@@ -19,18 +19,18 @@ use crate::{
 #[derive(Debug, Default)]
 pub(crate) struct Ending {
     /// The weight of those that get through.
-    pub(crate) through: f64,
+    pub(crate) through: Approx,
     /// For safety there is at most [`Counter::Failed`], with the weight of the first failure found.
-    pub(crate) counts: FxHashMap<Counter, f64>,
+    pub(crate) counts: FxHashMap<Counter, Approx>,
 }
 
 impl Ending {
-    pub(crate) fn count(&self, counter: Counter) -> f64 {
-        self.counts.get(&counter).copied().unwrap_or(0.0)
+    pub(crate) fn count(&self, counter: Counter) -> Approx {
+        self.counts.get(&counter).copied().unwrap_or_default()
     }
 
-    fn of(through: f64, failed: f64) -> Self {
-        Self { through, counts: (failed > 0.0).then_some((Counter::Failed, failed)).into_iter().collect() }
+    fn of(through: Approx, failed: Approx) -> Self {
+        Self { through, counts: (!failed.is_zero()).then_some((Counter::Failed, failed)).into_iter().collect() }
     }
 }
 
@@ -39,12 +39,20 @@ pub(crate) fn solve(code: &[Step], work: &mut Work<'_>, memo: &mut Memo) -> Resu
     let (mut strategy, mut first_blame) =
         (Strategy { keeps_cases: true, is_probing: may_be_network(code, work) }, None);
     loop {
-        let mut solver = Solver { work, memo, strategy, counts: FxHashMap::default(), blame: None, has_cases: false };
-        let result = solver.block(code, vec![Product::new(1.0)]);
+        let mut solver = Solver {
+            work,
+            memo,
+            strategy,
+            counts: FxHashMap::default(),
+            blame: None,
+            has_cases: false,
+            next_census: 0,
+        };
+        let result = solver.block(code, vec![Product::new(Approx::ONE)]);
         let Solver { counts, blame, has_cases, .. } = solver;
         let halt = match result {
             Ok(ends) => return Ok(Ending { through: ends.iter().map(|end| end.1.mass).sum(), counts }),
-            Err(Halt::Failure(witness)) => return Ok(Ending::of(0.0, witness)),
+            Err(Halt::Failure(witness)) => return Ok(Ending::of(Approx::ZERO, witness)),
             Err(halt) => halt,
         };
         if let Halt::Exhausted(cause) = halt
@@ -108,7 +116,7 @@ mod tests {
             let code: Vec<Step> = (0..).zip(strides).flat_map(|(name, &stride)| walk(name, stride)).collect();
             let mut work = Work::new(Weights::Probabilities, Effort::new(Budget::default(), &|| ()), true);
             let mut memo = cache.open(&());
-            assert!((solve(&code, &mut work, &mut memo).unwrap().through - 1.0).abs() < 1e-12);
+            assert!((solve(&code, &mut work, &mut memo).unwrap().through.value() - 1.0).abs() < 1e-12);
             let done = work.effort.spent() - memo.saved;
             cache.keep(&(), memo, work.effort.spent());
             done

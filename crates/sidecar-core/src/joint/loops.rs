@@ -4,10 +4,9 @@ use std::collections::BTreeMap;
 
 use hashbrown::HashTable;
 use rustc_hash::FxHashSet;
-use sidecar_model::{Exhausted, times};
+use sidecar_model::{Approx, Exhausted, markov::ChainBuilder};
 
 use super::{
-    chain::Chain,
     layout::Field,
     rows::{self, Row},
     run::Joint,
@@ -21,6 +20,9 @@ const FAN_OF_A_LAYER: u32 = 2;
 const MIN_LAYERED_BITS: u32 = 7;
 const MIN_LAYERED_FAN: u32 = 5;
 
+/// Each pair of bounds has a list of its own, which takes as much memory as so many rows.
+const ROWS_PER_BOUNDS: usize = 6;
+
 type ByBounds = BTreeMap<(i64, i64), Vec<Row>>;
 
 impl Joint<'_, '_> {
@@ -31,15 +33,20 @@ impl Joint<'_, '_> {
         }
         let (mut sorted, layout) = (ByBounds::new(), self.layout);
         self.has_twins = true;
+        let mut row_count = 0;
         for row in rows {
             let read = |own: Variable| layout.field(own.id).map_or(own.range.low, |field| field.get(row.state));
-            let [(firsts, work), (lasts, more)] = [from, to].map(|bound| bound.outcomes_and_work(&read));
-            self.work.effort.spend(work + more + 4 * firsts.len() * lasts.len())?;
+            let firsts = from.outcomes(&read, &mut self.work.effort)?;
+            let lasts = to.outcomes(&read, &mut self.work.effort)?;
+            let pairs = firsts.len().saturating_mul(lasts.len());
+            row_count = pairs.saturating_add(row_count);
+            self.work.hold(row_count.saturating_add(ROWS_PER_BOUNDS * sorted.len()))?;
+            self.work.effort.spend((from.size as usize + to.size as usize) / 4 + 4 * pairs)?;
             for (first, last) in firsts.iter().flat_map(|first| lasts.iter().map(move |last| (first, last))) {
-                let weight = self.work.weights.going(row.weight, times(first.1, last.1), step.tag, Choice::Fault);
+                let weight = self.work.weights.going(row.weight, first.1 * last.1, step.tag, Choice::Fault);
                 match first.0.and_then(|first| Ok((first, last.0?))) {
                     Ok(bounds) => sorted.entry(bounds).or_default().push(Row { weight, ..row }),
-                    Err(Fault::Overflow | Fault::TooManyValues) => return Err(Exhausted::Budget.into()),
+                    Err(Fault::Overflow) => return Err(Exhausted::Overflow.into()),
                     Err(_) => self.count(row.origin, step.tag.fault, weight)?,
                 }
             }
@@ -59,7 +66,7 @@ impl Joint<'_, '_> {
             return Err(Exhausted::Budget.into());
         }
         for turn in turns.low..=turns.high {
-            self.work.effort.spend(2)?;
+            self.work.effort.spend(2 + rows.len() / 16)?;
             if let Some(field) = counter {
                 rows.iter_mut().for_each(|row| row.state = row.state & !field.mask | field.bits(turn));
                 self.has_twins = true;
@@ -93,7 +100,7 @@ impl Joint<'_, '_> {
         for turns in 0_u64.. {
             rows.retain(|row| seen.insert(row.key()));
             self.work.effort.spend(rows.len())?;
-            self.work.hold(seen.len())?;
+            self.work.hold(seen.len() + left.len())?;
             let [leaving, entering] = self.spread(step, rows)?;
             left.extend(leaving);
             if entering.is_empty() || bound.is_some_and(|bound| turns == bound.into()) {
@@ -110,9 +117,9 @@ impl Joint<'_, '_> {
         let is_layered = carried >= MIN_LAYERED_BITS && step.outline.fan >= MIN_LAYERED_FAN;
         let layers = if is_layered { layers(body) } else { vec![body.to_vec()] };
         let mut states = States { keys: Vec::new(), layers: layers.iter().map(|_| Layer::default()).collect() };
-        let starts: Vec<(u32, f64)> = starts.iter().map(|row| (states.number(0, row.key()), row.weight)).collect();
+        let starts: Vec<(u32, Approx)> = starts.iter().map(|row| (states.number(0, row.key()), row.weight)).collect();
 
-        let (mut chain, mut left) = (Chain::default(), Vec::new());
+        let (mut chain, mut left) = (ChainBuilder::default(), Vec::new());
         let mut turn = Joint::new(self.layout, self.work);
         while let Some(index) = states.layers.iter().position(|layer| !layer.pending.is_empty()) {
             let mut rows = std::mem::take(&mut states.layers[index].pending);
@@ -126,26 +133,34 @@ impl Joint<'_, '_> {
             turn.work.effort.spend(rows.len())?;
             for row in rows {
                 let key = (row.state, states.keys[row.origin as usize].1);
-                chain.add_move(row.origin, states.number((index + 1) % layers.len(), key), row.weight);
+                chain.add_transition(row.origin, states.number((index + 1) % layers.len(), key), row.weight);
             }
-            turn.work.hold(chain.moves() / 3 + states.keys.len())?;
+            turn.work.hold(chain.transition_count() / 2 + states.keys.len() + left.len())?;
         }
         drop(states.layers);
         let Joint { counts, exits, .. } = turn;
         let ended = counts.iter().filter(|count| count.counter.ends_runs()).map(|count| (count.origin, count.weight));
         let gone = left.iter().chain(exits.iter().flat_map(|(_, rows)| rows)).map(|row| (row.origin, row.weight));
-        let visits = chain.solve(states.keys.len(), ended.chain(gone), &starts, self.work)?;
+        for (state, probability) in ended.chain(gone) {
+            chain.add_exit(state, probability);
+        }
+        let effort = &mut self.work.effort;
+        let visits = chain.finish(states.keys.len(), effort)?.visits(&starts, effort)?;
 
         let origin = |state: u32| states.keys[state as usize].1;
         let weighed = |rows: Vec<Row>| -> Vec<Row> {
-            let weigh =
-                |row: Row| Row { origin: origin(row.origin), weight: visits.weigh(row.origin, row.weight), ..row };
-            rows.into_iter().map(weigh).filter(|row| row.weight > 0.0).collect()
+            let weigh = |row: Row| Row {
+                origin: origin(row.origin),
+                weight: visits.expected[row.origin as usize] * row.weight,
+                ..row
+            };
+            rows.into_iter().map(weigh).filter(|row| !row.weight.is_zero()).collect()
         };
-        let counted =
-            counts.iter().map(|count| (count.origin, count.counter, visits.weigh(count.origin, count.weight)));
+        let counted = counts
+            .iter()
+            .map(|count| (count.origin, count.counter, visits.expected[count.origin as usize] * count.weight));
         let trapped = visits.trapped.iter().map(|&(state, weight)| (state, Counter::Stuck, weight));
-        for (state, counter, weight) in counted.chain(trapped).filter(|&(.., weight)| weight > 0.0) {
+        for (state, counter, weight) in counted.chain(trapped).filter(|&(.., weight)| !weight.is_zero()) {
             self.count(origin(state), counter, weight)?;
         }
         exits.into_iter().try_for_each(|(exit, rows)| self.take_exit(exit, weighed(rows)))?;
@@ -194,7 +209,7 @@ impl States {
         let number = keys.len() as u32;
         keys.push(key);
         numbers.insert_unique(rows::hash(key), number, |&number| rows::hash(keys[number as usize]));
-        pending.push(Row { state: key.0, origin: number, weight: 1.0 });
+        pending.push(Row { state: key.0, origin: number, weight: Approx::ONE });
         number
     }
 }

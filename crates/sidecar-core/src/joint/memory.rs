@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use sidecar_model::times;
 use smallvec::SmallVec;
 
 use super::{
@@ -103,7 +102,7 @@ fn follow(
 ) -> Cursor {
     while let Some(&row) = rows.get(read) {
         let Span { start, end, known: Known::Plain } = spans[index(runs.as_ref(), row.state)] else { break };
-        let next = |way: &Way| Row { state: row.state ^ way.flips, weight: times(row.weight, way.share), ..row };
+        let next = |way: &Way| Row { state: row.state ^ way.flips, weight: row.weight * way.share, ..row };
         let first = &ways[start as usize];
         if matches!(first.to, Destination::Onward) {
             rows[kept] = next(first);

@@ -1,7 +1,7 @@
 //! The rows of a joint distribution.
 
 use hashbrown::{HashTable, hash_table::Entry};
-use sidecar_model::Exhausted;
+use sidecar_model::{Approx, Exhausted};
 
 use super::work::Work;
 
@@ -13,10 +13,14 @@ pub(crate) struct Row {
     pub(crate) state: u64,
     /// Which of several starts it comes from. Rows of different origins are never added up.
     pub(crate) origin: u32,
-    pub(crate) weight: f64,
+    pub(crate) weight: Approx,
 }
 
 impl Row {
+    pub(crate) fn new(state: u64, weight: Approx) -> Self {
+        Self { state, origin: 0, weight }
+    }
+
     #[inline]
     pub(super) fn key(&self) -> (u64, u32) {
         (self.state, self.origin)

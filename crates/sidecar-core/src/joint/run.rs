@@ -1,6 +1,6 @@
 //! Takes rows through steps.
 
-use sidecar_model::Exhausted;
+use sidecar_model::{Approx, Exhausted};
 use smallvec::SmallVec;
 
 use super::{
@@ -26,7 +26,7 @@ const ROWS_PER_BATCH: usize = 1 << 12;
 pub(crate) struct Count {
     pub(crate) origin: u32,
     pub(crate) counter: Counter,
-    pub(crate) weight: f64,
+    pub(crate) weight: Approx,
 }
 
 type ListWays<'f, J> = dyn FnMut(&mut J, u64, &mut Vec<Way>) -> Result<(), Halt> + 'f;
@@ -139,8 +139,8 @@ impl<'j, 'a> Joint<'j, 'a> {
         let price = 1 + step.action.expressions().map(|own| own.size as usize / 4).sum::<usize>();
         self.follow(step, rows, &inputs, &mut |joint, state, ways| {
             let before = ways.len();
-            let drawn = ways::list(step, layout, state, ways)?;
-            Ok(joint.work.effort.spend(price + 2 * drawn + (ways.len() - before) / 2)?)
+            ways::list(step, layout, state, ways, &mut joint.work.effort)?;
+            Ok(joint.work.effort.spend(price + (ways.len() - before) / 2)?)
         })
     }
 
@@ -162,8 +162,7 @@ impl<'j, 'a> Joint<'j, 'a> {
         let touched = self.layout.mask(&step.outline.touched());
         let [onward, _] = self.follow(step, rows, &|| step.outline.touched(), &mut |joint, state, ways| {
             let mut alone = Joint::new(joint.layout, joint.work);
-            let mut through =
-                recurse(|| alone.compound(step, vec![Row { state: state & touched, origin: 0, weight: 1.0 }]))?;
+            let mut through = recurse(|| alone.compound(step, vec![Row::new(state & touched, Approx::ONE)]))?;
             alone.merge(&mut through)?;
             let way = |to, flips, share| Way { to, flips, share, choice: Choice::Fault };
             ways.extend(alone.counts.iter().map(|count| way(Destination::Counter(count.counter), 0, count.weight)));
@@ -211,7 +210,8 @@ impl<'j, 'a> Joint<'j, 'a> {
                     }
                 };
                 if span.len() > MAX_UNCHECKED_WAYS {
-                    self.work.hold(at.kept + sides[0].len() + span.len())?;
+                    self.work.effort.spend(span.len() / (2 * ROWS_PER_UNIT))?;
+                    self.work.hold(at.kept + sides[0].len() + sides[1].len() + span.len())?;
                 }
                 for way in &ways[span] {
                     let weight = self.work.weights.going(row.weight, way.share, step.tag, way.choice);
@@ -282,7 +282,7 @@ impl<'j, 'a> Joint<'j, 'a> {
     }
 
     #[inline]
-    pub(super) fn count(&mut self, origin: u32, counter: Counter, weight: f64) -> Result<(), Halt> {
+    pub(super) fn count(&mut self, origin: u32, counter: Counter, weight: Approx) -> Result<(), Halt> {
         let weights = &self.work.weights;
         if !weights.are_probabilities() && (counter != Counter::Failed || self.work.halts_at_failure) {
             return if counter == Counter::Failed { Err(Halt::Failure(weight)) } else { Ok(()) };

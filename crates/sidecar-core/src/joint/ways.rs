@@ -1,6 +1,6 @@
 //! Where one state can go at a step that has no blocks, or at a test.
 
-use sidecar_model::Exhausted;
+use sidecar_model::{Approx, Effort, Exhausted};
 
 use super::{layout::Layout, work::Choice};
 use crate::code::{Action, Call, Counter, Expr, Fault, Step, Table, Variable};
@@ -19,14 +19,19 @@ pub(super) struct Way {
     pub(super) to: Destination,
     /// What it flips in the state.
     pub(super) flips: u64,
-    pub(super) share: f64,
+    pub(super) share: Approx,
     pub(super) choice: Choice,
 }
 
-/// Adds the ways of `state` at `step`, and tells the work of its draws. One that would leave a variable's field is left out: that
+/// Adds the ways of `state` at `step`. One that would leave a variable's field is left out: that
 /// only happens from a state that the program cannot reach.
-pub(super) fn list(step: &Step, layout: &Layout, state: u64, ways: &mut Vec<Way>) -> Result<usize, Exhausted> {
-    let mut work = 0;
+pub(super) fn list(
+    step: &Step,
+    layout: &Layout,
+    state: u64,
+    ways: &mut Vec<Way>,
+    effort: &mut Effort<'_>,
+) -> Result<(), Exhausted> {
     let read = |variable: Variable| layout.field(variable.id).map_or(variable.range.low, |field| field.get(state));
     let write = |variable: Variable, value: i64| {
         let field = layout.field(variable.id).filter(|field| field.range.contains(value))?;
@@ -34,15 +39,12 @@ pub(super) fn list(step: &Step, layout: &Layout, state: u64, ways: &mut Vec<Way>
     };
     let count = |counter, share, choice| Way { to: Destination::Counter(counter), flips: 0, share, choice };
     let mut evaluate = |expression: &Expr, way: &dyn Fn(i64) -> Option<(Destination, u64)>| {
-        let outcomes;
-        (outcomes, work) = expression.outcomes_and_work(&read);
-        for (outcome, share) in outcomes {
+        for (outcome, share) in expression.outcomes(&read, effort)? {
             match outcome {
                 Ok(value) => {
                     ways.extend(way(value).map(|(to, flips)| Way { to, flips, share, choice: Choice::Value(value) }))
                 }
                 Err(Fault::Overflow) => return Err(Exhausted::Overflow),
-                Err(Fault::TooManyValues) => return Err(Exhausted::Budget),
                 Err(_) => ways.push(count(step.tag.fault, share, Choice::Fault)),
             }
         }
@@ -55,7 +57,7 @@ pub(super) fn list(step: &Step, layout: &Layout, state: u64, ways: &mut Vec<Way>
         }
         Action::Table(table) if let Some(index) = Table::index(&table.inputs, read) => {
             let (tally, targets) = table.row(index);
-            let possible = |(_, share): &(usize, &f64)| **share != 0.0;
+            let possible = |(_, share): &(usize, &Approx)| !share.is_zero();
             let choice = Choice::Fault;
             ways.extend(
                 tally
@@ -73,10 +75,10 @@ pub(super) fn list(step: &Step, layout: &Layout, state: u64, ways: &mut Vec<Way>
         }
         Action::Call(call) => {
             let costs = (0..).zip(&call.costs).filter(|(_, cost)| cost.0 > 0.0);
-            ways.extend(costs.map(|(number, cost)| count(Counter::Cost(number), cost.0, Choice::Fault)));
-            for (outcome, share) in
-                call.shares.iter().map(|share| share.0).enumerate().filter(|&(_, share)| share > 0.0)
-            {
+            ways.extend(
+                costs.map(|(number, cost)| count(Counter::Cost(number), Approx::rounded(cost.0), Choice::Fault)),
+            );
+            for (outcome, share) in call.shares.iter().copied().enumerate().filter(|(_, share)| !share.is_zero()) {
                 let choice = Choice::Value(outcome as i64);
                 let moved = match call
                     .watch
@@ -108,5 +110,5 @@ pub(super) fn list(step: &Step, layout: &Layout, state: u64, ways: &mut Vec<Way>
         }
         _ => {}
     }
-    Ok(work)
+    Ok(())
 }

@@ -1,6 +1,6 @@
 //! What one solution keeps track of: the arithmetic of its weights, and its effort.
 
-use sidecar_model::{Effort, Exhausted, times};
+use sidecar_model::{Approx, Effort, Exhausted};
 
 use crate::code::{Mark, Measure, Tag};
 
@@ -55,31 +55,40 @@ impl Weights {
     }
 
     #[inline]
-    pub(crate) fn plus(&self, left: f64, right: f64) -> f64 {
+    pub(crate) fn plus(&self, left: Approx, right: Approx) -> Approx {
         match self {
             Self::Probabilities => left + right,
-            Self::Witnesses(all) if all[right as usize].length < all[left as usize].length => right,
+            Self::Witnesses(all) if all[witness_index(right)].length < all[witness_index(left)].length => right,
             _ => left,
         }
     }
 
-    #[inline]
-    pub(crate) fn times(&mut self, left: f64, right: f64) -> f64 {
+    /// There must be a term.
+    pub(crate) fn sum(&self, terms: impl Iterator<Item = Approx>) -> Approx {
         match self {
-            Self::Probabilities => times(left, right),
-            Self::Witnesses(all) if left != 1.0 && right != 1.0 => {
-                let length = all[right as usize].length;
-                Self::extend(all, left, length, Last::Beside(right as u32))
+            Self::Probabilities => terms.sum(),
+            _ => terms.reduce(|sum, term| self.plus(sum, term)).unwrap_or(Approx::ONE),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn times(&mut self, left: Approx, right: Approx) -> Approx {
+        match self {
+            Self::Probabilities => left * right,
+            _ if left.value() == 1.0 => right,
+            Self::Witnesses(all) if right.value() != 1.0 => {
+                let length = all[witness_index(right)].length;
+                Self::extend(all, left, length, Last::Beside(witness_index(right) as u32))
             }
-            _ => left.max(right),
+            _ => left,
         }
     }
 
     /// The weight of the runs that go one way at a step, which they do with probability `share`.
     #[inline]
-    pub(crate) fn going(&mut self, weight: f64, share: f64, tag: Tag, choice: Choice) -> f64 {
+    pub(crate) fn going(&mut self, weight: Approx, share: Approx, tag: Tag, choice: Choice) -> Approx {
         match self {
-            Self::Probabilities => times(weight, share),
+            Self::Probabilities => weight * share,
             Self::Witnesses(all) if tag.is_recorded => {
                 Self::extend(all, weight, 1, Last::Choice(tag.mark.0 as u32, choice))
             }
@@ -87,21 +96,18 @@ impl Weights {
         }
     }
 
-    fn extend(all: &mut Vec<Witness>, earlier: f64, length: u32, last: Last) -> f64 {
-        all.push(Witness {
-            length: all[earlier as usize].length.saturating_add(length),
-            earlier: earlier as u32,
-            last,
-        });
-        (all.len() - 1) as f64
+    fn extend(all: &mut Vec<Witness>, earlier: Approx, length: u32, last: Last) -> Approx {
+        let earlier = witness_index(earlier);
+        all.push(Witness { length: all[earlier].length.saturating_add(length), earlier: earlier as u32, last });
+        Approx::exact((all.len() - 1) as f64)
     }
 
     /// The choices of a witness, in the order in which they were made.
-    pub(crate) fn choices(&self, witness: f64) -> Vec<(Mark, Choice)> {
+    pub(crate) fn choices(&self, witness: Approx) -> Vec<(Mark, Choice)> {
         let Self::Witnesses(all) = self else { return Vec::new() };
         // A witness is always younger than its parts.
-        let mut is_part = vec![false; witness as usize + 1];
-        is_part[witness as usize] = true;
+        let mut is_part = vec![false; witness_index(witness) + 1];
+        is_part[witness_index(witness)] = true;
         let mut choices = Vec::new();
         for (number, own) in all[..is_part.len()].iter().enumerate().skip(2).rev() {
             if is_part[number] {
@@ -117,12 +123,16 @@ impl Weights {
     }
 }
 
+fn witness_index(weight: Approx) -> usize {
+    weight.value() as usize
+}
+
 /// Why a solution ends early.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Halt {
     Exhausted(Exhausted),
     /// Some run fails, which is all that safety asks. This is its weight.
-    Failure(f64),
+    Failure(Approx),
     /// This way of solving does not suit the program, and another should be tried.
     Unsuited,
 }
@@ -143,9 +153,6 @@ pub(crate) struct Work<'a> {
 }
 
 impl<'a> Work<'a> {
-    /// A row or an edge is a few words, so several make one entry of the budget.
-    const ROWS_PER_ENTRY: usize = 4;
-
     pub(crate) fn new(weights: Weights, effort: Effort<'a>, halts_at_failure: bool) -> Self {
         Self { weights, effort, halts_at_failure, slots: Vec::new() }
     }
@@ -153,14 +160,6 @@ impl<'a> Work<'a> {
     /// Asks before keeping so many rows.
     #[inline]
     pub(crate) fn hold(&self, rows: usize) -> Result<(), Exhausted> {
-        self.effort.hold(rows.saturating_add(self.weights.held().unwrap_or(0)) / Self::ROWS_PER_ENTRY)
-    }
-
-    /// Runs `attempt` with at most `units` of work.
-    pub(crate) fn within<T>(&mut self, units: u64, attempt: impl FnOnce(&mut Self) -> T) -> T {
-        let limit = self.effort.narrow(units);
-        let result = attempt(self);
-        self.effort.restore(limit);
-        result
+        self.effort.hold_rows(rows.saturating_add(self.weights.held().unwrap_or(0)))
     }
 }

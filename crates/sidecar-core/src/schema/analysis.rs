@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use sidecar_attributes::{Production, Setting};
-use sidecar_model::{ASSERTIONS, Config, Location, Probability, Real, times};
+use sidecar_model::{ASSERTIONS, Approx, Bernoulli, Config, Location, Probability, Real};
 
 use crate::code::{Call, Counter, Measure, Watch};
 
@@ -51,9 +51,10 @@ impl Analysis {
         let Self::Safety { property, .. } = self else {
             let Numbers { success, returns_true, costs } =
                 settings.numbers(NumbersOf { function: function.clone(), is_read });
-            let [yes, no] = [returns_true, returns_true.complement()].map(|result| times(success.get(), result.get()));
+            let success = Bernoulli::from(success);
+            let result = Bernoulli::from(returns_true);
             return Call {
-                shares: [yes, no, success.complement().get()].map(Real),
+                shares: [success.yes * result.yes, success.yes * result.no, success.no],
                 costs,
                 watch: None,
                 result: None,
@@ -65,7 +66,7 @@ impl Analysis {
         let Moves { watch, sees_failure, .. } = if general.sees_targets { ask(target()) } else { general };
         // A failure that nothing catches or watches only ends its run, which violates nothing.
         let failure = is_caught || sees_failure;
-        let shares = [1.0, 1.0, f64::from(u8::from(failure))].map(Real);
+        let shares = [1.0, 1.0, f64::from(failure)].map(Approx::exact);
         Call { shares, costs: Box::default(), watch, result: None, is_caught }
     }
 }

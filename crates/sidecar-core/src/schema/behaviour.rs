@@ -17,7 +17,7 @@ use crate::{
     meaning::{Meaning, Semantics, Words},
     prepare::Names,
     program::{Conclusion, Program, Refusal},
-    summary::{self, Live},
+    summary::{self, Live, Tabulation},
 };
 
 /// A procedure of more steps stays one, which its callers share.
@@ -47,6 +47,10 @@ pub(crate) struct Behaviour<L, C = Flow<L>> {
 impl<L, C> Behaviour<L, C> {
     pub(crate) fn new(analysis: Analysis, budget: Budget) -> Self {
         Self { analysis, budget, types: PhantomData }
+    }
+
+    fn tabulation(&self) -> Tabulation {
+        Tabulation { measure: self.analysis.measure(), budget: self.budget }
     }
 }
 
@@ -122,11 +126,11 @@ impl<L: Semantics, C: Surroundings> Maker for Summariser<'_, '_, L, C> {
     }
 
     fn step(&mut self, step: Step, live: &Live) -> Code {
-        summary::condense(step, live, self.schema.analysis.measure())
+        summary::condense(step, live, self.schema.tabulation())
     }
 
     fn sequence(&mut self, parts: &[&[Step]], live: &Live) -> Code {
-        summary::sequence(parts.iter().copied().flatten(), live, self.schema.analysis.measure())
+        summary::sequence(parts.iter().copied().flatten(), live, self.schema.tabulation())
     }
 
     fn procedure(&mut self, name: &str, live: &Live, catches: bool) -> Code {
@@ -156,7 +160,7 @@ impl<L: Semantics> Lookup for SummaryOf<L> {
             code if code.len() <= MAX_INLINED_STEPS && code.iter().all(|step| step.table().is_some()) => code,
             code => {
                 let live = Live::new(assumptions.live.clone(), assumptions.escaping.clone());
-                summary::condense(Action::Group(code).into(), &live, schema.analysis.measure())
+                summary::condense(Action::Group(code).into(), &live, schema.tabulation())
             }
         }
     }

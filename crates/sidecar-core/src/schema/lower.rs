@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use sidecar_model::Probability;
+use sidecar_model::{Approx, Probability};
 
 use super::{
     analysis::{Analysis, Settings},
@@ -115,8 +115,9 @@ impl Lowering<'_> {
         let part =
             |child: usize, place: usize| self.children.get(child).and_then(|child| child.terms().get(place)).cloned();
         // For safety every outcome is possible, whatever its probability.
-        let share = |share: f64| if self.analysis.measure() == Measure::Probability { share } else { 1.0 };
-        let coin = |chance: Probability| Expr::pick([chance.complement().get(), chance.get()].map(share));
+        let is_probability = self.analysis.measure() == Measure::Probability;
+        let coin =
+            |chance: Probability| if is_probability { Expr::coin(chance.into()) } else { Expr::pick([Approx::ONE; 2]) };
         match term {
             Term::Child(child) => part(*child, 0).unwrap_or_else(|| Expr::constant(0)),
             Term::Part(child, place) => part(*child, *place).unwrap_or_else(|| Expr::constant(0)),
@@ -134,7 +135,8 @@ impl Lowering<'_> {
             Term::Choice(_) if self.analysis.measure() == Measure::Possibility => coin(Probability::ZERO),
             Term::Choice(name) => coin(self.settings.choice(name).unwrap_or(Probability::ZERO)),
             Term::Chance(chance) => coin(*chance),
-            Term::Shares(shares) => Expr::pick(shares.iter().copied().map(share)),
+            Term::Shares(shares) if is_probability => Expr::pick(normalised(shares)),
+            Term::Shares(shares) => Expr::pick(shares.iter().map(|_| Approx::ONE)),
             Term::Uniform(ends) => Expr::uniform(self.term(&ends[0]), self.term(&ends[1])),
         }
     }
@@ -258,4 +260,11 @@ impl Lowering<'_> {
         let tag = self.maker.tag(Tag { fault: self.analysis.on_fault(), ..Tag::default() }, role, around.is_silent);
         self.maker.step(Step::new(action, tag), around.live)
     }
+}
+
+/// Written shares only sum to 1 within a tolerance, and a loop would multiply what they lack.
+fn normalised(shares: &[f64]) -> impl Iterator<Item = Approx> {
+    let shares = shares.iter().map(|&share| Approx::rounded(share.max(0.0)));
+    let total: Approx = shares.clone().sum();
+    shares.map(move |share| share / total)
 }

@@ -7,9 +7,9 @@ use smallvec::SmallVec;
 
 use super::{
     live::Live,
-    tabulate::{as_code, condense},
+    tabulate::{Tabulation, as_code, condense},
 };
-use crate::code::{Action, Code, Measure, Step, Table, VarId};
+use crate::code::{Action, Code, Step, Table, VarId};
 
 /// How far back a step looks for a partner.
 const MAX_DISTANCE: usize = 4096;
@@ -59,7 +59,11 @@ fn signature(table: &Table) -> u64 {
 }
 
 /// `steps` in order, cut down to what is `live` at the end, and fused where that pays.
-pub(crate) fn sequence<'a>(steps: impl DoubleEndedIterator<Item = &'a Step>, live: &Live, measure: Measure) -> Code {
+pub(crate) fn sequence<'a>(
+    steps: impl DoubleEndedIterator<Item = &'a Step>,
+    live: &Live,
+    tabulation: Tabulation,
+) -> Code {
     let planned = plan(steps, live);
     let mut fused: Vec<Planned> = Vec::with_capacity(planned.len());
     let distance = (MAX_LOOKS / planned.len().max(1)).clamp(MIN_CROWD, MAX_DISTANCE);
@@ -72,7 +76,7 @@ pub(crate) fn sequence<'a>(steps: impl DoubleEndedIterator<Item = &'a Step>, liv
     }
     let is_crowd = fused.len() >= MIN_CROWD && fused.iter().all(|own| own.table().is_some());
     if let Some(whole) = is_crowd.then(|| fuse_crowd(&fused, live)).flatten() {
-        return whole.map_or_else(|| collapse(code_of(fused), live, measure), as_code);
+        return whole.map_or_else(|| collapse(code_of(fused), live, tabulation), as_code);
     }
     code_of(fused)
 }
@@ -183,7 +187,7 @@ fn fuse_crowd(steps: &[Planned], live: &Live) -> Option<Option<Table>> {
 }
 
 /// Runs `code` from each value of its inputs, forgetting on the way.
-fn collapse(code: Code, live: &Live, measure: Measure) -> Code {
+fn collapse(code: Code, live: &Live, tabulation: Tabulation) -> Code {
     let (mut after, mut forgetful) = (live.clone(), Code::new());
     for step in code.iter().rev() {
         let dead = step.outline.touched().iter().filter(|&id| !after.contains(id)).collect();
@@ -191,7 +195,7 @@ fn collapse(code: Code, live: &Live, measure: Measure) -> Code {
         after = after.before(step);
     }
     forgetful.reverse();
-    Some(condense(Action::Group(forgetful).into(), live, measure))
+    Some(condense(Action::Group(forgetful).into(), live, tabulation))
         .filter(|whole| whole.iter().all(|own| own.table().is_some()))
         .unwrap_or(code)
 }

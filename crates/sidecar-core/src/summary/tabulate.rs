@@ -1,16 +1,21 @@
 //! Turns one step into a table, if it is small.
 
-use sidecar_model::{Budget, Effort};
+use sidecar_model::{Approx, Budget, Effort};
 use smallvec::SmallVec;
 
 use super::live::Live;
 use crate::{
-    code::{Action, Code, Expr, Kind, Measure, Step, Table, Variable, cells, is_affordable},
+    code::{Action, Code, Expr, Interval, Kind, Measure, Step, Table, Variable, cells, is_affordable},
     joint::{Joint, Layout, Row, Weights, Work},
 };
 
-/// What making a table by running its step may cost. On failure it stays a step.
-const TRIAL: Budget = Budget(1 << 17);
+/// What making one step's table may cost, or the budget if that is less. On failure it stays a step, and is
+/// solved at the root. So the work of all summaries together is at most linear in the text.
+const MAX_UNITS: u64 = 1 << 17;
+/// A counted loop gets more, since its table saves the most.
+const MAX_UNITS_OF_A_POWER: u64 = 1 << 20;
+/// Even the smallest budget allows this much for each step, which is about what lowering it costs.
+const MIN_UNITS: u64 = 1 << 10;
 /// A loop with more states waits for the root, which knows the few values that it starts from.
 const MAX_LOOP_STATES: usize = 1 << 7;
 const MAX_VARIABLES: usize = 48;
@@ -20,8 +25,24 @@ const MAX_STEPS: usize = 256;
 
 type Variables = SmallVec<[Variable; 12]>;
 
+/// Which tables are made, and how much work each may take.
+#[derive(Clone, Copy)]
+pub(crate) struct Tabulation {
+    pub(crate) measure: Measure,
+    pub(crate) budget: Budget,
+}
+
+impl Tabulation {
+    fn effort(self, max_units: u64) -> Effort<'static> {
+        // Its memory is bounded by its time, which is short.
+        let mut effort = Effort::new(Budget::default(), &|| ());
+        drop(effort.narrow(self.budget.0.clamp(MIN_UNITS, max_units)));
+        effort
+    }
+}
+
 /// `step` as a table if that is affordable, and otherwise itself.
-pub(crate) fn condense(step: Step, live: &Live, measure: Measure) -> Code {
+pub(crate) fn condense(step: Step, live: &Live, tabulation: Tabulation) -> Code {
     if let Action::Branch(test, sides) = &step.action {
         match test.as_constant() {
             Some(value) => return sides[value as usize].clone(),
@@ -37,7 +58,7 @@ pub(crate) fn condense(step: Step, live: &Live, measure: Measure) -> Code {
         _ => {}
     }
     let is_closed = step.outline.exits == 0 && !step.outline.is_general;
-    match is_closed.then(|| by_algebra(&step, measure).or_else(|| by_running(&step, live, measure))).flatten() {
+    match is_closed.then(|| by_algebra(&step, tabulation).or_else(|| by_running(&step, live, tabulation))).flatten() {
         Some(table) => as_code(table),
         None => vec![step],
     }
@@ -48,8 +69,8 @@ pub(super) fn as_code(table: Table) -> Code {
 }
 
 /// A branch or a repetition of tables is quicker to work out from theirs.
-fn by_algebra<'s>(step: &'s Step, measure: Measure) -> Option<Table> {
-    let identity = std::cell::LazyCell::new(|| Table::identity(measure));
+fn by_algebra<'s>(step: &'s Step, tabulation: Tabulation) -> Option<Table> {
+    let identity = std::cell::LazyCell::new(|| Table::identity(tabulation.measure));
     let as_table = |code: &'s [Step]| match code {
         [] => Some(&*identity),
         [only] => only.table(),
@@ -58,12 +79,13 @@ fn by_algebra<'s>(step: &'s Step, measure: Measure) -> Option<Table> {
     match &step.action {
         Action::Branch(test, [no, yes]) if !test.can_fault && test.size <= 64 => {
             let (sides, tested) = ([as_table(&no[..])?, as_table(&yes[..])?], mentioned([test].into_iter()));
+            let mut effort = tabulation.effort(MAX_UNITS);
             let chances = |index: usize| {
                 let value = |wanted: Variable| {
                     Table::values(&tested, index).find(|own| own.0.id == wanted.id).map_or(0, |own| own.1)
                 };
-                let mut chances = [0.0; 2];
-                for (value, share) in test.outcomes(&value) {
+                let mut chances = [Approx::ZERO; 2];
+                for (value, share) in test.outcomes(&value, &mut effort).ok()? {
                     chances[usize::from(value.ok()? != 0)] += share;
                 }
                 Some(chances)
@@ -74,15 +96,16 @@ fn by_algebra<'s>(step: &'s Step, measure: Measure) -> Option<Table> {
         Action::For { counter, from, to, body } => {
             let table = as_table(&body[..])
                 .filter(|own| own.inputs.iter().all(|input| Some(input.id) != counter.map(|own| own.id)))?;
-            table.power(crate::code::Interval::new(from.as_constant()?, to.as_constant()?).count() as u64)
+            let iterations = Interval::new(from.as_constant()?, to.as_constant()?);
+            table.power(iterations.count() as u64, &mut tabulation.effort(MAX_UNITS_OF_A_POWER))
         }
         _ => None,
     }
 }
 
-fn by_running(step: &Step, live: &Live, measure: Measure) -> Option<Table> {
+fn by_running(step: &Step, live: &Live, tabulation: Tabulation) -> Option<Table> {
     let outline = &step.outline;
-    if !outline.touched().has_at_most(MAX_VARIABLES) || outline.length > TRIAL.0 / 8 {
+    if !outline.touched().has_at_most(MAX_VARIABLES) || outline.length > MAX_UNITS / 8 {
         return None;
     }
     let (all, wanted) = (variables(step)?, outline.inputs());
@@ -99,11 +122,10 @@ fn by_running(step: &Step, live: &Live, measure: Measure) -> Option<Table> {
     let layout = Layout::new(all.iter().map(|own| (own.id, own.range)))?;
     let state =
         |index| Table::values(&inputs, index).filter_map(|(own, value)| Some(layout.field(own.id)?.bits(value))).sum();
-    let starts = (0..rows).map(|index| Row { state: state(index), origin: index as u32, weight: 1.0 }).collect();
-    // Its memory is bounded by its time, which is short.
-    let mut effort = Effort::new(Budget::default(), &|| ());
-    drop(effort.narrow(TRIAL.0));
-    let mut work = Work::new(Weights::of(measure), effort, false);
+    let starts =
+        (0..rows).map(|index| Row { state: state(index), origin: index as u32, weight: Approx::ONE }).collect();
+    let measure = tabulation.measure;
+    let mut work = Work::new(Weights::of(measure), tabulation.effort(MAX_UNITS), false);
     let mut joint = Joint::new(&layout, &mut work);
     let mut through = joint.run(std::slice::from_ref(step), starts).ok()?;
     let mut counts = joint.counts;

@@ -8,7 +8,7 @@ use std::{
 use rustc_hash::FxHashMap;
 use sidecar_attributes::Symbol;
 use sidecar_core::NameSet;
-use sidecar_model::{Probability, rounded, times};
+use sidecar_model::{Approx, Bernoulli, Probability, rounded};
 use xxhash_rust::xxh3::Xxh3Default;
 
 use crate::syntax::recurse;
@@ -18,7 +18,7 @@ const MAX_PRINTED_BYTES: usize = 10_000;
 
 #[derive(Clone, Copy, PartialEq, Hash)]
 enum Operation {
-    Number(Probability),
+    Number(Bernoulli),
     Variable(Symbol),
     Not,
     Product,
@@ -44,7 +44,7 @@ pub(super) struct Formula(Arc<Term>);
 
 impl Formula {
     pub(super) fn number(probability: Probability) -> Self {
-        Self::term(Operation::Number(probability), Vec::new(), false)
+        Self::term(Operation::Number(probability.into()), Vec::new(), false)
     }
 
     pub(super) fn variable(var: Symbol) -> Self {
@@ -67,7 +67,7 @@ impl Formula {
         Self::apply(Operation::Loop, vec![self.clone(), body.clone()])
     }
 
-    pub(super) fn as_number(&self) -> Option<Probability> {
+    pub(super) fn as_number(&self) -> Option<Bernoulli> {
         if let Operation::Number(probability) = self.0.operation { Some(probability) } else { None }
     }
 
@@ -97,7 +97,7 @@ impl Formula {
         self.rewrite(&|term| !term.operands.is_empty(), &mut FxHashMap::default(), &|term, operands| {
             let zero = operands
                 .iter()
-                .find(|operand| term.operation == Operation::Product && operand.as_number() == Some(Probability::ZERO));
+                .find(|operand| term.operation == Operation::Product && operand.as_number() == Some(Bernoulli::NEVER));
             zero.cloned().unwrap_or_else(|| Self::apply(term.operation, operands))
         })
     }
@@ -115,7 +115,7 @@ impl Formula {
     fn write(&self, name: &dyn Fn(Symbol) -> String, text: &mut String) {
         // The letters a, b and c stand for the operands.
         let template = match self.0.operation {
-            Operation::Number(probability) => return text.push_str(&rounded(probability.get()).to_string()),
+            Operation::Number(probability) => return text.push_str(&rounded(probability.yes.value()).to_string()),
             Operation::Variable(var) => return text.push_str(&format!("P({})", name(var))),
             Operation::Not => "(1 - a)",
             Operation::Product => "a * b",
@@ -146,30 +146,29 @@ impl Formula {
     }
 
     fn apply(operation: Operation, operands: Vec<Self>) -> Self {
-        let numbers: Vec<Option<Probability>> = operands.iter().map(Self::as_number).collect();
-        let is = |index: usize, value: Probability| numbers[index] == Some(value);
+        let numbers: Vec<Option<Bernoulli>> = operands.iter().map(Self::as_number).collect();
+        let is = |index: usize, value: Bernoulli| numbers[index] == Some(value);
         let is_endless = operands.iter().any(Self::is_endless);
-        let odds =
-            |yes: f64, no: f64| Self::term(Operation::Number(Probability::from_odds(yes, no)), Vec::new(), is_endless);
-        let parts = |number: Probability| (number.get(), number.complement().get());
+        let odds = |yes: Approx, no: Approx| {
+            Self::term(Operation::Number(Bernoulli::from_odds(yes, no)), Vec::new(), is_endless)
+        };
         match (operation, &numbers[..]) {
-            (Operation::Loop, _) if is(0, Probability::ONE) => {
-                Self::term(Operation::Number(Probability::ZERO), Vec::new(), true)
+            (Operation::Loop, _) if is(0, Bernoulli::ALWAYS) => {
+                Self::term(Operation::Number(Bernoulli::NEVER), Vec::new(), true)
             }
-            (Operation::Loop, _) if is(0, Probability::ZERO) => Self::number(Probability::ONE),
-            (Operation::Mix, _) if is(0, Probability::ONE) || operands[1] == operands[2] => operands[1].clone(),
-            (Operation::Mix, _) if is(0, Probability::ZERO) => operands[2].clone(),
-            (Operation::Product, _) if is(0, Probability::ONE) => operands[1].clone(),
-            (Operation::Product, _) if is(1, Probability::ONE) => operands[0].clone(),
-            (Operation::Not, [Some(only)]) => Self::number(only.complement()),
+            (Operation::Loop, _) if is(0, Bernoulli::NEVER) => Self::number(Probability::ONE),
+            (Operation::Mix, _) if is(0, Bernoulli::ALWAYS) || operands[1] == operands[2] => operands[1].clone(),
+            (Operation::Mix, _) if is(0, Bernoulli::NEVER) => operands[2].clone(),
+            (Operation::Product, _) if is(0, Bernoulli::ALWAYS) => operands[1].clone(),
+            (Operation::Product, _) if is(1, Bernoulli::ALWAYS) => operands[0].clone(),
+            (Operation::Not, [Some(only)]) => Self::term(Operation::Number(only.complement()), Vec::new(), false),
             (Operation::Product, &[Some(left), Some(right)]) => {
-                odds(times(left.get(), right.get()), parts(left).1 + times(left.get(), parts(right).1))
+                odds(left.yes * right.yes, left.no + left.yes * right.no)
             }
             (Operation::Mix, &[Some(test), Some(left), Some(right)]) => {
-                let ((yes, no), left, right) = (parts(test), parts(left), parts(right));
-                odds(times(yes, left.0) + times(no, right.0), times(yes, left.1) + times(no, right.1))
+                odds(test.yes * left.yes + test.no * right.yes, test.yes * left.no + test.no * right.no)
             }
-            (Operation::Loop, &[Some(test), Some(body)]) => odds(parts(test).1, times(test.get(), parts(body).1)),
+            (Operation::Loop, &[Some(test), Some(body)]) => odds(test.no, test.yes * body.no),
             _ => Self::term(operation, operands, is_endless),
         }
     }

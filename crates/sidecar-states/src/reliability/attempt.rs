@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use indexmap::IndexMap;
-use sidecar_model::{Config, Culprit, CulpritKind, Effort, Exhausted, Real, times};
+use sidecar_model::{Approx, Config, Culprit, CulpritKind, Effort, Exhausted};
 
 use super::{
-    ending::{Ending, Raised, power},
+    ending::{Ending, Raised, geometric_sum},
     numbers::Numbers,
     retry::{self, Retrier},
     slowest::slowest,
@@ -30,17 +30,17 @@ pub(super) fn of(
     effort: &mut Effort<'_>,
 ) -> Attempt {
     let own = |error: Option<Name>| Raised { error, culprit: Culprit::new(CulpritKind::State, &state.name) };
-    let raising = |error, chance: f64| Ending { raised: vec![(own(error), Real(chance))], ..Ending::default() };
+    let raising = |error, chance: Approx| Ending { raised: vec![(own(error), chance)], ..Ending::default() };
     match (&state.kind, numbers) {
         (Kind::Task(_), Numbers::Attempt(ending, seconds)) => {
             let usual = Some(Time::of(seconds.0));
             plain(ending.clone(), usual, |raised| given.timeout(state, raised.error.as_deref()).unwrap_or(usual))
         }
         (Kind::Wait(_), _) => plain(Ending::succeeding(), given.length, |_| None),
-        (Kind::Fail(error), _) => instant(raising(error.clone(), 1.0)),
+        (Kind::Fail(error), _) => instant(raising(error.clone(), Approx::ONE)),
         (Kind::Choice(_), _) => {
             let (picks, unmatched) = picks(state, numbers, given);
-            let no_match = (unmatched > 0.0).then(|| raising(Some(Config::NO_CHOICE_MATCHED.into()), unmatched));
+            let no_match = (!unmatched.is_zero()).then(|| raising(Some(Config::NO_CHOICE_MATCHED.into()), unmatched));
             let mut attempt = instant(no_match.unwrap_or_default());
             attempt.load.assumed.extend((*numbers == Numbers::None && picks.len() > 1).then(|| state.name.clone()));
             Attempt { picks, ..attempt }
@@ -81,9 +81,11 @@ fn instant(ending: Ending) -> Attempt {
 /// A length of `None` is not known.
 fn plain(ending: Ending, usual: Option<Time>, length: impl Fn(&Raised) -> Option<Time>) -> Attempt {
     let lengths: Vec<Option<Time>> = ending.raised.iter().map(|(raised, _)| length(raised)).collect();
-    let chances = ending.raised.iter().map(|(_, chance)| chance.0);
+    let chances = ending.raised.iter().map(|(_, chance)| chance.value());
     let mut load = Load::default();
-    for (length, chance) in lengths.iter().zip(chances).chain([(&usual, ending.success.0)]).filter(|own| own.1 > 0.0) {
+    for (length, chance) in
+        lengths.iter().zip(chances).chain([(&usual, ending.success.value())]).filter(|own| own.1 > 0.0)
+    {
         let usage = Usage::seconds(length.unwrap_or_default().seconds());
         (load.expected, load.reach) = (load.expected + usage * chance, load.reach.max(usage));
         load.doubts.unknown |= length.is_none();
@@ -93,26 +95,25 @@ fn plain(ending: Ending, usual: Option<Time>, length: impl Fn(&Raised) -> Option
 }
 
 /// Where a Choice goes, and the chance that it matches nothing.
-fn picks(state: &State, numbers: &Numbers, given: &Given) -> (Vec<(JumpId, f64)>, f64) {
+fn picks(state: &State, numbers: &Numbers, given: &Given) -> (Vec<(JumpId, Approx)>, Approx) {
     let mut open: IndexMap<&str, JumpId> = IndexMap::new();
     given.picks.iter().flatten().for_each(|&jump| _ = open.entry(&state.jumps[jump.0].target).or_insert(jump));
     let Numbers::Shares(shares) = numbers else {
-        return (open.values().map(|&jump| (jump, 1.0 / open.len() as f64)).collect(), f64::from(open.is_empty()));
+        return (
+            open.values().map(|&jump| (jump, Approx::rounded(1.0 / open.len() as f64))).collect(),
+            Approx::exact(open.is_empty().into()),
+        );
     };
-    let unmatched =
-        shares.iter().filter(|(target, _)| !open.contains_key(&**target)).fold(0.0, |sum, own| sum + own.1.0);
-    (shares.iter().filter_map(|(target, share)| Some((*open.get(&**target)?, share.0))).collect(), unmatched)
+    let unmatched = shares.iter().filter(|(target, _)| !open.contains_key(&**target)).map(|&(_, share)| share).sum();
+    (shares.iter().filter_map(|(target, share)| Some((*open.get(&**target)?, *share))).collect(), unmatched)
 }
 
 /// Items run in waves of as many as run at once. Unless failures are tolerated, none follows one with a failure.
 fn load_of_items(item: &Arc<Summary>, count: u64, pace: Pace, effort: &mut Effort<'_>) -> Load {
     let mut load = Load { reach: pace.items(item.load.reach, count), ..item.load.clone() };
     let (full, rest) = (count / pace.concurrency, count % pace.concurrency);
-    let goes_on =
-        power(item.ending.failing().complement(), if pace.tolerance.is_some() { 0 } else { pace.concurrency });
-    let all_go_on = power(goes_on, full);
-    let stops = goes_on.complement().get();
-    let waves = if stops == 0.0 { full as f64 } else { all_go_on.complement().get() / stops };
+    let goes_on = item.ending.failing().complement().power(if pace.tolerance.is_some() { 0 } else { pace.concurrency });
+    let waves = geometric_sum(goes_on, full).value();
     let mut wave = |items: u64, times: f64| {
         let seconds = if items == 0 || times == 0.0 {
             0.0
@@ -121,7 +122,7 @@ fn load_of_items(item: &Arc<Summary>, count: u64, pace: Pace, effort: &mut Effor
         };
         Usage { seconds, ..pace.item(item.load.expected) * items as f64 } * times
     };
-    load.expected = wave(pace.concurrency, waves) + wave(rest, all_go_on.get());
+    load.expected = wave(pace.concurrency, waves) + wave(rest, goes_on.power(full).yes.value());
     load.doubts.waves |= count > pace.concurrency && pace.concurrency > 1 && !item.load.is_steady();
     load.doubts.unknown |= pace.is_assumed && count > 1 && item.load.reach.seconds > 0.0;
     load
@@ -131,41 +132,41 @@ fn load_of_items(item: &Arc<Summary>, count: u64, pace: Pace, effort: &mut Effor
 pub(super) fn visit(state: &Arc<State>, attempt: Attempt, effort: &mut Effort<'_>) -> Result<Visit, Exhausted> {
     let (handlers, once) = (&state.handlers, &attempt.ending);
     let mut retriers: Vec<Retrier> =
-        handlers.retriers.iter().map(|own| Retrier { chance: 0.0, retry: own.action }).collect();
-    let mut settled = attempt.picks.iter().fold(once.success.0 + once.divergence.0, |total, pick| total + pick.1);
+        handlers.retriers.iter().map(|own| Retrier { chance: Approx::ZERO, retry: own.action }).collect();
+    let mut settled = attempt.picks.iter().fold(once.success + once.divergence, |total, pick| total + pick.1);
     for (raised, chance) in &once.raised {
-        *handlers.retrier(raised.error.as_deref()).map_or(&mut settled, |index| &mut retriers[index].chance) +=
-            chance.0;
+        *handlers.retrier(raised.error.as_deref()).map_or(&mut settled, |index| &mut retriers[index].chance) += *chance;
     }
     let counts = retry::attempts(&retriers, settled, effort)?;
-    let mut ending = Ending { divergence: Real(times(once.divergence.0, counts.all)), ..Ending::default() };
+    let mut ending = Ending { divergence: once.divergence * counts.all, ..Ending::default() };
     ending.add_costs(once, counts.all);
     let mut moves: Vec<Move> = attempt.picks.iter().map(|&(jump, chance)| Move { jump, cause: None, chance }).collect();
-    let success = times(once.success.0, counts.all);
+    let success = once.success * counts.all;
     match state.next {
         Some(jump) => moves.push(Move { jump, cause: None, chance: success }),
-        None => ending.success = Real(success),
+        None => ending.success = success,
     }
     for (raised, chance) in &once.raised {
         let error = raised.error.as_deref();
-        let chance = times(chance.0, handlers.retrier(error).map_or(counts.all, |index| counts.spent[index]));
+        let chance = *chance * handlers.retrier(error).map_or(counts.all, |index| counts.spent[index]);
         match handlers.catcher(error) {
             Some(jump) => moves.push(Move { jump, cause: Some(raised.culprit.clone()), chance }),
-            None => ending.raised.push((raised.clone(), Real(chance))),
+            None => ending.raised.push((raised.clone(), chance)),
         }
     }
-    moves.retain(|own| own.chance > 0.0);
+    moves.retain(|own| !own.chance.is_zero());
 
     let (delays, mut load) = (retry::delays(&retriers, effort), attempt.load.clone());
-    let exits = moves.iter().fold(ending.success.0, |total, own| total + own.chance);
-    let expected = (load.expected + state.overhead()) * counts.all + Usage::seconds(delays.expected.unwrap_or(0.0));
+    let exits = moves.iter().fold(ending.success, |total, own| total + own.chance).value();
+    let expected =
+        (load.expected + state.overhead()) * counts.all.value() + Usage::seconds(delays.expected.unwrap_or(0.0));
     load.expected = Usage::ENTERING + expected + Usage::EXITING * exits;
     load.reach = Usage::ENTERING
         + (load.reach + state.overhead()) * delays.attempts
         + Usage::seconds(delays.reach)
         + Usage::EXITING;
     load.doubts.rough |= delays.expected.is_none();
-    for Retrier { retry, .. } in retriers.iter().filter(|own| own.chance > 0.0 && own.retry.retries > 0) {
+    for Retrier { retry, .. } in retriers.iter().filter(|own| !own.chance.is_zero() && own.retry.retries > 0) {
         load.doubts.jitter |= retry.has_jitter;
         load.doubts.unknown |= retry.is_assumed;
     }

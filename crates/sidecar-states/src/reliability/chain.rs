@@ -4,7 +4,10 @@ use std::sync::Arc;
 
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
-use sidecar_model::{Culprit, Effort, Exhausted, Real, markov::Chain};
+use sidecar_model::{
+    Approx, Culprit, Effort, Exhausted,
+    markov::{ChainBuilder, State},
+};
 
 use super::{
     ending::Ending,
@@ -24,7 +27,7 @@ pub(super) fn summarise(
 ) -> Result<Summary, Exhausted> {
     let usual = follows_catchers.then(|| usual_states(plan, visits));
     let mut keys: IndexSet<(usize, Option<&Culprit>), FxBuildHasher> = [(0, None)].into_iter().collect();
-    let (mut stops, mut chain) = (Vec::new(), Chain::default());
+    let (mut stops, mut chain) = (Vec::new(), ChainBuilder::default());
     while let Some(&(node, blame)) = keys.get_index(stops.len()) {
         let visit = &visits[node];
         effort.spend(1 + visit.moves.len())?;
@@ -36,12 +39,15 @@ pub(super) fn summarise(
             let is_handling = usual.as_ref().is_some_and(|usual| !usual.contains(&plan.nodes[to].state));
             targets.push(keys.insert_full((to, blame.or(own.cause.as_ref()).filter(|_| is_handling))).0);
         }
-        let ends = visit.ending.success.0 + visit.ending.failure() + visit.ending.divergence.0;
-        chain.add_state(targets.iter().zip(&visit.moves).map(|(&to, own)| (to, own.chance)).collect(), ends);
-        stops.push(Stop { visit: Arc::clone(visit), blame: blame.cloned(), targets, count: 0.0 });
+        let from = stops.len() as State;
+        chain.add_exit(from, visit.ending.success + visit.ending.failure() + visit.ending.divergence);
+        for (&to, own) in targets.iter().zip(&visit.moves) {
+            chain.add_transition(from, to as State, own.chance);
+        }
+        stops.push(Stop { visit: Arc::clone(visit), blame: blame.cloned(), targets, count: Approx::ZERO });
     }
-    let counts = chain.solve(effort)?.visits(&[(0, 1.0)]);
-    let mut ending = Ending { divergence: Real(counts.trapped), ..Ending::default() };
+    let counts = chain.finish(stops.len(), effort)?.visits(&[(0, Approx::ONE)], effort)?;
+    let mut ending = Ending { divergence: counts.divergence(), ..Ending::default() };
     let mut load = Load { reach: reach(&stops), ..Load::default() };
     for (stop, count) in stops.iter_mut().zip(counts.expected) {
         let first = ending.raised.len();
@@ -49,7 +55,7 @@ pub(super) fn summarise(
         if let Some(blame) = &stop.blame {
             ending.raised[first..].iter_mut().for_each(|(raised, _)| raised.culprit = blame.clone());
         }
-        (stop.count, load.expected) = (count, load.expected + stop.visit.load.expected * count);
+        (stop.count, load.expected) = (count, load.expected + stop.visit.load.expected * count.value());
         load.note(&stop.visit.load);
     }
     load.assumed.sort_unstable();
@@ -116,7 +122,7 @@ fn reach_of_loop(stops: &[Stop], members: &FxHashSet<usize>, entries: impl Itera
             (most, moves) = (most.max(used), moves + targets.len());
             for (to, own) in targets.iter().zip(&visit.moves).filter(|(to, _)| members.contains(to)) {
                 let next = inside.entry(*to).or_default();
-                *next = (next.0 + mass * own.chance, next.1.max(used));
+                *next = (next.0 + mass * own.chance.value(), next.1.max(used));
             }
         }
         inside.retain(|_, (mass, _)| *mass > NEGLIGIBLE);

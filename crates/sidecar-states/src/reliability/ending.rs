@@ -1,7 +1,7 @@
 //! How a state or a scope ends, and how those ways combine in Parallel and Map states.
 
 use indexmap::IndexMap;
-use sidecar_model::{Culprit, Probability, Real, TINY, times};
+use sidecar_model::{Approx, Bernoulli, Culprit, Roundings, TINY};
 
 use crate::Name;
 
@@ -14,146 +14,164 @@ pub(crate) struct Raised {
 
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Ending {
-    pub(crate) success: Real,
-    pub(crate) raised: Vec<(Raised, Real)>,
-    pub(crate) divergence: Real,
-    pub(crate) costs: Vec<Real>,
+    pub(crate) success: Approx,
+    pub(crate) raised: Vec<(Raised, Approx)>,
+    pub(crate) divergence: Approx,
+    pub(crate) costs: Vec<Approx>,
     /// Something in it may run for ever, even if another branch's failure hides that.
     pub(crate) has_endless_cost: bool,
 }
 
 impl Ending {
     pub(super) fn succeeding() -> Self {
-        Self { success: Real(1.0), ..Self::default() }
+        Self { success: Approx::ONE, ..Self::default() }
     }
 
-    pub(crate) fn failure(&self) -> f64 {
-        self.raised.iter().fold(0.0, |total, (_, chance)| total + chance.0)
+    pub(crate) fn failure(&self) -> Approx {
+        self.raised.iter().map(|&(_, chance)| chance).sum()
     }
 
     /// Adds `scale` times the errors of `other`.
-    pub(super) fn add_errors(&mut self, other: &Self, scale: f64) {
-        self.raised.extend(
-            other
-                .raised
-                .iter()
-                .filter(|_| scale > 0.0)
-                .map(|(raised, chance)| (raised.clone(), Real(times(chance.0, scale)))),
-        );
+    pub(super) fn add_errors(&mut self, other: &Self, scale: Approx) {
+        if !scale.is_zero() {
+            self.raised.extend(other.raised.iter().map(|(raised, chance)| (raised.clone(), *chance * scale)));
+        }
     }
 
     /// Adds `scale` times the costs of `other`.
-    pub(super) fn add_costs(&mut self, other: &Self, scale: f64) {
-        self.costs.resize(self.costs.len().max(other.costs.len()), Real(0.0));
-        self.costs.iter_mut().zip(&other.costs).for_each(|(total, cost)| total.0 += times(cost.0, scale));
-        self.has_endless_cost |= scale > 0.0 && (other.has_endless_cost || other.divergence.0 > 0.0);
+    pub(super) fn add_costs(&mut self, other: &Self, scale: Approx) {
+        self.costs.resize(self.costs.len().max(other.costs.len()), Approx::ZERO);
+        for (total, &cost) in self.costs.iter_mut().zip(&other.costs) {
+            *total += cost * scale;
+        }
+        self.has_endless_cost |= !scale.is_zero() && (other.has_endless_cost || !other.divergence.is_zero());
     }
 
     /// Adds `scale` times all of `other`.
-    pub(super) fn add(&mut self, other: &Self, scale: f64) {
-        self.success.0 += times(other.success.0, scale);
-        self.divergence.0 += times(other.divergence.0, scale);
+    pub(super) fn add(&mut self, other: &Self, scale: Approx) {
+        self.success += other.success * scale;
+        self.divergence += other.divergence * scale;
         self.add_errors(other, scale);
         self.add_costs(other, scale);
     }
 
-    /// With each error listed once.
+    /// With each error listed once, and with the bound of a likely outcome taken from the others.
+    /// It must cover all runs.
     pub(super) fn merged(mut self) -> Self {
-        let mut totals: IndexMap<Raised, Real> = IndexMap::new();
-        self.raised.drain(..).for_each(|(raised, chance)| totals.entry(raised).or_default().0 += chance.0);
+        let mut totals: IndexMap<Raised, Approx> = IndexMap::new();
+        for (raised, chance) in self.raised.drain(..) {
+            *totals.entry(raised).or_default() += chance;
+        }
         self.raised.extend(totals);
+        let is_likely = |chance: &Approx| chance.value() > 0.5;
+        let others = self.chances().map(|chance| *chance).filter(|chance| !is_likely(chance)).sum();
+        if let Some(likely) = self.chances().find(|chance| is_likely(chance)) {
+            Approx::tighten(likely, others);
+        }
         self
+    }
+
+    fn chances(&mut self) -> impl Iterator<Item = &mut Approx> {
+        self.raised.iter_mut().map(|(_, chance)| chance).chain([&mut self.success, &mut self.divergence])
     }
 
     /// Every branch runs. The first in written order that fails names the error.
     pub(super) fn parallel<'a>(branches: impl IntoIterator<Item = &'a Self>) -> Self {
-        branches.into_iter().fold(Self::succeeding(), |mut all, branch| {
-            let (success, divergence) = (all.success.0, all.divergence.0);
-            all.add_errors(branch, success + divergence);
-            all.add_costs(branch, 1.0);
-            all.success.0 = times(success, branch.success.0);
-            all.divergence.0 =
-                times(divergence, branch.success.0 + branch.divergence.0) + times(success, branch.divergence.0);
-            all
-        })
+        let mut all = Self::succeeding();
+        for branch in branches {
+            all.add_errors(branch, all.success + all.divergence);
+            all.add_costs(branch, Approx::ONE);
+            all.divergence = all.divergence * (branch.success + branch.divergence) + all.success * branch.divergence;
+            all.success *= branch.success;
+        }
+        all
     }
 
     /// So many copies of this as branches.
     pub(super) fn repeated(&self, items: u64) -> Self {
-        let none_fails = power(self.failing().complement(), items);
+        let failing = self.failing();
         let mut all = Self::default();
-        all.add_unfailed(self, items, none_fails.get());
-        all.add_errors(self, none_fails.complement().get() / self.failure().max(TINY));
-        all.add_costs(self, items as f64);
+        all.add_unfailed(self, items, failing.complement().power(items).yes);
+        all.add_errors(self, geometric_sum(failing.complement(), items));
+        all.add_costs(self, Approx::rounded(items as f64));
         all
     }
 
     /// So many copies of this, which end in `exceeded` if more than `tolerated` fail.
     /// With `blames_items`, that is put down to what failed in them.
     pub(super) fn tolerating(&self, items: u64, tolerated: u64, exceeded: Raised, blames_items: bool) -> Self {
-        let (mut all, mut too_many) = (Self::default(), 0.0);
+        let mut all = Self::default();
+        let mut too_many = Approx::ZERO;
         for (failed, chance) in binomial(items, self.failing()) {
-            if failed <= tolerated { all.add_unfailed(self, items - failed, chance) } else { too_many += chance }
+            if failed <= tolerated {
+                all.add_unfailed(self, items - failed, chance);
+            } else {
+                too_many += chance;
+            }
         }
         if blames_items {
-            all.add_errors(self, too_many / self.failure().max(TINY));
-            all.raised.iter_mut().for_each(|(raised, _)| raised.error = exceeded.error.clone());
-        } else {
-            all.raised.extend((too_many > 0.0).then_some((exceeded, Real(too_many))));
+            all.add_errors(self, too_many / self.failure());
+            for (raised, _) in &mut all.raised {
+                raised.error = exceeded.error.clone();
+            }
+        } else if !too_many.is_zero() {
+            all.raised.push((exceeded, too_many));
         }
-        all.add_costs(self, items as f64);
+        all.add_costs(self, Approx::rounded(items as f64));
         all
     }
 
-    pub(super) fn failing(&self) -> Probability {
-        Probability::from_odds(self.failure(), self.success.0 + self.divergence.0)
+    pub(super) fn failing(&self) -> Bernoulli {
+        Bernoulli::from_odds(self.failure(), self.success + self.divergence)
     }
 
     /// Adds `chance` that so many copies of `item` run and do not fail.
-    fn add_unfailed(&mut self, item: &Self, items: u64, chance: f64) {
-        let all_end = if item.divergence.0 > 0.0 {
-            power(Probability::from_odds(item.success.0, item.divergence.0), items)
+    fn add_unfailed(&mut self, item: &Self, items: u64, chance: Approx) {
+        let all_end = if item.divergence.is_zero() {
+            Bernoulli::ALWAYS
         } else {
-            Probability::ONE
+            Bernoulli::from_odds(item.success, item.divergence).power(items)
         };
-        self.success.0 += times(chance, all_end.get());
-        self.divergence.0 += times(chance, all_end.complement().get());
+        self.success += chance * all_end.yes;
+        self.divergence += chance * all_end.no;
     }
 }
 
-/// The chance that so many independent tries all come true.
-pub(super) fn power(chance: Probability, tries: u64) -> Probability {
-    match (chance.get(), chance.complement().get()) {
-        _ if tries == 0 => Probability::ONE,
-        (0.0, _) | (_, 0.0) => chance,
-        _ if tries == 1 => chance,
-        (yes, no) => {
-            let logarithm = tries as f64 * if no < 0.5 { (-no).ln_1p() } else { yes.ln() };
-            Probability::from_odds(logarithm.exp().max(TINY), -logarithm.exp_m1())
-        }
+/// `1 + p + p² + …`, with so many terms: the expected number of trials, if each but the last must succeed.
+pub(super) fn geometric_sum(goes_on: Bernoulli, terms: u64) -> Approx {
+    if goes_on.no.is_zero() || terms <= 1 {
+        return Approx::rounded(terms as f64);
     }
+    let sum = goes_on.power(terms).no.value() / goes_on.no.value();
+    // The errors of that quotient's two parts mostly cancel. No term is more sensitive than the last.
+    let by_stopping = (terms as f64 * goes_on.no.value()).min(1.0) as Roundings * goes_on.no.roundings();
+    let by_going_on = 2.0 * goes_on.yes.value() as Roundings * goes_on.yes.roundings();
+    Approx::new(sum, if goes_on.no.value() < 0.5 { by_stopping } else { by_going_on } + 8.0)
 }
 
-/// The chance of each number of events in so many tries. Terms are found outward from the likeliest,
+/// The chance of each number of events in so many trials. Terms are found outward from the likeliest,
 /// so none overflows; those too small to hold are stood in for by the two extremes.
-fn binomial(tries: u64, event: Probability) -> Vec<(u64, f64)> {
-    let (yes, no) = (event.get(), event.complement().get());
-    if yes == 0.0 || no == 0.0 {
-        return vec![(if no == 0.0 { tries } else { 0 }, 1.0)];
+fn binomial(trials: u64, event: Bernoulli) -> Vec<(u64, Approx)> {
+    if event.yes.is_zero() || event.no.is_zero() {
+        return vec![(if event.no.is_zero() { trials } else { 0 }, Approx::ONE)];
     }
-    let likeliest = (((tries as f64 + 1.0) * yes) as u64).min(tries);
-    let up = |&(count, term): &(u64, f64)| {
-        (count < tries && term > TINY)
-            .then(|| (count + 1, term * ((tries - count) as f64 / (count + 1) as f64 * yes / no)))
+    let likeliest = (((trials as f64 + 1.0) * event.yes.value()) as u64).min(trials);
+    let ratio = |above: u64, below: u64| Approx::rounded(above as f64 / below as f64);
+    let up = |&(count, term): &(u64, Approx)| {
+        let has_next = count < trials && term.value() > TINY;
+        has_next.then(|| (count + 1, term * (ratio(trials - count, count + 1) * event.yes / event.no)))
     };
-    let down = |&(count, term): &(u64, f64)| {
-        (count > 0 && term > TINY).then(|| (count - 1, term * (count as f64 / (tries - count + 1) as f64 * no / yes)))
+    let down = |&(count, term): &(u64, Approx)| {
+        let has_next = count > 0 && term.value() > TINY;
+        has_next.then(|| (count - 1, term * (ratio(count, trials - count + 1) * event.no / event.yes)))
     };
-    let mode = Some((likeliest, 1.0));
-    let mut terms: Vec<(u64, f64)> =
+    let mode = Some((likeliest, Approx::ONE));
+    let mut terms: Vec<(u64, Approx)> =
         std::iter::successors(mode, up).chain(std::iter::successors(mode, down).skip(1)).collect();
-    let total: f64 = terms.iter().map(|&(_, term)| term).sum();
-    terms.iter_mut().for_each(|(_, term)| *term /= total);
-    terms.extend([(0, TINY), (tries, TINY)]);
+    let total: Approx = terms.iter().map(|&(_, term)| term).sum();
+    for (_, term) in &mut terms {
+        *term = *term / total;
+    }
+    terms.extend([(0, Approx::UNDERFLOW), (trials, Approx::UNDERFLOW)]);
     terms
 }

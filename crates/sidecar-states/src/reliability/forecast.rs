@@ -1,7 +1,7 @@
 //! The result for the whole machine, with its limits applied.
 
 use indexmap::IndexMap;
-use sidecar_model::{Culprit, CulpritKind, Effort, Outcome, Real, times};
+use sidecar_model::{BoundedOutcome, Culprit, CulpritKind, Effort};
 
 use super::{
     ending::{Ending, Raised},
@@ -20,7 +20,7 @@ const LEAST_CHANCE: f64 = 1e-30;
 const CUT_OFF: &str = "a step that is cut off counts in full";
 
 pub(crate) struct Forecast {
-    pub(crate) outcome: Outcome,
+    pub(crate) outcome: BoundedOutcome,
     /// Costs have no finite mean.
     pub(crate) has_endless_cost: bool,
     /// The chance of each top-level state with each error, or with none.
@@ -38,7 +38,7 @@ pub(crate) struct Forecast {
 
 impl Forecast {
     pub(super) fn of(whole: &Summary, limits: Limits, effort: &mut Effort<'_>) -> Self {
-        let (load, is_endless) = (&whole.load, whole.ending.has_endless_cost || whole.ending.divergence.0 > 0.0);
+        let (load, is_endless) = (&whole.load, whole.ending.has_endless_cost || !whole.ending.divergence.is_zero());
         let late = limits.time.filter(|limit| is_endless || load.reach.seconds > limit.seconds());
         let most_events = MAX_EVENTS - Usage::RUN.events;
         let events =
@@ -66,15 +66,15 @@ impl Forecast {
             alone.into_iter().flatten().flatten().filter(|own| own.over >= LEAST_CHANCE).collect();
         found.sort_by(|left, right| left.over.total_cmp(&right.over));
         if let [lesser, greater] = &found[..]
-            && lesser.over > 1e-11 * greater.outcome.success.0.min(greater.outcome.failure.0)
+            && lesser.over > 1e-11 * greater.outcome.success.value().min(greater.outcome.failure.value())
         {
-            let (both, is_lost) = (within(time, events), greater.outcome.success.0 == 0.0);
+            let (both, is_lost) = (within(time, events), greater.outcome.success.is_zero());
             is_exact = both.is_some() || is_lost;
             found.extend(both);
         }
         doubt = doubt.or((!is_exact).then_some("the chance of passing a limit is past the budget"));
         let forecast = found.pop().unwrap_or_else(|| Self::unlimited(whole));
-        Self { doubt: doubt.filter(|_| forecast.outcome.success.0 > 0.0), ..forecast }
+        Self { doubt: doubt.filter(|_| !forecast.outcome.success.is_zero()), ..forecast }
     }
 
     fn unlimited(whole: &Summary) -> Self {
@@ -84,13 +84,13 @@ impl Forecast {
                 error: raised.error.clone(),
                 culprit: stop.blame.as_ref().unwrap_or(&raised.culprit).clone(),
             };
-            let failures = stop.visit.ending.raised.iter().map(|(raised, chance)| (Some(blamed(raised)), chance.0));
-            for (raised, chance) in failures.chain([(None, stop.visit.ending.success.0)]).filter(|own| own.1 > 0.0) {
-                *ends.entry((stop.visit.state.name.clone(), raised)).or_default() += times(chance, stop.count);
+            let failures = stop.visit.ending.raised.iter().map(|(raised, chance)| (Some(blamed(raised)), *chance));
+            for (raised, chance) in failures.chain([(None, stop.visit.ending.success)]).filter(|own| !own.1.is_zero()) {
+                *ends.entry((stop.visit.state.name.clone(), raised)).or_default() += (chance * stop.count).value();
             }
         }
-        let (success, failure, divergence) = (ending.success, Real(ending.failure()), ending.divergence);
-        let has_endless_cost = ending.has_endless_cost || divergence.0 > 0.0;
+        let (success, failure, divergence) = (ending.success, ending.failure(), ending.divergence);
+        let has_endless_cost = ending.has_endless_cost || !divergence.is_zero();
         let doubts = whole.load.doubts;
         let caveats = [
             (doubts.unknown, "without the times that are only known when it runs"),
@@ -98,7 +98,7 @@ impl Forecast {
             (doubts.waves, "at most, as items are taken to run in waves"),
         ];
         Self {
-            outcome: Outcome { success, failure, divergence, costs: ending.costs.clone() },
+            outcome: BoundedOutcome { success, failure, divergence, costs: ending.costs.clone() },
             has_endless_cost,
             ends,
             usage: if has_endless_cost {
@@ -116,7 +116,7 @@ impl Forecast {
     fn limited(whole: &Summary, gauge: Gauge, effort: &mut Effort<'_>) -> Option<Self> {
         let mut meter = Meter::new(gauge, effort);
         let tally = meter.run(&whole.stops).ok()?;
-        let mut forecast = Self { ends: IndexMap::new(), outcome: Outcome::default(), ..Self::unlimited(whole) };
+        let mut forecast = Self { ends: IndexMap::new(), outcome: BoundedOutcome::default(), ..Self::unlimited(whole) };
         let mut measured = Usage::NONE;
         for (&(stop, end, used), &chance) in &tally.ends {
             let limit = |error: &str, name: &str| Raised {
@@ -129,8 +129,9 @@ impl Forecast {
                 End::Over => Some(limit(RUNTIME, "history limit")),
                 _ => None,
             };
-            let Outcome { success, failure, .. } = &mut forecast.outcome;
-            if raised.is_some() { failure } else { success }.0 += chance;
+            let BoundedOutcome { success, failure, .. } = &mut forecast.outcome;
+            *if raised.is_some() { failure } else { success } += chance;
+            let chance = chance.value();
             forecast.over += if end == End::Over { chance } else { 0.0 };
             *forecast.ends.entry((whole.stops[stop].visit.state.name.clone(), raised)).or_default() += chance;
             let (time, events) =

@@ -9,7 +9,10 @@ use std::{rc::Rc, sync::Arc};
 
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::{FxBuildHasher, FxHashMap};
-use sidecar_model::{Effort, Exhausted, markov::Chain};
+use sidecar_model::{
+    Approx, Effort, Exhausted,
+    markov::{ChainBuilder, State},
+};
 
 pub(super) use self::spread::{End, Gauge, Used};
 use self::{
@@ -31,9 +34,9 @@ use crate::{
 #[derive(Default)]
 pub(super) struct Tally {
     /// By the stop that they end at.
-    pub(super) ends: IndexMap<(usize, End, Used), f64, FxBuildHasher>,
+    pub(super) ends: IndexMap<(usize, End, Used), Approx, FxBuildHasher>,
     /// The expected number at each stop.
-    pub(super) attempts: Vec<f64>,
+    pub(super) attempts: Vec<Approx>,
     /// With each attempt that begins counted in full.
     pub(super) usage: Usage,
     /// Some runs go round for ever without using what is measured.
@@ -47,7 +50,7 @@ struct Edge {
     /// The number of a position, or how the scope ends.
     to: Result<usize, End>,
     used: Used,
-    chance: f64,
+    chance: Approx,
     /// The mean of all that this attempt uses, on this edge.
     usage: Usage,
 }
@@ -71,7 +74,7 @@ impl<'m, 'e> Meter<'m, 'e> {
         self.scope(scope)
             .ok()?
             .iter()
-            .map(|&(end, used, chance)| (end != End::Over).then_some((used.time, chance)))
+            .map(|&(end, used, chance)| (end != End::Over).then_some((used.time, chance.value())))
             .collect()
     }
 
@@ -92,33 +95,37 @@ impl<'m, 'e> Meter<'m, 'e> {
 
         // Moves between stops that use nothing can go in circles, so they are a chain of their own.
         let free = |edge: &Edge| edge.to.ok().filter(|&to| to < stops.len() && edge.used == Used::default());
-        let mut chain = Chain::default();
-        for own in &edges {
-            let leaving = own.iter().filter(|edge| free(edge).is_none()).fold(0.0, |sum, edge| sum + edge.chance);
-            chain.add_state(own.iter().filter_map(|edge| Some((free(edge)?, edge.chance))).collect(), leaving);
+        let mut chain = ChainBuilder::default();
+        for (from, own) in (0..).zip(&edges) {
+            for edge in own {
+                match free(edge) {
+                    Some(to) => chain.add_transition(from, to as State, edge.chance),
+                    None => chain.add_exit(from, edge.chance),
+                }
+            }
         }
-        let solution =
-            edges.iter().flatten().any(|edge| free(edge).is_some()).then(|| chain.solve(self.effort)).transpose()?;
+        let chain = (chain.transition_count() > 0).then(|| chain.finish(stops.len(), self.effort)).transpose()?;
 
-        let mut tally = Tally { attempts: vec![0.0; stops.len()], ..Tally::default() };
-        let (mut agenda, mut ended) = (Agenda::starting(), Vec::<Vec<[f64; 3]>>::new());
+        let mut tally = Tally { attempts: vec![Approx::ZERO; stops.len()], ..Tally::default() };
+        let (mut agenda, mut ended) = (Agenda::starting(), Vec::<Vec<[Approx; 3]>>::new());
         while let Some((used, mut level)) = agenda.next(self.gauge.negligible) {
             let at_stops = level.partition_point(|own| own.0 < stops.len());
-            if let Some(solution) = solution.as_ref().filter(|_| at_stops > 0) {
-                self.effort.spend(solution.size())?;
-                let visits = solution.visits(&level[..at_stops]);
-                if visits.trapped > 0.0 {
-                    *tally.ends.entry((level[0].0, End::Over, self.gauge.out_of_time())).or_default() += visits.trapped;
+            if let Some(chain) = chain.as_ref().filter(|_| at_stops > 0) {
+                let starts: Vec<_> = level[..at_stops].iter().map(|&(stop, mass)| (stop as State, mass)).collect();
+                let visits = chain.visits(&starts, self.effort)?;
+                if !visits.trapped.is_empty() {
+                    *tally.ends.entry((level[0].0, End::Over, self.gauge.out_of_time())).or_default() +=
+                        visits.divergence();
                     tally.is_endless = true;
                 }
-                level.splice(..at_stops, visits.expected.into_iter().enumerate().filter(|own| own.1 > 0.0));
+                level.splice(..at_stops, visits.expected.into_iter().enumerate().filter(|own| !own.1.is_zero()));
             }
             for (position, mass) in level {
                 let stop = list_up_to(self, position, &mut edges)?;
                 self.effort.spend(edges[position].len())?;
                 self.effort.hold(agenda.len() + tally.ends.len())?;
                 ended.resize(ended.len().max(position + 1), Vec::new());
-                ended[position].resize(edges[position].len(), [0.0; 3]);
+                ended[position].resize(edges[position].len(), [Approx::ZERO; 3]);
                 tally.attempts[stop] += mass;
                 for (edge, [taken, late, long]) in edges[position].iter().zip(&mut ended[position]) {
                     let (total, mass) = (used + edge.used, mass * edge.chance);
@@ -135,10 +142,10 @@ impl<'m, 'e> Meter<'m, 'e> {
         for (position, sums) in ended.iter().enumerate() {
             let stop = list_up_to(self, position, &mut edges)?;
             for (edge, &[taken, late, long]) in edges[position].iter().zip(sums) {
-                tally.usage = tally.usage + edge.usage * taken;
+                tally.usage = tally.usage + edge.usage * taken.value();
                 let cuts = [(self.gauge.out_of_time(), late), (self.gauge.out_of_events(), long)];
                 cuts.into_iter()
-                    .filter(|own| own.1 > 0.0)
+                    .filter(|own| !own.1.is_zero())
                     .for_each(|(cut, mass)| *tally.ends.entry((stop, End::Over, cut)).or_default() += mass);
             }
         }
@@ -240,12 +247,12 @@ impl<'m, 'e> Meter<'m, 'e> {
         let gauge = self.gauge;
         let mut spread: Spread =
             attempt.picks.iter().map(|&(jump, chance)| (End::Pick(jump), Used::default(), chance)).collect();
-        spread.push((End::Done, gauge.used(usual, 0.0), attempt.ending.success.0));
-        spread.push((End::Over, gauge.out_of_time(), attempt.ending.divergence.0));
+        spread.push((End::Done, gauge.used(usual, 0.0), attempt.ending.success));
+        spread.push((End::Over, gauge.out_of_time(), attempt.ending.divergence));
         for (index, (raised, chance)) in attempt.ending.raised.iter().enumerate() {
-            spread.push((self.raise(raised.clone()), gauge.used(length(index), 0.0), chance.0));
+            spread.push((self.raise(raised.clone()), gauge.used(length(index), 0.0), *chance));
         }
-        spread.retain(|own| own.2 > 0.0);
+        spread.retain(|own| !own.2.is_zero());
         spread
     }
 
@@ -263,15 +270,15 @@ impl<'m, 'e> Meter<'m, 'e> {
         let events = self.gauge.events.take();
         let one = self.scope(item);
         self.gauge.events = events;
-        let counted = |&(end, used, chance): &(End, Used, f64)| {
+        let counted = |&(end, used, chance): &(End, Used, Approx)| {
             (if end == End::Over { end } else { End::Failures(u64::from(end != End::Done)) }, used, chance)
         };
         let one = self.gauge.gathered(one?.iter().map(counted));
         let all = self.gauge.in_waves(&one, End::Failures(0), count, pace.concurrency, tolerated + 1, self.effort)?;
         let failure = attempt.ending.failure();
-        let errors: Vec<(End, f64)> =
-            attempt.ending.raised.iter().map(|(raised, own)| (self.raise(raised.clone()), own.0 / failure)).collect();
-        let judged = |(end, used, chance): (End, Used, f64)| match end {
+        let errors: Vec<(End, Approx)> =
+            attempt.ending.raised.iter().map(|(raised, own)| (self.raise(raised.clone()), *own / failure)).collect();
+        let judged = |(end, used, chance): (End, Used, Approx)| match end {
             End::Failures(failed) if failed <= tolerated => vec![(End::Done, used, chance)],
             End::Failures(_) => errors.iter().map(|&(error, share)| (error, used, chance * share)).collect(),
             _ => vec![(end, used, chance)],

@@ -1,7 +1,7 @@
 //! What the configuration says of a state's chances.
 
 use sidecar_attributes::{Production, Setting};
-use sidecar_model::{Config, Culprit, CulpritKind, Probability, Real, times};
+use sidecar_model::{Approx, Bernoulli, Config, Culprit, CulpritKind, Probability, Real};
 
 use super::ending::{Ending, Raised};
 use crate::{
@@ -15,7 +15,7 @@ pub(crate) enum Numbers {
     None,
     /// How an attempt of a Task ends, and its seconds.
     Attempt(Ending, Real),
-    Shares(Vec<(Name, Real)>),
+    Shares(Vec<(Name, Approx)>),
     Items(u64),
 }
 
@@ -58,21 +58,22 @@ impl Setting for Question {
 
 fn attempt(task: &str, config: &Config) -> Numbers {
     let function = config.function(task);
-    let success = function.success.unwrap_or(Probability::ONE);
+    let success = Bernoulli::from(function.success.unwrap_or(Probability::ONE));
     let errors = function.errors.as_ref().map_or(vec![(TASK_FAILED.to_owned(), 1.0)], |errors| {
         errors.iter().map(|(name, share)| (name.clone(), share.get())).collect()
     });
-    let raise = |(error, share): (Name, Real)| {
+    let raise = |(error, share): (Name, Approx)| {
         let raised = Raised { error: Some(error), culprit: Culprit::new(CulpritKind::Function, task) };
-        (raised, Real(times(success.complement().get(), share.0)))
+        (raised, success.no * share)
     };
-    let raised = normalized(errors).into_iter().map(raise).filter(|(_, chance)| chance.0 > 0.0).collect();
-    let ending = Ending { success: Real(success.get()), raised, costs: config.costs(&function), ..Ending::default() };
+    let raised = normalized(errors).into_iter().map(raise).filter(|(_, chance)| !chance.is_zero()).collect();
+    let costs = config.costs(&function).into_iter().map(|cost| Approx::rounded(cost.0)).collect();
+    let ending = Ending { success: success.yes, raised, costs, ..Ending::default() };
     Numbers::Attempt(ending, function.seconds.unwrap_or_default())
 }
 
 /// Written shares only sum to 1 within a tolerance.
-fn normalized(shares: Vec<(String, f64)>) -> Vec<(Name, Real)> {
-    let total: f64 = shares.iter().map(|(_, share)| share).sum();
-    shares.into_iter().map(|(name, share)| (name.into(), Real(share / total))).collect()
+fn normalized(shares: Vec<(String, f64)>) -> Vec<(Name, Approx)> {
+    let total: Approx = shares.iter().map(|&(_, share)| Approx::rounded(share)).sum();
+    shares.into_iter().map(|(name, share)| (name.into(), Approx::rounded(share) / total)).collect()
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use sidecar_model::{Culprit, Probability};
+use sidecar_model::{Approx, Culprit, Probability};
 
 use super::ending::Ending;
 use crate::{
@@ -73,7 +73,7 @@ pub(super) enum Body {
 pub(super) struct Attempt {
     pub(super) ending: Ending,
     /// Where a Choice goes.
-    pub(super) picks: Vec<(JumpId, f64)>,
+    pub(super) picks: Vec<(JumpId, Approx)>,
     pub(super) body: Body,
     pub(super) load: Load,
 }
@@ -82,7 +82,7 @@ pub(super) struct Move {
     pub(super) jump: JumpId,
     /// What failed, if this is a catcher's.
     pub(super) cause: Option<Culprit>,
-    pub(super) chance: f64,
+    pub(super) chance: Approx,
 }
 
 /// What follows once a state is entered.
@@ -98,8 +98,8 @@ pub(crate) struct Visit {
 impl Visit {
     /// The chance that it goes on, or ends its scope well.
     pub(crate) fn reliability(&self) -> Probability {
-        let onward = self.moves.iter().fold(self.ending.success.0, |total, own| total + own.chance);
-        Probability::from_odds(onward, self.ending.failure() + self.ending.divergence.0)
+        let onward = self.moves.iter().fold(self.ending.success, |total, own| total + own.chance);
+        Probability::from_odds(onward.value(), (self.ending.failure() + self.ending.divergence).value())
     }
 }
 
@@ -111,7 +111,7 @@ pub(super) struct Stop {
     /// For each of the visit's moves.
     pub(super) targets: Vec<usize>,
     /// The expected number of visits.
-    pub(super) count: f64,
+    pub(super) count: Approx,
 }
 
 /// What follows once a scope is entered.
@@ -128,7 +128,7 @@ impl Summary {
     }
 
     pub(crate) fn reliability(&self) -> Probability {
-        Probability::from_odds(self.ending.success.0, self.ending.failure() + self.ending.divergence.0)
+        Probability::from_odds(self.ending.success.value(), (self.ending.failure() + self.ending.divergence).value())
     }
 
     /// Calls `note` with each scope and each state in this one, a weight that follows how often it is entered,
@@ -136,13 +136,13 @@ impl Summary {
     pub(crate) fn each_part(&self, weight: f64, note: &mut dyn FnMut(Part<'_>, f64, Probability)) {
         note(Part::Scope(self.start()), weight, self.reliability());
         for Stop { visit, count, .. } in &self.stops {
-            note(Part::State(&visit.state.name), weight * count, visit.reliability());
+            note(Part::State(&visit.state.name), weight * count.value(), visit.reliability());
             let scopes = match &visit.attempt.body {
                 Body::Plain(..) => &[],
                 Body::Parallel(branches) => &branches[..],
                 Body::Map(item, ..) => std::slice::from_ref(item),
             };
-            scopes.iter().for_each(|scope| crate::recurse(|| scope.each_part(weight * count, note)));
+            scopes.iter().for_each(|scope| crate::recurse(|| scope.each_part(weight * count.value(), note)));
         }
     }
 }

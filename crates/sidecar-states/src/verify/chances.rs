@@ -5,7 +5,7 @@ use sidecar_diagnostic::{
     Code, Diagnostic,
     wording::{counted, quoted},
 };
-use sidecar_model::{Ending, Execution, Model, Real, Reliability, Report, WorkflowType, codes, rounded};
+use sidecar_model::{Approx, Ending, Execution, Model, Reliability, Report, WorkflowType, codes, rounded};
 
 use super::{Verification, notes::Notes};
 use crate::{
@@ -32,11 +32,14 @@ impl Verification<'_> {
         };
         let mut outcome = forecast.outcome.clone();
         if forecast.has_endless_cost {
-            outcome.costs = vec![Real(f64::INFINITY); config.cost_names().len()];
+            outcome.costs = vec![Approx::exact(f64::INFINITY); config.cost_names().len()];
         }
-        report.reliability = Some(Reliability::exact(&outcome, config, evaluator.tree().text().len()));
+        match Reliability::of_outcome(&outcome, config) {
+            Ok(reliability) => report.reliability = Some(reliability),
+            Err(cause) => return notes.push(cause.diagnostic("reliability", options.budget, "", notes.top())),
+        }
         report.execution.iter_mut().for_each(|execution| self.complete(execution, &forecast));
-        Reliability::underflow(&outcome, notes.top()).into_iter().for_each(|warning| notes.push(warning));
+        Reliability::underflow(&outcome.values(), notes.top()).into_iter().for_each(|warning| notes.push(warning));
         if let Some(doubt) = forecast.doubt {
             let message = format!("the reliability is an upper bound: {doubt}");
             notes.push(Diagnostic::warning(message, notes.top()).with_code(&codes::INEXACT));

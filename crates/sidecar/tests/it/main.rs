@@ -11,6 +11,7 @@ mod numbers;
 mod paper;
 mod reference;
 mod released;
+mod rounding;
 mod simulator;
 mod stored;
 mod work;

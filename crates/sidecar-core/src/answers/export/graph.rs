@@ -160,9 +160,10 @@ impl Builder<'_> {
         let to = |value: Expr| vec![(target.id, value)];
         let ways = match &value.kind {
             _ if self.is_plain(value) => vec![way(1.0, to(value.clone()), next)],
-            Kind::Pick(shares) => {
-                (0..).zip(shares).map(|(value, share)| way(share.0, to(Expr::constant(value)), next.clone())).collect()
-            }
+            Kind::Pick(shares) => (0..)
+                .zip(shares)
+                .map(|(value, share)| way(share.value(), to(Expr::constant(value)), next.clone()))
+                .collect(),
             Kind::Uniform(low, high) if self.is_plain(low) && self.is_plain(high) && tag.fault == Counter::Probe(0) => {
                 self.is_too_large |= value.range.count() > MAX_DRAWN_VALUES;
                 let share = |value| Share::Among(value, [low.clone(), high.clone()]);
@@ -201,7 +202,7 @@ impl Builder<'_> {
                 self.add(Instruction { cases, costs: Vec::new() })
             }
             Kind::Pick(shares) => self.add(always(
-                shares.iter().zip([no, yes]).map(|(share, side)| way(share.0, Vec::new(), side)).collect(),
+                shares.iter().zip([no, yes]).map(|(share, side)| way(share.value(), Vec::new(), side)).collect(),
             )),
             Kind::Not(operand) => recurse(|| self.test(operand, tag, [yes, no])),
             Kind::Junction(decider, operands) => {
@@ -297,16 +298,16 @@ impl Builder<'_> {
     fn call(&mut self, call: &Call, tag: Tag, next: Edge) -> Edge {
         let failed = if call.is_caught { self.handler(Exit::FAIL) } else { stop(tag.fault) };
         let ways = |moves: Option<&[Option<u32>; 3]>| {
-            let outcome = |(outcome, share): (usize, &sidecar_model::Real)| {
+            let outcome = |(outcome, share): (usize, &sidecar_model::Approx)| {
                 let result = call
                     .result
                     .filter(|_| outcome != Call::FAILURE)
                     .map(|own| (own.id, Expr::constant((outcome == 0).into())));
                 let edge = if outcome == Call::FAILURE { failed.clone() } else { next.clone() };
                 match moves.map(|moves| moves[outcome]) {
-                    Some(None) => way(share.0, Vec::new(), FAILED.into()),
+                    Some(None) => way(share.value(), Vec::new(), FAILED.into()),
                     moved => way(
-                        share.0,
+                        share.value(),
                         result
                             .into_iter()
                             .chain(moved.flatten().map(|to| (VarId::LOCATION, Expr::constant(to.into()))))

@@ -3,7 +3,7 @@
 //! Steps are fused when they read the same variable. Left so, each would tie the other's inputs to its own.
 
 use super::eliminate::{Node, Potential, Weight};
-use crate::{factored::factor::is_same, joint::Weights};
+use crate::{factored::factor::discrepancy, joint::Weights};
 
 /// The weights of some outcomes, for each value of some nodes.
 struct Conditional {
@@ -31,7 +31,8 @@ impl Conditional {
         let common = |rows: &[Option<Box<[f64]>>]| {
             let mut known = rows.iter().step_by(stride).flatten();
             let first = known.next();
-            let agree = known.all(|row| row.iter().zip(first.into_iter().flatten()).all(|(&a, &b)| is_same(a, b)));
+            let agree = known
+                .all(|row| row.iter().zip(first.into_iter().flatten()).all(|(&a, &b)| discrepancy(a, b).is_some()));
             agree.then(|| first.cloned())
         };
         starts.map(common).collect()

@@ -77,6 +77,7 @@ impl Specialiser<'_, '_> {
         } else if steps <= if is_read { MAX_UNROLLED_STEPS } else { MAX_REPEATED_STEPS } || turns.count() == 1 {
             let mut unrolled = Code::new();
             for turn in turns.low..=turns.high {
+                self.effort.spend(1)?;
                 if let Some(counter) = counter.filter(|_| self.is_reachable) {
                     let action = self.assignment(counter, Expr::constant(turn));
                     if self.purpose == Purpose::Tracing {

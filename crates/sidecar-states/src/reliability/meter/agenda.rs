@@ -3,6 +3,7 @@
 use std::{cmp::Reverse, collections::BinaryHeap};
 
 use rustc_hash::FxHashMap;
+use sidecar_model::Approx;
 
 use super::spread::Used;
 
@@ -10,17 +11,17 @@ use super::spread::Used;
 pub(super) struct Agenda {
     order: BinaryHeap<Reverse<Used>>,
     /// The chance of each position. A position is only listed once when its level is taken.
-    levels: FxHashMap<Used, Vec<(usize, f64)>>,
+    levels: FxHashMap<Used, Vec<(usize, Approx)>>,
     entries: usize,
     /// By position, and all zero between levels.
-    sums: Vec<f64>,
+    sums: Vec<Approx>,
 }
 
 impl Agenda {
     /// With every run at position 0.
     pub(super) fn starting() -> Self {
         let mut agenda = Self::default();
-        agenda.add(Used::default(), 0, 1.0);
+        agenda.add(Used::default(), 0, Approx::ONE);
         agenda
     }
 
@@ -30,7 +31,7 @@ impl Agenda {
     }
 
     #[inline]
-    pub(super) fn add(&mut self, used: Used, position: usize, chance: f64) {
+    pub(super) fn add(&mut self, used: Used, position: usize, chance: Approx) {
         let level = self.levels.entry(used).or_insert_with(|| {
             self.order.push(Reverse(used));
             Vec::new()
@@ -40,19 +41,19 @@ impl Agenda {
     }
 
     /// The runs that have used the least, in order of position.
-    pub(super) fn next(&mut self, negligible: f64) -> Option<(Used, Vec<(usize, f64)>)> {
+    pub(super) fn next(&mut self, negligible: f64) -> Option<(Used, Vec<(usize, Approx)>)> {
         let Reverse(used) = self.order.pop()?;
         let mut level = self.levels.remove(&used)?;
         self.entries -= level.len();
         level.retain(|&(position, chance)| {
-            self.sums.resize(self.sums.len().max(position + 1), 0.0);
-            let is_first = self.sums[position] == 0.0;
+            self.sums.resize(self.sums.len().max(position + 1), Approx::ZERO);
+            let is_first = self.sums[position].is_zero();
             self.sums[position] += chance;
             is_first
         });
         level.retain_mut(|(position, chance)| {
             *chance = std::mem::take(&mut self.sums[*position]);
-            *chance > negligible
+            chance.value() > negligible
         });
         level.sort_unstable_by_key(|own| own.0);
         Some((used, level))

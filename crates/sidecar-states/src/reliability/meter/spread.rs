@@ -4,7 +4,7 @@ use std::ops::Add;
 
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
-use sidecar_model::{Effort, Exhausted};
+use sidecar_model::{Approx, Effort, Exhausted};
 
 use super::super::visit::NEGLIGIBLE;
 use crate::{definition::JumpId, time::Time};
@@ -36,10 +36,10 @@ pub(crate) enum End {
     Over,
 }
 
-pub(super) type Spread = Vec<(End, Used, f64)>;
+pub(super) type Spread = Vec<(End, Used, Approx)>;
 
 pub(super) fn nothing(end: End) -> Spread {
-    vec![(end, Used::default(), 1.0)]
+    vec![(end, Used::default(), Approx::ONE)]
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -91,13 +91,13 @@ impl Gauge {
     }
 
     /// With each entry listed once.
-    pub(super) fn gathered(&self, entries: impl Iterator<Item = (End, Used, f64)>) -> Spread {
-        let mut sums: IndexMap<(End, Used), f64, FxBuildHasher> = IndexMap::default();
+    pub(super) fn gathered(&self, entries: impl Iterator<Item = (End, Used, Approx)>) -> Spread {
+        let mut sums: IndexMap<(End, Used), Approx, FxBuildHasher> = IndexMap::default();
         entries.for_each(|(end, used, chance)| {
             *sums.entry(self.cut(used).map_or((end, used), |cut| (End::Over, cut))).or_default() += chance
         });
         sums.into_iter()
-            .filter(|own| own.1 > self.negligible)
+            .filter(|own| own.1.value() > self.negligible)
             .map(|((end, used), chance)| (end, used, chance))
             .collect()
     }
@@ -116,9 +116,10 @@ impl Gauge {
             Join::After => nothing(End::Done),
         };
         let partner = |end: End| if matches!(end, End::Raised(_) | End::Over) { &after_error } else { second };
+        effort.hold_rows(first.len() + second.len())?;
         effort.spend(first.iter().map(|own| partner(own.0).len()).sum())?;
         Ok(self.gathered(first.iter().flat_map(|&(end, used, chance)| {
-            partner(end).iter().filter(move |own| chance * own.2 > self.negligible / 1e6).map(
+            partner(end).iter().filter(move |own| chance.value() * own.2.value() > self.negligible / 1e6).map(
                 move |&(other, more, share)| {
                     let end = match (end, other) {
                         (End::Failures(some), End::Failures(more)) => End::Failures((some + more).min(cap)),
