@@ -34,6 +34,8 @@ pub type Shares = Vec<(String, Probability)>;
 
 /// The comment with which a starter configuration ends each line that it made up.
 pub const PLACEHOLDER_MARK: &str = "# placeholder";
+/// The comment with which `learn` marks the `success` that it assumes for Tasks that it never saw.
+pub const ASSUMED_MARK: &str = "# assumed";
 /// The `success` that a starter configuration makes up.
 pub const PLACEHOLDER_SUCCESS: f64 = 0.99;
 
@@ -74,6 +76,8 @@ pub struct Function {
     pub errors: Option<Shares>,
     /// How long an attempt of a Task takes, unless it times out.
     pub seconds: Option<Real>,
+    /// How long an attempt that misses a heartbeat takes, if not the Task's `HeartbeatSeconds`.
+    pub heartbeat_seconds: Option<Real>,
 }
 
 /// A parsed `sidecar.toml`. The default is the empty one.
@@ -92,6 +96,7 @@ pub struct Config {
     findings: BTreeMap<String, FindingLevel>,
     pub(crate) workflow_type: Option<WorkflowType>,
     price: Option<f64>,
+    ignores_limits: bool,
     own: Vec<table::Own>,
     neighbours: Arc<OnceLock<Neighbours>>,
     pub(crate) least_reliability: Option<Probability>,
@@ -140,6 +145,7 @@ impl Config {
             costs: defaults.costs.iter().chain(&own.costs).map(|(name, &cost)| (name.clone(), cost)).collect(),
             errors: own.errors.clone().or_else(|| defaults.errors.clone()),
             seconds: own.seconds.or(defaults.seconds),
+            heartbeat_seconds: own.heartbeat_seconds.or(defaults.heartbeat_seconds),
         }
     }
 
@@ -221,6 +227,11 @@ impl Config {
         self.workflow_type.unwrap_or_default()
     }
 
+    /// Whether safety counts the runs that a workflow's timeout, or the limit on events, ends.
+    pub fn limits_end_runs(&self) -> bool {
+        !self.ignores_limits
+    }
+
     /// The price of 1,000 transitions of a Standard workflow.
     pub fn price(&self) -> f64 {
         self.price.unwrap_or(0.025)
@@ -239,12 +250,19 @@ impl Config {
 
     /// The functions whose entry is still as a starter configuration made it up.
     pub fn placeholders(&self) -> impl Iterator<Item = &str> {
-        let is_marked = |place: TextRange| {
-            let line = self.text[usize::from(place.start())..].split(['\r', '\n']).next().unwrap_or_default();
-            line.trim_end().ends_with(PLACEHOLDER_MARK)
-        };
+        let is_marked = |place: TextRange| self.line_from(place).trim_end().ends_with(PLACEHOLDER_MARK);
         let is_made_up = |name: &str| self.functions[name].success.map(Probability::get) == Some(PLACEHOLDER_SUCCESS);
         self.keys("functions").filter(move |&(name, place)| is_made_up(name) && is_marked(place)).map(|(name, _)| name)
+    }
+
+    /// Whether `function` has no `success` of its own, and gets one that `learn` only assumed.
+    pub fn has_assumed_success(&self, function: &str) -> bool {
+        let has_own = self.functions.get(&*canonical(function)).is_some_and(|entry| entry.success.is_some());
+        !has_own && self.place("defaults", "success").is_some_and(|place| self.line_from(place).contains(ASSUMED_MARK))
+    }
+
+    fn line_from(&self, place: TextRange) -> &str {
+        self.text[usize::from(place.start())..].split(['\r', '\n']).next().unwrap_or_default()
     }
 
     /// How many items a Map state runs.

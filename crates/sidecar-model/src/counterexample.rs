@@ -27,9 +27,9 @@ pub enum StepKind {
     Jump,
     /// The start of a turn of a counted loop.
     Turn,
-    /// A workflow's time runs out.
+    /// A workflow reaches its timeout, or the limit on history events.
     Timeout,
-    /// Steps that a sketch leaves out.
+    /// Steps that are left out: by a sketch, or of a loop that only repeats.
     Omitted,
 }
 
@@ -124,12 +124,14 @@ pub struct Counterexample {
     pub steps: Vec<Step>,
     /// What is wrong at its last step.
     pub violation: Violation,
+    /// If a limit ends the run: which, and how the run reaches it.
+    pub limit: Option<String>,
 }
 
 impl Counterexample {
     /// A run that ends in `violation`.
     pub fn new(initial: BTreeMap<String, bool>, steps: Vec<Step>, violation: Violation) -> Self {
-        Self { initial, steps, violation }
+        Self { initial, steps, violation, limit: None }
     }
 
     /// The offending statement.
@@ -152,11 +154,15 @@ impl Counterexample {
 
     /// What is wrong there, in words.
     pub fn reason(&self) -> String {
-        match &self.violation {
+        let fault = match &self.violation {
             Violation::Forbidden(location) => format!("this is not allowed at location `{location}`"),
             Violation::Unfinished(location) => format!("the run ends at location `{location}`, which is not final"),
             Violation::Fault(reason) => reason.clone(),
             Violation::Assertion => "this can be false".to_owned(),
+        };
+        match &self.limit {
+            Some(limit) => format!("{fault}: {limit}"),
+            None => fault,
         }
     }
 }

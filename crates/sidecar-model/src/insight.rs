@@ -111,6 +111,8 @@ pub struct Inventory {
     pub errors: IndexMap<String, Vec<String>>,
     /// Choice and Map states that the definition itself decides, so that they need no entry.
     pub decided: Vec<String>,
+    /// Tasks that have a heartbeat, each with its `TimeoutSeconds` if that is written as a number.
+    pub heartbeats: Vec<(String, Option<f64>)>,
     /// Whether it is a workflow's, so that Tasks have errors and times.
     pub is_workflow: bool,
     /// A Task, and another that its catcher leads to.

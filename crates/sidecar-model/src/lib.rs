@@ -31,7 +31,8 @@ mod report;
 pub use crate::{
     approx::{Approx, Bernoulli, Roundings, UNIT_ROUNDOFF},
     config::{
-        Config, FindingLevel, Function, PLACEHOLDER_MARK, PLACEHOLDER_SUCCESS, Parameter, Shares, Table, WorkflowType,
+        ASSUMED_MARK, Config, FindingLevel, Function, PLACEHOLDER_MARK, PLACEHOLDER_SUCCESS, Parameter, Shares, Table,
+        WorkflowType,
     },
     counterexample::{Counterexample, MAX_TRACE_STEPS, Step, StepKind, Violation},
     diagram::{Diagram, DiagramState},

@@ -43,7 +43,6 @@ pub(crate) type Outcome<T> = Result<Arc<T>, Refusal>;
 pub(crate) type Poll<'a> = &'a dyn Fn();
 
 pub(crate) trait Analysis: Data + Clone {
-    const RECALL: Recall;
     /// What the configuration says of one state.
     type Numbers: Data;
     /// What follows once a state is entered.
@@ -52,6 +51,9 @@ pub(crate) trait Analysis: Data + Clone {
     type Summary: Send + Sync;
     /// What that means for the whole machine.
     type Conclusion: Send + Sync;
+
+    /// How much of the data it follows.
+    fn recall(&self) -> Recall;
 
     fn numbers<V, C>(&self, node: &Production<'_, V, C>, state: &State) -> Self::Numbers;
 
@@ -180,7 +182,7 @@ impl<A: Analysis> Nest<A> {
     }
 
     fn summarise(&self, analysis: &A, outline: &Outline<'_>, entry: &Facts, poll: Poll<'_>) -> Outcome<A::Summary> {
-        let plan = Plan::new(outline, entry, A::RECALL, poll);
+        let plan = Plan::new(outline, entry, analysis.recall(), poll);
         if plan.nodes.is_empty() {
             // Lint reports a scope without a start, and then no analysis is asked for.
             return Err(self.refusal(Exhausted::Budget));
@@ -220,7 +222,7 @@ impl<A: Analysis> Algebra for WithData<A> {
     fn state<V, C>(&self, node: &Production<'_, V, C>, reading: Reading<'_, ScopeValue<A>>) -> StateValue<A> {
         let scopes = reading.scopes.iter().map(|&(scope, _)| Arc::clone(scope)).collect();
         let unit = Unit { numbers: self.0.numbers(node, &reading.state), state: Arc::new(reading.state), scopes };
-        let recall = if A::overrides_data(&unit.numbers) { Recall::Nothing } else { A::RECALL };
+        let recall = if A::overrides_data(&unit.numbers) { Recall::Nothing } else { self.0.recall() };
         let (given, _) = plan::given(&unit.state, &Facts::default(), recall, &unit.inner_needs());
         let visit = unit.visit(&self.0, &given, &|| node.check_cancelled());
         Derived::new(unit, (given, visit))

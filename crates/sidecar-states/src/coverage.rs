@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use sidecar_attributes::Setting;
-use sidecar_model::Config;
+use sidecar_model::{Config, Real};
 
 use crate::{
     Name,
+    data::Facts,
     definition::{Kind, State},
     handlers::{Handler, Handlers, Retry, TASK_FAILED},
 };
@@ -21,6 +22,12 @@ pub(crate) enum Role {
     Other,
 }
 
+/// A Task's heartbeat. An attempt that times out before `timeout` has missed one.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Heartbeat {
+    pub(crate) timeout: Option<Real>,
+}
+
 /// A state, as far as a configuration or a drawing can care.
 #[derive(PartialEq, Eq, Hash)]
 pub(crate) struct Need {
@@ -29,6 +36,7 @@ pub(crate) struct Need {
     pub(crate) targets: Vec<(Name, bool)>,
     /// Without their numbers, so that an edit of one changes nothing here.
     pub(crate) handlers: Handlers,
+    pub(crate) heartbeat: Option<Heartbeat>,
     /// How many states are inside it. They follow it in a list of all.
     pub(crate) inner: usize,
     /// The first state of each scope in it.
@@ -49,7 +57,15 @@ impl Need {
             !matches!(role, Role::Choice { .. }) && state.next.is_none_or(|next| state.jumps[next.0].target != *target)
         };
         let bare = |own: &Handler<Retry>| Handler { errors: own.errors.clone(), action: Retry::default() };
+        let heartbeat = match &state.kind {
+            Kind::Task(task) if task.heartbeat.is_some() => {
+                let timeout = task.timeout.as_ref().and_then(|timeout| Facts::default().value(timeout)?.number());
+                Some(Heartbeat { timeout: timeout.map(Real) })
+            }
+            _ => None,
+        };
         Self {
+            heartbeat,
             targets: state.targets().into_iter().map(|target| (target.clone(), is_caught(target))).collect(),
             handlers: Handlers {
                 retriers: state.handlers.retriers.iter().map(bare).collect(),
@@ -65,10 +81,9 @@ impl Need {
         matches!(self.role, Role::Task | Role::Choice { .. })
     }
 
-    /// What `[branches]` may name for it.
+    /// What `[branches]` may name for it. Even with a `Default` a Choice can fail, on a field that is missing.
     pub(crate) fn outcomes(&self) -> impl Iterator<Item = &str> {
-        let unmatched = (self.role == Role::Choice { has_default: false }).then_some(Config::NO_CHOICE_MATCHED);
-        self.targets.iter().map(|(target, _)| &**target).chain(unmatched)
+        self.targets.iter().map(|(target, _)| &**target).chain([Config::NO_CHOICE_MATCHED])
     }
 }
 

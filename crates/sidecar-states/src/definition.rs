@@ -95,9 +95,18 @@ pub(crate) struct Pace {
     pub(crate) tolerance: Option<Tolerance>,
     /// The items' transitions are not billed.
     pub(crate) has_express_items: bool,
+    /// How many items one run of the processor gets.
+    pub(crate) batch: u64,
 }
 
 impl Pace {
+    /// The same Map with each batch as one item, and how many of those so many `items` make.
+    pub(crate) fn in_runs(self, items: Option<u64>) -> (Self, Option<u64>) {
+        let runs = items.map(|items| items.div_ceil(self.batch));
+        let tolerance = self.tolerance.map(|tolerance| tolerance.in_batches(self.batch, items));
+        (Self { tolerance, batch: 1, ..self }, runs)
+    }
+
     /// What the execution is charged for an item that uses `own`.
     pub(crate) fn item(&self, own: Usage) -> Usage {
         match self.tolerance {
@@ -123,9 +132,25 @@ impl Pace {
 pub(crate) struct Tolerance {
     pub(crate) count: Option<u64>,
     pub(crate) percentage: Option<sidecar_model::Real>,
+    /// The last batch is short enough to fail on top of `count` full ones.
+    pub(crate) spares_short_batch: bool,
 }
 
 impl Tolerance {
+    /// AWS counts every item of a batch that fails.
+    fn in_batches(self, batch: u64, items: Option<u64>) -> Self {
+        let Some(items) = items else {
+            let spares_short_batch = self.count.is_some_and(|count| count % batch != 0);
+            return Self { count: self.count.map(|count| count / batch), spares_short_batch, ..self };
+        };
+        let tolerated = self.among(items);
+        if tolerated == items {
+            return Self { count: Some(items.div_ceil(batch)), percentage: None, spares_short_batch: false };
+        }
+        let spares_short_batch = (1..=tolerated % batch).contains(&(items % batch));
+        Self { count: Some(tolerated / batch), percentage: None, spares_short_batch }
+    }
+
     /// How many of so many items may fail.
     pub(crate) fn among(self, items: u64) -> u64 {
         // The nudge keeps 29% of 100 from rounding down to 28.
@@ -140,11 +165,28 @@ impl State {
         let events = match &self.kind {
             Kind::Task(Task { pattern: Pattern::Job | Pattern::Callback, .. }) => 4.0,
             Kind::Task(_) => 3.0,
-            Kind::Map(map) if map.pace.tolerance.is_some() => 4.0,
-            Kind::Parallel(_) | Kind::Map(_) => 2.0,
+            Kind::Map(map) if map.pace.tolerance.is_some() => 3.0,
+            Kind::Parallel(_) | Kind::Map(_) => 1.0,
             _ => 0.0,
         };
         Usage::events(events) + Usage::TRANSITION
+    }
+
+    /// What a visit uses however many attempts it makes. A Parallel or a Map says only after its last
+    /// attempt whether it succeeded.
+    pub(crate) fn entering(&self) -> Usage {
+        match self.kind {
+            Kind::Parallel(_) | Kind::Map(_) => Usage::ENTERING + Usage::events(1.0),
+            _ => Usage::ENTERING,
+        }
+    }
+
+    /// What it uses if its error ends its scope. In a branch or an item, AWS records it as aborted.
+    pub(crate) fn failing(&self, is_at_top: bool) -> Usage {
+        match self.kind {
+            Kind::Task(_) | Kind::Parallel(_) | Kind::Map(_) if !is_at_top => Usage::events(1.0),
+            _ => Usage::NONE,
+        }
     }
 
     /// What the scopes in it start with.

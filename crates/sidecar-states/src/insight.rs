@@ -10,7 +10,7 @@ use sidecar_syntax::TextRange;
 use crate::{
     Name,
     analysis::{WithData, conclusion},
-    coverage::{Need, Role},
+    coverage::{Heartbeat, Need, Role},
     handlers::{ALL, RUNTIME, TASK_FAILED},
     json::{Json, is_computed},
     lint::Lint,
@@ -110,7 +110,7 @@ pub fn inventory(evaluator: Evaluator<'_>) -> Inventory {
     let mut inventory = Inventory::default();
     inventory.is_workflow = true;
     let Some(findings) = summary(evaluator, Lint) else { return inventory };
-    let overview = findings.is_sound().then(|| conclusion(evaluator, Survey { trusts_items: true })?.ok()).flatten();
+    let overview = findings.is_sound().then(|| conclusion(evaluator, Survey::FOR_RELIABILITY)?.ok()).flatten();
     // The states around the one at hand, each with where it ends in the list.
     let mut around: Vec<(usize, &Need)> = Vec::new();
     for (index, (name, need)) in findings.states.iter().enumerate() {
@@ -123,6 +123,9 @@ pub fn inventory(evaluator: Evaluator<'_>) -> Inventory {
         match need.role {
             Role::Task => {
                 inventory.add_call(name, false);
+                if let Some(Heartbeat { timeout }) = need.heartbeat {
+                    inventory.heartbeats.push((name.to_string(), timeout.map(|seconds| seconds.0)));
+                }
                 let patterns = around.iter().rev().flat_map(|(_, need)| need.handlers.patterns()).map(|own| &**own);
                 let errors: IndexSet<&str> = patterns.filter(|own| can_be_a_tasks(own)).collect();
                 inventory.errors.extend(

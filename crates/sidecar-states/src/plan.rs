@@ -11,9 +11,9 @@ use rustc_hash::FxBuildHasher;
 pub(crate) use self::needs::{Needs, Outline};
 use crate::{
     data::{Condition, Expr, Facts},
-    definition::{JumpId, Kind, State},
+    definition::{JumpId, Kind, Pattern, State, Task},
     handlers::{HEARTBEAT_TIMEOUT, TIMEOUT},
-    time::Time,
+    time::{Time, TimeRange},
 };
 
 /// With more nodes than this, besides one for each state, less is remembered.
@@ -21,7 +21,7 @@ const MAX_EXTRA_NODES: usize = 40_000;
 const MAX_CASES_OF_AN_ENTRY: usize = 16;
 
 /// How much of the data is followed. Each level has all that those before it have.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Recall {
     Nothing,
     /// The values that the definition fixes.
@@ -56,6 +56,28 @@ impl Given {
             TIMEOUT => whole.or(heartbeat),
             HEARTBEAT_TIMEOUT => heartbeat.or(whole),
             _ => None,
+        }
+    }
+
+    /// How long an attempt of `task` that ends with `error` can take, if it `usually` takes so long.
+    pub(crate) fn attempt_range(&self, task: &Task, error: Option<&str>, usually: Time) -> TimeRange {
+        let most = match (&task.timeout, &task.heartbeat, task.pattern) {
+            (Some(_), ..) => self.length,
+            (None, None, Pattern::Request) => Some(usually),
+            (None, Some(_), Pattern::Request) => self.heartbeat,
+            // Heartbeats can keep it alive for any time.
+            (None, ..) => None,
+        };
+        // AWS records a missed heartbeat as a timeout, so either error can come as early as that.
+        let earliest_timeout = match (&task.heartbeat, &task.timeout) {
+            (None, None) => None,
+            (None, Some(_)) => Some(self.length.unwrap_or_default()),
+            (Some(_), None) => Some(self.heartbeat.unwrap_or_default()),
+            (Some(_), Some(_)) => Some(self.heartbeat.min(self.length).unwrap_or_default()),
+        };
+        match earliest_timeout {
+            Some(least) if matches!(error, Some(TIMEOUT | HEARTBEAT_TIMEOUT)) => TimeRange { least, most },
+            _ => TimeRange { least: Time::ZERO, most: most.map(|most| most.max(usually)) },
         }
     }
 }

@@ -33,11 +33,14 @@ pub(crate) struct Chances {
 }
 
 impl Analysis for Chances {
-    const RECALL: Recall = Recall::Fixed;
     type Numbers = Numbers;
     type Visit = Visit;
     type Summary = Summary;
     type Conclusion = Forecast;
+
+    fn recall(&self) -> Recall {
+        Recall::Fixed
+    }
 
     fn numbers<V, C>(&self, node: &Production<'_, V, C>, state: &State) -> Numbers {
         Numbers::of(node, state)
@@ -54,7 +57,7 @@ impl Analysis for Chances {
     }
 
     fn summarise(&self, scope: Unfolded<'_, Self>, poll: Poll<'_>) -> Result<Summary, Exhausted> {
-        chain::summarise(scope.plan, &scope.visits, self.follows_catchers, &mut Effort::new(self.budget, poll))
+        chain::summarise(&scope, self.follows_catchers, &mut Effort::new(self.budget, poll))
     }
 
     fn conclude(&self, whole: &Summary, limits: Limits, poll: Poll<'_>) -> Result<Forecast, Exhausted> {

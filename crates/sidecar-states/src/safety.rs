@@ -8,8 +8,9 @@ mod labels;
 mod run;
 mod search;
 mod task;
+mod unwatched;
 
-use std::sync::Arc;
+use std::{borrow::Cow, sync::Arc};
 
 use sidecar_attributes::Production;
 use sidecar_model::{Budget, Config, Effort, Exhausted};
@@ -29,9 +30,9 @@ use crate::{
     Name,
     analysis::{Analysis, Input, Poll, Unfolded},
     definition::{JumpId, Kind, State},
-    handlers::Error,
+    handlers::{Error, RUNTIME},
     plan::Recall,
-    usage::Limits,
+    usage::{Limits, Usage},
 };
 
 /// Where the graph is not exact, each at the first state for which it is so.
@@ -70,14 +71,17 @@ pub(crate) struct Safety {
 }
 
 impl Analysis for Safety {
-    const RECALL: Recall = Recall::Shared;
     type Numbers = Numbers;
     type Visit = Behaviour;
     type Summary = Behaviour;
     type Conclusion = Finding;
 
+    fn recall(&self) -> Recall {
+        Recall::Shared
+    }
+
     fn numbers<V, C>(&self, node: &Production<'_, V, C>, state: &State) -> Numbers {
-        let (property, name, is_timed) = (self.property.clone(), state.name.clone(), self.clock != Clock::Off);
+        let (property, name, is_timed) = (self.property.clone(), state.name.clone(), self.clock.measures_time());
         match state.kind {
             Kind::Task(_) => node.setting(NumbersOf::Task { property, name, is_timed }),
             Kind::Map(_) => node.setting(NumbersOf::Map(name)),
@@ -90,9 +94,9 @@ impl Analysis for Safety {
         let mut looseness = scopes.iter().fold(Looseness::default(), |all, scope| all.or(&scope.looseness));
         let entered = || Run::from(Event::Enter(state.name.clone()));
         let attempt = match &state.kind {
-            Kind::Task(_) => task::attempt(state, numbers, given, self.clock),
+            Kind::Task(task) => task::attempt(state, task, numbers, given, self.clock),
             Kind::Pass => Graph::succeeding(entered()),
-            Kind::Wait(_) => task::wait(entered(), self.clock.lapse(given.length)),
+            Kind::Wait(_) => task::wait(state, given.length, self.clock),
             Kind::Fail(error) => {
                 Graph::single(vec![Edge::silent(entered(), Target::Exit(Exit::Raise(Error::Known(error.clone()))))])
             }
@@ -100,7 +104,7 @@ impl Analysis for Safety {
                 let edge = |pick: &Option<JumpId>| {
                     let target =
                         pick.map_or(Config::NO_CHOICE_MATCHED.into(), |jump| state.jumps[jump.0].target.clone());
-                    let exit = pick.map_or_else(|| Exit::Raise(Error::named(&target)), Exit::Jump);
+                    let exit = pick.map_or_else(|| Exit::Raise(Error::named(RUNTIME)), Exit::Jump);
                     Edge::silent(Event::Choice { state: state.name.clone(), target }.into(), Target::Exit(exit))
                 };
                 Graph::single(given.picks.iter().map(edge).collect())
@@ -109,10 +113,19 @@ impl Analysis for Safety {
                 crowd::interleaved([&all, &branch.graph], self.clock, effort)
             })?,
             Kind::Map(map) => {
-                let items = Items::new(&scopes[0].graph, given.items.map(|own| numbers.items.unwrap_or(own)), map.pace);
+                let (pace, runs) = map.pace.in_runs(given.items.map(|written| numbers.items.unwrap_or(written)));
+                let item = match self.clock.lapse_of_events(pace.item(Usage::NONE)) {
+                    None => Cow::Borrowed(&scopes[0].graph),
+                    // The items of a distributed Map have histories of their own.
+                    Some(_) if pace.tolerance.is_some() => Cow::Owned(scopes[0].graph.untimed()),
+                    Some(lapse) => Cow::Owned(scopes[0].graph.after(entered(), lapse)),
+                };
+                let items = Items::new(&item, runs, pace);
                 let bounded = items.is_bounded().then(|| state.name.clone());
-                looseness = looseness
-                    .or(&Looseness { bounded, widened: items.widening().map(|why| (state.name.clone(), why)) });
+                looseness = looseness.or(&Looseness {
+                    bounded,
+                    widened: items.widening(self.clock).map(|why| (state.name.clone(), why)),
+                });
                 items.graph(self.clock, effort)?
             }
         };
@@ -128,7 +141,7 @@ impl Analysis for Safety {
         let graphs: Vec<&Graph> = scope.visits.iter().map(|visit| &visit.graph).collect();
         let graph = Graph::linked(scope.plan, &graphs, effort)?;
         // Reducing pays where a graph is multiplied with others, and can square the size of a long one.
-        Ok(Behaviour { graph: if scope.is_top { graph } else { graph.reduced(effort)? }, looseness })
+        Ok(Behaviour { graph: if scope.is_top { graph } else { graph.minimised(self.clock, effort)? }, looseness })
     }
 
     fn conclude(&self, whole: &Behaviour, _: Limits, poll: Poll<'_>) -> Result<Finding, Exhausted> {

@@ -13,9 +13,9 @@ use crate::{
     Name,
     analysis::{Analysis, Input, Poll, Unfolded},
     definition::{JumpId, Kind, Pace, State},
-    handlers::{Error, HEARTBEAT_TIMEOUT, Handlers, TASK_FAILED, TIMEOUT, TOLERANCE_EXCEEDED},
+    handlers::{Error, HEARTBEAT_TIMEOUT, Handlers, RUNTIME, TASK_FAILED, TIMEOUT, TOLERANCE_EXCEEDED},
     plan::Recall,
-    time::Time,
+    time::{Time, TimeRange},
     usage::{Limits, Usage},
 };
 
@@ -71,18 +71,29 @@ pub(crate) struct Overview {
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Survey {
     /// Whether `[items]` counts for a Map whose items the definition leaves open. It does not for safety.
-    pub(crate) trusts_items: bool,
+    trusts_items: bool,
+    recall: Recall,
+}
+
+impl Survey {
+    pub(crate) const FOR_REPORT: Self = Self { trusts_items: true, recall: Recall::Tested };
+    pub(crate) const FOR_SAFETY: Self = Self { trusts_items: false, recall: Recall::Tested };
+    /// It follows as much of the data as reliability does, so it finds the same Choices undecided.
+    pub(crate) const FOR_RELIABILITY: Self = Self { trusts_items: true, recall: Recall::Fixed };
 }
 
 impl Analysis for Survey {
-    const RECALL: Recall = Recall::Tested;
     type Numbers = Numbers;
     type Visit = Visit;
     type Summary = Summary;
     type Conclusion = Overview;
 
+    fn recall(&self) -> Recall {
+        self.recall
+    }
+
     fn numbers<V, C>(&self, node: &Production<'_, V, C>, state: &State) -> Numbers {
-        let has_any = matches!(state.kind, Kind::Task(_) | Kind::Map(_));
+        let has_any = matches!(state.kind, Kind::Task(_) | Kind::Map(_) | Kind::Choice(_));
         if has_any { node.setting(NumbersOf(state.name.clone())) } else { Numbers::default() }
     }
 
@@ -92,7 +103,7 @@ impl Analysis for Survey {
         let mut remarks = Vec::new();
         match &state.kind {
             Kind::Pass => attempt.add(None, Span::NONE),
-            Kind::Wait(_) => attempt.add(None, Span::lasting(given.length)),
+            Kind::Wait(_) => attempt.add(None, Span::lasting(TimeRange::of(given.length))),
             Kind::Fail(error) => attempt.add(Some(Error::Known(error.clone())), Span::NONE),
             Kind::Choice(_) => {
                 let targets: BTreeSet<&Name> =
@@ -100,33 +111,45 @@ impl Analysis for Survey {
                 remarks.extend((targets.len() > 1).then_some(Remark::Undecided));
                 if given.picks.contains(&None) {
                     remarks.push(Remark::MayMatchNothing);
-                    let span = if targets.is_empty() { Span::NONE } else { Span::NONE.unlikely() };
-                    attempt.add(Some(Error::named(Config::NO_CHOICE_MATCHED)), span);
+                    let span =
+                        if targets.is_empty() || !numbers.always_matches { Span::NONE } else { Span::NONE.unlikely() };
+                    attempt.add(Some(Error::named(RUNTIME)), span);
                 }
             }
             Kind::Task(task) => {
                 remarks.extend(task.may_wait_for_ever().then_some(Remark::MayWaitForEver));
-                let mut usual = Span::lasting(Some(Time::of(numbers.seconds.0)));
-                usual.is_open[0] = task.may_wait_for_ever();
-                attempt.add(None, usual);
+                let usually = Time::of(numbers.seconds.0);
+                let span = |error: Option<&str>| {
+                    let mut range = given.attempt_range(task, error, usually);
+                    if given.timeout(state, error).is_none() {
+                        range.least = usually;
+                    }
+                    Span::lasting(range)
+                };
+                attempt.add(None, span(None));
                 let timeouts =
                     [TIMEOUT, HEARTBEAT_TIMEOUT].into_iter().filter(|&own| given.timeout(state, Some(own)).is_some());
-                for error in Error::any_and(timeouts.map(Name::from).chain(numbers.errors.iter().cloned()).collect()) {
-                    let span = given.timeout(state, error.as_str()).map_or(usual, Span::lasting);
-                    let is_configured = error.name().is_some_and(|name| numbers.errors.contains(name));
-                    attempt.add(Some(error), if is_configured { span } else { span.unlikely() });
+                let configured = numbers.errors.iter().flatten().cloned();
+                for error in Error::any_and(timeouts.map(Name::from).chain(configured).collect()) {
+                    let span = span(error.as_str());
+                    let is_ruled_out = numbers
+                        .errors
+                        .as_ref()
+                        .is_some_and(|errors| error.name().is_none_or(|name| !errors.contains(name)));
+                    attempt.add(Some(error), if is_ruled_out { span.unlikely() } else { span });
                 }
             }
             Kind::Parallel(_) => parallel(scopes, &mut attempt),
             Kind::Map(own) => {
                 remarks.extend(given.items.is_none().then_some(Remark::Undecided));
                 let items = numbers.items.filter(|_| self.trusts_items || given.items.is_some()).or(given.items);
-                map(&scopes[0], own.pace, items, &mut attempt);
+                let (pace, runs) = own.pace.in_runs(items);
+                map(&scopes[0], pace, runs, &mut attempt);
             }
         }
         let mut visit = handled(attempt, state);
         for &jump in given.picks.iter().flatten() {
-            visit.add(Exit::Jump(jump), Span::exactly(Usage::ENTERING + state.overhead() + Usage::EXITING));
+            visit.add(Exit::Jump(jump), Span::exactly(state.entering() + state.overhead() + Usage::EXITING));
         }
         visit.remarks.extend(remarks.into_iter().map(|remark| (state.name.clone(), remark)));
         Ok(Visit(visit))
@@ -141,7 +164,7 @@ impl Analysis for Survey {
     }
 }
 
-/// Every branch runs to its end.
+/// At most, every branch runs to its end. At least, one that fails stops the others at once.
 fn parallel(branches: &[std::sync::Arc<Summary>], attempt: &mut Summary) {
     let mut so_far = Span::NONE;
     attempt.add(None, Span::NONE);
@@ -149,10 +172,13 @@ fn parallel(branches: &[std::sync::Arc<Summary>], attempt: &mut Summary) {
         let overall = branch.overall();
         for (end, span) in std::mem::take(&mut attempt.spans) {
             let own = if end.is_some() { Some(overall) } else { branch.spans.get(&None).copied() };
-            own.into_iter().for_each(|own| attempt.add(end.clone(), span.beside(own)));
+            if let Some(both) = own.map(|own| span.beside(own)) {
+                let least = if end.is_some() { span.least } else { both.least };
+                attempt.add(end, Span { least, ..both });
+            }
         }
         for (end, span) in branch.spans.iter().filter(|(end, _)| end.is_some()) {
-            attempt.add(end.clone(), so_far.beside(*span));
+            attempt.add(end.clone(), Span { least: span.least, ..so_far.beside(*span) });
         }
         so_far = so_far.beside(overall);
     }
@@ -160,7 +186,8 @@ fn parallel(branches: &[std::sync::Arc<Summary>], attempt: &mut Summary) {
 
 fn map(item: &Summary, pace: Pace, count: Option<u64>, attempt: &mut Summary) {
     let tolerated = pace.tolerance.map_or(0, |tolerance| tolerance.among(count.unwrap_or(u64::MAX)));
-    let passing = if tolerated > 0 { Some(item.overall()) } else { item.spans.get(&None).copied() };
+    let spares_some = tolerated > 0 || pace.tolerance.is_some_and(|tolerance| tolerance.spares_short_batch);
+    let passing = if spares_some { Some(item.overall()) } else { item.spans.get(&None).copied() };
     match passing {
         Some(span) => attempt.add(None, span.for_items(pace, count)),
         None if count.is_none_or(|count| count == 0) => attempt.add(None, Span::NONE),
@@ -198,7 +225,7 @@ fn handled(attempt: Summary, state: &State) -> Findings<Exit> {
         let exiting = if jump.is_some() || end.is_none() { Usage::EXITING } else { Usage::NONE };
         visit.add(
             jump.map_or_else(|| Exit::End(end.clone()), Exit::Jump),
-            retries.then(*span).then(Span::exactly(Usage::ENTERING + exiting)),
+            retries.then(*span).then(Span::exactly(state.entering() + exiting)),
         );
     }
     visit
@@ -207,8 +234,10 @@ fn handled(attempt: Summary, state: &State) -> Findings<Exit> {
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Numbers {
     seconds: Real,
-    /// Those that have a chance.
-    errors: Vec<Name>,
+    /// Those that have a chance. `None` if the configuration rules none out.
+    errors: Option<Vec<Name>>,
+    /// `[branches]` gives a Choice no chance to match nothing.
+    always_matches: bool,
     items: Option<u64>,
 }
 
@@ -221,11 +250,18 @@ impl Setting for NumbersOf {
 
     fn read(&self, config: &Config) -> Numbers {
         let function = config.function(&self.0);
-        let errors = match &function.errors {
-            _ if function.success.is_none_or(|success| success.complement().get() == 0.0) => Vec::new(),
-            Some(errors) => errors.iter().filter(|own| own.1.get() > 0.0).map(|own| own.0.as_str().into()).collect(),
-            None => vec![TASK_FAILED.into()],
+        let errors = match (&function.errors, function.success) {
+            (_, Some(success)) if success.complement().get() == 0.0 => Some(Vec::new()),
+            (Some(errors), _) => Some(
+                errors.iter().filter(|(_, share)| share.get() > 0.0).map(|(name, _)| name.as_str().into()).collect(),
+            ),
+            (None, Some(_)) => Some(vec![TASK_FAILED.into()]),
+            (None, None) => None,
         };
-        Numbers { seconds: function.seconds.unwrap_or_default(), errors, items: config.items(&self.0) }
+        let always_matches = config.branches(&self.0).is_some()
+            && config.shares_among(&self.0, &[Config::NO_CHOICE_MATCHED]).is_some_and(|shares| {
+                shares.iter().all(|(target, share)| target != Config::NO_CHOICE_MATCHED || *share == 0.0)
+            });
+        Numbers { seconds: function.seconds.unwrap_or_default(), errors, always_matches, items: config.items(&self.0) }
     }
 }

@@ -20,6 +20,10 @@ impl Time {
         self.0 as f64 / 1e9
     }
 
+    pub(crate) fn nanoseconds(self) -> u128 {
+        self.0
+    }
+
     pub(crate) fn times(self, count: u64) -> Self {
         Self(self.0.saturating_mul(count.into()))
     }
@@ -38,6 +42,21 @@ impl Sub for Time {
 
     fn sub(self, other: Self) -> Self {
         Self(self.0.saturating_sub(other.0))
+    }
+}
+
+/// How long something can take.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct TimeRange {
+    pub(crate) least: Time,
+    /// `None` is any time.
+    pub(crate) most: Option<Time>,
+}
+
+impl TimeRange {
+    /// Exactly this long, or any time if the length is not known.
+    pub(crate) fn of(length: Option<Time>) -> Self {
+        Self { least: length.unwrap_or_default(), most: length }
     }
 }
 

@@ -1,17 +1,19 @@
 //! Runs the analyses that the options ask for, and words what they found.
 
 mod chances;
+mod limits;
 mod names;
 mod notes;
 mod properties;
 mod remarks;
+mod trace;
 
 use sidecar_attributes::Evaluator;
 use sidecar_diagnostic::{Diagnostic, wording::quoted};
 use sidecar_model::{Analysis, Config, Options, Report, Status};
 
 use self::notes::Notes;
-pub use self::properties::counterexample;
+pub use self::trace::counterexample;
 use crate::{
     analysis::conclusion,
     lint::{Findings, Lint},
@@ -49,7 +51,7 @@ pub fn verify(evaluator: Evaluator<'_>, config: &Config, options: &Options) -> R
         notes.add_lazily(flaw.diagnostic.code(), |places| flaw.diagnostic.clone().at(flaw.place(places)));
     }
     if notes.status() == Status::Holds
-        && let Some(Ok(overview)) = conclusion(evaluator, Survey { trusts_items: true })
+        && let Some(Ok(overview)) = conclusion(evaluator, Survey::FOR_REPORT)
     {
         let verification = Verification { evaluator, config, options, findings: &findings };
         report.execution = Some(remarks::execution(&overview));

@@ -25,7 +25,11 @@ impl Row {
 
 pub(crate) fn rows(report: &Report) -> Vec<Row> {
     let bound = if report.execution.is_some() {
-        "bounded: only with a few items at once"
+        if report.diagnostics.iter().any(|diagnostic| diagnostic.message.contains("items at once")) {
+            "bounded: only with a few items at once"
+        } else {
+            "bounded: not every run was tried"
+        }
     } else {
         "bounded: only within the --unroll limit"
     };

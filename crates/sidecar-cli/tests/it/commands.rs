@@ -229,6 +229,6 @@ fn a_remainder_in_promela_makes_no_sum_that_passes_32_bits() {
     let folder = Folder::new();
     folder
         .write("r.mini", "var x: 0..2147483647; begin x := 2147483647 * *(0..1) / 2; assert x % 2147483647 == x; end");
-    let exported = folder.run("export r.mini --to promela").out;
-    assert!(exported.contains("((x0_x%2147483647)==x0_x)"), "{exported}");
+    let exported = folder.run("export r.mini --to promela --property assertions").out;
+    assert!(exported.contains("%2147483647)==") && !exported.contains("+2147483647"), "{exported}");
 }

@@ -52,6 +52,10 @@ pub(super) fn string<'a>(value: &'a Value<'a>) -> Read<&'a str> {
     value.get_ref().as_str().ok_or_else(|| expected("a string", value))
 }
 
+pub(super) fn boolean(value: &Value<'_>) -> Read<bool> {
+    value.get_ref().as_bool().ok_or_else(|| expected("`true` or `false`", value))
+}
+
 /// The digits as written, which a probability needs for its complement.
 fn decimal(what: &str, value: &Value<'_>) -> Read<String> {
     match value.get_ref() {

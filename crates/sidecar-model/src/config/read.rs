@@ -58,7 +58,11 @@ impl Config {
         let table = *TABLES.iter().find(|&&table| table == section.key).ok_or_else(unknown)?;
         self.asks_for_reliability |= matches!(table, "functions" | "defaults" | "require");
         match table {
-            "defaults" => self.defaults = self.read_function(section.value)?,
+            "defaults" => {
+                self.defaults = self.read_function(section.value)?;
+                self.places
+                    .extend(fields::table(section.value)?.map(|field| ((table, field.key.to_owned()), field.range)));
+            }
             "property" => {
                 let tables = fields::array(section.value)
                     .map_err(|error| error.with_help("start each property with `[[property]]`"))?;
@@ -110,7 +114,8 @@ impl Config {
                 self.workflow_type = Some(fields::word(value, &types)?);
             }
             ("workflow", "price") => self.price = Some(fields::cost(value)?),
-            ("workflow", _) => return Err(field.unknown(&["type", "price"])),
+            ("workflow", "limits") => self.ignores_limits = !fields::boolean(value)?,
+            ("workflow", _) => return Err(field.unknown(&["type", "price", "limits"])),
             (_, "reliability") => self.least_reliability = Some(fields::probability(value)?),
             (_, "cost") => {
                 self.greatest_costs = self.read_costs(value)?.into_iter().collect();
@@ -144,7 +149,18 @@ impl Config {
                     }
                 }
                 "seconds" => function.seconds = Some(Real(fields::cost(field.value)?)),
-                _ => return Err(field.unknown(&["success", "failure", "returns_true", "cost", "errors", "seconds"])),
+                "heartbeat_seconds" => function.heartbeat_seconds = Some(Real(fields::cost(field.value)?)),
+                _ => {
+                    return Err(field.unknown(&[
+                        "success",
+                        "failure",
+                        "returns_true",
+                        "cost",
+                        "errors",
+                        "seconds",
+                        "heartbeat_seconds",
+                    ]));
+                }
             }
         }
         Ok(function)

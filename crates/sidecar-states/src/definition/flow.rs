@@ -17,16 +17,17 @@ pub(super) fn shaped<S, T>(fields: &Json<S, T>, keys: &[&str], input: Expr) -> E
 }
 
 /// What a state or a catcher with these fields does, once it has `result`.
+/// `Assign` reads the result as it came, before `ResultSelector`.
 pub(super) fn with_result<S, T>(fields: &Json<S, T>, result: Expr) -> Effect {
-    let result = shaped(fields, &["ResultSelector"], result);
+    let selection = shaped(fields, &["ResultSelector"], result.clone());
     let merged = match fields.get("ResultPath") {
-        None => result.clone(),
+        None => selection,
         Some(Json::Null) => Expr::input(),
         Some(path) => path
             .text()
             .filter(|_| !path.is_computed())
             .and_then(|path| jsonpath::reference(path))
-            .map_or(Expr::Unknown, |path| Expr::input().with(&path, result.clone())),
+            .map_or(Expr::Unknown, |path| Expr::input().with(&path, selection)),
     };
     effect(fields, selected(fields, "OutputPath", merged), &result)
 }

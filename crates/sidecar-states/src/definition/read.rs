@@ -175,16 +175,20 @@ impl<'a, S> Reading<'a, S> {
         let percentage = bound("ToleratedFailurePercentage", 100.0).map(Real);
         let Some(body) = self.scope(body, field(&[], key)) else { return Kind::Pass };
         let tolerance = match (count, percentage) {
-            (None, None) => body.is_distributed.then_some(Tolerance { count: Some(0), percentage }),
-            _ => Some(Tolerance { count, percentage }),
+            (None, None) => {
+                body.is_distributed.then_some(Tolerance { count: Some(0), percentage, spares_short_batch: false })
+            }
+            _ => Some(Tolerance { count, percentage, spares_short_batch: false }),
         };
         let most = if tolerance.is_some() { DISTRIBUTED_CONCURRENCY } else { INLINE_CONCURRENCY };
         let written = fields.get("MaxConcurrency").or_else(|| fields.get("MaxConcurrencyPath")).map(Json::number);
+        let batch = self.batch_size(fields);
         let pace = Pace {
             concurrency: written.flatten().filter(|&own| own >= 1.0).map_or(most, |own| most.min(own as u64)),
             is_assumed: written == Some(None),
             tolerance,
             has_express_items: body.is_express,
+            batch: batch.unwrap_or_else(|most| most),
         };
         let has = |keys: [&str; 2]| keys.iter().any(|key| fields.get(key).is_some());
         let items = flow::shaped(fields, &["Items"], flow::selected(fields, "ItemsPath", flow::input(fields)));
@@ -192,9 +196,30 @@ impl<'a, S> Reading<'a, S> {
         let entry = is_selected.then(|| flow::shaped(fields, &["ItemSelector", "Parameters"], flow::input(fields)));
         Kind::Map(Map {
             entry: Effect::of_output(entry.unwrap_or(Expr::Unknown)),
-            count: if has(["ItemReader", "ItemBatcher"]) { Expr::Unknown } else { items.at(&[Step::Length]) },
+            count: if fields.get("ItemReader").is_some() || batch.is_err() {
+                Expr::Unknown
+            } else {
+                items.at(&[Step::Length])
+            },
             pace,
         })
+    }
+
+    /// How many items make a batch. If that is only known at run time, the error has what is assumed.
+    fn batch_size<T>(&mut self, fields: &Fields<S, T>) -> Result<u64, u64> {
+        let Some(batcher) = fields.get("ItemBatcher") else { return Ok(1) };
+        let written = batcher.get("MaxItemsPerBatch").and_then(Json::number).filter(|&most| most >= 1.0);
+        let is_by_size =
+            ["MaxInputBytesPerBatch", "MaxInputBytesPerBatchPath"].iter().any(|key| batcher.get(key).is_some());
+        let size = written.map_or(1, |most| most as u64);
+        if written.is_some() && !is_by_size {
+            return Ok(size);
+        }
+        let message =
+            format!("the size of a batch is not known before the workflow runs, so the results assume {size}");
+        let warning = Diagnostic::warning(message, TextRange::default()).with_code(&codes::ASSUMED);
+        self.flaws.push((warning, field(&[], "ItemBatcher")));
+        Err(size)
     }
 
     fn read_handlers<T>(&mut self, fields: &'a Fields<S, T>) {

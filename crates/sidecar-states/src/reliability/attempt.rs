@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use indexmap::IndexMap;
-use sidecar_model::{Approx, Config, Culprit, CulpritKind, Effort, Exhausted};
+use sidecar_model::{Approx, Culprit, CulpritKind, Effort, Exhausted};
 
 use super::{
     ending::{Ending, Raised, geometric_sum},
@@ -15,7 +15,7 @@ use super::{
 use crate::{
     Name,
     definition::{JumpId, Kind, Pace, State},
-    handlers::TOLERANCE_EXCEEDED,
+    handlers::{HEARTBEAT_TIMEOUT, RUNTIME, TOLERANCE_EXCEEDED},
     plan::Given,
     time::Time,
     usage::Usage,
@@ -32,15 +32,18 @@ pub(super) fn of(
     let own = |error: Option<Name>| Raised { error, culprit: Culprit::new(CulpritKind::State, &state.name) };
     let raising = |error, chance: Approx| Ending { raised: vec![(own(error), chance)], ..Ending::default() };
     match (&state.kind, numbers) {
-        (Kind::Task(_), Numbers::Attempt(ending, seconds)) => {
+        (Kind::Task(_), Numbers::Attempt { ending, seconds, heartbeat_seconds }) => {
             let usual = Some(Time::of(seconds.0));
-            plain(ending.clone(), usual, |raised| given.timeout(state, raised.error.as_deref()).unwrap_or(usual))
+            plain(ending.clone(), usual, |raised| match (raised.error.as_deref(), heartbeat_seconds) {
+                (Some(HEARTBEAT_TIMEOUT), Some(seconds)) => Some(Time::of(seconds.0)),
+                (error, _) => given.timeout(state, error).unwrap_or(usual),
+            })
         }
         (Kind::Wait(_), _) => plain(Ending::succeeding(), given.length, |_| None),
         (Kind::Fail(error), _) => instant(raising(error.clone(), Approx::ONE)),
         (Kind::Choice(_), _) => {
             let (picks, unmatched) = picks(state, numbers, given);
-            let no_match = (!unmatched.is_zero()).then(|| raising(Some(Config::NO_CHOICE_MATCHED.into()), unmatched));
+            let no_match = (!unmatched.is_zero()).then(|| raising(Some(RUNTIME.into()), unmatched));
             let mut attempt = instant(no_match.unwrap_or_default());
             attempt.load.assumed.extend((*numbers == Numbers::None && picks.len() > 1).then(|| state.name.clone()));
             Attempt { picks, ..attempt }
@@ -58,17 +61,24 @@ pub(super) fn of(
         }
         (Kind::Map(map), _) => {
             let known = if let Numbers::Items(count) = numbers { Some(*count) } else { given.items };
-            let (item, count) = (&scopes[0], known.unwrap_or(1));
-            let mut load = if count == 0 { Load::default() } else { load_of_items(item, count, map.pace, effort) };
+            let item = &scopes[0];
+            let (pace, runs) = map.pace.in_runs(Some(known.unwrap_or(1)));
+            let runs = runs.unwrap_or(1);
+            let mut load = if runs == 0 { Load::default() } else { load_of_items(item, runs, pace, effort) };
             load.assumed.extend(known.is_none().then(|| state.name.clone()));
-            let ending = match map.pace.tolerance {
-                None => item.ending.repeated(count),
-                Some(tolerance) => {
-                    let exceeded = own(Some(TOLERANCE_EXCEEDED.into()));
-                    item.ending.tolerating(count, tolerance.among(count), exceeded, follows_catchers)
-                }
+            let tolerating = |runs: u64, tolerated: u64| {
+                item.ending.tolerating(runs, tolerated, own(Some(TOLERANCE_EXCEEDED.into())), follows_catchers)
             };
-            Attempt { ending, picks: Vec::new(), body: Body::Map(Arc::clone(item), count, map.pace), load }
+            let ending = match pace.tolerance {
+                None => item.ending.repeated(runs),
+                Some(tolerance) if tolerance.spares_short_batch => {
+                    // The clock is followed for batches that are all alike.
+                    load.doubts.waves |= !item.load.is_steady();
+                    Ending::parallel([&tolerating(runs - 1, tolerance.among(runs)), &tolerating(1, 1)])
+                }
+                Some(tolerance) => tolerating(runs, tolerance.among(runs)),
+            };
+            Attempt { ending, picks: Vec::new(), body: Body::Map(Arc::clone(item), runs, pace), load }
         }
         _ => instant(Ending::succeeding()),
     }
@@ -160,8 +170,8 @@ pub(super) fn visit(state: &Arc<State>, attempt: Attempt, effort: &mut Effort<'_
     let exits = moves.iter().fold(ending.success, |total, own| total + own.chance).value();
     let expected =
         (load.expected + state.overhead()) * counts.all.value() + Usage::seconds(delays.expected.unwrap_or(0.0));
-    load.expected = Usage::ENTERING + expected + Usage::EXITING * exits;
-    load.reach = Usage::ENTERING
+    load.expected = state.entering() + expected + Usage::EXITING * exits;
+    load.reach = state.entering()
         + (load.reach + state.overhead()) * delays.attempts
         + Usage::seconds(delays.reach)
         + Usage::EXITING;

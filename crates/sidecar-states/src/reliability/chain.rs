@@ -10,21 +10,23 @@ use sidecar_model::{
 };
 
 use super::{
+    Chances,
     ending::Ending,
     visit::{Load, NEGLIGIBLE, Stop, Summary, Visit},
 };
 use crate::{
+    analysis::Unfolded,
     definition::Kind,
     plan::Plan,
     usage::{MAX_EVENTS, Usage},
 };
 
 pub(super) fn summarise(
-    plan: &Plan,
-    visits: &[Arc<Visit>],
+    scope: &Unfolded<'_, Chances>,
     follows_catchers: bool,
     effort: &mut Effort<'_>,
 ) -> Result<Summary, Exhausted> {
+    let Unfolded { plan, visits, .. } = scope;
     let usual = follows_catchers.then(|| usual_states(plan, visits));
     let mut keys: IndexSet<(usize, Option<&Culprit>), FxBuildHasher> = [(0, None)].into_iter().collect();
     let (mut stops, mut chain) = (Vec::new(), ChainBuilder::default());
@@ -44,7 +46,8 @@ pub(super) fn summarise(
         for (&to, own) in targets.iter().zip(&visit.moves) {
             chain.add_transition(from, to as State, own.chance);
         }
-        stops.push(Stop { visit: Arc::clone(visit), blame: blame.cloned(), targets, count: Approx::ZERO });
+        let failing = visit.state.failing(scope.is_top);
+        stops.push(Stop { visit: Arc::clone(visit), blame: blame.cloned(), targets, failing, count: Approx::ZERO });
     }
     let counts = chain.finish(stops.len(), effort)?.visits(&[(0, Approx::ONE)], effort)?;
     let mut ending = Ending { divergence: counts.divergence(), ..Ending::default() };
@@ -55,7 +58,9 @@ pub(super) fn summarise(
         if let Some(blame) = &stop.blame {
             ending.raised[first..].iter_mut().for_each(|(raised, _)| raised.culprit = blame.clone());
         }
-        (stop.count, load.expected) = (count, load.expected + stop.visit.load.expected * count.value());
+        stop.count = count;
+        let per_visit = stop.visit.load.expected + stop.failing * stop.visit.ending.failure().value();
+        load.expected = load.expected + per_visit * count.value();
         load.note(&stop.visit.load);
     }
     load.assumed.sort_unstable();

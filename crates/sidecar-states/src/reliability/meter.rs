@@ -160,7 +160,7 @@ impl<'m, 'e> Meter<'m, 'e> {
         positions: &mut IndexSet<Position, FxBuildHasher>,
     ) -> Vec<Edge> {
         let (state, retries) = (&stop.visit.state, &at.1);
-        let overhead = state.overhead() + if retries.is_empty() { Usage::ENTERING } else { Usage::NONE };
+        let overhead = state.overhead() + if retries.is_empty() { state.entering() } else { Usage::NONE };
         let follow = |jump: JumpId, raised: Option<&Raised>| {
             let is_it = |own: &super::visit::Move| {
                 own.jump == jump && own.cause.as_ref() == raised.map(|raised| &raised.culprit)
@@ -194,7 +194,7 @@ impl<'m, 'e> Meter<'m, 'e> {
                         (None, Some(jump)) => follow(jump, Some(&raised)),
                         (None, None) => {
                             let culprit = stop.blame.clone().unwrap_or(raised.culprit);
-                            Some((Err(self.raise(Raised { culprit, error: raised.error })), Usage::NONE, 0.0))
+                            Some((Err(self.raise(Raised { culprit, error: raised.error })), stop.failing, 0.0))
                         }
                     }
                 }

@@ -13,8 +13,12 @@ use crate::{
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) enum Numbers {
     None,
-    /// How an attempt of a Task ends, and its seconds.
-    Attempt(Ending, Real),
+    /// How an attempt of a Task ends, and how long it takes.
+    Attempt {
+        ending: Ending,
+        seconds: Real,
+        heartbeat_seconds: Option<Real>,
+    },
     Shares(Vec<(Name, Approx)>),
     Items(u64),
 }
@@ -69,7 +73,11 @@ fn attempt(task: &str, config: &Config) -> Numbers {
     let raised = normalized(errors).into_iter().map(raise).filter(|(_, chance)| !chance.is_zero()).collect();
     let costs = config.costs(&function).into_iter().map(|cost| Approx::rounded(cost.0)).collect();
     let ending = Ending { success: success.yes, raised, costs, ..Ending::default() };
-    Numbers::Attempt(ending, function.seconds.unwrap_or_default())
+    Numbers::Attempt {
+        ending,
+        seconds: function.seconds.unwrap_or_default(),
+        heartbeat_seconds: function.heartbeat_seconds,
+    }
 }
 
 /// Written shares only sum to 1 within a tolerance.

@@ -110,6 +110,8 @@ pub(super) struct Stop {
     pub(super) blame: Option<Culprit>,
     /// For each of the visit's moves.
     pub(super) targets: Vec<usize>,
+    /// What it uses if its error ends the scope.
+    pub(super) failing: Usage,
     /// The expected number of visits.
     pub(super) count: Approx,
 }

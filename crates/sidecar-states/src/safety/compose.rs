@@ -4,13 +4,21 @@ use sidecar_model::{Effort, Exhausted};
 
 use super::{
     clock::Clock,
-    graph::{Edge, Exit, Graph, Lapse, Mark, Target},
+    graph::{Edge, Exit, Graph, Mark, Target},
     run::{Event, Run},
 };
-use crate::{definition::State, handlers::Error, plan::Plan, time::Time};
+use crate::{
+    definition::State,
+    handlers::Error,
+    plan::Plan,
+    time::{Time, TimeRange},
+    usage::{MAX_EVENTS, Usage},
+};
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Stage {
+    /// Before an attempt, whose events are all counted at once.
+    Writing,
     Attempt(usize),
     /// Before the delay of the retrier that has just counted a retry, and during it.
     Retrying(usize),
@@ -27,6 +35,7 @@ impl Graph {
     pub(super) fn handled(&self, state: &State, clock: Clock, effort: &mut Effort<'_>) -> Result<Self, Exhausted> {
         let (handlers, is_watched) = (&state.handlers, self.is_watched());
         let attempt = if is_watched || self.0.len() <= 2 { self } else { &self.reduced(effort)? };
+        let first_stage = if clock == Clock::Events { Stage::Writing } else { Stage::Attempt(0) };
         let failed = |edge: &Edge, error: Error, retries: &Vec<u64>| {
             let retrier =
                 handlers.retrier(error.as_str()).map(|index| (index, handlers.retriers[index].action.retries));
@@ -36,11 +45,15 @@ impl Graph {
                 Some((_, most)) if !is_watched && clock == Clock::Off => {
                     Edge::silent(Run::repeat(vec![edge.run.clone()], most.saturating_add(1)), given_up)
                 }
+                // The history is full before this retrier is spent, so it needs no counter.
+                Some((_, most)) if clock == Clock::Events && most as f64 >= MAX_EVENTS => {
+                    edge.leading(Target::Node((Stage::Writing, retries.clone())))
+                }
                 Some((index, most)) if retries[index] < most => {
                     let (mut retries, step) =
                         (retries.clone(), if is_watched || clock != Clock::Loose { 1 } else { most });
                     retries[index] += step;
-                    let stage = if clock == Clock::Off { Stage::Attempt(0) } else { Stage::Retrying(index) };
+                    let stage = if clock.measures_time() { Stage::Retrying(index) } else { first_stage.clone() };
                     Edge {
                         run: Run::repeat(vec![edge.run.clone()], step),
                         ..edge.leading(Target::Node((stage, retries)))
@@ -49,10 +62,16 @@ impl Graph {
                 _ => edge.leading(given_up),
             }
         };
-        Self::explore((Stage::Attempt(0), vec![0; handlers.retriers.len()]), effort, |(stage, retries): &Place, _| {
+        Self::explore((first_stage.clone(), vec![0; handlers.retriers.len()]), effort, |(stage, retries): &Place, _| {
             let to = |stage: Stage| Target::Node((stage, retries.clone()));
             let mut edges = Vec::new();
             match *stage {
+                Stage::Writing => {
+                    let is_first = retries.iter().all(|&made| made == 0);
+                    let once = if is_first { state.entering() + Usage::EXITING } else { Usage::NONE };
+                    let mark = clock.lapse_of_events(once + state.overhead()).map_or(Mark::Silent, Mark::Timed);
+                    edges.push(Edge { run: Event::Enter(state.name.clone()).into(), mark, to: to(Stage::Attempt(0)) });
+                }
                 Stage::Waiting { is_past_limit: true } => {}
                 Stage::Waiting { .. } => {
                     edges.push(Edge { run: Run::nothing(), mark: Mark::Resumed, to: to(Stage::Attempt(0)) })
@@ -60,19 +79,19 @@ impl Graph {
                 Stage::Retrying(index) => {
                     let retry = &handlers.retriers[index].action;
                     let is_certain = !retry.has_jitter && !retry.is_assumed;
-                    let lapse: Option<Lapse> =
-                        clock.lapse((!retry.is_assumed).then(|| Time::of(retry.delay(retries[index] - 1))));
-                    let is_past_limit = is_certain && clock.is_past(Time::of(retry.delays(retries[index])));
-                    let run = Event::Enter(state.name.clone()).into();
-                    edges.extend(lapse.map(|lapse| Edge {
-                        run,
-                        mark: Mark::Timed(lapse),
-                        to: to(Stage::Waiting { is_past_limit }),
-                    }));
-                    edges.extend(
-                        (lapse.is_none() || retry.has_jitter)
-                            .then(|| Edge::silent(Run::nothing(), to(Stage::Attempt(0)))),
-                    );
+                    let most = (!retry.is_assumed).then(|| Time::of(retry.delay(retries[index] - 1)));
+                    let least = if is_certain { most.unwrap_or_default() } else { Time::ZERO };
+                    let is_past_limit = is_certain
+                        && clock != Clock::Loose
+                        && clock.is_past(Time::of(retry.delays(retries[index])).into());
+                    edges.push(match clock.lapse(TimeRange { least, most }) {
+                        Some(lapse) => Edge {
+                            run: Event::Lasts(state.name.clone(), most).into(),
+                            mark: Mark::Timed(lapse),
+                            to: to(Stage::Waiting { is_past_limit }),
+                        },
+                        None => Edge::silent(Run::nothing(), to(Stage::Attempt(0))),
+                    });
                 }
                 Stage::Attempt(node) => {
                     for edge in &attempt.0[node] {

@@ -5,14 +5,13 @@
 use sidecar_model::{Effort, Exhausted};
 
 use super::{
-    clock::Clock,
-    graph::{Edge, Exit, Graph, Lapse, Mark, Target},
+    clock::{Clock, Lapse, Ticks},
+    graph::{Edge, Exit, Graph, Mark, Target},
     run::Run,
 };
 use crate::{
     definition::Pace,
     handlers::{Error, TOLERANCE_EXCEEDED},
-    time::Time,
 };
 
 /// So many items are tried at once. The graph grows with this power of an item's.
@@ -20,11 +19,18 @@ pub(crate) const ITEMS_AT_ONCE: u64 = 3;
 /// A longer array counts as one of any length.
 const MAX_COUNTED_ITEMS: u64 = 64;
 
+/// The least and the most that something has taken.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+struct Elapsed {
+    least: Ticks,
+    most: Ticks,
+}
+
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 struct Runner {
     graph: usize,
     node: usize,
-    clock: Time,
+    clock: Elapsed,
 }
 
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
@@ -32,7 +38,7 @@ struct Crowd {
     /// In order, since it does not matter which item is which.
     running: Vec<Runner>,
     /// The furthest that any clock has got.
-    elapsed: Time,
+    elapsed: Elapsed,
     /// `None` is any number.
     unstarted: Option<u64>,
     failed: u64,
@@ -55,15 +61,22 @@ struct Rules<'a> {
     lanes: u64,
     allowance: Option<Allowance>,
     clock: Clock,
-    /// Only one runs at a time, so their times add up.
+    /// What they take adds up: only one runs at a time, or the clock counts events.
     is_sequence: bool,
     /// Some wait for others, for a time that is not tracked.
     has_queue: bool,
 }
 
 pub(super) fn interleaved(pair: [&Graph; 2], clock: Clock, effort: &mut Effort<'_>) -> Result<Graph, Exhausted> {
-    let running = (0..2).map(|graph| Runner { graph, node: 0, clock: Time::ZERO }).collect();
-    let rules = Rules { graphs: &pair, lanes: 2, allowance: None, clock, is_sequence: false, has_queue: false };
+    let running = (0..2).map(|graph| Runner { graph, node: 0, clock: Elapsed::default() }).collect();
+    let rules = Rules {
+        graphs: &pair,
+        lanes: 2,
+        allowance: None,
+        clock,
+        is_sequence: clock == Clock::Events,
+        has_queue: false,
+    };
     rules.graph(Crowd { running, unstarted: Some(0), ..Crowd::default() }, effort)
 }
 
@@ -84,17 +97,14 @@ impl<'a> Items<'a> {
     }
 
     /// Why the graph has runs that the Map may not have.
-    pub(super) fn widening(&self) -> Option<&'static str> {
+    pub(super) fn widening(&self, clock: Clock) -> Option<&'static str> {
         let reasons = [
             (
                 self.item.is_watched() && self.allowance().is_some_and(|own| own.is_share),
-                "this Map's percentage is not tracked exactly",
+                "this Map's tolerance is not tracked exactly",
             ),
             (self.is_seen() && self.count != self.counted(), "this Map has too many items to count"),
-            (
-                self.item.is_timed() && self.count.is_some() && self.has_queue(),
-                "the time that this Map's items wait is not tracked",
-            ),
+            (self.count.is_some() && self.has_queue(clock), "the time that this Map's items wait is not tracked"),
         ];
         reasons.into_iter().find_map(|(applies, reason)| applies.then_some(reason))
     }
@@ -109,8 +119,8 @@ impl<'a> Items<'a> {
             lanes: if self.item.is_watched() { self.at_once().min(ITEMS_AT_ONCE) } else { 1 },
             allowance: self.allowance(),
             clock,
-            is_sequence: self.pace.concurrency == 1,
-            has_queue: self.has_queue(),
+            is_sequence: self.pace.concurrency == 1 || clock == Clock::Events,
+            has_queue: self.has_queue(clock),
         };
         rules.graph(Crowd { unstarted: self.counted(), ..Crowd::default() }, effort)
     }
@@ -127,13 +137,18 @@ impl<'a> Items<'a> {
         self.pace.concurrency.min(self.count.unwrap_or(u64::MAX))
     }
 
-    fn has_queue(&self) -> bool {
-        self.pace.concurrency > 1
+    fn has_queue(&self, clock: Clock) -> bool {
+        clock.measures_time()
+            && self.item.takes_time()
+            && self.pace.concurrency > 1
             && (self.pace.is_assumed || self.count.is_none_or(|count| count > self.pace.concurrency))
     }
 
     fn allowance(&self) -> Option<Allowance> {
         let tolerance = self.pace.tolerance?;
+        if tolerance.spares_short_batch {
+            return Some(Allowance { most: tolerance.count.map(|count| count + 1), is_share: true });
+        }
         Some(match (self.count, tolerance.percentage.map(|own| own.0)) {
             (Some(count), _) => {
                 Allowance { most: Some(tolerance.among(count)).filter(|&most| most < count), is_share: false }
@@ -173,7 +188,7 @@ impl<'a> Items<'a> {
 
 impl Rules<'_> {
     fn graph(&self, start: Crowd, effort: &mut Effort<'_>) -> Result<Graph, Exhausted> {
-        Graph::explore(start, effort, |crowd, _| Ok(self.edges(crowd)))?.reduced(effort)
+        Graph::explore(start, effort, |crowd, _| Ok(self.edges(crowd)))?.minimised(self.clock, effort)
     }
 
     fn edges(&self, crowd: &Crowd) -> Vec<Edge<Crowd>> {
@@ -181,10 +196,14 @@ impl Rules<'_> {
         if !crowd.is_stopping {
             let is_done = crowd.running.is_empty() && crowd.unstarted.is_none_or(|count| count == 0);
             let exit = crowd.error.clone().map(Exit::Raise).or(is_done.then_some(Exit::Success));
-            edges.extend(exit.map(|exit| Edge::silent(Run::nothing(), Target::Exit(exit))));
+            if let Some(exit) = exit {
+                let all = Lapse { least: Ticks::ZERO, most: crowd.elapsed.most, horizon: None };
+                let mark = if all.most == Ticks::ZERO { Mark::Silent } else { Mark::Timed(all) };
+                edges.push(Edge { run: Run::nothing(), mark, to: Target::Exit(exit) });
+            }
             if crowd.error.is_none() && crowd.unstarted != Some(0) && (crowd.running.len() as u64) < self.lanes {
                 let mut after = Crowd { unstarted: crowd.unstarted.map(|count| count - 1), ..crowd.clone() };
-                after.running.push(Runner { graph: 0, node: 0, clock: Time::ZERO });
+                after.running.push(Runner { graph: 0, node: 0, clock: Elapsed::default() });
                 edges.push(Edge::silent(Run::nothing(), Target::Node(after.tidied())));
             }
         }
@@ -222,9 +241,16 @@ impl Rules<'_> {
             _ if crowd.is_stopping => return None,
             Mark::Timed(lapse) if !self.is_sequence => {
                 let clock = &mut crowd.running[runner].clock;
-                *clock = self.clock.capped(*clock + lapse.time);
-                let growth = Lapse { time: *clock - crowd.elapsed, is_open: lapse.is_open || self.has_queue };
-                crowd.elapsed = crowd.elapsed.max(*clock);
+                let most_before = if self.has_queue { Ticks::UNBOUNDED } else { clock.most };
+                clock.least = self.clock.capped(clock.least + lapse.least);
+                clock.most = self.clock.capped(most_before + lapse.most);
+                let growth = Lapse {
+                    least: clock.least - crowd.elapsed.least,
+                    most: Ticks::ZERO,
+                    horizon: lapse.horizon.map(|horizon| self.clock.capped(most_before + horizon)),
+                };
+                crowd.elapsed.least = crowd.elapsed.least.max(clock.least);
+                crowd.elapsed.most = crowd.elapsed.most.max(clock.most);
                 return Some(if growth == Lapse::default() { Mark::Silent } else { Mark::Timed(growth) });
             }
             _ => {}
@@ -252,9 +278,11 @@ impl Crowd {
             (self.unstarted, self.failed) = (Some(0), 0);
         }
         if self.unstarted == Some(0) {
-            let base = self.running.iter().map(|runner| runner.clock).fold(self.elapsed, Time::min);
-            self.running.iter_mut().for_each(|runner| runner.clock = runner.clock - base);
-            self.elapsed = self.elapsed - base;
+            let base = self.running.iter().map(|runner| runner.clock.least).fold(self.elapsed.least, Ticks::min);
+            for runner in &mut self.running {
+                runner.clock.least = runner.clock.least - base;
+            }
+            self.elapsed.least = self.elapsed.least - base;
         }
         self.running.sort_unstable();
         self

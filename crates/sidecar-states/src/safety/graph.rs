@@ -8,8 +8,11 @@ use indexmap::{IndexMap, IndexSet};
 use rustc_hash::{FxBuildHasher, FxHashSet};
 use sidecar_model::{Effort, Exhausted, Location};
 
-use super::run::Run;
-use crate::{definition::JumpId, handlers::Error, time::Time};
+use super::{
+    clock::{Lapse, Ticks},
+    run::Run,
+};
+use crate::{definition::JumpId, handlers::Error};
 
 /// What building one edge costs, in units of the budget.
 const EDGE_COST: usize = 10;
@@ -30,14 +33,6 @@ pub(super) enum Target<N = usize> {
 /// Where an event leads the automaton from each location. `None` is ERR.
 pub(super) type Moves = Arc<[Option<Location>]>;
 
-/// Time that passes.
-#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
-pub(super) struct Lapse {
-    pub(super) time: Time,
-    /// It may be any amount more.
-    pub(super) is_open: bool,
-}
-
 /// What the last event of an edge's run means. Nothing earlier in the run means anything.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) enum Mark {
@@ -45,7 +40,7 @@ pub(super) enum Mark {
     Watched(Moves),
     /// A Task is stopped in flight. It needs a cause from outside, and only more of these follow it.
     Abort(Moves),
-    /// It leads to a node of its own, which is where the run is if its time runs out.
+    /// It leads to a node of its own, which is where the run is if a limit ends it.
     Timed(Lapse),
     /// It leaves such a node.
     Resumed,
@@ -105,6 +100,21 @@ impl Graph {
 
     pub(super) fn is_timed(&self) -> bool {
         self.0.iter().flatten().any(|edge| matches!(edge.mark, Mark::Timed(_)))
+    }
+
+    /// Whether more than an instant can pass in it.
+    pub(super) fn takes_time(&self) -> bool {
+        self.0.iter().flatten().any(|edge| matches!(edge.mark, Mark::Timed(lapse) if lapse.most > Ticks::ZERO))
+    }
+
+    /// Its strongly connected components, in reverse topological order.
+    pub(super) fn components(&self) -> sidecar_graph::Components {
+        sidecar_graph::components(self.0.len(), |node| {
+            self.0[node].iter().filter_map(|edge| match edge.to {
+                Target::Node(next) => Some(next),
+                Target::Exit(_) => None,
+            })
+        })
     }
 
     pub(super) fn single(edges: Vec<Edge>) -> Self {

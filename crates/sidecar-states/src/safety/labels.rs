@@ -37,6 +37,13 @@ pub(crate) struct Numbers {
     pub(super) items: Option<u64>,
 }
 
+impl Numbers {
+    /// Whether the property watches any attempt of the Task.
+    pub(super) fn is_watched(&self) -> bool {
+        [&self.success, &self.failure, &self.abort].into_iter().chain(self.errors.values()).any(Option::is_some)
+    }
+}
+
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) enum NumbersOf {
     Task { property: Name, name: Name, is_timed: bool },

@@ -8,7 +8,7 @@ use std::{
 use rustc_hash::FxBuildHasher;
 use sidecar_model::MAX_TRACE_STEPS;
 
-use crate::Name;
+use crate::{Name, time::Time};
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) enum Event {
@@ -25,8 +25,25 @@ pub(crate) enum Event {
     Abort(Name),
     /// Any other state. It only shows where a run ends.
     Enter(Name),
-    /// The machine's time runs out.
+    /// A state begins a step that takes at most so long. `None` is any time.
+    Lasts(Name, Option<Time>),
+    /// The loop that has just been closed is repeated as often as the limit allows.
+    Repetition,
+    /// A limit ends the run.
     Expiry,
+}
+
+impl Event {
+    pub(crate) fn state(&self) -> Option<&Name> {
+        match self {
+            Self::Attempt { task: state, .. }
+            | Self::Choice { state, .. }
+            | Self::Abort(state)
+            | Self::Enter(state)
+            | Self::Lasts(state, _) => Some(state),
+            Self::Repetition | Self::Expiry => None,
+        }
+    }
 }
 
 #[derive(PartialEq, Eq, Hash)]
@@ -64,6 +81,19 @@ impl Run {
                     pending.extend(parts.iter().rev().map(|part| (part, 0)));
                 }
                 Some(_) => {}
+            }
+        }
+        None
+    }
+
+    /// The state of its last event that has one.
+    pub(super) fn last_state(&self) -> Option<&Name> {
+        let mut pending = vec![self];
+        while let Some(run) = pending.pop() {
+            match &run.0.1 {
+                Shape::Event(event) if event.state().is_some() => return event.state(),
+                Shape::Event(_) => {}
+                Shape::Repeat(parts, _) => pending.extend(parts),
             }
         }
         None

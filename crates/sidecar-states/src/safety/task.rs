@@ -1,21 +1,22 @@
 //! The graphs of the states that take time themselves.
 
 use super::{
-    clock::Clock,
-    graph::{Edge, Exit, Graph, Lapse, Mark, Target},
+    clock::{Clock, Lapse},
+    graph::{Edge, Exit, Graph, Mark, Target},
     labels::Numbers,
     run::{Event, Run},
 };
 use crate::{
     Name,
-    definition::State,
+    definition::{State, Task},
     handlers::{Error, HEARTBEAT_TIMEOUT, TIMEOUT},
     plan::Given,
-    time::Time,
+    time::{Time, TimeRange},
 };
 
-pub(super) fn wait(entered: Run, lapse: Option<Lapse>) -> Graph {
-    let Some(lapse) = lapse else { return Graph::succeeding(entered) };
+pub(super) fn wait(state: &State, length: Option<Time>, clock: Clock) -> Graph {
+    let entered = Run::from(Event::Lasts(state.name.clone(), length));
+    let Some(lapse) = clock.lapse(TimeRange::of(length)) else { return Graph::succeeding(entered) };
     Graph(vec![
         vec![Edge { run: entered, mark: Mark::Timed(lapse), to: Target::Node(1) }],
         vec![Edge { run: Run::nothing(), mark: Mark::Resumed, to: Target::Exit(Exit::Success) }],
@@ -23,11 +24,11 @@ pub(super) fn wait(entered: Run, lapse: Option<Lapse>) -> Graph {
 }
 
 /// One attempt, with each error that its handlers, the property or the clock tell apart.
-pub(super) fn attempt(state: &State, numbers: &Numbers, given: &Given, clock: Clock) -> Graph {
+pub(super) fn attempt(state: &State, task: &Task, numbers: &Numbers, given: &Given, clock: Clock) -> Graph {
     const STOPPED: usize = 1;
     let timeouts = [TIMEOUT, HEARTBEAT_TIMEOUT]
         .into_iter()
-        .filter(|&own| clock != Clock::Off && given.timeout(state, Some(own)).is_some());
+        .filter(|&own| clock.measures_time() && given.timeout(state, Some(own)).is_some());
     let named = Error::any_and(timeouts.map(Name::from).chain(numbers.errors.keys().cloned()).collect());
     let mut errors: Vec<Error> = named.iter().flat_map(|error| error.cases(&state.handlers)).collect();
     // A trace shows the first error that does, and this one is only a special case of another.
@@ -45,14 +46,16 @@ pub(super) fn attempt(state: &State, numbers: &Numbers, given: &Given, clock: Cl
             None => &numbers.success,
             Some(_) => name.as_ref().and_then(|name| numbers.errors.get(name)).unwrap_or(&numbers.failure),
         };
-        let lapse = clock.lapse(given.timeout(state, name.as_deref()).unwrap_or(Some(Time::of(numbers.seconds.0))));
+        let range = given.attempt_range(task, name.as_deref(), Time::of(numbers.seconds.0));
+        // A run that ends in the instant of an unwatched Task could as well end in the next watched one.
+        let lapse = if numbers.is_watched() { clock.lapse_of_attempt(range) } else { clock.lapse(range) };
         let from = match lapse {
             None => 0,
             Some(lapse) if let Some(&(_, node)) = lapses.iter().find(|own| own.0 == lapse) => node,
             Some(lapse) => {
                 let in_flight = nodes.len();
                 nodes[0].push(Edge {
-                    run: Event::Enter(state.name.clone()).into(),
+                    run: Event::Lasts(state.name.clone(), range.most).into(),
                     mark: Mark::Timed(lapse),
                     to: Target::Node(in_flight),
                 });

@@ -1,6 +1,6 @@
 //! The least and the most that some runs take.
 
-use crate::{definition::Pace, handlers::Retry, time::Time, usage::Usage};
+use crate::{definition::Pace, handlers::Retry, time::TimeRange, usage::Usage};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Span {
@@ -20,11 +20,11 @@ impl Span {
         Self { least: Some(usage), stated: usage, is_open: [false; 3] }
     }
 
-    /// `None` is a time that is not known.
-    pub(super) fn lasting(time: Option<Time>) -> Self {
+    pub(super) fn lasting(range: TimeRange) -> Self {
         Self {
-            is_open: [time.is_none(), false, false],
-            ..Self::exactly(Usage::seconds(time.unwrap_or_default().seconds()))
+            least: Some(Usage::seconds(range.least.seconds())),
+            stated: Usage::seconds(range.most.unwrap_or(range.least).seconds()),
+            is_open: [range.most.is_none(), false, false],
         }
     }
 

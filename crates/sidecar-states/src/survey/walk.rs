@@ -24,7 +24,8 @@ pub(super) fn summarise(scope: &Unfolded<'_, Survey>) -> Summary {
         summary.remarks.extend(visit.0.remarks.iter().cloned());
         for (exit, span) in &visit.0.spans {
             if let Exit::End(end) = exit {
-                summary.add(end.clone(), Span { least, ..arrival }.then(*span));
+                let failing = if end.is_some() { scope.states[node].failing(scope.is_top) } else { Usage::NONE };
+                summary.add(end.clone(), Span { least, ..arrival }.then(*span).then(Span::exactly(failing)));
             }
         }
     }

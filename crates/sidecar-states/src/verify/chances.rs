@@ -1,14 +1,17 @@
 //! Reliability, and what it lacks.
 
+use std::sync::Arc;
+
 use indexmap::IndexMap;
 use sidecar_diagnostic::{
     Code, Diagnostic,
     wording::{counted, quoted},
 };
-use sidecar_model::{Approx, Ending, Execution, Model, Reliability, Report, WorkflowType, codes, rounded};
+use sidecar_model::{Approx, Ending, Execution, Model, Reliability, Report, WorkflowType, codes, readable, rounded};
 
 use super::{Verification, notes::Notes};
 use crate::{
+    Name,
     analysis::conclusion,
     coverage::{Gap, Need, Role},
     places::field,
@@ -111,6 +114,15 @@ impl Verification<'_> {
                         .map(|(key, _)| key)
                         .filter(|key| findings.states.iter().all(|own| *own.0 != **key)),
                 )
+            });
+        }
+        let is_unseen =
+            |(state, need): &&(Name, Arc<Need>)| need.role == Role::Task && config.has_assumed_success(state);
+        for (task, _) in findings.states.iter().filter(is_unseen) {
+            notes.add_lazily(&codes::ASSUMED, |places| {
+                let success = readable(config.function(task).success.map_or(1.0, |success| success.get()));
+                let message = format!("{} was never seen, so it is taken to succeed with {success}", quoted(task));
+                Diagnostic::warning(message, places.state(task)).with_help("give it a `success` under [functions]")
             });
         }
         let made_up: rustc_hash::FxHashSet<&str> = config.placeholders().collect();

@@ -21,7 +21,7 @@ fn scope(states: Value) -> Value {
 #[test]
 fn each_case_gives_its_answer() {
     let expected: Value = serde_json::from_str(&read(test_data("workflows/expected.json"))).unwrap();
-    assert_eq!(expected.as_object().unwrap().len(), 21);
+    assert_eq!(expected.as_object().unwrap().len(), 29);
     for (name, answers) in expected.as_object().unwrap() {
         let [text, config] = ["asl.json", "toml"].map(|suffix| read(test_data(&format!("workflows/{name}.{suffix}"))));
         let mut session = start(Language::workflow(), &text, &config, Options::default());
@@ -32,6 +32,12 @@ fn each_case_gives_its_answer() {
                 "value" => near(value(&report), 1e-9),
                 "about" => near(value(&report), 2e-3),
                 "most_seconds" => near(report.execution.as_ref().unwrap().seconds.most.unwrap(), 1e-5),
+                "least_transitions" => near(report.execution.as_ref().unwrap().transitions.least, 0.0),
+                "most_events" => near(report.execution.as_ref().unwrap().events.most.unwrap(), 0.0),
+                "limit" => {
+                    let run = session.subject().counterexample(&report.safety[0].name).unwrap();
+                    run.steps.len() < 20 && run.reason().ends_with(answer.as_str().unwrap())
+                }
                 "holds" => {
                     *answer == report.safety[0].holds
                         && *answer == session.subject().counterexample(&report.safety[0].name).is_none()
@@ -206,5 +212,97 @@ fn thousands_of_wrong_names_are_counted_past_the_cap() {
                 && diagnostics[20].message.starts_with("1980 more"),
             "{diagnostics:#?}"
         );
+    }
+}
+
+const RELEASED: &str = r#"
+[[property]]
+name = "released"
+initial = "free"
+final = ["free"]
+transitions = [["free", "Lock=true", "held"], ["held", "Unlock", "free"]]
+"#;
+
+/// `work` runs between `Lock` and `Unlock`, and whatever it raises is caught.
+fn under_lock(mut work: Value) -> Value {
+    work["Next"] = "Unlock".into();
+    work["Catch"] = json!([{"ErrorEquals": ["States.ALL"], "Next": "Unlock"}]);
+    scope(json!({"Lock": {"Type": "Task", "Next": "Work"}, "Work": work, "Unlock": {"Type": "Task", "End": true}}))
+}
+
+fn lone_task(name: &str, more: Value) -> Value {
+    let mut task = json!({"Type": "Task", "End": true});
+    task.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
+    scope(json!({name: task}))
+}
+
+#[test]
+fn the_event_limit_ends_exactly_the_runs_that_can_reach_it() {
+    let retried = |most: u64| json!({"Retry": [{"ErrorEquals": ["States.ALL"], "MaxAttempts": most}]});
+    let mut distributed = lone_task("Item", retried(99_999_999));
+    distributed["ProcessorConfig"] = json!({"Mode": "DISTRIBUTED"});
+    let branches = |most: u64| (0..12).map(|branch| lone_task(&format!("B{branch}"), retried(most))).collect::<Value>();
+    for (work, holds) in [
+        (json!({"Type": "Task", "Retry": retried(8_000)["Retry"]}), true),
+        (json!({"Type": "Task", "Retry": retried(9_000)["Retry"]}), false),
+        (json!({"Type": "Task", "Retry": retried(99_999_999)["Retry"]}), false),
+        (json!({"Type": "Map", "ItemProcessor": lone_task("Item", json!({}))}), false),
+        (json!({"Type": "Map", "Items": [1, 2, 3], "ItemProcessor": lone_task("Item", json!({}))}), true),
+        (json!({"Type": "Map", "ItemProcessor": distributed}), true),
+        (json!({"Type": "Parallel", "Branches": branches(600)}), true),
+        (json!({"Type": "Parallel", "Branches": branches(700)}), false),
+    ] {
+        let workflow = under_lock(work);
+        let report = verify(&workflow, RELEASED);
+        assert_eq!((report.safety[0].holds, report.safety[0].bounded), (holds, false), "{workflow}");
+        assert!(!codes(&report).contains(&"inexact"), "{report:#?}");
+
+        let without_limits = verify(&workflow, &format!("[workflow]\nlimits = false\n{RELEASED}"));
+        assert!(without_limits.safety[0].holds && without_limits.safety[0].bounded);
+    }
+}
+
+#[test]
+fn a_loop_after_the_release_does_not_keep_the_lock() {
+    let mut workflow = under_lock(json!({"Type": "Task"}));
+    workflow["States"]["Unlock"] = json!({"Type": "Task", "Next": "Poll"});
+    workflow["States"]["Poll"] =
+        json!({"Type": "Task", "End": true, "Catch": [{"ErrorEquals": ["States.ALL"], "Next": "Poll"}]});
+    let verdict = &verify(&workflow, RELEASED).safety[0];
+    assert!(verdict.holds && !verdict.bounded);
+}
+
+#[test]
+fn a_task_that_succeeds_can_use_up_its_timeout() {
+    for (work, holds) in [
+        (json!({"Type": "Task", "TimeoutSeconds": 99}), true),
+        (json!({"Type": "Task", "TimeoutSeconds": 101}), false),
+        (json!({"Type": "Task", "TimeoutSecondsPath": "$.patience"}), false),
+        (json!({"Type": "Task", "Resource": "job.sync"}), false),
+        (json!({"Type": "Task", "Resource": "job.sync", "TimeoutSeconds": 60}), true),
+        (json!({"Type": "Task", "Resource": "x:activity:y", "HeartbeatSeconds": 5}), false),
+        (json!({"Type": "Task", "Resource": "request"}), true),
+    ] {
+        let mut workflow = under_lock(work);
+        workflow["TimeoutSeconds"] = 100.into();
+        assert_eq!(verify(&workflow, RELEASED).safety[0].holds, holds, "{workflow}");
+    }
+
+    // The wait can leave so little time that the next Task is cut off.
+    let mut late = under_lock(json!({"Type": "Task"}));
+    late["States"]["Approve"] = json!({"Type": "Task", "Resource": "x.waitForTaskToken", "Next": "Lock"});
+    late["StartAt"] = "Approve".into();
+    late["TimeoutSeconds"] = 100.into();
+    assert!(!verify(&late, RELEASED).safety[0].holds);
+}
+
+#[test]
+fn a_batch_that_fails_counts_all_of_its_items() {
+    // There are two full batches and one of five items, and each fails half the time.
+    for (tolerated, expected) in [(4, 0.125), (5, 0.25), (10, 0.5), (14, 0.5), (15, 0.75), (24, 0.875), (25, 1.0)] {
+        let map = json!({"Type": "Map", "End": true, "ItemBatcher": {"MaxItemsPerBatch": 10},
+            "ToleratedFailureCount": tolerated, "ItemProcessor": lone_task("Load", json!({}))});
+        let report = verify(&scope(json!({"Rows": map})), "[functions]\nLoad = 0.5\n[items]\nRows = 25");
+        assert_close(value(&report), expected);
     }
 }

@@ -39,7 +39,11 @@ fn scope(scope: &Value, counter: u64, limit: u64) -> Runs {
     while !running.is_empty() {
         for (run, chance) in std::mem::take(&mut running) {
             let state = &scope["States"][&run.state];
-            let entered = run.clone().using([0, u64::from(run.retries == [0, 0]), 1]);
+            // A Parallel or a Map says once, after its last attempt, whether it succeeded.
+            let has_scopes = state["Type"] == "Parallel" || state["Type"] == "Map";
+            let once = if run.retries == [0, 0] { 1 + u64::from(has_scopes) } else { 0 };
+            let entered = run.clone().using([0, once, 1]);
+            let is_aborted_on_failure = scope.get("QueryLanguage").is_none() && state["Type"] != "Fail";
             for (attempt, share) in attempt(state, run.counter) {
                 let mut run = Run { counter: attempt.counter, ..entered.clone().using(attempt.usage) };
                 let error = attempt.error.as_deref();
@@ -53,7 +57,7 @@ fn scope(scope: &Value, counter: u64, limit: u64) -> Runs {
                 };
                 run = run.using([
                     delay.unwrap_or(0),
-                    u64::from(delay.is_none() && (next.is_some() || error.is_none())),
+                    u64::from(delay.is_none() && (next.is_some() || error.is_none() || is_aborted_on_failure)),
                     0,
                 ]);
                 run.retries = if delay.is_some() { run.retries } else { [0, 0] };
@@ -96,7 +100,7 @@ fn attempt(state: &Value, counter: u64) -> Vec<(Run, f64)> {
         "Parallel" => {
             let branches = list(&state["Branches"]).iter().map(|branch| scope(branch, counter, u64::MAX));
             branches
-                .fold([(plain(None, [0, 2, 0]), 1.0)].into(), |all, branch| together(all, &branch, false))
+                .fold([(plain(None, [0, 1, 0]), 1.0)].into(), |all, branch| together(all, &branch, false))
                 .into_iter()
                 .collect()
         }
@@ -112,7 +116,7 @@ fn attempt(state: &Value, counter: u64) -> Vec<(Run, f64)> {
                 };
                 *item.entry(plain(run.error.as_deref(), usage)).or_default() += chance;
             }
-            let none = [(plain(None, [0, if tolerated.is_some() { 4 } else { 2 }, 0]), 1.0)].into();
+            let none = [(plain(None, [0, if tolerated.is_some() { 3 } else { 1 }, 0]), 1.0)].into();
             let all =
                 list(&state["Items"]).iter().fold(none, |all, _| together(all, &item, state["MaxConcurrency"] == 1));
             let judged = |(run, chance): (Run, f64)| match tolerated {

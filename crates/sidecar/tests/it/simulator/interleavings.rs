@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use serde_json::Value;
 
-use super::{OUTCOMES, attempt_seconds, choose, first_match, generator::Property, list, retry};
+use super::{OUTCOMES, choose, first_match, generator::Property, list, retry};
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 enum Phase<'a> {
@@ -115,10 +115,17 @@ impl<'a> Thread<'a> {
                 vec![(labels.collect(), self.finished(state, *error))]
             }
             (Phase::Nested(..), _) => self.nested_steps(state, flag),
-            (_, "Task") => OUTCOMES
-                .iter()
-                .flat_map(|&(error, _)| silent(self.at(Phase::InFlight(error), attempt_seconds(state, error))))
-                .collect(),
+            (_, "Task") => {
+                let timeout = state["TimeoutSeconds"].as_u64();
+                let mut steps = Steps::new();
+                for (error, _) in OUTCOMES {
+                    let least = timeout.filter(|_| error == Some("States.Timeout")).unwrap_or(0);
+                    for seconds in least..=timeout.unwrap_or(2) {
+                        steps.extend(silent(self.at(Phase::InFlight(error), seconds)));
+                    }
+                }
+                steps
+            }
             (_, "Wait") => silent(self.at(Phase::Waiting, state["Seconds"].as_u64().unwrap())),
             (_, "Choice") => {
                 let (state, counter) = choose(state, self.counter, flag);
