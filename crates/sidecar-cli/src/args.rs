@@ -94,6 +94,9 @@ pub(crate) struct Learn {
     /// In a file with several state machines, the one that they are of
     #[arg(long, value_name = "NAME", requires = "workflow")]
     pub(crate) machine: Option<String>,
+    /// In a log of several state machines, take the one with this name or ARN
+    #[arg(long, value_name = "MACHINE")]
+    pub(crate) from: Option<String>,
     /// Write to this configuration, or update its numbers
     #[arg(long, short, value_name = "FILE")]
     pub(crate) output: Option<PathBuf>,

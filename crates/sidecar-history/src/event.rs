@@ -11,6 +11,7 @@ pub(crate) enum Kind {
     /// By an error or a timeout.
     ExecutionFailed,
     ExecutionAborted,
+    ExecutionRedriven,
     Entered(StateType),
     ChoiceExited,
     Scheduled,
@@ -44,6 +45,7 @@ impl Kind {
             ("ExecutionSucceeded", _) => Self::ExecutionSucceeded,
             ("ExecutionFailed" | "ExecutionTimedOut", _) => Self::ExecutionFailed,
             ("ExecutionAborted", _) => Self::ExecutionAborted,
+            ("ExecutionRedriven", _) => Self::ExecutionRedriven,
             ("TaskStateEntered", _) => Self::Entered(StateType::Task),
             ("ChoiceStateEntered", _) => Self::Entered(StateType::Choice),
             ("MapStateEntered", _) => Self::Entered(StateType::Map),
@@ -91,6 +93,6 @@ pub(crate) struct Event {
     pub(crate) kind: Kind,
     /// A state's or an error's.
     pub(crate) name: Option<NameId>,
-    /// A Map's length, or a hash of an execution's input.
+    /// A Map's length, a hash of an execution's input, or the timeout of an attempt that has a heartbeat.
     pub(crate) number: Option<u64>,
 }

@@ -9,8 +9,8 @@ use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use crate::{
-    counts::Counts,
-    event::{Event, Kind},
+    counts::{Counts, Machine},
+    event::{Event, Kind, NameId},
     record::{Arn, Names, Record},
 };
 
@@ -36,7 +36,8 @@ pub(crate) struct Executions {
     open_events: usize,
     added: u64,
     seen: Seen,
-    counts: Counts,
+    /// By the ARN of their machine, which a history does not have.
+    counts: IndexMap<Option<NameId>, Counts, FxBuildHasher>,
 }
 
 /// What is kept of an execution once it is counted.
@@ -53,7 +54,7 @@ struct Seen {
 impl Executions {
     pub(crate) fn add(&mut self, Record { event, execution, .. }: Record, names: &Names) {
         self.added += 1;
-        self.counts.events += 1;
+        self.counts_of(execution).events += 1;
         let Some(arn) = execution else {
             // Bare events of one execution after another are in one list.
             let direction = |pair: [&Event; 2]| pair[0].id.cmp(&pair[1].id);
@@ -65,7 +66,7 @@ impl Executions {
             return self.page.push(event);
         };
         if self.seen.arns.get(&arn).is_some_and(|&last| event.id <= last) {
-            self.counts.repeated += u64::from(event.id == 1);
+            self.counts_of(execution).repeated += u64::from(event.id == 1);
             return;
         }
         let own = self.logged.entry(arn).or_default();
@@ -100,7 +101,7 @@ impl Executions {
         }
     }
 
-    pub(crate) fn finish(mut self, names: &Names) -> Counts {
+    pub(crate) fn finish(mut self, names: &Names) -> Vec<Machine> {
         while let Some((&arn, _)) = self.logged.last() {
             self.close_logged(arn, names);
         }
@@ -108,7 +109,15 @@ impl Executions {
         let mut stretches = Vec::from(std::mem::take(&mut self.stretches));
         stretches.sort_by_key(|stretch| std::cmp::Reverse(stretch.len()));
         stretches.iter().for_each(|stretch| self.close(stretch, None, names));
-        self.counts
+        let machine = |(arn, counts): (Option<NameId>, Counts)| Machine {
+            arn: arn.map(|arn| names.get(arn).to_owned()).filter(|arn| !arn.is_empty()),
+            counts,
+        };
+        self.counts.into_iter().map(machine).collect()
+    }
+
+    fn counts_of(&mut self, execution: Option<Arn>) -> &mut Counts {
+        self.counts.entry(execution.map(|arn| arn.machine)).or_default()
     }
 
     /// The waiting stretch that `stretch` goes on from or leads to: the nearest in time, and then the latest.
@@ -140,19 +149,28 @@ impl Executions {
         let events: Vec<Event> = self.logged.swap_remove(&arn).unwrap_or_default().events.into_values().collect();
         self.open_events -= events.len();
         if events.iter().all(|event| event.kind.may_be_error()) {
-            self.counts.errors_only += 1;
+            self.counts_of(Some(arn)).errors_only += 1;
         } else {
-            self.counts.logged += 1;
+            self.counts_of(Some(arn)).logged += 1;
             self.seen.arns.insert(arn, events.last().map_or(0, |last| last.id));
             self.close(&events, Some(arn), names);
         }
     }
 
+    /// A redrive adds to a history that has ended, so each stretch up to an end is new, or not, by itself.
     fn close(&mut self, events: &[Event], arn: Option<Arn>, names: &Names) {
-        if self.seen.is_new(events, arn.is_some()) {
-            self.counts.add(events, names, arn.is_some_and(|arn| arn.is_child));
-        } else {
-            self.counts.repeated += 1;
+        for stretch in events.split_inclusive(|event| event.kind.ends_execution()) {
+            let is_redrive = stretch[0].kind == Kind::ExecutionRedriven;
+            let is_new = self.seen.is_new(stretch, arn.is_some());
+            let counts = self.counts_of(arn);
+            if is_new {
+                counts.add_states(stretch, names);
+            }
+            match (is_redrive, is_new) {
+                (true, _) => {}
+                (false, true) => counts.add_execution(stretch, names, arn.is_some_and(|arn| arn.is_child)),
+                (false, false) => counts.repeated += 1,
+            }
         }
     }
 }

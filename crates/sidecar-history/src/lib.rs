@@ -26,10 +26,10 @@ mod writing;
 use std::io::{self, Read};
 
 pub use crate::{
-    counts::{Counts, MapCounts, Outcomes, TaskCounts},
+    counts::{Counts, Machine, MapCounts, Outcomes, TaskCounts},
     interval::{interval, lower_bound},
     scanner::BadRecord,
-    writing::configuration,
+    writing::{configuration, with_assumed_success},
 };
 use crate::{
     executions::Executions,
@@ -76,8 +76,13 @@ impl Learner {
         scanner.finish()
     }
 
-    /// The counts, with what executions that are cut off have finished.
+    /// The counts, with what executions that are cut off have finished. Those of several machines are added up.
     pub fn finish(self) -> Counts {
+        self.finish_by_machine().into_iter().map(|machine| machine.counts).sum()
+    }
+
+    /// The same, with each state machine that a log names kept apart.
+    pub fn finish_by_machine(self) -> Vec<Machine> {
         self.executions.finish(&self.names)
     }
 }

@@ -40,6 +40,24 @@ pub(crate) struct Arn {
     hash: u64,
     /// It is an item of a distributed Map.
     pub(crate) is_child: bool,
+    /// The ARN of its state machine.
+    pub(crate) machine: NameId,
+}
+
+impl Arn {
+    /// Reads `arn:aws:states:REGION:ACCOUNT:execution:MACHINE:NAME`, where an Express execution has
+    /// `express`, and an item has `MACHINE/LABEL`.
+    fn read(text: &str, names: &mut Names) -> Self {
+        let parts: Vec<&str> = text.splitn(8, ':').collect();
+        let machine = match parts[..] {
+            [_, _, _, _, _, _, name, _] => {
+                format!("{}:stateMachine:{}", parts[..5].join(":"), name.split('/').next().unwrap_or(name))
+            }
+            _ => String::new(),
+        };
+        let hash = xxhash_rust::xxh3::xxh3_64(text.as_bytes());
+        Self { hash, is_child: text.contains('/'), machine: names.intern(&machine) }
+    }
 }
 
 #[derive(Deserialize)]
@@ -52,6 +70,10 @@ struct Details<'a> {
     error: Option<Text<'a>>,
     length: Option<&'a RawValue>,
     input: Option<&'a RawValue>,
+    #[serde(rename = "heartbeatInSeconds")]
+    heartbeat: Option<&'a RawValue>,
+    #[serde(rename = "timeoutInSeconds")]
+    timeout: Option<&'a RawValue>,
 }
 
 /// Numbers are kept as written, since a log puts them in quotes.
@@ -131,7 +153,7 @@ fn record(fields: &Fields<'_>, names: &mut Names) -> Result<Record, &'static str
         None if id <= 2 => Some(0),
         raw => raw.and_then(number).filter(|&previous| previous < id),
     };
-    let Details { name, error, length, input } = &fields.details;
+    let Details { name, error, length, input, heartbeat, timeout } = &fields.details;
     let name = match kind {
         Kind::Entered(_) | Kind::ChoiceExited => Some(name.as_ref().ok_or("this event names no state")?),
         _ => error.as_ref(),
@@ -147,11 +169,14 @@ fn record(fields: &Fields<'_>, names: &mut Names) -> Result<Record, &'static str
             .ok_or("this event has no time that can be read")?,
         kind,
         name: name.filter(|name| !name.0.is_empty()).map(|name| names.intern(&name.0)),
-        number: if kind == Kind::ExecutionStarted { input() } else { length.and_then(number).map(u64::from) },
+        number: match kind {
+            Kind::ExecutionStarted => input(),
+            Kind::Scheduled => heartbeat.map(|_| timeout.and_then(number).map_or(u64::MAX, u64::from)),
+            _ => length.and_then(number).map(u64::from),
+        },
     };
-    let arn =
-        |Text(arn): &Text<'_>| Arn { hash: xxhash_rust::xxh3::xxh3_64(arn.as_bytes()), is_child: arn.contains('/') };
-    Ok(Record { event, execution: fields.arn.as_ref().map(arn), is_name_guessed: false })
+    let execution = fields.arn.as_ref().map(|Text(arn)| Arn::read(arn, names));
+    Ok(Record { event, execution, is_name_guessed: false })
 }
 
 /// ISO 8601, or seconds or milliseconds since 1970. Those are told apart by their size.

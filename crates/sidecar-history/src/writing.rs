@@ -1,7 +1,7 @@
 //! Writes counts into a configuration, and leaves the rest of it as it is.
 
 use sidecar_diagnostic::wording::counted;
-use sidecar_model::PLACEHOLDER_MARK;
+use sidecar_model::{ASSUMED_MARK, PLACEHOLDER_MARK, PLACEHOLDER_SUCCESS};
 use toml_edit::{DocumentMut, InlineTable, Item, Table, TableLike, TomlError, Value};
 
 use crate::{
@@ -33,8 +33,37 @@ pub fn configuration(existing: &str, counts: &Counts, confidence: Option<f64>) -
         let mean = (map.items as f64 / map.runs as f64).round().min(u32::MAX.into());
         update(entry(&mut document, "items", name), &about, |_| (mean as i64).into());
     }
-    let text = document.to_string();
-    Ok(if existing.contains("\r\n") { text.replace("\r\n", "\n").replace('\n', "\r\n") } else { text })
+    Ok(with_line_ends_of(existing, document.to_string()))
+}
+
+/// `existing` with a `success` under `[defaults]` for Tasks that were never seen: that of all attempts in
+/// `counts` together. It is marked as assumed, so that `check` says which Tasks rest on it. A default that the
+/// user wrote stays.
+///
+/// # Errors
+///
+/// If `existing` is not TOML.
+pub fn with_assumed_success(existing: &str, counts: &Counts, confidence: Option<f64>) -> Result<String, TomlError> {
+    let mut document: DocumentMut = existing.parse()?;
+    let written = ["success", "failure"].into_iter().find_map(|key| document.get("defaults")?.get(key)?.as_value());
+    let is_assumed = |value: &Value| value.to_string().contains(ASSUMED_MARK);
+    if written.is_some_and(|value| !is_assumed(value)) {
+        return Ok(existing.to_owned());
+    }
+    let successes: u64 = counts.tasks.values().map(TaskCounts::successes).sum();
+    let attempts: u64 = counts.tasks.values().map(|task| task.attempts).sum();
+    let success = match confidence {
+        _ if attempts == 0 => PLACEHOLDER_SUCCESS,
+        Some(confidence) => lower_bound(successes, attempts, confidence),
+        None => successes as f64 / attempts as f64,
+    };
+    let comment = format!(" {ASSUMED_MARK} for a Task that was never seen");
+    *entry(&mut document, "defaults", "success") = number(success).decorated(" ", comment).into();
+    Ok(with_line_ends_of(existing, document.to_string()))
+}
+
+fn with_line_ends_of(existing: &str, text: String) -> String {
+    if existing.contains("\r\n") { text.replace("\r\n", "\n").replace('\n', "\r\n") } else { text }
 }
 
 /// The entry that a configuration reads for `name`, however its accents are written.
@@ -87,7 +116,11 @@ fn with_task(old: Item, task: &TaskCounts, confidence: Option<f64>) -> Item {
         if !task.errors.is_empty() {
             set(table, "errors", shares(task.errors.iter()));
         }
-        set(table, "seconds", number(task.seconds / attempts as f64));
+        for (key, mean) in [("seconds", task.usual_seconds()), ("heartbeat_seconds", task.heartbeat_seconds())] {
+            if let Some(seconds) = mean {
+                set(table, key, number(seconds));
+            }
+        }
     }
     entry
         .as_inline_table_mut()

@@ -1,6 +1,7 @@
 //! `sidecar learn`: a configuration from the histories of real executions.
 
 mod fit;
+mod machines;
 
 use std::{
     fs,
@@ -10,7 +11,7 @@ use std::{
 };
 
 use sidecar::{Config, Status, wording::counted};
-use sidecar_history::{Counts, Learner};
+use sidecar_history::{Counts, Learner, Machine};
 
 use crate::{
     args::Learn,
@@ -38,7 +39,7 @@ pub(super) fn run(args: &Learn, loader: Loader<'_>) -> Result<Status> {
         .map_or_else(|| Config::parse(&text), |job| job.language.config(&text))
         .map_err(|error| file.clone().failure(error))?;
 
-    let mut counts = read(&inputs)?;
+    let mut counts = machines::choose(read(&inputs)?, args, job.as_ref())?;
     let refused = |message: &str, help: &str| {
         let mut failure = Failure::error(&args.histories[0], message.to_owned());
         failure.diagnostics[0].help = Some(help.to_owned());
@@ -57,11 +58,16 @@ pub(super) fn run(args: &Learn, loader: Loader<'_>) -> Result<Status> {
         );
     }
     summarise(&counts);
-    if let Some(job) = &job {
-        fit::compare(job, &mut counts)?;
+    // Without the workflow there is no telling whether it has a Task that was never seen.
+    let may_lack_tasks = match &job {
+        Some(job) => fit::compare(job, &mut counts)?.lacks_tasks,
+        None => true,
+    };
+    let mut learnt = sidecar_history::configuration(&text, &counts, args.confidence);
+    if may_lack_tasks {
+        learnt = learnt.and_then(|learnt| sidecar_history::with_assumed_success(&learnt, &counts, args.confidence));
     }
-    let learnt = sidecar_history::configuration(&text, &counts, args.confidence)
-        .map_err(|error| unwritable(&file, error.message()))?;
+    let learnt = learnt.map_err(|error| unwritable(&file, error.message()))?;
     match &args.output {
         Some(path) => files::write(path, &learnt, IfExists::Replace)
             .map(|()| terminal::inform(&format!("wrote {}", path.display()))),
@@ -105,7 +111,7 @@ fn inputs(args: &Learn) -> Result<Vec<PathBuf>> {
     Ok(found)
 }
 
-fn read(inputs: &[PathBuf]) -> Result<Counts> {
+fn read(inputs: &[PathBuf]) -> Result<Vec<Machine>> {
     let (total, done) = (
         inputs.iter().filter_map(|path| path.metadata().ok()).map(|own| own.len()).sum::<u64>() >> 20,
         AtomicU64::new(0),
@@ -137,7 +143,7 @@ fn read(inputs: &[PathBuf]) -> Result<Counts> {
         (bad_records > MAX_BAD_RECORDS).then(|| format!("{} more records were bad", bad_records - MAX_BAD_RECORDS)),
     );
     complaints.iter().for_each(|complaint| terminal::warn(complaint));
-    Ok(learner.finish())
+    Ok(learner.finish_by_machine())
 }
 
 /// Counts the bytes that are read.

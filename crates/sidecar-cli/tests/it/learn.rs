@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use serde_json::json;
+use serde_json::{Value, json};
 use sidecar_testkit::histories::{BIG, Execution, ITEMS, SECRET, TASKS, WORKFLOW};
 
 use crate::Folder;
@@ -158,5 +158,118 @@ fn a_changed_workflow_is_told_from_its_histories() {
     let errors = folder.run("learn input --for w.asl.json").errors;
     for part in ["never seen: `Estimate`", "no longer in the workflow: `Guess`", "disagree beyond chance"] {
         assert!(errors.contains(part), "{errors}");
+    }
+}
+
+/// A history of events in a row, each with its second and its details.
+fn history(start: u64, events: &[(&str, u64, Value)]) -> Value {
+    let event = |(index, (kind, second, details)): (usize, &(&str, u64, Value))| json!({"id": index + 1, "previousEventId": index, "timestamp": start + second, "type": kind, "details": details});
+    events.iter().enumerate().map(event).collect()
+}
+
+/// An execution with one attempt of the Task `Job`, which takes so many seconds.
+fn one_attempt(start: u64, outcome: &str, seconds: u64) -> Value {
+    let end = if outcome == "TaskSucceeded" { "ExecutionSucceeded" } else { "ExecutionFailed" };
+    history(
+        start,
+        &[
+            ("ExecutionStarted", 0, json!({})),
+            ("TaskStateEntered", 0, json!({"name": "Job"})),
+            ("TaskScheduled", 0, json!({})),
+            (outcome, seconds, json!({})),
+            (end, seconds, json!({})),
+        ],
+    )
+}
+
+fn write_workflow(folder: &Folder, states: Value) {
+    let start = states.as_object().unwrap().keys().next();
+    folder.write("w.asl.json", json!({"StartAt": start, "States": states}).to_string());
+}
+
+#[test]
+fn timeouts_and_missed_heartbeats_keep_their_own_lengths() {
+    let folder = Folder::new();
+    let job = json!({"Type": "Task", "HeartbeatSeconds": 30, "TimeoutSeconds": 600, "End": true});
+    write_workflow(&folder, json!({"Job": job}));
+    let attempts = [("TaskSucceeded", 10), ("TaskSucceeded", 20), ("TaskTimedOut", 90), ("TaskTimedOut", 600)];
+    let input: String = (0..)
+        .zip(attempts)
+        .map(|(run, (outcome, seconds))| one_attempt(1000 * run, outcome, seconds).to_string())
+        .collect();
+    folder.run_with("learn --for w.asl.json --output w.toml", &input);
+    let learnt = folder.read("w.toml");
+    assert!(learnt.contains("seconds = 15.0, heartbeat_seconds = 90.0"), "{learnt}");
+    let execution = &folder.run("check w.asl.json --format json").json()[0]["execution"];
+    assert_eq!(execution["seconds"]["expected"], 180.0);
+}
+
+#[test]
+fn a_choice_keeps_its_shares_unless_the_definition_fixes_them() {
+    let folder = Folder::new();
+    let rule = |next: &str| json!([{"Variable": "$.big", "BooleanEquals": true, "Next": next}]);
+    let again = json!({"Type": "Choice", "Choices": rule("Done"), "Default": "Stop"});
+    let first = json!({"Type": "Choice", "Choices": rule("Again?")});
+    write_workflow(
+        &folder,
+        json!({"Big?": first, "Again?": again, "Done": {"Type": "Succeed"}, "Stop": {"Type": "Fail"}}),
+    );
+    let state = |kind: &'static str, name: &str| (kind, 0, json!({"name": name}));
+    let opening = [("ExecutionStarted", 0, json!({})), state("ChoiceStateEntered", "Big?")];
+    let unmatched = [("ExecutionFailed", 0, json!({"error": "States.Runtime"}))];
+    let matched = [
+        state("ChoiceStateExited", "Big?"),
+        state("ChoiceStateEntered", "Again?"),
+        state("ChoiceStateExited", "Again?"),
+        state("SucceedStateEntered", "Done"),
+        ("ExecutionSucceeded", 0, json!({})),
+    ];
+    let run = |number: u64| history(number, &[&opening[..], if number == 0 { &unmatched } else { &matched }].concat());
+    let input: String = (0..4).map(|number| run(number).to_string()).collect();
+    folder.run_with("learn --for w.asl.json --output w.toml", &input);
+    assert_eq!(folder.run("check w.asl.json --format json").json()[0]["reliability"]["value"], 0.75);
+}
+
+#[test]
+fn machines_in_one_log_are_kept_apart() {
+    let logged = |machine: &str, outcome: &str| {
+        let mut events = one_attempt(0, outcome, 1);
+        for event in events.as_array_mut().unwrap() {
+            event["execution_arn"] = format!("arn:aws:states:r:1:express:{machine}:a:b").into();
+        }
+        events.to_string()
+    };
+    let log = logged("Orders", "TaskSucceeded") + &logged("W", "TaskFailed");
+    let folder = Folder::new();
+    let refused = folder.run_with("learn", &log);
+    assert!(refused.status == 2 && refused.errors.contains("`Orders` and `W`"), "{refused:?}");
+    assert!(folder.run_with("learn --from Orders", &log).out.contains("seen: 1 of 1 "));
+    assert_eq!(folder.run_with("learn --from Billing", &log).status, 2);
+    write_workflow(&folder, json!({"Job": {"Type": "Task", "End": true}}));
+    assert!(folder.run_with("learn --for w.asl.json", &log).out.contains("seen: 0 of 1 "));
+}
+
+#[test]
+fn an_execution_that_is_fetched_before_and_after_its_redrive_counts_once() {
+    let before = one_attempt(0, "TaskFailed", 1);
+    let mut after = before.clone();
+    for (id, kind) in [(6, "ExecutionRedriven"), (7, "ExecutionSucceeded")] {
+        after.as_array_mut().unwrap().push(json!({"id": id, "previousEventId": id - 1, "timestamp": 9, "type": kind}));
+    }
+    for input in [format!("{before}{after}"), format!("{after}{before}")] {
+        let ran = Folder::new().run_with("learn", &input);
+        assert!(ran.errors.contains("of 1 execution;") && ran.out.contains("seen: 0 of 1 "), "{ran:?}");
+    }
+}
+
+#[test]
+fn a_task_that_was_never_seen_is_checked_on_a_stated_assumption() {
+    for command in ["learn --output w.toml", "learn --for w.asl.json --output w.toml"] {
+        let folder = Folder::new();
+        let job = json!({"Type": "Task", "End": true, "Catch": [{"ErrorEquals": ["Rare"], "Next": "Mend"}]});
+        write_workflow(&folder, json!({"Job": job, "Mend": {"Type": "Task", "End": true}}));
+        folder.run_with(command, &one_attempt(0, "TaskSucceeded", 1).to_string());
+        let checked = folder.run("check w.asl.json");
+        assert!(checked.status == 0 && checked.errors.contains("`Mend` was never seen"), "{checked:?}");
     }
 }

@@ -18,8 +18,13 @@ use crate::{
 const CONFIDENCE: f64 = 0.99;
 const MAX_NAMES: usize = 30;
 
+pub(super) struct Fit {
+    /// Some Task of the workflow has no finished attempt in the histories.
+    pub(super) lacks_tasks: bool,
+}
+
 /// Says what only one of the two has, drops what the workflow lacks from `counts`, and compares their reliability.
-pub(super) fn compare(job: &Job, counts: &mut Counts) -> Result<()> {
+pub(super) fn compare(job: &Job, counts: &mut Counts) -> Result<Fit> {
     let mut options = Options::default();
     options.only = Some(Analysis::Safety);
     let mut session = Session::new(Engine::Salsa, job.language.clone(), job.excerpt.text(), Config::default(), options);
@@ -39,22 +44,27 @@ pub(super) fn compare(job: &Job, counts: &mut Counts) -> Result<()> {
     );
 
     counts.tasks.retain(|name, _| tasks.contains(name.as_str()));
+    for (task, timeout) in &inventory.heartbeats {
+        if let Some(task) = counts.tasks.get_mut(task) {
+            task.find_missed_heartbeats(*timeout);
+        }
+    }
     counts.maps.retain(|name, _| inventory.maps.contains(name));
     counts.choices.retain(|name, seen| {
-        let targets = inventory.branches.iter().find(|own| own.0 == *name).map_or(&[][..], |own| &own.1);
-        let may_miss = diagram.states.iter().any(|own| own.name == *name && own.may_match_nothing);
-        seen.retain(|target, _| targets.contains(target) || may_miss && target == Config::NO_CHOICE_MATCHED);
+        let Some((_, targets)) = inventory.branches.iter().find(|(choice, _)| choice == name) else { return false };
+        seen.retain(|target, _| targets.contains(target) || target == Config::NO_CHOICE_MATCHED);
         // Shares would take the place of a counter, which is exact.
-        !seen.is_empty() && !inventory.decided.contains(name)
+        seen.contains_key(Config::NO_CHOICE_MATCHED) || !seen.is_empty() && !inventory.decided.contains(name)
     });
+    let fit = Fit { lacks_tasks: tasks.iter().any(|&task| !counts.tasks.contains_key(task)) };
     let lacking: Vec<&str> = tasks
         .into_iter()
         .filter(|&own| !counts.tasks.contains_key(own) && job.config.function(own).success.is_none())
         .collect();
-    list("without a `success` yet, which `check` needs", lacking.clone());
+    list("without numbers, so taken to succeed as often as all the others", lacking.clone());
 
     let start = diagram.states.get(diagram.start).and_then(|start| counts.outcomes.get(&start.name));
-    let (Some(observed), Some(model)) = (start, model(job, counts, &lacking)) else { return Ok(()) };
+    let (Some(observed), Some(model)) = (start, model(job, counts, &lacking)) else { return Ok(fit) };
     let [low, high] = sidecar_history::interval(observed.succeeded, observed.finished, CONFIDENCE);
     terminal::inform(&format!(
         "reliability: {} in the model, {} observed ({} of {})",
@@ -68,7 +78,7 @@ pub(super) fn compare(job: &Job, counts: &mut Counts) -> Result<()> {
             "the model and the observed executions disagree beyond chance: failures may depend on each other, or the workflow has changed",
         );
     }
-    Ok(())
+    Ok(fit)
 }
 
 /// The reliability under the plain frequencies. A Task without a number was never run, so any will do.
