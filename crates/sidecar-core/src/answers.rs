@@ -21,7 +21,14 @@ use sidecar_diagnostic::Diagnostic;
 use sidecar_model::{Config, Effort, Options};
 
 pub use self::routines::{Breach, Claim, Routine, Routines};
-use crate::{cache::Memo, meaning::Semantics, prepare::Names, program::Program, schema::usage::Uses};
+use crate::{
+    cache::Memo,
+    code::NameSet,
+    meaning::Semantics,
+    prepare::Names,
+    program::Program,
+    schema::{usage::Uses, well_formed::WellFormed},
+};
 
 /// Both analyses of one text in the language `L`.
 ///
@@ -48,9 +55,16 @@ impl<'a, L: Semantics> Analyser<'a, L> {
         self.root().is_none_or(|root| root.value().needs_checks)
     }
 
-    /// What [`Semantics::meaning`] [reports](sidecar_attributes::Production::report).
+    /// The variables whose starting values it may read, and those that it may write.
+    pub fn variables(&self) -> [NameSet; 2] {
+        let sets = |root: Phrase<'a, L>| [&root.value().reads, &root.value().writes].map(NameSet::of_variables);
+        self.root().map(sets).unwrap_or_default()
+    }
+
+    /// What [`Semantics::meaning`] [reports](sidecar_attributes::Production::report), and an error for each
+    /// meaning that refers to a child which its node does not have.
     pub fn diagnostics(&self) -> Vec<Diagnostic> {
-        self.evaluator.diagnostics(&Uses::<L>::default())
+        self.evaluator.diagnostics(&WellFormed::<L>::default())
     }
 
     /// `None` if the text has a syntax error.

@@ -6,7 +6,7 @@ use sidecar_attributes::{Data, Production, Scoping, Signature};
 use sidecar_model::Probability;
 use sidecar_syntax::{Node, TextRange};
 
-use crate::code::{Array, Exit, Interval, Operator, Variable};
+use crate::code::{Array, Exit, Interval, Operator, Variable, recurse};
 
 /// The meaning of a language, one rule at a time. It gets both analyses, traces and exports for that.
 pub trait Semantics: Data + Clone + Default {
@@ -181,6 +181,25 @@ impl Statement {
     }
 }
 
+impl Statement {
+    /// Whether it refers to a child that `is_statement` rejects, or to a child's term that `has_term` does.
+    pub(crate) fn has_stray_child(&self, is_statement: &dyn Fn(usize) -> bool, has_term: HasTerm<'_>) -> bool {
+        let is_stray = |term: &Term| term.has_stray_child(has_term);
+        let is_stray_itself = match self {
+            Self::Child(child) => !is_statement(*child),
+            Self::Assign(place, value) => place.index().is_some_and(is_stray) || is_stray(value),
+            Self::Call(_, target) => target.as_ref().and_then(Place::index).is_some_and(is_stray),
+            Self::If(test, _) | Self::While(test, _) | Self::Assert(test) => is_stray(test),
+            Self::For(_, bounds, _) => bounds.iter().any(is_stray),
+            _ => false,
+        };
+        is_stray_itself || self.parts().iter().any(|part| recurse(|| part.has_stray_child(is_statement, has_term)))
+    }
+}
+
+/// Whether the child at a position has a term at a place among its own.
+pub(crate) type HasTerm<'a> = &'a dyn Fn(usize, usize) -> bool;
+
 impl Place {
     pub(crate) fn variable(&self) -> Variable {
         match self {
@@ -195,6 +214,14 @@ impl Place {
 }
 
 impl Term {
+    pub(crate) fn has_stray_child(&self, has_term: HasTerm<'_>) -> bool {
+        match self {
+            Self::Child(child) => !has_term(*child, 0),
+            Self::Part(child, place) => !has_term(*child, *place),
+            _ => self.operands().iter().any(|operand| recurse(|| operand.has_stray_child(has_term))),
+        }
+    }
+
     pub(crate) fn operands(&self) -> &[Self] {
         match self {
             Self::Not(only) | Self::Within(only, _) | Self::Read(Place::Element(_, only)) => std::slice::from_ref(only),

@@ -17,7 +17,10 @@ const UNITS_PER_STATEMENT: u64 = 2000;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Conclusion {
-    Known(BoundedOutcome),
+    Known {
+        outcome: BoundedOutcome,
+        may_fault: bool,
+    },
     /// The result depends on how these start, and `[initial]` does not say.
     DependsOn(Vec<Variable>),
     /// It may depend on these, which are too many to try.
@@ -153,13 +156,16 @@ impl<'a> Program<'a> {
         let chances: rustc_hash::FxHashMap<_, _> =
             free.clone().filter_map(|own| Some((own.id, initial(self.name(own))?))).collect();
         let unset: Vec<Variable> = free.filter(|variable| !chances.contains_key(&variable.id)).collect();
+        let mut may_fault = false;
         // Runs with the unset variables at the places that `is_true` picks set to true.
         let mut outcome = |is_true: &dyn Fn(usize) -> bool| {
             let mut places = 0..;
             let code = prepared.started(|own| {
                 coin(chances.get(&own.id).copied().unwrap_or_else(|| places.next().is_some_and(is_true).into()))
             });
-            self.solve(&code, Weights::Probabilities).map(|(ending, _)| outcome(&ending))
+            let (ending, _) = self.solve(&code, Weights::Probabilities)?;
+            may_fault |= ending.may_fault();
+            Ok::<_, Refusal>(outcome(&ending))
         };
         let (is_exhaustive, tried) = (unset.len() <= MAX_ENUMERATED, unset.len().min(MAX_ENUMERATED));
         let (base, mut deciding) = (outcome(&|_| false)?, Vec::new());
@@ -179,7 +185,7 @@ impl<'a> Program<'a> {
             }
         }
         Ok(match (deciding.is_empty(), is_exhaustive) {
-            (true, true) => Conclusion::Known(base),
+            (true, true) => Conclusion::Known { outcome: base, may_fault },
             (true, false) => Conclusion::MayDependOn(unset[..tried].into()),
             (false, _) => Conclusion::DependsOn(deciding),
         })
@@ -193,7 +199,7 @@ fn outcome(ending: &Ending) -> BoundedOutcome {
         .filter_map(|counter| if let Counter::Cost(number) = counter { Some(number + 1) } else { None });
     BoundedOutcome {
         success: ending.through,
-        failure: ending.count(Counter::Failed),
+        failure: ending.count(Counter::Failed) + ending.count(Counter::Faulted),
         divergence: ending.count(Counter::Stuck),
         costs: (0..numbers.max().unwrap_or(0)).map(|number| ending.count(Counter::Cost(number))).collect(),
     }

@@ -9,3 +9,4 @@ pub(crate) mod flow;
 pub(crate) mod lower;
 pub(crate) mod needs;
 pub(crate) mod usage;
+pub(crate) mod well_formed;

@@ -6,11 +6,14 @@ mod expressions;
 mod statements;
 
 use sidecar::{
-    TextRange,
+    Node, TextRange,
     core::{Exit, Interval, Operator, Place, Routine, Statement, Term, Variable},
 };
 
-use crate::{known::Known, syntax::declared_inside};
+use crate::{
+    known::Known,
+    syntax::{assigned_in_closures, declared_inside},
+};
 
 #[derive(Clone, Copy)]
 enum Kind {
@@ -92,6 +95,8 @@ struct Local<'t> {
     may_be_handle: bool,
     /// A closure has it, so what it is given is no longer this function's alone.
     is_captured: bool,
+    /// A closure may assign it, so any call can change it.
+    is_volatile: bool,
 }
 
 /// The function's body, or one turn of a loop in it.
@@ -122,7 +127,10 @@ pub(crate) struct Flow<'f, 't> {
     stretch: Stretch,
     labels: Vec<Labels<'t>>,
     code: Vec<Statement>,
-    is_lost: bool,
+    /// The statement before was passed over.
+    is_passing_over: bool,
+    /// Why the function cannot be followed.
+    obstacle: Option<&'static str>,
 }
 
 impl<'f, 't> Flow<'f, 't> {
@@ -135,8 +143,20 @@ impl<'f, 't> Flow<'f, 't> {
     ) -> Option<Statement> {
         let (node, is_top) = (routine.node(), routine.is_top());
         let stage = routine.variable(Interval::new(0, Stage::Released as i64));
-        let (locals, carried, stretch, labels, code, is_lost) = Default::default();
-        let mut flow = Self { routine, site, opening, stage, known, locals, carried, stretch, labels, code, is_lost };
+        let mut flow = Self {
+            routine,
+            site,
+            opening,
+            stage,
+            known,
+            locals: Vec::new(),
+            carried: 0,
+            stretch: Stretch::default(),
+            labels: Vec::new(),
+            code: Vec::new(),
+            is_passing_over: false,
+            obstacle: None,
+        };
         let body = flow.stretch(|flow| {
             if !is_top {
                 flow.declare_unknown(declared_inside(node));
@@ -147,7 +167,11 @@ impl<'f, 't> Flow<'f, 't> {
             });
             flow.leave(last.last().and_then(|own| own.terminals().last()).map_or(node.range(), |own| own.range()));
         });
-        (!flow.is_lost).then_some(body)
+        if let Some(reason) = flow.obstacle {
+            flow.routine.give_up(reason);
+            return None;
+        }
+        Some(body)
     }
 
     /// What `work` emits, as one statement. Its locals end with it.
@@ -184,13 +208,33 @@ impl<'f, 't> Flow<'f, 't> {
 
     fn declare(&mut self, name: &'t str, value: Value) {
         let (variable, Value { may_be_handle, .. }) = self.kept(value);
-        self.locals.push(Local { name, variable, may_be_handle, is_captured: false });
+        self.locals.push(Local { name, variable, may_be_handle, is_captured: false, is_volatile: false });
         self.forget(name);
     }
 
     fn declare_unknown(&mut self, names: Vec<&'t str>) {
         names.iter().for_each(|name| self.declare(name, Value::unknown()));
         self.known = self.known.hiding(names).unwrap_or_else(|| self.known.clone());
+    }
+
+    /// Gives any value to each local that `is_changed`, unless it holds the handle.
+    fn scramble(&mut self, is_changed: impl Fn(&Local<'_>) -> bool) {
+        for index in 0..self.locals.len() {
+            if is_changed(&self.locals[index]) {
+                let Local { name, variable, .. } = self.locals[index];
+                self.when(not(self.value_of(index).is(Kind::Handle)), assign(variable, Value::unknown().term));
+                self.forget(name);
+            }
+        }
+    }
+
+    /// Notes the locals that the closures in `node` assign.
+    fn note_closures(&mut self, node: Node<'t>) {
+        for name in assigned_in_closures(node) {
+            if let Some(local) = self.find(name) {
+                self.locals[local].is_volatile = true;
+            }
+        }
     }
 
     fn find(&self, name: &str) -> Option<usize> {

@@ -80,14 +80,40 @@ pub(crate) fn declared_after(node: Node<'_>) -> Vec<&str> {
     }
 }
 
-/// Shows `visit` each name that `node` uses, and that neither it nor `bound` declares.
-pub(crate) fn free_names<'t>(node: Node<'t>, bound: &mut Vec<&'t str>, visit: &mut impl FnMut(&'t str)) {
-    if node.label() == "variable" && !bound.contains(&name(node)) {
-        return visit(name(node));
+/// The names from outside `node` that the functions in it assign.
+pub(crate) fn assigned_in_closures(node: Node<'_>) -> Vec<&str> {
+    let mut assigned = Vec::new();
+    let mut pending = vec![node];
+    while let Some(next) = pending.pop() {
+        if !is_function(next) {
+            pending.extend(next.parts());
+            continue;
+        }
+        walk_scopes(next, &mut Vec::new(), &mut |part, bound| {
+            if part.label() == "assignment" {
+                let targets = items(part, "targets").into_iter().filter(|target| target.label() == "variable");
+                assigned.extend(targets.map(name).filter(|name| !bound.contains(name)));
+            }
+        });
     }
+    assigned
+}
+
+/// Shows `visit` each name that `node` uses and does not declare.
+pub(crate) fn free_names<'t>(node: Node<'t>, visit: &mut impl FnMut(&'t str)) {
+    walk_scopes(node, &mut Vec::new(), &mut |part, bound| {
+        if part.label() == "variable" && !bound.contains(&name(part)) {
+            visit(name(part));
+        }
+    });
+}
+
+/// Shows `visit` each part of `node`, with the locals that are declared around it.
+fn walk_scopes<'t>(node: Node<'t>, bound: &mut Vec<&'t str>, visit: &mut impl FnMut(Node<'t>, &[&'t str])) {
+    visit(node, bound);
     let outer = bound.len();
     bound.extend(declared_inside(node));
-    node.parts().for_each(|part| recurse(|| free_names(part, bound, visit)));
+    node.parts().for_each(|part| recurse(|| walk_scopes(part, bound, visit)));
     if !node.is_list() {
         bound.truncate(outer);
         bound.extend(declared_after(node));

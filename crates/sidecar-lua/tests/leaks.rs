@@ -55,6 +55,9 @@ fn a_path_that_keeps_the_handle_open_is_a_leak() {
         for _, p in ipairs(q) do OPEN if f:read() then goto continue end f:close() ::continue:: end
         local f = io.open(p); f = io.open(q); f:close()
         local a = assert(io.open(p)); local b = io.open(q); if not b then return end a:close() b:close()
+        OPEN local failed = false; xpcall(q, function() failed = true end); if failed then return end f:close()
+        OPEN local bad, g = false, q; while q() do g(); if bad then return end g = function() bad = true end end f:close()
+        local mask = 0x01ULL + 2ll + 12.5i; local f = io.open(p)
         local f; if q.log then f = io.open(p) end q.log = g(); if q.log then f:close() end
         "#,
         1,
@@ -148,4 +151,23 @@ fn deep_and_long_functions_are_checked() {
     let long = format!("OPEN if q then {} end f:close()", "elseif q.x then g() ".repeat(3000));
     let chain = format!("OPEN q = {} f; f:close()", "q or ".repeat(3000));
     check(&[deep, long, chain].join("\n"), 0);
+}
+
+#[test]
+fn what_is_far_from_a_site_still_declares_and_assigns() {
+    let far = "step(p, 'this fills the function');".repeat(600);
+    check(&format!("local f; {far} f = assert(io.open(p)); return f:read()"), 1);
+    check(&format!("local done = true; if done then {far} done = false; {far} OPEN if done then f:close() end end"), 1);
+    check(&format!("local f; {far} f = assert(io.open(p)); f:close()"), 0);
+}
+
+#[test]
+fn a_function_that_cannot_be_followed_is_unchecked() {
+    let text = format!("local f = io.open(p) {} {}", "do ::again:: ".repeat(50), "end ".repeat(50));
+    let report = session(Engine::Salsa, &text).verify().0;
+    assert_eq!((report.safety[0].bounded, report.safety[0].unchecked), (true, 1));
+    assert_eq!(
+        report.diagnostics[0].message,
+        "`leak` is not checked here: its blocks with labels nest more than 48 deep"
+    );
 }

@@ -9,10 +9,8 @@ use crate::scopes::Scopes;
 
 /// Each place where a name is written, in order. The first assignment to an undeclared variable declares it.
 pub fn names(tree: &Tree) -> Vec<Name> {
-    let mut walk = Walk::default();
-    walk.node(tree.root(), tree.root());
-    walk.found.sort_by_key(|(name, _)| name.range.start());
-    let globals = walk.found.iter().filter(|(name, _)| name.declares.is_some() && name.scope.is_none());
+    let found = mentions(tree);
+    let globals = found.iter().filter(|(name, _)| name.declares.is_some() && name.scope.is_none());
     let mut declared: FxHashMap<(String, bool), NameKind> =
         globals.map(|(name, _)| ((name.text.clone(), name.kind == NameKind::Procedure), name.kind)).collect();
     let resolve = |(mut name, is_assigned): (Name, bool)| {
@@ -29,7 +27,15 @@ pub fn names(tree: &Tree) -> Vec<Name> {
         }
         name
     };
-    walk.found.into_iter().map(resolve).collect()
+    found.into_iter().map(resolve).collect()
+}
+
+/// Each name as it is written, in order, and whether it is assigned there.
+pub(crate) fn mentions(tree: &Tree) -> Vec<(Name, bool)> {
+    let mut walk = Walk::default();
+    walk.node(tree.root(), tree.root());
+    walk.found.sort_by_key(|(name, _)| name.range.start());
+    walk.found
 }
 
 #[derive(Default)]

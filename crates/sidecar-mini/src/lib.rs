@@ -22,6 +22,7 @@ mod entity;
 mod meaning;
 pub mod paper;
 mod scopes;
+mod spelling;
 mod syntax;
 mod verify;
 

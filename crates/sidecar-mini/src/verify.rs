@@ -12,6 +12,7 @@ use crate::{
     meaning::Mini,
     paper,
     scopes::Scopes,
+    spelling,
     syntax::{Rule, signature},
 };
 
@@ -25,6 +26,7 @@ pub fn verify(evaluator: Evaluator<'_>, config: &Config, options: &Options) -> R
         Model::Paper => analyser.verify_with(|report| _ = paper::reliability(evaluator, config, report)),
         _ => analyser.verify(),
     };
+    report.diagnostics.extend(spelling::warnings(evaluator, analyser.variables()));
     for name in config
         .constant_names()
         .filter(|name| root.as_ref().is_none_or(|root| !root.value().declares(evaluator.symbol(name))))

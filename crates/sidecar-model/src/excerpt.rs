@@ -5,6 +5,25 @@ use text_size::{TextRange, TextSize};
 
 use crate::config::{Config, WorkflowType};
 
+/// A program that a file seems to have, and that cannot be taken out of it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Unread {
+    /// Its name in the file, if it has one.
+    pub name: Option<String>,
+    /// Why, as a clause such as "its definition is in S3".
+    pub reason: String,
+    /// Where the file has it.
+    pub range: TextRange,
+}
+
+impl Unread {
+    /// One with these parts.
+    pub fn new(name: Option<String>, reason: String, range: TextRange) -> Self {
+        Self { name, reason, range }
+    }
+}
+
 /// The text to verify, and where each part of it stands in the user's file.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]

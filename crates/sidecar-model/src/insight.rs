@@ -19,6 +19,8 @@ pub enum CulpritKind {
     Fail,
     /// A workflow's limit of time or of events.
     Limit,
+    /// A named choice. No run ends by it, but fixing its outcome may gain something.
+    Choice,
 }
 
 impl CulpritKind {
@@ -30,6 +32,7 @@ impl CulpritKind {
             Self::State => "state",
             Self::Fail => "fail",
             Self::Limit => "limit",
+            Self::Choice => "choice",
         }
     }
 }

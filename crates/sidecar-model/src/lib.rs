@@ -38,7 +38,7 @@ pub use crate::{
     diagram::{Diagram, DiagramState},
     editing::{Completion, Name, NameKind},
     effort::{Budget, Effort, Exhausted, Limit},
-    excerpt::Excerpt,
+    excerpt::{Excerpt, Unread},
     execution::{Ending, Execution, Extent},
     insight::{Block, Culprit, CulpritKind, FailureSite, Inventory},
     name::canonical,

@@ -43,12 +43,20 @@ pub struct Verdict {
     pub holds: bool,
     /// It holds, but only runs within a bound were tried: on turns of a loop, or on items that run at once.
     pub bounded: bool,
+    /// How many sites it leaves out, because they could not be followed. With any, it is `bounded`.
+    pub unchecked: usize,
 }
 
 impl Verdict {
     /// The verdict on `name`, after a search that was bounded or not. A violation is always real.
     pub fn new(name: &str, holds: bool, was_bounded: bool) -> Self {
-        Self { name: name.to_owned(), holds, bounded: holds && was_bounded }
+        Self { name: name.to_owned(), holds, bounded: holds && was_bounded, unchecked: 0 }
+    }
+
+    /// The same, leaving out so many sites.
+    #[must_use]
+    pub fn with_unchecked(self, unchecked: usize) -> Self {
+        Self { unchecked, bounded: self.bounded || self.holds && unchecked > 0, ..self }
     }
 
     /// Its name up to any `: `. A language that checks one rule in many places names each verdict `rule: place`.

@@ -47,7 +47,7 @@ pub use crate::{
     diagram::diagram,
     editing::{completions, names},
     insight::{blocks, failure_origins, failure_sites, inventory},
-    stored::{excerpts, may_hold_workflow},
+    stored::{excerpts, may_hold_workflow, may_mention_workflow, unread_machines},
     verify::{counterexample, verify},
 };
 

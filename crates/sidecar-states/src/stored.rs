@@ -7,6 +7,7 @@ mod emit;
 mod json;
 mod search;
 mod terraform;
+mod unread;
 mod yaml;
 
 use std::path::Path;
@@ -14,6 +15,8 @@ use std::path::Path;
 use sidecar_diagnostic::LoadError;
 use sidecar_model::Excerpt;
 use sidecar_syntax::Tree;
+
+pub use self::unread::{may_mention_workflow, unread_machines};
 
 /// The workflows in `text`, of which there is at least one. `path` only tells its format.
 ///
@@ -52,5 +55,12 @@ pub fn excerpts(path: &Path, text: &str) -> Result<Vec<Excerpt>, LoadError> {
 
 /// Whether `text` is worth [`excerpts`] in a search. It is quick, and never wrongly false.
 pub fn may_hold_workflow(text: &str) -> bool {
-    text.contains("StartAt") && text.contains("States")
+    let is_declared = || text.contains("::StateMachine") && text.contains("Definition");
+    match [text.contains("StartAt"), text.contains("States")] {
+        [true, true] => true,
+        // A misspelt key is an error to report, and no reason to pass a machine over.
+        [true, false] => is_declared(),
+        [false, true] => is_declared() && text.to_lowercase().contains("startat"),
+        [false, false] => false,
+    }
 }

@@ -20,6 +20,7 @@ mod builder;
 mod complaint;
 mod green;
 mod input;
+mod missed;
 mod node;
 mod parallel;
 mod parser;
@@ -35,6 +36,8 @@ mod tree;
 
 pub use text_size::{TextLen, TextRange, TextSize};
 
+#[doc(hidden)]
+pub use crate::missed::with_unknown_fields;
 pub use crate::{
     node::{Node, NodeId, Subtree, Token, Word},
     parser::MAX_DEPTH,

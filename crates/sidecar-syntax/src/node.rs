@@ -147,7 +147,10 @@ impl<'t> Node<'t> {
     /// A repair can stand in for a part of this node, and its other parts cannot be counted then.
     fn place(self, name: &str) -> Option<Place> {
         let is_marker = |part: Self| part.rule.is_none() && part.range().is_empty();
-        let place = self.tables().rules.rule(self.rule?).field(name)?;
+        let Some(place) = self.tables().rules.rule(self.rule?).field(name) else {
+            crate::missed::note(name);
+            return None;
+        };
         (!green::is_broken(self.green) || !self.parts().any(is_marker)).then_some(place)
     }
 

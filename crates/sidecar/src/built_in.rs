@@ -4,7 +4,9 @@ use std::path::Path;
 
 use sidecar_attributes::Signature;
 use sidecar_diagnostic::{Diagnostic, LoadError};
-use sidecar_model::{Block, Completion, Counterexample, Diagram, Excerpt, FailureSite, Inventory, Name, Report};
+use sidecar_model::{
+    Block, Completion, Counterexample, Diagram, Excerpt, FailureSite, Inventory, Name, Report, Unread,
+};
 use sidecar_syntax::{Node, TextRange, Token, Tree};
 
 use crate::{
@@ -53,12 +55,20 @@ impl Container for Workflow {
     }
 
     fn is_candidate(&self, path: &Path) -> bool {
-        const EXTENSIONS: [&str; 9] = ["asl", "hcl", "json", "template", "tf", "tftpl", "tpl", "yaml", "yml"];
+        const EXTENSIONS: [&str; 10] = ["asl", "hcl", "json", "template", "tf", "tftpl", "tmpl", "tpl", "yaml", "yml"];
         path.extension().is_some_and(|own| EXTENSIONS.iter().any(|known| own.eq_ignore_ascii_case(known)))
     }
 
     fn may_hold(&self, text: &str) -> bool {
         sidecar_states::may_hold_workflow(text)
+    }
+
+    fn unread(&self, path: &Path, text: &str) -> Vec<Unread> {
+        sidecar_states::unread_machines(path, text)
+    }
+
+    fn may_mention(&self, path: &Path) -> bool {
+        sidecar_states::may_mention_workflow(path)
     }
 
     fn noun(&self) -> &'static str {

@@ -1,12 +1,12 @@
-//! The verifiers that a language gets for saying what it means in the core.
+//! The verifier that a language gets for saying what it means in the core.
 
-use std::{collections::HashMap, marker::PhantomData, sync::Arc, sync::Mutex};
+use std::marker::PhantomData;
 
 use sidecar_attributes::Signature;
-use sidecar_core::{Analyser, Breach, Routines, Semantics};
-use sidecar_diagnostic::{Diagnostic, LoadError, wording::quoted};
-use sidecar_model::{Analysis, Block, Counterexample, FailureSite, Inventory, Model, Report, Status, Verdict, codes};
-use sidecar_syntax::{TextRange, Tree};
+use sidecar_core::{Analyser, Semantics};
+use sidecar_diagnostic::{Diagnostic, LoadError};
+use sidecar_model::{Block, Counterexample, FailureSite, Inventory, Model, Report, Status};
+use sidecar_syntax::TextRange;
 
 use crate::{
     language::Language,
@@ -19,12 +19,6 @@ impl Language {
     #[must_use]
     pub fn with_semantics<L: Semantics>(self) -> Self {
         self.with_verifier(Whole::<L>(PhantomData))
-    }
-
-    /// Gives it a verdict, with a trace, for each site that violates the rule `R`. With none, the rule holds.
-    #[must_use]
-    pub fn with_routines<R: Routines>(self) -> Self {
-        self.with_verifier(ByRoutine::<R>(PhantomData))
     }
 }
 
@@ -88,68 +82,5 @@ impl<L: Semantics> Verifier for Whole<L> {
 
     fn to_promela(&self, subject: Subject<'_>, property: Option<&str>) -> Result<String, LoadError> {
         Self::checked(subject)?.0.to_promela(property)
-    }
-}
-
-struct ByRoutine<R>(PhantomData<R>);
-
-/// The breaches of the last version that was verified, by the names of their verdicts.
-struct Latest<R>(Mutex<Option<(Tree, HashMap<String, Breach>)>>, PhantomData<R>);
-
-impl<R> Default for Latest<R> {
-    fn default() -> Self {
-        Self(Mutex::default(), PhantomData)
-    }
-}
-
-impl<R: Routines> ByRoutine<R> {
-    fn named(subject: Subject<'_>) -> Vec<(String, Breach)> {
-        let mut counts: HashMap<Arc<str>, usize> = HashMap::new();
-        let named = |breach: Breach| match counts.entry(breach.title.clone()).and_modify(|own| *own += 1).or_insert(1) {
-            1 => (format!("{}: {}", R::RULE, breach.title), breach),
-            count => (format!("{}: {} ({count})", R::RULE, breach.title), breach),
-        };
-        Breach::all::<R>(subject.evaluator(), subject.options().budget).into_iter().map(named).collect()
-    }
-}
-
-impl<R: Routines> Verifier for ByRoutine<R> {
-    fn verify(&self, subject: Subject<'_>) -> Report {
-        let mut report = Report::default();
-        if !subject.options().runs(Analysis::Safety) {
-            return report;
-        }
-        let breaches = Self::named(subject);
-        report.safety.extend(breaches.is_empty().then(|| Verdict::new(R::RULE, true, false)));
-        for (name, breach) in breaches {
-            match breach.is_certain {
-                true => report.safety.push(Verdict::new(&name, false, false)),
-                false => report.diagnostics.push(
-                    Diagnostic::limit(format!("{} is past the budget", quoted(&name)), breach.site)
-                        .with_help("raise it with `--budget`"),
-                ),
-            }
-        }
-        if !subject.config().properties().is_empty() {
-            let message = format!("only {} is checked in this language, and no [[property]]", quoted(R::RULE));
-            report
-                .diagnostics
-                .push(Diagnostic::warning(message, subject.tree().opening()).with_code(&codes::UNMATCHED_NAME));
-        }
-        report
-    }
-
-    fn counterexample(&self, subject: Subject<'_>, property: &str) -> Option<Counterexample> {
-        let latest = subject.evaluator().cache::<Latest<R>>();
-        let known = || {
-            let latest = latest.0.lock().ok()?;
-            latest.as_ref().filter(|own| own.0 == *subject.tree())?.1.get(property)?.run()
-        };
-        known().or_else(|| {
-            let all: HashMap<String, Breach> = Self::named(subject).into_iter().collect();
-            let run = all.get(property).and_then(Breach::run);
-            *latest.0.lock().ok()? = Some((subject.tree().clone(), all));
-            run
-        })
     }
 }

@@ -15,15 +15,17 @@ pub struct Ranked {
     pub culprit: Culprit,
     /// The probability that a run ends by its failure.
     pub share: f64,
-    /// How much reliability would rise if it never failed. Only functions have one.
+    /// How much reliability would rise if it never failed. Only functions and named choices have one.
     pub gain: Option<f64>,
+    /// For a choice, the outcome that gives that gain if it always has it.
+    pub best_outcome: Option<bool>,
 }
 
 /// What drives a reliability result.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Explanation {
-    /// Every function, and whatever else can fail, the largest share first.
+    /// Every function, and whatever else can fail, the largest share first. Then the named choices, by their gains.
     pub ranking: Vec<Ranked>,
     /// Where the failures arise.
     pub sites: Vec<FailureSite>,
@@ -35,7 +37,7 @@ pub struct Explanation {
 
 impl Session {
     /// Ranks the culprits. Each gain is one more incremental verification, so only the `gains`
-    /// functions with the largest shares get one. The configuration is left as it was.
+    /// functions with the largest shares get one, and as many choices. The configuration is left as it was.
     ///
     /// # Errors
     ///
@@ -47,13 +49,25 @@ impl Session {
         let mut ranking =
             rank(inventory.functions().map(|(name, _)| Culprit::new(CulpritKind::Function, name)), &sites);
 
+        let mut gain_with = |parameter: Parameter, value: &str| {
+            let mut changed = config.clone();
+            changed.set(&parameter, value).ok()?;
+            self.set_config(changed);
+            rise(now.as_ref()?, &self.verify().0.reliability?)
+        };
         for ranked in ranking.iter_mut().filter(|ranked| ranked.culprit.kind == CulpritKind::Function).take(gains) {
-            let mut perfect = config.clone();
-            if perfect.set(&Parameter::Success(ranked.culprit.name.clone()), "1").is_ok() {
-                self.set_config(perfect);
-                ranked.gain = now.as_ref().zip(self.verify().0.reliability).and_then(|(now, then)| rise(now, &then));
-            }
+            ranked.gain = gain_with(Parameter::Success(ranked.culprit.name.clone()), "1");
         }
+        let mut choices = Vec::new();
+        for name in inventory.choices().filter(|&name| name != "*").take(gains) {
+            let never = gain_with(Parameter::Choice(name.to_owned()), "0");
+            let always = gain_with(Parameter::Choice(name.to_owned()), "1");
+            let gain = if always > never { always } else { never };
+            let best_outcome = gain.map(|_| always > never);
+            choices.push(Ranked { culprit: Culprit::new(CulpritKind::Choice, name), share: 0.0, gain, best_outcome });
+        }
+        choices.sort_by(|left, right| right.gain.partial_cmp(&left.gain).unwrap_or(std::cmp::Ordering::Equal));
+        ranking.append(&mut choices);
         self.set_config(config);
         Ok(Explanation { ranking, sites, blame: rank(std::iter::empty(), &origins), origins })
     }
@@ -63,8 +77,10 @@ impl Session {
 fn rank(always: impl Iterator<Item = Culprit>, sites: &[FailureSite]) -> Vec<Ranked> {
     let mut shares: BTreeMap<Culprit, f64> = always.map(|culprit| (culprit, 0.0)).collect();
     sites.iter().for_each(|site| *shares.entry(site.culprit.clone()).or_default() += site.probability);
-    let mut ranking: Vec<Ranked> =
-        shares.into_iter().map(|(culprit, share)| Ranked { culprit, share: rounded(share), gain: None }).collect();
+    let mut ranking: Vec<Ranked> = shares
+        .into_iter()
+        .map(|(culprit, share)| Ranked { culprit, share: rounded(share), gain: None, best_outcome: None })
+        .collect();
     ranking.sort_by(|left, right| right.share.total_cmp(&left.share));
     ranking
 }

@@ -4,10 +4,11 @@ use std::{fmt, path::Path, sync::Arc};
 
 use sidecar_diagnostic::LoadError;
 use sidecar_grammar::Grammar;
-use sidecar_model::{Config, Excerpt, Report, Table};
+use sidecar_model::{Config, Excerpt, Report, Table, Unread};
 
 use crate::{
     assistant::{Assistant, Plain},
+    routines::Rules,
     subject::{Subject, Verifier},
 };
 
@@ -26,6 +27,17 @@ pub trait Container: Send + Sync + 'static {
     /// A quick test that is true for any text with a program in it.
     fn may_hold(&self, text: &str) -> bool;
 
+    /// The programs that a file seems to have, and that [`Self::excerpts`] does not give. Each is reported as
+    /// `unchecked`, so that none is passed over in silence.
+    fn unread(&self, _path: &Path, _text: &str) -> Vec<Unread> {
+        Vec::new()
+    }
+
+    /// Whether a search should read a file that is no candidate, only to ask what is [unread](Self::unread) in it.
+    fn may_mention(&self, _path: &Path) -> bool {
+        false
+    }
+
     /// What messages call such a program.
     fn noun(&self) -> &'static str {
         "program"
@@ -43,6 +55,8 @@ enum Syntax {
 pub struct Language {
     syntax: Syntax,
     pub(crate) verifier: Arc<dyn Verifier>,
+    /// The rules that `verifier` stands for, if it came from [`Self::with_routines`].
+    pub(crate) routines: Rules,
     assistant: Arc<dyn Assistant>,
     name: &'static str,
     suffixes: &'static [&'static str],
@@ -65,6 +79,7 @@ impl Language {
         Self {
             syntax,
             verifier: Arc::new(SyntaxOnly),
+            routines: Rules::default(),
             assistant: Arc::new(Plain),
             name: "",
             suffixes: &[],
@@ -76,7 +91,7 @@ impl Language {
     /// The same grammar with other analyses.
     #[must_use]
     pub fn with_verifier(self, verifier: impl Verifier) -> Self {
-        Self { verifier: Arc::new(verifier), ..self }
+        Self { verifier: Arc::new(verifier), routines: Rules::default(), ..self }
     }
 
     /// The same analyses on another grammar. Follow it with [`Self::checked`] to learn at once

@@ -33,6 +33,7 @@ mod findings;
 mod input;
 mod language;
 mod reuse;
+mod routines;
 mod session;
 mod starter;
 mod subject;
@@ -49,7 +50,7 @@ pub use sidecar_model::{
     Analysis, Block, Budget, Completion, Config, Counterexample, Culprit, CulpritKind, Diagram, DiagramState, Ending,
     Excerpt, Execution, Extent, FailureSite, FindingLevel, Function, Inventory, Location, MAX_TRACE_STEPS, Model,
     Moves, Name, NameKind, Options, Outcome, Parameter, Probability, Property, Real, Reliability, Report, Requirement,
-    Shares, Status, Step, StepKind, Table, Verdict, Violation, WorkflowType, codes, readable,
+    Shares, Status, Step, StepKind, Table, Unread, Verdict, Violation, WorkflowType, codes, readable,
 };
 pub use sidecar_syntax::{
     Edit, EditError, MAX_DEPTH, MAX_TEXT_BYTES, Node, NodeId, ParseWork, Position, Subtree, Text, TextLen, TextRange,

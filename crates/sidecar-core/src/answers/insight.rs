@@ -3,7 +3,9 @@
 use std::collections::BTreeMap;
 
 use sidecar_diagnostic::Diagnostic;
-use sidecar_model::{Approx, Block, Culprit, CulpritKind, FailureSite, Inventory, Probability, canonical};
+use sidecar_model::{
+    Approx, Block, Culprit, CulpritKind, FailureSite, Inventory, Probability, canonical, codes, readable,
+};
 use sidecar_syntax::TextRange;
 
 use super::{
@@ -52,6 +54,40 @@ impl<'a, L: Semantics> Analyser<'a, L> {
     /// As for [`Self::failure_sites`].
     pub fn failure_origins(&self) -> Result<Vec<FailureSite>, Diagnostic> {
         self.sites(Detail::Origins)
+    }
+
+    /// A warning for each statement whose expressions can lack a value, with its share of all `failures`.
+    pub(super) fn fault_warnings(&self, failures: f64) -> Vec<Diagnostic> {
+        const MAX_WARNINGS: usize = 20;
+        let warning = |message: String, place: TextRange| {
+            Diagnostic::warning(message, place).with_code(&codes::OUT_OF_RANGE).with_help(
+                "a value outside its range, an index outside its array or a division by zero acts as a false `assert`",
+            )
+        };
+        let Some(Ok(Survey { endings, sources, .. })) = self.survey(Detail::Sites) else {
+            let message = "some failures may come from a value that is out of range; finding where is past the budget";
+            return vec![warning(message.to_owned(), self.evaluator.tree().opening())];
+        };
+        let mut by_place: BTreeMap<_, f64> = BTreeMap::new();
+        for (counter, probability) in &endings[0].counts {
+            if let Counter::Site(number) = counter
+                && let Source { node, role: Role::Assign { .. } | Role::Test | Role::Turn, .. } =
+                    sources[*number as usize]
+            {
+                let place = L::head(node);
+                *by_place.entry((place.start(), place.end())).or_default() += probability.value();
+            }
+        }
+        let at_place = |((start, end), probability): (_, f64)| {
+            let share = 100.0 * probability / failures;
+            let share = if share < 0.1 { "under 0.1".to_owned() } else { format!("{share:.1}") };
+            let message = format!(
+                "a value here is out of range with probability {}, which is {share}% of the failures",
+                readable(probability)
+            );
+            warning(message, TextRange::new(start, end))
+        };
+        by_place.into_iter().filter(|&(_, probability)| probability > 0.0).take(MAX_WARNINGS).map(at_place).collect()
     }
 
     fn sites(&self, detail: Detail) -> Result<Vec<FailureSite>, Diagnostic> {

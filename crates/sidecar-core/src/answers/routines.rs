@@ -42,7 +42,7 @@ pub trait Routines: Data + Clone + Default {
     fn is_site(&self, node: Node<'_>) -> bool;
 
     /// What the routine does as far as the rule can tell at `site`, with an assertion for the rule.
-    /// `self` is what is known before it. `None` if it cannot be followed.
+    /// `self` is what is known before it. `None` if it cannot be followed, which is reported as `unchecked`.
     fn claim(&self, routine: &mut Routine<'_>, site: Node<'_>) -> Option<Claim>;
 
     /// What is known inside `node`, if that differs.
@@ -80,6 +80,7 @@ pub struct Routine<'t> {
     is_top: bool,
     names: RefCell<IndexSet<String, FxBuildHasher>>,
     shown: Vec<(TextRange, Statement)>,
+    obstacle: Option<Arc<str>>,
 }
 
 impl<'t> Routine<'t> {
@@ -104,6 +105,17 @@ impl<'t> Routine<'t> {
     pub fn show(&mut self, range: TextRange, statement: Statement) -> Statement {
         self.shown.push((range, statement));
         Statement::Child(self.shown.len() - 1)
+    }
+
+    /// Says why [`Routines::claim`] is about to give `None`, as a clause such as "its labels nest too deep".
+    pub fn give_up(&mut self, reason: &str) {
+        self.obstacle = Some(reason.into());
+    }
+
+    /// Whether `body`, and each statement that is shown, only refers to statements that were shown before it.
+    fn is_closed(&self, body: &Statement) -> bool {
+        let mut statements = self.shown.iter().map(|(_, statement)| statement).chain([body]).enumerate();
+        statements.all(|(earlier, statement)| !statement.has_stray_child(&|child| child < earlier, &|_, _| false))
     }
 
     fn symbol(&self, name: &str) -> Symbol {
@@ -181,8 +193,10 @@ pub struct Breach {
     pub title: Arc<str>,
     /// Its place.
     pub site: TextRange,
-    /// Whether it is violated. If not, deciding that was past the budget.
+    /// Whether it is violated. If not, it is `unchecked`, or deciding it was past the budget.
     pub is_certain: bool,
+    /// If the rule could not follow it, why.
+    pub unchecked: Option<Arc<str>>,
     run: Option<Arc<Counterexample>>,
     /// Where its routine starts.
     offset: sidecar_syntax::TextSize,
@@ -229,8 +243,24 @@ impl<R: Routines> Inspection for Checking<R> {
     }
 
     fn inspect(&self, node: Node<'_>, is_top: bool, site: Node<'_>, check_cancelled: &dyn Fn()) -> Option<Breach> {
-        let mut routine = Routine { node, is_top, names: RefCell::default(), shown: Vec::new() };
-        let Claim { title, body } = self.0.claim(&mut routine, site)?;
+        let mut routine = Routine { node, is_top, names: RefCell::default(), shown: Vec::new(), obstacle: None };
+        let unchecked = |reason: Arc<str>| {
+            let unchecked = Some(reason);
+            Some(Breach {
+                title: "".into(),
+                site: site.range(),
+                is_certain: false,
+                unchecked,
+                run: None,
+                offset: 0.into(),
+            })
+        };
+        let Some(Claim { title, body }) = self.0.claim(&mut routine, site) else {
+            return unchecked(routine.obstacle.unwrap_or_else(|| "its function cannot be followed".into()));
+        };
+        if !routine.is_closed(&body) {
+            return unchecked("the rule's claim refers to a child, and a routine has none".into());
+        }
         let (code, sources) = routine.lower(body);
         let names = Names { symbol: &|name| routine.symbol(name), name: &|symbol| routine.name(symbol) };
         let program = || Program::new(names, Memo::default(), Effort::new(self.1, check_cancelled));
@@ -241,6 +271,6 @@ impl<R: Routines> Inspection for Checking<R> {
         let text = |range| node.tokens_in(range).map(|(_, token)| token.text()).collect();
         let stage = Stage { property: None, sources: &sources, head: |node| node.range(), text: &text };
         let run = is_certain.then(|| failing_run(&mut program(), &code, stage).ok().map(Arc::new)).flatten();
-        Some(Breach { title: title.into(), site: site.range(), is_certain, run, offset: 0.into() })
+        Some(Breach { title: title.into(), site: site.range(), is_certain, unchecked: None, run, offset: 0.into() })
     }
 }

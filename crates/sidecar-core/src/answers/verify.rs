@@ -101,12 +101,16 @@ impl<'a, L: Semantics> Analyser<'a, L> {
             self.config.missing_numbers(self.options, errors)
         };
         match self.conclusion(&Analysis::Reliability, root.value()).as_ref() {
-            Some(Ok(Conclusion::Known(outcome))) => {
+            Some(Ok(Conclusion::Known { outcome, may_fault })) => {
                 let head = L::head(root.node());
                 match Reliability::of_outcome(outcome, self.config) {
                     Ok(reliability) => {
                         report.reliability = Some(reliability);
                         report.diagnostics.extend(Reliability::underflow(&outcome.values(), head));
+                        // Safety would show such a run, as a violation of `assertions`.
+                        if *may_fault && !self.options.runs(sidecar_model::Analysis::Safety) {
+                            report.diagnostics.extend(self.fault_warnings(outcome.failure.value()));
+                        }
                     }
                     Err(cause) => {
                         report.diagnostics.push(cause.diagnostic("reliability", self.options.budget, "", head))

@@ -36,6 +36,16 @@ impl NameSet {
         Self(self.0.intersection(&other.0))
     }
 
+    /// The names that `other` does not have.
+    #[must_use]
+    pub fn without(&self, other: &Self) -> Self {
+        Self(self.0.without(&other.0))
+    }
+
+    pub(crate) fn of_variables(variables: &VarSet) -> Self {
+        Self(variables.clone())
+    }
+
     /// In the order of their numbers, which follows the history of edits.
     pub fn iter(&self) -> impl Iterator<Item = Symbol> {
         self.0.iter().filter_map(VarId::symbol)

@@ -26,6 +26,8 @@ pub(crate) enum Counter {
     Failed,
     /// They run for ever or, for safety, are dropped.
     Stuck,
+    /// They fail because an expression has no value. Reliability counts these apart only to warn of them.
+    Faulted,
     /// They fail at the place with this number.
     Site(u32),
     /// They pass the place with this number, and go on.
@@ -35,7 +37,7 @@ pub(crate) enum Counter {
 
 impl Counter {
     pub(crate) fn ends_runs(self) -> bool {
-        matches!(self, Self::Failed | Self::Stuck | Self::Site(_))
+        matches!(self, Self::Failed | Self::Stuck | Self::Faulted | Self::Site(_))
     }
 
     /// The one that a place in a table's tally stands for.
@@ -43,6 +45,7 @@ impl Counter {
         match place {
             Table::FAILED => Self::Failed,
             Table::STUCK => Self::Stuck,
+            Table::FAULTED => Self::Faulted,
             cost => Self::Cost((cost - Table::FIRST_COST) as u32),
         }
     }
@@ -51,6 +54,7 @@ impl Counter {
         match self {
             Self::Failed => Some(Table::FAILED),
             Self::Stuck => Some(Table::STUCK),
+            Self::Faulted => Some(Table::FAULTED),
             Self::Cost(cost) => Some(Table::FIRST_COST + cost as usize),
             Self::Site(_) | Self::Probe(_) => None,
         }
@@ -58,7 +62,7 @@ impl Counter {
 
     fn effects(self) -> Effects {
         Effects {
-            fails: matches!(self, Self::Failed | Self::Site(_)),
+            fails: matches!(self, Self::Failed | Self::Faulted | Self::Site(_)),
             sticks: self == Self::Stuck,
             counts: !self.ends_runs(),
         }

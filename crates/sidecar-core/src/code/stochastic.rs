@@ -91,7 +91,8 @@ impl Distribution<'_> {
         }
         for next in continuations {
             let targets = ending_count + next.first_target..ending_count + next.first_target + next.targets.len();
-            onward[..ending_count].copy_from_slice(next.endings);
+            onward[..ending_count].fill(Approx::ZERO);
+            onward[..next.endings.len()].copy_from_slice(next.endings);
             onward[targets.clone()].copy_from_slice(next.targets);
             add_errors(next.probability, &onward);
             onward[targets].fill(Approx::ZERO);

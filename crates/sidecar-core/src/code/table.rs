@@ -48,7 +48,7 @@ pub(crate) struct Table {
     /// One row for each value of the inputs, the first counting fastest: its tally, then a weight
     /// for each value of the outputs.
     cells: Box<[Approx]>,
-    /// A tally is the weight of failing, that of getting stuck, and then each cost.
+    /// A tally is the weight of failing, that of getting stuck, and then, where it has any, that of faulting and each cost.
     tally_len: usize,
     pub(crate) phrases: usize,
     measure: Measure,
@@ -57,7 +57,9 @@ pub(crate) struct Table {
 impl Table {
     pub(crate) const FAILED: usize = 0;
     pub(crate) const STUCK: usize = 1;
-    pub(crate) const FIRST_COST: usize = 2;
+    pub(crate) const FAULTED: usize = 2;
+    pub(crate) const FIRST_COST: usize = 3;
+    pub(crate) const MIN_TALLY_LEN: usize = 2;
 
     /// `fill` gets the number, the tally and the targets of each row.
     pub(crate) fn new(
@@ -114,8 +116,12 @@ impl Table {
         let any = |places: std::ops::Range<usize>| {
             self.rows().any(|(tally, _)| tally[places.clone()].iter().any(|weight| !weight.is_zero()))
         };
-        let [fails, sticks] = [Self::FAILED, Self::STUCK].map(|place| any(place..place + 1));
-        Effects { fails, sticks, counts: any(Self::FIRST_COST..self.tally_len) }
+        let endings = self.tally_len.min(Self::FIRST_COST);
+        Effects {
+            fails: any(Self::FAILED..Self::STUCK) || any(Self::FAULTED..endings),
+            sticks: any(Self::STUCK..Self::FAULTED),
+            counts: any(endings..self.tally_len),
+        }
     }
 
     pub(crate) fn is_identity(&self) -> bool {
@@ -156,12 +162,12 @@ impl Table {
                     add_scaled(tally, weight, next_tally);
                     add_scaled(&mut targets[first_target..], weight, next_targets);
                 }
-                let mut product = Distribution { endings: &mut tally[..Self::FIRST_COST], targets };
+                let mut product = Distribution { endings: endings_mut(tally), targets };
                 if self.measure == Measure::Probability && product.has_notable_error() {
                     let continuations = onward().map(|(probability, first_target, (next_tally, targets))| {
-                        Continuation { probability, endings: &next_tally[..Self::FIRST_COST], first_target, targets }
+                        Continuation { probability, endings: endings(next_tally), first_target, targets }
                     });
-                    product.bound_as_product(&own_tally[..Self::FIRST_COST], &continuations.collect::<Vec<_>>());
+                    product.bound_as_product(endings(own_tally), &continuations.collect::<Vec<_>>());
                 }
             },
         ))
@@ -197,7 +203,7 @@ impl Table {
     }
 
     pub(crate) fn identity(measure: Measure) -> Self {
-        Self::new([&[], &[]], Self::FIRST_COST, 0, measure, |_, _, targets| targets[0] = Approx::ONE)
+        Self::new([&[], &[]], Self::MIN_TALLY_LEN, 0, measure, |_, _, targets| targets[0] = Approx::ONE)
     }
 
     /// `count` copies of this, one after another, by squaring. `None` if too large, or past the budget.
@@ -327,6 +333,18 @@ impl Hash for Table {
     }
 }
 
+/// The part of a tally that is about runs that end, and not about costs.
+#[inline]
+fn endings(tally: &[Approx]) -> &[Approx] {
+    &tally[..tally.len().min(Table::FIRST_COST)]
+}
+
+#[inline]
+fn endings_mut(tally: &mut [Approx]) -> &mut [Approx] {
+    let length = endings(tally).len();
+    &mut tally[..length]
+}
+
 #[inline]
 fn add_scaled(total: &mut [Approx], scale: Approx, more: &[Approx]) {
     total.iter_mut().zip(more).for_each(|(sum, &term)| *sum += scale * term);
@@ -336,7 +354,7 @@ fn add_scaled(total: &mut [Approx], scale: Approx, more: &[Approx]) {
 #[inline]
 fn settle(measure: Measure, tally: &mut [Approx], targets: &mut [Approx]) {
     if measure == Measure::Probability {
-        return Distribution { endings: &mut tally[..Table::FIRST_COST], targets }.settle();
+        return Distribution { endings: endings_mut(tally), targets }.settle();
     }
     let mut is_dead_end = true;
     for weight in tally[..Table::STUCK].iter_mut().chain(targets).filter(|weight| !weight.is_zero()) {

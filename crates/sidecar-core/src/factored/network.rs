@@ -15,6 +15,7 @@ use self::{
     separate::separate,
 };
 use super::factor::MAX_DISCREPANCY;
+use super::solve::Ending;
 use crate::{
     code::{Action, Code, Counter, Expr, Kind, Step, Table, Tag, VarId, VarSet, Variable, cells},
     joint::{Halt, Joint, Layout, Row, Work},
@@ -25,7 +26,7 @@ const MAX_STEPS: usize = 1 << 15;
 const MAX_TESTED: usize = 4;
 
 /// The weights of getting through, and of failing.
-pub(super) fn solve(code: &[Step], work: &mut Work<'_>) -> Result<[Approx; 2], Halt> {
+pub(super) fn solve(code: &[Step], work: &mut Work<'_>) -> Result<Ending, Halt> {
     let steps = flattened(code).ok_or(Halt::Unsuited)?;
     let mut network = Network {
         work,
@@ -35,6 +36,7 @@ pub(super) fn solve(code: &[Step], work: &mut Work<'_>) -> Result<[Approx; 2], H
         sides: None,
         error: Error::default(),
         entries: 0,
+        may_fault: false,
     };
     let mut rest = &steps[..];
     while let Some(step) = rest.first() {
@@ -45,18 +47,19 @@ pub(super) fn solve(code: &[Step], work: &mut Work<'_>) -> Result<[Approx; 2], H
         };
         rest = &rest[used..];
     }
-    let Network { sizes, potentials, sides, mut error, .. } = network;
+    let Network { sizes, potentials, sides, mut error, may_fault, .. } = network;
     // Each potential is multiplied in once, and so is the sum over each node.
     error.relative += (4 * (potentials.len() + sizes.len() + 1) + sizes.iter().sum::<usize>()) as Roundings;
     let total = eliminate(&sizes, potentials, work)?;
     let [unmet, met] = sides.unwrap_or([[1.0, 0.0]; 2]);
-    Ok([0, 1].map(|end| {
+    let [through, failed] = [0, 1].map(|end| {
         let failed = if end == 1 { total.failed } else { 0.0 };
         let weight = times(total.met, met[end]) + times(total.unmet, unmet[end]) + failed;
         // Each product that underflows is rounded up, by no more than an underflow is.
         let underflows = Approx::UNDERFLOW.absolute_error() * 8.0 * work.effort.spent() as f64;
         Approx::with_absolute_error(weight, error.absolute + underflows).widened(error.relative)
-    }))
+    });
+    Ok(Ending { has_uncounted_faults: may_fault, ..Ending::of(through, failed) })
 }
 
 fn flattened(code: &[Step]) -> Option<Code> {
@@ -131,6 +134,7 @@ struct Network<'n, 'a> {
     error: Error,
     /// The size of all the potentials together.
     entries: usize,
+    may_fault: bool,
     work: &'n mut Work<'a>,
     /// Each write makes a new node.
     current: FxHashMap<VarId, (Node, Variable)>,
@@ -220,6 +224,10 @@ impl Network<'_, '_> {
             match count.counter {
                 Counter::Failed if is_operand => own.unmet += count.weight.value(),
                 Counter::Failed => own.failed += count.weight.value(),
+                Counter::Faulted => {
+                    own.failed += count.weight.value();
+                    self.may_fault = true;
+                }
                 _ => return Err(Halt::Unsuited),
             }
             totals[count.origin as usize] += count.weight.value();

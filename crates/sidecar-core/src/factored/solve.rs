@@ -22,6 +22,8 @@ pub(crate) struct Ending {
     pub(crate) through: Approx,
     /// For safety there is at most [`Counter::Failed`], with the weight of the first failure found.
     pub(crate) counts: FxHashMap<Counter, Approx>,
+    /// Some runs that count as failed may have faulted. A network does not tell the two apart.
+    pub(super) has_uncounted_faults: bool,
 }
 
 impl Ending {
@@ -29,8 +31,16 @@ impl Ending {
         self.counts.get(&counter).copied().unwrap_or_default()
     }
 
-    fn of(through: Approx, failed: Approx) -> Self {
-        Self { through, counts: (!failed.is_zero()).then_some((Counter::Failed, failed)).into_iter().collect() }
+    pub(crate) fn may_fault(&self) -> bool {
+        self.has_uncounted_faults || !self.count(Counter::Faulted).is_zero()
+    }
+
+    pub(super) fn of(through: Approx, failed: Approx) -> Self {
+        Self {
+            through,
+            counts: (!failed.is_zero()).then_some((Counter::Failed, failed)).into_iter().collect(),
+            has_uncounted_faults: false,
+        }
     }
 }
 
@@ -51,7 +61,13 @@ pub(crate) fn solve(code: &[Step], work: &mut Work<'_>, memo: &mut Memo) -> Resu
         let result = solver.block(code, vec![Product::new(Approx::ONE)]);
         let Solver { counts, blame, has_cases, .. } = solver;
         let halt = match result {
-            Ok(ends) => return Ok(Ending { through: ends.iter().map(|end| end.1.mass).sum(), counts }),
+            Ok(ends) => {
+                return Ok(Ending {
+                    through: ends.iter().map(|end| end.1.mass).sum(),
+                    counts,
+                    has_uncounted_faults: false,
+                });
+            }
             Err(Halt::Failure(witness)) => return Ok(Ending::of(Approx::ZERO, witness)),
             Err(halt) => halt,
         };
@@ -78,7 +94,7 @@ pub(crate) fn as_network(code: &[Step], work: &mut Work<'_>) -> Option<Ending> {
     let halts = std::mem::take(&mut work.halts_at_failure);
     let solved = may_be_network(code, work).then(|| network::solve(code, work).ok()).flatten();
     work.halts_at_failure = halts;
-    solved.map(|[through, failed]| Ending::of(through, failed))
+    solved
 }
 
 fn may_be_network(code: &[Step], work: &Work<'_>) -> bool {

@@ -30,6 +30,11 @@ impl Analysis {
         }
     }
 
+    /// Where the runs go in which an expression has no value, which acts as a false assertion.
+    pub(crate) fn on_undefined_value(&self) -> Counter {
+        if *self == Self::Reliability { Counter::Faulted } else { self.on_fault() }
+    }
+
     /// Where the runs go that fail with nothing to catch that.
     pub(crate) fn on_failure(&self) -> Counter {
         if *self == Self::Reliability { Counter::Failed } else { Counter::Stuck }

@@ -257,7 +257,8 @@ impl Lowering<'_> {
     }
 
     fn step(&mut self, action: Action, role: &dyn Fn() -> Role, around: Around<'_>) -> Code {
-        let tag = self.maker.tag(Tag { fault: self.analysis.on_fault(), ..Tag::default() }, role, around.is_silent);
+        let tag =
+            self.maker.tag(Tag { fault: self.analysis.on_undefined_value(), ..Tag::default() }, role, around.is_silent);
         self.maker.step(Step::new(action, tag), around.live)
     }
 }

@@ -135,7 +135,7 @@ fn by_running(step: &Step, live: &Live, tabulation: Tabulation) -> Option<Table>
     let tally_len = places
         .collect::<Option<SmallVec<[_; 16]>>>()?
         .into_iter()
-        .fold(Table::FIRST_COST, |len, place| len.max(place + 1));
+        .fold(Table::MIN_TALLY_LEN, |len, place| len.max(place + 1));
     let (mut through, mut counts) = (through.into_iter().peekable(), counts.into_iter().peekable());
     Some(Table::new([&inputs, &outputs], tally_len, outline.phrases as usize, measure, |index, tally, targets| {
         while let Some(count) = counts.next_if(|count| count.origin as usize == index) {

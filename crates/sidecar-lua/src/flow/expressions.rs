@@ -92,6 +92,11 @@ impl<'t> Flow<'_, 't> {
         };
         let given = (0..).zip(&values).filter(|(place, _)| borrowed.checked_shr(*place).unwrap_or(0) & 1 == 0);
         given.for_each(|(_, value)| self.release(value));
+        let runs_lua = matches!(callee, Meaning::Unknown | Meaning::ProtectedCall)
+            && method.is_none_or(|method| !USES.contains(&method) && method != "close");
+        if runs_lua {
+            self.scramble(|local| local.is_volatile);
+        }
         match (callee, method, values.first()) {
             _ if node.range() == self.site => self.open(node, callee == Meaning::ProtectedCall),
             (Meaning::Raise, ..) => {
@@ -152,7 +157,8 @@ impl<'t> Flow<'_, 't> {
     }
 
     pub(super) fn capture(&mut self, function: Node<'t>) {
-        free_names(function, &mut Vec::new(), &mut |name| {
+        self.note_closures(function);
+        free_names(function, &mut |name| {
             if let Some(local) = self.find(name) {
                 self.locals[local].is_captured = true;
                 self.release(&self.value_of(local));

@@ -6,7 +6,7 @@ use sidecar::{
 };
 
 use super::{Flow, Kind, Labels, Value, assign, either, not, read};
-use crate::syntax::{declared_inside, items, name, statements};
+use crate::syntax::{declared_after, declared_inside, items, name, statements};
 
 /// Statements further than this from the site are passed over, while no local can hold the handle.
 const REACH: TextSize = TextSize::new(16 << 10);
@@ -22,7 +22,7 @@ impl<'t> Flow<'_, 't> {
         }
         // The block is a loop, each turn of which starts at the label that `next` names.
         let Some(exit) = u8::try_from(self.labels.len()).ok().and_then(Exit::other) else {
-            self.is_lost = true;
+            self.obstacle = Some("its blocks with labels nest more than 48 deep");
             return;
         };
         let end = names.len() as i64 + 1;
@@ -52,9 +52,29 @@ impl<'t> Flow<'_, 't> {
     fn statement(&mut self, node: Node<'t>) {
         let is_far = node.range().end() + REACH < self.site.start() || self.site.end() + REACH < node.range().start();
         if !is_far || self.locals.iter().any(|own| own.may_be_handle) {
+            self.is_passing_over = false;
             self.translate(node);
+        } else {
+            self.pass_over(node);
         }
         self.known = self.known.following(node).unwrap_or_else(|| self.known.clone());
+    }
+
+    /// A statement that is not read may assign any local, now or from a closure. What it declares stays a local.
+    fn pass_over(&mut self, node: Node<'t>) {
+        if !std::mem::replace(&mut self.is_passing_over, true) {
+            self.scramble(|_| true);
+            self.stretch.facts.clear();
+            for local in &mut self.locals {
+                local.is_volatile = true;
+            }
+        }
+        for name in declared_after(node) {
+            self.declare(name, Value::unknown());
+            if let Some(local) = self.locals.last_mut() {
+                local.is_volatile = true;
+            }
+        }
     }
 
     fn translate(&mut self, node: Node<'t>) {
@@ -130,6 +150,8 @@ impl<'t> Flow<'_, 't> {
     }
 
     fn repetition(&mut self, node: Node<'t>) {
+        // A closure that one iteration makes can be called in the next.
+        self.note_closures(node);
         // The first value is the iterator, and only a later one can be closed for us.
         let header = node.field("bounds").map_or_else(|| items(node, "values"), |own| own.children().collect());
         self.values(&header).iter().skip(1).for_each(|value| self.release(value));
@@ -177,7 +199,7 @@ impl<'t> Flow<'_, 't> {
                 self.code.push(assign(next, Term::Constant(place as i64 + 1)));
                 self.jump(node, exit);
             }
-            None => self.is_lost = true,
+            None => self.obstacle = Some("a `goto` in its function has no label"),
         }
     }
 

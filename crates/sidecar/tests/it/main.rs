@@ -13,6 +13,7 @@ mod reference;
 mod released;
 mod rounding;
 mod simulator;
+mod slips;
 mod stored;
 mod work;
 mod workflow_faults;

@@ -365,5 +365,5 @@ fn always(ways: Vec<Way>) -> Instruction {
 }
 
 fn stop(counter: Counter) -> Edge {
-    if counter == Counter::Failed { FAILED.into() } else { DROPPED.into() }
+    if matches!(counter, Counter::Failed | Counter::Faulted) { FAILED.into() } else { DROPPED.into() }
 }
