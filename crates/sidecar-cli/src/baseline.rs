@@ -1,6 +1,9 @@
 //! Finds the older version that `--against` names.
 
-use std::path::{Path, PathBuf};
+use std::{
+    collections::HashSet,
+    path::{Path, PathBuf},
+};
 
 use sidecar::Engine;
 
@@ -9,7 +12,7 @@ use crate::{
     failure::{Failure, Result},
     files::Store,
     findings::Findings,
-    git::Revision,
+    git::{GitError, Revision},
     job::Loader,
     search::{self, Others},
 };
@@ -23,14 +26,18 @@ pub(crate) struct Baseline<'a> {
 
 impl<'a> Baseline<'a> {
     pub(crate) fn new(old: &'a Path, args: &'a Check) -> Result<Self> {
+        let revision = Revision::new(old, &args.paths);
         if !old.exists() {
-            let unknown =
-                || Failure::error(old, format!("{} is neither a file, a folder nor a git revision", old.display()));
-            return Ok(Self {
-                args,
-                place: None,
-                store: Store::Git(Revision::find(old, &args.paths[0]).ok_or_else(unknown)?),
-            });
+            for path in &args.paths {
+                revision.locate(path).map_err(|error| no_revision(old, path, &error))?;
+            }
+            return Ok(Self { args, place: None, store: Store::Git(revision) });
+        }
+        if args.paths.iter().any(|path| revision.locate(path).is_ok()) {
+            let name = old.display();
+            let kind = if old.is_dir() { "folder" } else { "file" };
+            let failure = Failure::error(old, format!("{name} is both a {kind} and a git revision"));
+            return Err(failure.with_help(format!("write `./{name}` for the {kind}, or `{name}~0` for the revision")));
         }
         if !old.is_dir() && !matches!(&args.paths[..], [only] if !only.is_dir()) {
             return Err(Failure::error(
@@ -42,10 +49,13 @@ impl<'a> Baseline<'a> {
     }
 
     /// The results of each program that `path` had. `current` is the configuration that it has now.
-    pub(crate) fn results(&self, path: &Path, current: Option<&Path>, loader: Loader<'_>) -> Vec<Findings> {
+    pub(crate) fn results(&self, path: &Path, current: Option<&Path>, loader: Loader<'_>) -> Result<Vec<Findings>> {
         let old = self.older(path);
+        if let (Store::Git(revision), Some(name)) = (&self.store, &self.args.against) {
+            revision.locate(path).map_err(|error| no_revision(name, path, &error))?;
+        }
         if !self.store.has(&old) {
-            return Vec::new();
+            return Ok(Vec::new());
         }
         // A copy that stands alone is judged by the same numbers, and so is a revision that lacks a named configuration.
         let is_alone = self.place.is_some() && self.store.find_config(&old, None).is_none();
@@ -54,26 +64,29 @@ impl<'a> Baseline<'a> {
         let configs = args.config.as_deref().filter(|own| !self.store.has(own)).map_or(&self.store, |_| &Store::Disk);
         let jobs = match (Loader { args: &args, store: &self.store, configs, ..loader }).all(&old) {
             Ok(jobs) => jobs,
-            Err(failure) => return vec![Findings::of_failure(&old, None, failure)],
+            Err(failure) => {
+                let loader = Loader { args: &args, store: &self.store, configs, ..loader };
+                let unread = loader.unread(&old);
+                return Ok(if unread.is_empty() { vec![Findings::of_failure(&old, None, failure)] } else { unread });
+            }
         };
         let verify = |(machine, job): (_, Result<crate::job::Job>)| match job {
             Ok(job) => Findings::verified(&job, &mut job.start(Engine::Salsa), false),
             Err(failure) => Findings::of_failure(&old, machine, failure),
         };
-        jobs.into_iter().map(verify).collect()
+        let unread = Loader { args: &args, store: &self.store, configs, ..loader }.unread(&old);
+        Ok(jobs.into_iter().map(verify).chain(unread).collect())
     }
 
-    /// The programs that the folders had, and no longer have, by the paths that they would have now.
-    pub(crate) fn removed(&self, loader: Loader<'_>) -> Vec<PathBuf> {
+    /// The programs that the folders had, and that are not among those `seen` now, by the paths that they would have.
+    pub(crate) fn removed(&self, seen: &HashSet<PathBuf>, loader: Loader<'_>) -> Vec<PathBuf> {
         let others = if self.args.all { Others::Take } else { Others::Ignore };
         let within = |folder: &PathBuf| -> Vec<PathBuf> {
             let old = self.older(folder);
             let names = match &self.store {
                 Store::Git(revision) => {
                     let is_program = |name: &PathBuf| {
-                        search::is_program(name, loader.languages, others, &|| {
-                            Some(self.store.read(&old.join(name)).ok()?.1)
-                        })
+                        search::is_program(name, loader.languages, others, &|| Ok(self.store.read(&old.join(name))?.1))
                     };
                     revision.list(&old).into_iter().filter(is_program).collect()
                 }
@@ -86,7 +99,7 @@ impl<'a> Baseline<'a> {
                         .collect::<Vec<_>>()
                 }
             };
-            names.into_iter().map(|name| folder.join(name)).filter(|path| !path.exists()).collect()
+            names.into_iter().map(|name| folder.join(name)).filter(|path| !seen.contains(path)).collect()
         };
         self.args.paths.iter().filter(|path| path.is_dir()).flat_map(within).collect()
     }
@@ -103,4 +116,9 @@ impl<'a> Baseline<'a> {
             (Some(old), _) => old.join(path.file_name().unwrap_or_default()),
         }
     }
+}
+
+fn no_revision(old: &Path, path: &Path, error: &GitError) -> Failure {
+    let message = format!("{} is neither a file, a folder nor a git revision: {}", old.display(), error.cause(path));
+    error.advice().into_iter().fold(Failure::error(old, message), Failure::with_help)
 }

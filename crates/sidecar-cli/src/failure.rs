@@ -31,6 +31,11 @@ impl Failure {
         )
     }
 
+    pub(crate) fn with_help(mut self, help: impl Into<String>) -> Self {
+        self.diagnostics[0].help = Some(help.into());
+        self
+    }
+
     pub(crate) fn status(&self) -> Status {
         Status::of(&self.diagnostics)
     }

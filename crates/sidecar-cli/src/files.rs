@@ -2,7 +2,7 @@
 
 use std::{
     fs,
-    io::{self, Read, Write},
+    io::{Read, Write},
     path::{Path, PathBuf},
 };
 
@@ -10,34 +10,36 @@ use sidecar::{MAX_TEXT_BYTES, Severity};
 
 use crate::{
     failure::{Failure, Result},
-    git::Revision,
+    git::{Revision, Versioned},
     source::File,
 };
 
 /// Where files are read from.
 pub(crate) enum Store {
     Disk,
-    /// What lies outside the repository is read from disk.
+    /// What is in no repository that has the revision is read from disk.
     Git(Revision),
 }
 
 impl Store {
     /// The file, and its text once more as a string.
     pub(crate) fn read(&self, path: &Path) -> Result<(File, String)> {
-        let bytes = match self {
-            Self::Git(revision) if revision.covers(path) => {
-                revision.read(path).ok_or_else(|| Failure::io(path, "read", &io::ErrorKind::NotFound.into()))?
-            }
-            _ => read_bytes(path)?,
+        let bytes = match self.versioned(path) {
+            Some(file) => file.read().map_err(|error| Failure::io(path, "read", &error))?,
+            None => read_bytes(path)?,
         };
         let text = sidecar::decode(&bytes).into_owned();
         Ok((File { notice: sidecar::encoding_warning(&bytes).map(Box::new), ..File::new(path, text.as_str()) }, text))
     }
 
     pub(crate) fn has(&self, path: &Path) -> bool {
+        self.versioned(path).map_or_else(|| path.exists() && !path.is_dir(), |file| file.exists())
+    }
+
+    fn versioned(&self, path: &Path) -> Option<Versioned> {
         match self {
-            Self::Git(revision) if revision.covers(path) => revision.read(path).is_some(),
-            _ => path.exists() && !path.is_dir(),
+            Self::Disk => None,
+            Self::Git(revision) => revision.locate(path).ok(),
         }
     }
 

@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use sidecar::{
-    Counterexample, Diagnostic, Inventory, MAX_TRACE_STEPS, Origin, Parameter, Report, Session, Severity, Subject,
-    TextRange, codes, wording::quoted,
+    Counterexample, Diagnostic, Inventory, MAX_TRACE_STEPS, Origin, Parameter, Report, Session, Severity, Status,
+    Subject, TextRange, Unread, codes, wording::quoted,
 };
 
 use crate::{args::Assignment, failure::Failure, job::Job, source::File};
@@ -20,6 +20,8 @@ pub(crate) struct Findings {
     pub(crate) opening: TextRange,
     /// One for each verdict, if they were asked for.
     pub(crate) runs: Option<Vec<Option<Counterexample>>>,
+    /// If the program was found but not checked, why.
+    pub(crate) unchecked: Option<String>,
 }
 
 impl Findings {
@@ -38,6 +40,7 @@ impl Findings {
             report,
             opening: TextRange::default(),
             runs: None,
+            unchecked: None,
         }
     }
 
@@ -58,6 +61,7 @@ impl Findings {
             report: Report::default(),
             opening: self.opening,
             runs: None,
+            unchecked: None,
         }
     }
 
@@ -92,7 +96,29 @@ impl Findings {
             report: Report::of_diagnostics(diagnostics.collect()),
             opening: TextRange::default(),
             runs: Some(Vec::new()),
+            unchecked: None,
         }
+    }
+
+    pub(crate) fn of_unread(source: File, Unread { name, reason, range, .. }: Unread, severity: Severity) -> Self {
+        let mut findings =
+            Self::of_failure(&source.path.clone(), name, Failure { file: source, diagnostics: Vec::new() });
+        let message = format!("{} was not checked: {reason}", findings.title());
+        findings.report.diagnostics.push(Diagnostic::new(severity, message, range).with_code(&codes::UNCHECKED));
+        Self { unchecked: Some(reason), ..findings }
+    }
+
+    /// Makes it an error that a program is unchecked, if it was checked among the `older` ones of its file.
+    pub(crate) fn fail_if_it_was_checked(&mut self, older: &[Self]) {
+        let is_same = |old: &Self| old.machine == self.machine || old.machine.is_none() || self.machine.is_none();
+        let was_checked = |old: &Self| old.unchecked.is_none() && old.report.status() <= Status::Violated;
+        let Some(reason) = self.unchecked.as_ref().filter(|_| older.iter().any(|old| is_same(old) && was_checked(old)))
+        else {
+            return;
+        };
+        let place = self.report.diagnostics.first().map(|diagnostic| diagnostic.range).unwrap_or_default();
+        let message = format!("{} could be checked before this change, and now cannot: {reason}", self.title());
+        self.report.diagnostics = vec![Diagnostic::error(message, place).with_code(&codes::UNCHECKED)];
     }
 
     /// The file's name, and the machine's.

@@ -32,13 +32,22 @@ pub(crate) fn print(findings: &Findings, format: CheckFormat, before: Option<&Re
     terminal::emit_styled(&text::findings(findings, before))
 }
 
-/// The same, with what has changed since the older version.
-pub(crate) fn print_compared(versions: changes::Versions<'_>, format: CheckFormat) -> Result<()> {
-    if format == CheckFormat::Json {
-        let gone = versions.old.filter(|_| versions.new.is_none()).map(Findings::emptied);
-        let checked = versions.new.or(gone.as_ref()).map(|own| json::Checked::new(own).with_changes(versions.json()));
-        return terminal::emit_json(&checked);
+/// Prints one program as text, with what has changed since the older version.
+pub(crate) fn print_compared(versions: changes::Versions<'_>) -> Result<()> {
+    if let Some(new) = versions.new {
+        print(new, CheckFormat::Text, versions.old.map(|old| &old.report))?;
     }
-    versions.new.iter().try_for_each(|new| print(new, format, versions.old.map(|old| &old.report)))?;
     terminal::emit_styled(&versions.text())
+}
+
+/// Prints one program as JSON, with a list of other files that are `unchecked`.
+pub(crate) fn print_json(
+    versions: changes::Versions<'_>,
+    is_compared: bool,
+    unchecked: Vec<serde_json::Value>,
+) -> Result<()> {
+    let gone = versions.old.filter(|_| versions.new.is_none()).map(Findings::emptied);
+    let Some(findings) = versions.new.or(gone.as_ref()) else { return Ok(()) };
+    let checked = json::Checked::new(findings).with_unchecked(unchecked);
+    terminal::emit_json(&if is_compared { checked.with_changes(versions.json()) } else { checked })
 }

@@ -1,11 +1,11 @@
-//! Finds the programs in folders.
+//! Finds the programs in folders, and the files that look like programs and will not be checked.
 
 use std::{
     fs, io,
     path::{Path, PathBuf},
 };
 
-use sidecar::{Container, Languages};
+use sidecar::{Container, Languages, TextRange, Unread};
 
 use crate::{
     failure::{Failure, Result},
@@ -14,46 +14,57 @@ use crate::{
 
 /// Other people's code. Programs that are named as such are found in it, but no other file is read.
 const DEPENDENCIES: [&str; 4] = ["node_modules", "site-packages", "target", "vendor"];
-const MAX_CANDIDATE_BYTES: u64 = 16 << 20;
+/// A larger file is only parsed if it is named.
+const MAX_CANDIDATE_BYTES: usize = 16 << 20;
 
 #[derive(Default)]
 pub(crate) struct Found {
     /// Each file as it is named, and the programs in each folder, in order of name.
     pub(crate) programs: Vec<Result<PathBuf>>,
-    /// How many more files of the folders hold programs.
-    pub(crate) others: usize,
+    /// The files that hold programs, and that only `--all` takes.
+    pub(crate) others: Vec<PathBuf>,
+    /// The files that seem to hold programs, none of which can be read.
+    pub(crate) unreadable: Vec<(PathBuf, Vec<Unread>)>,
 }
 
 /// What to do with a file that holds a program but is not named for it.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Others {
     Ignore,
-    Count,
+    List,
     Take,
+}
+
+enum Contents {
+    Nothing,
+    Programs,
+    Unreadable(Vec<Unread>),
 }
 
 pub(crate) fn programs(paths: &[PathBuf], languages: &Languages, others: Others) -> Found {
     let mut found = Found::default();
     for path in paths {
-        let before = (found.programs.len(), found.others);
+        let programs_before = found.programs.len();
         if path.is_dir() {
-            search(path, languages, others, &mut found)
+            search(path, languages, others, &mut found);
         } else {
-            found.programs.push(Ok(path.clone()))
+            found.programs.push(Ok(path.clone()));
         }
-        if found.programs.len() == before.0 {
-            let mut failure =
-                Failure::error(path, format!("{} holds no {} file", path.display(), languages.suffixes()));
-            let passed = std::mem::replace(&mut found.others, before.1) - before.1;
-            failure.diagnostics[0].help = hint(passed, languages);
-            found.programs.push(Err(failure));
+        if found.programs.len() == programs_before {
+            let message = format!("{} holds no {} file", path.display(), languages.suffixes());
+            found.programs.push(Err(Failure::error(path, message)));
         }
     }
     found
 }
 
+/// What messages call the programs that other files can hold.
+pub(crate) fn noun(languages: &Languages) -> &'static str {
+    containers(languages).next().map_or("program", Container::noun)
+}
+
 pub(crate) fn hint(others: usize, languages: &Languages) -> Option<String> {
-    let noun = languages.iter().find_map(|language| language.container())?.noun();
+    let noun = noun(languages);
     let hold =
         if others == 1 { format!("1 other file holds a {noun}") } else { format!("{others} other files hold {noun}s") };
     (others > 0).then(|| format!("{hold}; `--all` takes those too"))
@@ -73,8 +84,14 @@ fn search(folder: &Path, languages: &Languages, others: Others, found: &mut Foun
             search(&path, languages, if is_foreign { Others::Ignore } else { others }, found);
         } else if languages.for_path(&path).is_some() {
             found.programs.push(Ok(path));
-        } else if holds_program(&path, languages, others, &|| read_if_small(&path)) {
-            if others == Others::Take { found.programs.push(Ok(path)) } else { found.others += 1 }
+        } else if others != Others::Ignore {
+            let read = || if path.is_file() { files::read(&path) } else { Ok(String::new()) };
+            match contents(&path, languages, &read) {
+                Contents::Nothing => {}
+                Contents::Programs if others == Others::Take => found.programs.push(Ok(path)),
+                Contents::Programs => found.others.push(path),
+                Contents::Unreadable(unread) => found.unreadable.push((path, unread)),
+            }
         }
     }
 }
@@ -84,28 +101,55 @@ pub(crate) fn is_program(
     path: &Path,
     languages: &Languages,
     others: Others,
-    read: &dyn Fn() -> Option<String>,
+    read: &dyn Fn() -> Result<String>,
 ) -> bool {
+    if path.iter().any(|part| part.as_encoded_bytes().starts_with(b".")) {
+        return false;
+    }
+    if languages.for_path(path).is_some() {
+        return true;
+    }
     let is_foreign = path.iter().any(|part| DEPENDENCIES.iter().any(|name| part == *name));
-    !path.iter().any(|part| part.as_encoded_bytes().starts_with(b"."))
-        && (languages.for_path(path).is_some() || !is_foreign && holds_program(path, languages, others, read))
+    others == Others::Take
+        && !is_foreign
+        && containers(languages).any(|container| container.is_candidate(path))
+        && matches!(contents(path, languages, read), Contents::Programs)
 }
 
-fn read_if_small(path: &Path) -> Option<String> {
-    fs::metadata(path)
-        .ok()
-        .filter(|own| own.is_file() && own.len() <= MAX_CANDIDATE_BYTES)
-        .and_then(|_| files::read(path).ok())
+fn containers(languages: &Languages) -> impl Iterator<Item = &dyn Container> {
+    languages.iter().filter_map(|language| language.container())
 }
 
-/// A template with a syntax error counts, so that breaking one does not make it pass.
-fn holds_program(path: &Path, languages: &Languages, others: Others, read: &dyn Fn() -> Option<String>) -> bool {
-    let is_broken =
-        |error: sidecar::LoadError| error.diagnostics.iter().any(|own| *own.code() == sidecar::Code::SYNTAX);
-    let holds = |container: &dyn Container, text: String| {
-        container.may_hold(&text) && container.excerpts(path, &text).map_or_else(is_broken, |_| true)
-    };
-    let mut containers =
-        languages.iter().filter_map(|language| language.container()).filter(|own| own.is_candidate(path));
-    others != Others::Ignore && containers.any(|container| read().is_some_and(|text| holds(container, text)))
+fn contents(path: &Path, languages: &Languages, read: &dyn Fn() -> Result<String>) -> Contents {
+    let unreadable = |reason: String| Contents::Unreadable(vec![Unread::new(None, reason, TextRange::default())]);
+    for container in containers(languages) {
+        let is_candidate = container.is_candidate(path);
+        if !is_candidate && !container.may_mention(path) {
+            continue;
+        }
+        let text = match read() {
+            Ok(text) => text,
+            Err(failure) if is_candidate && failure.status() == sidecar::Status::BadInput => {
+                return unreadable(failure.to_string());
+            }
+            Err(_) => continue,
+        };
+        if is_candidate && container.may_hold(&text) {
+            if text.len() > MAX_CANDIDATE_BYTES {
+                return unreadable(format!("it has over {} MiB, so it must be named", MAX_CANDIDATE_BYTES >> 20));
+            }
+            // A template with a syntax error counts, so that breaking one does not make it pass.
+            let is_broken = |error: sidecar::LoadError| {
+                error.diagnostics.iter().any(|cause| *cause.code() == sidecar::Code::SYNTAX)
+            };
+            if container.excerpts(path, &text).map_or_else(is_broken, |_| true) {
+                return Contents::Programs;
+            }
+        }
+        let unread = container.unread(path, &text);
+        if !unread.is_empty() {
+            return Contents::Unreadable(unread);
+        }
+    }
+    Contents::Nothing
 }

@@ -1,9 +1,12 @@
 //! `sidecar check`: verifies files side by side, and prints them in order.
 
-use std::path::{Path, PathBuf};
+use std::{
+    collections::HashSet,
+    path::{Path, PathBuf},
+};
 
 use rayon::prelude::*;
-use sidecar::{Engine, Severity, Status};
+use sidecar::{Engine, Severity, Status, TextRange, Unread};
 
 use crate::{
     args::{Check, CheckFormat},
@@ -19,7 +22,8 @@ use crate::{
         terminal::{self, Progress},
         text,
     },
-    search::{self, Others},
+    search::{self, Found, Others},
+    source::File,
     tool::Tool,
 };
 
@@ -27,8 +31,12 @@ use crate::{
 const BATCH: usize = 64;
 
 pub(super) fn run(args: &Check, tool: &Tool) -> Result<Status> {
-    let found = search::programs(&args.paths, &tool.languages, if args.all { Others::Take } else { Others::Count });
-    let (mut programs, loader) = (found.programs.into_iter(), Loader::new(&tool.languages, &args.analysis));
+    let found = search::programs(&args.paths, &tool.languages, if args.all { Others::Take } else { Others::List });
+    let loader = Loader::new(&tool.languages, &args.analysis);
+    let unchecked = unchecked(&found, loader);
+    let mut seen: HashSet<PathBuf> = found.programs.iter().flatten().cloned().collect();
+    seen.extend(unchecked.iter().flatten().map(|findings| findings.source.path.clone()));
+    let mut programs = found.programs.into_iter();
     let count = programs.len();
     // Without threads to be had, the files are still verified, one by one.
     let pool = (count > 1)
@@ -36,6 +44,18 @@ pub(super) fn run(args: &Check, tool: &Tool) -> Result<Status> {
         .flatten();
     let baseline = args.against.as_deref().map(|old| Baseline::new(old, args)).transpose()?;
     let (mut statuses, mut printer) = (Vec::new(), Printer::new(args.format, baseline.is_some()));
+    if !args.all {
+        printer.unasked_for = unchecked.iter().flatten().map(output::json::unchecked).collect();
+    }
+    let compared = |mut new: Vec<Findings>| {
+        let config = new[0].config_file.text.as_ref().map(|_| new[0].config_file.path.as_path());
+        let old = baseline.as_ref().map(|baseline| baseline.results(&new[0].source.path, config, loader));
+        let old = old.transpose()?.unwrap_or_default();
+        for findings in &mut new {
+            findings.fail_if_it_was_checked(&old);
+        }
+        Ok::<_, Failure>([old, new])
+    };
     while programs.len() > 0 {
         let batch: Vec<Result<PathBuf>> = programs.by_ref().take(BATCH).collect();
         let activity = if count > 1 {
@@ -46,37 +66,61 @@ pub(super) fn run(args: &Check, tool: &Tool) -> Result<Status> {
         let size = |path: &&PathBuf| path.metadata().map_or(0, |own| own.len());
         batch.iter().flatten().max_by_key(size).into_iter().for_each(|largest| expect_no_memory(largest, args.format));
         let verify = |program: Result<PathBuf>| {
-            let new = match program {
+            compared(match program {
                 Ok(path) => check(&path, loader, count == 1),
                 Err(failure) => vec![Findings::of_failure(&failure.file.path.clone(), None, failure)],
-            };
-            let (path, config) =
-                (&new[0].source.path, new[0].config_file.text.as_ref().map(|_| new[0].config_file.path.as_path()));
-            [baseline.as_ref().map(|own| own.results(path, config, loader)).unwrap_or_default(), new]
+            })
         };
-        let checked: Vec<[Vec<Findings>; 2]> = Progress::during(&activity, || match &pool {
+        let checked: Result<Vec<[Vec<Findings>; 2]>> = Progress::during(&activity, || match &pool {
             Some(pool) => pool.install(|| batch.into_par_iter().map(verify).collect()),
             None => batch.into_iter().map(verify).collect(),
         });
-        for [old, new] in checked {
+        for [old, new] in checked? {
             statuses.extend(new.iter().map(|findings| findings.report.status()).max());
             printer.add(&old, &new)?;
         }
     }
-    if let Some(baseline) = &baseline {
-        baseline.removed(loader).iter().try_for_each(|path| printer.add(&baseline.results(path, None, loader), &[]))?;
+    let mut status = statuses.iter().copied().max().unwrap_or(Status::Holds);
+    let unchecked_count = unchecked.len();
+    for new in unchecked {
+        let [old, new] = if args.all { compared(new)? } else { [Vec::new(), new] };
+        status = new.iter().map(|findings| findings.report.status()).fold(status, Status::max);
+        if args.all || args.format != CheckFormat::Json {
+            printer.add(&old, &new)?;
+        }
     }
-    let status = statuses.iter().copied().max().unwrap_or(Status::Holds);
+    if let Some(baseline) = &baseline {
+        for path in baseline.removed(&seen, loader) {
+            printer.add(&baseline.results(&path, None, loader)?, &[])?;
+        }
+    }
     match args.format {
         CheckFormat::Sarif => terminal::emit(&printer.log.finish(tool.name, tool.version))?,
         CheckFormat::Markdown => terminal::emit(&printer.comment.finish(tool.name, status))?,
-        CheckFormat::Text if count > 1 => terminal::emit(&text::totals(&statuses))?,
+        CheckFormat::Text if count + unchecked_count > 1 => terminal::emit(&text::totals(&statuses, unchecked_count))?,
         _ => {}
     }
     let starter = (printer.lacks_numbers && args.format == CheckFormat::Text)
         .then(|| format!("for reliability and how runs end, `{} init FILE` writes a starter configuration", tool.name));
-    search::hint(found.others, &tool.languages).into_iter().chain(starter).for_each(|hint| terminal::hint(&hint));
+    search::hint(found.others.len(), &tool.languages).into_iter().chain(starter).for_each(|hint| terminal::hint(&hint));
     Ok(status)
+}
+
+/// For each file that a search passed over, why.
+fn unchecked(found: &Found, loader: Loader<'_>) -> Vec<Vec<Findings>> {
+    let mut files = Vec::new();
+    for path in &found.others {
+        let reason =
+            format!("it holds a {}, but only `--all` takes a file of its name", search::noun(loader.languages));
+        let program = Unread::new(None, reason, TextRange::default());
+        files.push(vec![loader.unchecked(File::unread(path), program, Severity::Note)]);
+    }
+    for (path, programs) in &found.unreadable {
+        let file = loader.store.read(path).map_or_else(|_| File::unread(path), |(file, _)| file);
+        let warning = |program: &Unread| loader.unchecked(file.clone(), program.clone(), Severity::Warning);
+        files.push(programs.iter().map(warning).collect());
+    }
+    files
 }
 
 /// Words what is said if the memory runs out, which ends the process.
@@ -98,6 +142,8 @@ struct Printer {
     log: sarif::Log,
     comment: markdown::Comment,
     lacks_numbers: bool,
+    /// Without `--all`, JSON has no object for a file that a search passed over. The first object lists them.
+    unasked_for: Vec<serde_json::Value>,
 }
 
 impl Printer {
@@ -112,8 +158,13 @@ impl Printer {
             match (self.format, versions.new) {
                 (CheckFormat::Sarif, new) => new.into_iter().for_each(|new| self.log.add(new)),
                 (CheckFormat::Markdown, _) => self.comment.add(versions, self.is_compared),
-                (format, Some(new)) if !self.is_compared => output::print(new, format, None)?,
-                (format, _) => output::print_compared(versions, format)?,
+                (CheckFormat::Json, _) => {
+                    output::print_json(versions, self.is_compared, std::mem::take(&mut self.unasked_for))?
+                }
+                (format, Some(new)) if !self.is_compared || new.unchecked.is_some() => {
+                    output::print(new, format, None)?
+                }
+                _ => output::print_compared(versions)?,
             }
         }
         Ok(())
@@ -142,5 +193,6 @@ fn check(path: &Path, loader: Loader<'_>, is_only_file: bool) -> Vec<Findings> {
     };
     jobs.into_iter()
         .map(|(machine, job)| job.map_or_else(|failure| Findings::of_failure(path, machine, failure), verify))
+        .chain(loader.unread(path))
         .collect()
 }

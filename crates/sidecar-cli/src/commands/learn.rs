@@ -40,11 +40,8 @@ pub(super) fn run(args: &Learn, loader: Loader<'_>) -> Result<Status> {
         .map_err(|error| file.clone().failure(error))?;
 
     let mut counts = machines::choose(read(&inputs)?, args, job.as_ref())?;
-    let refused = |message: &str, help: &str| {
-        let mut failure = Failure::error(&args.histories[0], message.to_owned());
-        failure.diagnostics[0].help = Some(help.to_owned());
-        Err(failure)
-    };
+    let refused =
+        |message: &str, help: &str| Err(Failure::error(&args.histories[0], message.to_owned()).with_help(help));
     if counts.errors_only > 0 && counts.logged == 0 {
         return refused(
             "this log holds only errors, so its rates would be false",

@@ -1,7 +1,7 @@
 //! A ranking and a sweep as text, CSV and JSON.
 
 use serde_json::{Value, json};
-use sidecar::{Fate, Ranked, readable};
+use sidecar::{CulpritKind, Fate, Ranked, readable};
 
 use super::{json, table, text};
 use crate::insight::{Insight, Point};
@@ -51,13 +51,17 @@ pub(crate) fn csv(insight: &Insight) -> String {
 
 pub(crate) fn json(insight: &Insight) -> String {
     let mut object = json!(json::Checked::new(&insight.findings));
-    let ranked = |Ranked { culprit, share, gain, .. }: &Ranked| {
-        json!({
+    let ranked = |Ranked { culprit, share, gain, best_outcome, .. }: &Ranked| {
+        let mut object = json!({
             "name": culprit.name,
             "kind": culprit.kind.name(),
             "share": share,
             "gain": gain,
-        })
+        });
+        if let Some(outcome) = best_outcome {
+            object["best_outcome"] = (*outcome).into();
+        }
+        object
     };
     object["ranking"] = all_ranked(insight).iter().map(ranked).collect();
     let blamed = |own: &Ranked| json!({"name": own.culprit.name, "kind": own.culprit.kind.name(), "share": own.share});
@@ -83,7 +87,11 @@ pub(super) fn ranking(insight: &Insight) -> Table {
     let total: f64 = all_ranked(insight).iter().map(|ranked| ranked.share).sum();
     let row = |ranked: &Ranked| {
         let percentage = if total > 0.0 { format!("{:.1}%", 100.0 * ranked.share / total) } else { String::new() };
-        vec![ranked.culprit.name.clone(), percentage, brief(ranked.share), ranked.gain.map(brief).unwrap_or_default()]
+        let gain = ranked.gain.map(brief).unwrap_or_default();
+        if ranked.culprit.kind == CulpritKind::Choice {
+            return vec![label(ranked), String::new(), String::new(), gain];
+        }
+        vec![label(ranked), percentage, brief(ranked.share), gain]
     };
     (
         ["cause", "of failures", "probability", "gain if perfect"].map(str::to_owned).into(),
@@ -129,19 +137,27 @@ pub(super) fn blame(insight: &Insight) -> Option<String> {
         .then(|| format!("Followed through handlers, failures are caused by: {}.", parts.join(", ")))
 }
 
-/// The functions that would gain the most by being perfect, which need not be those that fail the most.
+/// The functions and choices that would gain the most by being perfect, which need not be those that fail the most.
 pub(super) fn best_gains(insight: &Insight) -> Option<String> {
-    let mut gains: Vec<(f64, &str)> = all_ranked(insight)
+    let mut gains: Vec<(f64, String)> = all_ranked(insight)
         .iter()
-        .filter_map(|ranked| Some((ranked.gain.filter(|&gain| gain > 0.0)?, ranked.culprit.name.as_str())))
+        .filter_map(|ranked| Some((ranked.gain.filter(|&gain| gain > 0.0)?, label(ranked))))
         .collect();
     gains.sort_by(|left, right| right.0.total_cmp(&left.0));
     let best: Vec<String> = gains
         .iter()
         .take(5)
-        .map(|&(gain, name)| format!("{} (+{})", sidecar::wording::printable(name), brief(gain)))
+        .map(|(gain, name)| format!("{} (+{})", sidecar::wording::printable(name), brief(*gain)))
         .collect();
     (!best.is_empty()).then(|| format!("Most to gain: {}.", best.join(", ")))
+}
+
+/// A choice is named with the outcome that would be best.
+fn label(ranked: &Ranked) -> String {
+    match ranked.best_outcome {
+        Some(outcome) => format!("{} = {outcome}", ranked.culprit.name),
+        None => ranked.culprit.name.clone(),
+    }
 }
 
 /// Four digits are enough to rank by.

@@ -8,14 +8,14 @@ mod source;
 mod states;
 mod tree;
 
-use sidecar::{Config, Counterexample, Fate, readable};
+use sidecar::{Config, Counterexample, Diagnostic, Fate, Origin, codes, readable};
 
 use self::markup::{Escaped, section, table};
 use super::{
     explanation, rows,
     run::{self, Line},
 };
-use crate::{insight::Insight, source::File};
+use crate::{findings::Findings, insight::Insight, source::File};
 
 const STYLE: &str = include_str!("html/page.css");
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
@@ -29,9 +29,10 @@ pub(crate) fn page(insight: &Insight, config: &Config) -> String {
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
          <meta http-equiv=\"Content-Security-Policy\" content=\"{POLICY}\">\n\
          <title>{name} · SiDECAR</title>\n<style>\n{STYLE}</style>\n</head>\n<body>\n\
-         <h1>{name}</h1>\n{}{}\
+         <h1>{name}</h1>\n{}{}{}\
          <div class=\"columns\">\n{listing}<div>\n{ranking}{sweep}</div>\n</div>\n{}{}</body>\n</html>\n",
         summary(insight),
+        diagnostics(&insight.findings).unwrap_or_default(),
         states::section_of(insight).unwrap_or_default(),
         properties(insight, config),
         reuse(insight).unwrap_or_default(),
@@ -53,6 +54,27 @@ fn summary(insight: &Insight) -> String {
         "<dl>\n{}</dl>\n",
         rows::rows(&insight.findings.report).iter().filter(|row| !row.is_ending).map(card).collect::<String>()
     )
+}
+
+/// They come right after the results, since some say what those rest on.
+fn diagnostics(findings: &Findings) -> Option<String> {
+    const MAX_SHOWN: usize = 50;
+    let mut all: Vec<&Diagnostic> = findings.report.diagnostics.iter().collect();
+    all.sort_by_key(|diagnostic| *diagnostic.code() != codes::PLACEHOLDER);
+    let mut items = String::new();
+    for diagnostic in all.iter().take(MAX_SHOWN) {
+        let file = findings.file_of(diagnostic);
+        let line = file.position(diagnostic.range.start()).line;
+        let place = match diagnostic.origin {
+            Origin::Config => format!("{}, line {line}", Escaped(&file.name())),
+            _ => format!("<a href=\"#L{line}\">line {line}</a>"),
+        };
+        let text = diagnostic.to_string().replace('`', "");
+        items +=
+            &format!("<li>{} <span class=\"about\">{} · {place}</span></li>\n", Escaped(&text), diagnostic.code().name);
+    }
+    let about = if all.len() > MAX_SHOWN { format!("The first {MAX_SHOWN} of {}.", all.len()) } else { String::new() };
+    (!all.is_empty()).then(|| section("Findings", &about, &format!("<ul class=\"findings\">\n{items}</ul>\n")))
 }
 
 fn ranking(insight: &Insight) -> Option<String> {

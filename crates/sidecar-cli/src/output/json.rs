@@ -32,6 +32,8 @@ pub(crate) struct Checked<'a> {
     work: Option<Effort>,
     #[serde(skip_serializing_if = "Option::is_none")]
     against: Option<Value>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    unchecked: Vec<Value>,
 }
 
 impl<'a> Checked<'a> {
@@ -41,6 +43,7 @@ impl<'a> Checked<'a> {
             name: &verdict.name,
             holds: verdict.holds,
             bounded: verdict.bounded,
+            unchecked: (verdict.unchecked > 0).then_some(verdict.unchecked),
             run: findings.runs.as_ref().map(|_| Run::new(findings.run(index), &findings.source)),
         };
         Self {
@@ -57,6 +60,7 @@ impl<'a> Checked<'a> {
             execution: report.execution.as_ref().map(execution),
             work: None,
             against: None,
+            unchecked: Vec::new(),
         }
     }
 
@@ -64,9 +68,18 @@ impl<'a> Checked<'a> {
         Self { against: Some(changes), ..self }
     }
 
+    pub(super) fn with_unchecked(self, unchecked: Vec<Value>) -> Self {
+        Self { unchecked, ..self }
+    }
+
     pub(crate) fn with_work(self, work: Work, elapsed: Duration) -> Self {
         Self { work: Some(Effort::new(work, elapsed)), ..self }
     }
+}
+
+/// A program that was found but not checked.
+pub(crate) fn unchecked(findings: &Findings) -> Value {
+    json!({"file": findings.source.name(), "machine": findings.machine, "reason": findings.unchecked})
 }
 
 fn execution(execution: &Execution) -> Value {
@@ -126,6 +139,8 @@ struct Verdict<'a> {
     name: &'a str,
     holds: bool,
     bounded: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    unchecked: Option<usize>,
     #[serde(flatten)]
     run: Option<Run>,
 }

@@ -1,6 +1,8 @@
 //! A report's results, one to a row.
 
-use sidecar::{Ending, Execution, Extent, Model, Reliability, Report, Requirement, Verdict, readable};
+use sidecar::{
+    Ending, Execution, Extent, Model, Reliability, Report, Requirement, Verdict, readable, wording::counted,
+};
 
 /// So many endings get a row, and the others share one.
 const MAX_ENDINGS: usize = 8;
@@ -33,10 +35,14 @@ pub(crate) fn rows(report: &Report) -> Vec<Row> {
     } else {
         "bounded: only within the --unroll limit"
     };
-    let verdict = |Verdict { name, holds, bounded, .. }: &Verdict| Row {
+    let verdict = |Verdict { name, holds, bounded, unchecked, .. }: &Verdict| Row {
         name: format!("property {name}"),
         value: if *holds { "holds" } else { "violated" }.to_owned(),
-        remark: if *bounded { bound } else { "" }.to_owned(),
+        remark: match (bounded, unchecked) {
+            (false, _) => String::new(),
+            (true, 0) => bound.to_owned(),
+            (true, &sites) => format!("bounded: it leaves out {} that could not be checked", counted(sites, "site")),
+        },
         is_good: Some(*holds),
         is_ending: false,
     };

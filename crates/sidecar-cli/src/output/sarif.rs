@@ -163,5 +163,7 @@ fn uri(path: &Path) -> String {
     let is_plain = plain.components().all(|part| matches!(part, Component::Normal(_)));
     let within =
         || Some(sidecar_lsp::resolved(path).strip_prefix(Path::new(".").canonicalize().ok()?).ok()?.to_owned());
-    sidecar_lsp::encode_path(&if is_plain { plain } else { within().unwrap_or(plain) })
+    let relative = if is_plain { plain } else { within().unwrap_or(plain) };
+    // GitHub refuses a whole log for one empty URI.
+    if relative.as_os_str().is_empty() { ".".to_owned() } else { sidecar_lsp::encode_path(&relative) }
 }

@@ -31,9 +31,13 @@ pub(crate) fn csv(headings: &[impl AsRef<str>], rows: &[Vec<String>]) -> String 
 }
 
 /// A spreadsheet would run text that starts like a formula, so that gets an apostrophe.
+/// A terminal would obey control characters, so those are replaced.
 fn csv_cell(text: &str) -> String {
+    let is_layout = |letter: char| matches!(letter, '\t' | '\r' | '\n');
+    let shown = |letter: char| if is_layout(letter) { letter.to_string() } else { printable(&letter.to_string()) };
+    let text: String = text.chars().map(shown).collect();
     let is_formula = text.trim_start_matches(' ').starts_with(['=', '+', '-', '@', '\t', '\r', '\n'])
         && text.parse::<f64>().is_err();
-    let text = if is_formula { format!("'{text}") } else { text.to_owned() };
+    let text = if is_formula { format!("'{text}") } else { text };
     if text.contains([',', ';', '"', '\r', '\n', '\t']) { format!("\"{}\"", text.replace('"', "\"\"")) } else { text }
 }

@@ -26,7 +26,7 @@ pub(crate) fn findings(findings: &Findings, before: Option<&Report>) -> String {
     }
     match results(&findings.report, before) {
         results if !results.is_empty() => format!("{text}{}\n{results}", heading(&findings.title())),
-        _ if findings.report.status() == Status::Holds => {
+        _ if findings.report.status() == Status::Holds && findings.unchecked.is_none() => {
             format!("{}\n  nothing to verify: no reliability, property or assertion\n", heading(&findings.title()))
         }
         _ => text,
@@ -60,17 +60,18 @@ pub(crate) fn results(report: &Report, before: Option<&Report>) -> String {
     rows.iter().map(line).collect()
 }
 
-pub(crate) fn totals(statuses: &[Status]) -> String {
+pub(crate) fn totals(statuses: &[Status], unchecked: usize) -> String {
     let kinds = [
         (Status::Holds, "passed"),
         (Status::Violated, "violated"),
         (Status::BadInput, "with errors"),
         (Status::Limit, "past a limit"),
     ];
-    let counts = kinds.iter().map(|(kind, words)| (statuses.iter().filter(|&status| status == kind).count(), words));
+    let counts = kinds.iter().map(|(kind, words)| (statuses.iter().filter(|&status| status == kind).count(), *words));
+    let counts = counts.chain([(unchecked, "not checked")]);
     let parts: Vec<String> =
         counts.filter(|&(count, _)| count > 0).map(|(count, words)| format!("{count} {words}")).collect();
-    format!("\n{}: {}\n", counted(statuses.len(), "file"), parts.join(", "))
+    format!("\n{}: {}\n", counted(statuses.len() + unchecked, "file"), parts.join(", "))
 }
 
 pub(crate) fn effort(is_first: bool, work: Work, elapsed: Duration) -> String {

@@ -207,7 +207,7 @@ fn workflows_are_served_too() {
         each(&editor.open("order.asl.json", &example("order/order.asl.json")), "/range"),
         json!([range(22, 4, 12)])
     );
-    assert!(editor.ask("hover", json!({"position": {"line": 22, "character": 6}})).to_string().contains("**0.95**"));
+    assert!(editor.ask("hover", json!({"position": {"line": 28, "character": 6}})).to_string().contains("**0.999**"));
 }
 
 #[test]
@@ -226,4 +226,16 @@ fn a_bad_message_never_kills_the_server() {
     assert_eq!(editor.request("no/such", json!({}))["error"]["code"], -32601);
     assert_eq!(editor.open("v1.mini", &example("paper/v1.mini")), json!([]));
     assert_eq!(editor.change(json!([{"range": range(4_000_000_000, 7, 3), "text": "x"}])).as_array().unwrap().len(), 1);
+}
+
+#[test]
+fn a_name_under_a_yaml_anchor_is_renamed_once() {
+    let mut editor = Editor::new();
+    let text = "StartAt: A\nStates:\n  Failed: {Type: Fail}\n  \
+        A: {Type: Task, Next: B, Catch: &all [{ErrorEquals: [States.ALL], Next: Failed}]}\n  \
+        B: {Type: Task, End: true, Catch: *all}\n";
+    editor.open("w.yaml", text);
+    let answer = editor.ask("rename", json!({"position": {"line": 2, "character": 3}, "newName": "Lost"}));
+    let edits = answer["changes"].as_object().unwrap().values().next().unwrap();
+    assert_eq!(each(edits, "/range/start/line"), json!([2, 3]));
 }

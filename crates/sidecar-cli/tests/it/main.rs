@@ -7,6 +7,7 @@ mod learn;
 mod lsp;
 mod reviews;
 mod snapshots;
+mod unchecked;
 mod watch;
 
 use std::{

@@ -60,3 +60,22 @@ fn names_stay_text() {
     folder.run("explain w.asl.json --html w.html");
     assert!(folder.read("w.html").contains("&lt;img") && !folder.read("w.html").contains("<img"));
 }
+
+#[test]
+fn a_control_character_in_a_name_does_not_reach_csv() {
+    let folder = Folder::new();
+    let name = "A\u{1b}[31m";
+    folder.write("w.asl.json", json!({"StartAt": name, "States": {name: {"Type": "Task", "End": true}}}).to_string());
+    folder.write("w.toml", "[defaults]\nsuccess = 0.9");
+    assert!(folder.run("explain w.asl.json --format csv").out.contains("\nA\u{fffd}[31m,function"));
+}
+
+#[test]
+fn a_page_says_what_its_numbers_rest_on() {
+    let folder = Folder::new();
+    folder.write("flows/w.yaml", crate::example("checkout/template.yaml"));
+    assert_eq!(folder.run("init flows/w.yaml").status, 0);
+    folder.run("explain flows/w.yaml --html w.html");
+    let page = folder.read("w.html");
+    assert!(page.contains("rest on placeholder numbers") && page.contains("can match nothing"));
+}

@@ -43,7 +43,9 @@ pub(crate) fn references(file: &File, position: Position, has_declaration: bool)
     let is_wanted =
         |own: &&Name| own.is_same(name) && (has_declaration || own.declares.is_none_or(|all| all == own.range));
     let location = |own: &Name| json!({"uri": file.uri, "range": file.range(program, own.range)});
-    Some(program.names().iter().filter(is_wanted).map(location).collect())
+    let mut places = std::collections::HashSet::new();
+    let is_new_place = |other: &&Name| places.insert(program.excerpt.outward(other.range));
+    Some(program.names().iter().filter(is_wanted).filter(is_new_place).map(location).collect())
 }
 
 pub(crate) fn prepare_rename(file: &File, position: Position) -> Option<Value> {
@@ -76,11 +78,14 @@ pub(crate) fn rename(file: &File, position: Position, new: &str) -> Answer {
     if program.names().iter().any(|own| own.text == wanted.text && !own.is_same(name) && meets(own)) {
         return Err(refuse(&format!("{} is already in use", quoted(new))));
     }
-    let edit = |own: &Name| Some(json!({"range": place_in_file(file, program, own)?, "newText": spelling}));
-    let edits: Option<Vec<Value>> = program.names().iter().filter(|own| own.is_same(name)).map(edit).collect();
-    Ok(
-        json!({"changes": {&file.uri.0: edits.ok_or_else(|| refuse("this name is not written in one piece everywhere"))?}}),
-    )
+    let uses = program.names().iter().filter(|other| other.is_same(name));
+    let places: Option<Vec<Range>> = uses.map(|other| place_in_file(file, program, other)).collect();
+    let mut places = places.ok_or_else(|| refuse("this name is not written in one piece everywhere"))?;
+    // A YAML alias makes several uses of one place, and edits must not overlap.
+    places.sort_by_key(|place| place.start);
+    places.dedup();
+    let edits: Vec<Value> = places.into_iter().map(|place| json!({"range": place, "newText": spelling})).collect();
+    Ok(json!({"changes": {&file.uri.0: edits}}))
 }
 
 /// Without any quotes that the container has around it.

@@ -14,9 +14,7 @@ use crate::{
 pub(super) fn choose(mut machines: Vec<Machine>, args: &Learn, job: Option<&Job>) -> Result<Counts> {
     let names = names(&machines);
     let refusal = |message: String| {
-        let mut failure = Failure::error(&args.histories[0], message);
-        failure.diagnostics[0].help = Some("pick one with `--from`, by its name or its ARN".to_owned());
-        failure
+        Failure::error(&args.histories[0], message).with_help("pick one with `--from`, by its name or its ARN")
     };
     if names.is_empty() || names.len() == 1 && args.from.is_none() {
         // A history names no machine, so it is taken to be of the one that the log has.

@@ -11,6 +11,7 @@ use super::{
 use crate::{insight::Insight, output::rows::ending_name};
 
 const MAX_STATES: usize = 300;
+const MAX_ENDINGS: usize = 40;
 const LAYER_HEIGHT: f64 = 74.0;
 const BOX_HEIGHT: f64 = 38.0;
 const MARGIN: f64 = 26.0;
@@ -69,6 +70,12 @@ impl Graph {
 pub(super) fn section_of(insight: &Insight) -> Option<String> {
     let diagram = insight.diagram.as_ref()?;
     let endings = insight.findings.report.execution.as_ref().and_then(|own| own.endings.as_deref()).unwrap_or_default();
+    let about_endings = if endings.len() > MAX_ENDINGS {
+        format!("The likeliest {MAX_ENDINGS} of {}.", endings.len())
+    } else {
+        String::new()
+    };
+    let endings = &endings[..endings.len().min(MAX_ENDINGS)];
     let rows = endings.iter().map(|ending| vec![ending_name(ending), readable(ending.probability)]).collect();
     let bars: Vec<f64> = endings.iter().map(|ending| if ending.failed { ending.probability } else { 0.0 }).collect();
     let list = (!endings.is_empty()).then(|| table(&(vec!["a run".to_owned(), "probability".to_owned()], rows), &bars));
@@ -79,7 +86,10 @@ pub(super) fn section_of(insight: &Insight) -> Option<String> {
     };
     let about = "A state is shaded by the failures that end or begin there. Dashed lines are catchers, dotted ones enter \
         and leave branches, and a thick one is the run that violates a property.";
-    Some(section("States", about, &drawing) + &list.map(|list| section("How runs end", "", &list)).unwrap_or_default())
+    Some(
+        section("States", about, &drawing)
+            + &list.map(|list| section("How runs end", &about_endings, &list)).unwrap_or_default(),
+    )
 }
 
 fn drawing(diagram: &Diagram, insight: &Insight) -> String {
@@ -162,11 +172,11 @@ fn drawing(diagram: &Diagram, insight: &Insight) -> String {
     let layers = layout.nodes.iter().map(|spot| spot.1).max().unwrap_or(0) as f64;
     let (width, height) = (layout.width + 2.0 * MARGIN, 2.0 * MARGIN + BOX_HEIGHT + layers * LAYER_HEIGHT);
     format!(
-        "<div class=\"scroll\"><svg class=\"states\" role=\"img\" aria-label=\"states\" width=\"{width:.0}\" \
-         style=\"min-width:{:.0}px\" viewBox=\"0 0 {width:.0} {height:.0}\">\n\
+        "<input type=\"checkbox\" id=\"full-size\"> <label for=\"full-size\" class=\"about\">full size</label>\n\
+         <div class=\"scroll\"><svg class=\"states\" role=\"img\" aria-label=\"states\" width=\"{width:.0}\" \
+         viewBox=\"0 0 {width:.0} {height:.0}\">\n\
          <marker id=\"tip\" viewBox=\"0 0 10 10\" refX=\"9\" refY=\"5\" markerWidth=\"9\" markerHeight=\"9\" \
-         markerUnits=\"userSpaceOnUse\" orient=\"auto\"><path d=\"M0 1L10 5L0 9z\"/></marker>\n{body}</svg></div>\n",
-        0.7 * width
+         markerUnits=\"userSpaceOnUse\" orient=\"auto\"><path d=\"M0 1L10 5L0 9z\"/></marker>\n{body}</svg></div>\n"
     )
 }
 
