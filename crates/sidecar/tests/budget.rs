@@ -58,7 +58,7 @@ fn random_programs_with_wide_ranges_stay_within_a_small_budget() {
     options.budget = Budget(BUDGET);
     let effort: u64 = std::env::var("SIDECAR_TEST_EFFORT").map_or(1, |effort| effort.parse().unwrap());
     let mut refused = 0;
-    for seed in 0..300 * effort {
+    for seed in 0..1000 * effort {
         let mut random = Rng::with_seed(seed);
         let body = block(&mut random, 2);
         let declarations: String = VARIABLES.iter().map(|name| format!("var {name}: 0..10000000; ")).collect();
@@ -78,5 +78,5 @@ fn random_programs_with_wide_ranges_stay_within_a_small_budget() {
             "seed {seed} used {used:?}:\n{text}"
         );
     }
-    assert!((100 * effort..290 * effort).contains(&refused), "{refused} were refused");
+    assert!((300 * effort..970 * effort).contains(&refused), "{refused} were refused");
 }

@@ -90,7 +90,6 @@ pub(super) struct Replay<'r> {
     texts: FxHashMap<Mark, (TextRange, Arc<str>)>,
     /// Silent steps take time too.
     fuel: usize,
-    /// What listing the values of draws may cost.
     effort: Effort<'r>,
 }
 
@@ -125,7 +124,7 @@ impl<'r> Replay<'r> {
     }
 
     fn step(&mut self, step: &Step) -> Result<(), Stop> {
-        self.fuel = self.fuel.checked_sub(1).ok_or(Stop::Lost)?;
+        self.burn_fuel()?;
         self.enter(step);
         match &step.action {
             Action::Table(table) => self.table(step, table),
@@ -140,24 +139,17 @@ impl<'r> Replay<'r> {
                 self.show(step, Some(value))?;
                 self.block(&sides[usize::from(value != 0)])
             }
-            Action::While { test, body, bound } => (0_u64..)
-                .try_for_each(|turns| {
+            Action::While { test, body, bound } => self.repeat(step, test, body, *bound),
+            Action::For { counter, from, to, body } => {
+                for iteration in from.range.low..=to.range.low {
+                    self.burn_fuel()?;
                     self.enter(step);
-                    let value = self.evaluate(step, test).map_err(Some)?;
-                    self.show(step, Some(value)).map_err(Some)?;
-                    self.fuel = self
-                        .fuel
-                        .checked_sub(1)
-                        .filter(|_| value == 0 || bound.is_none_or(|own| turns < own.into()))
-                        .ok_or(Some(Stop::Lost))?;
-                    if value == 0 { Err(None) } else { self.block(body).map_err(Some) }
-                })
-                .or_else(|stop| stop.map_or(Ok(()), Err)),
-            Action::For { counter, from, to, body } => (from.range.low..=to.range.low).try_for_each(|turn| {
-                self.enter(step);
-                self.values.extend(counter.map(|counter| (counter.id, turn)));
-                self.show(step, Some(turn)).and_then(|()| self.block(body))
-            }),
+                    self.values.extend(counter.map(|counter| (counter.id, iteration)));
+                    self.show(step, Some(iteration))?;
+                    self.block(body)?;
+                }
+                Ok(())
+            }
             Action::Catch { body, exit, handler } => match self.block(body) {
                 Err(Stop::Exit(taken)) if taken == *exit => self.block(handler),
                 other => other,
@@ -168,6 +160,29 @@ impl<'r> Replay<'r> {
             Action::Group(body) => self.block(body),
             _ => self.show(step, None),
         }
+    }
+
+    fn repeat(&mut self, step: &Step, test: &Expr, body: &[Step], bound: Option<u32>) -> Result<(), Stop> {
+        let mut iterations = 0;
+        loop {
+            self.burn_fuel()?;
+            self.enter(step);
+            let value = self.evaluate(step, test)?;
+            self.show(step, Some(value))?;
+            if value == 0 {
+                return Ok(());
+            }
+            if bound == Some(iterations) {
+                return Err(Stop::Lost);
+            }
+            self.block(body)?;
+            iterations += 1;
+        }
+    }
+
+    fn burn_fuel(&mut self) -> Result<(), Stop> {
+        self.fuel = self.fuel.checked_sub(1).ok_or(Stop::Lost)?;
+        self.effort.spend(1).and_then(|()| self.effort.hold(self.steps.len())).map_err(|_| Stop::Lost)
     }
 
     /// A summary's steps have no source, so the run is in it until it meets one that has.
