@@ -15,6 +15,7 @@ use super::{
 };
 
 const UNITS_PER_OUTCOME: usize = 2;
+const MAPPED_OUTCOMES_PER_UNIT: usize = 4;
 /// An outcome takes about as much memory as this many rows of a distribution.
 const ROWS_PER_OUTCOME: usize = 2;
 
@@ -107,11 +108,11 @@ impl Evaluation<'_, '_> {
             }
             Kind::Not(operand) => {
                 let values = self.outcomes(operand)?;
-                self.and_then(&values, |_, value| certainly(Ok(1 - value)))
+                self.map(values, |value| Ok(1 - value))
             }
             Kind::Within(operand, range, bounded) => {
                 let values = self.outcomes(operand)?;
-                self.and_then(&values, |_, value| certainly(within(value, *range, *bounded)))
+                self.map(values, |value| within(value, *range, *bounded))
             }
             Kind::Constant(_) | Kind::Variable(_) | Kind::Element(..) => certainly(expression.value(self.read)),
         }
@@ -193,6 +194,15 @@ impl Evaluation<'_, '_> {
             this.extend(&mut pairs, &rights, |this, right| combine(this, left, right))?;
             Ok(pairs)
         })
+    }
+
+    /// Changes each value of `outcomes` in place. Their faults stay.
+    fn map(&mut self, mut outcomes: Outcomes, change: impl Fn(i64) -> Result<i64, Fault>) -> Listed {
+        self.effort.spend(outcomes.len() / MAPPED_OUTCOMES_PER_UNIT)?;
+        for (outcome, _) in &mut outcomes {
+            *outcome = outcome.and_then(&change);
+        }
+        Ok(merged(outcomes))
     }
 
     /// Goes on from each value of `outcomes`. Their faults stay.

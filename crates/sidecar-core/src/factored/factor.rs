@@ -19,6 +19,7 @@ use crate::{
 pub(super) const MAX_CANONICAL_ROWS: usize = 1 << 12;
 /// Weights that are this close may be taken for equal, if their difference is added to the error.
 pub(super) const MAX_DISCREPANCY: Roundings = 32.0;
+const NEAR_UNDERFLOW: f64 = 1e-270;
 
 /// As probabilities, its weights sum to one. No variable has the same value in every row.
 #[derive(Debug)]
@@ -212,7 +213,8 @@ fn normalise(rows: &mut [Row]) -> Approx {
     let total: Approx = rows.iter().map(|row| row.weight).sum();
     // A rare row with a far larger error keeps it, so that it does not spoil the likely ones.
     let most_moved = 16.0 * total.roundings() + 1024.0;
-    let errors = rows.iter().map(|row| row.weight.roundings());
+    // Rows near the end of the range of floats have errors of every size, from their neighbours' underflows.
+    let errors = rows.iter().filter(|row| row.weight.value() > NEAR_UNDERFLOW).map(|row| row.weight.roundings());
     let moved = errors.filter(|&error| error <= most_moved).fold(0.0, Roundings::max);
     let mut kept = 0.0;
     for row in rows {

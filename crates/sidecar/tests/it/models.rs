@@ -28,6 +28,8 @@ fn each_model_matches_the_reference_at_its_written_size() {
 #[test]
 fn each_model_gives_its_answer_at_full_size() {
     let rows: Vec<Value> = serde_json::from_str(&read(test_data("models/expected.json"))).unwrap();
+    // The others take seconds each, and are left to the benchmark.
+    let rows: Vec<Value> = rows.into_iter().filter(|row| row["tuned"] == true).collect();
     for row in &rows {
         let constants = row["constants"].as_object().unwrap().iter();
         let constants: Vec<_> = constants.map(|(name, value)| (name.as_str(), value.as_i64().unwrap())).collect();
@@ -48,6 +50,13 @@ fn each_model_gives_its_answer_at_full_size() {
 #[test]
 fn twenty_pairs_of_secrets_are_solved() {
     assert_close(value(&mini(&model("egl"), &config(&[("N", 20)]))), 0.5 - 0.5f64.powi(21));
+}
+
+#[test]
+fn a_distribution_whose_tail_underflows_keeps_a_small_bound() {
+    // The binomial sum, in exact arithmetic.
+    let report = mini(&model("quorum"), &config(&[("N", 1001)]));
+    assert_close(report.reliability.unwrap().unreliability.unwrap(), 7.656690136465563e-20);
 }
 
 #[test]
