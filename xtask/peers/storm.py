@@ -1,7 +1,8 @@
 """Checks PRISM models with Storm, and prints one JSON object for each.
 
 `storm.py exact|float MODEL...` gives the results of the sparse engine.
-`storm.py ENGINE:RESULT MODEL...` times one result with the sparse, hybrid or dd engine.
+`storm.py TASK MODEL` times one property. TASK is JSON, with `engine`, `constants` and `property`. The engine is
+`sparse`, `hybrid`, `dd` or `bisimulation` (symbolic, with a sparse quotient), and `+eigen` names the linear solver.
 """
 
 import json
@@ -43,20 +44,29 @@ def check(path: str, is_exact: bool) -> dict[str, float | None]:
     return result
 
 
-def time_one(path: str, engine: str, result: str) -> dict[str, float]:
-    queries = {"value": 'P=? [F "done"]', "unreliability": 'P=? [F "failed"]', "time": f'R{{"time"}}=? [F {STOPS}]'}
+def time_one(path: str, task: dict[str, str]) -> dict[str, float]:
+    engine, _, solver = task["engine"].partition("+")
+    environment = stormpy.Environment()
+    if solver:
+        environment.solver().set_linear_equation_solver_type(stormpy.environments.EquationSolverType[solver.upper()])
     started = time.perf_counter()
     program = stormpy.parse_prism_program(path)
-    properties = stormpy.parse_properties(queries[result], context=program)
-    chosen = stormpy.Engine(engine)
+    properties = stormpy.parse_properties(task["property"], context=program)
+    if task["constants"]:
+        program, properties = stormpy.instantiate_constants(program, task["constants"], properties)
+    chosen = stormpy.Engine("dd" if engine == "bisimulation" else engine)
     model = stormpy.build_model(program, properties, engine=chosen)
-    found = stormpy.model_checking(model, properties[0], only_initial_states=True, engine=chosen)
+    if engine == "bisimulation":
+        sparse = stormpy.transformations.QuotientFormat.SPARSE
+        model = stormpy.transformations.perform_bisimulation(model, properties, quotient_format=sparse)
+        chosen = stormpy.Engine("sparse")
+    found = stormpy.model_checking(model, properties[0], only_initial_states=True, engine=chosen, environment=environment)
     value = stormpy.filter_initial_states(found, model).get_min()
-    return {result: float(value), "seconds": time.perf_counter() - started}
+    return {"answer": float(value), "seconds": time.perf_counter() - started}
 
 
 if __name__ == "__main__":
+    mode = sys.argv[1]
     for model_path in sys.argv[2:]:
-        mode = sys.argv[1]
-        answer = time_one(model_path, *mode.split(":")) if ":" in mode else check(model_path, mode == "exact")
+        answer = check(model_path, mode == "exact") if mode in ("exact", "float") else time_one(model_path, json.loads(mode))
         print(json.dumps(answer), flush=True)

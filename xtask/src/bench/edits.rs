@@ -6,7 +6,9 @@ use sidecar::{Edit, Engine};
 use sidecar_testkit::workloads::{Family, LocalEdits};
 
 use super::{
-    Bench, count, megabytes, quantile, ratio,
+    Bench,
+    cold::check,
+    count, megabytes, quantile, ratio,
     replay::{Answer, Replay},
     table, time,
 };
@@ -17,12 +19,7 @@ type MakeEdit = fn(&mut LocalEdits<'_>) -> Edit;
 
 pub(super) fn kinds(bench: &Bench) -> Result<String> {
     let program = bench.program(Family::Local, 100_000)?;
-    let cold = quantile(
-        (0..5)
-            .map(|_| Ok(Replay::start(&bench.sidecar, &program, Engine::Salsa)?.1.seconds))
-            .collect::<Result<Vec<_>>>()?,
-        0.5,
-    );
+    let (_, cold) = check(bench, &program, &[])?;
     let (mut replay, first) = Replay::start(&bench.sidecar, &program, Engine::Salsa)?;
     let text = replay.text.clone();
     let mut edits = LocalEdits::new(&text, Rng::with_seed(2));

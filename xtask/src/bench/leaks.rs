@@ -13,12 +13,15 @@ const FUNCTIONS: usize = 2000;
 pub(super) fn lua(bench: &Bench) -> Result<String> {
     let checker = Sidecar::build_named("sidecar-lua", "sidecar-lua")?;
     let (path, mut rows) = (bench.folder.path().join("checked.lua"), Vec::new());
+    let cold_check = || -> Result<f64> {
+        let times = (0..3).map(|_| Ok(checker.check(&path)?.1)).collect::<Result<Vec<_>>>()?;
+        Ok(quantile(times, 0.0))
+    };
     if let Ok(text) = parsing::debian_lua() {
         fs::write(&path, text)?;
-        let times = (0..3).map(|_| Ok(checker.check(&path)?.1)).collect::<Result<Vec<_>>>()?;
         rows.push(vec![
             "5 MB of Debian's Lua, as one file".to_owned(),
-            time(quantile(times, 0.0)),
+            time(cold_check()?),
             String::new(),
             String::new(),
         ]);
@@ -31,16 +34,12 @@ pub(super) fn lua(bench: &Bench) -> Result<String> {
     };
     let text = format!("local M = {{}}\n{}return M\n", (0..FUNCTIONS).map(function).collect::<String>());
     fs::write(&path, &text)?;
-    let (mut replay, cold) = Replay::start(&checker, &path, Engine::Salsa)?;
+    let cold = cold_check()?;
+    let (mut replay, _) = Replay::start(&checker, &path, Engine::Salsa)?;
     let deletions =
         text.match_indices("f:close()").step_by(10).map(|(start, own)| Edit::new(start..start + own.len(), ""));
     let edits = deletions.map(|edit| Ok(replay.try_edit(&edit)?[0].seconds)).collect::<Result<Vec<_>>>()?;
     let median = quantile(edits, 0.5);
-    rows.push(vec![
-        "2,000 generated functions".to_owned(),
-        time(cold.seconds),
-        time(median),
-        ratio(cold.seconds, median),
-    ]);
+    rows.push(vec!["2,000 generated functions".to_owned(), time(cold), time(median), ratio(cold, median)]);
     Ok(table(&["`sidecar-lua` on", "Cold check", "Deleting one `f:close()`", "Faster than cold"], &rows))
 }

@@ -13,10 +13,12 @@ use crate::{
     shell::{root, write_program},
 };
 
-/// Storm's seconds on the PRISM Benchmark Suite's own files, with the best of its engines. The files
-/// are not ours to ship, so these were measured once, on the kind of machine that the docs name.
-const ON_THE_ORIGINALS: [f64; 6] = [1.5, 14.0, 10.0, 13.0, 2.5, 2.3];
-const ENGINES: [&str; 3] = ["sparse", "hybrid", "dd"];
+/// A run of Storm that takes longer is stopped, and the benchmark fails.
+const STORM_TIME_LIMIT: Duration = Duration::from_secs(300);
+/// Storm's default solvers stop when a step is small, which can be well short of the answer.
+const STORM_TOLERANCE: f64 = 1e-3;
+/// Storm gets the best of three runs, as SiDECAR does, until it has used this many seconds.
+const STORM_REPEATS_WITHIN: f64 = 10.0;
 
 struct Model {
     title: String,
@@ -34,60 +36,100 @@ fn models(bench: &Bench) -> Result<Vec<Model>> {
         let config = format!("{}\n[constants]\n{}\n", read("sidecar.toml")?, constants.join("\n"));
         let folder = bench.folder.path().join(format!("model-{index}"));
         let program = write_program(&folder, &read(&format!("{name}.mini"))?, &config)?;
-        Ok(Model { title: format!("{name}, {}", constants.join(", ")), program, expected })
+        Ok(Model { title: [vec![name.to_owned()], constants].concat().join(", "), program, expected })
     };
     serde_json::from_str::<Vec<Value>>(&read("expected.json")?)?.into_iter().enumerate().map(model).collect()
 }
 
-pub(super) fn against_storm(bench: &Bench) -> Result<String> {
-    let (python, mut rows, mut ratios) = (Python::with_storm().ok(), Vec::new(), Vec::new());
-    for (index, model) in models(bench)?.iter().enumerate() {
-        let (found, seconds) = check(bench, &model.program, &["--only", "reliability"])?;
-        let key = ["value", "unreliability", "time"].into_iter().find(|key| model.expected.get(key).is_some());
-        let (key, ours) = (key.context("no answer")?, &found["reliability"]);
-        let answer = ours.get(key).unwrap_or(&ours["costs"][key]);
-        ensure!(agree(answer, &model.expected[key], 1e-9), "{} gave {answer}", model.title);
-        let memory = Replay::start(&bench.sidecar, &model.program, Engine::Salsa)?.0.peak_memory();
-        let mut row =
-            vec![model.title.clone(), time(seconds), time(check(bench, &model.program, &[])?.1), megabytes(memory)];
-        if let Some(&original) = ON_THE_ORIGINALS.get(index) {
-            let exported = python.as_ref().map(|python| on_export(bench, python, model, key, original)).transpose()?;
-            let best = exported.flatten().unwrap_or(original).min(original);
-            ratios.push(best / seconds);
-            let exported = exported.map_or("skipped".to_owned(), |own| own.map_or("slower".to_owned(), time));
-            row.extend([time(original), exported, ratio(best, seconds)]);
-        }
-        row.resize(7, String::new());
-        rows.push(row);
+impl Model {
+    /// Whether the solver was tuned on this model, which makes its ratio a poor guide to other models.
+    fn is_tuned(&self) -> bool {
+        self.expected["tuned"] == true
     }
-    let mean = ratios.iter().product::<f64>().powf(1.0 / ratios.len() as f64);
-    let headings = [
-        "Model",
-        "Reliability",
-        "Whole check",
-        "Peak memory",
-        "Storm, original",
-        "Storm, our export",
-        "Storm ÷ SiDECAR",
-    ];
-    Ok(format!("{}\nThe geometric mean of the ratios is {}.\n", table(&headings, &rows), ratio(mean, 1.0)))
+
+    /// The key of the one result that is asked for.
+    fn question(&self) -> Result<&'static str> {
+        let keys = ["value", "unreliability", "time"];
+        keys.into_iter().find(|key| self.expected.get(key).is_some()).context("no answer")
+    }
+
+    /// Seconds for the right answer, or `None` if the model is refused.
+    fn our_seconds(&self, bench: &Bench) -> Result<Option<f64>> {
+        let options = ["--only", "reliability"];
+        if bench.sidecar.refuses(&self.program, &options)? {
+            return Ok(None);
+        }
+        let (found, seconds) = check(bench, &self.program, &options)?;
+        let key = self.question()?;
+        let reliability = &found["reliability"];
+        let answer = reliability.get(key).unwrap_or(&reliability["costs"][key]);
+        let tolerance = self.expected["tolerance"].as_f64().unwrap_or(1e-9);
+        ensure!(agree(answer, &self.expected[key], tolerance), "{} gave {answer}", self.title);
+        Ok(Some(seconds))
+    }
+
+    /// Storm's seconds on the equal model, or `None` if there is no such model.
+    fn storm_seconds(&self, python: &Python) -> Result<Option<f64>> {
+        let Some(task) = self.expected.get("storm") else { return Ok(None) };
+        let name = self.expected["model"].as_str().context("no name")?;
+        let file = root().join(format!("test-data/models/prism/{name}.prism"));
+        let mut times: Vec<f64> = Vec::new();
+        while times.len() < 3 && times.iter().sum::<f64>() < STORM_REPEATS_WITHIN {
+            let theirs = python.script_within(STORM_TIME_LIMIT, "storm.py", &task.to_string(), &file)?;
+            let theirs = theirs.with_context(|| format!("Storm gave no answer on {}", self.title))?;
+            let is_right = agree(&theirs["answer"], &self.expected[self.question()?], STORM_TOLERANCE);
+            ensure!(is_right, "Storm disagrees on {}: {theirs}", self.title);
+            times.push(theirs["seconds"].as_f64().context("no time")?);
+        }
+        Ok(Some(quantile(times, 0.0)))
+    }
 }
 
-/// Storm's best time on our export. `None` if no engine beats `limit`.
-fn on_export(bench: &Bench, python: &Python, model: &Model, key: &str, limit: f64) -> Result<Option<f64>> {
-    /// For starting Python, which is not counted.
-    const SLACK: f64 = 1.0;
-    let (export, mut best) = (bench.sidecar.export(&model.program, "prism", None)?, None);
-    for engine in ENGINES {
-        let patience = Duration::from_secs_f64(best.unwrap_or(limit) + SLACK);
-        let Some(theirs) = python.script_within(patience, "storm.py", &format!("{engine}:{key}"), &export)? else {
-            continue;
-        };
-        // Storm's default solvers stop when a step is small, which can be well short of the answer.
-        ensure!(agree(&theirs[key], &model.expected[key], 1e-3), "Storm disagrees on {}: {theirs}", model.title);
-        best = theirs["seconds"].as_f64().filter(|&seconds| seconds < best.unwrap_or(limit)).or(best);
+pub(super) fn against_storm(bench: &Bench) -> Result<String> {
+    let python = Python::with_storm();
+    let (tuned, untuned): (Vec<Model>, Vec<Model>) = models(bench)?.into_iter().partition(Model::is_tuned);
+    let tuned = compare(bench, python.as_ref().ok(), "Tuned on", &tuned)?;
+    let untuned = compare(bench, python.as_ref().ok(), "Not tuned on", &untuned)?;
+    let skipped = python.err().map(|error| format!("\nStorm was skipped: it {error}.\n"));
+    Ok(format!("{tuned}\n{untuned}{}", skipped.unwrap_or_default()))
+}
+
+/// One table of models, and the mean of its ratios.
+fn compare(bench: &Bench, python: Option<&Python>, heading: &str, models: &[Model]) -> Result<String> {
+    let mut rows = Vec::new();
+    let mut ratios = Vec::new();
+    let mut only_storm_solves = 0;
+    for model in models {
+        let ours = model.our_seconds(bench)?;
+        let theirs = python.map(|python| model.storm_seconds(python)).transpose()?.flatten();
+        let mut row = vec![model.title.clone(), ours.map_or("refused".to_owned(), time), String::new()];
+        if ours.is_some() {
+            let (replay, _) = Replay::start(&bench.sidecar, &model.program, Engine::Salsa)?;
+            row[2] = megabytes(replay.peak_memory());
+        }
+        match (ours, theirs) {
+            (Some(ours), Some(theirs)) => {
+                ratios.push(theirs / ours);
+                row.extend([time(theirs), ratio(theirs, ours)]);
+            }
+            (None, Some(theirs)) => {
+                only_storm_solves += 1;
+                row.extend([time(theirs), "Storm wins".to_owned()]);
+            }
+            (_, None) => row.extend([String::new(), String::new()]),
+        }
+        rows.push(row);
     }
-    Ok(best)
+    let mut text = table(&[heading, "SiDECAR", "Peak memory", "Storm", "Storm ÷ SiDECAR"], &rows);
+    if !ratios.is_empty() {
+        let mean = ratios.iter().product::<f64>().powf(1.0 / ratios.len() as f64);
+        text += &format!("\nThe geometric mean of these {} ratios is {}.", ratios.len(), ratio(mean, 1.0));
+        if only_storm_solves > 0 {
+            text += &format!(" It leaves out {only_storm_solves} that only Storm solves.");
+        }
+        text += "\n";
+    }
+    Ok(text)
 }
 
 pub(super) fn edits(bench: &Bench) -> Result<String> {
@@ -97,16 +139,18 @@ pub(super) fn edits(bench: &Bench) -> Result<String> {
     // Each edit puts its text after a marker. A `#` stands for the number of the sample, so that no two are alike.
     let cases = [
         (&nand.program, "nand: a call before the loop", "\nbegin", " send();"),
+        (&nand.program, "nand: a probability inside it", "*(0.02", "#"),
         (&nand.program, "nand: a call after it", "\n  endfor;", " send();"),
         (&herman.program, "herman: a call before the loop", "\nbegin", " send();"),
+        (&herman.program, "herman: a probability inside it", "*(0.5", "#"),
         (&herman.program, "herman: a call after it", "\n  endwhile;", " send();"),
         (&tree, "`procedures 4000`: a call in a leaf", "step35#(tries: 1..3): bool do\n  var ok: bool;", " svc1();"),
         (&tree, "`procedures 4000`: an unused declaration", "endproc;", " var unused#: 0..9;"),
     ];
     for (program, title, marker, text) in cases {
-        let start = || Replay::start(&bench.sidecar, program, Engine::Salsa);
-        let cold = quantile((0..3).map(|_| Ok(start()?.1.seconds)).collect::<Result<Vec<_>>>()?, 0.5);
-        let (mut replay, mut answers) = (start()?.0, Vec::new());
+        let (_, cold) = check(bench, program, &[])?;
+        let (mut replay, _) = Replay::start(&bench.sidecar, program, Engine::Salsa)?;
+        let mut answers = Vec::new();
         for sample in 10..31 {
             let [marker, text] = [marker, text].map(|own| own.replace('#', &sample.to_string()));
             let at = replay.text.find(&marker).context("no such place")? + marker.len();
