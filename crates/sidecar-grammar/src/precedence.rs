@@ -164,3 +164,33 @@ fn relations(rules: &Rules, edges: &Edges, rule: RuleId, mut found: impl FnMut(T
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::Precedence::{Equal, Takes, Yields};
+    use crate::Grammar;
+
+    #[test]
+    fn layered_rules_give_floyds_relations() {
+        let rules = r#"token n /[0-9]+/;
+            sum = sum "+" product | product;
+            product = product "*" atom | atom;
+            atom = n | "(" sum ")";"#;
+        let grammar = Grammar::load(rules).unwrap();
+        let row = |left| ["+", "*", "(", ")", "n"].map(|right| grammar.precedence(left, right));
+        assert_eq!(row("+"), [Takes, Yields, Yields, Takes, Yields].map(Some));
+        assert_eq!(row("*"), [Takes, Takes, Yields, Takes, Yields].map(Some));
+        assert_eq!(row("("), [Yields, Yields, Yields, Equal, Yields].map(Some));
+        assert_eq!(row("n"), [Some(Takes), Some(Takes), None, Some(Takes), None]);
+    }
+
+    #[test]
+    fn an_ambiguous_rule_conflicts_until_its_associativity_is_declared() {
+        let load = |declaration| Grammar::load(&format!(r#"token n /[0-9]+/; {declaration} e = e "^" e | n;"#));
+        assert!(load("").is_err());
+        let relation = |declaration| load(declaration).unwrap().precedence("^", "^");
+        assert_eq!(relation(r#"left "^";"#), Some(Takes));
+        assert_eq!(relation(r#"right "^";"#), Some(Yields));
+        assert_eq!(relation(r#"nonassoc "^";"#), None);
+    }
+}

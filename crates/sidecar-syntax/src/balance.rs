@@ -136,3 +136,56 @@ fn even_spans(run: &[usize]) -> impl Iterator<Item = Range<usize>> {
     let count = if run.len() <= MAX_UNITS { 1 } else { run.len().div_ceil(USUAL_UNITS) };
     (0..count).map(move |part| run[part * run.len() / count]..run[(part + 1) * run.len() / count - 1] + 1)
 }
+
+#[cfg(test)]
+mod tests {
+    use sidecar_grammar::Grammar;
+
+    use super::*;
+    use crate::{Edit, Tree};
+
+    /// The height of `node` in chunks. All its items must be equally deep, and each chunk of a legal size.
+    fn checked_height(tables: &Tables, node: &GreenNodeData, is_top: bool) -> usize {
+        if !is_top && !green::is_chunk(tables, node) {
+            return 0;
+        }
+        let units = node.children().filter_map(NodeOrToken::into_node).filter(|child| green::is_operand(child));
+        let heights: Vec<usize> = units.map(|unit| checked_height(tables, unit, false)).collect();
+        assert!(heights.len() <= MAX_UNITS && (is_top || heights.len() >= MIN_UNITS), "{} units", heights.len());
+        assert!(heights.iter().all(|&height| height == heights[0]), "{heights:?}");
+        heights[0] + 1
+    }
+
+    fn list_height(tree: &Tree) -> usize {
+        let list = tree.green().children().find_map(NodeOrToken::into_node).unwrap();
+        checked_height(Tables::of(tree.grammar()), list, true)
+    }
+
+    #[test]
+    fn a_list_stays_a_b_tree_as_it_grows_and_shrinks() {
+        let grammar = Grammar::load(r#"token n /[0-9]/; list = item ("," item)*; item = n;"#).unwrap();
+        let mut tree = Tree::parse(&grammar, "1,2");
+        for count in 2..600 {
+            let at = 2 * (count * 7 % 13 * count / 13);
+            tree = tree.edit(&Edit::new(at..at, "3,")).unwrap();
+            assert!(list_height(&tree) <= 5);
+        }
+        assert!(list_height(&tree) >= 4);
+        for count in (3..=600).rev() {
+            let at = 2 * (count * 5 % 11 * (count - 1) / 11);
+            tree = tree.edit(&Edit::new(at..at + 2, "")).unwrap();
+            list_height(&tree);
+        }
+        assert_eq!(list_height(&tree), 1);
+    }
+
+    #[test]
+    fn a_run_is_cut_into_spans_of_legal_sizes_that_cover_it() {
+        for length in MIN_UNITS..200 {
+            let run: Vec<usize> = (0..length).collect();
+            let spans: Vec<Range<usize>> = even_spans(&run).collect();
+            assert!(spans.iter().all(|span| (MIN_UNITS..=MAX_UNITS).contains(&span.len())));
+            assert_eq!(spans.into_iter().flatten().collect::<Vec<_>>(), run);
+        }
+    }
+}

@@ -7,6 +7,9 @@ use text_size::TextSize;
 pub(crate) type Element = NodeOrToken<GreenNode, GreenToken>;
 pub(crate) type ElementRef<'a> = NodeOrToken<&'a GreenNodeData, &'a GreenTokenData>;
 
+/// The most levels that a tree may have. Deeper text is refused with a [`Severity::Limit`](sidecar_diagnostic::Severity::Limit) error.
+pub const MAX_DEPTH: usize = 50_000;
+
 /// Set in the kind of every node that holds an error. Such a node is never reused whole.
 pub(crate) const BROKEN: u16 = 0x8000;
 /// Set in the kind of every node that may leave the lexer in other modes than it found.
@@ -146,5 +149,5 @@ pub(crate) fn with_stack_for<T>(depth: u32, work: impl FnOnce() -> T) -> T {
 
 /// For trees whose depth is not known. The parser stops soon after passing the limit.
 pub(crate) fn with_stack_for_any_tree<T>(work: impl FnOnce() -> T) -> T {
-    with_stack_for(2 * crate::MAX_DEPTH as u32, work)
+    with_stack_for(2 * MAX_DEPTH as u32, work)
 }

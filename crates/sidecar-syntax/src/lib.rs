@@ -39,8 +39,8 @@ pub use text_size::{TextLen, TextRange, TextSize};
 #[doc(hidden)]
 pub use crate::missed::with_unknown_fields;
 pub use crate::{
+    green::MAX_DEPTH,
     node::{Node, NodeId, Subtree, Token, Word},
-    parser::MAX_DEPTH,
     text::{Edit, EditError, Position, Text},
     tree::{MAX_TEXT_BYTES, ParseWork, Tree},
 };

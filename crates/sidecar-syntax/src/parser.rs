@@ -13,13 +13,10 @@ use text_size::{TextRange, TextSize};
 use crate::{
     balance::{self, balance},
     builder::Builder,
-    green::{self, Element},
+    green::{self, Element, MAX_DEPTH},
     input::{Input, Piece},
     probe::{self, Frame, Step},
 };
-
-/// The most levels that a tree may have. Deeper text is refused with a [`Severity::Limit`](sidecar_diagnostic::Severity::Limit) error.
-pub const MAX_DEPTH: usize = 50_000;
 
 /// A finished subtree on top of the stack, which no phrase has claimed yet.
 #[derive(Clone, Copy)]

@@ -168,3 +168,39 @@ impl<'a> Reparser<'a> {
         u32::from(!green::is_hidden(self.tables, node))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use sidecar_grammar::Grammar;
+
+    use crate::{Edit, Node, Tree};
+
+    fn arithmetic() -> Grammar {
+        let rules = r#"token n /[0-9]+/;
+            sum = sum "+" product | product;
+            product = product "*" atom | atom;
+            atom = n | "(" sum ")";"#;
+        Grammar::load(rules).unwrap()
+    }
+
+    fn shape(tree: &Tree) -> Vec<(String, text_size::TextRange)> {
+        tree.root().descendants().map(|node| (node.label().to_owned(), node.range())).collect()
+    }
+
+    #[test]
+    fn only_the_path_to_the_edit_is_built_anew() {
+        let before = Tree::parse(&arithmetic(), "(1+2*3)*(4+(5*6))");
+        let after = before.edit(&Edit::new(12..13, "7")).unwrap();
+        let old: Vec<_> = before.root().descendants().map(Node::id).collect();
+        for node in after.root().descendants() {
+            assert_eq!(old.contains(&node.id()), !node.range().contains(12.into()), "{:?}", node.range());
+        }
+    }
+
+    #[test]
+    fn an_operator_that_binds_less_tightly_regroups_its_neighbours() {
+        let grammar = arithmetic();
+        let edited = Tree::parse(&grammar, "1*2*3*4*5").edit(&Edit::new(3..4, "+")).unwrap();
+        assert_eq!(shape(&edited), shape(&Tree::parse(&grammar, "1*2+3*4*5")));
+    }
+}

@@ -161,3 +161,24 @@ impl fmt::Display for Text {
 pub(crate) fn size(bytes: usize) -> TextSize {
     TextSize::try_from(bytes).unwrap_or(TextSize::new(u32::MAX))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_kind_of_line_break_ends_one_line() {
+        let text = Text::from("\u{feff}é\r\nb\rc\nd");
+        let positions = [3, 5, 7, 9, 11].map(|offset| text.position(TextSize::new(offset)));
+        assert_eq!(positions.map(|at| (at.line, at.column)), [(1, 1), (1, 2), (2, 1), (3, 1), (4, 1)]);
+        assert_eq!(text.slice(text.line(2)), "b");
+    }
+
+    #[test]
+    fn an_edit_must_keep_characters_whole() {
+        let text = Text::from("aé");
+        assert_eq!(text.check(&Edit::new(2..3, "")), Err(EditError::InsideCharacter(2)));
+        assert_eq!(text.check(&Edit::new(1..4, "")), Err(EditError::OutsideText(4)));
+        assert_eq!(text.edited(&Edit::new(1..3, "b")).unwrap().to_string(), "ab");
+    }
+}

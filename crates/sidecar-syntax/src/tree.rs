@@ -12,11 +12,10 @@ use text_size::TextRange;
 
 use crate::{
     builder::Builder,
-    green,
+    green::{self, MAX_DEPTH},
     input::{Input, Scanner},
     node::{Node, Subtree},
     parallel,
-    parser::MAX_DEPTH,
     recovery::{self, Parsed, TooDeep},
     relex::relex,
     reparse::Reparser,

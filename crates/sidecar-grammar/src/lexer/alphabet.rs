@@ -100,3 +100,20 @@ fn substitute(pattern: &Hir, replace: &mut dyn FnMut(Characters) -> Hir) -> Hir 
         HirKind::Alternation(parts) => Hir::alternation(parts.iter().map(|part| substitute(part, replace)).collect()),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn two_characters_share_a_group_unless_some_pattern_tells_them_apart() {
+        let patterns = [r"\p{L}+", "[0-9]", "if"].map(|pattern| regex_syntax::parse(pattern).unwrap());
+        let alphabet = Alphabet::new(&patterns).unwrap();
+        let group = |text| alphabet.read(text, 0).unwrap().0;
+        // They are `i`, `f`, the other letters, the digits, and the rest.
+        assert_eq!(alphabet.groups, 5);
+        assert_eq!([group("é"), group("語"), group("7"), group("€")], [group("a"), group("a"), group("0"), group(" ")]);
+        assert_ne!(group("i"), group("a"));
+        assert_eq!(alphabet.read("a語", 1).map(|(_, length)| length), Some(3));
+    }
+}

@@ -10,6 +10,7 @@ use regex_automata::{
 use regex_syntax::hir::{Hir, HirKind};
 use rustc_hash::FxBuildHasher;
 
+pub(super) use super::trie::PatternId;
 use super::{
     alphabet::Alphabet,
     trie::{Trie, spelling},
@@ -19,10 +20,6 @@ const MAX_BYTES: usize = 8 << 20;
 const DEAD: u32 = u32::MAX;
 /// Set in a transition to a state that accepts, which saves a look-up for each character.
 const ACCEPTS: u32 = 1 << 31;
-
-/// A pattern's place among all of a grammar's. The lower one wins a tie.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct PatternId(pub(super) u32);
 
 /// What an automaton made of the start of a text.
 pub(super) struct Scan {

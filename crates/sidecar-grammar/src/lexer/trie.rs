@@ -3,7 +3,9 @@
 use regex_automata::util::primitives::StateID;
 use regex_syntax::hir::{Hir, HirKind};
 
-use super::automaton::PatternId;
+/// A pattern's place among all of a grammar's. The lower one wins a tie.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct PatternId(pub(super) u32);
 
 pub(super) struct Trie(Vec<Prefix>);
 
@@ -48,5 +50,20 @@ impl Trie {
 
     pub(super) fn accepts(&self, state: StateID) -> Option<PatternId> {
         self.0[state].accepts
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_prefix_accepts_only_its_own_literal_and_the_earlier_of_two() {
+        let [long, short] = [Hir::literal(*b"endif"), Hir::literal(*b"end")];
+        let trie = Trie::new(&[(PatternId(2), &short), (PatternId(0), &long), (PatternId(1), &short)]);
+        let state = |text: &str| text.bytes().fold(Trie::root(), |state, group| trie.next(state, group));
+        let accepted = ["en", "end", "endif"].map(|text| trie.accepts(state(text)));
+        assert_eq!(accepted, [None, Some(PatternId(1)), Some(PatternId(0))]);
+        assert_eq!(state("ends"), Trie::DEAD);
     }
 }
