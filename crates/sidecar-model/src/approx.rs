@@ -19,6 +19,9 @@ use crate::number::{Probability, TINY};
 /// The largest relative error of one rounding to `f64`.
 pub const UNIT_ROUNDOFF: f64 = f64::EPSILON / 2.0;
 
+/// A result that could be further than this from the true value, as a fraction of it, is refused.
+pub const MAX_RELATIVE_ERROR: f64 = 1e-9;
+
 /// A relative error, as a multiple of [`UNIT_ROUNDOFF`].
 pub type Roundings = f32;
 

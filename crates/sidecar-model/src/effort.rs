@@ -3,7 +3,7 @@
 use sidecar_diagnostic::Diagnostic;
 use text_size::TextRange;
 
-use crate::{number::LEAST_REPORTED, reliability::MAX_RELATIVE_ERROR};
+use crate::{approx::MAX_RELATIVE_ERROR, number::LEAST_REPORTED, strategy::Strategies};
 
 /// How much work one analysis of one program may do, in table entries touched.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -68,19 +68,37 @@ impl Exhausted {
 #[must_use]
 pub struct Limit(u64);
 
-/// What is left of a [`Budget`].
+/// What is left of a [`Budget`], and the strategies that it may be spent on.
 #[derive(Clone, Copy)]
 pub struct Effort<'a> {
     budget: Budget,
     spent: u64,
     limit: u64,
+    strategies: Strategies,
     check_cancelled: &'a dyn Fn(),
 }
 
 impl<'a> Effort<'a> {
     /// All of `budget`. `check_cancelled` is called now and then, and may unwind.
     pub fn new(budget: Budget, check_cancelled: &'a dyn Fn()) -> Self {
-        Self { budget, spent: 0, limit: budget.0, check_cancelled }
+        Self { budget, spent: 0, limit: budget.0, strategies: Strategies::default(), check_cancelled }
+    }
+
+    /// The same, with some strategies forced or turned off.
+    #[must_use]
+    pub fn with_strategies(self, strategies: Strategies) -> Self {
+        Self { strategies, ..self }
+    }
+
+    /// What chooses how the work is done.
+    #[inline]
+    pub fn strategies(&self) -> Strategies {
+        self.strategies
+    }
+
+    /// The whole budget, which also bounds memory.
+    pub fn budget(&self) -> Budget {
+        self.budget
     }
 
     /// Accounts for work.

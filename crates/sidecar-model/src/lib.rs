@@ -27,9 +27,10 @@ mod options;
 mod property;
 mod reliability;
 mod report;
+pub mod strategy;
 
 pub use crate::{
-    approx::{Approx, Bernoulli, Roundings, UNIT_ROUNDOFF},
+    approx::{Approx, Bernoulli, MAX_RELATIVE_ERROR, Roundings, UNIT_ROUNDOFF},
     config::{
         ASSUMED_MARK, Config, FindingLevel, Function, PLACEHOLDER_MARK, PLACEHOLDER_SUCCESS, Parameter, Shares, Table,
         WorkflowType,
@@ -45,6 +46,6 @@ pub use crate::{
     number::{LEAST_REPORTED, Probability, Real, TINY, readable, rounded, times},
     options::{Analysis, Model, Options},
     property::{ASSERTIONS, Location, Moves, Property},
-    reliability::{BoundedOutcome, MAX_RELATIVE_ERROR, Outcome, Reliability, Requirement},
+    reliability::{BoundedOutcome, Outcome, Reliability, Requirement},
     report::{Report, Status, Verdict},
 };

@@ -2,7 +2,7 @@
 //!
 //! The chain is split into strongly connected components (SCCs), which are solved in topological
 //! order. A bottom SCC with no exit traps the runs that enter it, and that is read off the graph.
-//! Any other is a linear system, which `component` solves by elimination or by Gauss–Seidel.
+//! Any other is a linear system, which `solve` hands to elimination or to Gauss–Seidel.
 //!
 //! The probability of leaving a state is always the sum of its ways out, never one minus its
 //! probability of staying, as in the algorithm of Grassmann, Taksar and Heyman. Nothing is
@@ -26,11 +26,13 @@ mod error_bound;
 mod gauss_seidel;
 mod lu;
 mod matrix;
+mod solve;
 mod unbounded;
 
 use self::{component::Component, matrix::Matrix};
 pub use self::{
     gauss_seidel::SLOWEST_DECAY,
+    matrix::State,
     unbounded::{Chain, Solution, Visits},
 };
 use crate::{
@@ -38,9 +40,6 @@ use crate::{
     effort::{Effort, Exhausted},
     number::LEAST_REPORTED,
 };
-
-/// The number of a state. They count from 0.
-pub type State = u32;
 
 /// The transitions and exits of a chain, in any order. Those that repeat add up.
 #[derive(Default)]

@@ -47,6 +47,18 @@ impl PartialEq for Real {
 
 impl Eq for Real {}
 
+impl PartialOrd for Real {
+    fn partial_cmp(&self, other: &Self) -> Option<std::cmp::Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl Ord for Real {
+    fn cmp(&self, other: &Self) -> std::cmp::Ordering {
+        self.0.total_cmp(&other.0)
+    }
+}
+
 impl Hash for Real {
     fn hash<H: Hasher>(&self, state: &mut H) {
         state.write_u64(self.0.to_bits());

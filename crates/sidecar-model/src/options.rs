@@ -1,6 +1,6 @@
 //! Which analyses run, and how.
 
-use crate::effort::Budget;
+use crate::{effort::Budget, strategy::Strategies};
 
 /// One of the two analyses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -45,6 +45,8 @@ pub struct Options {
     pub unroll: Option<u32>,
     /// When to give up.
     pub budget: Budget,
+    /// Which of the core solver's strategies are forced or turned off.
+    pub strategies: Strategies,
 }
 
 impl Options {

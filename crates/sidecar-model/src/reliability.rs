@@ -6,6 +6,7 @@ use sidecar_diagnostic::Diagnostic;
 use text_size::TextRange;
 
 use crate::{
+    approx::MAX_RELATIVE_ERROR,
     approx::{Approx, Bernoulli, Roundings},
     codes,
     config::Config,
@@ -13,9 +14,6 @@ use crate::{
     number::{LEAST_REPORTED, Probability, Real, readable, rounded},
     options::Model,
 };
-
-/// A result that could be further than this from the true value, as a fraction of it, is refused.
-pub const MAX_RELATIVE_ERROR: f64 = 1e-9;
 
 /// How the runs of a program end. Each part is summed on its own, so small ones keep their digits.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]

@@ -1,14 +1,13 @@
 //! Reads typed values out of TOML, each error with its place.
 
-use std::ops::Range;
-
 use sidecar_diagnostic::{
     Diagnostic,
     wording::{quoted, series},
 };
-use text_size::{TextRange, TextSize};
+use text_size::TextRange;
 use toml::{Spanned, de::DeValue};
 
+pub(super) use super::source::range;
 use super::{Shares, source::number_advice};
 use crate::{name::canonical, number::Probability};
 
@@ -29,10 +28,6 @@ impl Field<'_> {
             .with_help(format!("the keys here are {}", series(&names, "and")))
             .with_suggestion(self.key, known.iter().copied())
     }
-}
-
-pub(super) fn range(span: Range<usize>) -> TextRange {
-    TextRange::new(TextSize::new(span.start as u32), TextSize::new(span.end.max(span.start) as u32))
 }
 
 pub(super) fn expected(what: &str, value: &Value<'_>) -> Diagnostic {

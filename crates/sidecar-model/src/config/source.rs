@@ -1,8 +1,13 @@
 //! Gets TOML as people save it ready for the TOML parser, and explains its near misses.
 
-use sidecar_diagnostic::Diagnostic;
+use std::ops::Range;
 
-use super::fields::range;
+use sidecar_diagnostic::Diagnostic;
+use text_size::{TextRange, TextSize};
+
+pub(super) fn range(span: Range<usize>) -> TextRange {
+    TextRange::new(TextSize::new(span.start as u32), TextSize::new(span.end.max(span.start) as u32))
+}
 
 /// Turns lone CRs into LFs, and unusual spaces outside strings into plain ones. Offsets stay the same.
 pub(super) fn normalize(text: &str) -> String {

@@ -1,6 +1,7 @@
 //! A sparse matrix in compressed sparse row (CSR) form.
 
-use super::State;
+/// The number of a state. They count from 0.
+pub type State = u32;
 
 /// A row may have several entries in one column, which then stand for their sum.
 #[derive(Debug)]
