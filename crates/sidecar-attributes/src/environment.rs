@@ -1,6 +1,12 @@
 //! What every engine keeps for a text: interned names, its globals, and caches.
 
-use std::{any::Any, sync::Arc};
+use std::{
+    any::Any,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+    },
+};
 
 use parking_lot::Mutex;
 
@@ -12,6 +18,7 @@ pub(crate) struct Environment {
     pub(crate) symbols: Symbols,
     pub(crate) indexes: Mutex<Indexes>,
     caches: Mutex<Vec<Arc<dyn Any + Send + Sync>>>,
+    solver_units: AtomicU64,
 }
 
 impl Environment {
@@ -22,6 +29,14 @@ impl Environment {
             caches.push(cache.clone());
             cache
         })
+    }
+
+    pub(crate) fn count_solver_units(&self, units: u64) {
+        self.solver_units.fetch_add(units, Ordering::Relaxed);
+    }
+
+    pub(crate) fn solver_units(&self) -> u64 {
+        self.solver_units.load(Ordering::Relaxed)
     }
 
     pub(crate) fn clear(&self) {

@@ -8,9 +8,10 @@ use sidecar_syntax::{Node, Tree};
 
 use crate::{
     engine::Engine,
-    memo::{Source, slots::Caller},
+    memo::Source,
     paper::{Stored, state::PaperEngine},
     production::{Inherited, Inputs, Production},
+    query::Queries,
     rules,
     schema::{GuideOf, Schema, unvisited},
     scoping::{Scope, Scoping},
@@ -183,6 +184,16 @@ impl<'a> Evaluator<'a> {
         self.with_engine(|engine| engine.environment().cache())
     }
 
+    /// Lets work on demand reuse the queries that rules have asked.
+    #[doc(hidden)]
+    pub fn with_queries<T>(self, work: impl FnOnce(Queries<'_>) -> T) -> T {
+        self.with_engine(|engine| match engine {
+            Engine::Salsa(_) => work(Queries(engine)),
+            // No node asks these, so none keeps their answers.
+            Engine::Paper(paper) => paper.asking(|| work(Queries(engine))).0,
+        })
+    }
+
     /// Runs `work` with the stack that evaluation needs. A walk over many nodes would otherwise get it anew for each.
     pub fn with_stack<T>(self, work: impl FnOnce() -> T) -> T {
         self.with_stack_for(self.tree().root(), |_| work())
@@ -201,7 +212,7 @@ impl<'a> Evaluator<'a> {
 
     fn with_engine<T>(self, work: impl FnOnce(Engine<'_>) -> T) -> T {
         match self.backend {
-            Backend::Salsa(db, source) => work(Engine::Salsa(&Caller::outside(db, source))),
+            Backend::Salsa(db, source) => work(Engine::Salsa(&source.caller(db))),
             Backend::Paper(engine) => work(Engine::Paper(engine)),
         }
     }
@@ -269,7 +280,7 @@ impl<'a, S: Schema> Attributed<'a, S> {
             _ if self.node.parts().next().is_none() || unvisited(&self.schema, self.node).is_some() => Vec::new(),
             Backend::Salsa(db, source) => {
                 let parts = self.evaluator.with_stack_for(self.node, |_| {
-                    Caller::outside(db, source).parts(&self.schema, self.node, &self.outer, &self.context)
+                    source.caller(db).parts(&self.schema, self.node, &self.outer, &self.context)
                 });
                 self.node.parts().zip(parts).map(|(node, (context, value))| part(node, context, value, None)).collect()
             }

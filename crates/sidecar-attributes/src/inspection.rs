@@ -6,7 +6,7 @@ use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 use sidecar_syntax::{Node, NodeId, Subtree, TextRange, TextSize, recurse};
 
-use crate::{evaluator::Evaluator, shared::Data};
+use crate::{evaluator::Evaluator, query::Queries, shared::Data};
 
 /// A shorter subtree is walked again, which costs less than remembering it.
 const MIN_REMEMBERED_BYTES: TextSize = TextSize::new(400);
@@ -39,6 +39,18 @@ pub trait Inspection: Data + Clone {
         site: Node<'_>,
         check_cancelled: &dyn Fn(),
     ) -> Option<Self::Finding>;
+
+    /// The same, for an inspection that counts its solver's work.
+    #[doc(hidden)]
+    fn inspect_with(
+        &self,
+        unit: Node<'_>,
+        is_top: bool,
+        site: Node<'_>,
+        queries: Queries<'_>,
+    ) -> Option<Self::Finding> {
+        self.inspect(unit, is_top, site, &|| queries.check_cancelled())
+    }
 }
 
 /// What a subtree came to. Offsets count from its start.
@@ -156,7 +168,8 @@ impl<I: Inspection> Walk<'_, I> {
             let around =
                 std::iter::successors(Some(unit), |own| own.parts().find(|part| part.range().contains_range(site)));
             self.evaluator.count_evaluation();
-            known.inspect(unit, is_top, around.last()?, &|| self.evaluator.check_cancelled()).map(Arc::new)
+            let site = around.last()?;
+            self.evaluator.with_queries(|queries| known.inspect_with(unit, is_top, site, queries)).map(Arc::new)
         };
         sites.filter_map(finding).collect()
     }

@@ -35,8 +35,8 @@
 //! |---|---|
 //! | Data | `shared`, `symbol`, `settings`, `scoping`, `signature`, `globals`, `environment` |
 //! | What the engines hold | `memo::slots`, `paper::state`, `engine` |
-//! | What a schema sees | `production`, `schema`, `rules`, `lookup` |
-//! | The engines' walks | `memo::jobs`, `paper` |
+//! | What a schema sees | `query`, `production`, `schema`, `rules`, `lookup` |
+//! | The engines' walks | `memo::jobs`, `memo::queries`, `paper` |
 //! | Drivers | `evaluator`, `reporting`, `inspection` |
 
 mod engine;
@@ -48,6 +48,7 @@ mod lookup;
 mod memo;
 mod paper;
 mod production;
+mod query;
 mod reporting;
 mod rules;
 mod schema;
@@ -71,4 +72,9 @@ pub use crate::{
     shared::Data,
     signature::{Form, Signature},
     symbol::Symbol,
+};
+#[doc(hidden)]
+pub use crate::{
+    query::{Queries, Query},
+    shared::Shared,
 };

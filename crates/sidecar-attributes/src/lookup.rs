@@ -9,6 +9,7 @@ use crate::{
     engine::Engine,
     globals::{self, Obstacle},
     production::Production,
+    query::Queries,
     rules,
     schema::Schema,
     scoping::{InGrammar, Local, Scope, Scoping},
@@ -89,6 +90,12 @@ impl<'a> Declaration<'a> {
     /// See [`Production::symbol`](crate::Production::symbol).
     pub fn symbol(&self, name: &str) -> Symbol {
         self.engine.symbols().intern(name)
+    }
+
+    /// What this lookup asks its heavy work of.
+    #[doc(hidden)]
+    pub fn queries(&self) -> Queries<'a> {
+        Queries(self.engine)
     }
 
     fn scope(&self) -> Scope {

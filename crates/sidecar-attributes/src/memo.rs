@@ -4,33 +4,16 @@
 //! durability, so after an edit salsa accepts an untouched subtree without looking inside it.
 
 mod jobs;
+mod queries;
 mod readers;
 pub(crate) mod slots;
-
-use std::sync::Arc;
 
 use salsa::{Database, Durability, Setter};
 use sidecar_grammar::Grammar;
 use sidecar_syntax::{Edit, EditError, Tree};
 
-use self::slots::Store;
+use self::slots::{Caller, Input, SourceText, Store};
 use crate::settings::Settings;
-
-/// The source text, as the parser can get at it most cheaply.
-#[derive(Clone)]
-enum SourceText {
-    Whole(Arc<str>),
-    Parsed(Tree),
-    Edited { before: Tree, edit: Edit },
-}
-
-#[salsa::input]
-struct Input {
-    text: SourceText,
-    grammar: Grammar,
-    settings: Settings,
-    store: Store,
-}
 
 #[salsa::tracked]
 fn parse(db: &dyn Database, input: Input) -> Tree {
@@ -54,6 +37,11 @@ impl Source {
         Self(builder.settings_durability(Durability::MEDIUM).store_durability(Durability::NEVER_CHANGE).new(db))
     }
 
+    /// What runs jobs for a caller that is no job itself.
+    pub(crate) fn caller(self, db: &dyn Database) -> Caller<'_> {
+        Caller::outside(db, self.0)
+    }
+
     /// The syntax tree of the current text.
     pub fn tree(self, db: &dyn Database) -> &Tree {
         parse(db, self.0)
@@ -67,6 +55,11 @@ impl Source {
     /// How many semantic functions have run so far. This is not a dependency.
     pub fn rules_evaluated(self, db: &dyn Database) -> usize {
         self.0.store(db).evaluations()
+    }
+
+    /// How many units of the budget the solvers have spent so far. This is not a dependency.
+    pub fn solver_units(self, db: &dyn Database) -> u64 {
+        self.0.store(db).environment.solver_units()
     }
 
     /// How many queries hold memory, dead ones included. This is not a dependency.

@@ -5,6 +5,7 @@
 //! first unchanged value.
 
 mod declarations;
+mod queries;
 pub(crate) mod state;
 
 use std::{collections::BTreeMap, sync::Arc};

@@ -12,6 +12,7 @@ use smallvec::SmallVec;
 
 use crate::{
     engine::Engine,
+    query::Queries,
     scoping::{Scope, Scoping},
     settings::Setting,
     shared::Shared,
@@ -172,6 +173,12 @@ impl<'a, V, C> Production<'a, V, C> {
     /// The text's one `T`, which outlives edits. It must only ever make a result quicker, never different.
     pub fn cache<T: Any + Default + Send + Sync>(&self) -> Arc<T> {
         self.engine.environment().cache()
+    }
+
+    /// What this rule asks its heavy work of.
+    #[doc(hidden)]
+    pub fn queries(&self) -> Queries<'a> {
+        Queries(self.engine)
     }
 
     /// Interns a name.

@@ -20,10 +20,12 @@ struct Hashed<T> {
     value: T,
 }
 
-pub(crate) struct Shared<T>(Arc<Hashed<T>>);
+/// A value with its hash, behind a pointer.
+pub struct Shared<T>(Arc<Hashed<T>>);
 
 impl<T: Data> Shared<T> {
-    pub(crate) fn new(value: T) -> Self {
+    /// Hashes `value`, once for all its clones.
+    pub fn new(value: T) -> Self {
         Self(Arc::new(Hashed { hash: FxBuildHasher.hash_one(&value), value }))
     }
 

@@ -18,15 +18,14 @@ use hashbrown::HashTable;
 use parking_lot::Mutex;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use salsa::{Database, Durability, Setter};
-use sidecar_syntax::Tree;
+use sidecar_grammar::Grammar;
+use sidecar_syntax::{Edit, Tree};
 
-use super::{
-    Input, Source,
-    readers::{Readers, RowIndex},
-};
+use super::readers::{Readers, RowIndex};
 use crate::{
     environment::Environment,
     scoping::Scoping,
+    settings::Settings,
     shared::{Data, Erased, Shared},
     symbol::Symbol,
 };
@@ -34,10 +33,32 @@ use crate::{
 /// Recycling makes salsa validate every memo once, so it waits until this share of slots is new.
 const GROWTH_DIVISOR: usize = 8;
 const MIN_GROWTH: usize = 8192;
+/// A few solved loops can hold much memory, so it also happens once those have doubled and grown by this.
+const MIN_GROWTH_IN_KEPT_ROWS: usize = 1 << 20;
+
+/// The source text, as the parser can get at it most cheaply.
+#[derive(Clone)]
+pub(super) enum SourceText {
+    Whole(Arc<str>),
+    Parsed(Tree),
+    Edited { before: Tree, edit: Edit },
+}
+
+/// All that belongs to one text.
+#[salsa::input]
+pub(super) struct Input {
+    pub(super) text: SourceText,
+    pub(super) grammar: Grammar,
+    pub(super) settings: Settings,
+    pub(super) store: Store,
+}
 
 /// Work whose result depends only on itself and on what it asks of its caller.
 pub(super) trait Job: Data {
     type Output: Data;
+
+    /// Whether it runs as a [`subproblem`], and not as an [`attribute`].
+    const IS_SUBPROBLEM: bool = false;
 
     fn run(&self, caller: &Caller<'_>) -> Shared<Self::Output>;
 
@@ -66,6 +87,18 @@ struct Slot {
 /// The memoized query behind every attribute.
 #[salsa::tracked]
 fn attribute(db: &dyn Database, slot: Slot) -> Option<Erased> {
+    run_job(db, slot)
+}
+
+/// The memoized query behind every [`Query`](crate::Query), such as a solved loop. It has a name of its
+/// own, so that salsa's log tells the heavy work from the attributes.
+#[salsa::tracked]
+fn subproblem(db: &dyn Database, slot: Slot) -> Option<Erased> {
+    run_job(db, slot)
+}
+
+/// `None` for an empty slot.
+fn run_job(db: &dyn Database, slot: Slot) -> Option<Erased> {
     let (input, index) = slot.row(db);
     let caller = Caller { db, input, store: input.store(db), row: Some((index, RefCell::default())) };
     let job = caller.store.table.lock().row(index).job.clone()?;
@@ -83,6 +116,8 @@ fn attribute(db: &dyn Database, slot: Slot) -> Option<Erased> {
 struct Row {
     slot: Slot,
     hash: u32,
+    /// The memory of a subproblem's answer. Zero for an attribute.
+    kept_rows: u32,
     job: Option<Arc<dyn AnyJob>>,
     /// The rows that its memo depends on.
     callees: Box<[RowIndex]>,
@@ -111,6 +146,16 @@ struct Table {
     roots: FxHashMap<u64, RowIndex>,
     /// Rows in use after the last recycling, or after the first evaluation.
     settled: usize,
+    /// The sum of the rows' `kept_rows`, now and as it was then.
+    kept_rows: usize,
+    settled_kept_rows: usize,
+}
+
+/// The slots that a sweep has emptied.
+struct Swept {
+    all: Vec<(RowIndex, Slot)>,
+    /// Those whose memo holds a subproblem's answer.
+    subproblems: Vec<(RowIndex, Slot)>,
 }
 
 impl Table {
@@ -131,7 +176,7 @@ impl Table {
             let row = self.free.pop().unwrap_or_else(|| {
                 let row = RowIndex(self.rows.len() as u32);
                 let slot = Slot::builder((input, row)).durability(Durability::HIGH).new(db);
-                self.rows.push(Row { slot, hash, job: None, callees: Box::default() });
+                self.rows.push(Row { slot, hash, kept_rows: 0, job: None, callees: Box::default() });
                 row
             });
             job.global().into_iter().for_each(|name| self.readers.add_reader(name, row));
@@ -147,11 +192,26 @@ impl Table {
     fn forget_readers_of(&mut self, names: &[Symbol]) {
         let calls = (0..).map(RowIndex).zip(self.rows.iter().map(|row| &row.callees[..]));
         for row in self.readers.take_dependents(names, calls) {
-            let hash = self.row(row).hash;
-            if let Ok(entry) = self.index.find_entry(spread(hash), |key| key.row == row) {
-                self.stale.push(entry.remove().0.row);
-            }
+            self.make_stale(row);
         }
+    }
+
+    fn make_stale(&mut self, row: RowIndex) {
+        let hash = self.row(row).hash;
+        if let Ok(entry) = self.index.find_entry(spread(hash), |key| key.row == row) {
+            entry.remove();
+            self.stale.push(row);
+        }
+    }
+
+    fn has_grown(&self) -> bool {
+        self.used() - self.settled > MIN_GROWTH.max(self.settled / GROWTH_DIVISOR)
+            || self.kept_rows > 2 * self.settled_kept_rows + MIN_GROWTH_IN_KEPT_ROWS
+    }
+
+    fn settle(&mut self) {
+        self.settled = self.used();
+        self.settled_kept_rows = self.kept_rows;
     }
 
     fn used(&self) -> usize {
@@ -159,7 +219,7 @@ impl Table {
     }
 
     /// Empties every row that no root reaches.
-    fn sweep(&mut self) -> Vec<(RowIndex, Slot)> {
+    fn sweep(&mut self) -> Swept {
         let mut is_live = vec![false; self.rows.len()];
         let mut pending: Vec<RowIndex> = self.roots.drain().map(|(_, root)| root).collect();
         while let Some(index) = pending.pop() {
@@ -171,14 +231,20 @@ impl Table {
         let mut dead: Vec<RowIndex> = self.index.extract_if(|key| is_dead(key.row)).map(|key| key.row).collect();
         dead.extend(self.stale.extract_if(.., |row| is_dead(*row)));
         self.readers.retain(|row| !is_dead(row));
-        self.settled = self.used();
         self.free.extend(&dead);
-        let empty = |index: RowIndex| {
-            let row = self.row(index);
-            (row.job, row.callees) = (None, Box::default());
-            (index, row.slot)
-        };
-        dead.into_iter().map(empty).collect()
+        let mut swept = Swept { all: Vec::with_capacity(dead.len()), subproblems: Vec::new() };
+        for index in dead {
+            let row = &mut self.rows[index.0 as usize];
+            row.job = None;
+            row.callees = Box::default();
+            swept.all.push((index, row.slot));
+            if row.kept_rows > 0 {
+                self.kept_rows -= std::mem::take(&mut row.kept_rows) as usize;
+                swept.subproblems.push((index, row.slot));
+            }
+        }
+        self.settle();
+        swept
     }
 }
 
@@ -205,6 +271,22 @@ impl Store {
         }
     }
 
+    pub(super) fn set_kept_rows(&self, row: RowIndex, rows: usize) {
+        let rows = u32::try_from(rows).unwrap_or(u32::MAX).max(1);
+        let mut table = self.table.lock();
+        if table.row(row).kept_rows == 0 {
+            table.row(row).kept_rows = rows;
+            table.kept_rows += rows as usize;
+        }
+    }
+
+    /// Frees a row's job, and makes the next call of an equal one start afresh.
+    pub(super) fn retire(&self, row: RowIndex) {
+        let mut table = self.table.lock();
+        table.make_stale(row);
+        table.row(row).job = None;
+    }
+
     pub(super) fn evaluations(&self) -> usize {
         self.evaluations.load(Ordering::Relaxed)
     }
@@ -218,13 +300,22 @@ impl Store {
 pub(super) fn recycle(db: &mut dyn Database, input: Input) {
     let mut table = input.store(db).table.lock();
     if table.settled == 0 {
-        table.settled = table.used();
+        table.settle();
     }
-    if table.used() - table.settled > MIN_GROWTH.max(table.settled / GROWTH_DIVISOR) {
-        let dead = table.sweep();
+    if table.has_grown() {
+        let swept = table.sweep();
         drop(table);
-        touch(db, input, &dead);
+        touch(db, input, &swept.all);
+        free_answers(db, input, &swept.subproblems);
     }
+}
+
+/// salsa only drops a memo's value when it has a new one, so each of these is run once while it is empty.
+fn free_answers(db: &mut dyn Database, input: Input, touched: &[(RowIndex, Slot)]) {
+    for &(_, slot) in touched {
+        subproblem(db, slot);
+    }
+    touch(db, input, touched);
 }
 
 /// Frees every slot, and the value in its memo.
@@ -232,10 +323,11 @@ pub(super) fn clear(db: &mut dyn Database, input: Input) {
     input.store(db).environment.clear();
     let mut table = input.store(db).table.lock();
     table.roots.clear();
-    table.sweep();
+    let swept = table.sweep();
     let all: Vec<(RowIndex, Slot)> = (0..).map(RowIndex).zip(table.rows.iter().map(|row| row.slot)).collect();
     drop(table);
     touch(db, input, &all);
+    free_answers(db, input, &swept.subproblems);
     for &(_, slot) in &all {
         attribute(db, slot);
     }
@@ -258,8 +350,8 @@ pub(crate) struct Caller<'db> {
 }
 
 impl<'db> Caller<'db> {
-    pub(crate) fn outside(db: &'db dyn Database, source: Source) -> Self {
-        Self { db, input: source.0, store: source.0.store(db), row: None }
+    pub(super) fn outside(db: &'db dyn Database, input: Input) -> Self {
+        Self { db, input, store: input.store(db), row: None }
     }
 
     /// Makes its job depend on what `name` stands for. False if it has no job.
@@ -278,7 +370,7 @@ impl<'db> Caller<'db> {
         value
     }
 
-    fn call_and_locate<J: Job>(&self, job: J) -> (RowIndex, Shared<J::Output>) {
+    pub(super) fn call_and_locate<J: Job>(&self, job: J) -> (RowIndex, Shared<J::Output>) {
         let (row, slot) = self.store.table.lock().find_or_add(self.db, self.input, job);
         match &self.row {
             Some((_, callees)) => callees.borrow_mut().push(row),
@@ -286,6 +378,7 @@ impl<'db> Caller<'db> {
             // run that query again, and not validate it against whatever the slot holds by then.
             None => _ = slot.row(self.db),
         }
-        (row, attribute(self.db, slot).as_ref().expect("the row was just given its job").restore())
+        let value = if J::IS_SUBPROBLEM { subproblem(self.db, slot) } else { attribute(self.db, slot) };
+        (row, value.as_ref().expect("the row was just given its job").restore())
     }
 }

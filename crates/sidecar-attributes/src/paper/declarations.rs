@@ -59,7 +59,7 @@ impl PaperEngine {
     }
 
     /// The result of `work`, and the questions that it asked.
-    pub(super) fn asking<T>(&self, work: impl FnOnce() -> T) -> (T, Questions) {
+    pub(crate) fn asking<T>(&self, work: impl FnOnce() -> T) -> (T, Questions) {
         let outer = self.declarations.asking.take();
         (work(), self.declarations.asking.replace(outer))
     }

@@ -4,7 +4,7 @@ use std::{
     any::{Any, TypeId},
     cell::{Cell, RefCell},
     hash::BuildHasher,
-    sync::Arc,
+    sync::{Arc, Weak},
 };
 
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
@@ -21,6 +21,8 @@ pub struct PaperEngine {
     /// One `(S, Arc<Stored<S>>)` for each schema.
     pub(super) roots: RefCell<Vec<Box<dyn Any + Send>>>,
     pub(super) declarations: Declarations,
+    /// The answer to each query that some stored attribute rests on, by the query's hash.
+    pub(super) answered_queries: RefCell<FxHashMap<u64, Weak<dyn Any + Send + Sync>>>,
     evaluations: Cell<usize>,
     pub(super) log: RefCell<Option<FxHashSet<NodeId>>>,
 }
@@ -33,6 +35,7 @@ impl PaperEngine {
             environment: Environment::default(),
             roots: RefCell::default(),
             declarations: Declarations::default(),
+            answered_queries: RefCell::default(),
             evaluations: Cell::new(0),
             log: RefCell::default(),
         }
@@ -48,6 +51,11 @@ impl PaperEngine {
         self.evaluations.get()
     }
 
+    /// How many units of the budget the solvers have spent so far.
+    pub fn solver_units(&self) -> u64 {
+        self.environment.solver_units()
+    }
+
     /// Runs `work`, and tells at which nodes it ran a semantic function.
     pub fn evaluated_during(&self, work: impl FnOnce()) -> Vec<NodeId> {
         self.log.replace(Some(FxHashSet::default()));
@@ -60,11 +68,11 @@ impl PaperEngine {
     }
 }
 
-pub(super) trait Answered: Send + Sync {
+pub(crate) trait Answered: Send + Sync {
     fn still_holds(&self, engine: &PaperEngine) -> bool;
 }
 
-pub(super) type Questions = Vec<Arc<dyn Answered>>;
+pub(crate) type Questions = Vec<Arc<dyn Answered>>;
 
 /// The questions of one node, with their answers.
 pub(super) struct Asked(pub(super) Box<[Arc<dyn Answered>]>);
