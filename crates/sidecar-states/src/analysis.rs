@@ -1,17 +1,22 @@
-//! An analysis that follows data, as attributes.
+//! Evaluates an analysis that follows data, as attributes of states and scopes.
 //!
-//! Each state and scope is summarised for when nothing is known of its data, which is an attribute like any
-//! other. Where a parent knows something that it reads, the parent summarises it again with that.
+//! Each state and scope is first solved for when nothing is known of its data. That *plain* result
+//! is its attribute, and is compared as it is: an edit that leaves a scope's result equal goes no
+//! further, however deep the scope lies.
+//!
+//! A scope that reads its input is *open*, since its parent may know what that is, and then solves
+//! it again. So the attribute of an open scope also has its states, with their effects on the data
+//! sliced down to the fields that something reads.
 
 use std::{
-    hash::{BuildHasher, Hash, Hasher},
+    hash::{Hash, Hasher},
     sync::Arc,
 };
 
-use rustc_hash::{FxBuildHasher, FxHashMap};
-use sidecar_attributes::{Data, Production};
+use rustc_hash::FxHashMap;
+use sidecar_attributes::{Data, Evaluator, Production, Queries, Shared};
 use sidecar_diagnostic::{Diagnostic, wording::quoted};
-use sidecar_model::{Budget, Exhausted};
+use sidecar_model::{Budget, Effort, Exhausted};
 
 use crate::{
     Name,
@@ -25,7 +30,7 @@ use crate::{
 };
 
 /// Where an exact analysis had to give up.
-#[derive(Clone)]
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Refusal {
     pub(crate) state: Name,
     pub(crate) cause: Exhausted,
@@ -38,22 +43,24 @@ impl Refusal {
     }
 }
 
-pub(crate) type Outcome<T> = Result<Arc<T>, Refusal>;
-/// Unwinds if an edit is waiting.
-pub(crate) type Poll<'a> = &'a dyn Fn();
+pub(crate) type Outcome<T> = Result<Shared<T>, Refusal>;
+pub(crate) type Concluded<A> = Result<Arc<<A as Analysis>::Conclusion>, Refusal>;
 
 pub(crate) trait Analysis: Data + Clone {
     /// What the configuration says of one state.
-    type Numbers: Data;
+    type Numbers: Data + Clone;
     /// What follows once a state is entered.
-    type Visit: Send + Sync;
+    type Visit: Data;
     /// What follows once a scope is.
-    type Summary: Send + Sync;
+    type Summary: Data;
     /// What that means for the whole machine.
     type Conclusion: Send + Sync;
 
     /// How much of the data it follows.
     fn recall(&self) -> Recall;
+
+    /// What each visit, summary and conclusion may cost.
+    fn budget(&self) -> Budget;
 
     fn numbers<V, C>(&self, node: &Production<'_, V, C>, state: &State) -> Self::Numbers;
 
@@ -62,154 +69,189 @@ pub(crate) trait Analysis: Data + Clone {
         false
     }
 
-    fn visit(&self, input: Input<'_, Self>, poll: Poll<'_>) -> Result<Self::Visit, Exhausted>;
+    fn visit(&self, input: Input<'_, Self>, effort: &mut Effort<'_>) -> Result<Self::Visit, Exhausted>;
 
-    fn summarise(&self, scope: Unfolded<'_, Self>, poll: Poll<'_>) -> Result<Self::Summary, Exhausted>;
+    fn summarise(&self, scope: Unfolded<'_, Self>, effort: &mut Effort<'_>) -> Result<Self::Summary, Exhausted>;
 
-    fn conclude(&self, whole: &Self::Summary, limits: Limits, poll: Poll<'_>) -> Result<Self::Conclusion, Exhausted>;
+    fn conclude(
+        &self,
+        whole: &Self::Summary,
+        limits: Limits,
+        effort: &mut Effort<'_>,
+    ) -> Result<Self::Conclusion, Exhausted>;
 }
 
 /// A state, with all that its visit depends on.
 pub(crate) struct Input<'a, A: Analysis> {
-    pub(crate) state: &'a Arc<State>,
+    pub(crate) state: &'a State,
     pub(crate) numbers: &'a A::Numbers,
     pub(crate) given: &'a Given,
-    pub(crate) scopes: Vec<Arc<A::Summary>>,
+    pub(crate) scopes: Vec<Shared<A::Summary>>,
 }
 
 /// A plan, with the state and the visit of each node. It has at least one.
 pub(crate) struct Unfolded<'a, A: Analysis> {
     pub(crate) plan: &'a Plan,
     pub(crate) states: Vec<&'a State>,
-    pub(crate) visits: Vec<Arc<A::Visit>>,
+    pub(crate) visits: Vec<Shared<A::Visit>>,
     /// Some of the data could not be followed.
     pub(crate) is_coarse: bool,
     pub(crate) is_top: bool,
 }
 
-/// `derived` follows from `inputs`, so it takes no part in comparisons.
-pub(crate) struct Derived<I, D> {
-    hash: u64,
-    inputs: I,
-    derived: D,
-}
-
-impl<I: Hash, D> Derived<I, D> {
-    fn new(inputs: I, derived: D) -> Self {
-        Self { hash: FxBuildHasher.hash_one(&inputs), inputs, derived }
-    }
-}
-
-impl<I: Eq, D> PartialEq for Derived<I, D> {
-    fn eq(&self, other: &Self) -> bool {
-        self.hash == other.hash && self.inputs == other.inputs
-    }
-}
-
-impl<I: Eq, D> Eq for Derived<I, D> {}
-
-impl<I, D> Hash for Derived<I, D> {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        state.write_u64(self.hash);
-    }
-}
-
+/// The attribute of a state. Its scope needs the state itself, to follow the data through it.
 #[derive(PartialEq, Eq, Hash)]
-pub(crate) struct Unit<A: Analysis> {
-    state: Arc<State>,
+pub(crate) struct StateValue<A: Analysis> {
+    state: Shared<State>,
     numbers: A::Numbers,
     scopes: Vec<Arc<ScopeValue<A>>>,
+    /// What the state is given when nothing is known of its data, and its visit then.
+    plain_given: Given,
+    pub(crate) plain: Outcome<A::Visit>,
+}
+
+/// The attribute of a scope.
+#[derive(PartialEq, Eq, Hash)]
+pub(crate) struct ScopeValue<A: Analysis> {
+    /// Its summary when nothing is known of its data.
+    pub(crate) plain: Outcome<A::Summary>,
+    /// What it reads of its input.
+    needs: Needs,
+    /// What its parent solves again, if it is open.
+    sliced: Option<Shared<Body<A>>>,
+    /// Only the machine itself has one.
+    whole: Option<Whole<A>>,
 }
 
 #[derive(PartialEq, Eq, Hash)]
-pub(crate) struct Nest<A: Analysis> {
+struct Body<A: Analysis> {
     start: Option<Name>,
-    units: Vec<Arc<StateValue<A>>>,
-    /// Only the machine itself has them.
-    limits: Option<Limits>,
+    states: Vec<Arc<StateValue<A>>>,
 }
 
-pub(crate) struct Solved<A: Analysis> {
-    needs: Needs,
-    summary: Outcome<A::Summary>,
-    conclusion: Option<Outcome<A::Conclusion>>,
+/// The conclusion follows from the summary and the limits, so those stand for it in comparisons.
+struct Whole<A: Analysis> {
+    limits: Limits,
+    conclusion: Concluded<A>,
 }
 
-pub(crate) type StateValue<A> = Derived<Unit<A>, (Given, Outcome<<A as Analysis>::Visit>)>;
-pub(crate) type ScopeValue<A> = Derived<Nest<A>, Solved<A>>;
+impl<A: Analysis> PartialEq for Whole<A> {
+    fn eq(&self, other: &Self) -> bool {
+        self.limits == other.limits
+    }
+}
 
-impl<A: Analysis> StateValue<A> {
-    /// Its visit when nothing is known of its data.
-    pub(crate) fn plain(&self) -> &Outcome<A::Visit> {
-        &self.derived.1
+impl<A: Analysis> Eq for Whole<A> {}
+
+impl<A: Analysis> Hash for Whole<A> {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.limits.hash(state);
     }
 }
 
 impl<A: Analysis> ScopeValue<A> {
-    /// Its summary when nothing is known of its data.
-    pub(crate) fn plain(&self) -> &Outcome<A::Summary> {
-        &self.derived.summary
-    }
-
-    pub(crate) fn conclusion(&self) -> Option<&Outcome<A::Conclusion>> {
-        self.derived.conclusion.as_ref()
+    pub(crate) fn conclusion(&self) -> Option<&Concluded<A>> {
+        self.whole.as_ref().map(|whole| &whole.conclusion)
     }
 }
 
-impl<A: Analysis> Unit<A> {
-    fn inner_needs(&self) -> Vec<&Needs> {
-        self.scopes.iter().map(|scope| &scope.derived.needs).collect()
-    }
-
-    fn visit(&self, analysis: &A, given: &Given, poll: Poll<'_>) -> Outcome<A::Visit> {
-        let summary = |scope: &Arc<ScopeValue<A>>| match given.entry.only(|field| scope.derived.needs.wants(field)) {
-            entry if entry.is_empty() => scope.plain().clone(),
-            entry => recurse(|| scope.inputs.summarise(analysis, &scope.inputs.outline(), &entry, poll)),
-        };
-        let scopes = self.scopes.iter().map(summary).collect::<Result<_, _>>()?;
-        let visit = analysis.visit(Input { state: &self.state, numbers: &self.numbers, given, scopes }, poll);
-        visit.map(Arc::new).map_err(|cause| Refusal { state: self.state.name.clone(), cause })
-    }
+/// An analysis, within the rule that it runs in.
+struct Solver<'a, A> {
+    analysis: &'a A,
+    queries: Queries<'a>,
 }
 
-impl<A: Analysis> Nest<A> {
-    fn outline(&self) -> Outline<'_> {
-        let units = self.units.iter().map(|unit| &unit.inputs);
-        Outline::new(
-            self.start.as_ref(),
-            units.map(|unit| (&*unit.state, unit.inner_needs(), A::overrides_data(&unit.numbers))),
-        )
+impl<A: Analysis> Solver<'_, A> {
+    fn with_budget<T>(&self, work: impl FnOnce(&mut Effort<'_>) -> T) -> T {
+        let check_cancelled = || self.queries.check_cancelled();
+        let mut effort = Effort::new(self.analysis.budget(), &check_cancelled);
+        let result = work(&mut effort);
+        self.queries.count_solver_units(effort.spent().min(self.analysis.budget().0));
+        result
     }
 
-    fn summarise(&self, analysis: &A, outline: &Outline<'_>, entry: &Facts, poll: Poll<'_>) -> Outcome<A::Summary> {
-        let plan = Plan::new(outline, entry, analysis.recall(), poll);
+    fn visit(
+        &self,
+        state: &State,
+        numbers: &A::Numbers,
+        scopes: &[Arc<ScopeValue<A>>],
+        given: &Given,
+    ) -> Outcome<A::Visit> {
+        let scopes = scopes.iter().map(|scope| self.enter(scope, &given.entry)).collect::<Result<_, _>>()?;
+        let input = Input { state, numbers, given, scopes };
+        match self.with_budget(|effort| self.analysis.visit(input, effort)) {
+            Ok(visit) => Ok(Shared::new(visit)),
+            Err(cause) => Err(Refusal { state: state.name.clone(), cause }),
+        }
+    }
+
+    /// The summary of a nested scope that starts with `entry`.
+    fn enter(&self, scope: &ScopeValue<A>, entry: &Facts) -> Outcome<A::Summary> {
+        let entry = entry.only(|field| scope.needs.wants(field));
+        match &scope.sliced {
+            Some(body) if !entry.is_empty() => {
+                let mut outline = body.outline();
+                // Slicing has dropped the fields that were too many to follow.
+                outline.needs.is_partial |= scope.needs.is_partial;
+                recurse(|| self.summarise(body, &outline, &entry, false))
+            }
+            _ => scope.plain.clone(),
+        }
+    }
+
+    fn summarise(&self, body: &Body<A>, outline: &Outline<'_>, entry: &Facts, is_top: bool) -> Outcome<A::Summary> {
+        let plan = Plan::new(outline, entry, self.analysis.recall(), &|| self.queries.check_cancelled());
         if plan.nodes.is_empty() {
             // Lint reports a scope without a start, and then no analysis is asked for.
-            return Err(self.refusal(Exhausted::Budget));
+            return Err(body.refusal(Exhausted::Budget));
         }
-        let (mut others, mut visits) = (FxHashMap::default(), Vec::with_capacity(plan.nodes.len()));
+        let mut special_visits = FxHashMap::default();
+        let mut visits = Vec::with_capacity(plan.nodes.len());
         for node in &plan.nodes {
-            let Derived { inputs: unit, derived: (plain, visit), .. } = &*self.units[node.state];
-            let other = || unit.visit(analysis, &node.given, poll);
-            visits.push(
-                if node.given == *plain {
-                    visit
-                } else {
-                    others.entry((node.state, &node.given)).or_insert_with(other)
-                }
-                .clone()?,
-            );
+            let value = &body.states[node.state];
+            let visit = if node.given == value.plain_given {
+                &value.plain
+            } else {
+                let solve = || self.visit(&value.state, &value.numbers, &value.scopes, &node.given);
+                special_visits.entry((node.state, &node.given)).or_insert_with(solve)
+            };
+            visits.push(visit.clone()?);
         }
-        let states = plan.nodes.iter().map(|node| &*self.units[node.state].inputs.state).collect();
+        let states = plan.nodes.iter().map(|node| &*body.states[node.state].state).collect();
         let is_coarse = plan.is_coarse || outline.needs.is_partial;
-        let summary = analysis
-            .summarise(Unfolded { plan: &plan, states, visits, is_coarse, is_top: self.limits.is_some() }, poll);
-        summary.map(Arc::new).map_err(|cause| self.refusal(cause))
+        let unfolded = Unfolded { plan: &plan, states, visits, is_coarse, is_top };
+        let summary = self.with_budget(|effort| self.analysis.summarise(unfolded, effort));
+        summary.map(Shared::new).map_err(|cause| body.refusal(cause))
+    }
+}
+
+impl<A: Analysis> Body<A> {
+    fn outline(&self) -> Outline<'_> {
+        let states = self.states.iter();
+        let states = states.map(|value| (&*value.state, needs_of(&value.scopes), A::overrides_data(&value.numbers)));
+        Outline::new(self.start.as_ref(), states)
+    }
+
+    fn sliced(&self, outline: &Outline<'_>) -> Self {
+        let slice = |(index, value): (usize, &Arc<StateValue<A>>)| {
+            Arc::new(StateValue {
+                state: Shared::new(outline.sliced_state(index)),
+                numbers: value.numbers.clone(),
+                scopes: value.scopes.clone(),
+                plain_given: value.plain_given.clone(),
+                plain: value.plain.clone(),
+            })
+        };
+        Self { start: self.start.clone(), states: self.states.iter().enumerate().map(slice).collect() }
     }
 
     fn refusal(&self, cause: Exhausted) -> Refusal {
         Refusal { state: self.start.clone().unwrap_or_default(), cause }
     }
+}
+
+fn needs_of<A: Analysis>(scopes: &[Arc<ScopeValue<A>>]) -> Vec<&Needs> {
+    scopes.iter().map(|scope| &scope.needs).collect()
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -220,34 +262,37 @@ impl<A: Analysis> Algebra for WithData<A> {
     type Scope = ScopeValue<A>;
 
     fn state<V, C>(&self, node: &Production<'_, V, C>, reading: Reading<'_, ScopeValue<A>>) -> StateValue<A> {
-        let scopes = reading.scopes.iter().map(|&(scope, _)| Arc::clone(scope)).collect();
-        let unit = Unit { numbers: self.0.numbers(node, &reading.state), state: Arc::new(reading.state), scopes };
-        let recall = if A::overrides_data(&unit.numbers) { Recall::Nothing } else { self.0.recall() };
-        let (given, _) = plan::given(&unit.state, &Facts::default(), recall, &unit.inner_needs());
-        let visit = unit.visit(&self.0, &given, &|| node.check_cancelled());
-        Derived::new(unit, (given, visit))
+        let solver = Solver { analysis: &self.0, queries: node.queries() };
+        let state = reading.state;
+        let scopes: Vec<_> = reading.scopes.iter().map(|&(scope, _)| Arc::clone(scope)).collect();
+        let numbers = self.0.numbers(node, &state);
+        let recall = if A::overrides_data(&numbers) { Recall::Nothing } else { self.0.recall() };
+        let (plain_given, _) = plan::given(&state, &Facts::default(), recall, &needs_of(&scopes));
+        let plain = solver.visit(&state, &numbers, &scopes, &plain_given);
+        StateValue { state: Shared::new(state), numbers, scopes, plain_given, plain }
     }
 
     fn scope<V, C>(&self, node: &Production<'_, V, C>, scope: &Scope<'_, Self>) -> ScopeValue<A> {
-        let nest = Nest {
-            start: scope.start.cloned(),
-            units: scope.states().iter().map(|(_, unit)| Arc::clone(unit)).collect(),
-            limits: scope.is_top.then(|| Limits::new(scope.timeout, node.setting(TypeOfWorkflow))),
-        };
-        let (outline, poll) = (nest.outline(), &|| node.check_cancelled());
-        let summary = nest.summarise(&self.0, &outline, &Facts::default(), poll);
-        let conclude = |limits| {
-            self.0.conclude(&*summary.clone()?, limits, poll).map(Arc::new).map_err(|cause| nest.refusal(cause))
-        };
-        let solved = Solved { conclusion: nest.limits.map(conclude), needs: outline.needs, summary };
-        Derived::new(nest, solved)
+        let solver = Solver { analysis: &self.0, queries: node.queries() };
+        let states = scope.states().iter().map(|(_, state)| Arc::clone(state)).collect();
+        let body = Body { start: scope.start.cloned(), states };
+        let outline = body.outline();
+        let plain = solver.summarise(&body, &outline, &Facts::default(), scope.is_top);
+        let needs = outline.needs.of_entry();
+        if !scope.is_top {
+            let sliced = needs.wants_any().then(|| Shared::new(body.sliced(&outline)));
+            return ScopeValue { plain, needs, sliced, whole: None };
+        }
+        let limits = Limits::new(scope.timeout, node.setting(TypeOfWorkflow));
+        let conclusion = plain.clone().and_then(|summary| {
+            let conclusion = solver.with_budget(|effort| self.0.conclude(&summary, limits, effort));
+            conclusion.map(Arc::new).map_err(|cause| body.refusal(cause))
+        });
+        ScopeValue { plain, needs, sliced: None, whole: Some(Whole { limits, conclusion }) }
     }
 }
 
 /// What `analysis` concludes of a workflow that is well formed.
-pub(crate) fn conclusion<A: Analysis>(
-    evaluator: sidecar_attributes::Evaluator<'_>,
-    analysis: A,
-) -> Option<Outcome<A::Conclusion>> {
+pub(crate) fn conclusion<A: Analysis>(evaluator: Evaluator<'_>, analysis: A) -> Option<Concluded<A>> {
     crate::schema::summary(evaluator, WithData(analysis))?.conclusion().cloned()
 }

@@ -9,7 +9,7 @@ mod value;
 
 pub(crate) use self::{
     condition::Condition,
-    expr::{Effect, Expr},
+    expr::{Computed, Effect, Expr, Field, Step},
     facts::Facts,
-    value::{Datum, Field, Order, Step, Test, Type},
+    value::{Datum, Order, Test, Type},
 };

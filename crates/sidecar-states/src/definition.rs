@@ -14,13 +14,13 @@ use crate::{
 };
 
 /// A `Next` or a `Default`.
-#[derive(PartialEq, Eq, Hash)]
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Jump {
     pub(crate) target: Name,
     pub(crate) effect: Effect,
 }
 
-#[derive(PartialEq, Eq, Hash)]
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct State {
     pub(crate) name: Name,
     pub(crate) kind: Kind,
@@ -30,7 +30,7 @@ pub(crate) struct State {
     pub(crate) handlers: Handlers,
 }
 
-#[derive(PartialEq, Eq, Hash)]
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) enum Kind {
     Task(Task),
     /// Pass and Succeed. Also what a state that cannot be read stands as.
@@ -44,7 +44,7 @@ pub(crate) enum Kind {
     Map(Map),
 }
 
-#[derive(PartialEq, Eq, Hash)]
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Task {
     pub(crate) pattern: Pattern,
     pub(crate) timeout: Option<Expr>,
@@ -71,13 +71,13 @@ impl Task {
     }
 }
 
-#[derive(PartialEq, Eq, Hash)]
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Choice {
     pub(crate) rules: Vec<(Condition, JumpId)>,
     pub(crate) default: Option<JumpId>,
 }
 
-#[derive(PartialEq, Eq, Hash)]
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Map {
     /// What each item gets.
     pub(crate) entry: Effect,

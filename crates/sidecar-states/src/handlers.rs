@@ -141,3 +141,29 @@ impl Error {
             .collect()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn wildcards_match_what_aws_lets_them() {
+        let errors = [Some("Declined"), None, Some(TIMEOUT), Some(HEARTBEAT_TIMEOUT), Some(RUNTIME)];
+        let matched = |pattern: &str| {
+            let handler = Handler { errors: vec![pattern.into()], action: () };
+            errors.map(|error| handler.matches(error))
+        };
+        assert_eq!(matched(ALL), [true, true, true, true, false]);
+        assert_eq!(matched(TASK_FAILED), [true, true, false, false, false]);
+        assert_eq!(matched(TIMEOUT), [false, false, true, true, false]);
+    }
+
+    #[test]
+    fn the_closed_form_of_many_delays_is_their_sum() {
+        for (rate, max_delay) in [(1.0, f64::INFINITY), (1.1, f64::INFINITY), (2.0, 100.0), (2.0, 1.0)] {
+            let retry = Retry { interval: Real(3.0), rate: Real(rate), max_delay: Real(max_delay), ..Retry::default() };
+            let sum: f64 = (0..200).map(|earlier| retry.delay(earlier)).sum();
+            assert!((retry.delays(200) - sum).abs() < 1e-12 * sum, "{rate} {max_delay}");
+        }
+    }
+}

@@ -64,7 +64,7 @@ pub fn blocks(evaluator: Evaluator<'_>, options: &Options, range: TextRange) -> 
         return Vec::new();
     };
     let Json::Scope(machine) = root.value() else { return Vec::new() };
-    let (Ok(whole), Some(Ok(forecast))) = (machine.summary.plain(), machine.summary.conclusion()) else {
+    let (Ok(whole), Some(Ok(forecast))) = (&machine.summary.plain, machine.summary.conclusion()) else {
         return Vec::new();
     };
     // Data can make a part differ from one entry to the next.
@@ -86,14 +86,14 @@ pub fn blocks(evaluator: Evaluator<'_>, options: &Options, range: TextRange) -> 
         let reliability = match (node.label(), phrase.value()) {
             (_, Json::Other) => continue,
             ("member", Json::States(states)) => states.first().and_then(|(name, state)| {
-                entered(false, name).or_else(|| state.plain().as_ref().ok().map(|visit| visit.reliability()))
+                entered(false, name).or_else(|| state.plain.as_ref().ok().map(|visit| visit.reliability()))
             }),
             _ if node.id() == root.node().id() => {
                 Some(Probability::from_odds(outcome.success.value(), (outcome.failure + outcome.divergence).value()))
             }
             ("object", Json::Scope(body)) => body
                 .summary
-                .plain()
+                .plain
                 .as_ref()
                 .ok()
                 .map(|scope| entered(true, scope.start()).unwrap_or(scope.reliability())),

@@ -22,6 +22,14 @@ pub(crate) enum Json<S, T> {
     Scope(Arc<S>),
 }
 
+/// A scope's summary, and how a Map would run it.
+#[derive(PartialEq, Eq, Hash)]
+pub(crate) struct Body<S> {
+    pub(crate) summary: Arc<S>,
+    pub(crate) is_distributed: bool,
+    pub(crate) is_express: bool,
+}
+
 impl<S, T> Clone for Json<S, T> {
     fn clone(&self) -> Self {
         match self {

@@ -114,7 +114,7 @@ impl Plan {
     pub(crate) fn new(outline: &Outline<'_>, entry: &Facts, recall: Recall, check_cancelled: &dyn Fn()) -> Self {
         let lesser = [Recall::Fixed, Recall::Nothing].into_iter().filter(|&own| own < recall);
         let build = |own: Recall| {
-            let horizon = 2.0 * outline.needs.magnitude.max(entry.magnitude()) + 8.0;
+            let horizon = 2.0 * outline.needs.magnitude.0.max(entry.magnitude()) + 8.0;
             let plan =
                 Builder { outline, recall: own, horizon, keys: IndexSet::default() }.build(entry, check_cancelled)?;
             Some(Self { is_coarse: own < recall, ..plan })

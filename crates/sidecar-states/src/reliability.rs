@@ -19,7 +19,7 @@ pub(crate) use self::{
     visit::{Part, Summary, Visit},
 };
 use crate::{
-    analysis::{Analysis, Input, Poll, Unfolded},
+    analysis::{Analysis, Input, Unfolded},
     definition::State,
     plan::Recall,
     usage::Limits,
@@ -42,6 +42,10 @@ impl Analysis for Chances {
         Recall::Fixed
     }
 
+    fn budget(&self) -> Budget {
+        self.budget
+    }
+
     fn numbers<V, C>(&self, node: &Production<'_, V, C>, state: &State) -> Numbers {
         Numbers::of(node, state)
     }
@@ -50,17 +54,16 @@ impl Analysis for Chances {
         matches!(numbers, Numbers::Shares(_))
     }
 
-    fn visit(&self, input: Input<'_, Self>, poll: Poll<'_>) -> Result<Visit, Exhausted> {
+    fn visit(&self, input: Input<'_, Self>, effort: &mut Effort<'_>) -> Result<Visit, Exhausted> {
         let Input { state, numbers, given, scopes } = input;
-        let effort = &mut Effort::new(self.budget, poll);
         attempt::visit(state, attempt::of(state, numbers, given, scopes, self.follows_catchers, effort), effort)
     }
 
-    fn summarise(&self, scope: Unfolded<'_, Self>, poll: Poll<'_>) -> Result<Summary, Exhausted> {
-        chain::summarise(&scope, self.follows_catchers, &mut Effort::new(self.budget, poll))
+    fn summarise(&self, scope: Unfolded<'_, Self>, effort: &mut Effort<'_>) -> Result<Summary, Exhausted> {
+        chain::summarise(&scope, self.follows_catchers, effort)
     }
 
-    fn conclude(&self, whole: &Summary, limits: Limits, poll: Poll<'_>) -> Result<Forecast, Exhausted> {
-        Ok(Forecast::of(whole, limits, &mut Effort::new(self.budget, poll)))
+    fn conclude(&self, whole: &Summary, limits: Limits, effort: &mut Effort<'_>) -> Result<Forecast, Exhausted> {
+        Ok(Forecast::of(whole, limits, effort))
     }
 }

@@ -28,7 +28,7 @@ use self::{
 };
 use crate::{
     Name,
-    analysis::{Analysis, Input, Poll, Unfolded},
+    analysis::{Analysis, Input, Unfolded},
     definition::{JumpId, Kind, State},
     handlers::{Error, RUNTIME},
     plan::Recall,
@@ -36,7 +36,7 @@ use crate::{
 };
 
 /// Where the graph is not exact, each at the first state for which it is so.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Looseness {
     /// A Map was tried with fewer items at once than it can run.
     pub(crate) bounded: Option<Name>,
@@ -50,6 +50,7 @@ impl Looseness {
     }
 }
 
+#[derive(PartialEq, Eq, Hash)]
 pub(crate) struct Behaviour {
     graph: Graph,
     looseness: Looseness,
@@ -80,6 +81,10 @@ impl Analysis for Safety {
         Recall::Shared
     }
 
+    fn budget(&self) -> Budget {
+        self.budget
+    }
+
     fn numbers<V, C>(&self, node: &Production<'_, V, C>, state: &State) -> Numbers {
         let (property, name, is_timed) = (self.property.clone(), state.name.clone(), self.clock.measures_time());
         match state.kind {
@@ -89,8 +94,8 @@ impl Analysis for Safety {
         }
     }
 
-    fn visit(&self, input: Input<'_, Self>, poll: Poll<'_>) -> Result<Behaviour, Exhausted> {
-        let (Input { state, numbers, given, scopes }, effort) = (input, &mut Effort::new(self.budget, poll));
+    fn visit(&self, input: Input<'_, Self>, effort: &mut Effort<'_>) -> Result<Behaviour, Exhausted> {
+        let Input { state, numbers, given, scopes } = input;
         let mut looseness = scopes.iter().fold(Looseness::default(), |all, scope| all.or(&scope.looseness));
         let entered = || Run::from(Event::Enter(state.name.clone()));
         let attempt = match &state.kind {
@@ -132,8 +137,7 @@ impl Analysis for Safety {
         Ok(Behaviour { graph: attempt.handled(state, self.clock, effort)?, looseness })
     }
 
-    fn summarise(&self, scope: Unfolded<'_, Self>, poll: Poll<'_>) -> Result<Behaviour, Exhausted> {
-        let effort = &mut Effort::new(self.budget, poll);
+    fn summarise(&self, scope: Unfolded<'_, Self>, effort: &mut Effort<'_>) -> Result<Behaviour, Exhausted> {
         let widened =
             scope.is_coarse.then(|| (scope.states[0].name.clone(), "the data of this scope is too much to follow"));
         let looseness =
@@ -144,9 +148,8 @@ impl Analysis for Safety {
         Ok(Behaviour { graph: if scope.is_top { graph } else { graph.minimised(self.clock, effort)? }, looseness })
     }
 
-    fn conclude(&self, whole: &Behaviour, _: Limits, poll: Poll<'_>) -> Result<Finding, Exhausted> {
-        let violation =
-            search::violation(&whole.graph, &self.endings, self.clock, &mut Effort::new(self.budget, poll))?;
+    fn conclude(&self, whole: &Behaviour, _: Limits, effort: &mut Effort<'_>) -> Result<Finding, Exhausted> {
+        let violation = search::violation(&whole.graph, &self.endings, self.clock, effort)?;
         Ok(Finding { violation, looseness: whole.looseness.clone() })
     }
 }

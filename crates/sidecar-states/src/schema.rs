@@ -7,7 +7,7 @@ use sidecar_attributes::{Data, Evaluator, Production, Schema};
 use crate::{
     Name,
     definition::Reading,
-    json::Json,
+    json::{Body, Json},
     role::Role,
     time::{Time, Timeout},
     unquote,
@@ -37,14 +37,6 @@ impl<A: Algebra> Scope<'_, A> {
     pub(crate) fn states(&self) -> &[(Name, Arc<A::State>)] {
         self.states.map_or(&[], Vec::as_slice)
     }
-}
-
-/// A scope's summary, and how a Map would run it.
-#[derive(PartialEq, Eq, Hash)]
-pub(crate) struct Body<S> {
-    pub(crate) summary: Arc<S>,
-    pub(crate) is_distributed: bool,
-    pub(crate) is_express: bool,
 }
 
 pub(crate) type Value<A> = Json<Body<<A as Algebra>::Scope>, <A as Algebra>::State>;

@@ -5,13 +5,13 @@ mod walk;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use sidecar_attributes::{Production, Setting};
-use sidecar_model::{Config, Exhausted, Real};
+use sidecar_attributes::{Production, Setting, Shared};
+use sidecar_model::{Budget, Config, Effort, Exhausted, Real};
 
 pub(crate) use self::span::Span;
 use crate::{
     Name,
-    analysis::{Analysis, Input, Poll, Unfolded},
+    analysis::{Analysis, Input, Unfolded},
     definition::{JumpId, Kind, Pace, State},
     handlers::{Error, HEARTBEAT_TIMEOUT, Handlers, RUNTIME, TASK_FAILED, TIMEOUT, TOLERANCE_EXCEEDED},
     plan::Recall,
@@ -20,7 +20,7 @@ use crate::{
 };
 
 /// Something to tell of a state.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Remark {
     MayMatchNothing,
     MayWaitForEver,
@@ -33,12 +33,13 @@ pub(crate) enum Remark {
 /// The error that a scope or an attempt ends with, if any.
 type End = Option<Error>;
 
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 enum Exit {
     Jump(JumpId),
     End(End),
 }
 
+#[derive(PartialEq, Eq, Hash)]
 pub(crate) struct Findings<E> {
     spans: BTreeMap<E, Span>,
     pub(crate) remarks: BTreeSet<(Name, Remark)>,
@@ -59,6 +60,7 @@ impl<E: Ord> Findings<E> {
     }
 }
 
+#[derive(PartialEq, Eq, Hash)]
 pub(crate) struct Visit(Findings<Exit>);
 pub(crate) type Summary = Findings<End>;
 
@@ -92,12 +94,17 @@ impl Analysis for Survey {
         self.recall
     }
 
+    /// It takes linear time, and spends nothing.
+    fn budget(&self) -> Budget {
+        Budget::default()
+    }
+
     fn numbers<V, C>(&self, node: &Production<'_, V, C>, state: &State) -> Numbers {
         let has_any = matches!(state.kind, Kind::Task(_) | Kind::Map(_) | Kind::Choice(_));
         if has_any { node.setting(NumbersOf(state.name.clone())) } else { Numbers::default() }
     }
 
-    fn visit(&self, input: Input<'_, Self>, _: Poll<'_>) -> Result<Visit, Exhausted> {
+    fn visit(&self, input: Input<'_, Self>, _: &mut Effort<'_>) -> Result<Visit, Exhausted> {
         let Input { state, numbers, given, ref scopes } = input;
         let mut attempt = Summary::new(scopes.iter().flat_map(|scope| scope.remarks.iter().cloned()).collect());
         let mut remarks = Vec::new();
@@ -155,17 +162,17 @@ impl Analysis for Survey {
         Ok(Visit(visit))
     }
 
-    fn summarise(&self, scope: Unfolded<'_, Self>, _: Poll<'_>) -> Result<Summary, Exhausted> {
+    fn summarise(&self, scope: Unfolded<'_, Self>, _: &mut Effort<'_>) -> Result<Summary, Exhausted> {
         Ok(walk::summarise(&scope))
     }
 
-    fn conclude(&self, whole: &Summary, limits: Limits, _: Poll<'_>) -> Result<Overview, Exhausted> {
+    fn conclude(&self, whole: &Summary, limits: Limits, _: &mut Effort<'_>) -> Result<Overview, Exhausted> {
         Ok(Overview { span: whole.overall().then(Span::exactly(Usage::RUN)), limits, remarks: whole.remarks.clone() })
     }
 }
 
 /// At most, every branch runs to its end. At least, one that fails stops the others at once.
-fn parallel(branches: &[std::sync::Arc<Summary>], attempt: &mut Summary) {
+fn parallel(branches: &[Shared<Summary>], attempt: &mut Summary) {
     let mut so_far = Span::NONE;
     attempt.add(None, Span::NONE);
     for branch in branches {

@@ -1,16 +1,19 @@
 //! What a run uses up, and how much of it AWS allows.
 
-use std::ops::{Add, Mul};
+use std::{
+    hash::{Hash, Hasher},
+    ops::{Add, Mul},
+};
 
 use sidecar_attributes::Setting;
-use sidecar_model::{Config, WorkflowType, times};
+use sidecar_model::{Config, Real, WorkflowType, times};
 
 use crate::time::{Time, Timeout};
 
 pub(crate) const MAX_EVENTS: f64 = 25_000.0;
 const EXPRESS_SECONDS: f64 = 300.0;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Usage {
     pub(crate) seconds: f64,
     pub(crate) events: f64,
@@ -57,6 +60,21 @@ impl Usage {
     /// Both at the same time.
     pub(crate) fn beside(self, other: Self) -> Self {
         Self { seconds: self.seconds.max(other.seconds), ..self + other }
+    }
+}
+
+/// It compares and hashes by its bits, as attributes must.
+impl PartialEq for Usage {
+    fn eq(&self, other: &Self) -> bool {
+        self.parts().map(Real) == other.parts().map(Real)
+    }
+}
+
+impl Eq for Usage {}
+
+impl Hash for Usage {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.parts().map(Real).hash(state);
     }
 }
 

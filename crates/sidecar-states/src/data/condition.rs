@@ -1,9 +1,9 @@
 //! The condition of a Choice's rule, and which way it can go.
 
 use super::{
-    expr::Expr,
+    expr::{Computed, Expr},
     facts::Facts,
-    value::{Datum, Order, Step, Test},
+    value::{Datum, Order, Test},
 };
 
 /// Past so many cases, what the tests showed is forgotten.
@@ -105,7 +105,7 @@ fn against_constant(left: &Expr, order: Order, right: &Expr, facts: &Facts) -> C
     match (known(left), known(right)) {
         (_, Some(constant)) => Condition::Test(left.clone(), Test::Compare(order, constant)),
         (Some(constant), _) => Condition::Test(right.clone(), Test::Compare(order.mirrored(), constant)),
-        _ if format!("{left:?}") > format!("{right:?}") => against_constant(right, order.mirrored(), left, facts),
+        _ if left > right => against_constant(right, order.mirrored(), left, facts),
         _ => {
             let difference = Expr::Difference(Box::new([left.clone(), right.clone()]));
             Condition::Test(computed(&difference), Test::Compare(order, Datum::of(0.0)))
@@ -122,6 +122,6 @@ fn computed(expr: &Expr) -> Expr {
     if expr.terms().contains(&&Expr::Unknown) {
         Expr::Unknown
     } else {
-        Expr::Read(vec![Step::Computed(format!("{expr:?}").into())])
+        Expr::computed(Computed::Arithmetic(expr.clone()))
     }
 }

@@ -1,12 +1,42 @@
 //! How data after a state comes from data before it.
 
-use super::value::{Datum, Field, Step};
+use std::{collections::BTreeMap, sync::Arc};
+
+use super::value::Datum;
 use crate::Name;
 
 /// A loop could make a field ever longer.
 const MAX_STEPS: usize = 24;
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+/// The first step of a [`Field`] is a root, and the others lead into it.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Step {
+    /// The state's input.
+    Input,
+    Variable(Name),
+    /// The execution's input, which never changes.
+    Execution,
+    /// Something that is not evaluated. It only stays the same within one Choice.
+    Computed(Arc<Computed>),
+    Key(Name),
+    Index(usize),
+    /// The number of an array's items.
+    Length,
+}
+
+pub(crate) type Field = Vec<Step>;
+
+/// What tells one value that is not evaluated from another, so that two tests of it agree.
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Computed {
+    /// A call of a function, or a placeholder, as it is written.
+    Written(Name),
+    Arithmetic(Expr),
+    /// How much later a time is than the one that is written.
+    TimeSince(Expr, Name),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Expr {
     Unknown,
     Literal(Datum),
@@ -22,6 +52,10 @@ pub(crate) enum Expr {
 impl Expr {
     pub(crate) fn input() -> Self {
         Self::Read(vec![Step::Input])
+    }
+
+    pub(crate) fn computed(identity: Computed) -> Self {
+        Self::Read(vec![Step::Computed(Arc::new(identity))])
     }
 
     pub(crate) fn number(number: f64) -> Self {
@@ -69,21 +103,34 @@ impl Expr {
 
 /// What a transition does to the data.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(crate) struct Effect {
-    pub(crate) output: Expr,
-    /// `None` if any variable may be assigned.
-    pub(crate) assigned: Option<Vec<(Name, Expr)>>,
+pub(crate) enum Effect {
+    Written {
+        output: Expr,
+        /// `None` if any variable may be assigned.
+        assigned: Option<Vec<(Name, Expr)>>,
+    },
+    /// The sources of some fields. Any other is unknown afterwards.
+    Sliced(BTreeMap<Field, Expr>),
 }
 
 impl Effect {
     pub(crate) fn of_output(output: Expr) -> Self {
-        Self { output, assigned: Some(Vec::new()) }
+        Self::Written { output, assigned: Some(Vec::new()) }
+    }
+
+    /// The same, as far as `wanted` can tell.
+    pub(crate) fn sliced<'a>(&self, wanted: impl Iterator<Item = &'a Field>) -> Self {
+        Self::Sliced(wanted.map(|field| (field.clone(), self.source(field))).collect())
     }
 
     /// Where the value that `field` has afterwards comes from.
     pub(crate) fn source(&self, field: &[Step]) -> Expr {
-        match (field, &self.assigned) {
-            ([Step::Input, path @ ..], _) => self.output.at(path),
+        let (output, assigned) = match self {
+            Self::Written { output, assigned } => (output, assigned),
+            Self::Sliced(sources) => return sources.get(field).cloned().unwrap_or(Expr::Unknown),
+        };
+        match (field, assigned) {
+            ([Step::Input, path @ ..], _) => output.at(path),
             ([Step::Variable(name), path @ ..], Some(assigned)) => {
                 let value = assigned.iter().rfind(|(own, _)| own == name);
                 value.map_or_else(|| Expr::Read(field.to_vec()), |(_, value)| value.at(path))
@@ -91,5 +138,34 @@ impl Effect {
             ([Step::Execution, ..], _) => Expr::Read(field.to_vec()),
             _ => Expr::Unknown,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn field(keys: &[&str]) -> Field {
+        [Step::Input].into_iter().chain(keys.iter().map(|&key| Step::Key(key.into()))).collect()
+    }
+
+    /// What `"ResultPath": "$.KEY"` does.
+    fn storing_under(key: &str) -> Effect {
+        Effect::of_output(Expr::input().with(&field(&[key])[1..], Expr::Unknown))
+    }
+
+    #[test]
+    fn a_result_hides_only_what_is_under_its_path() {
+        let effect = storing_under("result");
+        assert_eq!(effect.source(&field(&["result", "id"])), Expr::Unknown);
+        assert_eq!(effect.source(&field(&["order", "id"])), Expr::Read(field(&["order", "id"])));
+    }
+
+    #[test]
+    fn sliced_effects_differ_only_if_a_wanted_field_can_tell() {
+        let wanted = [field(&["order", "id"])];
+        let sliced = |key| storing_under(key).sliced(wanted.iter());
+        assert!(sliced("first") == sliced("second"));
+        assert!(sliced("first") != sliced("order"));
     }
 }

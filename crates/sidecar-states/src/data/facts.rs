@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::{
-    expr::{Effect, Expr},
-    value::{Datum, Field, Order, Step, Test, Type},
+    expr::{Effect, Expr, Field, Step},
+    value::{Datum, Order, Test, Type},
 };
 
 #[derive(Clone, PartialEq, Eq, Hash)]

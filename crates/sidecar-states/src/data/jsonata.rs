@@ -2,8 +2,8 @@
 
 use super::{
     condition::Condition,
-    expr::Expr,
-    value::{Datum, Order, Step, Test, Type},
+    expr::{Computed, Expr, Step},
+    value::{Datum, Order, Test, Type},
 };
 
 /// This also bounds the depth of an expression.
@@ -174,7 +174,7 @@ impl<'a> Parser<'a> {
         }
         let text = self.tokens[start..self.next].concat();
         let varies = ["$random", "$uuid", "$shuffle", "$now", "$millis"].iter().any(|own| text.contains(own));
-        Some(Term::Value(if varies { Expr::Unknown } else { Expr::Read(vec![Step::Computed(text.into())]) }))
+        Some(Term::Value(if varies { Expr::Unknown } else { Expr::computed(Computed::Written(text.into())) }))
     }
 
     fn path(&mut self, root: &str) -> Option<Expr> {

@@ -1,8 +1,8 @@
 //! Paths and intrinsic functions, as far as they copy, count and add.
 
 use super::{
-    expr::Expr,
-    value::{Datum, Field, Step},
+    expr::{Expr, Field, Step},
+    value::Datum,
 };
 
 const MAX_BYTES: usize = 1000;

@@ -1,4 +1,4 @@
-//! Fields, the values that they hold, and the tests of one value.
+//! The values that a field can hold, and the tests of one value.
 
 use std::cmp::Ordering;
 
@@ -6,25 +6,7 @@ use sidecar_model::Real;
 
 use crate::Name;
 
-/// The first step of a [`Field`] is a root, and the others lead into it.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) enum Step {
-    /// The state's input.
-    Input,
-    Variable(Name),
-    /// The execution's input, which never changes.
-    Execution,
-    /// Something computed, by its text. It only stays the same within one Choice.
-    Computed(Name),
-    Key(Name),
-    Index(usize),
-    /// The number of an array's items.
-    Length,
-}
-
-pub(crate) type Field = Vec<Step>;
-
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Datum {
     Absent,
     Null,

@@ -81,7 +81,7 @@ fn effect<S, T>(fields: &Json<S, T>, output: Expr, result: &Expr) -> Effect {
         Some(Expr::Object(members)) => Some(members),
         Some(_) => None,
     };
-    Effect { output: fields.get("Output").map_or(output, |own| template(own, result)), assigned }
+    Effect::Written { output: fields.get("Output").map_or(output, |own| template(own, result)), assigned }
 }
 
 /// `subject` is JSONPath's `$`, and JSONata's `$states.result`.

@@ -14,9 +14,8 @@ use crate::{
     Name,
     data::{Effect, Expr, Step},
     handlers::{ALL, Handler, Handlers, Retry},
-    json::Json,
+    json::{Body, Json},
     places::{Path, Segment, field},
-    schema::Body,
 };
 
 const TYPES: [&str; 8] = ["Task", "Choice", "Pass", "Wait", "Succeed", "Fail", "Parallel", "Map"];

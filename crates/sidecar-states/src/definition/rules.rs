@@ -1,7 +1,7 @@
 //! Reads the condition of a Choice's rule. One that cannot be read may go either way.
 
 use crate::{
-    data::{Condition, Datum, Expr, Order, Test, Type, jsonata, jsonpath},
+    data::{Computed, Condition, Datum, Expr, Order, Test, Type, jsonata, jsonpath},
     json::Json,
 };
 
@@ -50,13 +50,14 @@ fn comparison<S, T>(subject: Expr, operator: &str, operand: &Json<S, T>, input: 
         "GreaterThanEquals" => Order::AtLeast,
         _ => return None,
     };
-    let computed = |text: String| Expr::Read(vec![crate::data::Step::Computed(text.into())]);
     Some(match kind {
         // Times are not parsed, so only how two comparisons of the same pair relate is known.
         "Timestamp" if subject == Expr::Unknown => Condition::UNKNOWN,
-        "Timestamp" => Condition::compare(computed(format!("{subject:?} - {written}")), order, Expr::number(0.0)),
+        "Timestamp" => {
+            Condition::compare(Expr::computed(Computed::TimeSince(subject, written)), order, Expr::number(0.0))
+        }
         _ if rest.ends_with("Path") => Condition::compare(subject, order, jsonpath::expression(&written, input)),
-        _ if operand.is_computed() => Condition::compare(subject, order, computed(written.to_string())),
+        _ if operand.is_computed() => Condition::compare(subject, order, Expr::computed(Computed::Written(written))),
         "Numeric" => Condition::compare(subject, order, Expr::number(operand.number()?)),
         "Boolean" => Condition::compare(subject, order, Expr::Literal(Datum::Bool(written.parse().ok()?))),
         _ => Condition::compare(subject, order, Expr::Literal(Datum::Text(written))),

@@ -6,11 +6,12 @@ use std::{
 };
 
 use rustc_hash::FxHashMap;
+use sidecar_model::Real;
 
 use crate::{
     Name,
     data::{Condition, Effect, Expr, Field, Step, Test},
-    definition::{Kind, State},
+    definition::{Kind, Map, State},
 };
 
 /// Past so many at one state, further fields are not followed.
@@ -20,12 +21,12 @@ const MAX_TESTS_OF_A_FIELD: usize = 4;
 /// Fields, each with some of the tests that await it.
 type Wanted = BTreeMap<Field, Vec<Test>>;
 
-#[derive(Default)]
+#[derive(Default, PartialEq, Eq, Hash)]
 pub(crate) struct Needs {
     before: Vec<Arc<Wanted>>,
     at_start: Arc<Wanted>,
     /// That of the largest number that a wanted field is given or compared with.
-    pub(super) magnitude: f64,
+    pub(super) magnitude: Real,
     /// Some field was left out.
     pub(crate) is_partial: bool,
 }
@@ -41,6 +42,15 @@ impl Needs {
 
     pub(crate) fn wants(&self, field: &Field) -> bool {
         self.at_start.contains_key(field)
+    }
+
+    pub(crate) fn wants_any(&self) -> bool {
+        !self.at_start.is_empty()
+    }
+
+    /// The part that matters outside the scope.
+    pub(crate) fn of_entry(&self) -> Self {
+        Self { before: Vec::new(), at_start: Arc::clone(&self.at_start), ..*self }
     }
 
     /// Tells whether that is news.
@@ -74,7 +84,7 @@ impl Needs {
     }
 
     fn note(&mut self, number: Option<f64>) {
-        self.magnitude = self.magnitude.max(number.unwrap_or(0.0).abs());
+        self.magnitude = self.magnitude.max(Real(number.unwrap_or(0.0).abs()));
     }
 }
 
@@ -150,9 +160,22 @@ impl<'a> Outline<'a> {
             state.entry().into_iter().flat_map(|entry| self.inner[index].iter().map(move |own| (entry, own)))
         {
             needs.want_through(index, entry, &inner.at_start);
-            needs.note(Some(inner.magnitude));
+            needs.note(Some(inner.magnitude.0));
             needs.is_partial |= inner.is_partial;
         }
+    }
+
+    /// A state with only those of its effects that some later state, or a scope in it, can see.
+    pub(crate) fn sliced_state(&self, index: usize) -> State {
+        let mut state = self.states[index].clone();
+        for (jump, target) in state.jumps.iter_mut().zip(&self.targets[index]) {
+            let wanted = target.iter().flat_map(|&target| self.needs.before[target].keys());
+            jump.effect = jump.effect.sliced(wanted);
+        }
+        if let Kind::Parallel(entry) | Kind::Map(Map { entry, .. }) = &mut state.kind {
+            *entry = entry.sliced(self.inner[index].iter().flat_map(|needs| needs.at_start.keys()));
+        }
+        state
     }
 
     /// The tests that scopes in a state make of a field which something else tests too.

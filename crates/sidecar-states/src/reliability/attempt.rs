@@ -1,8 +1,7 @@
 //! One attempt of a state, and then its retriers and catchers.
 
-use std::sync::Arc;
-
 use indexmap::IndexMap;
+use sidecar_attributes::Shared;
 use sidecar_model::{Approx, Culprit, CulpritKind, Effort, Exhausted};
 
 use super::{
@@ -10,7 +9,7 @@ use super::{
     numbers::Numbers,
     retry::{self, Retrier},
     slowest::slowest,
-    visit::{Attempt, Body, Load, Move, Summary, Visit},
+    visit::{Attempt, Body, Control, Load, Move, Summary, Visit},
 };
 use crate::{
     Name,
@@ -25,7 +24,7 @@ pub(super) fn of(
     state: &State,
     numbers: &Numbers,
     given: &Given,
-    scopes: Vec<Arc<Summary>>,
+    scopes: Vec<Shared<Summary>>,
     follows_catchers: bool,
     effort: &mut Effort<'_>,
 ) -> Attempt {
@@ -78,7 +77,7 @@ pub(super) fn of(
                 }
                 Some(tolerance) => tolerating(runs, tolerance.among(runs)),
             };
-            Attempt { ending, picks: Vec::new(), body: Body::Map(Arc::clone(item), runs, pace), load }
+            Attempt { ending, picks: Vec::new(), body: Body::Map(item.clone(), runs, pace), load }
         }
         _ => instant(Ending::succeeding()),
     }
@@ -119,7 +118,7 @@ fn picks(state: &State, numbers: &Numbers, given: &Given) -> (Vec<(JumpId, Appro
 }
 
 /// Items run in waves of as many as run at once. Unless failures are tolerated, none follows one with a failure.
-fn load_of_items(item: &Arc<Summary>, count: u64, pace: Pace, effort: &mut Effort<'_>) -> Load {
+fn load_of_items(item: &Shared<Summary>, count: u64, pace: Pace, effort: &mut Effort<'_>) -> Load {
     let mut load = Load { reach: pace.items(item.load.reach, count), ..item.load.clone() };
     let (full, rest) = (count / pace.concurrency, count % pace.concurrency);
     let goes_on = item.ending.failing().complement().power(if pace.tolerance.is_some() { 0 } else { pace.concurrency });
@@ -139,7 +138,7 @@ fn load_of_items(item: &Arc<Summary>, count: u64, pace: Pace, effort: &mut Effor
 }
 
 /// Retries `attempt`, then sends what is left to the catchers, and success to the next state.
-pub(super) fn visit(state: &Arc<State>, attempt: Attempt, effort: &mut Effort<'_>) -> Result<Visit, Exhausted> {
+pub(super) fn visit(state: &State, attempt: Attempt, effort: &mut Effort<'_>) -> Result<Visit, Exhausted> {
     let (handlers, once) = (&state.handlers, &attempt.ending);
     let mut retriers: Vec<Retrier> =
         handlers.retriers.iter().map(|own| Retrier { chance: Approx::ZERO, retry: own.action }).collect();
@@ -180,5 +179,5 @@ pub(super) fn visit(state: &Arc<State>, attempt: Attempt, effort: &mut Effort<'_
         load.doubts.jitter |= retry.has_jitter;
         load.doubts.unknown |= retry.is_assumed;
     }
-    Ok(Visit { state: Arc::clone(state), attempt, moves, ending, load })
+    Ok(Visit { state: Control::of(state), attempt, moves, ending, load })
 }

@@ -1,7 +1,5 @@
 //! Solves a scope as a Markov chain.
 
-use std::sync::Arc;
-
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use sidecar_model::{
@@ -12,11 +10,11 @@ use sidecar_model::{
 use super::{
     Chances,
     ending::Ending,
-    visit::{Load, NEGLIGIBLE, Stop, Summary, Visit},
+    visit::{Load, NEGLIGIBLE, Stop, Summary},
 };
 use crate::{
     analysis::Unfolded,
-    definition::Kind,
+    definition::{self, Kind},
     plan::Plan,
     usage::{MAX_EVENTS, Usage},
 };
@@ -27,7 +25,7 @@ pub(super) fn summarise(
     effort: &mut Effort<'_>,
 ) -> Result<Summary, Exhausted> {
     let Unfolded { plan, visits, .. } = scope;
-    let usual = follows_catchers.then(|| usual_states(plan, visits));
+    let usual = follows_catchers.then(|| usual_states(plan, &scope.states));
     let mut keys: IndexSet<(usize, Option<&Culprit>), FxBuildHasher> = [(0, None)].into_iter().collect();
     let (mut stops, mut chain) = (Vec::new(), ChainBuilder::default());
     while let Some(&(node, blame)) = keys.get_index(stops.len()) {
@@ -46,8 +44,8 @@ pub(super) fn summarise(
         for (&to, own) in targets.iter().zip(&visit.moves) {
             chain.add_transition(from, to as State, own.chance);
         }
-        let failing = visit.state.failing(scope.is_top);
-        stops.push(Stop { visit: Arc::clone(visit), blame: blame.cloned(), targets, failing, count: Approx::ZERO });
+        let failing = scope.states[node].failing(scope.is_top);
+        stops.push(Stop { visit: visit.clone(), blame: blame.cloned(), targets, failing, count: Approx::ZERO });
     }
     let counts = chain.finish(stops.len(), effort)?.visits(&[(0, Approx::ONE)], effort)?;
     let mut ending = Ending { divergence: counts.divergence(), ..Ending::default() };
@@ -69,10 +67,10 @@ pub(super) fn summarise(
 }
 
 /// The states on a way from the start to success that passes no catcher. A run that gets to one has recovered.
-fn usual_states(plan: &Plan, visits: &[Arc<Visit>]) -> FxHashSet<usize> {
+fn usual_states(plan: &Plan, states: &[&definition::State]) -> FxHashSet<usize> {
     let (mut onward, mut back) = (FxHashMap::<_, Vec<_>>::default(), FxHashMap::<_, Vec<_>>::default());
     let mut finals = Vec::new();
-    for (node, Visit { state, .. }) in plan.nodes.iter().zip(visits.iter().map(|visit| &**visit)) {
+    for (node, state) in plan.nodes.iter().zip(states) {
         finals.extend(
             (state.next.is_none() && !matches!(state.kind, Kind::Fail(_) | Kind::Choice(_))).then_some(node.state),
         );

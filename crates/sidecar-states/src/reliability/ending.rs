@@ -175,3 +175,41 @@ fn binomial(trials: u64, event: Bernoulli) -> Vec<(u64, Approx)> {
     terms.extend([(0, Approx::UNDERFLOW), (trials, Approx::UNDERFLOW)]);
     terms
 }
+
+#[cfg(test)]
+mod tests {
+    use sidecar_model::CulpritKind;
+
+    use super::*;
+
+    fn raised(error: &str) -> Raised {
+        Raised { error: Some(error.into()), culprit: Culprit::new(CulpritKind::Function, "Task") }
+    }
+
+    fn item() -> Ending {
+        let raised = vec![(raised("Declined"), Approx::exact(0.25))];
+        Ending { success: Approx::exact(0.625), raised, divergence: Approx::exact(0.125), ..Ending::default() }
+    }
+
+    #[track_caller]
+    fn assert_same(left: &Ending, right: &Ending) {
+        let parts = |ending: &Ending| [ending.success, ending.failure(), ending.divergence].map(Approx::value);
+        assert!((parts(left).iter().sum::<f64>() - 1.0).abs() < 1e-14);
+        for (left, right) in parts(left).into_iter().zip(parts(right)) {
+            assert!((left - right).abs() < 1e-14, "{left} is not {right}");
+        }
+    }
+
+    #[test]
+    fn a_map_is_a_parallel_of_equal_branches() {
+        let parallel = Ending::parallel(&vec![item(); 5]);
+        assert_same(&item().repeated(5), &parallel);
+        assert_same(&item().tolerating(5, 0, raised("Exceeded"), false), &parallel);
+    }
+
+    #[test]
+    fn a_tolerance_fails_with_the_tail_of_a_binomial() {
+        let failure = item().tolerating(3, 1, raised("Exceeded"), false).failure().value();
+        assert!((failure - (3.0 * 0.75 + 0.25) * 0.25 * 0.25).abs() < 1e-15);
+    }
+}

@@ -5,7 +5,7 @@
 mod agenda;
 mod spread;
 
-use std::{rc::Rc, sync::Arc};
+use std::rc::Rc;
 
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::{FxBuildHasher, FxHashMap};
@@ -70,7 +70,7 @@ impl<'m, 'e> Meter<'m, 'e> {
     }
 
     /// The chance of each time that `scope` can take. `None` if that is past the budget, or it may never end.
-    pub(super) fn times(&mut self, scope: &Arc<Summary>) -> Option<Vec<(Time, f64)>> {
+    pub(super) fn times(&mut self, scope: &Summary) -> Option<Vec<(Time, f64)>> {
         self.scope(scope)
             .ok()?
             .iter()
@@ -160,7 +160,7 @@ impl<'m, 'e> Meter<'m, 'e> {
         positions: &mut IndexSet<Position, FxBuildHasher>,
     ) -> Vec<Edge> {
         let (state, retries) = (&stop.visit.state, &at.1);
-        let overhead = state.overhead() + if retries.is_empty() { state.entering() } else { Usage::NONE };
+        let overhead = state.overhead + if retries.is_empty() { state.entering } else { Usage::NONE };
         let follow = |jump: JumpId, raised: Option<&Raised>| {
             let is_it = |own: &super::visit::Move| {
                 own.jump == jump && own.cause.as_ref() == raised.map(|raised| &raised.culprit)
@@ -210,7 +210,7 @@ impl<'m, 'e> Meter<'m, 'e> {
         // Errors that are handled alike make one edge.
         let mut merged: IndexMap<_, Edge, FxBuildHasher> = IndexMap::default();
         for edge in edges {
-            let key = (edge.to, edge.used, edge.usage.parts().map(f64::to_bits));
+            let key = (edge.to, edge.used, edge.usage);
             merged.entry(key).and_modify(|own| own.chance += edge.chance).or_insert(edge);
         }
         merged.into_values().collect()
@@ -220,8 +220,8 @@ impl<'m, 'e> Meter<'m, 'e> {
         End::Raised(self.errors.insert_full(raised).0)
     }
 
-    fn scope(&mut self, scope: &Arc<Summary>) -> Result<Rc<Spread>, Exhausted> {
-        let key = (Arc::as_ptr(scope), self.gauge.events.is_some());
+    fn scope(&mut self, scope: &Summary) -> Result<Rc<Spread>, Exhausted> {
+        let key = (std::ptr::from_ref(scope), self.gauge.events.is_some());
         if let Some(known) = self.known.get(&key) {
             return Ok(Rc::clone(known));
         }
@@ -256,7 +256,7 @@ impl<'m, 'e> Meter<'m, 'e> {
         spread
     }
 
-    fn map(&mut self, attempt: &Attempt, item: &Arc<Summary>, count: u64, pace: Pace) -> Result<Spread, Exhausted> {
+    fn map(&mut self, attempt: &Attempt, item: &Summary, count: u64, pace: Pace) -> Result<Spread, Exhausted> {
         let Some(tolerated) = pace.tolerance.map(|tolerance| tolerance.among(count)) else {
             let extra = self.gauge.used(Time::ZERO, pace.item(Usage::NONE).events);
             let one: Spread =

@@ -127,3 +127,32 @@ fn expected_delay(retriers: &[Retrier], effort: &mut Effort<'_>) -> Result<f64, 
     }
     Ok(total)
 }
+
+#[cfg(test)]
+mod tests {
+    use sidecar_model::Budget;
+
+    use super::*;
+
+    fn retrier(chance: f64, retries: u64) -> Retrier {
+        Retrier { chance: Approx::exact(chance), retry: Retry { retries, ..Retry::default() } }
+    }
+
+    #[test]
+    fn each_visit_ends_once_by_settling_or_by_spending_a_retrier() {
+        let effort = &mut Effort::new(Budget::default(), &|| ());
+        for retriers in [vec![retrier(0.5, 3)], vec![retrier(0.25, 2), retrier(0.125, 0), retrier(0.125, 7)]] {
+            let counts = attempts(&retriers, Approx::exact(0.5), effort).unwrap();
+            let given_up = retriers.iter().zip(&counts.spent).map(|(retrier, &spent)| retrier.chance * spent);
+            let ended = counts.all.value() * 0.5 + given_up.sum::<Approx>().value();
+            assert!((ended - 1.0).abs() < 1e-14, "{ended}");
+        }
+    }
+
+    #[test]
+    fn one_retrier_gives_a_truncated_geometric_series() {
+        let effort = &mut Effort::new(Budget::default(), &|| ());
+        let counts = attempts(&[retrier(0.5, 3)], Approx::exact(0.5), effort).unwrap();
+        assert!((counts.all.value() - 1.875).abs() < 1e-14);
+    }
+}

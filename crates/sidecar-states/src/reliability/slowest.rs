@@ -1,7 +1,6 @@
 //! The expected time of the slowest of several scopes.
 
-use std::sync::Arc;
-
+use sidecar_attributes::Shared;
 use sidecar_model::Effort;
 
 use super::{
@@ -13,8 +12,8 @@ use super::{
 const MAX_UNITS: u64 = 1_000_000;
 
 /// Each of `scopes` runs so many `copies`.
-pub(super) fn slowest(scopes: &[Arc<Summary>], copies: u64, doubts: &mut Doubts, effort: &mut Effort<'_>) -> f64 {
-    let timed: Vec<&Arc<Summary>> = scopes.iter().filter(|scope| scope.load.reach.seconds > 0.0).collect();
+pub(super) fn slowest(scopes: &[Shared<Summary>], copies: u64, doubts: &mut Doubts, effort: &mut Effort<'_>) -> f64 {
+    let timed: Vec<&Shared<Summary>> = scopes.iter().filter(|scope| scope.load.reach.seconds > 0.0).collect();
     let longest_mean = timed.iter().fold(0.0, |most: f64, scope| most.max(scope.load.expected.seconds));
     if timed.len() as u64 * copies <= 1 || timed.iter().all(|scope| scope.load.is_steady()) {
         return longest_mean;

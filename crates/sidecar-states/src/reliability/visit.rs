@@ -1,13 +1,13 @@
 //! What reliability knows of a state and of a scope.
 
-use std::sync::Arc;
-
+use sidecar_attributes::Shared;
 use sidecar_model::{Approx, Culprit, Probability};
 
 use super::ending::Ending;
 use crate::{
     Name,
     definition::{JumpId, Pace, State},
+    handlers::Handlers,
     time::Time,
     usage::Usage,
 };
@@ -16,7 +16,7 @@ use crate::{
 pub(super) const NEGLIGIBLE: f64 = 1e-45;
 
 /// Why times are not exact.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub(super) struct Doubts {
     /// A time is only known at run time, and counts as none.
     pub(super) unknown: bool,
@@ -40,7 +40,7 @@ impl Doubts {
 }
 
 /// What something uses up, if no limit stops it.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub(super) struct Load {
     pub(super) expected: Usage,
     /// It uses more only with a [`NEGLIGIBLE`] chance.
@@ -63,13 +63,15 @@ impl Load {
 }
 
 /// What an attempt spends its time on.
+#[derive(PartialEq, Eq, Hash)]
 pub(super) enum Body {
     /// How long it lasts if it succeeds, and with each of its errors.
     Plain(Time, Vec<Time>),
-    Parallel(Vec<Arc<Summary>>),
-    Map(Arc<Summary>, u64, Pace),
+    Parallel(Vec<Shared<Summary>>),
+    Map(Shared<Summary>, u64, Pace),
 }
 
+#[derive(PartialEq, Eq, Hash)]
 pub(super) struct Attempt {
     pub(super) ending: Ending,
     /// Where a Choice goes.
@@ -78,6 +80,7 @@ pub(super) struct Attempt {
     pub(super) load: Load,
 }
 
+#[derive(PartialEq, Eq, Hash)]
 pub(super) struct Move {
     pub(super) jump: JumpId,
     /// What failed, if this is a catcher's.
@@ -85,9 +88,33 @@ pub(super) struct Move {
     pub(super) chance: Approx,
 }
 
+/// A state without its data, so that an edit of that leaves its visit equal.
+#[derive(PartialEq, Eq, Hash)]
+pub(super) struct Control {
+    pub(super) name: Name,
+    pub(super) next: Option<JumpId>,
+    pub(super) handlers: Handlers,
+    /// What each attempt uses, and what a visit uses once.
+    pub(super) overhead: Usage,
+    pub(super) entering: Usage,
+}
+
+impl Control {
+    pub(super) fn of(state: &State) -> Self {
+        Self {
+            name: state.name.clone(),
+            next: state.next,
+            handlers: state.handlers.clone(),
+            overhead: state.overhead(),
+            entering: state.entering(),
+        }
+    }
+}
+
 /// What follows once a state is entered.
+#[derive(PartialEq, Eq, Hash)]
 pub(crate) struct Visit {
-    pub(super) state: Arc<State>,
+    pub(super) state: Control,
     pub(super) attempt: Attempt,
     pub(super) moves: Vec<Move>,
     /// The ways in which it ends its scope.
@@ -104,8 +131,9 @@ impl Visit {
 }
 
 /// A state of a scope's chain.
+#[derive(PartialEq, Eq, Hash)]
 pub(super) struct Stop {
-    pub(super) visit: Arc<Visit>,
+    pub(super) visit: Shared<Visit>,
     /// The caught failure that is being handled here, if those are followed.
     pub(super) blame: Option<Culprit>,
     /// For each of the visit's moves.
@@ -117,6 +145,7 @@ pub(super) struct Stop {
 }
 
 /// What follows once a scope is entered.
+#[derive(PartialEq, Eq, Hash)]
 pub(crate) struct Summary {
     /// The first is the start.
     pub(super) stops: Vec<Stop>,

@@ -181,3 +181,37 @@ impl<'a> Search<'a> {
         Run::repeat(backwards, 1)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use sidecar_model::Budget;
+
+    use super::*;
+    use crate::{
+        safety::graph::{Edge, Exit},
+        usage::Usage,
+    };
+
+    /// Takes a lock, writes ten events, and then releases the lock or, if it `loops`, may write again.
+    fn holding_a_lock(loops: bool) -> Graph {
+        let edge = |mark, to| Edge { run: Event::Enter("Step".into()).into(), mark, to };
+        let moving_to = |location| Mark::Watched([Some(Location(location)); 2].into());
+        let lapse = Clock::Events.lapse_of_events(Usage::events(10.0)).unwrap();
+        let mut last = vec![edge(moving_to(0), Target::Exit(Exit::Success))];
+        if loops {
+            last.push(edge(Mark::Resumed, Target::Node(1)));
+        }
+        Graph(vec![vec![edge(moving_to(1), Target::Node(1))], vec![edge(Mark::Timed(lapse), Target::Node(2))], last])
+    }
+
+    #[test]
+    fn a_loop_reaches_the_limit_without_being_unrolled() {
+        let effort = &mut Effort::new(Budget::default(), &|| ());
+        assert!(violation(&holding_a_lock(false), &[true, false], Clock::Events, effort).unwrap().is_none());
+
+        let run = violation(&holding_a_lock(true), &[true, false], Clock::Events, effort).unwrap().unwrap();
+        let events = run.events().unwrap();
+        assert!(events.len() < 12 && events.contains(&&Event::Repetition) && events.last() == Some(&&Event::Expiry));
+        assert!(effort.spent() < 200);
+    }
+}

@@ -1,10 +1,10 @@
 //! A JSON or YAML file as one kind of tree. An alias is a second way to one node, so nothing is copied.
 
+use la_arena::{Arena, Idx};
 use sidecar_diagnostic::Diagnostic;
 use sidecar_syntax::TextRange;
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) struct Id(usize);
+pub(super) type Id = Idx<Node>;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Style {
@@ -33,7 +33,7 @@ pub(super) struct Node {
 
 #[derive(Default)]
 pub(super) struct Document {
-    nodes: Vec<Node>,
+    nodes: Arena<Node>,
     /// A YAML file may have several.
     pub(super) roots: Vec<Id>,
     pub(super) is_json: bool,
@@ -47,7 +47,7 @@ impl std::ops::Index<Id> for Document {
     type Output = Node;
 
     fn index(&self, id: Id) -> &Node {
-        &self.nodes[id.0]
+        &self.nodes[id]
     }
 }
 
@@ -59,8 +59,7 @@ impl Document {
                 parts.iter().fold(1, |size: usize, &part| size.saturating_add(self[part].size))
             }
         };
-        self.nodes.push(Node { content, tag, range, size });
-        Id(self.nodes.len() - 1)
+        self.nodes.alloc(Node { content, tag, range, size })
     }
 
     /// Refuses a node that is far larger than the file of `bytes` that it is in.

@@ -2,7 +2,7 @@
 
 use crate::{definition::Pace, handlers::Retry, time::TimeRange, usage::Usage};
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Span {
     /// `None` if they all need a failure that the configuration gives no chance.
     pub(crate) least: Option<Usage>,

@@ -10,7 +10,7 @@ type Moves = Vec<Vec<(usize, Span)>>;
 
 pub(super) fn summarise(scope: &Unfolded<'_, Survey>) -> Summary {
     let nodes = &scope.plan.nodes;
-    let moves_of = |(node, visit): (&crate::plan::Node, &std::sync::Arc<super::Visit>)| {
+    let moves_of = |(node, visit): (&crate::plan::Node, &sidecar_attributes::Shared<super::Visit>)| {
         node.ways.iter().filter_map(|way| Some((way.to, *visit.0.spans.get(&Exit::Jump(way.jump))?))).collect()
     };
     let moves: Moves = nodes.iter().zip(&scope.visits).map(moves_of).collect();

@@ -10,8 +10,8 @@ use sidecar_attributes::Evaluator;
 use sidecar_model::{Budget, Config, Property};
 
 use crate::{
-    analysis::{Outcome, conclusion},
-    safety::{Clock, Finding, Safety},
+    analysis::{Concluded, conclusion},
+    safety::{Clock, Safety},
     survey::Survey,
     time::Time,
     usage::MAX_EVENTS,
@@ -29,7 +29,7 @@ pub(super) enum Caveat {
 }
 
 pub(super) struct Decision {
-    pub(super) finding: Outcome<Finding>,
+    pub(super) finding: Concluded<Safety>,
     /// The clock under which it was found.
     pub(super) clock: Clock,
     pub(super) caveat: Option<Caveat>,
