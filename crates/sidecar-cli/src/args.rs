@@ -3,7 +3,7 @@
 use std::{path::PathBuf, str::FromStr};
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use sidecar::{Analysis, Budget, Config, Engine, Model, Options, Parameter};
+use sidecar::{Analysis, Budget, Config, Engine, Model, Options, Parameter, Strategy};
 
 pub(crate) const EXIT_STATUS: &str = "Exit status: 0 all holds, 1 a property or requirement is violated, 2 bad input or usage, \
     3 a resource limit was reached.";
@@ -209,6 +209,12 @@ pub(crate) struct AnalysisArgs {
     /// Give up an analysis after this much work
     #[arg(long, value_name = "N", default_value_t = Budget::default().0)]
     budget: u64,
+    /// Make the solver try this strategy first, wherever it applies
+    #[arg(long = "strategy", value_name = "NAME")]
+    forced_strategies: Vec<Strategy>,
+    /// Keep the solver from using this strategy
+    #[arg(long = "no-strategy", value_name = "NAME")]
+    barred_strategies: Vec<Strategy>,
     /// Change one number of the configuration, as in poll.success=0.999
     #[arg(long = "set", value_name = "PARAMETER=VALUE")]
     pub(crate) assignments: Vec<Assignment>,
@@ -229,7 +235,14 @@ impl AnalysisArgs {
             ModelName::Exact => Model::Exact,
             ModelName::Paper => Model::Paper,
         };
-        (options.unroll, options.budget) = (self.unroll, Budget(self.budget));
+        options.unroll = self.unroll;
+        options.budget = Budget(self.budget);
+        for &strategy in &self.forced_strategies {
+            options.strategies = options.strategies.forcing(strategy);
+        }
+        for &strategy in &self.barred_strategies {
+            options.strategies = options.strategies.without(strategy);
+        }
         options
     }
 }

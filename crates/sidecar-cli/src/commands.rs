@@ -22,7 +22,7 @@ use crate::{
     failure::{Failure, Result},
     files,
     job::Loader,
-    memory,
+    logging, memory,
     output::{
         snippet,
         terminal::{self, Progress},
@@ -36,6 +36,7 @@ impl Tool {
     pub fn main(&self) -> ExitCode {
         let cli = Cli::from_arg_matches(&self.command().get_matches()).unwrap_or_else(|error| error.exit());
         memory::guard();
+        logging::start();
         ExitCode::from(match run(cli.command, self).unwrap_or_else(|failure| terminal::report(&failure)) {
             Status::Holds => 0,
             Status::Violated => 1,

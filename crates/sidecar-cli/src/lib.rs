@@ -20,10 +20,12 @@ mod findings;
 mod git;
 mod insight;
 mod job;
+mod logging;
 mod memory;
 mod output;
 mod search;
 mod source;
 mod tool;
+mod unread;
 
 pub use crate::{memory::Allocator, tool::Tool};

@@ -11,21 +11,20 @@ mod replay;
 mod routines;
 mod search;
 mod trace;
-mod unfused;
 mod verify;
 
 use std::marker::PhantomData;
 
-use sidecar_attributes::{Attributed, Evaluator};
+use sidecar_attributes::{Attributed, Evaluator, Queries};
 use sidecar_diagnostic::Diagnostic;
 use sidecar_model::{Config, Effort, Options};
 
 pub use self::routines::{Breach, Claim, Routine, Routines};
 use crate::{
-    cache::Memo,
     code::NameSet,
     meaning::Semantics,
-    prepare::Names,
+    memo::Memo,
+    names::Names,
     program::Program,
     schema::{usage::Uses, well_formed::WellFormed},
 };
@@ -57,7 +56,8 @@ impl<'a, L: Semantics> Analyser<'a, L> {
 
     /// The variables whose starting values it may read, and those that it may write.
     pub fn variables(&self) -> [NameSet; 2] {
-        let sets = |root: Phrase<'a, L>| [&root.value().reads, &root.value().writes].map(NameSet::of_variables);
+        let sets =
+            |root: Phrase<'a, L>| [&root.value().access.reads, &root.value().access.writes].map(NameSet::of_variables);
         self.root().map(sets).unwrap_or_default()
     }
 
@@ -67,16 +67,35 @@ impl<'a, L: Semantics> Analyser<'a, L> {
         self.evaluator.diagnostics(&WellFormed::<L>::default())
     }
 
+    /// What it evaluates attributes with.
+    pub fn evaluator(&self) -> Evaluator<'a> {
+        self.evaluator
+    }
+
+    /// The configuration.
+    pub fn config(&self) -> &'a Config {
+        self.config
+    }
+
+    /// The options.
+    pub fn options(&self) -> &'a Options {
+        self.options
+    }
+
     /// `None` if the text has a syntax error.
     fn root(&self) -> Option<Phrase<'a, L>> {
         self.evaluator.root(&Uses::default())
     }
 
-    /// Does `work` with a budget of its own.
-    fn with_program<T>(&self, memo: Memo, work: impl FnOnce(&mut Program<'_>) -> T) -> T {
+    /// Does `work` with a budget of its own. With `queries`, it reuses the loops that verifying has solved.
+    fn with_program<T>(&self, queries: Option<Queries<'_>>, work: impl FnOnce(&mut Program<'_>) -> T) -> T {
         let evaluator = self.evaluator;
         let names = Names { symbol: &|name| evaluator.symbol(name), name: &|symbol| evaluator.name(symbol) };
         let check_cancelled = || evaluator.check_cancelled();
-        work(&mut Program::new(names, memo, Effort::new(self.options.budget, &check_cancelled)))
+        let effort = Effort::new(self.options.budget, &check_cancelled).with_strategies(self.options.strategies);
+        let mut program = Program::new(Memo::new(names, queries), effort);
+        let result = work(&mut program);
+        program.finish();
+        result
     }
 }

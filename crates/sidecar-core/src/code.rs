@@ -1,5 +1,6 @@
 //! The core language as data: variables, expressions, tables and steps. Nothing here runs a program.
 
+mod access;
 mod evaluate;
 mod expr;
 mod fingerprint;
@@ -15,18 +16,19 @@ mod var_set;
 pub(crate) use sidecar_syntax::recurse;
 
 pub(crate) use self::{
+    access::Access,
     evaluate::Fault,
-    expr::{Bounded, Expr, Kind, Replace},
+    expr::{Bounded, Connective, Expr, Kind, Replace},
     fingerprint::{Fingerprint, fingerprint},
     outline::Effects,
-    step::{Action, Call, Code, Counter, Mark, Step, Tag, Watch},
-    table::{Measure, Table, cells, is_affordable},
+    step::{Action, Call, Code, Counter, Mark, Step, Tag, Traced, Watch},
+    table::{Measure, Table, cells},
     var::{VarId, shown},
     var_set::VarSet,
 };
 pub use self::{
+    access::Exit,
     interval::{Interval, Operator},
     name_set::NameSet,
-    outline::Exit,
     var::{Array, Variable},
 };

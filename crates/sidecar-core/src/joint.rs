@@ -9,12 +9,16 @@ mod memory;
 mod pattern;
 mod rows;
 mod run;
+mod semiring;
 mod ways;
+mod witness;
 mod work;
 
 pub(crate) use self::{
     layout::{Field, Layout},
     rows::{Row, merge},
     run::Joint,
-    work::{Choice, Halt, Weights, Work},
+    semiring::Weights,
+    witness::Choice,
+    work::{Halt, Work},
 };

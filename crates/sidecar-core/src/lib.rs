@@ -8,26 +8,31 @@
 //!
 //! | Module | Job |
 //! |---|---|
-//! | `code`, `meaning`, `cache` | The core language as data |
+//! | `code`, `meaning`, `names` | The core language as data |
+//! | `memo` | Makes each loop and procedure a query |
 //! | `joint` | What each step does to a joint distribution |
 //! | `summary` | Turns small steps into tables, and fuses those |
 //! | `prepare` | Specialises and slices a whole program |
 //! | `factored` | Solves it with variables kept apart |
 //! | `program` | Those last two, from start to conclusion |
 //! | `schema` | The attributes |
-//! | `answers` | Reports, traces and exports |
+//! | `answers`, `frontend` | Reports, traces and exports |
 
 mod answers;
-mod cache;
 mod code;
 mod factored;
+mod frontend;
 mod joint;
 mod meaning;
+mod memo;
+mod names;
 mod prepare;
 mod program;
 mod schema;
 mod summary;
 
+#[doc(hidden)]
+pub use crate::frontend::Frontend;
 pub use crate::{
     answers::{Analyser, Breach, Claim, Routine, Routines},
     code::{Array, Exit, Interval, NameSet, Operator, Variable},

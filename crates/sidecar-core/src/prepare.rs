@@ -6,5 +6,5 @@ mod specialise;
 
 pub(crate) use self::{
     slice::slice,
-    specialise::{Instance, Names, Purpose, Specialiser},
+    specialise::{Instance, Purpose, Specialiser},
 };

@@ -3,11 +3,11 @@
 use sidecar_model::{Approx, BoundedOutcome, Effort, Exhausted, LEAST_REPORTED, MAX_RELATIVE_ERROR, Probability};
 
 use crate::{
-    cache::Memo,
     code::{Action, Code, Counter, Expr, Mark, Measure, Step, Tag, VarId, VarSet, Variable},
     factored::{self, Blame, Ending},
     joint::{Weights, Work},
-    prepare::{self, Instance, Names, Purpose, Specialiser},
+    memo::Memo,
+    prepare::{self, Instance, Purpose, Specialiser},
 };
 
 /// With more unset variables than this, not every way to start them is tried.
@@ -75,7 +75,7 @@ pub(crate) fn ending(may_end: &[bool], tag: Tag) -> Option<Step> {
     Some(Step::new(Action::Branch(test, [vec![Step::new(Action::Count(Counter::Failed), tag)], Code::new()]), tag))
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Method {
     Any,
     /// Only variable elimination, which soon knows whether it can finish.
@@ -83,15 +83,19 @@ pub(crate) enum Method {
 }
 
 pub(crate) struct Program<'a> {
-    pub(crate) names: Names<'a>,
-    pub(crate) memo: Memo,
+    pub(crate) memo: Memo<'a>,
     pub(crate) effort: Effort<'a>,
     pub(crate) method: Method,
 }
 
 impl<'a> Program<'a> {
-    pub(crate) fn new(names: Names<'a>, memo: Memo, effort: Effort<'a>) -> Self {
-        Self { names, memo, effort, method: Method::Any }
+    pub(crate) fn new(memo: Memo<'a>, effort: Effort<'a>) -> Self {
+        Self { memo, effort, method: Method::Any }
+    }
+
+    /// Gives the units that were spent here, and not in a query.
+    pub(crate) fn finish(self) -> u64 {
+        self.memo.finish(self.effort.spent().min(self.effort.budget().0))
     }
 
     /// Spelling a program out takes work in proportion to it, which is no reason to refuse it.
@@ -101,10 +105,10 @@ impl<'a> Program<'a> {
 
     pub(crate) fn prepare(&mut self, code: &[Step], purpose: Purpose, measure: Measure) -> Result<Prepared, Refusal> {
         let too_long = |cause, step: Option<&Step>| {
-            let mark = step.map_or(Mark::default(), |step| Mark(step.fingerprint.0[0]));
+            let mark = step.map_or(Mark::None, Step::summary_mark);
             Refusal { cause, blame: Blame { mark, variables: VarSet::EMPTY }, is_too_long: true }
         };
-        let mut specialiser = Specialiser::new(purpose, self.names, &mut self.memo, &mut self.effort);
+        let mut specialiser = Specialiser::new(purpose, &mut self.memo, &mut self.effort);
         let whole = specialiser.program(code).map_err(|cause| too_long(cause, specialiser.culprit.as_ref()))?;
         let (instances, declared) = specialiser.finish();
         // For safety, nothing matters after the last step that can fail.
@@ -122,7 +126,8 @@ impl<'a> Program<'a> {
         let mut work = Work::new(weights, self.effort, true);
         let ending = match self.method {
             Method::Any => factored::solve(code, &mut work, &mut self.memo),
-            Method::Network => factored::as_network(code, &mut work).ok_or((Exhausted::Budget, Blame::default())),
+            Method::Network => factored::as_network(code, &mut work, "the fused program is too wide")
+                .ok_or((Exhausted::Budget, Blame::default())),
         };
         self.effort = work.effort;
         ending.map(|ending| (ending, work.weights)).map_err(|(cause, blame)| Refusal {
@@ -133,7 +138,7 @@ impl<'a> Program<'a> {
     }
 
     pub(crate) fn name(&self, variable: Variable) -> String {
-        variable.id.symbol().map(self.names.name).unwrap_or_default()
+        self.memo.names.of(variable.id)
     }
 
     pub(crate) fn safety(&mut self, code: &[Step], may_end: &[bool]) -> Result<Conclusion, Refusal> {

@@ -19,6 +19,7 @@
 mod checks;
 mod editing;
 mod entity;
+mod functions;
 mod meaning;
 pub mod paper;
 mod scopes;
@@ -26,8 +27,12 @@ mod spelling;
 mod syntax;
 mod verify;
 
+#[doc(hidden)]
+pub use crate::meaning::Mini;
 pub use crate::{
     editing::{completions, names},
+    functions::{
+        blocks, counterexample, failure_origins, failure_sites, inventory, sketch, to_prism, to_promela, verify,
+    },
     syntax::{GRAMMAR, grammar, signature},
-    verify::{blocks, counterexample, failure_origins, failure_sites, inventory, sketch, to_prism, to_promela, verify},
 };

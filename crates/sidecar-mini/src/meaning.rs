@@ -13,9 +13,9 @@ use crate::{
     syntax::{self, Rule},
 };
 
-/// The fallbacks in here only serve a text that has failed its checks.
+/// The language. The fallbacks in its meanings only serve a text that has failed its checks.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
-pub(crate) struct Mini;
+pub struct Mini;
 
 impl Semantics for Mini {
     fn meaning<V: Words, C>(node: &Production<'_, V, C>) -> Meaning {

@@ -128,6 +128,11 @@ impl Document {
         self.source(db).rules_evaluated(db)
     }
 
+    /// How many units of the [budget](crate::Budget) the solvers have spent on this document so far.
+    pub fn solver_units(self, db: &dyn Db) -> u64 {
+        self.source(db).solver_units(db)
+    }
+
     /// How many memoized queries it holds, a measure of its memory.
     pub fn memo_count(self, db: &dyn Db) -> usize {
         self.source(db).memo_count(db)

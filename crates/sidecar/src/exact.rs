@@ -3,84 +3,87 @@
 use std::marker::PhantomData;
 
 use sidecar_attributes::Signature;
-use sidecar_core::{Analyser, Semantics};
+use sidecar_core::{Analyser, Frontend, Semantics};
 use sidecar_diagnostic::{Diagnostic, LoadError};
 use sidecar_model::{Block, Counterexample, FailureSite, Inventory, Model, Report, Status};
 use sidecar_syntax::TextRange;
 
-use crate::{
-    language::Language,
-    subject::{Subject, Verifier},
-};
+use crate::subject::{Subject, Verifier};
 
-impl Language {
-    /// Gives it reliability, safety, traces, `explain` and exports, from what `L` says that each rule means.
-    /// An error that [`Semantics::meaning`] [reports](crate::Production::report) stops them all.
-    #[must_use]
-    pub fn with_semantics<L: Semantics>(self) -> Self {
-        self.with_verifier(Whole::<L>(PhantomData))
-    }
-}
+/// The front end of a language that has only its meanings: their reports are its checks.
+pub(crate) struct MeaningsOnly<L>(PhantomData<L>);
 
-struct Whole<L>(PhantomData<L>);
+impl<L: Semantics> Frontend for MeaningsOnly<L> {
+    type Semantics = L;
 
-impl<L: Semantics> Whole<L> {
-    /// The analyser and the warnings, if there is no error.
-    fn checked(subject: Subject<'_>) -> Result<(Analyser<'_, L>, Vec<Diagnostic>), LoadError> {
-        LoadError::unless_empty(subject.tree().errors().to_vec())?;
-        let analyser = Analyser::new(subject.evaluator(), subject.config(), subject.options());
+    fn check(analyser: &Analyser<'_, L>) -> Result<Vec<Diagnostic>, LoadError> {
         let mut diagnostics = analyser.diagnostics();
-        if subject.options().model == Model::Paper {
-            diagnostics.push(Diagnostic::error("the paper's model is only for Mini", subject.tree().opening()));
+        if analyser.options().model == Model::Paper {
+            let opening = analyser.evaluator().tree().opening();
+            diagnostics.push(Diagnostic::error("the paper's model is only for Mini", opening));
         }
         if Status::of(&diagnostics) > Status::Violated {
             LoadError::unless_empty(std::mem::take(&mut diagnostics))?;
         }
-        Ok((analyser, diagnostics))
+        Ok(diagnostics)
     }
 }
 
-impl<L: Semantics> Verifier for Whole<L> {
+/// Runs the checks of `F`, and passes each question on to the core.
+pub(crate) struct CoreVerifier<F>(PhantomData<fn() -> F>);
+
+impl<F: Frontend> CoreVerifier<F> {
+    pub(crate) fn new() -> Self {
+        Self(PhantomData)
+    }
+
+    fn analyser(subject: Subject<'_>) -> Analyser<'_, F::Semantics> {
+        Analyser::new(subject.evaluator(), subject.config(), subject.options())
+    }
+
+    fn checked(subject: Subject<'_>) -> Result<Analyser<'_, F::Semantics>, LoadError> {
+        F::checked(Self::analyser(subject))
+    }
+}
+
+impl<F: Frontend> Verifier for CoreVerifier<F> {
     fn signature(&self) -> Option<&'static Signature> {
-        L::signature()
+        F::Semantics::signature()
     }
 
     fn verify(&self, subject: Subject<'_>) -> Report {
-        let (mut report, diagnostics) = Self::checked(subject)
-            .map_or_else(|error| (Report::default(), error.diagnostics), |(own, warnings)| (own.verify(), warnings));
-        report.diagnostics.splice(..0, diagnostics);
-        report
+        F::report(&Self::analyser(subject))
     }
 
     fn counterexample(&self, subject: Subject<'_>, property: &str) -> Option<Counterexample> {
-        Self::checked(subject).ok()?.0.counterexample(property)
+        Self::checked(subject).ok()?.counterexample(property)
     }
 
     fn sketch(&self, subject: Subject<'_>, property: &str) -> Option<Counterexample> {
-        Self::checked(subject).ok()?.0.sketch(property)
+        Self::checked(subject).ok()?.sketch(property)
     }
 
     fn failure_sites(&self, subject: Subject<'_>) -> Result<Vec<FailureSite>, Diagnostic> {
-        Self::checked(subject).map_or(Ok(Vec::new()), |own| own.0.failure_sites())
+        Self::checked(subject).map_or(Ok(Vec::new()), |analyser| analyser.failure_sites())
     }
 
     fn failure_origins(&self, subject: Subject<'_>) -> Result<Vec<FailureSite>, Diagnostic> {
-        Self::checked(subject).map_or(Ok(Vec::new()), |own| own.0.failure_origins())
+        Self::checked(subject).map_or(Ok(Vec::new()), |analyser| analyser.failure_origins())
     }
 
     fn blocks(&self, subject: Subject<'_>, range: TextRange) -> Vec<Block> {
-        Self::checked(subject).map(|own| own.0.blocks(range)).unwrap_or_default()
+        Self::checked(subject).map(|analyser| analyser.blocks(range)).unwrap_or_default()
     }
 
     fn inventory(&self, subject: Subject<'_>) -> Inventory {
-        Self::checked(subject).map(|own| own.0.inventory()).unwrap_or_default()
+        F::inventory(Self::analyser(subject))
     }
 
     fn to_prism(&self, subject: Subject<'_>) -> Result<String, LoadError> {
-        Self::checked(subject)?.0.to_prism()
+        Self::checked(subject)?.to_prism()
     }
 
     fn to_promela(&self, subject: Subject<'_>, property: Option<&str>) -> Result<String, LoadError> {
-        Self::checked(subject)?.0.to_promela(property)
+        Self::checked(subject)?.to_promela(property)
     }
 }

@@ -2,12 +2,14 @@
 
 use std::{fmt, path::Path, sync::Arc};
 
+use sidecar_core::{Routines, Semantics};
 use sidecar_diagnostic::LoadError;
 use sidecar_grammar::Grammar;
 use sidecar_model::{Config, Excerpt, Report, Table, Unread};
 
 use crate::{
     assistant::{Assistant, Plain},
+    exact::{CoreVerifier, MeaningsOnly},
     routines::Rules,
     subject::{Subject, Verifier},
 };
@@ -56,7 +58,7 @@ pub struct Language {
     syntax: Syntax,
     pub(crate) verifier: Arc<dyn Verifier>,
     /// The rules that `verifier` stands for, if it came from [`Self::with_routines`].
-    pub(crate) routines: Rules,
+    routines: Rules,
     assistant: Arc<dyn Assistant>,
     name: &'static str,
     suffixes: &'static [&'static str],
@@ -92,6 +94,23 @@ impl Language {
     #[must_use]
     pub fn with_verifier(self, verifier: impl Verifier) -> Self {
         Self { verifier: Arc::new(verifier), routines: Rules::default(), ..self }
+    }
+
+    /// Gives it reliability, safety, traces, `explain` and exports, from what `L` says that each rule means.
+    /// An error that [`Semantics::meaning`] [reports](crate::Production::report) stops them all.
+    #[must_use]
+    pub fn with_semantics<L: Semantics>(self) -> Self {
+        self.with_verifier(CoreVerifier::<MeaningsOnly<L>>::new())
+    }
+
+    /// Gives it a verdict, with a trace, for each site that violates the rule `R`. With none, the rule holds.
+    /// A site that `R` cannot follow gets the warning `unchecked`, and the verdict counts it.
+    ///
+    /// Call it once for each rule. It takes the place of any analyses that are not routines.
+    #[must_use]
+    pub fn with_routines<R: Routines>(self) -> Self {
+        let routines = self.routines.with::<R>();
+        Self { verifier: Arc::new(routines.clone()), routines, ..self }
     }
 
     /// The same analyses on another grammar. Follow it with [`Self::checked`] to learn at once

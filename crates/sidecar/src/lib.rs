@@ -2,8 +2,7 @@
 //!
 //! - To verify Mini programs or Step Functions workflows, open a [`Document`] in a [`Database`].
 //! - To make your own salsa queries depend on the results, implement [`Db`] for your database.
-//! - To verify a language of your own, load a [`Grammar`] and say what it means in the [`core`].
-//! - To add an analysis, write a [`Schema`].
+//! - To verify a language of your own, load a [`Grammar`], and add an analysis as shown below.
 //! - To compare salsa with the paper's own scheme, use a [`Session`].
 //!
 //! ```
@@ -20,6 +19,24 @@
 //! ```
 //!
 //! This crate reads no file and writes to no terminal.
+//!
+//! # Adding an analysis
+//!
+//! | You want | Implement | And pass it to |
+//! |---|---|---|
+//! | Exact reliability and safety of whole programs, with traces and exports | [`Semantics`](core::Semantics): what each rule means in the [`core`] | [`Language::with_semantics`] |
+//! | One rule, such as "each handle is closed", checked on every path of each function of real code | [`Routines`](core::Routines) | [`Language::with_routines`] |
+//! | Anything else that composes over the tree, such as types, costs or a count | [`Schema`], and a [`Verifier`] that words its value | [`Language::with_verifier`] |
+//!
+//! # Features
+//!
+//! Both are on by default. With `default-features = false`, a tool for a language of your own compiles
+//! neither.
+//!
+//! | Feature | Brings |
+//! |---|---|
+//! | `mini` | `Language::mini` |
+//! | `workflows` | `Language::workflow`, `Language::json`, and the reader of YAML |
 
 mod assistant;
 mod built_in;
@@ -41,9 +58,12 @@ mod unmatched;
 
 pub use salsa::{CancellationToken, Cancelled};
 pub use sidecar_attributes::{
-    Attributed, Context, Data, Declaration, Evaluator, Form, Inspection, Locals, Lookup, NoGuide, Obstacle,
-    PaperEngine, Production, Schema, Scoping, Setting, Settings, Signature, Source, Symbol,
+    Attributed, Context, Data, Declaration, Evaluator, Form, Locals, Lookup, NoGuide, Obstacle, Production, Schema,
+    Scoping, Setting, Signature, Symbol,
 };
+// What a `Document` and a `Session` are built from. They stay usable, but no task needs them.
+#[doc(hidden)]
+pub use sidecar_attributes::{Inspection, PaperEngine, Settings, Source};
 pub use sidecar_diagnostic::{Code, Diagnostic, LoadError, Origin, Related, Severity, Suggestion, wording};
 pub use sidecar_grammar::{Grammar, Precedence};
 pub use sidecar_model::{
@@ -51,6 +71,7 @@ pub use sidecar_model::{
     Excerpt, Execution, Extent, FailureSite, FindingLevel, Function, Inventory, Location, MAX_TRACE_STEPS, Model,
     Moves, Name, NameKind, Options, Outcome, Parameter, Probability, Property, Real, Reliability, Report, Requirement,
     Shares, Status, Step, StepKind, Table, Unread, Verdict, Violation, WorkflowType, codes, readable,
+    strategy::{Strategies, Strategy},
 };
 pub use sidecar_syntax::{
     Edit, EditError, MAX_DEPTH, MAX_TEXT_BYTES, Node, NodeId, ParseWork, Position, Subtree, Text, TextLen, TextRange,
@@ -89,6 +110,8 @@ pub mod dependencies {
 
 /// The texts of the built-in grammars, to extend or adapt.
 pub mod grammars {
+    #[cfg(feature = "mini")]
     pub use sidecar_mini::GRAMMAR as MINI;
+    #[cfg(feature = "workflows")]
     pub use sidecar_states::{GRAMMAR as WORKFLOW, JSON_GRAMMAR as JSON};
 }

@@ -14,26 +14,7 @@ use sidecar_diagnostic::{
 use sidecar_model::{Analysis, Counterexample, Report, Verdict, codes};
 use sidecar_syntax::Tree;
 
-use crate::{
-    language::Language,
-    subject::{Subject, Verifier},
-};
-
-impl Language {
-    /// Gives it a verdict, with a trace, for each site that violates the rule `R`. With none, the rule holds.
-    /// A site that `R` cannot follow gets the warning `unchecked`, and the verdict counts it.
-    ///
-    /// Call it once for each rule. It takes the place of any analyses that are not routines.
-    #[must_use]
-    pub fn with_routines<R: Routines>(self) -> Self {
-        let mut rules = self.routines.clone();
-        rules.0.retain(|rule| rule.name != R::RULE);
-        rules.0.push(Rule { name: R::RULE, verify: verify::<R>, counterexample: counterexample::<R> });
-        let mut language = self.with_verifier(rules.clone());
-        language.routines = rules;
-        language
-    }
-}
+use crate::subject::{Subject, Verifier};
 
 #[derive(Clone, Default)]
 pub(crate) struct Rules(Vec<Rule>);
@@ -43,6 +24,16 @@ struct Rule {
     name: &'static str,
     verify: fn(Subject<'_>, &mut Report),
     counterexample: fn(Subject<'_>, &str) -> Option<Counterexample>,
+}
+
+impl Rules {
+    /// These and `R`, which takes the place of a rule of the same name.
+    pub(crate) fn with<R: Routines>(&self) -> Self {
+        let mut rules = self.0.clone();
+        rules.retain(|rule| rule.name != R::RULE);
+        rules.push(Rule { name: R::RULE, verify: verify::<R>, counterexample: counterexample::<R> });
+        Self(rules)
+    }
 }
 
 impl Verifier for Rules {

@@ -48,6 +48,8 @@ pub struct Work {
     pub nodes_built: usize,
     /// Semantic functions that ran, for synthesized and for inherited attributes.
     pub rules_evaluated: usize,
+    /// Units of the [budget](crate::Budget) that the solvers spent. A loop that is reused spends none.
+    pub solver_units: u64,
 }
 
 enum State {
@@ -63,7 +65,9 @@ pub struct Session {
     state: State,
     /// What has been done since the last verification, but for evaluating.
     work: Work,
+    /// The engine's counts at the last verification.
     rules_before: usize,
+    units_before: u64,
 }
 
 impl Session {
@@ -77,7 +81,8 @@ impl Session {
         } else {
             State::Paper(Box::new(PaperEngine::new(settings(config))), Tree::parse(language.grammar(), text))
         };
-        let mut session = Self { engine, language, options, state, work: Work::default(), rules_before: 0 };
+        let mut session =
+            Self { engine, language, options, state, work: Work::default(), rules_before: 0, units_before: 0 };
         session.count_parse();
         session
     }
@@ -113,18 +118,25 @@ impl Session {
                 let text = tree.text().to_string();
                 self.restart(&text, config);
             }
-            State::Paper(engine, _) => (**engine, self.rules_before) = (PaperEngine::new(settings(config)), 0),
+            State::Paper(engine, _) => {
+                **engine = PaperEngine::new(settings(config));
+                self.rules_before = 0;
+                self.units_before = 0;
+            }
         }
     }
 
     /// The results for the current text, and the work done since the last call.
     pub fn verify(&mut self) -> (Report, Work) {
-        let (report, rules) = match &self.state {
-            State::Salsa(db, document) => (document.report(db).clone(), document.rules_evaluated(db)),
-            State::Paper(engine, _) => (self.subject().report(), engine.rules_evaluated()),
+        let (report, rules, units) = match &self.state {
+            State::Salsa(db, document) => {
+                (document.report(db).clone(), document.rules_evaluated(db), document.solver_units(db))
+            }
+            State::Paper(engine, _) => (self.subject().report(), engine.rules_evaluated(), engine.solver_units()),
         };
         let rules_evaluated = rules - std::mem::replace(&mut self.rules_before, rules);
-        (report, Work { rules_evaluated, ..std::mem::take(&mut self.work) })
+        let solver_units = units - std::mem::replace(&mut self.units_before, units);
+        (report, Work { rules_evaluated, solver_units, ..std::mem::take(&mut self.work) })
     }
 
     /// The current version, for counterexamples and all else that is computed on demand.

@@ -146,11 +146,14 @@ impl Step<'_> {
         let row = |Measurement { engine, work, nodes_reused, elapsed, .. }: &Measurement| {
             let counts = [work.tokens_lexed, work.nodes_built, *nodes_reused, work.rules_evaluated]
                 .map(|count| count.to_string());
-            [&[engine.name().to_owned()][..], &counts, &[text::duration(*elapsed)]].concat()
+            [&[engine.name().to_owned()][..], &counts, &[work.solver_units.to_string(), text::duration(*elapsed)]]
+                .concat()
         };
         let rows: Vec<Vec<String>> = self.measurements.iter().copied().map(row).collect();
-        let table =
-            table::text(&["engine", "tokens lexed", "nodes built", "nodes reused", "rules evaluated", "time"], &rows);
+        let table = table::text(
+            &["engine", "tokens lexed", "nodes built", "nodes reused", "rules evaluated", "solver units", "time"],
+            &rows,
+        );
         crate::output::complain_of(findings);
         let agreement = if self.agrees() { "  the engines agree\n" } else { "" };
         terminal::emit_styled(&format!(

@@ -267,10 +267,20 @@ pub(crate) struct Effort {
     tokens_lexed: usize,
     nodes_built: usize,
     rules_evaluated: usize,
+    solver_units: u64,
 }
 
 impl Effort {
-    pub(crate) fn new(Work { tokens_lexed, nodes_built, rules_evaluated, .. }: Work, elapsed: Duration) -> Self {
-        Self { micros: (elapsed.as_nanos() / 100) as f64 / 10.0, tokens_lexed, nodes_built, rules_evaluated }
+    pub(crate) fn new(
+        Work { tokens_lexed, nodes_built, rules_evaluated, solver_units, .. }: Work,
+        elapsed: Duration,
+    ) -> Self {
+        Self {
+            micros: (elapsed.as_nanos() / 100) as f64 / 10.0,
+            tokens_lexed,
+            nodes_built,
+            rules_evaluated,
+            solver_units,
+        }
     }
 }

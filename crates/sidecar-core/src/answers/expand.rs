@@ -112,7 +112,7 @@ impl<'e, 'a, L: Semantics> Expansion<'e, 'a, L> {
 
     fn mark(&mut self, node: Node<'a>, role: Role) -> Mark {
         self.sources.push(Source { node, range: None, role, is_silent: true });
-        Mark(self.sources.len() as u64 - 1)
+        Mark::Source(self.sources.len() - 1)
     }
 
     fn phrase(&mut self, phrase: &Phrase<'a, L>, summarised: Option<&Summarised<'a, L>>, catches: bool) -> Lowered {
@@ -168,7 +168,7 @@ impl<'e, 'a, L: Semantics> Expansion<'e, 'a, L> {
         phrase.with_production(&parts, |settings| {
             let (analysis, children) = (self.analysis, &children.iter().collect::<Vec<_>>());
             let maker = &mut Speller { expansion: self, node };
-            Lowering { analysis, settings, children, known: None, maker }.lower(&meaning, &Live::ALL, catches)
+            Lowering { analysis, settings, children, known: None, maker }.lower(&meaning, &Live::All, catches)
         })
     }
 
@@ -184,9 +184,9 @@ impl<'e, 'a, L: Semantics> Expansion<'e, 'a, L> {
         let count = |side: u32| Step::from(Action::Count(Counter::Probe(2 * probe + side)));
         let outline = Step::outline_of(code);
         self.probed[probe as usize].can_lose_runs =
-            outline.effects.fails || outline.effects.sticks || outline.exits & Exit::FAIL.bit() != 0;
+            outline.effects.fails || outline.effects.sticks || outline.access.can_take(Exit::FAIL);
         let body = [&[count(0)], code, &[count(1)]].concat();
-        let exits = Exit::among(outline.exits).filter(|&exit| exit != Exit::FAIL);
+        let exits = Exit::among(outline.access.exits).filter(|&exit| exit != Exit::FAIL);
         exits.fold(body, |body, exit| {
             vec![Action::Catch { body, exit, handler: vec![count(1), Action::Exit(exit).into()] }.into()]
         })
@@ -204,7 +204,7 @@ impl<L: Semantics> Maker for Speller<'_, '_, '_, L> {
         self.expansion.sources.push(Source { node: self.node, range: None, role: role(), is_silent });
         match self.expansion.detail {
             Detail::Sites | Detail::Origins => Tag { fault: Counter::Site(number as u32), ..tag },
-            Detail::Steps => Tag { mark: Mark(number as u64), ..tag },
+            Detail::Steps => Tag { mark: Mark::Source(number), ..tag },
             Detail::Blocks(_) => tag,
         }
     }

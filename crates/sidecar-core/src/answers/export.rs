@@ -20,7 +20,6 @@ use super::{
     places::Procedures,
 };
 use crate::{
-    cache::Memo,
     code::{Expr, Tag, Variable},
     meaning::Semantics,
     prepare::Purpose,
@@ -106,12 +105,12 @@ impl<'a, L: Semantics> Analyser<'a, L> {
             code.extend(ending(&EndingsOf(property.clone()).read(self.config), Tag::default()));
         }
         let place = self.evaluator.tree().opening();
-        self.with_program(Memo::default(), |program| {
+        self.with_program(None, |program| {
             program.allow_for(expansion.sources.len());
             let prepared = program
                 .prepare(&code, Purpose::Export, analysis.measure())
                 .map_err(|own| self.refusal(&own, "the export", place))?;
-            Graph::new(&prepared.started(|variable| (start(variable), Tag::default())), program.names)
+            Graph::new(&prepared.started(|variable| (start(variable), Tag::default())), program.memo.names)
                 .map_err(|reason| Diagnostic::limit(reason, place))
         })
     }

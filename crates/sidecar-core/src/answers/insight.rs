@@ -15,13 +15,12 @@ use super::{
     places::{Procedures, statements},
 };
 use crate::{
-    cache::Cache,
     code::{Counter, Measure, Variable, shown},
     factored::Ending,
     joint::Weights,
     meaning::{Meaning, Place, Semantics, Statement, Term},
     prepare::Purpose,
-    program::{Refusal, coin, is_close},
+    program::{Program, Refusal, coin, is_close},
     schema::{analysis::Analysis, behaviour::Behaviour, lower::Role},
 };
 
@@ -152,10 +151,8 @@ impl<'a, L: Semantics> Analyser<'a, L> {
         // A summary hides the procedures that it calls.
         let is_in_procedure = matches!(detail, Detail::Blocks(window)
             if root.parts().iter().any(|part| window.intersect(part.node().range()).is_some() && L::scoping().is_some_and(|own| own.holds_globals(part.node()))));
-        let summarised = self
-            .evaluator
-            .root(&Behaviour::<L>::new(Analysis::Reliability, self.options.budget))
-            .filter(|_| !is_in_procedure);
+        let summarised =
+            self.evaluator.root(&Behaviour::<L>::new(Analysis::Reliability, self.options)).filter(|_| !is_in_procedure);
         let mut expansion = Expansion::new(&root, procedures, &Analysis::Reliability, detail);
         expansion.origins =
             (detail == Detail::Origins).then(|| Origins::new(self.evaluator, self.inventory().functions().count()));
@@ -164,7 +161,7 @@ impl<'a, L: Semantics> Analyser<'a, L> {
             return self.survey(Detail::Sites);
         }
         let Expansion { sources, probed, .. } = expansion;
-        Some(self.with_program(self.evaluator.cache::<Cache>().open(&Analysis::Reliability), |program| {
+        let solve = |program: &mut Program<'_>| {
             program.allow_for(sources.len());
             let prepared = program.prepare(&code, Purpose::Solving, Measure::Probability)?;
             let initial = |variable: Variable| self.config.initial(&self.evaluator.name(variable.id.symbol()?));
@@ -186,7 +183,8 @@ impl<'a, L: Semantics> Analyser<'a, L> {
                 .map(ending)
                 .collect::<Result<_, _>>()?;
             Ok(Survey { endings, unset, sources, probed })
-        }))
+        };
+        Some(self.evaluator.with_queries(|queries| self.with_program(Some(queries), solve)))
     }
 
     /// The functions, choices and unassigned variables of a program, in order of appearance.
@@ -225,7 +223,7 @@ impl<'a, L: Semantics> Analyser<'a, L> {
                     match term {
                         Term::Choice(name) => inventory.add_choice(name),
                         Term::Read(place)
-                            if place.variable().is_free && root.value().reads.contains(place.variable().id) =>
+                            if place.variable().is_free && root.value().access.reads.contains(place.variable().id) =>
                         {
                             free.push(place.variable().id)
                         }
@@ -238,7 +236,7 @@ impl<'a, L: Semantics> Analyser<'a, L> {
             inventory.variables.sort();
             inventory.variables.dedup();
             inventory.assigned =
-                root.value().writes.iter().filter_map(|id| Some(self.evaluator.name(id.symbol()?))).collect();
+                root.value().access.writes.iter().filter_map(|id| Some(self.evaluator.name(id.symbol()?))).collect();
             inventory
         })
     }

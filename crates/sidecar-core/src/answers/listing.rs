@@ -1,7 +1,7 @@
 //! A safety attribute as the paper writes it: tuples of location, values read, location, values left.
 
 use sidecar_attributes::Attributed;
-use sidecar_model::{Approx, Budget, Effort, Location, Property};
+use sidecar_model::{Approx, Budget, Effort, Location, Options, Property};
 use sidecar_syntax::Node;
 
 use super::Analyser;
@@ -22,16 +22,17 @@ impl<'a, L: Semantics> Analyser<'a, L> {
     pub fn tuples(&self, property: &str, enters: impl Fn(Node<'_>) -> bool) -> Vec<(Node<'a>, Vec<String>)> {
         let Some(automaton) = self.config.property(property) else { return Vec::new() };
         let schema =
-            Behaviour::<L, ()>::new(Analysis::Safety { property: property.into(), unroll: None }, Budget::default());
+            Behaviour::<L, ()>::new(Analysis::Safety { property: property.into(), unroll: None }, &Options::default());
         let (mut listed, mut pending): (_, Vec<Attributed<'a, _>>) =
             (Vec::new(), self.evaluator.root(&schema).into_iter().collect());
         while let Some(phrase) = pending.pop() {
             let code = match &phrase.value().lowered {
-                Lowered::Term(test) => condense(
-                    Action::Assign(Variable::temporary(VarId::TEST), test.clone()).into(),
-                    &Live::ALL,
-                    Tabulation { measure: Measure::Possibility, budget: self.options.budget },
-                ),
+                Lowered::Term(test) => self.evaluator.with_queries(|queries| {
+                    let Options { budget, strategies, .. } = *self.options;
+                    let tabulation = Tabulation { measure: Measure::Possibility, budget, strategies, queries };
+                    let assignment = Action::Assign(Variable::temporary(VarId::TEST), test.clone());
+                    condense(assignment.into(), &Live::All, tabulation)
+                }),
                 other => other.code().to_vec(),
             };
             let tuples = self.tuples_of(&code, automaton, phrase.value().conclusion.is_some());
@@ -46,7 +47,7 @@ impl<'a, L: Semantics> Analyser<'a, L> {
         let booleans = |set: &crate::code::VarSet| {
             set.iter().filter(|&id| id != location.id).map(Variable::temporary).collect::<Vec<_>>()
         };
-        let (read, written) = (booleans(&outline.inputs()), booleans(&outline.writes));
+        let (read, written) = (booleans(&outline.inputs()), booleans(&outline.access.writes));
         let all = read.iter().chain(&written).chain([&location]);
         let layout = Layout::new(all.map(|own| (own.id, own.range)))
             .filter(|_| read.len() + written.len() <= MAX_LISTED_VARIABLES && !outline.is_general)?;

@@ -6,7 +6,10 @@
 use indexmap::IndexMap;
 use sidecar_attributes::Evaluator;
 
-use crate::code::{Action, Code, Counter, Exit, Expr, Interval, Operator, Step, Tag, Variable};
+use crate::{
+    code::{Action, Code, Counter, Exit, Expr, Interval, Operator, Step, Tag, Variable},
+    names::{Derived, Names},
+};
 
 pub(super) struct Origins<'a> {
     evaluator: Evaluator<'a>,
@@ -40,7 +43,7 @@ impl<'a> Origins<'a> {
                 self.handlers += 1;
                 let saved = self.variable(self.handlers);
                 let restore = || Step::from(Action::Assign(cause, Expr::variable(saved)));
-                let exits = Exit::among(Step::outline_of(handler).exits).filter(|&exit| exit != Exit::FAIL);
+                let exits = Exit::among(Step::outline_of(handler).access.exits).filter(|&exit| exit != Exit::FAIL);
                 let handler = exits.fold([&handler[..], &[restore()]].concat(), |body, exit| {
                     vec![Action::Catch { body, exit, handler: vec![restore(), Action::Exit(exit).into()] }.into()]
                 });
@@ -66,7 +69,9 @@ impl<'a> Origins<'a> {
     }
 
     fn variable(&self, number: usize) -> Variable {
-        Variable::integer(self.evaluator.symbol(&format!("{number}.the cause")), Interval::new(0, self.most))
+        let evaluator = self.evaluator;
+        let names = Names { symbol: &|name| evaluator.symbol(name), name: &|symbol| evaluator.name(symbol) };
+        Variable::counting(names.derived(Derived::Cause(number)), Interval::new(0, self.most))
     }
 }
 

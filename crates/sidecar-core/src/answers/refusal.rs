@@ -13,6 +13,7 @@ use super::{Analyser, places::Procedures};
 use crate::{
     code::{Fingerprint, Mark, Step, recurse, shown},
     meaning::Semantics,
+    names::is_loop_bookkeeping,
     program::Refusal,
     schema::{behaviour::Behaviour, flow::Surroundings},
 };
@@ -52,7 +53,7 @@ fn place<'a, L: Semantics, C: Surroundings>(
 
 fn holds(code: &[Step], mark: Mark, known: &mut FxHashMap<Fingerprint, bool>) -> bool {
     code.iter().any(|step| {
-        step.fingerprint.0[0] == mark.0
+        step.summary_mark() == mark
             || known.get(&step.fingerprint).copied().unwrap_or_else(|| {
                 let found = recurse(|| step.action.blocks().any(|block| holds(block, mark, known)));
                 known.insert(step.fingerprint, found);
@@ -75,10 +76,7 @@ impl<L: Semantics> Analyser<'_, L> {
 
     pub(super) fn refusal(&self, refusal: &Refusal, subject: &str, place: TextRange) -> Diagnostic {
         let names = refusal.blame.variables.iter().filter_map(|id| Some(self.evaluator.name(id.symbol()?)));
-        let mut names: Vec<String> = names
-            .filter(|name| !name.ends_with("'next") && !name.ends_with("'last"))
-            .map(|name| shown(&name))
-            .collect();
+        let mut names: Vec<String> = names.filter(|name| !is_loop_bookkeeping(name)).map(|name| shown(&name)).collect();
         // `b2` comes before `b10`.
         names.sort_by_cached_key(|name| {
             (name.replace(|letter: char| letter.is_ascii_digit(), ""), name.len(), name.clone())

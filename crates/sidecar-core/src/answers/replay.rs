@@ -13,10 +13,11 @@ use sidecar_syntax::{Node, NodeId, TextRange};
 use super::expand::Source;
 use crate::{
     code::{
-        Action, Bounded, Call, Counter, Exit, Expr, Fault, Kind, Mark, Step, Table, VarId, VarSet, Variable, recurse,
+        Action, Bounded, Call, Counter, Exit, Expr, Fault, Kind, Mark, Step, Table, Traced, VarId, VarSet, Variable,
+        recurse,
     },
     joint::Choice,
-    prepare::Names,
+    names::Names,
     program::Prepared,
     schema::lower::Role,
 };
@@ -30,9 +31,19 @@ pub(super) enum Guide {
 }
 
 impl Guide {
-    pub(super) fn of_witness(started_true: VarSet, steps: Vec<(Mark, Choice)>) -> Self {
+    /// `free` are the free variables, as [`Traced::Start`] numbers them.
+    pub(super) fn of_witness(witness: Vec<(Traced, Choice)>, free: &[VarId]) -> Self {
+        let mut started_true = VarSet::EMPTY;
         let mut choices: FxHashMap<Mark, VecDeque<Choice>> = FxHashMap::default();
-        steps.into_iter().for_each(|(mark, choice)| choices.entry(mark).or_default().push_back(choice));
+        for (step, choice) in witness {
+            match step {
+                Traced::Start(number) if choice == Choice::Value(1) => {
+                    started_true = started_true.with(free[number as usize]);
+                }
+                Traced::Start(_) => {}
+                Traced::Instance(_) => choices.entry(Mark::Traced(step)).or_default().push_back(choice),
+            }
+        }
         Self::Witness(started_true, choices)
     }
 
@@ -188,7 +199,7 @@ impl<'r> Replay<'r> {
     /// A summary's steps have no source, so the run is in it until it meets one that has.
     fn enter(&mut self, step: &Step) {
         let (source, mark, _) = self.source(step);
-        if mark == Mark::default() {
+        if mark == Mark::None {
             return;
         }
         self.skipped.take().iter().for_each(|&(_, shown)| self.steps.truncate(shown));
@@ -219,8 +230,15 @@ impl<'r> Replay<'r> {
     }
 
     fn source(&self, step: &Step) -> (&'r Source<'r>, Mark, bool) {
-        let instance = self.prepared.instances[step.tag.mark.0 as usize];
-        let source = &self.stage.sources[instance.source.0 as usize];
+        let Mark::Traced(Traced::Instance(number)) = step.tag.mark else {
+            unreachable!("a program that is replayed was specialised for tracing")
+        };
+        let instance = self.prepared.instances[number as usize];
+        let source = match instance.source {
+            Mark::Source(number) => &self.stage.sources[number],
+            // The steps of a summary belong to the program as a whole.
+            _ => &self.stage.sources[0],
+        };
         (source, instance.source, instance.is_silent || source.is_silent)
     }
 

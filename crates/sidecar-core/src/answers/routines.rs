@@ -7,16 +7,16 @@ use std::{
 
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
-use sidecar_attributes::{Data, Evaluator, Inspection, Symbol};
+use sidecar_attributes::{Data, Evaluator, Inspection, Queries, Symbol};
 use sidecar_model::{ASSERTIONS, Budget, Counterexample, Effort, Probability};
 use sidecar_syntax::{Node, TextRange};
 
 use super::{expand::Source, replay::Stage, search::failing_run};
 use crate::{
-    cache::Memo,
     code::{Code, Exit, Interval, Mark, Step, Tag, Variable},
     meaning::Statement,
-    prepare::Names,
+    memo::Memo,
+    names::Names,
     program::{Conclusion, Program},
     schema::{
         analysis::{Analysis, Moves, MovesOf, Numbers, NumbersOf, Settings},
@@ -170,7 +170,7 @@ struct Placer<'t> {
 impl Maker for Placer<'_> {
     fn tag(&mut self, tag: Tag, role: &dyn Fn() -> Role, is_silent: bool) -> Tag {
         self.sources.push(Source { node: self.node, range: Some(self.range), role: role(), is_silent });
-        Tag { mark: Mark(self.sources.len() as u64 - 1), ..tag }
+        Tag { mark: Mark::Source(self.sources.len() - 1), ..tag }
     }
 
     fn step(&mut self, step: Step, _: &Live) -> Code {
@@ -243,6 +243,23 @@ impl<R: Routines> Inspection for Checking<R> {
     }
 
     fn inspect(&self, node: Node<'_>, is_top: bool, site: Node<'_>, check_cancelled: &dyn Fn()) -> Option<Breach> {
+        self.check(node, is_top, site, check_cancelled, &|_| ())
+    }
+
+    fn inspect_with(&self, node: Node<'_>, is_top: bool, site: Node<'_>, queries: Queries<'_>) -> Option<Breach> {
+        self.check(node, is_top, site, &|| queries.check_cancelled(), &|units| queries.count_solver_units(units))
+    }
+}
+
+impl<R: Routines> Checking<R> {
+    fn check(
+        &self,
+        node: Node<'_>,
+        is_top: bool,
+        site: Node<'_>,
+        check_cancelled: &dyn Fn(),
+        count_solver_units: &dyn Fn(u64),
+    ) -> Option<Breach> {
         let mut routine = Routine { node, is_top, names: RefCell::default(), shown: Vec::new(), obstacle: None };
         let unchecked = |reason: Arc<str>| {
             let unchecked = Some(reason);
@@ -263,8 +280,11 @@ impl<R: Routines> Inspection for Checking<R> {
         }
         let (code, sources) = routine.lower(body);
         let names = Names { symbol: &|name| routine.symbol(name), name: &|symbol| routine.name(symbol) };
-        let program = || Program::new(names, Memo::default(), Effort::new(self.1, check_cancelled));
-        let is_certain = match program().safety(&code, &[]) {
+        let program = || Program::new(Memo::new(names, None), Effort::new(self.1, check_cancelled));
+        let mut deciding = program();
+        let conclusion = deciding.safety(&code, &[]);
+        count_solver_units(deciding.finish());
+        let is_certain = match conclusion {
             Ok(Conclusion::Holds(true)) => return None,
             conclusion => conclusion.is_ok(),
         };

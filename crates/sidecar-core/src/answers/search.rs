@@ -4,8 +4,8 @@ use sidecar_model::Counterexample;
 
 use super::replay::{Guide, Miss, Replay, Stage};
 use crate::{
-    code::{Counter, Mark, Measure, Step, Tag},
-    joint::{Choice, Weights},
+    code::{Counter, Mark, Measure, Step, Tag, Traced},
+    joint::Weights,
     prepare::Purpose,
     program::{Program, either_value},
 };
@@ -16,7 +16,7 @@ const RANDOM_RUNS: u64 = 64;
 pub(super) fn failing_run(program: &mut Program<'_>, code: &[Step], stage: Stage<'_>) -> Result<Counterexample, Miss> {
     program.allow_for(stage.sources.len());
     let prepared = program.prepare(code, Purpose::Tracing, Measure::Possibility).map_err(|_| Miss::Lost)?;
-    let names = program.names;
+    let names = program.memo.names;
     let effort = program.effort;
     let replay = |guide| {
         let mut effort = effort;
@@ -25,11 +25,12 @@ pub(super) fn failing_run(program: &mut Program<'_>, code: &[Step], stage: Stage
         }
         Replay::new(stage, names, &prepared, guide, effort).run()
     };
-    // The start of a free variable is a choice too, numbered after the steps.
-    let first = prepared.instances.len() as u64;
-    let mut marks = (first..).map(Mark);
-    let code = prepared.started(|_| {
-        (either_value(), Tag { mark: marks.next().unwrap_or_default(), is_recorded: true, ..Tag::default() })
+    // The start of a free variable is a choice too.
+    let mut free = Vec::new();
+    let code = prepared.started(|variable| {
+        let mark = Mark::Traced(Traced::Start(free.len() as u32));
+        free.push(variable.id);
+        (either_value(), Tag { mark, is_recorded: true, ..Tag::default() })
     });
     // A program that only a network could decide is past any search, but its violations are seldom rare.
     let quick = program.effort.narrow(program.effort.left() / 8);
@@ -43,9 +44,5 @@ pub(super) fn failing_run(program: &mut Program<'_>, code: &[Step], stage: Stage
         found = program.solve(&code, Weights::witnesses());
     }
     let (ending, weights) = found.map_err(|_| Miss::Lost)?;
-    let (starts, steps): (Vec<_>, Vec<_>) =
-        weights.choices(ending.count(Counter::Failed)).into_iter().partition(|own| own.0.0 >= first);
-    let free: Vec<_> = prepared.starts.iter().filter(|own| own.is_free).collect();
-    let started_true = starts.into_iter().filter(|own| own.1 == Choice::Value(1));
-    replay(Guide::of_witness(started_true.map(|(mark, _)| free[(mark.0 - first) as usize].id).collect(), steps))
+    replay(Guide::of_witness(weights.choices(ending.count(Counter::Failed)), &free))
 }

@@ -12,7 +12,6 @@ use super::{
     search::failing_run,
 };
 use crate::{
-    cache::Memo,
     code::Tag,
     meaning::Semantics,
     program::{Conclusion, ending},
@@ -56,7 +55,7 @@ impl<L: Semantics> Analyser<'_, L> {
 
     fn run(&self, property: &str, focus: Option<&Focus>) -> Result<Counterexample, Miss> {
         let analysis = Analysis::Safety { property: property.into(), unroll: self.options.unroll };
-        let summarised = self.evaluator.root(&Behaviour::<L>::new(analysis.clone(), self.options.budget));
+        let summarised = self.evaluator.root(&Behaviour::<L>::new(analysis.clone(), self.options));
         let summarised =
             summarised.filter(|own| own.value().conclusion.as_deref() == Some(&Ok(Conclusion::Holds(false))));
         let (summarised, root) = summarised.zip(self.root()).ok_or(Miss::Lost)?;
@@ -68,6 +67,6 @@ impl<L: Semantics> Analyser<'_, L> {
         let text = |range| self.evaluator.tree().text().slice(range).into_owned();
         let stage =
             Stage { property: self.config.property(property), sources: &expansion.sources, head: L::head, text: &text };
-        self.with_program(Memo::default(), |program| failing_run(program, &code, stage))
+        self.with_program(None, |program| failing_run(program, &code, stage))
     }
 }

@@ -1,13 +1,14 @@
 //! Runs the schemas that the options ask for, and words what they found.
 
+use sidecar_attributes::Attributed;
 use sidecar_diagnostic::{Diagnostic, wording::quoted};
-use sidecar_model::{ASSERTIONS, Model, Property, Reliability, Report, Verdict};
+use sidecar_model::{ASSERTIONS, Exhausted, Model, Property, Reliability, Report, Verdict};
 
 use super::{Analyser, Phrase, places::Procedures};
 use crate::{
-    code::{VarId, Variable},
+    code::{Step, VarId, Variable},
     meaning::Semantics,
-    program::Conclusion,
+    program::{Conclusion, Refusal},
     schema::{
         analysis::Analysis,
         behaviour::Behaviour,
@@ -83,7 +84,8 @@ impl<'a, L: Semantics> Analyser<'a, L> {
     /// The error for a variable that `[initial]` lacks.
     pub(super) fn unset_variable(&self, variable: Variable, claim: &str) -> Option<Diagnostic> {
         let name = self.evaluator.name(variable.id.symbol()?);
-        let place = Procedures::new(self.evaluator).innermost(&self.root()?, |usage| usage.reads.contains(variable.id));
+        let place =
+            Procedures::new(self.evaluator).innermost(&self.root()?, |usage| usage.access.reads.contains(variable.id));
         let error =
             Diagnostic::error(format!("{claim} on how {} starts, and [initial] does not say", quoted(&name)), place);
         Some(error.with_help(format!(
@@ -91,8 +93,29 @@ impl<'a, L: Semantics> Analyser<'a, L> {
         )))
     }
 
+    /// What the root's summary says. Wide code without loops or costs gets a second try, with nothing fused.
+    fn conclusion<C: Surroundings>(
+        &self,
+        schema: &Behaviour<L, C>,
+        root: &Attributed<'a, Behaviour<L, C>>,
+    ) -> Option<Result<Conclusion, Refusal>> {
+        let conclusion = root.value().conclusion.as_deref()?.clone();
+        let Err(refusal) = &conclusion else { return Some(conclusion) };
+        let outline = Step::outline_of(root.value().lowered.code());
+        if refusal.cause == Exhausted::Budget
+            && !refusal.is_too_long
+            && !outline.has_loop
+            && !outline.effects.counts
+            && let Some(unfused) = self.evaluator.root(&schema.as_network())
+            && let Some(Ok(conclusion)) = unfused.value().conclusion.as_deref()
+        {
+            return Some(Ok(conclusion.clone()));
+        }
+        Some(conclusion)
+    }
+
     pub(super) fn reliability(&self, report: &mut Report) {
-        let schema = Behaviour::<L>::new(Analysis::Reliability, self.options.budget);
+        let schema = Behaviour::<L>::new(Analysis::Reliability, self.options);
         let Some(root) = self.evaluator.root(&schema) else { return };
         let unset = |variables: &[Variable], claim: &str| {
             let mut errors: Vec<Diagnostic> =
@@ -100,7 +123,7 @@ impl<'a, L: Semantics> Analyser<'a, L> {
             errors.sort_by_key(|error| error.range.start());
             self.config.missing_numbers(self.options, errors)
         };
-        match self.conclusion(&Analysis::Reliability, root.value()).as_ref() {
+        match self.conclusion(&schema, &root).as_ref() {
             Some(Ok(Conclusion::Known { outcome, may_fault })) => {
                 let head = L::head(root.node());
                 match Reliability::of_outcome(outcome, self.config) {
@@ -130,9 +153,9 @@ impl<'a, L: Semantics> Analyser<'a, L> {
 
     fn safety<C: Surroundings>(&self, name: &str, report: &mut Report) {
         let analysis = Analysis::Safety { property: name.into(), unroll: self.options.unroll };
-        let schema = Behaviour::<L, C>::new(analysis.clone(), self.options.budget);
+        let schema = Behaviour::<L, C>::new(analysis, self.options);
         let Some(root) = self.evaluator.root(&schema) else { return };
-        match self.conclusion(&analysis, root.value()).as_ref() {
+        match self.conclusion(&schema, &root).as_ref() {
             Some(Ok(Conclusion::Holds(holds))) => {
                 report.safety.push(Verdict::new(name, *holds, self.options.unroll.is_some()))
             }

@@ -59,8 +59,8 @@ impl Expr {
             Kind::Constant(_) | Kind::Variable(_) => self.value(read),
             Kind::Not(operand) => Ok(1 - operand.value(read)?),
             Kind::Binary(operator, left, right) => apply(*operator, left.value(read)?, right.value(read)?),
-            Kind::Junction(decider, operands) => {
-                let neutral = Ok(i64::from(!decider));
+            Kind::Junction(connective, operands) => {
+                let neutral = Ok(i64::from(!connective.deciding_value()));
                 let mut values = operands.iter().map(|operand| operand.value(read));
                 values.find(|value| *value != neutral).unwrap_or(neutral)
             }
@@ -98,7 +98,9 @@ impl Evaluation<'_, '_> {
             }
             Kind::Uniform(low, high) => self.both(low, high, |this, low, high| this.uniform(Interval::new(low, high))),
             Kind::Binary(operator, left, right) => self.binary(*operator, left, right),
-            Kind::Junction(decider, operands) => self.junction(Ok(i64::from(!decider)), operands),
+            Kind::Junction(connective, operands) => {
+                self.junction(Ok(i64::from(!connective.deciding_value())), operands)
+            }
             Kind::Select(index, first, cases) => {
                 let indices = self.outcomes(index)?;
                 self.and_then(&indices, |this, index| match select(index, *first, cases) {

@@ -24,6 +24,19 @@ pub(crate) enum Bounded {
     Index,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Connective {
+    And,
+    Or,
+}
+
+impl Connective {
+    /// The value of an operand that decides the whole, which then has that value too.
+    pub(crate) fn deciding_value(self) -> bool {
+        self == Self::Or
+    }
+}
+
 #[derive(Debug, Hash)]
 pub(crate) enum Kind {
     Constant(i64),
@@ -34,8 +47,8 @@ pub(crate) enum Kind {
     Select(Expr, i64, Box<[Expr]>),
     Not(Expr),
     Binary(Operator, Expr, Expr),
-    /// `||` for true and `&&` for false: the first operand with that value decides.
-    Junction(bool, Box<[Expr]>),
+    /// Operands are evaluated in order, up to the first that decides.
+    Junction(Connective, Box<[Expr]>),
     /// Faults unless the value is in the interval.
     Within(Expr, Interval, Bounded),
     /// 0, 1, … with these shares.
@@ -118,7 +131,8 @@ impl Expr {
         Self::new(Kind::Binary(operator, left, right), range, false)
     }
 
-    pub(crate) fn junction(decider: bool, operands: impl IntoIterator<Item = Self>) -> Self {
+    pub(crate) fn junction(connective: Connective, operands: impl IntoIterator<Item = Self>) -> Self {
+        let decider = connective.deciding_value();
         let (mut kept, mut range) = (Vec::new(), Interval::only((!decider).into()));
         for operand in operands.into_iter().filter(|operand| operand.as_constant() != Some((!decider).into())) {
             let decides = operand.range == Interval::only(decider.into());
@@ -128,7 +142,7 @@ impl Expr {
                 break;
             }
         }
-        if kept.len() == 1 { kept.remove(0) } else { Self::new(Kind::Junction(decider, kept.into()), range, false) }
+        if kept.len() == 1 { kept.remove(0) } else { Self::new(Kind::Junction(connective, kept.into()), range, false) }
     }
 
     pub(crate) fn within(&self, range: Interval, bounded: Bounded) -> Self {
@@ -219,11 +233,11 @@ impl Expr {
                 Kind::Binary(operator, left, right) => {
                     Self::binary(*operator, left.rewritten(replace)?, right.rewritten(replace)?)
                 }
-                Kind::Junction(decider, operands) => {
+                Kind::Junction(connective, operands) => {
                     let mut error = None;
                     let operands =
                         operands.iter().map_while(|own| own.rewritten(replace).map_err(|own| error = Some(own)).ok());
-                    let junction = Self::junction(*decider, operands);
+                    let junction = Self::junction(*connective, operands);
                     return error.map_or(Ok(junction), Err);
                 }
                 Kind::Within(value, range, bounded) => value.rewritten(replace)?.within(*range, *bounded),

@@ -8,10 +8,11 @@ use std::{
 use sidecar_model::{Approx, Real};
 
 use super::{
+    access::{Access, Exit},
     expr::Expr,
     fingerprint::{Fingerprint, fingerprint},
     interval::Interval,
-    outline::{Effects, Exit, Outline},
+    outline::{Effects, Outline},
     recurse,
     table::Table,
     var::{Array, Variable},
@@ -69,9 +70,28 @@ impl Counter {
     }
 }
 
-/// Says where a step came from. Summaries hold no places, so there it is 0.
+/// Where a step came from.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub(crate) struct Mark(pub(crate) u64);
+pub(crate) enum Mark {
+    /// Summaries hold no places, so that moving code leaves them equal.
+    #[default]
+    None,
+    /// In a program that is spelt out, the number of its place in the text.
+    Source(usize),
+    /// In a program that is specialised, half the fingerprint of the summary's step that it was made from.
+    Summary(u64),
+    /// In a program that is searched for a counterexample.
+    Traced(Traced),
+}
+
+/// A step whose choices a counterexample records.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Traced {
+    /// The copy of a step that has this number.
+    Instance(u32),
+    /// The one that gives the free variable with this number its starting value.
+    Start(u32),
+}
 
 /// What stays with a step however it is rewritten.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -96,6 +116,21 @@ pub(crate) struct Call {
 
 impl Call {
     pub(crate) const FAILURE: usize = 2;
+
+    fn add_to(&self, outline: &mut Outline, tag: Tag) {
+        let can_fail = !self.shares[Self::FAILURE].is_zero();
+        if can_fail && self.is_caught {
+            outline.access.exits = Exit::FAIL.bit();
+        }
+        // For safety a failure drops its run, but a call can always succeed instead.
+        outline.effects.fails = can_fail && !self.is_caught && tag.fault != Counter::Stuck;
+        outline.effects.counts = !self.costs.is_empty();
+        outline.fan = 1;
+        if let Some(watch) = &self.watch {
+            outline.access.reads = VarSet::single(watch.location().id);
+            outline.effects.fails |= watch.0.iter().flatten().any(Option::is_none);
+        }
+    }
 }
 
 /// For each location of a property, where each outcome of a call leads. `None` is a violation.
@@ -189,61 +224,68 @@ impl Action {
         first.into_iter().chain(second).chain(rest.iter().copied())
     }
 
+    /// What it does itself, with what its blocks do.
     fn outline(&self, tag: Tag) -> Outline {
-        let writes: VarSet = self.targets().map(|target| target.id).collect();
-        let mut own = Outline { kills: writes.clone(), writes, phrases: 1, length: 1, ..Outline::default() };
-        for expression in self.expressions() {
-            own.reads = own.reads.union(&expression.reads);
-            own.effects = own.effects.or(if expression.can_fault { tag.fault.effects() } else { Effects::default() });
-            own.is_general |= expression.has_elements;
-            own.fan += expression.fan;
-            own.length += u64::from(expression.size / 8);
-        }
-        let skippable = |body: &Code| Outline { kills: VarSet::EMPTY, ..Step::outline_of(body) };
+        let mut outline = self.outline_without_blocks(tag);
         match self {
             Self::Table(table) => {
-                let ways = |(_, targets): (_, &[Approx])| targets.iter().filter(|weight| !weight.is_zero()).count();
-                let fan = table.rows().map(ways).fold(1, usize::max).next_power_of_two().ilog2();
-                let reads = table.inputs.iter().map(|input| input.id).collect();
-                Outline { reads, fan, effects: table.effects(), phrases: table.phrases as u32, ..own }
+                let count_successors =
+                    |(_, targets): (_, &[Approx])| targets.iter().filter(|weight| !weight.is_zero()).count();
+                let most_successors = table.rows().map(count_successors).fold(1, usize::max);
+                outline.access.reads = table.inputs.iter().map(|input| input.id).collect();
+                outline.fan = most_successors.next_power_of_two().ilog2();
+                outline.effects = table.effects();
+                outline.phrases = table.phrases as u32;
             }
-            Self::Store { .. } => Outline { kills: VarSet::EMPTY, is_general: true, ..own },
-            Self::Reset(_) => Outline { is_general: true, ..own },
-            Self::Call(call) => {
-                let (can_fail, watch) = (!call.shares[Call::FAILURE].is_zero(), call.watch.as_ref());
-                // For safety a failure drops its run, but a call can always succeed instead.
-                let ends = can_fail && !call.is_caught && tag.fault != Counter::Stuck;
-                let violates = watch.is_some_and(|watch| watch.0.iter().flatten().any(Option::is_none));
-                Outline {
-                    reads: watch.map(|watch| watch.location().id).into_iter().collect(),
-                    exits: if can_fail && call.is_caught { Exit::FAIL.bit() } else { 0 },
-                    effects: Effects { fails: ends || violates, sticks: false, counts: !call.costs.is_empty() },
-                    fan: 1,
-                    ..own
-                }
+            Self::Store { .. } => outline = Outline { is_general: true, ..outline.optional() },
+            Self::Reset(_) => outline.is_general = true,
+            Self::Call(call) => call.add_to(&mut outline, tag),
+            Self::Branch(_, [when_false, when_true]) => {
+                outline = outline.then(&Step::outline_of(when_false).either(&Step::outline_of(when_true)));
             }
-            Self::Branch(_, [no, yes]) => own.then(&Step::outline_of(no).beside(&Step::outline_of(yes))),
             Self::While { body, .. } => {
-                let sticks = Effects { sticks: true, ..own.effects };
-                Outline { effects: sticks, has_loop: true, ..own }.then(&skippable(body))
+                outline.effects.sticks = true;
+                outline.has_loop = true;
+                outline = outline.then(&Step::outline_of(body).optional());
             }
             Self::For { from, to, body, .. } => {
-                let turns = Interval::new(from.range.low, to.range.high).count() as u64;
-                let body = if from.range.high <= to.range.low { Step::outline_of(body) } else { skippable(body) };
-                let length = body.length.max(1).saturating_mul(turns);
-                let fan = u32::try_from(turns.saturating_mul(body.fan.into())).unwrap_or(u32::MAX);
-                own.then(&Outline { length, fan, ..body })
+                let iterations = Interval::new(from.range.low, to.range.high).count() as u64;
+                let mut body = Step::outline_of(body);
+                if from.range.high > to.range.low {
+                    body = body.optional();
+                }
+                body.length = body.length.max(1).saturating_mul(iterations);
+                body.fan = u32::try_from(iterations.saturating_mul(body.fan.into())).unwrap_or(u32::MAX);
+                outline = outline.then(&body);
             }
             Self::Catch { body, exit, handler } => {
-                let (mut body, handler) = (Step::outline_of(body), Step::outline_of(handler));
-                body.exits &= !exit.bit();
-                Outline { fan: body.fan.saturating_add(handler.fan), ..body.beside(&handler) }
+                let mut body = Step::outline_of(body);
+                let handler = Step::outline_of(handler);
+                body.access.exits &= !exit.bit();
+                outline = Outline { fan: body.fan.saturating_add(handler.fan), ..body.either(&handler) };
             }
-            Self::Exit(exit) => Outline { exits: exit.bit(), ..own },
-            Self::Count(counter) => Outline { effects: counter.effects(), ..own },
-            Self::Group(body) => Step::outline_of(body),
-            Self::Assign(..) | Self::Forget(_) | Self::Note => own,
+            Self::Exit(exit) => outline.access = Access::exiting(*exit),
+            Self::Count(counter) => outline.effects = counter.effects(),
+            Self::Group(body) => outline = Step::outline_of(body),
+            Self::Assign(..) | Self::Forget(_) | Self::Note => {}
         }
+        outline
+    }
+
+    fn outline_without_blocks(&self, tag: Tag) -> Outline {
+        let writes: VarSet = self.targets().map(|target| target.id).collect();
+        let access = Access { kills: writes.clone(), writes, ..Access::default() };
+        let mut outline = Outline { access, phrases: 1, length: 1, ..Outline::default() };
+        for expression in self.expressions() {
+            outline.access.reads = outline.access.reads.union(&expression.reads);
+            if expression.can_fault {
+                outline.effects = outline.effects.or(tag.fault.effects());
+            }
+            outline.is_general |= expression.has_elements;
+            outline.fan += expression.fan;
+            outline.length += u64::from(expression.size / 8);
+        }
+        outline
     }
 }
 
@@ -282,6 +324,11 @@ impl Step {
                 }
             }
         })
+    }
+
+    /// The mark of the steps that specialising makes of this one.
+    pub(crate) fn summary_mark(&self) -> Mark {
+        Mark::Summary(self.fingerprint.0[0])
     }
 
     pub(crate) fn table(&self) -> Option<&Table> {

@@ -2,7 +2,7 @@
 
 use std::hash::{Hash, Hasher};
 
-use sidecar_model::{Approx, Effort};
+use sidecar_model::{Approx, Effort, strategy::THRESHOLDS};
 use smallvec::SmallVec;
 
 use super::{
@@ -12,18 +12,8 @@ use super::{
     var::{VarId, Variable},
 };
 
-/// A table may have this many cells for each phrase that it stands for, so that memory stays
-/// linear in the program, and at most [`MAX_CELLS`], so that an edit stays cheap.
-const CELLS_PER_PHRASE: usize = 64;
-const MIN_CELLS: usize = 1 << 8;
-const MAX_CELLS: usize = 1 << 14;
 /// Multiplying tables costs one unit of the budget for so many products of cells.
 const PRODUCTS_PER_UNIT: usize = 4;
-
-/// Whether a table of so many cells is worth having for so many phrases.
-pub(crate) fn is_affordable(cells: usize, phrases: usize) -> bool {
-    cells <= phrases.saturating_mul(CELLS_PER_PHRASE).clamp(MIN_CELLS, MAX_CELLS)
-}
 
 /// How many values `variables` have together.
 pub(crate) fn cells<'a>(variables: impl IntoIterator<Item = &'a Variable>) -> usize {
@@ -63,7 +53,8 @@ impl Table {
 
     /// `fill` gets the number, the tally and the targets of each row.
     pub(crate) fn new(
-        [inputs, outputs]: [&[Variable]; 2],
+        inputs: &[Variable],
+        outputs: &[Variable],
         tally_len: usize,
         phrases: usize,
         measure: Measure,
@@ -76,7 +67,7 @@ impl Table {
             fill(index, tally, targets);
             settle(measure, tally, targets);
         }
-        let phrases = phrases.min(MAX_CELLS / CELLS_PER_PHRASE);
+        let phrases = phrases.min(THRESHOLDS.max_table_cells / THRESHOLDS.table_cells_per_statement);
         Self { inputs: inputs.into(), outputs: outputs.into(), cells: all.into(), tally_len, phrases, measure }
             .simplified()
     }
@@ -129,12 +120,12 @@ impl Table {
     }
 
     /// This and then `next`, without the outputs that `is_dead` after `next`. `None` if too large.
-    pub(crate) fn then(&self, next: &Self, is_dead: impl Fn(VarId) -> bool, phrases: usize) -> Option<Self> {
+    pub(crate) fn then(&self, next: &Self, is_dead: impl Fn(VarId) -> bool, max_cells: usize) -> Option<Self> {
         let passed: Variables = next.inputs.iter().copied().filter(|own| !has(&self.outputs, own.id)).collect();
         let kept: Variables =
             self.outputs.iter().copied().filter(|own| !has(&next.outputs, own.id) && !is_dead(own.id)).collect();
         let (inputs, outputs) = (union([&self.inputs, &passed]), union([&next.outputs, &kept]));
-        if !is_affordable(cells(inputs.iter().chain(&outputs)), phrases) {
+        if cells(inputs.iter().chain(&outputs)) > max_cells {
             return None;
         }
         let from_inputs = projection(&inputs, &next.inputs, |id| has(&passed, id));
@@ -143,7 +134,8 @@ impl Table {
         let (own_rows, tally_len) = (cells(&self.inputs), self.tally_len.max(next.tally_len));
         let (own_width, next_width) = (self.width(), next.width());
         Some(Self::new(
-            [&inputs, &outputs],
+            &inputs,
+            &outputs,
             tally_len,
             self.phrases + next.phrases,
             self.measure,
@@ -175,14 +167,19 @@ impl Table {
 
     /// One of `sides`, given the chances of false and true for each value of `tested`.
     /// `None` if too large.
-    pub(crate) fn branch(tested: &[Variable], chances: &[[Approx; 2]], sides: [&Self; 2]) -> Option<Self> {
+    pub(crate) fn branch(
+        tested: &[Variable],
+        chances: &[[Approx; 2]],
+        sides: [&Self; 2],
+        max_cells: usize,
+    ) -> Option<Self> {
         let outputs = union([&sides[0].outputs, &sides[1].outputs]);
         // Where a side leaves an output alone, the row says what its value is.
         let optional: Variables =
             outputs.iter().copied().filter(|own| sides.iter().any(|side| !has(&side.outputs, own.id))).collect();
         let inputs = union([tested, &sides[0].inputs, &sides[1].inputs, &optional]);
         let phrases = 1 + sides[0].phrases + sides[1].phrases;
-        if !is_affordable(cells(inputs.iter().chain(&outputs)), phrases) {
+        if cells(inputs.iter().chain(&outputs)) > max_cells {
             return None;
         }
         let maps = sides.map(|side| {
@@ -190,7 +187,7 @@ impl Table {
             (projection(&inputs, &side.inputs, |_| true), to_untouched, projection(&side.outputs, &outputs, |_| true))
         });
         let tally_len = sides[0].tally_len.max(sides[1].tally_len);
-        Some(Self::new([&inputs, &outputs], tally_len, phrases, sides[0].measure, |index, tally, targets| {
+        Some(Self::new(&inputs, &outputs, tally_len, phrases, sides[0].measure, |index, tally, targets| {
             let ways = sides.iter().zip(&maps).zip(chances[index % chances.len()]);
             for ((side, (to_row, to_untouched, to_target)), chance) in ways.filter(|&(_, chance)| !chance.is_zero()) {
                 let (own_tally, own_targets) = side.row(to_row[index]);
@@ -203,15 +200,15 @@ impl Table {
     }
 
     pub(crate) fn identity(measure: Measure) -> Self {
-        Self::new([&[], &[]], Self::MIN_TALLY_LEN, 0, measure, |_, _, targets| targets[0] = Approx::ONE)
+        Self::new(&[], &[], Self::MIN_TALLY_LEN, 0, measure, |_, _, targets| targets[0] = Approx::ONE)
     }
 
     /// `count` copies of this, one after another, by squaring. `None` if too large, or past the budget.
     pub(crate) fn power(&self, mut count: u64, effort: &mut Effort<'_>) -> Option<Self> {
         let mut multiply = |first: &Self, second: &Self| {
-            let rows = cells(&union([&first.inputs, &second.inputs])).min(MAX_CELLS);
+            let rows = cells(&union([&first.inputs, &second.inputs])).min(THRESHOLDS.max_table_cells);
             effort.spend(rows * cells(&first.outputs) * second.width() / PRODUCTS_PER_UNIT).ok()?;
-            first.then(second, |_| false, usize::MAX)
+            first.then(second, |_| false, THRESHOLDS.max_table_cells)
         };
         let mut result = Self::identity(self.measure);
         let mut square = self.clone();
@@ -231,7 +228,7 @@ impl Table {
     pub(crate) fn restricted(&self, is_live: impl Fn(VarId) -> bool) -> Self {
         let outputs: Variables = self.outputs.iter().copied().filter(|own| is_live(own.id)).collect();
         let to_target = projection(&self.outputs, &outputs, |_| true);
-        Self::new([&self.inputs, &outputs], self.tally_len, self.phrases, self.measure, |index, tally, targets| {
+        Self::new(&self.inputs, &outputs, self.tally_len, self.phrases, self.measure, |index, tally, targets| {
             let (own_tally, own_targets) = self.row(index);
             tally.copy_from_slice(own_tally);
             own_targets.iter().zip(&to_target).for_each(|(&weight, &target)| targets[target] += weight);
@@ -240,7 +237,7 @@ impl Table {
 
     /// The same, for inputs that are known to be within narrower ranges.
     pub(crate) fn narrowed(&self, inputs: &[Variable]) -> Self {
-        Self::new([inputs, &self.outputs], self.tally_len, self.phrases, self.measure, |index, tally, targets| {
+        Self::new(inputs, &self.outputs, self.tally_len, self.phrases, self.measure, |index, tally, targets| {
             let values = Self::values(inputs, index).zip(&self.inputs).collect::<SmallVec<[_; 12]>>();
             let own = values
                 .iter()

@@ -5,30 +5,30 @@
 
 use std::convert::Infallible;
 
-use sidecar_model::Approx;
+use sidecar_model::{
+    Approx,
+    strategy::{Strategy, THRESHOLDS},
+};
 use smallvec::smallvec;
 
 use super::{
-    factor::MAX_CANONICAL_ROWS,
-    mixture::SMALL_FACTOR,
+    batch::{hangs_on_a_hub, pivot, width},
     product::{Knowledge, Product, joint_size},
-    run::{Ends, Solver, width},
+    run::{Ends, Solver},
 };
 use crate::{
     code::{Action, Array, Expr, Interval, Kind, Replace, Step, Tag, VarId, Variable, recurse},
     joint::{Choice, Halt},
 };
 
-/// A variable with more values is only taken case by case if it is an index.
-const MAX_CASES: usize = 4;
-const MAX_CASES_OF_AN_INDEX: usize = 1024;
-
-impl Solver<'_, '_> {
+impl Solver<'_, '_, '_> {
     /// `steps` is one step without blocks, and perhaps the `Forget` after it.
     pub(super) fn leaf(&mut self, steps: &[Step], product: Product) -> Result<Ends, Halt> {
         let step = &steps[0];
         let factors = product.factors_of(product.among(&step.outline.touched()).into_iter());
-        let is_large = factors.len() > 1 && joint_size(&factors) > SMALL_FACTOR || hangs_on_a_hub(step, &product);
+        let strategies = self.work.effort.strategies();
+        let makes_large_join = factors.len() > 1 && joint_size(&factors) > THRESHOLDS.small_factor_rows;
+        let is_large = strategies.conditions(makes_large_join || hangs_on_a_hub(step, &product));
         let bits = factors.iter().map(|factor| factor.layout.bits()).sum::<u32>();
         let is_too_wide = bits > 0
             && bits + step.written().iter().map(|own| own.range.bits() + 1).sum::<u32>() > 32
@@ -55,10 +55,12 @@ impl Solver<'_, '_> {
                 return Ok(ends);
             }
         }
-        let Some(pivot) = pivot(step, &product, is_too_wide).filter(|_| self.strategy.keeps_cases || is_too_wide)
-        else {
-            return self.jointly(steps, product);
-        };
+        // A step that does not fit a word has no other way.
+        let may_condition = self.settings.conditions || is_too_wide && strategies.allows(Strategy::Conditioning);
+        let takes_any = is_too_wide || strategies.forces(Strategy::Conditioning);
+        let pivot = if may_condition { pivot(step, &product, takes_any) } else { None };
+        let Some(pivot) = pivot else { return self.jointly(steps, product) };
+        Strategy::Conditioning.log_taken(format_args!("a step would join {} rows", joint_size(&factors)));
         self.has_cases = true;
         let mut ends = Ends::new();
         for case in product.cases(pivot, self.work)? {
@@ -94,8 +96,8 @@ impl Solver<'_, '_> {
                 sides = recurse(|| self.decide_part(tag, operand, products))?;
                 sides.reverse();
             }
-            Kind::Junction(decider, operands) if !test.reads.has_at_most(1) => {
-                let (decided, mut undecided) = (usize::from(*decider), products);
+            Kind::Junction(connective, operands) if !test.reads.has_at_most(1) => {
+                let (decided, mut undecided) = (usize::from(connective.deciding_value()), products);
                 for operand in operands {
                     let mut own = recurse(|| self.decide_part(tag, operand, undecided))?;
                     sides[decided].append(&mut own[decided]);
@@ -130,40 +132,11 @@ impl Solver<'_, '_> {
     }
 }
 
-/// Whether `step` adds to a large factor of which it reads one variable. Given that one, the others may well be independent.
-pub(super) fn hangs_on_a_hub(step: &Step, product: &Product) -> bool {
-    let is_large =
-        |id| product.factor(id).is_some_and(|own| (SMALL_FACTOR..=MAX_CANONICAL_ROWS).contains(&own.rows.len()));
-    step.outline.fan > 0
-        && step.action.blocks().next().is_none()
-        && step.outline.reads.iter().any(is_large)
-        && step.written().iter().any(|own| !product.known.contains_key(&own.id))
-        && pivot(step, product, false).is_some()
-}
-
 fn is_junction(mut test: &Expr) -> bool {
     while let Kind::Not(operand) = &test.kind {
         test = operand;
     }
     matches!(test.kind, Kind::Junction(..))
-}
-
-/// The variable to take case by case: an index, or else one that is all that the step wants of the largest factor.
-fn pivot(step: &Step, product: &Product, is_forced: bool) -> Option<VarId> {
-    let cases = |id: VarId| product.factor(id).and_then(|factor| Some(factor.values(factor.layout.field(id)?).len()));
-    let parts = step.action.expressions().flat_map(Expr::parts);
-    let mut indices =
-        parts.filter_map(|part| if let Kind::Select(index, ..) = &part.kind { Some(index) } else { None });
-    let index = indices
-        .find_map(|index| index.reads.iter().find(|&id| cases(id).is_some_and(|own| own <= MAX_CASES_OF_AN_INDEX)));
-    index.or_else(|| {
-        let touched = product.among(&step.outline.touched());
-        let largest = product.factors_of(touched.iter().copied()).into_iter().max_by_key(|factor| factor.rows.len())?;
-        let mut wanted = touched.into_iter().filter(|&id| largest.layout.field(id).is_some());
-        let first = wanted.next()?;
-        let is_alone = wanted.next().is_none() && largest.layout.fields.len() > 1;
-        (is_forced || is_alone && cases(first)? <= MAX_CASES).then_some(first)
-    })
 }
 
 struct Certainties<'a>(&'a Product);

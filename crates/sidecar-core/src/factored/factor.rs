@@ -7,7 +7,7 @@
 
 use std::sync::OnceLock;
 
-use sidecar_model::{Approx, Roundings, UNIT_ROUNDOFF};
+use sidecar_model::{Approx, Roundings, UNIT_ROUNDOFF, strategy::THRESHOLDS};
 use smallvec::SmallVec;
 
 use crate::{
@@ -15,8 +15,6 @@ use crate::{
     joint::{Field, Layout, Row, Weights},
 };
 
-/// A larger factor is left as the joint solver made it: sorting it would cost more than a step does.
-pub(super) const MAX_CANONICAL_ROWS: usize = 1 << 12;
 /// Weights that are this close may be taken for equal, if their difference is added to the error.
 pub(super) const MAX_DISCREPANCY: Roundings = 32.0;
 const NEAR_UNDERFLOW: f64 = 1e-270;
@@ -90,10 +88,10 @@ impl Factor {
             parts.total = normalise(&mut rows);
         }
         let mut rest = Self::new(layout, rows);
-        if rest.rows.len() <= MAX_CANONICAL_ROWS {
+        if rest.rows.len() <= THRESHOLDS.max_canonical_rows {
             rest = rest.canonical();
             // A witness belongs to a whole row, and cannot be shared out among its parts. Nor can an error.
-            if weights.held().is_none() && rest.rows.iter().all(|row| row.weight.roundings() == 0.0) {
+            if !weights.has_witnesses() && rest.rows.iter().all(|row| row.weight.roundings() == 0.0) {
                 for index in (0..rest.layout.fields.len()).rev() {
                     if let Some((independent, error)) = rest.take_independent(index, weights) {
                         parts.factors.push(independent);
@@ -133,9 +131,8 @@ impl Factor {
 
     /// Takes out one variable, if the others say nothing about it. Also gives the error that this makes.
     fn take_independent(&mut self, index: usize, weights: &Weights) -> Option<(Self, Roundings)> {
-        const MAX_VALUES: usize = 64;
         let field = self.layout.fields[index];
-        if self.layout.fields.len() == 1 || field.range.count() > MAX_VALUES {
+        if self.layout.fields.len() == 1 || field.range.count() > THRESHOLDS.max_independent_values {
             return None;
         }
         let rows_with = |value: i64| self.rows.iter().filter(move |row| row.state & field.mask == field.bits(value));

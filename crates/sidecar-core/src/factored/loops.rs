@@ -7,12 +7,17 @@
 //! | A chain over the states at its head, each turn run on products | Few such states, and a wide turn |
 
 use rustc_hash::FxHashSet;
-use sidecar_model::{Approx, Exhausted, LEAST_REPORTED, Roundings, UNIT_ROUNDOFF, markov::SLOWEST_DECAY};
+use sidecar_model::{
+    Approx, Exhausted, LEAST_REPORTED, Roundings, UNIT_ROUNDOFF,
+    markov::SLOWEST_DECAY,
+    strategy::{Attempt, CountedShape, Strategy, THRESHOLDS, WhileShape},
+};
 
 use super::{
+    batch::{stays_small, width},
     mixture::covers,
     product::{Knowledge, Product},
-    run::{Blame, Ends, Solved, Solver, stays_small, width},
+    run::{Blame, Ends, Solved, Solver},
 };
 use crate::{
     code::{Action, Expr, Interval, Step, VarId},
@@ -21,15 +26,6 @@ use crate::{
 
 /// The relative error that closing a pushed loop leaves in anything that follows from it.
 const TOLERANCE: f64 = 1e-12;
-/// A loop over so few bits is never worth pushing.
-const ALWAYS_JOINT_BITS: u32 = 8;
-/// Pushing stops once the head has been no product worth the name for this many turns.
-const PATIENCE: usize = 4;
-/// Pushing may take about as long as the joint solver would, which needs this much for each state.
-const UNITS_PER_STATE: u64 = 16;
-/// With fewer iterations, running each is about as quick as running one from every head state.
-const MIN_SQUARED_ITERATIONS: u64 = 64;
-const MAX_PUSHED_ROWS: usize = 1 << 12;
 
 /// The parts of a `while`.
 #[derive(Clone, Copy)]
@@ -39,7 +35,7 @@ pub(super) struct Loop<'a> {
     body: &'a [Step],
 }
 
-impl Solver<'_, '_> {
+impl Solver<'_, '_, '_> {
     pub(super) fn repeat(&mut self, step: &Step, product: Product) -> Result<Ends, Halt> {
         let (this, bound) = match &step.action {
             Action::While { test, body, bound } => (Loop { step, test, body }, *bound),
@@ -53,7 +49,7 @@ impl Solver<'_, '_> {
         // A later attempt that fails for want of time knows less about the cause than the loop does.
         let result = self.choose_and_solve(this, bound, bits, product.clone());
         if matches!(result, Err(Halt::Exhausted(_))) {
-            let carried = step.outline.inputs().intersection(&step.outline.writes);
+            let carried = step.outline.inputs().intersection(&step.outline.access.writes);
             let uncertain = product.known.keys().copied().filter(|&id| product.factor(id).is_some());
             let carried = carried.union(&uncertain.collect());
             if self.blame.is_none() || !carried.has_at_most(3) {
@@ -70,39 +66,39 @@ impl Solver<'_, '_> {
         bits: u32,
         product: Product,
     ) -> Result<Ends, Halt> {
-        let jointly = |solver: &mut Self| solver.jointly(std::slice::from_ref(this.step), product.clone());
-        let (left, fits) = (self.work.effort.left(), bits <= u64::BITS);
-        if bits <= ALWAYS_JOINT_BITS {
-            return jointly(self);
-        }
-        let push = |solver: &mut Self, is_patient| match solver.work.weights.are_probabilities() {
-            true => solver.push_until_steady(this, product.clone()),
-            false => solver.push_until_nothing_is_new(this, bound, product.clone(), is_patient),
+        let shape = WhileShape { bits, is_probabilistic: self.work.weights.are_probabilities() };
+        let attempts = self.work.effort.strategies().for_while(shape);
+        let solve = |solver: &mut Self, attempt: Attempt| match attempt.strategy {
+            Strategy::PowerIteration => solver.push_until_steady(this, product.clone(), attempt.is_patient),
+            Strategy::ReachabilityFixpoint => {
+                solver.push_until_nothing_is_new(this, bound, product.clone(), attempt.is_patient)
+            }
+            Strategy::HeadChain => solver.by_head_states(this, product.clone()),
+            _ => solver.jointly(std::slice::from_ref(this.step), product.clone()),
         };
-        let for_pushing = (left / 2).min(UNITS_PER_STATE << bits.min(32));
-        if let Some(ends) = self.attempt(for_pushing, |solver| push(solver, !fits))? {
-            return Ok(ends);
+        let Some((&last, earlier)) = attempts.split_last() else { return Err(Halt::Unsuited) };
+        for &attempt in earlier {
+            if let Some(ends) = self.attempt(attempt, |solver| solve(solver, attempt))? {
+                return Ok(ends);
+            }
         }
-        if bits <= 24 {
-            return jointly(self);
-        }
-        let for_joining = self.work.effort.left() / 4 * 3;
-        match fits.then(|| self.attempt(for_joining, jointly)).transpose()?.flatten() {
-            Some(ends) => Ok(ends),
-            None if self.work.weights.are_probabilities() => self.by_head_states(this, product),
-            None => push(self, true),
-        }
+        let spent_before = self.work.effort.spent();
+        let result = solve(self, last);
+        log(last, result.as_ref().err(), self.work.effort.spent() - spent_before);
+        result
     }
 
-    /// `None` if `work` does not suit the loop, or takes more than `units`. It then leaves nothing behind.
+    /// `None` if `work` does not suit the loop, or takes more than it may. It then leaves nothing behind.
     fn attempt(
         &mut self,
-        units: u64,
+        attempt: Attempt,
         work: impl FnOnce(&mut Self) -> Result<Ends, Halt>,
     ) -> Result<Option<Ends>, Halt> {
-        let limit = self.work.effort.narrow(units);
+        let spent_before = self.work.effort.spent();
+        let limit = self.work.effort.narrow(attempt.units(self.work.effort.left()));
         let solved = self.alone(work);
         self.work.effort.restore(limit);
+        log(attempt, solved.as_ref().err(), self.work.effort.spent().saturating_sub(spent_before));
         match solved {
             Ok(solved) => {
                 self.add_counts(&solved.counts, Approx::ONE);
@@ -125,14 +121,17 @@ impl Solver<'_, '_> {
         product: Product,
     ) -> Result<Ends, Halt> {
         let count = iterations.count() as u64;
-        if counter.is_none() && count >= MIN_SQUARED_ITERATIONS && self.work.weights.are_probabilities() {
-            let units = (self.work.effort.left() / 2).min(step.outline.length.saturating_mul(UNITS_PER_STATE));
-            if let Some(ends) = self.attempt(units, |solver| solver.by_squaring(step, body, count, product.clone()))? {
-                return Ok(ends);
-            }
+        let strategies = self.work.effort.strategies();
+        let shape = CountedShape { iterations: count, length: step.outline.length, reads_counter: counter.is_some() };
+        if self.work.weights.are_probabilities()
+            && let Some(squaring) = strategies.squaring(shape)
+            && let Some(ends) =
+                self.attempt(squaring, |solver| solver.by_squaring(step, body, count, product.clone()))?
+        {
+            return Ok(ends);
         }
-        if counter.is_none() && stays_small(step, &product) {
-            return self.jointly(std::slice::from_ref(step), product);
+        if counter.is_none() && stays_small(step, &product, strategies) {
+            return self.as_batch(std::slice::from_ref(step), product);
         }
         self.count_through(counter, iterations.low..=iterations.high, body, product)
     }
@@ -188,7 +187,7 @@ impl Solver<'_, '_> {
 
     /// If one turn leaves every state with between `a` and `b` times its weight, so does every later
     /// one. The rest of the loop is then a geometric series, known to within the gap between those two.
-    fn push_until_steady(&mut self, this: Loop<'_>, product: Product) -> Result<Ends, Halt> {
+    fn push_until_steady(&mut self, this: Loop<'_>, product: Product, is_patient: bool) -> Result<Ends, Halt> {
         let (mut head, mut ends, mut dull_turns) = (vec![product], Gathered::default(), 0);
         // The head's weights are at most this times those of some turn that has been counted.
         let mut decay = 1.0;
@@ -210,7 +209,8 @@ impl Solver<'_, '_> {
             decay = (decay * slowest).min(1.0);
             dull_turns = if is_dull(&next) { dull_turns + 1 } else { 0 };
             let is_lost = next.iter().any(|product| product.mass.value() < LEAST_REPORTED);
-            if dull_turns == PATIENCE || is_too_large(&next) || is_lost || fastest >= SLOWEST_DECAY {
+            let is_pointless = !is_patient && dull_turns == THRESHOLDS.max_unfactored_iterations;
+            if is_pointless || is_too_large(&next) || is_lost || fastest >= SLOWEST_DECAY {
                 return Err(Halt::Unsuited);
             }
             head = next;
@@ -238,7 +238,7 @@ impl Solver<'_, '_> {
                 break;
             }
             dull_turns = if is_dull(&head) { dull_turns + 1 } else { 0 };
-            if !is_patient && (dull_turns > PATIENCE || is_too_large(&head)) {
+            if !is_patient && (dull_turns > THRESHOLDS.max_unfactored_iterations || is_too_large(&head)) {
                 return Err(Halt::Unsuited);
             }
             wide.extend(head.iter().filter(|product| !product.factors().is_empty()).cloned());
@@ -257,7 +257,7 @@ impl Gathered {
     /// Takes the ends and counts of `turn`, as often as it is expected to happen.
     pub(super) fn add_turns(
         &mut self,
-        solver: &mut Solver<'_, '_>,
+        solver: &mut Solver<'_, '_, '_>,
         mut turn: Solved,
         expected: Approx,
     ) -> Result<(), Halt> {
@@ -268,7 +268,7 @@ impl Gathered {
     }
 
     /// Keeps those of `ends` that took an exit, and gives the others.
-    fn keep_exits(&mut self, solver: &mut Solver<'_, '_>, ends: Ends) -> Result<Vec<Product>, Halt> {
+    fn keep_exits(&mut self, solver: &mut Solver<'_, '_, '_>, ends: Ends) -> Result<Vec<Product>, Halt> {
         let mut through = Vec::new();
         for (exit, product) in ends {
             if exit.is_some() { self.0.push((exit, product)) } else { through.push(product) }
@@ -277,7 +277,7 @@ impl Gathered {
         Ok(through)
     }
 
-    fn tidy_if_grown(&mut self, solver: &mut Solver<'_, '_>) -> Result<(), Halt> {
+    fn tidy_if_grown(&mut self, solver: &mut Solver<'_, '_, '_>) -> Result<(), Halt> {
         if self.0.len() > 2 * self.1 + 4 {
             self.0 = solver.tidy_ends(std::mem::take(&mut self.0))?;
             self.1 = self.0.len();
@@ -286,14 +286,22 @@ impl Gathered {
     }
 }
 
+fn log(attempt: Attempt, halt: Option<&Halt>, units: u64) {
+    let Attempt { strategy, reason, .. } = attempt;
+    match halt {
+        None | Some(Halt::Failure(_)) => strategy.log_taken(format_args!("{reason}; it took {units} units")),
+        Some(Halt::Unsuited) => strategy.log_abandoned(format_args!("{reason}, but it does not suit the loop")),
+        Some(Halt::Exhausted(_)) => strategy.log_abandoned(format_args!("{reason}, but {units} units did not do")),
+    }
+}
+
 fn is_dull(head: &[Product]) -> bool {
     head.iter().all(|product| product.factors().len() <= 1)
 }
 
 fn is_too_large(head: &[Product]) -> bool {
-    const MAX_PRODUCTS: usize = 256;
-    head.len() > MAX_PRODUCTS
-        || head.iter().flat_map(Product::factors).any(|factor| factor.rows.len() > MAX_PUSHED_ROWS)
+    head.len() > THRESHOLDS.max_iterated_terms
+        || head.iter().flat_map(Product::factors).any(|factor| factor.rows.len() > THRESHOLDS.max_iterated_rows)
 }
 
 /// Bounds on the ratio of a state's weight after one turn to its weight before.

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
-use sidecar_model::{Approx, Exhausted};
+use sidecar_model::{Approx, Exhausted, strategy::THRESHOLDS};
 
 use super::{
     factor::Likeness,
@@ -14,23 +14,18 @@ use crate::{
     joint::{Layout, Work, merge},
 };
 
-/// A factor of up to this many rows costs less than keeping its variables apart would.
-pub(super) const SMALL_FACTOR: usize = 64;
-/// Each product is tried against this many before it.
-const WINDOW: usize = 8;
-
 /// `is_forced` adds up any two that fit a word.
 pub(super) fn tidy(products: Vec<Product>, is_forced: bool, work: &mut Work<'_>) -> Result<Vec<Product>, Exhausted> {
     if products.len() < 2 {
         return Ok(products);
     }
-    let is_long = products.len() > WINDOW;
+    let is_long = products.len() > THRESHOLDS.mixture_window;
     let (mut kept, mut twins): (Vec<Product>, FxHashMap<_, usize>) = Default::default();
     'products: for mut product in products {
         work.effort.spend(product.known.len())?;
         let key = is_long.then(|| product.fingerprint(Likeness::Similar));
         let twin = key.and_then(|key| twins.get(&key).copied());
-        for place in twin.into_iter().chain((kept.len().saturating_sub(WINDOW)..kept.len()).rev()) {
+        for place in twin.into_iter().chain((kept.len().saturating_sub(THRESHOLDS.mixture_window)..kept.len()).rev()) {
             if add(&mut kept[place], &mut product, is_forced, work)? {
                 continue 'products;
             }
@@ -73,7 +68,7 @@ fn add(sum: &mut Product, other: &mut Product, is_forced: bool, work: &mut Work<
     let sides = [&*sum, &*other].map(|side| side.factors_of(differing.iter().copied()));
     let apart: usize = sides.iter().flatten().map(|factor| factor.rows.len()).sum();
     let together = joint_size(&sides[0]).saturating_add(joint_size(&sides[1]));
-    if together > SMALL_FACTOR.max(apart + apart / 2) {
+    if together > THRESHOLDS.small_factor_rows.max(apart + apart / 2) {
         if !work.weights.are_probabilities()
             && (covers(sum, other)
                 || covers(other, sum) && {
@@ -112,7 +107,7 @@ pub(super) fn covers(wide: &Product, narrow: &Product) -> bool {
         }
         Knowledge::Uncertain(factor) => {
             let fields = &factor.layout.fields;
-            if factor.rows.len() > super::factor::MAX_CANONICAL_ROWS
+            if factor.rows.len() > THRESHOLDS.max_canonical_rows
                 || !fields.iter().all(|field| narrow.range(field.id).is_some_and(|range| field.range.covers(range)))
             {
                 return false;

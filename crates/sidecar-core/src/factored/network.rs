@@ -8,22 +8,17 @@ mod eliminate;
 mod separate;
 
 use rustc_hash::FxHashMap;
-use sidecar_model::{Approx, Roundings, times};
+use sidecar_model::{Approx, Roundings, strategy::THRESHOLDS, times};
 
 use self::{
     eliminate::{Node, Potential, Weight, eliminate},
     separate::separate,
 };
-use super::factor::MAX_DISCREPANCY;
-use super::solve::Ending;
+use super::{ending::Ending, factor::MAX_DISCREPANCY};
 use crate::{
-    code::{Action, Code, Counter, Expr, Kind, Step, Table, Tag, VarId, VarSet, Variable, cells},
+    code::{Action, Code, Connective, Counter, Expr, Kind, Step, Table, Tag, VarId, VarSet, Variable, cells},
     joint::{Halt, Joint, Layout, Row, Work},
 };
-
-const MAX_STEPS: usize = 1 << 15;
-/// A test of more variables is split into its operands.
-const MAX_TESTED: usize = 4;
 
 /// The weights of getting through, and of failing.
 pub(super) fn solve(code: &[Step], work: &mut Work<'_>) -> Result<Ending, Halt> {
@@ -41,7 +36,9 @@ pub(super) fn solve(code: &[Step], work: &mut Work<'_>) -> Result<Ending, Halt> 
     let mut rest = &steps[..];
     while let Some(step) = rest.first() {
         let length = 1 + rest[1..].iter().take_while(|next| next.forgets().is_some()).count();
-        let used = match conjunction(rest, length).filter(|(own, _)| !own.reads.has_at_most(MAX_TESTED)) {
+        let used = match conjunction(rest, length)
+            .filter(|(own, _)| !own.reads.has_at_most(THRESHOLDS.max_potential_test_variables))
+        {
             Some((wide, used)) => network.add_conjunction(&wide, step.tag).map(|()| used)?,
             None => network.add(&rest[..length], false).map(|()| length)?,
         };
@@ -63,8 +60,8 @@ pub(super) fn solve(code: &[Step], work: &mut Work<'_>) -> Result<Ending, Halt> 
 }
 
 fn flattened(code: &[Step]) -> Option<Code> {
-    let flat: Code = Step::ungrouped(code, u64::MAX).take(MAX_STEPS + 1).cloned().collect();
-    (flat.len() <= MAX_STEPS).then_some(flat)
+    let flat: Code = Step::ungrouped(code, u64::MAX).take(THRESHOLDS.max_network_steps + 1).cloned().collect();
+    (flat.len() <= THRESHOLDS.max_network_steps).then_some(flat)
 }
 
 /// A choice between two blocks that touch no variable, by whether all of some tests hold.
@@ -90,8 +87,8 @@ fn conjunction(steps: &[Step], length: usize) -> Option<(Conjunction, usize)> {
         }
         _ => return None,
     };
-    if matches!(test.kind, Kind::Junction(true, _))
-        || matches!(&test.kind, Kind::Not(own) if matches!(own.kind, Kind::Junction(false, _)))
+    if matches!(test.kind, Kind::Junction(Connective::Or, _))
+        || matches!(&test.kind, Kind::Not(own) if matches!(own.kind, Kind::Junction(Connective::And, _)))
     {
         test = test.not();
         sides.reverse();
@@ -108,8 +105,8 @@ fn conjunction(steps: &[Step], length: usize) -> Option<(Conjunction, usize)> {
     let mut tests = Vec::new();
     while let Some(test) = pending.pop() {
         match &test.kind {
-            Kind::Junction(false, operands) => pending.extend(operands.iter().cloned()),
-            Kind::Not(own) if let Kind::Junction(true, operands) = &own.kind => {
+            Kind::Junction(Connective::And, operands) => pending.extend(operands.iter().cloned()),
+            Kind::Not(own) if let Kind::Junction(Connective::Or, operands) = &own.kind => {
                 pending.extend(operands.iter().map(Expr::not))
             }
             _ => tests.push(test),

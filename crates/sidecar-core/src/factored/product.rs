@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
-use sidecar_model::{Approx, Exhausted, Roundings};
+use sidecar_model::{Approx, Exhausted, Roundings, strategy::THRESHOLDS};
 use smallvec::SmallVec;
 
 use super::factor::{Factor, Likeness};
@@ -156,7 +156,7 @@ impl Product {
         work: &mut Work<'_>,
     ) -> Result<(), Exhausted> {
         work.effort
-            .spend(8 + if rows.len() > super::factor::MAX_CANONICAL_ROWS { rows.len() / 4 } else { 2 * rows.len() })?;
+            .spend(8 + if rows.len() > THRESHOLDS.max_canonical_rows { rows.len() / 4 } else { 2 * rows.len() })?;
         let parts = Factor::split(fields, rows, &work.weights);
         self.mass = work.weights.times(self.mass, parts.total);
         self.known.extend(parts.certain.into_iter().map(|(id, value)| (id, Knowledge::Certain(value))));
@@ -176,7 +176,7 @@ impl Product {
             let mask = factor.layout.mask(dead);
             let mut kept = factor.layout.fields.iter().copied().filter(|field| !dead.contains(field.id)).peekable();
             // The rows of a whole factor sum to one. Only a witness has to be chosen from among them.
-            if kept.peek().is_some() || work.weights.held().is_some() {
+            if kept.peek().is_some() || work.weights.has_witnesses() {
                 let mut rows = factor.rows.iter().map(|row| Row::new(row.state & !mask, row.weight)).collect();
                 merge(&mut rows, work)?;
                 self.put(kept, rows, work)?;

@@ -1,45 +1,39 @@
 //! Takes products through steps, handing each to the joint solver with as few variables as it can.
 
 use rustc_hash::FxHashMap;
-use sidecar_model::{Approx, Exhausted};
+use sidecar_model::{
+    Approx, Exhausted,
+    strategy::{Strategy, THRESHOLDS},
+};
 use smallvec::{SmallVec, smallvec};
 
 use super::{
-    decide::hangs_on_a_hub,
-    factor::Likeness,
-    mixture::{SMALL_FACTOR, tidy},
+    batch::{batch_length, stays_small},
+    mixture::tidy,
     product::{Product, joint_size},
 };
 use crate::{
-    cache::Memo,
-    code::{Action, Counter, Exit, Mark, Step, VarSet, fingerprint, recurse},
+    code::{Action, Counter, Exit, Mark, Step, VarSet, recurse},
     joint::{Halt, Joint, Layout, Work, merge},
+    memo::Memo,
 };
 
 /// The units that it takes to get a step to the joint solver and back.
 const UNITS_PER_HANDOVER: usize = 40;
-/// From this size on, a factor stays with the joint solver for as long as no other is needed.
-const LARGE_FACTOR: usize = 256;
-/// Meanwhile it may take in between so many bits of new variables, and the fewer the larger it is.
-const BITS_TAKEN_IN: [u32; 2] = [3, 8];
-const BITS_OF_A_BATCH: u32 = 19;
-const MAX_PRODUCTS: usize = 4096;
+/// With more terms than this, a refusal blames their number.
 const MANY_PRODUCTS: usize = 64;
-/// What [`Strategy::is_probing`] takes for a sign that another order of elimination would pay.
-/// The rows are those of one factor, and those of a join.
-const PROBED_ROWS: [usize; 2] = [1 << 18, 1 << 13];
-const PROBED_PRODUCTS: usize = 128;
 
 /// Each way in which some runs leave a step: by an exit, or at its end.
 pub(super) type Ends = SmallVec<[(Option<Exit>, Product); 1]>;
 pub(super) type Counts = FxHashMap<Counter, Approx>;
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) struct Strategy {
-    /// Whether to keep cases apart, as products of their own, where joining them would make a large factor.
-    pub(super) keeps_cases: bool,
-    /// Whether to give up as soon as the program looks wide.
-    pub(super) is_probing: bool,
+/// What differs between one pass over a program and the next.
+#[derive(Clone, Copy)]
+pub(super) struct Pass {
+    /// Whether to keep the values of a variable apart, as terms of a mixture, where a join would be large.
+    pub(super) conditions: bool,
+    /// Whether to give up as soon as the program looks wide, so that variable elimination can be tried.
+    pub(super) stops_when_wide: bool,
 }
 
 /// The step at which the work ran out, and the variables that it had to track together.
@@ -49,16 +43,16 @@ pub(crate) struct Blame {
     pub(crate) variables: VarSet,
 }
 
-pub(super) struct Solver<'s, 'a> {
+pub(super) struct Solver<'s, 'm, 'a> {
     pub(super) work: &'s mut Work<'a>,
-    pub(super) memo: &'s mut Memo,
-    pub(super) strategy: Strategy,
+    pub(super) memo: &'s mut Memo<'m>,
+    pub(super) settings: Pass,
     pub(super) counts: Counts,
     pub(super) blame: Option<Blame>,
     /// Whether the strategy has kept any cases apart.
     pub(super) has_cases: bool,
     /// The work after which the memory of the products is next added up.
-    pub(super) next_census: u64,
+    next_census: u64,
 }
 
 /// What a step makes of a product of mass 1.
@@ -84,7 +78,7 @@ impl Solved {
 
     /// Takes the bound of the likely end from those of the others, so that it is not multiplied by
     /// the number of calls. An end with factors is left alone, since its mass has their error too.
-    fn tighten(&mut self) {
+    pub(super) fn tighten(&mut self) {
         let is_likely = |end: &Product| end.mass.value() > 0.5;
         let other_ends = self.ends.iter().filter(|(_, end)| !is_likely(end)).map(|(_, end)| end.mass);
         let others = self.ended().chain(other_ends).sum();
@@ -96,7 +90,12 @@ impl Solved {
     }
 }
 
-impl Solver<'_, '_> {
+impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
+    pub(super) fn new(work: &'s mut Work<'a>, memo: &'s mut Memo<'m>, settings: Pass) -> Self {
+        let next_census = work.effort.spent();
+        Self { work, memo, settings, counts: Counts::default(), blame: None, has_cases: false, next_census }
+    }
+
     /// Asks the budget for the memory of `products`. Memory grows no faster than work is done, so
     /// they are only added up again once about as much work has been done as that takes.
     pub(super) fn check_memory<'p>(&mut self, products: impl Iterator<Item = &'p Product>) -> Result<(), Exhausted> {
@@ -109,55 +108,89 @@ impl Solver<'_, '_> {
         self.work.hold(size)
     }
 
+    /// Takes the mixture `products` through `code`.
     pub(super) fn block(&mut self, code: &[Step], mut products: Vec<Product>) -> Result<Ends, Halt> {
-        let (mut ends, mut rest, mut tidy_at) = (Ends::new(), code, 2);
-        while let Some(step) = rest.first().filter(|_| !products.is_empty()) {
-            let length = match &products[..] {
-                [only] => batch(rest, only),
+        const ALWAYS_TIDIED_TERMS: usize = 8;
+        const MAX_STEPS_BETWEEN_TIDYING: usize = 32;
+        let mut ends = Ends::new();
+        let mut rest = code;
+        let mut tidy_at = 2;
+        while !rest.is_empty() && !products.is_empty() {
+            let batch = match &products[..] {
+                [only] => batch_length(rest, only, self.work.effort.strategies()),
                 _ => None,
             };
-            let steps;
-            (steps, rest) = rest
-                .split_at(length.unwrap_or(1 + usize::from(rest.get(1).is_some_and(|next| next.forgets().is_some()))));
-            let extremes =
-                (products.len() >= MANY_PRODUCTS).then(|| [0, products.len() - 1].map(|own| products[own].clone()));
-            let mut advance = |this: &mut Self| {
-                for product in std::mem::take(&mut products) {
-                    let own = if length.is_some() { this.jointly(steps, product)? } else { this.step(steps, product)? };
-                    for (exit, product) in own {
-                        if exit.is_some() { ends.push((exit, product)) } else { products.push(product) }
-                    }
-                    if products.len() + ends.len() > 1 {
-                        this.check_memory(products.iter().chain(ends.iter().map(|(_, end)| end)))?;
-                    }
-                }
-                // With many products, tidying waits until their number has doubled.
-                if products.len() >= tidy_at || products.len() <= 8 || rest.len() % 32 < steps.len() {
-                    products = this.tidy(std::mem::take(&mut products))?;
-                    tidy_at = 2 * products.len();
-                }
-                Ok(())
-            };
-            advance(self).inspect_err(|_: &Halt| {
-                // With many cases, it is their number that takes the time, and not the step that it runs out at.
-                if let Some([first, last]) = &extremes {
-                    let differing = first.known.keys().copied().filter(|&id| first.certain(id) != last.certain(id));
-                    self.blame = Some(Blame {
-                        mark: Mark::default(),
-                        variables: step.outline.touched().union(&differing.collect()),
-                    });
-                }
-                self.blame_unless_known(step.tag.mark, || step.outline.touched());
-            })?;
+            let is_followed_by_forget = rest.get(1).is_some_and(|next| next.forgets().is_some());
+            let (steps, after) = rest.split_at(batch.unwrap_or(1 + usize::from(is_followed_by_forget)));
+            rest = after;
+            let conditioned = conditioned_variables(&products);
+
+            let mut advanced = self.advance(steps, batch.is_some(), products, &mut ends);
+            // With many terms, tidying waits until their number has doubled.
+            if let Ok(terms) = &mut advanced
+                && (terms.len() >= tidy_at
+                    || terms.len() <= ALWAYS_TIDIED_TERMS
+                    || rest.len() % MAX_STEPS_BETWEEN_TIDYING < steps.len())
+            {
+                advanced = self.tidy(std::mem::take(terms)).inspect(|tidied| tidy_at = 2 * tidied.len());
+            }
+            products = advanced.inspect_err(|_| self.blame_step(&steps[0], conditioned))?;
         }
         ends.extend(products.into_iter().map(|product| (None, product)));
         Ok(ends)
     }
 
+    /// Takes each term through `steps`. Gives those that get through, and adds the others to `ends`.
+    fn advance(
+        &mut self,
+        steps: &[Step],
+        is_batch: bool,
+        products: Vec<Product>,
+        ends: &mut Ends,
+    ) -> Result<Vec<Product>, Halt> {
+        let mut through = Vec::new();
+        for product in products {
+            let step_ends = if is_batch { self.as_batch(steps, product)? } else { self.step(steps, product)? };
+            for (exit, end) in step_ends {
+                match exit {
+                    Some(_) => ends.push((exit, end)),
+                    None => through.push(end),
+                }
+            }
+            if through.len() + ends.len() > 1 {
+                self.check_memory(through.iter().chain(ends.iter().map(|(_, end)| end)))?;
+            }
+        }
+        Ok(through)
+    }
+
+    pub(super) fn as_batch(&mut self, steps: &[Step], product: Product) -> Result<Ends, Halt> {
+        Strategy::Batching.log_taken(format_args!("{} steps stay within one factor", steps.len()));
+        self.jointly(steps, product)
+    }
+
+    fn blame_step(&mut self, step: &Step, conditioned: Option<VarSet>) {
+        // With many terms, it is their number that takes the time, and not the step that it runs out at.
+        if let Some(conditioned) = conditioned {
+            self.blame = Some(Blame { mark: Mark::None, variables: step.outline.touched().union(&conditioned) });
+        }
+        self.blame_unless_known(step.tag.mark, || step.outline.touched());
+    }
+
+    /// Whether a compound step is best left to the joint solver as a whole.
+    fn is_narrow(&self, step: &Step, product: &Product) -> bool {
+        let strategies = self.work.effort.strategies();
+        let may_be_squared = matches!(step.action, Action::For { counter: None, .. })
+            && strategies.saves_for_squaring(step.outline.length);
+        !may_be_squared && stays_small(step, product, strategies)
+    }
+
     pub(super) fn tidy(&mut self, products: Vec<Product>) -> Result<Vec<Product>, Halt> {
-        let products = tidy(products, !self.strategy.keeps_cases, self.work)?;
+        let products = tidy(products, !self.settings.conditions, self.work)?;
         self.has_cases |= products.len() > 1;
-        if products.len() > if self.strategy.is_probing { PROBED_PRODUCTS } else { MAX_PRODUCTS } {
+        let max_terms =
+            if self.settings.stops_when_wide { THRESHOLDS.wide_mixture_terms } else { THRESHOLDS.max_mixture_terms };
+        if products.len() > max_terms {
             let factors = products[0].factors();
             let own = factors.iter().flat_map(|factor| &factor.layout.fields).map(|field| field.id);
             let differing = products[0]
@@ -165,7 +198,7 @@ impl Solver<'_, '_> {
                 .keys()
                 .copied()
                 .filter(|&id| products.iter().any(|other| other.certain(id) != products[0].certain(id)));
-            self.blame = Some(Blame { mark: Mark::default(), variables: own.chain(differing).collect() });
+            self.blame = Some(Blame { mark: Mark::None, variables: own.chain(differing).collect() });
             return Err(Halt::Unsuited);
         }
         Ok(products)
@@ -173,7 +206,7 @@ impl Solver<'_, '_> {
 
     fn blame_unless_known(&mut self, mark: Mark, variables: impl FnOnce() -> VarSet) {
         let blame = self.blame.get_or_insert_with(|| Blame { mark, variables: variables() });
-        blame.mark = if blame.mark == Mark::default() { mark } else { blame.mark };
+        blame.mark = if blame.mark == Mark::None { mark } else { blame.mark };
     }
 
     /// `steps` is one step, and perhaps the `Forget` after it.
@@ -187,7 +220,7 @@ impl Solver<'_, '_> {
                 self.count(*counter, product.mass, &product)?;
                 if counter.ends_runs() { Ends::new() } else { smallvec![(None, product)] }
             }
-            _ if is_narrow(step, &product) => return self.jointly(steps, product),
+            _ if self.is_narrow(step, &product) => return self.as_batch(steps, product),
             _ => recurse(|| self.on_own_variables(step, product))?,
         };
         for dead in steps[1..].iter().filter_map(Step::forgets) {
@@ -213,8 +246,8 @@ impl Solver<'_, '_> {
         let mut own = rest.extract(&rest.among(&step.outline.touched()));
         self.work.effort.spend(4 + own.known.len())?;
         let is_unit = matches!(step.action, Action::Group(_) | Action::While { .. } | Action::For { .. });
-        let ends = if is_unit && self.work.weights.held().is_none() {
-            let solved = self.remembered(step, own)?;
+        let ends = if is_unit && !self.work.weights.has_witnesses() {
+            let solved = &self.as_subproblem(step, own)?.solved;
             self.add_counts(&solved.counts, rest.mass);
             solved.ends.clone()
         } else {
@@ -245,26 +278,6 @@ impl Solver<'_, '_> {
         Ok(ends)
     }
 
-    fn remembered(&mut self, step: &Step, own: Product) -> Result<std::sync::Arc<Solved>, Halt> {
-        let key = fingerprint(&("solve", step, own.fingerprint(Likeness::Identical), self.strategy.keeps_cases));
-        if let Some(solved) = self.memo.get(key, &mut self.work.effort)? {
-            return Ok(solved);
-        }
-        let spent = self.work.effort.spent();
-        let mut solved = self.alone(|this| this.compound(step, own))?;
-        if self.work.weights.are_probabilities() {
-            solved.tighten();
-        }
-        let price = self.work.effort.spent() - spent;
-        let size: usize = solved
-            .ends
-            .iter()
-            .map(|(_, end)| end.known.len() + end.factors().iter().map(|own| own.rows.len()).sum::<usize>())
-            .sum();
-        // What is quick to make again is not worth its memory.
-        Ok(if price > 200 + 32 * size as u64 { self.memo.put(key, solved, price) } else { solved.into() })
-    }
-
     /// Does `work` with counts of its own.
     pub(super) fn alone(&mut self, work: impl FnOnce(&mut Self) -> Result<Ends, Halt>) -> Result<Solved, Halt> {
         let outer = std::mem::take(&mut self.counts);
@@ -273,7 +286,7 @@ impl Solver<'_, '_> {
         ends.map(|ends| Solved { ends, counts })
     }
 
-    fn compound(&mut self, step: &Step, product: Product) -> Result<Ends, Halt> {
+    pub(super) fn compound(&mut self, step: &Step, product: Product) -> Result<Ends, Halt> {
         let mut ends = Ends::new();
         match &step.action {
             Action::Branch(test, sides) => {
@@ -309,13 +322,14 @@ impl Solver<'_, '_> {
     /// Joins all that `steps` touch, and has the joint solver run them.
     pub(super) fn jointly(&mut self, steps: &[Step], mut rest: Product) -> Result<Ends, Halt> {
         self.work.effort.spend(UNITS_PER_HANDOVER)?;
-        let touched =
-            steps.iter().fold(VarSet::EMPTY, |all, step| all.union(&step.outline.reads).union(&step.outline.writes));
+        let touched = steps
+            .iter()
+            .fold(VarSet::EMPTY, |all, step| all.union(&step.outline.access.reads).union(&step.outline.access.writes));
         let own = rest.extract(&rest.among(&touched));
         let result = self.run_joined(steps, &own, &rest).map_err(|halt| self.completed(halt, &rest));
         let ends = result.inspect_err(|_| {
             let uncertain = own.known.keys().copied().filter(|&id| own.factor(id).is_some());
-            let written = steps.iter().fold(VarSet::EMPTY, |all, step| all.union(&step.outline.writes));
+            let written = steps.iter().fold(VarSet::EMPTY, |all, step| all.union(&step.outline.access.writes));
             self.blame_unless_known(steps[0].tag.mark, || written.union(&uncertain.collect()));
         })?;
         let mut ends = self.with_rest(ends, rest)?;
@@ -332,7 +346,8 @@ impl Solver<'_, '_> {
 
     fn run_joined(&mut self, steps: &[Step], own: &Product, rest: &Product) -> Result<Ends, Halt> {
         let factors = own.factors();
-        if self.strategy.is_probing && joint_size(&factors) > PROBED_ROWS[usize::from(factors.len() > 1)] {
+        let wide_rows = if factors.len() > 1 { THRESHOLDS.wide_join_rows } else { THRESHOLDS.wide_factor_rows };
+        if self.settings.stops_when_wide && joint_size(&factors) > wide_rows {
             return Err(Halt::Unsuited);
         }
         let layout = layout_for(steps, own).ok_or(Exhausted::Budget)?;
@@ -369,78 +384,11 @@ pub(super) fn layout_for(steps: &[Step], own: &Product) -> Option<Layout> {
     Layout::new(own.ranges().chain(written))
 }
 
-/// An upper bound on the bits that [`layout_for`] needs for `step` and the variables of `product` that it touches.
-pub(super) fn width(step: &Step, product: &Product) -> u32 {
-    const FEW: usize = 128;
-    if !step.outline.writes.has_at_most(FEW) {
-        return u32::MAX;
+/// In a long mixture, the variables in which its first and last terms differ.
+fn conditioned_variables(products: &[Product]) -> Option<VarSet> {
+    let [first, .., last] = products else { return None };
+    if products.len() < MANY_PRODUCTS {
+        return None;
     }
-    let factors = product.factors_of(product.among(&step.outline.touched()).into_iter());
-    let written =
-        step.written().iter().map(|own| product.range(own.id).map_or(own.range, |known| known.hull(own.range)).bits());
-    let unwritten =
-        factors.iter().flat_map(|factor| &factor.layout.fields).filter(|field| !step.outline.writes.contains(field.id));
-    written.chain(unwritten.map(|field| field.range.bits())).sum()
-}
-
-/// Whether a step with blocks is best left to the joint solver as a whole.
-fn is_narrow(step: &Step, product: &Product) -> bool {
-    /// The joint solver runs a loop iteration by iteration, so a longer one is better squared.
-    const MAX_ITERATED_LENGTH: u64 = 1 << 14;
-    let may_be_squared =
-        matches!(step.action, Action::For { counter: None, .. }) && step.outline.length > MAX_ITERATED_LENGTH;
-    !may_be_squared && stays_small(step, product)
-}
-
-/// Whether all that a step with blocks can make of `product` is a small factor.
-pub(super) fn stays_small(step: &Step, product: &Product) -> bool {
-    const FEW: usize = 16;
-    const SHORT: u64 = 1 << 10;
-    let outline = &step.outline;
-    let is_short =
-        outline.length <= SHORT || matches!(step.action, Action::For { .. }) && outline.phrases <= FEW as u32;
-    if outline.has_loop || !is_short || !outline.writes.has_at_most(FEW) || !outline.reads.has_at_most(4 * FEW) {
-        return false;
-    }
-    let written: u32 = step.written().iter().map(|own| own.range.bits().max(1)).sum();
-    let rows = joint_size(&product.factors_of(product.among(&outline.touched()).into_iter()));
-    let growth = written.min(outline.fan).min(16);
-    (rows.saturating_mul(1 << growth) <= 2 * SMALL_FACTOR || step.written().len() == 1 && rows <= SMALL_FACTOR)
-        && width(step, product) <= u64::BITS
-}
-
-/// How many of `steps` to run jointly at one go, if the first is about one large factor.
-fn batch(steps: &[Step], product: &Product) -> Option<usize> {
-    let large = steps[0]
-        .outline
-        .reads
-        .iter()
-        .take(8)
-        .find_map(|id| product.factor(id))
-        .filter(|own| own.rows.len() >= LARGE_FACTOR && !hangs_on_a_hub(&steps[0], product))?;
-    let (mut inside, mut taken_in): (VarSet, u32) = (large.layout.fields.iter().map(|field| field.id).collect(), 0);
-    let mut ranges: FxHashMap<_, _> = large.layout.fields.iter().map(|field| (field.id, field.range)).collect();
-    let room = BITS_OF_A_BATCH.saturating_sub(large.rows.len().ilog2()).clamp(BITS_TAKEN_IN[0], BITS_TAKEN_IN[1]);
-    let fits = |step: &&Step| {
-        let (outline, outside) = (&step.outline, step.outline.touched().without(&inside));
-        if let Some(dead) = step.forgets() {
-            // What it would forget outside the factor has to be done apart, after the batch.
-            return product.among(&dead.without(&inside)).iter().all(|&id| product.factor(id).is_none());
-        }
-        if outline.has_loop
-            || outline.length > 1 << 16
-            || !outside.has_at_most(16)
-            || outside.iter().any(|id| product.factor(id).is_some())
-        {
-            return false;
-        }
-        for written in step.written() {
-            taken_in += if outside.contains(written.id) { written.range.bits() } else { 0 };
-            let known = ranges.get(&written.id).copied().or_else(|| product.range(written.id));
-            ranges.insert(written.id, known.map_or(written.range, |known| known.hull(written.range)));
-        }
-        inside = inside.union(&outline.writes);
-        taken_in <= room && ranges.values().map(|range| range.bits()).sum::<u32>() <= u64::BITS
-    };
-    Some(steps.iter().take_while(fits).count()).filter(|&count| count > 0)
+    Some(first.known.keys().copied().filter(|&id| first.certain(id) != last.certain(id)).collect())
 }

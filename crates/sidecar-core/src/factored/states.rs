@@ -11,6 +11,7 @@ use rustc_hash::FxBuildHasher;
 use sidecar_model::{
     Approx, Exhausted,
     markov::{ChainBuilder, State},
+    strategy::THRESHOLDS,
 };
 
 use super::{
@@ -22,9 +23,6 @@ use crate::{
     code::{Counter, Interval, Measure, Step, Table, VarId, VarSet, Variable},
     joint::{Halt, Work},
 };
-
-/// Squaring costs the cube of the number of states.
-pub(super) const MAX_SQUARED_STATES: usize = 128;
 
 /// The states at a loop's head, numbered as they are found.
 struct HeadStates {
@@ -68,7 +66,7 @@ impl HeadStates {
     }
 }
 
-impl Solver<'_, '_> {
+impl Solver<'_, '_, '_> {
     /// Solves a `while` as a Markov chain over its head states.
     pub(super) fn by_head_states(&mut self, this: Loop<'_>, product: Product) -> Result<Ends, Halt> {
         let mut states = HeadStates::new(this.step, &product, usize::MAX);
@@ -103,7 +101,7 @@ impl Solver<'_, '_> {
         count: u64,
         product: Product,
     ) -> Result<Ends, Halt> {
-        let mut states = HeadStates::new(step, &product, MAX_SQUARED_STATES);
+        let mut states = HeadStates::new(step, &product, THRESHOLDS.max_squared_states);
         let starts = states.number(vec![product], self.work)?;
         let mut iterations = Vec::new();
         let mut successors = Vec::new();
@@ -120,7 +118,7 @@ impl Solver<'_, '_> {
         let state_count = iterations.len();
         let head = [Variable::counting(VarId::INDEX, Interval::new(0, state_count as i64 - 1))];
         let tally_len = Table::FIRST_COST + state_count;
-        let once = Table::new([&head, &head], tally_len, 1, Measure::Probability, |state, tally, targets| {
+        let once = Table::new(&head, &head, tally_len, 1, Measure::Probability, |state, tally, targets| {
             tally[Table::FAILED] = iterations[state].total();
             tally[Table::FIRST_COST + state] = Approx::ONE;
             for &(to, probability) in &successors[state] {

@@ -4,21 +4,21 @@ use std::collections::BTreeMap;
 
 use hashbrown::HashTable;
 use rustc_hash::FxHashSet;
-use sidecar_model::{Approx, Exhausted, markov::ChainBuilder};
+use sidecar_model::{
+    Approx, Exhausted,
+    markov::ChainBuilder,
+    strategy::{Strategy, THRESHOLDS},
+};
 
 use super::{
     layout::Field,
+    memory::Successors,
     rows::{self, Row},
     run::Joint,
-    work::{Choice, Halt},
+    witness::Choice,
+    work::Halt,
 };
 use crate::code::{Code, Counter, Expr, Fault, Interval, Step, Variable};
-
-/// A turn is cut where a state can have gone this many ways, as a binary logarithm.
-const FAN_OF_A_LAYER: u32 = 2;
-/// With fewer bits at its head, or less fan, listing every successor of every state is no burden.
-const MIN_LAYERED_BITS: u32 = 7;
-const MIN_LAYERED_FAN: u32 = 5;
 
 /// Each pair of bounds has a list of its own, which takes as much memory as so many rows.
 const ROWS_PER_BOUNDS: usize = 6;
@@ -62,7 +62,10 @@ impl Joint<'_, '_> {
         body: &[Step],
         mut rows: Vec<Row>,
     ) -> Result<Vec<Row>, Halt> {
-        if step.outline.exits == 0 && !step.outline.effects.fails && turns.count() as u64 > self.work.effort.left() {
+        if step.outline.access.exits == 0
+            && !step.outline.effects.fails
+            && turns.count() as u64 > self.work.effort.left()
+        {
             return Err(Exhausted::Budget.into());
         }
         for turn in turns.low..=turns.high {
@@ -101,7 +104,7 @@ impl Joint<'_, '_> {
             rows.retain(|row| seen.insert(row.key()));
             self.work.effort.spend(rows.len())?;
             self.work.hold(seen.len() + left.len())?;
-            let [leaving, entering] = self.spread(step, rows)?;
+            let Successors { onward: leaving, aside: entering } = self.spread(step, rows)?;
             left.extend(leaving);
             if entering.is_empty() || bound.is_some_and(|bound| turns == bound.into()) {
                 break;
@@ -113,9 +116,12 @@ impl Joint<'_, '_> {
 
     /// Lists the loop as a Markov chain, and weighs what each state does by its expected visits.
     fn solve(&mut self, step: &Step, body: &[Step], starts: Vec<Row>) -> Result<Vec<Row>, Halt> {
-        let carried = self.layout.mask(&step.outline.inputs().intersection(&step.outline.writes)).count_ones();
-        let is_layered = carried >= MIN_LAYERED_BITS && step.outline.fan >= MIN_LAYERED_FAN;
+        let carried = self.layout.mask(&step.outline.inputs().intersection(&step.outline.access.writes)).count_ones();
+        let is_layered = self.work.effort.strategies().layers(carried, step.outline.fan);
         let layers = if is_layered { layers(body) } else { vec![body.to_vec()] };
+        if is_layered {
+            Strategy::Layering.log_taken(format_args!("{} layers, since {carried} bits are drawn anew", layers.len()));
+        }
         let mut states = States { keys: Vec::new(), layers: layers.iter().map(|_| Layer::default()).collect() };
         let starts: Vec<(u32, Approx)> = starts.iter().map(|row| (states.number(0, row.key()), row.weight)).collect();
 
@@ -124,8 +130,8 @@ impl Joint<'_, '_> {
         while let Some(index) = states.layers.iter().position(|layer| !layer.pending.is_empty()) {
             let mut rows = std::mem::take(&mut states.layers[index].pending);
             if index == 0 {
-                let leaving;
-                [leaving, rows] = turn.spread(step, rows)?;
+                let Successors { onward: leaving, aside: entering } = turn.spread(step, rows)?;
+                rows = entering;
                 left.extend(leaving);
             }
             // The chain adds up twins anyway, so they are only merged where that keeps it small.
@@ -175,7 +181,7 @@ fn layers(body: &[Step]) -> Vec<Code> {
     let last_draw = flat.iter().rposition(|step| step.outline.fan > 0).unwrap_or(0);
     let (mut layers, mut fan) = (vec![Code::new()], 0_u32);
     for (index, step) in flat.into_iter().enumerate() {
-        let is_due = if index > last_draw { fan > 0 } else { fan >= FAN_OF_A_LAYER && step.outline.fan > 0 };
+        let is_due = if index > last_draw { fan > 0 } else { fan >= THRESHOLDS.layer_fan_out && step.outline.fan > 0 };
         if is_due && step.forgets().is_none() {
             layers.push(Code::new());
             fan = 0;

@@ -9,7 +9,6 @@ use super::{
     ways::{Destination, Way},
 };
 
-pub(super) const MAX_REMEMBERED_BITS: u32 = 16;
 /// Before a row goes more ways than this, the budget is asked for the room.
 pub(super) const MAX_UNCHECKED_WAYS: usize = 16;
 
@@ -36,6 +35,18 @@ pub(super) struct Cursor {
     pub(super) kept: usize,
 }
 
+/// The rows that a step has made, by their [`Destination`].
+pub(super) struct Successors {
+    pub(super) onward: Vec<Row>,
+    pub(super) aside: Vec<Row>,
+}
+
+impl Successors {
+    pub(super) fn len(&self) -> usize {
+        self.onward.len() + self.aside.len()
+    }
+}
+
 /// For each value of some bits of a state, where its ways are in a list.
 pub(super) struct Memory {
     /// Runs of adjacent bits, and how far down each moves.
@@ -44,11 +55,7 @@ pub(super) struct Memory {
 }
 
 impl Memory {
-    /// `None` if `rows` would seldom agree on the bits of `mask`.
-    pub(super) fn new(mut mask: u64, rows: usize) -> Option<Self> {
-        if mask.count_ones() > MAX_REMEMBERED_BITS.min(rows.ilog2() + 3) {
-            return None;
-        }
+    pub(super) fn new(mut mask: u64) -> Self {
         let (mut runs, mut used) = (SmallVec::new(), 0);
         while mask != 0 {
             let start = mask.trailing_zeros();
@@ -56,7 +63,7 @@ impl Memory {
             runs.push((run, start - used));
             (mask, used) = (mask & !run, used + run.count_ones());
         }
-        Some(Self { runs, spans: vec![Span { start: 0, end: 0, known: Known::Not }; 1 << used] })
+        Self { runs, spans: vec![Span { start: 0, end: 0, known: Known::Not }; 1 << used] }
     }
 
     #[inline]
@@ -76,7 +83,7 @@ impl Memory {
     /// Sends rows of probabilities on their ways, up to the first that is not plain.
     ///
     /// Most of a wide model's time is spent here, so it is made once for each small number of runs.
-    pub(super) fn follow_plain(&self, rows: &mut [Row], at: Cursor, ways: &[Way], sides: &mut [Vec<Row>; 2]) -> Cursor {
+    pub(super) fn follow_plain(&self, rows: &mut [Row], at: Cursor, ways: &[Way], sides: &mut Successors) -> Cursor {
         match self.runs[..] {
             [only] => follow([only], &self.spans, rows, at, ways, sides),
             [first, second] => follow([first, second], &self.spans, rows, at, ways, sides),
@@ -98,7 +105,7 @@ fn follow(
     rows: &mut [Row],
     Cursor { mut read, mut kept }: Cursor,
     ways: &[Way],
-    sides: &mut [Vec<Row>; 2],
+    sides: &mut Successors,
 ) -> Cursor {
     while let Some(&row) = rows.get(read) {
         let Span { start, end, known: Known::Plain } = spans[index(runs.as_ref(), row.state)] else { break };
@@ -108,10 +115,11 @@ fn follow(
             rows[kept] = next(first);
             kept += 1;
         } else {
-            sides[1].push(next(first));
+            sides.aside.push(next(first));
         }
         for way in (start + 1..end).map(|place| &ways[place as usize]) {
-            sides[usize::from(matches!(way.to, Destination::Aside))].push(next(way));
+            let side = if matches!(way.to, Destination::Aside) { &mut sides.aside } else { &mut sides.onward };
+            side.push(next(way));
         }
         read += 1;
     }

@@ -2,8 +2,8 @@
 //!
 //! A chain of `elif` shows each row to many tests, each with different variables' values to remember.
 
-use super::{layout::Layout, rows::Row};
-use crate::code::{Expr, Interval, Kind, Operator};
+use super::{layout::Layout, memory::Successors, rows::Row};
+use crate::code::{Connective, Expr, Interval, Kind, Operator};
 
 pub(super) struct Pattern {
     mask: u64,
@@ -14,7 +14,7 @@ impl Pattern {
     /// `None` unless all that `test` asks is that some variables have one value each.
     pub(super) fn of(test: &Expr, layout: &Layout) -> Option<Self> {
         let operands = match &test.kind {
-            Kind::Junction(false, operands) => operands,
+            Kind::Junction(Connective::And, operands) => operands,
             _ => std::slice::from_ref(test),
         };
         operands.iter().try_fold(Self { mask: 0, bits: 0 }, |Self { mask, bits }, operand| {
@@ -30,9 +30,9 @@ impl Pattern {
         })
     }
 
-    /// The rows for which the test is false, and those for which it is true.
-    pub(super) fn sort(&self, mut rows: Vec<Row>) -> [Vec<Row>; 2] {
+    /// The rows for which the test is true go aside.
+    pub(super) fn sort(&self, mut rows: Vec<Row>) -> Successors {
         let matching = rows.extract_if(.., |row| row.state & self.mask == self.bits).collect();
-        [rows, matching]
+        Successors { onward: rows, aside: matching }
     }
 }

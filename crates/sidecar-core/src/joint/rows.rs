@@ -1,5 +1,7 @@
 //! The rows of a joint distribution.
 
+use std::cell::Cell;
+
 use hashbrown::{HashTable, hash_table::Entry};
 use sidecar_model::{Approx, Exhausted};
 
@@ -7,6 +9,12 @@ use super::work::Work;
 
 /// Up to this many bits, a state indexes an array.
 const MAX_DENSE_BITS: u32 = 22;
+
+thread_local! {
+    /// For each state, one more than the position of its row. It is all zero between merges, and is
+    /// kept so that each merge need not clear an array of its own.
+    static POSITIONS: Cell<Vec<u32>> = const { Cell::new(Vec::new()) };
+}
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Row {
@@ -44,7 +52,8 @@ pub(crate) fn merge(rows: &mut Vec<Row>, work: &mut Work<'_>) -> Result<(), Exha
         .fold((0, 0), |(states, origins), row| (states | row.state, origins | (row.origin ^ rows[0].origin)));
     let is_dense = origins == 0 && states >> MAX_DENSE_BITS == 0 && rows.len() as u64 > states >> 10;
     work.effort.spend(if is_dense { rows.len() / 4 } else { rows.len() })?;
-    let (Work { weights, slots, .. }, mut kept) = (work, 0);
+    let weights = &work.weights;
+    let mut kept = 0;
     let mut add = |rows: &mut [Row], row: Row, twin: Option<usize>| {
         match twin {
             Some(twin) => rows[twin].weight = weights.plus(rows[twin].weight, row.weight),
@@ -59,6 +68,7 @@ pub(crate) fn merge(rows: &mut Vec<Row>, work: &mut Work<'_>) -> Result<(), Exha
             count = add(rows, row, twin);
         }
     } else if is_dense {
+        let mut slots = POSITIONS.take();
         slots.resize(slots.len().max(states as usize + 1), 0);
         for index in 0..rows.len() {
             let row = rows[index];
@@ -67,6 +77,7 @@ pub(crate) fn merge(rows: &mut Vec<Row>, work: &mut Work<'_>) -> Result<(), Exha
             slots[row.state as usize] = twin.map_or(count, |twin| twin + 1) as u32;
         }
         rows[..count].iter().for_each(|row| slots[row.state as usize] = 0);
+        POSITIONS.set(slots);
     } else {
         let mut places: HashTable<u32> = HashTable::with_capacity(rows.len());
         for index in 0..rows.len() {

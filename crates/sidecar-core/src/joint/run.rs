@@ -1,20 +1,19 @@
 //! Takes rows through steps.
 
-use sidecar_model::{Approx, Exhausted};
+use sidecar_model::{Approx, Exhausted, strategy::Strategy};
 use smallvec::SmallVec;
 
 use super::{
     layout::Layout,
-    memory::{Cursor, MAX_REMEMBERED_BITS, MAX_UNCHECKED_WAYS, Memory},
+    memory::{Cursor, MAX_UNCHECKED_WAYS, Memory, Successors},
     pattern::Pattern,
     rows::{self, Row},
     ways::{self, Destination, Way},
-    work::{Choice, Halt, Work},
+    witness::Choice,
+    work::{Halt, Work},
 };
 use crate::code::{Action, Counter, Exit, Interval, Step, VarSet, recurse};
 
-/// With fewer rows, working each one out is quicker than keeping what was found.
-const MIN_ROWS_TO_REMEMBER: usize = 16;
 /// Looking a row's ways up costs a fraction of a unit of the budget, and working them out a few.
 const ROWS_PER_UNIT: usize = 4;
 const MATCHED_ROWS_PER_UNIT: usize = 16;
@@ -66,7 +65,7 @@ impl<'j, 'a> Joint<'j, 'a> {
             self.work.effort.spend(UNITS_PER_STEP)?;
             rows = match &step.action {
                 Action::Table(_) | Action::Assign(..) | Action::Call(_) => {
-                    let [onward, failed] = self.spread(step, rows)?;
+                    let Successors { onward, aside: failed } = self.spread(step, rows)?;
                     self.take_exit(Exit::FAIL, failed)?;
                     onward
                 }
@@ -87,7 +86,8 @@ impl<'j, 'a> Joint<'j, 'a> {
     fn compound(&mut self, step: &Step, mut rows: Vec<Row>) -> Result<Vec<Row>, Halt> {
         match &step.action {
             Action::Branch(_, sides) => {
-                let ([no, yes], has_twins) = (self.spread(step, rows)?, self.has_twins);
+                let Successors { onward: no, aside: yes } = self.spread(step, rows)?;
+                let has_twins = self.has_twins;
                 let no = self.code(&sides[0], no)?;
                 self.has_twins |= has_twins;
                 let yes = self.code(&sides[1], yes)?;
@@ -124,9 +124,9 @@ impl<'j, 'a> Joint<'j, 'a> {
     }
 
     /// Sends each row each of its ways at a step without blocks, or at a step's test.
-    pub(super) fn spread(&mut self, step: &Step, mut rows: Vec<Row>) -> Result<[Vec<Row>; 2], Halt> {
+    pub(super) fn spread(&mut self, step: &Step, mut rows: Vec<Row>) -> Result<Successors, Halt> {
         let (layout, test) = (self.layout, step.action.blocks().next().and(step.action.expressions().next()));
-        let may_match = rows.len() >= MIN_ROWS_TO_REMEMBER && self.work.weights.held().is_none();
+        let may_match = self.work.effort.strategies().may_cache(rows.len()) && !self.work.weights.has_witnesses();
         if let Some(pattern) = test.filter(|_| may_match).and_then(|test| Pattern::of(test, layout)) {
             self.work.effort.spend(rows.len() / MATCHED_ROWS_PER_UNIT)?;
             return Ok(pattern.sort(rows));
@@ -147,11 +147,10 @@ impl<'j, 'a> Joint<'j, 'a> {
     /// Many rows mostly agree on the few variables of a small step, so it is run once for each of their values.
     fn is_worth_remembering(&self, step: &Step, rows: usize) -> bool {
         let outline = &step.outline;
-        rows >= 4 * MIN_ROWS_TO_REMEMBER
-            && outline.exits == 0
-            && outline.fan <= 4
-            && self.work.weights.held().is_none()
-            && (rows / 4).ilog2().min(MAX_REMEMBERED_BITS) >= self.layout.mask(&outline.touched()).count_ones()
+        let touched_bits = || self.layout.mask(&outline.touched()).count_ones();
+        outline.access.exits == 0
+            && !self.work.weights.has_witnesses()
+            && self.work.effort.strategies().caches_compound(rows, outline.fan, touched_bits)
     }
 
     fn spread_by_running(&mut self, step: &Step, mut rows: Vec<Row>) -> Result<Vec<Row>, Halt> {
@@ -160,16 +159,33 @@ impl<'j, 'a> Joint<'j, 'a> {
         }
         self.has_twins = true;
         let touched = self.layout.mask(&step.outline.touched());
-        let [onward, _] = self.follow(step, rows, &|| step.outline.touched(), &mut |joint, state, ways| {
-            let mut alone = Joint::new(joint.layout, joint.work);
-            let mut through = recurse(|| alone.compound(step, vec![Row::new(state & touched, Approx::ONE)]))?;
-            alone.merge(&mut through)?;
-            let way = |to, flips, share| Way { to, flips, share, choice: Choice::Fault };
-            ways.extend(alone.counts.iter().map(|count| way(Destination::Counter(count.counter), 0, count.weight)));
-            ways.extend(through.iter().map(|row| way(Destination::Onward, (row.state ^ state) & touched, row.weight)));
-            Ok(())
-        })?;
+        let Successors { onward, .. } =
+            self.follow(step, rows, &|| step.outline.touched(), &mut |joint, state, ways| {
+                let mut alone = Joint::new(joint.layout, joint.work);
+                let mut through = recurse(|| alone.compound(step, vec![Row::new(state & touched, Approx::ONE)]))?;
+                alone.merge(&mut through)?;
+                let way = |to, flips, share| Way { to, flips, share, choice: Choice::Fault };
+                ways.extend(alone.counts.iter().map(|count| way(Destination::Counter(count.counter), 0, count.weight)));
+                ways.extend(
+                    through.iter().map(|row| way(Destination::Onward, (row.state ^ state) & touched, row.weight)),
+                );
+                Ok(())
+            })?;
         Ok(onward)
+    }
+
+    /// `None` if so many rows would seldom agree on `inputs`.
+    fn cache_for(&self, rows: usize, inputs: &dyn Fn() -> VarSet) -> Option<Memory> {
+        let strategies = self.work.effort.strategies();
+        if !strategies.may_cache(rows) {
+            return None;
+        }
+        let mask = self.layout.mask(&inputs());
+        if !strategies.caches_transitions(rows, mask.count_ones()) {
+            return None;
+        }
+        Strategy::TransitionCache.log_taken(format_args!("{rows} rows differ in {} bits", mask.count_ones()));
+        Some(Memory::new(mask))
     }
 
     /// `list` adds the ways of a state, which depend only on `inputs`.
@@ -179,11 +195,10 @@ impl<'j, 'a> Joint<'j, 'a> {
         mut rows: Vec<Row>,
         inputs: &dyn Fn() -> VarSet,
         list: &mut ListWays<'_, Self>,
-    ) -> Result<[Vec<Row>; 2], Halt> {
-        let mut memory = (rows.len() >= MIN_ROWS_TO_REMEMBER)
-            .then(|| Memory::new(self.layout.mask(&inputs()), rows.len()))
-            .flatten();
-        let (mut ways, mut sides) = (std::mem::take(&mut self.ways), [std::mem::take(&mut self.spare), Vec::new()]);
+    ) -> Result<Successors, Halt> {
+        let mut memory = self.cache_for(rows.len(), inputs);
+        let (mut ways, mut sides) =
+            (std::mem::take(&mut self.ways), Successors { onward: std::mem::take(&mut self.spare), aside: Vec::new() });
         ways.clear();
         let (mut at, mut made) = (Cursor::default(), 0);
         while at.read < rows.len() {
@@ -211,30 +226,30 @@ impl<'j, 'a> Joint<'j, 'a> {
                 };
                 if span.len() > MAX_UNCHECKED_WAYS {
                     self.work.effort.spend(span.len() / (2 * ROWS_PER_UNIT))?;
-                    self.work.hold(at.kept + sides[0].len() + sides[1].len() + span.len())?;
+                    self.work.hold(at.kept + sides.len() + span.len())?;
                 }
                 for way in &ways[span] {
                     let weight = self.work.weights.going(row.weight, way.share, step.tag, way.choice);
                     let next = Row { state: row.state ^ way.flips, origin: row.origin, weight };
                     match way.to {
-                        Destination::Onward => sides[0].push(next),
-                        Destination::Aside => sides[1].push(next),
+                        Destination::Onward => sides.onward.push(next),
+                        Destination::Aside => sides.aside.push(next),
                         Destination::Counter(counter) => self.count(row.origin, counter, weight)?,
                     }
                 }
             }
-            let before = std::mem::replace(&mut made, at.kept + sides[0].len() + sides[1].len());
+            let before = std::mem::replace(&mut made, at.kept + sides.len());
             self.work.effort.spend((made - before) / ROWS_PER_UNIT)?;
             self.work.hold(made)?;
         }
-        let [mut more, aside] = sides;
+        let Successors { onward: mut more, aside } = sides;
         rows.truncate(at.kept);
         if more.len() > rows.len() {
             std::mem::swap(&mut rows, &mut more);
         }
         rows.append(&mut more);
         (self.ways, self.spare) = (ways, more);
-        Ok([rows, aside])
+        Ok(Successors { onward: rows, aside })
     }
 
     fn forget(&mut self, dead: &VarSet, mut rows: Vec<Row>) -> Vec<Row> {

@@ -2,7 +2,7 @@
 
 use sidecar_model::{Approx, Effort, Exhausted};
 
-use super::{layout::Layout, work::Choice};
+use super::{layout::Layout, witness::Choice};
 use crate::code::{Action, Call, Counter, Expr, Fault, Step, Table, Variable};
 
 #[derive(Clone, Copy, PartialEq)]

@@ -78,7 +78,7 @@ impl Facts {
             && recurse(|| match &test.kind {
                 Kind::Variable(_) => self.compare(test, Operator::Equal, Interval::only(value.into())),
                 Kind::Not(operand) => self.assume(operand, !value),
-                Kind::Junction(decider, operands) if *decider != value => {
+                Kind::Junction(connective, operands) if connective.deciding_value() != value => {
                     operands.iter().all(|own| self.assume(own, value))
                 }
                 Kind::Binary(operator, left, right) if let Some(negated) = operator.negated() => {

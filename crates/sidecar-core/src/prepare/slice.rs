@@ -1,19 +1,17 @@
 //! Walks a specialised program backwards, drops what no test, call or cost depends on, and says
 //! where each variable can be forgotten.
 
-use sidecar_model::{Effort, Exhausted};
+use sidecar_model::{Effort, Exhausted, strategy::THRESHOLDS};
 
 use crate::{
-    cache::Memo,
-    code::{Action, Call, Code, Exit, Step, VarSet, fingerprint, recurse},
+    code::{Action, Call, Code, Exit, Fingerprint, Step, VarSet, fingerprint, recurse},
+    memo::{Memo, Subproblem},
 };
 
 const UNITS_PER_STEP: usize = 20;
-/// Each level doubles the passes over a body, so deeper loops take all that they read to matter.
-const MAX_LOOPS_WITH_TRIALS: usize = 3;
 
 /// The program, and the variables whose starting values matter to it.
-pub(crate) fn slice(code: &[Step], memo: &mut Memo, effort: &mut Effort<'_>) -> Result<(Code, VarSet), Exhausted> {
+pub(crate) fn slice(code: &[Step], memo: &mut Memo<'_>, effort: &mut Effort<'_>) -> Result<(Code, VarSet), Exhausted> {
     Slicer { memo, effort, open_loops: 0, depth: 0 }.block(code, VarSet::EMPTY, &Targets::default())
 }
 
@@ -31,14 +29,48 @@ impl Targets {
     }
 }
 
-struct Slicer<'s, 'a> {
-    memo: &'s mut Memo,
+/// Slicing one loop or procedure, given which of its own variables are live after it.
+struct Slicing {
+    step: Step,
+    live: VarSet,
+    targets: Targets,
+    open_loops: usize,
+}
+
+impl Subproblem for Slicing {
+    /// What is left of the step, and what is live before it.
+    type Solution = (Option<Step>, VarSet);
+    type Failure = Exhausted;
+
+    fn step(&self) -> &Step {
+        &self.step
+    }
+
+    fn key(&self) -> Fingerprint {
+        // A set's own hash is too short to stand for it.
+        let live: Vec<_> = self.live.iter().collect();
+        fingerprint(&("slice", &self.step, live, self.targets.listed(), self.open_loops))
+    }
+
+    fn solve(&self, memo: &mut Memo<'_>, effort: &mut Effort<'_>) -> Result<Self::Solution, Exhausted> {
+        let mut slicer = Slicer { memo, effort, open_loops: self.open_loops, depth: 1 };
+        slicer.compound(&self.step, self.live.clone(), &self.targets)
+    }
+
+    fn kept_rows(&self, _: &Self::Solution, units: u64) -> Option<usize> {
+        // It makes about one step for each that it is charged for, and a step is several rows.
+        Some(units as usize / 4)
+    }
+}
+
+struct Slicer<'s, 'm, 'a> {
+    memo: &'s mut Memo<'m>,
     effort: &'s mut Effort<'a>,
     open_loops: usize,
     depth: usize,
 }
 
-impl Slicer<'_, '_> {
+impl Slicer<'_, '_, '_> {
     fn block(&mut self, code: &[Step], mut live: VarSet, targets: &Targets) -> Result<(Code, VarSet), Exhausted> {
         let mut backwards = Code::new();
         self.depth += 1;
@@ -69,19 +101,14 @@ impl Slicer<'_, '_> {
         targets: &Targets,
     ) -> Result<(Option<Step>, VarSet), Exhausted> {
         let touched = step.outline.touched();
-        let taken = || targets.0.iter().filter(|(exit, _)| step.outline.exits & exit.bit() != 0);
+        let taken = || targets.0.iter().filter(|(exit, _)| step.outline.access.can_take(*exit));
         let own_targets = Targets(taken().map(|(exit, live)| (*exit, live.intersection(&touched))).collect());
         let own_live = live.intersection(&touched);
         let (kept, before) = if matches!(step.action, Action::Group(_)) || (self.depth == 1 && step.outline.has_loop) {
-            let key = fingerprint(&("slice", step, &own_live.iter().collect::<Vec<_>>(), own_targets.listed()));
-            let known = match self.memo.get::<(Option<Step>, VarSet)>(key, self.effort)? {
-                Some(known) => known,
-                None => {
-                    let (spent, sliced) = (self.effort.spent(), self.compound(step, own_live, &own_targets)?);
-                    self.memo.put(key, sliced, self.effort.spent() - spent)
-                }
-            };
-            (known.0.clone(), known.1.clone())
+            let open_loops = self.open_loops.min(THRESHOLDS.max_fixpoint_depth);
+            let slicing = Slicing { step: step.clone(), live: own_live, targets: own_targets, open_loops };
+            let (kept, before) = &*self.memo.solve(slicing, self.effort)?;
+            (kept.clone(), before.clone())
         } else {
             self.compound(step, own_live, &own_targets)?
         };
@@ -113,7 +140,8 @@ impl Slicer<'_, '_> {
                 if body.iter().all(|step| step.forgets().is_some()) {
                     return Ok((None, live));
                 }
-                let counter = counter.filter(|counter| body.iter().any(|step| step.outline.reads.contains(counter.id)));
+                let counter =
+                    counter.filter(|counter| body.iter().any(|step| step.outline.access.reads.contains(counter.id)));
                 (Action::For { counter, from: from.clone(), to: to.clone(), body }, head)
             }
             Action::Catch { body, exit, handler } => {
@@ -144,8 +172,8 @@ impl Slicer<'_, '_> {
     ) -> Result<(Code, VarSet), Exhausted> {
         let counter = counter.cloned().unwrap_or_default();
         self.open_loops += 1;
-        if self.open_loops > MAX_LOOPS_WITH_TRIALS {
-            head = head.union(&Step::outline_of(body).reads).without(&counter);
+        if self.open_loops > THRESHOLDS.max_fixpoint_depth {
+            head = head.union(&Step::outline_of(body).access.reads).without(&counter);
         }
         loop {
             let turn = self.block(body, head.clone(), targets)?;
@@ -168,8 +196,8 @@ impl Targets {
 fn leaf(step: &Step, live: &VarSet, targets: &Targets) -> (Option<Step>, VarSet) {
     let is_needed = |step: &Step| {
         step.outline.effects != Default::default()
-            || step.outline.exits != 0
-            || !step.outline.writes.intersection(live).is_empty()
+            || step.outline.access.exits != 0
+            || !step.outline.access.writes.intersection(live).is_empty()
     };
     let kept = match &step.action {
         Action::Exit(exit) => return (Some(step.clone()), targets.of(*exit)),
@@ -185,8 +213,8 @@ fn leaf(step: &Step, live: &VarSet, targets: &Targets) -> (Option<Step>, VarSet)
     if !is_needed(&kept) {
         return (None, live.clone());
     }
-    let failing = if kept.outline.exits == 0 { VarSet::EMPTY } else { targets.of(Exit::FAIL) };
-    let before = live.without(&kept.outline.kills).union(&kept.outline.reads).union(&failing);
+    let failing = if kept.outline.access.exits == 0 { VarSet::EMPTY } else { targets.of(Exit::FAIL) };
+    let before = live.without(&kept.outline.access.kills).union(&kept.outline.access.reads).union(&failing);
     (Some(kept), before)
 }
 

@@ -4,36 +4,24 @@
 //! That last is what lets the slicer drop a counter which only its own range check reads.
 
 mod loops;
+mod subproblem;
 
 use rustc_hash::FxHashMap;
-use sidecar_attributes::Symbol;
 use sidecar_model::{Effort, Exhausted};
 
-use super::facts::{Changes, Checkpoint, Fact, Facts, at_start};
+use super::facts::{Changes, Checkpoint, Facts};
 use crate::{
-    cache::Memo,
     code::{
-        Action, Array, Bounded, Call, Code, Exit, Expr, Interval, Mark, Operator, Replace, Step, Tag, VarId, Variable,
-        fingerprint, recurse,
+        Action, Array, Bounded, Call, Code, Exit, Expr, Interval, Mark, Operator, Replace, Step, Tag, Traced, VarId,
+        Variable, recurse,
     },
+    memo::Memo,
+    names::Derived,
 };
 
 /// Making a step takes as long as this many units of solving, and as much memory as this many entries.
 const UNITS_PER_STEP: usize = 40;
 const ENTRIES_PER_STEP: usize = 4;
-
-/// The interner of variables' names.
-#[derive(Clone, Copy)]
-pub(crate) struct Names<'a> {
-    pub(crate) symbol: &'a dyn Fn(&str) -> Symbol,
-    pub(crate) name: &'a dyn Fn(Symbol) -> String,
-}
-
-impl Names<'_> {
-    fn derived(&self, from: VarId, suffix: &str) -> VarId {
-        VarId::named((self.symbol)(&(from.symbol().map(self.name).unwrap_or_default() + suffix)))
-    }
-}
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Purpose {
@@ -56,15 +44,6 @@ pub(crate) struct Instance {
 /// The facts at each exit that is taken.
 type Exits = Vec<(Exit, Changes)>;
 
-/// What a step became, and the facts after it.
-struct Specialised {
-    code: Code,
-    through: Option<Changes>,
-    exits: Exits,
-    seen: Vec<Variable>,
-    elements: Vec<(VarId, i64, VarId)>,
-}
-
 /// A `Catch` that is open, and the facts at each exit to it. `None` catches every exit.
 struct Handler {
     exit: Option<Exit>,
@@ -72,37 +51,32 @@ struct Handler {
     caught: Exits,
 }
 
-pub(crate) struct Specialiser<'s, 'a> {
+pub(crate) struct Specialiser<'s, 'm, 'a> {
     purpose: Purpose,
-    names: Names<'s>,
-    memo: &'s mut Memo,
+    memo: &'s mut Memo<'m>,
     effort: &'s mut Effort<'a>,
     facts: Facts,
     is_reachable: bool,
     handlers: Vec<Handler>,
     elements: FxHashMap<VarId, FxHashMap<i64, VarId>>,
     open_loops: usize,
-    made: usize,
     instances: Vec<Instance>,
     /// The innermost step that was too much.
     pub(crate) culprit: Option<Step>,
 }
 
-impl<'s, 'a> Specialiser<'s, 'a> {
-    pub(crate) fn new(purpose: Purpose, names: Names<'s>, memo: &'s mut Memo, effort: &'s mut Effort<'a>) -> Self {
-        let (facts, handlers, elements, instances) = Default::default();
+impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
+    pub(crate) fn new(purpose: Purpose, memo: &'s mut Memo<'m>, effort: &'s mut Effort<'a>) -> Self {
         Self {
             purpose,
-            names,
             memo,
             effort,
-            facts,
+            facts: Facts::default(),
             is_reachable: true,
-            handlers,
-            elements,
+            handlers: Vec::new(),
+            elements: FxHashMap::default(),
             open_loops: 0,
-            made: 0,
-            instances,
+            instances: Vec::new(),
             culprit: None,
         }
     }
@@ -133,51 +107,11 @@ impl<'s, 'a> Specialiser<'s, 'a> {
                 Action::For { .. } | Action::While { .. } | Action::Catch { .. } => self.handlers.is_empty(),
                 _ => false,
             };
-            let is_remembered = is_unit && self.purpose == Purpose::Solving;
-            let result = recurse(|| if is_remembered { self.remembered(step, made) } else { self.step(step, made) });
+            let is_subproblem = is_unit && self.purpose == Purpose::Solving;
+            let result = recurse(|| if is_subproblem { self.as_subproblem(step, made) } else { self.step(step, made) });
             result.inspect_err(|_| _ = self.culprit.get_or_insert_with(|| step.clone()))?;
         }
         Ok(())
-    }
-
-    fn remembered(&mut self, step: &Step, made: &mut Code) -> Result<(), Exhausted> {
-        let mut known: Vec<(VarId, Interval)> = self
-            .facts_of(step)
-            .filter(|&(variable, range)| range != at_start(variable))
-            .map(|(own, range)| (own.id, range))
-            .collect();
-        known.sort_by_key(|&(id, _)| id);
-        self.effort.spend(known.len())?;
-        let key = fingerprint(&("specialise", step, &known));
-        let result = match self.memo.get::<Specialised>(key, self.effort)? {
-            Some(result) => result,
-            None => {
-                let (spent, mut code) = (self.effort.spent(), Code::new());
-                let (through, exits) = self.apart(None, |this| this.step(step, &mut code))?;
-                let seen = self.facts_of(step).map(|(variable, _)| variable).collect();
-                let touched = step.outline.touched();
-                let arrays = self.elements.iter().filter(|(array, _)| touched.contains(**array));
-                let elements =
-                    arrays.flat_map(|(&array, own)| own.iter().map(move |(&index, &id)| (array, index, id))).collect();
-                self.memo.put(key, Specialised { code, through, exits, seen, elements }, self.effort.spent() - spent)
-            }
-        };
-        self.effort.spend(result.seen.len())?;
-        result.seen.iter().for_each(|&variable| _ = self.facts.range(variable));
-        result
-            .elements
-            .iter()
-            .for_each(|&(array, index, id)| _ = self.elements.entry(array).or_default().insert(index, id));
-        self.take_exits(&result.exits)?;
-        self.is_reachable = self.facts.join(result.through.as_slice());
-        made.extend_from_slice(&result.code);
-        Ok(())
-    }
-
-    fn facts_of(&self, step: &Step) -> impl Iterator<Item = Fact> {
-        let touched: Vec<VarId> = step.outline.touched().iter().collect();
-        let elements = |id: VarId| self.elements.get(&id).into_iter().flat_map(|own| own.values().copied());
-        touched.into_iter().flat_map(move |id| elements(id).chain([id])).filter_map(|id| self.facts.get(id))
     }
 
     /// Does `work`, and undoes it. Gives the facts at its end if that is reached, and at each `exit` it takes.
@@ -256,7 +190,7 @@ impl<'s, 'a> Specialiser<'s, 'a> {
             Action::Call(call) => {
                 let location = call.watch.as_ref().map(|watch| watch.location());
                 location.into_iter().for_each(|location| self.facts.set(location, location.range));
-                if step.outline.exits != 0 {
+                if step.outline.access.exits != 0 {
                     self.take_exit(Exit::FAIL)?;
                 }
                 call.result.into_iter().for_each(|result| self.facts.set(result, result.range));
@@ -279,7 +213,7 @@ impl<'s, 'a> Specialiser<'s, 'a> {
                     this.append(handler, &mut handling)
                 })?;
                 self.is_reachable = self.facts.join(&through.into_iter().chain(handled).collect::<Vec<_>>());
-                if inner.iter().all(|own| own.outline.exits & exit.bit() == 0) {
+                if inner.iter().all(|own| own.outline.access.exits & exit.bit() == 0) {
                     made.append(&mut inner);
                     return Ok(());
                 }
@@ -301,12 +235,12 @@ impl<'s, 'a> Specialiser<'s, 'a> {
     }
 
     fn emit(&mut self, source: &Step, action: Action, is_silent: bool, made: &mut Code) -> Result<(), Exhausted> {
-        self.made += 1;
+        let steps_made = self.memo.count_step();
         self.effort.spend(UNITS_PER_STEP)?;
-        self.effort.hold(self.made * ENTRIES_PER_STEP / if self.purpose == Purpose::Solving { 1 } else { 16 })?;
-        let mut tag = Tag { mark: Mark(source.fingerprint.0[0]), ..source.tag };
+        self.effort.hold(steps_made * ENTRIES_PER_STEP / if self.purpose == Purpose::Solving { 1 } else { 16 })?;
+        let mut tag = Tag { mark: source.summary_mark(), ..source.tag };
         if self.purpose == Purpose::Tracing {
-            tag.mark = Mark(self.instances.len() as u64);
+            tag.mark = Mark::Traced(Traced::Instance(self.instances.len() as u32));
             tag.is_recorded =
                 matches!(action, Action::Call(_) | Action::Table(_)) || action.expressions().any(Expr::is_random);
             self.instances.push(Instance { source: source.tag.mark, is_silent });
@@ -406,14 +340,15 @@ impl<'s, 'a> Specialiser<'s, 'a> {
     fn declared_elements(&mut self, array: Array, indices: Interval) -> Result<Vec<Variable>, Exhausted> {
         self.effort.hold(indices.count().saturating_mul(ENTRIES_PER_STEP))?;
         self.effort.spend(8 * indices.count())?;
-        let (known, names) = (self.elements.entry(array.whole.id).or_default(), self.names);
-        let mut id =
-            |index| *known.entry(index).or_insert_with(|| names.derived(array.whole.id, &format!("[{index}]")));
+        let (known, names) = (self.elements.entry(array.whole.id).or_default(), self.memo.names);
+        let mut id = |index| {
+            *known.entry(index).or_insert_with(|| names.derived(Derived::Element { array: array.whole.id, index }))
+        };
         Ok((indices.low..=indices.high).map(|index| Variable { id: id(index), ..array.whole }).collect())
     }
 }
 
-impl Replace for Specialiser<'_, '_> {
+impl Replace for Specialiser<'_, '_, '_> {
     type Error = Exhausted;
 
     fn variable(&mut self, variable: Variable) -> Variable {

@@ -2,8 +2,11 @@
 
 use std::{marker::PhantomData, sync::Arc};
 
-use sidecar_attributes::{Declaration, Lookup, Production, Schema, Scoping, Signature};
-use sidecar_model::{Budget, Effort};
+use sidecar_attributes::{Declaration, Lookup, Production, Queries, Schema, Scoping, Signature};
+use sidecar_model::{
+    Budget, Effort, Options,
+    strategy::{Strategies, Strategy, THRESHOLDS},
+};
 
 use super::{
     analysis::{Analysis, EndingsOf, InitialOf},
@@ -12,16 +15,13 @@ use super::{
     usage::UsageOf,
 };
 use crate::{
-    cache::Cache,
     code::{Action, Code, Step, Tag},
     meaning::{Meaning, Semantics, Words},
-    prepare::Names,
-    program::{Conclusion, Program, Refusal},
+    memo::Memo,
+    names::Names,
+    program::{Conclusion, Method, Program, Refusal},
     summary::{self, Live, Tabulation},
 };
-
-/// A procedure of more steps stays one, which its callers share.
-const MAX_INLINED_STEPS: usize = 4;
 
 #[derive(PartialEq, Eq, Hash)]
 pub(crate) struct Summary {
@@ -41,16 +41,32 @@ impl Words for Summary {
 pub(crate) struct Behaviour<L, C = Flow<L>> {
     analysis: Analysis,
     budget: Budget,
+    strategies: Strategies,
+    method: Method,
     types: PhantomData<(L, C)>,
 }
 
 impl<L, C> Behaviour<L, C> {
-    pub(crate) fn new(analysis: Analysis, budget: Budget) -> Self {
-        Self { analysis, budget, types: PhantomData }
+    pub(crate) fn new(analysis: Analysis, options: &Options) -> Self {
+        let Options { budget, strategies, .. } = *options;
+        Self { analysis, budget, strategies, method: Method::Any, types: PhantomData }
     }
 
-    fn tabulation(&self) -> Tabulation {
-        Tabulation { measure: self.analysis.measure(), budget: self.budget }
+    /// The same analysis, as a network of the statements as they are written.
+    ///
+    /// Fusing eliminates variables in the order of the text, and that can spoil every order for the rest.
+    pub(crate) fn as_network(&self) -> Self {
+        let strategies = self.strategies.without(Strategy::Tabulation).without(Strategy::Fusion);
+        Self { strategies, method: Method::Network, ..self.in_context() }
+    }
+
+    fn in_context<D>(&self) -> Behaviour<L, D> {
+        let Self { budget, strategies, method, .. } = *self;
+        Behaviour { analysis: self.analysis.clone(), budget, strategies, method, types: PhantomData }
+    }
+
+    fn tabulation<'a>(&self, queries: Queries<'a>) -> Tabulation<'a> {
+        Tabulation { measure: self.analysis.measure(), budget: self.budget, strategies: self.strategies, queries }
     }
 }
 
@@ -100,14 +116,20 @@ impl<L: Semantics, C: Surroundings> Behaviour<L, C> {
     }
 
     fn conclude(&self, node: &Production<'_, Summary, C>, code: &[Step]) -> Result<Conclusion, Refusal> {
-        let (cache, check_cancelled) = (node.cache::<Cache>(), || node.check_cancelled());
+        let check_cancelled = || node.check_cancelled();
         let names = Names { symbol: &|name| node.symbol(name), name: &|symbol| node.name(symbol) };
-        let mut program = Program::new(names, cache.open(&self.analysis), Effort::new(self.budget, &check_cancelled));
+        let effort = Effort::new(self.budget, &check_cancelled).with_strategies(self.strategies);
+        let mut program = Program::new(Memo::new(names, Some(node.queries())), effort);
+        program.method = self.method;
+        if self.method == Method::Network {
+            let statements = Step::outline_of(code).phrases as usize;
+            program.allow_for(statements.min(THRESHOLDS.max_network_steps));
+        }
         let conclusion = match &self.analysis {
             Analysis::Reliability => program.reliability(code, &|name| node.setting(InitialOf(name))),
             Analysis::Safety { property, .. } => program.safety(code, &node.setting(EndingsOf(property.clone()))),
         };
-        cache.keep(&self.analysis, program.memo, program.effort.spent());
+        node.queries().count_solver_units(program.finish());
         conclusion
     }
 }
@@ -126,21 +148,21 @@ impl<L: Semantics, C: Surroundings> Maker for Summariser<'_, '_, L, C> {
     }
 
     fn step(&mut self, step: Step, live: &Live) -> Code {
-        summary::condense(step, live, self.schema.tabulation())
+        summary::condense(step, live, self.schema.tabulation(self.node.queries()))
     }
 
     fn sequence(&mut self, parts: &[&[Step]], live: &Live) -> Code {
-        summary::sequence(parts.iter().copied().flatten(), live, self.schema.tabulation())
+        summary::sequence(parts.iter().copied().flatten(), live, self.schema.tabulation(self.node.queries()))
     }
 
     fn procedure(&mut self, name: &str, live: &Live, catches: bool) -> Code {
         let usage = self.node.lookup(name, UsageOf::<L>::default());
-        let [live, escaping] = live.among(&usage.writes);
+        let live = live.among(&usage.access.writes);
         // Constants are left to the root: a chain of procedures could pass exponentially many combinations.
-        let assumptions = Assumptions { live, escaping, catches, ..Assumptions::default() }.cut_to(&usage);
+        let assumptions =
+            Assumptions { live: live.after, escaping: live.at_exits, catches, ..Assumptions::default() }.cut_to(&usage);
         self.calls.iter_mut().for_each(|calls| calls.push((name.to_owned(), assumptions.clone())));
-        self.node
-            .lookup(name, SummaryOf(Behaviour::<L>::new(self.schema.analysis.clone(), self.schema.budget), assumptions))
+        self.node.lookup(name, SummaryOf(self.schema.in_context(), assumptions))
     }
 }
 
@@ -157,10 +179,12 @@ impl<L: Semantics> Lookup for SummaryOf<L> {
             .node()
             .and_then(|node| declaration.attribute(schema, node, Flow(assumptions.clone(), PhantomData), read));
         match code.unwrap_or_default() {
-            code if code.len() <= MAX_INLINED_STEPS && code.iter().all(|step| step.table().is_some()) => code,
+            code if code.len() <= THRESHOLDS.max_inlined_tables && code.iter().all(|step| step.table().is_some()) => {
+                code
+            }
             code => {
                 let live = Live::new(assumptions.live.clone(), assumptions.escaping.clone());
-                summary::condense(Action::Group(code).into(), &live, schema.tabulation())
+                summary::condense(Action::Group(code).into(), &live, schema.tabulation(declaration.queries()))
             }
         }
     }

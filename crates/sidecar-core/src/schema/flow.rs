@@ -30,7 +30,7 @@ pub(crate) trait Surroundings: Context + Clone {
     fn assumptions(&self) -> Option<&Assumptions>;
 
     fn live(&self) -> Live {
-        self.assumptions().map_or(Live::ALL, |own| Live::new(own.live.clone(), own.escaping.clone()))
+        self.assumptions().map_or(Live::All, |own| Live::new(own.live.clone(), own.escaping.clone()))
     }
 }
 
@@ -60,16 +60,19 @@ impl Assumptions {
     /// Cut down to what `child` mentions, so that changes elsewhere do not reach it.
     pub(crate) fn cut_to(&self, child: &Usage) -> Self {
         Self {
-            live: self.live.intersection(&child.writes),
-            escaping: if child.exits == 0 { VarSet::EMPTY } else { self.escaping.intersection(&child.writes) },
-            known: self.known.among(&child.reads),
-            catches: self.catches && child.exits & Exit::FAIL.bit() != 0,
+            live: self.live.intersection(&child.access.writes),
+            escaping: if child.access.exits == 0 {
+                VarSet::EMPTY
+            } else {
+                self.escaping.intersection(&child.access.writes)
+            },
+            known: self.known.among(&child.access.reads),
+            catches: self.catches && child.access.can_take(Exit::FAIL),
         }
     }
 
     fn live_before(&self, statement: &Usage) -> VarSet {
-        let live = self.live.without(&statement.kills).union(&statement.reads);
-        if statement.exits == 0 { live } else { live.union(&self.escaping) }
+        statement.access.live_before(&self.live, &self.escaping)
     }
 }
 
@@ -141,7 +144,7 @@ impl<L: Semantics, C> Handing<'_, '_, L, C> {
                 let whole = self.reader.statement(statement);
                 // Nothing is killed here: the loop may end after any turn.
                 let live = around.live.union(&around.live_before(&whole));
-                let inside = Assumptions { live, known: around.known.without(&whole.writes), ..around.clone() };
+                let inside = Assumptions { live, known: around.known.without(&whole.access.writes), ..around.clone() };
                 match statement {
                     Statement::While(test, _) => self.term(test, &inside),
                     Statement::For(_, bounds, _) => bounds.iter().for_each(|bound| self.term(bound, around)),
@@ -155,7 +158,7 @@ impl<L: Semantics, C> Handing<'_, '_, L, C> {
                     &parts[0],
                     &Assumptions { escaping, catches: around.catches || *exit == Exit::FAIL, ..around.clone() },
                 );
-                let known = around.known.without(&self.reader.statement(&parts[0]).writes);
+                let known = around.known.without(&self.reader.statement(&parts[0]).access.writes);
                 self.statement(&parts[1], &Assumptions { known, ..around.clone() });
             }
             Statement::Reset(_) | Statement::Run(_) | Statement::Exit(_) | Statement::Fault(_) => {}

@@ -9,7 +9,7 @@ use super::{
     usage::Constants,
 };
 use crate::{
-    code::{Action, Bounded, Code, Exit, Expr, Measure, Step, Tag, VarId, Variable},
+    code::{Action, Bounded, Code, Connective, Exit, Expr, Measure, Step, Tag, VarId, Variable},
     meaning::{Meaning, Place, Statement, Term, Words},
     summary::Live,
 };
@@ -108,7 +108,7 @@ impl Lowering<'_> {
     }
 
     pub(crate) fn statement_alone(&mut self, statement: &Statement, catches: bool) -> Code {
-        self.statement(statement, Around { live: &Live::ALL, catches, is_silent: false })
+        self.statement(statement, Around { live: &Live::All, catches, is_silent: false })
     }
 
     fn term(&self, term: &Term) -> Expr {
@@ -129,8 +129,8 @@ impl Lowering<'_> {
             Term::Read(Place::Element(array, index)) => Expr::element(*array, &self.term(index)),
             Term::Not(operand) => self.term(operand).not(),
             Term::Binary(operator, pair) => Expr::binary(*operator, self.term(&pair[0]), self.term(&pair[1])),
-            Term::All(operands) => Expr::junction(false, operands.iter().map(|operand| self.term(operand))),
-            Term::Any(operands) => Expr::junction(true, operands.iter().map(|operand| self.term(operand))),
+            Term::All(operands) => Expr::junction(Connective::And, operands.iter().map(|operand| self.term(operand))),
+            Term::Any(operands) => Expr::junction(Connective::Or, operands.iter().map(|operand| self.term(operand))),
             Term::Within(value, range) => self.term(value).within(*range, Bounded::Value),
             Term::Choice(_) if self.analysis.measure() == Measure::Possibility => coin(Probability::ZERO),
             Term::Choice(name) => coin(self.settings.choice(name).unwrap_or(Probability::ZERO)),
@@ -143,7 +143,7 @@ impl Lowering<'_> {
 
     fn statement(&mut self, statement: &Statement, around: Around<'_>) -> Code {
         // What is live inside a loop or before a handler is known to the children, which have been cut down to it.
-        let inside = Around { live: &Live::ALL, ..around };
+        let inside = Around { live: &Live::All, ..around };
         match statement {
             Statement::Child(child) => self.children.get(*child).map(|child| child.code().to_vec()).unwrap_or_default(),
             Statement::Children => {
@@ -175,7 +175,7 @@ impl Lowering<'_> {
             Statement::Catch(exit, parts) => {
                 let body =
                     self.statement(&parts[0], Around { catches: around.catches || *exit == Exit::FAIL, ..inside });
-                if body.iter().all(|step| step.outline.exits & exit.bit() == 0) {
+                if body.iter().all(|step| step.outline.access.exits & exit.bit() == 0) {
                     return body;
                 }
                 let handler = self.statement(&parts[1], around);
@@ -199,7 +199,7 @@ impl Lowering<'_> {
     }
 
     fn can_take(&self, statement: &Statement, exit: Exit) -> bool {
-        let takes = |child: &&Lowered| child.code().iter().any(|step| step.outline.exits & exit.bit() != 0);
+        let takes = |child: &&Lowered| child.code().iter().any(|step| step.outline.access.can_take(exit));
         match statement {
             Statement::Child(child) => self.children.get(*child).is_some_and(takes),
             Statement::Children => self.children.iter().any(takes),
@@ -246,7 +246,7 @@ impl Lowering<'_> {
         let Some((place, result)) = target.filter(|place| place.index().is_some()).zip(result) else {
             return self.maker.step(step, around.live);
         };
-        let mut code = self.maker.step(step, &Live::ALL);
+        let mut code = self.maker.step(step, &Live::All);
         code.extend(self.assignment(place, &Expr::variable(result), Around { is_silent: true, ..around }));
         code
     }

@@ -6,22 +6,15 @@ use sidecar_attributes::{Declaration, Lookup, Production, Schema, Scoping, Signa
 
 use super::needs::Needs;
 use crate::{
-    code::{Exit, VarId, VarSet},
+    code::{Access, Exit, VarId, VarSet},
     meaning::{Meaning, Place, Semantics, Statement, Term, Words},
 };
 
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Usage {
-    /// May be read before it writes them. An array counts as one variable.
-    pub(crate) reads: VarSet,
-    /// May be written.
-    pub(crate) writes: VarSet,
-    /// Written on every path that takes no exit.
-    pub(crate) kills: VarSet,
-    /// Left with a known value on every such path.
+    pub(crate) access: Access,
+    /// Left with a known value on every path that takes no exit.
     pub(crate) leaves: Constants,
-    /// One bit for each [`Exit`] that it can take.
-    pub(crate) exits: u64,
     pub(crate) needs: Needs,
     /// [`Semantics::needs_checks`] holds somewhere in it.
     pub(crate) needs_checks: bool,
@@ -30,26 +23,43 @@ pub(crate) struct Usage {
     words: Option<Arc<Vec<Arc<str>>>>,
 }
 
-/// The booleans known to be false, and those known to be true.
+/// The booleans whose values are known.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
-pub(crate) struct Constants([VarSet; 2]);
+pub(crate) struct Constants {
+    known_false: VarSet,
+    known_true: VarSet,
+}
 
 impl Constants {
     pub(crate) fn get(&self, id: VarId) -> Option<bool> {
-        self.0.iter().position(|set| set.contains(id)).map(|index| index == 1)
+        if self.known_false.contains(id) {
+            return Some(false);
+        }
+        self.known_true.contains(id).then_some(true)
     }
 
     pub(crate) fn among(&self, variables: &VarSet) -> Self {
-        Self(self.0.each_ref().map(|set| set.intersection(variables)))
+        self.map(|known| known.intersection(variables))
     }
 
     pub(crate) fn without(&self, variables: &VarSet) -> Self {
-        Self(self.0.each_ref().map(|set| set.without(variables)))
+        self.map(|known| known.without(variables))
     }
 
     /// What is known once `statement` has run too.
     pub(crate) fn after(&self, statement: &Usage) -> Self {
-        Self([0, 1].map(|value| self.0[value].without(&statement.writes).union(&statement.leaves.0[value])))
+        self.without(&statement.access.writes).zip(&statement.leaves, VarSet::union)
+    }
+
+    fn map(&self, change: impl Fn(&VarSet) -> VarSet) -> Self {
+        Self { known_false: change(&self.known_false), known_true: change(&self.known_true) }
+    }
+
+    fn zip(&self, other: &Self, combine: impl Fn(&VarSet, &VarSet) -> VarSet) -> Self {
+        Self {
+            known_false: combine(&self.known_false, &other.known_false),
+            known_true: combine(&self.known_true, &other.known_true),
+        }
     }
 }
 
@@ -62,11 +72,8 @@ impl Words for Usage {
 impl Usage {
     fn then(&self, next: &Self) -> Self {
         Self {
-            reads: next.reads.without(&self.kills).union(&self.reads),
-            writes: self.writes.union(&next.writes),
-            kills: self.kills.union(&next.kills),
+            access: self.access.then(&next.access),
             leaves: self.leaves.after(next),
-            exits: self.exits | next.exits,
             needs: self.needs.and(&next.needs),
             ..Self::default()
         }
@@ -74,11 +81,8 @@ impl Usage {
 
     fn either(&self, other: &Self) -> Self {
         Self {
-            reads: self.reads.union(&other.reads),
-            writes: self.writes.union(&other.writes),
-            kills: self.kills.intersection(&other.kills),
-            leaves: Constants([0, 1].map(|value| self.leaves.0[value].intersection(&other.leaves.0[value]))),
-            exits: self.exits | other.exits,
+            access: self.access.either(&other.access),
+            leaves: self.leaves.zip(&other.leaves, VarSet::intersection),
             needs: self.needs.and(&other.needs),
             ..Self::default()
         }
@@ -91,8 +95,12 @@ impl Usage {
 
     fn writing(id: VarId, is_whole: bool, literal: Option<bool>) -> Self {
         let only_if = |holds: bool| if holds { VarSet::single(id) } else { VarSet::EMPTY };
-        let leaves = Constants([false, true].map(|value| only_if(is_whole && literal == Some(value))));
-        Self { writes: VarSet::single(id), kills: only_if(is_whole), leaves, ..Self::default() }
+        let leaves = Constants {
+            known_false: only_if(is_whole && literal == Some(false)),
+            known_true: only_if(is_whole && literal == Some(true)),
+        };
+        let access = Access { writes: VarSet::single(id), kills: only_if(is_whole), ..Access::default() };
+        Self { access, leaves, ..Self::default() }
     }
 }
 
@@ -109,8 +117,9 @@ impl<'a, L: Semantics, C> Reader<'_, 'a, L, C> {
             Term::Child(child) | Term::Part(child, _) => return self.child(*child),
             Term::Constant(value) => Usage { literal: Some(*value != 0), ..Usage::default() },
             Term::Read(place) => {
-                let all = operands().asserting(place.index().is_some());
-                Usage { reads: all.reads.with(place.variable().id), ..all }
+                let read = Access::reading(VarSet::single(place.variable().id));
+                let index = operands().asserting(place.index().is_some());
+                Usage { access: index.access.then(&read), ..index }
             }
             Term::Choice(name) => Usage { needs: Needs::of_choice(self.node, name), ..Usage::default() },
             Term::Binary(operator, _) => operands().asserting(operator.divides()),
@@ -135,7 +144,7 @@ impl<'a, L: Semantics, C> Reader<'_, 'a, L, C> {
             Statement::Reset(array) => Usage::writing(array.whole.id, true, None),
             Statement::Call(function, target) => {
                 let needs = Needs::of_call(self.node, function, target.is_some());
-                let call = Usage { exits: Exit::FAIL.bit(), needs, ..Usage::default() };
+                let call = Usage { access: Access::exiting(Exit::FAIL), needs, ..Usage::default() };
                 target.as_ref().map_or(call.clone(), |place| call.then(&self.target(place, None)))
             }
             Statement::Run(name) => self.node.lookup(name, UsageOf::<L>::default()),
@@ -147,15 +156,17 @@ impl<'a, L: Semantics, C> Reader<'_, 'a, L, C> {
                 let bounds = self.term(&bounds[0]).then(&self.term(&bounds[1]));
                 bounds.then(&Usage::writing(counter.id, true, None)).then(&optional(body))
             }
-            Statement::Catch(exit, parts) => match self.statement(&parts[0]) {
-                body if body.exits & exit.bit() == 0 => {
-                    Usage { needs: body.needs.and(&self.statement(&parts[1]).needs), ..body.into_owned() }
+            Statement::Catch(exit, parts) => {
+                let mut body = self.statement(&parts[0]).into_owned();
+                let handler = self.statement(&parts[1]);
+                if body.access.can_take(*exit) {
+                    body.access.exits &= !exit.bit();
+                    body.either(&handler)
+                } else {
+                    Usage { needs: body.needs.and(&handler.needs), ..body }
                 }
-                body => {
-                    Usage { exits: body.exits & !exit.bit(), ..body.into_owned() }.either(&self.statement(&parts[1]))
-                }
-            },
-            Statement::Exit(exit) => Usage { exits: exit.bit(), ..Usage::default() },
+            }
+            Statement::Exit(exit) => Usage { access: Access::exiting(*exit), ..Usage::default() },
             Statement::Assert(test) => self.term(test).then(&Usage::default()).asserting(true),
             Statement::Fault(_) => Usage::default().asserting(true),
         })

@@ -3,6 +3,7 @@
 //! Fusing unrelated steps would tie independent variables together for good. So a table is fused
 //! only into the nearest earlier one whose variables it reads, passing whatever it commutes with.
 
+use sidecar_model::strategy::{Strategies, Strategy, THRESHOLDS};
 use smallvec::SmallVec;
 
 use super::{
@@ -10,15 +11,6 @@ use super::{
     tabulate::{Tabulation, as_code, condense},
 };
 use crate::code::{Action, Code, Step, Table, VarId};
-
-/// How far back a step looks for a partner.
-const MAX_DISTANCE: usize = 4096;
-/// In a long sequence it looks less far, so that all steps together look at no more than this many.
-const MAX_LOOKS: usize = 1 << 25;
-/// A sequence with this many steps for each variable at its ends is fused whole. So many steps
-/// over so few variables are not independent flags, but steps that cannot pass each other.
-const STEPS_PER_VARIABLE: usize = 4;
-const MIN_CROWD: usize = 8;
 
 /// A step, and those of its variables that are dead after it.
 struct Planned {
@@ -44,13 +36,13 @@ impl Planned {
 
     fn touches(&self, id: VarId) -> bool {
         match &self.step {
-            Part::Step(step) => step.outline.reads.contains(id) || step.outline.writes.contains(id),
+            Part::Step(step) => step.outline.access.reads.contains(id) || step.outline.access.writes.contains(id),
             Part::Table(table) => table.inputs.iter().chain(&table.outputs).any(|own| own.id == id),
         }
     }
 
     fn has_exits(&self) -> bool {
-        matches!(&self.step, Part::Step(step) if step.outline.exits != 0)
+        matches!(&self.step, Part::Step(step) if step.outline.access.exits != 0)
     }
 }
 
@@ -62,23 +54,30 @@ fn signature(table: &Table) -> u64 {
 pub(crate) fn sequence<'a>(
     steps: impl DoubleEndedIterator<Item = &'a Step>,
     live: &Live,
-    tabulation: Tabulation,
+    tabulation: Tabulation<'_>,
 ) -> Code {
     let planned = plan(steps, live);
+    let strategies = tabulation.strategies;
+    if !strategies.allows(Strategy::Fusion) {
+        return code_of(planned.into_iter().rev().collect());
+    }
     let mut fused: Vec<Planned> = Vec::with_capacity(planned.len());
-    let distance = (MAX_LOOKS / planned.len().max(1)).clamp(MIN_CROWD, MAX_DISTANCE);
+    let distance = THRESHOLDS.max_fusion_comparisons / planned.len().max(1);
+    let distance = distance.clamp(THRESHOLDS.min_entangled_tables, THRESHOLDS.max_fusion_distance);
     for next in planned.into_iter().rev() {
         fused.push(next);
         let mut position = fused.len() - 1;
-        while let Some(partner) = sink(&mut fused, position, distance) {
+        while let Some(partner) = sink(&mut fused, position, distance, strategies) {
             position = partner;
         }
     }
-    let is_crowd = fused.len() >= MIN_CROWD && fused.iter().all(|own| own.table().is_some());
-    if let Some(whole) = is_crowd.then(|| fuse_crowd(&fused, live)).flatten() {
-        return whole.map_or_else(|| collapse(code_of(fused), live, tabulation), as_code);
+    if !is_entangled(&fused, live, strategies) {
+        return code_of(fused);
     }
-    code_of(fused)
+    match multiply_all(&fused, strategies) {
+        Some(whole) => as_code(whole),
+        None => collapse(code_of(fused), live, tabulation),
+    }
 }
 
 fn code_of(fused: Vec<Planned>) -> Code {
@@ -111,11 +110,13 @@ fn plan<'a>(steps: impl DoubleEndedIterator<Item = &'a Step>, live: &Live) -> Ve
 }
 
 /// Fuses the step at `position` into an earlier one, and tells where the result is, if anywhere.
-fn sink(steps: &mut Vec<Planned>, position: usize, distance: usize) -> Option<usize> {
+fn sink(steps: &mut Vec<Planned>, position: usize, distance: usize, strategies: Strategies) -> Option<usize> {
     let first = position.saturating_sub(distance);
     let partner = first + partner(&steps[first..position], &steps[position])?;
     let (first, second) = (steps[partner].table()?, steps[position].table()?);
-    let table = first.then(second, |id| steps[position].dead.contains(&id), first.phrases + second.phrases)?;
+    let max_cells = strategies.max_table_cells(Strategy::Fusion, first.phrases + second.phrases);
+    let table = first.then(second, |id| steps[position].dead.contains(&id), max_cells)?;
+    Strategy::Fusion.log_taken(format_args!("a table reads one {} steps before it", position - partner));
     let later = steps.remove(position);
     if table.is_identity() {
         steps.remove(partner);
@@ -157,37 +158,48 @@ fn partner(earlier: &[Planned], step: &Planned) -> Option<usize> {
     None
 }
 
-/// `None` unless `steps` are a crowd, and `Some(None)` if their middle is too wide to multiply out.
-fn fuse_crowd(steps: &[Planned], live: &Live) -> Option<Option<Table>> {
-    let (mut inputs, mut written) = (Vec::new(), rustc_hash::FxHashMap::default());
+/// Whether `steps` are many tables over few variables, so that one table for them all is worth having.
+fn is_entangled(steps: &[Planned], live: &Live, strategies: Strategies) -> bool {
+    const MAX_INPUTS: usize = 16;
+    let tables_per_variable = THRESHOLDS.entangled_tables_per_variable;
+    if steps.len() < THRESHOLDS.min_entangled_tables || steps.iter().any(|step| step.table().is_none()) {
+        return false;
+    }
+    let mut interface = Vec::new();
+    let mut written = rustc_hash::FxHashMap::default();
     for table in steps.iter().filter_map(Planned::table) {
-        for input in table.inputs.iter().filter(|own| !written.contains_key(&own.id)) {
-            if !inputs.contains(input) {
-                inputs.push(*input);
+        for input in &table.inputs {
+            if !written.contains_key(&input.id) && !interface.contains(input) {
+                interface.push(*input);
             }
         }
-        if STEPS_PER_VARIABLE * inputs.len() > steps.len().min(STEPS_PER_VARIABLE * 16) {
-            return None;
+        if interface.len() > MAX_INPUTS || tables_per_variable * interface.len() > steps.len() {
+            return false;
         }
-        written.extend(table.outputs.iter().map(|own| (own.id, *own)));
+        written.extend(table.outputs.iter().map(|output| (output.id, *output)));
     }
-    inputs.extend(written.into_values().filter(|own| live.contains(own.id)));
-    let phrases = steps.iter().filter_map(Planned::table).map(|table| table.phrases).sum();
-    if steps.len() < MIN_CROWD + STEPS_PER_VARIABLE * inputs.len()
-        || !crate::code::is_affordable(crate::code::cells(&inputs), phrases)
-    {
-        return None;
+    interface.extend(written.into_values().filter(|output| live.contains(output.id)));
+    steps.len() >= THRESHOLDS.min_entangled_tables + tables_per_variable * interface.len()
+        && crate::code::cells(&interface) <= max_cells_for_all(steps, strategies)
+}
+
+/// `None` if a product on the way is too large.
+fn multiply_all(steps: &[Planned], strategies: Strategies) -> Option<Table> {
+    let max_cells = max_cells_for_all(steps, strategies);
+    let mut whole = steps[0].table()?.clone();
+    for next in &steps[1..] {
+        whole = whole.then(next.table()?, |id| next.dead.contains(&id), max_cells)?;
     }
-    let first = steps[0].table()?.clone();
-    Some(
-        steps[1..]
-            .iter()
-            .try_fold(first, |whole, next| whole.then(next.table()?, |id| next.dead.contains(&id), phrases)),
-    )
+    Some(whole)
+}
+
+fn max_cells_for_all(steps: &[Planned], strategies: Strategies) -> usize {
+    let statements = steps.iter().filter_map(Planned::table).map(|table| table.phrases).sum();
+    strategies.max_table_cells(Strategy::Fusion, statements)
 }
 
 /// Runs `code` from each value of its inputs, forgetting on the way.
-fn collapse(code: Code, live: &Live, tabulation: Tabulation) -> Code {
+fn collapse(code: Code, live: &Live, tabulation: Tabulation<'_>) -> Code {
     let (mut after, mut forgetful) = (live.clone(), Code::new());
     for step in code.iter().rev() {
         let dead = step.outline.touched().iter().filter(|&id| !after.contains(id)).collect();

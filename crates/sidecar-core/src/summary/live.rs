@@ -2,34 +2,52 @@
 
 use crate::code::{Step, VarId, VarSet};
 
-/// What is live at the end of some steps, and where their exits lead. `None` if all may be.
+/// What is live around some steps.
 #[derive(Clone)]
-pub(crate) struct Live(Option<[VarSet; 2]>);
+pub(crate) enum Live {
+    /// Nothing is known, so any variable may be.
+    All,
+    Only(LiveSets),
+}
+
+#[derive(Clone)]
+pub(crate) struct LiveSets {
+    /// At the end of the steps.
+    pub(crate) after: VarSet,
+    /// Where one of their exits leads.
+    pub(crate) at_exits: VarSet,
+}
 
 impl Live {
-    pub(crate) const ALL: Self = Self(None);
-
     pub(crate) fn new(after: VarSet, at_exits: VarSet) -> Self {
-        Self(Some([after, at_exits]))
+        Self::Only(LiveSets { after, at_exits })
     }
 
-    /// The automaton's location always is, since no language knows of it.
+    /// The monitor's location always is, since no language knows of it.
     pub(crate) fn contains(&self, id: VarId) -> bool {
-        id == VarId::LOCATION || self.0.as_ref().is_none_or(|[after, _]| after.contains(id))
+        match self {
+            Self::All => true,
+            Self::Only(sets) => id == VarId::LOCATION || sets.after.contains(id),
+        }
     }
 
-    /// Those of `variables` that are live at the end, and at an exit.
-    pub(crate) fn among(&self, variables: &VarSet) -> [VarSet; 2] {
-        self.0
-            .as_ref()
-            .map_or([variables; 2].map(VarSet::clone), |sets| sets.each_ref().map(|set| set.intersection(variables)))
+    /// Those of `variables` that are live.
+    pub(crate) fn among(&self, variables: &VarSet) -> LiveSets {
+        match self {
+            Self::All => LiveSets { after: variables.clone(), at_exits: variables.clone() },
+            Self::Only(LiveSets { after, at_exits }) => {
+                LiveSets { after: after.intersection(variables), at_exits: at_exits.intersection(variables) }
+            }
+        }
     }
 
     /// What is live before `step`.
     pub(crate) fn before(&self, step: &Step) -> Self {
-        Self(self.0.as_ref().map(|[after, at_exits]| {
-            let before = after.without(&step.outline.kills).union(&step.outline.reads);
-            [if step.outline.exits == 0 { before } else { before.union(at_exits) }, at_exits.clone()]
-        }))
+        match self {
+            Self::All => Self::All,
+            Self::Only(LiveSets { after, at_exits }) => {
+                Self::new(step.outline.access.live_before(after, at_exits), at_exits.clone())
+            }
+        }
     }
 }

@@ -1,48 +1,47 @@
 //! Turns one step into a table, if it is small.
 
-use sidecar_model::{Approx, Budget, Effort};
+use sidecar_attributes::Queries;
+use sidecar_model::{
+    Approx, Budget, Effort,
+    strategy::{Strategies, Strategy, THRESHOLDS},
+};
 use smallvec::SmallVec;
 
 use super::live::Live;
 use crate::{
-    code::{Action, Code, Expr, Interval, Kind, Measure, Step, Table, Variable, cells, is_affordable},
+    code::{Action, Code, Expr, Interval, Kind, Measure, Step, Table, Variable, cells},
     joint::{Joint, Layout, Row, Weights, Work},
 };
-
-/// What making one step's table may cost, or the budget if that is less. On failure it stays a step, and is
-/// solved at the root. So the work of all summaries together is at most linear in the text.
-const MAX_UNITS: u64 = 1 << 17;
-/// A counted loop gets more, since its table saves the most.
-const MAX_UNITS_OF_A_POWER: u64 = 1 << 20;
-/// Even the smallest budget allows this much for each step, which is about what lowering it costs.
-const MIN_UNITS: u64 = 1 << 10;
-/// A loop with more states waits for the root, which knows the few values that it starts from.
-const MAX_LOOP_STATES: usize = 1 << 7;
-const MAX_VARIABLES: usize = 48;
-/// A step with blocks that did not become a table is tried again as a part of the next larger one,
-/// so this bounds the work for a deep nest.
-const MAX_STEPS: usize = 256;
 
 type Variables = SmallVec<[Variable; 12]>;
 
 /// Which tables are made, and how much work each may take.
 #[derive(Clone, Copy)]
-pub(crate) struct Tabulation {
+pub(crate) struct Tabulation<'a> {
     pub(crate) measure: Measure,
     pub(crate) budget: Budget,
+    pub(crate) strategies: Strategies,
+    /// What the work is counted by.
+    pub(crate) queries: Queries<'a>,
 }
 
-impl Tabulation {
-    fn effort(self, max_units: u64) -> Effort<'static> {
+impl Tabulation<'_> {
+    /// Does `work` within `max_units`, or within the budget if that is less.
+    fn within<T>(self, max_units: u64, work: impl FnOnce(&mut Effort<'static>) -> T) -> T {
         // Its memory is bounded by its time, which is short.
-        let mut effort = Effort::new(Budget::default(), &|| ());
-        drop(effort.narrow(self.budget.0.clamp(MIN_UNITS, max_units)));
-        effort
+        let mut effort = Effort::new(Budget::default(), &|| ()).with_strategies(self.strategies);
+        let result = effort.within(self.budget.0.clamp(THRESHOLDS.min_tabulation_units, max_units), work);
+        self.queries.count_solver_units(effort.spent());
+        result
+    }
+
+    fn max_cells(self, statements: usize) -> usize {
+        self.strategies.max_table_cells(Strategy::Tabulation, statements)
     }
 }
 
 /// `step` as a table if that is affordable, and otherwise itself.
-pub(crate) fn condense(step: Step, live: &Live, tabulation: Tabulation) -> Code {
+pub(crate) fn condense(step: Step, live: &Live, tabulation: Tabulation<'_>) -> Code {
     if let Action::Branch(test, sides) = &step.action {
         match test.as_constant() {
             Some(value) => return sides[value as usize].clone(),
@@ -50,18 +49,24 @@ pub(crate) fn condense(step: Step, live: &Live, tabulation: Tabulation) -> Code 
             None => {}
         }
     }
-    let is_idle = step.outline.exits == 0 && step.outline.effects == Default::default();
+    let is_idle = step.outline.access.exits == 0 && step.outline.effects == Default::default();
     match &step.action {
         Action::Assign(target, _) if is_idle && !live.contains(target.id) => return Code::new(),
         Action::Note => return Code::new(),
         Action::While { test, .. } if test.as_constant() == Some(0) => return Code::new(),
         _ => {}
     }
-    let is_closed = step.outline.exits == 0 && !step.outline.is_general;
-    match is_closed.then(|| by_algebra(&step, tabulation).or_else(|| by_running(&step, live, tabulation))).flatten() {
-        Some(table) => as_code(table),
-        None => vec![step],
+    let is_closed = step.outline.access.exits == 0 && !step.outline.is_general;
+    let is_loop = step.outline.has_loop || matches!(step.action, Action::For { .. });
+    let strategies = tabulation.strategies;
+    if !is_closed || !strategies.allows(Strategy::Tabulation) || is_loop && !strategies.tabulates_loops() {
+        return vec![step];
     }
+    let Some(table) = by_algebra(&step, tabulation).or_else(|| by_running(&step, live, tabulation)) else {
+        return vec![step];
+    };
+    Strategy::Tabulation.log_taken(format_args!("a step with {} inputs is small", table.inputs.len()));
+    as_code(table)
 }
 
 pub(super) fn as_code(table: Table) -> Code {
@@ -69,7 +74,7 @@ pub(super) fn as_code(table: Table) -> Code {
 }
 
 /// A branch or a repetition of tables is quicker to work out from theirs.
-fn by_algebra<'s>(step: &'s Step, tabulation: Tabulation) -> Option<Table> {
+fn by_algebra<'s>(step: &'s Step, tabulation: Tabulation<'_>) -> Option<Table> {
     let identity = std::cell::LazyCell::new(|| Table::identity(tabulation.measure));
     let as_table = |code: &'s [Step]| match code {
         [] => Some(&*identity),
@@ -77,45 +82,61 @@ fn by_algebra<'s>(step: &'s Step, tabulation: Tabulation) -> Option<Table> {
         _ => None,
     };
     match &step.action {
-        Action::Branch(test, [no, yes]) if !test.can_fault && test.size <= 64 => {
-            let (sides, tested) = ([as_table(&no[..])?, as_table(&yes[..])?], mentioned([test].into_iter()));
-            let mut effort = tabulation.effort(MAX_UNITS);
-            let chances = |index: usize| {
-                let value = |wanted: Variable| {
-                    Table::values(&tested, index).find(|own| own.0.id == wanted.id).map_or(0, |own| own.1)
-                };
-                let mut chances = [Approx::ZERO; 2];
-                for (value, share) in test.outcomes(&value, &mut effort).ok()? {
-                    chances[usize::from(value.ok()? != 0)] += share;
-                }
-                Some(chances)
-            };
-            let all = (0..Some(cells(&tested)).filter(|&count| is_affordable(count, usize::MAX))?).map(chances);
-            Table::branch(&tested, &all.collect::<Option<SmallVec<[_; 16]>>>()?, sides)
+        Action::Branch(test, [no, yes]) if !test.can_fault && test.size <= THRESHOLDS.max_tabulated_test_size => {
+            let sides = [as_table(&no[..])?, as_table(&yes[..])?];
+            let tested = mentioned([test].into_iter());
+            if cells(&tested) > THRESHOLDS.max_table_cells {
+                return None;
+            }
+            let probabilities: Option<SmallVec<[_; 16]>> = tabulation.within(THRESHOLDS.tabulation_units, |effort| {
+                (0..cells(&tested)).map(|index| truth_probabilities(test, &tested, index, effort)).collect()
+            });
+            let max_cells = tabulation.max_cells(1 + sides[0].phrases + sides[1].phrases);
+            Table::branch(&tested, &probabilities?, sides, max_cells)
         }
-        Action::For { counter, from, to, body } => {
+        Action::For { counter, from, to, body } if tabulation.strategies.allows(Strategy::Squaring) => {
             let table = as_table(&body[..])
                 .filter(|own| own.inputs.iter().all(|input| Some(input.id) != counter.map(|own| own.id)))?;
             let iterations = Interval::new(from.as_constant()?, to.as_constant()?);
-            table.power(iterations.count() as u64, &mut tabulation.effort(MAX_UNITS_OF_A_POWER))
+            let count = iterations.count() as u64;
+            let power = tabulation.within(THRESHOLDS.table_power_units, |effort| table.power(count, effort))?;
+            Strategy::Squaring.log_taken(format_args!("the body of a loop of {count} iterations is a table"));
+            Some(power)
         }
         _ => None,
     }
 }
 
-fn by_running(step: &Step, live: &Live, tabulation: Tabulation) -> Option<Table> {
+/// The probabilities that `test` is false and true, for the values of `tested` that `index` stands for.
+fn truth_probabilities(test: &Expr, tested: &[Variable], index: usize, effort: &mut Effort<'_>) -> Option<[Approx; 2]> {
+    let read = |wanted: Variable| {
+        let mut values = Table::values(tested, index);
+        values.find(|(variable, _)| variable.id == wanted.id).map_or(0, |(_, value)| value)
+    };
+    let mut probabilities = [Approx::ZERO; 2];
+    for (value, probability) in test.outcomes(&read, effort).ok()? {
+        probabilities[usize::from(value.ok()? != 0)] += probability;
+    }
+    Some(probabilities)
+}
+
+/// Runs `step` from each value of its inputs.
+fn by_running(step: &Step, live: &Live, tabulation: Tabulation<'_>) -> Option<Table> {
     let outline = &step.outline;
-    if !outline.touched().has_at_most(MAX_VARIABLES) || outline.length > MAX_UNITS / 8 {
+    if !outline.touched().has_at_most(THRESHOLDS.max_tabulated_variables)
+        || outline.length > THRESHOLDS.tabulation_units / 8
+    {
         return None;
     }
     let (all, wanted) = (variables(step)?, outline.inputs());
     let outputs: Variables =
-        all.iter().copied().filter(|own| outline.writes.contains(own.id) && live.contains(own.id)).collect();
-    let is_input = |own: &Variable| outline.reads.contains(own.id) || wanted.contains(own.id) && live.contains(own.id);
+        all.iter().copied().filter(|own| outline.access.writes.contains(own.id) && live.contains(own.id)).collect();
+    let is_input =
+        |own: &Variable| outline.access.reads.contains(own.id) || wanted.contains(own.id) && live.contains(own.id);
     let inputs: Variables = all.iter().copied().filter(is_input).collect();
     let rows = cells(&inputs);
-    if !is_affordable(rows.saturating_mul(cells(&outputs)), outline.phrases as usize)
-        || outline.has_loop && rows > MAX_LOOP_STATES
+    if rows.saturating_mul(cells(&outputs)) > tabulation.max_cells(outline.phrases as usize)
+        || outline.has_loop && rows > THRESHOLDS.max_tabulated_loop_states
     {
         return None;
     }
@@ -125,10 +146,14 @@ fn by_running(step: &Step, live: &Live, tabulation: Tabulation) -> Option<Table>
     let starts =
         (0..rows).map(|index| Row { state: state(index), origin: index as u32, weight: Approx::ONE }).collect();
     let measure = tabulation.measure;
-    let mut work = Work::new(Weights::of(measure), tabulation.effort(MAX_UNITS), false);
-    let mut joint = Joint::new(&layout, &mut work);
-    let mut through = joint.run(std::slice::from_ref(step), starts).ok()?;
-    let mut counts = joint.counts;
+    let (mut through, mut counts) = tabulation.within(THRESHOLDS.tabulation_units, |effort| {
+        let mut work = Work::new(Weights::of(measure), *effort, false);
+        let mut joint = Joint::new(&layout, &mut work);
+        let through = joint.run(std::slice::from_ref(step), starts);
+        let counts = joint.counts;
+        *effort = work.effort;
+        Some((through.ok()?, counts))
+    })?;
     through.sort_by_key(|row| row.origin);
     counts.sort_by_key(|count| count.origin);
     let places = counts.iter().map(|count| count.counter.place_in_tally());
@@ -137,7 +162,7 @@ fn by_running(step: &Step, live: &Live, tabulation: Tabulation) -> Option<Table>
         .into_iter()
         .fold(Table::MIN_TALLY_LEN, |len, place| len.max(place + 1));
     let (mut through, mut counts) = (through.into_iter().peekable(), counts.into_iter().peekable());
-    Some(Table::new([&inputs, &outputs], tally_len, outline.phrases as usize, measure, |index, tally, targets| {
+    Some(Table::new(&inputs, &outputs, tally_len, outline.phrases as usize, measure, |index, tally, targets| {
         while let Some(count) = counts.next_if(|count| count.origin as usize == index) {
             tally[count.counter.place_in_tally().unwrap_or(0)] += count.weight;
         }
@@ -154,7 +179,7 @@ fn variables(step: &Step) -> Option<Variables> {
         (Variables::new(), smallvec::smallvec![step], 0);
     while let Some(step) = pending.pop() {
         seen += 1 + step.action.expressions().map(|own| own.size as usize / 16).sum::<usize>();
-        if seen > MAX_STEPS {
+        if seen > THRESHOLDS.max_tabulated_steps {
             return None;
         }
         let read = step.table().into_iter().flat_map(|table| table.inputs.iter().copied());

@@ -42,8 +42,14 @@ impl Host {
 
     /// Whether salsa has executed `query` since the last call.
     fn ran(&self, query: &str) -> bool {
+        self.times_run(query) > 0
+    }
+
+    /// How often it has.
+    fn times_run(&self, query: &str) -> usize {
         let executed = std::mem::take(&mut *self.executed.lock().unwrap());
-        executed.iter().any(|key| salsa::Database::ingredient_debug_name(self, key.ingredient_index()) == query)
+        let names = executed.iter().map(|key| salsa::Database::ingredient_debug_name(self, key.ingredient_index()));
+        names.filter(|name| name == query).count()
     }
 }
 
@@ -219,4 +225,39 @@ fn a_bad_edit_changes_nothing_and_a_closed_document_is_empty() {
     assert!(document.tree(&db).text().is_empty());
     document.edit(&mut db, &Edit::new(0..0, "begin assert *(0.5); end")).unwrap();
     assert_eq!(value(document.report(&db)), 0.5);
+}
+
+/// Two walks, each too wide for a table, with a call between them.
+const TWO_LOOPS: &str = "var x: 0..600; var y: 0..600;
+begin
+  while x < 500 do x := x + *(1..6); endwhile;
+  if x > 503 then fail; endif;
+  step();
+  while y < 500 do y := y + *(1..5); endwhile;
+  if y > 502 then fail; endif;
+end";
+
+/// The solver's queries that salsa runs for [`TWO_LOOPS`] when it is opened, and after an edit.
+fn subproblems_run(old: &str, new: &str) -> (usize, usize) {
+    let mut host = Host::new();
+    let config = Config::parse("[functions]\nstep = 0.9").unwrap();
+    let document = Document::new(&host, Language::mini(), TWO_LOOPS, config);
+    let before = document.reliability(&host).unwrap().value;
+    let cold = host.times_run("subproblem");
+
+    let start = TWO_LOOPS.find(old).unwrap();
+    document.edit(&mut host, &Edit::new(start..start + old.len(), new)).unwrap();
+    assert_ne!(document.reliability(&host).unwrap().value, before);
+    (cold, host.times_run("subproblem"))
+}
+
+#[test]
+fn the_queries_of_an_untouched_loop_do_not_run() {
+    // Each loop is specialised, sliced and solved.
+    assert_eq!(subproblems_run("step();", "step(); step();"), (6, 0));
+}
+
+#[test]
+fn the_queries_of_a_touched_loop_run_and_those_of_its_neighbour_do_not() {
+    assert_eq!(subproblems_run("1..5", "1..4"), (6, 3));
 }

@@ -15,6 +15,7 @@ mod rounding;
 mod simulator;
 mod slips;
 mod stored;
+mod strategies;
 mod work;
 mod workflow_faults;
 mod workflows;

@@ -153,3 +153,67 @@ fn distant_changes_stay_separate_edits_even_on_one_line() {
     session.edit(&edits).unwrap();
     assert_eq!(session.subject().tree().text().to_string(), new);
 }
+
+/// A Task inside so many Parallels. If `is_read`, a Choice after it reads the input of them all.
+fn nested_workflow(depth: usize, is_read: bool) -> String {
+    let task = r#""Work": {"Type": "Task", "ResultPath": "$.unread", "Next": "Last"}"#;
+    let last = if is_read {
+        r#""Last": {"Type": "Choice", "Choices": [{"Variable": "$.ok", "BooleanEquals": true, "Next": "Done"}],
+            "Default": "Done"}, "Done": {"Type": "Succeed"}"#
+    } else {
+        r#""Last": {"Type": "Succeed"}"#
+    };
+    let mut scope = format!(r#"{{"StartAt": "Work", "States": {{{task}, {last}}}}}"#);
+    for level in 0..depth {
+        let parallel = format!(r#"{{"Type": "Parallel", "Branches": [{scope}], "End": true}}"#);
+        scope = format!(r#"{{"StartAt": "P{level}", "States": {{"P{level}": {parallel}}}}}"#);
+    }
+    scope
+}
+
+#[test]
+fn a_workflow_edit_that_changes_no_result_costs_the_same_at_any_depth() {
+    let config = r#"defaults.success = 0.9
+        property = [{ name = "once", initial = "a", transitions = [["a", "Work", "b"]] }]"#;
+    for engine in [Engine::Salsa, Engine::Paper] {
+        for is_read in [false, true] {
+            let rules = |depth, old: &str, new: &str| {
+                let text = nested_workflow(depth, is_read);
+                let start = text.find(old).unwrap();
+                let mut session = verified(engine, Language::workflow(), &text, config);
+                work_of(&mut session, &text, Edit::new(start..start + old.len(), new)).rules_evaluated
+            };
+            assert_eq!(rules(40, "unread", "other"), rules(2, "unread", "other"), "{engine:?} {is_read}");
+            let retry = r#""Retry": [{"ErrorEquals": ["States.ALL"]}], "Next""#;
+            assert!(rules(40, r#""Next""#, retry) > 5 * rules(2, r#""Next""#, retry));
+        }
+    }
+}
+
+#[test]
+fn a_loop_that_is_reused_spends_no_units_but_is_still_charged() {
+    let text = "var x: 0..600; var y: 0..600; begin a();
+        while x < 500 do x := x + *(1..6); endwhile; assert x < 503;
+        while y < 9 do y := y + *(1..6); endwhile; assert y < 12; end";
+    let config = "defaults.success = 0.9";
+    let call = Edit::new(text.find("a();").unwrap()..text.find("a();").unwrap(), "b();");
+    for engine in [Engine::Salsa, Engine::Paper] {
+        let options = crate::options(|options| options.only = Some(sidecar::Analysis::Reliability));
+        let mut session = Session::new(engine, Language::mini(), text, Config::parse(config).unwrap(), options);
+        let cold = session.verify().1.solver_units;
+        assert!((1..cold / 10).contains(&work_of(&mut session, text, call.clone()).solver_units), "{cold}");
+
+        // With a budget that only the first loop fits, asking again must not get any further.
+        let budget = (cold * 9 / 10..cold).rev().step_by(20).map(sidecar::Budget).find(|&budget| {
+            let options = crate::options(|changed| {
+                *changed = options;
+                changed.budget = budget;
+            });
+            session = Session::new(engine, Language::mini(), text, Config::parse(config).unwrap(), options);
+            session.verify().0.reliability.is_none()
+        });
+        assert!(budget.is_some());
+        session.edit(std::slice::from_ref(&call)).unwrap();
+        assert!(session.verify().0.reliability.is_none());
+    }
+}

@@ -8,10 +8,10 @@ use rustc_hash::FxBuildHasher;
 
 use crate::{
     code::{
-        Action, Call, Code, Counter, Exit, Expr, Interval, Kind, Operator, Step, Tag, VarId, VarSet, Variable, recurse,
-        shown,
+        Action, Call, Code, Connective, Counter, Exit, Expr, Interval, Kind, Operator, Step, Tag, VarId, VarSet,
+        Variable, recurse, shown,
     },
-    prepare::Names,
+    names::{Derived, Names},
 };
 
 /// Both checkers have integers of 32 bits.
@@ -76,7 +76,14 @@ impl Graph {
             variables: IndexMap::default(),
             entry: DONE.into(),
         };
-        let mut builder = Builder { graph, names, handlers: Vec::new(), temporaries: 0, is_too_large: false };
+        let mut builder = Builder {
+            graph,
+            names,
+            handlers: Vec::new(),
+            temporaries: 0,
+            checked_draws: VarSet::EMPTY,
+            is_too_large: false,
+        };
         builder.graph.entry = builder.block(code, DONE.into());
         if builder.is_too_large {
             return Err("the export needs integers past 32 bits, or a draw from more than 100,000 values");
@@ -107,6 +114,8 @@ struct Builder<'a> {
     handlers: Vec<(Exit, Edge)>,
     /// How many the present statement has used.
     temporaries: usize,
+    /// The temporaries that hold a uniform draw, whose range has been checked not to be empty.
+    checked_draws: VarSet,
     is_too_large: bool,
 }
 
@@ -164,7 +173,9 @@ impl Builder<'_> {
                 .zip(shares)
                 .map(|(value, share)| way(share.value(), to(Expr::constant(value)), next.clone()))
                 .collect(),
-            Kind::Uniform(low, high) if self.is_plain(low) && self.is_plain(high) && tag.fault == Counter::Probe(0) => {
+            Kind::Uniform(low, high)
+                if self.is_plain(low) && self.is_plain(high) && self.checked_draws.contains(target.id) =>
+            {
                 self.is_too_large |= value.range.count() > MAX_DRAWN_VALUES;
                 let share = |value| Share::Among(value, [low.clone(), high.clone()]);
                 let values = (value.range.low..=value.range.high).take(MAX_DRAWN_VALUES);
@@ -205,10 +216,11 @@ impl Builder<'_> {
                 shares.iter().zip([no, yes]).map(|(share, side)| way(share.value(), Vec::new(), side)).collect(),
             )),
             Kind::Not(operand) => recurse(|| self.test(operand, tag, [yes, no])),
-            Kind::Junction(decider, operands) => {
-                let (decided, rest) = if *decider { (yes, no) } else { (no, yes) };
+            Kind::Junction(connective, operands) => {
+                let (decided, rest) = if *connective == Connective::Or { (yes, no) } else { (no, yes) };
                 operands.iter().rev().fold(rest, |rest, operand| {
-                    let sides = if *decider { [rest, decided.clone()] } else { [decided.clone(), rest] };
+                    let sides =
+                        if *connective == Connective::Or { [rest, decided.clone()] } else { [decided.clone(), rest] };
                     recurse(|| self.test(operand, tag, sides))
                 })
             }
@@ -222,7 +234,7 @@ impl Builder<'_> {
     fn in_parts(&mut self, expression: &Expr, tag: Tag, last: impl FnOnce(&mut Self, Expr, VarSet) -> Edge) -> Edge {
         let (mut before, outer) = (Code::new(), self.temporaries);
         let value = self.plain(expression, tag, &mut before);
-        let next = last(self, value, Step::outline_of(&before).writes);
+        let next = last(self, value, Step::outline_of(&before).access.writes);
         let entry = self.block(&before, next);
         self.temporaries = outer;
         entry
@@ -249,15 +261,14 @@ impl Builder<'_> {
             Kind::Within(value, range, _) => {
                 let (value, [low, high]) =
                     (self.plain(value, tag, before), [range.low, range.high].map(Expr::constant));
-                check(before, Expr::junction(false, [at_most(&low, &value), at_most(&value, &high)]));
+                check(before, Expr::junction(Connective::And, [at_most(&low, &value), at_most(&value, &high)]));
                 self.held(value, expression.range, Tag::default(), before)
             }
             Kind::Select(index, first, cases) => Expr::select(self.plain(index, tag, before), *first, cases.to_vec()),
             Kind::Uniform(low, high) => {
                 let (low, high) = (self.plain(low, tag, before), self.plain(high, tag, before));
                 check(before, at_most(&low, &high));
-                // This counter, which no export has, says that the range is not empty.
-                self.held(Expr::uniform(low, high), expression.range, Tag { fault: Counter::Probe(0), ..tag }, before)
+                self.held(Expr::uniform(low, high), expression.range, tag, before)
             }
             Kind::Junction(..) => {
                 let result = self.temporary(Interval::BOOLEAN);
@@ -271,13 +282,16 @@ impl Builder<'_> {
 
     fn held(&mut self, value: Expr, range: Interval, tag: Tag, before: &mut Code) -> Expr {
         let temporary = self.temporary(range);
+        if matches!(value.kind, Kind::Uniform(..)) {
+            self.checked_draws = self.checked_draws.with(temporary.id);
+        }
         before.push(Step::new(Action::Assign(temporary, value), tag));
         Expr::variable(temporary)
     }
 
     fn temporary(&mut self, range: Interval) -> Variable {
         self.temporaries += 1;
-        Variable::integer((self.names.symbol)(&format!("part {}", self.temporaries)), range)
+        Variable::counting(self.names.derived(Derived::Subexpression(self.temporaries)), range)
     }
 
     /// Whether a checker can evaluate it as it is. It also declares what it reads.

@@ -1,7 +1,7 @@
 //! Writes plain expressions in the syntax that PRISM and Promela nearly share. Every variable is an integer.
 
 use super::graph::Graph;
-use crate::code::{Expr, Kind, Operator, recurse};
+use crate::code::{Connective, Expr, Kind, Operator, recurse};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Checker {
@@ -18,9 +18,9 @@ impl Notation<'_> {
         recurse(|| match &expression.kind {
             Kind::Constant(value) => (*value != 0).to_string(),
             Kind::Not(operand) => format!("(!{})", self.condition(operand)),
-            Kind::Junction(decider, operands) => {
+            Kind::Junction(connective, operands) => {
                 let operands: Vec<String> = operands.iter().map(|operand| self.condition(operand)).collect();
-                format!("({})", operands.join(if *decider { or } else { and }))
+                format!("({})", operands.join(if *connective == Connective::Or { or } else { and }))
             }
             Kind::Binary(operator, left, right) if operator.negated().is_some() => {
                 let sign = match operator {

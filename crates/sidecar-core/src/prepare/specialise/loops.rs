@@ -1,18 +1,17 @@
 //! Specialises loops: a counted one turn by turn if it can, and any other for ranges that hold at every turn.
 
-use sidecar_model::Exhausted;
+use sidecar_model::{
+    Exhausted,
+    strategy::{CountedShape, Strategy, THRESHOLDS},
+};
 
 use super::{Purpose, Specialiser};
-use crate::code::{Action, Code, Expr, Interval, Operator, Step, VarId, Variable};
+use crate::{
+    code::{Action, Code, Expr, Interval, Operator, Step, VarId, Variable},
+    names::Derived,
+};
 
-/// A loop that reads its counter is unrolled up to this many steps, since its elements are then known.
-const MAX_UNROLLED_STEPS: u64 = 200_000;
-/// One that does not is only unrolled to learn ranges, so only if that is cheap.
-const MAX_REPEATED_STEPS: u64 = 2_000;
-/// Each level doubles the passes over a body, so deeper loops assume the worst at once.
-const MAX_LOOPS_WITH_TRIALS: usize = 3;
-
-impl Specialiser<'_, '_> {
+impl Specialiser<'_, '_, '_> {
     pub(super) fn repetition(&mut self, test: &Expr, body: &Code, bound: Option<u32>) -> Result<Action, Exhausted> {
         let body = self.at_every_turn(body, |this| {
             let test = this.expression(test)?;
@@ -31,7 +30,7 @@ impl Specialiser<'_, '_> {
         turn: impl Fn(&mut Self) -> Result<Code, Exhausted>,
     ) -> Result<Code, Exhausted> {
         self.open_loops += 1;
-        if self.open_loops > MAX_LOOPS_WITH_TRIALS {
+        if self.open_loops > THRESHOLDS.max_fixpoint_depth {
             for &written in body.iter().flat_map(|step| step.written()) {
                 self.effort.spend(1)?;
                 self.facts.set(written, written.range);
@@ -69,12 +68,15 @@ impl Specialiser<'_, '_> {
             return self.as_while(step, counter, [from, to], body, made);
         };
         let outline = Step::outline_of(body);
-        let is_read = counter.is_some_and(|counter| outline.reads.contains(counter.id));
+        let is_read = counter.is_some_and(|counter| outline.access.reads.contains(counter.id));
         let counter = counter.filter(|_| is_read || self.purpose == Purpose::Tracing);
-        let steps = (turns.count() as u64).saturating_mul(outline.length.max(1));
-        let action = if turns.count() == 0 {
+        let iterations = turns.count() as u64;
+        if iterations == 0 {
             return Ok(());
-        } else if steps <= if is_read { MAX_UNROLLED_STEPS } else { MAX_REPEATED_STEPS } || turns.count() == 1 {
+        }
+        let length = iterations.saturating_mul(outline.length.max(1));
+        let action = if self.effort.strategies().unrolls(CountedShape { iterations, length, reads_counter: is_read }) {
+            Strategy::Unrolling.log_taken(format_args!("{iterations} iterations are only {length} steps"));
             let mut unrolled = Code::new();
             for turn in turns.low..=turns.high {
                 self.effort.spend(1)?;
@@ -109,10 +111,10 @@ impl Specialiser<'_, '_> {
         let own = counter.map_or(VarId::INDEX, |counter| counter.id);
         let after_last = to.range.high.checked_add(1).ok_or(Exhausted::Overflow)?;
         let next = Variable::counting(
-            self.names.derived(own, "'next"),
+            self.memo.names.derived(Derived::NextCount(own)),
             Interval::new(from.range.low, from.range.high.max(after_last)),
         );
-        let last = Variable::counting(self.names.derived(own, "'last"), to.range);
+        let last = Variable::counting(self.memo.names.derived(Derived::LastCount(own)), to.range);
         for (variable, value) in [(next, from), (last, to)] {
             let action = self.assignment(variable, value);
             self.emit(step, action, true, made)?;

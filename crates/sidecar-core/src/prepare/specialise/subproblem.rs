@@ -1,0 +1,141 @@
+//! Specialises a loop or a procedure on its own, given only the ranges of the variables that it touches.
+//!
+//! Nothing else can change what it becomes, so the result is reused wherever those ranges are the same.
+
+use sidecar_model::{Effort, Exhausted, strategy::THRESHOLDS};
+
+use super::{Exits, Purpose, Specialiser};
+use crate::{
+    code::{Code, Fingerprint, Step, VarId, Variable, fingerprint},
+    memo::{Memo, Subproblem},
+    prepare::facts::{Changes, Fact, at_start},
+};
+
+/// The variable that stands for one element of an array.
+#[derive(Clone, Copy)]
+struct Element {
+    array: VarId,
+    index: i64,
+    variable: VarId,
+}
+
+struct Specialisation {
+    step: Step,
+    /// The ranges that differ from those at the program's start, in the order of their variables.
+    known: Vec<Fact>,
+    /// Those of `known` that are elements.
+    elements: Vec<Element>,
+    open_loops: usize,
+}
+
+/// What a step became, and the ranges after it.
+struct Specialised {
+    code: Code,
+    /// `None` if no run gets to its end.
+    through: Option<Changes>,
+    exits: Exits,
+    variables: Vec<Variable>,
+    elements: Vec<Element>,
+}
+
+#[derive(Clone)]
+struct TooLong {
+    cause: Exhausted,
+    culprit: Option<Step>,
+}
+
+impl From<Exhausted> for TooLong {
+    fn from(cause: Exhausted) -> Self {
+        Self { cause, culprit: None }
+    }
+}
+
+impl Subproblem for Specialisation {
+    type Solution = Specialised;
+    type Failure = TooLong;
+
+    fn step(&self) -> &Step {
+        &self.step
+    }
+
+    fn key(&self) -> Fingerprint {
+        fingerprint(&("specialise", &self.step, &self.known, self.open_loops))
+    }
+
+    fn solve(&self, memo: &mut Memo<'_>, effort: &mut Effort<'_>) -> Result<Specialised, TooLong> {
+        let mut specialiser = Specialiser::new(Purpose::Solving, memo, effort);
+        specialiser.open_loops = self.open_loops;
+        specialiser.add_elements(&self.elements);
+        for &(variable, range) in &self.known {
+            specialiser.facts.set(variable, range);
+        }
+        let mut code = Code::new();
+        let (through, exits) = match specialiser.apart(None, |specialiser| specialiser.step(&self.step, &mut code)) {
+            Ok(changes) => changes,
+            Err(cause) => return Err(TooLong { cause, culprit: specialiser.culprit }),
+        };
+        let elements = specialiser.elements_of(&self.step);
+        let variables = specialiser.facts_of(&self.step, &elements).into_iter().map(|(variable, _)| variable).collect();
+        Ok(Specialised { code, through, exits, variables, elements })
+    }
+
+    fn kept_rows(&self, _: &Specialised, units: u64) -> Option<usize> {
+        // Most of its work is making steps, each of which is several rows.
+        Some(units as usize / 8)
+    }
+}
+
+impl Specialiser<'_, '_, '_> {
+    pub(super) fn as_subproblem(&mut self, step: &Step, made: &mut Code) -> Result<(), Exhausted> {
+        let mut elements = self.elements_of(step);
+        let mut known = self.facts_of(step, &elements);
+        known.retain(|&(variable, range)| range != at_start(variable));
+        known.sort_by_key(|(variable, _)| variable.id);
+        elements.retain(|element| known.binary_search_by_key(&element.variable, |(variable, _)| variable.id).is_ok());
+        self.effort.spend(known.len())?;
+
+        let open_loops = self.open_loops.min(THRESHOLDS.max_fixpoint_depth);
+        let specialisation = Specialisation { step: step.clone(), known, elements, open_loops };
+        let specialised = match self.memo.solve(specialisation, self.effort) {
+            Ok(specialised) => specialised,
+            Err(TooLong { cause, culprit }) => {
+                self.culprit = culprit;
+                return Err(cause);
+            }
+        };
+
+        self.effort.spend(specialised.variables.len())?;
+        for &variable in &specialised.variables {
+            self.facts.range(variable);
+        }
+        self.add_elements(&specialised.elements);
+        self.take_exits(&specialised.exits)?;
+        self.is_reachable = self.facts.join(specialised.through.as_slice());
+        made.extend_from_slice(&specialised.code);
+        Ok(())
+    }
+
+    /// The elements that have been met so far, of the arrays that `step` touches.
+    fn elements_of(&self, step: &Step) -> Vec<Element> {
+        let touched = step.outline.touched();
+        let mut found = Vec::new();
+        for (&array, elements) in &self.elements {
+            if touched.contains(array) {
+                found.extend(elements.iter().map(|(&index, &variable)| Element { array, index, variable }));
+            }
+        }
+        found
+    }
+
+    fn facts_of(&self, step: &Step, elements: &[Element]) -> Vec<Fact> {
+        let touched = step.outline.touched();
+        let variables = touched.iter().chain(elements.iter().map(|element| element.variable));
+        variables.filter_map(|id| self.facts.get(id)).collect()
+    }
+
+    fn add_elements(&mut self, elements: &[Element]) {
+        for element in elements {
+            self.elements.entry(element.array).or_default().insert(element.index, element.variable);
+        }
+    }
+}
