@@ -114,9 +114,10 @@ impl Analysis for Safety {
                 };
                 Graph::single(given.picks.iter().map(edge).collect())
             }
-            Kind::Parallel(_) => scopes.iter().try_fold(Graph::succeeding(Run::nothing()), |all, branch| {
-                crowd::interleaved([&all, &branch.graph], self.clock, effort)
-            })?,
+            Kind::Parallel(_) => {
+                let branches: Vec<&Graph> = scopes.iter().map(|branch| &branch.graph).collect();
+                crowd::of_branches(&branches, self.clock, effort)?
+            }
             Kind::Map(map) => {
                 let (pace, runs) = map.pace.in_runs(given.items.map(|written| numbers.items.unwrap_or(written)));
                 let item = match self.clock.lapse_of_events(pace.item(Usage::NONE)) {

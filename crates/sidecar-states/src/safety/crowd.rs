@@ -67,16 +67,20 @@ struct Rules<'a> {
     has_queue: bool,
 }
 
-pub(super) fn interleaved(pair: [&Graph; 2], clock: Clock, effort: &mut Effort<'_>) -> Result<Graph, Exhausted> {
-    let running = (0..2).map(|graph| Runner { graph, node: 0, clock: Elapsed::default() }).collect();
-    let rules = Rules {
-        graphs: &pair,
-        lanes: 2,
-        allowance: None,
-        clock,
-        is_sequence: clock == Clock::Events,
-        has_queue: false,
-    };
+/// Branches are taken in one at a time, so that each product is reduced before it is multiplied again.
+pub(super) fn of_branches(branches: &[&Graph], clock: Clock, effort: &mut Effort<'_>) -> Result<Graph, Exhausted> {
+    let (first_two, others) = branches.split_at(branches.len().min(2));
+    let mut product = interleaved(first_two, clock, effort)?;
+    for branch in others {
+        product = interleaved(&[&product, branch], clock, effort)?;
+    }
+    Ok(product)
+}
+
+fn interleaved(graphs: &[&Graph], clock: Clock, effort: &mut Effort<'_>) -> Result<Graph, Exhausted> {
+    let running = (0..graphs.len()).map(|graph| Runner { graph, node: 0, clock: Elapsed::default() }).collect();
+    let rules =
+        Rules { graphs, lanes: 2, allowance: None, clock, is_sequence: clock == Clock::Events, has_queue: false };
     rules.graph(Crowd { running, unstarted: Some(0), ..Crowd::default() }, effort)
 }
 

@@ -242,6 +242,7 @@ fn subproblems_run(old: &str, new: &str) -> (usize, usize) {
     let mut host = Host::new();
     let config = Config::parse("[functions]\nstep = 0.9").unwrap();
     let document = Document::new(&host, Language::mini(), TWO_LOOPS, config);
+    document.set_options(&mut host, crate::options(|options| options.only = Some(sidecar::Analysis::Reliability)));
     let before = document.reliability(&host).unwrap().value;
     let cold = host.times_run("subproblem");
 
