@@ -66,11 +66,11 @@ fn against_storm(sidecar: &Sidecar, programs: &[PathBuf]) -> Result<Vec<String>>
     for (program, theirs) in programs.iter().zip(answers) {
         let ours = &sidecar.check(program)?.0["reliability"];
         let numbers = ["value", "unreliability", "nontermination"].map(|key| (key, &ours[key]));
-        for (key, own) in numbers.into_iter().chain(ours["costs"].get("time").map(|time| ("time", time))) {
+        for (key, number) in numbers.into_iter().chain(ours["costs"].get("time").map(|time| ("time", time))) {
             let other = theirs.get(key).with_context(|| format!("Storm gave no {key}"))?;
             disagreements.extend(
-                (!agree(own, other, 1e-9))
-                    .then(|| format!("{}: {key} is {own}, and Storm says {other}", program.display())),
+                (!agree(number, other, 1e-9))
+                    .then(|| format!("{}: {key} is {number}, and Storm says {other}", program.display())),
             );
             compared += 1;
         }

@@ -53,7 +53,9 @@ fn files_in(folder: &Path, extensions: &[&str]) -> Result<Vec<PathBuf>> {
         let (path, kind) = (entry.path(), entry.file_type()?);
         if kind.is_dir() {
             found.extend(files_in(&path, extensions)?);
-        } else if kind.is_file() && path.extension().is_some_and(|own| extensions.iter().any(|wanted| own == *wanted)) {
+        } else if kind.is_file()
+            && path.extension().is_some_and(|extension| extensions.iter().any(|wanted| extension == *wanted))
+        {
             found.push(path);
         }
     }

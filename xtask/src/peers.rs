@@ -29,19 +29,19 @@ impl Python {
     /// The system's Python if it has `modules`, and otherwise one under `target` with `packages` installed.
     fn with(modules: &str, packages: &[&str]) -> Result<Self> {
         let (environment, system) = (target().join("peers"), PathBuf::from("python3"));
-        let own = environment.join("bin/python");
+        let installed = environment.join("bin/python");
         let has_modules =
             |python: &PathBuf| output(Command::new(python).args(["-c", &format!("import {modules}")])).is_ok();
-        if let Some(python) = [system.clone(), own.clone()].into_iter().find(has_modules) {
+        if let Some(python) = [system.clone(), installed.clone()].into_iter().find(has_modules) {
             return Ok(Self(python));
         }
         eprintln!("installing {} into {}", packages.join(" and "), environment.display());
         let install = || {
             output(Command::new(&system).args(["-m", "venv"]).arg(&environment))
-                .and_then(|_| output(Command::new(&own).args(["-m", "pip", "install"]).args(packages)))
+                .and_then(|_| output(Command::new(&installed).args(["-m", "pip", "install"]).args(packages)))
         };
         install().with_context(|| format!("needs Python 3 with {} from PyPI", packages.join(" and ")))?;
-        Ok(Self(own))
+        Ok(Self(installed))
     }
 
     /// The JSON objects that `script` prints.

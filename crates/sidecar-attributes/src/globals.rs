@@ -54,7 +54,7 @@ pub(crate) fn identity(scoping: &dyn Scoping) -> TypeId {
 impl Indexes {
     /// Brings an index up to `tree`, and tells which names no longer mean what they did.
     pub(crate) fn update(&mut self, scoping: &'static dyn Scoping, tree: &Tree, symbols: &Symbols) -> Vec<Symbol> {
-        let known = self.0.iter().position(|own| identity(own.scoping) == identity(scoping));
+        let known = self.0.iter().position(|index| identity(index.scoping) == identity(scoping));
         let index = known.unwrap_or_else(|| {
             self.0.push(Globals { scoping, tree: None, entries: FxHashMap::default(), longest_chain: 0 });
             self.0.len() - 1
@@ -63,7 +63,7 @@ impl Indexes {
     }
 
     pub(crate) fn find(&self, scoping: TypeId, name: Symbol) -> Option<(Option<Subtree>, Option<Obstacle>)> {
-        let entry = self.0.iter().find(|own| identity(own.scoping) == scoping)?.entries.get(&name)?;
+        let entry = self.0.iter().find(|index| identity(index.scoping) == scoping)?.entries.get(&name)?;
         Some(match &entry.declarations[..] {
             [only] => (Some(only.clone()), entry.obstacle),
             _ => (None, Some(Obstacle::Duplicate)),
@@ -72,7 +72,7 @@ impl Indexes {
 
     /// How many levels of nodes an evaluation can be deep beyond those of the tree.
     pub(crate) fn extra_levels(&self) -> u32 {
-        let levels = |own: &Globals| own.longest_chain.saturating_mul(levels_of_a_link(own.tree.as_ref()));
+        let levels = |index: &Globals| index.longest_chain.saturating_mul(levels_of_a_link(index.tree.as_ref()));
         self.0.iter().map(levels).max().unwrap_or(0)
     }
 }
@@ -100,7 +100,7 @@ impl Globals {
         for (name, [removed, added]) in changes {
             let entry = self.entries.entry(name).or_default();
             let before = (entry.declarations.len(), entry.references.keys().copied().collect::<Vec<_>>());
-            entry.declarations.retain(|own| removed.iter().all(|node| node.id() != own.id()));
+            entry.declarations.retain(|declaration| removed.iter().all(|node| node.id() != declaration.id()));
             entry.declarations.extend(added.iter().map(|node| node.detach()));
             let mut count = |declarations: [&[Node<'_>]; 2]| {
                 unshared(declarations.map(<[_]>::to_vec), |side, node| {
@@ -133,7 +133,7 @@ impl Globals {
     /// Marks each global that is on a cycle or atop too long a chain, and tells whose mark changed.
     fn find_obstacles(&mut self) -> Vec<Symbol> {
         let names: IndexMap<Symbol, &Entry, FxBuildHasher> =
-            self.entries.iter().map(|(&name, own)| (name, own)).collect();
+            self.entries.iter().map(|(&name, entry)| (name, entry)).collect();
         let targets =
             |entry: &&Entry| entry.references.keys().filter_map(|target| names.get_index_of(target)).collect();
         let graph: Vec<Vec<usize>> = names.values().map(targets).collect();
@@ -151,8 +151,9 @@ impl Globals {
         }
         self.longest_chain = chains.into_iter().max().unwrap_or(0);
         let marks: Vec<(Symbol, Option<Obstacle>)> = names.keys().copied().zip(obstacles).collect();
-        let mut mark =
-            |name, new| self.entries.get_mut(&name).is_some_and(|own| std::mem::replace(&mut own.obstacle, new) != new);
+        let mut mark = |name, new| {
+            self.entries.get_mut(&name).is_some_and(|entry| std::mem::replace(&mut entry.obstacle, new) != new)
+        };
         marks.into_iter().filter(|&(name, new)| mark(name, new)).map(|(name, _)| name).collect()
     }
 }

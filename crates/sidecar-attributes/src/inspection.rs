@@ -97,18 +97,18 @@ impl Evaluator<'_> {
         let walk = Walk { evaluator: self, memory: &self.cache::<Mutex<Memory<I>>>() };
         let root = self.with_stack(|| walk.remembered(top, start));
         let outside = self.with_stack(|| walk.findings(top, true, start, root.yielded.sites.iter().copied()));
-        let mut found: Vec<_> = outside.into_iter().map(|own| (top.range().start(), own)).collect();
+        let mut found: Vec<_> = outside.into_iter().map(|finding| (top.range().start(), finding)).collect();
         let mut pending = vec![(top.range().start(), &root)];
-        while let Some((offset, own)) = pending.pop() {
-            found.extend(own.yielded.findings.iter().map(|(start, finding)| (offset + start, Arc::clone(finding))));
-            let below = own.yielded.below.iter().filter(|(_, part)| part.has_findings);
+        while let Some((offset, walked)) = pending.pop() {
+            found.extend(walked.yielded.findings.iter().map(|(start, finding)| (offset + start, Arc::clone(finding))));
+            let below = walked.yielded.below.iter().filter(|(_, part)| part.has_findings);
             pending.extend(below.map(|(start, part)| (offset + start, part)));
         }
-        found.sort_by_key(|own| own.0);
+        found.sort_by_key(|(start, _)| *start);
         let mut memory = walk.memory.lock();
         memory.root = Some(root);
         if memory.index.len() > memory.purge_at {
-            memory.index.retain(|_, own| own.strong_count() > 0);
+            memory.index.retain(|_, walked| walked.strong_count() > 0);
             memory.purge_at = MIN_ENTRIES_TO_PURGE.max(2 * memory.index.len());
         }
         found
@@ -130,7 +130,7 @@ impl<I: Inspection> Walk<'_, I> {
         let (subtree, mut yielded) =
             (node.detach(), Yielded { sites: Vec::new(), findings: Vec::new(), below: Vec::new() });
         let after = self.node(subtree.node(node.grammar()), known, &mut yielded).unwrap_or_else(|| known.clone());
-        let has_findings = !yielded.findings.is_empty() || yielded.below.iter().any(|(_, own)| own.has_findings);
+        let has_findings = !yielded.findings.is_empty() || yielded.below.iter().any(|(_, part)| part.has_findings);
         let walked = Arc::new(Walked { _subtree: subtree, after, yielded, has_findings });
         self.memory.lock().index.insert(key, Arc::downgrade(&walked));
         walked
@@ -149,7 +149,7 @@ impl<I: Inspection> Walk<'_, I> {
         if yielded.sites.len() > first_site && I::is_unit(node) {
             let (start, sites) = (node.range().start(), yielded.sites.split_off(first_site));
             let findings = self.findings(node, false, known, sites.into_iter().map(|site| site - start));
-            yielded.findings.extend(findings.into_iter().map(|own| (start, own)));
+            yielded.findings.extend(findings.into_iter().map(|finding| (start, finding)));
         }
         known.after(node)
     }
@@ -166,7 +166,7 @@ impl<I: Inspection> Walk<'_, I> {
         let unit = subtree.node(unit.grammar());
         let finding = |site: TextRange| {
             let around =
-                std::iter::successors(Some(unit), |own| own.parts().find(|part| part.range().contains_range(site)));
+                std::iter::successors(Some(unit), |outer| outer.parts().find(|part| part.range().contains_range(site)));
             self.evaluator.count_evaluation();
             let site = around.last()?;
             self.evaluator.with_queries(|queries| known.inspect_with(unit, is_top, site, queries)).map(Arc::new)

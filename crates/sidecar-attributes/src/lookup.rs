@@ -72,7 +72,7 @@ impl<'a> Declaration<'a> {
         context: S::Context,
         read: impl FnOnce(&S::Value) -> T,
     ) -> Option<T> {
-        let is_whole = self.local.is_none() && self.node.is_some_and(|own| own.id() == part.id());
+        let is_whole = self.local.is_none() && self.node.is_some_and(|declaration| declaration.id() == part.id());
         let name = is_whole.then(|| self.symbol(self.name));
         self.obstacle.is_none().then(|| read(&self.engine.attribute(schema, part, &self.scope(), context, name)))
     }

@@ -148,10 +148,11 @@ impl<'a, V, C> Production<'a, V, C> {
         value: impl Fn(&V) -> Shared<W>,
         function: impl FnOnce(&Production<'_, W, C>) -> T,
     ) -> T {
-        let (&Self { inputs: own, context, grammar, scoping, signature, engine, .. }, reported) =
+        let (&Self { inputs: original, context, grammar, scoping, signature, engine, .. }, reported) =
             (self, Some(reported));
-        let (words, scope, children) = (own.words.clone(), own.scope.clone(), self.children().map(value).collect());
-        let inputs = &Inputs { rule: own.rule, words, scope, context: own.context.clone(), children };
+        let (words, scope, children) =
+            (original.words.clone(), original.scope.clone(), self.children().map(value).collect());
+        let inputs = &Inputs { rule: original.rule, words, scope, context: original.context.clone(), children };
         function(&Production { inputs, context, grammar, scoping, signature, engine, reported })
     }
 

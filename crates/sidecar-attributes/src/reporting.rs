@@ -23,7 +23,7 @@ struct Reporting<S>(S);
 #[derive(PartialEq, Eq, Hash)]
 struct Noted<V> {
     value: Shared<V>,
-    own: Vec<Reported>,
+    reported: Vec<Reported>,
     /// Here or below.
     has_any: bool,
 }
@@ -33,11 +33,11 @@ impl<S: Schema> Schema for Reporting<S> {
     type Context = S::Context;
 
     fn rule(&self, node: &Production<'_, Self::Value, S::Context>) -> Self::Value {
-        let own = RefCell::default();
+        let reported = RefCell::default();
         let rule = |node: &Production<'_, _, _>| if node.is_list() { self.0.concat(node) } else { self.0.rule(node) };
-        let value = Shared::new(node.collecting(&own, |child| child.value.clone(), rule));
-        let own = own.into_inner();
-        Noted { value, has_any: !own.is_empty() || node.children().any(|child| child.has_any), own }
+        let value = Shared::new(node.collecting(&reported, |child| child.value.clone(), rule));
+        let reported = reported.into_inner();
+        Noted { value, has_any: !reported.is_empty() || node.children().any(|child| child.has_any), reported }
     }
 
     fn signature() -> Option<&'static Signature> {
@@ -57,11 +57,12 @@ impl Evaluator<'_> {
         pending.reverse();
         while let Some(at) = pending.pop().filter(|_| found.len() < MAX_DIAGNOSTICS) {
             let node = at.node();
-            let place =
-                |field: &str| node.field(field).map(|own| own.range()).or(node.token(field).map(|own| own.range()));
+            let place = |field: &str| {
+                node.field(field).map(|child| child.range()).or(node.token(field).map(|token| token.range()))
+            };
             let placed =
                 |(field, diagnostic): &Reported| diagnostic.clone().at(field.and_then(place).unwrap_or(node.range()));
-            found.extend(at.value().own.iter().map(placed));
+            found.extend(at.value().reported.iter().map(placed));
             pending.extend(at.value().has_any.then(|| at.parts()).into_iter().flatten().rev());
         }
         found.truncate(MAX_DIAGNOSTICS);

@@ -70,7 +70,7 @@ pub(crate) fn inherit<C: Context>(
 ) -> Box<[Inherited<C>]> {
     engine.count_evaluation();
     let share = |context: C| match &inputs.context {
-        Some(own) if **own == context => Some(own.clone()),
+        Some(parent_context) if **parent_context == context => Some(parent_context.clone()),
         _ => inherited(context),
     };
     let contexts = inputs.with::<C::Guide, _>(grammar, engine, C::for_children).into_iter().map(share);

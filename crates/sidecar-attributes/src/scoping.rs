@@ -88,9 +88,9 @@ impl Scope {
     }
 
     pub(crate) fn find(&self, name: &str) -> Option<Local> {
-        let declares = |frame: &&Frame| frame.names.iter().any(|(own, _)| **own == *name);
+        let declares = |frame: &&Frame| frame.names.iter().any(|(declared, _)| **declared == *name);
         let frame = self.frames().find(declares)?;
-        let mut declarations = frame.names.iter().filter(|(own, _)| **own == *name);
+        let mut declarations = frame.names.iter().filter(|(declared, _)| **declared == *name);
         Some(Local {
             declaration: declarations.next()?.1.clone(),
             is_ambiguous: declarations.next().is_some(),

@@ -61,7 +61,8 @@ impl<'a> Baseline<'a> {
         let is_alone = self.place.is_some() && self.store.find_config(&old, None).is_none();
         let mut args = loader.args.clone();
         args.config = args.config.or(current.filter(|_| is_alone).map(Path::to_owned));
-        let configs = args.config.as_deref().filter(|own| !self.store.has(own)).map_or(&self.store, |_| &Store::Disk);
+        let configs =
+            args.config.as_deref().filter(|config| !self.store.has(config)).map_or(&self.store, |_| &Store::Disk);
         let jobs = match (Loader { args: &args, store: &self.store, configs, ..loader }).all(&old) {
             Ok(jobs) => jobs,
             Err(failure) => {
@@ -95,7 +96,7 @@ impl<'a> Baseline<'a> {
                     found
                         .iter()
                         .flatten()
-                        .filter_map(|own| Some(own.strip_prefix(&old).ok()?.to_owned()))
+                        .filter_map(|found_path| Some(found_path.strip_prefix(&old).ok()?.to_owned()))
                         .collect::<Vec<_>>()
                 }
             };

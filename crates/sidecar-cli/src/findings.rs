@@ -145,7 +145,7 @@ impl Findings {
         };
         for assignment in assignments.into_iter().filter(was_read) {
             let (name, known) = subject_of(&assignment.parameter, &inventory);
-            if !known.iter().any(|own| own == name) {
+            if !known.iter().any(|candidate| candidate == name) {
                 let message =
                     format!("setting `{}` changes nothing: the program has no use for `{name}`", assignment.name);
                 let diagnostic = Diagnostic::new(severity, message, self.opening).with_code(&codes::UNMATCHED_NAME);

@@ -48,7 +48,7 @@ impl<'a> Loader<'a> {
         let (file, text) = self.store.read(path)?;
         let (language, mut excerpts) = self.languages.open(path, &text).map_err(|error| file.clone().failure(error))?;
         let names = names(&excerpts);
-        excerpts.retain(|own| self.args.machine.is_none() || own.name == self.args.machine);
+        excerpts.retain(|excerpt| self.args.machine.is_none() || excerpt.name == self.args.machine);
         if let (Some(wanted), []) = (&self.args.machine, &excerpts[..]) {
             return Err(Failure::error(
                 path,
@@ -65,8 +65,8 @@ impl<'a> Loader<'a> {
         let job = |excerpt: Excerpt| {
             let found = self.args.config.clone().or_else(|| self.configs.find_config(path, excerpt.name.as_deref()));
             let (config_file, config) = self.config(found.as_deref(), language, &excerpt)?;
-            let own = || sidecar::config_paths_of(path, excerpt.name.as_deref()).swap_remove(0);
-            let has_siblings = is_one_of_several && found != Some(own());
+            let own_config = || sidecar::config_paths_of(path, excerpt.name.as_deref()).swap_remove(0);
+            let has_siblings = is_one_of_several && found != Some(own_config());
             Ok(Job {
                 has_siblings,
                 languages: self.languages.clone(),
@@ -107,8 +107,10 @@ impl<'a> Loader<'a> {
 }
 
 fn names(excerpts: &[Excerpt]) -> String {
-    let names: Vec<String> =
-        excerpts.iter().map(|own| own.name.as_deref().map_or("one without a name".to_owned(), quoted)).collect();
+    let names: Vec<String> = excerpts
+        .iter()
+        .map(|excerpt| excerpt.name.as_deref().map_or("one without a name".to_owned(), quoted))
+        .collect();
     sidecar::wording::series(&names, "and")
 }
 

@@ -84,7 +84,7 @@ fn container_limit() -> Option<f64> {
     let paths = groups
         .lines()
         .filter_map(|line| line.splitn(3, ':').nth(2))
-        .flat_map(|own| std::path::Path::new(own).ancestors());
+        .flat_map(|group| std::path::Path::new(group).ancestors());
     let files = paths.map(std::path::Path::display).flat_map(|path| {
         [format!("/sys/fs/cgroup{path}/memory.max"), format!("/sys/fs/cgroup/memory{path}/memory.limit_in_bytes")]
     });

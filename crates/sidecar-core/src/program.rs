@@ -159,14 +159,14 @@ impl<'a> Program<'a> {
         let prepared = self.prepare(code, Purpose::Solving, Measure::Probability)?;
         let free = prepared.starts.iter().copied().filter(|variable| variable.is_free);
         let chances: rustc_hash::FxHashMap<_, _> =
-            free.clone().filter_map(|own| Some((own.id, initial(self.name(own))?))).collect();
+            free.clone().filter_map(|variable| Some((variable.id, initial(self.name(variable))?))).collect();
         let unset: Vec<Variable> = free.filter(|variable| !chances.contains_key(&variable.id)).collect();
         let mut may_fault = false;
         // Runs with the unset variables at the places that `is_true` picks set to true.
         let mut outcome = |is_true: &dyn Fn(usize) -> bool| {
             let mut places = 0..;
-            let code = prepared.started(|own| {
-                coin(chances.get(&own.id).copied().unwrap_or_else(|| places.next().is_some_and(is_true).into()))
+            let code = prepared.started(|variable| {
+                coin(chances.get(&variable.id).copied().unwrap_or_else(|| places.next().is_some_and(is_true).into()))
             });
             let (ending, _) = self.solve(&code, Weights::Probabilities)?;
             may_fault |= ending.may_fault();

@@ -52,7 +52,10 @@ fn analyse<T>(text: &str, budget: Budget, ask: impl FnOnce(Analyser<'_, Game>) -
 fn assert_results(text: &str, expected: [f64; 3]) {
     let result = analyse(text, Budget::default(), |game| game.verify()).reliability.unwrap();
     let found = [result.value.unwrap(), result.nontermination.unwrap(), result.costs["coins"]];
-    assert!(found.iter().zip(expected).all(|(found, own)| *found == own || (found - own).abs() < 1e-12), "{found:?}");
+    assert!(
+        found.iter().zip(expected).all(|(found, expected)| *found == expected || (found - expected).abs() < 1e-12),
+        "{found:?}"
+    );
 }
 
 #[test]

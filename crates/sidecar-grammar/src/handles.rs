@@ -366,17 +366,17 @@ impl<'a> Subsets<'a> {
     fn kind_data(&self, role: &NodeRole, matrix: &Matrix, edges: &Edges) -> KindData {
         let rules = self.rules;
         let (mut left, mut right) = (FixedBitSet::new(), FixedBitSet::new());
-        let mut own: &[RuleId] = &[];
+        let mut role_rules: &[RuleId] = &[];
         match role {
             NodeRole::Phrase(matching) => {
-                own = matching;
+                role_rules = matching;
                 for &rule in matching {
                     left.union_with(&edges.left.of_rule(rules, rule));
                     right.union_with(&edges.right.of_rule(rules, rule));
                 }
             }
             NodeRole::Chunk(lists) => {
-                own = lists;
+                role_rules = lists;
                 for item in lists.iter().filter_map(|&list| rules.rule(list).operand(0)) {
                     left.union_with(edges.left.of(item));
                     right.union_with(edges.right.of(item));
@@ -392,10 +392,10 @@ impl<'a> Subsets<'a> {
             role: role.clone(),
             may_follow: rules.terminals().filter(yields).map(TokenKind::index).collect(),
             may_precede: rules.terminals().filter(takes).map(TokenKind::index).collect(),
-            chunk: (own.iter().find_map(|&rule| self.roles.get_index_of(&NodeRole::Chunk(vec![rule]))))
+            chunk: (role_rules.iter().find_map(|&rule| self.roles.get_index_of(&NodeRole::Chunk(vec![rule]))))
                 .map(|index| NodeKind(index as u16)),
             has_rival: matches!(role, NodeRole::Chunk(_))
-                && own.iter().any(|list| self.lists_with_rivals.contains(list)),
+                && role_rules.iter().any(|list| self.lists_with_rivals.contains(list)),
         }
     }
 }

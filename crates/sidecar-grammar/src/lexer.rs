@@ -101,8 +101,8 @@ impl Lexer {
             Ok((pattern.kind, delimiter.transpose()?))
         };
         let is_unseen = |&kind: &usize| matches!(rules.tokens[kind].role, TokenRole::Trivia | TokenRole::Inserted);
-        let has_modes = spec.conduct.iter().any(|own| own.effect != Effect::default());
-        let inserts = spec.conduct.iter().any(|own| !own.insertions.is_empty());
+        let has_modes = spec.conduct.iter().any(|conduct| conduct.effect != Effect::default());
+        let inserts = spec.conduct.iter().any(|conduct| !conduct.insertions.is_empty());
         Ok(Self {
             alphabet,
             vocabularies,
@@ -114,7 +114,7 @@ impl Lexer {
             is_anchored: parsed.iter().any(|hir| hir.properties().look_set().contains(Look::Start)),
             has_modes,
             inserts,
-            has_context: has_modes || inserts || spec.conduct.iter().any(|own| !own.readings.is_empty()),
+            has_context: has_modes || inserts || spec.conduct.iter().any(|conduct| !conduct.readings.is_empty()),
             conduct: spec.conduct,
         })
     }
@@ -131,7 +131,9 @@ impl Lexer {
                 }
             }
             let mut insertions = self.conduct[lexeme.kind.index()].insertions.iter();
-            lexeme.inserted = insertions.find(|own| own.after.contains(around.previous.index())).map(|own| own.kind);
+            lexeme.inserted = insertions
+                .find(|insertion| insertion.after.contains(around.previous.index()))
+                .map(|insertion| insertion.kind);
         }
         lexeme
     }
@@ -277,10 +279,10 @@ fn shadowed(spec: &Spec<'_>, vocabularies: &[Vocabulary], rules: &Rules) -> Vec<
 }
 
 fn classes_as_previous(conduct: &[Conduct]) -> Vec<usize> {
-    let tests = conduct.iter().flat_map(|own| &own.readings).flat_map(|reading| &reading.tests);
+    let tests = conduct.iter().flat_map(|conduct| &conduct.readings).flat_map(|reading| &reading.tests);
     let sets: IndexSet<&FixedBitSet, FxBuildHasher> = tests
         .filter_map(|(test, _)| if let Test::After(class) = test { Some(class) } else { None })
-        .chain(conduct.iter().flat_map(|own| &own.insertions).map(|insertion| &insertion.after))
+        .chain(conduct.iter().flat_map(|conduct| &conduct.insertions).map(|insertion| &insertion.after))
         .collect();
     let mut classes: IndexSet<Vec<bool>, FxBuildHasher> = IndexSet::default();
     (0..conduct.len()).map(|kind| classes.insert_full(sets.iter().map(|set| set.contains(kind)).collect()).0).collect()

@@ -106,11 +106,14 @@ fn add_pattern<'a>(
 ) -> Result<(), Diagnostic> {
     let (regex, range) = (lexis.pattern.text.clone(), lexis.pattern.range);
     let mut ending = None;
-    if let Some(own) = &lexis.ending {
-        let closer =
-            if own.closer.text.contains('$') { "a closer that matches".into() } else { quoted(&own.closer.text) };
+    if let Some(declared) = &lexis.ending {
+        let closer = if declared.closer.text.contains('$') {
+            "a closer that matches".into()
+        } else {
+            quoted(&declared.closer.text)
+        };
         let advice = format!("this is never closed; end it with {closer}");
-        ending = Some((own, names.add_token("invalid", TokenRole::Invalid(Some(advice)), range)?));
+        ending = Some((declared, names.add_token("invalid", TokenRole::Invalid(Some(advice)), range)?));
     }
     names.patterns.push(Pattern { kind, regex, is_literal: false, ending, modes: modes.set(&lexis.modes)?, range });
     Ok(())
@@ -120,14 +123,14 @@ fn add_pattern<'a>(
 fn describe_made_rules(names: &mut Names<'_>, drafts: &[Draft<'_>]) {
     for draft in drafts {
         let rules = &names.rules;
-        let own = rules.nonterminal(draft.head);
+        let head = rules.nonterminal(draft.head);
         let description = match &draft.shape {
-            Shape::List(list, _) if names.place_of(&own.name).is_none() => &rules.nonterminal(list.item).description,
+            Shape::List(list, _) if names.place_of(&head.name).is_none() => &rules.nonterminal(list.item).description,
             Shape::Sequence(parts) => match parts[..] {
                 [only]
                     if let Symbol::Terminal(kind) = only.symbol
-                        && rules.token(kind).name == own.name
-                        && own.description == own.name =>
+                        && rules.token(kind).name == head.name
+                        && head.description == head.name =>
                 {
                     &rules.token(kind).description
                 }

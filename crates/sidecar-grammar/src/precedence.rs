@@ -100,8 +100,8 @@ impl Matrix {
         let cell = left.index() * self.width + right.index();
         let lacks = |precedence| causes.iter().all(|cause| cause.precedence != precedence);
         self.cells[cell] = match binding.levels.get(&left).zip(binding.levels.get(&right)) {
-            Some((&(own, associativity), (other, _))) if lacks(Precedence::Equal) => {
-                match (own.cmp(other), associativity) {
+            Some((&(level, associativity), (other, _))) if lacks(Precedence::Equal) => {
+                match (level.cmp(other), associativity) {
                     (Ordering::Less, _) | (Ordering::Equal, Associativity::Right) => Some(Precedence::Yields),
                     (Ordering::Greater, _) | (Ordering::Equal, Associativity::Left) => Some(Precedence::Takes),
                     (Ordering::Equal, Associativity::Neither) => None,

@@ -165,7 +165,7 @@ impl Rule {
     /// The part called `name`.
     #[inline]
     pub fn field(&self, name: &str) -> Option<Place> {
-        self.fields.iter().find(|(own, _)| own == name).map(|&(_, place)| place)
+        self.fields.iter().find(|(field, _)| field == name).map(|&(_, place)| place)
     }
 
     /// The nonterminal that the child node at `position` stands for.

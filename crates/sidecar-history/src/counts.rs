@@ -231,15 +231,17 @@ impl Counts {
             let guess = id.wrapping_sub(events[0].id) as usize;
             events
                 .get(guess)
-                .filter(|own| own.id == id)
+                .filter(|event| event.id == id)
                 .map(|_| guess)
-                .or_else(|| events.binary_search_by_key(&id, |own| own.id).ok())
+                .or_else(|| events.binary_search_by_key(&id, |event| event.id).ok())
         };
         let mut attempts: Vec<Option<Attempt>> = vec![None; events.len()];
         for (index, event) in events.iter().enumerate() {
             let before = index_of(event.previous);
-            let (attempt, previous) =
-                (before.and_then(|own| attempts[own]), before.map(|own| (events[own].kind, events[own].name)));
+            let (attempt, previous) = (
+                before.and_then(|earlier| attempts[earlier]),
+                before.map(|earlier| (events[earlier].kind, events[earlier].name)),
+            );
             match (event.kind, event.name, previous) {
                 (Kind::Entered(kind), Some(name), _) => {
                     *entry(&mut self.entered, names.get(name)) += 1;
@@ -281,7 +283,9 @@ impl Counts {
                     if let Some(length) = event.number =>
                 {
                     let is_distributed = || {
-                        events[index..].iter().any(|own| own.previous == event.id && own.kind == Kind::MapRunStarted)
+                        events[index..]
+                            .iter()
+                            .any(|later| later.previous == event.id && later.kind == Kind::MapRunStarted)
                     };
                     if length > 0 || !is_distributed() {
                         let counts = entry(&mut self.maps, names.get(map));
@@ -305,8 +309,8 @@ impl Counts {
 
     /// Counts how an execution ended, before any redrive.
     pub(crate) fn add_execution(&mut self, events: &[Event], names: &Names, is_child: bool) {
-        let end = events.iter().find(|own| own.kind.ends_execution()).filter(|_| events[0].id == 1);
-        let first = events.iter().find_map(|own| own.name.filter(|_| matches!(own.kind, Kind::Entered(_))));
+        let end = events.iter().find(|event| event.kind.ends_execution()).filter(|_| events[0].id == 1);
+        let first = events.iter().find_map(|event| event.name.filter(|_| matches!(event.kind, Kind::Entered(_))));
         (self.executions, self.cut_off) = (self.executions + 1, self.cut_off + u64::from(end.is_none()));
         if let Some((end, first)) = end.zip(first).filter(|(end, _)| end.kind != Kind::ExecutionAborted && !is_child) {
             let outcomes = entry(&mut self.outcomes, names.get(first));

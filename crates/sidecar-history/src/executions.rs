@@ -69,10 +69,10 @@ impl Executions {
             self.counts_of(execution).repeated += u64::from(event.id == 1);
             return;
         }
-        let own = self.logged.entry(arn).or_default();
-        own.age = self.added;
-        self.open_events += usize::from(own.events.insert(event.id, event).is_none());
-        if own.events.last_key_value().is_some_and(|(_, last)| is_whole(last, own.events.len())) {
+        let logged = self.logged.entry(arn).or_default();
+        logged.age = self.added;
+        self.open_events += usize::from(logged.events.insert(event.id, event).is_none());
+        if logged.events.last_key_value().is_some_and(|(_, last)| is_whole(last, logged.events.len())) {
             self.close_logged(arn, names);
         }
         if self.open_events > MAX_OPEN_EVENTS {
@@ -130,14 +130,16 @@ impl Executions {
         };
         let is_whole = stretch.first()?.id == 1 && stretch.last()?.kind.ends_execution();
         let gaps = self.stretches.iter().enumerate().rev().take_while(|_| !is_whole);
-        gaps.filter_map(|(index, own)| Some((gap(own, stretch).or(gap(stretch, own))?, index)))
-            .min_by_key(|own| own.0)
-            .map(|own| own.1)
+        gaps.filter_map(|(index, stretch_here)| {
+            Some((gap(stretch_here, stretch).or(gap(stretch, stretch_here))?, index))
+        })
+        .min_by_key(|(distance, _)| *distance)
+        .map(|(_, index)| index)
     }
 
     fn close_oldest(&mut self, names: &Names) {
-        let mut ages: Vec<(u64, Arn)> = self.logged.iter().map(|(&arn, own)| (own.age, arn)).collect();
-        ages.sort_unstable_by_key(|own| own.0);
+        let mut ages: Vec<(u64, Arn)> = self.logged.iter().map(|(&arn, logged)| (logged.age, arn)).collect();
+        ages.sort_unstable_by_key(|(age, _)| *age);
         ages[..ages.len().div_ceil(4)].iter().for_each(|&(_, arn)| self.close_logged(arn, names));
         for stretch in self.stretches.drain(..self.stretches.len().div_ceil(4)).collect::<Vec<_>>() {
             self.open_events -= stretch.len();
@@ -183,8 +185,9 @@ impl Seen {
     /// A history has no ARN, so it is known by its events and their times. Two logged ones differ by their ARNs.
     fn is_new(&mut self, events: &[Event], is_logged: bool) -> bool {
         let hash = |events: &[Event], input: Option<u64>| {
-            let digest = |own: &Event| FxBuildHasher.hash_one((own.id, own.kind, own.name));
-            let words = events.iter().flat_map(|own| [digest(own), ((own.micros + 500) / 1000) as u64]).chain(input);
+            let digest = |event: &Event| FxBuildHasher.hash_one((event.id, event.kind, event.name));
+            let words =
+                events.iter().flat_map(|event| [digest(event), ((event.micros + 500) / 1000) as u64]).chain(input);
             xxhash_rust::xxh3::xxh3_64(&words.map(u64::to_le_bytes).collect::<Vec<_>>().into_flattened())
         };
         let input = events.first().filter(|first| first.kind == Kind::ExecutionStarted).and_then(|first| first.number);
@@ -194,8 +197,8 @@ impl Seen {
         }
         let alike = self.timelines.entry(hash(events, None)).or_insert_with(|| Vec::with_capacity(1));
         // A log may leave inputs out.
-        let is_same = |own: &&mut (Option<u64>, bool)| {
-            !(own.1 && is_logged) && own.0.zip(input).is_none_or(|(left, right)| left == right)
+        let is_same = |entry: &&mut (Option<u64>, bool)| {
+            !(entry.1 && is_logged) && entry.0.zip(input).is_none_or(|(left, right)| left == right)
         };
         match alike.iter_mut().find(is_same) {
             Some(same) => same.1 |= is_logged,

@@ -131,7 +131,7 @@ pub(crate) fn read(bytes: &[u8], names: &mut Names) -> Result<Option<Record>, &'
         _ => record(&fields, names)?,
     };
     record.is_name_guessed =
-        matches!(text, Cow::Owned(_)) && record.event.name.is_some_and(|own| !names.get(own).is_ascii());
+        matches!(text, Cow::Owned(_)) && record.event.name.is_some_and(|name| !names.get(name).is_ascii());
     Ok(Some(record))
 }
 

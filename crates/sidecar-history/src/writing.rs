@@ -80,7 +80,7 @@ fn entry<'a>(document: &'a mut DocumentMut, table: &str, name: &str) -> &'a mut 
 fn update(entry: &mut Item, about: &str, change: impl FnOnce(Item) -> Item) {
     let old = std::mem::take(entry);
     let (decor, table) =
-        (old.as_value().map(|value| value.decor().clone()), old.as_table().filter(|own| !own.is_dotted()).cloned());
+        (old.as_value().map(|value| value.decor().clone()), old.as_table().filter(|table| !table.is_dotted()).cloned());
     *entry = match (change(old), table) {
         (Item::Value(Value::InlineTable(new)), Some(mut table)) => {
             table.retain(|key, _| new.contains_key(key));
@@ -95,10 +95,10 @@ fn update(entry: &mut Item, about: &str, change: impl FnOnce(Item) -> Item) {
     };
     if let Some(value) = value {
         *value.decor_mut() = decor.unwrap_or_else(|| value.decor().clone());
-        let comment = value.decor().suffix().and_then(|own| own.as_str()).unwrap_or_default();
-        let own =
+        let comment = value.decor().suffix().and_then(|suffix| suffix.as_str()).unwrap_or_default();
+        let users_comment =
             comment.split(MARK).next().unwrap_or_default().trim_end().trim_end_matches(PLACEHOLDER_MARK).trim_end();
-        let comment = format!("{own} {MARK} {about}");
+        let comment = format!("{users_comment} {MARK} {about}");
         value.decor_mut().set_suffix(comment);
     }
 }
@@ -124,7 +124,7 @@ fn with_task(old: Item, task: &TaskCounts, confidence: Option<f64>) -> Item {
     }
     entry
         .as_inline_table_mut()
-        .filter(|own| !own.to_string().trim().contains('\n'))
+        .filter(|table| !table.to_string().trim().contains('\n'))
         .into_iter()
         .for_each(InlineTable::fmt);
     entry

@@ -38,7 +38,7 @@ impl Board {
 
 fn gathered(all: &BTreeMap<Uri, Notices>, config: &Uri) -> Vec<Value> {
     let mut once = Vec::new();
-    for diagnostic in all.values().filter_map(|own| own.get(config)).flatten() {
+    for diagnostic in all.values().filter_map(|by_config| by_config.get(config)).flatten() {
         once.extend((!once.contains(diagnostic)).then(|| diagnostic.clone()));
     }
     once

@@ -31,7 +31,8 @@ impl ConfigFile {
             return Some(Self::of_buffer(uri, text));
         }
         // The editor knows it best through the same links as the program.
-        let shown = sidecar::config_paths_of(&written, machine).into_iter().find(|own| resolved(own) == path);
+        let shown =
+            sidecar::config_paths_of(&written, machine).into_iter().find(|candidate| resolved(candidate) == path);
         let (uri, bytes) = (program.beside(shown.as_ref().unwrap_or(&path)), std::fs::read(&path));
         let encoding_warning = bytes.as_deref().ok().and_then(sidecar::encoding_warning).map(Diagnostic::in_config);
         let text = bytes.map(|bytes| sidecar::decode(&bytes).into_owned()).map_err(|error| error.to_string());
@@ -72,12 +73,15 @@ pub fn is_own_config(config: &Path, program: &Path, languages: &sidecar::Languag
         return stem(&config) == stem(&program);
     }
     let (mut pending, mut seen) =
-        (Vec::from_iter(config.parent().filter(|own| program.starts_with(own)).map(Path::to_owned)), 0);
+        (Vec::from_iter(config.parent().filter(|folder| program.starts_with(folder)).map(Path::to_owned)), 0);
     while let Some(folder) = pending.pop() {
         for entry in std::fs::read_dir(folder).into_iter().flatten().flatten() {
             let (path, name) = (entry.path(), entry.file_name().to_string_lossy().to_lowercase());
             let is_program = languages.for_path(&path).is_some()
-                || languages.iter().filter_map(|own| own.container()).any(|own| own.is_candidate(&path));
+                || languages
+                    .iter()
+                    .filter_map(|language| language.container())
+                    .any(|container| container.is_candidate(&path));
             seen += 1;
             if seen > MAX_ENTRIES || path != program && is_program {
                 return false;

@@ -18,26 +18,32 @@ const MAX_STEPS_IN_A_MESSAGE: usize = 12;
 pub(crate) struct Findings<'a> {
     file: &'a File,
     client: &'a Client,
-    pub(crate) own: Vec<Value>,
+    pub(crate) on_file: Vec<Value>,
     pub(crate) on_configurations: Notices,
 }
 
 impl<'a> Findings<'a> {
     /// Without `has_violations`, it only has what may have a quick fix.
     pub(crate) fn new(file: &'a File, db: &Database, client: &'a Client, has_violations: bool) -> Self {
-        let own = file.errors.iter().map(|error| converted(error, &file.uri, &file.text, client.name)).collect();
-        let mut findings = Self { file, client, own, on_configurations: Notices::new() };
+        let converted_errors =
+            file.errors.iter().map(|error| converted(error, &file.uri, &file.text, client.name)).collect();
+        let mut findings = Self { file, client, on_file: converted_errors, on_configurations: Notices::new() };
         for program in file.programs() {
-            program.setup.diagnostics.iter().chain(program.tree.errors()).for_each(|own| findings.add(program, own));
+            program
+                .setup
+                .diagnostics
+                .iter()
+                .chain(program.tree.errors())
+                .for_each(|diagnostic| findings.add(program, diagnostic));
             if program.setup.is_broken() || !program.tree.errors().is_empty() {
                 continue;
             }
             let (report, unmatched) = (program.document.report(db), program.setup.unmatched.lock().clone());
-            report.diagnostics.iter().chain(&unmatched).for_each(|own| findings.add(program, own));
+            report.diagnostics.iter().chain(&unmatched).for_each(|diagnostic| findings.add(program, diagnostic));
             if let Some(reliability) = &report.reliability {
                 for unmet in reliability.requirements.iter().filter(|requirement| !requirement.holds) {
                     findings.add(program, &Diagnostic::error(reliability.shortfall(unmet), program.tree.opening()));
-                    findings.own.last_mut().into_iter().for_each(|own| own["code"] = "reliability".into());
+                    findings.on_file.last_mut().into_iter().for_each(|last| last["code"] = "reliability".into());
                 }
             }
             for verdict in report.safety.iter().filter(|verdict| has_violations && !verdict.holds) {
@@ -52,7 +58,7 @@ impl<'a> Findings<'a> {
         let Some(config) = program.setup.file.as_ref().filter(|_| diagnostic.origin == Origin::Config) else {
             let mut diagnostic = diagnostic.clone();
             program.excerpt.relocate(&mut diagnostic);
-            return self.own.push(converted(&diagnostic, &self.file.uri, &self.file.text, self.client.name));
+            return self.on_file.push(converted(&diagnostic, &self.file.uri, &self.file.text, self.client.name));
         };
         let mut mirrored = on_configuration(diagnostic, config, self.client.name);
         self.on_configurations.entry(config.uri.clone()).or_default().push(mirrored.clone());
@@ -61,7 +67,7 @@ impl<'a> Findings<'a> {
         mirrored["relatedInformation"] =
             json!([{"location": {"uri": config.uri, "range": mirrored["range"]}, "message": diagnostic.message}]);
         mirrored["range"] = json!(self.file.range(program, program.tree.opening()));
-        self.own.push(mirrored);
+        self.on_file.push(mirrored);
     }
 
     fn add_violation(&mut self, program: &Program, verdict: &Verdict, run: Option<Counterexample>) {
@@ -80,7 +86,7 @@ impl<'a> Findings<'a> {
                 &format!("\n{number}. line {}: {step}", self.file.range(program, step.range).start.line + 1);
         }
         self.add(program, &error);
-        self.own.last_mut().into_iter().for_each(|own| own["code"] = verdict.rule().into());
+        self.on_file.last_mut().into_iter().for_each(|last| last["code"] = verdict.rule().into());
     }
 }
 
@@ -94,7 +100,7 @@ fn converted(diagnostic: &Diagnostic, uri: &Uri, text: &Text, source: &str) -> V
         Severity::Warning if !diagnostic.is_denied => DiagnosticSeverity::WARNING,
         _ => DiagnosticSeverity::ERROR,
     };
-    let mut own = json!({
+    let mut published = json!({
         "range": convert::range(text, diagnostic.range),
         "severity": severity,
         "code": diagnostic.code().name,
@@ -102,27 +108,29 @@ fn converted(diagnostic: &Diagnostic, uri: &Uri, text: &Text, source: &str) -> V
         "message": diagnostic.to_string(),
     });
     if !diagnostic.related.is_empty() {
-        let related = |own: &sidecar::Related| json!({"location": {"uri": uri, "range": convert::range(text, own.range)}, "message": own.message});
-        own["relatedInformation"] = diagnostic.related.iter().map(related).collect();
+        let related = |related: &sidecar::Related| json!({"location": {"uri": uri, "range": convert::range(text, related.range)}, "message": related.message});
+        published["relatedInformation"] = diagnostic.related.iter().map(related).collect();
     }
     if let Some((range, meant)) = fix(diagnostic, text) {
         let edit = json!({"changes": {&uri.0: [{"range": range, "newText": meant}]}});
-        own["data"] = json!({"title": format!("Change to {}", sidecar::wording::quoted(meant)), "edit": edit});
+        published["data"] = json!({"title": format!("Change to {}", sidecar::wording::quoted(meant)), "edit": edit});
     }
-    own
+    published
 }
 
 /// "Did you mean", where the name stands plainly in the text and the other needs no more quoting than it has.
 fn fix<'d>(diagnostic: &'d Diagnostic, text: &Text) -> Option<(Range, &'d str)> {
     let (suggestion, around) = (diagnostic.suggestion()?, text.slice(diagnostic.range));
     let is_word = |letter: char| letter.is_alphanumeric() || letter == '_';
-    let stands_alone = |&(start, own): &(usize, &str)| {
-        !around[..start].ends_with(is_word) && !around[start + own.len()..].starts_with(is_word)
+    let stands_alone = |&(start, occurrence): &(usize, &str)| {
+        !around[..start].ends_with(is_word) && !around[start + occurrence.len()..].starts_with(is_word)
     };
     let (start, _) = around.match_indices(&suggestion.written).find(stands_alone)?;
     let is_quoted = around.contains(['"', '\'']);
-    let fits = |own: char| {
-        is_word(own) || suggestion.written.contains(own) || is_quoted && !own.is_control() && !"\"'\\".contains(own)
+    let fits = |letter: char| {
+        is_word(letter)
+            || suggestion.written.contains(letter)
+            || is_quoted && !letter.is_control() && !"\"'\\".contains(letter)
     };
     let place = TextRange::at(diagnostic.range.start() + around[..start].text_len(), suggestion.written.text_len());
     suggestion.meant.chars().all(fits).then(|| (convert::range(text, place), &*suggestion.meant))
@@ -130,9 +138,14 @@ fn fix<'d>(diagnostic: &'d Diagnostic, text: &Text) -> Option<(Range, &'d str)> 
 
 /// The quick fixes of those of `diagnostics` that touch `range`.
 pub(crate) fn quick_fixes(diagnostics: Vec<Value>, range: Range) -> Value {
-    let touches = |own: &Value| {
-        crate::transport::parse(&own["range"]).is_ok_and(|own: Range| own.start <= range.end && range.start <= own.end)
+    let touches = |diagnostic: &Value| {
+        crate::transport::parse(&diagnostic["range"])
+            .is_ok_and(|place: Range| place.start <= range.end && range.start <= place.end)
     };
-    let action = |own: Value| json!({"title": own["data"]["title"], "kind": "quickfix", "isPreferred": true, "edit": own["data"]["edit"], "diagnostics": [own]});
-    diagnostics.into_iter().filter(|own| own["data"].is_object() && touches(own)).map(action).collect()
+    let action = |diagnostic: Value| json!({"title": diagnostic["data"]["title"], "kind": "quickfix", "isPreferred": true, "edit": diagnostic["data"]["edit"], "diagnostics": [diagnostic]});
+    diagnostics
+        .into_iter()
+        .filter(|diagnostic| diagnostic["data"].is_object() && touches(diagnostic))
+        .map(action)
+        .collect()
 }

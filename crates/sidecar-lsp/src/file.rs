@@ -48,7 +48,7 @@ impl File {
 
     /// Its one program, if that is all of it.
     pub(crate) fn whole(&self) -> Option<&Program> {
-        self.programs().first().filter(|own| own.excerpt.is_whole())
+        self.programs().first().filter(|program| program.excerpt.is_whole())
     }
 
     /// Those whose places are known.
@@ -62,7 +62,7 @@ impl File {
     }
 
     pub(crate) fn at_offset(&self, offset: TextSize) -> Option<(&Program, TextSize)> {
-        self.programs().iter().find_map(|own| Some((own, own.excerpt.inward(offset)?)))
+        self.programs().iter().find_map(|program| Some((program, program.excerpt.inward(offset)?)))
     }
 
     /// Where a range of one of its programs stands in it.
@@ -91,10 +91,12 @@ impl File {
 
     pub(crate) fn find_programs(&mut self, db: &mut Database, buffers: &Buffers) {
         let text = self.text.to_string();
-        let may_hold = self.is_claimed || self.language.container().is_some_and(|own| own.may_hold(&text));
+        let may_hold = self.is_claimed || self.language.container().is_some_and(|container| container.may_hold(&text));
         let excerpts = match may_hold.then(|| self.language.excerpts(&self.uri.path(), &text)) {
             Some(Ok(excerpts)) => excerpts,
-            Some(Err(error)) if self.is_ours() || error.diagnostics.iter().any(|own| *own.code() == Code::SYNTAX) => {
+            Some(Err(error))
+                if self.is_ours() || error.diagnostics.iter().any(|diagnostic| *diagnostic.code() == Code::SYNTAX) =>
+            {
                 self.errors = error.diagnostics;
                 return;
             }
@@ -103,8 +105,8 @@ impl File {
         self.errors.clear();
         let mut old = std::mem::take(&mut self.programs);
         for excerpt in excerpts {
-            let is_same = |own: &Program| {
-                (&own.excerpt.name, own.excerpt.workflow_type) == (&excerpt.name, excerpt.workflow_type)
+            let is_same = |program: &Program| {
+                (&program.excerpt.name, program.excerpt.workflow_type) == (&excerpt.name, excerpt.workflow_type)
             };
             self.programs.push(match old.iter().position(is_same).map(|place| old.remove(place)) {
                 Some(mut program) => {

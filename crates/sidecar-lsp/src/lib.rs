@@ -53,7 +53,7 @@ pub fn serve_languages(
     });
     thread::scope(|scope| {
         scope.spawn(move || {
-            outgoing.iter().map_while(|own| own).try_for_each(|own| transport::write(&mut output, &own))
+            outgoing.iter().map_while(|message| message).try_for_each(|message| transport::write(&mut output, &message))
         });
         server::Server::new(transport::Client::new(name, to_client), version, languages).run(&incoming)
     })

@@ -86,7 +86,8 @@ impl Program {
     }
 
     pub(crate) fn setup_from(&self, file: Option<ConfigFile>) -> Setup {
-        let (mut config, diagnostics) = file.as_ref().map(|own| own.parse(&self.language)).unwrap_or_default();
+        let (mut config, diagnostics) =
+            file.as_ref().map(|config_file| config_file.parse(&self.language)).unwrap_or_default();
         self.excerpt.complete(&mut config);
         Setup { file, config, diagnostics, unmatched: Mutex::default() }
     }
@@ -106,7 +107,9 @@ impl Program {
 
     pub(crate) fn name_at(&self, offset: TextSize) -> Option<&Name> {
         let names = self.names();
-        names[..names.partition_point(|own| own.range.start() <= offset)].last().filter(|own| offset <= own.range.end())
+        names[..names.partition_point(|name| name.range.start() <= offset)]
+            .last()
+            .filter(|name| offset <= name.range.end())
     }
 
     /// The blocks that overlap `range`, at their places in the current text. `before` runs if they must be worked out.
@@ -115,7 +118,12 @@ impl Program {
             moved(range, TextRange::at(replaced.start(), length), replaced.len())
         };
         let old = self.behind.iter().rev().fold(range, undo);
-        let known = self.blocks.lock().iter().find(|own| own.0.contains_range(old)).map(|own| Arc::clone(&own.1));
+        let known = self
+            .blocks
+            .lock()
+            .iter()
+            .find(|(range, _)| range.contains_range(old))
+            .map(|(_, blocks)| Arc::clone(blocks));
         let blocks = known.unwrap_or_else(|| {
             before();
             let (blocks, mut remembered): (Arc<[Block]>, _) = (subject.blocks(old).into(), self.blocks.lock());
@@ -125,8 +133,8 @@ impl Program {
         });
         let redo = |block: Block, &(replaced, length): &(TextRange, TextSize)| {
             let head = moved(block.head, replaced, length);
-            let is_kept =
-                head.len() == block.head.len() && replaced.intersect(block.head).is_none_or(|own| own.is_empty());
+            let is_kept = head.len() == block.head.len()
+                && replaced.intersect(block.head).is_none_or(|overlap| overlap.is_empty());
             is_kept.then(|| Block::new(head, moved(block.range, replaced, length).cover(head), block.reliability))
         };
         let overlapping = blocks.iter().filter(|block| block.range.intersect(old).is_some());

@@ -19,7 +19,7 @@ pub(crate) struct Running(Vec<Weak<Instant>>);
 impl Running {
     pub(crate) fn start(&mut self) -> Arc<Instant> {
         let started = Arc::new(Instant::now());
-        self.0.retain(|own| own.strong_count() > 0);
+        self.0.retain(|task| task.strong_count() > 0);
         self.0.push(Arc::downgrade(&started));
         started
     }
@@ -93,7 +93,7 @@ mod tests {
         let (client, mut progress) = (Client::new("test", sender), Progress::default());
         let told = || -> Vec<String> {
             let all = sent.try_iter().flatten().map(|text| text.parse::<Value>().unwrap()["params"].clone());
-            all.map(|own| format!("{} {}", own["token"], own["value"]["kind"]).replace('"', "")).collect()
+            all.map(|params| format!("{} {}", params["token"], params["value"]["kind"]).replace('"', "")).collect()
         };
         progress.update(&client, Some(DELAY / 2));
         assert!(told().is_empty());

@@ -69,14 +69,15 @@ impl Requests {
     }
 
     fn refuse(&self, is_meant: impl Fn(&Ticket) -> bool, refusal: &Refusal) {
-        let serials: Vec<Serial> = self.open.0.lock().iter().filter(|own| is_meant(own.1)).map(|own| *own.0).collect();
+        let serials: Vec<Serial> =
+            self.open.0.lock().iter().filter(|(_, ticket)| is_meant(*ticket)).map(|(serial, _)| *serial).collect();
         serials.into_iter().for_each(|serial| self.finish(serial, Err(refusal.clone())));
     }
 
     fn finish(&self, serial: Serial, answer: Answer) {
         // Its entry only goes once the answer is sent, so that none follows a shutdown.
         let mut open = self.open.0.lock();
-        let Some(ticket) = open.get_mut(&serial).filter(|own| !own.is_answered) else { return };
+        let Some(ticket) = open.get_mut(&serial).filter(|ticket| !ticket.is_answered) else { return };
         ticket.is_answered = true;
         ticket.cancellation.cancel();
         let id = json!(ticket.id);

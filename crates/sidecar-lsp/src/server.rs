@@ -179,7 +179,7 @@ impl Server {
     }
 
     fn end_requests(&self, uri: &Uri) {
-        let is_small = self.workspace.get(uri).is_some_and(|own| own.0.is_small());
+        let is_small = self.workspace.get(uri).is_some_and(|(file, _)| file.is_small());
         self.requests.end(Some(uri), if is_small { GRACE } else { Duration::ZERO });
     }
 
@@ -219,7 +219,7 @@ impl Server {
             "documentSymbolProvider": true,
             "codeActionProvider": true,
             "semanticTokensProvider": {
-                "legend": {"tokenTypes": highlight::TYPES.map(|own| own.1), "tokenModifiers": []},
+                "legend": {"tokenTypes": highlight::TYPES.map(|(_, name)| name), "tokenModifiers": []},
                 "full": {"delta": true},
                 "range": true,
             },

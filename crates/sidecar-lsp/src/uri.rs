@@ -33,7 +33,7 @@ impl Uri {
     }
 
     fn host_and_path(&self) -> (Option<&str>, &str) {
-        let rest = self.0.split_once(':').map_or(&*self.0, |own| own.1);
+        let rest = self.0.split_once(':').map_or(&*self.0, |(_, rest)| rest);
         let Some(rest) = rest.strip_prefix("//") else { return (None, rest) };
         let (host, path) = rest.split_at(rest.find('/').unwrap_or(rest.len()));
         (Some(host).filter(|host| !host.is_empty() && !host.eq_ignore_ascii_case("localhost")), path)
@@ -47,7 +47,8 @@ pub fn encode_path(path: &Path) -> String {
     let bytes: Vec<u8> = path.as_os_str().as_encoded_bytes().iter().map(slash).collect();
     let encoded = percent_encode(&bytes, ESCAPED).to_string();
     // Windows puts `\\?\` before a path whose links it has followed.
-    let share = encoded.strip_prefix("//%3F/UNC/").or(encoded.strip_prefix("//").filter(|own| !own.starts_with("%3F")));
+    let share =
+        encoded.strip_prefix("//%3F/UNC/").or(encoded.strip_prefix("//").filter(|rest| !rest.starts_with("%3F")));
     match share.filter(|_| cfg!(windows)) {
         Some(share) => format!("file://{share}"),
         None if path.is_absolute() => {

@@ -38,14 +38,14 @@ impl Work {
         Ok(match method.strip_prefix("textDocument/").unwrap_or_default() {
             "hover" => {
                 let formats = capabilities.pointer("/textDocument/hover/contentFormat").and_then(Value::as_array);
-                let takes_markdown = formats.is_some_and(|own| own.contains(&"markdown".into()));
+                let takes_markdown = formats.is_some_and(|formats| formats.contains(&"markdown".into()));
                 let (at, markup) = (position()?, if takes_markdown { Markup::Markdown } else { Markup::Plain });
                 results(move |file, db| reliability::hover(file, db, at, markup).into())
             }
             "inlayHint" => range().map(|range| results(move |file, db| reliability::inlay_hints(file, db, range)))?,
             "codeAction" => {
                 let (range, client) = (range()?, client.clone());
-                results(move |file, db| quick_fixes(Findings::new(file, db, &client, false).own, range))
+                results(move |file, db| quick_fixes(Findings::new(file, db, &client, false).on_file, range))
             }
             "completion" => at(|file, at| completion::completions(file, at).map(|items| json!(items)))?,
             "definition" => at(navigation::definition)?,
@@ -75,7 +75,7 @@ impl Work {
                 Work::Colours(Box::new(move |file, token| {
                     let data = file
                         .whole()
-                        .and_then(|own| highlight::numbers(own, convert::text_range(&file.text, range), token));
+                        .and_then(|program| highlight::numbers(program, convert::text_range(&file.text, range), token));
                     Ok(data.map(|data| json!({"data": data})).into())
                 }))
             }

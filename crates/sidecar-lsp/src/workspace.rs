@@ -36,7 +36,7 @@ impl Workspace {
     }
 
     pub(crate) fn get(&self, uri: &Uri) -> Option<&(File, Database)> {
-        self.files.get(uri).filter(|own| own.0.is_ours())
+        self.files.get(uri).filter(|(file, _)| file.is_ours())
     }
 
     pub(crate) fn open(&mut self, uri: Uri, language_id: &str, version: i32, text: &str) -> bool {
@@ -48,9 +48,13 @@ impl Workspace {
             }
             return uri.is_file();
         }
-        let by_id = || self.languages.iter().find(|own| !language_id.is_empty() && own.name() == language_id);
+        let by_id = || self.languages.iter().find(|language| !language_id.is_empty() && language.name() == language_id);
         let claimed = self.languages.for_path(&path).or_else(by_id);
-        let contained = || self.languages.iter().find(|own| own.container().is_some_and(|own| own.is_candidate(&path)));
+        let contained = || {
+            self.languages
+                .iter()
+                .find(|language| language.container().is_some_and(|container| container.is_candidate(&path)))
+        };
         let Some(language) = claimed.or_else(contained) else { return false };
         let (mut file, mut db) =
             (File::new(uri.clone(), version, text, language.clone(), claimed.is_some()), Database::default());
@@ -74,7 +78,9 @@ impl Workspace {
             }
             return false;
         }
-        let Some((_, buffer)) = self.buffers.values_mut().find(|own| own.0 == *uri) else { return false };
+        let Some((_, buffer)) = self.buffers.values_mut().find(|(buffer_uri, _)| *buffer_uri == *uri) else {
+            return false;
+        };
         for change in changes {
             *buffer = convert::edits(buffer, change)
                 .iter()
@@ -85,12 +91,12 @@ impl Workspace {
     }
 
     pub(crate) fn close(&mut self, uri: &Uri) -> bool {
-        if let Some((_, mut db)) = self.files.remove(uri).filter(|own| own.0.is_ours()) {
+        if let Some((_, mut db)) = self.files.remove(uri).filter(|(file, _)| file.is_ours()) {
             db.cancel_readers();
             self.client.notify("textDocument/publishDiagnostics", json!({"uri": uri, "diagnostics": []}));
         }
         self.board.post(&self.client, uri, Notices::new());
-        self.buffers.extract_if(|_, own| own.0 == *uri).count() > 0
+        self.buffers.extract_if(|_, (buffer_uri, _)| *buffer_uri == *uri).count() > 0
     }
 
     pub(crate) fn close_all(&mut self) {
@@ -113,12 +119,14 @@ impl Workspace {
 
     /// A configuration shows its errors even while no program of its is open. Other TOML is left alone.
     fn check_buffer(&self, uri: &Uri) {
-        let Some((path, (_, text))) = self.buffers.iter().find(|own| own.1.0 == *uri) else { return };
+        let Some((path, (_, text))) = self.buffers.iter().find(|(_, (buffer_uri, _))| *buffer_uri == *uri) else {
+            return;
+        };
         let (file, is_shared) = (ConfigFile::of_buffer(uri, text), path.ends_with("sidecar.toml"));
         let is_beside = |suffix: &&str| path.with_extension(suffix.trim_start_matches('.')).is_file();
-        let languages = self.languages.iter().filter(|own| is_shared || own.suffixes().iter().any(is_beside));
-        let errors = languages.map(|own| file.parse(own).1).min_by_key(Vec::len).unwrap_or_default();
-        let errors = errors.iter().map(|own| on_configuration(own, &file, self.client.name)).collect();
+        let languages = self.languages.iter().filter(|language| is_shared || language.suffixes().iter().any(is_beside));
+        let errors = languages.map(|language| file.parse(language).1).min_by_key(Vec::len).unwrap_or_default();
+        let errors = errors.iter().map(|error| on_configuration(error, &file, self.client.name)).collect();
         self.board.post(&self.client, uri, [(uri.clone(), errors)].into());
     }
 
@@ -128,11 +136,11 @@ impl Workspace {
         let Some((file, db)) = self.files.get(uri).cloned() else { return };
         let (client, board, languages) = (self.client.clone(), self.board.clone(), self.languages.clone());
         let publish = move |file: &File, db: &Database| {
-            let Findings { own, on_configurations, .. } = Findings::new(file, db, &client, true);
+            let Findings { on_file, on_configurations, .. } = Findings::new(file, db, &client, true);
             board.post(&client, &file.uri, on_configurations);
             client.notify(
                 "textDocument/publishDiagnostics",
-                json!({"uri": file.uri, "version": file.version, "diagnostics": own}),
+                json!({"uri": file.uri, "version": file.version, "diagnostics": on_file}),
             );
         };
         let started = self.running.start();
@@ -155,7 +163,7 @@ impl Workspace {
 /// Tells whether they have changed.
 fn find_unmatched_names(file: &File, db: &Database, languages: &Languages) -> bool {
     let mut has_changed = false;
-    for program in file.programs().iter().filter(|own| own.tree.errors().is_empty()) {
+    for program in file.programs().iter().filter(|program| program.tree.errors().is_empty()) {
         let (Some(config), report) = (&program.setup.file, program.document.report(db)) else { continue };
         let is_own = || file.programs.len() == 1 && is_own_config(&config.path, &file.uri.path(), languages);
         let found = program.document.subject(db).unmatched_names(report, &is_own);

@@ -162,10 +162,14 @@ impl<'f, 't> Flow<'f, 't> {
                 flow.declare_unknown(declared_inside(node));
             }
             flow.block(if is_top { Some(node) } else { node.field("body") });
-            let last = std::iter::successors(Some(node), |own| {
-                own.parts().last().filter(|last| last.range().end() == own.range().end())
+            let last = std::iter::successors(Some(node), |outer| {
+                outer.parts().last().filter(|last| last.range().end() == outer.range().end())
             });
-            flow.leave(last.last().and_then(|own| own.terminals().last()).map_or(node.range(), |own| own.range()));
+            flow.leave(
+                last.last()
+                    .and_then(|innermost| innermost.terminals().last())
+                    .map_or(node.range(), |token| token.range()),
+            );
         });
         if let Some(reason) = flow.obstacle {
             flow.routine.give_up(reason);
@@ -238,7 +242,7 @@ impl<'f, 't> Flow<'f, 't> {
     }
 
     fn find(&self, name: &str) -> Option<usize> {
-        self.locals.iter().rposition(|own| own.name == name)
+        self.locals.iter().rposition(|local| local.name == name)
     }
 
     fn value_of(&self, local: usize) -> Value {
@@ -247,7 +251,7 @@ impl<'f, 't> Flow<'f, 't> {
     }
 
     fn fact(&mut self, key: String) -> Value {
-        let known = self.stretch.facts.iter().find(|own| own.0 == key).map(|own| own.1);
+        let known = self.stretch.facts.iter().find(|(fact, _)| *fact == key).map(|(_, variable)| *variable);
         let variable = known.unwrap_or_else(|| {
             let variable = self.variable();
             self.stretch.prologue.push(assign(variable, Value::unknown().term));
@@ -260,7 +264,7 @@ impl<'f, 't> Flow<'f, 't> {
     /// Drops the facts that mention the name or the field `word`.
     fn forget(&mut self, word: &str) {
         let is_between = |letter: char| !letter.is_alphanumeric() && letter != '_';
-        self.stretch.facts.retain(|(key, _)| key.split(is_between).all(|own| own != word));
+        self.stretch.facts.retain(|(key, _)| key.split(is_between).all(|part| part != word));
     }
 
     fn release(&mut self, value: &Value) {

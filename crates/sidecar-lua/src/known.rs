@@ -57,7 +57,8 @@ pub(crate) struct Known(Arc<[(Box<str>, Meaning)]>);
 
 impl Known {
     pub(crate) fn meaning(&self, expression: Node<'_>) -> Meaning {
-        let part = |field| expression.field(field).map_or(Meaning::Unknown, |own| recurse(|| self.meaning(own)));
+        let part =
+            |field| expression.field(field).map_or(Meaning::Unknown, |operand| recurse(|| self.meaning(operand)));
         let is_short = u32::from(expression.range().len()) < 100;
         match expression.label() {
             "variable" => self.named(name(expression)),
@@ -75,7 +76,8 @@ impl Known {
     fn excerpt(&self, table: Node<'_>) -> Meaning {
         let entry = |field: Node<'_>| {
             let key = name(field.field("key").filter(|_| field.label() == "named-field")?);
-            let library = [Meaning::Io, Meaning::Os].into_iter().find(|own| own.member(key) != Meaning::Unknown)?;
+            let library =
+                [Meaning::Io, Meaning::Os].into_iter().find(|library| library.member(key) != Meaning::Unknown)?;
             Some(if self.meaning(field.field("value")?) == library.member(key) { library } else { Meaning::Unknown })
         };
         let libraries = items(table, "fields").into_iter().filter_map(entry);
@@ -85,12 +87,14 @@ impl Known {
     /// What `call` calls, if that is not a method.
     pub(crate) fn callee(&self, call: Node<'_>) -> Meaning {
         let is_plain = call.label() == "call" && method(call).is_none();
-        is_plain.then(|| call.field("callee")).flatten().map_or(Meaning::Unknown, |own| self.meaning(own))
+        is_plain.then(|| call.field("callee")).flatten().map_or(Meaning::Unknown, |callee| self.meaning(callee))
     }
 
     pub(crate) fn opens(&self, call: Node<'_>) -> bool {
         match self.callee(call) {
-            Meaning::ProtectedCall => arguments(call).first().is_some_and(|&own| self.meaning(own) == Meaning::Open),
+            Meaning::ProtectedCall => {
+                arguments(call).first().is_some_and(|&first| self.meaning(first) == Meaning::Open)
+            }
             other => other == Meaning::Open,
         }
     }
@@ -107,8 +111,12 @@ impl Known {
             // What was known of a name that is assigned again may no longer hold.
             "assignment" => {
                 let targets = items(statement, "targets").into_iter().map(name).zip(items(statement, "values"));
-                return self
-                    .hiding(targets.filter(|own| self.named(own.0) != self.meaning(own.1)).map(|own| own.0).collect());
+                return self.hiding(
+                    targets
+                        .filter(|(target, value)| self.named(*target) != self.meaning(*value))
+                        .map(|(target, _)| target)
+                        .collect(),
+                );
             }
             _ => return None,
         };
@@ -117,7 +125,10 @@ impl Known {
     }
 
     fn named(&self, name: &str) -> Meaning {
-        self.0.iter().find(|own| &*own.0 == name).map_or_else(|| Meaning::Globals.member(name), |own| own.1)
+        self.0
+            .iter()
+            .find(|(known, _)| &**known == name)
+            .map_or_else(|| Meaning::Globals.member(name), |(_, meaning)| *meaning)
     }
 
     fn with<'t>(&self, names: impl Iterator<Item = (&'t str, Meaning)>) -> Option<Self> {
@@ -125,9 +136,9 @@ impl Known {
         for (name, meaning) in names {
             let now = changed.as_ref().unwrap_or(self);
             if now.named(name) != meaning {
-                let others = now.0.iter().filter(|own| &*own.0 != name).cloned();
-                let own = (meaning != Meaning::Globals.member(name)).then(|| (name.into(), meaning));
-                changed = Some(Self(others.chain(own).collect()));
+                let others = now.0.iter().filter(|(known, _)| &**known != name).cloned();
+                let entry = (meaning != Meaning::Globals.member(name)).then(|| (name.into(), meaning));
+                changed = Some(Self(others.chain(entry).collect()));
             }
         }
         changed
@@ -136,26 +147,31 @@ impl Known {
     fn helper(&self, function: Node<'_>) -> Meaning {
         let Some(body) = function.field("body").filter(|_| self.0.len() < MAX_NAMES) else { return Meaning::Unknown };
         let raises = statements(Some(body)).pop().is_some_and(|last| self.callee(last) == Meaning::Raise);
-        if raises && body.descendants().all(|own| own.label() != "return") {
+        if raises && body.descendants().all(|inner| inner.label() != "return") {
             return Meaning::Raise;
         }
         let parameters = parameters(function);
         let position = |node: Node<'_>| {
-            parameters.iter().take(32).position(|&own| node.label() == "variable" && own == name(node))
+            parameters.iter().take(32).position(|&parameter| node.label() == "variable" && parameter == name(node))
         };
         // For each parameter, its mentions and those of them that only use it as a file.
         let mut counts = vec![[0; 2]; parameters.len()];
         for node in (!parameters.is_empty()).then(|| body.descendants()).into_iter().flatten() {
             let used = match node.label() {
-                "call" if method(node).is_some_and(|own| USES.contains(&own)) => Some(node),
-                "generic-for" => node.field("values").filter(|&own| method(own) == Some("lines")),
+                "call" if method(node).is_some_and(|called| USES.contains(&called)) => Some(node),
+                "generic-for" => node.field("values").filter(|&values| method(values) == Some("lines")),
                 _ if is_function(node) => return Meaning::Unknown,
                 _ => None,
             };
-            position(node).into_iter().for_each(|own| counts[own][0] += 1);
-            used.and_then(|call| position(call.field("callee")?)).into_iter().for_each(|own| counts[own][1] += 1);
+            position(node).into_iter().for_each(|parameter| counts[parameter][0] += 1);
+            used.and_then(|call| position(call.field("callee")?))
+                .into_iter()
+                .for_each(|parameter| counts[parameter][1] += 1);
         }
-        let borrowed = (0..counts.len()).filter(|&own| counts[own][1] > 0 && counts[own][0] == counts[own][1]);
-        Some(borrowed.map(|own| 1 << own).sum()).filter(|&bits| bits != 0).map_or(Meaning::Unknown, Meaning::Borrow)
+        let borrowed = (0..counts.len())
+            .filter(|&parameter| counts[parameter][1] > 0 && counts[parameter][0] == counts[parameter][1]);
+        Some(borrowed.map(|parameter| 1 << parameter).sum())
+            .filter(|&bits| bits != 0)
+            .map_or(Meaning::Unknown, Meaning::Borrow)
     }
 }

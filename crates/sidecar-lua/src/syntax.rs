@@ -57,7 +57,7 @@ pub(crate) fn text(node: Node<'_>) -> String {
 
 pub(crate) fn parameters(function: Node<'_>) -> Vec<&str> {
     let all = function.field("parameters").into_iter().flat_map(Node::descendants);
-    all.filter(|own| own.label() == "identifier").map(name).collect()
+    all.filter(|part| part.label() == "identifier").map(name).collect()
 }
 
 /// The locals that `node` declares for its own parts.

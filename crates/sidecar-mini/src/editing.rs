@@ -49,7 +49,7 @@ struct Walk {
 impl Walk {
     fn node(&mut self, node: Node<'_>, parent: Node<'_>) {
         let outer = self.locals.len();
-        let locals = Scopes.locals(node).into_iter().flat_map(|own| own.names);
+        let locals = Scopes.locals(node).into_iter().flat_map(|locals| locals.names);
         self.locals.extend(locals.map(|(name, declaration)| (name.into_owned(), declaration.range(), node.range())));
         for token in node.terminals().filter(|token| matches!(token.name(), "name" | "counter-name")) {
             let (kind, declaration) = match node.label() {
@@ -63,10 +63,11 @@ impl Walk {
             let mut name = Name::new(kind, token.text(), token.range());
             name.declares = declaration.map(Node::range);
             // A declaration does not see itself.
-            let is_meant = |(own, place, _): &&(String, TextRange, TextRange)| {
-                *own == name.text && (name.declares == Some(*place) || !place.contains_range(name.range))
+            let is_meant = |(local, place, _): &&(String, TextRange, TextRange)| {
+                *local == name.text && (name.declares == Some(*place) || !place.contains_range(name.range))
             };
-            name.scope = self.locals.iter().rfind(is_meant).filter(|_| kind == NameKind::Variable).map(|own| own.2);
+            name.scope =
+                self.locals.iter().rfind(is_meant).filter(|_| kind == NameKind::Variable).map(|(_, _, scope)| *scope);
             self.found.push((name, matches!(node.label(), "assign" | "assign-call")));
         }
         node.parts().for_each(|part| recurse(|| self.node(part, node)));
@@ -106,17 +107,17 @@ pub fn completions(tree: &Tree, config: &Config, names: &[Name], offset: TextSiz
         "name" | "integer" | "true" | "false" | ")" | "]" => (&[], &|word| matches!(word, "then" | "do")),
         _ => (&[Variable, Constant], &|word| OPERANDS.contains(&word)),
     };
-    let is_visible = |name: &&Name| name.scope.is_none_or(|own| own.contains(offset)) && name.range.end() != offset;
+    let is_visible = |name: &&Name| name.scope.is_none_or(|scope| scope.contains(offset)) && name.range.end() != offset;
     let configured = config.function_names().map(|name| (Function, name));
     let choices = config.choice_names().filter(|&name| name != "*").map(|name| (Choice, name));
     let written = names.iter().filter(is_visible).map(|name| (name.kind, name.text.as_str()));
     let keywords = tree.grammar().keywords().filter(|word| fits(word)).map(|word| (NameKind::Keyword, word));
     let (mut seen, offered) =
-        (FxHashSet::default(), configured.chain(choices).chain(written).filter(|own| kinds.contains(&own.0)));
+        (FxHashSet::default(), configured.chain(choices).chain(written).filter(|(kind, _)| kinds.contains(kind)));
     let completion = |(kind, label): (NameKind, &str)| {
-        let mut own = Completion::new(kind, label);
-        own.text = (kind == Function).then(|| format!("{label}()"));
-        own
+        let mut completion = Completion::new(kind, label);
+        completion.text = (kind == Function).then(|| format!("{label}()"));
+        completion
     };
-    offered.chain(keywords).filter(|&own| seen.insert(own)).map(completion).collect()
+    offered.chain(keywords).filter(|&offer| seen.insert(offer)).map(completion).collect()
 }

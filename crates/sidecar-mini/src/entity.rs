@@ -54,8 +54,8 @@ fn declared(declaration: &Declaration<'_>, node: Node<'_>) -> Option<Entity> {
     };
     Some(match Rule::at(node) {
         Rule::Constant => {
-            let own = constant(declaration, field(node, "value")?)?;
-            Entity::Constant(declaration.setting(ValueOf(name)).map_or(own, |value| own.with_value(value)))
+            let written = constant(declaration, field(node, "value")?)?;
+            Entity::Constant(declaration.setting(ValueOf(name)).map_or(written, |value| written.with_value(value)))
         }
         Rule::Counter => {
             let range = declaration.attribute(&Checks, field(node, "range")?, (), |range| range.of_type.range())??;
@@ -66,7 +66,7 @@ fn declared(declaration: &Declaration<'_>, node: Node<'_>) -> Option<Entity> {
             match field(node, "length") {
                 Some(length) => Entity::Array(Array::new(
                     variable,
-                    constant(declaration, length)?.integer().filter(|&own| own > 0)?,
+                    constant(declaration, length)?.integer().filter(|&length| length > 0)?,
                 )),
                 None => Entity::Variable(variable),
             }
@@ -75,7 +75,7 @@ fn declared(declaration: &Declaration<'_>, node: Node<'_>) -> Option<Entity> {
 }
 
 fn constant(declaration: &Declaration<'_>, part: Node<'_>) -> Option<Type> {
-    declaration.attribute(&Checks, part, (), |own| own.is_constant().then_some(own.of_type))?
+    declaration.attribute(&Checks, part, (), |facts| facts.is_constant().then_some(facts.of_type))?
 }
 
 fn variable(declaration: &Declaration<'_>, name: &str, of_type: Node<'_>) -> Option<Variable> {
@@ -130,12 +130,13 @@ impl Lookup for CalleeOf {
 
     fn read(&self, declaration: &Declaration<'_>) -> Callee {
         let heading = |node: Node<'_>| {
-            let own = |name: &str, of_type| variable(declaration, &local_name(declaration.name(), name), of_type);
-            let parameter = |node| own(&canonical(word(node, "name")), field(node, "type")?);
+            let local = |name: &str, of_type| variable(declaration, &local_name(declaration.name(), name), of_type);
+            let parameter = |node| local(&canonical(word(node, "name")), field(node, "type")?);
             let heading = field(node, "heading").filter(|_| declaration.obstacle().is_none())?;
             let parameters =
                 field(heading, "parameters").into_iter().flat_map(items).map(parameter).collect::<Option<_>>()?;
-            let result = field(heading, "result").map_or(Some(None), |of_type| own("the result", of_type).map(Some))?;
+            let result =
+                field(heading, "result").map_or(Some(None), |of_type| local("the result", of_type).map(Some))?;
             Some(Callee::Procedure(Arc::new(Heading { key: declaration.name().into(), parameters, result })))
         };
         match (declaration.node(), declaration.obstacle()) {

@@ -87,7 +87,7 @@ impl Semantics for Mini {
         match Rule::of(node) {
             Rule::Call | Rule::Callee => node.children().len() > 0,
             Rule::Assign | Rule::AssignCall => node.position("index").is_some(),
-            Rule::WeightedChance => node.text("probability").is_none_or(|own| own.parse::<Probability>().is_err()),
+            Rule::WeightedChance => node.text("probability").is_none_or(|text| text.parse::<Probability>().is_err()),
             Rule::Program => node.position("declarations").is_some(),
             Rule::Block | Rule::If | Rule::While | Rule::Assert | Rule::Skip => false,
             Rule::Or | Rule::And | Rule::Not | Rule::Group | Rule::Binary(Operator::Equal | Operator::Unequal) => false,
@@ -102,7 +102,7 @@ impl Semantics for Mini {
 
     fn blocks(node: Node<'_>) -> Vec<(usize, TextRange)> {
         let keyword =
-            |block: Node<'_>| node.terminals().take_while(|own| own.range().end() <= block.range().start()).last();
+            |block: Node<'_>| node.terminals().take_while(|token| token.range().end() <= block.range().start()).last();
         let blocks = node.parts().enumerate().filter(|&(_, part)| !node.is_list() && Rule::at(part) == Rule::Block);
         blocks.filter_map(|(position, block)| Some((position, keyword(block)?.range()))).collect()
     }
@@ -153,9 +153,11 @@ fn procedure<V, C>(node: &Production<'_, V, C>, mut body: Statement) -> Statemen
         let reason = format!("`{}` ends without returning a value", procedure_name(&heading.key));
         body = Statement::Sequence(vec![body, Statement::Fault(reason.into())]);
     }
-    let start = |own: Entity| match own {
+    let start = |entity: Entity| match entity {
         Entity::Array(array) => Statement::Reset(array),
-        Entity::Variable(own) => Statement::Assign(Place::Variable(own), Term::Constant(own.range().low)).silent(),
+        Entity::Variable(variable) => {
+            Statement::Assign(Place::Variable(variable), Term::Constant(variable.range().low)).silent()
+        }
         _ => Statement::SKIP,
     };
     let variables = node.locals().skip(heading.parameters.len()).map(|name| Entity::named(node, name));

@@ -53,7 +53,7 @@ fn warn_of_endless_loops(phrase: &Attributed<'_, PaperReliability>, knowledge: &
         return recurse(|| parts.iter().for_each(|part| warn_of_endless_loops(part, knowledge, report)));
     }
     let part =
-        |name| parts.iter().find(|part| field(phrase.node(), name).is_some_and(|own| own.id() == part.node().id()));
+        |name| parts.iter().find(|part| field(phrase.node(), name).is_some_and(|child| child.id() == part.node().id()));
     let test = part("condition").and_then(|test| knowledge.refine(&test.value().probability).as_number());
     if Rule::at(phrase.node()) == Rule::While && test == Some(Bernoulli::ALWAYS) {
         let warning = Diagnostic::warning(

@@ -97,7 +97,7 @@ pub struct Config {
     pub(crate) workflow_type: Option<WorkflowType>,
     price: Option<f64>,
     ignores_limits: bool,
-    own: Vec<table::Own>,
+    own_tables: Vec<table::Own>,
     neighbours: Arc<OnceLock<Neighbours>>,
     pub(crate) least_reliability: Option<Probability>,
     pub(crate) greatest_costs: BTreeMap<String, f64>,
@@ -138,14 +138,14 @@ impl Config {
     /// The numbers of the function called `name`.
     pub fn function(&self, name: &str) -> Function {
         let defaults = &self.defaults;
-        let Some(own) = self.functions.get(&*canonical(name)) else { return defaults.clone() };
+        let Some(entry) = self.functions.get(&*canonical(name)) else { return defaults.clone() };
         Function {
-            success: own.success.or(defaults.success),
-            returns_true: own.returns_true.or(defaults.returns_true),
-            costs: defaults.costs.iter().chain(&own.costs).map(|(name, &cost)| (name.clone(), cost)).collect(),
-            errors: own.errors.clone().or_else(|| defaults.errors.clone()),
-            seconds: own.seconds.or(defaults.seconds),
-            heartbeat_seconds: own.heartbeat_seconds.or(defaults.heartbeat_seconds),
+            success: entry.success.or(defaults.success),
+            returns_true: entry.returns_true.or(defaults.returns_true),
+            costs: defaults.costs.iter().chain(&entry.costs).map(|(name, &cost)| (name.clone(), cost)).collect(),
+            errors: entry.errors.clone().or_else(|| defaults.errors.clone()),
+            seconds: entry.seconds.or(defaults.seconds),
+            heartbeat_seconds: entry.heartbeat_seconds.or(defaults.heartbeat_seconds),
         }
     }
 
@@ -203,7 +203,7 @@ impl Config {
     pub fn shares_among(&self, state: &str, targets: &[&str]) -> Option<Vec<(String, f64)>> {
         let written = self.branches(state);
         let mut shares: Vec<(String, f64)> =
-            written.iter().flat_map(|own| *own).map(|own| (own.0.clone(), own.1.get())).collect();
+            written.iter().flat_map(|shares| *shares).map(|(target, share)| (target.clone(), share.get())).collect();
         let set = |target: &str| self.set_shares.get(&format!("{state}.{target}")).copied();
         let fixed: Vec<(&str, Probability)> =
             targets.iter().filter_map(|&target| Some((target, set(target)?))).collect();
@@ -245,7 +245,9 @@ impl Config {
     /// Each key that is written under `[table]`, with its place. The table `errors` stands for those of all functions.
     pub fn keys(&self, table: &'static str) -> impl Iterator<Item = (&str, TextRange)> {
         let onward = self.places.range((table, String::new())..);
-        onward.take_while(move |((own, _), _)| *own == table).map(|((_, key), &place)| (key.as_str(), place))
+        onward
+            .take_while(move |((key_table, _), _)| *key_table == table)
+            .map(|((_, key), &place)| (key.as_str(), place))
     }
 
     /// The functions whose entry is still as a starter configuration made it up.

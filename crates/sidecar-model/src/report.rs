@@ -106,7 +106,10 @@ impl Report {
             (left, right) => left == right,
         };
         let amounts = |report: &Self| -> Vec<Option<f64>> {
-            let extents = report.execution.iter().flat_map(|own| [own.seconds, own.events, own.transitions]);
+            let extents = report
+                .execution
+                .iter()
+                .flat_map(|execution| [execution.seconds, execution.events, execution.transitions]);
             extents.flat_map(|Extent { least, most, expected, .. }| [Some(least), most, expected]).collect()
         };
         let executions_agree = self.execution.is_some() == other.execution.is_some()

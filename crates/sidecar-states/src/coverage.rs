@@ -56,7 +56,7 @@ impl Need {
         let is_caught = |target: &Name| {
             !matches!(role, Role::Choice { .. }) && state.next.is_none_or(|next| state.jumps[next.0].target != *target)
         };
-        let bare = |own: &Handler<Retry>| Handler { errors: own.errors.clone(), action: Retry::default() };
+        let bare = |retrier: &Handler<Retry>| Handler { errors: retrier.errors.clone(), action: Retry::default() };
         let heartbeat = match &state.kind {
             Kind::Task(task) if task.heartbeat.is_some() => {
                 let timeout = task.timeout.as_ref().and_then(|timeout| Facts::default().value(timeout)?.number());
@@ -110,7 +110,7 @@ impl Setting for Coverage {
         if need.role != Role::Task {
             let named = config.branches(state).into_iter().flatten().map(|(target, _)| target);
             return named
-                .filter(|target| need.outcomes().all(|own| own != *target))
+                .filter(|target| need.outcomes().all(|outcome| outcome != *target))
                 .cloned()
                 .map(Gap::Target)
                 .collect();

@@ -108,17 +108,17 @@ impl Pace {
     }
 
     /// What the execution is charged for an item that uses `own`.
-    pub(crate) fn item(&self, own: Usage) -> Usage {
+    pub(crate) fn item(&self, usage: Usage) -> Usage {
         match self.tolerance {
-            None => own + Usage::events(2.0),
-            Some(_) if self.has_express_items => Usage::seconds(own.seconds) + Usage::TRANSITION,
-            Some(_) => Usage { events: 0.0, ..own } + Usage::TRANSITION,
+            None => usage + Usage::events(2.0),
+            Some(_) if self.has_express_items => Usage::seconds(usage.seconds) + Usage::TRANSITION,
+            Some(_) => Usage { events: 0.0, ..usage } + Usage::TRANSITION,
         }
     }
 
     /// The same for so many, in waves of as many as run at once.
-    pub(crate) fn items(&self, own: Usage, count: u64) -> Usage {
-        let one = self.item(own);
+    pub(crate) fn items(&self, usage: Usage, count: u64) -> Usage {
+        let one = self.item(usage);
         Usage { seconds: (one * self.waves(count) as f64).seconds, ..one * count as f64 }
     }
 
@@ -154,7 +154,8 @@ impl Tolerance {
     /// How many of so many items may fail.
     pub(crate) fn among(self, items: u64) -> u64 {
         // The nudge keeps 29% of 100 from rounding down to 28.
-        let by_share = self.percentage.map(|own| (own.0 * items as f64 / 100.0 * (1.0 + 4.0 * f64::EPSILON)) as u64);
+        let by_share =
+            self.percentage.map(|percentage| (percentage.0 * items as f64 / 100.0 * (1.0 + 4.0 * f64::EPSILON)) as u64);
         self.count.into_iter().chain(by_share).fold(items, u64::min)
     }
 }

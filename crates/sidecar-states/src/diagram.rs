@@ -8,16 +8,21 @@ use crate::{Name, coverage::Role, lint::Lint, places::Places, schema::summary};
 
 /// `None` unless its control flow is sound.
 pub fn diagram(evaluator: Evaluator<'_>) -> Option<Diagram> {
-    let (findings, places) = (summary(evaluator, Lint).filter(|own| own.is_sound())?, Places::new(evaluator.tree()));
+    let (findings, places) =
+        (summary(evaluator, Lint).filter(|findings| findings.is_sound())?, Places::new(evaluator.tree()));
     let numbers: FxHashMap<&Name, usize> =
         (0..).zip(&findings.states).map(|(number, (name, _))| (name, number)).collect();
     let mut diagram = Diagram::default();
     diagram.start = *numbers.get(findings.start.as_ref()?)?;
     let mut around: Vec<usize> = Vec::new();
     for (index, (name, need)) in findings.states.iter().enumerate() {
-        around.retain(|&own| index <= own + findings.states[own].1.inner);
+        around.retain(|&outer| index <= outer + findings.states[outer].1.inner);
         let targets = |caught: bool| {
-            need.targets.iter().filter(|own| own.1 == caught).filter_map(|own| numbers.get(&own.0).copied()).collect()
+            need.targets
+                .iter()
+                .filter(|(_, is_caught)| *is_caught == caught)
+                .filter_map(|(target, _)| numbers.get(target).copied())
+                .collect()
         };
         let mut state = DiagramState::default();
         (state.name, state.range, state.parent) = (name.to_string(), places.state(name), around.last().copied());

@@ -24,7 +24,7 @@ pub fn names(tree: &Tree) -> Vec<Name> {
             scope = node.range();
         }
         if let Some(key) = string(node).filter(|_| node.label() == "member") {
-            let target = || node.parts().find(|own| own.label() == "string").and_then(string);
+            let target = || node.parts().find(|part| part.label() == "string").and_then(string);
             let (named, inner) = match (place, &*unquote(key.text())) {
                 (Place::In(Role::States), _) => (Some(key), Some(Place::In(Role::State))),
                 (Place::In(Role::Machine | Role::Scope), "StartAt")
@@ -59,16 +59,18 @@ fn string(node: Node<'_>) -> Option<Token<'_>> {
 
 /// What can stand at `offset`. It goes by `line`, the user's own up to the cursor, which may be JSON or YAML.
 pub fn completions(config: &Config, names: &[Name], offset: TextSize, line: &str) -> Vec<Completion> {
-    let scopes = names.iter().filter_map(|name| name.scope).filter(|own| own.contains_inclusive(offset));
-    let scope = scopes.min_by_key(|own| own.len());
+    let scopes = names.iter().filter_map(|name| name.scope).filter(|scope| scope.contains_inclusive(offset));
+    let scope = scopes.min_by_key(|scope| scope.len());
     let states =
         || names.iter().filter(|name| name.declares.is_some() && name.scope == scope).map(|name| name.text.as_str());
     let keys = ["Next", "Default", "StartAt", "Type", "ErrorEquals"];
-    let field = keys.iter().filter_map(|&key| Some((key, value_after(line, key)?))).min_by_key(|own| own.1.1.len());
+    let field =
+        keys.iter().filter_map(|&key| Some((key, value_after(line, key)?))).min_by_key(|(_, (_, typed))| typed.len());
     let Some((key, (is_json, mut typed))) = field else {
         // Where a state could be defined, the Tasks that the configuration knows.
         let is_key = !line.rsplit([',', '{']).next().unwrap_or_default().contains(':');
-        let missing = config.function_names().filter(|&own| is_key && names.iter().all(|name| name.text != own));
+        let missing =
+            config.function_names().filter(|&function| is_key && names.iter().all(|name| name.text != function));
         return missing.map(|name| Completion::new(NameKind::Function, name)).collect();
     };
     let (kind, labels): (_, Vec<&str>) = match key {
@@ -82,14 +84,14 @@ pub fn completions(config: &Config, names: &[Name], offset: TextSize, line: &str
     let unquoted = typed.trim_start_matches('\\').strip_prefix(['"', '\'']);
     let typed = unquoted.unwrap_or(typed);
     let completion = |label: &str| {
-        let (mut own, quoted) = (Completion::new(kind, label), serde_json::Value::from(label).to_string());
+        let (mut completion, quoted) = (Completion::new(kind, label), serde_json::Value::from(label).to_string());
         let is_plain = label.chars().all(|letter| letter.is_alphanumeric() || " _-.?".contains(letter));
-        own.replaces = Some(typed.len());
-        own.text = match unquoted {
+        completion.replaces = Some(typed.len());
+        completion.text = match unquoted {
             Some(_) => Some(quoted[1..quoted.len() - 1].to_owned()),
             None => (is_json || !is_plain).then_some(quoted),
         };
-        own
+        completion
     };
     let has_ended = typed.contains(['"', ']', '}']) || unquoted.is_none() && typed.contains(',');
     labels.into_iter().filter(|_| !has_ended).map(completion).collect()

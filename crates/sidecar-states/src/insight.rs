@@ -71,8 +71,8 @@ pub fn blocks(evaluator: Evaluator<'_>, options: &Options, range: TextRange) -> 
     let mut odds: FxHashMap<(bool, Name), [f64; 2]> = FxHashMap::default();
     whole.each_part(1.0, &mut |part, weight, chance| {
         let (Part::Scope(name) | Part::State(name)) = part;
-        let own = odds.entry((matches!(part, Part::Scope(_)), name.clone())).or_default();
-        *own = [own[0] + weight * chance.get(), own[1] + weight * chance.complement().get()];
+        let sums = odds.entry((matches!(part, Part::Scope(_)), name.clone())).or_default();
+        *sums = [sums[0] + weight * chance.get(), sums[1] + weight * chance.complement().get()];
     });
     let entered = |is_scope: bool, name: &Name| {
         odds.get(&(is_scope, name.clone()))
@@ -116,7 +116,8 @@ pub fn inventory(evaluator: Evaluator<'_>) -> Inventory {
     for (index, (name, need)) in findings.states.iter().enumerate() {
         around.retain(|&(end, _)| index <= end);
         around.push((index + need.inner, need));
-        let is_decided = overview.as_ref().is_some_and(|own| !own.remarks.contains(&(name.clone(), Remark::Undecided)));
+        let is_decided =
+            overview.as_ref().is_some_and(|overview| !overview.remarks.contains(&(name.clone(), Remark::Undecided)));
         inventory
             .decided
             .extend((is_decided && matches!(need.role, Role::Choice { .. } | Role::Map)).then(|| name.to_string()));
@@ -126,15 +127,16 @@ pub fn inventory(evaluator: Evaluator<'_>) -> Inventory {
                 if let Some(Heartbeat { timeout }) = need.heartbeat {
                     inventory.heartbeats.push((name.to_string(), timeout.map(|seconds| seconds.0)));
                 }
-                let patterns = around.iter().rev().flat_map(|(_, need)| need.handlers.patterns()).map(|own| &**own);
-                let errors: IndexSet<&str> = patterns.filter(|own| can_be_a_tasks(own)).collect();
+                let patterns =
+                    around.iter().rev().flat_map(|(_, need)| need.handlers.patterns()).map(|pattern| &**pattern);
+                let errors: IndexSet<&str> = patterns.filter(|error| can_be_a_tasks(error)).collect();
                 inventory.errors.extend(
                     (!errors.is_empty()).then(|| (name.to_string(), errors.into_iter().map(str::to_owned).collect())),
                 );
             }
-            Role::Choice { .. } => {
-                inventory.branches.push((name.to_string(), need.targets.iter().map(|own| own.0.to_string()).collect()))
-            }
+            Role::Choice { .. } => inventory
+                .branches
+                .push((name.to_string(), need.targets.iter().map(|(target, _)| target.to_string()).collect())),
             Role::Map => inventory.maps.push(name.to_string()),
             _ => {}
         }
@@ -157,7 +159,7 @@ fn can_be_a_tasks(error: &str) -> bool {
 /// The first Task whose failure is caught by another Task.
 fn compensation(states: &[(Name, std::sync::Arc<Need>)]) -> Option<(String, String)> {
     let tasks: IndexMap<&Name, &Need> =
-        states.iter().filter(|own| own.1.role == Role::Task).map(|(name, need)| (name, &**need)).collect();
+        states.iter().filter(|(_, need)| need.role == Role::Task).map(|(name, need)| (name, &**need)).collect();
     tasks.iter().find_map(|(name, need)| {
         let (handler, _) = need
             .targets

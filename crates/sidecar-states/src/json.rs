@@ -54,7 +54,7 @@ impl<S, T> Json<S, T> {
 
     /// Of a key that is given twice, the last counts.
     pub(crate) fn get(&self, key: &str) -> Option<&Self> {
-        self.members().iter().rfind(|(own, _)| &**own == key).map(|(_, value)| value)
+        self.members().iter().rfind(|(member, _)| &**member == key).map(|(_, value)| value)
     }
 
     pub(crate) fn text(&self) -> Option<&Name> {

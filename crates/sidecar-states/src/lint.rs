@@ -154,7 +154,7 @@ impl Algebra for Lint {
             findings.absorb(state);
             findings.flaws.extend_from_slice(&state.flaws);
             findings.computed_errors.extend_from_slice(&state.computed_errors);
-            findings.handled.extend(state.handled.iter().filter(|own| errors.insert(&own.0)).cloned());
+            findings.handled.extend(state.handled.iter().filter(|(error, ..)| errors.insert(error)).cloned());
             for (target, path) in state.targets.iter().filter(|(target, _)| !states.contains_key(&**target)) {
                 findings.flag(missing(target), Some(name), path.clone());
             }

@@ -112,12 +112,12 @@ pub(crate) struct Plan {
 
 impl Plan {
     pub(crate) fn new(outline: &Outline<'_>, entry: &Facts, recall: Recall, check_cancelled: &dyn Fn()) -> Self {
-        let lesser = [Recall::Fixed, Recall::Nothing].into_iter().filter(|&own| own < recall);
-        let build = |own: Recall| {
+        let lesser = [Recall::Fixed, Recall::Nothing].into_iter().filter(|&lesser| lesser < recall);
+        let build = |level: Recall| {
             let horizon = 2.0 * outline.needs.magnitude.0.max(entry.magnitude()) + 8.0;
             let plan =
-                Builder { outline, recall: own, horizon, keys: IndexSet::default() }.build(entry, check_cancelled)?;
-            Some(Self { is_coarse: own < recall, ..plan })
+                Builder { outline, recall: level, horizon, keys: IndexSet::default() }.build(entry, check_cancelled)?;
+            Some(Self { is_coarse: level < recall, ..plan })
         };
         std::iter::once(recall).chain(lesser).find_map(build).expect("without data, a state is one node")
     }
@@ -181,7 +181,9 @@ impl Builder<'_> {
 /// `cases`, told apart by `test` unless that makes too many or one of no proper type.
 fn split(test: &Condition, cases: Vec<Facts>) -> Vec<Facts> {
     let finer = test.split(cases.clone()).map(|sides| sides.concat());
-    finer.filter(|own| own.len() <= MAX_CASES_OF_AN_ENTRY && own.iter().all(Facts::is_well_typed)).unwrap_or(cases)
+    finer
+        .filter(|finer| finer.len() <= MAX_CASES_OF_AN_ENTRY && finer.iter().all(Facts::is_well_typed))
+        .unwrap_or(cases)
 }
 
 /// What `facts` make of `state`, and what is known as each of its jumps is taken, in their order.
@@ -198,7 +200,7 @@ pub(crate) fn given(state: &State, facts: &Facts, recall: Recall, inner: &[&Need
         Kind::Wait(length) => given.length = amount(length).map(Time::of),
         Kind::Task(task) => {
             [given.length, given.heartbeat] =
-                [&task.timeout, &task.heartbeat].map(|own| amount(own.as_ref()?).map(Time::of));
+                [&task.timeout, &task.heartbeat].map(|timeout| amount(timeout.as_ref()?).map(Time::of));
         }
         Kind::Map(map) => given.items = amount(&map.count).map(|count| count as u64),
         _ => {}

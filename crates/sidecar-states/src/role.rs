@@ -46,9 +46,9 @@ impl Context for Role {
     fn for_children(parent: &Production<'_, Clue, Self>) -> Vec<Self> {
         let role = match (parent.label(), *parent.context()) {
             ("member", Self::States) if parent.get(0) == Some(&Clue::TypeIsTask) => Self::Task,
-            ("member", own) => own.of_member(&unquote(parent.word(0))),
+            ("member", outer) => outer.of_member(&unquote(parent.word(0))),
             ("array", Self::Data(levels)) => Self::Data(levels.saturating_sub(1)),
-            (_, own) => own,
+            (_, outer) => outer,
         };
         vec![if role == Self::Data(0) { Self::Ignored } else { role }; parent.children().len()]
     }
@@ -70,7 +70,7 @@ impl Schema for Tasks {
     type Context = ();
 
     fn rule(&self, node: &Production<'_, Clue>) -> Clue {
-        let has = |clue: Clue| node.children().any(|&own| own == clue);
+        let has = |clue: Clue| node.children().any(|&child| child == clue);
         match (node.label(), node.word(0)) {
             ("string", "\"Task\"") => Clue::TheWordTask,
             ("member", "\"Type\"") if has(Clue::TheWordTask) => Clue::TypeIsTask,

@@ -142,7 +142,7 @@ impl Analysis for Safety {
         let widened =
             scope.is_coarse.then(|| (scope.states[0].name.clone(), "the data of this scope is too much to follow"));
         let looseness =
-            scope.visits.iter().fold(Looseness { bounded: None, widened }, |all, own| all.or(&own.looseness));
+            scope.visits.iter().fold(Looseness { bounded: None, widened }, |all, visit| all.or(&visit.looseness));
         let graphs: Vec<&Graph> = scope.visits.iter().map(|visit| &visit.graph).collect();
         let graph = Graph::linked(scope.plan, &graphs, effort)?;
         // Reducing pays where a graph is multiplied with others, and can square the size of a long one.

@@ -94,7 +94,9 @@ impl<A: Algebra> Workflow<A> {
     fn body(&self, node: &Production<'_, Value<A>, Role>) -> Body<A::Scope> {
         let field = |key: &str| node.get(0)?.get(key);
         let says = |key: &str, word: &str| {
-            field("ProcessorConfig").and_then(|own| own.get(key)?.text()).is_some_and(|own| &**own == word)
+            field("ProcessorConfig")
+                .and_then(|config| config.get(key)?.text())
+                .is_some_and(|setting| &**setting == word)
         };
         let timeout = |value: &Value<A>| match value.number() {
             Some(seconds) if seconds > 0.0 => Timeout::After(Time::of(seconds)),

@@ -134,8 +134,9 @@ impl Analysis for Survey {
                     Span::lasting(range)
                 };
                 attempt.add(None, span(None));
-                let timeouts =
-                    [TIMEOUT, HEARTBEAT_TIMEOUT].into_iter().filter(|&own| given.timeout(state, Some(own)).is_some());
+                let timeouts = [TIMEOUT, HEARTBEAT_TIMEOUT]
+                    .into_iter()
+                    .filter(|&error| given.timeout(state, Some(error)).is_some());
                 let configured = numbers.errors.iter().flatten().cloned();
                 for error in Error::any_and(timeouts.map(Name::from).chain(configured).collect()) {
                     let span = span(error.as_str());
@@ -147,10 +148,10 @@ impl Analysis for Survey {
                 }
             }
             Kind::Parallel(_) => parallel(scopes, &mut attempt),
-            Kind::Map(own) => {
+            Kind::Map(definition) => {
                 remarks.extend(given.items.is_none().then_some(Remark::Undecided));
                 let items = numbers.items.filter(|_| self.trusts_items || given.items.is_some()).or(given.items);
-                let (pace, runs) = own.pace.in_runs(items);
+                let (pace, runs) = definition.pace.in_runs(items);
                 map(&scopes[0], pace, runs, &mut attempt);
             }
         }
@@ -178,8 +179,8 @@ fn parallel(branches: &[Shared<Summary>], attempt: &mut Summary) {
     for branch in branches {
         let overall = branch.overall();
         for (end, span) in std::mem::take(&mut attempt.spans) {
-            let own = if end.is_some() { Some(overall) } else { branch.spans.get(&None).copied() };
-            if let Some(both) = own.map(|own| span.beside(own)) {
+            let branch_span = if end.is_some() { Some(overall) } else { branch.spans.get(&None).copied() };
+            if let Some(both) = branch_span.map(|branch_span| span.beside(branch_span)) {
                 let least = if end.is_some() { span.least } else { both.least };
                 attempt.add(end, Span { least, ..both });
             }
@@ -220,7 +221,7 @@ fn handled(attempt: Summary, state: &State) -> Findings<Exit> {
     let ends: Vec<(End, Span)> = attempt.spans.into_iter().flat_map(cases).collect();
     let retrier = |end: &End| handlers.retrier(end.as_ref()?.as_str());
     let spend = |index: usize| {
-        let taken = ends.iter().filter(|(end, _)| retrier(end) == Some(index)).map(|own| own.1).reduce(Span::or);
+        let taken = ends.iter().filter(|(end, _)| retrier(end) == Some(index)).map(|(_, span)| *span).reduce(Span::or);
         taken.map_or(Span::NONE, |span| span.retried(&handlers.retriers[index].action))
     };
     let spent: Vec<Span> = (0..handlers.retriers.len()).map(spend).collect();

@@ -106,9 +106,9 @@ pub(crate) struct Limits {
 impl Limits {
     pub(crate) fn new(timeout: Timeout, kind: WorkflowType) -> Self {
         let express = (kind == WorkflowType::Express).then(|| Time::of(EXPRESS_SECONDS));
-        let own = if let Timeout::After(time) = timeout { Some(time) } else { None };
+        let written = if let Timeout::After(time) = timeout { Some(time) } else { None };
         Self {
-            time: own.into_iter().chain(express).min(),
+            time: written.into_iter().chain(express).min(),
             counts_events: express.is_none(),
             has_timeout: express.is_some() || timeout != Timeout::None,
         }

@@ -38,7 +38,7 @@ pub(crate) fn balance(builder: &mut Builder<'_>, chunk: NodeKind, elements: &mut
             .iter()
             .filter_map(|entry| entry.1)
             .enumerate()
-            .all(|(index, own)| own == level && index < MAX_UNITS)
+            .all(|(index, height)| height == level && index < MAX_UNITS)
         {
             break;
         }
@@ -90,9 +90,9 @@ impl List<'_> {
     /// The indices of each maximal run of units no higher than `level`.
     fn runs(&self, level: usize) -> Vec<Vec<usize>> {
         let mut runs = vec![Vec::new()];
-        for (index, (_, own)) in self.entries.iter().enumerate() {
-            match (own, runs.last_mut()) {
-                (Some(own), Some(run)) if *own <= level => run.push(index),
+        for (index, (_, height)) in self.entries.iter().enumerate() {
+            match (height, runs.last_mut()) {
+                (Some(height), Some(run)) if *height <= level => run.push(index),
                 (Some(_), Some(run)) if !run.is_empty() => runs.push(Vec::new()),
                 _ => {}
             }

@@ -72,9 +72,9 @@ impl<'a> Scanner<'a> {
             [only] => usize::from(only) << 4,
             _ => FxBuildHasher.hash_one(text.as_bytes()) as usize,
         };
-        let is_same = |own: &str| match (own.as_bytes(), text.as_bytes()) {
-            ([own], [only]) => own == only,
-            (own, text) => own == text,
+        let is_same = |cached: &str| match (cached.as_bytes(), text.as_bytes()) {
+            ([byte], [only]) => byte == only,
+            (cached, text) => cached == text,
         };
         let index = (hash ^ usize::from(kind.0)) & (self.recent.len() - 1);
         self.lexed += 1;

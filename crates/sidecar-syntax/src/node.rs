@@ -180,7 +180,7 @@ impl<'t> Node<'t> {
 
     /// Every token below this node that overlaps `range`, trivia included, each with its parent.
     pub fn tokens_in(self, range: TextRange) -> impl Iterator<Item = (Node<'t>, Token<'t>)> {
-        let overlaps = move |own: TextRange| own.start() < range.end() && range.start() < own.end();
+        let overlaps = move |other: TextRange| other.start() < range.end() && range.start() < other.end();
         self.walk(move |node| overlaps(node.range())).filter_map(move |(parent, child)| {
             Some((parent, child.into_token().filter(|token| overlaps(token.range()) && !token.text().is_empty())?))
         })

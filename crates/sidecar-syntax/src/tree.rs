@@ -168,7 +168,7 @@ impl Tree {
         while let Some((depth, at)) = pending.pop() {
             path.truncate(depth);
             if at.id() == node.id() && at.range() == node.range() {
-                path.retain(|own: &Node<'_>| !own.is_hidden());
+                path.retain(|ancestor: &Node<'_>| !ancestor.is_hidden());
                 return path.into_iter().rev();
             }
             path.push(at);

@@ -59,14 +59,14 @@ pub struct Execution {
 impl Execution {
     /// Executions with consecutive numbers overlap in time.
     pub fn simulate(random: &mut Rng, number: u64) -> Self {
-        let mut own = Self { number, events: Vec::new() };
+        let mut execution = Self { number, events: Vec::new() };
         let input = format!(r#""input":"{{\"order\":{number},\"card\":\"{SECRET}\"}}""#);
-        own.add(None, 0, "ExecutionStarted", &input);
-        match own.run(random) {
-            Ok(last) => own.add(Some(last), 1, "ExecutionSucceeded", ""),
-            Err(last) => own.add(Some(last), 1, "ExecutionFailed", r#""error":"Broken""#),
+        execution.add(None, 0, "ExecutionStarted", &input);
+        match execution.run(random) {
+            Ok(last) => execution.add(Some(last), 1, "ExecutionSucceeded", ""),
+            Err(last) => execution.add(Some(last), 1, "ExecutionFailed", r#""error":"Broken""#),
         };
-        own
+        execution
     }
 
     /// The last event, as an error if the run fails.
@@ -137,7 +137,8 @@ impl Execution {
     }
 
     fn add(&mut self, previous: Option<usize>, delay: u64, kind: &str, details: &str) -> usize {
-        let millis = previous.map_or(1_700_000_000_000 + 70 * self.number, |own| self.events[own].millis) + delay;
+        let millis =
+            previous.map_or(1_700_000_000_000 + 70 * self.number, |earlier| self.events[earlier].millis) + delay;
         self.events.push(Event { millis, previous, kind: kind.to_owned(), details: details.to_owned() });
         self.events.len() - 1
     }
@@ -150,14 +151,14 @@ impl Execution {
         order.iter().enumerate().for_each(|(place, &index)| ids[index] = place + 1);
         order.into_iter().map(move |index| {
             let event = &self.events[index];
-            (ids[index], event.previous.map_or(0, |own| ids[own]), event)
+            (ids[index], event.previous.map_or(0, |earlier| ids[earlier]), event)
         })
     }
 
     /// The members of `events` in what `get-execution-history` prints.
     pub fn events(&self) -> Vec<String> {
         let written = |(id, previous, Event { millis, kind, details, .. }): (usize, usize, &Event)| {
-            let key = match ["StateEntered", "StateExited"].into_iter().find(|own| kind.ends_with(own)) {
+            let key = match ["StateEntered", "StateExited"].into_iter().find(|suffix| kind.ends_with(suffix)) {
                 Some(suffix) => suffix.replacen('S', "s", 1),
                 None => kind[..1].to_lowercase() + &kind[1..],
             };

@@ -42,13 +42,16 @@ pub fn json(random: &mut Rng, bytes: usize) -> String {
 }
 
 fn scope(random: &mut Rng, named: &mut usize, depth: usize) -> String {
-    let own = *named..*named + random.usize(1..5);
-    *named = own.end;
+    let numbers = *named..*named + random.usize(1..5);
+    *named = numbers.end;
     let mut states = Vec::new();
-    for number in own.clone() {
-        let any = |random: &mut Rng| format!("\"S{}\"", random.usize(own.clone()));
-        let next =
-            if number + 1 < own.end { format!("\"Next\": \"S{}\"", number + 1) } else { "\"End\": true".to_owned() };
+    for number in numbers.clone() {
+        let any = |random: &mut Rng| format!("\"S{}\"", random.usize(numbers.clone()));
+        let next = if number + 1 < numbers.end {
+            format!("\"Next\": \"S{}\"", number + 1)
+        } else {
+            "\"End\": true".to_owned()
+        };
         let errors =
             |random: &mut Rng| pick(random, &["States.ALL", "States.TaskFailed", "Declined", "States.Timeout"]);
         let mut handlers = String::new();
@@ -65,7 +68,7 @@ fn scope(random: &mut Rng, named: &mut usize, depth: usize) -> String {
         }
         let fields = match random.usize(..if depth == 0 { 8 } else { 11 }) {
             0..=4 => format!("\"Task\", \"Parameters\": {{\"n\": [1, 2.5, {{}}]}}, {next}{handlers}"),
-            5 if number + 1 < own.end => format!(
+            5 if number + 1 < numbers.end => format!(
                 "\"Choice\", \"Choices\": [{{\"Variable\": \"$.x\", \"Next\": {}}}], \"Default\": {}",
                 any(random),
                 any(random)
@@ -85,5 +88,5 @@ fn scope(random: &mut Rng, named: &mut usize, depth: usize) -> String {
         };
         states.push(format!("\n\"S{number}\": {{\"Type\": {fields}}}"));
     }
-    format!("{{\"StartAt\": \"S{}\", \"States\": {{{}}}}}", own.start, states.join(","))
+    format!("{{\"StartAt\": \"S{}\", \"States\": {{{}}}}}", numbers.start, states.join(","))
 }

@@ -29,7 +29,7 @@ impl Highlight {
     /// A guess from the words that the grammar uses: `comment`, `string`, `number`, `name` and `call`.
     pub fn guess(parent: Node<'_>, token: Token<'_>) -> Option<Self> {
         let (name, text) = (token.name(), token.text());
-        let has = |word: &str| name.split('-').any(|own| own == word);
+        let has = |word: &str| name.split('-').any(|part| part == word);
         Some(match () {
             () if token.is_trivia() => return has("comment").then_some(Self::Comment),
             () if has("string") => Self::String,
@@ -82,7 +82,7 @@ pub trait Assistant: Send + Sync + 'static {
     /// What can be written at the cursor.
     fn completions(&self, cursor: Cursor<'_>) -> Vec<Completion> {
         let is_visible =
-            |name: &&Name| name.declares.is_some() && name.scope.is_none_or(|own| own.contains(cursor.offset));
+            |name: &&Name| name.declares.is_some() && name.scope.is_none_or(|scope| scope.contains(cursor.offset));
         let declared = cursor.names.iter().filter(is_visible).map(|name| Completion::new(name.kind, &name.text));
         let configured = cursor.config.function_names().map(|name| Completion::new(NameKind::Function, name));
         let keywords = cursor.tree.grammar().keywords().map(|word| Completion::new(NameKind::Keyword, word));
@@ -92,8 +92,9 @@ pub trait Assistant: Send + Sync + 'static {
     /// How `name` is written at a [`Name::range`]. `None` if nothing can be called that.
     fn spelling(&self, tree: &Tree, name: &str) -> Option<String> {
         let is_word =
-            !name.starts_with(char::is_numeric) && name.chars().all(|own| own.is_alphanumeric() || own == '_');
-        (is_word && !name.is_empty() && tree.grammar().keywords().all(|own| own != name)).then(|| name.to_owned())
+            !name.starts_with(char::is_numeric) && name.chars().all(|letter| letter.is_alphanumeric() || letter == '_');
+        (is_word && !name.is_empty() && tree.grammar().keywords().all(|keyword| keyword != name))
+            .then(|| name.to_owned())
     }
 
     /// The colour of a token.

@@ -17,8 +17,8 @@ pub fn apply_findings(config: &Config, diagnostics: &mut Vec<Diagnostic>) {
 }
 
 /// An error for each key of `[findings]` that is not one of the built-in codes or of `own`.
-pub(crate) fn unknown_codes(config: &Config, own: &[&'static Code]) -> Vec<Diagnostic> {
-    let known = || codes::ALL.iter().chain(own).map(|code| code.name);
+pub(crate) fn unknown_codes(config: &Config, own_codes: &[&'static Code]) -> Vec<Diagnostic> {
+    let known = || codes::ALL.iter().chain(own_codes).map(|code| code.name);
     let unknown = config.keys("findings").filter(|&(code, _)| known().all(|name| name != code));
     let error = |(code, place): (&str, _)| {
         Diagnostic::error(format!("no warning has the code {}", quoted(code)), place)
@@ -38,7 +38,7 @@ pub(crate) fn idle_bounds(config: &Config, report: &Report, inventory: impl FnOn
     let warning = |cost: &str| {
         let message =
             format!("nothing that the program calls has the cost {}, so its bound is always met", quoted(cost));
-        let others = config.cost_names().iter().map(String::as_str).filter(|own| is_spent(own));
+        let others = config.cost_names().iter().map(String::as_str).filter(|other| is_spent(other));
         let place = config.place("require.cost", cost).unwrap_or_default();
         Diagnostic::warning(message, place).in_config().with_code(&codes::UNMATCHED_NAME).with_suggestion(cost, others)
     };

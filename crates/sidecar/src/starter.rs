@@ -90,7 +90,8 @@ fn property(inventory: &Inventory) -> Option<String> {
     } else {
         &[["idle", first, "busy"], ["busy", second, "idle"]]
     };
-    let transitions: Vec<String> = transitions.iter().map(|own| format!("[{}]", own.map(quoted).join(", "))).collect();
+    let transitions: Vec<String> =
+        transitions.iter().map(|transition| format!("[{}]", transition.map(quoted).join(", "))).collect();
     Some(format!(
         "\n# A safety property: an automaton over calls. This one says that {about}.\n\
          # [[property]]\n# name = \"{name}\"\n# initial = \"idle\"\n# final = [\"idle\"]\n# transitions = [{}]\n",

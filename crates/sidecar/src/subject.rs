@@ -230,6 +230,6 @@ impl<'a> Subject<'a> {
 
 /// What an engine reads its settings from: `config`, and each value of a type of its own that is in it.
 pub(crate) fn settings(config: Config) -> Settings {
-    let own = config.own_settings().to_vec();
-    own.into_iter().fold(Settings::new(config), Settings::with)
+    let own_settings = config.own_settings().to_vec();
+    own_settings.into_iter().fold(Settings::new(config), Settings::with)
 }

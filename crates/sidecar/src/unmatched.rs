@@ -45,9 +45,9 @@ pub(crate) fn warnings(
         };
         let lacking: Vec<&str> = names.difference(&keys).copied().collect();
         let is_told = |key: &str, place| {
-            report.diagnostics.iter().any(|own| {
-                own.origin == Origin::Config && own.range == place
-                    || own.suggestion().is_some_and(|own| own.meant == key)
+            report.diagnostics.iter().any(|diagnostic| {
+                diagnostic.origin == Origin::Config && diagnostic.range == place
+                    || diagnostic.suggestion().is_some_and(|suggestion| suggestion.meant == key)
             })
         };
         let strays =
@@ -69,9 +69,10 @@ pub(crate) fn warnings(
         found.extend(strays.enumerate().filter_map(warning).take(MAX_REPORTED));
     }
     for (label, place) in
-        config.properties().iter().flat_map(|property| property.labels()).filter(|own| own.0.contains(":="))
+        config.properties().iter().flat_map(|property| property.labels()).filter(|(label, _)| label.contains(":="))
     {
-        let is_called = |function: &str| !inventory.is_workflow && inventory.functions().any(|own| own.0 == function);
+        let is_called =
+            |function: &str| !inventory.is_workflow && inventory.functions().any(|(name, _)| name == function);
         if label.split_once(":=").is_some_and(|(_, function)| is_called(function))
             && !inventory.assignments.contains(label)
         {

@@ -53,8 +53,8 @@ pub(super) fn keystrokes(bench: &Bench) -> Result<String> {
     for name in ["Hints for the whole file", "The same again"] {
         editor.version += 1;
         let (hints, seconds) =
-            timed(|| editor.ask_for_hints().and_then(|()| editor.next(|own| own["id"] == editor.version)))?;
-        ensure!(hints["result"].as_array().is_some_and(|own| own.len() > 1000), "no hints");
+            timed(|| editor.ask_for_hints().and_then(|()| editor.next(|message| message["id"] == editor.version)))?;
+        ensure!(hints["result"].as_array().is_some_and(|hints| hints.len() > 1000), "no hints");
         rows.push(vec![name.to_owned(), time(seconds), String::new(), String::new()]);
     }
     editor.server.kill()?;
@@ -105,7 +105,8 @@ impl Editor {
 
     fn await_violation(&self) -> Result<()> {
         let published = self.next(|message| message["params"]["version"] == self.version)?;
-        let has_run = |own: &Value| own["code"] == "locking" && own["relatedInformation"].is_array();
+        let has_run =
+            |diagnostic: &Value| diagnostic["code"] == "locking" && diagnostic["relatedInformation"].is_array();
         ensure!(
             published["params"]["diagnostics"].as_array().is_some_and(|all| all.iter().any(has_run)),
             "{published}"

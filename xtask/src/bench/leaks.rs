@@ -37,7 +37,7 @@ pub(super) fn lua(bench: &Bench) -> Result<String> {
     let cold = cold_check()?;
     let (mut replay, _) = Replay::start(&checker, &path, Engine::Salsa)?;
     let deletions =
-        text.match_indices("f:close()").step_by(10).map(|(start, own)| Edit::new(start..start + own.len(), ""));
+        text.match_indices("f:close()").step_by(10).map(|(start, call)| Edit::new(start..start + call.len(), ""));
     let edits = deletions.map(|edit| Ok(replay.try_edit(&edit)?[0].seconds)).collect::<Result<Vec<_>>>()?;
     let median = quantile(edits, 0.5);
     rows.push(vec!["2,000 generated functions".to_owned(), time(cold), time(median), ratio(cold, median)]);

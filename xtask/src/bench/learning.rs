@@ -16,7 +16,7 @@ use crate::shell::{peak_memory, timed};
 const BYTES: usize = 1_000_000_000;
 
 pub(super) fn gigabyte(bench: &Bench) -> Result<String> {
-    let log = |own: &Execution| own.log().into_iter().map(|line| line.1).collect();
+    let log = |execution: &Execution| execution.log().into_iter().map(|line| line.1).collect();
     let rows = [row(bench, "Histories", Execution::history)?, row(bench, "A log", log)?];
     Ok(table(&["1 GB of", "Executions", "Time", "Rate", "Peak memory"], &rows))
 }

@@ -134,7 +134,7 @@ fn compare(bench: &Bench, python: Option<&Python>, heading: &str, models: &[Mode
 
 pub(super) fn edits(bench: &Bench) -> Result<String> {
     let (models, mut rows) = (models(bench)?, Vec::new());
-    let named = |name: &str| models.iter().find(|own| own.expected["model"] == name).context("no such model");
+    let named = |name: &str| models.iter().find(|model| model.expected["model"] == name).context("no such model");
     let (nand, herman, tree) = (named("nand")?, named("herman")?, bench.program(Family::Procedures, 4000)?);
     // Each edit puts its text after a marker. A `#` stands for the number of the sample, so that no two are alike.
     let cases = [
@@ -152,7 +152,7 @@ pub(super) fn edits(bench: &Bench) -> Result<String> {
         let (mut replay, _) = Replay::start(&bench.sidecar, program, Engine::Salsa)?;
         let mut answers = Vec::new();
         for sample in 10..31 {
-            let [marker, text] = [marker, text].map(|own| own.replace('#', &sample.to_string()));
+            let [marker, text] = [marker, text].map(|template| template.replace('#', &sample.to_string()));
             let at = replay.text.find(&marker).context("no such place")? + marker.len();
             let repeats = if text.contains("send") { sample - 9 } else { 1 };
             let [answer, _] = replay.try_edit(&Edit::new(at..at, text.repeat(repeats)))?;

@@ -232,7 +232,7 @@ impl Caller<'_> {
                     part,
                     &scope,
                     &contexts[index],
-                    guides.get(index).map_or(&[], |own| &own.children),
+                    guides.get(index).map_or(&[], |guide| &guide.children),
                     found,
                 );
             }

@@ -80,7 +80,7 @@ pub(super) struct Asked(pub(super) Box<[Arc<dyn Answered>]>);
 impl Asked {
     pub(super) fn of(lists: [Questions; 2]) -> Option<Self> {
         let mut all = lists.concat();
-        all.sort_by_key(|own| Arc::as_ptr(own).cast::<()>());
+        all.sort_by_key(|answered| Arc::as_ptr(answered).cast::<()>());
         all.dedup_by(|left, right| Arc::ptr_eq(left, right));
         (!all.is_empty()).then(|| Self(all.into()))
     }
@@ -98,13 +98,13 @@ impl Shelf {
     pub(super) fn get<K: Data, V: Clone + 'static>(&self, key: &K) -> Option<V> {
         let shelf = self.0.borrow();
         let mut entries = shelf.get(&Self::hash(key))?.iter().rev().filter_map(|entry| entry.downcast_ref::<(K, V)>());
-        entries.find(|(own, _)| own == key).map(|(_, value)| value.clone())
+        entries.find(|(stored_key, _)| stored_key == key).map(|(_, value)| value.clone())
     }
 
     pub(super) fn put<K: Data, V: Send + 'static>(&self, key: K, value: V) {
         let mut shelf = self.0.borrow_mut();
         let entries = shelf.entry(Self::hash(&key)).or_default();
-        entries.retain(|entry| entry.downcast_ref::<(K, V)>().is_none_or(|(own, _)| *own != key));
+        entries.retain(|entry| entry.downcast_ref::<(K, V)>().is_none_or(|(stored_key, _)| *stored_key != key));
         entries.push(Box::new((key, value)));
     }
 

@@ -63,7 +63,7 @@ pub(super) fn run(args: &Check, tool: &Tool) -> Result<Status> {
         } else {
             "verifying".to_owned()
         };
-        let size = |path: &&PathBuf| path.metadata().map_or(0, |own| own.len());
+        let size = |path: &&PathBuf| path.metadata().map_or(0, |metadata| metadata.len());
         batch.iter().flatten().max_by_key(size).into_iter().for_each(|largest| expect_no_memory(largest, args.format));
         let verify = |program: Result<PathBuf>| {
             compared(match program {

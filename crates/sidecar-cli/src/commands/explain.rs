@@ -37,7 +37,7 @@ pub(super) fn run(args: &Explain, loader: Loader<'_>) -> Result<Status> {
         let mut diagram = args.html.as_ref().and_then(|_| session.subject().diagram());
         diagram
             .iter_mut()
-            .flat_map(|own| &mut own.states)
+            .flat_map(|diagram| &mut diagram.states)
             .for_each(|state| state.range = job.excerpt.outward(state.range));
         let mut insight = Insight { findings, diagram, explanation: None, top: args.top, sweep: Vec::new(), reuse };
         if insight.findings.report.status() <= Status::Violated {
@@ -71,8 +71,8 @@ pub(super) fn run(args: &Explain, loader: Loader<'_>) -> Result<Status> {
 fn older_text(path: &std::path::Path, job: &Job) -> Result<String> {
     let text = files::read(path)?;
     let excerpts = job.language.excerpts(job.path(), &text).unwrap_or_default();
-    let same = excerpts.iter().find(|own| own.name == job.excerpt.name).or(excerpts.first());
-    Ok(same.map_or(text.clone(), |own| own.text().to_owned()))
+    let same = excerpts.iter().find(|excerpt| excerpt.name == job.excerpt.name).or(excerpts.first());
+    Ok(same.map_or(text.clone(), |excerpt| excerpt.text().to_owned()))
 }
 
 fn investigate(insight: &mut Insight, args: &Explain, job: &Job, session: &mut Session) {

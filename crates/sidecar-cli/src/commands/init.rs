@@ -18,10 +18,10 @@ pub(super) fn run(path: &Path, loader: Loader<'_>) -> Result<Status> {
     for excerpt in &excerpts {
         let machine = excerpt.name.as_deref();
         let target = sidecar::config_paths_of(path, machine.filter(|_| is_shared)).swap_remove(0);
-        let own = sidecar::config_paths_of(path, machine)
+        let candidates = sidecar::config_paths_of(path, machine)
             .into_iter()
-            .take_while(|own| !is_shared && !own.ends_with("sidecar.toml"));
-        if let Some(existing) = own.chain([target.clone()]).find(|own| own.exists()) {
+            .take_while(|candidate| !is_shared && !candidate.ends_with("sidecar.toml"));
+        if let Some(existing) = candidates.chain([target.clone()]).find(|candidate| candidate.exists()) {
             return Err(Failure::error(
                 &existing,
                 format!("{} exists already, and was left as it is", existing.display()),

@@ -85,7 +85,7 @@ fn inputs(args: &Learn) -> Result<Vec<PathBuf>> {
         name.starts_with('.')
             || name.starts_with("LICENSE")
             || name.starts_with("README")
-            || endings.iter().any(|own| name.ends_with(own))
+            || endings.iter().any(|ending| name.ends_with(ending))
     };
     let (mut found, mut pending) = (Vec::new(), args.histories.iter().rev().cloned().collect::<Vec<_>>());
     while let Some(path) = pending.pop() {
@@ -110,7 +110,7 @@ fn inputs(args: &Learn) -> Result<Vec<PathBuf>> {
 
 fn read(inputs: &[PathBuf]) -> Result<Vec<Machine>> {
     let (total, done) = (
-        inputs.iter().filter_map(|path| path.metadata().ok()).map(|own| own.len()).sum::<u64>() >> 20,
+        inputs.iter().filter_map(|path| path.metadata().ok()).map(|metadata| metadata.len()).sum::<u64>() >> 20,
         AtomicU64::new(0),
     );
     let activity = || {
@@ -170,7 +170,7 @@ fn summarise(counts: &Counts) {
         (counts.errors_only, "left out, since the log has only their errors"),
     ];
     let remarks: String =
-        remarks.iter().filter(|own| own.0 > 0).map(|(count, remark)| format!("; {count} {remark}")).collect();
+        remarks.iter().filter(|(count, _)| *count > 0).map(|(count, remark)| format!("; {count} {remark}")).collect();
     terminal::inform(&format!(
         "read {} of {}{remarks}",
         counted(counts.events as usize, "event"),

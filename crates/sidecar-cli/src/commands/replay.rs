@@ -96,7 +96,7 @@ impl Player<'_> {
         let text = job.source.text.insert(job.source.text.clone().unwrap_or_default().edited(&edit)?).to_string();
         let found = job.language.excerpts(&job.source.path, &text);
         self.broken = found.as_ref().err().cloned();
-        if let Some(excerpt) = found.into_iter().flatten().min_by_key(|own| own.name != job.excerpt.name) {
+        if let Some(excerpt) = found.into_iter().flatten().min_by_key(|excerpt| excerpt.name != job.excerpt.name) {
             self.session.edit(&sidecar::edits_between(job.excerpt.text(), excerpt.text()))?;
             let was = std::mem::replace(&mut job.excerpt, excerpt).workflow_type;
             let path = job.config_file.text.is_some().then_some(job.config_file.path.as_path());

@@ -63,7 +63,7 @@ pub(super) fn run(args: &Check, loader: Loader<'_>) -> Result<Status> {
                     _ = watcher.watch(&folder, RecursiveMode::NonRecursive);
                 }
             }
-            let stamps: Vec<Stamp> = configs.iter().chain([&path]).map(|own| stamp(own)).collect();
+            let stamps: Vec<Stamp> = configs.iter().chain([&path]).map(|watched| stamp(watched)).collect();
             if file.stamps != stamps {
                 file.stamps = stamps;
                 file.refresh(&path, args, loader)?;
@@ -119,7 +119,7 @@ impl Watched {
                 return output::print(&Findings::of_failure(path, None, failure), args.format, None);
             }
         };
-        self.programs.retain(|machine, _| jobs.iter().any(|own| own.0 == *machine));
+        self.programs.retain(|machine, _| jobs.iter().any(|(name, _)| *name == *machine));
         for (machine, job) in jobs {
             let program = self.programs.entry(machine.clone()).or_default();
             match job {

@@ -23,10 +23,11 @@ impl<'a> Versions<'a> {
     pub(crate) fn pairs(old: &'a [Findings], new: &'a [Findings]) -> Vec<Self> {
         let is_same =
             |one: &Findings, other: &Findings| one.machine == other.machine || old.len() == 1 && new.len() == 1;
-        let kept = new.iter().map(|own| Self { old: old.iter().find(|old| is_same(old, own)), new: Some(own) });
+        let kept =
+            new.iter().map(|current| Self { old: old.iter().find(|old| is_same(old, current)), new: Some(current) });
         // A file that cannot be read has not lost its machines.
-        let is_unread = new.iter().any(|own| own.machine.is_none());
-        let gone = old.iter().filter(|old| !is_unread && !new.iter().any(|own| is_same(old, own)));
+        let is_unread = new.iter().any(|findings| findings.machine.is_none());
+        let gone = old.iter().filter(|old| !is_unread && !new.iter().any(|current| is_same(old, current)));
         kept.chain(gone.map(|old| Self { old: Some(old), new: None })).collect()
     }
 
@@ -36,8 +37,9 @@ impl<'a> Versions<'a> {
 
     /// Each result that differs, as it was and as it is.
     pub(super) fn results(self) -> Vec<[Option<Row>; 2]> {
-        let [mut old, new] = [self.old, self.new].map(|own| own.map(|own| rows(&own.report)).unwrap_or_default());
-        let mut take = |name: &str| Some(old.remove(old.iter().position(|own| own.name == name)?));
+        let [mut old, new] =
+            [self.old, self.new].map(|version| version.map(|findings| rows(&findings.report)).unwrap_or_default());
+        let mut take = |name: &str| Some(old.remove(old.iter().position(|row| row.name == name)?));
         let mut pairs: Vec<[Option<Row>; 2]> = new.into_iter().map(|row| [take(&row.name), Some(row)]).collect();
         pairs.extend(old.into_iter().map(|row| [Some(row), None]));
         pairs.retain(|[old, new]| old.as_ref().map(Row::gist) != new.as_ref().map(Row::gist));
@@ -46,8 +48,8 @@ impl<'a> Versions<'a> {
 
     /// The findings that have gone, and those that have come. One that has only moved is neither.
     pub(super) fn findings(self) -> [Vec<&'a Diagnostic>; 2] {
-        let [mut gone, mut come] =
-            [self.old, self.new].map(|own| own.iter().flat_map(|own| &own.report.diagnostics).collect::<Vec<_>>());
+        let [mut gone, mut come] = [self.old, self.new]
+            .map(|version| version.iter().flat_map(|findings| &findings.report.diagnostics).collect::<Vec<_>>());
         come.retain(|new| {
             let same = gone
                 .iter()
@@ -81,12 +83,12 @@ impl<'a> Versions<'a> {
             _ => None,
         });
         let [gone, come] = self.findings();
-        let line = |word: &str, style: anstyle::Style, own: &Diagnostic| {
-            format!("  {style}{word}{style:#}: {} [{}]\n", printable(&own.message), own.code().name)
+        let line = |word: &str, style: anstyle::Style, diagnostic: &Diagnostic| {
+            format!("  {style}{word}{style:#}: {} [{}]\n", printable(&diagnostic.message), diagnostic.code().name)
         };
         results
-            .chain(come.iter().map(|own| line("new", BAD, own)))
-            .chain(gone.iter().map(|own| line("fixed", GOOD, own)))
+            .chain(come.iter().map(|diagnostic| line("new", BAD, diagnostic)))
+            .chain(gone.iter().map(|diagnostic| line("fixed", GOOD, diagnostic)))
             .collect()
     }
 
@@ -96,7 +98,9 @@ impl<'a> Versions<'a> {
             json!({"name": name, "old": old.map(|row| row.value), "new": new.map(|row| row.value)})
         };
         let listed = |all: Vec<&Diagnostic>, findings: Option<&Findings>| -> Value {
-            all.into_iter().filter_map(|own| Some(json!(json::Diagnostic::new(own, findings?.file_of(own))))).collect()
+            all.into_iter()
+                .filter_map(|diagnostic| Some(json!(json::Diagnostic::new(diagnostic, findings?.file_of(diagnostic)))))
+                .collect()
         };
         let [gone, come] = self.findings();
         json!({

@@ -64,8 +64,8 @@ pub(crate) fn json(insight: &Insight) -> String {
         object
     };
     object["ranking"] = all_ranked(insight).iter().map(ranked).collect();
-    let blamed = |own: &Ranked| json!({"name": own.culprit.name, "kind": own.culprit.kind.name(), "share": own.share});
-    object["blame"] = insight.explanation.iter().flat_map(|own| &own.blame).map(blamed).collect();
+    let blamed = |ranked: &Ranked| json!({"name": ranked.culprit.name, "kind": ranked.culprit.kind.name(), "share": ranked.share});
+    object["blame"] = insight.explanation.iter().flat_map(|explanation| &explanation.blame).map(blamed).collect();
     let point = |point: &Point| {
         json!({
             "value": point.assignment.value.parse::<f64>().ok(),
@@ -123,16 +123,16 @@ pub(super) fn sweep(points: &[Point], show: fn(f64) -> String) -> Table {
 /// What begins the failures, if that is not what ends them.
 pub(super) fn blame(insight: &Insight) -> Option<String> {
     let blame = &insight.explanation.as_ref()?.blame;
-    let is_same = |own: &Ranked| {
+    let is_same = |blamed: &Ranked| {
         all_ranked(insight)
             .iter()
-            .any(|other| other.culprit == own.culprit && (other.share - own.share).abs() <= 1e-9 * own.share)
+            .any(|other| other.culprit == blamed.culprit && (other.share - blamed.share).abs() <= 1e-9 * blamed.share)
     };
-    let total: f64 = blame.iter().map(|own| own.share).sum();
-    let part = |own: &Ranked| {
-        format!("{} ({:.1}%)", sidecar::wording::printable(&own.culprit.name), 100.0 * own.share / total)
+    let total: f64 = blame.iter().map(|ranked| ranked.share).sum();
+    let part = |ranked: &Ranked| {
+        format!("{} ({:.1}%)", sidecar::wording::printable(&ranked.culprit.name), 100.0 * ranked.share / total)
     };
-    let parts: Vec<String> = blame.iter().take(5).filter(|own| own.share >= 5e-4 * total).map(part).collect();
+    let parts: Vec<String> = blame.iter().take(5).filter(|ranked| ranked.share >= 5e-4 * total).map(part).collect();
     (!blame.iter().take(100).all(is_same))
         .then(|| format!("Followed through handlers, failures are caused by: {}.", parts.join(", ")))
 }

@@ -132,10 +132,10 @@ fn table(versions: Versions<'_>) -> String {
     let failing = versions
         .new
         .into_iter()
-        .flat_map(|own| super::rows::rows(&own.report))
+        .flat_map(|findings| super::rows::rows(&findings.report))
         .filter(|row| row.is_good == Some(false));
     let still: Vec<Row> = failing
-        .filter(|row| pairs.iter().all(|[_, new]| new.as_ref().is_none_or(|own| own.name != row.name)))
+        .filter(|row| pairs.iter().all(|[_, new]| new.as_ref().is_none_or(|paired| paired.name != row.name)))
         .collect();
     pairs.splice(..0, still.into_iter().map(|row| [Some(row.clone()), Some(row)]));
     let row = |[old, new]: &[Option<Row>; 2]| {
@@ -153,12 +153,14 @@ fn table(versions: Versions<'_>) -> String {
 }
 
 fn lines(versions: Versions<'_>, findings: &Findings, is_compared: bool) -> String {
-    let line_of = |own: &Diagnostic| findings.file_of(own).position(own.range.start()).line;
-    let item = |word: &str, own: &Diagnostic| {
-        format!("- {word}{}: {}", own.code().name, code_span(&own.message.replace('`', "\"")))
+    let line_of = |diagnostic: &Diagnostic| findings.file_of(diagnostic).position(diagnostic.range.start()).line;
+    let item = |word: &str, diagnostic: &Diagnostic| {
+        format!("- {word}{}: {}", diagnostic.code().name, code_span(&diagnostic.message.replace('`', "\"")))
     };
     let [gone, come] = versions.findings();
-    let is_fatal = |own: &&Diagnostic| Status::of(std::slice::from_ref(*own)) != Status::Holds && !come.contains(own);
+    let is_fatal = |diagnostic: &&Diagnostic| {
+        Status::of(std::slice::from_ref(*diagnostic)) != Status::Holds && !come.contains(diagnostic)
+    };
     let violations = findings.report.safety.iter().enumerate().filter_map(|(index, verdict)| {
         let run = findings.run(index)?;
         let line = findings.source.position(run.place().start()).line;
@@ -171,16 +173,22 @@ fn lines(versions: Versions<'_>, findings: &Findings, is_compared: bool) -> Stri
     let kinds: [Vec<String>; 4] = [
         violations.collect(),
         come.iter()
-            .map(|own| format!("{} (line {})", item(if is_compared { "**New** " } else { "" }, own), line_of(own)))
+            .map(|diagnostic| {
+                format!(
+                    "{} (line {})",
+                    item(if is_compared { "**New** " } else { "" }, diagnostic),
+                    line_of(diagnostic)
+                )
+            })
             .collect(),
         findings
             .report
             .diagnostics
             .iter()
             .filter(is_fatal)
-            .map(|own| format!("{} (line {})", item("Still ", own), line_of(own)))
+            .map(|diagnostic| format!("{} (line {})", item("Still ", diagnostic), line_of(diagnostic)))
             .collect(),
-        gone.iter().map(|own| item("Fixed ", own)).collect(),
+        gone.iter().map(|diagnostic| item("Fixed ", diagnostic)).collect(),
     ];
     let capped = |all: Vec<String>| {
         let more = (all.len() > MAX_LINES_OF_A_KIND).then(|| format!("- and {} more", all.len() - MAX_LINES_OF_A_KIND));

@@ -48,7 +48,12 @@ pub(crate) fn rows(report: &Report) -> Vec<Row> {
     };
     let results = report.reliability.iter().flat_map(reliability_rows).chain(report.safety.iter().map(verdict));
     results
-        .chain(report.execution.iter().flat_map(|own| amount_rows(own).into_iter().chain(ending_rows(own))))
+        .chain(
+            report
+                .execution
+                .iter()
+                .flat_map(|execution| amount_rows(execution).into_iter().chain(ending_rows(execution))),
+        )
         .collect()
 }
 
@@ -123,7 +128,7 @@ pub(super) fn ending_rows(execution: &Execution) -> Vec<Row> {
     let (shown, others) = all.split_at(if all.len() > MAX_ENDINGS + 1 { MAX_ENDINGS } else { all.len() });
     let row = |(name, chance): (String, f64)| Row { is_ending: true, ..plain(&name, readable(chance), String::new()) };
     let rest = (!others.is_empty())
-        .then(|| (format!("{} other endings", others.len()), others.iter().map(|own| own.probability).sum()));
+        .then(|| (format!("{} other endings", others.len()), others.iter().map(|ending| ending.probability).sum()));
     shown.iter().map(|ending| (ending_name(ending), ending.probability)).chain(rest).map(row).collect()
 }
 

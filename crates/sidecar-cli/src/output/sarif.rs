@@ -53,8 +53,9 @@ impl Log {
                 result["relatedLocations"] = related.collect();
             }
         }
-        let about =
-            |message: String| findings.machine.as_ref().map_or(message.clone(), |own| format!("{own}: {message}"));
+        let about = |message: String| {
+            findings.machine.as_ref().map_or(message.clone(), |machine| format!("{machine}: {message}"))
+        };
         if let Some(reliability) = &report.reliability {
             for requirement in reliability.requirements.iter().filter(|requirement| !requirement.holds) {
                 let id = requirement.cost.as_ref().map_or("reliability".to_owned(), |cost| format!("cost/{cost}"));

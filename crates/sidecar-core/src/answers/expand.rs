@@ -117,7 +117,7 @@ impl<'e, 'a, L: Semantics> Expansion<'e, 'a, L> {
 
     fn phrase(&mut self, phrase: &Phrase<'a, L>, summarised: Option<&Summarised<'a, L>>, catches: bool) -> Lowered {
         let node = phrase.node();
-        if let Some(summary @ Lowered::Code(code)) = summarised.map(|own| &own.value().lowered)
+        if let Some(summary @ Lowered::Code(code)) = summarised.map(|summarised| &summarised.value().lowered)
             && match self.detail {
                 Detail::Steps => self.focus.is_some_and(|focus| focus.leaves_out(node)),
                 Detail::Origins => false,
@@ -140,14 +140,14 @@ impl<'e, 'a, L: Semantics> Expansion<'e, 'a, L> {
             let has_handler = || {
                 super::places::statements(&meaning)
                     .iter()
-                    .any(|own| matches!(own, crate::Statement::Catch(Exit::FAIL, _)))
+                    .any(|statement| matches!(statement, crate::Statement::Catch(Exit::FAIL, _)))
             };
             let assumptions = has_handler()
                 .then(|| hand_down::<L, _>(node, &meaning, &Assumptions { catches, ..Assumptions::default() }));
             (meaning, assumptions)
         });
         let blocks = if let Detail::Blocks(window) = self.detail {
-            L::blocks(node).into_iter().map(|own| (own, window)).collect()
+            L::blocks(node).into_iter().map(|block| (block, window)).collect()
         } else {
             Vec::new()
         };
@@ -155,14 +155,15 @@ impl<'e, 'a, L: Semantics> Expansion<'e, 'a, L> {
         let mut child = |(position, part): (usize, &Phrase<'a, L>)| {
             let probe = blocks
                 .iter()
-                .find(|(own, _)| own.0 == position)
+                .find(|(block, _)| block.0 == position)
                 .and_then(|&((_, head), window)| self.open_probe(head, part.node(), window));
-            let catches = assumptions.as_ref().map_or(catches, |own| own[position].catches);
+            let catches = assumptions.as_ref().map_or(catches, |assumptions| assumptions[position].catches);
             let lowered = recurse(|| self.phrase(part, summaries.get(position), catches));
             probe.map_or_else(|| lowered.clone(), |probe| Lowered::Code(self.close_probe(probe, lowered.code())))
         };
         let children: Vec<Lowered> = parts.iter().enumerate().map(&mut child).collect();
-        if super::places::statements(&meaning).iter().any(|own| matches!(own, crate::Statement::While(..))) {
+        if super::places::statements(&meaning).iter().any(|statement| matches!(statement, crate::Statement::While(..)))
+        {
             self.probed[first_probe..].iter_mut().for_each(|probe| probe.is_in_loop = true);
         }
         phrase.with_production(&parts, |settings| {
@@ -229,7 +230,8 @@ impl<L: Semantics> Maker for Speller<'_, '_, '_, L> {
             // A cycle has been reported, and must not be followed.
             expansion.expanded.insert(key.clone(), Code::new());
             let declaration = expansion.procedures.get(expansion.root, name);
-            let code = declaration.map(|own| recurse(|| expansion.phrase(&own, None, catches)).code().to_vec());
+            let code = declaration
+                .map(|declaration| recurse(|| expansion.phrase(&declaration, None, catches)).code().to_vec());
             expansion.expanded.insert(key.clone(), vec![Action::Group(code.unwrap_or_default()).into()]);
         }
         expansion.expanded[&key].clone()

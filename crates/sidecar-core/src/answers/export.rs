@@ -109,7 +109,7 @@ impl<'a, L: Semantics> Analyser<'a, L> {
             program.allow_for(expansion.sources.len());
             let prepared = program
                 .prepare(&code, Purpose::Export, analysis.measure())
-                .map_err(|own| self.refusal(&own, "the export", place))?;
+                .map_err(|refusal| self.refusal(&refusal, "the export", place))?;
             Graph::new(&prepared.started(|variable| (start(variable), Tag::default())), program.memo.names)
                 .map_err(|reason| Diagnostic::limit(reason, place))
         })

@@ -103,7 +103,7 @@ impl<'a, L: Semantics> Analyser<'a, L> {
             match survey
                 .unset
                 .filter(|_| !sites.windows(2).all(agree))
-                .and_then(|own| self.unset_variable(own, "where runs fail may depend"))
+                .and_then(|variable| self.unset_variable(variable, "where runs fail may depend"))
             {
                 Some(error) => Err(error),
                 None => Ok(sites.into_iter().take(1).flatten().map(|(site, _)| site).collect()),
@@ -122,25 +122,28 @@ impl<'a, L: Semantics> Analyser<'a, L> {
             let mut places: BTreeMap<_, Vec<(u32, &Probed)>> = BTreeMap::new();
             (0..)
                 .zip(&probed)
-                .for_each(|(number, own)| places.entry(own.head.start()).or_default().push((number, own)));
+                .for_each(|(number, block)| places.entry(block.head.start()).or_default().push((number, block)));
             let block = |probes: Vec<(u32, &Probed)>| {
                 let reliability = |ending: &Ending| {
                     let [entered, through] = [0, 1].map(|side| {
-                        probes.iter().map(|(own, _)| ending.count(Counter::Probe(2 * own + side))).sum::<Approx>()
+                        probes.iter().map(|(number, _)| ending.count(Counter::Probe(2 * number + side))).sum::<Approx>()
                     });
-                    let share =
-                        if probes.iter().any(|(_, own)| own.can_lose_runs) { through / entered } else { Approx::ONE };
+                    let share = if probes.iter().any(|(_, block)| block.can_lose_runs) {
+                        through / entered
+                    } else {
+                        Approx::ONE
+                    };
                     (!entered.is_zero()).then_some(share)
                 };
-                let (own, found) = (probes[0].1, endings.iter().map(reliability).collect::<Vec<_>>());
+                let (first, found) = (probes[0].1, endings.iter().map(reliability).collect::<Vec<_>>());
                 let agree = |pair: &[Option<Approx>]| {
                     pair[0].zip(pair[1]).map_or(pair[0] == pair[1], |(left, right)| is_close(left, right))
                 };
                 // The turns of runs that never end cannot be counted.
                 let is_countable =
-                    !own.is_in_loop || endings.iter().all(|ending| ending.count(Counter::Stuck).is_zero());
+                    !first.is_in_loop || endings.iter().all(|ending| ending.count(Counter::Stuck).is_zero());
                 (is_countable && found.windows(2).all(agree))
-                    .then(|| Block::new(own.head, own.range, found[0].map(significant)))
+                    .then(|| Block::new(first.head, first.range, found[0].map(significant)))
             };
             places.into_values().filter_map(block).collect()
         })
@@ -150,7 +153,7 @@ impl<'a, L: Semantics> Analyser<'a, L> {
         let (root, procedures) = (self.root()?, Procedures::new(self.evaluator));
         // A summary hides the procedures that it calls.
         let is_in_procedure = matches!(detail, Detail::Blocks(window)
-            if root.parts().iter().any(|part| window.intersect(part.node().range()).is_some() && L::scoping().is_some_and(|own| own.holds_globals(part.node()))));
+            if root.parts().iter().any(|part| window.intersect(part.node().range()).is_some() && L::scoping().is_some_and(|scoping| scoping.holds_globals(part.node()))));
         let summarised =
             self.evaluator.root(&Behaviour::<L>::new(Analysis::Reliability, self.options)).filter(|_| !is_in_procedure);
         let mut expansion = Expansion::new(&root, procedures, &Analysis::Reliability, detail);
@@ -165,7 +168,8 @@ impl<'a, L: Semantics> Analyser<'a, L> {
             program.allow_for(sources.len());
             let prepared = program.prepare(&code, Purpose::Solving, Measure::Probability)?;
             let initial = |variable: Variable| self.config.initial(&self.evaluator.name(variable.id.symbol()?));
-            let unset = prepared.starts.iter().copied().find(|&own| own.is_free && initial(own).is_none());
+            let unset =
+                prepared.starts.iter().copied().find(|&variable| variable.is_free && initial(variable).is_none());
             let ending = |is_varied: bool| {
                 let mut guesses = (0..).map(|index| {
                     Probability::from_odds(
@@ -173,8 +177,9 @@ impl<'a, L: Semantics> Analyser<'a, L> {
                         (f64::from(index) + std::f64::consts::PI).ln(),
                     )
                 });
-                let code =
-                    prepared.started(|own| coin(initial(own).or_else(|| guesses.next()).unwrap_or(Probability::ZERO)));
+                let code = prepared.started(|variable| {
+                    coin(initial(variable).or_else(|| guesses.next()).unwrap_or(Probability::ZERO))
+                });
                 program.solve(&code, Weights::Probabilities).map(|(ending, _)| ending)
             };
             let endings = [false, true]
@@ -202,8 +207,8 @@ impl<'a, L: Semantics> Analyser<'a, L> {
                     match statement {
                         Statement::Call(function, target) => {
                             inventory.add_call(function, target.is_some());
-                            if let Some(Place::Variable(own)) = target
-                                && let Some(name) = own.id.symbol()
+                            if let Some(Place::Variable(variable)) = target
+                                && let Some(name) = variable.id.symbol()
                             {
                                 let label = format!("{}:={function}", shown(&self.evaluator.name(name)));
                                 inventory.assignments.insert(canonical(&label).into_owned());
@@ -244,8 +249,8 @@ impl<'a, L: Semantics> Analyser<'a, L> {
 
 fn sites<L: Semantics>(ending: &Ending, sources: &[Source<'_>]) -> Vec<(FailureSite, Approx)> {
     let mut sites: BTreeMap<_, Approx> = BTreeMap::new();
-    for (source, &probability) in ending.counts.iter().filter_map(|(counter, own)| match counter {
-        Counter::Site(number) => Some((&sources[*number as usize], own)),
+    for (source, &probability) in ending.counts.iter().filter_map(|(counter, probability)| match counter {
+        Counter::Site(number) => Some((&sources[*number as usize], probability)),
         _ => None,
     }) {
         let culprit = match &source.role {

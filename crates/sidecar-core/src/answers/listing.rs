@@ -49,20 +49,27 @@ impl<'a, L: Semantics> Analyser<'a, L> {
         };
         let (read, written) = (booleans(&outline.inputs()), booleans(&outline.access.writes));
         let all = read.iter().chain(&written).chain([&location]);
-        let layout = Layout::new(all.map(|own| (own.id, own.range)))
+        let layout = Layout::new(all.map(|variable| (variable.id, variable.range)))
             .filter(|_| read.len() + written.len() <= MAX_LISTED_VARIABLES && !outline.is_general)?;
         let is_watched = outline.touched().contains(location.id);
         let place = |at: Option<Location>| if is_watched || at.is_none() { automaton.location_name(at) } else { "s" };
         let values = |variables: &[Variable], state: u64| {
-            let name = |own: &Variable| own.id.symbol().map_or("test".to_owned(), |name| self.evaluator.name(name));
-            let value = |own: &Variable| layout.field(own.id).is_some_and(|field| field.get(state) == 1);
-            format!("c{}", variables.iter().map(|own| format!("[{}={}]", name(own), value(own))).collect::<String>())
+            let name =
+                |variable: &Variable| variable.id.symbol().map_or("test".to_owned(), |name| self.evaluator.name(name));
+            let value = |variable: &Variable| layout.field(variable.id).is_some_and(|field| field.get(state) == 1);
+            format!(
+                "c{}",
+                variables
+                    .iter()
+                    .map(|variable| format!("[{}={}]", name(variable), value(variable)))
+                    .collect::<String>()
+            )
         };
         let (at, mut tuples) = (layout.field(location.id)?, Vec::new());
         for from in automaton.locations().take(if is_watched && !from_start_only { usize::MAX } else { 1 }) {
             for before in 0..1 << read.len() {
-                let bits =
-                    Table::values(&read, before).filter_map(|(own, value)| Some(layout.field(own.id)?.bits(value)));
+                let bits = Table::values(&read, before)
+                    .filter_map(|(variable, value)| Some(layout.field(variable.id)?.bits(value)));
                 let state = bits.sum::<u64>() | at.bits(from.0 as i64);
                 let start = format!("⟨{}, {}", place(Some(from)), values(&read, state));
                 let work = &mut Work::new(Weights::Possibilities, Effort::new(Budget::default(), &|| ()), true);

@@ -38,7 +38,8 @@ impl<'a> Procedures<'a> {
         loop {
             let parts = at.parts();
             let runs = || at.with_production(&parts, |node| runs(&L::meaning(node)));
-            let called = || runs().iter().filter_map(|name| self.get(root, name)).find(|own| wanted(own.value()));
+            let called =
+                || runs().iter().filter_map(|name| self.get(root, name)).find(|procedure| wanted(procedure.value()));
             match parts.iter().find(|part| wanted(part.value())).cloned().or_else(called) {
                 Some(inner) => at = inner,
                 None => return at.node().range(),
@@ -61,6 +62,6 @@ pub(super) fn statements(meaning: &Meaning) -> Vec<&Statement> {
 fn runs(meaning: &Meaning) -> Vec<Arc<str>> {
     statements(meaning)
         .into_iter()
-        .filter_map(|own| if let Statement::Run(name) = own { Some(name.clone()) } else { None })
+        .filter_map(|statement| if let Statement::Run(name) = statement { Some(name.clone()) } else { None })
         .collect()
 }

@@ -217,13 +217,14 @@ impl<'r> Replay<'r> {
             table.row(Table::index(&table.inputs, |input| self.values[&input.id]).ok_or(Stop::Lost)?);
         let searched = self.searched.get(&step.tag.mark).copied().unwrap_or_default();
         let as_searched = |target: usize| {
-            let value = |kept: Variable| Table::values(&table.outputs, target).find(|own| own.0.id == kept.id);
-            let index = Table::index(searched, |kept| value(kept).map_or(kept.range.low, |own| own.1));
-            (Some(target), Choice::Value(index.map_or(-1, |own| own as i64)))
+            let value = |kept: Variable| Table::values(&table.outputs, target).find(|(output, _)| output.id == kept.id);
+            let index = Table::index(searched, |kept| value(kept).map_or(kept.range.low, |(_, value)| value));
+            (Some(target), Choice::Value(index.map_or(-1, |index| index as i64)))
         };
-        let mut options: Vec<_> = (0..targets.len()).filter(|&own| !targets[own].is_zero()).map(as_searched).collect();
+        let mut options: Vec<_> =
+            (0..targets.len()).filter(|&target| !targets[target].is_zero()).map(as_searched).collect();
         options.extend((!tally[Table::FAILED].is_zero()).then_some((None, Choice::Fault)));
-        let chosen = (!options.is_empty()).then(|| self.guide.choose(step, options.iter().map(|own| own.1)));
+        let chosen = (!options.is_empty()).then(|| self.guide.choose(step, options.iter().map(|(_, choice)| *choice)));
         let target = options[chosen.flatten().ok_or(Stop::Lost)?].0.ok_or(Stop::Violation(Violation::Assertion))?;
         self.values.extend(Table::values(&table.outputs, target).map(|(output, value)| (output.id, value)));
         Ok(())

@@ -133,9 +133,9 @@ impl<'t> Routine<'t> {
                 Lowering { analysis: &analysis, settings: self, children, known: None, maker: &mut maker };
             lowering.statement_alone(statement, catches)
         };
-        for ((range, statement), own) in self.shown.iter().zip(&lowered) {
+        for ((range, statement), cell) in self.shown.iter().zip(&lowered) {
             // A part is lowered before the handlers around it are known, so every failure takes its exit.
-            children.push(own.get_or_init(|| Lowered::Code(lower(*range, statement, &children, true))));
+            children.push(cell.get_or_init(|| Lowered::Code(lower(*range, statement, &children, true))));
         }
         let whole = Statement::Catch(Exit::FAIL, Box::new([body, Statement::Exit(Exit::FAIL)])).silent();
         (lower(self.node.range(), &whole, &children, false), maker.sources)
@@ -207,8 +207,8 @@ impl Breach {
     pub fn all<R: Routines>(evaluator: Evaluator<'_>, budget: Budget) -> Vec<Self> {
         let found = evaluator.inspect(&Checking(R::default(), budget)).into_iter();
         let mut all: Vec<Self> =
-            found.map(|(offset, own)| Self { site: own.site + offset, offset, ..Self::clone(&own) }).collect();
-        all.sort_by_key(|own| own.site.start());
+            found.map(|(offset, breach)| Self { site: breach.site + offset, offset, ..Self::clone(&breach) }).collect();
+        all.sort_by_key(|breach| breach.site.start());
         all
     }
 

@@ -57,7 +57,7 @@ impl<L: Semantics> Analyser<'_, L> {
         let analysis = Analysis::Safety { property: property.into(), unroll: self.options.unroll };
         let summarised = self.evaluator.root(&Behaviour::<L>::new(analysis.clone(), self.options));
         let summarised =
-            summarised.filter(|own| own.value().conclusion.as_deref() == Some(&Ok(Conclusion::Holds(false))));
+            summarised.filter(|root| root.value().conclusion.as_deref() == Some(&Ok(Conclusion::Holds(false))));
         let (summarised, root) = summarised.zip(self.root()).ok_or(Miss::Lost)?;
         let mut expansion = Expansion::new(&root, Procedures::new(self.evaluator), &analysis, Detail::Steps);
         expansion.focus = focus;

@@ -119,7 +119,7 @@ impl<'a, L: Semantics> Analyser<'a, L> {
         let Some(root) = self.evaluator.root(&schema) else { return };
         let unset = |variables: &[Variable], claim: &str| {
             let mut errors: Vec<Diagnostic> =
-                variables.iter().filter_map(|&own| self.unset_variable(own, claim)).collect();
+                variables.iter().filter_map(|&variable| self.unset_variable(variable, claim)).collect();
             errors.sort_by_key(|error| error.range.start());
             self.config.missing_numbers(self.options, errors)
         };

@@ -212,8 +212,8 @@ impl Expr {
         recurse(|| {
             Ok(match &self.kind {
                 Kind::Constant(_) | Kind::Pick(_) => self.clone(),
-                Kind::Variable(own) => match replace.variable(*own) {
-                    same if same == *own => self.clone(),
+                Kind::Variable(variable) => match replace.variable(*variable) {
+                    same if same == *variable => self.clone(),
                     narrower => Self::variable(narrower),
                 },
                 Kind::Element(array, index) => {
@@ -235,8 +235,9 @@ impl Expr {
                 }
                 Kind::Junction(connective, operands) => {
                     let mut error = None;
-                    let operands =
-                        operands.iter().map_while(|own| own.rewritten(replace).map_err(|own| error = Some(own)).ok());
+                    let operands = operands
+                        .iter()
+                        .map_while(|operand| operand.rewritten(replace).map_err(|cause| error = Some(cause)).ok());
                     let junction = Self::junction(*connective, operands);
                     return error.map_or(Ok(junction), Err);
                 }

@@ -121,9 +121,13 @@ impl Table {
 
     /// This and then `next`, without the outputs that `is_dead` after `next`. `None` if too large.
     pub(crate) fn then(&self, next: &Self, is_dead: impl Fn(VarId) -> bool, max_cells: usize) -> Option<Self> {
-        let passed: Variables = next.inputs.iter().copied().filter(|own| !has(&self.outputs, own.id)).collect();
-        let kept: Variables =
-            self.outputs.iter().copied().filter(|own| !has(&next.outputs, own.id) && !is_dead(own.id)).collect();
+        let passed: Variables = next.inputs.iter().copied().filter(|input| !has(&self.outputs, input.id)).collect();
+        let kept: Variables = self
+            .outputs
+            .iter()
+            .copied()
+            .filter(|output| !has(&next.outputs, output.id) && !is_dead(output.id))
+            .collect();
         let (inputs, outputs) = (union([&self.inputs, &passed]), union([&next.outputs, &kept]));
         if cells(inputs.iter().chain(&outputs)) > max_cells {
             return None;
@@ -176,7 +180,7 @@ impl Table {
         let outputs = union([&sides[0].outputs, &sides[1].outputs]);
         // Where a side leaves an output alone, the row says what its value is.
         let optional: Variables =
-            outputs.iter().copied().filter(|own| sides.iter().any(|side| !has(&side.outputs, own.id))).collect();
+            outputs.iter().copied().filter(|output| sides.iter().any(|side| !has(&side.outputs, output.id))).collect();
         let inputs = union([tested, &sides[0].inputs, &sides[1].inputs, &optional]);
         let phrases = 1 + sides[0].phrases + sides[1].phrases;
         if cells(inputs.iter().chain(&outputs)) > max_cells {
@@ -226,7 +230,7 @@ impl Table {
 
     /// The same, with only the outputs that are live.
     pub(crate) fn restricted(&self, is_live: impl Fn(VarId) -> bool) -> Self {
-        let outputs: Variables = self.outputs.iter().copied().filter(|own| is_live(own.id)).collect();
+        let outputs: Variables = self.outputs.iter().copied().filter(|output| is_live(output.id)).collect();
         let to_target = projection(&self.outputs, &outputs, |_| true);
         Self::new(&self.inputs, &outputs, self.tally_len, self.phrases, self.measure, |index, tally, targets| {
             let (own_tally, own_targets) = self.row(index);
@@ -239,12 +243,11 @@ impl Table {
     pub(crate) fn narrowed(&self, inputs: &[Variable]) -> Self {
         Self::new(inputs, &self.outputs, self.tally_len, self.phrases, self.measure, |index, tally, targets| {
             let values = Self::values(inputs, index).zip(&self.inputs).collect::<SmallVec<[_; 12]>>();
-            let own = values
-                .iter()
-                .rev()
-                .fold(0, |own, ((_, value), wide)| own * wide.range.count() + (value - wide.range.low) as usize);
-            tally.copy_from_slice(self.row(own).0);
-            targets.copy_from_slice(self.row(own).1);
+            let wide_index = values.iter().rev().fold(0, |partial, ((_, value), wide)| {
+                partial * wide.range.count() + (value - wide.range.low) as usize
+            });
+            tally.copy_from_slice(self.row(wide_index).0);
+            targets.copy_from_slice(self.row(wide_index).1);
         })
     }
 
@@ -252,7 +255,10 @@ impl Table {
     pub(crate) fn reachable(&self) -> Option<Vec<Interval>> {
         let mut is_reached = vec![false; cells(&self.outputs)];
         self.rows().for_each(|(_, targets)| {
-            is_reached.iter_mut().zip(targets).for_each(|(own, &weight)| *own |= !weight.is_zero())
+            is_reached
+                .iter_mut()
+                .zip(targets)
+                .for_each(|(is_target_reached, &weight)| *is_target_reached |= !weight.is_zero())
         });
         let mut reached = (0..is_reached.len()).filter(|&target| is_reached[target]);
         let mut ranges: Vec<Interval> =
@@ -261,7 +267,7 @@ impl Table {
             ranges
                 .iter_mut()
                 .zip(Self::values(&self.outputs, target))
-                .for_each(|(own, (_, value))| *own = own.hull(Interval::only(value)));
+                .for_each(|(range, (_, value))| *range = range.hull(Interval::only(value)));
         }
         Some(ranges)
     }
@@ -273,7 +279,7 @@ impl Table {
 
     /// Without outputs that never change, and inputs that make no difference.
     fn simplified(mut self) -> Self {
-        if let Some(unchanged) = self.outputs.iter().find(|own| self.preserves(own.id)).map(|own| own.id) {
+        if let Some(unchanged) = self.outputs.iter().find(|output| self.preserves(output.id)).map(|output| output.id) {
             return self.restricted(|id| id != unchanged);
         }
         for input in (0..self.inputs.len()).rev() {
@@ -298,7 +304,7 @@ impl Table {
 
     fn preserves(&self, id: VarId) -> bool {
         let place = |variables: &[Variable]| {
-            let place = variables.iter().position(|own| own.id == id)?;
+            let place = variables.iter().position(|variable| variable.id == id)?;
             Some((cells(&variables[..place]), variables[place].range))
         };
         let (Some(input), Some(output)) = (place(&self.inputs), place(&self.outputs)) else { return false };
@@ -362,7 +368,7 @@ fn settle(measure: Measure, tally: &mut [Approx], targets: &mut [Approx]) {
 }
 
 fn has(variables: &[Variable], id: VarId) -> bool {
-    variables.iter().any(|own| own.id == id)
+    variables.iter().any(|variable| variable.id == id)
 }
 
 /// Each variable of `lists` once, in order of appearance.
@@ -382,7 +388,7 @@ fn projection(from: &[Variable], to: &[Variable], counts: impl Fn(VarId) -> bool
     let mut values = SmallVec::with_capacity(cells(from));
     values.push(0);
     for variable in from {
-        let place = to.iter().position(|own| own.id == variable.id).filter(|_| counts(variable.id));
+        let place = to.iter().position(|other| other.id == variable.id).filter(|_| counts(variable.id));
         let (stride, below) = (place.map_or(0, |place| cells(&to[..place])), values.len());
         for index in 0..below * (variable.range.count() - 1) {
             values.push(values[index] + stride);

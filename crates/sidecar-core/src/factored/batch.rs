@@ -17,8 +17,10 @@ pub(super) fn width(step: &Step, product: &Product) -> u32 {
         return u32::MAX;
     }
     let factors = product.factors_of(product.among(&step.outline.touched()).into_iter());
-    let written =
-        step.written().iter().map(|own| product.range(own.id).map_or(own.range, |known| known.hull(own.range)).bits());
+    let written = step
+        .written()
+        .iter()
+        .map(|written| product.range(written.id).map_or(written.range, |known| known.hull(written.range)).bits());
     let unwritten = factors
         .iter()
         .flat_map(|factor| &factor.layout.fields)
@@ -92,14 +94,14 @@ pub(super) fn batch_length(steps: &[Step], product: &Product, strategies: Strate
 /// Whether `step` adds to a large factor of which it reads one variable. Given that one, the others may well be independent.
 pub(super) fn hangs_on_a_hub(step: &Step, product: &Product) -> bool {
     let is_large = |id| {
-        product
-            .factor(id)
-            .is_some_and(|own| (THRESHOLDS.small_factor_rows..=THRESHOLDS.max_canonical_rows).contains(&own.rows.len()))
+        product.factor(id).is_some_and(|factor| {
+            (THRESHOLDS.small_factor_rows..=THRESHOLDS.max_canonical_rows).contains(&factor.rows.len())
+        })
     };
     step.outline.fan > 0
         && step.action.blocks().next().is_none()
         && step.outline.access.reads.iter().any(is_large)
-        && step.written().iter().any(|own| !product.known.contains_key(&own.id))
+        && step.written().iter().any(|written| !product.known.contains_key(&written.id))
         && pivot(step, product, false).is_some()
 }
 
@@ -110,7 +112,7 @@ pub(super) fn pivot(step: &Step, product: &Product, takes_any: bool) -> Option<V
     let mut indices =
         parts.filter_map(|part| if let Kind::Select(index, ..) = &part.kind { Some(index) } else { None });
     let index = indices.find_map(|index| {
-        index.reads.iter().find(|&id| cases(id).is_some_and(|own| own <= THRESHOLDS.max_conditioned_indices))
+        index.reads.iter().find(|&id| cases(id).is_some_and(|count| count <= THRESHOLDS.max_conditioned_indices))
     });
     index.or_else(|| {
         let touched = product.among(&step.outline.touched());

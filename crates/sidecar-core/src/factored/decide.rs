@@ -31,7 +31,7 @@ impl Solver<'_, '_, '_> {
         let is_large = strategies.conditions(makes_large_join || hangs_on_a_hub(step, &product));
         let bits = factors.iter().map(|factor| factor.layout.bits()).sum::<u32>();
         let is_too_wide = bits > 0
-            && bits + step.written().iter().map(|own| own.range.bits() + 1).sum::<u32>() > 32
+            && bits + step.written().iter().map(|written| written.range.bits() + 1).sum::<u32>() > 32
             && width(step, &product) > u64::BITS;
         if !is_too_wide && !is_large {
             return self.jointly(steps, product);
@@ -99,9 +99,9 @@ impl Solver<'_, '_, '_> {
             Kind::Junction(connective, operands) if !test.reads.has_at_most(1) => {
                 let (decided, mut undecided) = (usize::from(connective.deciding_value()), products);
                 for operand in operands {
-                    let mut own = recurse(|| self.decide_part(tag, operand, undecided))?;
-                    sides[decided].append(&mut own[decided]);
-                    undecided = self.tidy(std::mem::take(&mut own[1 - decided]))?;
+                    let mut operand_sides = recurse(|| self.decide_part(tag, operand, undecided))?;
+                    sides[decided].append(&mut operand_sides[decided]);
+                    undecided = self.tidy(std::mem::take(&mut operand_sides[1 - decided]))?;
                 }
                 sides[1 - decided] = undecided;
                 self.work.hold(sides[decided].iter().map(|product| product.known.len()).sum())?;

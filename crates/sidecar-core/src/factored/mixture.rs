@@ -101,7 +101,7 @@ pub(super) fn covers(wide: &Product, narrow: &Product) -> bool {
         Knowledge::Certain(value) => narrow.certain(id) == Some(*value),
         Knowledge::Uncertain(factor) if factor.first_variable() != id => true,
         Knowledge::Uncertain(factor)
-            if narrow.factor(id).is_some_and(|own| Arc::ptr_eq(own, factor) || own.has_same_states(factor)) =>
+            if narrow.factor(id).is_some_and(|other| Arc::ptr_eq(other, factor) || other.has_same_states(factor)) =>
         {
             true
         }
@@ -116,13 +116,13 @@ pub(super) fn covers(wide: &Product, narrow: &Product) -> bool {
                 vec![fields.iter().filter_map(|field| Some(field.bits(narrow.certain(field.id)?))).sum::<u64>()];
             for part in narrow.factors_of(fields.iter().map(|field| field.id)) {
                 let translate = part.layout.translation(&factor.layout);
-                let mut own: Vec<u64> = part.rows.iter().map(|row| translate(row.state)).collect();
-                own.sort_unstable();
-                own.dedup();
-                if states.len() * own.len() > factor.rows.len() {
+                let mut part_states: Vec<u64> = part.rows.iter().map(|row| translate(row.state)).collect();
+                part_states.sort_unstable();
+                part_states.dedup();
+                if states.len() * part_states.len() > factor.rows.len() {
                     return false;
                 }
-                states = states.iter().flat_map(|state| own.iter().map(move |bits| state | bits)).collect();
+                states = states.iter().flat_map(|state| part_states.iter().map(move |bits| state | bits)).collect();
             }
             states.iter().all(|state| factor.rows.binary_search_by_key(state, |row| row.state).is_ok())
         }

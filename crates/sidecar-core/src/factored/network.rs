@@ -37,7 +37,7 @@ pub(super) fn solve(code: &[Step], work: &mut Work<'_>) -> Result<Ending, Halt> 
     while let Some(step) = rest.first() {
         let length = 1 + rest[1..].iter().take_while(|next| next.forgets().is_some()).count();
         let used = match conjunction(rest, length)
-            .filter(|(own, _)| !own.reads.has_at_most(THRESHOLDS.max_potential_test_variables))
+            .filter(|(candidate, _)| !candidate.reads.has_at_most(THRESHOLDS.max_potential_test_variables))
         {
             Some((wide, used)) => network.add_conjunction(&wide, step.tag).map(|()| used)?,
             None => network.add(&rest[..length], false).map(|()| length)?,
@@ -81,14 +81,14 @@ fn conjunction(steps: &[Step], length: usize) -> Option<(Conjunction, usize)> {
         (Action::Assign(named, value), Some(Action::Branch(test, sides)))
             if steps.get(length + 1)?.forgets()?.contains(named.id) =>
         {
-            let own = Expr::variable(*named);
-            let value = if *test == own { value.clone() } else { (*test == own.not()).then(|| value.not())? };
+            let name = Expr::variable(*named);
+            let value = if *test == name { value.clone() } else { (*test == name.not()).then(|| value.not())? };
             (value, sides.each_ref().map(real), length + 2)
         }
         _ => return None,
     };
     if matches!(test.kind, Kind::Junction(Connective::Or, _))
-        || matches!(&test.kind, Kind::Not(own) if matches!(own.kind, Kind::Junction(Connective::And, _)))
+        || matches!(&test.kind, Kind::Not(negated) if matches!(negated.kind, Kind::Junction(Connective::And, _)))
     {
         test = test.not();
         sides.reverse();
@@ -106,7 +106,7 @@ fn conjunction(steps: &[Step], length: usize) -> Option<(Conjunction, usize)> {
     while let Some(test) = pending.pop() {
         match &test.kind {
             Kind::Junction(Connective::And, operands) => pending.extend(operands.iter().cloned()),
-            Kind::Not(own) if let Kind::Junction(Connective::Or, operands) = &own.kind => {
+            Kind::Not(negated) if let Kind::Junction(Connective::Or, operands) = &negated.kind => {
                 pending.extend(operands.iter().map(Expr::not))
             }
             _ => tests.push(test),
@@ -181,11 +181,14 @@ impl Network<'_, '_> {
         let (mut nodes, inputs): (Vec<Node>, Vec<Variable>) =
             outline.inputs().iter().filter_map(|id| self.current.get(&id).copied()).unzip();
         let written = steps.iter().flat_map(Step::written);
-        let layout =
-            Layout::new(inputs.iter().chain(written.clone()).map(|own| (own.id, own.range))).ok_or(Halt::Unsuited)?;
-        let is_kept = |own: &&Variable| !steps.iter().filter_map(Step::forgets).any(|dead| dead.contains(own.id));
-        let outputs: Vec<Variable> =
-            written.filter(is_kept).filter_map(|own| Some(own.within(layout.field(own.id)?.range))).collect();
+        let layout = Layout::new(inputs.iter().chain(written.clone()).map(|variable| (variable.id, variable.range)))
+            .ok_or(Halt::Unsuited)?;
+        let is_kept =
+            |variable: &&Variable| !steps.iter().filter_map(Step::forgets).any(|dead| dead.contains(variable.id));
+        let outputs: Vec<Variable> = written
+            .filter(is_kept)
+            .filter_map(|variable| Some(variable.within(layout.field(variable.id)?.range)))
+            .collect();
         let rows = cells(&inputs);
         let entries = rows.saturating_mul(cells(&outputs));
         self.entries = entries.saturating_add(self.entries);
@@ -193,7 +196,9 @@ impl Network<'_, '_> {
         self.work.effort.spend(rows + entries / 8)?;
 
         let state = |index| {
-            Table::values(&inputs, index).filter_map(|(own, value)| Some(layout.field(own.id)?.bits(value))).sum()
+            Table::values(&inputs, index)
+                .filter_map(|(variable, value)| Some(layout.field(variable.id)?.bits(value)))
+                .sum()
         };
         let starts =
             (0..rows).map(|index| Row { state: state(index), origin: index as u32, weight: Approx::ONE }).collect();
@@ -212,17 +217,18 @@ impl Network<'_, '_> {
         self.error.relative += largest_error + 2.0;
         for row in through {
             let target =
-                Table::index(&outputs, |own| layout.field(own.id).map_or(0, |field| field.get(row.state))).unwrap_or(0);
+                Table::index(&outputs, |output| layout.field(output.id).map_or(0, |field| field.get(row.state)))
+                    .unwrap_or(0);
             weights[row.origin as usize + rows * target].met += row.weight.value();
             totals[row.origin as usize] += row.weight.value();
         }
         for count in &joint.counts {
-            let own = &mut weights[count.origin as usize];
+            let weight = &mut weights[count.origin as usize];
             match count.counter {
-                Counter::Failed if is_operand => own.unmet += count.weight.value(),
-                Counter::Failed => own.failed += count.weight.value(),
+                Counter::Failed if is_operand => weight.unmet += count.weight.value(),
+                Counter::Failed => weight.failed += count.weight.value(),
                 Counter::Faulted => {
-                    own.failed += count.weight.value();
+                    weight.failed += count.weight.value();
                     self.may_fault = true;
                 }
                 _ => return Err(Halt::Unsuited),
@@ -234,7 +240,7 @@ impl Network<'_, '_> {
             .iter_mut()
             .zip(totals)
             .filter(|&(_, total)| total < 1.0 - 1e-9)
-            .for_each(|(own, total)| own.failed += 1.0 - total);
+            .for_each(|(weight, total)| weight.failed += 1.0 - total);
         steps.iter().filter_map(Step::forgets).flat_map(VarSet::iter).for_each(|id| _ = self.current.remove(&id));
         for output in outputs {
             nodes.push(Node(self.sizes.len()));

@@ -80,9 +80,10 @@ impl Product {
         if variables.has_at_most(self.known.len()) {
             return variables.iter().filter(|id| self.known.contains_key(id)).collect();
         }
-        let mut own: SmallVec<[VarId; 8]> = self.known.keys().copied().filter(|&id| variables.contains(id)).collect();
-        own.sort_unstable();
-        own
+        let mut present: SmallVec<[VarId; 8]> =
+            self.known.keys().copied().filter(|&id| variables.contains(id)).collect();
+        present.sort_unstable();
+        present
     }
 
     /// Moves `variables`, and all that depend on them, into a product of mass 1.
@@ -168,9 +169,9 @@ impl Product {
     }
 
     pub(super) fn forget(&mut self, dead: &VarSet, work: &mut Work<'_>) -> Result<(), Exhausted> {
-        let own = self.among(dead);
-        work.effort.spend(1 + own.len())?;
-        for id in own {
+        let present = self.among(dead);
+        work.effort.spend(1 + present.len())?;
+        for id in present {
             let Some(Knowledge::Uncertain(factor)) = self.known.remove(&id) else { continue };
             factor.layout.fields.iter().for_each(|field| drop(self.known.remove(&field.id)));
             let mask = factor.layout.mask(dead);

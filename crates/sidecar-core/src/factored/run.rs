@@ -192,13 +192,13 @@ impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
             if self.settings.stops_when_wide { THRESHOLDS.wide_mixture_terms } else { THRESHOLDS.max_mixture_terms };
         if products.len() > max_terms {
             let factors = products[0].factors();
-            let own = factors.iter().flat_map(|factor| &factor.layout.fields).map(|field| field.id);
+            let uncertain = factors.iter().flat_map(|factor| &factor.layout.fields).map(|field| field.id);
             let differing = products[0]
                 .known
                 .keys()
                 .copied()
                 .filter(|&id| products.iter().any(|other| other.certain(id) != products[0].certain(id)));
-            self.blame = Some(Blame { mark: Mark::None, variables: own.chain(differing).collect() });
+            self.blame = Some(Blame { mark: Mark::None, variables: uncertain.chain(differing).collect() });
             return Err(Halt::Unsuited);
         }
         Ok(products)
@@ -243,16 +243,16 @@ impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
 
     /// Sets aside what a step with blocks does not touch, so that copying and comparing the rest is cheap.
     fn on_own_variables(&mut self, step: &Step, mut rest: Product) -> Result<Ends, Halt> {
-        let mut own = rest.extract(&rest.among(&step.outline.touched()));
-        self.work.effort.spend(4 + own.known.len())?;
+        let mut touched = rest.extract(&rest.among(&step.outline.touched()));
+        self.work.effort.spend(4 + touched.known.len())?;
         let is_unit = matches!(step.action, Action::Group(_) | Action::While { .. } | Action::For { .. });
         let ends = if is_unit && !self.work.weights.has_witnesses() {
-            let solved = &self.as_subproblem(step, own)?.solved;
+            let solved = &self.as_subproblem(step, touched)?.solved;
             self.add_counts(&solved.counts, rest.mass);
             solved.ends.clone()
         } else {
-            own.mass = std::mem::replace(&mut rest.mass, Approx::ONE);
-            self.compound(step, own).map_err(|halt| self.completed(halt, &rest))?
+            touched.mass = std::mem::replace(&mut rest.mass, Approx::ONE);
+            self.compound(step, touched).map_err(|halt| self.completed(halt, &rest))?
         };
         self.with_rest(ends, rest)
     }
@@ -325,10 +325,10 @@ impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
         let touched = steps
             .iter()
             .fold(VarSet::EMPTY, |all, step| all.union(&step.outline.access.reads).union(&step.outline.access.writes));
-        let own = rest.extract(&rest.among(&touched));
-        let result = self.run_joined(steps, &own, &rest).map_err(|halt| self.completed(halt, &rest));
+        let joined = rest.extract(&rest.among(&touched));
+        let result = self.run_joined(steps, &joined, &rest).map_err(|halt| self.completed(halt, &rest));
         let ends = result.inspect_err(|_| {
-            let uncertain = own.known.keys().copied().filter(|&id| own.factor(id).is_some());
+            let uncertain = joined.known.keys().copied().filter(|&id| joined.factor(id).is_some());
             let written = steps.iter().fold(VarSet::EMPTY, |all, step| all.union(&step.outline.access.writes));
             self.blame_unless_known(steps[0].tag.mark, || written.union(&uncertain.collect()));
         })?;
@@ -344,14 +344,14 @@ impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
         Ok(ends)
     }
 
-    fn run_joined(&mut self, steps: &[Step], own: &Product, rest: &Product) -> Result<Ends, Halt> {
-        let factors = own.factors();
+    fn run_joined(&mut self, steps: &[Step], joined: &Product, rest: &Product) -> Result<Ends, Halt> {
+        let factors = joined.factors();
         let wide_rows = if factors.len() > 1 { THRESHOLDS.wide_join_rows } else { THRESHOLDS.wide_factor_rows };
         if self.settings.stops_when_wide && joint_size(&factors) > wide_rows {
             return Err(Halt::Unsuited);
         }
-        let layout = layout_for(steps, own).ok_or(Exhausted::Budget)?;
-        let rows = own.rows(&layout, self.work)?;
+        let layout = layout_for(steps, joined).ok_or(Exhausted::Budget)?;
+        let rows = joined.rows(&layout, self.work)?;
         let mut joint = Joint::new(&layout, self.work);
         let through = joint.run(steps, rows)?;
         let Joint { counts, exits, .. } = joint;
@@ -379,9 +379,9 @@ impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
 }
 
 /// Room for all of `own`, and for all that `steps` write. `None` if that is more than a word.
-pub(super) fn layout_for(steps: &[Step], own: &Product) -> Option<Layout> {
+pub(super) fn layout_for(steps: &[Step], product: &Product) -> Option<Layout> {
     let written = steps.iter().flat_map(Step::written).map(|variable| (variable.id, variable.range));
-    Layout::new(own.ranges().chain(written))
+    Layout::new(product.ranges().chain(written))
 }
 
 /// In a long mixture, the variables in which its first and last terms differ.

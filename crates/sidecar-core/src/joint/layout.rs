@@ -72,7 +72,7 @@ impl Layout {
     /// Turns a state of `self` into the bits that the variables which they share have in `other`.
     pub(crate) fn translation(&self, other: &Self) -> impl Fn(u64) -> u64 + use<> {
         let pairs: SmallVec<[(Field, Field); 8]> =
-            self.fields.iter().filter_map(|own| Some((*own, *other.field(own.id)?))).collect();
-        move |state| pairs.iter().fold(0, |bits, (own, other)| bits | other.bits(own.get(state)))
+            self.fields.iter().filter_map(|field| Some((*field, *other.field(field.id)?))).collect();
+        move |state| pairs.iter().fold(0, |bits, (field, other)| bits | other.bits(field.get(state)))
     }
 }

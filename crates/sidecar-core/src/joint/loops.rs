@@ -35,7 +35,8 @@ impl Joint<'_, '_> {
         self.has_twins = true;
         let mut row_count = 0;
         for row in rows {
-            let read = |own: Variable| layout.field(own.id).map_or(own.range.low, |field| field.get(row.state));
+            let read =
+                |variable: Variable| layout.field(variable.id).map_or(variable.range.low, |field| field.get(row.state));
             let firsts = from.outcomes(&read, &mut self.work.effort)?;
             let lasts = to.outcomes(&read, &mut self.work.effort)?;
             let pairs = firsts.len().saturating_mul(lasts.len());

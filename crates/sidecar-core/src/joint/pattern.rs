@@ -25,7 +25,8 @@ impl Pattern {
                 _ => return None,
             };
             let Kind::Variable(variable) = subject.kind else { return None };
-            let field = layout.field(variable.id).filter(|own| own.range.contains(value) && own.mask & mask == 0)?;
+            let field =
+                layout.field(variable.id).filter(|field| field.range.contains(value) && field.mask & mask == 0)?;
             Some(Self { mask: mask | field.mask, bits: bits | field.bits(value) })
         })
     }

@@ -64,7 +64,8 @@ pub(crate) fn merge(rows: &mut Vec<Row>, work: &mut Work<'_>) -> Result<(), Exha
     let mut count = 0;
     if rows.len() <= 12 {
         for index in 0..rows.len() {
-            let (row, twin) = (rows[index], rows[..count].iter().position(|own| own.key() == rows[index].key()));
+            let (row, twin) =
+                (rows[index], rows[..count].iter().position(|kept_row| kept_row.key() == rows[index].key()));
             count = add(rows, row, twin);
         }
     } else if is_dense {

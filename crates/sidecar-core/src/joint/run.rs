@@ -136,7 +136,7 @@ impl<'j, 'a> Joint<'j, 'a> {
         }
         self.has_twins |= test.is_none();
         let inputs = || test.map_or_else(|| step.outline.touched(), |test| test.reads.clone());
-        let price = 1 + step.action.expressions().map(|own| own.size as usize / 4).sum::<usize>();
+        let price = 1 + step.action.expressions().map(|expression| expression.size as usize / 4).sum::<usize>();
         self.follow(step, rows, &inputs, &mut |joint, state, ways| {
             let before = ways.len();
             ways::list(step, layout, state, ways, &mut joint.work.effort)?;
@@ -276,7 +276,7 @@ impl<'j, 'a> Joint<'j, 'a> {
     }
 
     pub(super) fn take_exit(&mut self, exit: Exit, mut rows: Vec<Row>) -> Result<(), Halt> {
-        match self.exits.iter_mut().find(|(own, _)| *own == exit) {
+        match self.exits.iter_mut().find(|(taken, _)| *taken == exit) {
             _ if rows.is_empty() => {}
             Some((_, earlier)) => {
                 // Merging whenever the list would have to grow keeps a long loop from filling it with twins.
@@ -293,7 +293,11 @@ impl<'j, 'a> Joint<'j, 'a> {
     }
 
     fn remove_exit(&mut self, exit: Exit) -> Vec<Row> {
-        self.exits.iter().position(|(own, _)| *own == exit).map(|place| self.exits.remove(place).1).unwrap_or_default()
+        self.exits
+            .iter()
+            .position(|(taken, _)| *taken == exit)
+            .map(|place| self.exits.remove(place).1)
+            .unwrap_or_default()
     }
 
     #[inline]

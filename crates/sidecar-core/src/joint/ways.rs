@@ -83,7 +83,7 @@ pub(super) fn list(
                 let moved = match call
                     .watch
                     .as_ref()
-                    .map(|own| (own.location(), own.0[read(own.location()) as usize][outcome]))
+                    .map(|watch| (watch.location(), watch.0[read(watch.location()) as usize][outcome]))
                 {
                     None => Some(0),
                     Some((location, Some(to))) => write(location, to.into()),

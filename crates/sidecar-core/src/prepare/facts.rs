@@ -79,7 +79,7 @@ impl Facts {
                 Kind::Variable(_) => self.compare(test, Operator::Equal, Interval::only(value.into())),
                 Kind::Not(operand) => self.assume(operand, !value),
                 Kind::Junction(connective, operands) if connective.deciding_value() != value => {
-                    operands.iter().all(|own| self.assume(own, value))
+                    operands.iter().all(|operand| self.assume(operand, value))
                 }
                 Kind::Binary(operator, left, right) if let Some(negated) = operator.negated() => {
                     let operator = if value { *operator } else { negated };

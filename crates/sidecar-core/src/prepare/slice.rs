@@ -21,11 +21,11 @@ struct Targets(Vec<(Exit, VarSet)>);
 
 impl Targets {
     fn of(&self, exit: Exit) -> VarSet {
-        self.0.iter().find(|(own, _)| *own == exit).map(|(_, live)| live.clone()).unwrap_or_default()
+        self.0.iter().find(|(target, _)| *target == exit).map(|(_, live)| live.clone()).unwrap_or_default()
     }
 
     fn with(&self, exit: Exit, live: VarSet) -> Self {
-        Self(self.0.iter().filter(|(own, _)| *own != exit).cloned().chain([(exit, live)]).collect())
+        Self(self.0.iter().filter(|(target, _)| *target != exit).cloned().chain([(exit, live)]).collect())
     }
 }
 
@@ -82,7 +82,7 @@ impl Slicer<'_, '_, '_> {
             };
             if let Some(kept) = kept {
                 let ends = matches!(kept.action, Action::Exit(_))
-                    || matches!(kept.action, Action::Count(own) if own.ends_runs());
+                    || matches!(kept.action, Action::Count(counter) if counter.ends_runs());
                 backwards.extend(forget(before.union(&kept.outline.touched()).without(&live)).filter(|_| !ends));
                 backwards.push(kept);
             }
@@ -135,8 +135,8 @@ impl Slicer<'_, '_, '_> {
                 (Action::While { test: test.clone(), body, bound: *bound }, head)
             }
             Action::For { counter, from, to, body } => {
-                let own = counter.map(|counter| VarSet::single(counter.id));
-                let (body, head) = self.turn(body, live.clone(), own.as_ref(), targets)?;
+                let written = counter.map(|counter| VarSet::single(counter.id));
+                let (body, head) = self.turn(body, live.clone(), written.as_ref(), targets)?;
                 if body.iter().all(|step| step.forgets().is_some()) {
                     return Ok((None, live));
                 }

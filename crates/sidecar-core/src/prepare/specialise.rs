@@ -136,7 +136,9 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
     }
 
     fn take_exit(&mut self, exit: Exit) -> Result<(), Exhausted> {
-        let Some(handler) = self.handlers.iter_mut().rev().find(|own| own.exit.is_none_or(|own| own == exit)) else {
+        let Some(handler) =
+            self.handlers.iter_mut().rev().find(|handler| handler.exit.is_none_or(|caught| caught == exit))
+        else {
             return Ok(());
         };
         self.effort.spend(self.facts.logged_since(handler.since))?;
@@ -150,9 +152,9 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
         exits.sort_unstable();
         exits.dedup();
         for exit in exits {
-            let own: Vec<Changes> = ways.iter().filter(|way| way.0 == exit).map(|way| way.1.clone()).collect();
+            let at_exit: Vec<Changes> = ways.iter().filter(|way| way.0 == exit).map(|way| way.1.clone()).collect();
             self.side(|this| {
-                this.facts.join(&own);
+                this.facts.join(&at_exit);
                 this.take_exit(exit)
             })?;
         }
@@ -213,7 +215,7 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
                     this.append(handler, &mut handling)
                 })?;
                 self.is_reachable = self.facts.join(&through.into_iter().chain(handled).collect::<Vec<_>>());
-                if inner.iter().all(|own| own.outline.access.exits & exit.bit() == 0) {
+                if inner.iter().all(|inner_step| inner_step.outline.access.exits & exit.bit() == 0) {
                     made.append(&mut inner);
                     return Ok(());
                 }

@@ -109,10 +109,10 @@ impl<L: Semantics, C: Surroundings> Behaviour<L, C> {
             analysis: &self.analysis,
             settings: node,
             children: &children,
-            known: assumptions.map(|own| &own.known),
+            known: assumptions.map(|assumed| &assumed.known),
             maker: &mut Summariser { schema: self, node, calls },
         };
-        lowering.lower(meaning, &node.context().live(), assumptions.is_some_and(|own| own.catches))
+        lowering.lower(meaning, &node.context().live(), assumptions.is_some_and(|assumed| assumed.catches))
     }
 
     fn conclude(&self, node: &Production<'_, Summary, C>, code: &[Step]) -> Result<Conclusion, Refusal> {

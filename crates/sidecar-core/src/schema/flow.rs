@@ -30,7 +30,7 @@ pub(crate) trait Surroundings: Context + Clone {
     fn assumptions(&self) -> Option<&Assumptions>;
 
     fn live(&self) -> Live {
-        self.assumptions().map_or(Live::All, |own| Live::new(own.live.clone(), own.escaping.clone()))
+        self.assumptions().map_or(Live::All, |assumed| Live::new(assumed.live.clone(), assumed.escaping.clone()))
     }
 }
 
@@ -82,7 +82,7 @@ impl<L: Semantics> Context for Flow<L> {
     fn for_children(parent: &Production<'_, Usage, Self>) -> Vec<Self> {
         hand_down::<L, _>(parent, &L::meaning(parent), &parent.context().0)
             .into_iter()
-            .map(|own| Self(own, PhantomData))
+            .map(|assumptions| Self(assumptions, PhantomData))
             .collect()
     }
 }
@@ -91,13 +91,15 @@ impl<L: Semantics> Context for Flow<L> {
 pub(crate) fn hand_down<L: Semantics, C>(
     node: &Production<'_, Usage, C>,
     meaning: &Meaning,
-    own: &Assumptions,
+    around: &Assumptions,
 ) -> Vec<Assumptions> {
     let reader = Reader::<L, C> { node, language: PhantomData };
     let mut handing = Handing { reader, children: vec![Assumptions::default(); node.children().len()] };
     match meaning {
-        Meaning::Program(statement) | Meaning::Statement(statement) => handing.statement(statement, own),
-        Meaning::Term(_) | Meaning::Parts(_) => (0..node.children().len()).for_each(|child| handing.child(child, own)),
+        Meaning::Program(statement) | Meaning::Statement(statement) => handing.statement(statement, around),
+        Meaning::Term(_) | Meaning::Parts(_) => {
+            (0..node.children().len()).for_each(|child| handing.child(child, around))
+        }
     }
     handing.children
 }
@@ -167,15 +169,15 @@ impl<L: Semantics, C> Handing<'_, '_, L, C> {
 
     fn sequence(&mut self, parts: &[Statement], around: &Assumptions) {
         let usages: Vec<_> = parts.iter().map(|part| self.reader.statement(part)).collect();
-        let (mut own, mut live_after) = (around.clone(), Vec::with_capacity(parts.len()));
+        let (mut current, mut live_after) = (around.clone(), Vec::with_capacity(parts.len()));
         for usage in usages.iter().rev() {
-            let before = own.live_before(usage);
-            live_after.push(std::mem::replace(&mut own.live, before));
+            let before = current.live_before(usage);
+            live_after.push(std::mem::replace(&mut current.live, before));
         }
         for ((part, usage), live) in parts.iter().zip(&usages).zip(live_after.into_iter().rev()) {
-            own.live = live;
-            self.statement(part, &own);
-            own.known = own.known.after(usage);
+            current.live = live;
+            self.statement(part, &current);
+            current.known = current.known.after(usage);
         }
     }
 }

@@ -203,7 +203,7 @@ impl Lowering<'_> {
         match statement {
             Statement::Child(child) => self.children.get(*child).is_some_and(takes),
             Statement::Children => self.children.iter().any(takes),
-            Statement::Exit(own) => *own == exit,
+            Statement::Exit(taken) => *taken == exit,
             Statement::Call(..) | Statement::Run(_) => exit == Exit::FAIL,
             other => other.parts().iter().any(|part| self.can_take(part, exit)),
         }
@@ -236,7 +236,9 @@ impl Lowering<'_> {
         let (result, plain) = match target {
             None => (None, None),
             Some(Place::Element(..)) => (Some(Variable::temporary(VarId::RESULT)), None),
-            Some(Place::Variable(own)) => (Some(*own).filter(|own| around.live.contains(own.id)), own.id.symbol()),
+            Some(Place::Variable(variable)) => {
+                (Some(*variable).filter(|result| around.live.contains(result.id)), variable.id.symbol())
+            }
         };
         let label = || plain.map(|name| crate::code::shown(&self.settings.name(name)));
         let call = self.analysis.call(self.settings, function, &label, result.is_some(), around.catches);

@@ -47,7 +47,10 @@ impl Needs {
             (is_assigned && !entry.has_returns_true, Lack::ReturnsTrue),
             (entry.has_success && entry.is_misspelt, Lack::Spelling),
         ];
-        Self { watched, ..Self::lacking(lacks.into_iter().filter(|own| own.0).map(|own| own.1), function) }
+        Self {
+            watched,
+            ..Self::lacking(lacks.into_iter().filter(|(is_lacking, _)| *is_lacking).map(|(_, lack)| lack), function)
+        }
     }
 
     pub(crate) fn of_choice<V, C>(node: &Production<'_, V, C>, name: &Arc<str>) -> Self {

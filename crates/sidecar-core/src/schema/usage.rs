@@ -112,7 +112,7 @@ pub(crate) struct Reader<'r, 'a, L, C> {
 
 impl<'a, L: Semantics, C> Reader<'_, 'a, L, C> {
     pub(crate) fn term(&self, term: &Term) -> Cow<'a, Usage> {
-        let operands = || term.operands().iter().fold(Usage::default(), |all, own| all.then(&self.term(own)));
+        let operands = || term.operands().iter().fold(Usage::default(), |all, operand| all.then(&self.term(operand)));
         Cow::Owned(match term {
             Term::Child(child) | Term::Part(child, _) => return self.child(*child),
             Term::Constant(value) => Usage { literal: Some(*value != 0), ..Usage::default() },
@@ -133,9 +133,9 @@ impl<'a, L: Semantics, C> Reader<'_, 'a, L, C> {
         Cow::Owned(match statement {
             Statement::Child(child) => return self.child(*child),
             Statement::Silent(inner) => return self.statement(inner),
-            Statement::Children => self.node.children().fold(Usage::default(), |all, own| all.then(own)),
+            Statement::Children => self.node.children().fold(Usage::default(), |all, child| all.then(child)),
             Statement::Sequence(parts) => {
-                parts.iter().fold(Usage::default(), |all, own| all.then(&self.statement(own)))
+                parts.iter().fold(Usage::default(), |all, part| all.then(&self.statement(part)))
             }
             Statement::Assign(place, value) => {
                 let (value, is_boolean) = (self.term(value), place.variable().is_boolean);

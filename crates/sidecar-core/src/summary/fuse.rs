@@ -37,7 +37,7 @@ impl Planned {
     fn touches(&self, id: VarId) -> bool {
         match &self.step {
             Part::Step(step) => step.outline.access.reads.contains(id) || step.outline.access.writes.contains(id),
-            Part::Table(table) => table.inputs.iter().chain(&table.outputs).any(|own| own.id == id),
+            Part::Table(table) => table.inputs.iter().chain(&table.outputs).any(|variable| variable.id == id),
         }
     }
 
@@ -47,7 +47,7 @@ impl Planned {
 }
 
 fn signature(table: &Table) -> u64 {
-    table.inputs.iter().chain(&table.outputs).fold(0, |bits, own| bits | own.id.signature())
+    table.inputs.iter().chain(&table.outputs).fold(0, |bits, variable| bits | variable.id.signature())
 }
 
 /// `steps` in order, cut down to what is `live` at the end, and fused where that pays.
@@ -94,14 +94,14 @@ fn plan<'a>(steps: impl DoubleEndedIterator<Item = &'a Step>, live: &Live) -> Ve
     let (mut live, mut planned) = (live.clone(), Vec::new());
     for step in steps.rev() {
         let step = match &step.action {
-            Action::Table(table) if !table.outputs.iter().all(|own| live.contains(own.id)) => {
+            Action::Table(table) if !table.outputs.iter().all(|output| live.contains(output.id)) => {
                 let Some(step) = as_code(table.restricted(|id| live.contains(id))).pop() else { continue };
                 step
             }
             _ => step.clone(),
         };
         let variables = step.table().into_iter().flat_map(|table| &table.inputs);
-        let dead = variables.map(|own| own.id).filter(|&id| !live.contains(id)).collect();
+        let dead = variables.map(|input| input.id).filter(|&id| !live.contains(id)).collect();
         live = live.before(&step);
         let (signature, effects) = (step.table().map_or(u64::MAX, signature), step.outline.effects);
         planned.push(Planned { step: Part::Step(step), dead, signature, effects });
@@ -126,7 +126,7 @@ fn sink(steps: &mut Vec<Planned>, position: usize, distance: usize, strategies: 
     dead.extend(steps[partner].dead.iter().copied().filter(|&id| !later.touches(id)));
     let (signature, effects) = (signature(&table), table.effects());
     // It may move on past steps that read a variable which it no longer has, so it must not speak for those.
-    dead.retain(|id| table.inputs.iter().chain(&table.outputs).any(|own| own.id == *id));
+    dead.retain(|id| table.inputs.iter().chain(&table.outputs).any(|variable| variable.id == *id));
     steps[partner] = Planned { step: Part::Table(table), dead, signature, effects };
     Some(partner)
 }
@@ -138,15 +138,15 @@ fn partner(earlier: &[Planned], step: &Planned) -> Option<usize> {
             return None;
         }
         if other.signature & step.signature != 0 {
-            if table.inputs.iter().any(|own| other.touches(own.id)) {
+            if table.inputs.iter().any(|input| other.touches(input.id)) {
                 return Some(index);
             }
-            if table.outputs.iter().any(|own| other.touches(own.id)) {
+            if table.outputs.iter().any(|output| other.touches(output.id)) {
                 return None;
             }
         }
         let (is_barrier, scalars) =
-            (!other.effects.commutes_with(step.effects), [other, step].map(|own| own.signature == 0));
+            (!other.effects.commutes_with(step.effects), [other, step].map(|planned| planned.signature == 0));
         // A step without variables ties nothing together, so it may join whatever stops it.
         if scalars == [true; 2] || (is_barrier && scalars != [false; 2]) {
             return Some(index);
@@ -208,6 +208,6 @@ fn collapse(code: Code, live: &Live, tabulation: Tabulation<'_>) -> Code {
     }
     forgetful.reverse();
     Some(condense(Action::Group(forgetful).into(), live, tabulation))
-        .filter(|whole| whole.iter().all(|own| own.table().is_some()))
+        .filter(|whole| whole.iter().all(|step| step.table().is_some()))
         .unwrap_or(code)
 }

@@ -96,7 +96,7 @@ fn by_algebra<'s>(step: &'s Step, tabulation: Tabulation<'_>) -> Option<Table> {
         }
         Action::For { counter, from, to, body } if tabulation.strategies.allows(Strategy::Squaring) => {
             let table = as_table(&body[..])
-                .filter(|own| own.inputs.iter().all(|input| Some(input.id) != counter.map(|own| own.id)))?;
+                .filter(|table| table.inputs.iter().all(|input| Some(input.id) != counter.map(|counter| counter.id)))?;
             let iterations = Interval::new(from.as_constant()?, to.as_constant()?);
             let count = iterations.count() as u64;
             let power = tabulation.within(THRESHOLDS.table_power_units, |effort| table.power(count, effort))?;
@@ -129,10 +129,14 @@ fn by_running(step: &Step, live: &Live, tabulation: Tabulation<'_>) -> Option<Ta
         return None;
     }
     let (all, wanted) = (variables(step)?, outline.inputs());
-    let outputs: Variables =
-        all.iter().copied().filter(|own| outline.access.writes.contains(own.id) && live.contains(own.id)).collect();
-    let is_input =
-        |own: &Variable| outline.access.reads.contains(own.id) || wanted.contains(own.id) && live.contains(own.id);
+    let outputs: Variables = all
+        .iter()
+        .copied()
+        .filter(|variable| outline.access.writes.contains(variable.id) && live.contains(variable.id))
+        .collect();
+    let is_input = |variable: &Variable| {
+        outline.access.reads.contains(variable.id) || wanted.contains(variable.id) && live.contains(variable.id)
+    };
     let inputs: Variables = all.iter().copied().filter(is_input).collect();
     let rows = cells(&inputs);
     if rows.saturating_mul(cells(&outputs)) > tabulation.max_cells(outline.phrases as usize)
@@ -140,9 +144,10 @@ fn by_running(step: &Step, live: &Live, tabulation: Tabulation<'_>) -> Option<Ta
     {
         return None;
     }
-    let layout = Layout::new(all.iter().map(|own| (own.id, own.range)))?;
-    let state =
-        |index| Table::values(&inputs, index).filter_map(|(own, value)| Some(layout.field(own.id)?.bits(value))).sum();
+    let layout = Layout::new(all.iter().map(|variable| (variable.id, variable.range)))?;
+    let state = |index| {
+        Table::values(&inputs, index).filter_map(|(variable, value)| Some(layout.field(variable.id)?.bits(value))).sum()
+    };
     let starts =
         (0..rows).map(|index| Row { state: state(index), origin: index as u32, weight: Approx::ONE }).collect();
     let measure = tabulation.measure;
@@ -167,8 +172,10 @@ fn by_running(step: &Step, live: &Live, tabulation: Tabulation<'_>) -> Option<Ta
             tally[count.counter.place_in_tally().unwrap_or(0)] += count.weight;
         }
         while let Some(row) = through.next_if(|row| row.origin as usize == index) {
-            targets[Table::index(&outputs, |own| layout.field(own.id).map_or(0, |field| field.get(row.state)))
-                .unwrap_or(0)] += row.weight;
+            targets[Table::index(&outputs, |output| {
+                layout.field(output.id).map_or(0, |field| field.get(row.state))
+            })
+            .unwrap_or(0)] += row.weight;
         }
     }))
 }
@@ -178,14 +185,14 @@ fn variables(step: &Step) -> Option<Variables> {
     let (mut all, mut pending, mut seen): (Variables, SmallVec<[&Step; 8]>, _) =
         (Variables::new(), smallvec::smallvec![step], 0);
     while let Some(step) = pending.pop() {
-        seen += 1 + step.action.expressions().map(|own| own.size as usize / 16).sum::<usize>();
+        seen += 1 + step.action.expressions().map(|expression| expression.size as usize / 16).sum::<usize>();
         if seen > THRESHOLDS.max_tabulated_steps {
             return None;
         }
         let read = step.table().into_iter().flat_map(|table| table.inputs.iter().copied());
         read.chain(mentioned(step.action.expressions()))
             .chain(step.action.targets())
-            .for_each(|own| add(&mut all, own));
+            .for_each(|variable| add(&mut all, variable));
         pending.extend(step.action.blocks().flatten());
     }
     Some(all)
@@ -203,7 +210,7 @@ fn mentioned<'a>(expressions: impl Iterator<Item = &'a Expr>) -> Variables {
 
 /// Two counted loops may use one counter, each with its own range.
 fn add(all: &mut Variables, variable: Variable) {
-    match all.iter_mut().find(|own| own.id == variable.id) {
+    match all.iter_mut().find(|known| known.id == variable.id) {
         Some(known) => known.range = known.range.hull(variable.range),
         None => all.push(variable),
     }

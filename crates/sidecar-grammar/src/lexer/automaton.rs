@@ -52,8 +52,11 @@ impl Automaton {
             .collect::<Option<Vec<Part>>>()?;
         let groups: Vec<u8> = (0..=u8::MAX).take(alphabet.groups).collect();
         let start = |behind| parts.iter().map(|part| part.start(behind)).collect::<Option<Vec<StateID>>>();
-        let accepts = |state: &[StateID]| parts.iter().zip(state).filter_map(|(part, &own)| part.accepts(own)).min();
-        let is_spent = |state: &[StateID]| parts.iter().zip(state).all(|(part, &own)| part.is_spent(own, &groups));
+        let accepts = |state: &[StateID]| {
+            parts.iter().zip(state).filter_map(|(part, &part_state)| part.accepts(part_state)).min()
+        };
+        let is_spent =
+            |state: &[StateID]| parts.iter().zip(state).all(|(part, &part_state)| part.is_spent(part_state, &groups));
 
         let shift = groups.len().next_power_of_two().trailing_zeros();
         let mut states: IndexSet<Vec<StateID>, FxBuildHasher> = [start(Some(0))?].into_iter().collect();
@@ -65,7 +68,7 @@ impl Automaton {
             automaton.accepts.push(accepts(&state));
             for &group in &groups {
                 next.clear();
-                next.extend(parts.iter().zip(&state).map(|(part, &own)| part.next(own, group)));
+                next.extend(parts.iter().zip(&state).map(|(part, &part_state)| part.next(part_state, group)));
                 let row = if spent.contains(&next) {
                     None
                 } else if let Some(known) = states.get_index_of(&next) {

@@ -85,6 +85,6 @@ fn group_number(text: &str) -> Option<(usize, &str)> {
 }
 
 fn last_group(pattern: &Hir) -> usize {
-    let own = if let HirKind::Capture(capture) = pattern.kind() { capture.index as usize } else { 0 };
-    pattern.kind().subs().iter().map(last_group).fold(own, usize::max)
+    let group = if let HirKind::Capture(capture) = pattern.kind() { capture.index as usize } else { 0 };
+    pattern.kind().subs().iter().map(last_group).fold(group, usize::max)
 }

@@ -45,7 +45,7 @@ impl Trie {
     }
 
     pub(super) fn next(&self, state: StateID, group: u8) -> StateID {
-        self.0[state].longer.iter().find(|own| own.0 == group).map_or(Self::DEAD, |own| own.1)
+        self.0[state].longer.iter().find(|(next_group, _)| *next_group == group).map_or(Self::DEAD, |(_, next)| *next)
     }
 
     pub(super) fn accepts(&self, state: StateID) -> Option<PatternId> {

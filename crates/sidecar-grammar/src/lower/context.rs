@@ -35,7 +35,7 @@ impl<'a> ModeNames<'a> {
     }
 
     fn one(&self, name: &Word) -> Result<Mode, Diagnostic> {
-        self.0.iter().position(|own| *own == name.text).map(|index| Mode(index as u8)).ok_or_else(|| {
+        self.0.iter().position(|mode| *mode == name.text).map(|index| Mode(index as u8)).ok_or_else(|| {
             Diagnostic::error(format!("{} is not a mode", quoted(&name.text)), name.range)
                 .with_suggestion(&name.text, self.0.iter().copied())
         })
@@ -73,10 +73,10 @@ pub(super) fn sources_and_targets(
 
 /// A token that only `read` makes is a literal if all its sources are, and is described as they are.
 pub(super) fn describe_targets(names: &mut Names<'_>, readings: &[(FixedBitSet, TokenKind)]) {
-    for &(_, target) in readings.iter().filter(|(_, own)| names.patterns.iter().all(|pattern| pattern.kind != *own)) {
-        let own = readings.iter().filter(|(_, other)| *other == target);
+    for &(_, target) in readings.iter().filter(|(_, kind)| names.patterns.iter().all(|pattern| pattern.kind != *kind)) {
+        let of_target = readings.iter().filter(|(_, other)| *other == target);
         let sources: Vec<_> =
-            own.flat_map(|(sources, _)| members(sources)).map(|kind| names.rules.token(kind)).collect();
+            of_target.flat_map(|(sources, _)| members(sources)).map(|kind| names.rules.token(kind)).collect();
         let Some(first) = sources.first() else { continue };
         let is_literal = sources.iter().all(|source| source.role == TokenRole::Literal);
         let (description, spelling) = (first.description.clone(), first.spelling.clone());

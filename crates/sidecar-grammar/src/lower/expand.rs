@@ -163,7 +163,7 @@ impl<'a, 'n> Expander<'a, 'n> {
     fn list(&mut self, terms: &'a [Term], field: Option<&'a Word>) -> Result<Option<(Ways<'a>, usize)>, Diagnostic> {
         let (item, separator, style, used) = match (repeated_pair(&terms[0]), terms.get(1).and_then(repeated_pair)) {
             (Some([item, separator]), _) => (item, separator, ListStyle::Terminated, 1),
-            (_, Some([separator, item])) if atom(&terms[0], Repeat::Once).is_some_and(|own| own.is_same(item)) => {
+            (_, Some([separator, item])) if atom(&terms[0], Repeat::Once).is_some_and(|first| first.is_same(item)) => {
                 let trailing = terms.get(2).and_then(|term| atom(term, Repeat::Optional));
                 if trailing.is_some_and(|trailing| trailing.is_same(separator)) {
                     (item, separator, ListStyle::Trailing, 3)

@@ -26,8 +26,8 @@ pub(crate) fn folding_ranges(tree: &Tree) -> Vec<FoldingRange> {
     let comments = root
         .tokens_in(root.range())
         .filter(|&(parent, token)| token.is_trivia() && Highlight::guess(parent, token).is_some());
-    ranges.extend(comments.filter_map(|(_, own)| {
-        fold(line(own.range().start()), line(own.range().end()), Some(FoldingRangeKind::Comment))
+    ranges.extend(comments.filter_map(|(_, comment)| {
+        fold(line(comment.range().start()), line(comment.range().end()), Some(FoldingRangeKind::Comment))
     }));
     ranges
 }

@@ -24,10 +24,10 @@ pub(crate) fn whole(file: &File, previous: Option<&str>, cancellation: &Cancella
     let new = numbers(program, program.tree.root().range(), cancellation)?;
     let (id, old) = &mut *file.tokens.lock();
     let answer = if previous == Some(&id.to_string()) {
-        let [old, new] = [&*old, &new].map(|own| own.as_chunks::<NUMBERS_PER_TOKEN>().0);
+        let [old, new] = [&*old, &new].map(|numbers| numbers.as_chunks::<NUMBERS_PER_TOKEN>().0);
         let start = old.iter().zip(new).take_while(|(old, new)| old == new).count();
         let kept = old[start..].iter().rev().zip(new[start..].iter().rev()).take_while(|(old, new)| old == new).count();
-        let [removed, added] = [old, new].map(|own| own[start..own.len() - kept].as_flattened());
+        let [removed, added] = [old, new].map(|numbers| numbers[start..numbers.len() - kept].as_flattened());
         let edit = json!({"start": start * NUMBERS_PER_TOKEN, "deleteCount": removed.len(), "data": added});
         ("edits", (removed != added).then_some(edit).into_iter().collect())
     } else {
@@ -46,7 +46,7 @@ pub(crate) fn numbers(program: &Program, range: TextRange, cancellation: &Cancel
             .language
             .assistant()
             .highlight(parent, token)
-            .and_then(|own| TYPES.iter().position(|known| known.0 == own));
+            .and_then(|highlight| TYPES.iter().position(|known| known.0 == highlight));
         let mut end = token.range().start();
         // Not every client takes a token of several lines.
         for line in token.text().split_inclusive(['\r', '\n']) {

@@ -13,14 +13,14 @@ const MAX_OUTLINE_DEPTH: usize = 32;
 fn name_at(file: &File, position: Position) -> Option<(&Program, &Name)> {
     let (program, offset) = file.at(position)?;
     // On a quote, too.
-    let near = || program.name_at(offset + sidecar::TextSize::new(1)).filter(|own| own.kind == NameKind::State);
+    let near = || program.name_at(offset + sidecar::TextSize::new(1)).filter(|name| name.kind == NameKind::State);
     Some((program, program.name_at(offset).or_else(near)?))
 }
 
 /// Its declaration; and from there, or without one, its entry in the configuration.
 pub(crate) fn definition(file: &File, position: Position) -> Option<Value> {
     let (program, name) = name_at(file, position)?;
-    let declaration = program.names().iter().find(|own| own.declares.is_some() && own.is_same(name));
+    let declaration = program.names().iter().find(|other| other.declares.is_some() && other.is_same(name));
     let tables: &[&'static str] = match name.kind {
         NameKind::Function => &["functions"],
         NameKind::State => &["functions", "branches", "items"],
@@ -31,18 +31,22 @@ pub(crate) fn definition(file: &File, position: Position) -> Option<Value> {
     };
     let entry = || {
         let place = tables.iter().find_map(|table| program.setup.config.place(table, &name.text))?;
-        program.setup.file.as_ref().map(|own| json!({"uri": own.uri, "range": convert::range(&own.text(), place)}))
+        program
+            .setup
+            .file
+            .as_ref()
+            .map(|config| json!({"uri": config.uri, "range": convert::range(&config.text(), place)}))
     };
-    let location = |own: &Name| json!({"uri": file.uri, "range": file.range(program, own.range)});
-    declaration.filter(|&own| own != name).map(location).or_else(entry).or_else(|| declaration.map(location))
+    let location = |other: &Name| json!({"uri": file.uri, "range": file.range(program, other.range)});
+    declaration.filter(|&declared| declared != name).map(location).or_else(entry).or_else(|| declaration.map(location))
 }
 
 pub(crate) fn references(file: &File, position: Position, has_declaration: bool) -> Option<Value> {
     let (program, name) = name_at(file, position)?;
     // An assignment that declares its variable is a use of it too.
     let is_wanted =
-        |own: &&Name| own.is_same(name) && (has_declaration || own.declares.is_none_or(|all| all == own.range));
-    let location = |own: &Name| json!({"uri": file.uri, "range": file.range(program, own.range)});
+        |other: &&Name| other.is_same(name) && (has_declaration || other.declares.is_none_or(|all| all == other.range));
+    let location = |other: &Name| json!({"uri": file.uri, "range": file.range(program, other.range)});
     let mut places = std::collections::HashSet::new();
     let is_new_place = |other: &&Name| places.insert(program.excerpt.outward(other.range));
     Some(program.names().iter().filter(is_wanted).filter(is_new_place).map(location).collect())
@@ -69,13 +73,14 @@ pub(crate) fn rename(file: &File, position: Position, new: &str) -> Answer {
     if !program.excerpt.is_whole() && !is_plain {
         return Err(refuse("in this kind of file, a new name may only have letters, digits, spaces, `_`, `-` and `?`"));
     }
-    let meets = |own: &Name| {
-        own.scope
+    let meets = |other: &Name| {
+        other
+            .scope
             .zip(name.scope)
-            .is_none_or(|(left, right)| left.intersect(right).is_some() || own.kind == NameKind::State)
+            .is_none_or(|(left, right)| left.intersect(right).is_some() || other.kind == NameKind::State)
     };
     let wanted = Name::new(name.kind, new, name.range);
-    if program.names().iter().any(|own| own.text == wanted.text && !own.is_same(name) && meets(own)) {
+    if program.names().iter().any(|other| other.text == wanted.text && !other.is_same(name) && meets(other)) {
         return Err(refuse(&format!("{} is already in use", quoted(new))));
     }
     let uses = program.names().iter().filter(|other| other.is_same(name));

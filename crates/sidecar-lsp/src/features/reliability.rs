@@ -30,15 +30,18 @@ impl Markup {
 
 pub(crate) fn hover(file: &File, db: &Database, position: Position, markup: Markup) -> Option<Value> {
     let (program, offset) = file.at(position)?;
-    let token = program.tree.root().tokens_in(TextRange::at(offset, 1.into())).next().map(|own| own.1);
-    let name = token.filter(|own| !own.is_literal() && !own.is_trivia()).and_then(|_| program.name_at(offset));
+    let token = program.tree.root().tokens_in(TextRange::at(offset, 1.into())).next().map(|(_, token)| token);
+    let name = token.filter(|token| !token.is_literal() && !token.is_trivia()).and_then(|_| program.name_at(offset));
     let (mut lines, config) = (Vec::new(), &program.setup.config);
     let is_task = |name: &str| config.place("functions", name).is_some();
     if let Some(name) =
-        name.filter(|own| own.kind == NameKind::Function || own.kind == NameKind::State && is_task(&own.text))
+        name.filter(|name| name.kind == NameKind::Function || name.kind == NameKind::State && is_task(&name.text))
     {
         lines.extend(
-            config.function(&name.text).success.map(|own| format!("{} {}", markup.name(&name.text), succeeds(own))),
+            config
+                .function(&name.text)
+                .success
+                .map(|success| format!("{} {}", markup.name(&name.text), succeeds(success))),
         );
     }
     if let [_, .., block] = &program.blocks(program.document.subject(db), TextRange::empty(offset), || ())[..] {
@@ -77,8 +80,9 @@ pub(crate) fn inlay_hints(file: &File, db: &Database, range: Range) -> Value {
         let subject = program.document.subject(db);
         let hint = |block: &Block| {
             subject.evaluator().check_cancelled();
-            let label =
-                block.reliability.map_or("not reached".to_owned(), |own| format!("reliability {}", readable(own)));
+            let label = block
+                .reliability
+                .map_or("not reached".to_owned(), |reliability| format!("reliability {}", readable(reliability)));
             let end = Some(program.excerpt.outward(block.head).end()).filter(|&end| wanted.contains_inclusive(end))?;
             Some(json!({"position": convert::position(&file.text, end), "label": label, "paddingLeft": true}))
         };

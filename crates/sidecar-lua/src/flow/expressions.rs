@@ -17,7 +17,7 @@ const MAX_FACT_BYTES: u32 = 120;
 
 impl<'t> Flow<'_, 't> {
     pub(super) fn value(&mut self, node: Node<'t>) -> Value {
-        let operator = node.token("operator").map_or("", |own| own.text());
+        let operator = node.token("operator").map_or("", |token| token.text());
         match (node.label(), operator) {
             ("nil", _) => Value::of(Kind::Nil),
             ("false", _) => Value::of(Kind::False),
@@ -56,7 +56,7 @@ impl<'t> Flow<'_, 't> {
     }
 
     pub(super) fn field(&mut self, node: Node<'t>, field: &str) -> Value {
-        node.field(field).map_or_else(Value::unknown, |own| recurse(|| self.value(own)))
+        node.field(field).map_or_else(Value::unknown, |operand| recurse(|| self.value(operand)))
     }
 
     /// Only a call that comes last gives all its results.
@@ -181,13 +181,14 @@ impl<'t> Flow<'_, 't> {
 
     fn equality(&mut self, node: Node<'t>) -> Term {
         let (Some(left), Some(right)) = (node.field("left"), node.field("right")) else { return either() };
-        let is_literal = |own: Node<'_>| matches!(own.label(), "nil" | "false" | "true" | "string" | "number");
+        let is_literal = |operand: Node<'_>| matches!(operand.label(), "nil" | "false" | "true" | "string" | "number");
         let [left, right] = if is_literal(left) { [right, left] } else { [left, right] };
         let asked = match (self.known.callee(left), &arguments(left)[..], string(right)) {
             (Meaning::Type(of_file), &[only], Some(wanted)) => Some((only, of_file, wanted)),
             _ => None,
         };
-        let [first, second] = [asked.map_or(left, |own| own.0), right].map(|own| recurse(|| self.value(own)));
+        let [first, second] =
+            [asked.map_or(left, |asked| asked.0), right].map(|operand| recurse(|| self.value(operand)));
         let for_handle = match (asked, right.label()) {
             (Some((_, "userdata", "nil")), _) | (_, "nil") => return first.is(Kind::Nil),
             (_, "false") => return first.is(Kind::False),
@@ -207,7 +208,8 @@ impl<'t> Flow<'_, 't> {
 
     /// An unknown value, which is the same each time unless the expression calls something.
     fn stable(&mut self, node: Node<'t>, key: impl FnOnce(Node<'t>) -> String) -> Value {
-        let is_pure = |own: Node<'_>| own.label() != "call" || matches!(self.known.callee(own), Meaning::Type(_));
+        let is_pure =
+            |operand: Node<'_>| operand.label() != "call" || matches!(self.known.callee(operand), Meaning::Type(_));
         let is_stable = u32::from(node.range().len()) <= MAX_FACT_BYTES && node.descendants().all(is_pure);
         if is_stable { self.fact(key(node)) } else { Value::unknown() }
     }

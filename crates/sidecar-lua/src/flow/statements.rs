@@ -16,9 +16,10 @@ const DECIDED: Exit = Exit::CONTINUE;
 impl<'t> Flow<'_, 't> {
     pub(super) fn block(&mut self, block: Option<Node<'t>>) {
         let all = statements(block);
-        let names: Vec<&str> = all.iter().filter(|own| own.label() == "label").map(|&own| name(own)).collect();
+        let names: Vec<&str> =
+            all.iter().filter(|statement| statement.label() == "label").map(|&label| name(label)).collect();
         if names.is_empty() {
-            return all.into_iter().for_each(|own| self.statement(own));
+            return all.into_iter().for_each(|statement| self.statement(statement));
         }
         // The block is a loop, each turn of which starts at the label that `next` names.
         let Some(exit) = u8::try_from(self.labels.len()).ok().and_then(Exit::other) else {
@@ -31,9 +32,9 @@ impl<'t> Flow<'_, 't> {
         self.labels.push(Labels { names, next, exit });
         let (mut turn, outer, carried) = (Vec::new(), std::mem::take(&mut self.code), self.carried);
         self.carried = self.locals.len();
-        for (place, part) in (1..).zip(all.split(|own| own.label() == "label")) {
+        for (place, part) in (1..).zip(all.split(|statement| statement.label() == "label")) {
             let around = std::mem::take(&mut self.stretch.prologue);
-            part.iter().for_each(|&own| self.statement(own));
+            part.iter().for_each(|&statement| self.statement(statement));
             let facts = std::mem::replace(&mut self.stretch.prologue, around);
             turn.splice(..0, facts);
             turn.push(Statement::branch(
@@ -51,7 +52,7 @@ impl<'t> Flow<'_, 't> {
 
     fn statement(&mut self, node: Node<'t>) {
         let is_far = node.range().end() + REACH < self.site.start() || self.site.end() + REACH < node.range().start();
-        if !is_far || self.locals.iter().any(|own| own.may_be_handle) {
+        if !is_far || self.locals.iter().any(|local| local.may_be_handle) {
             self.is_passing_over = false;
             self.translate(node);
         } else {
@@ -107,7 +108,7 @@ impl<'t> Flow<'_, 't> {
         let declarations = items(node, "variables");
         let values = self.adjusted(node, declarations.len());
         for (declaration, value) in declarations.into_iter().zip(values) {
-            if declaration.token("attribute").is_some_and(|own| own.text() == "close") {
+            if declaration.token("attribute").is_some_and(|attribute| attribute.text() == "close") {
                 self.release(&value);
             }
             self.declare(name(declaration), value);
@@ -117,13 +118,14 @@ impl<'t> Flow<'_, 't> {
     fn assignment(&mut self, node: Node<'t>) {
         let targets = items(node, "targets");
         // All values are taken before any target changes.
-        let values: Vec<Value> = self.adjusted(node, targets.len()).into_iter().map(|own| self.kept(own).1).collect();
+        let values: Vec<Value> =
+            self.adjusted(node, targets.len()).into_iter().map(|value| self.kept(value).1).collect();
         for (target, value) in targets.into_iter().zip(values) {
             let local = (target.label() == "variable").then(|| self.find(name(target))).flatten();
-            if local.is_none_or(|own| self.locals[own].is_captured) {
+            if local.is_none_or(|index| self.locals[index].is_captured) {
                 self.release(&value);
             }
-            match local.map(|own| &mut self.locals[own]) {
+            match local.map(|index| &mut self.locals[index]) {
                 Some(local) => {
                     local.may_be_handle |= value.may_be_handle;
                     self.code.push(assign(local.variable, value.term));
@@ -153,7 +155,7 @@ impl<'t> Flow<'_, 't> {
         // A closure that one iteration makes can be called in the next.
         self.note_closures(node);
         // The first value is the iterator, and only a later one can be closed for us.
-        let header = node.field("bounds").map_or_else(|| items(node, "values"), |own| own.children().collect());
+        let header = node.field("bounds").map_or_else(|| items(node, "values"), |bounds| bounds.children().collect());
         self.values(&header).iter().skip(1).for_each(|value| self.release(value));
         let (holds_site, carried) = (node.range().contains_range(self.site), self.carried);
         self.carried = if holds_site { self.locals.len() } else { carried };
@@ -172,12 +174,12 @@ impl<'t> Flow<'_, 't> {
         });
         self.carried = carried;
         // A closure that a loop makes is taken to be made, though the loop might not turn.
-        let captured: Vec<_> = (0..self.locals.len()).filter(|&own| self.locals[own].is_captured).collect();
+        let captured: Vec<_> = (0..self.locals.len()).filter(|&index| self.locals[index].is_captured).collect();
         captured.into_iter().for_each(|local| self.release(&self.value_of(local)));
         // A loop that never ends leaks too.
         let check = self.nested(|flow| {
-            let holders = (0..flow.locals.len()).map(|own| flow.value_of(own)).filter(|own| own.may_be_handle);
-            let unheld = holders.map(|own| not(own.is(Kind::Handle))).collect();
+            let holders = (0..flow.locals.len()).map(|index| flow.value_of(index)).filter(|value| value.may_be_handle);
+            let unheld = holders.map(|value| not(value.is(Kind::Handle))).collect();
             if let Some(last) = node.terminals().last().filter(|_| holds_site) {
                 flow.check(last.range(), unheld, "at the end of this turn, and nothing holds it");
             }
@@ -192,8 +194,10 @@ impl<'t> Flow<'_, 't> {
     }
 
     fn goto(&mut self, node: Node<'t>) {
-        let wanted = node.token("label").map_or("", |own| own.text());
-        let find = |own: &Labels<'_>| Some((own.names.iter().position(|&name| name == wanted)?, own.next, own.exit));
+        let wanted = node.token("label").map_or("", |token| token.text());
+        let find = |labels: &Labels<'_>| {
+            Some((labels.names.iter().position(|&name| name == wanted)?, labels.next, labels.exit))
+        };
         match self.labels.iter().rev().find_map(find) {
             Some((place, next, exit)) => {
                 self.code.push(assign(next, Term::Constant(place as i64 + 1)));
@@ -209,5 +213,5 @@ impl<'t> Flow<'_, 't> {
 }
 
 fn keyword(statement: Node<'_>) -> TextRange {
-    statement.terminals().next().map_or(statement.range(), |own| own.range())
+    statement.terminals().next().map_or(statement.range(), |token| token.range())
 }

@@ -16,7 +16,7 @@ impl Checker<'_, '_> {
         self.facts.of_type = match rule {
             Rule::Or | Rule::And => {
                 let ranges: Vec<_> =
-                    (0..node.children().len()).map(|own| self.expect_child(own, Type::BOOLEAN)).collect();
+                    (0..node.children().len()).map(|child| self.expect_child(child, Type::BOOLEAN)).collect();
                 let pick = if rule == Rule::Or { i64::max } else { i64::min };
                 let both = |one: Interval, other: Interval| {
                     Interval::new(pick(one.low, other.low), pick(one.high, other.high))
@@ -24,14 +24,14 @@ impl Checker<'_, '_> {
                 Type::Boolean(
                     ranges
                         .into_iter()
-                        .map(|own| own.unwrap_or(Interval::BOOLEAN))
+                        .map(|range| range.unwrap_or(Interval::BOOLEAN))
                         .reduce(both)
                         .unwrap_or(Interval::BOOLEAN),
                 )
             }
             Rule::Not => Type::Boolean(
                 self.expect("operand", Type::BOOLEAN)
-                    .map_or(Interval::BOOLEAN, |own| Interval::new(1 - own.high, 1 - own.low)),
+                    .map_or(Interval::BOOLEAN, |range| Interval::new(1 - range.high, 1 - range.low)),
             ),
             Rule::Negate => {
                 let operand = self.expect("operand", Type::INTEGER);
@@ -83,7 +83,7 @@ impl Checker<'_, '_> {
                     .text("function")
                     .map(Into::into)
                     .into_iter()
-                    .chain(node.children().flat_map(|own| own.extras().words.clone()))
+                    .chain(node.children().flat_map(|child| child.extras().words.clone()))
                     .collect();
                 Type::Unknown
             }
@@ -156,7 +156,7 @@ impl Checker<'_, '_> {
         self.facts.is_undeclared = matches!(entity, Entity::Undeclared(_));
         match entity {
             Entity::Undeclared(variable) | Entity::Variable(variable) | Entity::Counter(variable) => Type::of(variable),
-            Entity::Constant(own) => own,
+            Entity::Constant(constant) => constant,
             Entity::Array(_) => {
                 self.needs_index("name");
                 Type::Unknown

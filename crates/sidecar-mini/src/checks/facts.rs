@@ -180,7 +180,7 @@ impl<'c, 'a> Checker<'c, 'a> {
     pub(super) fn error(&mut self, spot: Spot, message: impl Into<String>, help: impl Into<String>) {
         self.complain(
             spot,
-            Complaint::Plain(Severity::Error, message.into(), Some(help.into()).filter(|own| !own.is_empty())),
+            Complaint::Plain(Severity::Error, message.into(), Some(help.into()).filter(|help| !help.is_empty())),
         );
     }
 
@@ -212,7 +212,9 @@ impl<'c, 'a> Checker<'c, 'a> {
     }
 
     pub(super) fn expect_constant(&mut self, field: &str, what: &str) {
-        if let Some(position) = self.node.position(field).filter(|&own| self.node.child(own).has(Flag::Variation)) {
+        if let Some(position) =
+            self.node.position(field).filter(|&position| self.node.child(position).has(Flag::Variation))
+        {
             let message = format!("{what} must be known before the program runs");
             self.error(Spot::Flagged(position, Flag::Variation), message, "use only numbers and constants here");
         }

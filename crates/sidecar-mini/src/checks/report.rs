@@ -59,13 +59,13 @@ fn place(at: &Checked<'_>, parts: &[Checked<'_>], spot: Spot) -> TextRange {
     let found = match spot {
         Spot::Head => None,
         Spot::Local(place) => {
-            Scopes.locals(node).and_then(|own| Some(signature().token(own.names.get(place)?.1, "name")?.range()))
+            Scopes.locals(node).and_then(|locals| Some(signature().token(locals.names.get(place)?.1, "name")?.range()))
         }
         Spot::Token(name) => signature().token(node, name).map(|token| token.range()),
         Spot::Child(position) => parts.get(position).map(|part| part.node().range()),
         Spot::Argument(name, place) => {
-            let list =
-                field(node, name).and_then(|own| if name == "call" { field(own, "arguments") } else { Some(own) });
+            let list = field(node, name)
+                .and_then(|child| if name == "call" { field(child, "arguments") } else { Some(child) });
             list.and_then(|list| if list.label() == "arguments" { items(list).nth(place) } else { Some(list) })
                 .map(Node::range)
         }
@@ -94,7 +94,7 @@ impl Wording<'_, '_> {
                 let name = self.evaluator.tree().text().slice(place);
                 Diagnostic::error(format!("{} is not declared, so it is a boolean", quoted(&name)), place)
                     .with_help(advice.replace("{}", &name))
-                    .with_suggestion(&name, self.globals.keys().copied().filter(|own| !own.ends_with(')')))
+                    .with_suggestion(&name, self.globals.keys().copied().filter(|global| !global.ends_with(')')))
             }
             Complaint::DeclaredTwice(key) => {
                 let name = quoted(procedure_name(key.rsplit('.').next().unwrap_or_default()));

@@ -23,19 +23,21 @@ impl Checker<'_, '_> {
             Rule::Heading => self.check_type("result"),
             Rule::Procedure => self.procedure(),
             Rule::Program => {
-                self.extras.declares =
-                    node.field("declarations").map(|own| own.extras().declares.clone()).unwrap_or_default()
+                self.extras.declares = node
+                    .field("declarations")
+                    .map(|declarations| declarations.extras().declares.clone())
+                    .unwrap_or_default()
             }
             Rule::Call => {
                 _ = self.call(
                     self.text("function"),
                     "arguments",
-                    node.field("arguments").map_or(&[], |own| own.types()),
+                    node.field("arguments").map_or(&[], |arguments| arguments.types()),
                 )
             }
             Rule::AssignCall => self.assigned_call(),
             Rule::Assign => {
-                let found = node.field("value").map(|own| own.of_type).unwrap_or_default();
+                let found = node.field("value").map(|value| value.of_type).unwrap_or_default();
                 let wanted = self.target(found);
                 self.expect("value", wanted);
             }
@@ -125,8 +127,10 @@ impl Checker<'_, '_> {
     fn declared(&mut self) {
         self.expect("length", Type::INTEGER);
         self.check_constant("length", "an array's length");
-        if let Some((position, length)) =
-            self.node.position("length").and_then(|own| Some((own, self.node.child(own).of_type.integer()?)))
+        if let Some((position, length)) = self
+            .node
+            .position("length")
+            .and_then(|position| Some((position, self.node.child(position).of_type.integer()?)))
             && length < 1
         {
             self.error(
@@ -153,7 +157,7 @@ impl Checker<'_, '_> {
             None => return,
             Some(Obstacle::Duplicate) => Complaint::DeclaredTwice(format!(
                 "{}.{key}",
-                self.node.owner().filter(|own| *own != key).unwrap_or_default()
+                self.node.owner().filter(|owner| *owner != key).unwrap_or_default()
             )),
             Some(Obstacle::Cycle) => Complaint::Cycle(key),
             Some(_) => Complaint::Plain(
@@ -167,8 +171,9 @@ impl Checker<'_, '_> {
 
     fn check_constant(&mut self, field: &str, what: &str) {
         self.expect_constant(field, what);
-        let lacks_value =
-            |own: &usize| self.node.child(*own).of_type.range().is_some_and(|range| range.constant().is_none());
+        let lacks_value = |position: &usize| {
+            self.node.child(*position).of_type.range().is_some_and(|range| range.constant().is_none())
+        };
         if let Some(position) = self.node.position(field).filter(lacks_value).filter(|_| !self.facts.has(Flag::Problem))
         {
             self.no_value(position);
@@ -177,8 +182,13 @@ impl Checker<'_, '_> {
 
     fn no_value(&mut self, position: usize) {
         // Only an overflow makes a range endless.
-        let overflows =
-            self.node.child(position).types().iter().filter_map(|own| own.range()).any(|own| own.high == i64::MAX);
+        let overflows = self
+            .node
+            .child(position)
+            .types()
+            .iter()
+            .filter_map(|of_type| of_type.range())
+            .any(|range| range.high == i64::MAX);
         let (severity, message) =
             if overflows { (Severity::Limit, "this is past 2^63") } else { (Severity::Error, "this divides by zero") };
         self.complain(Spot::Child(position), Complaint::Plain(severity, message.to_owned(), None));

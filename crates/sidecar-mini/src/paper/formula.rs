@@ -176,8 +176,8 @@ impl Formula {
     fn term(operation: Operation, operands: Vec<Self>, is_endless: bool) -> Self {
         let mut hasher = Xxh3Default::new();
         (operation, &operands, is_endless).hash(&mut hasher);
-        let own = if let Operation::Variable(var) = operation { NameSet::single(var) } else { NameSet::default() };
-        let variables = operands.iter().fold(own, |all, operand| all.union(operand.variables()));
+        let itself = if let Operation::Variable(var) = operation { NameSet::single(var) } else { NameSet::default() };
+        let variables = operands.iter().fold(itself, |all, operand| all.union(operand.variables()));
         Self(Arc::new(Term { fingerprint: hasher.digest128(), operation, operands, variables, is_endless }))
     }
 }

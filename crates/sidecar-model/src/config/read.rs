@@ -26,7 +26,7 @@ const TABLES: [&str; 11] = [
     "findings",
 ];
 
-pub(super) fn read(text: &str, own: &[Table]) -> Result<Config, LoadError> {
+pub(super) fn read(text: &str, own_tables: &[Table]) -> Result<Config, LoadError> {
     if text.len() > MAX_BYTES {
         return Err(Diagnostic::limit("a configuration may take at most 64 MiB", TextRange::default())
             .in_config()
@@ -39,7 +39,7 @@ pub(super) fn read(text: &str, own: &[Table]) -> Result<Config, LoadError> {
     let mut config = Config { text: text.into(), ..Config::default() };
     let mut errors = Vec::new();
     for section in fields::table(&document)? {
-        if let Err(error) = config.section(&section, own, &mut errors) {
+        if let Err(error) = config.section(&section, own_tables, &mut errors) {
             errors.push(error);
         }
     }
@@ -49,12 +49,13 @@ pub(super) fn read(text: &str, own: &[Table]) -> Result<Config, LoadError> {
 }
 
 impl Config {
-    fn section(&mut self, section: &Field<'_>, own: &[Table], errors: &mut Vec<Diagnostic>) -> Read<()> {
-        if let Some(table) = own.iter().find(|table| table.name == section.key) {
-            return (table.read)(section.value).map(|settings| self.own.push(settings));
+    fn section(&mut self, section: &Field<'_>, own_tables: &[Table], errors: &mut Vec<Diagnostic>) -> Read<()> {
+        if let Some(table) = own_tables.iter().find(|table| table.name == section.key) {
+            return (table.read)(section.value).map(|settings| self.own_tables.push(settings));
         }
-        let unknown =
-            || section.unknown(&TABLES.into_iter().chain(own.iter().map(|table| table.name)).collect::<Vec<_>>());
+        let unknown = || {
+            section.unknown(&TABLES.into_iter().chain(own_tables.iter().map(|table| table.name)).collect::<Vec<_>>())
+        };
         let table = *TABLES.iter().find(|&&table| table == section.key).ok_or_else(unknown)?;
         self.asks_for_reliability |= matches!(table, "functions" | "defaults" | "require");
         match table {

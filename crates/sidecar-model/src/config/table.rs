@@ -43,19 +43,19 @@ impl Config {
     /// Adds settings of a type of your own, in place of any of that type.
     #[must_use]
     pub fn with_settings<T: Any + Send + Sync>(mut self, settings: T) -> Self {
-        self.own.retain(|own| !own.is::<T>());
-        self.own.push(Arc::new(settings));
+        self.own_tables.retain(|existing| !existing.is::<T>());
+        self.own_tables.push(Arc::new(settings));
         self
     }
 
     /// Those that [`Self::with_settings`] or a [`Table`] gave it.
     pub fn settings<T: Any>(&self) -> Option<&T> {
-        self.own.iter().find_map(|own| own.downcast_ref())
+        self.own_tables.iter().find_map(|settings| settings.downcast_ref())
     }
 
     /// All of them, for an engine.
     #[doc(hidden)]
     pub fn own_settings(&self) -> &[Arc<dyn Any + Send + Sync>] {
-        &self.own
+        &self.own_tables
     }
 }

@@ -45,11 +45,11 @@ impl Condition {
             Self::All(parts) => parts
                 .iter()
                 .map(|part| part.allows(facts))
-                .fold([false, true], |all, own| [all[0] || own[0], all[1] && own[1]]),
+                .fold([false, true], |all, part| [all[0] || part[0], all[1] && part[1]]),
             Self::Any(parts) => parts
                 .iter()
                 .map(|part| part.allows(facts))
-                .fold([true, false], |all, own| [all[0] && own[0], all[1] || own[1]]),
+                .fold([true, false], |all, part| [all[0] && part[0], all[1] || part[1]]),
             Self::Not(inner) => {
                 let [no, yes] = inner.allows(facts);
                 [yes, no]
@@ -67,9 +67,9 @@ impl Condition {
                 let deciding = usize::from(matches!(self, Self::Any(_)));
                 sides[1 - deciding] = cases;
                 for part in parts {
-                    let mut own = part.split(std::mem::take(&mut sides[1 - deciding]))?;
-                    sides[deciding].append(&mut own[deciding]);
-                    sides[1 - deciding] = std::mem::take(&mut own[1 - deciding]);
+                    let mut part_sides = part.split(std::mem::take(&mut sides[1 - deciding]))?;
+                    sides[deciding].append(&mut part_sides[deciding]);
+                    sides[1 - deciding] = std::mem::take(&mut part_sides[1 - deciding]);
                 }
             }
             Self::Not(inner) => {
@@ -78,8 +78,8 @@ impl Condition {
             }
             Self::Compare(left, order, right) => {
                 for facts in cases {
-                    let own = against_constant(left, *order, right, &facts).split(vec![facts])?;
-                    sides.iter_mut().zip(own).for_each(|(side, own)| side.extend(own));
+                    let case_sides = against_constant(left, *order, right, &facts).split(vec![facts])?;
+                    sides.iter_mut().zip(case_sides).for_each(|(side, cases)| side.extend(cases));
                 }
             }
             Self::Test(subject, test) => {

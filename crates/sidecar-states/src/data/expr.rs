@@ -74,7 +74,7 @@ impl Expr {
         match (self, step) {
             (Self::Read(field), _) if field.len() + path.len() <= MAX_STEPS => Self::Read([field, path].concat()),
             (Self::Object(members), Step::Key(key)) => {
-                or_absent(members.iter().rfind(|(own, _)| own == key).map(|(_, value)| value))
+                or_absent(members.iter().rfind(|(member, _)| member == key).map(|(_, value)| value))
             }
             (Self::Array(items), Step::Index(index)) => or_absent(items.get(*index)),
             (Self::Array(items), Step::Length) => Self::number(items.len() as f64),
@@ -132,7 +132,7 @@ impl Effect {
         match (field, assigned) {
             ([Step::Input, path @ ..], _) => output.at(path),
             ([Step::Variable(name), path @ ..], Some(assigned)) => {
-                let value = assigned.iter().rfind(|(own, _)| own == name);
+                let value = assigned.iter().rfind(|(variable, _)| variable == name);
                 value.map_or_else(|| Expr::Read(field.to_vec()), |(_, value)| value.at(path))
             }
             ([Step::Execution, ..], _) => Expr::Read(field.to_vec()),

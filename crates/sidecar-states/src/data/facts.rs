@@ -139,7 +139,7 @@ fn moved(results: &[(Test, bool)], step: f64) -> Option<Fact> {
 /// Whether some value gives all of `results`. One at, or next to, a constant in them does if any does.
 fn is_possible(results: &[(Test, bool)], typing: Typing, is_count: bool) -> bool {
     let Some(((newest, result), earlier)) = results.split_last() else { return true };
-    if earlier.iter().any(|(test, own)| test == newest && own != result) {
+    if earlier.iter().any(|(test, earlier_result)| test == newest && earlier_result != result) {
         return false;
     }
     let of_any_type = || {
@@ -174,7 +174,7 @@ fn is_possible(results: &[(Test, bool)], typing: Typing, is_count: bool) -> bool
             (Test::Matches(pattern), Datum::Text(_)) if !is_fixed => {
                 *result || pattern.contains(|letter| letter != '*')
             }
-            _ => test.on(datum).is_none_or(|own| own == *result),
+            _ => test.on(datum).is_none_or(|found| found == *result),
         })
     };
     if let (Test::Compare(_, datum), true) = (newest, is_fixed) {

@@ -173,7 +173,7 @@ impl<'a> Parser<'a> {
             depth += i32::from(token == "(") - i32::from(token == ")");
         }
         let text = self.tokens[start..self.next].concat();
-        let varies = ["$random", "$uuid", "$shuffle", "$now", "$millis"].iter().any(|own| text.contains(own));
+        let varies = ["$random", "$uuid", "$shuffle", "$now", "$millis"].iter().any(|function| text.contains(function));
         Some(Term::Value(if varies { Expr::Unknown } else { Expr::computed(Computed::Written(text.into())) }))
     }
 
@@ -213,8 +213,9 @@ fn tokens(source: &str) -> Option<Vec<&str>> {
             '"' | '\'' | '`' => rest[1..].find(first).filter(|&end| !rest[..=end].ends_with('\\'))? + 2,
             '0'..='9' => {
                 let whole = span(rest, |letter| letter.is_ascii_digit());
-                let fraction =
-                    rest[whole..].strip_prefix('.').map_or(0, |own| span(own, |letter| letter.is_ascii_digit()));
+                let fraction = rest[whole..]
+                    .strip_prefix('.')
+                    .map_or(0, |decimals| span(decimals, |letter| letter.is_ascii_digit()));
                 whole + if fraction > 0 { fraction + 1 } else { 0 }
             }
             _ if first.is_alphabetic() || "$_".contains(first) => {

@@ -59,7 +59,8 @@ fn steps(mut text: &str) -> Option<Field> {
 }
 
 fn quoted(text: &str) -> Option<&str> {
-    let inside = |quote: char| text.strip_prefix(quote)?.strip_suffix(quote).filter(|own| !own.contains([quote, '\\']));
+    let inside =
+        |quote: char| text.strip_prefix(quote)?.strip_suffix(quote).filter(|inner| !inner.contains([quote, '\\']));
     inside('\'').or_else(|| inside('"'))
 }
 
@@ -71,7 +72,8 @@ fn intrinsic(text: &str, input: &Expr) -> Option<Expr> {
         (text @ ("true" | "false"), _) => Expr::Literal(Datum::Bool(text == "true")),
         (text, _) => expression(text, input),
     };
-    let arguments: Vec<Expr> = arguments(rest).into_iter().filter(|own| !own.trim().is_empty()).map(argument).collect();
+    let arguments: Vec<Expr> =
+        arguments(rest).into_iter().filter(|argument| !argument.trim().is_empty()).map(argument).collect();
     match (name.trim(), &arguments[..]) {
         ("MathAdd", [left, right]) => Some(Expr::Sum(Box::new([left.clone(), right.clone()]))),
         ("ArrayLength", [array]) => Some(array.at(&[Step::Length])),

@@ -13,7 +13,7 @@ pub(super) fn input<S, T>(fields: &Json<S, T>) -> Expr {
 
 /// The first of `keys` as a template over `input`, or else `input` itself.
 pub(super) fn shaped<S, T>(fields: &Json<S, T>, keys: &[&str], input: Expr) -> Expr {
-    keys.iter().find_map(|key| fields.get(key)).map_or(input.clone(), |own| template(own, &input))
+    keys.iter().find_map(|key| fields.get(key)).map_or(input.clone(), |written| template(written, &input))
 }
 
 /// What a state or a catcher with these fields does, once it has `result`.
@@ -76,12 +76,12 @@ pub(super) fn literal<S, T>(value: &Json<S, T>) -> Expr {
 }
 
 fn effect<S, T>(fields: &Json<S, T>, output: Expr, result: &Expr) -> Effect {
-    let assigned = match fields.get("Assign").map(|own| template(own, result)) {
+    let assigned = match fields.get("Assign").map(|assign| template(assign, result)) {
         None => Some(Vec::new()),
         Some(Expr::Object(members)) => Some(members),
         Some(_) => None,
     };
-    Effect::Written { output: fields.get("Output").map_or(output, |own| template(own, result)), assigned }
+    Effect::Written { output: fields.get("Output").map_or(output, |written| template(written, result)), assigned }
 }
 
 /// `subject` is JSONPath's `$`, and JSONata's `$states.result`.

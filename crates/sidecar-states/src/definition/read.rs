@@ -121,7 +121,7 @@ impl<'a, S> Reading<'a, S> {
 
     fn transition<T>(&mut self, fields: &Fields<S, T>, effect: Effect) {
         let ends =
-            |end: &Fields<S, T>| matches!(end, Json::Bool(true)) || end.text().is_some_and(|own| &**own == "true");
+            |end: &Fields<S, T>| matches!(end, Json::Bool(true)) || end.text().is_some_and(|text| &**text == "true");
         match (fields.get("Next").is_some(), fields.get("End").is_some_and(ends)) {
             (true, false) => self.state.next = self.jump(fields, &[], "Next", effect),
             (false, true) => {}
@@ -183,7 +183,10 @@ impl<'a, S> Reading<'a, S> {
         let written = fields.get("MaxConcurrency").or_else(|| fields.get("MaxConcurrencyPath")).map(Json::number);
         let batch = self.batch_size(fields);
         let pace = Pace {
-            concurrency: written.flatten().filter(|&own| own >= 1.0).map_or(most, |own| most.min(own as u64)),
+            concurrency: written
+                .flatten()
+                .filter(|&concurrency| concurrency >= 1.0)
+                .map_or(most, |concurrency| most.min(concurrency as u64)),
             is_assumed: written == Some(None),
             tolerance,
             has_express_items: body.is_express,
@@ -226,14 +229,18 @@ impl<'a, S> Reading<'a, S> {
         for (index, (retrier, path)) in retriers.iter().enumerate() {
             self.check_keys(retrier, path);
             let errors = self.errors(retrier, path, index + 1 == retriers.len());
-            let timing = |key: &str, least: f64| retrier.get(key).map(|own| own.number().filter(|&own| own >= least));
+            let timing =
+                |key: &str, least: f64| retrier.get(key).map(|value| value.number().filter(|&number| number >= least));
             let timings = [timing("IntervalSeconds", 0.0), timing("BackoffRate", 1.0), timing("MaxDelaySeconds", 0.0)];
             let action = Retry {
                 retries: self.number(retrier, path, "MaxAttempts", DEFAULT_RETRIES, f64::MAX) as u64,
                 interval: Real(timings[0].flatten().unwrap_or(1.0)),
                 rate: Real(timings[1].flatten().unwrap_or(2.0)),
                 max_delay: Real(timings[2].flatten().unwrap_or(f64::INFINITY)),
-                has_jitter: retrier.get("JitterStrategy").and_then(Json::text).is_some_and(|own| &**own == "FULL"),
+                has_jitter: retrier
+                    .get("JitterStrategy")
+                    .and_then(Json::text)
+                    .is_some_and(|strategy| &**strategy == "FULL"),
                 is_assumed: timings.contains(&Some(None)),
             };
             self.state.handlers.retriers.push(Handler { errors, action });
@@ -251,7 +258,9 @@ impl<'a, S> Reading<'a, S> {
         let is_computed = fields.get(key).is_some_and(Json::is_computed);
         let mut handlers = if is_computed { Vec::new() } else { self.items(fields, key) };
         let count = handlers.len();
-        handlers.retain(|(own, _)| !own.is_computed() && !own.get("ErrorEquals").is_some_and(Json::is_computed));
+        handlers.retain(|(handler, _)| {
+            !handler.is_computed() && !handler.get("ErrorEquals").is_some_and(Json::is_computed)
+        });
         if is_computed || handlers.len() < count {
             self.assume(key, &[], "that its placeholders match no error");
         }
@@ -329,7 +338,7 @@ impl<'a, S> Reading<'a, S> {
     fn check_keys<T>(&mut self, object: &Fields<S, T>, path: &[Segment]) {
         let mut seen = [false; CONTROL_FIELDS.len()];
         for (key, _) in object.members() {
-            if let Some(index) = CONTROL_FIELDS.iter().position(|own| *own == &**key) {
+            if let Some(index) = CONTROL_FIELDS.iter().position(|known| *known == &**key) {
                 if std::mem::replace(&mut seen[index], true) {
                     self.error(&format!("{} is given twice", quoted(key)), field(path, key));
                 }
@@ -346,7 +355,7 @@ impl<'a, S> Reading<'a, S> {
 }
 
 fn task<S, T>(fields: &Json<S, T>) -> Kind {
-    let pattern = match fields.get("Resource").and_then(Json::text).map_or("", |own| &**own) {
+    let pattern = match fields.get("Resource").and_then(Json::text).map_or("", |resource| &**resource) {
         resource if resource.ends_with(".waitForTaskToken") => Pattern::Callback,
         resource if resource.ends_with(".sync") || resource.ends_with(".sync:2") => Pattern::Job,
         resource if resource.contains(":activity:") => Pattern::Activity,

@@ -45,7 +45,7 @@ fn well_typed(choice: &Choice, facts: &Facts) -> Option<Cases> {
     usual.retain(|(_, case)| case.is_well_typed());
     let keep = |(jump, case): (Option<JumpId>, Facts)| match jump {
         _ if case.is_well_typed() => Some((jump, case)),
-        Some(_) if usual.iter().all(|own| own.0 != jump) => Some((jump, facts.clone())),
+        Some(_) if usual.iter().all(|(usual_jump, _)| *usual_jump != jump) => Some((jump, facts.clone())),
         _ => None,
     };
     Some(all.into_iter().filter_map(keep).collect::<Cases>()).filter(|cases| !cases.is_empty())

@@ -132,7 +132,7 @@ impl<'a> Outline<'a> {
                 sources[target]
                     .iter()
                     .filter(|(source, effect)| needs.want_through(*source, effect, &after))
-                    .map(|own| own.0),
+                    .map(|(source, _)| *source),
             );
         }
         needs.at_start = self.start.map(|start| Arc::clone(&needs.before[start])).unwrap_or_default();
@@ -157,7 +157,7 @@ impl<'a> Outline<'a> {
             }
         }
         for (entry, inner) in
-            state.entry().into_iter().flat_map(|entry| self.inner[index].iter().map(move |own| (entry, own)))
+            state.entry().into_iter().flat_map(|entry| self.inner[index].iter().map(move |inner| (entry, inner)))
         {
             needs.want_through(index, entry, &inner.at_start);
             needs.note(Some(inner.magnitude.0));
@@ -187,12 +187,15 @@ impl<'a> Outline<'a> {
         let jumps = state.jumps.iter().zip(&self.targets[index]);
         let after: Vec<Expr> = jumps
             .flat_map(|(jump, target)| {
-                target.iter().flat_map(|&own| self.needs.before[own].keys()).map(|field| jump.effect.source(field))
+                target
+                    .iter()
+                    .flat_map(|&target| self.needs.before[target].keys())
+                    .map(|field| jump.effect.source(field))
             })
             .collect();
         let repeats = matches!(state.kind, Kind::Map(_)) || !state.handlers.retriers.is_empty();
         let is_shared = |source: &Expr| {
-            repeats || after.contains(source) || inside.iter().filter(|own| own.0 == *source).count() > 1
+            repeats || after.contains(source) || inside.iter().filter(|(other, _)| *other == *source).count() > 1
         };
         let shared = inside.iter().filter(|(source, _)| matches!(source, Expr::Read(_)) && is_shared(source));
         shared

@@ -28,8 +28,8 @@ pub(super) fn of(
     follows_catchers: bool,
     effort: &mut Effort<'_>,
 ) -> Attempt {
-    let own = |error: Option<Name>| Raised { error, culprit: Culprit::new(CulpritKind::State, &state.name) };
-    let raising = |error, chance: Approx| Ending { raised: vec![(own(error), chance)], ..Ending::default() };
+    let raised_here = |error: Option<Name>| Raised { error, culprit: Culprit::new(CulpritKind::State, &state.name) };
+    let raising = |error, chance: Approx| Ending { raised: vec![(raised_here(error), chance)], ..Ending::default() };
     match (&state.kind, numbers) {
         (Kind::Task(_), Numbers::Attempt { ending, seconds, heartbeat_seconds }) => {
             let usual = Some(Time::of(seconds.0));
@@ -66,7 +66,7 @@ pub(super) fn of(
             let mut load = if runs == 0 { Load::default() } else { load_of_items(item, runs, pace, effort) };
             load.assumed.extend(known.is_none().then(|| state.name.clone()));
             let tolerating = |runs: u64, tolerated: u64| {
-                item.ending.tolerating(runs, tolerated, own(Some(TOLERANCE_EXCEEDED.into())), follows_catchers)
+                item.ending.tolerating(runs, tolerated, raised_here(Some(TOLERANCE_EXCEEDED.into())), follows_catchers)
             };
             let ending = match pace.tolerance {
                 None => item.ending.repeated(runs),
@@ -93,7 +93,7 @@ fn plain(ending: Ending, usual: Option<Time>, length: impl Fn(&Raised) -> Option
     let chances = ending.raised.iter().map(|(_, chance)| chance.value());
     let mut load = Load::default();
     for (length, chance) in
-        lengths.iter().zip(chances).chain([(&usual, ending.success.value())]).filter(|own| own.1 > 0.0)
+        lengths.iter().zip(chances).chain([(&usual, ending.success.value())]).filter(|(_, chance)| *chance > 0.0)
     {
         let usage = Usage::seconds(length.unwrap_or_default().seconds());
         (load.expected, load.reach) = (load.expected + usage * chance, load.reach.max(usage));
@@ -141,7 +141,7 @@ fn load_of_items(item: &Shared<Summary>, count: u64, pace: Pace, effort: &mut Ef
 pub(super) fn visit(state: &State, attempt: Attempt, effort: &mut Effort<'_>) -> Result<Visit, Exhausted> {
     let (handlers, once) = (&state.handlers, &attempt.ending);
     let mut retriers: Vec<Retrier> =
-        handlers.retriers.iter().map(|own| Retrier { chance: Approx::ZERO, retry: own.action }).collect();
+        handlers.retriers.iter().map(|retrier| Retrier { chance: Approx::ZERO, retry: retrier.action }).collect();
     let mut settled = attempt.picks.iter().fold(once.success + once.divergence, |total, pick| total + pick.1);
     for (raised, chance) in &once.raised {
         *handlers.retrier(raised.error.as_deref()).map_or(&mut settled, |index| &mut retriers[index].chance) += *chance;
@@ -163,10 +163,10 @@ pub(super) fn visit(state: &State, attempt: Attempt, effort: &mut Effort<'_>) ->
             None => ending.raised.push((raised.clone(), chance)),
         }
     }
-    moves.retain(|own| !own.chance.is_zero());
+    moves.retain(|transition| !transition.chance.is_zero());
 
     let (delays, mut load) = (retry::delays(&retriers, effort), attempt.load.clone());
-    let exits = moves.iter().fold(ending.success, |total, own| total + own.chance).value();
+    let exits = moves.iter().fold(ending.success, |total, transition| total + transition.chance).value();
     let expected =
         (load.expected + state.overhead()) * counts.all.value() + Usage::seconds(delays.expected.unwrap_or(0.0));
     load.expected = state.entering() + expected + Usage::EXITING * exits;
@@ -175,7 +175,9 @@ pub(super) fn visit(state: &State, attempt: Attempt, effort: &mut Effort<'_>) ->
         + Usage::seconds(delays.reach)
         + Usage::EXITING;
     load.doubts.rough |= delays.expected.is_none();
-    for Retrier { retry, .. } in retriers.iter().filter(|own| !own.chance.is_zero() && own.retry.retries > 0) {
+    for Retrier { retry, .. } in
+        retriers.iter().filter(|retrier| !retrier.chance.is_zero() && retrier.retry.retries > 0)
+    {
         load.doubts.jitter |= retry.has_jitter;
         load.doubts.unknown |= retry.is_assumed;
     }

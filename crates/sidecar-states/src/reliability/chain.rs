@@ -33,16 +33,16 @@ pub(super) fn summarise(
         effort.spend(1 + visit.moves.len())?;
         effort.hold(keys.len())?;
         let mut targets = Vec::with_capacity(visit.moves.len());
-        for own in &visit.moves {
+        for transition in &visit.moves {
             // Lint reports a jump that leads nowhere, and then nothing is asked of this.
-            let to = plan.nodes[node].targets(own.jump).next().ok_or(Exhausted::Budget)?;
+            let to = plan.nodes[node].targets(transition.jump).next().ok_or(Exhausted::Budget)?;
             let is_handling = usual.as_ref().is_some_and(|usual| !usual.contains(&plan.nodes[to].state));
-            targets.push(keys.insert_full((to, blame.or(own.cause.as_ref()).filter(|_| is_handling))).0);
+            targets.push(keys.insert_full((to, blame.or(transition.cause.as_ref()).filter(|_| is_handling))).0);
         }
         let from = stops.len() as State;
         chain.add_exit(from, visit.ending.success + visit.ending.failure() + visit.ending.divergence);
-        for (&to, own) in targets.iter().zip(&visit.moves) {
-            chain.add_transition(from, to as State, own.chance);
+        for (&to, transition) in targets.iter().zip(&visit.moves) {
+            chain.add_transition(from, to as State, transition.chance);
         }
         let failing = scope.states[node].failing(scope.is_top);
         stops.push(Stop { visit: visit.clone(), blame: blame.cloned(), targets, failing, count: Approx::ZERO });
@@ -123,9 +123,9 @@ fn reach_of_loop(stops: &[Stop], members: &FxHashSet<usize>, entries: impl Itera
         for (stop, (mass, used)) in std::mem::take(&mut inside) {
             let (Stop { visit, targets, .. }, used) = (&stops[stop], used + stops[stop].visit.load.reach);
             (most, moves) = (most.max(used), moves + targets.len());
-            for (to, own) in targets.iter().zip(&visit.moves).filter(|(to, _)| members.contains(to)) {
+            for (to, transition) in targets.iter().zip(&visit.moves).filter(|(to, _)| members.contains(to)) {
                 let next = inside.entry(*to).or_default();
-                *next = (next.0 + mass * own.chance.value(), next.1.max(used));
+                *next = (next.0 + mass * transition.chance.value(), next.1.max(used));
             }
         }
         inside.retain(|_, (mass, _)| *mass > NEGLIGIBLE);

@@ -63,7 +63,7 @@ impl Forecast {
         let alone = [time.map(|_| within(time, None)), events.map(|_| within(None, events))];
         let mut is_exact = alone.iter().flatten().all(Option::is_some);
         let mut found: Vec<Self> =
-            alone.into_iter().flatten().flatten().filter(|own| own.over >= LEAST_CHANCE).collect();
+            alone.into_iter().flatten().flatten().filter(|forecast| forecast.over >= LEAST_CHANCE).collect();
         found.sort_by(|left, right| left.over.total_cmp(&right.over));
         if let [lesser, greater] = &found[..]
             && lesser.over > 1e-11 * greater.outcome.success.value().min(greater.outcome.failure.value())
@@ -85,7 +85,9 @@ impl Forecast {
                 culprit: stop.blame.as_ref().unwrap_or(&raised.culprit).clone(),
             };
             let failures = stop.visit.ending.raised.iter().map(|(raised, chance)| (Some(blamed(raised)), *chance));
-            for (raised, chance) in failures.chain([(None, stop.visit.ending.success)]).filter(|own| !own.1.is_zero()) {
+            for (raised, chance) in
+                failures.chain([(None, stop.visit.ending.success)]).filter(|(_, chance)| !chance.is_zero())
+            {
                 *ends.entry((stop.visit.state.name.clone(), raised)).or_default() += (chance * stop.count).value();
             }
         }

@@ -85,9 +85,9 @@ impl<'m, 'e> Meter<'m, 'e> {
         let mut edges: Vec<Vec<Edge>> = Vec::new();
         let mut list_up_to = |this: &mut Self, position: usize, edges: &mut Vec<Vec<Edge>>| {
             while edges.len() <= position {
-                let own = positions[edges.len()].clone();
-                this.effort.spend(8 * attempts[own.0].len())?;
-                edges.push(this.edges(&stops[own.0], &own, &attempts[own.0], &mut positions));
+                let next = positions[edges.len()].clone();
+                this.effort.spend(8 * attempts[next.0].len())?;
+                edges.push(this.edges(&stops[next.0], &next, &attempts[next.0], &mut positions));
             }
             Ok::<_, Exhausted>(positions[position].0)
         };
@@ -96,8 +96,8 @@ impl<'m, 'e> Meter<'m, 'e> {
         // Moves between stops that use nothing can go in circles, so they are a chain of their own.
         let free = |edge: &Edge| edge.to.ok().filter(|&to| to < stops.len() && edge.used == Used::default());
         let mut chain = ChainBuilder::default();
-        for (from, own) in (0..).zip(&edges) {
-            for edge in own {
+        for (from, outgoing) in (0..).zip(&edges) {
+            for edge in outgoing {
                 match free(edge) {
                     Some(to) => chain.add_transition(from, to as State, edge.chance),
                     None => chain.add_exit(from, edge.chance),
@@ -109,7 +109,7 @@ impl<'m, 'e> Meter<'m, 'e> {
         let mut tally = Tally { attempts: vec![Approx::ZERO; stops.len()], ..Tally::default() };
         let (mut agenda, mut ended) = (Agenda::starting(), Vec::<Vec<[Approx; 3]>>::new());
         while let Some((used, mut level)) = agenda.next(self.gauge.negligible) {
-            let at_stops = level.partition_point(|own| own.0 < stops.len());
+            let at_stops = level.partition_point(|(position, _)| *position < stops.len());
             if let Some(chain) = chain.as_ref().filter(|_| at_stops > 0) {
                 let starts: Vec<_> = level[..at_stops].iter().map(|&(stop, mass)| (stop as State, mass)).collect();
                 let visits = chain.visits(&starts, self.effort)?;
@@ -118,7 +118,7 @@ impl<'m, 'e> Meter<'m, 'e> {
                         visits.divergence();
                     tally.is_endless = true;
                 }
-                level.splice(..at_stops, visits.expected.into_iter().enumerate().filter(|own| !own.1.is_zero()));
+                level.splice(..at_stops, visits.expected.into_iter().enumerate().filter(|(_, count)| !count.is_zero()));
             }
             for (position, mass) in level {
                 let stop = list_up_to(self, position, &mut edges)?;
@@ -145,7 +145,7 @@ impl<'m, 'e> Meter<'m, 'e> {
                 tally.usage = tally.usage + edge.usage * taken.value();
                 let cuts = [(self.gauge.out_of_time(), late), (self.gauge.out_of_events(), long)];
                 cuts.into_iter()
-                    .filter(|own| !own.1.is_zero())
+                    .filter(|(_, mass)| !mass.is_zero())
                     .for_each(|(cut, mass)| *tally.ends.entry((stop, End::Over, cut)).or_default() += mass);
             }
         }
@@ -162,8 +162,8 @@ impl<'m, 'e> Meter<'m, 'e> {
         let (state, retries) = (&stop.visit.state, &at.1);
         let overhead = state.overhead + if retries.is_empty() { state.entering } else { Usage::NONE };
         let follow = |jump: JumpId, raised: Option<&Raised>| {
-            let is_it = |own: &super::visit::Move| {
-                own.jump == jump && own.cause.as_ref() == raised.map(|raised| &raised.culprit)
+            let is_it = |transition: &super::visit::Move| {
+                transition.jump == jump && transition.cause.as_ref() == raised.map(|raised| &raised.culprit)
             };
             stop.visit.moves.iter().position(is_it).map(|index| (Ok(stop.targets[index]), Usage::EXITING, 0.0))
         };
@@ -184,8 +184,8 @@ impl<'m, 'e> Meter<'m, 'e> {
                         state.handlers.catcher(raised.error.as_deref()),
                     ) {
                         (Some((index, retry)), _) => {
-                            let after =
-                                (0..state.handlers.retriers.len()).map(|own| made(own) + u64::from(own == index));
+                            let after = (0..state.handlers.retriers.len())
+                                .map(|retrier| made(retrier) + u64::from(retrier == index));
                             let to = positions.insert_full((at.0, after.collect())).0;
                             let (delay, share) = (retry.delay(made(index)), if retry.has_jitter { 0.5 } else { 1.0 });
                             let counted = if retry.has_jitter { delay * self.gauge.jitter } else { delay };
@@ -211,7 +211,7 @@ impl<'m, 'e> Meter<'m, 'e> {
         let mut merged: IndexMap<_, Edge, FxBuildHasher> = IndexMap::default();
         for edge in edges {
             let key = (edge.to, edge.used, edge.usage);
-            merged.entry(key).and_modify(|own| own.chance += edge.chance).or_insert(edge);
+            merged.entry(key).and_modify(|known| known.chance += edge.chance).or_insert(edge);
         }
         merged.into_values().collect()
     }
@@ -236,8 +236,8 @@ impl<'m, 'e> Meter<'m, 'e> {
         match &attempt.body {
             Body::Plain(usual, lengths) => Ok(self.plain(attempt, *usual, |index| lengths[index])),
             Body::Parallel(branches) => branches.iter().try_fold(spread::nothing(End::Done), |all, branch| {
-                let own = self.scope(branch)?;
-                self.gauge.joined(&all, &own, Join::Beside, u64::MAX, self.effort)
+                let branch_ends = self.scope(branch)?;
+                self.gauge.joined(&all, &branch_ends, Join::Beside, u64::MAX, self.effort)
             }),
             Body::Map(item, count, pace) => self.map(attempt, item, *count, *pace),
         }
@@ -252,7 +252,7 @@ impl<'m, 'e> Meter<'m, 'e> {
         for (index, (raised, chance)) in attempt.ending.raised.iter().enumerate() {
             spread.push((self.raise(raised.clone()), gauge.used(length(index), 0.0), *chance));
         }
-        spread.retain(|own| !own.2.is_zero());
+        spread.retain(|(.., chance)| !chance.is_zero());
         spread
     }
 
@@ -276,8 +276,12 @@ impl<'m, 'e> Meter<'m, 'e> {
         let one = self.gauge.gathered(one?.iter().map(counted));
         let all = self.gauge.in_waves(&one, End::Failures(0), count, pace.concurrency, tolerated + 1, self.effort)?;
         let failure = attempt.ending.failure();
-        let errors: Vec<(End, Approx)> =
-            attempt.ending.raised.iter().map(|(raised, own)| (self.raise(raised.clone()), *own / failure)).collect();
+        let errors: Vec<(End, Approx)> = attempt
+            .ending
+            .raised
+            .iter()
+            .map(|(raised, chance)| (self.raise(raised.clone()), *chance / failure))
+            .collect();
         let judged = |(end, used, chance): (End, Used, Approx)| match end {
             End::Failures(failed) if failed <= tolerated => vec![(End::Done, used, chance)],
             End::Failures(_) => errors.iter().map(|&(error, share)| (error, used, chance * share)).collect(),

@@ -51,7 +51,8 @@ impl Setting for Question {
             Self::Attempt(task) => attempt(task, config),
             Self::Items(map) => config.items(map).map_or(Numbers::None, Numbers::Items),
             Self::Shares(choice, targets) => {
-                let targets: Vec<&str> = targets.iter().map(|own| &**own).chain([Config::NO_CHOICE_MATCHED]).collect();
+                let targets: Vec<&str> =
+                    targets.iter().map(|target| &**target).chain([Config::NO_CHOICE_MATCHED]).collect();
                 config
                     .shares_among(choice, &targets)
                     .map_or(Numbers::None, |shares| Numbers::Shares(normalized(shares)))

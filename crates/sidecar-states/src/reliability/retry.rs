@@ -90,17 +90,17 @@ pub(super) struct Delays {
 pub(super) fn delays(retriers: &[Retrier], effort: &mut Effort<'_>) -> Delays {
     const MAX_UNITS: u64 = 1_000_000;
     let active: Vec<Retrier> =
-        retriers.iter().copied().filter(|own| !own.chance.is_zero() && own.retry.retries > 0).collect();
-    let again: f64 = active.iter().map(|own| own.chance.value()).sum();
+        retriers.iter().copied().filter(|retrier| !retrier.chance.is_zero() && retrier.retry.retries > 0).collect();
+    let again: f64 = active.iter().map(|retrier| retrier.chance.value()).sum();
     let likely = if again < 1.0 { (NEGLIGIBLE.ln() / again.ln()).ceil() as u64 } else { u64::MAX };
-    let retries = |own: &Retrier| own.retry.retries.min(likely);
+    let retries = |retrier: &Retrier| retrier.retry.retries.min(likely);
     let limit = effort.narrow(MAX_UNITS);
     let expected = expected_delay(&active, effort).ok();
     effort.restore(limit);
     Delays {
         expected,
         attempts: active.iter().map(retries).fold(0, u64::saturating_add).min(likely) as f64 + 1.0,
-        reach: active.iter().fold(0.0, |total, own| total + own.retry.delays(retries(own))),
+        reach: active.iter().fold(0.0, |total, retrier| total + retrier.retry.delays(retries(retrier))),
     }
 }
 
@@ -114,9 +114,9 @@ fn expected_delay(retriers: &[Retrier], effort: &mut Effort<'_>) -> Result<f64, 
             break;
         }
         effort.spend(4 * visits.len() * retriers.len())?;
-        for (made, mass) in std::mem::take(&mut visits).into_iter().filter(|own| own.1 > NEGLIGIBLE) {
+        for (made, mass) in std::mem::take(&mut visits).into_iter().filter(|(_, mass)| *mass > NEGLIGIBLE) {
             for (index, Retrier { chance, retry }) in
-                retriers.iter().enumerate().filter(|(index, own)| made[*index] < own.retry.retries)
+                retriers.iter().enumerate().filter(|(index, retrier)| made[*index] < retrier.retry.retries)
             {
                 total += mass * chance.value() * retry.delay(made[index]) * if retry.has_jitter { 0.5 } else { 1.0 };
                 let mut after = made.clone();

@@ -28,13 +28,13 @@ pub(super) fn slowest(scopes: &[Shared<Summary>], copies: u64, doubts: &mut Doub
     // The mean is the area under the chance that some scope is still running. That is summed from the end.
     let mut ends: Vec<_> = (0..)
         .zip(&times)
-        .flat_map(|(scope, own)| own.iter().map(move |&(time, chance)| (time, scope, chance)))
+        .flat_map(|(scope, distribution)| distribution.iter().map(move |&(time, chance)| (time, scope, chance)))
         .collect();
     ends.sort_by_key(|&(time, ..)| std::cmp::Reverse(time));
     let (mut running, mut mean) = (vec![0.0_f64; times.len()], 0.0);
     for (index, &(time, scope, chance)) in ends.iter().enumerate() {
         running[scope] += chance;
-        let all_done: f64 = running.iter().map(|own: &f64| (-own.min(1.0)).ln_1p()).sum();
+        let all_done: f64 = running.iter().map(|still_running: &f64| (-still_running.min(1.0)).ln_1p()).sum();
         let earlier = ends.get(index + 1).map_or_else(Default::default, |next| next.0);
         mean -= (time - earlier).seconds() * (all_done * copies as f64).exp_m1();
     }

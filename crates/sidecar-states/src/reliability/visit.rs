@@ -125,7 +125,7 @@ pub(crate) struct Visit {
 impl Visit {
     /// The chance that it goes on, or ends its scope well.
     pub(crate) fn reliability(&self) -> Probability {
-        let onward = self.moves.iter().fold(self.ending.success, |total, own| total + own.chance);
+        let onward = self.moves.iter().fold(self.ending.success, |total, transition| total + transition.chance);
         Probability::from_odds(onward.value(), (self.ending.failure() + self.ending.divergence).value())
     }
 }

@@ -104,7 +104,7 @@ impl<'a> Items<'a> {
     pub(super) fn widening(&self, clock: Clock) -> Option<&'static str> {
         let reasons = [
             (
-                self.item.is_watched() && self.allowance().is_some_and(|own| own.is_share),
+                self.item.is_watched() && self.allowance().is_some_and(|allowance| allowance.is_share),
                 "this Map's tolerance is not tracked exactly",
             ),
             (self.is_seen() && self.count != self.counted(), "this Map has too many items to count"),
@@ -153,13 +153,13 @@ impl<'a> Items<'a> {
         if tolerance.spares_short_batch {
             return Some(Allowance { most: tolerance.count.map(|count| count + 1), is_share: true });
         }
-        Some(match (self.count, tolerance.percentage.map(|own| own.0)) {
+        Some(match (self.count, tolerance.percentage.map(|percentage| percentage.0)) {
             (Some(count), _) => {
                 Allowance { most: Some(tolerance.among(count)).filter(|&most| most < count), is_share: false }
             }
             (None, Some(0.0)) => Allowance { most: Some(0), is_share: false },
             (None, percentage) => {
-                Allowance { most: tolerance.count, is_share: percentage.is_some_and(|own| own < 100.0) }
+                Allowance { most: tolerance.count, is_share: percentage.is_some_and(|percentage| percentage < 100.0) }
             }
         })
     }
@@ -211,8 +211,11 @@ impl Rules<'_> {
                 edges.push(Edge::silent(Run::nothing(), Target::Node(after.tidied())));
             }
         }
-        for (index, runner) in
-            crowd.running.iter().enumerate().filter(|&(index, own)| index == 0 || crowd.running[index - 1] != *own)
+        for (index, runner) in crowd
+            .running
+            .iter()
+            .enumerate()
+            .filter(|&(index, runner)| index == 0 || crowd.running[index - 1] != *runner)
         {
             for edge in &self.graphs[runner.graph].0[runner.node] {
                 let mut after = crowd.clone();
@@ -236,8 +239,8 @@ impl Rules<'_> {
     }
 
     /// What one runner's step means for the whole. `None` if it cannot be taken.
-    fn mark(&self, own: &Mark, crowd: &mut Crowd, runner: usize) -> Option<Mark> {
-        match own {
+    fn mark(&self, component_mark: &Mark, crowd: &mut Crowd, runner: usize) -> Option<Mark> {
+        match component_mark {
             Mark::Abort(moves) if crowd.error.is_some() && !crowd.is_stopping => {
                 return Some(Mark::Watched(moves.clone()));
             }
@@ -259,7 +262,7 @@ impl Rules<'_> {
             }
             _ => {}
         }
-        Some(own.clone())
+        Some(component_mark.clone())
     }
 
     /// If several fail, any of their errors may be the one that is raised.

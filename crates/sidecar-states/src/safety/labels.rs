@@ -22,7 +22,7 @@ pub(crate) fn attempt_labels(task: &str, succeeded: bool, error: Option<&str>) -
 
 /// The label of a Task that is stopped in flight, if `property` names it.
 pub(crate) fn abort_label(task: &str, property: &Property) -> Option<String> {
-    Some(format!("{task}=aborted")).filter(|label| property.labels().any(|(own, _)| own == label))
+    Some(format!("{task}=aborted")).filter(|label| property.labels().any(|(known, _)| known == label))
 }
 
 /// Moves of `None` are not watched.
@@ -63,8 +63,8 @@ impl Setting for NumbersOf {
         let moves = |labels: Vec<String>| property.moves_on(&labels).map(Moves::from);
         let named = property.labels().filter_map(|(label, _)| label.strip_prefix(task)?.strip_prefix('='));
         let errors = named
-            .filter(|own| !OUTCOMES.contains(own))
-            .flat_map(|own| [own, if own == TIMEOUT { HEARTBEAT_TIMEOUT } else { own }]);
+            .filter(|outcome| !OUTCOMES.contains(outcome))
+            .flat_map(|error| [error, if error == TIMEOUT { HEARTBEAT_TIMEOUT } else { error }]);
         Numbers {
             success: moves(attempt_labels(task, true, None)),
             failure: moves(attempt_labels(task, false, None)),

@@ -28,7 +28,7 @@ pub(super) fn attempt(state: &State, task: &Task, numbers: &Numbers, given: &Giv
     const STOPPED: usize = 1;
     let timeouts = [TIMEOUT, HEARTBEAT_TIMEOUT]
         .into_iter()
-        .filter(|&own| clock.measures_time() && given.timeout(state, Some(own)).is_some());
+        .filter(|&error| clock.measures_time() && given.timeout(state, Some(error)).is_some());
     let named = Error::any_and(timeouts.map(Name::from).chain(numbers.errors.keys().cloned()).collect());
     let mut errors: Vec<Error> = named.iter().flat_map(|error| error.cases(&state.handlers)).collect();
     // A trace shows the first error that does, and this one is only a special case of another.
@@ -51,7 +51,7 @@ pub(super) fn attempt(state: &State, task: &Task, numbers: &Numbers, given: &Giv
         let lapse = if numbers.is_watched() { clock.lapse_of_attempt(range) } else { clock.lapse(range) };
         let from = match lapse {
             None => 0,
-            Some(lapse) if let Some(&(_, node)) = lapses.iter().find(|own| own.0 == lapse) => node,
+            Some(lapse) if let Some(&(_, node)) = lapses.iter().find(|(known, _)| *known == lapse) => node,
             Some(lapse) => {
                 let in_flight = nodes.len();
                 nodes[0].push(Edge {

@@ -85,21 +85,21 @@ impl Document {
     pub(super) fn members(&self, id: Id) -> Vec<(Id, Id)> {
         let Content::Mapping(parts) = &self[id].content else { return Vec::new() };
         let is_merge = |key: Id| matches!(&self[key].content, Content::Scalar(text, Style::Plain) if text == "<<");
-        let (merges, mut own): (Vec<_>, Vec<_>) =
-            parts.as_chunks().0.iter().map(|&[key, value]| (key, value)).partition(|own| is_merge(own.0));
+        let (merges, mut members): (Vec<_>, Vec<_>) =
+            parts.as_chunks().0.iter().map(|&[key, value]| (key, value)).partition(|(key, _)| is_merge(*key));
         if !merges.is_empty() {
-            let mut seen: rustc_hash::FxHashSet<_> = own.iter().map(|&(key, _)| self.text(key)).collect();
+            let mut seen: rustc_hash::FxHashSet<_> = members.iter().map(|&(key, _)| self.text(key)).collect();
             for source in merges.into_iter().flat_map(|(_, value)| self.items(value).iter().copied().chain([value])) {
-                own.extend(
+                members.extend(
                     crate::recurse(|| self.members(source)).into_iter().filter(|&(key, _)| seen.insert(self.text(key))),
                 );
             }
         }
-        own
+        members
     }
 
     pub(super) fn get(&self, id: Id, key: &str) -> Option<Id> {
-        self.members(id).into_iter().find(|&(own, _)| self.text(own) == Some(key)).map(|(_, value)| value)
+        self.members(id).into_iter().find(|&(member, _)| self.text(member) == Some(key)).map(|(_, value)| value)
     }
 
     /// The name and argument of an intrinsic function, written as a tag or as a mapping of one key.

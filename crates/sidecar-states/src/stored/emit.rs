@@ -109,7 +109,7 @@ impl Emitter<'_> {
                 _ => rest(at)
                     .chars()
                     .next()
-                    .filter(|own| own.is_whitespace() == letter.is_whitespace())
+                    .filter(|written| written.is_whitespace() == letter.is_whitespace())
                     .map_or(0, char::len_utf8),
             };
             let (from, to) =

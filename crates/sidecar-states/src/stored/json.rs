@@ -20,7 +20,7 @@ fn value(node: Node<'_>, document: &mut Document) -> Id {
             let mut parts = Vec::new();
             for member in items(node) {
                 parts.push(scalar(member, document));
-                parts.extend(member.parts().map(|own| recurse(|| value(own, document))));
+                parts.extend(member.parts().map(|part| recurse(|| value(part, document))));
             }
             Content::Mapping(parts)
         }

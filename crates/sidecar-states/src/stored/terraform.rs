@@ -33,15 +33,15 @@ pub(super) fn machines(text: &str) -> Result<Vec<Excerpt>, Diagnostic> {
         let Some(block) = blocks.last_mut() else { continue };
         block.is_express |= key == "type" && value.to_uppercase().starts_with("\"EXPRESS\"");
         let marker = value.rsplit_once("<<").map(|(_, marker)| marker.trim_start_matches('-').trim());
-        let Some(marker) = marker.filter(|own| {
-            !own.is_empty() && own.chars().all(|letter| letter.is_alphanumeric() || "_-".contains(letter))
+        let Some(marker) = marker.filter(|marker| {
+            !marker.is_empty() && marker.chars().all(|letter| letter.is_alphanumeric() || "_-".contains(letter))
         }) else {
             unread = unread.or((key == "definition")
                 .then(|| range(start + line.len() - line.trim_start().len(), start + line.trim_end().len())));
             continue;
         };
         let unclosed = || Diagnostic::error("this heredoc is not closed", range(start, start + line.trim_end().len()));
-        let (end, _) = lines.find(|(_, own)| own.trim() == marker).ok_or_else(unclosed)?;
+        let (end, _) = lines.find(|(_, later)| later.trim() == marker).ok_or_else(unclosed)?;
         let body = start + line.len();
         if text[body..end].contains("\"StartAt\"") {
             let mut excerpt = interpolated(&text[body..end], body);
@@ -52,7 +52,7 @@ pub(super) fn machines(text: &str) -> Result<Vec<Excerpt>, Diagnostic> {
     }
     let mut found = Vec::new();
     for Block { is_express, mut definitions, .. } in blocks {
-        definitions.iter_mut().for_each(|own| own.workflow_type = is_express.then_some(WorkflowType::Express));
+        definitions.iter_mut().for_each(|excerpt| excerpt.workflow_type = is_express.then_some(WorkflowType::Express));
         found.append(&mut definitions);
     }
     match unread {

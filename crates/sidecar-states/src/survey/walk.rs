@@ -20,7 +20,7 @@ pub(super) fn summarise(scope: &Unfolded<'_, Survey>) -> Summary {
     for (node, visit) in scope.visits.iter().enumerate() {
         let Some(arrival) = longest[node] else { continue };
         let least =
-            Some(Usage::of_parts(shortest.each_ref().map(|all| all[node]))).filter(|own| own.events.is_finite());
+            Some(Usage::of_parts(shortest.each_ref().map(|all| all[node]))).filter(|usage| usage.events.is_finite());
         summary.remarks.extend(visit.0.remarks.iter().cloned());
         for (exit, span) in &visit.0.spans {
             if let Exit::End(end) = exit {
@@ -30,7 +30,7 @@ pub(super) fn summarise(scope: &Unfolded<'_, Survey>) -> Summary {
         }
     }
     // A loop that nothing leaves has no exit of its own, but its runs are no shorter for that.
-    let all = longest.iter().flatten().fold(Span::NONE, |all, own| all.or(*own));
+    let all = longest.iter().flatten().fold(Span::NONE, |all, span| all.or(*span));
     if summary.overall().most()[1].is_some() && all.is_open[1] {
         summary.spans.values_mut().for_each(|span| *span = span.or(all.unlikely()));
     }
@@ -57,16 +57,16 @@ pub(super) fn summarise(scope: &Unfolded<'_, Survey>) -> Summary {
 fn longest(moves: &Moves, starts: usize) -> Vec<Option<Span>> {
     let mut arrivals: Vec<Option<Span>> = (0..moves.len()).map(|node| (node < starts).then_some(Span::NONE)).collect();
     let mut component_of = vec![usize::MAX; moves.len()];
-    let components = sidecar_graph::components(moves.len(), |node| moves[node].iter().map(|own| own.0));
+    let components = sidecar_graph::components(moves.len(), |node| moves[node].iter().map(|(to, _)| *to));
     for (component, members) in components.iter().rev().enumerate() {
         let members = || members.iter().map(|&node| node as usize);
         members().for_each(|node| component_of[node] = component);
         let Some(entry) = members().filter_map(|node| arrivals[node]).reduce(Span::or) else { continue };
         let all = || members().flat_map(|node| &moves[node]);
-        let turn = all().filter(|own| component_of[own.0] == component).map(|own| own.1).reduce(Span::or);
+        let turn = all().filter(|(to, _)| component_of[*to] == component).map(|(_, span)| *span).reduce(Span::or);
         let arrival = turn.map_or(entry, |turn| entry.then(turn.repeated()));
         members().for_each(|node| arrivals[node] = Some(arrival));
-        for &(to, span) in all().filter(|own| component_of[own.0] != component) {
+        for &(to, span) in all().filter(|(to, _)| component_of[*to] != component) {
             arrivals[to] = arrivals[to].into_iter().chain([arrival.then(span)]).reduce(Span::or);
         }
     }

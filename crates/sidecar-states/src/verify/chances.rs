@@ -85,7 +85,11 @@ impl Verification<'_> {
                 }),
                 Gap::Target(target) => notes.add_lazily(&Code::CONFIGURATION, |_| {
                     let message = format!("{} is not a target of the Choice {}", quoted(target), quoted(state));
-                    let known = findings.states.iter().filter(|own| own.0 == *state).flat_map(|own| own.1.outcomes());
+                    let known = findings
+                        .states
+                        .iter()
+                        .filter(|(name, _)| *name == *state)
+                        .flat_map(|(_, need)| need.outcomes());
                     Diagnostic::error(message, config.place("branches", state).unwrap_or_default())
                         .in_config()
                         .with_suggestion(target, known)
@@ -112,7 +116,7 @@ impl Verification<'_> {
                     config
                         .keys(table)
                         .map(|(key, _)| key)
-                        .filter(|key| findings.states.iter().all(|own| *own.0 != **key)),
+                        .filter(|key| findings.states.iter().all(|(name, _)| **name != **key)),
                 )
             });
         }
@@ -139,11 +143,12 @@ impl Verification<'_> {
         let mut chances: IndexMap<(&str, bool, Option<&str>), f64> = IndexMap::new();
         for ((state, raised), chance) in &forecast.ends {
             *chances
-                .entry((state, raised.is_some(), raised.as_ref().and_then(|own| own.error.as_deref())))
+                .entry((state, raised.is_some(), raised.as_ref().and_then(|raised| raised.error.as_deref())))
                 .or_default() += chance;
         }
         let ending = |((state, failed, error), chance)| Ending::new(state, failed, error, rounded(chance));
-        let mut endings: Vec<Ending> = chances.into_iter().map(ending).filter(|own| own.probability > 0.0).collect();
+        let mut endings: Vec<Ending> =
+            chances.into_iter().map(ending).filter(|ending| ending.probability > 0.0).collect();
         endings.sort_by(|left, right| right.probability.total_cmp(&left.probability));
         execution.endings = Some(endings);
         for (part, extent) in

@@ -43,12 +43,16 @@ const KNOWN_ERRORS: [&str; 26] = [
 const MAX_OWN_ERRORS: usize = 200;
 
 /// The error that `written` is nearly. AWS's own names are long enough for two slips.
-fn meant<'a>(written: &str, own: &BTreeSet<&'a str>) -> Option<&'a str> {
+fn meant<'a>(written: &str, own_errors: &BTreeSet<&'a str>) -> Option<&'a str> {
     if KNOWN_ERRORS.contains(&written) || is_computed(written) {
         return None;
     }
-    let among_own =
-        || closest(written, own.iter().copied().filter(|name| !own.contains(written) && is_slip(written, name)));
+    let among_own = || {
+        closest(
+            written,
+            own_errors.iter().copied().filter(|name| !own_errors.contains(written) && is_slip(written, name)),
+        )
+    };
     closest(written, KNOWN_ERRORS).or_else(among_own)
 }
 
@@ -74,26 +78,27 @@ impl Verification<'_> {
             }
         }
 
-        let own = findings.handled.iter().map(|own| &*own.0).take(MAX_OWN_ERRORS).chain(raised).collect();
+        let own_errors =
+            findings.handled.iter().map(|(error, ..)| &**error).take(MAX_OWN_ERRORS).chain(raised).collect();
         let labels = config.properties().iter().flat_map(|property| property.labels());
         let outcomes = labels.filter_map(|(label, place)| Some((label.rsplit_once('=')?.1, place)));
         for (error, place) in config.keys("errors").chain(outcomes) {
             let as_outcome =
                 || if error == "failed" { Some("false") } else { closest(error, ["aborted", "false", "true"]) };
-            if let Some(meant) = meant(error, &own).or_else(as_outcome) {
+            if let Some(meant) = meant(error, &own_errors).or_else(as_outcome) {
                 notes.push(near_miss(error, meant, place).in_config().with_code(&codes::UNKNOWN_ERROR));
             }
         }
 
         let tables = [("functions", "Task"), ("branches", "Choice"), ("items", "Map")];
         for (state, need) in &findings.states {
-            let own = match need.role {
+            let state_kind = match need.role {
                 Role::Task => "Task",
                 Role::Choice { .. } => "Choice",
                 Role::Map => "Map",
                 _ => "",
             };
-            for (table, kind) in tables.into_iter().filter(|&(_, kind)| kind != own) {
+            for (table, kind) in tables.into_iter().filter(|&(_, kind)| kind != state_kind) {
                 if let Some(place) = config.place(table, state) {
                     let message =
                         format!("{} is not a {kind}, so its entry under [{table}] is not counted", quoted(state));

@@ -54,7 +54,7 @@ impl<'t> Notes<'t> {
     }
 
     pub(super) fn finish(mut self) -> Vec<Diagnostic> {
-        for (code, count) in self.counts.iter().filter(|own| *own.1 > MAX_OF_A_KIND) {
+        for (code, count) in self.counts.iter().filter(|(_, count)| **count > MAX_OF_A_KIND) {
             let message = format!("{} more with the code `{}` are not listed", count - MAX_OF_A_KIND, code.name);
             self.diagnostics.push(Diagnostic::note(message, self.tree.opening()).with_code(&codes::NOT_SHOWN));
         }

@@ -14,7 +14,7 @@ impl Verification<'_> {
     pub(super) fn safety(self, property: &Property, notes: &mut Notes<'_>) -> Option<Verdict> {
         let (name, budget) = (property.name(), self.options.budget);
         let tasks: rustc_hash::FxHashSet<&str> =
-            self.findings.states.iter().filter(|own| own.1.role == Role::Task).map(|own| &*own.0).collect();
+            self.findings.states.iter().filter(|(_, need)| need.role == Role::Task).map(|(name, _)| &**name).collect();
         let can_occur =
             |label: &str| tasks.contains(label) || label.match_indices('=').any(|(at, _)| tasks.contains(&label[..at]));
         property.warnings_on_labels(can_occur).into_iter().for_each(|warning| notes.push(warning));

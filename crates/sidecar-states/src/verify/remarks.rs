@@ -37,7 +37,7 @@ pub(super) fn execution(Overview { span, limits, .. }: &Overview) -> Execution {
 pub(super) fn add(Overview { span, limits, remarks }: &Overview, notes: &mut Notes<'_>) {
     let mut remarks: Vec<_> = remarks
         .iter()
-        .filter(|own| own.1 == Remark::MayMatchNothing || own.1 != Remark::Undecided && !limits.has_timeout)
+        .filter(|(_, remark)| *remark == Remark::MayMatchNothing || *remark != Remark::Undecided && !limits.has_timeout)
         .collect();
     remarks.sort_by_cached_key(|(state, _)| notes.places().state(state).start());
     for (state, remark) in remarks {
@@ -66,14 +66,14 @@ pub(super) fn add(Overview { span, limits, remarks }: &Overview, notes: &mut Not
     };
     // The clock rounds to nanoseconds, and so must this.
     if let Some(limit) = limits.time.filter(|&limit| Time::of(span.stated.seconds) > limit).map(Time::seconds) {
-        let takes = passes(span.least.map(|own| own.seconds), span.stated.seconds, limit);
+        let takes = passes(span.least.map(|least| least.seconds), span.stated.seconds, limit);
         let message = format!("{takes} seconds, but the machine stops it after {}", readable(limit));
         notes.add_lazily(&codes::OVER_LIMIT, |places| {
             Diagnostic::warning(message, places.find(None, &field(&[], "TimeoutSeconds")))
         });
     }
     if limits.counts_events && span.stated.events > MAX_EVENTS {
-        let takes = passes(span.least.map(|own| own.events), span.stated.events, MAX_EVENTS);
+        let takes = passes(span.least.map(|least| least.events), span.stated.events, MAX_EVENTS);
         let warning =
             Diagnostic::warning(format!("{takes} history events, but AWS stops it after 25,000"), notes.top());
         notes

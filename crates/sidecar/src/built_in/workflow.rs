@@ -40,7 +40,7 @@ impl Container for Workflow {
 
     fn is_candidate(&self, path: &Path) -> bool {
         const EXTENSIONS: [&str; 10] = ["asl", "hcl", "json", "template", "tf", "tftpl", "tmpl", "tpl", "yaml", "yml"];
-        path.extension().is_some_and(|own| EXTENSIONS.iter().any(|known| own.eq_ignore_ascii_case(known)))
+        path.extension().is_some_and(|extension| EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known)))
     }
 
     fn may_hold(&self, text: &str) -> bool {

@@ -36,11 +36,12 @@ pub(super) fn compare(job: &Job, counts: &mut Counts) -> Result<Fit> {
     let (diagram, inventory) = (session.subject().diagram().ok_or_else(not_one)?, session.subject().inventory());
     let states: BTreeSet<&str> = diagram.states.iter().map(|state| state.name.as_str()).collect();
     let tasks: BTreeSet<&str> = inventory.functions().map(|(name, _)| name).collect();
-    let unseen = diagram.states.iter().map(|own| own.name.as_str()).filter(|&own| !counts.entered.contains_key(own));
+    let unseen =
+        diagram.states.iter().map(|state| state.name.as_str()).filter(|&name| !counts.entered.contains_key(name));
     list("never seen", unseen.collect());
     list(
         "no longer in the workflow",
-        counts.entered.keys().map(String::as_str).filter(|own| !states.contains(own)).collect(),
+        counts.entered.keys().map(String::as_str).filter(|name| !states.contains(name)).collect(),
     );
 
     counts.tasks.retain(|name, _| tasks.contains(name.as_str()));
@@ -59,7 +60,7 @@ pub(super) fn compare(job: &Job, counts: &mut Counts) -> Result<Fit> {
     let fit = Fit { lacks_tasks: tasks.iter().any(|&task| !counts.tasks.contains_key(task)) };
     let lacking: Vec<&str> = tasks
         .into_iter()
-        .filter(|&own| !counts.tasks.contains_key(own) && job.config.function(own).success.is_none())
+        .filter(|&task| !counts.tasks.contains_key(task) && job.config.function(task).success.is_none())
         .collect();
     list("without numbers, so taken to succeed as often as all the others", lacking.clone());
 

@@ -57,7 +57,7 @@ pub(super) fn layout(widths: &[f64], edges: &[(usize, usize)], start: usize) -> 
             };
             let mut wishes: Vec<(f64, usize)> = layers[rank].iter().map(|&node| (wish(node), node)).collect();
             wishes.sort_by(|left, right| left.0.total_cmp(&right.0));
-            layers[rank] = wishes.iter().map(|own| own.1).collect();
+            layers[rank] = wishes.iter().map(|(_, node)| *node).collect();
             spread(&wishes, &widths, &mut across);
         }
     }
@@ -76,7 +76,7 @@ pub(super) fn layout(widths: &[f64], edges: &[(usize, usize)], start: usize) -> 
 fn spread(wishes: &[(f64, usize)], widths: &[f64], across: &mut [f64]) {
     let offsets: Vec<f64> = wishes
         .iter()
-        .scan(0.0, |end, own| Some(std::mem::replace(end, *end + widths[own.1] + GAP) + widths[own.1] / 2.0))
+        .scan(0.0, |end, wish| Some(std::mem::replace(end, *end + widths[wish.1] + GAP) + widths[wish.1] / 2.0))
         .collect();
     let mut blocks: Vec<(f64, usize)> = Vec::new();
     for (wish, offset) in wishes.iter().zip(&offsets) {

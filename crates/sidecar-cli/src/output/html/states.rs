@@ -69,7 +69,13 @@ impl Graph {
 
 pub(super) fn section_of(insight: &Insight) -> Option<String> {
     let diagram = insight.diagram.as_ref()?;
-    let endings = insight.findings.report.execution.as_ref().and_then(|own| own.endings.as_deref()).unwrap_or_default();
+    let endings = insight
+        .findings
+        .report
+        .execution
+        .as_ref()
+        .and_then(|execution| execution.endings.as_deref())
+        .unwrap_or_default();
     let about_endings = if endings.len() > MAX_ENDINGS {
         format!("The likeliest {MAX_ENDINGS} of {}.", endings.len())
     } else {
@@ -135,10 +141,13 @@ fn drawing(diagram: &Diagram, insight: &Insight) -> String {
         body += &format!("<path class=\"{class}{taken}\" d=\"{curve}\" marker-end=\"url(#tip)\"/>\n");
     }
     let heat = |sites: &[FailureSite], state: usize| {
-        sites.iter().filter(|site| site.range == states[state].range).fold(0.0, |sum, own| sum + own.probability)
+        sites.iter().filter(|site| site.range == states[state].range).fold(0.0, |sum, site| sum + site.probability)
     };
     let heat = |state: usize| {
-        insight.explanation.as_ref().map_or(0.0, |own| heat(&own.sites, state).max(heat(&own.origins, state)))
+        insight
+            .explanation
+            .as_ref()
+            .map_or(0.0, |explanation| heat(&explanation.sites, state).max(heat(&explanation.origins, state)))
     };
     let hottest = (0..states.len()).map(heat).fold(f64::MIN_POSITIVE, f64::max);
     for (node, (x, y)) in layout.nodes.iter().copied().map(point).enumerate() {
@@ -182,13 +191,15 @@ fn drawing(diagram: &Diagram, insight: &Insight) -> String {
 
 /// A state's type, and the chance of ending there.
 fn caption(diagram: &Diagram, state: usize, insight: &Insight) -> String {
-    let (own, endings) =
-        (&diagram.states[state], insight.findings.report.execution.iter().flat_map(|own| own.endings.iter().flatten()));
+    let (drawn, endings) = (
+        &diagram.states[state],
+        insight.findings.report.execution.iter().flat_map(|execution| execution.endings.iter().flatten()),
+    );
     let chance = |(failed, word): (bool, &str)| {
         let chance: f64 = endings
             .clone()
-            .filter(|ending| ending.state == own.name && ending.failed == failed)
-            .map(|own| own.probability)
+            .filter(|ending| ending.state == drawn.name && ending.failed == failed)
+            .map(|ending| ending.probability)
             .sum();
         (chance > 0.0).then(|| {
             format!(
@@ -197,7 +208,7 @@ fn caption(diagram: &Diagram, state: usize, insight: &Insight) -> String {
             )
         })
     };
-    let kind = (!own.inner.is_empty()).then(|| own.kind.to_owned());
+    let kind = (!drawn.inner.is_empty()).then(|| drawn.kind.to_owned());
     kind.into_iter()
         .chain([(false, "succeeds"), (true, "fails")].into_iter().filter_map(chance))
         .collect::<Vec<_>>()
@@ -220,7 +231,7 @@ fn path(diagram: &Diagram, graph: &Graph, insight: &Insight) -> (HashSet<usize>,
             if visited.last() != Some(&state) && known.insert((visited.last().copied(), state)) {
                 edges.extend(graph.way(&visited, state, is_step));
             }
-            visited.retain(|&own| own != state);
+            visited.retain(|&earlier| earlier != state);
             visited.push(state);
         }
     }

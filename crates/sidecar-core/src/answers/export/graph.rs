@@ -103,7 +103,7 @@ impl Graph {
         let reset = reset
             .into_iter()
             .filter_map(|place| self.variables.get_index(place))
-            .map(|(&id, own)| (id, Expr::constant(own.1.low)));
+            .map(|(&id, (_, range))| (id, Expr::constant(range.low)));
         assigned.chain(reset).map(|(id, value)| (self.variables[&id].0.as_str(), value)).collect()
     }
 }
@@ -316,7 +316,7 @@ impl Builder<'_> {
                 let result = call
                     .result
                     .filter(|_| outcome != Call::FAILURE)
-                    .map(|own| (own.id, Expr::constant((outcome == 0).into())));
+                    .map(|result| (result.id, Expr::constant((outcome == 0).into())));
                 let edge = if outcome == Call::FAILURE { failed.clone() } else { next.clone() };
                 match moves.map(|moves| moves[outcome]) {
                     Some(None) => way(share.value(), Vec::new(), FAILED.into()),
@@ -344,7 +344,7 @@ impl Builder<'_> {
     }
 
     fn handler(&self, exit: Exit) -> Edge {
-        self.handlers.iter().rev().find(|own| own.0 == exit).map_or(DONE.into(), |own| own.1.clone())
+        self.handlers.iter().rev().find(|(caught, _)| *caught == exit).map_or(DONE.into(), |(_, edge)| edge.clone())
     }
 
     fn declare(&mut self, variable: Variable) {

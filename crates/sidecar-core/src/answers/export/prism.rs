@@ -43,8 +43,11 @@ impl fmt::Display for Prism<'_> {
         )?;
         for (number, name) in reward_names(self.costs).iter().enumerate() {
             writeln!(f, "\nrewards \"{name}\"\n  pc={} : 0;", DONE.0)?;
-            let costs =
-                graph.points.iter().enumerate().filter_map(|(point, own)| Some((point, *own.costs.get(number)?)));
+            let costs = graph
+                .points
+                .iter()
+                .enumerate()
+                .filter_map(|(point, instruction)| Some((point, *instruction.costs.get(number)?)));
             costs
                 .filter(|&(_, cost)| cost > 0.0)
                 .try_for_each(|(point, cost)| writeln!(f, "  pc={point} : {cost:?};"))?;
@@ -70,7 +73,7 @@ impl Prism<'_> {
                     format!(
                         "(1{})",
                         numbers()
-                            .filter(|own| own.0 != place)
+                            .filter(|(other, _)| *other != place)
                             .map(|(_, share)| format!("-{share}"))
                             .collect::<String>()
                     )

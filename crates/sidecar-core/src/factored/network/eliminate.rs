@@ -76,24 +76,25 @@ pub(super) fn eliminate(sizes: &[usize], potentials: Vec<Potential>, work: &mut 
     }
     Ok(buckets[order.len()]
         .iter()
-        .map(|own| own.weights[0])
-        .fold(Weight::ONE, |total, own| total.times(own).under(&work.weights)))
+        .map(|potential| potential.weights[0])
+        .fold(Weight::ONE, |total, weight| total.times(weight).under(&work.weights)))
 }
 
 fn sum_out(node: Node, bucket: &[Potential], sizes: &[usize], work: &mut Work<'_>) -> Result<Potential, Halt> {
     let others: BTreeSet<Node> =
-        bucket.iter().flat_map(|own| &own.nodes).copied().filter(|&other| other != node).collect();
+        bucket.iter().flat_map(|potential| &potential.nodes).copied().filter(|&other| other != node).collect();
     let nodes: Vec<Node> = others.into_iter().collect();
-    let count: usize = nodes.iter().map(|own| sizes[own.0]).product();
+    let count: usize = nodes.iter().map(|other| sizes[other.0]).product();
     work.hold(count)?;
     work.effort.spend(count * sizes[node.0] * bucket.len() / 4)?;
-    let stride = |own: &Potential, node: Node| {
-        own.nodes
+    let stride = |potential: &Potential, node: Node| {
+        potential
+            .nodes
             .iter()
             .position(|&other| other == node)
-            .map_or(0, |place| own.nodes[..place].iter().map(|own| sizes[own.0]).product())
+            .map_or(0, |place| potential.nodes[..place].iter().map(|earlier| sizes[earlier.0]).product())
     };
-    let strides = |node: &Node| bucket.iter().map(|own| stride(own, *node)).collect::<Vec<usize>>();
+    let strides = |node: &Node| bucket.iter().map(|potential| stride(potential, *node)).collect::<Vec<usize>>();
     let (own_strides, outer_strides) = (strides(&node), nodes.iter().map(strides).collect::<Vec<_>>());
     let (mut places, mut digits, mut weights) =
         (vec![0; bucket.len()], vec![0; nodes.len()], Vec::with_capacity(count));
@@ -103,7 +104,7 @@ fn sum_out(node: Node, bucket: &[Potential], sizes: &[usize], work: &mut Work<'_
                 .iter()
                 .zip(&places)
                 .zip(&own_strides)
-                .map(|((own, place), stride)| own.weights[place + value * stride]);
+                .map(|((potential, place), stride)| potential.weights[place + value * stride]);
             parts.reduce(Weight::times).unwrap_or(Weight::ONE)
         };
         let sum = (0..sizes[node.0]).map(term).fold(Weight::default(), Weight::plus);
@@ -136,23 +137,23 @@ fn order(sizes: &[usize], potentials: &[Potential], score: Score, work: &mut Wor
     const MAX_NEIGHBOURS: usize = 32;
     let mut neighbours = vec![BTreeSet::new(); sizes.len()];
     for nodes in potentials.iter().map(|potential| &potential.nodes) {
-        nodes
-            .iter()
-            .for_each(|node| neighbours[node.0].extend(nodes.iter().map(|own| own.0).filter(|&own| own != node.0)));
+        nodes.iter().for_each(|node| {
+            neighbours[node.0].extend(nodes.iter().map(|other| other.0).filter(|&other| other != node.0))
+        });
     }
-    let size = |own: &BTreeSet<usize>| own.iter().fold(1_usize, |size, &other| size.saturating_mul(sizes[other]));
+    let size = |nodes: &BTreeSet<usize>| nodes.iter().fold(1_usize, |size, &other| size.saturating_mul(sizes[other]));
     let rank = |neighbours: &[BTreeSet<usize>], node: usize| {
-        let own = &neighbours[node];
-        let missing = own.iter().flat_map(|&one| {
-            own.range(..one).filter(move |other| !neighbours[one].contains(other)).map(move |&other| (one, other))
+        let adjacent = &neighbours[node];
+        let missing = adjacent.iter().flat_map(|&one| {
+            adjacent.range(..one).filter(move |other| !neighbours[one].contains(other)).map(move |&other| (one, other))
         });
         let fill = match score {
-            _ if own.len() > MAX_NEIGHBOURS => return (usize::MAX, own.len()),
+            _ if adjacent.len() > MAX_NEIGHBOURS => return (usize::MAX, adjacent.len()),
             Score::Fill => missing.count(),
             Score::WeightedFill => missing.map(|(one, other)| sizes[one] * sizes[other]).sum(),
             Score::Size => 0,
         };
-        (fill, size(own))
+        (fill, size(adjacent))
     };
     let mut ranks: Vec<Option<(usize, usize)>> = (0..sizes.len()).map(|node| Some(rank(&neighbours, node))).collect();
     let mut queue: BinaryHeap<_> = ranks.iter().copied().zip(0..).map(Reverse).collect();
@@ -161,17 +162,22 @@ fn order(sizes: &[usize], potentials: &[Potential], score: Score, work: &mut Wor
         if ranks[node] != own_rank {
             continue;
         }
-        let own = std::mem::take(&mut neighbours[node]);
-        work.hold(size(&own)).ok()?;
-        (cost, ranks[node]) = (cost + size(&own) as f64 * sizes[node] as f64 / 2.0, None);
+        let adjacent = std::mem::take(&mut neighbours[node]);
+        work.hold(size(&adjacent)).ok()?;
+        (cost, ranks[node]) = (cost + size(&adjacent) as f64 * sizes[node] as f64 / 2.0, None);
         order.push(Node(node));
-        for &other in &own {
-            neighbours[other].extend(own.iter().filter(|&&own| own != other));
+        for &other in &adjacent {
+            neighbours[other].extend(adjacent.iter().filter(|&&third| third != other));
             neighbours[other].remove(&node);
         }
         let is_filling = own_rank.is_some_and(|(fill, _)| fill > 0);
-        let affected: BTreeSet<usize> =
-            own.iter().filter(|_| is_filling).flat_map(|&other| &neighbours[other]).chain(&own).copied().collect();
+        let affected: BTreeSet<usize> = adjacent
+            .iter()
+            .filter(|_| is_filling)
+            .flat_map(|&other| &neighbours[other])
+            .chain(&adjacent)
+            .copied()
+            .collect();
         for other in affected {
             work.effort.spend(neighbours[other].len().min(MAX_NEIGHBOURS).pow(2) / 2).ok()?;
             let new = Some(rank(&neighbours, other));

@@ -44,7 +44,7 @@ pub(super) fn separate(whole: Potential, inputs: usize, sizes: &[usize], semirin
     if whole.nodes.len() < inputs + 2 {
         return vec![whole];
     }
-    let (mut joint, mut parts): (Vec<f64>, _) = (whole.weights.iter().map(|own| own.met).collect(), Vec::new());
+    let (mut joint, mut parts): (Vec<f64>, _) = (whole.weights.iter().map(|weight| weight.met).collect(), Vec::new());
     for (place, &output) in whole.nodes.iter().enumerate().skip(inputs).rev() {
         let count = joint.len() / sizes[output.0];
         let column = |row: usize| joint[row..].iter().step_by(count).copied();
@@ -53,7 +53,8 @@ pub(super) fn separate(whole: Potential, inputs: usize, sizes: &[usize], semirin
             false => column(row).fold(0.0, f64::max),
         };
         let totals: Vec<f64> = (0..count).map(total).collect();
-        let shares = |(row, &total): (usize, &f64)| (total > 0.0).then(|| column(row).map(|own| own / total).collect());
+        let shares =
+            |(row, &total): (usize, &f64)| (total > 0.0).then(|| column(row).map(|weight| weight / total).collect());
         let conditional =
             Conditional { given: whole.nodes[..place].to_vec(), rows: totals.iter().enumerate().map(shares).collect() };
         let Conditional { given, rows } = conditional.without_idle_nodes(sizes);

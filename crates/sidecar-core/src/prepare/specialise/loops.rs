@@ -108,13 +108,13 @@ impl Specialiser<'_, '_, '_> {
         body: &Code,
         made: &mut Code,
     ) -> Result<(), Exhausted> {
-        let own = counter.map_or(VarId::INDEX, |counter| counter.id);
+        let counter_id = counter.map_or(VarId::INDEX, |counter| counter.id);
         let after_last = to.range.high.checked_add(1).ok_or(Exhausted::Overflow)?;
         let next = Variable::counting(
-            self.memo.names.derived(Derived::NextCount(own)),
+            self.memo.names.derived(Derived::NextCount(counter_id)),
             Interval::new(from.range.low, from.range.high.max(after_last)),
         );
-        let last = Variable::counting(self.memo.names.derived(Derived::LastCount(own)), to.range);
+        let last = Variable::counting(self.memo.names.derived(Derived::LastCount(counter_id)), to.range);
         for (variable, value) in [(next, from), (last, to)] {
             let action = self.assignment(variable, value);
             self.emit(step, action, true, made)?;

@@ -55,7 +55,7 @@ impl Agenda {
             *chance = std::mem::take(&mut self.sums[*position]);
             chance.value() > negligible
         });
-        level.sort_unstable_by_key(|own| own.0);
+        level.sort_unstable_by_key(|(position, _)| *position);
         Some((used, level))
     }
 }

@@ -97,7 +97,7 @@ impl Gauge {
             *sums.entry(self.cut(used).map_or((end, used), |cut| (End::Over, cut))).or_default() += chance
         });
         sums.into_iter()
-            .filter(|own| own.1.value() > self.negligible)
+            .filter(|(_, chance)| chance.value() > self.negligible)
             .map(|((end, used), chance)| (end, used, chance))
             .collect()
     }
@@ -117,10 +117,12 @@ impl Gauge {
         };
         let partner = |end: End| if matches!(end, End::Raised(_) | End::Over) { &after_error } else { second };
         effort.hold_rows(first.len() + second.len())?;
-        effort.spend(first.iter().map(|own| partner(own.0).len()).sum())?;
+        effort.spend(first.iter().map(|(end, ..)| partner(*end).len()).sum())?;
         Ok(self.gathered(first.iter().flat_map(|&(end, used, chance)| {
-            partner(end).iter().filter(move |own| chance.value() * own.2.value() > self.negligible / 1e6).map(
-                move |&(other, more, share)| {
+            partner(end)
+                .iter()
+                .filter(move |(.., other_chance)| chance.value() * other_chance.value() > self.negligible / 1e6)
+                .map(move |&(other, more, share)| {
                     let end = match (end, other) {
                         (End::Failures(some), End::Failures(more)) => End::Failures((some + more).min(cap)),
                         (End::Done, other) => other,
@@ -128,8 +130,7 @@ impl Gauge {
                     };
                     let time = if join == Join::Beside { used.time.max(more.time) } else { used.time + more.time };
                     (end, Used { time, ..used + more }, chance * share)
-                },
-            )
+                })
         })))
     }
 
