@@ -62,16 +62,16 @@ fn against_storm(sidecar: &Sidecar, programs: &[PathBuf]) -> Result<Vec<String>>
     let models = programs.iter().map(|program| sidecar.export(program, "prism", None)).collect::<Result<Vec<_>>>()?;
     let answers = Python::with_storm()?.script("storm.py", "exact", &models)?;
     ensure!(answers.len() == programs.len(), "Storm answered for {} of {} programs", answers.len(), programs.len());
-    let (mut disagreements, mut compared) = (Vec::new(), 0);
+    let mut disagreements = Vec::new();
+    let mut compared = 0;
     for (program, theirs) in programs.iter().zip(answers) {
         let ours = &sidecar.check(program)?.0["reliability"];
         let numbers = ["value", "unreliability", "nontermination"].map(|key| (key, &ours[key]));
         for (key, number) in numbers.into_iter().chain(ours["costs"].get("time").map(|time| ("time", time))) {
             let other = theirs.get(key).with_context(|| format!("Storm gave no {key}"))?;
-            disagreements.extend(
-                (!agree(number, other, 1e-9))
-                    .then(|| format!("{}: {key} is {number}, and Storm says {other}", program.display())),
-            );
+            if !agree(number, other, 1e-9) {
+                disagreements.push(format!("{}: {key} is {number}, and Storm says {other}", program.display()));
+            }
             compared += 1;
         }
     }
@@ -81,7 +81,8 @@ fn against_storm(sidecar: &Sidecar, programs: &[PathBuf]) -> Result<Vec<String>>
 
 fn against_spin(sidecar: &Sidecar, programs: &[PathBuf]) -> Result<Vec<String>> {
     let spin = Spin::find()?;
-    let (mut disagreements, mut verdicts) = (Vec::new(), [0, 0]);
+    let mut disagreements = Vec::new();
+    let mut verdicts = [0, 0];
     for program in programs {
         for verdict in sidecar.check(program)?.0["safety"].as_array().context("no verdicts")? {
             let name = verdict["name"].as_str();

@@ -26,7 +26,8 @@ const PUBLISHED: [&str; 14] = [
 /// The install from git sees only what is committed.
 pub(crate) fn check() -> Result<()> {
     let outside = tempfile::tempdir()?;
-    let (folder, version) = (outside.path(), env!("CARGO_PKG_VERSION"));
+    let folder = outside.path();
+    let version = env!("CARGO_PKG_VERSION");
     let cargo_outside = || {
         let mut command = cargo();
         command.current_dir(folder).env("CARGO_TARGET_DIR", target().join("install-check"));
@@ -62,8 +63,8 @@ pub(crate) fn check() -> Result<()> {
     ensure!(found["safety"][0]["holds"] == false, "the leak gave {found}");
 
     // Each example becomes a crate of its own, with only the dependencies that an embedder would name.
-    let (tool, errand) =
-        (format!("sidecar-cli = \"{version}\""), root().join("test-data/examples/errands/milk.errand"));
+    let tool = format!("sidecar-cli = \"{version}\"");
+    let errand = root().join("test-data/examples/errands/milk.errand");
     let examples: [(&str, &str, &str, &[&str]); 3] = [
         ("sidecar", "new_language", "", &[]),
         ("sidecar", "host_database", "salsa = \"0.29\"", &[]),

@@ -30,7 +30,8 @@ pub(crate) struct Args {
 
 /// The Lua files of [`PACKAGES`].
 pub(crate) fn debian_files() -> Result<Vec<PathBuf>> {
-    let (folder, unpacked) = (target().join("lua"), target().join("lua/unpacked"));
+    let folder = target().join("lua");
+    let unpacked = target().join("lua/unpacked");
     if !unpacked.exists() {
         fs::create_dir_all(&folder)?;
         output(Command::new("apt-get").arg("download").args(PACKAGES).current_dir(&folder))
@@ -50,7 +51,8 @@ fn files_in(folder: &Path, extensions: &[&str]) -> Result<Vec<PathBuf>> {
     let mut found = Vec::new();
     for entry in fs::read_dir(folder).with_context(|| format!("cannot read {}", folder.display()))? {
         let entry = entry?;
-        let (path, kind) = (entry.path(), entry.file_type()?);
+        let path = entry.path();
+        let kind = entry.file_type()?;
         if kind.is_dir() {
             found.extend(files_in(&path, extensions)?);
         } else if kind.is_file()
@@ -69,13 +71,16 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         folders => folders.iter().map(|folder| lua_files(folder)).collect::<Result<Vec<_>>>()?.concat(),
     };
     let their_counts = Python::with_tree_sitter()?.script("tree_sitter_peer.py", "count", &files)?;
-    let (mut tally, random) = (Tally::default(), &mut Rng::with_seed(10));
+    let mut tally = Tally::default();
+    let random = &mut Rng::with_seed(10);
     for (path, theirs) in files.iter().zip(&their_counts) {
         let text = sidecar::decode(&fs::read(path)?).into_owned();
         if luac_error(&text)?.is_none() {
             let tree = Tree::parse(sidecar_lua::grammar(), &text);
             tally.compare(path, &tree, theirs);
-            (0..args.deletions).try_for_each(|_| tally.delete_a_token(path, &tree, random))?;
+            for _ in 0..args.deletions {
+                tally.delete_a_token(path, &tree, random)?;
+            }
         }
     }
     let Tally { valid, compared, broken, refused, faults } = tally;
@@ -129,7 +134,10 @@ impl Tally {
                 self.broken += 1;
                 println!("{}: accepted without a token of line {line}, against {theirs}", path.display());
             }
-            (Some(_), Some(_)) => (self.broken, self.refused) = (self.broken + 1, self.refused + 1),
+            (Some(_), Some(_)) => {
+                self.broken += 1;
+                self.refused += 1;
+            }
             (_, None) => {}
         }
         Ok(())

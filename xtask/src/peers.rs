@@ -28,7 +28,8 @@ impl Python {
 
     /// The system's Python if it has `modules`, and otherwise one under `target` with `packages` installed.
     fn with(modules: &str, packages: &[&str]) -> Result<Self> {
-        let (environment, system) = (target().join("peers"), PathBuf::from("python3"));
+        let environment = target().join("peers");
+        let system = PathBuf::from("python3");
         let installed = environment.join("bin/python");
         let has_modules =
             |python: &PathBuf| output(Command::new(python).args(["-c", &format!("import {modules}")])).is_ok();
@@ -93,7 +94,8 @@ impl Spin {
         let (report, search) = timed(|| {
             output(Command::new(folder.join("pan")).args([&format!("-m{depth}"), "-w20", "-n"]).current_dir(folder))
         })?;
-        let (holds, is_violated) = (report.contains("errors: 0"), report.contains("assertion violated"));
+        let holds = report.contains("errors: 0");
+        let is_violated = report.contains("assertion violated");
         ensure!(
             if holds { !report.contains("depth too small") && !report.contains("not completed") } else { is_violated },
             "Spin gave no verdict:\n{report}"

@@ -60,7 +60,10 @@ impl<'a> Evaluator<'a> {
 
     /// The top phrase with its attribute, or `None` if the text has a syntax error or a [misfit](Self::misfit).
     pub fn root<S: Schema>(self, schema: &S) -> Option<Attributed<'a, S>> {
-        let node = self.tree.root().parts().next().filter(|_| self.tree.errors().is_empty())?;
+        if !self.tree.errors().is_empty() {
+            return None;
+        }
+        let node = self.tree.root().parts().next()?;
         if S::signature().is_some_and(|signature| self.misfit(signature).is_some()) {
             return None;
         }
@@ -72,7 +75,8 @@ impl<'a> Evaluator<'a> {
                 (stored.value.clone(), Some(stored))
             }
         });
-        let (schema, outer) = (schema.clone(), Scope::default());
+        let schema = schema.clone();
+        let outer = Scope::default();
         Some(Attributed { evaluator: self, schema, node, outer, context: None, value, stored })
     }
 
@@ -87,11 +91,13 @@ impl<'a> Evaluator<'a> {
             return Vec::new();
         }
         self.update_globals::<S>();
-        let (mut found, mut pending) = (Vec::new(), vec![self.tree.root()]);
+        let mut found = Vec::new();
+        let mut pending = vec![self.tree.root()];
         while let Some(node) = pending.pop() {
-            match node.is_intact() {
-                true => found.push(self.declared(schema, node, None, S::Context::default())),
-                false => pending.extend(node.parts()),
+            if node.is_intact() {
+                found.push(self.declared(schema, node, None, S::Context::default()))
+            } else {
+                pending.extend(node.parts())
             }
         }
         found.reverse();
@@ -118,7 +124,8 @@ impl<'a> Evaluator<'a> {
         name: Option<Symbol>,
         context: S::Context,
     ) -> Attributed<'a, S> {
-        let (context, outer) = (rules::inherited(context), Scope::default());
+        let context = rules::inherited(context);
+        let outer = Scope::default();
         let (value, stored) = self.with_stack_for(node, |engine| match engine {
             Engine::Salsa(caller) => (caller.attribute(schema, node, &outer, context.clone()), None),
             Engine::Paper(engine) => {
@@ -273,7 +280,8 @@ impl<'a, S: Schema> Attributed<'a, S> {
     pub fn parts(&self) -> Vec<Self> {
         let scope = self.outer.entering(S::scoping(), self.node);
         let part = |node: Node<'a>, context, value, stored| {
-            let (schema, outer) = (self.schema.clone(), scope.around(node.id()).clone());
+            let schema = self.schema.clone();
+            let outer = scope.around(node.id()).clone();
             Self { evaluator: self.evaluator, schema, node, outer, context, value, stored }
         };
         match self.evaluator.backend {
@@ -296,8 +304,8 @@ impl<'a, S: Schema> Attributed<'a, S> {
         parts: &[Self],
         function: impl FnOnce(&Production<'_, S::Value, S::Context>) -> T,
     ) -> T {
-        let (scope, children) =
-            (self.outer.entering(S::scoping(), self.node), parts.iter().map(|part| part.value.clone()));
+        let scope = self.outer.entering(S::scoping(), self.node);
+        let children = parts.iter().map(|part| part.value.clone());
         let inputs = Inputs::new(self.node, scope, self.context.clone(), children.collect());
         self.evaluator.with_stack_for(self.node, |engine| inputs.with::<S, _>(self.node.grammar(), engine, function))
     }

@@ -86,13 +86,16 @@ impl Globals {
         if self.tree.as_ref() == Some(tree) {
             return Vec::new();
         }
-        let (scoping, old) = (self.scoping, self.tree.replace(tree.clone()));
+        let scoping = self.scoping;
+        let old = self.tree.replace(tree.clone());
         let top = |tree| Tree::root(tree).parts().flat_map(Node::parts).collect::<Vec<_>>();
         let tops = [old.iter().flat_map(top).collect(), top(tree)];
         let mut changes: FxHashMap<Symbol, [Vec<Node<'_>>; 2]> = FxHashMap::default();
         unshared(tops, |side, node| {
             let name = node.is_intact().then(|| scoping.global(node)).flatten();
-            name.iter().for_each(|name| changes.entry(symbols.intern(name)).or_default()[side].push(node));
+            if let Some(name) = &name {
+                changes.entry(symbols.intern(name)).or_default()[side].push(node);
+            }
             name.is_none() && scoping.holds_globals(node)
         });
         let mut is_relinked = false;
@@ -138,7 +141,8 @@ impl Globals {
             |entry: &&Entry| entry.references.keys().filter_map(|target| names.get_index_of(target)).collect();
         let graph: Vec<Vec<usize>> = names.values().map(targets).collect();
         let longest = MAX_CHAIN_LEVELS / levels_of_a_link(self.tree.as_ref());
-        let (mut chains, mut obstacles) = (vec![0_u32; graph.len()], vec![None; graph.len()]);
+        let mut chains = vec![0_u32; graph.len()];
+        let mut obstacles = vec![None; graph.len()];
         for component in sidecar_graph::components(graph.len(), |node| graph[node].iter().copied()).iter() {
             for node in component.iter().map(|&node| node as usize) {
                 let chain = graph[node].iter().map(|&target| chains[target] + 1).max().unwrap_or(0);
@@ -172,7 +176,9 @@ fn unshared<'t>(mut pending: [Vec<Node<'t>>; 2], mut visit: impl FnMut(usize, No
     let mut by_length: BTreeMap<TextSize, [Vec<Node<'t>>; 2]> = BTreeMap::new();
     loop {
         for (side, pending) in pending.iter_mut().enumerate() {
-            pending.drain(..).for_each(|node| by_length.entry(node.range().len()).or_default()[side].push(node));
+            for node in pending.drain(..) {
+                by_length.entry(node.range().len()).or_default()[side].push(node);
+            }
         }
         let Some((_, longest)) = by_length.pop_last() else { return };
         let ids: [FxHashSet<NodeId>; 2] = longest.each_ref().map(|nodes| nodes.iter().map(|node| node.id()).collect());

@@ -127,8 +127,8 @@ impl<I: Inspection> Walk<'_, I> {
             return walked;
         }
         self.evaluator.check_cancelled();
-        let (subtree, mut yielded) =
-            (node.detach(), Yielded { sites: Vec::new(), findings: Vec::new(), below: Vec::new() });
+        let subtree = node.detach();
+        let mut yielded = Yielded { sites: Vec::new(), findings: Vec::new(), below: Vec::new() };
         let after = self.node(subtree.node(node.grammar()), known, &mut yielded).unwrap_or_else(|| known.clone());
         let has_findings = !yielded.findings.is_empty() || yielded.below.iter().any(|(_, part)| part.has_findings);
         let walked = Arc::new(Walked { _subtree: subtree, after, yielded, has_findings });
@@ -138,8 +138,11 @@ impl<I: Inspection> Walk<'_, I> {
 
     /// What is known after `node`, if that differs.
     fn node(&self, node: Node<'_>, known: &I, yielded: &mut Yielded<I>) -> Option<I> {
-        let (mut changed, first_site) = (known.inside(node), yielded.sites.len());
-        yielded.sites.extend(known.is_site(node).then(|| node.range()));
+        let mut changed = known.inside(node);
+        let first_site = yielded.sites.len();
+        if known.is_site(node) {
+            yielded.sites.push(node.range());
+        }
         for part in node.parts() {
             changed = recurse(|| self.part(part, changed.as_ref().unwrap_or(known), yielded)).or(changed);
         }
@@ -147,7 +150,8 @@ impl<I: Inspection> Walk<'_, I> {
             return changed;
         }
         if yielded.sites.len() > first_site && I::is_unit(node) {
-            let (start, sites) = (node.range().start(), yielded.sites.split_off(first_site));
+            let start = node.range().start();
+            let sites = yielded.sites.split_off(first_site);
             let findings = self.findings(node, false, known, sites.into_iter().map(|site| site - start));
             yielded.findings.extend(findings.into_iter().map(|finding| (start, finding)));
         }
@@ -178,7 +182,8 @@ impl<I: Inspection> Walk<'_, I> {
         if part.range().len() < MIN_REMEMBERED_BYTES && !I::is_unit(part) {
             return self.node(part, known, yielded);
         }
-        let (start, walked) = (part.range().start(), self.remembered(part, known));
+        let start = part.range().start();
+        let walked = self.remembered(part, known);
         yielded.sites.extend(walked.yielded.sites.iter().map(|&site| site + start));
         let after = (walked.after != *known).then(|| walked.after.clone());
         yielded.below.push((start, walked));

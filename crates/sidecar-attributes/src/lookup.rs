@@ -143,7 +143,9 @@ fn ask<Q: Lookup>(
     name: &str,
     lookup: Q,
 ) -> Q::Value {
-    let (local, symbol, key) = (scope.find(name).map(Box::new), engine.symbols().intern(name), ScopingKey(scoping));
+    let local = scope.find(name).map(Box::new);
+    let symbol = engine.symbols().intern(name);
+    let key = ScopingKey(scoping);
     // Without a declaration there is nothing to evaluate, so a memo would cost more than the answer.
     if let (Engine::Salsa(caller), None) = (engine, &local)
         && engine.indexes().lock().find(key.id(), symbol).is_none()

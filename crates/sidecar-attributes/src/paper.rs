@@ -85,7 +85,9 @@ impl<S: Schema> Drop for Stored<S> {
 fn survivors<'a, S: Schema>(old: &'a Arc<Stored<S>>, new: Node<'_>) -> Vec<(NodeId, &'a Arc<Stored<S>>)> {
     type Sides<'a, 't, S> = (FxHashMap<NodeId, &'a Arc<Stored<S>>>, Vec<Node<'t>>);
     let mut by_length: BTreeMap<TextSize, Sides<'a, '_, S>> = BTreeMap::new();
-    let (mut olds, mut news, mut shared) = (vec![old], vec![new], Vec::new());
+    let mut olds = vec![old];
+    let mut news = vec![new];
+    let mut shared = Vec::new();
     loop {
         for old in olds.drain(..) {
             by_length.entry(old.subtree.text_len()).or_default().0.insert(old.subtree.id(), old);
@@ -124,7 +126,8 @@ impl<'a, S: Schema> Pass<'a, S> {
         guide: Option<&Stored<GuideOf<S>>>,
         replaced: Option<&'a Arc<Stored<S>>>,
     ) -> Arc<Stored<S>> {
-        let (engine, scope) = (self.engine, outer.entering(S::scoping(), node));
+        let engine = self.engine;
+        let scope = outer.entering(S::scoping(), node);
         let version = S::scoping().or(GuideOf::<S>::scoping()).map_or(0, |_| engine.declarations.version());
         let old = self.survivors.get(&node.id()).copied().or(replaced);
         let is_current = |old: &Stored<S>| {
@@ -134,7 +137,8 @@ impl<'a, S: Schema> Pass<'a, S> {
             return Arc::clone(old);
         }
         let store = |value, children, asked| {
-            let (subtree, guide) = (node.detach(), guide.map(|guide| guide.value.clone()));
+            let subtree = node.detach();
+            let guide = guide.map(|guide| guide.value.clone());
             Arc::new(Stored {
                 subtree,
                 scope: scope.clone(),

@@ -138,7 +138,9 @@ impl<'a, V, C> Production<'a, V, C> {
     /// Reports a diagnostic for [`Evaluator::diagnostics`](crate::Evaluator::diagnostics), which moves it to the
     /// child or token that the grammar calls `field`, or else to this node.
     pub fn report(&self, field: Option<&'static str>, diagnostic: Diagnostic) {
-        self.reported.iter().for_each(|all| all.borrow_mut().push((field, diagnostic.clone())));
+        if let Some(all) = &self.reported {
+            all.borrow_mut().push((field, diagnostic.clone()));
+        }
     }
 
     /// Shows `function` this node with other values for its children, and keeps what it reports.
@@ -148,10 +150,11 @@ impl<'a, V, C> Production<'a, V, C> {
         value: impl Fn(&V) -> Shared<W>,
         function: impl FnOnce(&Production<'_, W, C>) -> T,
     ) -> T {
-        let (&Self { inputs: original, context, grammar, scoping, signature, engine, .. }, reported) =
-            (self, Some(reported));
-        let (words, scope, children) =
-            (original.words.clone(), original.scope.clone(), self.children().map(value).collect());
+        let &Self { inputs: original, context, grammar, scoping, signature, engine, .. } = self;
+        let reported = Some(reported);
+        let words = original.words.clone();
+        let scope = original.scope.clone();
+        let children = self.children().map(value).collect();
         let inputs = &Inputs { rule: original.rule, words, scope, context: original.context.clone(), children };
         function(&Production { inputs, context, grammar, scoping, signature, engine, reported })
     }

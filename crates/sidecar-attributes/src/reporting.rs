@@ -53,9 +53,12 @@ impl Evaluator<'_> {
     /// What the rules of `schema` [report](Production::report), in order, and at most 1,000.
     /// In a text with syntax errors, that is what they report of its [intact](Self::intact) parts.
     pub fn diagnostics<S: Schema>(self, schema: &S) -> Vec<Diagnostic> {
-        let (mut found, mut pending) = (Vec::new(), self.intact(&Reporting(schema.clone())));
+        let mut found = Vec::new();
+        let mut pending = self.intact(&Reporting(schema.clone()));
         pending.reverse();
-        while let Some(at) = pending.pop().filter(|_| found.len() < MAX_DIAGNOSTICS) {
+        while found.len() < MAX_DIAGNOSTICS
+            && let Some(at) = pending.pop()
+        {
             let node = at.node();
             let place = |field: &str| {
                 node.field(field).map(|child| child.range()).or(node.token(field).map(|token| token.range()))

@@ -200,9 +200,13 @@ impl Signature {
         let mut malformed = Vec::new();
         for (id, rule) in rules.iter() {
             match self.forms.get(rule.label.as_str()).map(|form| form.sorts_of_children(rule)) {
-                Some(Ok(sorts)) => (sorts.into_iter().enumerate())
-                    .filter_map(|(index, sort)| Some((rule.operand(index)?, sort)))
-                    .for_each(|(operand, sort)| check_sort(Some(id), operand, sort)),
+                Some(Ok(sorts)) => {
+                    for (operand, sort) in
+                        (sorts.into_iter().enumerate()).filter_map(|(index, sort)| Some((rule.operand(index)?, sort)))
+                    {
+                        check_sort(Some(id), operand, sort);
+                    }
+                }
                 Some(Err(cause)) => malformed.push((id, cause)),
                 None => {}
             }

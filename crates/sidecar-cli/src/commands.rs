@@ -64,7 +64,8 @@ fn run(command: Command, tool: &Tool) -> Result<Status> {
         }
         // The protocol asks for status 1 if the client did not shut the server down.
         Command::Lsp { .. } => {
-            let (input, output) = (BufReader::new(io::stdin()), io::stdout());
+            let input = BufReader::new(io::stdin());
+            let output = io::stdout();
             let was_shut_down = sidecar_lsp::serve_languages(tool.name, tool.version, languages.clone(), input, output);
             Ok(if was_shut_down { Status::Holds } else { Status::Violated })
         }
@@ -89,7 +90,8 @@ fn load_grammar(path: &Path) -> Result<Grammar> {
 }
 
 fn parse(args: &Parse, tool: &Tool) -> Result<Status> {
-    let (path, text) = (&args.file, files::read(&args.file)?);
+    let path = &args.file;
+    let text = files::read(&args.file)?;
     let known: sidecar::Languages = tool.languages.iter().chain(tool.syntaxes.iter()).cloned().collect();
     let grammar = match (&args.grammar, known.for_path(path)) {
         (Some(grammar), _) => load_grammar(grammar)?,

@@ -18,7 +18,8 @@ pub(crate) fn utf8<'a>(mut input: impl Read + 'a) -> Box<dyn Read + 'a> {
     match encoding {
         None => Box::new(whole),
         Some(encoding) => {
-            let (input, decoder) = (BufReader::with_capacity(1 << 16, whole), encoding.new_decoder());
+            let input = BufReader::with_capacity(1 << 16, whole);
+            let decoder = encoding.new_decoder();
             Box::new(Transcoder { input, decoder, ready: io::Cursor::default() })
         }
     }

@@ -27,8 +27,11 @@ pub(crate) struct Findings {
 impl Findings {
     /// `report` is about the job's own text.
     pub(crate) fn new(job: &Job, mut report: Report) -> Self {
-        report.diagnostics.iter_mut().for_each(|diagnostic| job.excerpt.relocate(diagnostic));
-        let (source, config_file) = (job.source.clone(), job.config_file.clone());
+        for diagnostic in &mut report.diagnostics {
+            job.excerpt.relocate(diagnostic);
+        }
+        let source = job.source.clone();
+        let config_file = job.config_file.clone();
         let in_config = config_file.notice.as_deref().cloned().map(Diagnostic::in_config);
         let mut notices = source.notice.as_deref().cloned().into_iter().chain(in_config).collect();
         sidecar::apply_findings(&job.config, &mut notices);
@@ -53,7 +56,8 @@ impl Findings {
 
     /// The same program, with nothing found.
     pub(crate) fn emptied(&self) -> Self {
-        let (source, machine) = (self.source.clone(), self.machine.clone());
+        let source = self.source.clone();
+        let machine = self.machine.clone();
         Self {
             source,
             machine,
@@ -66,7 +70,8 @@ impl Findings {
     }
 
     pub(crate) fn with_runs(job: &Job, subject: Subject<'_>, mut report: Report) -> Self {
-        let (mut runs, mut more) = (Vec::new(), Vec::new());
+        let mut runs = Vec::new();
+        let mut more = Vec::new();
         for verdict in &report.safety {
             let mut run = (!verdict.holds).then(|| subject.counterexample(&verdict.name));
             if let Some(None) = run {
@@ -77,7 +82,9 @@ impl Findings {
                 more.push(Diagnostic::note(message, subject.tree().opening()).with_code(&codes::NOT_SHOWN));
             }
             let steps = run.iter_mut().flatten().filter(|_| !job.excerpt.is_whole()).flat_map(|run| &mut run.steps);
-            steps.for_each(|step| step.range = job.excerpt.outward(step.range));
+            for step in steps {
+                step.range = job.excerpt.outward(step.range);
+            }
             runs.push(run.flatten());
         }
         sidecar::apply_findings(&job.config, &mut more);
@@ -139,7 +146,8 @@ impl Findings {
         severity: Severity,
     ) {
         let inventory = std::cell::LazyCell::new(|| subject.inventory());
-        let (has_reliability, has_safety) = (self.report.reliability.is_some(), !self.report.safety.is_empty());
+        let has_reliability = self.report.reliability.is_some();
+        let has_safety = !self.report.safety.is_empty();
         let was_read = |assignment: &&Assignment| {
             has_reliability || has_safety && matches!(assignment.parameter, Parameter::Constant(_))
         };

@@ -100,7 +100,9 @@ impl<'a> Loader<'a> {
     pub(crate) fn config(self, path: Option<&Path>, language: &Language, excerpt: &Excerpt) -> Result<(File, Config)> {
         let (file, text) = path.map(|path| self.configs.read(path)).transpose()?.unwrap_or_default();
         let mut config = language.config(&text).map_err(|error| file.clone().failure(error))?;
-        self.args.assignments.iter().for_each(|assignment| assignment.apply(&mut config));
+        for assignment in &self.args.assignments {
+            assignment.apply(&mut config);
+        }
         excerpt.complete(&mut config);
         Ok((file, config))
     }
@@ -132,7 +134,9 @@ impl Job {
 
     /// A failure with diagnostics that are about the program's own text.
     pub(crate) fn failure(&self, mut diagnostics: Vec<Diagnostic>) -> Failure {
-        diagnostics.iter_mut().for_each(|diagnostic| self.excerpt.relocate(diagnostic));
+        for diagnostic in &mut diagnostics {
+            self.excerpt.relocate(diagnostic);
+        }
         Failure { file: self.source.clone(), diagnostics }
     }
 
@@ -157,6 +161,8 @@ impl Change {
     pub(crate) fn apply(&self, session: &mut Session) {
         // The edits were found in this very text.
         _ = session.edit(&self.edits);
-        self.config.iter().for_each(|config| session.set_config(config.clone()));
+        if let Some(config) = &self.config {
+            session.set_config(config.clone());
+        }
     }
 }

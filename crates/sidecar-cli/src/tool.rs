@@ -20,7 +20,8 @@ pub struct Tool {
 impl Tool {
     /// A tool with every command but `learn`. `name` is that of its binary.
     pub fn new(name: &'static str, version: &'static str, languages: impl IntoIterator<Item = Language>) -> Self {
-        let (languages, syntaxes) = (languages.into_iter().collect(), Languages::default());
+        let languages = languages.into_iter().collect();
+        let syntaxes = Languages::default();
         Self { name, version, about: "Incremental verification.", languages, syntaxes, left_out: vec!["learn"] }
     }
 

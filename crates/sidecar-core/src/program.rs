@@ -172,8 +172,10 @@ impl<'a> Program<'a> {
             may_fault |= ending.may_fault();
             Ok::<_, Refusal>(outcome(&ending))
         };
-        let (is_exhaustive, tried) = (unset.len() <= MAX_ENUMERATED, unset.len().min(MAX_ENUMERATED));
-        let (base, mut deciding) = (outcome(&|_| false)?, Vec::new());
+        let is_exhaustive = unset.len() <= MAX_ENUMERATED;
+        let tried = unset.len().min(MAX_ENUMERATED);
+        let base = outcome(&|_| false)?;
+        let mut deciding = Vec::new();
         if is_exhaustive {
             let others = (1..1_usize << tried).map(|start| outcome(&|place| start >> place & 1 == 1));
             let all: Vec<BoundedOutcome> = std::iter::once(Ok(base.clone())).chain(others).collect::<Result<_, _>>()?;
@@ -213,7 +215,8 @@ fn outcome(ending: &Ending) -> BoundedOutcome {
 /// Whether two results could be the same but for rounding.
 pub(crate) fn is_close(left: Approx, right: Approx) -> bool {
     let tolerance = (left.relative_error() + right.relative_error()).min(MAX_RELATIVE_ERROR);
-    let (left, right) = (left.value(), right.value());
+    let left = left.value();
+    let right = right.value();
     left == right || (left - right).abs() <= tolerance * left.min(right) || left.max(right) < LEAST_REPORTED
 }
 

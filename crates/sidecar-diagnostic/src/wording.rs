@@ -39,7 +39,8 @@ pub fn is_slip(written: &str, meant: &str) -> bool {
         (in_order, letters)
     };
     let is_one_slip = || {
-        let (left, right) = (letters(written), letters(meant));
+        let left = letters(written);
+        let right = letters(meant);
         left.0 != right.0 && (left.0.len() != right.0.len() || left.1 == right.1)
     };
     written != meant && written.to_lowercase() == meant.to_lowercase()
@@ -59,7 +60,8 @@ pub fn printable(text: &str) -> String {
 /// `text` in Markdown, where nothing in it is a link, an image, a mention or any other markup.
 pub fn code_span(text: &str) -> String {
     let longest = text.split(|letter| letter != '`').map(str::len).max().unwrap_or(0);
-    let (fence, pad) = ("`".repeat(longest + 1), if longest > 0 || text.is_empty() { " " } else { "" });
+    let fence = "`".repeat(longest + 1);
+    let pad = if longest > 0 || text.is_empty() { " " } else { "" };
     format!("{fence}{pad}{}{pad}{fence}", printable(text))
 }
 

@@ -92,7 +92,9 @@ fn holds(rules: &Rules, outer: &Cause, inner: &Cause) -> bool {
 
 /// For a terminal that stands both before one operand and between two.
 fn prefix_advice(rules: &Rules, kind: TokenKind) -> Option<String> {
-    let (operator, mut is_prefix, mut left_operand) = (Symbol::Terminal(kind), false, None::<NonterminalId>);
+    let operator = Symbol::Terminal(kind);
+    let mut is_prefix = false;
+    let mut left_operand = None::<NonterminalId>;
     for (_, rule) in rules.iter() {
         match rule.symbols()[..] {
             [first, Symbol::Nonterminal(_)] if first == operator => is_prefix = true,

@@ -59,7 +59,8 @@ impl Edge {
     }
 
     pub(crate) fn of_rule(&self, rules: &Rules, rule: RuleId) -> FixedBitSet {
-        let (rule, mut terminals) = (rules.rule(rule), FixedBitSet::with_capacity(rules.terminal_count.into()));
+        let rule = rules.rule(rule);
+        let mut terminals = FixedBitSet::with_capacity(rules.terminal_count.into());
         let mut symbols = rule.symbols();
         if self.side == Side::Right {
             symbols.reverse();

@@ -273,10 +273,13 @@ impl<'a> Subsets<'a> {
         let rules = self.rules;
         let mut states_of = vec![FixedBitSet::with_capacity(states.len()); rules.rules.len()];
         for (state, items) in self.item_sets.iter().enumerate() {
-            items.iter().filter_map(|item| item.rule()).for_each(|rule| states_of[index(rule)].insert(state));
+            for rule in items.iter().filter_map(|item| item.rule()) {
+                states_of[index(rule)].insert(state);
+            }
         }
         let left_corners = |nonterminal: NonterminalId| {
-            let (mut found, mut pending) = (FixedBitSet::with_capacity(rules.rules.len()), vec![nonterminal]);
+            let mut found = FixedBitSet::with_capacity(rules.rules.len());
+            let mut pending = vec![nonterminal];
             let mut inner = FixedBitSet::new();
             while let Some(wanted) = pending.pop() {
                 for (rule, _) in
@@ -292,7 +295,9 @@ impl<'a> Subsets<'a> {
         };
         let inside: Vec<FixedBitSet> = rules.nonterminals.iter().map(|(id, _)| left_corners(id)).collect();
         for state in states.iter_mut() {
-            state.operands.iter().for_each(|&operand| state.inner.union_with(&inside[index(operand)]));
+            for &operand in &state.operands {
+                state.inner.union_with(&inside[index(operand)]);
+            }
         }
         states[usize::from(State::UNKNOWN.0)].inner = (0..states.len()).collect();
     }
@@ -365,7 +370,8 @@ impl<'a> Subsets<'a> {
 
     fn kind_data(&self, role: &NodeRole, matrix: &Matrix, edges: &Edges) -> KindData {
         let rules = self.rules;
-        let (mut left, mut right) = (FixedBitSet::new(), FixedBitSet::new());
+        let mut left = FixedBitSet::new();
+        let mut right = FixedBitSet::new();
         let mut role_rules: &[RuleId] = &[];
         match role {
             NodeRole::Phrase(matching) => {

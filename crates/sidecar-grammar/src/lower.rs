@@ -31,17 +31,24 @@ pub(crate) struct Lowered<'a> {
 }
 
 pub(crate) fn lower(declarations: &[Declaration]) -> Result<Lowered<'_>, Diagnostic> {
-    let (mut names, modes) = (Names::declare(declarations)?, ModeNames::declare(declarations)?);
+    let mut names = Names::declare(declarations)?;
+    let modes = ModeNames::declare(declarations)?;
     let mut expander = Expander::new(&mut names);
     for declaration in declarations {
         if let Declaration::Rule { name, alternatives } = declaration {
-            alternatives.iter().try_for_each(|alternative| expander.alternative(name, alternative))?;
+            for alternative in alternatives {
+                expander.alternative(name, alternative)?;
+            }
         }
     }
     let drafts = expander.drafts;
-    declarations.iter().try_for_each(|declaration| declare_literals(&mut names, declaration))?;
+    for declaration in declarations {
+        declare_literals(&mut names, declaration)?;
+    }
     names.rules.terminal_count = names.add_token("invalid", TokenRole::Invalid(None), TextRange::default())?.0;
-    declarations.iter().try_for_each(|declaration| annotate(&mut names, &modes, declaration))?;
+    for declaration in declarations {
+        annotate(&mut names, &modes, declaration)?;
+    }
 
     let readings = context::sources_and_targets(&names, declarations)?;
     context::describe_targets(&mut names, &readings);
@@ -104,7 +111,8 @@ fn add_pattern<'a>(
     kind: TokenKind,
     lexis: &'a Lexis,
 ) -> Result<(), Diagnostic> {
-    let (regex, range) = (lexis.pattern.text.clone(), lexis.pattern.range);
+    let regex = lexis.pattern.text.clone();
+    let range = lexis.pattern.range;
     let mut ending = None;
     if let Some(declared) = &lexis.ending {
         let closer = if declared.closer.text.contains('$') {

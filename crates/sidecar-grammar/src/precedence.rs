@@ -150,15 +150,17 @@ fn relations(rules: &Rules, edges: &Edges, rule: RuleId, mut found: impl FnMut(T
         match symbols[start..] {
             [Symbol::Terminal(left), Symbol::Terminal(right), ..] => found(left, right, cause(Precedence::Equal, None)),
             [Symbol::Terminal(left), Symbol::Nonterminal(inner), ref rest @ ..] => {
-                members(edges.left.of(inner))
-                    .for_each(|right| found(left, right, cause(Precedence::Yields, Some(inner))));
+                for right in members(edges.left.of(inner)) {
+                    found(left, right, cause(Precedence::Yields, Some(inner)));
+                }
                 if let [Symbol::Terminal(right), ..] = *rest {
                     found(left, right, cause(Precedence::Equal, None));
                 }
             }
             [Symbol::Nonterminal(inner), Symbol::Terminal(right), ..] => {
-                members(edges.right.of(inner))
-                    .for_each(|left| found(left, right, cause(Precedence::Takes, Some(inner))));
+                for left in members(edges.right.of(inner)) {
+                    found(left, right, cause(Precedence::Takes, Some(inner)));
+                }
             }
             _ => {}
         }

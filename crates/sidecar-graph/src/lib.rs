@@ -30,7 +30,8 @@ pub fn components<I: Iterator<Item = usize>>(count: usize, successors: impl Fn(u
     const DONE: u32 = u32::MAX;
     let mut found = Components { nodes: Vec::with_capacity(count), bounds: vec![0] };
     // For an open node, one more than the lowest place on `open` that it is known to reach.
-    let (mut lowest, mut open) = (vec![UNSEEN; count], Vec::new());
+    let mut lowest = vec![UNSEEN; count];
+    let mut open = Vec::new();
     let mut path: Vec<(usize, u32, I)> = Vec::new();
     for root in 0..count {
         let mut entering = Some(root).filter(|&root| lowest[root] == UNSEEN);
@@ -41,14 +42,17 @@ pub fn components<I: Iterator<Item = usize>>(count: usize, successors: impl Fn(u
                 path.push((node, lowest[node], successors(node)));
             }
             let Some((node, place, rest)) = path.last_mut() else { break };
-            let (node, place) = (*node, *place);
+            let node = *node;
+            let place = *place;
             match rest.next() {
                 Some(next) if lowest[next] == UNSEEN => entering = Some(next),
                 Some(next) => lowest[node] = lowest[node].min(lowest[next]),
                 None => {
                     path.pop();
                     if lowest[node] == place {
-                        open[place as usize - 1..].iter().for_each(|&member| lowest[member as usize] = DONE);
+                        for &member in &open[place as usize - 1..] {
+                            lowest[member as usize] = DONE;
+                        }
                         found.nodes.extend(open.drain(place as usize - 1..));
                         found.bounds.push(found.nodes.len() as u32);
                     } else if let Some(&(parent, ..)) = path.last() {

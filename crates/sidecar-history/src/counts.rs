@@ -238,10 +238,8 @@ impl Counts {
         let mut attempts: Vec<Option<Attempt>> = vec![None; events.len()];
         for (index, event) in events.iter().enumerate() {
             let before = index_of(event.previous);
-            let (attempt, previous) = (
-                before.and_then(|earlier| attempts[earlier]),
-                before.map(|earlier| (events[earlier].kind, events[earlier].name)),
-            );
+            let attempt = before.and_then(|earlier| attempts[earlier]);
+            let previous = before.map(|earlier| (events[earlier].kind, events[earlier].name));
             match (event.kind, event.name, previous) {
                 (Kind::Entered(kind), Some(name), _) => {
                     *entry(&mut self.entered, names.get(name)) += 1;
@@ -289,7 +287,8 @@ impl Counts {
                     };
                     if length > 0 || !is_distributed() {
                         let counts = entry(&mut self.maps, names.get(map));
-                        (counts.runs, counts.items) = (counts.runs + 1, counts.items.saturating_add(length));
+                        counts.runs += 1;
+                        counts.items = counts.items.saturating_add(length);
                     }
                 }
                 (
@@ -311,7 +310,8 @@ impl Counts {
     pub(crate) fn add_execution(&mut self, events: &[Event], names: &Names, is_child: bool) {
         let end = events.iter().find(|event| event.kind.ends_execution()).filter(|_| events[0].id == 1);
         let first = events.iter().find_map(|event| event.name.filter(|_| matches!(event.kind, Kind::Entered(_))));
-        (self.executions, self.cut_off) = (self.executions + 1, self.cut_off + u64::from(end.is_none()));
+        self.executions += 1;
+        self.cut_off += u64::from(end.is_none());
         if let Some((end, first)) = end.zip(first).filter(|(end, _)| end.kind != Kind::ExecutionAborted && !is_child) {
             let outcomes = entry(&mut self.outcomes, names.get(first));
             outcomes.finished += 1;

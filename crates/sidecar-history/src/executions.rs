@@ -108,7 +108,9 @@ impl Executions {
         // Of two fetches of one execution that is still running, the longer counts.
         let mut stretches = Vec::from(std::mem::take(&mut self.stretches));
         stretches.sort_by_key(|stretch| std::cmp::Reverse(stretch.len()));
-        stretches.iter().for_each(|stretch| self.close(stretch, None, names));
+        for stretch in &stretches {
+            self.close(stretch, None, names);
+        }
         let machine = |(arn, counts): (Option<NameId>, Counts)| Machine {
             arn: arn.map(|arn| names.get(arn).to_owned()).filter(|arn| !arn.is_empty()),
             counts,
@@ -123,7 +125,8 @@ impl Executions {
     /// The waiting stretch that `stretch` goes on from or leads to: the nearest in time, and then the latest.
     fn neighbour(&self, stretch: &[Event]) -> Option<usize> {
         let gap = |earlier: &[Event], later: &[Event]| {
-            let (last, first) = (earlier.last()?, later.first()?);
+            let last = earlier.last()?;
+            let first = later.first()?;
             // Events of parallel branches are not strictly in order of time.
             (last.id + 1 == first.id && first.micros + 1_000_000 >= last.micros)
                 .then(|| first.micros.abs_diff(last.micros))
@@ -140,7 +143,9 @@ impl Executions {
     fn close_oldest(&mut self, names: &Names) {
         let mut ages: Vec<(u64, Arn)> = self.logged.iter().map(|(&arn, logged)| (logged.age, arn)).collect();
         ages.sort_unstable_by_key(|(age, _)| *age);
-        ages[..ages.len().div_ceil(4)].iter().for_each(|&(_, arn)| self.close_logged(arn, names));
+        for &(_, arn) in &ages[..ages.len().div_ceil(4)] {
+            self.close_logged(arn, names);
+        }
         for stretch in self.stretches.drain(..self.stretches.len().div_ceil(4)).collect::<Vec<_>>() {
             self.open_events -= stretch.len();
             self.close(&stretch, None, names);

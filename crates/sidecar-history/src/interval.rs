@@ -4,7 +4,8 @@ use statrs::function::beta::inv_beta_reg;
 
 /// The probability is at least this, with that `confidence`, after so many `successes` in so many `tries`.
 pub fn lower_bound(successes: u64, tries: u64, confidence: f64) -> f64 {
-    let (doubt, failures) = (1.0 - confidence, tries.saturating_sub(successes));
+    let doubt = 1.0 - confidence;
+    let failures = tries.saturating_sub(successes);
     match (successes, failures) {
         (0, _) => 0.0,
         (_, 0) => doubt.powf(1.0 / successes as f64),

@@ -51,7 +51,8 @@ impl Learner {
     ///
     /// If `input` fails. What it gave until then counts.
     pub fn read(&mut self, input: impl Read, complain: &mut dyn FnMut(BadRecord)) -> io::Result<()> {
-        let (mut scanner, Self { names, executions }) = (Scanner::new(input), self);
+        let mut scanner = Scanner::new(input);
+        let Self { names, executions } = self;
         let mut has_guessed = false;
         while let Some(piece) = scanner.next() {
             match piece {

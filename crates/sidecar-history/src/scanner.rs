@@ -82,7 +82,8 @@ impl<R: Read> Scanner<R> {
                     continue;
                 }
                 Some(b']') if let Some(is_wrapped) = self.lists.pop() => {
-                    (self.is_in_wrapper, self.next) = (is_wrapped, self.next + 1);
+                    self.is_in_wrapper = is_wrapped;
+                    self.next += 1;
                     return Some(Piece::EndOfList);
                 }
                 // Exported logs put a time before each record.
@@ -104,14 +105,17 @@ impl<R: Read> Scanner<R> {
                 }
                 Object::Wrapper(end) => {
                     self.lists.push(true);
-                    (self.is_in_wrapper, self.next) = (false, self.next + end);
+                    self.is_in_wrapper = false;
+                    self.next += end;
                 }
                 Object::Broken(end) if end > 0 || self.is_in_wrapper && !rest.is_empty() => {
-                    (self.is_in_wrapper, self.next) = (false, self.next + end);
+                    self.is_in_wrapper = false;
+                    self.next += end;
                     return Some(Piece::Bad("this is not valid JSON"));
                 }
                 Object::Broken(_) | Object::Unfinished => {
-                    (self.is_in_wrapper, self.next) = (false, self.buffer.len());
+                    self.is_in_wrapper = false;
+                    self.next = self.buffer.len();
                     self.lists.clear();
                     return Some(Piece::Bad(if self.is_at_end {
                         "the input is cut off here"
@@ -144,7 +148,9 @@ impl<R: Read> Scanner<R> {
     fn fill(&mut self) {
         self.count_lines();
         self.buffer.drain(..self.start);
-        (self.start, self.next, self.counted.0) = (0, 0, 0);
+        self.start = 0;
+        self.next = 0;
+        self.counted.0 = 0;
         let wanted = CHUNK.max(self.buffer.len());
         let read = self.input.by_ref().take(wanted as u64).read_to_end(&mut self.buffer);
         self.is_at_end = !matches!(read, Ok(count) if count == wanted);
@@ -154,7 +160,9 @@ impl<R: Read> Scanner<R> {
 
 /// Reads on from `at`, which is inside an object.
 fn object(bytes: &[u8], mut at: usize) -> Object {
-    let (mut depth, mut key, mut last): (usize, &[u8], u8) = (1, b"", b'{');
+    let mut depth: usize = 1;
+    let mut key: &[u8] = b"";
+    let mut last: u8 = b'{';
     while let Some(&byte) = bytes.get(at) {
         at += 1;
         match byte {

@@ -79,12 +79,14 @@ fn entry<'a>(document: &'a mut DocumentMut, table: &str, name: &str) -> &'a mut 
 /// Replaces an entry by what `change` makes of it, with `about` and the user's own comments beside it.
 fn update(entry: &mut Item, about: &str, change: impl FnOnce(Item) -> Item) {
     let old = std::mem::take(entry);
-    let (decor, table) =
-        (old.as_value().map(|value| value.decor().clone()), old.as_table().filter(|table| !table.is_dotted()).cloned());
+    let decor = old.as_value().map(|value| value.decor().clone());
+    let table = old.as_table().filter(|table| !table.is_dotted()).cloned();
     *entry = match (change(old), table) {
         (Item::Value(Value::InlineTable(new)), Some(mut table)) => {
             table.retain(|key, _| new.contains_key(key));
-            new.into_iter().for_each(|(key, value)| set(&mut table, &key, value));
+            for (key, value) in new {
+                set(&mut table, &key, value);
+            }
             Item::Table(table)
         }
         (new, _) => new,
@@ -106,7 +108,8 @@ fn update(entry: &mut Item, about: &str, change: impl FnOnce(Item) -> Item) {
 fn with_task(old: Item, task: &TaskCounts, confidence: Option<f64>) -> Item {
     let mut entry = if old.is_table_like() { old } else { Item::Value(InlineTable::new().into()) };
     if let Some(table) = entry.as_table_like_mut() {
-        let (successes, attempts) = (task.successes(), task.attempts);
+        let successes = task.successes();
+        let attempts = task.attempts;
         let bound = confidence.map(|confidence| lower_bound(successes, attempts, confidence));
         match (table.contains_key("failure"), bound) {
             (true, None) => set(table, "failure", number((attempts - successes) as f64 / attempts as f64)),
@@ -134,7 +137,9 @@ fn with_task(old: Item, task: &TaskCounts, confidence: Option<f64>) -> Item {
 fn set(table: &mut dyn TableLike, key: &str, mut value: Value) {
     match table.get_mut(key) {
         Some(old) => {
-            old.as_value().into_iter().for_each(|old| *value.decor_mut() = old.decor().clone());
+            if let Some(old) = old.as_value() {
+                *value.decor_mut() = old.decor().clone();
+            }
             *old = value.into();
         }
         None => _ = table.insert(key, value.into()),

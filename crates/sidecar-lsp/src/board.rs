@@ -19,9 +19,10 @@ impl Board {
         let mut all = self.0.lock();
         let touched = notices.keys().chain(all.get(author).into_iter().flat_map(Notices::keys));
         let before: Notices = touched.map(|config| (config.clone(), gathered(&all, config))).collect();
-        match notices.is_empty() {
-            true => all.remove(author),
-            false => all.insert(author.clone(), notices),
+        if notices.is_empty() {
+            all.remove(author)
+        } else {
+            all.insert(author.clone(), notices)
         };
         for (config, before) in before {
             let now = gathered(&all, &config);
@@ -39,7 +40,9 @@ impl Board {
 fn gathered(all: &BTreeMap<Uri, Notices>, config: &Uri) -> Vec<Value> {
     let mut once = Vec::new();
     for diagnostic in all.values().filter_map(|by_config| by_config.get(config)).flatten() {
-        once.extend((!once.contains(diagnostic)).then(|| diagnostic.clone()));
+        if !once.contains(diagnostic) {
+            once.push(diagnostic.clone());
+        }
     }
     once
 }

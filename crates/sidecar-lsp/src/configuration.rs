@@ -33,7 +33,8 @@ impl ConfigFile {
         // The editor knows it best through the same links as the program.
         let shown =
             sidecar::config_paths_of(&written, machine).into_iter().find(|candidate| resolved(candidate) == path);
-        let (uri, bytes) = (program.beside(shown.as_ref().unwrap_or(&path)), std::fs::read(&path));
+        let uri = program.beside(shown.as_ref().unwrap_or(&path));
+        let bytes = std::fs::read(&path);
         let encoding_warning = bytes.as_deref().ok().and_then(sidecar::encoding_warning).map(Diagnostic::in_config);
         let text = bytes.map(|bytes| sidecar::decode(&bytes).into_owned()).map_err(|error| error.to_string());
         Some(Self { path, uri, text, encoding_warning })
@@ -65,18 +66,20 @@ impl ConfigFile {
 /// Whether no other program can have `config`: it is named for this one, or is the only one near it.
 pub fn is_own_config(config: &Path, program: &Path, languages: &sidecar::Languages) -> bool {
     const MAX_ENTRIES: usize = 1000;
-    let (config, program) = (resolved(config), resolved(program));
+    let config = resolved(config);
+    let program = resolved(program);
     let stem = |path: &Path| {
         path.file_name().map(|name| name.to_string_lossy().split('.').next().unwrap_or_default().to_owned())
     };
     if config.parent() == program.parent() && !config.ends_with("sidecar.toml") {
         return stem(&config) == stem(&program);
     }
-    let (mut pending, mut seen) =
-        (Vec::from_iter(config.parent().filter(|folder| program.starts_with(folder)).map(Path::to_owned)), 0);
+    let mut pending = Vec::from_iter(config.parent().filter(|folder| program.starts_with(folder)).map(Path::to_owned));
+    let mut seen = 0;
     while let Some(folder) = pending.pop() {
         for entry in std::fs::read_dir(folder).into_iter().flatten().flatten() {
-            let (path, name) = (entry.path(), entry.file_name().to_string_lossy().to_lowercase());
+            let path = entry.path();
+            let name = entry.file_name().to_string_lossy().to_lowercase();
             let is_program = languages.for_path(&path).is_some()
                 || languages
                     .iter()
@@ -86,7 +89,9 @@ pub fn is_own_config(config: &Path, program: &Path, languages: &sidecar::Languag
             if seen > MAX_ENTRIES || path != program && is_program {
                 return false;
             }
-            pending.extend(entry.file_type().is_ok_and(|kind| kind.is_dir() && !name.starts_with('.')).then_some(path));
+            if entry.file_type().is_ok_and(|kind| kind.is_dir() && !name.starts_with('.')) {
+                pending.push(path);
+            }
         }
     }
     seen > 0

@@ -29,21 +29,23 @@ impl<'a> Findings<'a> {
             file.errors.iter().map(|error| converted(error, &file.uri, &file.text, client.name)).collect();
         let mut findings = Self { file, client, on_file: converted_errors, on_configurations: Notices::new() };
         for program in file.programs() {
-            program
-                .setup
-                .diagnostics
-                .iter()
-                .chain(program.tree.errors())
-                .for_each(|diagnostic| findings.add(program, diagnostic));
+            for diagnostic in program.setup.diagnostics.iter().chain(program.tree.errors()) {
+                findings.add(program, diagnostic);
+            }
             if program.setup.is_broken() || !program.tree.errors().is_empty() {
                 continue;
             }
-            let (report, unmatched) = (program.document.report(db), program.setup.unmatched.lock().clone());
-            report.diagnostics.iter().chain(&unmatched).for_each(|diagnostic| findings.add(program, diagnostic));
+            let report = program.document.report(db);
+            let unmatched = program.setup.unmatched.lock().clone();
+            for diagnostic in report.diagnostics.iter().chain(&unmatched) {
+                findings.add(program, diagnostic);
+            }
             if let Some(reliability) = &report.reliability {
                 for unmet in reliability.requirements.iter().filter(|requirement| !requirement.holds) {
                     findings.add(program, &Diagnostic::error(reliability.shortfall(unmet), program.tree.opening()));
-                    findings.on_file.last_mut().into_iter().for_each(|last| last["code"] = "reliability".into());
+                    if let Some(last) = findings.on_file.last_mut() {
+                        last["code"] = "reliability".into();
+                    }
                 }
             }
             for verdict in report.safety.iter().filter(|verdict| has_violations && !verdict.holds) {
@@ -62,7 +64,8 @@ impl<'a> Findings<'a> {
         };
         let mut mirrored = on_configuration(diagnostic, config, self.client.name);
         self.on_configurations.entry(config.uri.clone()).or_default().push(mirrored.clone());
-        let (name, line) = (config.path.file_name().unwrap_or_default(), &mirrored["range"]["start"]["line"]);
+        let name = config.path.file_name().unwrap_or_default();
+        let line = &mirrored["range"]["start"]["line"];
         mirrored["message"] = format!("{}:{}: {diagnostic}", name.display(), line.as_u64().unwrap_or(0) + 1).into();
         mirrored["relatedInformation"] =
             json!([{"location": {"uri": config.uri, "range": mirrored["range"]}, "message": diagnostic.message}]);
@@ -86,7 +89,9 @@ impl<'a> Findings<'a> {
                 &format!("\n{number}. line {}: {step}", self.file.range(program, step.range).start.line + 1);
         }
         self.add(program, &error);
-        self.on_file.last_mut().into_iter().for_each(|last| last["code"] = verdict.rule().into());
+        if let Some(last) = self.on_file.last_mut() {
+            last["code"] = verdict.rule().into();
+        }
     }
 }
 
@@ -120,7 +125,8 @@ fn converted(diagnostic: &Diagnostic, uri: &Uri, text: &Text, source: &str) -> V
 
 /// "Did you mean", where the name stands plainly in the text and the other needs no more quoting than it has.
 fn fix<'d>(diagnostic: &'d Diagnostic, text: &Text) -> Option<(Range, &'d str)> {
-    let (suggestion, around) = (diagnostic.suggestion()?, text.slice(diagnostic.range));
+    let suggestion = diagnostic.suggestion()?;
+    let around = text.slice(diagnostic.range);
     let is_word = |letter: char| letter.is_alphanumeric() || letter == '_';
     let stands_alone = |&(start, occurrence): &(usize, &str)| {
         !around[..start].ends_with(is_word) && !around[start + occurrence.len()..].starts_with(is_word)

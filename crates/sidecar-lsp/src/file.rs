@@ -80,13 +80,17 @@ impl File {
         for change in changes {
             for edit in convert::edits(&self.text, change) {
                 self.text = self.text.edited(&edit).unwrap_or_else(|_| self.text.clone());
-                self.programs.iter_mut().filter(|_| is_direct).for_each(|program| program.edit(&edit));
+                for program in self.programs.iter_mut().filter(|_| is_direct) {
+                    program.edit(&edit);
+                }
             }
         }
         if !is_direct {
             self.find_programs(db, buffers);
         }
-        self.programs.iter_mut().for_each(|program| program.catch_up(db));
+        for program in &mut self.programs {
+            program.catch_up(db);
+        }
     }
 
     pub(crate) fn find_programs(&mut self, db: &mut Database, buffers: &Buffers) {
@@ -121,6 +125,8 @@ impl File {
                 }
             });
         }
-        old.iter().for_each(|program| program.document.close(db));
+        for program in &old {
+            program.document.close(db);
+        }
     }
 }

@@ -53,7 +53,9 @@ impl Setup {
 impl Program {
     pub(crate) fn new(db: &Database, language: &Language, excerpt: Excerpt) -> Self {
         let document = Document::new(db, language.clone(), excerpt.text(), Config::default());
-        let (language, tree, excerpt) = (language.clone(), document.tree(db).clone(), Arc::new(excerpt));
+        let language = language.clone();
+        let tree = document.tree(db).clone();
+        let excerpt = Arc::new(excerpt);
         let (names, setup, behind, blocks) = Default::default();
         Self { language, excerpt, tree, names, setup, document, behind, blocks }
     }
@@ -63,7 +65,8 @@ impl Program {
         let Ok(tree) = self.tree.edit(edit) else { return };
         let replaced = TextRange::new((edit.range.start as u32).into(), (edit.range.end as u32).into());
         Arc::make_mut(&mut self.behind).push((replaced, edit.text.text_len()));
-        (self.tree, self.names) = (tree, Arc::default());
+        self.tree = tree;
+        self.names = Arc::default();
     }
 
     pub(crate) fn catch_up(&mut self, db: &mut Database) {
@@ -75,7 +78,9 @@ impl Program {
 
     /// Takes its new text and place from its file.
     pub(crate) fn replace(&mut self, excerpt: Excerpt) {
-        sidecar::edits_between(&self.tree.text().to_string(), excerpt.text()).iter().for_each(|edit| self.edit(edit));
+        for edit in &sidecar::edits_between(&self.tree.text().to_string(), excerpt.text()) {
+            self.edit(edit);
+        }
         self.excerpt = Arc::new(excerpt);
     }
 
@@ -94,7 +99,8 @@ impl Program {
 
     pub(crate) fn configure(&mut self, db: &mut Database, setup: Setup) {
         self.document.set_config(db, setup.config.clone());
-        (self.setup, self.blocks) = (Arc::new(setup), Arc::default());
+        self.setup = Arc::new(setup);
+        self.blocks = Arc::default();
     }
 
     pub(crate) fn is_behind(&self) -> bool {
@@ -126,7 +132,8 @@ impl Program {
             .map(|(_, blocks)| Arc::clone(blocks));
         let blocks = known.unwrap_or_else(|| {
             before();
-            let (blocks, mut remembered): (Arc<[Block]>, _) = (subject.blocks(old).into(), self.blocks.lock());
+            let blocks: Arc<[Block]> = subject.blocks(old).into();
+            let mut remembered = self.blocks.lock();
             remembered.truncate(MAX_REMEMBERED_RANGES);
             remembered.insert(0, (old, Arc::clone(&blocks)));
             blocks

@@ -49,8 +49,10 @@ impl Progress {
     pub(crate) fn update(&mut self, client: &Client, longest: Option<Duration>) {
         match (self.stage, longest) {
             (Stage::Hidden, Some(time)) if time >= DELAY => {
-                (self.stage, self.tokens_made) = (Stage::Asked, self.tokens_made + 1);
-                let (method, params) = ("window/workDoneProgress/create".into(), json!({"token": self.token()}));
+                self.stage = Stage::Asked;
+                self.tokens_made += 1;
+                let method = "window/workDoneProgress/create".into();
+                let params = json!({"token": self.token()});
                 client.send([("id", self.token().into()), ("method", method), ("params", params)]);
             }
             (Stage::Shown, None) => {
@@ -90,21 +92,28 @@ mod tests {
     #[test]
     fn only_slow_work_is_shown_and_only_with_a_token_that_was_accepted() {
         let (sender, sent) = std::sync::mpsc::channel();
-        let (client, mut progress) = (Client::new("test", sender), Progress::default());
+        let client = Client::new("test", sender);
+        let mut progress = Progress::default();
         let told = || -> Vec<String> {
             let all = sent.try_iter().flatten().map(|text| text.parse::<Value>().unwrap()["params"].clone());
             all.map(|params| format!("{} {}", params["token"], params["value"]["kind"]).replace('"', "")).collect()
         };
         progress.update(&client, Some(DELAY / 2));
         assert!(told().is_empty());
-        (0..2).for_each(|_| progress.update(&client, Some(DELAY)));
+        for _ in 0..2 {
+            progress.update(&client, Some(DELAY));
+        }
         progress.hear(&client, &Response::new_ok(1.into(), ()));
         assert_eq!(told(), ["verifying-1 null"]);
         progress.hear(&client, &Response::new_ok("verifying-1".to_owned().into(), ()));
-        [None, Some(DELAY)].into_iter().for_each(|longest| progress.update(&client, longest));
+        for longest in [None, Some(DELAY)] {
+            progress.update(&client, longest);
+        }
         assert_eq!(told(), ["verifying-1 begin", "verifying-1 end", "verifying-2 null"]);
         progress.hear(&client, &Response::new_err("verifying-2".to_owned().into(), -1, String::new()));
-        [None, Some(DELAY)].into_iter().for_each(|longest| progress.update(&client, longest));
+        for longest in [None, Some(DELAY)] {
+            progress.update(&client, longest);
+        }
         assert!(told().is_empty());
     }
 }

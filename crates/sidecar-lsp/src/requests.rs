@@ -50,7 +50,8 @@ impl Requests {
         work: impl FnOnce() -> Answer + Send + 'static,
     ) {
         self.started += 1;
-        let (requests, serial) = (self.clone(), Serial(self.started));
+        let requests = self.clone();
+        let serial = Serial(self.started);
         self.open.0.lock().insert(serial, Ticket { id, follows, cancellation, is_answered: false });
         if let Err(error) = thread::Builder::new().spawn(move || requests.finish(serial, guarded(work))) {
             self.finish(serial, Err((ErrorCode::InternalError, error.to_string())));
@@ -70,8 +71,10 @@ impl Requests {
 
     fn refuse(&self, is_meant: impl Fn(&Ticket) -> bool, refusal: &Refusal) {
         let serials: Vec<Serial> =
-            self.open.0.lock().iter().filter(|(_, ticket)| is_meant(*ticket)).map(|(serial, _)| *serial).collect();
-        serials.into_iter().for_each(|serial| self.finish(serial, Err(refusal.clone())));
+            self.open.0.lock().iter().filter(|(_, ticket)| is_meant(ticket)).map(|(serial, _)| *serial).collect();
+        for serial in serials {
+            self.finish(serial, Err(refusal.clone()));
+        }
     }
 
     fn finish(&self, serial: Serial, answer: Answer) {

@@ -52,7 +52,8 @@ pub(crate) struct Server {
 
 impl Server {
     pub(crate) fn new(client: Client, version: &'static str, languages: Languages) -> Self {
-        let (workspace, requests) = (Workspace::new(client.clone(), languages), Requests::new(client.clone()));
+        let workspace = Workspace::new(client.clone(), languages);
+        let requests = Requests::new(client.clone());
         Self {
             client,
             version,
@@ -104,7 +105,8 @@ impl Server {
     fn request(&mut self, Request { id, method, params }: &Request) -> Result<Option<Value>, Refusal> {
         match (self.phase, method.as_str()) {
             (Phase::Starting, "initialize") => {
-                (self.phase, self.capabilities) = (Phase::Running, params["capabilities"].clone());
+                self.phase = Phase::Running;
+                self.capabilities = params["capabilities"].clone();
                 // Both say that they take it, and many of their versions do not show it.
                 let editor = params["clientInfo"]["name"].as_str().unwrap_or_default().to_lowercase();
                 self.client.hides_related.store(["neovim", "helix"].contains(&&*editor), Ordering::Relaxed);
@@ -137,7 +139,8 @@ impl Server {
 
     fn notification(&mut self, Notification { method, params }: &Notification) -> Result<(), Refusal> {
         let document = &params["textDocument"];
-        let (uri, version) = (|| parse::<Uri>(&document["uri"]), document["version"].as_i64().unwrap_or(0) as i32);
+        let uri = || parse::<Uri>(&document["uri"]);
+        let version = document["version"].as_i64().unwrap_or(0) as i32;
         let affects_configuration = match method.as_str() {
             "$/cancelRequest" => {
                 self.requests.cancel(&parse(&params["id"])?);
@@ -154,12 +157,13 @@ impl Server {
                 false
             }
             "textDocument/didOpen" => {
-                let (language, text) =
-                    (document["languageId"].as_str().unwrap_or_default(), parse::<String>(&document["text"])?);
+                let language = document["languageId"].as_str().unwrap_or_default();
+                let text = parse::<String>(&document["text"])?;
                 self.workspace.open(uri()?, language, version, &text)
             }
             "textDocument/didChange" => {
-                let (uri, changes) = (uri()?, parse(&params["contentChanges"])?);
+                let uri = uri()?;
+                let changes = parse(&params["contentChanges"])?;
                 self.end_requests(&uri);
                 self.workspace.change(&uri, version, changes)
             }

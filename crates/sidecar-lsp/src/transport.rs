@@ -22,7 +22,9 @@ pub(crate) fn read(input: &mut impl BufRead) -> Option<Vec<u8>> {
         // After a frame with a wrong length, the next header has the rest of that frame before it.
         if let Some((_, value)) = line.rsplit_once(LENGTH_HEADER) {
             length = value.trim().parse().ok().filter(|&length| length <= MAX_FRAME_BYTES);
-        } else if let Some(length) = length.filter(|_| line.trim().is_empty()) {
+        } else if let Some(length) = length
+            && line.trim().is_empty()
+        {
             let mut body = Vec::new();
             return input.take(length).read_to_end(&mut body).ok().map(|_| body);
         }

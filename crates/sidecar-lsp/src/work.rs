@@ -32,30 +32,35 @@ pub(crate) enum Work {
 impl Work {
     /// `capabilities` are the client's.
     pub(crate) fn of(method: &str, params: &Value, client: &Client, capabilities: &Value) -> Result<Self, Refusal> {
-        let (position, range) = (|| parse::<Position>(&params["position"]), || parse::<Range>(&params["range"]));
+        let position = || parse::<Position>(&params["position"]);
+        let range = || parse::<Range>(&params["range"]);
         let at =
             |answer: fn(&File, Position) -> Option<Value>| position().map(|at| syntax(move |file| answer(file, at)));
         Ok(match method.strip_prefix("textDocument/").unwrap_or_default() {
             "hover" => {
                 let formats = capabilities.pointer("/textDocument/hover/contentFormat").and_then(Value::as_array);
                 let takes_markdown = formats.is_some_and(|formats| formats.contains(&"markdown".into()));
-                let (at, markup) = (position()?, if takes_markdown { Markup::Markdown } else { Markup::Plain });
+                let at = position()?;
+                let markup = if takes_markdown { Markup::Markdown } else { Markup::Plain };
                 results(move |file, db| reliability::hover(file, db, at, markup).into())
             }
             "inlayHint" => range().map(|range| results(move |file, db| reliability::inlay_hints(file, db, range)))?,
             "codeAction" => {
-                let (range, client) = (range()?, client.clone());
+                let range = range()?;
+                let client = client.clone();
                 results(move |file, db| quick_fixes(Findings::new(file, db, &client, false).on_file, range))
             }
             "completion" => at(|file, at| completion::completions(file, at).map(|items| json!(items)))?,
             "definition" => at(navigation::definition)?,
             "prepareRename" => at(navigation::prepare_rename)?,
             "references" => {
-                let (at, has_declaration) = (position()?, params["context"]["includeDeclaration"] != false);
+                let at = position()?;
+                let has_declaration = params["context"]["includeDeclaration"] != false;
                 syntax(move |file| navigation::references(file, at, has_declaration))
             }
             "rename" => {
-                let (at, new): (_, String) = (position()?, parse(&params["newName"])?);
+                let at = position()?;
+                let new: String = parse(&params["newName"])?;
                 Work::Syntax(Box::new(move |file, ()| navigation::rename(file, at, &new)))
             }
             "documentSymbol" => {
@@ -84,7 +89,8 @@ impl Work {
     }
 
     pub(crate) fn start(self, requests: &mut Requests, id: RequestId, file: File, db: &Database) {
-        let (follows, token) = (Some(file.uri.clone()), CancellationToken::default());
+        let follows = Some(file.uri.clone());
+        let token = CancellationToken::default();
         match self {
             Work::Syntax(read) => requests.start(id, None, token, move || read(&file, &())),
             Work::Colours(read) => requests.start(id, follows, token.clone(), move || read(&file, &token)),

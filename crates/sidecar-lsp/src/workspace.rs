@@ -56,11 +56,13 @@ impl Workspace {
                 .find(|language| language.container().is_some_and(|container| container.is_candidate(&path)))
         };
         let Some(language) = claimed.or_else(contained) else { return false };
-        let (mut file, mut db) =
-            (File::new(uri.clone(), version, text, language.clone(), claimed.is_some()), Database::default());
+        let mut file = File::new(uri.clone(), version, text, language.clone(), claimed.is_some());
+        let mut db = Database::default();
         file.find_programs(&mut db, &self.buffers);
         let is_ours = file.is_ours();
-        self.files.insert(uri.clone(), (file, db)).into_iter().for_each(|(_, mut db)| db.cancel_readers());
+        if let Some((_, mut db)) = self.files.insert(uri.clone(), (file, db)) {
+            db.cancel_readers();
+        }
         if is_ours {
             self.verify(&uri);
         }
@@ -100,7 +102,9 @@ impl Workspace {
     }
 
     pub(crate) fn close_all(&mut self) {
-        self.files.values_mut().for_each(|(_, db)| db.cancel_readers());
+        for (_, db) in self.files.values_mut() {
+            db.cancel_readers();
+        }
     }
 
     /// Verifies again each file whose configuration has changed, and tells whether there was one.
@@ -110,10 +114,14 @@ impl Workspace {
             for program in &mut file.programs {
                 let Some(setup) = program.new_setup(uri, &self.buffers) else { continue };
                 program.configure(db, setup);
-                changed.extend((changed.last() != Some(uri)).then(|| uri.clone()));
+                if changed.last() != Some(uri) {
+                    changed.push(uri.clone());
+                }
             }
         }
-        changed.iter().for_each(|uri| self.verify(uri));
+        for uri in &changed {
+            self.verify(uri);
+        }
         !changed.is_empty()
     }
 
@@ -122,7 +130,8 @@ impl Workspace {
         let Some((path, (_, text))) = self.buffers.iter().find(|(_, (buffer_uri, _))| *buffer_uri == *uri) else {
             return;
         };
-        let (file, is_shared) = (ConfigFile::of_buffer(uri, text), path.ends_with("sidecar.toml"));
+        let file = ConfigFile::of_buffer(uri, text);
+        let is_shared = path.ends_with("sidecar.toml");
         let is_beside = |suffix: &&str| path.with_extension(suffix.trim_start_matches('.')).is_file();
         let languages = self.languages.iter().filter(|language| is_shared || language.suffixes().iter().any(is_beside));
         let errors = languages.map(|language| file.parse(language).1).min_by_key(Vec::len).unwrap_or_default();
@@ -134,7 +143,9 @@ impl Workspace {
     /// diagnostics never arrive out of order.
     fn verify(&mut self, uri: &Uri) {
         let Some((file, db)) = self.files.get(uri).cloned() else { return };
-        let (client, board, languages) = (self.client.clone(), self.board.clone(), self.languages.clone());
+        let client = self.client.clone();
+        let board = self.board.clone();
+        let languages = self.languages.clone();
         let publish = move |file: &File, db: &Database| {
             let Findings { on_file, on_configurations, .. } = Findings::new(file, db, &client, true);
             board.post(&client, &file.uri, on_configurations);

@@ -141,7 +141,8 @@ impl<'f, 't> Flow<'f, 't> {
         site: TextRange,
         opening: &'f str,
     ) -> Option<Statement> {
-        let (node, is_top) = (routine.node(), routine.is_top());
+        let node = routine.node();
+        let is_top = routine.is_top();
         let stage = routine.variable(Interval::new(0, Stage::Released as i64));
         let mut flow = Self {
             routine,
@@ -180,7 +181,9 @@ impl<'f, 't> Flow<'f, 't> {
 
     /// What `work` emits, as one statement. Its locals end with it.
     fn nested(&mut self, work: impl FnOnce(&mut Self)) -> Statement {
-        let (outer, locals, known) = (std::mem::take(&mut self.code), self.locals.len(), self.known.clone());
+        let outer = std::mem::take(&mut self.code);
+        let locals = self.locals.len();
+        let known = self.known.clone();
         sidecar::recurse(|| work(self));
         self.locals.truncate(locals);
         self.known = known;
@@ -217,7 +220,9 @@ impl<'f, 't> Flow<'f, 't> {
     }
 
     fn declare_unknown(&mut self, names: Vec<&'t str>) {
-        names.iter().for_each(|name| self.declare(name, Value::unknown()));
+        for name in &names {
+            self.declare(name, Value::unknown());
+        }
         self.known = self.known.hiding(names).unwrap_or_else(|| self.known.clone());
     }
 

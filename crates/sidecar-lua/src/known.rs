@@ -113,7 +113,7 @@ impl Known {
                 let targets = items(statement, "targets").into_iter().map(name).zip(items(statement, "values"));
                 return self.hiding(
                     targets
-                        .filter(|(target, value)| self.named(*target) != self.meaning(*value))
+                        .filter(|(target, value)| self.named(target) != self.meaning(*value))
                         .map(|(target, _)| target)
                         .collect(),
                 );
@@ -163,10 +163,12 @@ impl Known {
                 _ if is_function(node) => return Meaning::Unknown,
                 _ => None,
             };
-            position(node).into_iter().for_each(|parameter| counts[parameter][0] += 1);
-            used.and_then(|call| position(call.field("callee")?))
-                .into_iter()
-                .for_each(|parameter| counts[parameter][1] += 1);
+            if let Some(parameter) = position(node) {
+                counts[parameter][0] += 1;
+            }
+            if let Some(parameter) = used.and_then(|call| position(call.field("callee")?)) {
+                counts[parameter][1] += 1;
+            }
         }
         let borrowed = (0..counts.len())
             .filter(|&parameter| counts[parameter][1] > 0 && counts[parameter][0] == counts[parameter][1]);

@@ -113,7 +113,9 @@ fn walk_scopes<'t>(node: Node<'t>, bound: &mut Vec<&'t str>, visit: &mut impl Fn
     visit(node, bound);
     let outer = bound.len();
     bound.extend(declared_inside(node));
-    node.parts().for_each(|part| recurse(|| walk_scopes(part, bound, visit)));
+    for part in node.parts() {
+        recurse(|| walk_scopes(part, bound, visit));
+    }
     if !node.is_list() {
         bound.truncate(outer);
         bound.extend(declared_after(node));

@@ -21,7 +21,8 @@ impl Schema for Checks {
     type Context = ();
 
     fn rule(&self, node: &Production<'_, Facts>) -> Facts {
-        let (rule, mut checker) = (syntax::Rule::of(node), facts::Checker::new(node));
+        let rule = syntax::Rule::of(node);
+        let mut checker = facts::Checker::new(node);
         if !checker.expression(rule) {
             checker.statement(rule);
         }

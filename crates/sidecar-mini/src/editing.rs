@@ -70,7 +70,9 @@ impl Walk {
                 self.locals.iter().rfind(is_meant).filter(|_| kind == NameKind::Variable).map(|(_, _, scope)| *scope);
             self.found.push((name, matches!(node.label(), "assign" | "assign-call")));
         }
-        node.parts().for_each(|part| recurse(|| self.node(part, node)));
+        for part in node.parts() {
+            recurse(|| self.node(part, node));
+        }
         self.locals.truncate(outer);
     }
 }
@@ -112,8 +114,8 @@ pub fn completions(tree: &Tree, config: &Config, names: &[Name], offset: TextSiz
     let choices = config.choice_names().filter(|&name| name != "*").map(|name| (Choice, name));
     let written = names.iter().filter(is_visible).map(|name| (name.kind, name.text.as_str()));
     let keywords = tree.grammar().keywords().filter(|word| fits(word)).map(|word| (NameKind::Keyword, word));
-    let (mut seen, offered) =
-        (FxHashSet::default(), configured.chain(choices).chain(written).filter(|(kind, _)| kinds.contains(kind)));
+    let mut seen = FxHashSet::default();
+    let offered = configured.chain(choices).chain(written).filter(|(kind, _)| kinds.contains(kind));
     let completion = |(kind, label): (NameKind, &str)| {
         let mut completion = Completion::new(kind, label);
         completion.text = (kind == Function).then(|| format!("{label}()"));

@@ -50,7 +50,11 @@ fn warn_of_endless_loops(phrase: &Attributed<'_, PaperReliability>, knowledge: &
     }
     let parts = phrase.parts();
     if Rule::at(phrase.node()) == Rule::Block {
-        return recurse(|| parts.iter().for_each(|part| warn_of_endless_loops(part, knowledge, report)));
+        return recurse(|| {
+            for part in &parts {
+                warn_of_endless_loops(part, knowledge, report);
+            }
+        });
     }
     let part =
         |name| parts.iter().find(|part| field(phrase.node(), name).is_some_and(|child| child.id() == part.node().id()));
@@ -67,7 +71,9 @@ fn warn_of_endless_loops(phrase: &Attributed<'_, PaperReliability>, knowledge: &
         );
     }
     for (name, taken_if) in [("body", Bernoulli::ALWAYS), ("then", Bernoulli::ALWAYS), ("else", Bernoulli::NEVER)] {
-        if let Some(side) = part(name).filter(|_| test != Some(taken_if.complement())) {
+        if let Some(side) = part(name)
+            && test != Some(taken_if.complement())
+        {
             recurse(|| warn_of_endless_loops(side, &mut knowledge.clone(), report));
         }
     }

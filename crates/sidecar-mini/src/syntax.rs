@@ -26,7 +26,8 @@ pub fn signature() -> &'static Signature {
 fn forms() -> Vec<Form> {
     const STATEMENT: &str = "statement";
     const EXPRESSION: &str = "expression";
-    let (statement, expression) = (|label| Form::new(label, STATEMENT), |label| Form::new(label, EXPRESSION));
+    let statement = |label| Form::new(label, STATEMENT);
+    let expression = |label| Form::new(label, EXPRESSION);
     let binary = |label| expression(label).child("left", EXPRESSION).child("right", EXPRESSION);
     let call = |form: Form| form.word("function").optional_child("arguments", EXPRESSION);
     let assignment = |label| statement(label).word("target").optional_child("index", EXPRESSION);

@@ -337,7 +337,8 @@ impl Bernoulli {
         let exponent = trials as f64 * logarithm;
         let condition = if self.no.value < 0.5 { self.no.value / self.yes.value } else { 1.0 } / -logarithm;
         let exponent_error = condition * f64::from(argument.roundings) + 4.0;
-        let (yes, no) = (exponent.exp(), -exponent.exp_m1());
+        let yes = exponent.exp();
+        let no = -exponent.exp_m1();
         let yes_error = -exponent * exponent_error;
         Self {
             yes: Approx::or_underflow(yes, yes_error as Roundings + 2.0),

@@ -217,7 +217,9 @@ impl Config {
             );
         }
         let total: f64 = shares.iter().map(|(_, share)| share).sum();
-        shares.iter_mut().for_each(|(_, share)| *share *= rest / total);
+        for (_, share) in &mut shares {
+            *share *= rest / total;
+        }
         shares.extend(fixed.iter().map(|&(target, share)| (target.to_owned(), share.get())));
         shares.iter().any(|&(_, share)| share > 0.0).then_some(shares)
     }

@@ -95,7 +95,9 @@ impl Step {
 impl fmt::Display for Step {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.text)?;
-        self.result().iter().try_for_each(|result| write!(f, " → {result}"))?;
+        if let Some(result) = &self.result() {
+            write!(f, " → {result}")?;
+        }
         self.location.iter().try_for_each(|location| write!(f, "  [{location}]"))
     }
 }

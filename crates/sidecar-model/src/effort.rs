@@ -140,7 +140,8 @@ impl<'a> Effort<'a> {
 
     /// Undoes [`Self::narrow`]. Work that was refused is not counted.
     pub fn restore(&mut self, limit: Limit) {
-        (self.spent, self.limit) = (self.spent.min(self.limit), limit.0);
+        self.spent = self.spent.min(self.limit);
+        self.limit = limit.0;
     }
 
     /// Runs `attempt` with at most `units` of work.

@@ -82,7 +82,9 @@ impl Excerpt {
     pub fn relocate(&self, diagnostic: &mut Diagnostic) {
         if diagnostic.origin == Origin::Source {
             diagnostic.range = self.outward(diagnostic.range);
-            diagnostic.related.iter_mut().for_each(|related| related.range = self.outward(related.range));
+            for related in &mut diagnostic.related {
+                related.range = self.outward(related.range);
+            }
         }
     }
 
@@ -96,7 +98,8 @@ impl Excerpt {
             !source.is_empty() && source.contains_inclusive(offset)
         });
         let index = around.min_by_key(|&index| self.pieces[index].1.end() == offset)?;
-        let ((start, source), length) = (self.pieces[index], self.length_of(index));
+        let (start, source) = self.pieces[index];
+        let length = self.length_of(index);
         // A piece that was rewritten has gained or lost quotes, so aim inside it.
         let into = (offset - source.start() + TextSize::new((length > source.len()).into())).min(length);
         Some(TextSize::new(self.text.floor_char_boundary((start + into).into()) as u32))

@@ -13,7 +13,8 @@ pub const TINY: f64 = 1e-300;
 pub fn times(left: f64, right: f64) -> f64 {
     // Plain comparisons, unlike `f64::max`, compile to vector instructions.
     let least = |a: f64, b: f64| if a < b { a } else { b };
-    let (product, floor) = (left * right, least(least(left, TINY), right));
+    let product = left * right;
+    let floor = least(least(left, TINY), right);
     if product > floor { product } else { floor }
 }
 

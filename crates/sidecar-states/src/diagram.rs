@@ -8,8 +8,8 @@ use crate::{Name, coverage::Role, lint::Lint, places::Places, schema::summary};
 
 /// `None` unless its control flow is sound.
 pub fn diagram(evaluator: Evaluator<'_>) -> Option<Diagram> {
-    let (findings, places) =
-        (summary(evaluator, Lint).filter(|findings| findings.is_sound())?, Places::new(evaluator.tree()));
+    let findings = summary(evaluator, Lint).filter(|findings| findings.is_sound())?;
+    let places = Places::new(evaluator.tree());
     let numbers: FxHashMap<&Name, usize> =
         (0..).zip(&findings.states).map(|(number, (name, _))| (name, number)).collect();
     let mut diagram = Diagram::default();
@@ -26,7 +26,8 @@ pub fn diagram(evaluator: Evaluator<'_>) -> Option<Diagram> {
         };
         let mut state = DiagramState::default();
         (state.name, state.range, state.parent) = (name.to_string(), places.state(name), around.last().copied());
-        (state.next, state.caught) = (targets(false), targets(true));
+        state.next = targets(false);
+        state.caught = targets(true);
         state.inner = need.starts.iter().filter_map(|start| numbers.get(start).copied()).collect();
         state.may_match_nothing = need.role == Role::Choice { has_default: false };
         state.kind = match need.role {

@@ -18,12 +18,15 @@ enum Place {
 
 /// Each place where a state is defined or led to, in order.
 pub fn names(tree: &Tree) -> Vec<Name> {
-    let (mut found, mut pending) = (Vec::new(), vec![(tree.root(), Place::In(Role::Machine), tree.root().range())]);
+    let mut found = Vec::new();
+    let mut pending = vec![(tree.root(), Place::In(Role::Machine), tree.root().range())];
     while let Some((node, mut place, mut scope)) = pending.pop() {
         if node.label() == "object" && place == Place::In(Role::Scope) {
             scope = node.range();
         }
-        if let Some(key) = string(node).filter(|_| node.label() == "member") {
+        if node.label() == "member"
+            && let Some(key) = string(node)
+        {
             let target = || node.parts().find(|part| part.label() == "string").and_then(string);
             let (named, inner) = match (place, &*unquote(key.text())) {
                 (Place::In(Role::States), _) => (Some(key), Some(Place::In(Role::State))),
@@ -41,7 +44,8 @@ pub fn names(tree: &Tree) -> Vec<Name> {
                 let quote = TextSize::new(1);
                 let range = TextRange::new(token.range().start() + quote, token.range().end() - quote);
                 let mut name = Name::new(NameKind::State, &unquote(token.text()), range);
-                (name.scope, name.declares) = (Some(scope), (place == Place::In(Role::States)).then(|| node.range()));
+                name.scope = Some(scope);
+                name.declares = (place == Place::In(Role::States)).then(|| node.range());
                 name
             }));
             let Some(inner) = inner else { continue };
@@ -84,7 +88,8 @@ pub fn completions(config: &Config, names: &[Name], offset: TextSize, line: &str
     let unquoted = typed.trim_start_matches('\\').strip_prefix(['"', '\'']);
     let typed = unquoted.unwrap_or(typed);
     let completion = |label: &str| {
-        let (mut completion, quoted) = (Completion::new(kind, label), serde_json::Value::from(label).to_string());
+        let mut completion = Completion::new(kind, label);
+        let quoted = serde_json::Value::from(label).to_string();
         let is_plain = label.chars().all(|letter| letter.is_alphanumeric() || " _-.?".contains(letter));
         completion.replaces = Some(typed.len());
         completion.text = match unquoted {
@@ -94,7 +99,10 @@ pub fn completions(config: &Config, names: &[Name], offset: TextSize, line: &str
         completion
     };
     let has_ended = typed.contains(['"', ']', '}']) || unquoted.is_none() && typed.contains(',');
-    labels.into_iter().filter(|_| !has_ended).map(completion).collect()
+    if has_ended {
+        return Vec::new();
+    }
+    labels.into_iter().map(completion).collect()
 }
 
 /// Whether the last `key` of the line is in quotes, and what follows its colon.

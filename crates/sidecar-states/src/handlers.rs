@@ -45,7 +45,9 @@ impl Retry {
     /// The sum of the first so many delays.
     pub(crate) fn delays(&self, count: u64) -> f64 {
         const SUMMED_ONE_BY_ONE: u64 = 64;
-        let (interval, rate, cap) = (self.interval.0, self.rate.0, self.max_delay.0);
+        let interval = self.interval.0;
+        let rate = self.rate.0;
+        let cap = self.max_delay.0;
         if count <= SUMMED_ONE_BY_ONE {
             return (0..count).fold(0.0, |sum, earlier| sum + self.delay(earlier));
         }

@@ -40,7 +40,8 @@ pub fn failure_origins(evaluator: Evaluator<'_>, options: &Options) -> Result<Ve
 }
 
 fn sites(evaluator: Evaluator<'_>, chances: Chances) -> Result<Vec<FailureSite>, Diagnostic> {
-    let (budget, places) = (chances.budget, Places::new(evaluator.tree()));
+    let budget = chances.budget;
+    let places = Places::new(evaluator.tree());
     let Some(forecast) = conclusion(evaluator, chances) else { return Ok(Vec::new()) };
     let forecast = forecast.map_err(|refusal| refusal.diagnostic("reliability", budget, &places))?;
     let mut totals: IndexMap<(&str, &Culprit), f64> = IndexMap::new();
@@ -80,7 +81,8 @@ pub fn blocks(evaluator: Evaluator<'_>, options: &Options, range: TextRange) -> 
             .map(|&[yes, no]| Probability::from_odds(yes, no))
     };
     let outcome = &forecast.outcome;
-    let (mut blocks, mut pending) = (Vec::new(), vec![root.clone()]);
+    let mut blocks = Vec::new();
+    let mut pending = vec![root.clone()];
     while let Some(phrase) = pending.pop() {
         let node = phrase.node();
         let reliability = match (node.label(), phrase.value()) {
@@ -118,9 +120,9 @@ pub fn inventory(evaluator: Evaluator<'_>) -> Inventory {
         around.push((index + need.inner, need));
         let is_decided =
             overview.as_ref().is_some_and(|overview| !overview.remarks.contains(&(name.clone(), Remark::Undecided)));
-        inventory
-            .decided
-            .extend((is_decided && matches!(need.role, Role::Choice { .. } | Role::Map)).then(|| name.to_string()));
+        if is_decided && matches!(need.role, Role::Choice { .. } | Role::Map) {
+            inventory.decided.push(name.to_string());
+        }
         match need.role {
             Role::Task => {
                 inventory.add_call(name, false);
@@ -130,9 +132,9 @@ pub fn inventory(evaluator: Evaluator<'_>) -> Inventory {
                 let patterns =
                     around.iter().rev().flat_map(|(_, need)| need.handlers.patterns()).map(|pattern| &**pattern);
                 let errors: IndexSet<&str> = patterns.filter(|error| can_be_a_tasks(error)).collect();
-                inventory.errors.extend(
-                    (!errors.is_empty()).then(|| (name.to_string(), errors.into_iter().map(str::to_owned).collect())),
-                );
+                if !errors.is_empty() {
+                    inventory.errors.insert(name.to_string(), errors.into_iter().map(str::to_owned).collect());
+                }
             }
             Role::Choice { .. } => inventory
                 .branches

@@ -83,7 +83,8 @@ impl Algebra for Lint {
     type Scope = Findings;
 
     fn state<V, C>(&self, node: &Production<'_, V, C>, reading: Reading<'_, Findings>) -> Findings {
-        let (state, name) = (&reading.state, &reading.state.name);
+        let state = &reading.state;
+        let name = &reading.state.name;
         let need = Arc::new(Need::of(
             state,
             reading.scopes.iter().map(|(scope, _)| scope.states.len()).sum(),
@@ -99,8 +100,12 @@ impl Algebra for Lint {
         if need.can_have_gaps() {
             findings.gaps.extend(node.setting(Coverage(name.clone(), need)).into_iter().map(|gap| (name.clone(), gap)));
         }
-        findings.computed_errors.extend(reading.has_computed_error.then(|| name.clone()));
-        reading.flaws.into_iter().for_each(|(diagnostic, path)| findings.flag(diagnostic, Some(name), path));
+        if reading.has_computed_error {
+            findings.computed_errors.push(name.clone());
+        }
+        for (diagnostic, path) in reading.flaws {
+            findings.flag(diagnostic, Some(name), path);
+        }
         for (scope, path) in reading.scopes {
             if scope.nesting >= MAX_NESTING {
                 let message = format!("Parallel and Map states nest more than {MAX_NESTING} deep");
@@ -186,7 +191,9 @@ fn check_reach(scope: &Scope<'_, Lint>, states: &FxHashMap<&str, &Findings>, fin
     let mut reached = FxHashSet::default();
     let mut pending: Vec<&Name> = scope.start.into_iter().collect();
     while let Some(name) = pending.pop() {
-        if let Some(state) = states.get(&**name).filter(|_| reached.insert(name)) {
+        if let Some(state) = states.get(&**name)
+            && reached.insert(name)
+        {
             pending.extend(state.targets.iter().map(|(target, _)| target));
         }
     }

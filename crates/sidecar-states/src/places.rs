@@ -82,7 +82,7 @@ pub(crate) fn head(node: Node<'_>) -> TextRange {
 }
 
 fn value(node: Node<'_>) -> Node<'_> {
-    node.parts().next().filter(|_| node.label() == "member").unwrap_or(node)
+    if node.label() == "member" { node.parts().next().unwrap_or(node) } else { node }
 }
 
 /// An object's members or an array's elements.

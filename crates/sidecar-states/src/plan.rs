@@ -50,8 +50,8 @@ impl Given {
     /// The inner `None` is a length that is not known.
     pub(crate) fn timeout(&self, state: &State, error: Option<&str>) -> Option<Option<Time>> {
         let Kind::Task(task) = &state.kind else { return None };
-        let (whole, heartbeat) =
-            (task.timeout.as_ref().map(|_| self.length), task.heartbeat.as_ref().map(|_| self.heartbeat));
+        let whole = task.timeout.as_ref().map(|_| self.length);
+        let heartbeat = task.heartbeat.as_ref().map(|_| self.heartbeat);
         match error? {
             TIMEOUT => whole.or(heartbeat),
             HEARTBEAT_TIMEOUT => heartbeat.or(whole),

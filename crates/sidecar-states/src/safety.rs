@@ -86,7 +86,9 @@ impl Analysis for Safety {
     }
 
     fn numbers<V, C>(&self, node: &Production<'_, V, C>, state: &State) -> Numbers {
-        let (property, name, is_timed) = (self.property.clone(), state.name.clone(), self.clock.measures_time());
+        let property = self.property.clone();
+        let name = state.name.clone();
+        let is_timed = self.clock.measures_time();
         match state.kind {
             Kind::Task(_) => node.setting(NumbersOf::Task { property, name, is_timed }),
             Kind::Map(_) => node.setting(NumbersOf::Map(name)),

@@ -65,7 +65,10 @@ impl<A: Algebra> Schema for Workflow<A> {
                 Json::States(vec![(key(), Arc::new(state))])
             }
             ("member", _) => {
-                let value = node.get(0).filter(|_| role.of_member(&key()) != Role::Ignored);
+                let value = match node.get(0) {
+                    Some(value) if role.of_member(&key()) != Role::Ignored => Some(value),
+                    _ => None,
+                };
                 Json::Object(value.map(|value| (key(), value.clone())).into_iter().collect())
             }
             ("members" | "object", Role::States) => {

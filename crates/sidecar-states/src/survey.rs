@@ -115,7 +115,9 @@ impl Analysis for Survey {
             Kind::Choice(_) => {
                 let targets: BTreeSet<&Name> =
                     given.picks.iter().flatten().map(|jump| &state.jumps[jump.0].target).collect();
-                remarks.extend((targets.len() > 1).then_some(Remark::Undecided));
+                if targets.len() > 1 {
+                    remarks.push(Remark::Undecided);
+                }
                 if given.picks.contains(&None) {
                     remarks.push(Remark::MayMatchNothing);
                     let span =
@@ -124,7 +126,9 @@ impl Analysis for Survey {
                 }
             }
             Kind::Task(task) => {
-                remarks.extend(task.may_wait_for_ever().then_some(Remark::MayWaitForEver));
+                if task.may_wait_for_ever() {
+                    remarks.push(Remark::MayWaitForEver);
+                }
                 let usually = Time::of(numbers.seconds.0);
                 let span = |error: Option<&str>| {
                     let mut range = given.attempt_range(task, error, usually);
@@ -149,8 +153,11 @@ impl Analysis for Survey {
             }
             Kind::Parallel(_) => parallel(scopes, &mut attempt),
             Kind::Map(definition) => {
-                remarks.extend(given.items.is_none().then_some(Remark::Undecided));
-                let items = numbers.items.filter(|_| self.trusts_items || given.items.is_some()).or(given.items);
+                if given.items.is_none() {
+                    remarks.push(Remark::Undecided);
+                }
+                let items =
+                    if self.trusts_items || given.items.is_some() { numbers.items.or(given.items) } else { None };
                 let (pace, runs) = definition.pace.in_runs(items);
                 map(&scopes[0], pace, runs, &mut attempt);
             }
@@ -213,7 +220,8 @@ fn map(item: &Summary, pace: Pace, count: Option<u64>, attempt: &mut Summary) {
 
 /// The most that a visit takes has every retrier spent, and the least only the one that must be.
 fn handled(attempt: Summary, state: &State) -> Findings<Exit> {
-    let (handlers, overhead): (&Handlers, _) = (&state.handlers, Span::exactly(state.overhead()));
+    let handlers: &Handlers = &state.handlers;
+    let overhead = Span::exactly(state.overhead());
     let cases = |(end, span): (End, Span)| {
         let ends = end.map_or(vec![None], |error| error.cases(handlers).into_iter().map(Some).collect());
         ends.into_iter().map(move |end| (end, span.then(overhead)))

@@ -34,8 +34,9 @@ struct Verification<'a> {
 /// Verifies a workflow. `config` must be the one that `evaluator` reads its settings from.
 pub fn verify(evaluator: Evaluator<'_>, config: &Config, options: &Options) -> Report {
     let tree = evaluator.tree();
-    let Some(top) = tree.root().parts().next().map(head).filter(|_| tree.errors().is_empty()) else {
-        return Report::of_diagnostics(tree.errors().to_vec());
+    let top = match tree.root().parts().next() {
+        Some(top) if tree.errors().is_empty() => head(top),
+        _ => return Report::of_diagnostics(tree.errors().to_vec()),
     };
     let Some(findings) = summary(evaluator, Lint) else {
         return Report::of_diagnostics(vec![Diagnostic::error(
@@ -43,12 +44,15 @@ pub fn verify(evaluator: Evaluator<'_>, config: &Config, options: &Options) -> R
             top,
         )]);
     };
-    let (mut notes, mut report) = (Notes::new(tree), Report::default());
+    let mut notes = Notes::new(tree);
+    let mut report = Report::default();
     for name in &findings.duplicates {
         notes.add(|places| duplicate(name, places));
     }
-    for flaw in findings.flaws.iter().filter(|_| findings.duplicates.is_empty()) {
-        notes.add_lazily(flaw.diagnostic.code(), |places| flaw.diagnostic.clone().at(flaw.place(places)));
+    if findings.duplicates.is_empty() {
+        for flaw in &findings.flaws {
+            notes.add_lazily(flaw.diagnostic.code(), |places| flaw.diagnostic.clone().at(flaw.place(places)));
+        }
     }
     if notes.status() == Status::Holds
         && let Some(Ok(overview)) = conclusion(evaluator, Survey::FOR_REPORT)

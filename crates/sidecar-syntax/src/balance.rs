@@ -121,7 +121,8 @@ impl List<'_> {
     fn group(&mut self, builder: &mut Builder<'_>, level: usize) {
         let spans: Vec<Range<usize>> = self.runs(level).iter().flat_map(|run| even_spans(run)).collect();
         let mut old = std::mem::take(&mut self.entries).into_iter();
-        let (mut taken, mut children) = (0, Vec::new());
+        let mut taken = 0;
+        let mut children = Vec::new();
         for span in spans {
             self.entries.extend(old.by_ref().take(span.start - taken));
             children.extend(old.by_ref().take(span.len()).map(|(element, _)| element));

@@ -44,7 +44,8 @@ impl<'a> Builder<'a> {
 
     /// Whether `children` close just the modes that they open.
     fn is_balanced(&mut self, children: &[Element], has_unbalanced_child: bool) -> bool {
-        let (lexer, modes) = (&self.tables.lexer, &mut self.modes);
+        let lexer = &self.tables.lexer;
+        let modes = &mut self.modes;
         modes.clear();
         let mut apply = |element: ElementRef<'_>| {
             element.into_token().is_none_or(|token| modes.apply(lexer.effect(green::token_kind(token))))

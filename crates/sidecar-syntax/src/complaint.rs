@@ -30,7 +30,8 @@ impl Scene<'_, '_> {
             _ => None,
         };
         if let (Some(Repair { misspelling: Some((written, range)), inserted, .. }), None) = (repairs.first(), &advice) {
-            let (meant, written) = (self.describe(inserted[0]).concat(), quoted(written));
+            let meant = self.describe(inserted[0]).concat();
+            let written = quoted(written);
             return Diagnostic::error(format!("expected {meant}, found {written}"), *range)
                 .with_help(format!("write {meant} instead of {written}"));
         }
@@ -47,7 +48,9 @@ impl Scene<'_, '_> {
             let operators = self.operators();
             let count = expected.len();
             expected.retain(|description| !operators.contains(description));
-            expected.extend((expected.len() < count).then(|| "an operator".to_owned()));
+            if expected.len() < count {
+                expected.push("an operator".to_owned());
+            }
         }
         let found =
             self.found().map_or(rules.token(TokenKind::END).description.clone(), |(token, _)| quoted(token.text()));
@@ -58,7 +61,8 @@ impl Scene<'_, '_> {
         };
 
         let is_insertion = !wanted.is_empty() && repairs[0].skipped == 0;
-        let mut error = Diagnostic::error(message, self.place(wanted.first().filter(|_| is_insertion)));
+        let inserted = if is_insertion { wanted.first() } else { None };
+        let mut error = Diagnostic::error(message, self.place(inserted));
         error.help = advice.or_else(|| match wanted[..] {
             [Missing::Token(kind)] if is_insertion && rules.token(kind).role != TokenRole::Inserted => {
                 Some(format!("insert {}", rules.token(kind).description))

@@ -93,7 +93,8 @@ impl Iterator for Scanner<'_> {
         if self.pending.is_some() || self.offset >= self.stop {
             return self.pending.take();
         }
-        let (lexer, rest) = (&self.tables.lexer, &self.text[self.offset..]);
+        let lexer = &self.tables.lexer;
+        let rest = &self.text[self.offset..];
         let lexeme = lexer.scan(rest, self.offset == 0, &self.around);
         lexer.advance(&mut self.around, lexeme.kind);
         self.offset += lexeme.length;
@@ -159,7 +160,9 @@ impl<'a> Input<'a> {
     /// Puts the children of `node` in its place.
     pub(crate) fn open(&mut self, node: &GreenNode, height: u32) {
         let inner = if green::is_hidden(self.tables, node) { height } else { height.saturating_sub(1) };
-        node.children().rev().for_each(|child| self.pieces.push_front(Piece::reused(child, inner)));
+        for child in node.children().rev() {
+            self.pieces.push_front(Piece::reused(child, inner));
+        }
     }
 
     /// The next terminal among the pieces.

@@ -111,7 +111,8 @@ impl<'t> Node<'t> {
     /// The child nodes as stored. A long list gives a few chunks, so walking parts is logarithmic.
     #[inline]
     pub fn parts(self) -> impl Iterator<Item = Node<'t>> {
-        let (mut next, mut operands) = (self.offset, 0);
+        let mut next = self.offset;
+        let mut operands = 0;
         self.green.children().filter_map(move |child| {
             next += child.text_len();
             let green = child.into_node().filter(|green| green::node_kind(green) != NodeKind::TRIVIA)?;
@@ -216,7 +217,8 @@ impl<'t> Node<'t> {
 
     #[inline]
     fn stored(self) -> impl Iterator<Item = Child<'t>> {
-        let (mut next, mut operands) = (self.offset, 0);
+        let mut next = self.offset;
+        let mut operands = 0;
         self.green.children().map(move |child| {
             let offset = next;
             next += child.text_len();

@@ -74,11 +74,14 @@ pub(crate) fn parse_segments(tables: &Tables, text: &str, count: usize) -> Optio
 /// Each segment was lexed from a guessed place, as if nothing stood before it. So the true tokens
 /// are made again from where the last one ended, until they agree with the segment's.
 fn join(tables: &Tables, text: &str, segments: Vec<Option<Segment>>) -> Option<Segment> {
-    let (lexer, mut whole, mut around) = (&tables.lexer, Segment::default(), Surroundings::default());
+    let lexer = &tables.lexer;
+    let mut whole = Segment::default();
+    let mut around = Surroundings::default();
     for segment in segments {
         let Segment { pieces, range, last, lexed, built, lookahead } = segment?;
         let mut guessed = Input::of_pieces(tables, pieces, TokenKind::END);
-        let (mut guessed_around, mut guessed_offset) = (Surroundings::default(), range.start);
+        let mut guessed_around = Surroundings::default();
+        let mut guessed_offset = range.start;
         let mut truth = Scanner::new(tables, text, whole.range.end..range.end, around);
         let mut next_try = 0;
         let agrees = loop {
@@ -97,10 +100,12 @@ fn join(tables: &Tables, text: &str, segments: Vec<Option<Segment>>) -> Option<S
             let Some(token) = truth.next() else { break false };
             whole.pieces.push(Piece::token(token));
         };
-        (whole.range.end, around) = (truth.offset, truth.around);
+        whole.range.end = truth.offset;
+        around = truth.around;
         if agrees && guessed_offset < range.end {
             surroundings::apply(lexer, &mut around.modes, guessed.remainder());
-            (whole.range.end, around.previous) = (range.end, last.unwrap_or(around.previous));
+            whole.range.end = range.end;
+            around.previous = last.unwrap_or(around.previous);
             whole.pieces.extend(guessed.into_remainder());
         }
         whole.lexed += lexed + truth.lexed;
@@ -150,7 +155,8 @@ fn parse_segment(tables: &Tables, text: &str, start: usize, stop: usize) -> Opti
         let kind = green::token_kind(&token);
         parser.reduce_before(kind);
         spill(&mut parser, &mut pieces);
-        (parser.top_mut().state, parser.top_mut().last) = (State::UNKNOWN, kind);
+        parser.top_mut().state = State::UNKNOWN;
+        parser.top_mut().last = kind;
         pieces.push(Piece { element: NodeOrToken::Token(token), height: 0 });
     };
     spill(&mut parser, &mut pieces);

@@ -154,7 +154,9 @@ impl<'a> Parser<'a> {
             self.frames.push(Frame { state, last: kind, start, height, opener });
         } else {
             let top = self.top_mut();
-            (top.state, top.last, top.height) = (state, kind, top.height.max(height));
+            top.state = state;
+            top.last = kind;
+            top.height = top.height.max(height);
         }
         self.push(element);
     }
@@ -178,7 +180,8 @@ impl<'a> Parser<'a> {
     /// Reduces the top phrase, if it is complete.
     #[inline]
     pub(crate) fn reduce(&mut self) -> bool {
-        let (frame, handles) = (*self.top(), &self.tables.handles);
+        let frame = *self.top();
+        let handles = &self.tables.handles;
         let state = handles.on_operand(frame.state, self.operand.map(|operand| operand.kind));
         let Some(kind) = state.and_then(|state| handles.completes(state)) else { return false };
         self.frames.pop();

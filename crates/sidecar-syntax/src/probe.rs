@@ -108,7 +108,8 @@ impl<'a> Probe<'a> {
 
     /// Copies it only if it takes `token`, which few do.
     pub(crate) fn after_token(&self, token: TokenKind) -> Option<Self> {
-        let (step, mut next) = (step(self.tables, self.stack(), self.operand, token)?, self.clone());
+        let step = step(self.tables, self.stack(), self.operand, token)?;
+        let mut next = self.clone();
         next.take(step, token);
         Some(next)
     }

@@ -115,7 +115,10 @@ impl Parser<'_> {
     /// Builds the top phrase of a text that has no terminal, if the grammar allows one.
     fn take_empty_text(&mut self) -> bool {
         let is_empty = self.frames.len() == 1 && self.operand.is_none();
-        let Some(kind) = self.tables.handles.completes(State::START).filter(|_| is_empty) else { return false };
+        if !is_empty {
+            return false;
+        }
+        let Some(kind) = self.tables.handles.completes(State::START) else { return false };
         let empty = self.builder.node(kind, &mut Vec::new(), 0);
         self.shift_operand(kind, empty, 1);
         true

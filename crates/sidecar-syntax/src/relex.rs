@@ -29,8 +29,11 @@ pub(crate) fn relex(lexer: &Lexer, root: &GreenNodeData, lookahead: usize, repla
     }
     let mut old_around = surroundings::at(lexer, root, start);
     let mut window = Window { lexer, text, start, loaded: String::new(), around: old_around.clone(), lookahead };
-    let (mut old, mut new): (Vec<&GreenTokenData>, Vec<GreenToken>) = (Vec::new(), Vec::new());
-    let (mut offset, mut old_end, mut next_try) = (start, start, 0);
+    let mut old: Vec<&GreenTokenData> = Vec::new();
+    let mut new: Vec<GreenToken> = Vec::new();
+    let mut offset = start;
+    let mut old_end = start;
+    let mut next_try = 0;
     loop {
         // Both texts end alike, so a position is best compared by its distance from the end.
         let remaining = size(text.len()) - offset;
@@ -55,7 +58,11 @@ pub(crate) fn relex(lexer: &Lexer, root: &GreenNodeData, lookahead: usize, repla
             }
         }
         let (inserted, token) = window.token_at(offset);
-        new.extend(inserted.filter(|_| offset > start).map(|kind| GreenToken::new(SyntaxKind(kind.0), "")));
+        if offset > start
+            && let Some(kind) = inserted
+        {
+            new.push(GreenToken::new(SyntaxKind(kind.0), ""));
+        }
         offset += token.text_len();
         new.push(token);
     }

@@ -70,9 +70,10 @@ impl<'a> Reparser<'a> {
         parser.reduce_before(right);
         self.wasted += parser.builder.built;
 
-        let operand = parser
-            .operand
-            .filter(|_| stop == Stop::Exhausted && parser.frames.len() == 1 && parser.trivia.is_empty())?;
+        if stop != Stop::Exhausted || parser.frames.len() != 1 || !parser.trivia.is_empty() {
+            return None;
+        }
+        let operand = parser.operand?;
         let [NodeOrToken::Node(node)] = &parser.elements[..] else { return None };
         // The marks of the nodes above are copied as they are, so they must stay true.
         let keeps_marks = !green::is_unbalanced(node) && !green::is_unbalanced(old.node);
@@ -144,7 +145,11 @@ impl<'a> Reparser<'a> {
             let is_before = range.end() <= damaged.start();
             let is_after = !is_before && range.start() >= damaged.end();
             let is_within = damaged.start() < range.start() && range.end() < damaged.end();
-            if let Some(inner) = child.into_node().filter(|_| !is_before && !is_after && !is_within) {
+            if !is_before
+                && !is_after
+                && !is_within
+                && let Some(inner) = child.into_node()
+            {
                 stack.push((inner.children(), depth + self.visible_levels(inner)));
                 continue;
             }

@@ -43,7 +43,9 @@ pub(crate) fn first_disagreement<'a>(
         return None;
     }
     // Only the top mode is ever consulted, so an unclosed bracket often changes no token at all.
-    let (mut old, mut new, mut distance) = (old.modes.clone(), new.modes.clone(), 0);
+    let mut old = old.modes.clone();
+    let mut new = new.modes.clone();
+    let mut distance = 0;
     for element in rest.flat_map(green::outline) {
         if old.top() != new.top() {
             return Some(distance);
@@ -60,7 +62,9 @@ pub(crate) fn first_disagreement<'a>(
 
 /// The largest subtrees that lie before `offset`, in order.
 fn elements_before(root: &GreenNodeData, offset: TextSize) -> Vec<ElementRef<'_>> {
-    let (mut before, mut children, mut end) = (Vec::new(), root.children(), TextSize::default());
+    let mut before = Vec::new();
+    let mut children = root.children();
+    let mut end = TextSize::default();
     while let Some(child) = children.next() {
         match child {
             _ if end + child.text_len() <= offset => {

@@ -100,7 +100,8 @@ impl Text {
             Ok(_) => Err(EditError::InsideCharacter(offset)),
             Err(_) => Err(EditError::OutsideText(offset)),
         };
-        let (start, end) = (character(edit.range.start)?, character(edit.range.end)?);
+        let start = character(edit.range.start)?;
+        let end = character(edit.range.end)?;
         if start <= end { Ok(start..end) } else { Err(EditError::Backwards) }
     }
 

@@ -164,7 +164,8 @@ impl Tree {
     /// Its parent, and so on up to the root. Empty if `node` is not of this tree.
     pub fn ancestors<'t>(&'t self, node: Node<'_>) -> impl Iterator<Item = Node<'t>> + use<'t> {
         // An empty node can stand at the edge of several, so each of those is tried.
-        let (mut path, mut pending) = (Vec::new(), vec![(0, self.root())]);
+        let mut path = Vec::new();
+        let mut pending = vec![(0, self.root())];
         while let Some((depth, at)) = pending.pop() {
             path.truncate(depth);
             if at.id() == node.id() && at.range() == node.range() {

@@ -94,7 +94,8 @@ pub fn damage(random: &mut Rng, text: &str, words: &[&str]) -> Edit {
 pub fn revision(random: &mut Rng, text: &str, line: &str, swaps: &[&[&str]]) -> Edit {
     let from = text.floor_char_boundary(random.usize(..=text.len()));
     let group = pick(random, swaps);
-    let (old, new) = (pick(random, group), pick(random, group));
+    let old = pick(random, group);
+    let new = pick(random, group);
     match (text[from..].find(old).filter(|_| random.usize(..3) > 0), text[from..].find('\n')) {
         (Some(found), _) => Edit::new(from + found..from + found + old.len(), new),
         (None, found) => {

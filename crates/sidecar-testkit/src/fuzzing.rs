@@ -11,7 +11,8 @@ use crate::{
 
 /// Loads the bytes as a grammar. If that works, edits a text made of its terminals.
 pub fn grammar(bytes: &[u8]) {
-    let (text, random) = (sidecar::decode(bytes), &mut seeded(bytes));
+    let text = sidecar::decode(bytes);
+    let random = &mut seeded(bytes);
     match Grammar::load(&text) {
         Err(error) => assert!(
             error.diagnostics.iter().all(|diagnostic| text.get(std::ops::Range::from(diagnostic.range)).is_some())
@@ -42,7 +43,8 @@ pub fn parser(bytes: &[u8]) {
 
 /// Edits the bytes as a program or a workflow, and compares trees and results with fresh ones.
 pub fn edits(bytes: &[u8]) {
-    let (mut text, random) = (sidecar::decode(bytes).into_owned(), &mut seeded(bytes));
+    let mut text = sidecar::decode(bytes).into_owned();
+    let random = &mut seeded(bytes);
     let (language, words, config) = if text.starts_with('{') {
         (Language::workflow(), JSON_WORDS, workflows::CONFIG.to_owned())
     } else {
@@ -54,19 +56,22 @@ pub fn edits(bytes: &[u8]) {
     };
     let config = Config::parse(&config).expect("the generated configurations are valid");
     let mut options = Options::default();
-    (options.model, options.budget) = (pick(random, &[Model::Exact, Model::Paper]), Budget(5_000_000));
+    options.model = pick(random, &[Model::Exact, Model::Paper]);
+    options.budget = Budget(5_000_000);
     let mut sessions = [Engine::Salsa, Engine::Paper]
         .map(|engine| Session::new(engine, language.clone(), &text, config.clone(), options));
     let mut undo = Vec::new();
     for step in 0..8 {
         let report = assert_agree_with_fresh_run(&mut sessions, &language, &text, &config, options);
-        report.safety.iter().for_each(|verdict| drop(sessions[0].subject().counterexample(&verdict.name)));
+        for verdict in &report.safety {
+            sessions[0].subject().counterexample(&verdict.name);
+        }
         let undone = undo.pop_if(|_| step % 4 >= 2 || step == 1 && random.bool());
         let edit = undone.clone().unwrap_or_else(|| edits::damage(random, &text, words));
         undo.extend(Some(edits::apply(&mut text, &edit)).filter(|_| undone.is_none()));
-        sessions
-            .iter_mut()
-            .for_each(|session| session.edit(std::slice::from_ref(&edit)).expect("the edit fits the text"));
+        for session in &mut sessions {
+            session.edit(std::slice::from_ref(&edit)).expect("the edit fits the text");
+        }
         assert_equals_fresh_parse(sessions[0].subject().tree(), &text);
     }
 }

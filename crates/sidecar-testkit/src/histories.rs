@@ -81,7 +81,8 @@ impl Execution {
         let joined = self.join("Parallel", "Prepare", &[reserved, Ok(quoted)])?;
         let mut last = self.instant(joined, "Choice", "Route");
         if random.f64() < BIG {
-            let (entered, length) = (self.state(Some(last), "Map", "Entered", "Parcels"), random.u64(1..2 * ITEMS));
+            let entered = self.state(Some(last), "Map", "Entered", "Parcels");
+            let length = random.u64(1..2 * ITEMS);
             let started = self.add(Some(entered), 0, "MapStateStarted", &format!(r#""length":{length}"#));
             let item = |index: u64| {
                 let details = format!(r#""name":"Parcels","index":{index}"#);
@@ -95,7 +96,8 @@ impl Execution {
     }
 
     fn task(&mut self, random: &mut Rng, after: usize, task: &Task, mut retries: u32) -> Result<usize, usize> {
-        let (mut last, mut delay) = (self.state(Some(after), "Task", "Entered", task.name), 0);
+        let mut last = self.state(Some(after), "Task", "Entered", task.name);
+        let mut delay = 0;
         loop {
             let payload = format!(r#""parameters":"{{\"card\":\"{SECRET}\",\"note\":\"{}\"}}""#, "x".repeat(120));
             let scheduled = self.add(Some(last), delay, "TaskScheduled", &payload);
@@ -110,7 +112,8 @@ impl Execution {
             if error != "Busy" || retries == 0 {
                 return Err(last);
             }
-            (retries, delay) = (retries - 1, 1000);
+            retries -= 1;
+            delay = 1000;
         }
     }
 
@@ -148,7 +151,9 @@ impl Execution {
         let mut order: Vec<usize> = (0..self.events.len()).collect();
         order.sort_by_key(|&index| self.events[index].millis);
         let mut ids = vec![0; order.len()];
-        order.iter().enumerate().for_each(|(place, &index)| ids[index] = place + 1);
+        for (place, &index) in order.iter().enumerate() {
+            ids[index] = place + 1;
+        }
         order.into_iter().map(move |index| {
             let event = &self.events[index];
             (ids[index], event.previous.map_or(0, |earlier| ids[earlier]), event)

@@ -36,7 +36,8 @@ pub fn program(random: &mut Rng, shape: Shape) -> String {
 
 /// One valid statement, with its `;` and line break.
 pub fn statement(random: &mut Rng, shape: Shape) -> String {
-    let (target, function) = (variable(random, shape), pick(random, &FUNCTIONS));
+    let target = variable(random, shape);
+    let function = pick(random, &FUNCTIONS);
     let operands = if random.bool() { random.usize(1..=shape.operands) } else { 1 };
     let test = condition(random, shape, operands);
     let inner = |random: &mut Rng| {
@@ -64,8 +65,8 @@ pub fn config(random: &mut Rng, shape: Shape) -> String {
     let has_costs = random.bool();
     let mut text = "[functions]\n".to_owned();
     for function in FUNCTIONS {
-        let (success, result) =
-            (pick(random, &["1", "0.9", "0.97", "0.999"]), pick(random, &["0.1", "0.5", "0.85", "1"]));
+        let success = pick(random, &["1", "0.9", "0.97", "0.999"]);
+        let result = pick(random, &["0.1", "0.5", "0.85", "1"]);
         let cost = if has_costs { format!(", cost = {{ time = {} }}", random.usize(..40)) } else { String::new() };
         text += &format!("{function} = {{ success = {success}, returns_true = {result}{cost} }}\n");
     }
@@ -76,9 +77,9 @@ pub fn config(random: &mut Rng, shape: Shape) -> String {
              [[property]]\nname = \"random\"\ninitial = \"q0\"\ntransitions = [\n";
     for from in 0..3 {
         for label in ["read=true", "read", "v0:=poll", "poll=false", "read=failed"] {
-            text.extend(
-                (random.usize(..12) > 0).then(|| format!("[\"q{from}\", \"{label}\", \"q{}\"],\n", random.usize(..3))),
-            );
+            if random.usize(..12) > 0 {
+                text += &format!("[\"q{from}\", \"{label}\", \"q{}\"],\n", random.usize(..3));
+            }
         }
     }
     text + "]\n" + pick(random, &["", "", "final = [\"q0\", \"q1\"]\n", "alphabet = [\"v1:=log\"]\n"])
@@ -102,7 +103,8 @@ fn condition(random: &mut Rng, shape: Shape, operands: usize) -> String {
         };
     }
     let split = random.usize(1..operands);
-    let (left, right) = (condition(random, shape, split), condition(random, shape, operands - split));
+    let left = condition(random, shape, split);
+    let right = condition(random, shape, operands - split);
     match random.usize(..7) {
         0..=1 => format!("{left} && {right}"),
         2..=3 => format!("{left} || {right}"),

@@ -59,9 +59,11 @@ pub fn program(random: &mut Rng, scope: Scope) -> String {
 
 /// One valid statement, with its `;` and line break.
 pub fn statement(random: &mut Rng, scope: Scope) -> String {
-    let (function, test) = (pick(random, &FUNCTIONS), boolean(random, scope, 2));
+    let function = pick(random, &FUNCTIONS);
+    let test = boolean(random, scope, 2);
     let inside = Scope { depth: scope.depth.saturating_sub(1), ..scope };
-    let (looping, may_call) = (Scope { is_in_loop: true, ..inside }, |index| scope.procedure < Some(index));
+    let looping = Scope { is_in_loop: true, ..inside };
+    let may_call = |index| scope.procedure < Some(index);
     let text = match random.usize(..if scope.depth == 0 { 17 } else { 28 }) {
         0..=1 => format!("{function}()"),
         2..=3 => format!("{} := {function}()", boolean_place(random, scope)),
@@ -79,8 +81,8 @@ pub fn statement(random: &mut Rng, scope: Scope) -> String {
         16 => format!("if {test} then fail; endif"),
         17 => format!("if {test} then\n{}endif", block(random, inside, 2)),
         18..=19 => {
-            let ([first, second, third], other) =
-                ([(); 3].map(|()| block(random, inside, 2)), boolean(random, scope, 1));
+            let [first, second, third] = [(); 3].map(|()| block(random, inside, 2));
+            let other = boolean(random, scope, 1);
             format!("if {test} then\n{first}elif {other} then\n{second}else\n{third}endif")
         }
         20..=21 => format!("try\n{}catch\n{}endtry", block(random, inside, 3), block(random, inside, 2)),

@@ -27,8 +27,9 @@ pub fn workflow(random: &mut Rng) -> String {
 pub fn json(random: &mut Rng, bytes: usize) -> String {
     let mut text = "[".to_owned();
     while text.len() < bytes {
-        let (id, price, tag) =
-            (random.u32(..), random.u32(..100_000), pick(random, &["new", "sale, final", "é \\\"rare\\\""]));
+        let id = random.u32(..);
+        let price = random.u32(..100_000);
+        let tag = pick(random, &["new", "sale, final", "é \\\"rare\\\""]);
         text += &format!(
             "\n  {{\"id\": {id}, \"name\": \"item {}\", \"price\": {}.{:02}, \"active\": {}, \"tags\": [\"{tag}\", null], \"size\": {{\"w\": {}, \"h\": -1e3}}}},",
             random.u16(..),

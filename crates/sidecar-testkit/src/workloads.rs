@@ -94,7 +94,8 @@ fn either_call(condition: &str, random: &mut Rng) -> String {
 
 fn local(size: usize, random: &mut Rng) -> Vec<String> {
     let mut lines: Vec<String> = (0..6).map(|index| format!("v{index} := {};", call(random))).collect();
-    let (mut newest, mut statements) = (5, 0);
+    let mut newest = 5;
+    let mut statements = 0;
     while statements < size {
         let [a, b] = distinct(random, newest - 5..newest + 1);
         let [first, second, third] = [(); 3].map(|()| call(random));
@@ -157,7 +158,8 @@ fn procedures(size: usize, random: &mut Rng) -> String {
         let [left, right] = [1, 2].map(|side| 2 * number + side).map(|callee| {
             if callee < size { format!("ok := step{callee}(tries)") } else { format!("ok := {}", call(random)) }
         });
-        let (retried, fallback) = (call(random), call(random));
+        let retried = call(random);
+        let fallback = call(random);
         format!(
             "proc step{number}(tries: 1..3): bool do\n  var ok: bool;\n  {left};\n  \
              for attempt in 1..tries do\n    try {retried}; break; catch {fallback}; endtry;\n  endfor;\n  \

@@ -28,7 +28,8 @@ pub enum Highlight {
 impl Highlight {
     /// A guess from the words that the grammar uses: `comment`, `string`, `number`, `name` and `call`.
     pub fn guess(parent: Node<'_>, token: Token<'_>) -> Option<Self> {
-        let (name, text) = (token.name(), token.text());
+        let name = token.name();
+        let text = token.text();
         let has = |word: &str| name.split('-').any(|part| part == word);
         Some(match () {
             () if token.is_trivia() => return has("comment").then_some(Self::Comment),

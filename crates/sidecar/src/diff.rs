@@ -25,7 +25,8 @@ pub fn edits_between(old: &str, new: &str) -> Vec<Edit> {
             let change = [shift(old_words, old_lines.start), shift(new_words, new_lines.start)];
             match found.last_mut() {
                 Some(last) if change[0].start - last[0].end < MIN_GAP => {
-                    (last[0].end, last[1].end) = (change[0].end, change[1].end)
+                    last[0].end = change[0].end;
+                    last[1].end = change[1].end;
                 }
                 _ => found.push(change),
             }
@@ -36,7 +37,8 @@ pub fn edits_between(old: &str, new: &str) -> Vec<Edit> {
 
 /// The byte ranges, in each text, of the stretches of pieces that differ.
 fn changes<'a>(old: &'a str, new: &'a str, split: fn(&'a str) -> Vec<&'a str>) -> Vec<[Range<usize>; 2]> {
-    let (old, new) = (split(old), split(new));
+    let old = split(old);
+    let new = split(new);
     let mut input = InternedInput::default();
     input.update_before(old.iter().copied());
     input.update_after(new.iter().copied());

@@ -44,8 +44,11 @@ impl Session {
     /// If the shares cannot be found exactly.
     pub fn explain(&mut self, gains: usize) -> Result<Explanation, Diagnostic> {
         let subject = self.subject();
-        let (sites, config, now) = (subject.failure_sites()?, subject.config().clone(), subject.report().reliability);
-        let (inventory, origins) = (subject.inventory(), subject.failure_origins().unwrap_or_default());
+        let sites = subject.failure_sites()?;
+        let config = subject.config().clone();
+        let now = subject.report().reliability;
+        let inventory = subject.inventory();
+        let origins = subject.failure_origins().unwrap_or_default();
         let mut ranking =
             rank(inventory.functions().map(|(name, _)| Culprit::new(CulpritKind::Function, name)), &sites);
 
@@ -76,7 +79,9 @@ impl Session {
 /// Each of `always`, and each culprit of `sites`.
 fn rank(always: impl Iterator<Item = Culprit>, sites: &[FailureSite]) -> Vec<Ranked> {
     let mut shares: BTreeMap<Culprit, f64> = always.map(|culprit| (culprit, 0.0)).collect();
-    sites.iter().for_each(|site| *shares.entry(site.culprit.clone()).or_default() += site.probability);
+    for site in sites {
+        *shares.entry(site.culprit.clone()).or_default() += site.probability;
+    }
     let mut ranking: Vec<Ranked> = shares
         .into_iter()
         .map(|(culprit, share)| Ranked { culprit, share: rounded(share), gain: None, best_outcome: None })

@@ -9,7 +9,8 @@ pub fn apply_findings(config: &Config, diagnostics: &mut Vec<Diagnostic>) {
         diagnostics.retain_mut(|diagnostic| {
             let applies = diagnostic.severity < Severity::Error && diagnostic.code().name == code;
             if applies {
-                (diagnostic.severity, diagnostic.is_denied) = (Severity::Warning, level == FindingLevel::Deny);
+                diagnostic.severity = Severity::Warning;
+                diagnostic.is_denied = level == FindingLevel::Deny;
             }
             !applies || level != FindingLevel::Allow
         });

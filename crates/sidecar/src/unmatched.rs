@@ -20,7 +20,8 @@ pub(crate) fn warnings(
     inventory: impl FnOnce() -> Inventory,
     is_own: &dyn Fn() -> bool,
 ) -> Vec<Diagnostic> {
-    let (inventory, is_own) = (LazyCell::new(inventory), LazyCell::new(is_own));
+    let inventory = LazyCell::new(inventory);
+    let is_own = LazyCell::new(is_own);
     // Without defaults, a function that its entry misses is an error already. So is a choice.
     let has_defaults = config.function("").success.is_some();
     let tables = [

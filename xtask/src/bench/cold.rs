@@ -21,8 +21,8 @@ pub(super) fn scale(bench: &Bench) -> Result<String> {
     let mut before: Option<(f64, Option<f64>)> = None;
     for size in [1000, 10_000, 100_000, 1_000_000] {
         let program = bench.program(Family::Local, size)?;
-        let (seconds, memory) =
-            (check(bench, &program, &[])?.1, Replay::start(&bench.sidecar, &program, Engine::Salsa)?.0.peak_memory());
+        let seconds = check(bench, &program, &[])?.1;
+        let memory = Replay::start(&bench.sidecar, &program, Engine::Salsa)?.0.peak_memory();
         let growth = |now: Option<f64>, before: Option<f64>| {
             now.zip(before).map(|(now, before)| ratio(now, before)).unwrap_or_default()
         };
@@ -58,7 +58,8 @@ pub(super) fn families(bench: &Bench) -> Result<String> {
 }
 
 pub(super) fn peers(bench: &Bench) -> Result<String> {
-    let (storm, spin) = (Python::with_storm(), Spin::find());
+    let storm = Python::with_storm();
+    let spin = Spin::find();
     let skipped = [("Storm", storm.as_ref().err()), ("Spin", spin.as_ref().err())];
     let notes: String =
         skipped.iter().filter_map(|(name, error)| Some(format!("\n{name} was skipped: it {}.\n", (*error)?))).collect();

@@ -36,14 +36,16 @@ pub(super) fn keystrokes(bench: &Bench) -> Result<String> {
         editor.await_violation()
     })?;
     let mut rows = vec![vec!["Opening the file".to_owned(), time(opening), String::new(), String::new()]];
-    let (mut random, lines) = (fastrand::Rng::with_seed(1), text.lines().enumerate());
+    let mut random = fastrand::Rng::with_seed(1);
+    let lines = text.lines().enumerate();
     let calls: Vec<usize> = lines.filter(|(_, line)| line.starts_with("svc")).map(|(number, _)| number).collect();
     for (name, pause, keys) in
         [("A keystroke, 100 ms after the last", 100, KEYS), ("A keystroke while hints are worked out", 900, KEYS / 2)]
     {
         let mut key = |_| {
             thread::sleep(Duration::from_millis(pause));
-            let (line, digits) = (calls[random.usize(..calls.len())], random.u32(1..));
+            let line = calls[random.usize(..calls.len())];
+            let digits = random.u32(1..);
             editor.insert(line, &format!("if *(0.{digits}) then svc1(); endif; "))
         };
         let times = (0..keys).map(&mut key).collect::<Result<Vec<f64>>>()?;
@@ -65,8 +67,8 @@ pub(super) fn keystrokes(bench: &Bench) -> Result<String> {
 impl Editor {
     fn start(bench: &Bench, uri: String) -> Result<Self> {
         let mut server = bench.sidecar.command().arg("lsp").stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?;
-        let (mut output, (sender, messages)) =
-            (BufReader::new(server.stdout.take().context("no pipe")?), mpsc::channel());
+        let mut output = BufReader::new(server.stdout.take().context("no pipe")?);
+        let (sender, messages) = mpsc::channel();
         thread::spawn(move || -> Option<()> {
             loop {
                 let header: Vec<String> = output.by_ref().lines().map_while(Result::ok).take(2).collect();
@@ -83,12 +85,11 @@ impl Editor {
 
     /// The time until its diagnostics. As in Neovim, each change is followed by a request for all hints.
     fn insert(&mut self, line: usize, text: &str) -> Result<f64> {
-        let (at, previous) = (json!({"line": line, "character": 0}), self.version);
+        let at = json!({"line": line, "character": 0});
+        let previous = self.version;
         self.version += 1;
-        let (document, change) = (
-            json!({"uri": self.uri, "version": self.version}),
-            json!({"range": {"start": at, "end": at}, "text": text}),
-        );
+        let document = json!({"uri": self.uri, "version": self.version});
+        let change = json!({"range": {"start": at, "end": at}, "text": text});
         let ((), seconds) = timed(|| {
             self.send(json!({"method": "textDocument/didChange", "params": {"textDocument": document, "contentChanges": [change]}}))?;
             self.send(json!({"method": "$/cancelRequest", "params": {"id": previous}}))?;

@@ -70,7 +70,8 @@ pub(super) fn long_use(bench: &Bench) -> Result<String> {
     let (mut replay, _) = Replay::start(&bench.sidecar, &bench.program(Family::Local, 2000)?, Engine::Salsa)?;
     let text = replay.text.clone();
     let mut edits = LocalEdits::new(&text, Rng::with_seed(3));
-    let (mut rows, mut seconds) = (Vec::new(), Vec::new());
+    let mut rows = Vec::new();
+    let mut seconds = Vec::new();
     for total in [4000, 40_000] {
         while seconds.len() < total {
             seconds.push(replay.edit(&edits.other_function_in_place())?.seconds);

@@ -63,7 +63,9 @@ pub(super) fn side_by_side(bench: &Bench) -> Result<String> {
     ];
     let mut rows: Vec<Vec<String>> = names.iter().map(|&name| vec![name.to_owned()]).collect();
     for &engine in Engine::ALL {
-        rows.iter_mut().zip(column(bench, engine)?).for_each(|(row, cell)| row.push(cell));
+        for (row, cell) in rows.iter_mut().zip(column(bench, engine)?) {
+            row.push(cell);
+        }
     }
     Ok(table(&["On `local 20000`: time (rules evaluated)", "salsa", "paper", "scratch"], &rows))
 }
@@ -82,7 +84,8 @@ fn column(bench: &Bench, engine: Engine) -> Result<Vec<String>> {
     };
     let program = bench.program(Family::Local, 20_000)?;
     let (mut replay, _) = Replay::start(&bench.sidecar, &program, engine)?;
-    let (text, memory) = (replay.text.clone(), replay.peak_memory());
+    let text = replay.text.clone();
+    let memory = replay.peak_memory();
     let mut edits = LocalEdits::new(&text, Rng::with_seed(5));
     let mut try_many = |count: usize, edit: &mut dyn FnMut() -> Edit| -> Result<(Vec<Answer>, Vec<Answer>)> {
         (0..count.min(samples(engine))).map(|_| replay.try_edit(&edit()).map(Into::into)).collect()

@@ -12,7 +12,8 @@ const FUNCTIONS: usize = 2000;
 
 pub(super) fn lua(bench: &Bench) -> Result<String> {
     let checker = Sidecar::build_named("sidecar-lua", "sidecar-lua")?;
-    let (path, mut rows) = (bench.folder.path().join("checked.lua"), Vec::new());
+    let path = bench.folder.path().join("checked.lua");
+    let mut rows = Vec::new();
     let cold_check = || -> Result<f64> {
         let times = (0..3).map(|_| Ok(checker.check(&path)?.1)).collect::<Result<Vec<_>>>()?;
         Ok(quantile(times, 0.0))

@@ -23,12 +23,15 @@ pub(super) fn gigabyte(bench: &Bench) -> Result<String> {
 
 fn row(bench: &Bench, name: &str, write: fn(&Execution) -> String) -> Result<Vec<String>> {
     let path = bench.folder.path().join("executions.json");
-    let (mut file, mut random) = (BufWriter::new(File::create(&path)?), fastrand::Rng::with_seed(1));
-    let (mut bytes, mut executions) = (0, 0);
+    let mut file = BufWriter::new(File::create(&path)?);
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut bytes = 0;
+    let mut executions = 0;
     while bytes < BYTES {
         let text = write(&Execution::simulate(&mut random, executions as u64));
         file.write_all(text.as_bytes())?;
-        (bytes, executions) = (bytes + text.len(), executions + 1);
+        bytes += text.len();
+        executions += 1;
     }
     file.into_inner()?.sync_all()?;
     let (memory, seconds) = timed(|| {

@@ -133,9 +133,12 @@ fn compare(bench: &Bench, python: Option<&Python>, heading: &str, models: &[Mode
 }
 
 pub(super) fn edits(bench: &Bench) -> Result<String> {
-    let (models, mut rows) = (models(bench)?, Vec::new());
+    let models = models(bench)?;
+    let mut rows = Vec::new();
     let named = |name: &str| models.iter().find(|model| model.expected["model"] == name).context("no such model");
-    let (nand, herman, tree) = (named("nand")?, named("herman")?, bench.program(Family::Procedures, 4000)?);
+    let nand = named("nand")?;
+    let herman = named("herman")?;
+    let tree = bench.program(Family::Procedures, 4000)?;
     // Each edit puts its text after a marker. A `#` stands for the number of the sample, so that no two are alike.
     let cases = [
         (&nand.program, "nand: a call before the loop", "\nbegin", " send();"),

@@ -47,8 +47,8 @@ fn compare(bench: &Bench, grammar: &Grammar, text: &str, digits: &[usize], [file
     let best = |parse: &dyn Fn() -> Tree| {
         (0..3).map(|_| Ok(timed(|| Ok(parse()))?.1)).collect::<Result<Vec<f64>>>().map(|times| quantile(times, 0.0))
     };
-    let (cold, one_core) =
-        (best(&|| Tree::parse(grammar, text))?, best(&|| Tree::parse_in_segments(grammar, text, 1))?);
+    let cold = best(&|| Tree::parse(grammar, text))?;
+    let one_core = best(&|| Tree::parse_in_segments(grammar, text, 1))?;
     let mut tree = Tree::parse(grammar, text);
     ensure!(tree.to_string() == Tree::parse_in_segments(grammar, text, 1).to_string(), "the parallel parse differs");
     let mut reparses = Vec::new();

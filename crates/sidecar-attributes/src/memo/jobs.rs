@@ -165,7 +165,8 @@ impl Caller<'_> {
         context: &Inherited<S::Context>,
     ) -> Vec<Part<S>> {
         let contexts = if inherits::<S::Context>() { self.contexts_below(node, outer, context) } else { Vec::new() };
-        let (mut contexts, scope) = (contexts.iter(), outer.entering(S::scoping(), node));
+        let mut contexts = contexts.iter();
+        let scope = outer.entering(S::scoping(), node);
         node.parts().map(|part| self.part(schema, part, scope.around(part.id()), &mut contexts)).collect()
     }
 
@@ -177,7 +178,8 @@ impl Caller<'_> {
         context: Inherited<S::Context>,
         below: &mut impl Iterator<Item = &'c Inherited<S::Context>>,
     ) -> Shared<S::Value> {
-        let (mut children, scope) = (Values::new(), outer.entering(S::scoping(), node));
+        let mut children = Values::new();
+        let scope = outer.entering(S::scoping(), node);
         for part in node.parts() {
             children.push(self.part(schema, part, scope.around(part.id()), below).1);
         }
@@ -205,7 +207,8 @@ impl Caller<'_> {
     }
 
     fn contexts_below<C: Context>(&self, node: Node<'_>, outer: &Scope, context: &Inherited<C>) -> Vec<Inherited<C>> {
-        let (mut contexts, scope) = (Vec::new(), outer.entering(C::Guide::scoping(), node));
+        let mut contexts = Vec::new();
+        let scope = outer.entering(C::Guide::scoping(), node);
         self.hand_down(node, &scope, context, &self.guides(node, &scope), &mut contexts);
         contexts
     }

@@ -55,7 +55,9 @@ impl Readers {
     }
 
     pub(super) fn add_calls(&mut self, caller: RowIndex, callees: &[RowIndex]) {
-        self.callers.iter_mut().for_each(|callers| callers.add(caller, callees));
+        if let Some(callers) = &mut self.callers {
+            callers.add(caller, callees);
+        }
     }
 
     /// Forgets the rows that are about to be used for other jobs.
@@ -72,12 +74,14 @@ impl Readers {
     ) -> FxHashSet<RowIndex> {
         let names: FxHashSet<Symbol> = names.iter().copied().collect();
         let readers = self.direct.extract_if(.., |(name, _)| names.contains(name));
-        let (mut pending, mut found): (Vec<RowIndex>, _) =
-            (readers.map(|(_, row)| row).collect(), FxHashSet::default());
+        let mut pending: Vec<RowIndex> = readers.map(|(_, row)| row).collect();
+        let mut found = FxHashSet::default();
         if !pending.is_empty() {
             let callers = self.callers.get_or_insert_with(|| {
                 let mut callers = Callers::default();
-                calls.for_each(|(caller, callees)| callers.add(caller, callees));
+                for (caller, callees) in calls {
+                    callers.add(caller, callees);
+                }
                 callers
             });
             while let Some(row) = pending.pop() {

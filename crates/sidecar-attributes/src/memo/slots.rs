@@ -179,7 +179,9 @@ impl Table {
                 self.rows.push(Row { slot, hash, kept_rows: 0, job: None, callees: Box::default() });
                 row
             });
-            job.global().into_iter().for_each(|name| self.readers.add_reader(name, row));
+            if let Some(name) = job.global() {
+                self.readers.add_reader(name, row);
+            }
             self.row(row).hash = hash;
             self.row(row).job = Some(Arc::new(job));
             self.index.insert_unique(spread(hash), Key { hash, row }, |key| spread(key.hash));

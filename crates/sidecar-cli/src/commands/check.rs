@@ -43,7 +43,8 @@ pub(super) fn run(args: &Check, tool: &Tool) -> Result<Status> {
         .then(|| rayon::ThreadPoolBuilder::new().num_threads(args.jobs.map_or(0, usize::from)).build().ok())
         .flatten();
     let baseline = args.against.as_deref().map(|old| Baseline::new(old, args)).transpose()?;
-    let (mut statuses, mut printer) = (Vec::new(), Printer::new(args.format, baseline.is_some()));
+    let mut statuses = Vec::new();
+    let mut printer = Printer::new(args.format, baseline.is_some());
     if !args.all {
         printer.unasked_for = unchecked.iter().flatten().map(output::json::unchecked).collect();
     }
@@ -64,7 +65,9 @@ pub(super) fn run(args: &Check, tool: &Tool) -> Result<Status> {
             "verifying".to_owned()
         };
         let size = |path: &&PathBuf| path.metadata().map_or(0, |metadata| metadata.len());
-        batch.iter().flatten().max_by_key(size).into_iter().for_each(|largest| expect_no_memory(largest, args.format));
+        if let Some(largest) = batch.iter().flatten().max_by_key(size) {
+            expect_no_memory(largest, args.format);
+        }
         let verify = |program: Result<PathBuf>| {
             compared(match program {
                 Ok(path) => check(&path, loader, count == 1),
@@ -102,7 +105,9 @@ pub(super) fn run(args: &Check, tool: &Tool) -> Result<Status> {
     }
     let starter = (printer.lacks_numbers && args.format == CheckFormat::Text)
         .then(|| format!("for reliability and how runs end, `{} init FILE` writes a starter configuration", tool.name));
-    search::hint(found.others.len(), &tool.languages).into_iter().chain(starter).for_each(|hint| terminal::hint(&hint));
+    for hint in search::hint(found.others.len(), &tool.languages).into_iter().chain(starter) {
+        terminal::hint(&hint);
+    }
     Ok(status)
 }
 
@@ -156,7 +161,11 @@ impl Printer {
         self.lacks_numbers |= new.iter().any(Findings::lacks_numbers);
         for versions in Versions::pairs(old, new) {
             match (self.format, versions.new) {
-                (CheckFormat::Sarif, new) => new.into_iter().for_each(|new| self.log.add(new)),
+                (CheckFormat::Sarif, new) => {
+                    if let Some(new) = new {
+                        self.log.add(new);
+                    }
+                }
                 (CheckFormat::Markdown, _) => self.comment.add(versions, self.is_compared),
                 (CheckFormat::Json, _) => {
                     output::print_json(versions, self.is_compared, std::mem::take(&mut self.unasked_for))?

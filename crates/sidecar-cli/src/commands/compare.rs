@@ -41,7 +41,8 @@ pub(super) fn run(args: &Compare, loader: Loader<'_>) -> Result<Status> {
                 ));
             }
             if job.config_file.text.is_none() {
-                (job.config_file, job.config) = (last.config_file.clone(), last.config.clone());
+                job.config_file = last.config_file.clone();
+                job.config = last.config.clone();
             }
         }
         jobs.push(job);
@@ -86,7 +87,9 @@ fn measure(engine: Engine, first: &Job, changes: &[Option<Change>]) -> Vec<Measu
         let old_tree = session.as_ref().map(|session| session.subject().tree().clone());
         let started = Instant::now();
         let session = session.get_or_insert_with(|| first.start(engine));
-        change.iter().for_each(|change| change.apply(session));
+        if let Some(change) = change {
+            change.apply(session);
+        }
         let (report, work) = session.verify();
         let elapsed = started.elapsed();
         let old_nodes: HashSet<_> =

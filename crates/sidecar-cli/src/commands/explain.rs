@@ -35,10 +35,9 @@ pub(super) fn run(args: &Explain, loader: Loader<'_>) -> Result<Status> {
         let reuse = old_text
             .map(|old| Reuse::between(&job.language, &old, job.excerpt.text(), job.config.clone(), &job.options));
         let mut diagram = args.html.as_ref().and_then(|_| session.subject().diagram());
-        diagram
-            .iter_mut()
-            .flat_map(|diagram| &mut diagram.states)
-            .for_each(|state| state.range = job.excerpt.outward(state.range));
+        for state in diagram.iter_mut().flat_map(|diagram| &mut diagram.states) {
+            state.range = job.excerpt.outward(state.range);
+        }
         let mut insight = Insight { findings, diagram, explanation: None, top: args.top, sweep: Vec::new(), reuse };
         if insight.findings.report.status() <= Status::Violated {
             investigate(&mut insight, args, &job, &mut session);
@@ -82,11 +81,9 @@ fn investigate(insight: &mut Insight, args: &Explain, job: &Job, session: &mut S
         Some(Model::Exact) if wants_ranking => {
             match session.explain(args.top.max(GAIN_BYTES / job.excerpt.text().len().max(1))) {
                 Ok(mut explanation) => {
-                    explanation
-                        .sites
-                        .iter_mut()
-                        .chain(&mut explanation.origins)
-                        .for_each(|site| site.range = job.excerpt.outward(site.range));
+                    for site in explanation.sites.iter_mut().chain(&mut explanation.origins) {
+                        site.range = job.excerpt.outward(site.range);
+                    }
                     insight.explanation = Some(explanation);
                 }
                 Err(diagnostic) => report.diagnostics.extend(job.failure(vec![diagnostic]).diagnostics),

@@ -32,7 +32,9 @@ pub(super) fn run(path: &Path, loader: Loader<'_>) -> Result<Status> {
         let mut session = Session::new(Engine::Salsa, language.clone(), excerpt.text(), Config::default(), options);
         let (mut report, _) = session.verify();
         if report.status() == Status::BadInput || !session.subject().tree().errors().is_empty() {
-            report.diagnostics.iter_mut().for_each(|diagnostic| excerpt.relocate(diagnostic));
+            for diagnostic in &mut report.diagnostics {
+                excerpt.relocate(diagnostic);
+            }
             return Err(Failure { file: source, diagnostics: report.diagnostics });
         }
         drafts.push((target, session.subject().starter_config(), Store::Disk.find_config(path, machine)));

@@ -87,7 +87,8 @@ fn inputs(args: &Learn) -> Result<Vec<PathBuf>> {
             || name.starts_with("README")
             || endings.iter().any(|ending| name.ends_with(ending))
     };
-    let (mut found, mut pending) = (Vec::new(), args.histories.iter().rev().cloned().collect::<Vec<_>>());
+    let mut found = Vec::new();
+    let mut pending = args.histories.iter().rev().cloned().collect::<Vec<_>>();
     while let Some(path) = pending.pop() {
         if !path.is_dir() {
             found.push(path);
@@ -109,10 +110,8 @@ fn inputs(args: &Learn) -> Result<Vec<PathBuf>> {
 }
 
 fn read(inputs: &[PathBuf]) -> Result<Vec<Machine>> {
-    let (total, done) = (
-        inputs.iter().filter_map(|path| path.metadata().ok()).map(|metadata| metadata.len()).sum::<u64>() >> 20,
-        AtomicU64::new(0),
-    );
+    let total = inputs.iter().filter_map(|path| path.metadata().ok()).map(|metadata| metadata.len()).sum::<u64>() >> 20;
+    let done = AtomicU64::new(0);
     let activity = || {
         format!(
             "read {} MB{}",
@@ -120,26 +119,29 @@ fn read(inputs: &[PathBuf]) -> Result<Vec<Machine>> {
             if total > 0 { format!(" of {total}") } else { String::new() }
         )
     };
-    let (mut learner, mut complaints, mut bad_records) = (Learner::default(), Vec::new(), 0);
+    let mut learner = Learner::default();
+    let mut complaints = Vec::new();
+    let mut bad_records = 0;
     Progress::following(&activity, || {
         inputs.iter().try_for_each(|path| {
             let name = if path == Path::new("-") { "standard input".to_owned() } else { path.display().to_string() };
             let input = open(path, &done).map_err(|error| Failure::io(path, "read", &error))?;
             let result = learner.read(input, &mut |bad| {
                 bad_records += 1;
-                complaints.extend(
-                    (bad_records <= MAX_BAD_RECORDS)
-                        .then(|| format!("{name}:{}:{}: {}", bad.line, bad.column, bad.reason)),
-                );
+                if bad_records <= MAX_BAD_RECORDS {
+                    complaints.push(format!("{name}:{}:{}: {}", bad.line, bad.column, bad.reason));
+                }
             });
             complaints.extend(result.err().map(|error| format!("{name} could only be read in part: {error}")));
             Ok(())
         })
     })?;
-    complaints.extend(
-        (bad_records > MAX_BAD_RECORDS).then(|| format!("{} more records were bad", bad_records - MAX_BAD_RECORDS)),
-    );
-    complaints.iter().for_each(|complaint| terminal::warn(complaint));
+    if bad_records > MAX_BAD_RECORDS {
+        complaints.push(format!("{} more records were bad", bad_records - MAX_BAD_RECORDS));
+    }
+    for complaint in &complaints {
+        terminal::warn(complaint);
+    }
     Ok(learner.finish_by_machine())
 }
 

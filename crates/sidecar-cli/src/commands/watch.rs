@@ -45,7 +45,8 @@ pub(super) fn run(args: &Check, loader: Loader<'_>) -> Result<Status> {
         }
     });
     let mut watched: BTreeMap<PathBuf, Watched> = BTreeMap::new();
-    let (mut folders, mut was_empty) = (BTreeSet::new(), false);
+    let mut folders = BTreeSet::new();
+    let mut was_empty = false;
     loop {
         let found =
             search::programs(&args.paths, loader.languages, if args.all { Others::Take } else { Others::Ignore });
@@ -59,7 +60,9 @@ pub(super) fn run(args: &Check, loader: Loader<'_>) -> Result<Status> {
             let configs = file.configs(&path, args);
             // An editor that saves by renaming replaces the file, so it is the folder that is watched.
             for folder in configs.iter().chain([&path]).filter_map(|file| Some(Path::new(".").join(file.parent()?))) {
-                if let Some(watcher) = watcher.as_mut().ok().filter(|_| folders.insert(folder.clone())) {
+                if let Some(watcher) = watcher.as_mut().ok()
+                    && folders.insert(folder.clone())
+                {
                     _ = watcher.watch(&folder, RecursiveMode::NonRecursive);
                 }
             }
@@ -115,7 +118,9 @@ impl Watched {
         let jobs = match loader.all(path) {
             Ok(jobs) => jobs,
             Err(failure) => {
-                self.programs.values_mut().for_each(|program| program.is_unreadable = true);
+                for program in self.programs.values_mut() {
+                    program.is_unreadable = true;
+                }
                 return output::print(&Findings::of_failure(path, None, failure), args.format, None);
             }
         };
@@ -136,7 +141,8 @@ impl Watched {
 
 impl Program {
     fn refresh(&mut self, job: Job, args: &Check) -> Result<()> {
-        let (started, is_first) = (Instant::now(), self.live.is_none());
+        let started = Instant::now();
+        let is_first = self.live.is_none();
         let mut session = match self.live.take() {
             Some((old, mut session)) => {
                 let change = job.change_from(&old);
@@ -164,7 +170,8 @@ impl Program {
         {
             self.results = Some(findings.report);
         }
-        (self.live, self.is_unreadable) = (Some((job, session)), false);
+        self.live = Some((job, session));
+        self.is_unreadable = false;
         Ok(())
     }
 }

@@ -18,10 +18,9 @@ pub(crate) fn text(insight: &Insight) -> String {
     {
         let (headings, rows) = ranking(insight);
         out += &format!("\n{}", table::text(&headings, &rows));
-        out.extend(
-            (rows.len() < explanation.ranking.len())
-                .then(|| format!("  … and {} more; raise --top to see them\n", explanation.ranking.len() - rows.len())),
-        );
+        if rows.len() < explanation.ranking.len() {
+            out += &format!("  … and {} more; raise --top to see them\n", explanation.ranking.len() - rows.len());
+        }
         out.extend(blame(insight).into_iter().chain(best_gains(insight)).map(|line| format!("\n{line}\n")));
     }
     if insight.reuse.is_some() {

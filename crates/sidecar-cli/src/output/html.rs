@@ -135,8 +135,8 @@ fn steps(run: &Counterexample, source: &File) -> String {
             format!("<tr><td></td><td class=\"about\">{}</td><td></td></tr>\n", run::describe_gap(*steps, *turns))
         }
         Line::Step(step) => {
-            let (line, location) =
-                (source.position(step.range.start()).line, step.location.as_deref().unwrap_or_default());
+            let line = source.position(step.range.start()).line;
+            let location = step.location.as_deref().unwrap_or_default();
             format!(
                 "<tr><td><a href=\"#L{line}\">{line}</a></td><td><code>{}</code></td><td>{}</td></tr>\n",
                 Escaped(&run::describe(step)),

@@ -92,7 +92,9 @@ fn execution(execution: &Execution) -> Value {
     };
     let extent = |Extent { least, most, expected, caveat, .. }: Extent| {
         let mut extent = json!({"least": least, "most": most, "expected": expected});
-        caveat.into_iter().for_each(|caveat| extent["caveat"] = caveat.into());
+        if let Some(caveat) = caveat {
+            extent["caveat"] = caveat.into();
+        }
         extent
     };
     json!({
@@ -168,7 +170,8 @@ struct Trace {
 
 impl Trace {
     fn new<'a>(steps: &'a [sidecar::Step], source: &File) -> Self {
-        let (mut distinct, mut places) = (Vec::new(), rustc_hash::FxHashMap::default());
+        let mut distinct = Vec::new();
+        let mut places = rustc_hash::FxHashMap::default();
         let place = |step: &'a sidecar::Step| {
             let sidecar::Step { kind, range, value, integer, failed, detail, location, .. } = step;
             *places.entry((kind, range, value, integer, failed, detail, location)).or_insert_with(|| {

@@ -42,13 +42,16 @@ pub(super) fn describe_gap(steps: usize, turns: Option<usize>) -> String {
 pub(super) fn folded<'a>(steps: &'a [Step]) -> Vec<Line<'a>> {
     let mut numbers = FxHashMap::default();
     let number = |step: &'a Step| {
-        let (integer, next) = (step.integer.filter(|_| step.kind != StepKind::Turn), numbers.len());
+        let integer = step.integer.filter(|_| step.kind != StepKind::Turn);
+        let next = numbers.len();
         let key = (step.range, step.value, integer, step.failed, &step.detail, &step.location);
         *numbers.entry(key).or_insert(next)
     };
     let kinds: Vec<usize> = steps.iter().map(number).collect();
     let mut visits = vec![Vec::new(); numbers.len()];
-    kinds.iter().enumerate().for_each(|(index, &kind)| visits[kind].push(index));
+    for (index, &kind) in kinds.iter().enumerate() {
+        visits[kind].push(index);
+    }
     let mut lines = Vec::new();
     // Each entry is where a first turn ends, where the run goes on, and how many turns lie between.
     let mut open: Vec<(usize, usize, usize)> = Vec::new();
@@ -59,7 +62,8 @@ pub(super) fn folded<'a>(steps: &'a [Step]) -> Vec<Line<'a>> {
             index = resume;
             continue;
         }
-        let (all, ahead) = (&visits[kinds[index]], &kinds[index..open.last().map_or(steps.len(), |&(end, ..)| end)]);
+        let all = &visits[kinds[index]];
+        let ahead = &kinds[index..open.last().map_or(steps.len(), |&(end, ..)| end)];
         let periods = all[all.partition_point(|&visit| visit <= index)..].iter().map(|visit| visit - index);
         let repeats = |period: usize| {
             let alike = ahead.iter().zip(ahead.get(period..)?).take_while(|(one, other)| one == other).count();

@@ -34,10 +34,12 @@ pub(crate) struct Log {
 
 impl Log {
     pub(crate) fn add(&mut self, findings: &Findings) {
-        let (report, source) = (&findings.report, &findings.source);
+        let report = &findings.report;
+        let source = &findings.source;
         self.has_failed |= report.status() > Status::Violated;
         for diagnostic in &report.diagnostics {
-            let (file, code) = (findings.file_of(diagnostic), diagnostic.code());
+            let file = findings.file_of(diagnostic);
+            let code = diagnostic.code();
             let key = || (sidecar_lsp::resolved(&file.path), diagnostic.range, diagnostic.message.clone());
             if diagnostic.origin == Origin::Config && !self.of_configurations.insert(key()) {
                 continue;
@@ -75,8 +77,8 @@ impl Log {
                 quoted(&verdict.name),
                 run.map_or(String::new(), |run| format!(": {}", run.reason()))
             );
-            let (id, place) =
-                (format!("property/{}", verdict.rule()), run.map_or(findings.opening, Counterexample::place));
+            let id = format!("property/{}", verdict.rule());
+            let place = run.map_or(findings.opening, Counterexample::place);
             let result = self.result((&id, &PROPERTY), "error", &about(message), source, place);
             if let Some(run) = run {
                 result["codeFlows"] = json!([flow(run, source)]);
@@ -140,7 +142,9 @@ fn flow(run: &Counterexample, source: &File) -> Value {
     let locations: Vec<Value> = run.ends(MAX_FLOW_STEPS).map(locate).collect();
     let mut about = format!("A run of {}", counted(run.steps.len(), "step"));
     about.extend(run.start().map(|start| format!(", {start}")));
-    about.extend((locations.len() < run.steps.len()).then_some(", without its middle"));
+    if locations.len() < run.steps.len() {
+        about.push_str(", without its middle");
+    }
     json!({"message": message(&about), "threadFlows": [{"locations": locations}]})
 }
 
@@ -151,7 +155,8 @@ fn described(file: &File, range: TextRange, text: &str) -> Value {
 }
 
 fn location(file: &File, range: TextRange) -> Value {
-    let (start, end) = (file.position(range.start()), file.position(range.end()));
+    let start = file.position(range.start());
+    let end = file.position(range.end());
     json!({"physicalLocation": {
         "artifactLocation": {"uri": uri(&file.path)},
         "region": {"startLine": start.line, "startColumn": start.column, "endLine": end.line, "endColumn": end.column},

@@ -64,7 +64,9 @@ type Mark<'a> = (AnnotationKind, TextRange, Option<&'a str>);
 /// ends its lines matters. A mark stops at the end of its first line.
 fn snippet<'a>(text: &Text, lines: &BTreeMap<usize, Vec<Mark<'a>>>) -> Snippet<'a, annotate_snippets::Annotation<'a>> {
     let first = lines.keys().next().copied().unwrap_or(1);
-    let (mut source, mut annotations, mut reached) = (String::new(), Vec::new(), first);
+    let mut source = String::new();
+    let mut annotations = Vec::new();
+    let mut reached = first;
     for (&number, marks) in lines {
         // The renderer shows a gap of one line, and elides a longer one.
         for skipped in reached..number {

@@ -98,7 +98,8 @@ impl Progress {
         }
         let (working, done) = mpsc::channel::<()>();
         let show = move || {
-            let (started, spinner) = (Instant::now(), std::cell::LazyCell::new(ProgressBar::new_spinner));
+            let started = Instant::now();
+            let spinner = std::cell::LazyCell::new(ProgressBar::new_spinner);
             while done.recv_timeout(Self::TICK) == Err(RecvTimeoutError::Timeout) {
                 if started.elapsed() >= Self::DELAY {
                     spinner.set_message(format!("{} ({} s)", activity(), started.elapsed().as_secs()));

@@ -164,10 +164,13 @@ impl<'e, 'a, L: Semantics> Expansion<'e, 'a, L> {
         let children: Vec<Lowered> = parts.iter().enumerate().map(&mut child).collect();
         if super::places::statements(&meaning).iter().any(|statement| matches!(statement, crate::Statement::While(..)))
         {
-            self.probed[first_probe..].iter_mut().for_each(|probe| probe.is_in_loop = true);
+            for probe in &mut self.probed[first_probe..] {
+                probe.is_in_loop = true;
+            }
         }
         phrase.with_production(&parts, |settings| {
-            let (analysis, children) = (self.analysis, &children.iter().collect::<Vec<_>>());
+            let analysis = self.analysis;
+            let children = &children.iter().collect::<Vec<_>>();
             let maker = &mut Speller { expansion: self, node };
             Lowering { analysis, settings, children, known: None, maker }.lower(&meaning, &Live::All, catches)
         })
@@ -225,7 +228,8 @@ impl<L: Semantics> Maker for Speller<'_, '_, '_, L> {
     }
 
     fn procedure(&mut self, name: &str, _: &Live, catches: bool) -> Code {
-        let (expansion, key) = (&mut *self.expansion, (name.to_owned(), catches));
+        let expansion = &mut *self.expansion;
+        let key = (name.to_owned(), catches);
         if !expansion.expanded.contains_key(&key) {
             // A cycle has been reported, and must not be followed.
             expansion.expanded.insert(key.clone(), Code::new());

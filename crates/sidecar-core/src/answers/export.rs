@@ -36,7 +36,8 @@ impl<'a, L: Semantics> Analyser<'a, L> {
     /// If the program has an error, or a number is missing.
     pub fn to_prism(&self) -> Result<String, LoadError> {
         self.evaluator.with_stack(|| {
-            let (root, mut has_unset) = (self.root_to_export()?, false);
+            let root = self.root_to_export()?;
+            let mut has_unset = false;
             LoadError::unless_empty(self.missing_numbers(&root))?;
             let graph = self.graph(&root, &Analysis::Reliability, |variable| {
                 let chance = variable.id.symbol().and_then(|name| self.config.initial(&self.evaluator.name(name)));
@@ -45,7 +46,8 @@ impl<'a, L: Semantics> Analyser<'a, L> {
             })?;
             if has_unset {
                 // They start false, which is only right if it makes no difference.
-                let (mut options, mut report) = (*self.options, Report::default());
+                let mut options = *self.options;
+                let mut report = Report::default();
                 options.only = Some(sidecar_model::Analysis::Reliability);
                 Analyser::<L>::new(self.evaluator, self.config, &options).reliability(&mut report);
                 report.diagnostics.retain(|diagnostic| diagnostic.severity >= Severity::Error);

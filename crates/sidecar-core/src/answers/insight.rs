@@ -100,14 +100,13 @@ impl<'a, L: Semantics> Analyser<'a, L> {
                 pair[0].len() == pair[1].len()
                     && pair[0].iter().zip(&pair[1]).all(|((_, left), (_, right))| is_close(*left, *right))
             };
-            match survey
-                .unset
-                .filter(|_| !sites.windows(2).all(agree))
-                .and_then(|variable| self.unset_variable(variable, "where runs fail may depend"))
+            if !sites.windows(2).all(agree)
+                && let Some(variable) = survey.unset
+                && let Some(error) = self.unset_variable(variable, "where runs fail may depend")
             {
-                Some(error) => Err(error),
-                None => Ok(sites.into_iter().take(1).flatten().map(|(site, _)| site).collect()),
+                return Err(error);
             }
+            Ok(sites.into_iter().take(1).flatten().map(|(site, _)| site).collect())
         })
     }
 
@@ -120,9 +119,9 @@ impl<'a, L: Semantics> Analyser<'a, L> {
             };
             // A procedure has probes for each context that it is called in.
             let mut places: BTreeMap<_, Vec<(u32, &Probed)>> = BTreeMap::new();
-            (0..)
-                .zip(&probed)
-                .for_each(|(number, block)| places.entry(block.head.start()).or_default().push((number, block)));
+            for (number, block) in (0..).zip(&probed) {
+                places.entry(block.head.start()).or_default().push((number, block));
+            }
             let block = |probes: Vec<(u32, &Probed)>| {
                 let reliability = |ending: &Ending| {
                     let [entered, through] = [0, 1].map(|side| {
@@ -135,7 +134,8 @@ impl<'a, L: Semantics> Analyser<'a, L> {
                     };
                     (!entered.is_zero()).then_some(share)
                 };
-                let (first, found) = (probes[0].1, endings.iter().map(reliability).collect::<Vec<_>>());
+                let first = probes[0].1;
+                let found = endings.iter().map(reliability).collect::<Vec<_>>();
                 let agree = |pair: &[Option<Approx>]| {
                     pair[0].zip(pair[1]).map_or(pair[0] == pair[1], |(left, right)| is_close(left, right))
                 };
@@ -150,12 +150,16 @@ impl<'a, L: Semantics> Analyser<'a, L> {
     }
 
     fn survey(&self, detail: Detail) -> Option<Result<Survey<'a>, Refusal>> {
-        let (root, procedures) = (self.root()?, Procedures::new(self.evaluator));
+        let root = self.root()?;
+        let procedures = Procedures::new(self.evaluator);
         // A summary hides the procedures that it calls.
         let is_in_procedure = matches!(detail, Detail::Blocks(window)
             if root.parts().iter().any(|part| window.intersect(part.node().range()).is_some() && L::scoping().is_some_and(|scoping| scoping.holds_globals(part.node()))));
-        let summarised =
-            self.evaluator.root(&Behaviour::<L>::new(Analysis::Reliability, self.options)).filter(|_| !is_in_procedure);
+        let summarised = if is_in_procedure {
+            None
+        } else {
+            self.evaluator.root(&Behaviour::<L>::new(Analysis::Reliability, self.options))
+        };
         let mut expansion = Expansion::new(&root, procedures, &Analysis::Reliability, detail);
         expansion.origins =
             (detail == Detail::Origins).then(|| Origins::new(self.evaluator, self.inventory().functions().count()));
@@ -195,10 +199,12 @@ impl<'a, L: Semantics> Analyser<'a, L> {
     /// The functions, choices and unassigned variables of a program, in order of appearance.
     pub fn inventory(&self) -> Inventory {
         self.evaluator.with_stack(|| {
-            let (mut inventory, procedures) = (Inventory::default(), Procedures::new(self.evaluator));
+            let mut inventory = Inventory::default();
+            let procedures = Procedures::new(self.evaluator);
             let Some(root) = self.root() else { return inventory };
-            let (mut pending, mut entered, mut free) =
-                (vec![root.clone()], rustc_hash::FxHashSet::default(), Vec::new());
+            let mut pending = vec![root.clone()];
+            let mut entered = rustc_hash::FxHashSet::default();
+            let mut free = Vec::new();
             while let Some(phrase) = pending.pop() {
                 let parts = phrase.parts();
                 let meaning = phrase.with_production(&parts, |node| L::meaning(node));

@@ -23,8 +23,8 @@ impl<'a, L: Semantics> Analyser<'a, L> {
         let Some(automaton) = self.config.property(property) else { return Vec::new() };
         let schema =
             Behaviour::<L, ()>::new(Analysis::Safety { property: property.into(), unroll: None }, &Options::default());
-        let (mut listed, mut pending): (_, Vec<Attributed<'a, _>>) =
-            (Vec::new(), self.evaluator.root(&schema).into_iter().collect());
+        let mut listed = Vec::new();
+        let mut pending: Vec<Attributed<'a, _>> = self.evaluator.root(&schema).into_iter().collect();
         while let Some(phrase) = pending.pop() {
             let code = match &phrase.value().lowered {
                 Lowered::Term(test) => self.evaluator.with_queries(|queries| {
@@ -43,14 +43,18 @@ impl<'a, L: Semantics> Analyser<'a, L> {
     }
 
     fn tuples_of(&self, code: &Code, automaton: &Property, from_start_only: bool) -> Option<Vec<String>> {
-        let (outline, location) = (Step::outline_of(code), Variable::location(automaton.locations().len()));
+        let outline = Step::outline_of(code);
+        let location = Variable::location(automaton.locations().len());
         let booleans = |set: &crate::code::VarSet| {
             set.iter().filter(|&id| id != location.id).map(Variable::temporary).collect::<Vec<_>>()
         };
-        let (read, written) = (booleans(&outline.inputs()), booleans(&outline.access.writes));
+        let read = booleans(&outline.inputs());
+        let written = booleans(&outline.access.writes);
         let all = read.iter().chain(&written).chain([&location]);
-        let layout = Layout::new(all.map(|variable| (variable.id, variable.range)))
-            .filter(|_| read.len() + written.len() <= MAX_LISTED_VARIABLES && !outline.is_general)?;
+        if read.len() + written.len() > MAX_LISTED_VARIABLES || outline.is_general {
+            return None;
+        }
+        let layout = Layout::new(all.map(|variable| (variable.id, variable.range)))?;
         let is_watched = outline.touched().contains(location.id);
         let place = |at: Option<Location>| if is_watched || at.is_none() { automaton.location_name(at) } else { "s" };
         let values = |variables: &[Variable], state: u64| {
@@ -65,7 +69,8 @@ impl<'a, L: Semantics> Analyser<'a, L> {
                     .collect::<String>()
             )
         };
-        let (at, mut tuples) = (layout.field(location.id)?, Vec::new());
+        let at = layout.field(location.id)?;
+        let mut tuples = Vec::new();
         for from in automaton.locations().take(if is_watched && !from_start_only { usize::MAX } else { 1 }) {
             for before in 0..1 << read.len() {
                 let bits = Table::values(&read, before)

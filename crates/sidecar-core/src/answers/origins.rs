@@ -26,7 +26,8 @@ impl<'a> Origins<'a> {
 
     /// `step` comes from `source`, and calls `function` if it calls one.
     pub(super) fn around(&mut self, step: Step, source: usize, function: Option<std::sync::Arc<str>>) -> Code {
-        let (cause, leave) = (self.variable(0), || Step::from(Action::Exit(Exit::FAIL)));
+        let cause = self.variable(0);
+        let leave = || Step::from(Action::Exit(Exit::FAIL));
         let mut begin = |function| {
             let entry = self.culprits.entry(function);
             let assign = Action::Assign(cause, Expr::constant(entry.index() as i64 + 1));

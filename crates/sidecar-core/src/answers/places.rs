@@ -51,7 +51,8 @@ impl<'a> Procedures<'a> {
 /// Each statement that is written out in a meaning.
 pub(super) fn statements(meaning: &Meaning) -> Vec<&Statement> {
     let (Meaning::Program(top) | Meaning::Statement(top)) = meaning else { return Vec::new() };
-    let (mut all, mut pending) = (Vec::new(), vec![top]);
+    let mut all = Vec::new();
+    let mut pending = vec![top];
     while let Some(statement) = pending.pop() {
         all.push(statement);
         pending.extend(statement.parts().iter().rev());

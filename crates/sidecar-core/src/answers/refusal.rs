@@ -27,7 +27,8 @@ fn place<'a, L: Semantics, C: Surroundings>(
     root: &Attributed<'a, Behaviour<L, C>>,
     refusal: &Refusal,
 ) -> TextRange {
-    let (mut at, mut holders) = (root.clone(), FxHashMap::default());
+    let mut at = root.clone();
+    let mut holders = FxHashMap::default();
     loop {
         let mut parts = at.parts();
         let calls = at.with_production(&parts, |node| schema.calls(node));
@@ -44,7 +45,8 @@ fn place<'a, L: Semantics, C: Surroundings>(
                 .iter()
                 .count()
         };
-        match holder.or_else(|| parts.iter().rev().max_by_key(blamed).filter(|_| at.node().is_list())) {
+        let costliest_item = || if at.node().is_list() { parts.iter().rev().max_by_key(blamed) } else { None };
+        match holder.or_else(costliest_item) {
             Some(inner) => at = inner.clone(),
             None => return L::head(at.node()),
         }

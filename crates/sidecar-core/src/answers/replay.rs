@@ -113,7 +113,8 @@ impl<'r> Replay<'r> {
         effort: Effort<'r>,
     ) -> Self {
         let fuel = if matches!(guide, Guide::Random(_)) { 4 * prepared.instances.len() } else { 8 * MAX_TRACE_STEPS };
-        let (mut searched, mut pending) = (FxHashMap::default(), Vec::from_iter(&prepared.sliced));
+        let mut searched = FxHashMap::default();
+        let mut pending = Vec::from_iter(&prepared.sliced);
         while let Some(step) = pending.pop() {
             searched.extend(step.table().map(|table| (step.tag.mark, &table.outputs[..])));
             pending.extend(step.action.blocks().flatten());
@@ -202,17 +203,23 @@ impl<'r> Replay<'r> {
         if mark == Mark::None {
             return;
         }
-        self.skipped.take().iter().for_each(|&(_, shown)| self.steps.truncate(shown));
+        if let Some((_, shown)) = self.skipped.take() {
+            self.steps.truncate(shown);
+        }
         if source.role == Role::Skipped {
             let is_new = self.steps.last().is_none_or(|last| last.kind != StepKind::Omitted);
             let place = TextRange::empty(source.node.range().start());
-            self.steps.extend(is_new.then(|| Shown::new(StepKind::Omitted, place, "…".into())));
+            if is_new {
+                self.steps.push(Shown::new(StepKind::Omitted, place, "…".into()));
+            }
             self.skipped = Some((source.node.id(), self.steps.len()));
         }
     }
 
     fn table(&mut self, step: &Step, table: &Table) -> Result<(), Stop> {
-        table.inputs.iter().for_each(|&input| self.start(input));
+        for &input in &table.inputs {
+            self.start(input);
+        }
         let (tally, targets) =
             table.row(Table::index(&table.inputs, |input| self.values[&input.id]).ok_or(Stop::Lost)?);
         let searched = self.searched.get(&step.tag.mark).copied().unwrap_or_default();
@@ -223,7 +230,9 @@ impl<'r> Replay<'r> {
         };
         let mut options: Vec<_> =
             (0..targets.len()).filter(|&target| !targets[target].is_zero()).map(as_searched).collect();
-        options.extend((!tally[Table::FAILED].is_zero()).then_some((None, Choice::Fault)));
+        if !tally[Table::FAILED].is_zero() {
+            options.push((None, Choice::Fault));
+        }
         let chosen = (!options.is_empty()).then(|| self.guide.choose(step, options.iter().map(|(_, choice)| *choice)));
         let target = options[chosen.flatten().ok_or(Stop::Lost)?].0.ok_or(Stop::Violation(Violation::Assertion))?;
         self.values.extend(Table::values(&table.outputs, target).map(|(output, value)| (output.id, value)));
@@ -245,11 +254,11 @@ impl<'r> Replay<'r> {
 
     fn evaluate(&mut self, step: &Step, expression: &Expr) -> Result<i64, Stop> {
         if expression.reads.iter().any(|id| !self.values.contains_key(&id)) {
-            expression.parts().for_each(|part| {
+            for part in expression.parts() {
                 if let Kind::Variable(variable) = part.kind {
                     self.start(variable)
                 }
-            });
+            }
         }
         let outcomes =
             expression.outcomes(&|variable| self.values[&variable.id], &mut self.effort).map_err(|_| Stop::Lost)?;
@@ -274,8 +283,11 @@ impl<'r> Replay<'r> {
             (self.prepared.declared)(variable.id).unwrap_or(variable).range.low
         };
         self.values.insert(variable.id, value);
-        self.initial
-            .extend(variable.id.symbol().filter(|_| variable.is_free).map(|name| ((self.names.name)(name), is_true)));
+        if variable.is_free
+            && let Some(name) = variable.id.symbol()
+        {
+            self.initial.insert((self.names.name)(name), is_true);
+        }
     }
 
     fn call(&mut self, step: &Step, call: &Call) -> Result<(), Stop> {
@@ -290,8 +302,9 @@ impl<'r> Replay<'r> {
         let location =
             self.stage.property.zip(moves).map(|(property, moves)| property.location_name(moves[outcome]).into());
         let shown = self.push(step, StepKind::Call)?;
-        (shown.value, shown.failed, shown.location) =
-            (matters.then_some(outcome == 0), outcome == Call::FAILURE, location);
+        shown.value = matters.then_some(outcome == 0);
+        shown.failed = outcome == Call::FAILURE;
+        shown.location = location;
         match moves.map_or(Some(from), |moves| moves[outcome]) {
             Some(to) => _ = self.values.insert(VarId::LOCATION, to.0 as i64),
             None => return Err(Stop::Violation(Violation::Forbidden(self.location_name()))),
@@ -364,7 +377,7 @@ impl<'r> Replay<'r> {
         let (source, mark, _) = self.source(step);
         let (range, text) = self.texts.entry(mark).or_insert_with(|| {
             let is_at_end = matches!(source.role, Role::End | Role::Fault(_));
-            let last = || source.node.terminals().last().filter(|_| is_at_end).map(|last| last.range());
+            let last = || if is_at_end { source.node.terminals().last().map(|last| last.range()) } else { None };
             let range = source.range.or_else(last).unwrap_or_else(|| (self.stage.head)(source.node));
             (range, (self.stage.text)(range).split_whitespace().collect::<Vec<_>>().join(" ").into())
         });

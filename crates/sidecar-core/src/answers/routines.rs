@@ -126,7 +126,8 @@ impl<'t> Routine<'t> {
         let analysis = Analysis::Safety { property: ASSERTIONS.into(), unroll: None };
         let first = Source { node: self.node, range: None, role: Role::End, is_silent: true };
         let mut maker = Placer { node: self.node, range: TextRange::default(), sources: vec![first] };
-        let (lowered, mut children) = (vec![OnceCell::<Lowered>::new(); self.shown.len()], Vec::new());
+        let lowered = vec![OnceCell::<Lowered>::new(); self.shown.len()];
+        let mut children = Vec::new();
         let mut lower = |range, statement, children: &[&Lowered], catches| {
             maker.range = range;
             let mut lowering =
@@ -215,7 +216,9 @@ impl Breach {
     /// A run that shows it.
     pub fn run(&self) -> Option<Counterexample> {
         let mut run = Counterexample::clone(self.run.as_ref()?);
-        run.steps.iter_mut().for_each(|step| step.range += self.offset);
+        for step in &mut run.steps {
+            step.range += self.offset;
+        }
         Some(run)
     }
 }

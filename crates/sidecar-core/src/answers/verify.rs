@@ -29,7 +29,8 @@ impl<'a, L: Semantics> Analyser<'a, L> {
             let Some(root) = self.root() else {
                 return Report::of_diagnostics(self.evaluator.tree().errors().to_vec());
             };
-            let (mut report, needs) = (Report::default(), &root.value().needs);
+            let mut report = Report::default();
+            let needs = &root.value().needs;
             if self.options.runs(sidecar_model::Analysis::Reliability) {
                 let missing = self.missing_numbers(&root);
                 if missing.is_empty() {
@@ -70,7 +71,8 @@ impl<'a, L: Semantics> Analyser<'a, L> {
 
     /// A message for each gap, at the first place that has it.
     fn gaps(&self, root: &Phrase<'a, L>, is_wanted: impl Fn(Lack) -> bool) -> Vec<Diagnostic> {
-        let (procedures, mut found) = (Procedures::new(self.evaluator), Vec::<Diagnostic>::new());
+        let procedures = Procedures::new(self.evaluator);
+        let mut found = Vec::<Diagnostic>::new();
         for gap in root.value().needs.gaps().iter().filter(|gap| is_wanted(gap.lack)) {
             let diagnostic =
                 gap.diagnostic(self.config, procedures.innermost(root, |usage| usage.needs.gaps().contains(gap)));

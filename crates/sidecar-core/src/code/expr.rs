@@ -133,7 +133,8 @@ impl Expr {
 
     pub(crate) fn junction(connective: Connective, operands: impl IntoIterator<Item = Self>) -> Self {
         let decider = connective.deciding_value();
-        let (mut kept, mut range) = (Vec::new(), Interval::only((!decider).into()));
+        let mut kept = Vec::new();
+        let mut range = Interval::only((!decider).into());
         for operand in operands.into_iter().filter(|operand| operand.as_constant() != Some((!decider).into())) {
             let decides = operand.range == Interval::only(decider.into());
             range = if decides { operand.range } else { range.hull(operand.range) };
@@ -251,7 +252,8 @@ impl Expr {
     pub(crate) fn parts(&self) -> impl Iterator<Item = &Self> {
         let mut pending = vec![self];
         std::iter::from_fn(move || {
-            let (next, start) = (pending.pop()?, pending.len());
+            let next = pending.pop()?;
+            let start = pending.len();
             pending.extend(next.kind.operands());
             pending[start..].reverse();
             Some(next)

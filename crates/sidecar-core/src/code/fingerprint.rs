@@ -30,7 +30,9 @@ impl Bytes {
     fn spill(&mut self, bytes: &[u8]) {
         let hashes = [xxh3_128(&self.buffer[..self.length]), xxh3_128(bytes)];
         self.length = 0;
-        hashes.into_iter().for_each(|hash| self.write_u128(hash));
+        for hash in hashes {
+            self.write_u128(hash);
+        }
     }
 }
 

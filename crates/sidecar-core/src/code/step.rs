@@ -303,7 +303,8 @@ pub(crate) struct Step(Arc<Node>);
 
 impl Step {
     pub(crate) fn new(action: Action, tag: Tag) -> Self {
-        let (outline, fingerprint) = (action.outline(tag), fingerprint(&(&action, tag)));
+        let outline = action.outline(tag);
+        let fingerprint = fingerprint(&(&action, tag));
         Self(Arc::new(Node { action, tag, outline, fingerprint, written: OnceLock::new() }))
     }
 

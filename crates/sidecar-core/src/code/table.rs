@@ -87,7 +87,8 @@ impl Table {
     #[inline]
     pub(crate) fn index(variables: &[Variable], value: impl Fn(Variable) -> i64) -> Option<usize> {
         variables.iter().rev().try_fold(0, |index, &variable| {
-            let (range, value) = (variable.range, value(variable));
+            let range = variable.range;
+            let value = value(variable);
             range.contains(value).then(|| index * range.count() + (value - range.low) as usize)
         })
     }
@@ -128,15 +129,18 @@ impl Table {
             .copied()
             .filter(|output| !has(&next.outputs, output.id) && !is_dead(output.id))
             .collect();
-        let (inputs, outputs) = (union([&self.inputs, &passed]), union([&next.outputs, &kept]));
+        let inputs = union([&self.inputs, &passed]);
+        let outputs = union([&next.outputs, &kept]);
         if cells(inputs.iter().chain(&outputs)) > max_cells {
             return None;
         }
         let from_inputs = projection(&inputs, &next.inputs, |id| has(&passed, id));
         let from_outputs = projection(&self.outputs, &next.inputs, |_| true);
         let to_kept = projection(&self.outputs, &outputs, |id| has(&kept, id));
-        let (own_rows, tally_len) = (cells(&self.inputs), self.tally_len.max(next.tally_len));
-        let (own_width, next_width) = (self.width(), next.width());
+        let own_rows = cells(&self.inputs);
+        let tally_len = self.tally_len.max(next.tally_len);
+        let own_width = self.width();
+        let next_width = next.width();
         Some(Self::new(
             &inputs,
             &outputs,
@@ -235,7 +239,9 @@ impl Table {
         Self::new(&self.inputs, &outputs, self.tally_len, self.phrases, self.measure, |index, tally, targets| {
             let (own_tally, own_targets) = self.row(index);
             tally.copy_from_slice(own_tally);
-            own_targets.iter().zip(&to_target).for_each(|(&weight, &target)| targets[target] += weight);
+            for (&weight, &target) in own_targets.iter().zip(&to_target) {
+                targets[target] += weight;
+            }
         })
     }
 
@@ -254,20 +260,18 @@ impl Table {
     /// The values that each output can get. `None` if no run gets through.
     pub(crate) fn reachable(&self) -> Option<Vec<Interval>> {
         let mut is_reached = vec![false; cells(&self.outputs)];
-        self.rows().for_each(|(_, targets)| {
-            is_reached
-                .iter_mut()
-                .zip(targets)
-                .for_each(|(is_target_reached, &weight)| *is_target_reached |= !weight.is_zero())
-        });
+        for (_, targets) in self.rows() {
+            for (is_target_reached, &weight) in is_reached.iter_mut().zip(targets) {
+                *is_target_reached |= !weight.is_zero();
+            }
+        }
         let mut reached = (0..is_reached.len()).filter(|&target| is_reached[target]);
         let mut ranges: Vec<Interval> =
             Self::values(&self.outputs, reached.next()?).map(|(_, value)| Interval::only(value)).collect();
         for target in reached {
-            ranges
-                .iter_mut()
-                .zip(Self::values(&self.outputs, target))
-                .for_each(|(range, (_, value))| *range = range.hull(Interval::only(value)));
+            for (range, (_, value)) in ranges.iter_mut().zip(Self::values(&self.outputs, target)) {
+                *range = range.hull(Interval::only(value));
+            }
         }
         Some(ranges)
     }
@@ -283,7 +287,8 @@ impl Table {
             return self.restricted(|id| id != unchanged);
         }
         for input in (0..self.inputs.len()).rev() {
-            let (part, count) = (self.width() * cells(&self.inputs[..input]), self.inputs[input].range.count());
+            let part = self.width() * cells(&self.inputs[..input]);
+            let count = self.inputs[input].range.count();
             let is_idle = self
                 .cells
                 .chunks_exact(part * count)
@@ -350,7 +355,9 @@ fn endings_mut(tally: &mut [Approx]) -> &mut [Approx] {
 
 #[inline]
 fn add_scaled(total: &mut [Approx], scale: Approx, more: &[Approx]) {
-    total.iter_mut().zip(more).for_each(|(sum, &term)| *sum += scale * term);
+    for (sum, &term) in total.iter_mut().zip(more) {
+        *sum += scale * term;
+    }
 }
 
 /// Gives rows with the same meaning the same cells.
@@ -388,8 +395,9 @@ fn projection(from: &[Variable], to: &[Variable], counts: impl Fn(VarId) -> bool
     let mut values = SmallVec::with_capacity(cells(from));
     values.push(0);
     for variable in from {
-        let place = to.iter().position(|other| other.id == variable.id).filter(|_| counts(variable.id));
-        let (stride, below) = (place.map_or(0, |place| cells(&to[..place])), values.len());
+        let place = to.iter().position(|other| other.id == variable.id && counts(other.id));
+        let stride = place.map_or(0, |place| cells(&to[..place]));
+        let below = values.len();
         for index in 0..below * (variable.range.count() - 1) {
             values.push(values[index] + stride);
         }

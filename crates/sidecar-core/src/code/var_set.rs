@@ -103,7 +103,8 @@ impl VarSet {
     }
 
     fn merge(&self, other: &Self, operation: Operation) -> Self {
-        let ((first, level), (other_first, other_level)) = (self.span(), other.span());
+        let (first, level) = self.span();
+        let (other_first, other_level) = other.span();
         let diverge_at = u32::BITS - (first ^ other_first).leading_zeros();
         let is_disjoint = self.is_empty() || other.is_empty() || diverge_at > level.max(other_level);
         match (self, other, operation) {
@@ -144,7 +145,8 @@ impl VarSet {
         match halves {
             [empty, only] | [only, empty] if empty.is_empty() => only,
             _ => {
-                let (low, high) = (halves[0].span().0, halves[1].span().0);
+                let low = halves[0].span().0;
+                let high = halves[1].span().0;
                 let level = u32::BITS - (low ^ high).leading_zeros();
                 Self::Fork(Arc::new(Fork {
                     hash: FxBuildHasher.hash_one(&halves),

@@ -81,9 +81,9 @@ impl Solver<'_, '_, '_> {
                 other => other,
             })?;
         for (value, side) in (0..).zip(&mut sides) {
-            side.iter_mut().for_each(|product| {
-                product.mass = self.work.weights.going(product.mass, Approx::ONE, tag, Choice::Value(value))
-            });
+            for product in side.iter_mut() {
+                product.mass = self.work.weights.going(product.mass, Approx::ONE, tag, Choice::Value(value));
+            }
         }
         Ok(sides)
     }
@@ -97,7 +97,8 @@ impl Solver<'_, '_, '_> {
                 sides.reverse();
             }
             Kind::Junction(connective, operands) if !test.reads.has_at_most(1) => {
-                let (decided, mut undecided) = (usize::from(connective.deciding_value()), products);
+                let decided = usize::from(connective.deciding_value());
+                let mut undecided = products;
                 for operand in operands {
                     let mut operand_sides = recurse(|| self.decide_part(tag, operand, undecided))?;
                     sides[decided].append(&mut operand_sides[decided]);

@@ -143,7 +143,8 @@ impl Solver<'_, '_, '_> {
         body: &[Step],
         product: Product,
     ) -> Result<Ends, Halt> {
-        let (mut head, mut ends) = (vec![product], Gathered::default());
+        let mut head = vec![product];
+        let mut ends = Gathered::default();
         for turn in turns {
             self.work.effort.spend(8)?;
             for (product, counter) in head.iter_mut().filter_map(|product| Some((product, counter?))) {
@@ -188,7 +189,9 @@ impl Solver<'_, '_, '_> {
     /// If one turn leaves every state with between `a` and `b` times its weight, so does every later
     /// one. The rest of the loop is then a geometric series, known to within the gap between those two.
     fn push_until_steady(&mut self, this: Loop<'_>, product: Product, is_patient: bool) -> Result<Ends, Halt> {
-        let (mut head, mut ends, mut dull_turns) = (vec![product], Gathered::default(), 0);
+        let mut head = vec![product];
+        let mut ends = Gathered::default();
+        let mut dull_turns = 0;
         // The head's weights are at most this times those of some turn that has been counted.
         let mut decay = 1.0;
         loop {
@@ -225,8 +228,11 @@ impl Solver<'_, '_, '_> {
         is_patient: bool,
     ) -> Result<Ends, Halt> {
         const REMEMBERED: usize = 64;
-        let (mut head, mut ends, mut dull_turns) = (vec![product], Gathered::default(), 0);
-        let (mut seen, mut wide): (FxHashSet<_>, Vec<Product>) = Default::default();
+        let mut head = vec![product];
+        let mut ends = Gathered::default();
+        let mut dull_turns = 0;
+        let mut seen: FxHashSet<_> = FxHashSet::default();
+        let mut wide: Vec<Product> = Vec::default();
         for turns in 0_u64.. {
             self.work
                 .effort
@@ -262,7 +268,9 @@ impl Gathered {
         expected: Approx,
     ) -> Result<(), Halt> {
         solver.add_counts(&turn.counts, expected);
-        turn.ends.iter_mut().for_each(|(_, end)| end.mass *= expected);
+        for (_, end) in &mut turn.ends {
+            end.mass *= expected;
+        }
         self.0.extend(turn.ends);
         self.tidy_if_grown(solver)
     }

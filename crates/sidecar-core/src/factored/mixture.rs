@@ -20,7 +20,8 @@ pub(super) fn tidy(products: Vec<Product>, is_forced: bool, work: &mut Work<'_>)
         return Ok(products);
     }
     let is_long = products.len() > THRESHOLDS.mixture_window;
-    let (mut kept, mut twins): (Vec<Product>, FxHashMap<_, usize>) = Default::default();
+    let mut kept: Vec<Product> = Vec::default();
+    let mut twins: FxHashMap<_, usize> = FxHashMap::default();
     'products: for mut product in products {
         work.effort.spend(product.known.len())?;
         let key = is_long.then(|| product.fingerprint(Likeness::Similar));
@@ -43,7 +44,8 @@ fn add(sum: &mut Product, other: &mut Product, is_forced: bool, work: &mut Work<
     let lingering = |one: &Product, other: &Product| {
         one.known.keys().copied().filter(|id| !other.known.contains_key(id)).collect::<VarSet>()
     };
-    let (only_here, only_there) = (lingering(sum, other), lingering(other, sum));
+    let only_here = lingering(sum, other);
+    let only_there = lingering(other, sum);
     sum.forget(&only_here, work)?;
     other.forget(&only_there, work)?;
 

@@ -236,11 +236,9 @@ impl Network<'_, '_> {
             totals[count.origin as usize] += count.weight.value();
         }
         // Made-up values can be outside what a step was specialised to. Such a run has failed already, and must go on.
-        weights
-            .iter_mut()
-            .zip(totals)
-            .filter(|&(_, total)| total < 1.0 - 1e-9)
-            .for_each(|(weight, total)| weight.failed += 1.0 - total);
+        for (weight, total) in weights.iter_mut().zip(totals).filter(|&(_, total)| total < 1.0 - 1e-9) {
+            weight.failed += 1.0 - total;
+        }
         steps.iter().filter_map(Step::forgets).flat_map(VarSet::iter).for_each(|id| _ = self.current.remove(&id));
         for output in outputs {
             nodes.push(Node(self.sizes.len()));

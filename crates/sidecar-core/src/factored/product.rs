@@ -173,7 +173,9 @@ impl Product {
         work.effort.spend(1 + present.len())?;
         for id in present {
             let Some(Knowledge::Uncertain(factor)) = self.known.remove(&id) else { continue };
-            factor.layout.fields.iter().for_each(|field| drop(self.known.remove(&field.id)));
+            for field in &factor.layout.fields {
+                self.known.remove(&field.id);
+            }
             let mask = factor.layout.mask(dead);
             let mut kept = factor.layout.fields.iter().copied().filter(|field| !dead.contains(field.id)).peekable();
             // The rows of a whole factor sum to one. Only a witness has to be chosen from among them.

@@ -224,9 +224,9 @@ impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
             _ => recurse(|| self.on_own_variables(step, product))?,
         };
         for dead in steps[1..].iter().filter_map(Step::forgets) {
-            ends.iter_mut()
-                .filter(|end| end.0.is_none())
-                .try_for_each(|(_, product)| product.forget(dead, self.work))?;
+            for (_, product) in ends.iter_mut().filter(|end| end.0.is_none()) {
+                product.forget(dead, self.work)?;
+            }
         }
         Ok(ends)
     }
@@ -258,7 +258,9 @@ impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
     }
 
     pub(super) fn add_counts(&mut self, counts: &Counts, scale: Approx) {
-        counts.iter().for_each(|(&counter, &weight)| *self.counts.entry(counter).or_default() += scale * weight);
+        for (&counter, &weight) in counts {
+            *self.counts.entry(counter).or_default() += scale * weight;
+        }
     }
 
     /// A failure's witness must also say how the variables that were set aside got their values.
@@ -311,7 +313,8 @@ impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
             return Ok(ends);
         }
         ends.sort_by_key(|end| end.0);
-        let (mut tidied, mut ends) = (Ends::new(), ends.into_iter().peekable());
+        let mut tidied = Ends::new();
+        let mut ends = ends.into_iter().peekable();
         while let Some(&(exit, _)) = ends.peek() {
             let alike = std::iter::from_fn(|| ends.next_if(|end| end.0 == exit)).map(|end| end.1).collect();
             tidied.extend(self.tidy(alike)?.into_iter().map(|product| (exit, product)));
@@ -337,9 +340,9 @@ impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
         if let Some(dead) =
             steps.last().and_then(Step::forgets).map(|dead| dead.without(&touched)).filter(|dead| !dead.is_empty())
         {
-            ends.iter_mut()
-                .filter(|end| end.0.is_none())
-                .try_for_each(|(_, product)| product.forget(&dead, self.work))?;
+            for (_, product) in ends.iter_mut().filter(|end| end.0.is_none()) {
+                product.forget(&dead, self.work)?;
+            }
         }
         Ok(ends)
     }
@@ -355,7 +358,9 @@ impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
         let mut joint = Joint::new(&layout, self.work);
         let through = joint.run(steps, rows)?;
         let Joint { counts, exits, .. } = joint;
-        counts.iter().try_for_each(|count| self.count(count.counter, rest.mass * count.weight, rest))?;
+        for count in &counts {
+            self.count(count.counter, rest.mass * count.weight, rest)?;
+        }
 
         let dead = steps.last().and_then(Step::forgets);
         let mut ends = Ends::new();

@@ -47,7 +47,8 @@ impl Layout {
             if used + field.range.bits() > u64::BITS {
                 return None;
             }
-            (field.shift, field.mask) = (used, u64::MAX >> (u64::BITS - field.range.bits()) << used);
+            field.shift = used;
+            field.mask = u64::MAX >> (u64::BITS - field.range.bits()) << used;
             used += field.range.bits();
         }
         Some(Self { fields })

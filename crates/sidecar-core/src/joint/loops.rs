@@ -31,7 +31,8 @@ impl Joint<'_, '_> {
         if let Some(bounds) = from.as_constant().zip(to.as_constant()) {
             return Ok([(bounds, rows)].into());
         }
-        let (mut sorted, layout) = (ByBounds::new(), self.layout);
+        let mut sorted = ByBounds::new();
+        let layout = self.layout;
         self.has_twins = true;
         let mut row_count = 0;
         for row in rows {
@@ -72,7 +73,9 @@ impl Joint<'_, '_> {
         for turn in turns.low..=turns.high {
             self.work.effort.spend(2 + rows.len() / 16)?;
             if let Some(field) = counter {
-                rows.iter_mut().for_each(|row| row.state = row.state & !field.mask | field.bits(turn));
+                for row in &mut rows {
+                    row.state = row.state & !field.mask | field.bits(turn);
+                }
                 self.has_twins = true;
             }
             rows = self.code(body, rows)?;
@@ -100,7 +103,8 @@ impl Joint<'_, '_> {
 
     /// Breadth first, so that each state is reached in the fewest turns.
     fn search(&mut self, step: &Step, body: &[Step], bound: Option<u32>, mut rows: Vec<Row>) -> Result<Vec<Row>, Halt> {
-        let (mut seen, mut left) = (FxHashSet::default(), Vec::new());
+        let mut seen = FxHashSet::default();
+        let mut left = Vec::new();
         for turns in 0_u64.. {
             rows.retain(|row| seen.insert(row.key()));
             self.work.effort.spend(rows.len())?;
@@ -126,7 +130,8 @@ impl Joint<'_, '_> {
         let mut states = States { keys: Vec::new(), layers: layers.iter().map(|_| Layer::default()).collect() };
         let starts: Vec<(u32, Approx)> = starts.iter().map(|row| (states.number(0, row.key()), row.weight)).collect();
 
-        let (mut chain, mut left) = (ChainBuilder::default(), Vec::new());
+        let mut chain = ChainBuilder::default();
+        let mut left = Vec::new();
         let mut turn = Joint::new(self.layout, self.work);
         while let Some(index) = states.layers.iter().position(|layer| !layer.pending.is_empty()) {
             let mut rows = std::mem::take(&mut states.layers[index].pending);
@@ -170,7 +175,9 @@ impl Joint<'_, '_> {
         for (state, counter, weight) in counted.chain(trapped).filter(|&(.., weight)| !weight.is_zero()) {
             self.count(origin(state), counter, weight)?;
         }
-        exits.into_iter().try_for_each(|(exit, rows)| self.take_exit(exit, weighed(rows)))?;
+        for (exit, rows) in exits {
+            self.take_exit(exit, weighed(rows))?;
+        }
         Ok(weighed(left))
     }
 }
@@ -180,7 +187,8 @@ impl Joint<'_, '_> {
 fn layers(body: &[Step]) -> Vec<Code> {
     let flat: Code = Step::ungrouped(body, 1 << 16).cloned().collect();
     let last_draw = flat.iter().rposition(|step| step.outline.fan > 0).unwrap_or(0);
-    let (mut layers, mut fan) = (vec![Code::new()], 0_u32);
+    let mut layers = vec![Code::new()];
+    let mut fan = 0_u32;
     for (index, step) in flat.into_iter().enumerate() {
         let is_due = if index > last_draw { fan > 0 } else { fan >= THRESHOLDS.layer_fan_out && step.outline.fan > 0 };
         if is_due && step.forgets().is_none() {
@@ -188,7 +196,9 @@ fn layers(body: &[Step]) -> Vec<Code> {
             fan = 0;
         }
         fan = fan.saturating_add(step.outline.fan);
-        layers.last_mut().into_iter().for_each(|layer| layer.push(step.clone()));
+        if let Some(layer) = layers.last_mut() {
+            layer.push(step.clone());
+        }
     }
     layers
 }
@@ -209,7 +219,8 @@ struct States {
 impl States {
     #[inline]
     fn number(&mut self, layer: usize, key: (u64, u32)) -> u32 {
-        let (Layer { numbers, pending }, keys) = (&mut self.layers[layer], &mut self.keys);
+        let Layer { numbers, pending } = &mut self.layers[layer];
+        let keys = &mut self.keys;
         if let Some(&number) = numbers.find(rows::hash(key), |&number| keys[number as usize] == key) {
             return number;
         }

@@ -56,12 +56,14 @@ pub(super) struct Memory {
 
 impl Memory {
     pub(super) fn new(mut mask: u64) -> Self {
-        let (mut runs, mut used) = (SmallVec::new(), 0);
+        let mut runs = SmallVec::new();
+        let mut used = 0;
         while mask != 0 {
             let start = mask.trailing_zeros();
             let run = mask & !mask.wrapping_add(1 << start);
             runs.push((run, start - used));
-            (mask, used) = (mask & !run, used + run.count_ones());
+            mask &= !run;
+            used += run.count_ones();
         }
         Self { runs, spans: vec![Span { start: 0, end: 0, known: Known::Not }; 1 << used] }
     }

@@ -57,15 +57,18 @@ pub(crate) fn merge(rows: &mut Vec<Row>, work: &mut Work<'_>) -> Result<(), Exha
     let mut add = |rows: &mut [Row], row: Row, twin: Option<usize>| {
         match twin {
             Some(twin) => rows[twin].weight = weights.plus(rows[twin].weight, row.weight),
-            None => (rows[kept], kept) = (row, kept + 1),
+            None => {
+                rows[kept] = row;
+                kept += 1;
+            }
         }
         kept
     };
     let mut count = 0;
     if rows.len() <= 12 {
         for index in 0..rows.len() {
-            let (row, twin) =
-                (rows[index], rows[..count].iter().position(|kept_row| kept_row.key() == rows[index].key()));
+            let row = rows[index];
+            let twin = rows[..count].iter().position(|kept_row| kept_row.key() == rows[index].key());
             count = add(rows, row, twin);
         }
     } else if is_dense {
@@ -77,12 +80,15 @@ pub(crate) fn merge(rows: &mut Vec<Row>, work: &mut Work<'_>) -> Result<(), Exha
             count = add(rows, row, twin);
             slots[row.state as usize] = twin.map_or(count, |twin| twin + 1) as u32;
         }
-        rows[..count].iter().for_each(|row| slots[row.state as usize] = 0);
+        for row in &rows[..count] {
+            slots[row.state as usize] = 0;
+        }
         POSITIONS.set(slots);
     } else {
         let mut places: HashTable<u32> = HashTable::with_capacity(rows.len());
         for index in 0..rows.len() {
-            let (row, key) = (rows[index], |place: &u32| rows[*place as usize].key());
+            let row = rows[index];
+            let key = |place: &u32| rows[*place as usize].key();
             let twin = match places.entry(hash(row.key()), |place| key(place) == row.key(), |place| hash(key(place))) {
                 Entry::Occupied(twin) => Some(*twin.get() as usize),
                 Entry::Vacant(free) => {

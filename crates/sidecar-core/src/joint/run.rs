@@ -72,7 +72,9 @@ impl<'j, 'a> Joint<'j, 'a> {
                 Action::Forget(dead) => self.forget(dead, rows),
                 Action::Exit(exit) => self.take_exit(*exit, rows).map(|()| Vec::new())?,
                 Action::Count(counter) => {
-                    rows.iter().try_for_each(|row| self.count(row.origin, *counter, row.weight))?;
+                    for row in &rows {
+                        self.count(row.origin, *counter, row.weight)?;
+                    }
                     if counter.ends_runs() { Vec::new() } else { rows }
                 }
                 Action::Note => rows,
@@ -103,8 +105,10 @@ impl<'j, 'a> Joint<'j, 'a> {
                 self.joined(through, handled, true)
             }
             Action::For { counter, from, to, body } => {
-                let (field, mut through) = (counter.and_then(|counter| self.layout.field(counter.id)), Vec::new());
-                let (sorted, had_twins) = (self.by_bounds(step, [from, to], rows)?, self.has_twins);
+                let field = counter.and_then(|counter| self.layout.field(counter.id));
+                let mut through = Vec::new();
+                let sorted = self.by_bounds(step, [from, to], rows)?;
+                let had_twins = self.has_twins;
                 for ((from, to), rows) in sorted {
                     self.has_twins |= had_twins;
                     let rows = self.count_through(step, field, Interval::new(from, to), body, rows)?;
@@ -125,9 +129,10 @@ impl<'j, 'a> Joint<'j, 'a> {
 
     /// Sends each row each of its ways at a step without blocks, or at a step's test.
     pub(super) fn spread(&mut self, step: &Step, mut rows: Vec<Row>) -> Result<Successors, Halt> {
-        let (layout, test) = (self.layout, step.action.blocks().next().and(step.action.expressions().next()));
+        let layout = self.layout;
+        let test = step.action.blocks().next().and(step.action.expressions().next());
         let may_match = self.work.effort.strategies().may_cache(rows.len()) && !self.work.weights.has_witnesses();
-        if let Some(pattern) = test.filter(|_| may_match).and_then(|test| Pattern::of(test, layout)) {
+        if may_match && let Some(pattern) = test.and_then(|test| Pattern::of(test, layout)) {
             self.work.effort.spend(rows.len() / MATCHED_ROWS_PER_UNIT)?;
             return Ok(pattern.sort(rows));
         }
@@ -197,14 +202,17 @@ impl<'j, 'a> Joint<'j, 'a> {
         list: &mut ListWays<'_, Self>,
     ) -> Result<Successors, Halt> {
         let mut memory = self.cache_for(rows.len(), inputs);
-        let (mut ways, mut sides) =
-            (std::mem::take(&mut self.ways), Successors { onward: std::mem::take(&mut self.spare), aside: Vec::new() });
+        let mut ways = std::mem::take(&mut self.ways);
+        let mut sides = Successors { onward: std::mem::take(&mut self.spare), aside: Vec::new() };
         ways.clear();
-        let (mut at, mut made) = (Cursor::default(), 0);
+        let mut at = Cursor::default();
+        let mut made = 0;
         while at.read < rows.len() {
             let end = rows.len().min(at.read + ROWS_PER_BATCH);
             loop {
-                if let Some(memory) = memory.as_ref().filter(|_| self.work.weights.are_probabilities()) {
+                if self.work.weights.are_probabilities()
+                    && let Some(memory) = memory.as_ref()
+                {
                     at = memory.follow_plain(&mut rows[..end], at, &ways, &mut sides);
                 }
                 let Some(&row) = rows[..end].get(at.read) else { break };
@@ -248,14 +256,17 @@ impl<'j, 'a> Joint<'j, 'a> {
             std::mem::swap(&mut rows, &mut more);
         }
         rows.append(&mut more);
-        (self.ways, self.spare) = (ways, more);
+        self.ways = ways;
+        self.spare = more;
         Ok(Successors { onward: rows, aside })
     }
 
     fn forget(&mut self, dead: &VarSet, mut rows: Vec<Row>) -> Vec<Row> {
         let mask = self.layout.mask(dead);
         if mask != 0 {
-            rows.iter_mut().for_each(|row| row.state &= !mask);
+            for row in &mut rows {
+                row.state &= !mask;
+            }
             self.has_twins = true;
         }
         rows

@@ -63,7 +63,8 @@ impl Facts {
         let mut joined: FxHashMap<VarId, (Fact, usize)> = FxHashMap::default();
         for &(variable, range) in ways.iter().flat_map(Changes::values) {
             let ((_, hull), count) = joined.entry(variable.id).or_insert(((variable, range), 0));
-            (*hull, *count) = (hull.hull(range), *count + 1);
+            *hull = hull.hull(range);
+            *count += 1;
         }
         for ((variable, hull), count) in joined.into_values() {
             let range = if count < ways.len() { hull.hull(self.range(variable)) } else { hull };

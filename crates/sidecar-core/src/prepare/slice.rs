@@ -83,7 +83,10 @@ impl Slicer<'_, '_, '_> {
             if let Some(kept) = kept {
                 let ends = matches!(kept.action, Action::Exit(_))
                     || matches!(kept.action, Action::Count(counter) if counter.ends_runs());
-                backwards.extend(forget(before.union(&kept.outline.touched()).without(&live)).filter(|_| !ends));
+                if !ends {
+                    let dead = before.union(&kept.outline.touched()).without(&live);
+                    backwards.extend(forget(dead));
+                }
                 backwards.push(kept);
             }
             live = before;
@@ -119,8 +122,8 @@ impl Slicer<'_, '_, '_> {
     fn compound(&mut self, step: &Step, live: VarSet, targets: &Targets) -> Result<(Option<Step>, VarSet), Exhausted> {
         let (action, before) = match &step.action {
             Action::Branch(test, sides) => {
-                let (no, yes) =
-                    (self.block(&sides[0], live.clone(), targets)?, self.block(&sides[1], live.clone(), targets)?);
+                let no = self.block(&sides[0], live.clone(), targets)?;
+                let yes = self.block(&sides[1], live.clone(), targets)?;
                 if no.0.is_empty() && yes.0.is_empty() && !test.can_fault {
                     return Ok((None, live));
                 }

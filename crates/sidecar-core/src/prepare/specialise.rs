@@ -170,11 +170,9 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
                 self.effort.spend(crate::code::cells(table.inputs.iter().chain(&table.outputs)) / 16)?;
                 let ranges = table.reachable();
                 self.is_reachable = ranges.is_some();
-                table
-                    .outputs
-                    .iter()
-                    .zip(ranges.into_iter().flatten())
-                    .for_each(|(&output, range)| self.facts.set(output, range));
+                for (&output, range) in table.outputs.iter().zip(ranges.into_iter().flatten()) {
+                    self.facts.set(output, range);
+                }
                 Action::Table(table)
             }
             Action::Assign(target, value) => {
@@ -191,16 +189,22 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
             }
             Action::Call(call) => {
                 let location = call.watch.as_ref().map(|watch| watch.location());
-                location.into_iter().for_each(|location| self.facts.set(location, location.range));
+                if let Some(location) = location {
+                    self.facts.set(location, location.range);
+                }
                 if step.outline.access.exits != 0 {
                     self.take_exit(Exit::FAIL)?;
                 }
-                call.result.into_iter().for_each(|result| self.facts.set(result, result.range));
+                if let Some(result) = call.result {
+                    self.facts.set(result, result.range);
+                }
                 Action::Call(Box::new(Call::clone(call)))
             }
             Action::Branch(test, sides) => {
                 let test = self.expression(test)?;
-                if let Some(value) = test.as_constant().filter(|_| self.purpose != Purpose::Tracing) {
+                if self.purpose != Purpose::Tracing
+                    && let Some(value) = test.as_constant()
+                {
                     return self.append(&sides[value as usize], made);
                 }
                 self.branch(test, |this, value| this.block(&sides[usize::from(value)]))?
@@ -208,7 +212,8 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
             Action::While { test, body, bound } => self.repetition(test, body, *bound)?,
             Action::For { counter, from, to, body } => return self.counted(step, *counter, [from, to], body, made),
             Action::Catch { body, exit, handler } => {
-                let (mut inner, mut handling) = (Code::new(), Code::new());
+                let mut inner = Code::new();
+                let mut handling = Code::new();
                 let (through, caught) = self.apart(Some(*exit), |this| this.append(body, &mut inner))?;
                 let handled = self.side(|this| {
                     this.is_reachable = this.facts.join(&caught.into_iter().map(|way| way.1).collect::<Vec<_>>());
@@ -267,7 +272,8 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
         test: Expr,
         mut side: impl FnMut(&mut Self, bool) -> Result<Code, Exhausted>,
     ) -> Result<Action, Exhausted> {
-        let (mut sides, mut ways) = ([Code::new(), Code::new()], Vec::new());
+        let mut sides = [Code::new(), Code::new()];
+        let mut ways = Vec::new();
         for (value, code) in [false, true].into_iter().zip(&mut sides) {
             ways.extend(self.side(|this| {
                 this.is_reachable = this.facts.assume(&test, value);
@@ -287,8 +293,8 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
         value: &Expr,
         made: &mut Code,
     ) -> Result<(), Exhausted> {
-        let (index, mut value) =
-            (self.expression(&index.within(array.indices(), Bounded::Index))?, self.expression(value)?);
+        let index = self.expression(&index.within(array.indices(), Bounded::Index))?;
+        let mut value = self.expression(value)?;
         if let Some(index) = index.as_constant() {
             let element = self.declared_elements(array, Interval::only(index))?[0];
             let action = self.assignment(element, value);
@@ -324,7 +330,8 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
         value: &Expr,
     ) -> Result<Code, Exhausted> {
         let action = if range.low == range.high {
-            let (element, value) = (self.declared_elements(array, range)?[0], self.expression(value)?);
+            let element = self.declared_elements(array, range)?[0];
+            let value = self.expression(value)?;
             self.assignment(element, value)
         } else {
             self.effort.hold(range.count())?;
@@ -342,7 +349,8 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
     fn declared_elements(&mut self, array: Array, indices: Interval) -> Result<Vec<Variable>, Exhausted> {
         self.effort.hold(indices.count().saturating_mul(ENTRIES_PER_STEP))?;
         self.effort.spend(8 * indices.count())?;
-        let (known, names) = (self.elements.entry(array.whole.id).or_default(), self.memo.names);
+        let known = self.elements.entry(array.whole.id).or_default();
+        let names = self.memo.names;
         let mut id = |index| {
             *known.entry(index).or_insert_with(|| names.derived(Derived::Element { array: array.whole.id, index }))
         };

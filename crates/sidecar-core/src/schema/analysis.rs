@@ -125,7 +125,10 @@ impl Setting for NumbersOf {
         let function = config.function(&self.function);
         Numbers {
             success: function.success.unwrap_or(Probability::ONE),
-            returns_true: function.returns_true.filter(|_| self.is_read).unwrap_or(Probability::ONE),
+            returns_true: match function.returns_true {
+                Some(probability) if self.is_read => probability,
+                _ => Probability::ONE,
+            },
             costs: config.costs(&function).into(),
         }
     }
@@ -152,8 +155,8 @@ impl Setting for MovesOf {
 
     fn read(&self, config: &Config) -> Self::Value {
         let Some(property) = config.property(&self.property) else { return Moves::default() };
-        let (results, failure) =
-            (property.moves(&self.function, self.target.as_deref()), property.moves_on_failure(&self.function));
+        let results = property.moves(&self.function, self.target.as_deref());
+        let failure = property.moves_on_failure(&self.function);
         let moves = |from: Location| {
             let result = |value| results.as_ref().map_or(Some(from), |moves| moves.get(from, value));
             [result(true), result(false), failure.as_ref().map_or(Some(from), |moves| moves[from.0])]

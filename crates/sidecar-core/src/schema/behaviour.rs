@@ -161,7 +161,9 @@ impl<L: Semantics, C: Surroundings> Maker for Summariser<'_, '_, L, C> {
         // Constants are left to the root: a chain of procedures could pass exponentially many combinations.
         let assumptions =
             Assumptions { live: live.after, escaping: live.at_exits, catches, ..Assumptions::default() }.cut_to(&usage);
-        self.calls.iter_mut().for_each(|calls| calls.push((name.to_owned(), assumptions.clone())));
+        if let Some(calls) = &mut self.calls {
+            calls.push((name.to_owned(), assumptions.clone()));
+        }
         self.node.lookup(name, SummaryOf(self.schema.in_context(), assumptions))
     }
 }
@@ -174,7 +176,8 @@ impl<L: Semantics> Lookup for SummaryOf<L> {
     type Value = Code;
 
     fn read(&self, declaration: &Declaration<'_>) -> Code {
-        let (Self(schema, assumptions), read) = (self, |summary: &Summary| summary.lowered.code().to_vec());
+        let Self(schema, assumptions) = self;
+        let read = |summary: &Summary| summary.lowered.code().to_vec();
         let code = declaration
             .node()
             .and_then(|node| declaration.attribute(schema, node, Flow(assumptions.clone(), PhantomData), read));

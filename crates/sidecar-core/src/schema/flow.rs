@@ -98,7 +98,9 @@ pub(crate) fn hand_down<L: Semantics, C>(
     match meaning {
         Meaning::Program(statement) | Meaning::Statement(statement) => handing.statement(statement, around),
         Meaning::Term(_) | Meaning::Parts(_) => {
-            (0..node.children().len()).for_each(|child| handing.child(child, around))
+            for child in 0..node.children().len() {
+                handing.child(child, around);
+            }
         }
     }
     handing.children
@@ -119,7 +121,11 @@ impl<L: Semantics, C> Handing<'_, '_, L, C> {
     fn term(&mut self, term: &Term, around: &Assumptions) {
         match term {
             Term::Child(child) | Term::Part(child, _) => self.child(*child, around),
-            _ => term.operands().iter().for_each(|operand| self.term(operand, around)),
+            _ => {
+                for operand in term.operands() {
+                    self.term(operand, around);
+                }
+            }
         }
     }
 
@@ -132,15 +138,21 @@ impl<L: Semantics, C> Handing<'_, '_, L, C> {
             }
             Statement::Sequence(parts) => self.sequence(parts, around),
             Statement::Assign(place, value) => {
-                place.index().into_iter().chain([value]).for_each(|term| self.term(term, around))
+                for term in place.index().into_iter().chain([value]) {
+                    self.term(term, around);
+                }
             }
             Statement::Call(_, target) => {
-                target.iter().filter_map(|place| place.index()).for_each(|index| self.term(index, around))
+                for index in target.iter().filter_map(|place| place.index()) {
+                    self.term(index, around);
+                }
             }
             Statement::Assert(test) => self.term(test, around),
             Statement::If(test, sides) => {
                 self.term(test, around);
-                sides.iter().for_each(|side| self.statement(side, around));
+                for side in sides.iter() {
+                    self.statement(side, around);
+                }
             }
             Statement::While(_, body) | Statement::For(_, _, body) => {
                 let whole = self.reader.statement(statement);
@@ -149,7 +161,11 @@ impl<L: Semantics, C> Handing<'_, '_, L, C> {
                 let inside = Assumptions { live, known: around.known.without(&whole.access.writes), ..around.clone() };
                 match statement {
                     Statement::While(test, _) => self.term(test, &inside),
-                    Statement::For(_, bounds, _) => bounds.iter().for_each(|bound| self.term(bound, around)),
+                    Statement::For(_, bounds, _) => {
+                        for bound in bounds.iter() {
+                            self.term(bound, around);
+                        }
+                    }
                     _ => {}
                 }
                 self.statement(body, &inside);
@@ -169,7 +185,8 @@ impl<L: Semantics, C> Handing<'_, '_, L, C> {
 
     fn sequence(&mut self, parts: &[Statement], around: &Assumptions) {
         let usages: Vec<_> = parts.iter().map(|part| self.reader.statement(part)).collect();
-        let (mut current, mut live_after) = (around.clone(), Vec::with_capacity(parts.len()));
+        let mut current = around.clone();
+        let mut live_after = Vec::with_capacity(parts.len());
         for usage in usages.iter().rev() {
             let before = current.live_before(usage);
             live_after.push(std::mem::replace(&mut current.live, before));

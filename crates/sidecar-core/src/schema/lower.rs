@@ -164,11 +164,15 @@ impl Lowering<'_> {
                 self.step(Action::Branch(self.term(test), sides), &|| Role::Test, around)
             }
             Statement::While(test, body) => {
-                let (test, body, bound) = (self.term(test), self.statement(body, inside), self.analysis.loop_bound());
+                let test = self.term(test);
+                let body = self.statement(body, inside);
+                let bound = self.analysis.loop_bound();
                 self.step(Action::While { test, body, bound }, &|| Role::Test, around)
             }
             Statement::For(counter, bounds, body) => {
-                let (from, to, body) = (self.term(&bounds[0]), self.term(&bounds[1]), self.statement(body, inside));
+                let from = self.term(&bounds[0]);
+                let to = self.term(&bounds[1]);
+                let body = self.statement(body, inside);
                 self.step(Action::For { counter: Some(*counter), from, to, body }, &|| Role::Turn, around)
             }
             Statement::Catch(exit, parts) if !self.can_take(&parts[0], *exit) => self.statement(&parts[0], around),
@@ -211,7 +215,8 @@ impl Lowering<'_> {
 
     /// From the end, so that each part knows what is live after it.
     fn sequence(&mut self, parts: &[Statement], around: Around<'_>) -> Code {
-        let (mut live, mut codes) = (around.live.clone(), Vec::new());
+        let mut live = around.live.clone();
+        let mut codes = Vec::new();
         for part in parts.iter().rev() {
             let code = self.statement(part, Around { live: &live, ..around });
             live = code.iter().rev().fold(live, |live, step| live.before(step));

@@ -138,8 +138,10 @@ impl<'a, L: Semantics, C> Reader<'_, 'a, L, C> {
                 parts.iter().fold(Usage::default(), |all, part| all.then(&self.statement(part)))
             }
             Statement::Assign(place, value) => {
-                let (value, is_boolean) = (self.term(value), place.variable().is_boolean);
-                value.then(&self.target(place, value.literal.filter(|_| is_boolean))).asserting(!is_boolean)
+                let value = self.term(value);
+                let is_boolean = place.variable().is_boolean;
+                let literal = if is_boolean { value.literal } else { None };
+                value.then(&self.target(place, literal)).asserting(!is_boolean)
             }
             Statement::Reset(array) => Usage::writing(array.whole.id, true, None),
             Statement::Call(function, target) => {

@@ -91,7 +91,8 @@ fn code_of(fused: Vec<Planned>) -> Code {
 
 /// Walks back from the end, dropping dead outputs on the way. Gives the steps last first.
 fn plan<'a>(steps: impl DoubleEndedIterator<Item = &'a Step>, live: &Live) -> Vec<Planned> {
-    let (mut live, mut planned) = (live.clone(), Vec::new());
+    let mut live = live.clone();
+    let mut planned = Vec::new();
     for step in steps.rev() {
         let step = match &step.action {
             Action::Table(table) if !table.outputs.iter().all(|output| live.contains(output.id)) => {
@@ -103,7 +104,8 @@ fn plan<'a>(steps: impl DoubleEndedIterator<Item = &'a Step>, live: &Live) -> Ve
         let variables = step.table().into_iter().flat_map(|table| &table.inputs);
         let dead = variables.map(|input| input.id).filter(|&id| !live.contains(id)).collect();
         live = live.before(&step);
-        let (signature, effects) = (step.table().map_or(u64::MAX, signature), step.outline.effects);
+        let signature = step.table().map_or(u64::MAX, signature);
+        let effects = step.outline.effects;
         planned.push(Planned { step: Part::Step(step), dead, signature, effects });
     }
     planned
@@ -113,7 +115,8 @@ fn plan<'a>(steps: impl DoubleEndedIterator<Item = &'a Step>, live: &Live) -> Ve
 fn sink(steps: &mut Vec<Planned>, position: usize, distance: usize, strategies: Strategies) -> Option<usize> {
     let first = position.saturating_sub(distance);
     let partner = first + partner(&steps[first..position], &steps[position])?;
-    let (first, second) = (steps[partner].table()?, steps[position].table()?);
+    let first = steps[partner].table()?;
+    let second = steps[position].table()?;
     let max_cells = strategies.max_table_cells(Strategy::Fusion, first.phrases + second.phrases);
     let table = first.then(second, |id| steps[position].dead.contains(&id), max_cells)?;
     Strategy::Fusion.log_taken(format_args!("a table reads one {} steps before it", position - partner));
@@ -124,7 +127,8 @@ fn sink(steps: &mut Vec<Planned>, position: usize, distance: usize, strategies: 
     }
     let mut dead = later.dead.clone();
     dead.extend(steps[partner].dead.iter().copied().filter(|&id| !later.touches(id)));
-    let (signature, effects) = (signature(&table), table.effects());
+    let signature = signature(&table);
+    let effects = table.effects();
     // It may move on past steps that read a variable which it no longer has, so it must not speak for those.
     dead.retain(|id| table.inputs.iter().chain(&table.outputs).any(|variable| variable.id == *id));
     steps[partner] = Planned { step: Part::Table(table), dead, signature, effects };
@@ -145,8 +149,8 @@ fn partner(earlier: &[Planned], step: &Planned) -> Option<usize> {
                 return None;
             }
         }
-        let (is_barrier, scalars) =
-            (!other.effects.commutes_with(step.effects), [other, step].map(|planned| planned.signature == 0));
+        let is_barrier = !other.effects.commutes_with(step.effects);
+        let scalars = [other, step].map(|planned| planned.signature == 0);
         // A step without variables ties nothing together, so it may join whatever stops it.
         if scalars == [true; 2] || (is_barrier && scalars != [false; 2]) {
             return Some(index);
@@ -200,7 +204,8 @@ fn max_cells_for_all(steps: &[Planned], strategies: Strategies) -> usize {
 
 /// Runs `code` from each value of its inputs, forgetting on the way.
 fn collapse(code: Code, live: &Live, tabulation: Tabulation<'_>) -> Code {
-    let (mut after, mut forgetful) = (live.clone(), Code::new());
+    let mut after = live.clone();
+    let mut forgetful = Code::new();
     for step in code.iter().rev() {
         let dead = step.outline.touched().iter().filter(|&id| !after.contains(id)).collect();
         forgetful.extend([Action::Forget(dead).into(), step.clone()]);

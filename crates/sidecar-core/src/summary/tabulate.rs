@@ -128,7 +128,8 @@ fn by_running(step: &Step, live: &Live, tabulation: Tabulation<'_>) -> Option<Ta
     {
         return None;
     }
-    let (all, wanted) = (variables(step)?, outline.inputs());
+    let all = variables(step)?;
+    let wanted = outline.inputs();
     let outputs: Variables = all
         .iter()
         .copied()
@@ -166,7 +167,8 @@ fn by_running(step: &Step, live: &Live, tabulation: Tabulation<'_>) -> Option<Ta
         .collect::<Option<SmallVec<[_; 16]>>>()?
         .into_iter()
         .fold(Table::MIN_TALLY_LEN, |len, place| len.max(place + 1));
-    let (mut through, mut counts) = (through.into_iter().peekable(), counts.into_iter().peekable());
+    let mut through = through.into_iter().peekable();
+    let mut counts = counts.into_iter().peekable();
     Some(Table::new(&inputs, &outputs, tally_len, outline.phrases as usize, measure, |index, tally, targets| {
         while let Some(count) = counts.next_if(|count| count.origin as usize == index) {
             tally[count.counter.place_in_tally().unwrap_or(0)] += count.weight;
@@ -182,17 +184,18 @@ fn by_running(step: &Step, live: &Live, tabulation: Tabulation<'_>) -> Option<Ta
 
 /// Each variable of `step` once, in order of appearance, so that rounding does not follow their numbers.
 fn variables(step: &Step) -> Option<Variables> {
-    let (mut all, mut pending, mut seen): (Variables, SmallVec<[&Step; 8]>, _) =
-        (Variables::new(), smallvec::smallvec![step], 0);
+    let mut all: Variables = Variables::new();
+    let mut pending: SmallVec<[&Step; 8]> = smallvec::smallvec![step];
+    let mut seen = 0;
     while let Some(step) = pending.pop() {
         seen += 1 + step.action.expressions().map(|expression| expression.size as usize / 16).sum::<usize>();
         if seen > THRESHOLDS.max_tabulated_steps {
             return None;
         }
         let read = step.table().into_iter().flat_map(|table| table.inputs.iter().copied());
-        read.chain(mentioned(step.action.expressions()))
-            .chain(step.action.targets())
-            .for_each(|variable| add(&mut all, variable));
+        for variable in read.chain(mentioned(step.action.expressions())).chain(step.action.targets()) {
+            add(&mut all, variable);
+        }
         pending.extend(step.action.blocks().flatten());
     }
     Some(all)

@@ -37,7 +37,9 @@ impl Alphabet {
             for &(first, last) in set {
                 let stretches =
                     starts.partition_point(|&start| start < first)..starts.partition_point(|&start| start <= last);
-                memberships[stretches].iter_mut().for_each(|membership| membership.push(number));
+                for membership in &mut memberships[stretches] {
+                    membership.push(number);
+                }
             }
         }
         let mut groups: IndexSet<Vec<usize>, FxBuildHasher> = IndexSet::default();
@@ -64,7 +66,9 @@ impl Alphabet {
             let mut is_member = [false; 256];
             for &(first, last) in &characters {
                 let stretches = &self.stretches[self.stretch_of(first)..=self.stretch_of(last)];
-                stretches.iter().for_each(|&(_, group)| is_member[usize::from(group)] = true);
+                for &(_, group) in stretches {
+                    is_member[usize::from(group)] = true;
+                }
             }
             let groups = (0..=u8::MAX).filter(|&group| is_member[usize::from(group)]);
             Hir::class(Class::Bytes(ClassBytes::new(groups.map(|group| ClassBytesRange::new(group, group)))))

@@ -99,7 +99,10 @@ impl Automaton {
 
     #[inline(always)]
     pub(super) fn scan(&self, alphabet: &Alphabet, text: &str, is_text_start: bool) -> Scan {
-        let (mut state, mut read, mut length, mut last) = (if is_text_start { self.text_start } else { 0 }, 0, 0, 0);
+        let mut state = if is_text_start { self.text_start } else { 0 };
+        let mut read = 0;
+        let mut length = 0;
+        let mut last = 0;
         while let Some((group, width)) = alphabet.read(text, read) {
             state = self.transitions[(state & !ACCEPTS) as usize + usize::from(group)];
             if state == DEAD {
@@ -107,7 +110,8 @@ impl Automaton {
             }
             read += width;
             if state & ACCEPTS != 0 {
-                (length, last) = (read, state);
+                length = read;
+                last = state;
             }
         }
         // No pattern matches the empty text, so the first state accepts none.

@@ -24,7 +24,8 @@ pub(super) struct Delimiter {
 
 impl Delimiter {
     pub(super) fn new(opener: &Hir, ending: &Ending, unclosed: TokenKind) -> Result<Self, Diagnostic> {
-        let (closer, range): (&str, TextRange) = (&ending.closer.text, ending.closer.range);
+        let closer: &str = &ending.closer.text;
+        let range: TextRange = ending.closer.range;
         let used = closer.split('$').skip(1).filter_map(|rest| group_number(rest).map(|(group, _)| group)).max();
         if closer.is_empty() {
             return Err(Diagnostic::error("a closer cannot be empty", range));
@@ -49,13 +50,16 @@ impl Delimiter {
         if !self.is_nested {
             return text[opened..].find(&*closer).map(|at| opened + at + closer.len());
         }
-        let (mut depth, mut at) = (1_usize, opened);
+        let mut depth = 1_usize;
+        let mut at = opened;
         while depth > 0 {
             let rest = text.as_bytes().get(at..)?;
             if rest.starts_with(closer.as_bytes()) {
-                (depth, at) = (depth - 1, at + closer.len());
+                depth -= 1;
+                at += closer.len();
             } else if rest.starts_with(opener.as_bytes()) {
-                (depth, at) = (depth + 1, at + opener.len());
+                depth += 1;
+                at += opener.len();
             } else {
                 at += 1;
             }

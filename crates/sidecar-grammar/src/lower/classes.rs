@@ -19,7 +19,8 @@ pub(super) struct Classes<'a, 'n> {
 impl Classes<'_, '_> {
     pub(super) fn resolve(&self, class: &Class) -> Result<FixedBitSet, Diagnostic> {
         let mut tokens = FixedBitSet::with_capacity(self.names.rules.tokens.len());
-        let (mut pending, mut entered): (Vec<&Class>, Vec<&str>) = (vec![class], Vec::new());
+        let mut pending: Vec<&Class> = vec![class];
+        let mut entered: Vec<&str> = Vec::new();
         while let Some(class) = pending.pop() {
             for member in &class.members {
                 match member {

@@ -55,7 +55,8 @@ pub(super) fn sources_and_targets(
     let classes = Classes { names, ends: None };
     let lexed: FixedBitSet = names.patterns.iter().map(|pattern| pattern.kind.index()).collect();
     let resolve = |sources: &Class, target: &Atom| {
-        let (kinds, target_kind) = (classes.resolve(sources)?, classes.kinds(target)?[0]);
+        let kinds = classes.resolve(sources)?;
+        let target_kind = classes.kinds(target)?[0];
         if !kinds.is_subset(&lexed) {
             return Err(Diagnostic::error("only a literal, or a token with a pattern, can be read", sources.range));
         }
@@ -79,13 +80,15 @@ pub(super) fn describe_targets(names: &mut Names<'_>, readings: &[(FixedBitSet, 
             of_target.flat_map(|(sources, _)| members(sources)).map(|kind| names.rules.token(kind)).collect();
         let Some(first) = sources.first() else { continue };
         let is_literal = sources.iter().all(|source| source.role == TokenRole::Literal);
-        let (description, spelling) = (first.description.clone(), first.spelling.clone());
+        let description = first.description.clone();
+        let spelling = first.spelling.clone();
         let token = &mut names.rules.tokens[target.index()];
         if token.description == token.name {
             token.description = description;
         }
         if is_literal {
-            (token.role, token.spelling) = (TokenRole::Literal, spelling);
+            token.role = TokenRole::Literal;
+            token.spelling = spelling;
         }
     }
 }
@@ -121,7 +124,9 @@ impl<'a, 'n> Context<'a, 'n> {
                 Declaration::Read { conditions, .. } if let Some((sources, target)) = resolved.next() => {
                     let tests = conditions.iter().map(|condition| context.test(condition)).collect::<Result<_, _>>()?;
                     let reading = Reading { target: *target, tests };
-                    sources.ones().for_each(|source| context.conduct[source].readings.push(reading.clone()));
+                    for source in sources.ones() {
+                        context.conduct[source].readings.push(reading.clone());
+                    }
                 }
                 Declaration::Insert { name, after, before } => context.insertion(name, after, before, ends)?,
                 Declaration::Mode { name, brackets, only } => context.mode(name, brackets.as_ref(), only.as_ref())?,
@@ -151,7 +156,8 @@ impl<'a, 'n> Context<'a, 'n> {
 
     /// The lexer sees neither trivia nor inserted tokens beside a token.
     fn neighbours(&self, class: &Class) -> Result<FixedBitSet, Diagnostic> {
-        let (tokens, rules) = (self.classes.resolve(class)?, &self.classes.names.rules);
+        let tokens = self.classes.resolve(class)?;
+        let rules = &self.classes.names.rules;
         let is_seen = |kind: &TokenKind| !matches!(rules.token(*kind).role, TokenRole::Trivia | TokenRole::Inserted);
         let seen: FixedBitSet = members(&tokens).filter(is_seen).map(TokenKind::index).collect();
         if seen.is_clear() {
@@ -170,9 +176,12 @@ impl<'a, 'n> Context<'a, 'n> {
 
     fn insertion(&mut self, name: &Word, after: &Class, before: &Class, ends: &Edges) -> Result<(), Diagnostic> {
         let kind = self.classes.kinds(&Atom::Name(name.clone()))?[0];
-        let (after, before) = (self.real_tokens(after)?, self.real_tokens(before)?);
+        let after = self.real_tokens(after)?;
+        let before = self.real_tokens(before)?;
         self.warnings.extend(parted_neighbours(&self.classes.names.rules, ends, [&after, &before], name));
-        before.ones().for_each(|next| self.conduct[next].insertions.push(Insertion { kind, after: after.clone() }));
+        for next in before.ones() {
+            self.conduct[next].insertions.push(Insertion { kind, after: after.clone() });
+        }
         Ok(())
     }
 
@@ -184,7 +193,9 @@ impl<'a, 'n> Context<'a, 'n> {
                     return Err(opens_two_modes(&self.classes.names.rules.tokens[opener].name, from.range));
                 }
             }
-            self.real_tokens(to)?.ones().for_each(|closer| self.conduct[closer].effect.closes.insert(mode));
+            for closer in self.real_tokens(to)?.ones() {
+                self.conduct[closer].effect.closes.insert(mode);
+            }
         }
         if let Some(only) = only {
             let listed = self.with_sources(self.classes.resolve(only)?);

@@ -75,11 +75,14 @@ impl<'a, 'n> Expander<'a, 'n> {
     }
 
     pub(super) fn alternative(&mut self, name: &Word, alternative: &'a Alternative) -> Result<(), Diagnostic> {
-        let (head, range) = (self.names.nonterminal(name)?, alternative.range);
+        let head = self.names.nonterminal(name)?;
+        let range = alternative.range;
         let ways = self.sequence(&alternative.terms, None, 0)?;
         let is_renaming =
             |way: &Vec<Piece<'_>>| matches!(way[..], [Piece::Part(Part { symbol: Symbol::Nonterminal(_), .. })]);
-        if let Some(label) = alternative.label.as_ref().filter(|_| ways.iter().all(is_renaming)) {
+        if let Some(label) = alternative.label.as_ref()
+            && ways.iter().all(is_renaming)
+        {
             return Err(Diagnostic::error("a renaming rule builds no node, so it takes no label", label.range));
         }
         for way in ways {
@@ -100,7 +103,8 @@ impl<'a, 'n> Expander<'a, 'n> {
 
     /// `field` is that of an enclosing group, which its named symbols, or a lone literal, inherit.
     fn sequence(&mut self, terms: &'a [Term], field: Option<&'a Word>, depth: usize) -> Result<Ways<'a>, Diagnostic> {
-        let (mut ways, mut rest): (Ways<'a>, _) = (vec![Vec::new()], terms);
+        let mut ways: Ways<'a> = vec![Vec::new()];
+        let mut rest = terms;
         while let [term, ..] = rest {
             let is_punctuation = terms.len() > 1 && matches!(term.factor, Factor::Atom(Atom::Literal(_)));
             let field = term.field.as_ref().or(field.filter(|_| !is_punctuation));
@@ -111,7 +115,9 @@ impl<'a, 'n> Expander<'a, 'n> {
             check_rule_count(ways.len() * next.len(), term.range)?;
             self.symbols_expanded += 1 + ways.len() * next.iter().map(Vec::len).sum::<usize>();
             if let [only] = &next[..] {
-                ways.iter_mut().for_each(|way| way.extend(only));
+                for way in &mut ways {
+                    way.extend(only);
+                }
             } else {
                 ways = ways.iter().flat_map(|way| next.iter().map(move |more| [&way[..], more].concat())).collect();
                 self.symbols_expanded += ways.iter().map(Vec::len).sum::<usize>();

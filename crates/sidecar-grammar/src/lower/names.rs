@@ -38,7 +38,9 @@ impl<'a> Names<'a> {
             declared: FxHashMap::default(),
             literals: FxHashMap::default(),
         };
-        declarations.iter().try_for_each(|declaration| names.declare_one(declaration))?;
+        for declaration in declarations {
+            names.declare_one(declaration)?;
+        }
         // Reading a token as a name that nothing else declares makes a new terminal.
         let is_trivia = |target: &Word| {
             declarations

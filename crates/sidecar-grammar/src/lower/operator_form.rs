@@ -100,7 +100,9 @@ fn without_empty_parts<'a>(parts: &[Part<'a>], nullable: &FixedBitSet) -> Result
     let mut ways = vec![Vec::new()];
     for part in parts {
         let lacking = if is_nullable(part, nullable) { ways.clone() } else { Vec::new() };
-        ways.iter_mut().for_each(|way| way.push(*part));
+        for way in &mut ways {
+            way.push(*part);
+        }
         ways.extend(lacking);
         check_rule_count(ways.len(), part.range)?;
     }
@@ -112,7 +114,9 @@ fn add_rule_for_empty_text(rules: &mut Rules, drafts: &[Draft<'_>], nullable: &F
     let start = rules.start();
     let reached = |draft: &&Draft<'_>| rules.nonterminal(start).renames.contains(index(draft.head));
     let is_empty = |draft: &&Draft<'_>| matches!(&draft.shape, Shape::Sequence(parts) if parts.is_empty());
-    if let Some(draft) = drafts.iter().filter(reached).find(is_empty).filter(|_| nullable.contains(index(start))) {
+    if let Some(draft) = drafts.iter().filter(reached).find(is_empty)
+        && nullable.contains(index(start))
+    {
         rules.rules.alloc(Rule { head: start, ..rule(draft, Body::Sequence(Vec::new())) });
     }
 }

@@ -86,7 +86,11 @@ impl<'a> Reader<'a> {
         while let Some((index, character)) = characters.next() {
             match character {
                 '\r' | '\n' => break,
-                '\\' => characters.next().into_iter().for_each(|(_, escaped)| unescape(escaped, &mut text)),
+                '\\' => {
+                    if let Some((_, escaped)) = characters.next() {
+                        unescape(escaped, &mut text);
+                    }
+                }
                 _ if character == delimiter => return Ok(Word { text, range: self.advance(index + 1) }),
                 _ => text.push(character),
             }

@@ -4,7 +4,8 @@ use lsp_types::{FoldingRange, FoldingRangeKind};
 use sidecar::{Highlight, Node, Tree};
 
 pub(crate) fn folding_ranges(tree: &Tree) -> Vec<FoldingRange> {
-    let (root, text) = (tree.root(), tree.text());
+    let root = tree.root();
+    let text = tree.text();
     let line = |offset| text.position(offset).line as u32 - 1;
     let fold = |start_line: u32, end_line: u32, kind| {
         (start_line < end_line).then(|| FoldingRange { start_line, end_line, kind, ..FoldingRange::default() })

@@ -33,13 +33,16 @@ pub(crate) fn whole(file: &File, previous: Option<&str>, cancellation: &Cancella
     } else {
         ("data", json!(new))
     };
-    (*id, *old) = (*id + 1, new);
+    *id += 1;
+    *old = new;
     Some([("resultId", id.to_string().into()), answer].into_iter().collect())
 }
 
 /// `None` if it is cancelled.
 pub(crate) fn numbers(program: &Program, range: TextRange, cancellation: &CancellationToken) -> Option<Vec<u32>> {
-    let (mut data, mut previous, mut cursor) = (Vec::new(), Position::default(), None);
+    let mut data = Vec::new();
+    let mut previous = Position::default();
+    let mut cursor = None;
     for (parent, token) in program.tree.root().tokens_in(range).take_while(|_| !cancellation.is_cancelled()) {
         let at = cursor.get_or_insert_with(|| convert::position(program.tree.text(), token.range().start()));
         let kind = program
@@ -51,12 +54,15 @@ pub(crate) fn numbers(program: &Program, range: TextRange, cancellation: &Cancel
         // Not every client takes a token of several lines.
         for line in token.text().split_inclusive(['\r', '\n']) {
             let length = line.trim_end_matches(['\r', '\n']).encode_utf16().count() as u32;
-            if let Some(kind) = kind.filter(|_| length > 0) {
+            if let Some(kind) = kind
+                && length > 0
+            {
                 let column = at.character - if at.line == previous.line { previous.character } else { 0 };
                 data.extend([at.line - previous.line, column, length, kind as u32, 0]);
                 previous = *at;
             }
-            (at.character, end) = (at.character + length, end + line.text_len());
+            at.character += length;
+            end += line.text_len();
             if line.ends_with(['\r', '\n']) {
                 *at = convert::position(program.tree.text(), end);
             }

@@ -95,7 +95,8 @@ pub(crate) fn rename(file: &File, position: Position, new: &str) -> Answer {
 
 /// Without any quotes that the container has around it.
 fn place_in_file(file: &File, program: &Program, name: &Name) -> Option<Range> {
-    let (outer, written) = (program.excerpt.outward(name.range), program.tree.text().slice(name.range));
+    let outer = program.excerpt.outward(name.range);
+    let written = program.tree.text().slice(name.range);
     let start = outer.start() + sidecar::TextSize::new(file.text.slice(outer).find(&*written)? as u32);
     Some(convert::range(&file.text, TextRange::at(start, name.range.len())))
 }
@@ -118,8 +119,8 @@ pub(crate) fn outline(file: &File, is_nested: bool) -> Value {
                 _ => SymbolKind::VARIABLE,
             };
             let outer = program.excerpt.outward(all).cover(program.excerpt.outward(name.range));
-            let (range, text) =
-                (convert::range(&file.text, outer), if name.text.trim().is_empty() { "\"\"" } else { &name.text });
+            let range = convert::range(&file.text, outer);
+            let text = if name.text.trim().is_empty() { "\"\"" } else { &name.text };
             if !is_nested {
                 flat.push(json!({"name": text, "kind": kind, "location": {"uri": file.uri, "range": range}}));
                 continue;
@@ -131,7 +132,9 @@ pub(crate) fn outline(file: &File, is_nested: bool) -> Value {
                 json!({"name": text, "kind": kind, "range": range, "selectionRange": file.range(program, name.range)});
             open.push((all, symbol, Vec::new()));
         }
-        (0..open.len()).for_each(|_| close(&mut open));
+        for _ in 0..open.len() {
+            close(&mut open);
+        }
         top.append(&mut flat);
     }
     top.into()

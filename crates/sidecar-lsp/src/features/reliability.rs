@@ -32,7 +32,8 @@ pub(crate) fn hover(file: &File, db: &Database, position: Position, markup: Mark
     let (program, offset) = file.at(position)?;
     let token = program.tree.root().tokens_in(TextRange::at(offset, 1.into())).next().map(|(_, token)| token);
     let name = token.filter(|token| !token.is_literal() && !token.is_trivia()).and_then(|_| program.name_at(offset));
-    let (mut lines, config) = (Vec::new(), &program.setup.config);
+    let mut lines = Vec::new();
+    let config = &program.setup.config;
     let is_task = |name: &str| config.place("functions", name).is_some();
     if let Some(name) =
         name.filter(|name| name.kind == NameKind::Function || name.kind == NameKind::State && is_task(&name.text))
@@ -60,11 +61,15 @@ pub(crate) fn hover(file: &File, db: &Database, position: Position, markup: Mark
         lines.extend(
             reliability.costs.iter().map(|(name, &cost)| format!("Expected {}: {}", named(name), readable(cost))),
         );
-        lines.extend(program.is_behind().then(|| "This is from before the syntax error.".to_owned()));
+        if program.is_behind() {
+            lines.push("This is from before the syntax error.".to_owned());
+        }
     }
     let kind = if markup == Markup::Markdown { "markdown" } else { "plaintext" };
     let mut hover = json!({"contents": {"kind": kind, "value": lines.join("\n\n")}});
-    token.into_iter().for_each(|token| hover["range"] = json!(file.range(program, token.range())));
+    if let Some(token) = token {
+        hover["range"] = json!(file.range(program, token.range()));
+    }
     (!lines.is_empty()).then_some(hover)
 }
 

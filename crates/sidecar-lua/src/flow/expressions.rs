@@ -27,7 +27,9 @@ impl<'t> Flow<'_, 't> {
             ("member" | "index", _) => {
                 let table = self.field(node, "table");
                 let key = (node.label() == "index").then(|| self.field(node, "key"));
-                key.iter().for_each(|key| self.release(key));
+                if let Some(key) = &key {
+                    self.release(key);
+                }
                 let value = self.stable(node, text);
                 self.truthy_for_handle(&table, value)
             }
@@ -82,7 +84,8 @@ impl<'t> Flow<'_, 't> {
 
     /// Those of its results that are known.
     pub(super) fn call(&mut self, node: Node<'t>) -> Vec<Value> {
-        let (callee, method) = (self.known.callee(node), method(node));
+        let callee = self.known.callee(node);
+        let method = method(node);
         let receiver = self.receiver(node);
         let values = self.values(&arguments(node));
         let borrowed = match callee {
@@ -91,7 +94,9 @@ impl<'t> Flow<'_, 't> {
             _ => 0,
         };
         let given = (0..).zip(&values).filter(|(place, _)| borrowed.checked_shr(*place).unwrap_or(0) & 1 == 0);
-        given.for_each(|(_, value)| self.release(value));
+        for (_, value) in given {
+            self.release(value);
+        }
         let runs_lua = matches!(callee, Meaning::Unknown | Meaning::ProtectedCall)
             && method.is_none_or(|method| !USES.contains(&method) && method != "close");
         if runs_lua {
@@ -143,7 +148,8 @@ impl<'t> Flow<'_, 't> {
 
     fn open(&mut self, call: Node<'t>, is_protected: bool) -> Vec<Value> {
         let kinds = [Kind::True, Kind::Handle, Kind::Nil, Kind::Nil].into_iter().skip(usize::from(!is_protected));
-        let (mut opened, mut results) = (Vec::new(), Vec::new());
+        let mut opened = Vec::new();
+        let mut results = Vec::new();
         opened.push(self.routine.show(call.range(), Statement::Call("io.open".into(), None)));
         opened.push(assign(self.stage, Term::Constant(Stage::Open as i64)));
         for value in kinds.map(Value::of) {

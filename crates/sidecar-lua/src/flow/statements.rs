@@ -30,11 +30,15 @@ impl<'t> Flow<'_, 't> {
         let next = self.routine.variable(Interval::new(0, end));
         let is_before = |place: i64| Term::binary(Operator::Less, read(next), Term::Constant(place));
         self.labels.push(Labels { names, next, exit });
-        let (mut turn, outer, carried) = (Vec::new(), std::mem::take(&mut self.code), self.carried);
+        let mut turn = Vec::new();
+        let outer = std::mem::take(&mut self.code);
+        let carried = self.carried;
         self.carried = self.locals.len();
         for (place, part) in (1..).zip(all.split(|statement| statement.label() == "label")) {
             let around = std::mem::take(&mut self.stretch.prologue);
-            part.iter().for_each(|&statement| self.statement(statement));
+            for &statement in part {
+                self.statement(statement);
+            }
             let facts = std::mem::replace(&mut self.stretch.prologue, around);
             turn.splice(..0, facts);
             turn.push(Statement::branch(
@@ -45,7 +49,8 @@ impl<'t> Flow<'_, 't> {
         }
         turn.push(assign(next, Term::Constant(end)));
         self.labels.pop();
-        (self.code, self.carried) = (outer, carried);
+        self.code = outer;
+        self.carried = carried;
         self.code.push(assign(next, Term::Constant(0)));
         self.code.push(Statement::While(is_before(end), Statement::Sequence(turn).until(exit).into()));
     }
@@ -97,7 +102,9 @@ impl<'t> Flow<'_, 't> {
             "break" => self.jump(node, Exit::BREAK),
             "goto" => self.goto(node),
             "return" => {
-                self.values(&items(node, "values")).iter().for_each(|value| self.release(value));
+                for value in &self.values(&items(node, "values")) {
+                    self.release(value);
+                }
                 self.leave(if node.range().len() < 80.into() { node.range() } else { keyword(node) });
             }
             _ => {}
@@ -156,8 +163,11 @@ impl<'t> Flow<'_, 't> {
         self.note_closures(node);
         // The first value is the iterator, and only a later one can be closed for us.
         let header = node.field("bounds").map_or_else(|| items(node, "values"), |bounds| bounds.children().collect());
-        self.values(&header).iter().skip(1).for_each(|value| self.release(value));
-        let (holds_site, carried) = (node.range().contains_range(self.site), self.carried);
+        for value in self.values(&header).iter().skip(1) {
+            self.release(value);
+        }
+        let holds_site = node.range().contains_range(self.site);
+        let carried = self.carried;
         self.carried = if holds_site { self.locals.len() } else { carried };
         let turn = self.stretch(|flow| {
             let stop = || Statement::Exit(Exit::BREAK).silent();
@@ -175,12 +185,16 @@ impl<'t> Flow<'_, 't> {
         self.carried = carried;
         // A closure that a loop makes is taken to be made, though the loop might not turn.
         let captured: Vec<_> = (0..self.locals.len()).filter(|&index| self.locals[index].is_captured).collect();
-        captured.into_iter().for_each(|local| self.release(&self.value_of(local)));
+        for local in captured {
+            self.release(&self.value_of(local));
+        }
         // A loop that never ends leaks too.
         let check = self.nested(|flow| {
             let holders = (0..flow.locals.len()).map(|index| flow.value_of(index)).filter(|value| value.may_be_handle);
             let unheld = holders.map(|value| not(value.is(Kind::Handle))).collect();
-            if let Some(last) = node.terminals().last().filter(|_| holds_site) {
+            if let Some(last) = node.terminals().last()
+                && holds_site
+            {
                 flow.check(last.range(), unheld, "at the end of this turn, and nothing holds it");
             }
         });

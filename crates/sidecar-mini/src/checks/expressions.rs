@@ -45,7 +45,8 @@ impl Checker<'_, '_> {
                 Type::Boolean(ranges.map_or(Interval::BOOLEAN, |(left, right)| operator.range(left, right)))
             }
             Rule::Binary(operator) => {
-                let (left, right) = (self.expect("left", Type::INTEGER), self.expect("right", Type::INTEGER));
+                let left = self.expect("left", Type::INTEGER);
+                let right = self.expect("right", Type::INTEGER);
                 self.arithmetic(operator, left, right)
             }
             Rule::Group => node.field("inner").map(|inner| inner.of_type).unwrap_or_default(),

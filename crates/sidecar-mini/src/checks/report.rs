@@ -36,7 +36,8 @@ fn innermost(at: &Checked<'_>, is_wanted: impl Fn(&Facts) -> bool) -> TextRange 
 
 /// In order of their places.
 pub(crate) fn diagnostics<'a>(evaluator: Evaluator<'a>, root: &Checked<'a>) -> Vec<Diagnostic> {
-    let (mut found, mut pending) = (Vec::new(), vec![root.clone()]);
+    let mut found = Vec::new();
+    let mut pending = vec![root.clone()];
     while let Some(at) = pending.pop().filter(|at| at.value().has(Flag::Problem) && found.len() < MAX_PROBLEMS) {
         let parts = at.parts();
         found.extend(
@@ -112,9 +113,11 @@ impl Wording<'_, '_> {
 
     /// The shortest way from a global back to itself.
     fn cycle(&mut self, start: &str) -> Option<Diagnostic> {
-        let (mut reached, mut queue) =
-            (FxHashMap::<String, (String, TextRange)>::default(), VecDeque::from([start.to_owned()]));
-        while let Some(from) = queue.pop_front().filter(|_| !reached.contains_key(start)) {
+        let mut reached = FxHashMap::<String, (String, TextRange)>::default();
+        let mut queue = VecDeque::from([start.to_owned()]);
+        while let Some(from) = queue.pop_front()
+            && !reached.contains_key(start)
+        {
             let Some(&declaration) = self.globals.get(&*from) else { continue };
             for (to, node) in declaration
                 .descendants()

@@ -95,9 +95,9 @@ impl Checker<'_, '_> {
 
     fn check_order(&mut self) {
         let later = self.node.children().enumerate().skip_while(|(_, child)| !child.has(Flag::Action)).skip(1);
-        later
-            .filter(|(_, child)| child.has(Flag::Declaration))
-            .for_each(|(position, _)| self.misplaced_declaration(position));
+        for (position, _) in later.filter(|(_, child)| child.has(Flag::Declaration)) {
+            self.misplaced_declaration(position);
+        }
     }
 
     fn misplaced_declaration(&mut self, position: usize) {
@@ -174,7 +174,8 @@ impl Checker<'_, '_> {
         let lacks_value = |position: &usize| {
             self.node.child(*position).of_type.range().is_some_and(|range| range.constant().is_none())
         };
-        if let Some(position) = self.node.position(field).filter(lacks_value).filter(|_| !self.facts.has(Flag::Problem))
+        if let Some(position) = self.node.position(field).filter(lacks_value)
+            && !self.facts.has(Flag::Problem)
         {
             self.no_value(position);
         }
@@ -211,7 +212,8 @@ impl Checker<'_, '_> {
     }
 
     fn procedure(&mut self) {
-        let (key, heading) = (self.node.owner().unwrap_or_default(), Spot::Head);
+        let key = self.node.owner().unwrap_or_default();
+        let heading = Spot::Head;
         if let Callee::Broken(obstacle) = Callee::around(self.node) {
             self.check_obstacle(obstacle, heading, key.to_owned());
         }
@@ -289,7 +291,8 @@ impl Checker<'_, '_> {
         if self.node.field("index").is_some() {
             return self.element("target").unwrap_or_default();
         }
-        let (name, spot) = (self.text("target"), Spot::Token("target"));
+        let name = self.text("target");
+        let spot = Spot::Token("target");
         match Entity::named(self.node, name) {
             Entity::Undeclared(_) if found.clashes_with(Type::BOOLEAN) => {
                 self.complain(spot, Complaint::Undeclared(DECLARE_AN_INTEGER))

@@ -41,10 +41,13 @@ pub fn reliability_attributes(evaluator: Evaluator<'_>) -> Vec<Listed> {
             .map(|(&var, formula)| format!("⟨{}, {}⟩", name(var), formula.print(&name)))
             .collect();
         known.sort();
-        values.extend((!known.is_empty()).then(|| format!("ϑ = {{{}}}", known.join(", "))));
+        if !known.is_empty() {
+            values.push(format!("ϑ = {{{}}}", known.join(", ")));
+        }
         values
     };
-    let (mut nodes, mut pending) = (Vec::new(), Vec::from_iter(evaluator.root(&PaperReliability)));
+    let mut nodes = Vec::new();
+    let mut pending = Vec::from_iter(evaluator.root(&PaperReliability));
     while let Some(phrase) = pending.pop() {
         nodes.push((phrase.node(), describe(&phrase)));
         pending.extend(if has_listed_parts(phrase.node()) { phrase.parts() } else { Vec::new() });

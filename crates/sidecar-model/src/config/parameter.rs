@@ -113,7 +113,8 @@ impl Config {
             }
             Parameter::Share(names) => _ = self.set_shares.insert(names.clone(), probability()?),
         }
-        (self.asks_for_reliability, self.neighbours) = (true, Default::default());
+        self.asks_for_reliability = true;
+        self.neighbours = Default::default();
         Ok(())
     }
 }

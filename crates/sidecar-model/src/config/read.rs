@@ -80,7 +80,8 @@ impl Config {
     }
 
     fn entry(&mut self, table: &'static str, field: &Field<'_>) -> Read<()> {
-        let (name, value) = (canonical(field.key).into_owned(), field.value);
+        let name = canonical(field.key).into_owned();
+        let value = field.value;
         self.places.insert((table, name.clone()), field.range);
         match (table, field.key) {
             ("functions", _) => {

@@ -79,7 +79,9 @@ impl Condition {
             Self::Compare(left, order, right) => {
                 for facts in cases {
                     let case_sides = against_constant(left, *order, right, &facts).split(vec![facts])?;
-                    sides.iter_mut().zip(case_sides).for_each(|(side, cases)| side.extend(cases));
+                    for (side, cases) in sides.iter_mut().zip(case_sides) {
+                        side.extend(cases);
+                    }
                 }
             }
             Self::Test(subject, test) => {

@@ -55,7 +55,8 @@ struct Parser<'a> {
 impl<'a> Parser<'a> {
     fn run(source: &'a str, result: &'a Expr) -> Option<Term> {
         let mut parser = Self { tokens: tokens(source)?, next: 0, result };
-        parser.junction("or").filter(|_| parser.next == parser.tokens.len())
+        let term = parser.junction("or")?;
+        (parser.next == parser.tokens.len()).then_some(term)
     }
 
     fn take(&mut self) -> Option<&'a str> {
@@ -116,9 +117,10 @@ impl<'a> Parser<'a> {
     }
 
     fn primary(&mut self) -> Option<Term> {
-        let (start, token) = (self.next, self.take()?);
+        let start = self.next;
+        let token = self.take()?;
         Some(Term::Value(match token {
-            "(" => return self.junction("or").filter(|_| self.eat(")")),
+            "(" => return self.rest_of_parentheses(),
             "-" => Expr::number(-self.take()?.parse::<f64>().ok()?),
             "[" => self.array()?,
             "{" => Expr::Object(self.list("}", Self::member)?),
@@ -147,9 +149,15 @@ impl<'a> Parser<'a> {
     }
 
     /// An item that is itself an array would be spliced in, so only literals can be counted.
+    fn rest_of_parentheses(&mut self) -> Option<Term> {
+        let inner = self.junction("or")?;
+        self.eat(")").then_some(inner)
+    }
+
     fn array(&mut self) -> Option<Expr> {
         if let [first, "..", last, "]", ..] = self.tokens[self.next..] {
-            let (first, last) = (first.parse::<u16>().ok()?, last.parse::<u16>().ok().filter(|&last| last <= 1000)?);
+            let first = first.parse::<u16>().ok()?;
+            let last = last.parse::<u16>().ok().filter(|&last| last <= 1000)?;
             self.next += 4;
             return Some(Expr::Array((first..=last).map(|number| Expr::number(number.into())).collect()));
         }
@@ -160,7 +168,7 @@ impl<'a> Parser<'a> {
 
     fn call(&mut self, name: &str, start: usize) -> Option<Term> {
         if matches!(name, "$not" | "$exists" | "$count") {
-            let argument = self.junction("or").filter(|_| self.eat(")"))?;
+            let argument = self.rest_of_parentheses()?;
             return Some(match name {
                 "$not" => Term::Truth(Condition::Not(Box::new(argument.condition()))),
                 "$exists" => Term::Truth(Condition::Test(argument.value(), Test::Is(Type::Present))),
@@ -186,7 +194,11 @@ impl<'a> Parser<'a> {
                     .filter(|key| key.starts_with(|first: char| first.is_alphabetic() || "_`".contains(first)))?;
                 steps.push(Step::Key(key.trim_matches('`').into()));
             } else if self.eat("[") {
-                steps.push(Step::Index(self.take()?.parse().ok().filter(|_| self.eat("]"))?));
+                let index = self.take()?.parse().ok()?;
+                if !self.eat("]") {
+                    return None;
+                }
+                steps.push(Step::Index(index));
             } else {
                 break;
             }
@@ -206,7 +218,8 @@ impl<'a> Parser<'a> {
 }
 
 fn tokens(source: &str) -> Option<Vec<&str>> {
-    let (mut tokens, mut rest) = (Vec::new(), source.trim());
+    let mut tokens = Vec::new();
+    let mut rest = source.trim();
     while let Some(first) = rest.chars().next() {
         let span = |rest: &str, is_part: fn(char) -> bool| rest.find(|letter| !is_part(letter)).unwrap_or(rest.len());
         let length = match first {

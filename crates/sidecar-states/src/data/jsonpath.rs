@@ -46,7 +46,8 @@ fn steps(mut text: &str) -> Option<Field> {
                 None => Step::Index(inside.parse().ok()?),
             });
         } else {
-            let (key, rest) = (text.strip_prefix('.')?, &text[1..]);
+            let key = text.strip_prefix('.')?;
+            let rest = &text[1..];
             let end = key.find(['.', '[']).unwrap_or(key.len());
             if end == 0 || key[..end].contains(['*', '(', '@', '\\', ',']) {
                 return None;
@@ -79,7 +80,8 @@ fn intrinsic(text: &str, input: &Expr) -> Option<Expr> {
         ("ArrayLength", [array]) => Some(array.at(&[Step::Length])),
         ("Array", _) => Some(Expr::Array(arguments)),
         ("ArrayRange", [Expr::Literal(first), Expr::Literal(last), Expr::Literal(step)]) => {
-            let (first, step) = (first.number()?, step.number()?);
+            let first = first.number()?;
+            let step = step.number()?;
             let turns = Some((last.number()? - first) / step).filter(|turns| (0.0..1000.0).contains(turns))?;
             Some(Expr::Array((0..=turns as u32).map(|turn| Expr::number(first + f64::from(turn) * step)).collect()))
         }
@@ -89,7 +91,9 @@ fn intrinsic(text: &str, input: &Expr) -> Option<Expr> {
 
 /// Parts `text` at the commas that are outside brackets and quotes.
 fn arguments(text: &str) -> Vec<&str> {
-    let (mut depth, mut is_quoted, mut is_escaped) = (0_i32, false, false);
+    let mut depth = 0_i32;
+    let mut is_quoted = false;
+    let mut is_escaped = false;
     let is_separator = |letter: char| {
         match letter {
             '\'' if !is_escaped => is_quoted = !is_quoted,

@@ -23,9 +23,9 @@ pub(super) fn with_result<S, T>(fields: &Json<S, T>, result: Expr) -> Effect {
     let merged = match fields.get("ResultPath") {
         None => selection,
         Some(Json::Null) => Expr::input(),
+        Some(path) if path.is_computed() => Expr::Unknown,
         Some(path) => path
             .text()
-            .filter(|_| !path.is_computed())
             .and_then(|path| jsonpath::reference(path))
             .map_or(Expr::Unknown, |path| Expr::input().with(&path, selection)),
     };

@@ -131,7 +131,8 @@ impl<'a, S> Reading<'a, S> {
     }
 
     fn choice<T>(&mut self, fields: &'a Fields<S, T>) -> Kind {
-        let (written, input) = (self.items(fields, "Choices"), flow::input(fields));
+        let written = self.items(fields, "Choices");
+        let input = flow::input(fields);
         if written.is_empty() && self.flaws.is_empty() {
             self.error("a Choice needs at least one rule under `Choices`", Path::new());
         }

@@ -25,7 +25,9 @@ fn undecided(choice: &Choice, facts: &Facts) -> Cases {
     let mut cases = Cases::new();
     for (condition, jump) in &choice.rules {
         let [may_fail, may_hold] = condition.allows(facts);
-        cases.extend(may_hold.then(|| (Some(*jump), facts.clone())));
+        if may_hold {
+            cases.push((Some(*jump), facts.clone()));
+        }
         if !may_fail {
             return cases;
         }
@@ -52,7 +54,8 @@ fn well_typed(choice: &Choice, facts: &Facts) -> Option<Cases> {
 }
 
 fn split(choice: &Choice, facts: &Facts) -> Option<Cases> {
-    let (mut cases, mut unmatched) = (Cases::new(), vec![facts.clone()]);
+    let mut cases = Cases::new();
+    let mut unmatched = vec![facts.clone()];
     for (condition, jump) in &choice.rules {
         let matched;
         [unmatched, matched] = condition.split(unmatched)?;

@@ -60,7 +60,8 @@ impl Needs {
             match term {
                 Expr::Literal(datum) => self.note(datum.number()),
                 Expr::Read(field) if !matches!(field[0], Step::Computed(_)) => {
-                    let (wanted, tests) = (&mut self.before[state], if expr.is_arithmetic() { &[] } else { tests });
+                    let wanted = &mut self.before[state];
+                    let tests = if expr.is_arithmetic() { &[] } else { tests };
                     let is_welcome =
                         |known: &[Test], test: &Test| known.len() < MAX_TESTS_OF_A_FIELD && !known.contains(test);
                     match wanted.get(field) {
@@ -68,7 +69,11 @@ impl Needs {
                         None if wanted.len() >= MAX_FIELDS => self.is_partial = true,
                         _ => {
                             let known = Arc::make_mut(wanted).entry(field.clone()).or_default();
-                            tests.iter().for_each(|test| known.extend(is_welcome(known, test).then(|| test.clone())));
+                            for test in tests {
+                                if is_welcome(known, test) {
+                                    known.push(test.clone());
+                                }
+                            }
                             is_new = true;
                         }
                     }
@@ -107,8 +112,8 @@ impl<'a> Outline<'a> {
         let numbers: FxHashMap<&Name, usize> =
             (0..).zip(&states).map(|(number, state)| (&state.name, number)).collect();
         let targets = |state: &&State| state.jumps.iter().map(|jump| numbers.get(&jump.target).copied()).collect();
-        let (start, targets) =
-            (start.and_then(|start| numbers.get(start).copied()), states.iter().map(targets).collect());
+        let start = start.and_then(|start| numbers.get(start).copied());
+        let targets = states.iter().map(targets).collect();
         let mut outline = Self { states, start, targets, inner, is_free, needs: Needs::default() };
         outline.needs = outline.find_needs();
         outline
@@ -116,15 +121,19 @@ impl<'a> Outline<'a> {
 
     fn find_needs(&self) -> Needs {
         let mut needs = Needs { before: vec![Arc::default(); self.states.len()], ..Needs::default() };
-        (0..self.states.len()).for_each(|state| self.add_own_needs(state, &mut needs));
+        for state in 0..self.states.len() {
+            self.add_own_needs(state, &mut needs);
+        }
         let mut pending: BTreeSet<usize> =
             (0..self.states.len()).filter(|&state| !needs.before[state].is_empty()).collect();
         let mut sources = vec![Vec::new(); if pending.is_empty() { 0 } else { self.states.len() }];
         for (source, targets) in self.targets.iter().enumerate().take(sources.len()) {
             let jumps = targets.iter().zip(&self.states[source].jumps);
-            jumps.for_each(|(target, jump)| {
-                target.iter().for_each(|&target| sources[target].push((source, &jump.effect)))
-            });
+            for (target, jump) in jumps {
+                if let Some(target) = *target {
+                    sources[target].push((source, &jump.effect));
+                }
+            }
         }
         while let Some(target) = pending.pop_last() {
             let after = Arc::clone(&needs.before[target]);

@@ -44,15 +44,17 @@ pub(super) fn of(
             let (picks, unmatched) = picks(state, numbers, given);
             let no_match = (!unmatched.is_zero()).then(|| raising(Some(RUNTIME.into()), unmatched));
             let mut attempt = instant(no_match.unwrap_or_default());
-            attempt.load.assumed.extend((*numbers == Numbers::None && picks.len() > 1).then(|| state.name.clone()));
+            if *numbers == Numbers::None && picks.len() > 1 {
+                attempt.load.assumed.push(state.name.clone());
+            }
             Attempt { picks, ..attempt }
         }
         (Kind::Parallel(_), _) => {
             let mut load = Load::default();
             for branch in &scopes {
                 load.note(&branch.load);
-                (load.expected, load.reach) =
-                    (load.expected + branch.load.expected, load.reach.beside(branch.load.reach));
+                load.expected = load.expected + branch.load.expected;
+                load.reach = load.reach.beside(branch.load.reach);
             }
             load.expected.seconds = slowest(&scopes, 1, &mut load.doubts, effort);
             let ending = Ending::parallel(scopes.iter().map(|branch| &branch.ending));
@@ -64,7 +66,9 @@ pub(super) fn of(
             let (pace, runs) = map.pace.in_runs(Some(known.unwrap_or(1)));
             let runs = runs.unwrap_or(1);
             let mut load = if runs == 0 { Load::default() } else { load_of_items(item, runs, pace, effort) };
-            load.assumed.extend(known.is_none().then(|| state.name.clone()));
+            if known.is_none() {
+                load.assumed.push(state.name.clone());
+            }
             let tolerating = |runs: u64, tolerated: u64| {
                 item.ending.tolerating(runs, tolerated, raised_here(Some(TOLERANCE_EXCEEDED.into())), follows_catchers)
             };
@@ -96,7 +100,8 @@ fn plain(ending: Ending, usual: Option<Time>, length: impl Fn(&Raised) -> Option
         lengths.iter().zip(chances).chain([(&usual, ending.success.value())]).filter(|(_, chance)| *chance > 0.0)
     {
         let usage = Usage::seconds(length.unwrap_or_default().seconds());
-        (load.expected, load.reach) = (load.expected + usage * chance, load.reach.max(usage));
+        load.expected = load.expected + usage * chance;
+        load.reach = load.reach.max(usage);
         load.doubts.unknown |= length.is_none();
     }
     let body = Body::Plain(usual.unwrap_or_default(), lengths.into_iter().map(Option::unwrap_or_default).collect());
@@ -120,7 +125,8 @@ fn picks(state: &State, numbers: &Numbers, given: &Given) -> (Vec<(JumpId, Appro
 /// Items run in waves of as many as run at once. Unless failures are tolerated, none follows one with a failure.
 fn load_of_items(item: &Shared<Summary>, count: u64, pace: Pace, effort: &mut Effort<'_>) -> Load {
     let mut load = Load { reach: pace.items(item.load.reach, count), ..item.load.clone() };
-    let (full, rest) = (count / pace.concurrency, count % pace.concurrency);
+    let full = count / pace.concurrency;
+    let rest = count % pace.concurrency;
     let goes_on = item.ending.failing().complement().power(if pace.tolerance.is_some() { 0 } else { pace.concurrency });
     let waves = geometric_sum(goes_on, full).value();
     let mut wave = |items: u64, times: f64| {
@@ -139,7 +145,8 @@ fn load_of_items(item: &Shared<Summary>, count: u64, pace: Pace, effort: &mut Ef
 
 /// Retries `attempt`, then sends what is left to the catchers, and success to the next state.
 pub(super) fn visit(state: &State, attempt: Attempt, effort: &mut Effort<'_>) -> Result<Visit, Exhausted> {
-    let (handlers, once) = (&state.handlers, &attempt.ending);
+    let handlers = &state.handlers;
+    let once = &attempt.ending;
     let mut retriers: Vec<Retrier> =
         handlers.retriers.iter().map(|retrier| Retrier { chance: Approx::ZERO, retry: retrier.action }).collect();
     let mut settled = attempt.picks.iter().fold(once.success + once.divergence, |total, pick| total + pick.1);
@@ -165,7 +172,8 @@ pub(super) fn visit(state: &State, attempt: Attempt, effort: &mut Effort<'_>) ->
     }
     moves.retain(|transition| !transition.chance.is_zero());
 
-    let (delays, mut load) = (retry::delays(&retriers, effort), attempt.load.clone());
+    let delays = retry::delays(&retriers, effort);
+    let mut load = attempt.load.clone();
     let exits = moves.iter().fold(ending.success, |total, transition| total + transition.chance).value();
     let expected =
         (load.expected + state.overhead()) * counts.all.value() + Usage::seconds(delays.expected.unwrap_or(0.0));

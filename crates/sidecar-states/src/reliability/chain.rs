@@ -27,7 +27,8 @@ pub(super) fn summarise(
     let Unfolded { plan, visits, .. } = scope;
     let usual = follows_catchers.then(|| usual_states(plan, &scope.states));
     let mut keys: IndexSet<(usize, Option<&Culprit>), FxBuildHasher> = [(0, None)].into_iter().collect();
-    let (mut stops, mut chain) = (Vec::new(), ChainBuilder::default());
+    let mut stops = Vec::new();
+    let mut chain = ChainBuilder::default();
     while let Some(&(node, blame)) = keys.get_index(stops.len()) {
         let visit = &visits[node];
         effort.spend(1 + visit.moves.len())?;
@@ -37,7 +38,8 @@ pub(super) fn summarise(
             // Lint reports a jump that leads nowhere, and then nothing is asked of this.
             let to = plan.nodes[node].targets(transition.jump).next().ok_or(Exhausted::Budget)?;
             let is_handling = usual.as_ref().is_some_and(|usual| !usual.contains(&plan.nodes[to].state));
-            targets.push(keys.insert_full((to, blame.or(transition.cause.as_ref()).filter(|_| is_handling))).0);
+            let cause = if is_handling { blame.or(transition.cause.as_ref()) } else { None };
+            targets.push(keys.insert_full((to, cause)).0);
         }
         let from = stops.len() as State;
         chain.add_exit(from, visit.ending.success + visit.ending.failure() + visit.ending.divergence);
@@ -54,7 +56,9 @@ pub(super) fn summarise(
         let first = ending.raised.len();
         ending.add(&stop.visit.ending, count);
         if let Some(blame) = &stop.blame {
-            ending.raised[first..].iter_mut().for_each(|(raised, _)| raised.culprit = blame.clone());
+            for (raised, _) in &mut ending.raised[first..] {
+                raised.culprit = blame.clone();
+            }
         }
         stop.count = count;
         let per_visit = stop.visit.load.expected + stop.failing * stop.visit.ending.failure().value();
@@ -68,12 +72,13 @@ pub(super) fn summarise(
 
 /// The states on a way from the start to success that passes no catcher. A run that gets to one has recovered.
 fn usual_states(plan: &Plan, states: &[&definition::State]) -> FxHashSet<usize> {
-    let (mut onward, mut back) = (FxHashMap::<_, Vec<_>>::default(), FxHashMap::<_, Vec<_>>::default());
+    let mut onward = FxHashMap::<_, Vec<_>>::default();
+    let mut back = FxHashMap::<_, Vec<_>>::default();
     let mut finals = Vec::new();
     for (node, state) in plan.nodes.iter().zip(states) {
-        finals.extend(
-            (state.next.is_none() && !matches!(state.kind, Kind::Fail(_) | Kind::Choice(_))).then_some(node.state),
-        );
+        if state.next.is_none() && !matches!(state.kind, Kind::Fail(_) | Kind::Choice(_)) {
+            finals.push(node.state);
+        }
         for to in node.ways.iter().filter(|way| !state.is_catcher(way.jump)).map(|way| plan.nodes[way.to].state) {
             onward.entry(node.state).or_default().push(to);
             back.entry(to).or_default().push(node.state);
@@ -82,7 +87,9 @@ fn usual_states(plan: &Plan, states: &[&definition::State]) -> FxHashSet<usize> 
     let reached = |mut pending: Vec<usize>, moves: &FxHashMap<usize, Vec<usize>>| {
         let mut seen = FxHashSet::default();
         while let Some(state) = pending.pop() {
-            pending.extend(moves.get(&state).filter(|_| !seen.contains(&state)).into_iter().flatten());
+            if !seen.contains(&state) {
+                pending.extend(moves.get(&state).into_iter().flatten());
+            }
             seen.insert(state);
         }
         seen
@@ -92,7 +99,8 @@ fn usual_states(plan: &Plan, states: &[&definition::State]) -> FxHashSet<usize> 
 
 /// What the scope only passes with a negligible chance.
 fn reach(stops: &[Stop]) -> Usage {
-    let (mut arrivals, mut most) = (vec![None; stops.len()], Usage::NONE);
+    let mut arrivals = vec![None; stops.len()];
+    let mut most = Usage::NONE;
     arrivals[0] = Some(Usage::NONE);
     for members in sidecar_graph::components(stops.len(), |stop| stops[stop].targets.iter().copied()).iter().rev() {
         let members = || members.iter().map(|&stop| stop as usize);
@@ -115,14 +123,17 @@ fn reach(stops: &[Stop]) -> Usage {
 fn reach_of_loop(stops: &[Stop], members: &FxHashSet<usize>, entries: impl Iterator<Item = usize>) -> Usage {
     const MAX_MOVES: usize = 200_000;
     let mut inside: FxHashMap<usize, (f64, Usage)> = entries.map(|stop| (stop, (1.0, Usage::NONE))).collect();
-    let (mut most, mut moves) = (Usage::NONE, 0);
+    let mut most = Usage::NONE;
+    let mut moves = 0;
     while !inside.is_empty() {
         if most.events > MAX_EVENTS || moves > MAX_MOVES {
             return members.iter().fold(Usage::NONE, |all, &stop| all + stops[stop].visit.load.reach) * f64::INFINITY;
         }
         for (stop, (mass, used)) in std::mem::take(&mut inside) {
-            let (Stop { visit, targets, .. }, used) = (&stops[stop], used + stops[stop].visit.load.reach);
-            (most, moves) = (most.max(used), moves + targets.len());
+            let Stop { visit, targets, .. } = &stops[stop];
+            let used = used + stops[stop].visit.load.reach;
+            most = most.max(used);
+            moves += targets.len();
             for (to, transition) in targets.iter().zip(&visit.moves).filter(|(to, _)| members.contains(to)) {
                 let next = inside.entry(*to).or_default();
                 *next = (next.0 + mass * transition.chance.value(), next.1.max(used));

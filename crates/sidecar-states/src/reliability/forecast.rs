@@ -38,12 +38,13 @@ pub(crate) struct Forecast {
 
 impl Forecast {
     pub(super) fn of(whole: &Summary, limits: Limits, effort: &mut Effort<'_>) -> Self {
-        let (load, is_endless) = (&whole.load, whole.ending.has_endless_cost || !whole.ending.divergence.is_zero());
+        let load = &whole.load;
+        let is_endless = whole.ending.has_endless_cost || !whole.ending.divergence.is_zero();
         let late = limits.time.filter(|limit| is_endless || load.reach.seconds > limit.seconds());
         let most_events = MAX_EVENTS - Usage::RUN.events;
         let events =
             (limits.counts_events && (is_endless || load.reach.events > most_events)).then_some(most_events as u64);
-        let time = late.filter(|_| !load.doubts.waves);
+        let time = if load.doubts.waves { None } else { late };
         let mut doubt = match limits.time {
             None if limits.has_timeout && load.reach.seconds > 0.0 => {
                 Some("the machine's `TimeoutSeconds` is not known")
@@ -68,17 +69,20 @@ impl Forecast {
         if let [lesser, greater] = &found[..]
             && lesser.over > 1e-11 * greater.outcome.success.value().min(greater.outcome.failure.value())
         {
-            let (both, is_lost) = (within(time, events), greater.outcome.success.is_zero());
+            let both = within(time, events);
+            let is_lost = greater.outcome.success.is_zero();
             is_exact = both.is_some() || is_lost;
             found.extend(both);
         }
         doubt = doubt.or((!is_exact).then_some("the chance of passing a limit is past the budget"));
         let forecast = found.pop().unwrap_or_else(|| Self::unlimited(whole));
-        Self { doubt: doubt.filter(|_| !forecast.outcome.success.is_zero()), ..forecast }
+        let doubt = if forecast.outcome.success.is_zero() { None } else { doubt };
+        Self { doubt, ..forecast }
     }
 
     fn unlimited(whole: &Summary) -> Self {
-        let (mut ends, ending) = (IndexMap::new(), &whole.ending);
+        let mut ends = IndexMap::new();
+        let ending = &whole.ending;
         for stop in &whole.stops {
             let blamed = |raised: &Raised| Raised {
                 error: raised.error.clone(),
@@ -91,7 +95,9 @@ impl Forecast {
                 *ends.entry((stop.visit.state.name.clone(), raised)).or_default() += (chance * stop.count).value();
             }
         }
-        let (success, failure, divergence) = (ending.success, ending.failure(), ending.divergence);
+        let success = ending.success;
+        let failure = ending.failure();
+        let divergence = ending.divergence;
         let has_endless_cost = ending.has_endless_cost || !divergence.is_zero();
         let doubts = whole.load.doubts;
         let caveats = [
@@ -136,17 +142,16 @@ impl Forecast {
             let chance = chance.value();
             forecast.over += if end == End::Over { chance } else { 0.0 };
             *forecast.ends.entry((whole.stops[stop].visit.state.name.clone(), raised)).or_default() += chance;
-            let (time, events) =
-                (used.time.min(gauge.time.unwrap_or_default()), used.events.min(gauge.events.unwrap_or(0)));
+            let time = used.time.min(gauge.time.unwrap_or_default());
+            let events = used.events.min(gauge.events.unwrap_or(0));
             measured = measured + (Usage::seconds(time.seconds()) + Usage::events(events as f64)) * chance;
         }
         let mut spent = Ending::default();
-        whole
-            .stops
-            .iter()
-            .zip(&tally.attempts)
-            .for_each(|(stop, &count)| spent.add_costs(&stop.visit.attempt.ending, count));
-        (forecast.outcome.costs, forecast.has_endless_cost) = (spent.costs, spent.has_endless_cost || tally.is_endless);
+        for (stop, &count) in whole.stops.iter().zip(&tally.attempts) {
+            spent.add_costs(&stop.visit.attempt.ending, count);
+        }
+        forecast.outcome.costs = spent.costs;
+        forecast.has_endless_cost = spent.has_endless_cost || tally.is_endless;
 
         // With both limits, a run that is cut by one no longer knows the other.
         let is_measured = [gauge.events.is_none() && !whole.load.doubts.jitter, gauge.time.is_none(), false];

@@ -107,10 +107,13 @@ impl<'m, 'e> Meter<'m, 'e> {
         let chain = (chain.transition_count() > 0).then(|| chain.finish(stops.len(), self.effort)).transpose()?;
 
         let mut tally = Tally { attempts: vec![Approx::ZERO; stops.len()], ..Tally::default() };
-        let (mut agenda, mut ended) = (Agenda::starting(), Vec::<Vec<[Approx; 3]>>::new());
+        let mut agenda = Agenda::starting();
+        let mut ended = Vec::<Vec<[Approx; 3]>>::new();
         while let Some((used, mut level)) = agenda.next(self.gauge.negligible) {
             let at_stops = level.partition_point(|(position, _)| *position < stops.len());
-            if let Some(chain) = chain.as_ref().filter(|_| at_stops > 0) {
+            if at_stops > 0
+                && let Some(chain) = chain.as_ref()
+            {
                 let starts: Vec<_> = level[..at_stops].iter().map(|&(stop, mass)| (stop as State, mass)).collect();
                 let visits = chain.visits(&starts, self.effort)?;
                 if !visits.trapped.is_empty() {
@@ -128,7 +131,8 @@ impl<'m, 'e> Meter<'m, 'e> {
                 ended[position].resize(edges[position].len(), [Approx::ZERO; 3]);
                 tally.attempts[stop] += mass;
                 for (edge, [taken, late, long]) in edges[position].iter().zip(&mut ended[position]) {
-                    let (total, mass) = (used + edge.used, mass * edge.chance);
+                    let total = used + edge.used;
+                    let mass = mass * edge.chance;
                     *taken += mass;
                     match (edge.to, self.gauge.cut(total)) {
                         _ if position < stops.len() && free(edge).is_some() => {}
@@ -144,9 +148,9 @@ impl<'m, 'e> Meter<'m, 'e> {
             for (edge, &[taken, late, long]) in edges[position].iter().zip(sums) {
                 tally.usage = tally.usage + edge.usage * taken.value();
                 let cuts = [(self.gauge.out_of_time(), late), (self.gauge.out_of_events(), long)];
-                cuts.into_iter()
-                    .filter(|(_, mass)| !mass.is_zero())
-                    .for_each(|(cut, mass)| *tally.ends.entry((stop, End::Over, cut)).or_default() += mass);
+                for (cut, mass) in cuts.into_iter().filter(|(_, mass)| !mass.is_zero()) {
+                    *tally.ends.entry((stop, End::Over, cut)).or_default() += mass;
+                }
             }
         }
         Ok(tally)
@@ -159,7 +163,8 @@ impl<'m, 'e> Meter<'m, 'e> {
         attempt: &Spread,
         positions: &mut IndexSet<Position, FxBuildHasher>,
     ) -> Vec<Edge> {
-        let (state, retries) = (&stop.visit.state, &at.1);
+        let state = &stop.visit.state;
+        let retries = &at.1;
         let overhead = state.overhead + if retries.is_empty() { state.entering } else { Usage::NONE };
         let follow = |jump: JumpId, raised: Option<&Raised>| {
             let is_it = |transition: &super::visit::Move| {
@@ -187,7 +192,8 @@ impl<'m, 'e> Meter<'m, 'e> {
                             let after = (0..state.handlers.retriers.len())
                                 .map(|retrier| made(retrier) + u64::from(retrier == index));
                             let to = positions.insert_full((at.0, after.collect())).0;
-                            let (delay, share) = (retry.delay(made(index)), if retry.has_jitter { 0.5 } else { 1.0 });
+                            let delay = retry.delay(made(index));
+                            let share = if retry.has_jitter { 0.5 } else { 1.0 };
                             let counted = if retry.has_jitter { delay * self.gauge.jitter } else { delay };
                             Some((Ok(to), Usage::seconds(delay * share), counted))
                         }

@@ -64,7 +64,8 @@ fn over_all_counters(retriers: &[Retrier], stretch: Approx, effort: &mut Effort<
     reached[0] = Approx::ONE;
     let mut attempts = Attempts { all: Approx::ZERO, spent: vec![Approx::ZERO; retriers.len()] };
     for combination in 0..combinations {
-        let (here, mut stride) = (reached[combination], 1);
+        let here = reached[combination];
+        let mut stride = 1;
         attempts.all += here;
         for ((retrier, &radix), spent) in retriers.iter().zip(&radices).zip(&mut attempts.spent) {
             if combination / stride % radix + 1 == radix {
@@ -107,7 +108,9 @@ pub(super) fn delays(retriers: &[Retrier], effort: &mut Effort<'_>) -> Delays {
 /// Takes the visits from one retry to the next, by what each retrier has counted. No run has more than its events.
 fn expected_delay(retriers: &[Retrier], effort: &mut Effort<'_>) -> Result<f64, Exhausted> {
     let mut visits: IndexMap<Vec<u64>, f64, FxBuildHasher> = IndexMap::default();
-    visits.extend((!retriers.is_empty()).then(|| (vec![0; retriers.len()], 1.0)));
+    if !retriers.is_empty() {
+        visits.insert(vec![0; retriers.len()], 1.0);
+    }
     let mut total = 0.0;
     for _ in 0..MAX_EVENTS as u64 {
         if visits.is_empty() {

@@ -31,7 +31,8 @@ pub(super) fn slowest(scopes: &[Shared<Summary>], copies: u64, doubts: &mut Doub
         .flat_map(|(scope, distribution)| distribution.iter().map(move |&(time, chance)| (time, scope, chance)))
         .collect();
     ends.sort_by_key(|&(time, ..)| std::cmp::Reverse(time));
-    let (mut running, mut mean) = (vec![0.0_f64; times.len()], 0.0);
+    let mut running = vec![0.0_f64; times.len()];
+    let mut mean = 0.0;
     for (index, &(time, scope, chance)) in ends.iter().enumerate() {
         running[scope] += chance;
         let all_done: f64 = running.iter().map(|still_running: &f64| (-still_running.min(1.0)).ln_1p()).sum();

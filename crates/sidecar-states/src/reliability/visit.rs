@@ -173,7 +173,9 @@ impl Summary {
                 Body::Parallel(branches) => &branches[..],
                 Body::Map(item, ..) => std::slice::from_ref(item),
             };
-            scopes.iter().for_each(|scope| crate::recurse(|| scope.each_part(weight * count.value(), note)));
+            for scope in scopes {
+                crate::recurse(|| scope.each_part(weight * count.value(), note));
+            }
         }
     }
 }

@@ -33,7 +33,8 @@ type Place = (Stage, Vec<u64>);
 impl Graph {
     /// This as one attempt of `state`: retried, then caught, and on success followed by its `Next`.
     pub(super) fn handled(&self, state: &State, clock: Clock, effort: &mut Effort<'_>) -> Result<Self, Exhausted> {
-        let (handlers, is_watched) = (&state.handlers, self.is_watched());
+        let handlers = &state.handlers;
+        let is_watched = self.is_watched();
         let attempt = if is_watched || self.0.len() <= 2 { self } else { &self.reduced(effort)? };
         let first_stage = if clock == Clock::Events { Stage::Writing } else { Stage::Attempt(0) };
         let failed = |edge: &Edge, error: Error, retries: &Vec<u64>| {
@@ -50,8 +51,8 @@ impl Graph {
                     edge.leading(Target::Node((Stage::Writing, retries.clone())))
                 }
                 Some((index, most)) if retries[index] < most => {
-                    let (mut retries, step) =
-                        (retries.clone(), if is_watched || clock != Clock::Loose { 1 } else { most });
+                    let mut retries = retries.clone();
+                    let step = if is_watched || clock != Clock::Loose { 1 } else { most };
                     retries[index] += step;
                     let stage = if clock.measures_time() { Stage::Retrying(index) } else { first_stage.clone() };
                     Edge {

@@ -181,7 +181,8 @@ impl<'a> Items<'a> {
                     edges.push(repeated(edge, count, Exit::Success))
                 }
                 (_, Some(Allowance { most, is_share })) => {
-                    let failures = most.filter(|_| !is_share).unwrap_or(0).saturating_add(1);
+                    let tolerated = if is_share { 0 } else { most.unwrap_or(0) };
+                    let failures = tolerated.saturating_add(1);
                     edges.push(repeated(edge, failures, Exit::Raise(Error::named(TOLERANCE_EXCEEDED))));
                 }
             }
@@ -282,7 +283,8 @@ impl Crowd {
     /// Forgets what can no longer matter, so that equal futures are one node.
     fn tidied(mut self) -> Self {
         if self.error.is_some() {
-            (self.unstarted, self.failed) = (Some(0), 0);
+            self.unstarted = Some(0);
+            self.failed = 0;
         }
         if self.unstarted == Some(0) {
             let base = self.running.iter().map(|runner| runner.clock.least).fold(self.elapsed.least, Ticks::min);

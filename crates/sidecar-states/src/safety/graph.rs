@@ -75,7 +75,8 @@ impl Graph {
         mut edges_of: impl FnMut(&N, &mut Effort<'_>) -> Result<Vec<Edge<N>>, Exhausted>,
     ) -> Result<Self, Exhausted> {
         let mut nodes: IndexSet<N, FxBuildHasher> = [start].into_iter().collect();
-        let (mut graph, mut size) = (Vec::new(), 0);
+        let mut graph = Vec::new();
+        let mut size = 0;
         while let Some(node) = nodes.get_index(graph.len()) {
             let edges = edges_of(node, effort)?;
             size += 1 + edges.len();
@@ -129,7 +130,9 @@ impl Graph {
     pub(super) fn reduced(&self, effort: &mut Effort<'_>) -> Result<Self, Exhausted> {
         Self::explore(0, effort, |&start, effort| {
             let mut runs: IndexMap<usize, Run, FxBuildHasher> = [(start, Run::nothing())].into_iter().collect();
-            let (mut edges, mut seen, mut done) = (Vec::new(), FxHashSet::default(), 0);
+            let mut edges = Vec::new();
+            let mut seen = FxHashSet::default();
+            let mut done = 0;
             while let Some((&node, before)) = runs.get_index(done) {
                 let before = before.clone();
                 effort.spend(EDGE_COST * self.0[node].len())?;

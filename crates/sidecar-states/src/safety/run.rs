@@ -71,7 +71,8 @@ impl Run {
 
     /// `None` if there are too many.
     pub(crate) fn events(&self) -> Option<Vec<&Event>> {
-        let (mut events, mut pending) = (Vec::new(), vec![(self, 0)]);
+        let mut events = Vec::new();
+        let mut pending = vec![(self, 0)];
         for _ in 0..8 * MAX_TRACE_STEPS {
             match pending.pop().map(|(run, done)| (run, &run.0.1, done)) {
                 None => return Some(events),

@@ -18,8 +18,10 @@ pub(super) struct Emitter<'a> {
 impl Emitter<'_> {
     /// A definition that is written as structure. `key` is the field that it is the value of.
     pub(super) fn value(&mut self, id: Id, key: &str) {
-        let (document, node) = (self.document, &self.document[id]);
-        let (start, end) = (TextRange::empty(node.range.start()), TextRange::empty(node.range.end()));
+        let document = self.document;
+        let node = &self.document[id];
+        let start = TextRange::empty(node.range.start());
+        let end = TextRange::empty(node.range.end());
         if document.intrinsic(id).is_some() {
             let mut flat = Emitter { excerpt: Excerpt::default(), ..*self };
             flat.text(id);
@@ -41,7 +43,8 @@ impl Emitter<'_> {
             Content::Mapping(_) => {
                 self.excerpt.push("{", start);
                 for (index, (key, value)) in document.members(id).into_iter().enumerate() {
-                    let (name, place) = (document.text(key).unwrap_or_default(), document[key].range);
+                    let name = document.text(key).unwrap_or_default();
+                    let place = document[key].range;
                     self.excerpt.push(if index > 0 { "," } else { "" }, TextRange::empty(place.start()));
                     self.excerpt.push(&quoted(name), place);
                     self.excerpt.push(":", TextRange::empty(place.end()));
@@ -63,7 +66,7 @@ impl Emitter<'_> {
             ("Sub", &[template, ..]) => recurse(|| self.text(template)),
             ("Join", &[separator, parts]) if is_written(parts) => {
                 for (index, &part) in document.items(parts).iter().enumerate() {
-                    let separator = document.text(separator).filter(|_| index > 0).unwrap_or_default();
+                    let separator = if index == 0 { "" } else { document.text(separator).unwrap_or_default() };
                     self.excerpt.push(separator, TextRange::empty(document[part].range.start()));
                     recurse(|| self.text(part));
                 }
@@ -80,7 +83,8 @@ impl Emitter<'_> {
     fn scalar(&mut self, id: Id) {
         let Content::Scalar(text, style) = &self.document[id].content else { return };
         let place = self.document[id].range;
-        let (mut at, end) = (usize::from(place.start()), usize::from(place.end()));
+        let mut at = usize::from(place.start());
+        let end = usize::from(place.end());
         at += usize::from(matches!(style, Style::SingleQuoted | Style::DoubleQuoted));
         let is_escaped = *style == Style::DoubleQuoted;
         for letter in text.chars() {
@@ -112,8 +116,8 @@ impl Emitter<'_> {
                     .filter(|written| written.is_whitespace() == letter.is_whitespace())
                     .map_or(0, char::len_utf8),
             };
-            let (from, to) =
-                (self.source.floor_char_boundary(at.min(end)), self.source.floor_char_boundary((at + length).min(end)));
+            let from = self.source.floor_char_boundary(at.min(end));
+            let to = self.source.floor_char_boundary((at + length).min(end));
             self.excerpt.push(letter.encode_utf8(&mut [0; 4]), range(from, to));
             at += length;
         }

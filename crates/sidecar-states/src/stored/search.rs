@@ -31,7 +31,9 @@ pub(super) fn machines(document: &Document, source: &str) -> Result<Vec<Excerpt>
     if is_bare(document) {
         return Ok(vec![emit(document.roots[0])]);
     }
-    let (mut found, mut elsewhere, mut seen) = (Vec::new(), None, FxHashSet::default());
+    let mut found = Vec::new();
+    let mut elsewhere = None;
+    let mut seen = FxHashSet::default();
     let mut pending: Vec<(Id, Option<&str>)> = document.roots.iter().rev().map(|&root| (root, None)).collect();
     while let Some((id, name)) = pending.pop() {
         let members = document.members(id);

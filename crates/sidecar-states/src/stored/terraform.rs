@@ -15,7 +15,9 @@ struct Block {
 
 pub(super) fn machines(text: &str) -> Result<Vec<Excerpt>, Diagnostic> {
     let mut lines = lines(text);
-    let (mut blocks, mut unread, mut in_comment) = (vec![Block::default()], None, false);
+    let mut blocks = vec![Block::default()];
+    let mut unread = None;
+    let mut in_comment = false;
     while let Some((start, line)) = lines.next() {
         let code = line.trim();
         in_comment |= code.starts_with("/*");
@@ -45,14 +47,18 @@ pub(super) fn machines(text: &str) -> Result<Vec<Excerpt>, Diagnostic> {
         let body = start + line.len();
         if text[body..end].contains("\"StartAt\"") {
             let mut excerpt = interpolated(&text[body..end], body);
-            excerpt.name =
-                block.name.clone().filter(|_| key == "definition" || key == "template").or(Some(key.to_owned()));
+            excerpt.name = match &block.name {
+                Some(name) if key == "definition" || key == "template" => Some(name.clone()),
+                _ => Some(key.to_owned()),
+            };
             block.definitions.push(excerpt);
         }
     }
     let mut found = Vec::new();
     for Block { is_express, mut definitions, .. } in blocks {
-        definitions.iter_mut().for_each(|excerpt| excerpt.workflow_type = is_express.then_some(WorkflowType::Express));
+        for excerpt in &mut definitions {
+            excerpt.workflow_type = is_express.then_some(WorkflowType::Express);
+        }
         found.append(&mut definitions);
     }
     match unread {
@@ -72,7 +78,8 @@ fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
 
 /// An interpolation may hold quotes and braces, which a placeholder may not. They are blanked, byte for byte.
 fn interpolated(body: &str, start: usize) -> Excerpt {
-    let (mut clean, mut depth) = (String::with_capacity(body.len()), 0_usize);
+    let mut clean = String::with_capacity(body.len());
+    let mut depth = 0_usize;
     for (at, letter) in body.char_indices() {
         let opens = letter == '{' && (depth > 0 || body[..at].ends_with('$') && !body[..at].ends_with("$$"));
         let was = depth;

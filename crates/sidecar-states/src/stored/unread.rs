@@ -27,7 +27,7 @@ pub fn may_mention_workflow(path: &Path) -> bool {
 ///
 /// One whose definition is in another local file is not among them, since a search comes to that file too.
 pub fn unread_machines(path: &Path, text: &str) -> Vec<Unread> {
-    let start = start_at(text).filter(|_| text.contains("States"));
+    let start = if text.contains("States") { start_at(text) } else { None };
     if let Some(kind) = unread_kind(path) {
         let reason = format!("its definition is in {kind}, which is not read");
         return start.map(|place| Unread::new(None, reason, place)).into_iter().collect();
@@ -46,12 +46,14 @@ pub fn unread_machines(path: &Path, text: &str) -> Vec<Unread> {
         Ok(found) => unread.retain(|machine| found.iter().all(|excerpt| excerpt.name != machine.name)),
         Err(error) if unread.is_empty() => {
             let is_broken = error.diagnostics.iter().any(|cause| *cause.code() == sidecar_diagnostic::Code::SYNTAX);
-            if let Some(cause) = error.diagnostics.first().filter(|_| start.is_some() || is_broken) {
-                unread.push(Unread::new(
-                    None,
-                    cause.message.clone(),
-                    start.filter(|_| !is_broken).unwrap_or(cause.range),
-                ));
+            if (start.is_some() || is_broken)
+                && let Some(cause) = error.diagnostics.first()
+            {
+                let range = match start {
+                    Some(start) if !is_broken => start,
+                    _ => cause.range,
+                };
+                unread.push(Unread::new(None, cause.message.clone(), range));
             }
         }
         Err(_) => {}

@@ -28,14 +28,17 @@ pub(super) fn load(text: &str) -> Result<Document, Diagnostic> {
     };
     let own_tag =
         |tag: Option<Cow<'_, Tag>>| tag.filter(|tag| !tag.is_yaml_core_schema()).map(|tag| tag.suffix.clone());
-    let (mut document, mut open, mut anchors) = (Document::default(), Vec::<Open>::new(), FxHashMap::default());
+    let mut document = Document::default();
+    let mut open = Vec::<Open>::new();
+    let mut anchors = FxHashMap::default();
     for event in Parser::new_from_str(body) {
         let (event, span) = event.map_err(|error| {
             let at = offset(error.marker().index());
             Diagnostic::error(format!("this is not valid YAML: {}", error.info()), range(at, at))
                 .with_code(&Code::SYNTAX)
         })?;
-        let (start, end) = (offset(span.start.index()), offset(span.end.index()));
+        let start = offset(span.start.index());
+        let end = offset(span.end.index());
         let (id, anchor) = match event {
             Event::SequenceStart(anchor, tag) | Event::MappingStart(anchor, tag) => {
                 open.push(Open { parts: Vec::new(), anchor, tag: own_tag(tag), start });
@@ -67,7 +70,9 @@ pub(super) fn load(text: &str) -> Result<Document, Diagnostic> {
             _ => continue,
         };
         document.check_size(id, text.len())?;
-        anchors.extend((anchor > 0).then_some((anchor, id)));
+        if anchor > 0 {
+            anchors.insert(anchor, id);
+        }
         open.last_mut().map_or(&mut document.roots, |parent| &mut parent.parts).push(id);
     }
     Ok(document)

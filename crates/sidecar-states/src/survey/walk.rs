@@ -14,8 +14,8 @@ pub(super) fn summarise(scope: &Unfolded<'_, Survey>) -> Summary {
         node.ways.iter().filter_map(|way| Some((way.to, *visit.0.spans.get(&Exit::Jump(way.jump))?))).collect()
     };
     let moves: Moves = nodes.iter().zip(&scope.visits).map(moves_of).collect();
-    let (longest, shortest) =
-        (longest(&moves, scope.plan.starts), [0, 1, 2].map(|part| shortest(&moves, scope.plan.starts, part)));
+    let longest = longest(&moves, scope.plan.starts);
+    let shortest = [0, 1, 2].map(|part| shortest(&moves, scope.plan.starts, part));
     let mut summary = Summary::new(Default::default());
     for (node, visit) in scope.visits.iter().enumerate() {
         let Some(arrival) = longest[node] else { continue };
@@ -32,7 +32,9 @@ pub(super) fn summarise(scope: &Unfolded<'_, Survey>) -> Summary {
     // A loop that nothing leaves has no exit of its own, but its runs are no shorter for that.
     let all = longest.iter().flatten().fold(Span::NONE, |all, span| all.or(*span));
     if summary.overall().most()[1].is_some() && all.is_open[1] {
-        summary.spans.values_mut().for_each(|span| *span = span.or(all.unlikely()));
+        for span in summary.spans.values_mut() {
+            *span = span.or(all.unlikely());
+        }
     }
 
     // A counter whose value is known is unfolded, and makes no cycle.
@@ -60,12 +62,16 @@ fn longest(moves: &Moves, starts: usize) -> Vec<Option<Span>> {
     let components = sidecar_graph::components(moves.len(), |node| moves[node].iter().map(|(to, _)| *to));
     for (component, members) in components.iter().rev().enumerate() {
         let members = || members.iter().map(|&node| node as usize);
-        members().for_each(|node| component_of[node] = component);
+        for node in members() {
+            component_of[node] = component;
+        }
         let Some(entry) = members().filter_map(|node| arrivals[node]).reduce(Span::or) else { continue };
         let all = || members().flat_map(|node| &moves[node]);
         let turn = all().filter(|(to, _)| component_of[*to] == component).map(|(_, span)| *span).reduce(Span::or);
         let arrival = turn.map_or(entry, |turn| entry.then(turn.repeated()));
-        members().for_each(|node| arrivals[node] = Some(arrival));
+        for node in members() {
+            arrivals[node] = Some(arrival);
+        }
         for &(to, span) in all().filter(|(to, _)| component_of[*to] != component) {
             arrivals[to] = arrivals[to].into_iter().chain([arrival.then(span)]).reduce(Span::or);
         }

@@ -41,8 +41,12 @@ impl Verification<'_> {
             Ok(reliability) => report.reliability = Some(reliability),
             Err(cause) => return notes.push(cause.diagnostic("reliability", options.budget, "", notes.top())),
         }
-        report.execution.iter_mut().for_each(|execution| self.complete(execution, &forecast));
-        Reliability::underflow(&outcome.values(), notes.top()).into_iter().for_each(|warning| notes.push(warning));
+        if let Some(execution) = &mut report.execution {
+            self.complete(execution, &forecast);
+        }
+        if let Some(warning) = Reliability::underflow(&outcome.values(), notes.top()) {
+            notes.push(warning);
+        }
         if let Some(doubt) = forecast.doubt {
             let message = format!("the reliability is an upper bound: {doubt}");
             notes.push(Diagnostic::warning(message, notes.top()).with_code(&codes::INEXACT));
@@ -58,12 +62,13 @@ impl Verification<'_> {
         };
         if let Some(first) = missing().next() {
             if config.demands_reliability(options) {
-                missing().for_each(|task| notes.add_lazily(&codes::MISSING_NUMBER, |places| complaint(task, places)));
+                for task in missing() {
+                    notes.add_lazily(&codes::MISSING_NUMBER, |places| complaint(task, places));
+                }
             } else if !config.text().trim().is_empty() {
-                config
-                    .missing_numbers(options, vec![complaint(first, notes.places())])
-                    .into_iter()
-                    .for_each(|note| notes.push(note));
+                for note in config.missing_numbers(options, vec![complaint(first, notes.places())]) {
+                    notes.push(note);
+                }
             }
             return false;
         }
@@ -154,7 +159,8 @@ impl Verification<'_> {
         for (part, extent) in
             [&mut execution.seconds, &mut execution.events, &mut execution.transitions].into_iter().enumerate()
         {
-            (extent.expected, extent.caveat) = (Some(rounded(forecast.usage.parts()[part])), forecast.caveats[part]);
+            extent.expected = Some(rounded(forecast.usage.parts()[part]));
+            extent.caveat = forecast.caveats[part];
         }
         let is_billed_by_transition = self.config.workflow_type() == WorkflowType::Standard;
         execution.price = is_billed_by_transition.then(|| rounded(forecast.usage.transitions * self.config.price()));

@@ -12,12 +12,15 @@ use crate::{coverage::Role, safety::ITEMS_AT_ONCE};
 
 impl Verification<'_> {
     pub(super) fn safety(self, property: &Property, notes: &mut Notes<'_>) -> Option<Verdict> {
-        let (name, budget) = (property.name(), self.options.budget);
+        let name = property.name();
+        let budget = self.options.budget;
         let tasks: rustc_hash::FxHashSet<&str> =
             self.findings.states.iter().filter(|(_, need)| need.role == Role::Task).map(|(name, _)| &**name).collect();
         let can_occur =
             |label: &str| tasks.contains(label) || label.match_indices('=').any(|(at, _)| tasks.contains(&label[..at]));
-        property.warnings_on_labels(can_occur).into_iter().for_each(|warning| notes.push(warning));
+        for warning in property.warnings_on_labels(can_occur) {
+            notes.push(warning);
+        }
         let Decision { finding, caveat, .. } = decide(self.evaluator, self.config, property, budget)?;
         let finding = match finding {
             Ok(finding) => finding,

@@ -14,22 +14,25 @@ use crate::{
 /// The least and the most, as far as the machine's time limit lets them be.
 pub(super) fn execution(Overview { span, limits, .. }: &Overview) -> Execution {
     let mut execution = Execution::default();
-    let (least, most) = (span.least.unwrap_or(Usage::RUN).parts(), span.most());
+    let least = span.least.unwrap_or(Usage::RUN).parts();
+    let most = span.most();
     for (part, extent) in
         [&mut execution.seconds, &mut execution.events, &mut execution.transitions].into_iter().enumerate()
     {
-        (extent.least, extent.most) = (rounded(least[part]), most[part].map(rounded));
+        extent.least = rounded(least[part]);
+        extent.most = most[part].map(rounded);
     }
     // Where every run is cut short, all that is certain is that it starts and ends.
     let is_cut =
         limits.time.is_some_and(|limit| Time::of(least[0]) > limit) || limits.counts_events && least[1] > MAX_EVENTS;
     if is_cut {
-        (execution.events.least, execution.transitions.least) = (Usage::RUN.events, Usage::RUN.transitions);
+        execution.events.least = Usage::RUN.events;
+        execution.transitions.least = Usage::RUN.transitions;
     }
     if let Some(limit) = limits.time.map(Time::seconds) {
         let seconds = &mut execution.seconds;
-        (seconds.least, seconds.most) =
-            (seconds.least.min(limit), Some(seconds.most.map_or(limit, |most| most.min(limit))));
+        seconds.least = seconds.least.min(limit);
+        seconds.most = Some(seconds.most.map_or(limit, |most| most.min(limit)));
     }
     execution
 }

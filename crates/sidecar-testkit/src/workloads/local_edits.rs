@@ -43,7 +43,8 @@ impl<'a> LocalEdits<'a> {
     /// Inserts a new first statement. Its probability is new too, so that no memo has it.
     pub fn opening(&mut self) -> Edit {
         let start = self.text.find('\n').map_or(0, |end| end + 1);
-        let (digits, call) = (self.random.u32(1..), call(&mut self.random));
+        let digits = self.random.u32(1..);
+        let call = call(&mut self.random);
         Edit::new(start..start, format!("if *(0.{digits}) then {call}; endif;\n"))
     }
 

@@ -33,7 +33,8 @@ pub(super) fn compare(job: &Job, counts: &mut Counts) -> Result<Fit> {
         return Err(job.failure(report.diagnostics));
     }
     let not_one = || Failure::error(job.path(), format!("{} is not a workflow", job.source.name()));
-    let (diagram, inventory) = (session.subject().diagram().ok_or_else(not_one)?, session.subject().inventory());
+    let diagram = session.subject().diagram().ok_or_else(not_one)?;
+    let inventory = session.subject().inventory();
     let states: BTreeSet<&str> = diagram.states.iter().map(|state| state.name.as_str()).collect();
     let tasks: BTreeSet<&str> = inventory.functions().map(|(name, _)| name).collect();
     let unseen =

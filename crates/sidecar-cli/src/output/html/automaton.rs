@@ -31,7 +31,9 @@ pub(super) fn drawing(property: &Property, run: Option<&Counterexample>) -> Stri
     let path: Vec<Place> = std::iter::once(Some(Location::default())).chain(events.map(named)).collect();
 
     let mut edges: BTreeMap<(Place, Place), Vec<&str>> = BTreeMap::new();
-    property.transitions().for_each(|(from, label, to)| edges.entry((Some(from), to)).or_default().push(label));
+    for (from, label, to) in property.transitions() {
+        edges.entry((Some(from), to)).or_default().push(label);
+    }
     let implied = match (run, &path[..]) {
         (Some(run), &[.., from, None]) if !edges.contains_key(&(from, None)) => {
             Some(((from, None), run.steps.last().map_or("", |step| &step.text)))
@@ -64,7 +66,8 @@ pub(super) fn drawing(property: &Property, run: Option<&Counterexample>) -> Stri
     let unfinished =
         run.and_then(|run| if let Violation::Unfinished(name) = &run.violation { named(name) } else { None });
     for &place in &places {
-        let ([x, y], name) = (spot(place), property.location_name(place));
+        let [x, y] = spot(place);
+        let name = property.location_name(place);
         let class = if run.is_none() || !path.contains(&place) {
             ""
         } else if place.is_none() || place == unfinished {
@@ -83,7 +86,8 @@ pub(super) fn drawing(property: &Property, run: Option<&Counterexample>) -> Stri
         );
     }
     let start = spot(Some(Location::default()));
-    let (tail, tip) = ([start[0] - NODE_RADIUS - 28.0, start[1]], [start[0] - NODE_RADIUS, start[1]]);
+    let tail = [start[0] - NODE_RADIUS - 28.0, start[1]];
+    let tip = [start[0] - NODE_RADIUS, start[1]];
     body += &format!("<path d=\"M{:.1} {:.1}h28\"/>{}\n", tail[0], tail[1], arrowhead(tail, tip));
 
     let extent = |axis: usize, pick: fn(f64, f64) -> f64| {
@@ -102,13 +106,17 @@ fn edge(from: Spot, to: Spot, labels: &[&str]) -> String {
     let (curve, before_tip, tip, label) = if from == to {
         let side = if from[1] > 1.0 { 1.0 } else { -1.0 };
         let at = |across: f64, out: f64| [from[0] + across, from[1] + side * out];
-        let (start, first, second, tip) = (at(-13.0, 27.0), at(-34.0, 78.0), at(34.0, 78.0), at(13.0, 27.0));
+        let start = at(-13.0, 27.0);
+        let first = at(-34.0, 78.0);
+        let second = at(34.0, 78.0);
+        let tip = at(13.0, 27.0);
         (format!("M{}C{} {} {}", pair(start), pair(first), pair(second), pair(tip)), second, tip, at(0.0, 78.0))
     } else {
         let bent = |amount: f64| {
             [(from[0] + to[0]) / 2.0 + amount * (to[1] - from[1]), (from[1] + to[1]) / 2.0 - amount * (to[0] - from[0])]
         };
-        let (control, tip) = (bent(0.2), toward(to, bent(0.2), NODE_RADIUS));
+        let control = bent(0.2);
+        let tip = toward(to, bent(0.2), NODE_RADIUS);
         (
             format!("M{}Q{} {}", pair(toward(from, control, NODE_RADIUS)), pair(control), pair(tip)),
             control,

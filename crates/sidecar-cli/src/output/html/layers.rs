@@ -19,12 +19,16 @@ pub(super) fn layout(widths: &[f64], edges: &[(usize, usize)], start: usize) -> 
     // In this order only the edges that close a loop lead backwards.
     let order = reverse_postorder(widths.len(), edges, start);
     let mut place = vec![0; widths.len()];
-    order.iter().enumerate().for_each(|(index, &node)| place[node] = index);
+    for (index, &node) in order.iter().enumerate() {
+        place[node] = index;
+    }
     let downward = |&(from, to): &(usize, usize)| if place[from] <= place[to] { (from, to) } else { (to, from) };
     let mut sorted: Vec<(usize, usize)> = edges.iter().map(downward).filter(|edge| edge.0 != edge.1).collect();
     sorted.sort_by_key(|edge| place[edge.0]);
     let mut ranks = vec![0; widths.len()];
-    sorted.iter().for_each(|&(from, to)| ranks[to] = ranks[to].max(ranks[from] + 1));
+    for &(from, to) in &sorted {
+        ranks[to] = ranks[to].max(ranks[from] + 1);
+    }
 
     // An edge gets a node of its own in each layer that it passes.
     let (mut widths, count) = (widths.to_vec(), widths.len());
@@ -44,7 +48,9 @@ pub(super) fn layout(widths: &[f64], edges: &[(usize, usize)], start: usize) -> 
         neighbours[pair[0]][1].push(pair[1]);
     }
     let mut layers = vec![Vec::new(); ranks.iter().max().map_or(0, |last| last + 1)];
-    order.into_iter().chain(count..widths.len()).for_each(|node| layers[ranks[node]].push(node));
+    for node in order.into_iter().chain(count..widths.len()) {
+        layers[ranks[node]].push(node);
+    }
 
     let mut across = vec![0.0; widths.len()];
     for sweep in 0..=SWEEPS {
@@ -87,18 +93,27 @@ fn spread(wishes: &[(f64, usize)], widths: &[f64], across: &mut [f64]) {
         blocks.push(block);
     }
     let shifts = blocks.into_iter().flat_map(|(sum, count)| std::iter::repeat_n(sum / count as f64, count));
-    wishes.iter().zip(offsets).zip(shifts).for_each(|((wish, offset), shift)| across[wish.1] = offset + shift);
+    for ((wish, offset), shift) in wishes.iter().zip(offsets).zip(shifts) {
+        across[wish.1] = offset + shift;
+    }
 }
 
 fn reverse_postorder(count: usize, edges: &[(usize, usize)], start: usize) -> Vec<usize> {
     let mut onward = vec![Vec::new(); count];
-    edges.iter().for_each(|&(from, to)| onward[from].push(to));
-    let (mut order, mut is_seen) = (Vec::new(), vec![false; count]);
+    for &(from, to) in edges {
+        onward[from].push(to);
+    }
+    let mut order = Vec::new();
+    let mut is_seen = vec![false; count];
     for root in std::iter::once(start).chain(0..count) {
         let mut path: Vec<usize> = (!std::mem::replace(&mut is_seen[root], true)).then_some(root).into_iter().collect();
         while let Some(&node) = path.last() {
             match onward[node].pop() {
-                Some(next) => path.extend((!std::mem::replace(&mut is_seen[next], true)).then_some(next)),
+                Some(next) => {
+                    if !std::mem::replace(&mut is_seen[next], true) {
+                        path.push(next);
+                    }
+                }
                 None => order.extend(path.pop()),
             }
         }

@@ -42,10 +42,8 @@ pub(super) fn plot(sweep: &[Point]) -> Option<String> {
     };
     let points: Vec<(f64, f64)> = sweep.iter().filter_map(point).collect();
     let [left, right, top, bottom] = AREA;
-    let (across, up) = (
-        Axis::new(points.iter().map(|point| point.0), left, right)?,
-        Axis::new(points.iter().map(|point| point.1), bottom, top)?,
-    );
+    let across = Axis::new(points.iter().map(|point| point.0), left, right)?;
+    let up = Axis::new(points.iter().map(|point| point.1), bottom, top)?;
 
     let mut svg = format!(
         "<svg class=\"plot\" role=\"img\" aria-label=\"{}\" viewBox=\"0 0 {WIDTH} {HEIGHT}\">\n",
@@ -105,7 +103,8 @@ struct Axis {
 
 impl Axis {
     fn new(values: impl Iterator<Item = f64> + Clone, from: f64, to: f64) -> Option<Self> {
-        let (least, most) = (values.clone().reduce(f64::min)?, values.reduce(f64::max)?);
+        let least = values.clone().reduce(f64::min)?;
+        let most = values.reduce(f64::max)?;
         let rough = if most - least > 1e-12 * most { (most - least) / 5.0 } else { most.max(1e-12) / 10.0 };
         let power = 10f64.powf(rough.log10().floor());
         let step = [1.0, 2.0, 5.0]

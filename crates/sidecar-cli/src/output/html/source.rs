@@ -40,7 +40,8 @@ pub(super) fn listing(insight: &Insight) -> String {
         wanted.flat_map(|line| line.saturating_sub(CONTEXT_LINES).max(1)..=count.min(line + CONTEXT_LINES)).collect()
     };
 
-    let (total, hottest) = (heat.values().sum::<f64>(), heat.values().copied().fold(0.0, f64::max));
+    let total = heat.values().sum::<f64>();
+    let hottest = heat.values().copied().fold(0.0, f64::max);
     let mut body = format!("<div class=\"source\" style=\"--digits:{}ch\">\n", count.to_string().len());
     for &line in &shown {
         if line > 1 && !shown.contains(&(line - 1)) {

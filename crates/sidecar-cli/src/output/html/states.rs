@@ -50,12 +50,15 @@ impl Graph {
 
     /// The edges of a shortest way to `to` from the latest of `before` that has one through no other step.
     fn way(&self, before: &[usize], to: usize, is_step: impl Fn(usize) -> bool) -> Vec<usize> {
-        let (mut onward, mut queue) = (HashMap::new(), VecDeque::from([to]));
+        let mut onward = HashMap::new();
+        let mut queue = VecDeque::from([to]);
         while let Some(node) = queue.pop_front() {
             for (edge, &(from, _)) in self.edges.iter().enumerate().filter(|(_, edge)| edge.1 == node) {
                 if let Entry::Vacant(entry) = onward.entry(from) {
                     entry.insert(edge);
-                    queue.extend((!is_step(from)).then_some(from));
+                    if !is_step(from) {
+                        queue.push_back(from);
+                    }
                 }
             }
         }
@@ -99,7 +102,8 @@ pub(super) fn section_of(insight: &Insight) -> Option<String> {
 }
 
 fn drawing(diagram: &Diagram, insight: &Insight) -> String {
-    let (states, graph) = (&diagram.states, Graph::of(diagram));
+    let states = &diagram.states;
+    let graph = Graph::of(diagram);
     let captions: Vec<String> = (0..states.len()).map(|state| caption(diagram, state, insight)).collect();
     let width = |state: usize| {
         (7.3 * states[state].name.chars().count().min(MAX_LETTERS + 1) as f64)
@@ -121,10 +125,8 @@ fn drawing(diagram: &Diagram, insight: &Insight) -> String {
             [first, .., last] => {
                 // An edge that leads back keeps to the right of the one that it returns along.
                 let aside = |node: usize| if is_back { (widths[node] / 4.0).min(24.0) } else { 0.0 };
-                (*first, *last) = (
-                    (first.0 + aside(ends[0]), first.1 + half_height(ends[0])),
-                    (last.0 + aside(ends[1]), last.1 - half_height(ends[1])),
-                );
+                *first = (first.0 + aside(ends[0]), first.1 + half_height(ends[0]));
+                *last = (last.0 + aside(ends[1]), last.1 - half_height(ends[1]));
                 curve(&points, is_back)
             }
             _ => {
@@ -179,7 +181,8 @@ fn drawing(diagram: &Diagram, insight: &Insight) -> String {
         );
     }
     let layers = layout.nodes.iter().map(|spot| spot.1).max().unwrap_or(0) as f64;
-    let (width, height) = (layout.width + 2.0 * MARGIN, 2.0 * MARGIN + BOX_HEIGHT + layers * LAYER_HEIGHT);
+    let width = layout.width + 2.0 * MARGIN;
+    let height = 2.0 * MARGIN + BOX_HEIGHT + layers * LAYER_HEIGHT;
     format!(
         "<input type=\"checkbox\" id=\"full-size\"> <label for=\"full-size\" class=\"about\">full size</label>\n\
          <div class=\"scroll\"><svg class=\"states\" role=\"img\" aria-label=\"states\" width=\"{width:.0}\" \
@@ -191,10 +194,8 @@ fn drawing(diagram: &Diagram, insight: &Insight) -> String {
 
 /// A state's type, and the chance of ending there.
 fn caption(diagram: &Diagram, state: usize, insight: &Insight) -> String {
-    let (drawn, endings) = (
-        &diagram.states[state],
-        insight.findings.report.execution.iter().flat_map(|execution| execution.endings.iter().flatten()),
-    );
+    let drawn = &diagram.states[state];
+    let endings = insight.findings.report.execution.iter().flat_map(|execution| execution.endings.iter().flatten());
     let chance = |(failed, word): (bool, &str)| {
         let chance: f64 = endings
             .clone()
@@ -221,7 +222,9 @@ fn path(diagram: &Diagram, graph: &Graph, insight: &Insight) -> (HashSet<usize>,
         diagram.states.iter().enumerate().map(|(number, state)| (state.range, number)).collect();
     let Some(run) = insight.findings.runs.iter().flatten().flatten().next() else { return Default::default() };
     let is_step = |node: usize| diagram.states.get(node).is_some_and(|state| matches!(state.kind, "Task" | "Choice"));
-    let (mut visited, mut edges, mut known) = (vec![diagram.start], HashSet::new(), HashSet::new());
+    let mut visited = vec![diagram.start];
+    let mut edges = HashSet::new();
+    let mut known = HashSet::new();
     for step in run.steps.iter().filter(|step| step.kind != StepKind::Timeout) {
         let chosen = diagram
             .states

@@ -20,7 +20,8 @@ pub(super) fn class(fate: Fate) -> &'static str {
 pub(super) fn drawing(reuse: &Reuse) -> String {
     let mut canvas = Canvas { reuse, lines: String::new(), shapes: String::new(), columns: 0, rows: 0, opened: 0 };
     canvas.place(&[reuse.tree().root()], 0);
-    let (width, height) = (canvas.columns as f64 * COLUMN, canvas.rows as f64 * ROW + 24.0);
+    let width = canvas.columns as f64 * COLUMN;
+    let height = canvas.rows as f64 * ROW + 24.0;
     format!(
         "<div class=\"scroll\"><svg class=\"tree\" role=\"img\" aria-label=\"syntax tree\" \
          width=\"{width}\" height=\"{height}\">\n{}{}</svg></div>\n",
@@ -40,7 +41,8 @@ struct Canvas<'a> {
 impl Canvas<'_> {
     /// Draws one node, or a run of reused ones as one triangle, and returns its centre.
     fn place(&mut self, nodes: &[Node<'_>], row: usize) -> f64 {
-        let (node, y) = (nodes[0], row as f64 * ROW + 4.0);
+        let node = nodes[0];
+        let y = row as f64 * ROW + 4.0;
         let fate = self.reuse.fate(node);
         self.rows = self.rows.max(row + 1);
         self.opened += usize::from(fate != Fate::Reused);
@@ -62,7 +64,8 @@ impl Canvas<'_> {
 
         let range = node.range().cover(nodes[nodes.len() - 1].range());
         let text = reuse.tree().text();
-        let (first, last) = (text.position(range.start()).line, text.position(range.end()).line);
+        let first = text.position(range.start()).line;
+        let last = text.position(range.end()).line;
         let lines = if first == last { format!("line {first}") } else { format!("{first}–{last}") };
         let excerpt = text
             .slice(TextRange::at(range.start(), range.len().min(200.into())))

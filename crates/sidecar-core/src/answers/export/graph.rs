@@ -125,7 +125,9 @@ impl Builder<'_> {
     }
 
     fn step(&mut self, step: &Step, next: Edge) -> Edge {
-        step.action.targets().for_each(|target| self.declare(target));
+        for target in step.action.targets() {
+            self.declare(target);
+        }
         match &step.action {
             Action::Forget(dead) => Edge { resets: next.resets.union(dead), ..next },
             Action::Exit(exit) => self.handler(*exit),
@@ -232,7 +234,8 @@ impl Builder<'_> {
 
     /// Does the draws and checks of `expression` first, and then what `last` makes of its plain value.
     fn in_parts(&mut self, expression: &Expr, tag: Tag, last: impl FnOnce(&mut Self, Expr, VarSet) -> Edge) -> Edge {
-        let (mut before, outer) = (Code::new(), self.temporaries);
+        let mut before = Code::new();
+        let outer = self.temporaries;
         let value = self.plain(expression, tag, &mut before);
         let next = last(self, value, Step::outline_of(&before).access.writes);
         let entry = self.block(&before, next);
@@ -249,7 +252,8 @@ impl Builder<'_> {
             _ if self.is_plain(expression) => expression.clone(),
             Kind::Not(operand) => self.plain(operand, tag, before).not(),
             Kind::Binary(operator, left, right) => {
-                let (left, right) = (self.plain(left, tag, before), self.plain(right, tag, before));
+                let left = self.plain(left, tag, before);
+                let right = self.plain(right, tag, before);
                 if !operator.divides() || !right.range.contains(0) {
                     return Expr::binary(*operator, left, right);
                 }
@@ -259,14 +263,15 @@ impl Builder<'_> {
                 Expr::checked(*operator, left, Expr::binary(Operator::Add, right, is_zero))
             }
             Kind::Within(value, range, _) => {
-                let (value, [low, high]) =
-                    (self.plain(value, tag, before), [range.low, range.high].map(Expr::constant));
+                let value = self.plain(value, tag, before);
+                let [low, high] = [range.low, range.high].map(Expr::constant);
                 check(before, Expr::junction(Connective::And, [at_most(&low, &value), at_most(&value, &high)]));
                 self.held(value, expression.range, Tag::default(), before)
             }
             Kind::Select(index, first, cases) => Expr::select(self.plain(index, tag, before), *first, cases.to_vec()),
             Kind::Uniform(low, high) => {
-                let (low, high) = (self.plain(low, tag, before), self.plain(high, tag, before));
+                let low = self.plain(low, tag, before);
+                let high = self.plain(high, tag, before);
                 check(before, at_most(&low, &high));
                 self.held(Expr::uniform(low, high), expression.range, tag, before)
             }
@@ -313,10 +318,12 @@ impl Builder<'_> {
         let failed = if call.is_caught { self.handler(Exit::FAIL) } else { stop(tag.fault) };
         let ways = |moves: Option<&[Option<u32>; 3]>| {
             let outcome = |(outcome, share): (usize, &sidecar_model::Approx)| {
-                let result = call
-                    .result
-                    .filter(|_| outcome != Call::FAILURE)
-                    .map(|result| (result.id, Expr::constant((outcome == 0).into())));
+                let result = match call.result {
+                    Some(result) if outcome != Call::FAILURE => {
+                        Some((result.id, Expr::constant((outcome == 0).into())))
+                    }
+                    _ => None,
+                };
                 let edge = if outcome == Call::FAILURE { failed.clone() } else { next.clone() };
                 match moves.map(|moves| moves[outcome]) {
                     Some(None) => way(share.value(), Vec::new(), FAILED.into()),
@@ -348,7 +355,8 @@ impl Builder<'_> {
     }
 
     fn declare(&mut self, variable: Variable) {
-        let (number, names) = (self.graph.variables.len(), self.names);
+        let number = self.graph.variables.len();
+        let names = self.names;
         let (_, range) = self.graph.variables.entry(variable.id).or_insert_with(|| {
             let name = variable.id.symbol().map(|name| shown(&(names.name)(name))).unwrap_or_default();
             (
@@ -364,7 +372,9 @@ impl Builder<'_> {
     }
 
     fn add(&mut self, mut instruction: Instruction) -> Edge {
-        instruction.cases.iter_mut().for_each(|(_, ways)| ways.retain(|way| !matches!(way.share, Share::Number(0.0))));
+        for (_, ways) in &mut instruction.cases {
+            ways.retain(|way| !matches!(way.share, Share::Number(0.0)));
+        }
         self.graph.points.push(instruction);
         Point(self.graph.points.len() - 1).into()
     }

@@ -45,7 +45,8 @@ impl Notation<'_> {
             Kind::Select(index, first, cases) => self.select(&self.number(index), *first, cases),
             Kind::Binary(operator, left, right) if operator.negated().is_none() => {
                 let is_natural = left.range.low >= 0 && right.range.low >= 0;
-                let (left, right) = (self.number(left), self.number(right));
+                let left = self.number(left);
+                let right = self.number(right);
                 let correction =
                     |amount: &str| self.choice(&format!("({left}%{right}!=0 && ({left}<0)!=({right}<0))"), amount, "0");
                 match (operator, self.1) {

@@ -20,12 +20,12 @@ pub(super) struct Prism<'a> {
 
 impl fmt::Display for Prism<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (graph, notation) = (&self.graph, Notation(&self.graph, Checker::Prism));
+        let graph = &self.graph;
+        let notation = Notation(&self.graph, Checker::Prism);
         writeln!(f, "dtmc\n\nmodule program\n  pc : [0..{}] init {};", graph.points.len() - 1, graph.entry.to.0)?;
-        graph
-            .variables
-            .values()
-            .try_for_each(|(name, range)| writeln!(f, "  {name} : [{range}] init {};", range.low))?;
+        for (name, range) in graph.variables.values() {
+            writeln!(f, "  {name} : [{range}] init {};", range.low)?;
+        }
         for (point, instruction) in graph.points.iter().enumerate().rev() {
             for (guard, ways) in &instruction.cases {
                 let guard = if guard.as_constant() == Some(1) {
@@ -48,9 +48,9 @@ impl fmt::Display for Prism<'_> {
                 .iter()
                 .enumerate()
                 .filter_map(|(point, instruction)| Some((point, *instruction.costs.get(number)?)));
-            costs
-                .filter(|&(_, cost)| cost > 0.0)
-                .try_for_each(|(point, cost)| writeln!(f, "  pc={point} : {cost:?};"))?;
+            for (point, cost) in costs.filter(|&(_, cost)| cost > 0.0) {
+                writeln!(f, "  pc={point} : {cost:?};")?;
+            }
             writeln!(f, "endrewards")?;
         }
         Ok(())

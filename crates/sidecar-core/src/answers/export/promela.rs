@@ -16,7 +16,8 @@ pub(super) struct Promela(pub(super) Graph);
 
 impl fmt::Display for Promela {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (graph, notation) = (&self.0, Notation(&self.0, Checker::Promela));
+        let graph = &self.0;
+        let notation = Notation(&self.0, Checker::Promela);
         writeln!(f, "{HEADER}")?;
         for (name, range) in graph.variables.values() {
             let sizes = [("bit", 1), ("byte", 255)];

@@ -65,11 +65,15 @@ pub(super) fn eliminate(sizes: &[usize], potentials: Vec<Potential>, work: &mut 
         return Err(Halt::Unsuited);
     }
     let mut turn_of = vec![0; sizes.len()];
-    order.iter().enumerate().for_each(|(turn, node)| turn_of[node.0] = turn);
+    for (turn, node) in order.iter().enumerate() {
+        turn_of[node.0] = turn;
+    }
     let mut buckets: Vec<Vec<Potential>> = (0..=order.len()).map(|_| Vec::new()).collect();
     let bucket_of =
         |potential: &Potential| potential.nodes.iter().map(|node| turn_of[node.0]).min().unwrap_or(order.len());
-    potentials.into_iter().for_each(|potential| buckets[bucket_of(&potential)].push(potential));
+    for potential in potentials {
+        buckets[bucket_of(&potential)].push(potential);
+    }
     for (turn, &node) in order.iter().enumerate() {
         let summed = sum_out(node, &std::mem::take(&mut buckets[turn]), sizes, work)?;
         buckets[bucket_of(&summed)].push(summed);
@@ -95,9 +99,11 @@ fn sum_out(node: Node, bucket: &[Potential], sizes: &[usize], work: &mut Work<'_
             .map_or(0, |place| potential.nodes[..place].iter().map(|earlier| sizes[earlier.0]).product())
     };
     let strides = |node: &Node| bucket.iter().map(|potential| stride(potential, *node)).collect::<Vec<usize>>();
-    let (own_strides, outer_strides) = (strides(&node), nodes.iter().map(strides).collect::<Vec<_>>());
-    let (mut places, mut digits, mut weights) =
-        (vec![0; bucket.len()], vec![0; nodes.len()], Vec::with_capacity(count));
+    let own_strides = strides(&node);
+    let outer_strides = nodes.iter().map(strides).collect::<Vec<_>>();
+    let mut places = vec![0; bucket.len()];
+    let mut digits = vec![0; nodes.len()];
+    let mut weights = Vec::with_capacity(count);
     for _ in 0..count {
         let term = |value: usize| {
             let parts = bucket
@@ -112,10 +118,14 @@ fn sum_out(node: Node, bucket: &[Potential], sizes: &[usize], work: &mut Work<'_
         for ((digit, strides), node) in digits.iter_mut().zip(&outer_strides).zip(&nodes) {
             *digit = (*digit + 1) % sizes[node.0];
             if *digit > 0 {
-                places.iter_mut().zip(strides).for_each(|(place, stride)| *place += stride);
+                for (place, stride) in places.iter_mut().zip(strides) {
+                    *place += stride;
+                }
                 break;
             }
-            places.iter_mut().zip(strides).for_each(|(place, stride)| *place -= stride * (sizes[node.0] - 1));
+            for (place, stride) in places.iter_mut().zip(strides) {
+                *place -= stride * (sizes[node.0] - 1);
+            }
         }
     }
     Ok(Potential { nodes, weights })
@@ -137,9 +147,9 @@ fn order(sizes: &[usize], potentials: &[Potential], score: Score, work: &mut Wor
     const MAX_NEIGHBOURS: usize = 32;
     let mut neighbours = vec![BTreeSet::new(); sizes.len()];
     for nodes in potentials.iter().map(|potential| &potential.nodes) {
-        nodes.iter().for_each(|node| {
-            neighbours[node.0].extend(nodes.iter().map(|other| other.0).filter(|&other| other != node.0))
-        });
+        for node in nodes {
+            neighbours[node.0].extend(nodes.iter().map(|other| other.0).filter(|&other| other != node.0));
+        }
     }
     let size = |nodes: &BTreeSet<usize>| nodes.iter().fold(1_usize, |size, &other| size.saturating_mul(sizes[other]));
     let rank = |neighbours: &[BTreeSet<usize>], node: usize| {
@@ -157,27 +167,26 @@ fn order(sizes: &[usize], potentials: &[Potential], score: Score, work: &mut Wor
     };
     let mut ranks: Vec<Option<(usize, usize)>> = (0..sizes.len()).map(|node| Some(rank(&neighbours, node))).collect();
     let mut queue: BinaryHeap<_> = ranks.iter().copied().zip(0..).map(Reverse).collect();
-    let (mut cost, mut order) = (0.0, Vec::new());
+    let mut cost = 0.0;
+    let mut order = Vec::new();
     while let Some(Reverse((own_rank, node))) = queue.pop() {
         if ranks[node] != own_rank {
             continue;
         }
         let adjacent = std::mem::take(&mut neighbours[node]);
         work.hold(size(&adjacent)).ok()?;
-        (cost, ranks[node]) = (cost + size(&adjacent) as f64 * sizes[node] as f64 / 2.0, None);
+        cost += size(&adjacent) as f64 * sizes[node] as f64 / 2.0;
+        ranks[node] = None;
         order.push(Node(node));
         for &other in &adjacent {
             neighbours[other].extend(adjacent.iter().filter(|&&third| third != other));
             neighbours[other].remove(&node);
         }
         let is_filling = own_rank.is_some_and(|(fill, _)| fill > 0);
-        let affected: BTreeSet<usize> = adjacent
-            .iter()
-            .filter(|_| is_filling)
-            .flat_map(|&other| &neighbours[other])
-            .chain(&adjacent)
-            .copied()
-            .collect();
+        let mut affected: BTreeSet<usize> = adjacent.iter().copied().collect();
+        if is_filling {
+            affected.extend(adjacent.iter().flat_map(|&other| &neighbours[other]));
+        }
         for other in affected {
             work.effort.spend(neighbours[other].len().min(MAX_NEIGHBOURS).pow(2) / 2).ok()?;
             let new = Some(rank(&neighbours, other));

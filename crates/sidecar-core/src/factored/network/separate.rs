@@ -44,14 +44,13 @@ pub(super) fn separate(whole: Potential, inputs: usize, sizes: &[usize], semirin
     if whole.nodes.len() < inputs + 2 {
         return vec![whole];
     }
-    let (mut joint, mut parts): (Vec<f64>, _) = (whole.weights.iter().map(|weight| weight.met).collect(), Vec::new());
+    let mut joint: Vec<f64> = whole.weights.iter().map(|weight| weight.met).collect();
+    let mut parts = Vec::new();
     for (place, &output) in whole.nodes.iter().enumerate().skip(inputs).rev() {
         let count = joint.len() / sizes[output.0];
         let column = |row: usize| joint[row..].iter().step_by(count).copied();
-        let total = |row: usize| match semiring.are_probabilities() {
-            true => column(row).sum(),
-            false => column(row).fold(0.0, f64::max),
-        };
+        let total =
+            |row: usize| if semiring.are_probabilities() { column(row).sum() } else { column(row).fold(0.0, f64::max) };
         let totals: Vec<f64> = (0..count).map(total).collect();
         let shares =
             |(row, &total): (usize, &f64)| (total > 0.0).then(|| column(row).map(|weight| weight / total).collect());
@@ -83,7 +82,8 @@ mod tests {
     /// Node 3 is drawn by nodes 0 and 1, and node 4 by nodes 1 and 2. A run fails by node 2, and always if that is 0.
     #[test]
     fn fused_siblings_come_apart_and_multiply_to_what_they_were() {
-        let (sizes, digit) = ([3; 5], |index: usize, node: usize| index / 3_usize.pow(node as u32) % 3);
+        let sizes = [3; 5];
+        let digit = |index: usize, node: usize| index / 3_usize.pow(node as u32) % 3;
         let draws = [[0.2, 0.3, 0.5], [0.0, 1.0, 0.0], [0.7, 0.0, 0.3], [0.1, 0.1, 0.8], [0.6, 0.4, 0.0]];
         let weight = |index: usize| {
             let [a, b, c, first, second] = [0, 1, 2, 3, 4].map(|node| digit(index, node));

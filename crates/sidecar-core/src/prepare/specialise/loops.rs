@@ -62,14 +62,18 @@ impl Specialiser<'_, '_, '_> {
         body: &Code,
         made: &mut Code,
     ) -> Result<(), Exhausted> {
-        let (from, to) = (self.expression(bounds[0])?, self.expression(bounds[1])?);
-        let known = from.as_constant().zip(to.as_constant()).filter(|_| self.purpose != Purpose::Export);
+        let from = self.expression(bounds[0])?;
+        let to = self.expression(bounds[1])?;
+        let known = match self.purpose {
+            Purpose::Export => None,
+            _ => from.as_constant().zip(to.as_constant()),
+        };
         let Some(turns) = known.map(|(from, to)| Interval::new(from, to)) else {
             return self.as_while(step, counter, [from, to], body, made);
         };
         let outline = Step::outline_of(body);
         let is_read = counter.is_some_and(|counter| outline.access.reads.contains(counter.id));
-        let counter = counter.filter(|_| is_read || self.purpose == Purpose::Tracing);
+        let counter = if is_read || self.purpose == Purpose::Tracing { counter } else { None };
         let iterations = turns.count() as u64;
         if iterations == 0 {
             return Ok(());
@@ -80,7 +84,9 @@ impl Specialiser<'_, '_, '_> {
             let mut unrolled = Code::new();
             for turn in turns.low..=turns.high {
                 self.effort.spend(1)?;
-                if let Some(counter) = counter.filter(|_| self.is_reachable) {
+                if self.is_reachable
+                    && let Some(counter) = counter
+                {
                     let action = self.assignment(counter, Expr::constant(turn));
                     if self.purpose == Purpose::Tracing {
                         self.emit(step, action, false, &mut unrolled)?;
@@ -91,7 +97,9 @@ impl Specialiser<'_, '_, '_> {
             Action::Group(unrolled)
         } else {
             let body = self.at_every_turn(body, |this| {
-                counter.into_iter().for_each(|counter| this.facts.set(counter, turns));
+                if let Some(counter) = counter {
+                    this.facts.set(counter, turns);
+                }
                 this.block(body)
             })?;
             Action::For { counter: counter.map(|counter| counter.within(turns)), from, to, body }
@@ -121,7 +129,8 @@ impl Specialiser<'_, '_, '_> {
         }
         let test = Expr::binary(Operator::AtMost, Expr::variable(next), Expr::variable(last));
         let body = self.at_every_turn(body, |this| {
-            let (test, mut turn) = (this.expression(&test)?, Code::new());
+            let test = this.expression(&test)?;
+            let mut turn = Code::new();
             this.is_reachable = this.facts.assume(&test, true);
             let step_on = Expr::binary(Operator::Add, Expr::variable(next), Expr::constant(1));
             let updates = counter.map(|counter| (counter, Expr::variable(next))).into_iter().chain([(next, step_on)]);

@@ -93,9 +93,9 @@ impl Gauge {
     /// With each entry listed once.
     pub(super) fn gathered(&self, entries: impl Iterator<Item = (End, Used, Approx)>) -> Spread {
         let mut sums: IndexMap<(End, Used), Approx, FxBuildHasher> = IndexMap::default();
-        entries.for_each(|(end, used, chance)| {
-            *sums.entry(self.cut(used).map_or((end, used), |cut| (End::Over, cut))).or_default() += chance
-        });
+        for (end, used, chance) in entries {
+            *sums.entry(self.cut(used).map_or((end, used), |cut| (End::Over, cut))).or_default() += chance;
+        }
         sums.into_iter()
             .filter(|(_, chance)| chance.value() > self.negligible)
             .map(|((end, used), chance)| (end, used, chance))
@@ -151,7 +151,8 @@ impl Gauge {
             })
         };
         let wave = power(item, if count < at_once { 0 } else { at_once }, Join::Beside)?;
-        let (full, rest) = (power(&wave, count / at_once, Join::After)?, power(item, count % at_once, Join::Beside)?);
+        let full = power(&wave, count / at_once, Join::After)?;
+        let rest = power(item, count % at_once, Join::Beside)?;
         self.joined(&full, &rest, Join::After, cap, effort)
     }
 }
