@@ -76,13 +76,13 @@ impl<I: Inspection> Drop for Walked<I> {
 }
 
 /// The last root keeps all that it needs alive, and the index only points at that.
-struct Memory<I: Inspection> {
+struct WalkIndex<I: Inspection> {
     root: Option<Arc<Walked<I>>>,
     index: FxHashMap<(NodeId, I), Weak<Walked<I>>>,
     purge_at: usize,
 }
 
-impl<I: Inspection> Default for Memory<I> {
+impl<I: Inspection> Default for WalkIndex<I> {
     fn default() -> Self {
         Self { root: None, index: FxHashMap::default(), purge_at: MIN_ENTRIES_TO_PURGE }
     }
@@ -94,7 +94,7 @@ impl Evaluator<'_> {
         let Some(top) = self.tree().root().parts().next().filter(|_| self.tree().errors().is_empty()) else {
             return Vec::new();
         };
-        let walk = Walk { evaluator: self, memory: &self.cache::<Mutex<Memory<I>>>() };
+        let walk = Walk { evaluator: self, walks: &self.cache::<Mutex<WalkIndex<I>>>() };
         let root = self.with_stack(|| walk.remembered(top, start));
         let outside = self.with_stack(|| walk.findings(top, true, start, root.yielded.sites.iter().copied()));
         let mut found: Vec<_> = outside.into_iter().map(|finding| (top.range().start(), finding)).collect();
@@ -105,11 +105,11 @@ impl Evaluator<'_> {
             pending.extend(below.map(|(start, part)| (offset + start, part)));
         }
         found.sort_by_key(|(start, _)| *start);
-        let mut memory = walk.memory.lock();
-        memory.root = Some(root);
-        if memory.index.len() > memory.purge_at {
-            memory.index.retain(|_, walked| walked.strong_count() > 0);
-            memory.purge_at = MIN_ENTRIES_TO_PURGE.max(2 * memory.index.len());
+        let mut walks = walk.walks.lock();
+        walks.root = Some(root);
+        if walks.index.len() > walks.purge_at {
+            walks.index.retain(|_, walked| walked.strong_count() > 0);
+            walks.purge_at = MIN_ENTRIES_TO_PURGE.max(2 * walks.index.len());
         }
         found
     }
@@ -117,13 +117,13 @@ impl Evaluator<'_> {
 
 struct Walk<'a, I: Inspection> {
     evaluator: Evaluator<'a>,
-    memory: &'a Mutex<Memory<I>>,
+    walks: &'a Mutex<WalkIndex<I>>,
 }
 
 impl<I: Inspection> Walk<'_, I> {
     fn remembered(&self, node: Node<'_>, known: &I) -> Arc<Walked<I>> {
         let key = (node.id(), known.clone());
-        if let Some(walked) = self.memory.lock().index.get(&key).and_then(Weak::upgrade) {
+        if let Some(walked) = self.walks.lock().index.get(&key).and_then(Weak::upgrade) {
             return walked;
         }
         self.evaluator.check_cancelled();
@@ -132,7 +132,7 @@ impl<I: Inspection> Walk<'_, I> {
         let after = self.node(subtree.node(node.grammar()), known, &mut yielded).unwrap_or_else(|| known.clone());
         let has_findings = !yielded.findings.is_empty() || yielded.below.iter().any(|(_, part)| part.has_findings);
         let walked = Arc::new(Walked { _subtree: subtree, after, yielded, has_findings });
-        self.memory.lock().index.insert(key, Arc::downgrade(&walked));
+        self.walks.lock().index.insert(key, Arc::downgrade(&walked));
         walked
     }
 

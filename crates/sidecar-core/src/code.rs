@@ -1,12 +1,14 @@
 //! The core language as data: variables, expressions, tables and steps. Nothing here runs a program.
+//!
+//! A program is a list of [`Step`]s, each an immutable, shared node with a fingerprint and its effects. Code can so be compared in constant time, and a procedure is held once however often it is called.
 
 mod access;
+mod effects;
 mod evaluate;
 mod expr;
 mod fingerprint;
 mod interval;
 mod name_set;
-mod outline;
 mod step;
 mod stochastic;
 mod table;
@@ -17,11 +19,11 @@ pub(crate) use sidecar_syntax::recurse;
 
 pub(crate) use self::{
     access::Access,
+    effects::SideEffects,
     evaluate::Fault,
     expr::{Bounded, Connective, Expr, Kind, Replace},
     fingerprint::{Fingerprint, fingerprint},
-    outline::Effects,
-    step::{Action, Call, Code, Counter, Mark, Step, Tag, Traced, Watch},
+    step::{Action, Call, Code, Counter, Mark, Monitor, Step, Tag, Traced},
     table::{Measure, Table, cells},
     var::{VarId, shown},
     var_set::VarSet,

@@ -1,17 +1,18 @@
-//! Runs a prepared program on a sum of products of factors, so that variables are only ever
-//! listed together if something has tied them together.
+//! Runs a prepared program with its variables kept apart, for as long as nothing ties them together.
+//!
+//! The distribution at a point is a *mixture*: a sum of terms, each a product of independent factors. A step joins only the factors that it touches, has the joint solver run it, and factors the result again. So `n` independent booleans take `2n` rows, and not `2^n`. This is exact, because factors are only split where the rows show independence.
 
 mod batch;
 mod decide;
+mod distribution;
 mod ending;
 mod factor;
+mod head_chain;
 mod loops;
 mod mixture;
 mod network;
-mod product;
 mod run;
 mod solve;
-mod states;
 mod subproblem;
 
 pub(crate) use self::{

@@ -1,16 +1,15 @@
-//! Runs steps on a joint distribution: a list of states, each packed into one word.
+//! Runs steps on a joint distribution: a list of *rows*, each a state packed into one word, with a weight.
 //!
-//! This is the only place that says what a step does. Tables are made with it, and the factored
-//! solver hands it each step with just the variables that the step ties together.
+//! This is explicit-state model checking, forward, a step at a time. It is the only place that says what a step does. Tables are made with it, and the factored solver hands it each step with just the variables that the step ties together. A step costs the number of rows times their successors.
 
 mod layout;
 mod loops;
-mod memory;
 mod pattern;
 mod rows;
 mod run;
 mod semiring;
-mod ways;
+mod transition_cache;
+mod transitions;
 mod witness;
 mod work;
 
@@ -18,7 +17,7 @@ pub(crate) use self::{
     layout::{Field, Layout},
     rows::{Row, merge},
     run::Joint,
-    semiring::Weights,
+    semiring::Semiring,
     witness::Choice,
     work::{Halt, Work},
 };

@@ -89,7 +89,7 @@ pub enum Term {
     Choice(Arc<str>),
     /// True with this probability.
     Chance(Probability),
-    /// 0, 1, … with these shares.
+    /// 0, 1, … with these probabilities.
     Shares(Vec<f64>),
     /// Each integer from one to the other, equally likely. An empty range acts as a false assertion.
     Uniform(Box<[Term; 2]>),

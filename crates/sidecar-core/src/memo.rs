@@ -94,8 +94,8 @@ impl<'a> Memo<'a> {
         if let Some(Ok(solution)) = self.solved.get(&key).map(|solution| Arc::clone(solution).downcast()) {
             return Ok(solution);
         }
-        let outline = &problem.step().outline;
-        let is_worth_a_query = outline.has_loop || outline.length >= THRESHOLDS.min_query_length;
+        let effects = &problem.step().effects;
+        let is_worth_a_query = effects.has_loop || effects.length >= THRESHOLDS.min_query_length;
         let (solution, is_kept) = match self.queries {
             Some(queries) if is_worth_a_query => self.ask(queries, key, problem, effort)?,
             _ => {

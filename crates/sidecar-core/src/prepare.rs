@@ -1,6 +1,6 @@
 //! Readies a whole program for solving: specialises it to what is known, and slices away what cannot matter.
 
-mod facts;
+mod intervals;
 mod slice;
 mod specialise;
 

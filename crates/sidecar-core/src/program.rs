@@ -1,11 +1,13 @@
 //! A whole program's code, from preparing it to what it comes to.
+//!
+//! It is specialised, sliced, and solved once for safety. Reliability may depend on how the variables that `[initial]` lacks start. It is linear in each of their probabilities, so it is solved for each way to make them true or false, and is only reported if all of those agree.
 
 use sidecar_model::{Approx, BoundedOutcome, Effort, Exhausted, LEAST_REPORTED, MAX_RELATIVE_ERROR, Probability};
 
 use crate::{
     code::{Action, Code, Counter, Expr, Mark, Measure, Step, Tag, VarId, VarSet, Variable},
     factored::{self, Blame, Ending},
-    joint::{Weights, Work},
+    joint::{Semiring, Work},
     memo::Memo,
     prepare::{self, Instance, Purpose, Specialiser},
 };
@@ -58,8 +60,8 @@ impl Prepared {
     }
 }
 
-pub(crate) fn coin(chance: Probability) -> (Expr, Tag) {
-    (Expr::coin(chance.into()), Tag::default())
+pub(crate) fn coin(probability: Probability) -> (Expr, Tag) {
+    (Expr::coin(probability.into()), Tag::default())
 }
 
 pub(crate) fn either_value() -> Expr {
@@ -112,8 +114,9 @@ impl<'a> Program<'a> {
         let whole = specialiser.program(code).map_err(|cause| too_long(cause, specialiser.culprit.as_ref()))?;
         let (instances, declared) = specialiser.finish();
         // For safety, nothing matters after the last step that can fail.
-        let matters =
-            |step: &Step| step.outline.effects.fails || measure == Measure::Probability || purpose == Purpose::Export;
+        let matters = |step: &Step| {
+            step.effects.side_effects.fails || measure == Measure::Probability || purpose == Purpose::Export
+        };
         let length = whole.iter().rposition(matters).map_or(0, |last| last + 1);
         let (sliced, live) = prepare::slice(&whole[..length], &mut self.memo, &mut self.effort)
             .map_err(|cause| too_long(cause, None))?;
@@ -122,15 +125,15 @@ impl<'a> Program<'a> {
         Ok(Prepared { whole, sliced, starts, instances, declared: Box::new(declared) })
     }
 
-    pub(crate) fn solve(&mut self, code: &[Step], weights: Weights) -> Result<(Ending, Weights), Refusal> {
-        let mut work = Work::new(weights, self.effort, true);
+    pub(crate) fn solve(&mut self, code: &[Step], semiring: Semiring) -> Result<(Ending, Semiring), Refusal> {
+        let mut work = Work::new(semiring, self.effort, true);
         let ending = match self.method {
             Method::Any => factored::solve(code, &mut work, &mut self.memo),
             Method::Network => factored::as_network(code, &mut work, "the fused program is too wide")
                 .ok_or((Exhausted::Budget, Blame::default())),
         };
         self.effort = work.effort;
-        ending.map(|ending| (ending, work.weights)).map_err(|(cause, blame)| Refusal {
+        ending.map(|ending| (ending, work.semiring)).map_err(|(cause, blame)| Refusal {
             cause,
             blame,
             is_too_long: false,
@@ -143,12 +146,12 @@ impl<'a> Program<'a> {
 
     pub(crate) fn safety(&mut self, code: &[Step], may_end: &[bool]) -> Result<Conclusion, Refusal> {
         let code: Code = code.iter().cloned().chain(ending(may_end, Tag::default())).collect();
-        if !code.iter().any(|step| step.outline.effects.fails) {
+        if !code.iter().any(|step| step.effects.side_effects.fails) {
             return Ok(Conclusion::Holds(true));
         }
         let code =
             self.prepare(&code, Purpose::Solving, Measure::Possibility)?.started(|_| (either_value(), Tag::default()));
-        Ok(Conclusion::Holds(self.solve(&code, Weights::Possibilities)?.0.count(Counter::Failed).is_zero()))
+        Ok(Conclusion::Holds(self.solve(&code, Semiring::Possibilities)?.0.count(Counter::Failed).is_zero()))
     }
 
     pub(crate) fn reliability(
@@ -158,17 +161,22 @@ impl<'a> Program<'a> {
     ) -> Result<Conclusion, Refusal> {
         let prepared = self.prepare(code, Purpose::Solving, Measure::Probability)?;
         let free = prepared.starts.iter().copied().filter(|variable| variable.is_free);
-        let chances: rustc_hash::FxHashMap<_, _> =
+        let probabilities: rustc_hash::FxHashMap<_, _> =
             free.clone().filter_map(|variable| Some((variable.id, initial(self.name(variable))?))).collect();
-        let unset: Vec<Variable> = free.filter(|variable| !chances.contains_key(&variable.id)).collect();
+        let unset: Vec<Variable> = free.filter(|variable| !probabilities.contains_key(&variable.id)).collect();
         let mut may_fault = false;
-        // Runs with the unset variables at the places that `is_true` picks set to true.
+        // Runs with the unset variables at the positions that `is_true` picks set to true.
         let mut outcome = |is_true: &dyn Fn(usize) -> bool| {
-            let mut places = 0..;
+            let mut positions = 0..;
             let code = prepared.started(|variable| {
-                coin(chances.get(&variable.id).copied().unwrap_or_else(|| places.next().is_some_and(is_true).into()))
+                coin(
+                    probabilities
+                        .get(&variable.id)
+                        .copied()
+                        .unwrap_or_else(|| positions.next().is_some_and(is_true).into()),
+                )
             });
-            let (ending, _) = self.solve(&code, Weights::Probabilities)?;
+            let (ending, _) = self.solve(&code, Semiring::Probabilities)?;
             may_fault |= ending.may_fault();
             Ok::<_, Refusal>(outcome(&ending))
         };
@@ -177,15 +185,16 @@ impl<'a> Program<'a> {
         let base = outcome(&|_| false)?;
         let mut deciding = Vec::new();
         if is_exhaustive {
-            let others = (1..1_usize << tried).map(|start| outcome(&|place| start >> place & 1 == 1));
+            let others = (1..1_usize << tried).map(|start| outcome(&|position| start >> position & 1 == 1));
             let all: Vec<BoundedOutcome> = std::iter::once(Ok(base.clone())).chain(others).collect::<Result<_, _>>()?;
-            let decides = |place: &usize| (0..all.len()).any(|start| !is_same(&all[start], &all[start ^ 1 << place]));
-            deciding.extend((0..tried).filter(decides).map(|place| unset[place]));
+            let decides =
+                |position: &usize| (0..all.len()).any(|start| !is_same(&all[start], &all[start ^ 1 << position]));
+            deciding.extend((0..tried).filter(decides).map(|position| unset[position]));
         } else {
             let all_true = outcome(&|_| true)?;
             for (flipped, &variable) in unset.iter().enumerate().take(tried) {
-                if !is_same(&base, &outcome(&|place| place == flipped)?)
-                    || !is_same(&all_true, &outcome(&|place| place != flipped)?)
+                if !is_same(&base, &outcome(&|position| position == flipped)?)
+                    || !is_same(&all_true, &outcome(&|position| position != flipped)?)
                 {
                     deciding.push(variable);
                 }
@@ -207,7 +216,7 @@ fn outcome(ending: &Ending) -> BoundedOutcome {
     BoundedOutcome {
         success: ending.through,
         failure: ending.count(Counter::Failed) + ending.count(Counter::Faulted),
-        divergence: ending.count(Counter::Stuck),
+        divergence: ending.count(Counter::Diverged),
         costs: (0..numbers.max().unwrap_or(0)).map(|number| ending.count(Counter::Cost(number))).collect(),
     }
 }

@@ -1,4 +1,4 @@
-//! The attribute schemas that turn a language's [`Meaning`](crate::Meaning)s into summaries.
+//! The attribute schemas that iteration a language's [`Meaning`](crate::Meaning)s into summaries.
 //!
 //! [`usage`] is synthesized first. From it [`flow`] hands liveness and constants down, and then
 //! [`behaviour`] gives each phrase its summary, once for each analysis.

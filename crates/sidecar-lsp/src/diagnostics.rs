@@ -7,7 +7,8 @@ use serde_json::{Value, json};
 use sidecar::{Counterexample, Database, Diagnostic, Origin, Severity, Text, TextLen, TextRange, Verdict};
 
 use crate::{
-    board::Notices, configuration::ConfigFile, convert, file::File, program::Program, transport::Client, uri::Uri,
+    config_diagnostics::Notices, configuration::ConfigFile, convert, file::File, program::Program, transport::Client,
+    uri::Uri,
 };
 
 /// An editor lists so many of a run's steps, from both its ends.

@@ -3,7 +3,7 @@
 //! The message loop only parses. Verification and every request run on a snapshot in the background, and the next
 //! keystroke cancels them.
 
-mod board;
+mod config_diagnostics;
 mod configuration;
 mod convert;
 mod diagnostics;

@@ -128,7 +128,10 @@ impl Server {
                 match self.workspace.get(&uri) {
                     Some((file, db)) => work.start(&mut self.requests, id.clone(), file.clone(), db),
                     None if method.ends_with("codeAction") => {
-                        return Ok(Some(quick_fixes(self.workspace.board.on(&uri), parse(&params["range"])?)));
+                        return Ok(Some(quick_fixes(
+                            self.workspace.config_diagnostics.on(&uri),
+                            parse(&params["range"])?,
+                        )));
                     }
                     None => return Ok(Some(Value::Null)),
                 }

@@ -7,7 +7,7 @@ use serde_json::json;
 use sidecar::{Database, Languages};
 
 use crate::{
-    board::{Board, Notices},
+    config_diagnostics::{ConfigDiagnostics, Notices},
     configuration::{Buffers, ConfigFile, is_own_config},
     convert,
     diagnostics::{Findings, on_configuration},
@@ -24,15 +24,15 @@ pub(crate) struct Workspace {
     /// A file has a database to itself, so that typing in it cancels nothing else, and closing it frees all.
     files: HashMap<Uri, (File, Database)>,
     buffers: Buffers,
-    pub(crate) board: Board,
+    pub(crate) config_diagnostics: ConfigDiagnostics,
     pub(crate) running: Running,
 }
 
 /// Methods that take a message tell whether it was about a configuration.
 impl Workspace {
     pub(crate) fn new(client: Client, languages: Languages) -> Self {
-        let (files, buffers, board, running) = Default::default();
-        Self { client, languages, files, buffers, board, running }
+        let (files, buffers, config_diagnostics, running) = Default::default();
+        Self { client, languages, files, buffers, config_diagnostics, running }
     }
 
     pub(crate) fn get(&self, uri: &Uri) -> Option<&(File, Database)> {
@@ -97,7 +97,7 @@ impl Workspace {
             db.cancel_readers();
             self.client.notify("textDocument/publishDiagnostics", json!({"uri": uri, "diagnostics": []}));
         }
-        self.board.post(&self.client, uri, Notices::new());
+        self.config_diagnostics.post(&self.client, uri, Notices::new());
         self.buffers.extract_if(|_, (buffer_uri, _)| *buffer_uri == *uri).count() > 0
     }
 
@@ -136,7 +136,7 @@ impl Workspace {
         let languages = self.languages.iter().filter(|language| is_shared || language.suffixes().iter().any(is_beside));
         let errors = languages.map(|language| file.parse(language).1).min_by_key(Vec::len).unwrap_or_default();
         let errors = errors.iter().map(|error| on_configuration(error, &file, self.client.name)).collect();
-        self.board.post(&self.client, uri, [(uri.clone(), errors)].into());
+        self.config_diagnostics.post(&self.client, uri, [(uri.clone(), errors)].into());
     }
 
     /// The thread holds its snapshot until it has published, and a change waits for that, so
@@ -144,11 +144,11 @@ impl Workspace {
     fn verify(&mut self, uri: &Uri) {
         let Some((file, db)) = self.files.get(uri).cloned() else { return };
         let client = self.client.clone();
-        let board = self.board.clone();
+        let config_diagnostics = self.config_diagnostics.clone();
         let languages = self.languages.clone();
         let publish = move |file: &File, db: &Database| {
             let Findings { on_file, on_configurations, .. } = Findings::new(file, db, &client, true);
-            board.post(&client, &file.uri, on_configurations);
+            config_diagnostics.post(&client, &file.uri, on_configurations);
             client.notify(
                 "textDocument/publishDiagnostics",
                 json!({"uri": file.uri, "version": file.version, "diagnostics": on_file}),

@@ -22,10 +22,10 @@ use crate::{
     Name,
     data::Facts,
     definition::{Reading, State},
-    places::Places,
-    plan::{self, Given, Needs, Outline, Plan, Recall},
     recurse,
     schema::{Algebra, Scope},
+    spans::Spans,
+    unfolding::{self, Given, LiveFields, Precision, ScopeGraph, Unfolding},
     usage::{Limits, TypeOfWorkflow},
 };
 
@@ -37,9 +37,9 @@ pub(crate) struct Refusal {
 }
 
 impl Refusal {
-    pub(crate) fn diagnostic(&self, subject: &str, budget: Budget, places: &Places<'_>) -> Diagnostic {
+    pub(crate) fn diagnostic(&self, subject: &str, budget: Budget, spans: &Spans<'_>) -> Diagnostic {
         let detail = format!(" at the state {}", quoted(&self.state));
-        self.cause.diagnostic(subject, budget, &detail, places.state(&self.state))
+        self.cause.diagnostic(subject, budget, &detail, spans.state(&self.state))
     }
 }
 
@@ -57,7 +57,7 @@ pub(crate) trait Analysis: Data + Clone {
     type Conclusion: Send + Sync;
 
     /// How much of the data it follows.
-    fn recall(&self) -> Recall;
+    fn precision(&self) -> Precision;
 
     /// What each visit, summary and conclusion may cost.
     fn budget(&self) -> Budget;
@@ -71,7 +71,7 @@ pub(crate) trait Analysis: Data + Clone {
 
     fn visit(&self, input: Input<'_, Self>, effort: &mut Effort<'_>) -> Result<Self::Visit, Exhausted>;
 
-    fn summarise(&self, scope: Unfolded<'_, Self>, effort: &mut Effort<'_>) -> Result<Self::Summary, Exhausted>;
+    fn summarise(&self, scope: UnfoldedScope<'_, Self>, effort: &mut Effort<'_>) -> Result<Self::Summary, Exhausted>;
 
     fn conclude(
         &self,
@@ -89,9 +89,9 @@ pub(crate) struct Input<'a, A: Analysis> {
     pub(crate) scopes: Vec<Shared<A::Summary>>,
 }
 
-/// A plan, with the state and the visit of each node. It has at least one.
-pub(crate) struct Unfolded<'a, A: Analysis> {
-    pub(crate) plan: &'a Plan,
+/// An unfolding, with the state and the visit of each node. It has at least one.
+pub(crate) struct UnfoldedScope<'a, A: Analysis> {
+    pub(crate) unfolding: &'a Unfolding,
     pub(crate) states: Vec<&'a State>,
     pub(crate) visits: Vec<Shared<A::Visit>>,
     /// Some of the data could not be followed.
@@ -116,7 +116,7 @@ pub(crate) struct ScopeValue<A: Analysis> {
     /// Its summary when nothing is known of its data.
     pub(crate) plain: Outcome<A::Summary>,
     /// What it reads of its input.
-    needs: Needs,
+    live_fields: LiveFields,
     /// What its parent solves again, if it is open.
     sliced: Option<Shared<Body<A>>>,
     /// Only the machine itself has one.
@@ -187,27 +187,34 @@ impl<A: Analysis> Solver<'_, A> {
 
     /// The summary of a nested scope that starts with `entry`.
     fn enter(&self, scope: &ScopeValue<A>, entry: &Facts) -> Outcome<A::Summary> {
-        let entry = entry.only(|field| scope.needs.wants(field));
+        let entry = entry.only(|field| scope.live_fields.wants(field));
         match &scope.sliced {
             Some(body) if !entry.is_empty() => {
-                let mut outline = body.outline();
+                let mut scope_graph = body.scope_graph();
                 // Slicing has dropped the fields that were too many to follow.
-                outline.needs.is_partial |= scope.needs.is_partial;
-                recurse(|| self.summarise(body, &outline, &entry, false))
+                scope_graph.live_fields.is_partial |= scope.live_fields.is_partial;
+                recurse(|| self.summarise(body, &scope_graph, &entry, false))
             }
             _ => scope.plain.clone(),
         }
     }
 
-    fn summarise(&self, body: &Body<A>, outline: &Outline<'_>, entry: &Facts, is_top: bool) -> Outcome<A::Summary> {
-        let plan = Plan::new(outline, entry, self.analysis.recall(), &|| self.queries.check_cancelled());
-        if plan.nodes.is_empty() {
+    fn summarise(
+        &self,
+        body: &Body<A>,
+        scope_graph: &ScopeGraph<'_>,
+        entry: &Facts,
+        is_top: bool,
+    ) -> Outcome<A::Summary> {
+        let unfolding =
+            Unfolding::new(scope_graph, entry, self.analysis.precision(), &|| self.queries.check_cancelled());
+        if unfolding.nodes.is_empty() {
             // Lint reports a scope without a start, and then no analysis is asked for.
             return Err(body.refusal(Exhausted::Budget));
         }
         let mut special_visits = FxHashMap::default();
-        let mut visits = Vec::with_capacity(plan.nodes.len());
-        for node in &plan.nodes {
+        let mut visits = Vec::with_capacity(unfolding.nodes.len());
+        for node in &unfolding.nodes {
             let value = &body.states[node.state];
             let visit = if node.given == value.plain_given {
                 &value.plain
@@ -217,25 +224,26 @@ impl<A: Analysis> Solver<'_, A> {
             };
             visits.push(visit.clone()?);
         }
-        let states = plan.nodes.iter().map(|node| &*body.states[node.state].state).collect();
-        let is_coarse = plan.is_coarse || outline.needs.is_partial;
-        let unfolded = Unfolded { plan: &plan, states, visits, is_coarse, is_top };
-        let summary = self.with_budget(|effort| self.analysis.summarise(unfolded, effort));
+        let states = unfolding.nodes.iter().map(|node| &*body.states[node.state].state).collect();
+        let is_coarse = unfolding.is_coarse || scope_graph.live_fields.is_partial;
+        let unfolded_scope = UnfoldedScope { unfolding: &unfolding, states, visits, is_coarse, is_top };
+        let summary = self.with_budget(|effort| self.analysis.summarise(unfolded_scope, effort));
         summary.map(Shared::new).map_err(|cause| body.refusal(cause))
     }
 }
 
 impl<A: Analysis> Body<A> {
-    fn outline(&self) -> Outline<'_> {
+    fn scope_graph(&self) -> ScopeGraph<'_> {
         let states = self.states.iter();
-        let states = states.map(|value| (&*value.state, needs_of(&value.scopes), A::overrides_data(&value.numbers)));
-        Outline::new(self.start.as_ref(), states)
+        let states =
+            states.map(|value| (&*value.state, live_fields_of(&value.scopes), A::overrides_data(&value.numbers)));
+        ScopeGraph::new(self.start.as_ref(), states)
     }
 
-    fn sliced(&self, outline: &Outline<'_>) -> Self {
+    fn sliced(&self, scope_graph: &ScopeGraph<'_>) -> Self {
         let slice = |(index, value): (usize, &Arc<StateValue<A>>)| {
             Arc::new(StateValue {
-                state: Shared::new(outline.sliced_state(index)),
+                state: Shared::new(scope_graph.sliced_state(index)),
                 numbers: value.numbers.clone(),
                 scopes: value.scopes.clone(),
                 plain_given: value.plain_given.clone(),
@@ -250,8 +258,8 @@ impl<A: Analysis> Body<A> {
     }
 }
 
-fn needs_of<A: Analysis>(scopes: &[Arc<ScopeValue<A>>]) -> Vec<&Needs> {
-    scopes.iter().map(|scope| &scope.needs).collect()
+fn live_fields_of<A: Analysis>(scopes: &[Arc<ScopeValue<A>>]) -> Vec<&LiveFields> {
+    scopes.iter().map(|scope| &scope.live_fields).collect()
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -266,8 +274,8 @@ impl<A: Analysis> Algebra for WithData<A> {
         let state = reading.state;
         let scopes: Vec<_> = reading.scopes.iter().map(|&(scope, _)| Arc::clone(scope)).collect();
         let numbers = self.0.numbers(node, &state);
-        let recall = if A::overrides_data(&numbers) { Recall::Nothing } else { self.0.recall() };
-        let (plain_given, _) = plan::given(&state, &Facts::default(), recall, &needs_of(&scopes));
+        let precision = if A::overrides_data(&numbers) { Precision::Nothing } else { self.0.precision() };
+        let (plain_given, _) = unfolding::given(&state, &Facts::default(), precision, &live_fields_of(&scopes));
         let plain = solver.visit(&state, &numbers, &scopes, &plain_given);
         StateValue { state: Shared::new(state), numbers, scopes, plain_given, plain }
     }
@@ -276,19 +284,19 @@ impl<A: Analysis> Algebra for WithData<A> {
         let solver = Solver { analysis: &self.0, queries: node.queries() };
         let states = scope.states().iter().map(|(_, state)| Arc::clone(state)).collect();
         let body = Body { start: scope.start.cloned(), states };
-        let outline = body.outline();
-        let plain = solver.summarise(&body, &outline, &Facts::default(), scope.is_top);
-        let needs = outline.needs.of_entry();
+        let scope_graph = body.scope_graph();
+        let plain = solver.summarise(&body, &scope_graph, &Facts::default(), scope.is_top);
+        let live_fields = scope_graph.live_fields.of_entry();
         if !scope.is_top {
-            let sliced = needs.wants_any().then(|| Shared::new(body.sliced(&outline)));
-            return ScopeValue { plain, needs, sliced, whole: None };
+            let sliced = live_fields.wants_any().then(|| Shared::new(body.sliced(&scope_graph)));
+            return ScopeValue { plain, live_fields, sliced, whole: None };
         }
         let limits = Limits::new(scope.timeout, node.setting(TypeOfWorkflow));
         let conclusion = plain.clone().and_then(|summary| {
             let conclusion = solver.with_budget(|effort| self.0.conclude(&summary, limits, effort));
             conclusion.map(Arc::new).map_err(|cause| body.refusal(cause))
         });
-        ScopeValue { plain, needs, sliced: None, whole: Some(Whole { limits, conclusion }) }
+        ScopeValue { plain, live_fields, sliced: None, whole: Some(Whole { limits, conclusion }) }
     }
 }
 

@@ -30,7 +30,7 @@ pub(crate) struct Heartbeat {
 
 /// A state, as far as a configuration or a drawing can care.
 #[derive(PartialEq, Eq, Hash)]
-pub(crate) struct Need {
+pub(crate) struct StateOutline {
     pub(crate) role: Role,
     /// Each state that it leads to, and whether only by a catcher.
     pub(crate) targets: Vec<(Name, bool)>,
@@ -43,7 +43,7 @@ pub(crate) struct Need {
     pub(crate) starts: Vec<Name>,
 }
 
-impl Need {
+impl StateOutline {
     pub(crate) fn of(state: &State, inner: usize, starts: Vec<Name>) -> Self {
         let role = match &state.kind {
             Kind::Task(_) => Role::Task,
@@ -99,29 +99,29 @@ pub(crate) enum Gap {
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(crate) struct Coverage(pub(crate) Name, pub(crate) Arc<Need>);
+pub(crate) struct Coverage(pub(crate) Name, pub(crate) Arc<StateOutline>);
 
 impl Setting for Coverage {
     type Config = Config;
     type Value = Vec<Gap>;
 
     fn read(&self, config: &Config) -> Vec<Gap> {
-        let Self(state, need) = self;
-        if need.role != Role::Task {
+        let Self(state, outline) = self;
+        if outline.role != Role::Task {
             let named = config.branches(state).into_iter().flatten().map(|(target, _)| target);
             return named
-                .filter(|target| need.outcomes().all(|outcome| outcome != *target))
+                .filter(|target| outline.outcomes().all(|outcome| outcome != *target))
                 .cloned()
                 .map(Gap::Target)
                 .collect();
         }
         let function = config.function(state);
         let Some(success) = function.success else { return vec![Gap::Success] };
-        let is_retried = |error: &str| need.handlers.retrier(Some(error)).is_some();
+        let is_retried = |error: &str| outline.handlers.retrier(Some(error)).is_some();
         let is_reached = function.errors.as_ref().map_or(is_retried(TASK_FAILED), |errors| {
             errors.iter().any(|(error, share)| share.get() > 0.0 && is_retried(error))
         });
-        let is_idle = success.complement().get() > 0.0 && !need.handlers.retriers.is_empty() && !is_reached;
+        let is_idle = success.complement().get() > 0.0 && !outline.handlers.retriers.is_empty() && !is_reached;
         config.misspelt_entry(state).map(|_| Gap::Spelling).into_iter().chain(is_idle.then_some(Gap::Retry)).collect()
     }
 }

@@ -10,7 +10,7 @@ const ERRORS: [&str; 5] =
     ["States.ALL", "States.TaskFailed", "States.Timeout", "States.HeartbeatTimeout", "States.Permissions"];
 
 #[derive(Clone, Copy, PartialEq)]
-enum Place {
+enum Position {
     In(Role),
     /// A rule of a Choice, or a catcher.
     Transition,
@@ -19,39 +19,39 @@ enum Place {
 /// Each place where a state is defined or led to, in order.
 pub fn names(tree: &Tree) -> Vec<Name> {
     let mut found = Vec::new();
-    let mut pending = vec![(tree.root(), Place::In(Role::Machine), tree.root().range())];
-    while let Some((node, mut place, mut scope)) = pending.pop() {
-        if node.label() == "object" && place == Place::In(Role::Scope) {
+    let mut pending = vec![(tree.root(), Position::In(Role::Machine), tree.root().range())];
+    while let Some((node, mut position, mut scope)) = pending.pop() {
+        if node.label() == "object" && position == Position::In(Role::Scope) {
             scope = node.range();
         }
         if node.label() == "member"
             && let Some(key) = string(node)
         {
             let target = || node.parts().find(|part| part.label() == "string").and_then(string);
-            let (named, inner) = match (place, &*unquote(key.text())) {
-                (Place::In(Role::States), _) => (Some(key), Some(Place::In(Role::State))),
-                (Place::In(Role::Machine | Role::Scope), "StartAt")
-                | (Place::In(Role::State), "Next" | "Default")
-                | (Place::Transition, "Next") => (target(), None),
-                (Place::In(Role::State), "Choices" | "Catch") => (None, Some(Place::Transition)),
-                (Place::In(role), key) => match role.of_member(key) {
-                    inner @ (Role::States | Role::Scope) => (None, Some(Place::In(inner))),
+            let (named, inner) = match (position, &*unquote(key.text())) {
+                (Position::In(Role::States), _) => (Some(key), Some(Position::In(Role::State))),
+                (Position::In(Role::Machine | Role::Scope), "StartAt")
+                | (Position::In(Role::State), "Next" | "Default")
+                | (Position::Transition, "Next") => (target(), None),
+                (Position::In(Role::State), "Choices" | "Catch") => (None, Some(Position::Transition)),
+                (Position::In(role), key) => match role.of_member(key) {
+                    inner @ (Role::States | Role::Scope) => (None, Some(Position::In(inner))),
                     _ => (None, None),
                 },
-                (Place::Transition, _) => (None, None),
+                (Position::Transition, _) => (None, None),
             };
             found.extend(named.map(|token| {
                 let quote = TextSize::new(1);
                 let range = TextRange::new(token.range().start() + quote, token.range().end() - quote);
                 let mut name = Name::new(NameKind::State, &unquote(token.text()), range);
                 name.scope = Some(scope);
-                name.declares = (place == Place::In(Role::States)).then(|| node.range());
+                name.declares = (position == Position::In(Role::States)).then(|| node.range());
                 name
             }));
             let Some(inner) = inner else { continue };
-            place = inner;
+            position = inner;
         }
-        pending.extend(node.parts().map(|part| (part, place, scope)));
+        pending.extend(node.parts().map(|part| (part, position, scope)));
     }
     found.sort_by_key(|name| name.range.start());
     found

@@ -6,7 +6,7 @@ use sidecar_model::Real;
 
 use crate::Name;
 
-/// The place of a transition among its state's.
+/// The position of a transition among its state's.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct JumpId(pub(crate) usize);
 

@@ -10,13 +10,13 @@ use sidecar_syntax::TextRange;
 use crate::{
     Name,
     analysis::{WithData, conclusion},
-    coverage::{Heartbeat, Need, Role},
+    coverage::{Heartbeat, Role, StateOutline},
     handlers::{ALL, RUNTIME, TASK_FAILED},
     json::{Json, is_computed},
     lint::Lint,
-    places::{Places, head},
-    reliability::{Chances, Part},
+    reliability::{Part, ReliabilityAnalysis},
     schema::{Workflow, summary},
+    spans::{Spans, head},
     survey::{Remark, Survey},
 };
 
@@ -27,7 +27,7 @@ use crate::{
 ///
 /// If that is past the budget.
 pub fn failure_sites(evaluator: Evaluator<'_>, options: &Options) -> Result<Vec<FailureSite>, Diagnostic> {
-    sites(evaluator, Chances { budget: options.budget, follows_catchers: false })
+    sites(evaluator, ReliabilityAnalysis { budget: options.budget, follows_catchers: false })
 }
 
 /// The same, with each failure put down to the caught one that began it, if there is one.
@@ -36,31 +36,32 @@ pub fn failure_sites(evaluator: Evaluator<'_>, options: &Options) -> Result<Vec<
 ///
 /// If that is past the budget.
 pub fn failure_origins(evaluator: Evaluator<'_>, options: &Options) -> Result<Vec<FailureSite>, Diagnostic> {
-    sites(evaluator, Chances { budget: options.budget, follows_catchers: true })
+    sites(evaluator, ReliabilityAnalysis { budget: options.budget, follows_catchers: true })
 }
 
-fn sites(evaluator: Evaluator<'_>, chances: Chances) -> Result<Vec<FailureSite>, Diagnostic> {
-    let budget = chances.budget;
-    let places = Places::new(evaluator.tree());
-    let Some(forecast) = conclusion(evaluator, chances) else { return Ok(Vec::new()) };
-    let forecast = forecast.map_err(|refusal| refusal.diagnostic("reliability", budget, &places))?;
+fn sites(evaluator: Evaluator<'_>, analysis: ReliabilityAnalysis) -> Result<Vec<FailureSite>, Diagnostic> {
+    let budget = analysis.budget;
+    let spans = Spans::new(evaluator.tree());
+    let Some(forecast) = conclusion(evaluator, analysis) else { return Ok(Vec::new()) };
+    let forecast = forecast.map_err(|refusal| refusal.diagnostic("reliability", budget, &spans))?;
     let mut totals: IndexMap<(&str, &Culprit), f64> = IndexMap::new();
-    for ((state, raised), chance) in &forecast.ends {
+    for ((state, raised), probability) in &forecast.ends {
         let Some(culprit) = raised.as_ref().map(|raised| &raised.culprit) else { continue };
         *totals
             .entry((if culprit.kind == CulpritKind::Limit { state } else { &culprit.name }, culprit))
-            .or_default() += chance;
+            .or_default() += probability;
     }
     Ok(totals
         .into_iter()
-        .map(|((state, culprit), total)| FailureSite::new(places.state(state), culprit.clone(), total))
+        .map(|((state, culprit), total)| FailureSite::new(spans.state(state), culprit.clone(), total))
         .collect())
 }
 
 /// The states and nested scopes that overlap `range`, outermost first, each with the probability
 /// that it does not fail its scope. Only meaningful if [`verify`](crate::verify) gave a reliability.
 pub fn blocks(evaluator: Evaluator<'_>, options: &Options, range: TextRange) -> Vec<Block> {
-    let Some(root) = evaluator.root(&Workflow(WithData(Chances { budget: options.budget, follows_catchers: false })))
+    let Some(root) =
+        evaluator.root(&Workflow(WithData(ReliabilityAnalysis { budget: options.budget, follows_catchers: false })))
     else {
         return Vec::new();
     };
@@ -70,10 +71,10 @@ pub fn blocks(evaluator: Evaluator<'_>, options: &Options, range: TextRange) -> 
     };
     // Data can make a part differ from one entry to the next.
     let mut odds: FxHashMap<(bool, Name), [f64; 2]> = FxHashMap::default();
-    whole.each_part(1.0, &mut |part, weight, chance| {
+    whole.each_part(1.0, &mut |part, weight, probability| {
         let (Part::Scope(name) | Part::State(name)) = part;
         let sums = odds.entry((matches!(part, Part::Scope(_)), name.clone())).or_default();
-        *sums = [sums[0] + weight * chance.get(), sums[1] + weight * chance.complement().get()];
+        *sums = [sums[0] + weight * probability.get(), sums[1] + weight * probability.complement().get()];
     });
     let entered = |is_scope: bool, name: &Name| {
         odds.get(&(is_scope, name.clone()))
@@ -114,23 +115,23 @@ pub fn inventory(evaluator: Evaluator<'_>) -> Inventory {
     let Some(findings) = summary(evaluator, Lint) else { return inventory };
     let overview = findings.is_sound().then(|| conclusion(evaluator, Survey::FOR_RELIABILITY)?.ok()).flatten();
     // The states around the one at hand, each with where it ends in the list.
-    let mut around: Vec<(usize, &Need)> = Vec::new();
-    for (index, (name, need)) in findings.states.iter().enumerate() {
+    let mut around: Vec<(usize, &StateOutline)> = Vec::new();
+    for (index, (name, outline)) in findings.states.iter().enumerate() {
         around.retain(|&(end, _)| index <= end);
-        around.push((index + need.inner, need));
+        around.push((index + outline.inner, outline));
         let is_decided =
             overview.as_ref().is_some_and(|overview| !overview.remarks.contains(&(name.clone(), Remark::Undecided)));
-        if is_decided && matches!(need.role, Role::Choice { .. } | Role::Map) {
+        if is_decided && matches!(outline.role, Role::Choice { .. } | Role::Map) {
             inventory.decided.push(name.to_string());
         }
-        match need.role {
+        match outline.role {
             Role::Task => {
                 inventory.add_call(name, false);
-                if let Some(Heartbeat { timeout }) = need.heartbeat {
+                if let Some(Heartbeat { timeout }) = outline.heartbeat {
                     inventory.heartbeats.push((name.to_string(), timeout.map(|seconds| seconds.0)));
                 }
                 let patterns =
-                    around.iter().rev().flat_map(|(_, need)| need.handlers.patterns()).map(|pattern| &**pattern);
+                    around.iter().rev().flat_map(|(_, outline)| outline.handlers.patterns()).map(|pattern| &**pattern);
                 let errors: IndexSet<&str> = patterns.filter(|error| can_be_a_tasks(error)).collect();
                 if !errors.is_empty() {
                     inventory.errors.insert(name.to_string(), errors.into_iter().map(str::to_owned).collect());
@@ -138,7 +139,7 @@ pub fn inventory(evaluator: Evaluator<'_>) -> Inventory {
             }
             Role::Choice { .. } => inventory
                 .branches
-                .push((name.to_string(), need.targets.iter().map(|(target, _)| target.to_string()).collect())),
+                .push((name.to_string(), outline.targets.iter().map(|(target, _)| target.to_string()).collect())),
             Role::Map => inventory.maps.push(name.to_string()),
             _ => {}
         }
@@ -159,11 +160,14 @@ fn can_be_a_tasks(error: &str) -> bool {
 }
 
 /// The first Task whose failure is caught by another Task.
-fn compensation(states: &[(Name, std::sync::Arc<Need>)]) -> Option<(String, String)> {
-    let tasks: IndexMap<&Name, &Need> =
-        states.iter().filter(|(_, need)| need.role == Role::Task).map(|(name, need)| (name, &**need)).collect();
-    tasks.iter().find_map(|(name, need)| {
-        let (handler, _) = need
+fn compensation(states: &[(Name, std::sync::Arc<StateOutline>)]) -> Option<(String, String)> {
+    let tasks: IndexMap<&Name, &StateOutline> = states
+        .iter()
+        .filter(|(_, outline)| outline.role == Role::Task)
+        .map(|(name, outline)| (name, &**outline))
+        .collect();
+    tasks.iter().find_map(|(name, outline)| {
+        let (handler, _) = outline
             .targets
             .iter()
             .find(|(target, is_caught)| *is_caught && target != *name && tasks.contains_key(target))?;

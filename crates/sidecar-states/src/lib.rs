@@ -25,15 +25,15 @@ mod handlers;
 mod insight;
 mod json;
 mod lint;
-mod places;
-mod plan;
 mod reliability;
 mod role;
 mod safety;
 mod schema;
+mod spans;
 mod stored;
 mod survey;
 mod time;
+mod unfolding;
 mod usage;
 mod verify;
 

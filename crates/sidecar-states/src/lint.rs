@@ -10,11 +10,11 @@ use sidecar_syntax::TextRange;
 
 use crate::{
     Name,
-    coverage::{Coverage, Gap, Need},
+    coverage::{Coverage, Gap, StateOutline},
     definition::{Kind, Reading},
     json::is_computed,
-    places::{Path, Places, field},
     schema::{Algebra, Scope},
+    spans::{Path, Spans, field},
 };
 
 /// Each scope lists the states of those inside it, so memory grows with the square of this.
@@ -31,8 +31,8 @@ pub(crate) struct Flaw {
 }
 
 impl Flaw {
-    pub(crate) fn place(&self, places: &Places<'_>) -> TextRange {
-        places.find(self.state.as_deref(), &self.path)
+    pub(crate) fn span(&self, spans: &Spans<'_>) -> TextRange {
+        spans.find(self.state.as_deref(), &self.path)
     }
 }
 
@@ -40,7 +40,7 @@ impl Flaw {
 #[derive(Default, PartialEq, Eq, Hash)]
 pub(crate) struct Findings {
     pub(crate) flaws: Vec<Flaw>,
-    pub(crate) states: Vec<(Name, Arc<Need>)>,
+    pub(crate) states: Vec<(Name, Arc<StateOutline>)>,
     /// What the configuration leaves out, or gets wrong.
     pub(crate) gaps: Vec<(Name, Gap)>,
     /// Each error that a handler names, with the first state and field that do.
@@ -85,7 +85,7 @@ impl Algebra for Lint {
     fn state<V, C>(&self, node: &Production<'_, V, C>, reading: Reading<'_, Findings>) -> Findings {
         let state = &reading.state;
         let name = &reading.state.name;
-        let need = Arc::new(Need::of(
+        let outline = Arc::new(StateOutline::of(
             state,
             reading.scopes.iter().map(|(scope, _)| scope.states.len()).sum(),
             reading.scopes.iter().filter_map(|(scope, _)| scope.start.clone()).collect(),
@@ -96,9 +96,11 @@ impl Algebra for Lint {
             is_terminal: state.next.is_none() && !matches!(state.kind, Kind::Choice(_)),
             ..Findings::default()
         };
-        findings.states.push((name.clone(), need.clone()));
-        if need.can_have_gaps() {
-            findings.gaps.extend(node.setting(Coverage(name.clone(), need)).into_iter().map(|gap| (name.clone(), gap)));
+        findings.states.push((name.clone(), outline.clone()));
+        if outline.can_have_gaps() {
+            findings
+                .gaps
+                .extend(node.setting(Coverage(name.clone(), outline)).into_iter().map(|gap| (name.clone(), gap)));
         }
         if reading.has_computed_error {
             findings.computed_errors.push(name.clone());

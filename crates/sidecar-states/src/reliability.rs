@@ -1,10 +1,12 @@
-//! The reliability of a workflow: each scope is a Markov chain over the nodes of its plan.
+//! The reliability of a workflow.
+//!
+//! One attempt of a state has an ending: success, an error, or none. Retriers and catchers turn that into a *visit*, with a probability for each transition. A scope is an absorbing Markov chain over its visits, and its ending is that of an attempt of the Parallel or Map around it. Tasks fail independently, so this composes exactly. The machine's limits on time and events are applied last, and only if a run can reach them.
 
 mod attempt;
+mod bounded;
 mod chain;
 mod ending;
 mod forecast;
-mod meter;
 mod numbers;
 mod retry;
 mod slowest;
@@ -19,27 +21,27 @@ pub(crate) use self::{
     visit::{Part, Summary, Visit},
 };
 use crate::{
-    analysis::{Analysis, Input, Unfolded},
+    analysis::{Analysis, Input, UnfoldedScope},
     definition::State,
-    plan::Recall,
+    unfolding::Precision,
     usage::Limits,
 };
 
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(crate) struct Chances {
+pub(crate) struct ReliabilityAnalysis {
     pub(crate) budget: Budget,
     /// Whether a failure is put down to the caught one that led to it.
     pub(crate) follows_catchers: bool,
 }
 
-impl Analysis for Chances {
+impl Analysis for ReliabilityAnalysis {
     type Numbers = Numbers;
     type Visit = Visit;
     type Summary = Summary;
     type Conclusion = Forecast;
 
-    fn recall(&self) -> Recall {
-        Recall::Fixed
+    fn precision(&self) -> Precision {
+        Precision::Fixed
     }
 
     fn budget(&self) -> Budget {
@@ -59,7 +61,7 @@ impl Analysis for Chances {
         attempt::visit(state, attempt::of(state, numbers, given, scopes, self.follows_catchers, effort), effort)
     }
 
-    fn summarise(&self, scope: Unfolded<'_, Self>, effort: &mut Effort<'_>) -> Result<Summary, Exhausted> {
+    fn summarise(&self, scope: UnfoldedScope<'_, Self>, effort: &mut Effort<'_>) -> Result<Summary, Exhausted> {
         chain::summarise(&scope, self.follows_catchers, effort)
     }
 

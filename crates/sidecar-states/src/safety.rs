@@ -1,9 +1,11 @@
-//! Safety of a workflow: whether any execution violates a property automaton.
+//! Safety of a workflow: whether any execution violates a property's automaton.
+//!
+//! Each state and scope becomes a labelled transition system, whose edges are the attempts that the property watches. Retriers and catchers are composed with it, and branches are interleaved. A nested scope is reduced, so that what the property cannot see does not multiply. The product of the whole machine with the automaton is then searched for a violation.
 
 mod clock;
 mod compose;
-mod crowd;
 mod graph;
+mod interleaving;
 mod labels;
 mod run;
 mod search;
@@ -17,34 +19,34 @@ use sidecar_model::{Budget, Config, Effort, Exhausted};
 
 pub(crate) use self::{
     clock::Clock,
-    crowd::ITEMS_AT_ONCE,
+    interleaving::ITEMS_AT_ONCE,
     labels::{abort_label, attempt_labels},
     run::{Event, Run},
 };
 use self::{
-    crowd::Items,
     graph::{Edge, Exit, Graph, Target},
+    interleaving::Items,
     labels::{Numbers, NumbersOf},
 };
 use crate::{
     Name,
-    analysis::{Analysis, Input, Unfolded},
+    analysis::{Analysis, Input, UnfoldedScope},
     definition::{JumpId, Kind, State},
     handlers::{Error, RUNTIME},
-    plan::Recall,
+    unfolding::Precision,
     usage::{Limits, Usage},
 };
 
 /// Where the graph is not exact, each at the first state for which it is so.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
-pub(crate) struct Looseness {
+pub(crate) struct Approximation {
     /// A Map was tried with fewer items at once than it can run.
     pub(crate) bounded: Option<Name>,
     /// It has runs that the workflow may not have, and why.
     pub(crate) widened: Option<(Name, &'static str)>,
 }
 
-impl Looseness {
+impl Approximation {
     fn or(self, other: &Self) -> Self {
         Self { bounded: self.bounded.or(other.bounded.clone()), widened: self.widened.or(other.widened.clone()) }
     }
@@ -53,13 +55,13 @@ impl Looseness {
 #[derive(PartialEq, Eq, Hash)]
 pub(crate) struct Behaviour {
     graph: Graph,
-    looseness: Looseness,
+    approximation: Approximation,
 }
 
 pub(crate) struct Finding {
     /// A shortest execution that violates the property.
     pub(crate) violation: Option<Run>,
-    pub(crate) looseness: Looseness,
+    pub(crate) approximation: Approximation,
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -77,8 +79,8 @@ impl Analysis for Safety {
     type Summary = Behaviour;
     type Conclusion = Finding;
 
-    fn recall(&self) -> Recall {
-        Recall::Shared
+    fn precision(&self) -> Precision {
+        Precision::Shared
     }
 
     fn budget(&self) -> Budget {
@@ -98,7 +100,7 @@ impl Analysis for Safety {
 
     fn visit(&self, input: Input<'_, Self>, effort: &mut Effort<'_>) -> Result<Behaviour, Exhausted> {
         let Input { state, numbers, given, scopes } = input;
-        let mut looseness = scopes.iter().fold(Looseness::default(), |all, scope| all.or(&scope.looseness));
+        let mut approximation = scopes.iter().fold(Approximation::default(), |all, scope| all.or(&scope.approximation));
         let entered = || Run::from(Event::Enter(state.name.clone()));
         let attempt = match &state.kind {
             Kind::Task(task) => task::attempt(state, task, numbers, given, self.clock),
@@ -118,7 +120,7 @@ impl Analysis for Safety {
             }
             Kind::Parallel(_) => {
                 let branches: Vec<&Graph> = scopes.iter().map(|branch| &branch.graph).collect();
-                crowd::of_branches(&branches, self.clock, effort)?
+                interleaving::of_branches(&branches, self.clock, effort)?
             }
             Kind::Map(map) => {
                 let (pace, runs) = map.pace.in_runs(given.items.map(|written| numbers.items.unwrap_or(written)));
@@ -130,29 +132,31 @@ impl Analysis for Safety {
                 };
                 let items = Items::new(&item, runs, pace);
                 let bounded = items.is_bounded().then(|| state.name.clone());
-                looseness = looseness.or(&Looseness {
+                approximation = approximation.or(&Approximation {
                     bounded,
                     widened: items.widening(self.clock).map(|why| (state.name.clone(), why)),
                 });
                 items.graph(self.clock, effort)?
             }
         };
-        Ok(Behaviour { graph: attempt.handled(state, self.clock, effort)?, looseness })
+        Ok(Behaviour { graph: attempt.handled(state, self.clock, effort)?, approximation })
     }
 
-    fn summarise(&self, scope: Unfolded<'_, Self>, effort: &mut Effort<'_>) -> Result<Behaviour, Exhausted> {
+    fn summarise(&self, scope: UnfoldedScope<'_, Self>, effort: &mut Effort<'_>) -> Result<Behaviour, Exhausted> {
         let widened =
             scope.is_coarse.then(|| (scope.states[0].name.clone(), "the data of this scope is too much to follow"));
-        let looseness =
-            scope.visits.iter().fold(Looseness { bounded: None, widened }, |all, visit| all.or(&visit.looseness));
+        let approximation = scope
+            .visits
+            .iter()
+            .fold(Approximation { bounded: None, widened }, |all, visit| all.or(&visit.approximation));
         let graphs: Vec<&Graph> = scope.visits.iter().map(|visit| &visit.graph).collect();
-        let graph = Graph::linked(scope.plan, &graphs, effort)?;
+        let graph = Graph::linked(scope.unfolding, &graphs, effort)?;
         // Reducing pays where a graph is multiplied with others, and can square the size of a long one.
-        Ok(Behaviour { graph: if scope.is_top { graph } else { graph.minimised(self.clock, effort)? }, looseness })
+        Ok(Behaviour { graph: if scope.is_top { graph } else { graph.minimised(self.clock, effort)? }, approximation })
     }
 
     fn conclude(&self, whole: &Behaviour, _: Limits, effort: &mut Effort<'_>) -> Result<Finding, Exhausted> {
         let violation = search::violation(&whole.graph, &self.endings, self.clock, effort)?;
-        Ok(Finding { violation, looseness: whole.looseness.clone() })
+        Ok(Finding { violation, approximation: whole.approximation.clone() })
     }
 }

@@ -1,6 +1,6 @@
 //! Finds the workflows in a file: bare JSON or YAML, a template, `serverless.yml` or Terraform.
 //!
-//! Each becomes JSON text that knows its places in the file, so there is one reader of the language.
+//! Each becomes JSON text that knows its spans in the file, so there is one reader of the language.
 
 mod document;
 mod emit;
@@ -37,13 +37,13 @@ pub fn excerpts(path: &Path, text: &str) -> Result<Vec<Excerpt>, LoadError> {
     let document = if first.starts_with(['{', '[']) {
         let tree = Tree::parse(crate::grammar(), text);
         match (tree.errors(), is_yaml) {
-            ([], _) => json::load(&tree),
-            (_, true) => yaml::load(text)?,
+            ([], _) => json::resources(&tree),
+            (_, true) => yaml::resources(text)?,
             _ if text.contains("\"StartAt\"") && !text.contains("::StateMachine") => return whole(),
             (errors, _) => return LoadError::unless_empty(errors.to_vec()).map(|()| Vec::new()),
         }
     } else if is_yaml || text.contains("StartAt") || text.contains("::StateMachine") {
-        yaml::load(text)?
+        yaml::resources(text)?
     } else {
         return Err(search::none().into());
     };

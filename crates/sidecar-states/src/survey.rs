@@ -1,6 +1,8 @@
-//! What needs no configuration: the least and most that a run takes, and what in it is unbounded.
+//! What needs no configuration: the least and the most that a run takes, and what in it is unbounded.
+//!
+//! This is an interval analysis of seconds, events and transitions, for each way in which a state or a scope can end. It takes linear time. Safety asks it whether a limit can be reached before it pays for following a clock.
 
-mod span;
+mod usage_range;
 mod walk;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -8,14 +10,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use sidecar_attributes::{Production, Setting, Shared};
 use sidecar_model::{Budget, Config, Effort, Exhausted, Real};
 
-pub(crate) use self::span::Span;
+pub(crate) use self::usage_range::UsageRange;
 use crate::{
     Name,
-    analysis::{Analysis, Input, Unfolded},
+    analysis::{Analysis, Input, UnfoldedScope},
     definition::{JumpId, Kind, Pace, State},
     handlers::{Error, HEARTBEAT_TIMEOUT, Handlers, RUNTIME, TASK_FAILED, TIMEOUT, TOLERANCE_EXCEEDED},
-    plan::Recall,
     time::{Time, TimeRange},
+    unfolding::Precision,
     usage::{Limits, Usage},
 };
 
@@ -41,22 +43,22 @@ enum Exit {
 
 #[derive(PartialEq, Eq, Hash)]
 pub(crate) struct Findings<E> {
-    spans: BTreeMap<E, Span>,
+    by_exit: BTreeMap<E, UsageRange>,
     pub(crate) remarks: BTreeSet<(Name, Remark)>,
 }
 
 impl<E: Ord> Findings<E> {
     fn new(remarks: BTreeSet<(Name, Remark)>) -> Self {
-        Self { spans: BTreeMap::new(), remarks }
+        Self { by_exit: BTreeMap::new(), remarks }
     }
 
-    fn add(&mut self, exit: E, span: Span) {
-        self.spans.entry(exit).and_modify(|known| *known = known.or(span)).or_insert(span);
+    fn add(&mut self, exit: E, usage_range: UsageRange) {
+        self.by_exit.entry(exit).and_modify(|known| *known = known.or(usage_range)).or_insert(usage_range);
     }
 
     /// However it ends. One that never does takes for ever.
-    fn overall(&self) -> Span {
-        self.spans.values().copied().reduce(Span::or).unwrap_or(Span::ENDLESS)
+    fn overall(&self) -> UsageRange {
+        self.by_exit.values().copied().reduce(UsageRange::or).unwrap_or(UsageRange::ENDLESS)
     }
 }
 
@@ -65,7 +67,7 @@ pub(crate) struct Visit(Findings<Exit>);
 pub(crate) type Summary = Findings<End>;
 
 pub(crate) struct Overview {
-    pub(crate) span: Span,
+    pub(crate) usage_range: UsageRange,
     pub(crate) limits: Limits,
     pub(crate) remarks: BTreeSet<(Name, Remark)>,
 }
@@ -74,14 +76,14 @@ pub(crate) struct Overview {
 pub(crate) struct Survey {
     /// Whether `[items]` counts for a Map whose items the definition leaves open. It does not for safety.
     trusts_items: bool,
-    recall: Recall,
+    precision: Precision,
 }
 
 impl Survey {
-    pub(crate) const FOR_REPORT: Self = Self { trusts_items: true, recall: Recall::Tested };
-    pub(crate) const FOR_SAFETY: Self = Self { trusts_items: false, recall: Recall::Tested };
+    pub(crate) const FOR_REPORT: Self = Self { trusts_items: true, precision: Precision::Tested };
+    pub(crate) const FOR_SAFETY: Self = Self { trusts_items: false, precision: Precision::Tested };
     /// It follows as much of the data as reliability does, so it finds the same Choices undecided.
-    pub(crate) const FOR_RELIABILITY: Self = Self { trusts_items: true, recall: Recall::Fixed };
+    pub(crate) const FOR_RELIABILITY: Self = Self { trusts_items: true, precision: Precision::Fixed };
 }
 
 impl Analysis for Survey {
@@ -90,8 +92,8 @@ impl Analysis for Survey {
     type Summary = Summary;
     type Conclusion = Overview;
 
-    fn recall(&self) -> Recall {
-        self.recall
+    fn precision(&self) -> Precision {
+        self.precision
     }
 
     /// It takes linear time, and spends nothing.
@@ -109,9 +111,9 @@ impl Analysis for Survey {
         let mut attempt = Summary::new(scopes.iter().flat_map(|scope| scope.remarks.iter().cloned()).collect());
         let mut remarks = Vec::new();
         match &state.kind {
-            Kind::Pass => attempt.add(None, Span::NONE),
-            Kind::Wait(_) => attempt.add(None, Span::lasting(TimeRange::of(given.length))),
-            Kind::Fail(error) => attempt.add(Some(Error::Known(error.clone())), Span::NONE),
+            Kind::Pass => attempt.add(None, UsageRange::NONE),
+            Kind::Wait(_) => attempt.add(None, UsageRange::lasting(TimeRange::of(given.length))),
+            Kind::Fail(error) => attempt.add(Some(Error::Known(error.clone())), UsageRange::NONE),
             Kind::Choice(_) => {
                 let targets: BTreeSet<&Name> =
                     given.picks.iter().flatten().map(|jump| &state.jumps[jump.0].target).collect();
@@ -120,9 +122,12 @@ impl Analysis for Survey {
                 }
                 if given.picks.contains(&None) {
                     remarks.push(Remark::MayMatchNothing);
-                    let span =
-                        if targets.is_empty() || !numbers.always_matches { Span::NONE } else { Span::NONE.unlikely() };
-                    attempt.add(Some(Error::named(RUNTIME)), span);
+                    let usage_range = if targets.is_empty() || !numbers.always_matches {
+                        UsageRange::NONE
+                    } else {
+                        UsageRange::NONE.unlikely()
+                    };
+                    attempt.add(Some(Error::named(RUNTIME)), usage_range);
                 }
             }
             Kind::Task(task) => {
@@ -130,25 +135,25 @@ impl Analysis for Survey {
                     remarks.push(Remark::MayWaitForEver);
                 }
                 let usually = Time::of(numbers.seconds.0);
-                let span = |error: Option<&str>| {
+                let usage_range = |error: Option<&str>| {
                     let mut range = given.attempt_range(task, error, usually);
                     if given.timeout(state, error).is_none() {
                         range.least = usually;
                     }
-                    Span::lasting(range)
+                    UsageRange::lasting(range)
                 };
-                attempt.add(None, span(None));
+                attempt.add(None, usage_range(None));
                 let timeouts = [TIMEOUT, HEARTBEAT_TIMEOUT]
                     .into_iter()
                     .filter(|&error| given.timeout(state, Some(error)).is_some());
                 let configured = numbers.errors.iter().flatten().cloned();
                 for error in Error::any_and(timeouts.map(Name::from).chain(configured).collect()) {
-                    let span = span(error.as_str());
+                    let usage_range = usage_range(error.as_str());
                     let is_ruled_out = numbers
                         .errors
                         .as_ref()
                         .is_some_and(|errors| error.name().is_none_or(|name| !errors.contains(name)));
-                    attempt.add(Some(error), if is_ruled_out { span.unlikely() } else { span });
+                    attempt.add(Some(error), if is_ruled_out { usage_range.unlikely() } else { usage_range });
                 }
             }
             Kind::Parallel(_) => parallel(scopes, &mut attempt),
@@ -164,36 +169,40 @@ impl Analysis for Survey {
         }
         let mut visit = handled(attempt, state);
         for &jump in given.picks.iter().flatten() {
-            visit.add(Exit::Jump(jump), Span::exactly(state.entering() + state.overhead() + Usage::EXITING));
+            visit.add(Exit::Jump(jump), UsageRange::exactly(state.entering() + state.overhead() + Usage::EXITING));
         }
         visit.remarks.extend(remarks.into_iter().map(|remark| (state.name.clone(), remark)));
         Ok(Visit(visit))
     }
 
-    fn summarise(&self, scope: Unfolded<'_, Self>, _: &mut Effort<'_>) -> Result<Summary, Exhausted> {
+    fn summarise(&self, scope: UnfoldedScope<'_, Self>, _: &mut Effort<'_>) -> Result<Summary, Exhausted> {
         Ok(walk::summarise(&scope))
     }
 
     fn conclude(&self, whole: &Summary, limits: Limits, _: &mut Effort<'_>) -> Result<Overview, Exhausted> {
-        Ok(Overview { span: whole.overall().then(Span::exactly(Usage::RUN)), limits, remarks: whole.remarks.clone() })
+        Ok(Overview {
+            usage_range: whole.overall().then(UsageRange::exactly(Usage::RUN)),
+            limits,
+            remarks: whole.remarks.clone(),
+        })
     }
 }
 
 /// At most, every branch runs to its end. At least, one that fails stops the others at once.
 fn parallel(branches: &[Shared<Summary>], attempt: &mut Summary) {
-    let mut so_far = Span::NONE;
-    attempt.add(None, Span::NONE);
+    let mut so_far = UsageRange::NONE;
+    attempt.add(None, UsageRange::NONE);
     for branch in branches {
         let overall = branch.overall();
-        for (end, span) in std::mem::take(&mut attempt.spans) {
-            let branch_span = if end.is_some() { Some(overall) } else { branch.spans.get(&None).copied() };
-            if let Some(both) = branch_span.map(|branch_span| span.beside(branch_span)) {
-                let least = if end.is_some() { span.least } else { both.least };
-                attempt.add(end, Span { least, ..both });
+        for (end, usage_range) in std::mem::take(&mut attempt.by_exit) {
+            let branch_range = if end.is_some() { Some(overall) } else { branch.by_exit.get(&None).copied() };
+            if let Some(both) = branch_range.map(|branch_range| usage_range.beside(branch_range)) {
+                let least = if end.is_some() { usage_range.least } else { both.least };
+                attempt.add(end, UsageRange { least, ..both });
             }
         }
-        for (end, span) in branch.spans.iter().filter(|(end, _)| end.is_some()) {
-            attempt.add(end.clone(), Span { least: span.least, ..so_far.beside(*span) });
+        for (end, usage_range) in branch.by_exit.iter().filter(|(end, _)| end.is_some()) {
+            attempt.add(end.clone(), UsageRange { least: usage_range.least, ..so_far.beside(*usage_range) });
         }
         so_far = so_far.beside(overall);
     }
@@ -202,18 +211,22 @@ fn parallel(branches: &[Shared<Summary>], attempt: &mut Summary) {
 fn map(item: &Summary, pace: Pace, count: Option<u64>, attempt: &mut Summary) {
     let tolerated = pace.tolerance.map_or(0, |tolerance| tolerance.among(count.unwrap_or(u64::MAX)));
     let spares_some = tolerated > 0 || pace.tolerance.is_some_and(|tolerance| tolerance.spares_short_batch);
-    let passing = if spares_some { Some(item.overall()) } else { item.spans.get(&None).copied() };
+    let passing = if spares_some { Some(item.overall()) } else { item.by_exit.get(&None).copied() };
     match passing {
-        Some(span) => attempt.add(None, span.for_items(pace, count)),
-        None if count.is_none_or(|count| count == 0) => attempt.add(None, Span::NONE),
+        Some(usage_range) => attempt.add(None, usage_range.for_items(pace, count)),
+        None if count.is_none_or(|count| count == 0) => attempt.add(None, UsageRange::NONE),
         None => {}
     }
-    for (end, span) in item.spans.iter().filter(|(end, _)| end.is_some() && count.is_none_or(|count| tolerated < count))
+    for (end, usage_range) in
+        item.by_exit.iter().filter(|(end, _)| end.is_some() && count.is_none_or(|count| tolerated < count))
     {
         let end = if pace.tolerance.is_some() { Some(Error::named(TOLERANCE_EXCEEDED)) } else { end.clone() };
         attempt.add(
             end,
-            Span { least: span.least.map(|least| pace.item(least)), ..item.overall().for_items(pace, count) },
+            UsageRange {
+                least: usage_range.least.map(|least| pace.item(least)),
+                ..item.overall().for_items(pace, count)
+            },
         );
     }
 }
@@ -221,27 +234,31 @@ fn map(item: &Summary, pace: Pace, count: Option<u64>, attempt: &mut Summary) {
 /// The most that a visit takes has every retrier spent, and the least only the one that must be.
 fn handled(attempt: Summary, state: &State) -> Findings<Exit> {
     let handlers: &Handlers = &state.handlers;
-    let overhead = Span::exactly(state.overhead());
-    let cases = |(end, span): (End, Span)| {
+    let overhead = UsageRange::exactly(state.overhead());
+    let cases = |(end, usage_range): (End, UsageRange)| {
         let ends = end.map_or(vec![None], |error| error.cases(handlers).into_iter().map(Some).collect());
-        ends.into_iter().map(move |end| (end, span.then(overhead)))
+        ends.into_iter().map(move |end| (end, usage_range.then(overhead)))
     };
-    let ends: Vec<(End, Span)> = attempt.spans.into_iter().flat_map(cases).collect();
+    let ends: Vec<(End, UsageRange)> = attempt.by_exit.into_iter().flat_map(cases).collect();
     let retrier = |end: &End| handlers.retrier(end.as_ref()?.as_str());
     let spend = |index: usize| {
-        let taken = ends.iter().filter(|(end, _)| retrier(end) == Some(index)).map(|(_, span)| *span).reduce(Span::or);
-        taken.map_or(Span::NONE, |span| span.retried(&handlers.retriers[index].action))
+        let taken = ends
+            .iter()
+            .filter(|(end, _)| retrier(end) == Some(index))
+            .map(|(_, usage_range)| *usage_range)
+            .reduce(UsageRange::or);
+        taken.map_or(UsageRange::NONE, |usage_range| usage_range.retried(&handlers.retriers[index].action))
     };
-    let spent: Vec<Span> = (0..handlers.retriers.len()).map(spend).collect();
-    let all = spent.iter().copied().fold(Span::NONE, Span::then);
+    let spent: Vec<UsageRange> = (0..handlers.retriers.len()).map(spend).collect();
+    let all = spent.iter().copied().fold(UsageRange::NONE, UsageRange::then);
     let mut visit = Findings::new(attempt.remarks);
-    for (end, span) in &ends {
-        let retries = Span { least: retrier(end).map_or(Some(Usage::NONE), |index| spent[index].least), ..all };
+    for (end, usage_range) in &ends {
+        let retries = UsageRange { least: retrier(end).map_or(Some(Usage::NONE), |index| spent[index].least), ..all };
         let jump = end.as_ref().map_or(state.next, |error| handlers.catcher(error.as_str()));
         let exiting = if jump.is_some() || end.is_none() { Usage::EXITING } else { Usage::NONE };
         visit.add(
             jump.map_or_else(|| Exit::End(end.clone()), Exit::Jump),
-            retries.then(*span).then(Span::exactly(state.entering() + exiting)),
+            retries.then(*usage_range).then(UsageRange::exactly(state.entering() + exiting)),
         );
     }
     visit
@@ -250,9 +267,9 @@ fn handled(attempt: Summary, state: &State) -> Findings<Exit> {
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Numbers {
     seconds: Real,
-    /// Those that have a chance. `None` if the configuration rules none out.
+    /// Those that have a probability. `None` if the configuration rules none out.
     errors: Option<Vec<Name>>,
-    /// `[branches]` gives a Choice no chance to match nothing.
+    /// `[branches]` gives a Choice no probability to match nothing.
     always_matches: bool,
     items: Option<u64>,
 }

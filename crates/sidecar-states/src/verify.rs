@@ -1,10 +1,10 @@
 //! Runs the analyses that the options ask for, and words what they found.
 
-mod chances;
 mod limits;
 mod names;
 mod notes;
 mod properties;
+mod reliability;
 mod remarks;
 mod trace;
 
@@ -17,8 +17,8 @@ pub use self::trace::counterexample;
 use crate::{
     analysis::conclusion,
     lint::{Findings, Lint},
-    places::{Places, head},
     schema::summary,
+    spans::{Spans, head},
     survey::Survey,
 };
 
@@ -47,11 +47,11 @@ pub fn verify(evaluator: Evaluator<'_>, config: &Config, options: &Options) -> R
     let mut notes = Notes::new(tree);
     let mut report = Report::default();
     for name in &findings.duplicates {
-        notes.add(|places| duplicate(name, places));
+        notes.add(|spans| duplicate(name, spans));
     }
     if findings.duplicates.is_empty() {
         for flaw in &findings.flaws {
-            notes.add_lazily(flaw.diagnostic.code(), |places| flaw.diagnostic.clone().at(flaw.place(places)));
+            notes.add_lazily(flaw.diagnostic.code(), |spans| flaw.diagnostic.clone().at(flaw.span(spans)));
         }
     }
     if notes.status() == Status::Holds
@@ -74,9 +74,9 @@ pub fn verify(evaluator: Evaluator<'_>, config: &Config, options: &Options) -> R
     report
 }
 
-fn duplicate(name: &str, places: &Places<'_>) -> Diagnostic {
-    let second = places.definitions(name).nth(1).unwrap_or_default();
+fn duplicate(name: &str, spans: &Spans<'_>) -> Diagnostic {
+    let second = spans.definitions(name).nth(1).unwrap_or_default();
     Diagnostic::error(format!("the state name {} is used twice", quoted(name)), second)
-        .with_related("first used here", places.state(name))
+        .with_related("first used here", spans.state(name))
         .with_help("names must be unique in the whole workflow")
 }

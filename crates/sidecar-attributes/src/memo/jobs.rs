@@ -26,7 +26,7 @@ const MIN_NODE_BYTES: TextSize = TextSize::new(200);
 
 /// A subtree, and all that reaches it from above.
 #[derive(PartialEq, Eq, Hash)]
-struct Place<C> {
+struct SubtreeInContext<C> {
     grammar: InGrammar,
     subtree: Subtree,
     /// That of its parent.
@@ -34,7 +34,7 @@ struct Place<C> {
     context: Inherited<C>,
 }
 
-impl<C> Place<C> {
+impl<C> SubtreeInContext<C> {
     fn new(node: Node<'_>, scope: &Scope, context: Inherited<C>) -> Self {
         Self { grammar: InGrammar(node.grammar().clone()), subtree: node.detach(), scope: scope.clone(), context }
     }
@@ -45,24 +45,25 @@ impl<C> Place<C> {
 }
 
 #[derive(PartialEq, Eq, Hash)]
-struct NodeJob<S: Schema>(S, Place<S::Context>);
+struct NodeJob<S: Schema>(S, SubtreeInContext<S::Context>);
 
 impl<S: Schema> Job for NodeJob<S> {
     type Output = S::Value;
 
     fn run(&self, caller: &Caller<'_>) -> Shared<S::Value> {
-        let Self(schema, place) = self;
-        let contexts = inherits::<S::Context>()
-            .then(|| caller.call(ContextsJob(Place::new(place.node(), &place.scope, place.context.clone()))));
+        let Self(schema, located) = self;
+        let contexts = inherits::<S::Context>().then(|| {
+            caller.call(ContextsJob(SubtreeInContext::new(located.node(), &located.scope, located.context.clone())))
+        });
         let mut below = contexts.iter().flat_map(|contexts| contexts.iter());
-        caller.evaluate(schema, place.node(), &place.scope, place.context.clone(), &mut below)
+        caller.evaluate(schema, located.node(), &located.scope, located.context.clone(), &mut below)
     }
 }
 
 /// The contexts below a node, down to the next [`NodeJob`]s, parents first. Schemas with one type
 /// of context share it.
 #[derive(PartialEq, Eq, Hash)]
-struct ContextsJob<C: Context>(Place<C>);
+struct ContextsJob<C: Context>(SubtreeInContext<C>);
 
 impl<C: Context> Job for ContextsJob<C> {
     type Output = Box<[Inherited<C>]>;
@@ -143,7 +144,7 @@ impl Caller<'_> {
     }
 
     pub(crate) fn root<S: Schema>(&self, schema: &S, node: Node<'_>) -> Shared<S::Value> {
-        let job = NodeJob(schema.clone(), Place::new(node, &Scope::default(), None));
+        let job = NodeJob(schema.clone(), SubtreeInContext::new(node, &Scope::default(), None));
         self.call_as_root(FxBuildHasher.hash_one((TypeId::of::<S>(), schema)), job)
     }
 
@@ -154,7 +155,7 @@ impl Caller<'_> {
         outer: &Scope,
         context: Inherited<S::Context>,
     ) -> Shared<S::Value> {
-        self.call(NodeJob(schema.clone(), Place::new(node, outer, context)))
+        self.call(NodeJob(schema.clone(), SubtreeInContext::new(node, outer, context)))
     }
 
     pub(crate) fn parts<S: Schema>(

@@ -78,7 +78,7 @@ impl PaperEngine {
         global: Option<Symbol>,
     ) -> Arc<Stored<S>> {
         let key = (schema.clone(), context.clone(), global.map_or(Identity::Part(node.id()), Identity::Global));
-        let old: Option<Arc<Stored<S>>> = self.declarations.trees.iter().find_map(|shelf| shelf.get(&key));
+        let old: Option<Arc<Stored<S>>> = self.declarations.trees.iter().find_map(|type_map| type_map.get(&key));
         let guide =
             is_guided::<S::Context>().then(|| self.declared(&GuideOf::<S>::default(), node, scope, None, global));
         let new =

@@ -92,18 +92,19 @@ impl Asked {
 
 /// Values of any type under keys of any type.
 #[derive(Default)]
-pub(super) struct Shelf(pub(super) RefCell<FxHashMap<u64, Vec<Box<dyn Any + Send>>>>);
+pub(super) struct TypeMap(pub(super) RefCell<FxHashMap<u64, Vec<Box<dyn Any + Send>>>>);
 
-impl Shelf {
+impl TypeMap {
     pub(super) fn get<K: Data, V: Clone + 'static>(&self, key: &K) -> Option<V> {
-        let shelf = self.0.borrow();
-        let mut entries = shelf.get(&Self::hash(key))?.iter().rev().filter_map(|entry| entry.downcast_ref::<(K, V)>());
+        let type_map = self.0.borrow();
+        let mut entries =
+            type_map.get(&Self::hash(key))?.iter().rev().filter_map(|entry| entry.downcast_ref::<(K, V)>());
         entries.find(|(stored_key, _)| stored_key == key).map(|(_, value)| value.clone())
     }
 
     pub(super) fn put<K: Data, V: Send + 'static>(&self, key: K, value: V) {
-        let mut shelf = self.0.borrow_mut();
-        let entries = shelf.entry(Self::hash(&key)).or_default();
+        let mut type_map = self.0.borrow_mut();
+        let entries = type_map.entry(Self::hash(&key)).or_default();
         entries.retain(|entry| entry.downcast_ref::<(K, V)>().is_none_or(|(stored_key, _)| *stored_key != key));
         entries.push(Box::new((key, value)));
     }
@@ -116,9 +117,9 @@ impl Shelf {
 #[derive(Default)]
 pub(super) struct Declarations {
     pub(super) version: Cell<usize>,
-    pub(super) answers: Shelf,
+    pub(super) answers: TypeMap,
     /// The attributed declarations of this version and of the one before.
-    pub(super) trees: [Shelf; 2],
+    pub(super) trees: [TypeMap; 2],
     /// What the running rule has asked so far.
     pub(super) asking: RefCell<Questions>,
 }

@@ -1,18 +1,20 @@
-//! Spells a program out, statement by statement, with the place of each step.
+//! Spells a program out, statement by statement, with the source of each step.
+//!
+//! Summaries hold no spans, and fusing has mixed their statements. So traces, exports and failure sites lower the tree once more, with nothing tabulated. A phrase that cannot matter to the question is left as its summary, which keeps the cost near the depth of the tree.
 
 use rustc_hash::FxHashMap;
 use sidecar_attributes::Attributed;
 use sidecar_syntax::{Node, NodeId, TextRange, TextSize};
 
-use super::{Phrase, origins::Origins, places::Procedures};
+use super::{Phrase, locate::Procedures, origins::Origins};
 use crate::{
     code::{Action, Code, Counter, Exit, Mark, Step, Tag, recurse},
     meaning::Semantics,
     schema::{
         analysis::Analysis,
         behaviour::Behaviour,
-        flow::{Assumptions, hand_down},
-        lower::{Lowered, Lowering, Maker, Role},
+        flow::{Assumptions, inherit},
+        lower::{CodeBuilder, Lowered, Lowering, Role},
     },
     summary::Live,
 };
@@ -20,7 +22,7 @@ use crate::{
 /// Where a step comes from.
 pub(super) struct Source<'a> {
     pub(super) node: Node<'a>,
-    /// Its place, if that is not the node's.
+    /// Its span, if that is not the node's.
     pub(super) range: Option<TextRange>,
     pub(super) role: Role,
     pub(super) is_silent: bool,
@@ -121,7 +123,7 @@ impl<'e, 'a, L: Semantics> Expansion<'e, 'a, L> {
             && match self.detail {
                 Detail::Steps => self.focus.is_some_and(|focus| focus.leaves_out(node)),
                 Detail::Origins => false,
-                Detail::Sites => code.iter().all(|step| !step.outline.effects.fails),
+                Detail::Sites => code.iter().all(|step| !step.effects.side_effects.fails),
                 Detail::Blocks(window) => window.intersect(node.range()).is_none(),
             }
         {
@@ -138,12 +140,12 @@ impl<'e, 'a, L: Semantics> Expansion<'e, 'a, L> {
         let (meaning, assumptions) = phrase.with_production(&parts, |node| {
             let meaning = L::meaning(node);
             let has_handler = || {
-                super::places::statements(&meaning)
+                super::locate::statements(&meaning)
                     .iter()
                     .any(|statement| matches!(statement, crate::Statement::Catch(Exit::FAIL, _)))
             };
             let assumptions = has_handler()
-                .then(|| hand_down::<L, _>(node, &meaning, &Assumptions { catches, ..Assumptions::default() }));
+                .then(|| inherit::<L, _>(node, &meaning, &Assumptions { catches, ..Assumptions::default() }));
             (meaning, assumptions)
         });
         let blocks = if let Detail::Blocks(window) = self.detail {
@@ -162,7 +164,7 @@ impl<'e, 'a, L: Semantics> Expansion<'e, 'a, L> {
             probe.map_or_else(|| lowered.clone(), |probe| Lowered::Code(self.close_probe(probe, lowered.code())))
         };
         let children: Vec<Lowered> = parts.iter().enumerate().map(&mut child).collect();
-        if super::places::statements(&meaning).iter().any(|statement| matches!(statement, crate::Statement::While(..)))
+        if super::locate::statements(&meaning).iter().any(|statement| matches!(statement, crate::Statement::While(..)))
         {
             for probe in &mut self.probed[first_probe..] {
                 probe.is_in_loop = true;
@@ -171,8 +173,8 @@ impl<'e, 'a, L: Semantics> Expansion<'e, 'a, L> {
         phrase.with_production(&parts, |settings| {
             let analysis = self.analysis;
             let children = &children.iter().collect::<Vec<_>>();
-            let maker = &mut Speller { expansion: self, node };
-            Lowering { analysis, settings, children, known: None, maker }.lower(&meaning, &Live::All, catches)
+            let builder = &mut ExpandedBuilder { expansion: self, node };
+            Lowering { analysis, settings, children, known: None, builder }.lower(&meaning, &Live::All, catches)
         })
     }
 
@@ -186,23 +188,23 @@ impl<'e, 'a, L: Semantics> Expansion<'e, 'a, L> {
     /// Any exit but a failure counts as getting through.
     fn close_probe(&mut self, probe: u32, code: &[Step]) -> Code {
         let count = |side: u32| Step::from(Action::Count(Counter::Probe(2 * probe + side)));
-        let outline = Step::outline_of(code);
+        let effects = Step::effects_of(code);
         self.probed[probe as usize].can_lose_runs =
-            outline.effects.fails || outline.effects.sticks || outline.access.can_take(Exit::FAIL);
+            effects.side_effects.fails || effects.side_effects.diverges || effects.access.can_take(Exit::FAIL);
         let body = [&[count(0)], code, &[count(1)]].concat();
-        let exits = Exit::among(outline.access.exits).filter(|&exit| exit != Exit::FAIL);
+        let exits = Exit::among(effects.access.exits).filter(|&exit| exit != Exit::FAIL);
         exits.fold(body, |body, exit| {
             vec![Action::Catch { body, exit, handler: vec![count(1), Action::Exit(exit).into()] }.into()]
         })
     }
 }
 
-struct Speller<'s, 'e, 'a, L: Semantics> {
+struct ExpandedBuilder<'s, 'e, 'a, L: Semantics> {
     expansion: &'s mut Expansion<'e, 'a, L>,
     node: Node<'a>,
 }
 
-impl<L: Semantics> Maker for Speller<'_, '_, '_, L> {
+impl<L: Semantics> CodeBuilder for ExpandedBuilder<'_, '_, '_, L> {
     fn tag(&mut self, tag: Tag, role: &dyn Fn() -> Role, is_silent: bool) -> Tag {
         let number = self.expansion.sources.len();
         self.expansion.sources.push(Source { node: self.node, range: None, role: role(), is_silent });

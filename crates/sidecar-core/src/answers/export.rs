@@ -1,6 +1,6 @@
 //! The same model for other checkers.
 
-mod graph;
+mod cfg;
 mod notation;
 mod prism;
 mod promela;
@@ -13,11 +13,11 @@ use sidecar_diagnostic::{
 use sidecar_model::{ASSERTIONS, Probability, Report};
 use sidecar_syntax::TextRange;
 
-use self::{graph::Graph, prism::Prism, promela::Promela};
+use self::{cfg::Cfg, prism::Prism, promela::Promela};
 use super::{
     Analyser, Phrase,
     expand::{Detail, Expansion},
-    places::Procedures,
+    locate::Procedures,
 };
 use crate::{
     code::{Expr, Tag, Variable},
@@ -39,10 +39,10 @@ impl<'a, L: Semantics> Analyser<'a, L> {
             let root = self.root_to_export()?;
             let mut has_unset = false;
             LoadError::unless_empty(self.missing_numbers(&root))?;
-            let graph = self.graph(&root, &Analysis::Reliability, |variable| {
-                let chance = variable.id.symbol().and_then(|name| self.config.initial(&self.evaluator.name(name)));
-                has_unset |= chance.is_none();
-                coin(chance.unwrap_or(Probability::ZERO)).0
+            let cfg = self.cfg(&root, &Analysis::Reliability, |variable| {
+                let probability = variable.id.symbol().and_then(|name| self.config.initial(&self.evaluator.name(name)));
+                has_unset |= probability.is_none();
+                coin(probability.unwrap_or(Probability::ZERO)).0
             })?;
             if has_unset {
                 // They start false, which is only right if it makes no difference.
@@ -53,7 +53,7 @@ impl<'a, L: Semantics> Analyser<'a, L> {
                 report.diagnostics.retain(|diagnostic| diagnostic.severity >= Severity::Error);
                 LoadError::unless_empty(report.diagnostics)?;
             }
-            Ok(Prism { graph, costs: self.config.cost_names() }.to_string())
+            Ok(Prism { cfg, costs: self.config.cost_names() }.to_string())
         })
     }
 
@@ -83,10 +83,8 @@ impl<'a, L: Semantics> Analyser<'a, L> {
                     return Err(Diagnostic::error(message, TextRange::default()).with_help(help).into());
                 }
             };
-            Ok(Promela(
-                self.graph(&root, &Analysis::Safety { property: name.into(), unroll: None }, |_| either_value())?,
-            )
-            .to_string())
+            Ok(Promela(self.cfg(&root, &Analysis::Safety { property: name.into(), unroll: None }, |_| either_value())?)
+                .to_string())
         })
     }
 
@@ -95,25 +93,25 @@ impl<'a, L: Semantics> Analyser<'a, L> {
         self.root().ok_or_else(|| Diagnostic::error("there is no program", TextRange::default()).into())
     }
 
-    fn graph(
+    fn cfg(
         &self,
         root: &Phrase<'a, L>,
         analysis: &Analysis,
         mut start: impl FnMut(Variable) -> Expr,
-    ) -> Result<Graph, Diagnostic> {
+    ) -> Result<Cfg, Diagnostic> {
         let mut expansion = Expansion::new(root, Procedures::new(self.evaluator), analysis, Detail::Steps);
         let mut code = expansion.program(None);
         if let Analysis::Safety { property, .. } = analysis {
             code.extend(ending(&EndingsOf(property.clone()).read(self.config), Tag::default()));
         }
-        let place = self.evaluator.tree().opening();
+        let span = self.evaluator.tree().opening();
         self.with_program(None, |program| {
             program.allow_for(expansion.sources.len());
             let prepared = program
                 .prepare(&code, Purpose::Export, analysis.measure())
-                .map_err(|refusal| self.refusal(&refusal, "the export", place))?;
-            Graph::new(&prepared.started(|variable| (start(variable), Tag::default())), program.memo.names)
-                .map_err(|reason| Diagnostic::limit(reason, place))
+                .map_err(|refusal| self.refusal(&refusal, "the export", span))?;
+            Cfg::new(&prepared.started(|variable| (start(variable), Tag::default())), program.memo.names)
+                .map_err(|reason| Diagnostic::limit(reason, span))
         })
     }
 }

@@ -1,4 +1,6 @@
-//! Where runs fail, and how reliable each block is: the program is solved once more, with counters in it.
+//! Where runs fail, and how reliable each block is.
+//!
+//! The program is solved once more, with a counter for each statement that can fail, or with two around each block. A block's reliability is then the expected number of times that it is left, over the number of times that it is entered.
 
 use std::collections::BTreeMap;
 
@@ -11,13 +13,13 @@ use sidecar_syntax::TextRange;
 use super::{
     Analyser,
     expand::{Detail, Expansion, Probed, Source},
+    locate::{Procedures, statements},
     origins::Origins,
-    places::{Procedures, statements},
 };
 use crate::{
     code::{Counter, Measure, Variable, shown},
     factored::Ending,
-    joint::Weights,
+    joint::Semiring,
     meaning::{Meaning, Place, Semantics, Statement, Term},
     prepare::Purpose,
     program::{Program, Refusal, coin, is_close},
@@ -67,17 +69,17 @@ impl<'a, L: Semantics> Analyser<'a, L> {
             let message = "some failures may come from a value that is out of range; finding where is past the budget";
             return vec![warning(message.to_owned(), self.evaluator.tree().opening())];
         };
-        let mut by_place: BTreeMap<_, f64> = BTreeMap::new();
+        let mut by_span: BTreeMap<_, f64> = BTreeMap::new();
         for (counter, probability) in &endings[0].counts {
             if let Counter::Site(number) = counter
-                && let Source { node, role: Role::Assign { .. } | Role::Test | Role::Turn, .. } =
+                && let Source { node, role: Role::Assign { .. } | Role::Test | Role::Iteration, .. } =
                     sources[*number as usize]
             {
                 let place = L::head(node);
-                *by_place.entry((place.start(), place.end())).or_default() += probability.value();
+                *by_span.entry((place.start(), place.end())).or_default() += probability.value();
             }
         }
-        let at_place = |((start, end), probability): (_, f64)| {
+        let at_span = |((start, end), probability): (_, f64)| {
             let share = 100.0 * probability / failures;
             let share = if share < 0.1 { "under 0.1".to_owned() } else { format!("{share:.1}") };
             let message = format!(
@@ -86,7 +88,7 @@ impl<'a, L: Semantics> Analyser<'a, L> {
             );
             warning(message, TextRange::new(start, end))
         };
-        by_place.into_iter().filter(|&(_, probability)| probability > 0.0).take(MAX_WARNINGS).map(at_place).collect()
+        by_span.into_iter().filter(|&(_, probability)| probability > 0.0).take(MAX_WARNINGS).map(at_span).collect()
     }
 
     fn sites(&self, detail: Detail) -> Result<Vec<FailureSite>, Diagnostic> {
@@ -118,9 +120,9 @@ impl<'a, L: Semantics> Analyser<'a, L> {
                 return Vec::new();
             };
             // A procedure has probes for each context that it is called in.
-            let mut places: BTreeMap<_, Vec<(u32, &Probed)>> = BTreeMap::new();
+            let mut by_head: BTreeMap<_, Vec<(u32, &Probed)>> = BTreeMap::new();
             for (number, block) in (0..).zip(&probed) {
-                places.entry(block.head.start()).or_default().push((number, block));
+                by_head.entry(block.head.start()).or_default().push((number, block));
             }
             let block = |probes: Vec<(u32, &Probed)>| {
                 let reliability = |ending: &Ending| {
@@ -139,13 +141,13 @@ impl<'a, L: Semantics> Analyser<'a, L> {
                 let agree = |pair: &[Option<Approx>]| {
                     pair[0].zip(pair[1]).map_or(pair[0] == pair[1], |(left, right)| is_close(left, right))
                 };
-                // The turns of runs that never end cannot be counted.
+                // The iterations of runs that never end cannot be counted.
                 let is_countable =
-                    !first.is_in_loop || endings.iter().all(|ending| ending.count(Counter::Stuck).is_zero());
+                    !first.is_in_loop || endings.iter().all(|ending| ending.count(Counter::Diverged).is_zero());
                 (is_countable && found.windows(2).all(agree))
                     .then(|| Block::new(first.head, first.range, found[0].map(significant)))
             };
-            places.into_values().filter_map(block).collect()
+            by_head.into_values().filter_map(block).collect()
         })
     }
 
@@ -184,7 +186,7 @@ impl<'a, L: Semantics> Analyser<'a, L> {
                 let code = prepared.started(|variable| {
                     coin(initial(variable).or_else(|| guesses.next()).unwrap_or(Probability::ZERO))
                 });
-                program.solve(&code, Weights::Probabilities).map(|(ending, _)| ending)
+                program.solve(&code, Semiring::Probabilities).map(|(ending, _)| ending)
             };
             let endings = [false, true]
                 .into_iter()

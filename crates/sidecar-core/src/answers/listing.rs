@@ -7,10 +7,10 @@ use sidecar_syntax::Node;
 use super::Analyser;
 use crate::{
     code::{Action, Code, Measure, Step, Table, VarId, Variable},
-    joint::{Joint, Layout, Row, Weights, Work},
+    joint::{Joint, Layout, Row, Semiring, Work},
     meaning::Semantics,
     schema::{analysis::Analysis, behaviour::Behaviour, lower::Lowered},
-    summary::{Live, Tabulation, condense},
+    summary::{Live, Tabulation, tabulate},
 };
 
 /// Tuples are spelt out for at most this many variables.
@@ -31,7 +31,7 @@ impl<'a, L: Semantics> Analyser<'a, L> {
                     let Options { budget, strategies, .. } = *self.options;
                     let tabulation = Tabulation { measure: Measure::Possibility, budget, strategies, queries };
                     let assignment = Action::Assign(Variable::temporary(VarId::TEST), test.clone());
-                    condense(assignment.into(), &Live::All, tabulation)
+                    tabulate(assignment.into(), &Live::All, tabulation)
                 }),
                 other => other.code().to_vec(),
             };
@@ -43,20 +43,21 @@ impl<'a, L: Semantics> Analyser<'a, L> {
     }
 
     fn tuples_of(&self, code: &Code, automaton: &Property, from_start_only: bool) -> Option<Vec<String>> {
-        let outline = Step::outline_of(code);
+        let effects = Step::effects_of(code);
         let location = Variable::location(automaton.locations().len());
         let booleans = |set: &crate::code::VarSet| {
             set.iter().filter(|&id| id != location.id).map(Variable::temporary).collect::<Vec<_>>()
         };
-        let read = booleans(&outline.inputs());
-        let written = booleans(&outline.access.writes);
+        let read = booleans(&effects.inputs());
+        let written = booleans(&effects.access.writes);
         let all = read.iter().chain(&written).chain([&location]);
-        if read.len() + written.len() > MAX_LISTED_VARIABLES || outline.is_general {
+        if read.len() + written.len() > MAX_LISTED_VARIABLES || effects.has_arrays {
             return None;
         }
         let layout = Layout::new(all.map(|variable| (variable.id, variable.range)))?;
-        let is_watched = outline.touched().contains(location.id);
-        let place = |at: Option<Location>| if is_watched || at.is_none() { automaton.location_name(at) } else { "s" };
+        let is_watched = effects.touched().contains(location.id);
+        let location_name =
+            |at: Option<Location>| if is_watched || at.is_none() { automaton.location_name(at) } else { "s" };
         let values = |variables: &[Variable], state: u64| {
             let name =
                 |variable: &Variable| variable.id.symbol().map_or("test".to_owned(), |name| self.evaluator.name(name));
@@ -76,13 +77,13 @@ impl<'a, L: Semantics> Analyser<'a, L> {
                 let bits = Table::values(&read, before)
                     .filter_map(|(variable, value)| Some(layout.field(variable.id)?.bits(value)));
                 let state = bits.sum::<u64>() | at.bits(from.0 as i64);
-                let start = format!("⟨{}, {}", place(Some(from)), values(&read, state));
-                let work = &mut Work::new(Weights::Possibilities, Effort::new(Budget::default(), &|| ()), true);
+                let start = format!("⟨{}, {}", location_name(Some(from)), values(&read, state));
+                let work = &mut Work::new(Semiring::Possibilities, Effort::new(Budget::default(), &|| ()), true);
                 match Joint::new(&layout, work).run(code, vec![Row::new(state, Approx::ONE)]) {
-                    Err(_) => tuples.push(format!("{start}, {}, c⟩", place(None))),
+                    Err(_) => tuples.push(format!("{start}, {}, c⟩", location_name(None))),
                     Ok(mut ends) => {
                         ends.sort_by_key(|end| (at.get(end.state), end.state));
-                        let to = |end: &Row| place(Some(Location(at.get(end.state) as usize)));
+                        let to = |end: &Row| location_name(Some(Location(at.get(end.state) as usize)));
                         tuples.extend(
                             ends.iter().map(|end| format!("{start}, {}, {}⟩", to(end), values(&written, end.state))),
                         );

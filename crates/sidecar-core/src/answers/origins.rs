@@ -44,7 +44,7 @@ impl<'a> Origins<'a> {
                 self.handlers += 1;
                 let saved = self.variable(self.handlers);
                 let restore = || Step::from(Action::Assign(cause, Expr::variable(saved)));
-                let exits = Exit::among(Step::outline_of(handler).access.exits).filter(|&exit| exit != Exit::FAIL);
+                let exits = Exit::among(Step::effects_of(handler).access.exits).filter(|&exit| exit != Exit::FAIL);
                 let handler = exits.fold([&handler[..], &[restore()]].concat(), |body, exit| {
                     vec![Action::Catch { body, exit, handler: vec![restore(), Action::Exit(exit).into()] }.into()]
                 });

@@ -9,19 +9,19 @@ use sidecar_diagnostic::{
 use sidecar_model::Exhausted;
 use sidecar_syntax::TextRange;
 
-use super::{Analyser, places::Procedures};
+use super::{Analyser, locate::Procedures};
 use crate::{
     code::{Fingerprint, Mark, Step, recurse, shown},
     meaning::Semantics,
     names::is_loop_bookkeeping,
     program::Refusal,
-    schema::{behaviour::Behaviour, flow::Surroundings},
+    schema::{behaviour::Behaviour, flow::InheritedAttribute},
 };
 
 const MAX_NAMED: usize = 12;
 
-/// Summaries hold no places, so this looks for the innermost phrase whose summary has the step that was too much.
-fn place<'a, L: Semantics, C: Surroundings>(
+/// Summaries hold no spans, so this looks for the innermost phrase whose summary has the step that was too much.
+fn span<'a, L: Semantics, C: InheritedAttribute>(
     procedures: &Procedures<'a>,
     schema: &Behaviour<L, C>,
     root: &Attributed<'a, Behaviour<L, C>>,
@@ -39,7 +39,7 @@ fn place<'a, L: Semantics, C: Surroundings>(
         let holder = parts.iter().find(|part| holds(part.value().lowered.code(), refusal.blame.mark, &mut holders));
         // A table that was fused from several statements is in none of them.
         let blamed = |part: &&Attributed<'_, Behaviour<L, C>>| {
-            Step::outline_of(part.value().lowered.code())
+            Step::effects_of(part.value().lowered.code())
                 .touched()
                 .intersection(&refusal.blame.variables)
                 .iter()
@@ -65,18 +65,18 @@ fn holds(code: &[Step], mark: Mark, known: &mut FxHashMap<Fingerprint, bool>) ->
 }
 
 impl<L: Semantics> Analyser<'_, L> {
-    /// Words a refusal of `schema`, at its place.
-    pub(super) fn refusal_of<C: Surroundings>(
+    /// Words a refusal of `schema`, at its span.
+    pub(super) fn refusal_of<C: InheritedAttribute>(
         &self,
         schema: &Behaviour<L, C>,
         refusal: &Refusal,
         subject: &str,
     ) -> Diagnostic {
-        let at = |root| place(&Procedures::new(self.evaluator), schema, &root, refusal);
+        let at = |root| span(&Procedures::new(self.evaluator), schema, &root, refusal);
         self.refusal(refusal, subject, self.evaluator.root(schema).map(at).unwrap_or_default())
     }
 
-    pub(super) fn refusal(&self, refusal: &Refusal, subject: &str, place: TextRange) -> Diagnostic {
+    pub(super) fn refusal(&self, refusal: &Refusal, subject: &str, span: TextRange) -> Diagnostic {
         let names = refusal.blame.variables.iter().filter_map(|id| Some(self.evaluator.name(id.symbol()?)));
         let mut names: Vec<String> = names.filter(|name| !is_loop_bookkeeping(name)).map(|name| shown(&name)).collect();
         // `b2` comes before `b10`.
@@ -100,7 +100,7 @@ impl<L: Semantics> Analyser<'_, L> {
                 "use fewer of them or smaller ranges, or keep a count in place of several alike",
             ),
         };
-        let diagnostic = refusal.cause.diagnostic(subject, self.options.budget, &detail, place);
+        let diagnostic = refusal.cause.diagnostic(subject, self.options.budget, &detail, span);
         if refusal.cause == Exhausted::Budget {
             diagnostic.with_help(format!("{advice}; or raise the budget with `--budget`"))
         } else {

@@ -1,4 +1,6 @@
 //! Runs a program once, with concrete values, and notes each step for a trace.
+//!
+//! The search only gives the choices of a failing run, and only for the steps that slicing kept. This interpreter follows those choices through the whole program, and lets any other step go as it likes. A trace is thus always a run that really happens.
 
 use std::{
     collections::{BTreeMap, VecDeque},
@@ -47,7 +49,7 @@ impl Guide {
         Self::Witness(started_true, choices)
     }
 
-    /// The place of one of `options`.
+    /// The position of one of `options`.
     fn choose(&mut self, step: &Step, options: impl ExactSizeIterator<Item = Choice>) -> Option<usize> {
         match self {
             Self::Random(random) => Some(random.usize(..options.len())),
@@ -75,7 +77,7 @@ pub(super) enum Miss {
     Inside(NodeId),
 }
 
-/// What gives the steps of a run their places and their words.
+/// What gives the steps of a run their spans and their words.
 #[derive(Clone, Copy)]
 pub(super) struct Stage<'r> {
     pub(super) property: Option<&'r Property>,
@@ -97,7 +99,7 @@ pub(super) struct Replay<'r> {
     values: FxHashMap<VarId, i64>,
     initial: BTreeMap<String, bool>,
     steps: Vec<Shown>,
-    /// A loop passes the same places again and again.
+    /// A loop passes the same statements again and again.
     texts: FxHashMap<Mark, (TextRange, Arc<str>)>,
     /// Silent steps take time too.
     fuel: usize,
@@ -208,9 +210,9 @@ impl<'r> Replay<'r> {
         }
         if source.role == Role::Skipped {
             let is_new = self.steps.last().is_none_or(|last| last.kind != StepKind::Omitted);
-            let place = TextRange::empty(source.node.range().start());
+            let span = TextRange::empty(source.node.range().start());
             if is_new {
-                self.steps.push(Shown::new(StepKind::Omitted, place, "…".into()));
+                self.steps.push(Shown::new(StepKind::Omitted, span, "…".into()));
             }
             self.skipped = Some((source.node.id(), self.steps.len()));
         }
@@ -292,11 +294,11 @@ impl<'r> Replay<'r> {
 
     fn call(&mut self, step: &Step, call: &Call) -> Result<(), Stop> {
         let possible: Vec<usize> =
-            (0..call.shares.len()).filter(|&outcome| call.shares[outcome].value() > 0.0).collect();
+            (0..call.probabilities.len()).filter(|&outcome| call.probabilities[outcome].value() > 0.0).collect();
         let options = possible.iter().map(|&outcome| Choice::Value(outcome as i64));
         let outcome = possible[self.guide.choose(step, options).ok_or(Stop::Lost)?];
         let from = self.location();
-        let moves = call.watch.as_ref().map(|watch| watch.0[from.0].map(|to| to.map(|to| Location(to as usize))));
+        let moves = call.monitor.as_ref().map(|monitor| monitor.0[from.0].map(|to| to.map(|to| Location(to as usize))));
         let is_assigned = matches!(self.source(step).0.role, Role::Call { is_assigned: true, .. });
         let matters = outcome != Call::FAILURE && (is_assigned || moves.is_some_and(|moves| moves[0] != moves[1]));
         let location =
@@ -367,7 +369,7 @@ impl<'r> Replay<'r> {
         let (Source { role, .. }, _, false) = self.source(step) else { return Ok(()) };
         let shown = self.push(step, kind_of(role))?;
         match role {
-            Role::Assign { is_boolean: false } | Role::Turn => shown.integer = value,
+            Role::Assign { is_boolean: false } | Role::Iteration => shown.integer = value,
             _ => shown.value = value.map(|value| value != 0),
         }
         Ok(())
@@ -392,7 +394,7 @@ fn kind_of(role: &Role) -> StepKind {
         Role::Call { .. } => StepKind::Call,
         Role::Test => StepKind::Branch,
         Role::Assert | Role::Fault(_) => StepKind::Assert,
-        Role::Turn => StepKind::Turn,
+        Role::Iteration => StepKind::Turn,
         Role::Enter => StepKind::Enter,
         Role::Jump | Role::Fail => StepKind::Jump,
         Role::End => StepKind::End,

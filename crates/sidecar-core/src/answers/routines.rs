@@ -19,8 +19,8 @@ use crate::{
     names::Names,
     program::{Conclusion, Program},
     schema::{
-        analysis::{Analysis, Moves, MovesOf, Numbers, NumbersOf, Settings},
-        lower::{Lowered, Lowering, Maker, Role},
+        analysis::{Analysis, MonitorOf, MonitoredCall, Numbers, NumbersOf, Settings},
+        lower::{CodeBuilder, Lowered, Lowering, Role},
     },
     summary::Live,
 };
@@ -125,13 +125,13 @@ impl<'t> Routine<'t> {
     fn lower(&self, body: Statement) -> (Code, Vec<Source<'t>>) {
         let analysis = Analysis::Safety { property: ASSERTIONS.into(), unroll: None };
         let first = Source { node: self.node, range: None, role: Role::End, is_silent: true };
-        let mut maker = Placer { node: self.node, range: TextRange::default(), sources: vec![first] };
+        let mut builder = RoutineBuilder { node: self.node, range: TextRange::default(), sources: vec![first] };
         let lowered = vec![OnceCell::<Lowered>::new(); self.shown.len()];
         let mut children = Vec::new();
         let mut lower = |range, statement, children: &[&Lowered], catches| {
-            maker.range = range;
+            builder.range = range;
             let mut lowering =
-                Lowering { analysis: &analysis, settings: self, children, known: None, maker: &mut maker };
+                Lowering { analysis: &analysis, settings: self, children, known: None, builder: &mut builder };
             lowering.statement_alone(statement, catches)
         };
         for ((range, statement), cell) in self.shown.iter().zip(&lowered) {
@@ -139,7 +139,7 @@ impl<'t> Routine<'t> {
             children.push(cell.get_or_init(|| Lowered::Code(lower(*range, statement, &children, true))));
         }
         let whole = Statement::Catch(Exit::FAIL, Box::new([body, Statement::Exit(Exit::FAIL)])).silent();
-        (lower(self.node.range(), &whole, &children, false), maker.sources)
+        (lower(self.node.range(), &whole, &children, false), builder.sources)
     }
 }
 
@@ -149,8 +149,8 @@ impl Settings for Routine<'_> {
         unreachable!("only reliability reads numbers")
     }
 
-    fn moves(&self, _: MovesOf) -> Moves {
-        Moves::default()
+    fn moves(&self, _: MonitorOf) -> MonitoredCall {
+        MonitoredCall::default()
     }
 
     fn choice(&self, _: &Arc<str>) -> Option<Probability> {
@@ -162,13 +162,13 @@ impl Settings for Routine<'_> {
     }
 }
 
-struct Placer<'t> {
+struct RoutineBuilder<'t> {
     node: Node<'t>,
     range: TextRange,
     sources: Vec<Source<'t>>,
 }
 
-impl Maker for Placer<'_> {
+impl CodeBuilder for RoutineBuilder<'_> {
     fn tag(&mut self, tag: Tag, role: &dyn Fn() -> Role, is_silent: bool) -> Tag {
         self.sources.push(Source { node: self.node, range: Some(self.range), role: role(), is_silent });
         Tag { mark: Mark::Source(self.sources.len() - 1), ..tag }
@@ -192,7 +192,7 @@ impl Maker for Placer<'_> {
 pub struct Breach {
     /// That of its [`Claim`].
     pub title: Arc<str>,
-    /// Its place.
+    /// Its span.
     pub site: TextRange,
     /// Whether it is violated. If not, it is `unchecked`, or deciding it was past the budget.
     pub is_certain: bool,

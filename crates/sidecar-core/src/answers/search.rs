@@ -1,11 +1,13 @@
-//! Finds a run that fails: safety is solved with a witness for a weight, and the witness is replayed.
+//! Finds a run that fails.
+//!
+//! Safety is solved once more, in the semiring whose weights are shortest runs, and the witness of the first failure is replayed. If that search is past the budget, a few random runs are tried, since violations are seldom rare.
 
 use sidecar_model::Counterexample;
 
 use super::replay::{Guide, Miss, Replay, Stage};
 use crate::{
     code::{Counter, Mark, Measure, Step, Tag, Traced},
-    joint::Weights,
+    joint::Semiring,
     prepare::Purpose,
     program::{Program, either_value},
 };
@@ -34,15 +36,15 @@ pub(super) fn failing_run(program: &mut Program<'_>, code: &[Step], stage: Stage
     });
     // A program that only a network could decide is past any search, but its violations are seldom rare.
     let quick = program.effort.narrow(program.effort.left() / 8);
-    let mut found = program.solve(&code, Weights::witnesses());
+    let mut found = program.solve(&code, Semiring::witnesses());
     program.effort.restore(quick);
     if found.is_err() {
-        let mut by_chance = (0..RANDOM_RUNS).map(|seed| replay(Guide::Random(fastrand::Rng::with_seed(seed))));
-        if let Some(run) = by_chance.find(|run| !matches!(run, Err(Miss::Lost))) {
+        let mut random_runs = (0..RANDOM_RUNS).map(|seed| replay(Guide::Random(fastrand::Rng::with_seed(seed))));
+        if let Some(run) = random_runs.find(|run| !matches!(run, Err(Miss::Lost))) {
             return run;
         }
-        found = program.solve(&code, Weights::witnesses());
+        found = program.solve(&code, Semiring::witnesses());
     }
-    let (ending, weights) = found.map_err(|_| Miss::Lost)?;
-    replay(Guide::of_witness(weights.choices(ending.count(Counter::Failed)), &free))
+    let (ending, semiring) = found.map_err(|_| Miss::Lost)?;
+    replay(Guide::of_witness(semiring.choices(ending.count(Counter::Failed)), &free))
 }

@@ -7,7 +7,7 @@ use sidecar_syntax::{TextRange, TextSize};
 use super::{
     Analyser,
     expand::{Detail, Expansion, Focus},
-    places::Procedures,
+    locate::Procedures,
     replay::{Miss, Stage},
     search::failing_run,
 };

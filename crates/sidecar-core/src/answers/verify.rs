@@ -4,7 +4,7 @@ use sidecar_attributes::Attributed;
 use sidecar_diagnostic::{Diagnostic, wording::quoted};
 use sidecar_model::{ASSERTIONS, Exhausted, Model, Property, Reliability, Report, Verdict};
 
-use super::{Analyser, Phrase, places::Procedures};
+use super::{Analyser, Phrase, locate::Procedures};
 use crate::{
     code::{Step, VarId, Variable},
     meaning::Semantics,
@@ -12,7 +12,7 @@ use crate::{
     schema::{
         analysis::Analysis,
         behaviour::Behaviour,
-        flow::{Flow, Surroundings},
+        flow::{Flow, InheritedAttribute},
         needs::Lack,
     },
 };
@@ -96,18 +96,18 @@ impl<'a, L: Semantics> Analyser<'a, L> {
     }
 
     /// What the root's summary says. Wide code without loops or costs gets a second try, with nothing fused.
-    fn conclusion<C: Surroundings>(
+    fn conclusion<C: InheritedAttribute>(
         &self,
         schema: &Behaviour<L, C>,
         root: &Attributed<'a, Behaviour<L, C>>,
     ) -> Option<Result<Conclusion, Refusal>> {
         let conclusion = root.value().conclusion.as_deref()?.clone();
         let Err(refusal) = &conclusion else { return Some(conclusion) };
-        let outline = Step::outline_of(root.value().lowered.code());
+        let effects = Step::effects_of(root.value().lowered.code());
         if refusal.cause == Exhausted::Budget
             && !refusal.is_too_long
-            && !outline.has_loop
-            && !outline.effects.counts
+            && !effects.has_loop
+            && !effects.side_effects.counts
             && let Some(unfused) = self.evaluator.root(&schema.as_network())
             && let Some(Ok(conclusion)) = unfused.value().conclusion.as_deref()
         {
@@ -153,7 +153,7 @@ impl<'a, L: Semantics> Analyser<'a, L> {
         }
     }
 
-    fn safety<C: Surroundings>(&self, name: &str, report: &mut Report) {
+    fn safety<C: InheritedAttribute>(&self, name: &str, report: &mut Report) {
         let analysis = Analysis::Safety { property: name.into(), unroll: self.options.unroll };
         let schema = Behaviour::<L, C>::new(analysis, self.options);
         let Some(root) = self.evaluator.root(&schema) else { return };

@@ -14,7 +14,7 @@ impl Exit {
     pub const FAIL: Self = Self(0);
     /// For leaving a loop.
     pub const BREAK: Self = Self(1);
-    /// For ending a turn.
+    /// For ending an iteration.
     pub const CONTINUE: Self = Self(2);
     /// For leaving a procedure.
     pub const RETURN: Self = Self(3);

@@ -1,6 +1,6 @@
 //! Expressions. They change nothing, but they may draw at random, and they may fault.
 //!
-//! Every constructor folds what the ranges of its operands decide.
+//! Each node knows an interval that holds its value, the variables that it reads, and whether it can fault. Every constructor folds what those intervals decide. So an expression is simplified by building it again with narrower variables, which is what [`Expr::rewritten`] does.
 
 use std::{
     hash::{Hash, Hasher},
@@ -51,7 +51,7 @@ pub(crate) enum Kind {
     Junction(Connective, Box<[Expr]>),
     /// Faults unless the value is in the interval.
     Within(Expr, Interval, Bounded),
-    /// 0, 1, … with these shares.
+    /// 0, 1, … with these probabilities.
     Pick(Box<[Approx]>),
     /// Each integer from one value to the other, equally likely.
     Uniform(Expr, Expr),
@@ -78,7 +78,7 @@ pub(crate) struct Node {
     pub(crate) can_fault: bool,
     pub(crate) has_elements: bool,
     /// About the binary logarithm of how many values its draws can give.
-    pub(crate) fan: u32,
+    pub(crate) fan_out: u32,
     pub(crate) size: u32,
     fingerprint: Fingerprint,
 }
@@ -154,15 +154,18 @@ impl Expr {
         Self::new(Kind::Within(self.clone(), range, bounded), passing, true)
     }
 
-    pub(crate) fn coin(chance: Bernoulli) -> Self {
-        Self::pick([chance.no, chance.yes])
+    pub(crate) fn coin(probability: Bernoulli) -> Self {
+        Self::pick([probability.no, probability.yes])
     }
 
-    pub(crate) fn pick(shares: impl IntoIterator<Item = Approx>) -> Self {
-        let shares: Box<[Approx]> = shares.into_iter().collect();
-        let possible = (0..).zip(&shares).filter(|(_, share)| !share.is_zero()).map(|(value, _)| Interval::only(value));
+    pub(crate) fn pick(probabilities: impl IntoIterator<Item = Approx>) -> Self {
+        let probabilities: Box<[Approx]> = probabilities.into_iter().collect();
+        let possible = (0..)
+            .zip(&probabilities)
+            .filter(|(_, probability)| !probability.is_zero())
+            .map(|(value, _)| Interval::only(value));
         let range = possible.reduce(Interval::hull).unwrap_or(Interval::only(0));
-        Self::new(Kind::Pick(shares), range, false)
+        Self::new(Kind::Pick(probabilities), range, false)
     }
 
     pub(crate) fn uniform(low: Self, high: Self) -> Self {
@@ -172,23 +175,31 @@ impl Expr {
     }
 
     fn new(kind: Kind, range: Interval, faults: bool) -> Self {
-        let (reads, fan) = match &kind {
+        let (reads, fan_out) = match &kind {
             Kind::Variable(variable) => (VarSet::single(variable.id), 0),
             Kind::Element(array, _) => (VarSet::single(array.whole.id), 0),
             Kind::Pick(_) | Kind::Uniform(..) => (VarSet::EMPTY, range.bits()),
             _ => (VarSet::EMPTY, 0),
         };
         let has_elements = matches!(kind, Kind::Element(..));
-        let mut node =
-            Node { range, reads, can_fault: faults, has_elements, fan, size: 1, fingerprint: fingerprint(&kind), kind };
+        let mut node = Node {
+            range,
+            reads,
+            can_fault: faults,
+            has_elements,
+            fan_out,
+            size: 1,
+            fingerprint: fingerprint(&kind),
+            kind,
+        };
         for operand in node.kind.operands() {
             node.reads = node.reads.union(&operand.reads);
             node.can_fault |= operand.can_fault;
             node.has_elements |= operand.has_elements;
-            node.fan = node.fan.saturating_add(operand.fan);
+            node.fan_out = node.fan_out.saturating_add(operand.fan_out);
             node.size = node.size.saturating_add(operand.size);
         }
-        node.fan = node.fan.min(range.bits().max(1));
+        node.fan_out = node.fan_out.min(range.bits().max(1));
         match range.constant() {
             Some(value) if !node.can_fault && !matches!(node.kind, Kind::Constant(_)) => Self::constant(value),
             _ => Self(Arc::new(node)),
@@ -202,7 +213,7 @@ impl Expr {
 
     #[inline]
     pub(crate) fn is_random(&self) -> bool {
-        self.fan > 0
+        self.fan_out > 0
     }
 
     /// The same with each variable and element replaced, and folded again.

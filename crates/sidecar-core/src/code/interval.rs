@@ -1,4 +1,6 @@
-//! Integer arithmetic, on values and on ranges of them.
+//! Integer arithmetic, on values and on intervals of them.
+//!
+//! This is the interval domain of abstract interpretation. [`Operator::range`] holds every result that its operands can give, and may hold more. Anything that is concluded from it is therefore true of every run.
 
 use std::fmt;
 

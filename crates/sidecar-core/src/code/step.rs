@@ -1,4 +1,6 @@
-//! The statements of the core language.
+//! The statements of the core language, as the solvers see them.
+//!
+//! Control flow is structured: a step is left at its end, or by an [`Exit`] that the nearest `Catch` for it takes. A run that fails or diverges leaves no state behind, and only adds its weight to a [`Counter`].
 
 use std::{
     hash::{Hash, Hasher},
@@ -9,10 +11,10 @@ use sidecar_model::{Approx, Real};
 
 use super::{
     access::{Access, Exit},
+    effects::{Effects, SideEffects},
     expr::Expr,
     fingerprint::{Fingerprint, fingerprint},
     interval::Interval,
-    outline::{Effects, Outline},
     recurse,
     table::Table,
     var::{Array, Variable},
@@ -26,45 +28,45 @@ pub(crate) enum Counter {
     #[default]
     Failed,
     /// They run for ever or, for safety, are dropped.
-    Stuck,
+    Diverged,
     /// They fail because an expression has no value. Reliability counts these apart only to warn of them.
     Faulted,
-    /// They fail at the place with this number.
+    /// They fail at the site with this number.
     Site(u32),
-    /// They pass the place with this number, and go on.
+    /// They pass the site with this number, and go on.
     Probe(u32),
     Cost(u32),
 }
 
 impl Counter {
     pub(crate) fn ends_runs(self) -> bool {
-        matches!(self, Self::Failed | Self::Stuck | Self::Faulted | Self::Site(_))
+        matches!(self, Self::Failed | Self::Diverged | Self::Faulted | Self::Site(_))
     }
 
-    /// The one that a place in a table's tally stands for.
-    pub(crate) fn in_tally(place: usize) -> Self {
-        match place {
+    /// The one that a position in a table's tally stands for.
+    pub(crate) fn in_tally(position: usize) -> Self {
+        match position {
             Table::FAILED => Self::Failed,
-            Table::STUCK => Self::Stuck,
+            Table::DIVERGED => Self::Diverged,
             Table::FAULTED => Self::Faulted,
             cost => Self::Cost((cost - Table::FIRST_COST) as u32),
         }
     }
 
-    pub(crate) fn place_in_tally(self) -> Option<usize> {
+    pub(crate) fn tally_position(self) -> Option<usize> {
         match self {
             Self::Failed => Some(Table::FAILED),
-            Self::Stuck => Some(Table::STUCK),
+            Self::Diverged => Some(Table::DIVERGED),
             Self::Faulted => Some(Table::FAULTED),
             Self::Cost(cost) => Some(Table::FIRST_COST + cost as usize),
             Self::Site(_) | Self::Probe(_) => None,
         }
     }
 
-    fn effects(self) -> Effects {
-        Effects {
+    fn side_effects(self) -> SideEffects {
+        SideEffects {
             fails: matches!(self, Self::Failed | Self::Faulted | Self::Site(_)),
-            sticks: self == Self::Stuck,
+            diverges: self == Self::Diverged,
             counts: !self.ends_runs(),
         }
     }
@@ -73,10 +75,10 @@ impl Counter {
 /// Where a step came from.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) enum Mark {
-    /// Summaries hold no places, so that moving code leaves them equal.
+    /// Summaries hold no spans, so that moving code leaves them equal.
     #[default]
     None,
-    /// In a program that is spelt out, the number of its place in the text.
+    /// In a program that is spelt out, the number of its site in the text.
     Source(usize),
     /// In a program that is specialised, half the fingerprint of the summary's step that it was made from.
     Summary(u64),
@@ -106,9 +108,9 @@ pub(crate) struct Tag {
 /// A call of an outside function. Its outcomes are, in order: true, false, and failure.
 #[derive(Clone, Debug, Hash)]
 pub(crate) struct Call {
-    pub(crate) shares: [Approx; 3],
+    pub(crate) probabilities: [Approx; 3],
     pub(crate) costs: Box<[Real]>,
-    pub(crate) watch: Option<Watch>,
+    pub(crate) monitor: Option<Monitor>,
     pub(crate) result: Option<Variable>,
     /// Whether a failure takes [`Exit::FAIL`].
     pub(crate) is_caught: bool,
@@ -117,27 +119,27 @@ pub(crate) struct Call {
 impl Call {
     pub(crate) const FAILURE: usize = 2;
 
-    fn add_to(&self, outline: &mut Outline, tag: Tag) {
-        let can_fail = !self.shares[Self::FAILURE].is_zero();
+    fn add_to(&self, effects: &mut Effects, tag: Tag) {
+        let can_fail = !self.probabilities[Self::FAILURE].is_zero();
         if can_fail && self.is_caught {
-            outline.access.exits = Exit::FAIL.bit();
+            effects.access.exits = Exit::FAIL.bit();
         }
         // For safety a failure drops its run, but a call can always succeed instead.
-        outline.effects.fails = can_fail && !self.is_caught && tag.fault != Counter::Stuck;
-        outline.effects.counts = !self.costs.is_empty();
-        outline.fan = 1;
-        if let Some(watch) = &self.watch {
-            outline.access.reads = VarSet::single(watch.location().id);
-            outline.effects.fails |= watch.0.iter().flatten().any(Option::is_none);
+        effects.side_effects.fails = can_fail && !self.is_caught && tag.fault != Counter::Diverged;
+        effects.side_effects.counts = !self.costs.is_empty();
+        effects.fan_out = 1;
+        if let Some(monitor) = &self.monitor {
+            effects.access.reads = VarSet::single(monitor.location().id);
+            effects.side_effects.fails |= monitor.0.iter().flatten().any(Option::is_none);
         }
     }
 }
 
 /// For each location of a property, where each outcome of a call leads. `None` is a violation.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Watch(pub(crate) Arc<[[Option<u32>; 3]]>);
+pub(crate) struct Monitor(pub(crate) Arc<[[Option<u32>; 3]]>);
 
-impl Watch {
+impl Monitor {
     pub(crate) fn location(&self) -> Variable {
         Variable::location(self.0.len())
     }
@@ -159,7 +161,7 @@ pub(crate) enum Action {
     Call(Box<Call>),
     /// The sides are for false, then for true.
     Branch(Expr, [Code; 2]),
-    /// Runs that would begin more turns than `bound` are dropped.
+    /// Runs that would begin more iterations than `bound` are dropped.
     While {
         test: Expr,
         body: Code,
@@ -182,7 +184,7 @@ pub(crate) enum Action {
     /// Steps that are solved, and remembered, as one: a procedure, or a loop that has been unrolled.
     Group(Code),
     /// Nothing reads the values that these have now.
-    Forget(VarSet),
+    Marginalise(VarSet),
     /// Does nothing but show in a trace.
     Note,
 }
@@ -217,7 +219,7 @@ impl Action {
             Self::Table(table) => (None, None, &table.outputs),
             Self::Assign(target, _) => (Some(*target), None, &[]),
             Self::Store { array, .. } | Self::Reset(array) => (Some(array.whole), None, &[]),
-            Self::Call(call) => (call.result, call.watch.as_ref().map(Watch::location), &[]),
+            Self::Call(call) => (call.result, call.monitor.as_ref().map(Monitor::location), &[]),
             Self::For { counter, .. } => (*counter, None, &[]),
             _ => (None, None, &[]),
         };
@@ -225,67 +227,67 @@ impl Action {
     }
 
     /// What it does itself, with what its blocks do.
-    fn outline(&self, tag: Tag) -> Outline {
-        let mut outline = self.outline_without_blocks(tag);
+    fn effects(&self, tag: Tag) -> Effects {
+        let mut effects = self.effects_without_blocks(tag);
         match self {
             Self::Table(table) => {
                 let count_successors =
                     |(_, targets): (_, &[Approx])| targets.iter().filter(|weight| !weight.is_zero()).count();
                 let most_successors = table.rows().map(count_successors).fold(1, usize::max);
-                outline.access.reads = table.inputs.iter().map(|input| input.id).collect();
-                outline.fan = most_successors.next_power_of_two().ilog2();
-                outline.effects = table.effects();
-                outline.phrases = table.phrases as u32;
+                effects.access.reads = table.inputs.iter().map(|input| input.id).collect();
+                effects.fan_out = most_successors.next_power_of_two().ilog2();
+                effects.side_effects = table.side_effects();
+                effects.statement_count = table.statement_count as u32;
             }
-            Self::Store { .. } => outline = Outline { is_general: true, ..outline.optional() },
-            Self::Reset(_) => outline.is_general = true,
-            Self::Call(call) => call.add_to(&mut outline, tag),
+            Self::Store { .. } => effects = Effects { has_arrays: true, ..effects.optional() },
+            Self::Reset(_) => effects.has_arrays = true,
+            Self::Call(call) => call.add_to(&mut effects, tag),
             Self::Branch(_, [when_false, when_true]) => {
-                outline = outline.then(&Step::outline_of(when_false).either(&Step::outline_of(when_true)));
+                effects = effects.then(&Step::effects_of(when_false).either(&Step::effects_of(when_true)));
             }
             Self::While { body, .. } => {
-                outline.effects.sticks = true;
-                outline.has_loop = true;
-                outline = outline.then(&Step::outline_of(body).optional());
+                effects.side_effects.diverges = true;
+                effects.has_loop = true;
+                effects = effects.then(&Step::effects_of(body).optional());
             }
             Self::For { from, to, body, .. } => {
                 let iterations = Interval::new(from.range.low, to.range.high).count() as u64;
-                let mut body = Step::outline_of(body);
+                let mut body = Step::effects_of(body);
                 if from.range.high > to.range.low {
                     body = body.optional();
                 }
                 body.length = body.length.max(1).saturating_mul(iterations);
-                body.fan = u32::try_from(iterations.saturating_mul(body.fan.into())).unwrap_or(u32::MAX);
-                outline = outline.then(&body);
+                body.fan_out = u32::try_from(iterations.saturating_mul(body.fan_out.into())).unwrap_or(u32::MAX);
+                effects = effects.then(&body);
             }
             Self::Catch { body, exit, handler } => {
-                let mut body = Step::outline_of(body);
-                let handler = Step::outline_of(handler);
+                let mut body = Step::effects_of(body);
+                let handler = Step::effects_of(handler);
                 body.access.exits &= !exit.bit();
-                outline = Outline { fan: body.fan.saturating_add(handler.fan), ..body.either(&handler) };
+                effects = Effects { fan_out: body.fan_out.saturating_add(handler.fan_out), ..body.either(&handler) };
             }
-            Self::Exit(exit) => outline.access = Access::exiting(*exit),
-            Self::Count(counter) => outline.effects = counter.effects(),
-            Self::Group(body) => outline = Step::outline_of(body),
-            Self::Assign(..) | Self::Forget(_) | Self::Note => {}
+            Self::Exit(exit) => effects.access = Access::exiting(*exit),
+            Self::Count(counter) => effects.side_effects = counter.side_effects(),
+            Self::Group(body) => effects = Step::effects_of(body),
+            Self::Assign(..) | Self::Marginalise(_) | Self::Note => {}
         }
-        outline
+        effects
     }
 
-    fn outline_without_blocks(&self, tag: Tag) -> Outline {
+    fn effects_without_blocks(&self, tag: Tag) -> Effects {
         let writes: VarSet = self.targets().map(|target| target.id).collect();
         let access = Access { kills: writes.clone(), writes, ..Access::default() };
-        let mut outline = Outline { access, phrases: 1, length: 1, ..Outline::default() };
+        let mut effects = Effects { access, statement_count: 1, length: 1, ..Effects::default() };
         for expression in self.expressions() {
-            outline.access.reads = outline.access.reads.union(&expression.reads);
+            effects.access.reads = effects.access.reads.union(&expression.reads);
             if expression.can_fault {
-                outline.effects = outline.effects.or(tag.fault.effects());
+                effects.side_effects = effects.side_effects.or(tag.fault.side_effects());
             }
-            outline.is_general |= expression.has_elements;
-            outline.fan += expression.fan;
-            outline.length += u64::from(expression.size / 8);
+            effects.has_arrays |= expression.has_elements;
+            effects.fan_out += expression.fan_out;
+            effects.length += u64::from(expression.size / 8);
         }
-        outline
+        effects
     }
 }
 
@@ -293,7 +295,7 @@ impl Action {
 pub(crate) struct Node {
     pub(crate) action: Action,
     pub(crate) tag: Tag,
-    pub(crate) outline: Outline,
+    pub(crate) effects: Effects,
     pub(crate) fingerprint: Fingerprint,
     written: OnceLock<Box<[Variable]>>,
 }
@@ -303,14 +305,14 @@ pub(crate) struct Step(Arc<Node>);
 
 impl Step {
     pub(crate) fn new(action: Action, tag: Tag) -> Self {
-        let outline = action.outline(tag);
+        let effects = action.effects(tag);
         let fingerprint = fingerprint(&(&action, tag));
-        Self(Arc::new(Node { action, tag, outline, fingerprint, written: OnceLock::new() }))
+        Self(Arc::new(Node { action, tag, effects, fingerprint, written: OnceLock::new() }))
     }
 
-    pub(crate) fn outline_of(code: &[Self]) -> Outline {
-        let Some((first, rest)) = code.split_first() else { return Outline::default() };
-        rest.iter().fold(first.outline.clone(), |before, next| before.then(&next.outline))
+    pub(crate) fn effects_of(code: &[Self]) -> Effects {
+        let Some((first, rest)) = code.split_first() else { return Effects::default() };
+        rest.iter().fold(first.effects.clone(), |before, next| before.then(&next.effects))
     }
 
     /// `code`, with each group of less than this length replaced by its steps.
@@ -320,7 +322,7 @@ impl Step {
             loop {
                 let step = pending.pop()?;
                 match &step.action {
-                    Action::Group(inner) if step.outline.length < length => pending.extend(inner.iter().rev()),
+                    Action::Group(inner) if step.effects.length < length => pending.extend(inner.iter().rev()),
                     _ => return Some(step),
                 }
             }
@@ -336,8 +338,8 @@ impl Step {
         if let Action::Table(table) = &self.action { Some(table) } else { None }
     }
 
-    pub(crate) fn forgets(&self) -> Option<&VarSet> {
-        if let Action::Forget(dead) = &self.action { Some(dead) } else { None }
+    pub(crate) fn marginalised(&self) -> Option<&VarSet> {
+        if let Action::Marginalise(dead) = &self.action { Some(dead) } else { None }
     }
 
     /// The variables that it writes, each with a range that holds all that it can write there.

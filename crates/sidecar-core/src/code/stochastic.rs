@@ -20,7 +20,7 @@ const NOTABLE_ERROR: Roundings = 64.0;
 const MAX_IMBALANCE: f64 = 1e-6;
 
 /// The probabilities of a row's outcomes: its ways of ending runs, and then its targets.
-pub(super) struct Distribution<'a> {
+pub(super) struct RowDistribution<'a> {
     pub(super) endings: &'a mut [Approx],
     pub(super) targets: &'a mut [Approx],
 }
@@ -34,7 +34,7 @@ pub(super) struct Continuation<'a> {
     pub(super) targets: &'a [Approx],
 }
 
-impl Distribution<'_> {
+impl RowDistribution<'_> {
     fn probabilities(&mut self) -> impl Iterator<Item = &mut Approx> {
         self.endings.iter_mut().chain(self.targets.iter_mut())
     }

@@ -1,4 +1,6 @@
-//! A dense table from the values that some statements read to the values that they leave.
+//! A dense transition matrix, from the values that some statements read to the values that they leave.
+//!
+//! Only the variables that the statements touch index it, and it is the identity on all others. Running one table after another is a matrix product, a branch is a weighted sum, and a counted loop is a power. Each row also has a *tally*: the probability of ending the run there, and the expected costs. A product costs the rows of the result times the columns of both operands, and is only made if the result is small.
 
 use std::hash::{Hash, Hasher};
 
@@ -6,9 +8,9 @@ use sidecar_model::{Approx, Effort, strategy::THRESHOLDS};
 use smallvec::SmallVec;
 
 use super::{
+    effects::SideEffects,
     interval::Interval,
-    outline::Effects,
-    stochastic::{Continuation, Distribution},
+    stochastic::{Continuation, RowDistribution},
     var::{VarId, Variable},
 };
 
@@ -38,15 +40,15 @@ pub(crate) struct Table {
     /// One row for each value of the inputs, the first counting fastest: its tally, then a weight
     /// for each value of the outputs.
     cells: Box<[Approx]>,
-    /// A tally is the weight of failing, that of getting stuck, and then, where it has any, that of faulting and each cost.
+    /// A tally is the weight of failing, that of diverging, and then, where it has any, that of faulting and each cost.
     tally_len: usize,
-    pub(crate) phrases: usize,
+    pub(crate) statement_count: usize,
     measure: Measure,
 }
 
 impl Table {
     pub(crate) const FAILED: usize = 0;
-    pub(crate) const STUCK: usize = 1;
+    pub(crate) const DIVERGED: usize = 1;
     pub(crate) const FAULTED: usize = 2;
     pub(crate) const FIRST_COST: usize = 3;
     pub(crate) const MIN_TALLY_LEN: usize = 2;
@@ -56,7 +58,7 @@ impl Table {
         inputs: &[Variable],
         outputs: &[Variable],
         tally_len: usize,
-        phrases: usize,
+        statement_count: usize,
         measure: Measure,
         mut fill: impl FnMut(usize, &mut [Approx], &mut [Approx]),
     ) -> Self {
@@ -67,8 +69,8 @@ impl Table {
             fill(index, tally, targets);
             settle(measure, tally, targets);
         }
-        let phrases = phrases.min(THRESHOLDS.max_table_cells / THRESHOLDS.table_cells_per_statement);
-        Self { inputs: inputs.into(), outputs: outputs.into(), cells: all.into(), tally_len, phrases, measure }
+        let statement_count = statement_count.min(THRESHOLDS.max_table_cells / THRESHOLDS.table_cells_per_statement);
+        Self { inputs: inputs.into(), outputs: outputs.into(), cells: all.into(), tally_len, statement_count, measure }
             .simplified()
     }
 
@@ -104,14 +106,14 @@ impl Table {
         })
     }
 
-    pub(crate) fn effects(&self) -> Effects {
-        let any = |places: std::ops::Range<usize>| {
-            self.rows().any(|(tally, _)| tally[places.clone()].iter().any(|weight| !weight.is_zero()))
+    pub(crate) fn side_effects(&self) -> SideEffects {
+        let any = |positions: std::ops::Range<usize>| {
+            self.rows().any(|(tally, _)| tally[positions.clone()].iter().any(|weight| !weight.is_zero()))
         };
         let endings = self.tally_len.min(Self::FIRST_COST);
-        Effects {
-            fails: any(Self::FAILED..Self::STUCK) || any(Self::FAULTED..endings),
-            sticks: any(Self::STUCK..Self::FAULTED),
+        SideEffects {
+            fails: any(Self::FAILED..Self::DIVERGED) || any(Self::FAULTED..endings),
+            diverges: any(Self::DIVERGED..Self::FAULTED),
             counts: any(endings..self.tally_len),
         }
     }
@@ -145,7 +147,7 @@ impl Table {
             &inputs,
             &outputs,
             tally_len,
-            self.phrases + next.phrases,
+            self.statement_count + next.statement_count,
             self.measure,
             |index, tally, targets| {
                 let (own_tally, middle) =
@@ -162,7 +164,7 @@ impl Table {
                     add_scaled(tally, weight, next_tally);
                     add_scaled(&mut targets[first_target..], weight, next_targets);
                 }
-                let mut product = Distribution { endings: endings_mut(tally), targets };
+                let mut product = RowDistribution { endings: endings_mut(tally), targets };
                 if self.measure == Measure::Probability && product.has_notable_error() {
                     let continuations = onward().map(|(probability, first_target, (next_tally, targets))| {
                         Continuation { probability, endings: endings(next_tally), first_target, targets }
@@ -173,11 +175,11 @@ impl Table {
         ))
     }
 
-    /// One of `sides`, given the chances of false and true for each value of `tested`.
+    /// One of `sides`, given the probabilities of false and true for each value of `tested`.
     /// `None` if too large.
     pub(crate) fn branch(
         tested: &[Variable],
-        chances: &[[Approx; 2]],
+        probabilities: &[[Approx; 2]],
         sides: [&Self; 2],
         max_cells: usize,
     ) -> Option<Self> {
@@ -186,7 +188,7 @@ impl Table {
         let optional: Variables =
             outputs.iter().copied().filter(|output| sides.iter().any(|side| !has(&side.outputs, output.id))).collect();
         let inputs = union([tested, &sides[0].inputs, &sides[1].inputs, &optional]);
-        let phrases = 1 + sides[0].phrases + sides[1].phrases;
+        let statement_count = 1 + sides[0].statement_count + sides[1].statement_count;
         if cells(inputs.iter().chain(&outputs)) > max_cells {
             return None;
         }
@@ -195,13 +197,15 @@ impl Table {
             (projection(&inputs, &side.inputs, |_| true), to_untouched, projection(&side.outputs, &outputs, |_| true))
         });
         let tally_len = sides[0].tally_len.max(sides[1].tally_len);
-        Some(Self::new(&inputs, &outputs, tally_len, phrases, sides[0].measure, |index, tally, targets| {
-            let ways = sides.iter().zip(&maps).zip(chances[index % chances.len()]);
-            for ((side, (to_row, to_untouched, to_target)), chance) in ways.filter(|&(_, chance)| !chance.is_zero()) {
+        Some(Self::new(&inputs, &outputs, tally_len, statement_count, sides[0].measure, |index, tally, targets| {
+            let transitions = sides.iter().zip(&maps).zip(probabilities[index % probabilities.len()]);
+            for ((side, (to_row, to_untouched, to_target)), probability) in
+                transitions.filter(|&(_, probability)| !probability.is_zero())
+            {
                 let (own_tally, own_targets) = side.row(to_row[index]);
-                add_scaled(tally, chance, own_tally);
+                add_scaled(tally, probability, own_tally);
                 for (&weight, target) in own_targets.iter().zip(to_target) {
-                    targets[target + to_untouched[index]] += chance * weight;
+                    targets[target + to_untouched[index]] += probability * weight;
                 }
             }
         }))
@@ -236,18 +240,25 @@ impl Table {
     pub(crate) fn restricted(&self, is_live: impl Fn(VarId) -> bool) -> Self {
         let outputs: Variables = self.outputs.iter().copied().filter(|output| is_live(output.id)).collect();
         let to_target = projection(&self.outputs, &outputs, |_| true);
-        Self::new(&self.inputs, &outputs, self.tally_len, self.phrases, self.measure, |index, tally, targets| {
-            let (own_tally, own_targets) = self.row(index);
-            tally.copy_from_slice(own_tally);
-            for (&weight, &target) in own_targets.iter().zip(&to_target) {
-                targets[target] += weight;
-            }
-        })
+        Self::new(
+            &self.inputs,
+            &outputs,
+            self.tally_len,
+            self.statement_count,
+            self.measure,
+            |index, tally, targets| {
+                let (own_tally, own_targets) = self.row(index);
+                tally.copy_from_slice(own_tally);
+                for (&weight, &target) in own_targets.iter().zip(&to_target) {
+                    targets[target] += weight;
+                }
+            },
+        )
     }
 
     /// The same, for inputs that are known to be within narrower ranges.
     pub(crate) fn narrowed(&self, inputs: &[Variable]) -> Self {
-        Self::new(inputs, &self.outputs, self.tally_len, self.phrases, self.measure, |index, tally, targets| {
+        Self::new(inputs, &self.outputs, self.tally_len, self.statement_count, self.measure, |index, tally, targets| {
             let values = Self::values(inputs, index).zip(&self.inputs).collect::<SmallVec<[_; 12]>>();
             let wide_index = values.iter().rev().fold(0, |partial, ((_, value), wide)| {
                 partial * wide.range.count() + (value - wide.range.low) as usize
@@ -308,11 +319,11 @@ impl Table {
     }
 
     fn preserves(&self, id: VarId) -> bool {
-        let place = |variables: &[Variable]| {
-            let place = variables.iter().position(|variable| variable.id == id)?;
-            Some((cells(&variables[..place]), variables[place].range))
+        let position = |variables: &[Variable]| {
+            let position = variables.iter().position(|variable| variable.id == id)?;
+            Some((cells(&variables[..position]), variables[position].range))
         };
-        let (Some(input), Some(output)) = (place(&self.inputs), place(&self.outputs)) else { return false };
+        let (Some(input), Some(output)) = (position(&self.inputs), position(&self.outputs)) else { return false };
         let value =
             |index: usize, (stride, range): (usize, Interval)| range.low + (index / stride % range.count()) as i64;
         self.rows().enumerate().all(|(index, (_, targets))| {
@@ -326,7 +337,7 @@ impl Table {
 
 impl Hash for Table {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        (&self.inputs, &self.outputs, self.tally_len, self.phrases).hash(state);
+        (&self.inputs, &self.outputs, self.tally_len, self.statement_count).hash(state);
         // One write for many cells is far quicker than two for each.
         const BYTES_PER_CELL: usize = size_of::<Approx>();
         let mut bytes = [[0; BYTES_PER_CELL]; 20];
@@ -364,14 +375,14 @@ fn add_scaled(total: &mut [Approx], scale: Approx, more: &[Approx]) {
 #[inline]
 fn settle(measure: Measure, tally: &mut [Approx], targets: &mut [Approx]) {
     if measure == Measure::Probability {
-        return Distribution { endings: endings_mut(tally), targets }.settle();
+        return RowDistribution { endings: endings_mut(tally), targets }.settle();
     }
     let mut is_dead_end = true;
-    for weight in tally[..Table::STUCK].iter_mut().chain(targets).filter(|weight| !weight.is_zero()) {
+    for weight in tally[..Table::DIVERGED].iter_mut().chain(targets).filter(|weight| !weight.is_zero()) {
         is_dead_end = false;
         *weight = Approx::ONE;
     }
-    tally[Table::STUCK] = if is_dead_end { Approx::ONE } else { Approx::ZERO };
+    tally[Table::DIVERGED] = if is_dead_end { Approx::ONE } else { Approx::ZERO };
 }
 
 fn has(variables: &[Variable], id: VarId) -> bool {
@@ -395,8 +406,8 @@ fn projection(from: &[Variable], to: &[Variable], counts: impl Fn(VarId) -> bool
     let mut values = SmallVec::with_capacity(cells(from));
     values.push(0);
     for variable in from {
-        let place = to.iter().position(|other| other.id == variable.id && counts(other.id));
-        let stride = place.map_or(0, |place| cells(&to[..place]));
+        let position = to.iter().position(|other| other.id == variable.id && counts(other.id));
+        let stride = position.map_or(0, |position| cells(&to[..position]));
         let below = values.len();
         for index in 0..below * (variable.range.count() - 1) {
             values.push(values[index] + stride);

@@ -1,7 +1,6 @@
-//! Steps without blocks, and tests, where joining all that they read would make too large a factor.
+//! Simple steps and tests, where joining all that they read would make too large a factor.
 //!
-//! A test of many independent variables is taken operand by operand, and gives a few products
-//! where their joint table would have exponentially many rows.
+//! There are two remedies. A long `&&` or `||` is decided operand by operand, which gives one term for each operand that can decide it, where the joint table would have exponentially many rows. Any other step is taken by *cutset conditioning*: the distribution is split by the values of one variable, given which the others may well be independent. The terms sum to the distribution that they came from, so both are exact.
 
 use std::convert::Infallible;
 
@@ -12,8 +11,8 @@ use sidecar_model::{
 use smallvec::smallvec;
 
 use super::{
-    batch::{hangs_on_a_hub, pivot, width},
-    product::{Knowledge, Product, joint_size},
+    batch::{cutset_variable, is_worth_conditioning, width},
+    distribution::{FactoredDistribution, Marginal, joint_size},
     run::{Ends, Solver},
 };
 use crate::{
@@ -22,35 +21,35 @@ use crate::{
 };
 
 impl Solver<'_, '_, '_> {
-    /// `steps` is one step without blocks, and perhaps the `Forget` after it.
-    pub(super) fn leaf(&mut self, steps: &[Step], product: Product) -> Result<Ends, Halt> {
+    /// `steps` is one step without blocks, and perhaps the `Marginalise` after it.
+    pub(super) fn leaf(&mut self, steps: &[Step], distribution: FactoredDistribution) -> Result<Ends, Halt> {
         let step = &steps[0];
-        let factors = product.factors_of(product.among(&step.outline.touched()).into_iter());
+        let factors = distribution.factors_of(distribution.among(&step.effects.touched()).into_iter());
         let strategies = self.work.effort.strategies();
         let makes_large_join = factors.len() > 1 && joint_size(&factors) > THRESHOLDS.small_factor_rows;
-        let is_large = strategies.conditions(makes_large_join || hangs_on_a_hub(step, &product));
+        let is_large = strategies.conditions(makes_large_join || is_worth_conditioning(step, &distribution));
         let bits = factors.iter().map(|factor| factor.layout.bits()).sum::<u32>();
         let is_too_wide = bits > 0
             && bits + step.written().iter().map(|written| written.range.bits() + 1).sum::<u32>() > 32
-            && width(step, &product) > u64::BITS;
+            && width(step, &distribution) > u64::BITS;
         if !is_too_wide && !is_large {
-            return self.jointly(steps, product);
+            return self.jointly(steps, distribution);
         }
         if let Action::Assign(target, value) = &step.action {
             self.work.effort.spend(4 * value.size as usize)?;
-            let Ok(simpler) = value.rewritten(&mut Certainties(&product));
+            let Ok(simpler) = value.rewritten(&mut Certainties(&distribution));
             if simpler.reads != value.reads {
                 let simpler = [Step::new(Action::Assign(*target, simpler), step.tag)]
                     .into_iter()
                     .chain(steps[1..].iter().cloned());
-                return self.leaf(&simpler.collect::<Vec<_>>(), product);
+                return self.leaf(&simpler.collect::<Vec<_>>(), distribution);
             }
             if is_junction(value) && factors.len() > 2 {
                 let mut ends = Ends::new();
-                for (result, products) in (0..).zip(self.decide(step.tag, value, vec![product])?) {
+                for (result, mixture) in (0..).zip(self.decide(step.tag, value, vec![distribution])?) {
                     let assign =
                         [Step::from(Action::Assign(target.within(Interval::only(result)), Expr::constant(result)))];
-                    ends.extend(self.block(&[&assign[..], &steps[1..]].concat(), products)?);
+                    ends.extend(self.block(&[&assign[..], &steps[1..]].concat(), mixture)?);
                 }
                 return Ok(ends);
             }
@@ -58,54 +57,65 @@ impl Solver<'_, '_, '_> {
         // A step that does not fit a word has no other way.
         let may_condition = self.settings.conditions || is_too_wide && strategies.allows(Strategy::Conditioning);
         let takes_any = is_too_wide || strategies.forces(Strategy::Conditioning);
-        let pivot = if may_condition { pivot(step, &product, takes_any) } else { None };
-        let Some(pivot) = pivot else { return self.jointly(steps, product) };
+        let cutset_variable = if may_condition { cutset_variable(step, &distribution, takes_any) } else { None };
+        let Some(cutset_variable) = cutset_variable else { return self.jointly(steps, distribution) };
         Strategy::Conditioning.log_taken(format_args!("a step would join {} rows", joint_size(&factors)));
-        self.has_cases = true;
+        self.has_conditioned = true;
         let mut ends = Ends::new();
-        for case in product.cases(pivot, self.work)? {
+        for case in distribution.condition_on(cutset_variable, self.work)? {
             ends.extend(recurse(|| self.leaf(steps, case))?);
             self.check_memory(ends.iter().map(|(_, end)| end))?;
         }
-        self.tidy_ends(ends)
+        self.compact_ends(ends)
     }
 
     /// The runs in which `test` is false, and those in which it is true.
-    pub(super) fn decide(&mut self, tag: Tag, test: &Expr, products: Vec<Product>) -> Result<[Vec<Product>; 2], Halt> {
+    pub(super) fn decide(
+        &mut self,
+        tag: Tag,
+        test: &Expr,
+        mixture: Vec<FactoredDistribution>,
+    ) -> Result<[Vec<FactoredDistribution>; 2], Halt> {
         // The parts of a test are not steps of the program, so only its result is recorded.
         let mut sides =
-            self.decide_part(Tag { is_recorded: false, ..tag }, test, products).map_err(|halt| match halt {
+            self.decide_part(Tag { is_recorded: false, ..tag }, test, mixture).map_err(|halt| match halt {
                 Halt::Failure(witness) => {
-                    Halt::Failure(self.work.weights.going(witness, Approx::ONE, tag, Choice::Fault))
+                    Halt::Failure(self.work.semiring.after_transition(witness, Approx::ONE, tag, Choice::Fault))
                 }
                 other => other,
             })?;
         for (value, side) in (0..).zip(&mut sides) {
-            for product in side.iter_mut() {
-                product.mass = self.work.weights.going(product.mass, Approx::ONE, tag, Choice::Value(value));
+            for distribution in side.iter_mut() {
+                distribution.mass =
+                    self.work.semiring.after_transition(distribution.mass, Approx::ONE, tag, Choice::Value(value));
             }
         }
         Ok(sides)
     }
 
-    fn decide_part(&mut self, tag: Tag, test: &Expr, products: Vec<Product>) -> Result<[Vec<Product>; 2], Halt> {
+    fn decide_part(
+        &mut self,
+        tag: Tag,
+        test: &Expr,
+        mixture: Vec<FactoredDistribution>,
+    ) -> Result<[Vec<FactoredDistribution>; 2], Halt> {
         let mut sides = [Vec::new(), Vec::new()];
         match &test.kind {
-            _ if products.is_empty() => {}
+            _ if mixture.is_empty() => {}
             Kind::Not(operand) => {
-                sides = recurse(|| self.decide_part(tag, operand, products))?;
+                sides = recurse(|| self.decide_part(tag, operand, mixture))?;
                 sides.reverse();
             }
             Kind::Junction(connective, operands) if !test.reads.has_at_most(1) => {
                 let decided = usize::from(connective.deciding_value());
-                let mut undecided = products;
+                let mut undecided = mixture;
                 for operand in operands {
                     let mut operand_sides = recurse(|| self.decide_part(tag, operand, undecided))?;
                     sides[decided].append(&mut operand_sides[decided]);
-                    undecided = self.tidy(std::mem::take(&mut operand_sides[1 - decided]))?;
+                    undecided = self.compact(std::mem::take(&mut operand_sides[1 - decided]))?;
                 }
                 sides[1 - decided] = undecided;
-                self.work.hold(sides[decided].iter().map(|product| product.known.len()).sum())?;
+                self.work.hold(sides[decided].iter().map(|distribution| distribution.known.len()).sum())?;
             }
             _ => {
                 let (id, draw) = match test.kind {
@@ -115,11 +125,14 @@ impl Solver<'_, '_, '_> {
                         Some([Step::new(Action::Assign(Variable::temporary(VarId::TEST), test.clone()), tag)]),
                     ),
                 };
-                for product in products {
-                    let ends =
-                        if let Some(draw) = &draw { self.leaf(draw, product)? } else { smallvec![(None, product)] };
+                for distribution in mixture {
+                    let ends = if let Some(draw) = &draw {
+                        self.leaf(draw, distribution)?
+                    } else {
+                        smallvec![(None, distribution)]
+                    };
                     for (_, end) in ends {
-                        for mut case in end.cases(id, self.work)? {
+                        for mut case in end.condition_on(id, self.work)? {
                             let value = case.certain(id).unwrap_or(test.range.low);
                             case.known.remove(&VarId::TEST);
                             sides[usize::from(value != 0)].push(case);
@@ -140,14 +153,14 @@ fn is_junction(mut test: &Expr) -> bool {
     matches!(test.kind, Kind::Junction(..))
 }
 
-struct Certainties<'a>(&'a Product);
+struct Certainties<'a>(&'a FactoredDistribution);
 
 impl Replace for Certainties<'_> {
     type Error = Infallible;
 
     fn variable(&mut self, variable: Variable) -> Variable {
         match self.0.known.get(&variable.id) {
-            Some(Knowledge::Certain(value)) => variable.within(Interval::only(*value)),
+            Some(Marginal::Certain(value)) => variable.within(Interval::only(*value)),
             _ => variable,
         }
     }

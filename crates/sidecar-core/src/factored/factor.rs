@@ -1,6 +1,6 @@
 //! The joint weights of some variables that depend on each other.
 //!
-//! The error bound of a state is the sum of those of its product's mass and of its row in each
+//! The error bound of a state is the sum of those of its distribution's mass and of its row in each
 //! factor. A new factor's rows share most of theirs, and that part is moved to the mass. So a
 //! factor can be left out of a sum, as if its rows summed to exactly one, and two factors with the
 //! same rows are equal however they came about.
@@ -12,7 +12,7 @@ use smallvec::SmallVec;
 
 use crate::{
     code::{Fingerprint, Interval, VarId, fingerprint},
-    joint::{Field, Layout, Row, Weights},
+    joint::{Field, Layout, Row, Semiring},
 };
 
 /// Weights that are this close may be taken for equal, if their difference is added to the error.
@@ -24,7 +24,7 @@ const NEAR_UNDERFLOW: f64 = 1e-270;
 pub(super) struct Factor {
     pub(super) layout: Layout,
     pub(super) rows: Vec<Row>,
-    /// One for each [`Likeness`]. Many products share a factor, and each of them is hashed often.
+    /// One for each [`Likeness`]. Many distributions share a factor, and each of them is hashed often.
     fingerprints: [OnceLock<Fingerprint>; 3],
 }
 
@@ -69,7 +69,7 @@ impl Factor {
     }
 
     /// Splits `rows` as far as is exact. They must differ in `fields`, and there must be one.
-    pub(super) fn split(fields: impl Iterator<Item = Field>, mut rows: Vec<Row>, weights: &Weights) -> Parts {
+    pub(super) fn split(fields: impl Iterator<Item = Field>, mut rows: Vec<Row>, semiring: &Semiring) -> Parts {
         let varying_bits = rows.iter().fold(0, |bits, row| bits | (row.state ^ rows[0].state));
         let mut parts = Parts { total: Approx::ONE, certain: SmallVec::new(), factors: SmallVec::new() };
         let mut layout = Layout::default();
@@ -81,19 +81,19 @@ impl Factor {
             }
         }
         if layout.fields.is_empty() {
-            parts.total = weights.sum(rows.iter().map(|row| row.weight));
+            parts.total = semiring.sum(rows.iter().map(|row| row.weight));
             return parts;
         }
-        if weights.are_probabilities() {
+        if semiring.are_probabilities() {
             parts.total = normalise(&mut rows);
         }
         let mut rest = Self::new(layout, rows);
         if rest.rows.len() <= THRESHOLDS.max_canonical_rows {
             rest = rest.canonical();
             // A witness belongs to a whole row, and cannot be shared out among its parts. Nor can an error.
-            if !weights.has_witnesses() && rest.rows.iter().all(|row| row.weight.roundings() == 0.0) {
+            if !semiring.has_witnesses() && rest.rows.iter().all(|row| row.weight.roundings() == 0.0) {
                 for index in (0..rest.layout.fields.len()).rev() {
-                    if let Some((independent, error)) = rest.take_independent(index, weights) {
+                    if let Some((independent, error)) = rest.take_independent(index, semiring) {
                         parts.factors.push(independent);
                         parts.total = parts.total.widened(error);
                     }
@@ -130,7 +130,7 @@ impl Factor {
     }
 
     /// Takes out one variable, if the others say nothing about it. Also gives the error that this makes.
-    fn take_independent(&mut self, index: usize, weights: &Weights) -> Option<(Self, Roundings)> {
+    fn take_independent(&mut self, index: usize, semiring: &Semiring) -> Option<(Self, Roundings)> {
         let field = self.layout.fields[index];
         if self.layout.fields.len() == 1 || field.range.count() > THRESHOLDS.max_independent_values {
             return None;
@@ -155,7 +155,7 @@ impl Factor {
             if rows.next().is_some() {
                 return None;
             }
-            let total = weights.sum(rows_with(value).map(|row| row.weight));
+            let total = semiring.sum(rows_with(value).map(|row| row.weight));
             marginal.push(Row::new((value - field.range.low) as u64, Approx::exact(total.value())));
         }
         let lowest_total = marginal[0].weight.value();
@@ -164,7 +164,7 @@ impl Factor {
         let conditional = conditional.collect();
         self.layout.fields.remove(index);
         *self = Self::new(self.layout.clone(), conditional).canonical();
-        let error = if weights.are_probabilities() { 2.0 * largest_discrepancy + 8.0 } else { 0.0 };
+        let error = if semiring.are_probabilities() { 2.0 * largest_discrepancy + 8.0 } else { 0.0 };
         Some((Self::new(Layout::new([(field.id, field.range)])?, marginal), error))
     }
 

@@ -1,10 +1,6 @@
-//! Loops over products. There are three ways to solve a `while`, and the choice is made here.
+//! Loops on a factored distribution.
 //!
-//! | Way | Suits |
-//! |---|---|
-//! | Pushing products through it, turn by turn | Variables that stay independent |
-//! | The joint solver | Variables that depend on each other, and fit a word |
-//! | A chain over the states at its head, each turn run on products | Few such states, and a wide turn |
+//! `Strategies::for_while` says which methods to try, and two of them are here. *Power iteration* runs the body again and again, until one iteration scales every state by nearly the same rate. The rest of the loop is then a geometric series, which the Collatz–Wielandt inequalities bound from both sides. For safety, the *reachability fixpoint* runs the body until it reaches no new state. Both cost the number of iterations times a body that stays factored. The other methods list states: all of them in the joint solver, or those at the loop's head in `head_chain`.
 
 use rustc_hash::FxHashSet;
 use sidecar_model::{
@@ -15,8 +11,8 @@ use sidecar_model::{
 
 use super::{
     batch::{stays_small, width},
+    distribution::{FactoredDistribution, Marginal},
     mixture::covers,
-    product::{Knowledge, Product},
     run::{Blame, Ends, Solved, Solver},
 };
 use crate::{
@@ -24,7 +20,7 @@ use crate::{
     joint::Halt,
 };
 
-/// The relative error that closing a pushed loop leaves in anything that follows from it.
+/// The relative error that ending a power iteration leaves in anything that follows from it.
 const TOLERANCE: f64 = 1e-12;
 
 /// The parts of a `while`.
@@ -36,21 +32,21 @@ pub(super) struct Loop<'a> {
 }
 
 impl Solver<'_, '_, '_> {
-    pub(super) fn repeat(&mut self, step: &Step, product: Product) -> Result<Ends, Halt> {
-        let (this, bound) = match &step.action {
+    pub(super) fn solve_loop(&mut self, step: &Step, distribution: FactoredDistribution) -> Result<Ends, Halt> {
+        let (while_loop, bound) = match &step.action {
             Action::While { test, body, bound } => (Loop { step, test, body }, *bound),
             Action::For { counter, from, to, body } => {
                 let iterations = Interval::new(from.range.low, to.range.low);
-                return self.counted(step, counter.map(|counter| counter.id), iterations, body, product);
+                return self.counted(step, counter.map(|counter| counter.id), iterations, body, distribution);
             }
             _ => unreachable!("only loops are repeated"),
         };
-        let bits = width(step, &product);
+        let bits = width(step, &distribution);
         // A later attempt that fails for want of time knows less about the cause than the loop does.
-        let result = self.choose_and_solve(this, bound, bits, product.clone());
+        let result = self.choose_and_solve(while_loop, bound, bits, distribution.clone());
         if matches!(result, Err(Halt::Exhausted(_))) {
-            let carried = step.outline.inputs().intersection(&step.outline.access.writes);
-            let uncertain = product.known.keys().copied().filter(|&id| product.factor(id).is_some());
+            let carried = step.effects.inputs().intersection(&step.effects.access.writes);
+            let uncertain = distribution.known.keys().copied().filter(|&id| distribution.factor(id).is_some());
             let carried = carried.union(&uncertain.collect());
             if self.blame.is_none() || !carried.has_at_most(3) {
                 self.blame = Some(Blame { mark: step.tag.mark, variables: carried });
@@ -61,20 +57,20 @@ impl Solver<'_, '_, '_> {
 
     fn choose_and_solve(
         &mut self,
-        this: Loop<'_>,
+        while_loop: Loop<'_>,
         bound: Option<u32>,
         bits: u32,
-        product: Product,
+        distribution: FactoredDistribution,
     ) -> Result<Ends, Halt> {
-        let shape = WhileShape { bits, is_probabilistic: self.work.weights.are_probabilities() };
+        let shape = WhileShape { bits, is_probabilistic: self.work.semiring.are_probabilities() };
         let attempts = self.work.effort.strategies().for_while(shape);
         let solve = |solver: &mut Self, attempt: Attempt| match attempt.strategy {
-            Strategy::PowerIteration => solver.push_until_steady(this, product.clone(), attempt.is_patient),
+            Strategy::PowerIteration => solver.by_power_iteration(while_loop, distribution.clone(), attempt.is_patient),
             Strategy::ReachabilityFixpoint => {
-                solver.push_until_nothing_is_new(this, bound, product.clone(), attempt.is_patient)
+                solver.by_reachability_fixpoint(while_loop, bound, distribution.clone(), attempt.is_patient)
             }
-            Strategy::HeadChain => solver.by_head_states(this, product.clone()),
-            _ => solver.jointly(std::slice::from_ref(this.step), product.clone()),
+            Strategy::HeadChain => solver.by_head_states(while_loop, distribution.clone()),
+            _ => solver.jointly(std::slice::from_ref(while_loop.step), distribution.clone()),
         };
         let Some((&last, earlier)) = attempts.split_last() else { return Err(Halt::Unsuited) };
         for &attempt in earlier {
@@ -96,7 +92,7 @@ impl Solver<'_, '_, '_> {
     ) -> Result<Option<Ends>, Halt> {
         let spent_before = self.work.effort.spent();
         let limit = self.work.effort.narrow(attempt.units(self.work.effort.left()));
-        let solved = self.alone(work);
+        let solved = self.with_own_counts(work);
         self.work.effort.restore(limit);
         log(attempt, solved.as_ref().err(), self.work.effort.spent().saturating_sub(spent_before));
         match solved {
@@ -118,101 +114,110 @@ impl Solver<'_, '_, '_> {
         counter: Option<VarId>,
         iterations: Interval,
         body: &[Step],
-        product: Product,
+        distribution: FactoredDistribution,
     ) -> Result<Ends, Halt> {
         let count = iterations.count() as u64;
         let strategies = self.work.effort.strategies();
-        let shape = CountedShape { iterations: count, length: step.outline.length, reads_counter: counter.is_some() };
-        if self.work.weights.are_probabilities()
+        let shape = CountedShape { iterations: count, length: step.effects.length, reads_counter: counter.is_some() };
+        if self.work.semiring.are_probabilities()
             && let Some(squaring) = strategies.squaring(shape)
             && let Some(ends) =
-                self.attempt(squaring, |solver| solver.by_squaring(step, body, count, product.clone()))?
+                self.attempt(squaring, |solver| solver.by_squaring(step, body, count, distribution.clone()))?
         {
             return Ok(ends);
         }
-        if counter.is_none() && stays_small(step, &product, strategies) {
-            return self.as_batch(std::slice::from_ref(step), product);
+        if counter.is_none() && stays_small(step, &distribution, strategies) {
+            return self.as_batch(std::slice::from_ref(step), distribution);
         }
-        self.count_through(counter, iterations.low..=iterations.high, body, product)
+        self.count_through(counter, iterations.low..=iterations.high, body, distribution)
     }
 
     fn count_through(
         &mut self,
         counter: Option<VarId>,
-        turns: std::ops::RangeInclusive<i64>,
+        iterations: std::ops::RangeInclusive<i64>,
         body: &[Step],
-        product: Product,
+        distribution: FactoredDistribution,
     ) -> Result<Ends, Halt> {
-        let mut head = vec![product];
-        let mut ends = Gathered::default();
-        for turn in turns {
+        let mut head = vec![distribution];
+        let mut ends = LoopEnds::default();
+        for iteration in iterations {
             self.work.effort.spend(8)?;
-            for (product, counter) in head.iter_mut().filter_map(|product| Some((product, counter?))) {
-                product.known.insert(counter, Knowledge::Certain(turn));
+            for (distribution, counter) in head.iter_mut().filter_map(|distribution| Some((distribution, counter?))) {
+                distribution.known.insert(counter, Marginal::Certain(iteration));
             }
-            let turned = self.block(body, head)?;
-            head = ends.keep_exits(self, turned)?;
+            let iterated = self.block(body, head)?;
+            head = ends.keep_exits(self, iterated)?;
             if head.is_empty() {
                 break;
             }
         }
-        ends.0.extend(head.into_iter().map(|product| (None, product)));
+        ends.0.extend(head.into_iter().map(|distribution| (None, distribution)));
         Ok(ends.0)
     }
 
-    /// One turn. Gives the products that come back to the head, and adds the others to `ends`.
-    fn turn(
+    /// One iteration. Gives the terms that come back to the head, and adds the others to `ends`.
+    fn iteration(
         &mut self,
-        this: Loop<'_>,
-        head: Vec<Product>,
+        while_loop: Loop<'_>,
+        head: Vec<FactoredDistribution>,
         may_enter: bool,
-        ends: &mut Gathered,
-    ) -> Result<Vec<Product>, Halt> {
-        let [leaving, entering] = self.decide(this.step.tag, this.test, head)?;
-        ends.0.extend(leaving.into_iter().map(|product| (None, product)));
-        let turned = self.block(this.body, if may_enter { entering } else { Vec::new() })?;
-        let back = ends.keep_exits(self, turned)?;
-        self.tidy(back)
+        ends: &mut LoopEnds,
+    ) -> Result<Vec<FactoredDistribution>, Halt> {
+        let [leaving, entering] = self.decide(while_loop.step.tag, while_loop.test, head)?;
+        ends.0.extend(leaving.into_iter().map(|distribution| (None, distribution)));
+        let iterated = self.block(while_loop.body, if may_enter { entering } else { Vec::new() })?;
+        let back = ends.keep_exits(self, iterated)?;
+        self.compact(back)
     }
 
-    /// One turn with ends and counts of its own, and the products that come back to the head.
-    pub(super) fn lone_turn(&mut self, this: Loop<'_>, head: Vec<Product>) -> Result<(Solved, Vec<Product>), Halt> {
+    /// One iteration with ends and counts of its own, and the terms that come back to the head.
+    pub(super) fn lone_iteration(
+        &mut self,
+        while_loop: Loop<'_>,
+        head: Vec<FactoredDistribution>,
+    ) -> Result<(Solved, Vec<FactoredDistribution>), Halt> {
         let mut back = Vec::new();
-        let turn = self.alone(|solver| {
-            let mut ends = Gathered::default();
-            back = solver.turn(this, head, true, &mut ends)?;
+        let iteration = self.with_own_counts(|solver| {
+            let mut ends = LoopEnds::default();
+            back = solver.iteration(while_loop, head, true, &mut ends)?;
             Ok(ends.0)
         })?;
-        Ok((turn, back))
+        Ok((iteration, back))
     }
 
-    /// If one turn leaves every state with between `a` and `b` times its weight, so does every later
+    /// If one iteration leaves every state with between `a` and `b` times its weight, so does every later
     /// one. The rest of the loop is then a geometric series, known to within the gap between those two.
-    fn push_until_steady(&mut self, this: Loop<'_>, product: Product, is_patient: bool) -> Result<Ends, Halt> {
-        let mut head = vec![product];
-        let mut ends = Gathered::default();
-        let mut dull_turns = 0;
-        // The head's weights are at most this times those of some turn that has been counted.
+    fn by_power_iteration(
+        &mut self,
+        while_loop: Loop<'_>,
+        distribution: FactoredDistribution,
+        is_patient: bool,
+    ) -> Result<Ends, Halt> {
+        let mut head = vec![distribution];
+        let mut ends = LoopEnds::default();
+        let mut unfactored_iterations = 0;
+        // The head's weights are at most this times those of some iteration that has been counted.
         let mut decay = 1.0;
         loop {
-            let (turn, next) = self.lone_turn(this, head.clone())?;
+            let (iteration, next) = self.lone_iteration(while_loop, head.clone())?;
             let Rates { fastest, slowest, roundings } = Rates::between(&head, &next);
             let [least, most] = [fastest, slowest].map(|rate| 1.0 / (1.0 - rate));
             let is_steady = slowest < SLOWEST_DECAY && (most - least) * decay < TOLERANCE;
             let mut expected = Approx::ONE;
             if is_steady && !next.is_empty() {
-                // The last turn stands for all that follow it, and each of those would have rounded too.
+                // The last iteration stands for all that follow it, and each of those would have rounded too.
                 let gap = Approx::with_absolute_error(least.midpoint(most), (most - least) / 2.0 / UNIT_ROUNDOFF);
                 expected = gap.widened(roundings * most as Roundings);
             }
-            ends.add_turns(self, turn, expected)?;
+            ends.add_iterations(self, iteration, expected)?;
             if is_steady {
                 return Ok(ends.0);
             }
             decay = (decay * slowest).min(1.0);
-            dull_turns = if is_dull(&next) { dull_turns + 1 } else { 0 };
-            let is_lost = next.iter().any(|product| product.mass.value() < LEAST_REPORTED);
-            let is_pointless = !is_patient && dull_turns == THRESHOLDS.max_unfactored_iterations;
+            unfactored_iterations = if is_unfactored(&next) { unfactored_iterations + 1 } else { 0 };
+            let is_lost = next.iter().any(|distribution| distribution.mass.value() < LEAST_REPORTED);
+            let is_pointless = !is_patient && unfactored_iterations == THRESHOLDS.max_unfactored_iterations;
             if is_pointless || is_too_large(&next) || is_lost || fastest >= SLOWEST_DECAY {
                 return Err(Halt::Unsuited);
             }
@@ -220,74 +225,75 @@ impl Solver<'_, '_, '_> {
         }
     }
 
-    fn push_until_nothing_is_new(
+    fn by_reachability_fixpoint(
         &mut self,
-        this: Loop<'_>,
+        while_loop: Loop<'_>,
         bound: Option<u32>,
-        product: Product,
+        distribution: FactoredDistribution,
         is_patient: bool,
     ) -> Result<Ends, Halt> {
         const REMEMBERED: usize = 64;
-        let mut head = vec![product];
-        let mut ends = Gathered::default();
-        let mut dull_turns = 0;
+        let mut head = vec![distribution];
+        let mut ends = LoopEnds::default();
+        let mut unfactored_iterations = 0;
         let mut seen: FxHashSet<_> = FxHashSet::default();
-        let mut wide: Vec<Product> = Vec::default();
-        for turns in 0_u64.. {
-            self.work
-                .effort
-                .spend(head.iter().map(|product| product.known.len() * (2 + wide.len().min(REMEMBERED) / 4)).sum())?;
-            head.retain(|product| {
-                seen.insert(product.support()) && !wide.iter().rev().take(REMEMBERED).any(|old| covers(old, product))
+        let mut wide: Vec<FactoredDistribution> = Vec::default();
+        for iterations in 0_u64.. {
+            self.work.effort.spend(
+                head.iter().map(|distribution| distribution.known.len() * (2 + wide.len().min(REMEMBERED) / 4)).sum(),
+            )?;
+            head.retain(|distribution| {
+                seen.insert(distribution.support())
+                    && !wide.iter().rev().take(REMEMBERED).any(|old| covers(old, distribution))
             });
             if head.is_empty() {
                 break;
             }
-            dull_turns = if is_dull(&head) { dull_turns + 1 } else { 0 };
-            if !is_patient && (dull_turns > THRESHOLDS.max_unfactored_iterations || is_too_large(&head)) {
+            unfactored_iterations = if is_unfactored(&head) { unfactored_iterations + 1 } else { 0 };
+            if !is_patient && (unfactored_iterations > THRESHOLDS.max_unfactored_iterations || is_too_large(&head)) {
                 return Err(Halt::Unsuited);
             }
-            wide.extend(head.iter().filter(|product| !product.factors().is_empty()).cloned());
+            wide.extend(head.iter().filter(|distribution| !distribution.factors().is_empty()).cloned());
             wide.drain(..wide.len().saturating_sub(2 * REMEMBERED) / REMEMBERED * REMEMBERED);
-            head = self.turn(this, head, bound.is_none_or(|bound| turns < bound.into()), &mut ends)?;
+            head = self.iteration(while_loop, head, bound.is_none_or(|bound| iterations < bound.into()), &mut ends)?;
         }
         Ok(ends.0)
     }
 }
 
-/// The ends of a loop so far, and how many there were when they were last tidied.
+/// The ends of a loop so far, and how many there were when they were last compacted.
 #[derive(Default)]
-pub(super) struct Gathered(pub(super) Ends, usize);
+pub(super) struct LoopEnds(pub(super) Ends, usize);
 
-impl Gathered {
-    /// Takes the ends and counts of `turn`, as often as it is expected to happen.
-    pub(super) fn add_turns(
+impl LoopEnds {
+    /// Takes the ends and counts of `iteration`, as often as it is expected to happen.
+    pub(super) fn add_iterations(
         &mut self,
         solver: &mut Solver<'_, '_, '_>,
-        mut turn: Solved,
+        mut iteration: Solved,
         expected: Approx,
     ) -> Result<(), Halt> {
-        solver.add_counts(&turn.counts, expected);
-        for (_, end) in &mut turn.ends {
+        solver.add_counts(&iteration.counts, expected);
+        for (_, end) in &mut iteration.ends {
             end.mass *= expected;
         }
-        self.0.extend(turn.ends);
-        self.tidy_if_grown(solver)
+        self.0.extend(iteration.ends);
+        self.compact_if_grown(solver)
     }
 
     /// Keeps those of `ends` that took an exit, and gives the others.
-    fn keep_exits(&mut self, solver: &mut Solver<'_, '_, '_>, ends: Ends) -> Result<Vec<Product>, Halt> {
+    fn keep_exits(&mut self, solver: &mut Solver<'_, '_, '_>, ends: Ends) -> Result<Vec<FactoredDistribution>, Halt> {
         let mut through = Vec::new();
-        for (exit, product) in ends {
-            if exit.is_some() { self.0.push((exit, product)) } else { through.push(product) }
+        for (exit, distribution) in ends {
+            if exit.is_some() { self.0.push((exit, distribution)) } else { through.push(distribution) }
         }
-        self.tidy_if_grown(solver)?;
+        self.compact_if_grown(solver)?;
         Ok(through)
     }
 
-    fn tidy_if_grown(&mut self, solver: &mut Solver<'_, '_, '_>) -> Result<(), Halt> {
+    fn compact_if_grown(&mut self, solver: &mut Solver<'_, '_, '_>) -> Result<(), Halt> {
         if self.0.len() > 2 * self.1 + 4 {
-            self.0 = solver.tidy_ends(std::mem::take(&mut self.0))?;
+            self.0 = solver.compact_ends(std::mem::take(&mut self.0))?;
             self.1 = self.0.len();
         }
         Ok(solver.check_memory(self.0.iter().map(|(_, end)| end))?)
@@ -303,30 +309,34 @@ fn log(attempt: Attempt, halt: Option<&Halt>, units: u64) {
     }
 }
 
-fn is_dull(head: &[Product]) -> bool {
-    head.iter().all(|product| product.factors().len() <= 1)
+fn is_unfactored(head: &[FactoredDistribution]) -> bool {
+    head.iter().all(|distribution| distribution.factors().len() <= 1)
 }
 
-fn is_too_large(head: &[Product]) -> bool {
+fn is_too_large(head: &[FactoredDistribution]) -> bool {
     head.len() > THRESHOLDS.max_iterated_terms
-        || head.iter().flat_map(Product::factors).any(|factor| factor.rows.len() > THRESHOLDS.max_iterated_rows)
+        || head
+            .iter()
+            .flat_map(FactoredDistribution::factors)
+            .any(|factor| factor.rows.len() > THRESHOLDS.max_iterated_rows)
 }
 
-/// Bounds on the ratio of a state's weight after one turn to its weight before.
+/// Bounds on the ratio of a state's weight after one iteration to its weight before.
 struct Rates {
     fastest: f64,
     slowest: f64,
-    /// The error that the turn adds to a weight.
+    /// The error that the iteration adds to a weight.
     roundings: Roundings,
 }
 
 impl Rates {
-    fn between(before: &[Product], after: &[Product]) -> Self {
+    fn between(before: &[FactoredDistribution], after: &[FactoredDistribution]) -> Self {
         if after.is_empty() {
             return Self { fastest: 0.0, slowest: 0.0, roundings: 0.0 };
         }
-        let [before, after] = [before, after].map(|products| {
-            let mut keyed: Vec<_> = products.iter().map(|product| (product.support().0, product)).collect();
+        let [before, after] = [before, after].map(|mixture| {
+            let mut keyed: Vec<_> =
+                mixture.iter().map(|distribution| (distribution.support().0, distribution)).collect();
             keyed.sort_by_key(|&(support, _)| support);
             keyed
         });

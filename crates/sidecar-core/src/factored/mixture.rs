@@ -1,4 +1,6 @@
-//! Keeps a sum of products short, by adding two up wherever the result is no larger than they are.
+//! Keeps a mixture short, by adding two of its terms up wherever the result is no larger than they are.
+//!
+//! Two terms that share a factor `f` satisfy `f·g + f·h = f·(g + h)`. So only the factors in which they differ are joined, and added row by row. Each term is tried against a few neighbours, and against one with a similar fingerprint, so a pass is linear in the terms.
 
 use std::sync::Arc;
 
@@ -6,8 +8,8 @@ use rustc_hash::FxHashMap;
 use sidecar_model::{Approx, Exhausted, strategy::THRESHOLDS};
 
 use super::{
+    distribution::{FactoredDistribution, Marginal, joint_size},
     factor::Likeness,
-    product::{Knowledge, Product, joint_size},
 };
 use crate::{
     code::{VarId, VarSet},
@@ -15,63 +17,74 @@ use crate::{
 };
 
 /// `is_forced` adds up any two that fit a word.
-pub(super) fn tidy(products: Vec<Product>, is_forced: bool, work: &mut Work<'_>) -> Result<Vec<Product>, Exhausted> {
-    if products.len() < 2 {
-        return Ok(products);
+pub(super) fn compact(
+    mixture: Vec<FactoredDistribution>,
+    is_forced: bool,
+    work: &mut Work<'_>,
+) -> Result<Vec<FactoredDistribution>, Exhausted> {
+    if mixture.len() < 2 {
+        return Ok(mixture);
     }
-    let is_long = products.len() > THRESHOLDS.mixture_window;
-    let mut kept: Vec<Product> = Vec::default();
-    let mut twins: FxHashMap<_, usize> = FxHashMap::default();
-    'products: for mut product in products {
-        work.effort.spend(product.known.len())?;
-        let key = is_long.then(|| product.fingerprint(Likeness::Similar));
-        let twin = key.and_then(|key| twins.get(&key).copied());
-        for place in twin.into_iter().chain((kept.len().saturating_sub(THRESHOLDS.mixture_window)..kept.len()).rev()) {
-            if add(&mut kept[place], &mut product, is_forced, work)? {
-                continue 'products;
+    let is_long = mixture.len() > THRESHOLDS.mixture_window;
+    let mut kept: Vec<FactoredDistribution> = Vec::default();
+    let mut duplicates: FxHashMap<_, usize> = FxHashMap::default();
+    'mixture: for mut distribution in mixture {
+        work.effort.spend(distribution.known.len())?;
+        let key = is_long.then(|| distribution.fingerprint(Likeness::Similar));
+        let duplicate = key.and_then(|key| duplicates.get(&key).copied());
+        for position in
+            duplicate.into_iter().chain((kept.len().saturating_sub(THRESHOLDS.mixture_window)..kept.len()).rev())
+        {
+            if add(&mut kept[position], &mut distribution, is_forced, work)? {
+                continue 'mixture;
             }
         }
-        twins.extend(key.map(|key| (key, kept.len())));
-        kept.push(product);
+        duplicates.extend(key.map(|key| (key, kept.len())));
+        kept.push(distribution);
     }
     Ok(kept)
 }
 
 /// Adds `other` to `sum`, if that is worth it.
-fn add(sum: &mut Product, other: &mut Product, is_forced: bool, work: &mut Work<'_>) -> Result<bool, Exhausted> {
+fn add(
+    sum: &mut FactoredDistribution,
+    other: &mut FactoredDistribution,
+    is_forced: bool,
+    work: &mut Work<'_>,
+) -> Result<bool, Exhausted> {
     work.effort.spend(2 + sum.known.len())?;
-    // What only one of them has is dead, and was merely not forgotten yet.
-    let lingering = |one: &Product, other: &Product| {
+    // What only one of them has is dead, and was merely not marginalised yet.
+    let lingering = |one: &FactoredDistribution, other: &FactoredDistribution| {
         one.known.keys().copied().filter(|id| !other.known.contains_key(id)).collect::<VarSet>()
     };
     let only_here = lingering(sum, other);
     let only_there = lingering(other, sum);
-    sum.forget(&only_here, work)?;
-    other.forget(&only_there, work)?;
+    sum.marginalise(&only_here, work)?;
+    other.marginalise(&only_there, work)?;
 
     let mut differing: Vec<VarId> = Vec::new();
     // What the two nearly agree on is taken from `sum`, and the difference goes into the error of `other`.
     let mut discrepancy = 0.0;
-    for (&id, knowledge) in &sum.known {
-        if matches!(knowledge, Knowledge::Uncertain(factor) if factor.first_variable() != id) {
+    for (&id, marginal) in &sum.known {
+        if matches!(marginal, Marginal::Uncertain(factor) if factor.first_variable() != id) {
             continue;
         }
-        match (knowledge.discrepancy(&other.known[&id]), knowledge) {
+        match (marginal.discrepancy(&other.known[&id]), marginal) {
             (Some(more), _) => discrepancy += more,
-            (None, Knowledge::Certain(_)) => differing.push(id),
-            (None, Knowledge::Uncertain(factor)) => differing.extend(factor.layout.fields.iter().map(|field| field.id)),
+            (None, Marginal::Certain(_)) => differing.push(id),
+            (None, Marginal::Uncertain(factor)) => differing.extend(factor.layout.fields.iter().map(|field| field.id)),
         }
     }
     work.effort.spend(2 * differing.len())?;
     if differing.is_empty() {
-        sum.mass = work.weights.plus(sum.mass, other.mass.widened(discrepancy));
+        sum.mass = work.semiring.plus(sum.mass, other.mass.widened(discrepancy));
         return Ok(true);
     }
     let sides = [&*sum, &*other].map(|side| side.factors_of(differing.iter().copied()));
     let apart: usize = sides.iter().flatten().map(|factor| factor.rows.len()).sum();
     let together = joint_size(&sides[0]).saturating_add(joint_size(&sides[1]));
     if together > THRESHOLDS.small_factor_rows.max(apart + apart / 2) {
-        if !work.weights.are_probabilities()
+        if !work.semiring.are_probabilities()
             && (covers(sum, other)
                 || covers(other, sum) && {
                     std::mem::swap(sum, other);
@@ -90,7 +103,8 @@ fn add(sum: &mut Product, other: &mut Product, is_forced: bool, work: &mut Work<
     other.mass = other.mass.widened(discrepancy);
     let mut rows = Vec::new();
     for side in [&mut *sum, other] {
-        let part = Product { mass: std::mem::replace(&mut side.mass, Approx::ONE), ..side.extract(&differing) };
+        let part =
+            FactoredDistribution { mass: std::mem::replace(&mut side.mass, Approx::ONE), ..side.extract(&differing) };
         rows.extend(part.rows(&layout, work)?);
     }
     merge(&mut rows, work)?;
@@ -98,16 +112,16 @@ fn add(sum: &mut Product, other: &mut Product, is_forced: bool, work: &mut Work<
 }
 
 /// Whether every state of `narrow` is one of `wide`. It may miss that this is so.
-pub(super) fn covers(wide: &Product, narrow: &Product) -> bool {
-    wide.known.iter().filter(|(id, _)| narrow.known.contains_key(id)).all(|(&id, knowledge)| match knowledge {
-        Knowledge::Certain(value) => narrow.certain(id) == Some(*value),
-        Knowledge::Uncertain(factor) if factor.first_variable() != id => true,
-        Knowledge::Uncertain(factor)
+pub(super) fn covers(wide: &FactoredDistribution, narrow: &FactoredDistribution) -> bool {
+    wide.known.iter().filter(|(id, _)| narrow.known.contains_key(id)).all(|(&id, marginal)| match marginal {
+        Marginal::Certain(value) => narrow.certain(id) == Some(*value),
+        Marginal::Uncertain(factor) if factor.first_variable() != id => true,
+        Marginal::Uncertain(factor)
             if narrow.factor(id).is_some_and(|other| Arc::ptr_eq(other, factor) || other.has_same_states(factor)) =>
         {
             true
         }
-        Knowledge::Uncertain(factor) => {
+        Marginal::Uncertain(factor) => {
             let fields = &factor.layout.fields;
             if factor.rows.len() > THRESHOLDS.max_canonical_rows
                 || !fields.iter().all(|field| narrow.range(field.id).is_some_and(|range| field.range.covers(range)))

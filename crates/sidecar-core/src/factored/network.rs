@@ -1,8 +1,6 @@
-//! Solves a program without costs as a network of tables, in whatever order keeps them smallest.
+//! Solves a program without loops or costs as a Bayesian network, in whatever order keeps its tables smallest.
 //!
-//! Running forward eliminates variables in program order, which for a Bayesian network can be
-//! exponentially worse than the best one. Order stops mattering if a run that fails goes on with
-//! made-up values, and only carries a mark that it has failed.
+//! The program is put into single-assignment form: each write makes a node, and each step a *potential* over the nodes that it reads and writes. Running forward would eliminate the nodes in the order of the text, which can be exponentially worse than the best one. Order stops mattering if a run that fails goes on with made-up values, and only carries a flag that it has failed. The answer is then a sum of products of potentials, which `eliminate` works out.
 
 mod eliminate;
 mod separate;
@@ -35,7 +33,7 @@ pub(super) fn solve(code: &[Step], work: &mut Work<'_>) -> Result<Ending, Halt> 
     };
     let mut rest = &steps[..];
     while let Some(step) = rest.first() {
-        let length = 1 + rest[1..].iter().take_while(|next| next.forgets().is_some()).count();
+        let length = 1 + rest[1..].iter().take_while(|next| next.marginalised().is_some()).count();
         let used = match conjunction(rest, length)
             .filter(|(candidate, _)| !candidate.reads.has_at_most(THRESHOLDS.max_potential_test_variables))
         {
@@ -74,12 +72,12 @@ struct Conjunction {
 
 /// The conjunction that `steps` start with, and how many of them it takes. The first `length` are one step.
 fn conjunction(steps: &[Step], length: usize) -> Option<(Conjunction, usize)> {
-    let real = |code: &Code| code.iter().filter(|step| step.forgets().is_none()).cloned().collect::<Code>();
+    let real = |code: &Code| code.iter().filter(|step| step.marginalised().is_none()).cloned().collect::<Code>();
     let (mut test, mut sides, used) = match (&steps[0].action, steps.get(length).map(|next| &next.action)) {
         (Action::Branch(test, sides), _) => (test.clone(), sides.each_ref().map(real), length),
         // A condition that is given a name only to be tested.
         (Action::Assign(named, value), Some(Action::Branch(test, sides)))
-            if steps.get(length + 1)?.forgets()?.contains(named.id) =>
+            if steps.get(length + 1)?.marginalised()?.contains(named.id) =>
         {
             let name = Expr::variable(*named);
             let value = if *test == name { value.clone() } else { (*test == name.not()).then(|| value.not())? };
@@ -113,7 +111,7 @@ fn conjunction(steps: &[Step], length: usize) -> Option<(Conjunction, usize)> {
         }
     }
     let reads = tests.iter().fold(VarSet::EMPTY, |reads, test| reads.union(&test.reads));
-    let is_plain = sides.iter().flatten().all(|step| step.outline.touched().is_empty())
+    let is_plain = sides.iter().flatten().all(|step| step.effects.touched().is_empty())
         && tests.iter().all(|test| !test.can_fault);
     is_plain.then_some((Conjunction { tests, reads, sides }, used))
 }
@@ -171,20 +169,20 @@ impl Network<'_, '_> {
             let comparisons = (outputs.len() + 1) * whole.nodes.len();
             self.error.relative += terms as Roundings + comparisons as Roundings * MAX_DISCREPANCY;
         }
-        self.potentials.extend(separate(whole, inputs, &self.sizes, &self.work.weights));
+        self.potentials.extend(separate(whole, inputs, &self.sizes, &self.work.semiring));
         Ok(())
     }
 
     /// Tabulates a step. For an operand, failing stands for not being met.
     fn potential(&mut self, steps: &[Step], is_operand: bool) -> Result<Potential, Halt> {
-        let outline = Step::outline_of(steps);
+        let effects = Step::effects_of(steps);
         let (mut nodes, inputs): (Vec<Node>, Vec<Variable>) =
-            outline.inputs().iter().filter_map(|id| self.current.get(&id).copied()).unzip();
+            effects.inputs().iter().filter_map(|id| self.current.get(&id).copied()).unzip();
         let written = steps.iter().flat_map(Step::written);
         let layout = Layout::new(inputs.iter().chain(written.clone()).map(|variable| (variable.id, variable.range)))
             .ok_or(Halt::Unsuited)?;
         let is_kept =
-            |variable: &&Variable| !steps.iter().filter_map(Step::forgets).any(|dead| dead.contains(variable.id));
+            |variable: &&Variable| !steps.iter().filter_map(Step::marginalised).any(|dead| dead.contains(variable.id));
         let outputs: Vec<Variable> = written
             .filter(is_kept)
             .filter_map(|variable| Some(variable.within(layout.field(variable.id)?.range)))
@@ -239,7 +237,7 @@ impl Network<'_, '_> {
         for (weight, total) in weights.iter_mut().zip(totals).filter(|&(_, total)| total < 1.0 - 1e-9) {
             weight.failed += 1.0 - total;
         }
-        steps.iter().filter_map(Step::forgets).flat_map(VarSet::iter).for_each(|id| _ = self.current.remove(&id));
+        steps.iter().filter_map(Step::marginalised).flat_map(VarSet::iter).for_each(|id| _ = self.current.remove(&id));
         for output in outputs {
             nodes.push(Node(self.sizes.len()));
             self.current.insert(output.id, (Node(self.sizes.len()), output));

@@ -8,9 +8,9 @@
 use sidecar_model::{Approx, Exhausted, strategy::Strategy};
 
 use super::{
+    distribution::FactoredDistribution,
     ending::Ending,
     network,
-    product::Product,
     run::{Blame, Pass, Solver},
 };
 use crate::{
@@ -32,8 +32,8 @@ pub(crate) fn solve(code: &[Step], work: &mut Work<'_>, memo: &mut Memo<'_>) -> 
     let mut first_blame = None;
     loop {
         let mut solver = Solver::new(work, memo, pass);
-        let result = solver.block(code, vec![Product::new(Approx::ONE)]);
-        let Solver { counts, blame, has_cases, .. } = solver;
+        let result = solver.block(code, vec![FactoredDistribution::new(Approx::ONE)]);
+        let Solver { counts, blame, has_conditioned, .. } = solver;
         let halt = match result {
             Ok(ends) => {
                 let through = ends.iter().map(|(_, end)| end.mass).sum();
@@ -54,7 +54,7 @@ pub(crate) fn solve(code: &[Step], work: &mut Work<'_>, memo: &mut Memo<'_>) -> 
         }
         if pass.stops_when_wide && halt == Halt::Unsuited {
             pass.stops_when_wide = false;
-        } else if pass.conditions && has_cases {
+        } else if pass.conditions && has_conditioned {
             Strategy::Conditioning.log_abandoned(format_args!("the mixture grew too long"));
             if halt != Halt::Unsuited {
                 first_blame = blame;
@@ -82,11 +82,11 @@ pub(crate) fn as_network(code: &[Step], work: &mut Work<'_>, reason: &str) -> Op
 }
 
 fn may_be_network(code: &[Step], work: &Work<'_>) -> bool {
-    let effects = Step::outline_of(code).effects;
+    let side_effects = Step::effects_of(code).side_effects;
     // In a network a dropped run would take a failure before it along.
-    let may_drop_runs = !work.weights.are_probabilities() && effects.sticks;
+    let may_drop_runs = !work.semiring.are_probabilities() && side_effects.diverges;
     work.effort.strategies().allows(Strategy::VariableElimination)
-        && !effects.counts
+        && !side_effects.counts
         && !may_drop_runs
-        && !work.weights.has_witnesses()
+        && !work.semiring.has_witnesses()
 }

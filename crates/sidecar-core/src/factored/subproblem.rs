@@ -8,19 +8,19 @@ use std::sync::Arc;
 use sidecar_model::{Effort, Exhausted, strategy::THRESHOLDS};
 
 use super::{
+    distribution::FactoredDistribution,
     factor::Likeness,
-    product::Product,
     run::{Blame, Pass, Solved, Solver},
 };
 use crate::{
     code::{Action, Fingerprint, Measure, Step, fingerprint},
-    joint::{Halt, Weights, Work},
+    joint::{Halt, Semiring, Work},
     memo::{Memo, Subproblem},
 };
 
 struct Solving {
     step: Step,
-    entering: Product,
+    entering: FactoredDistribution,
     measure: Measure,
     pass: Pass,
 }
@@ -29,18 +29,18 @@ struct Solving {
 struct Stopped {
     halt: Halt,
     blame: Option<Blame>,
-    has_cases: bool,
+    has_conditioned: bool,
 }
 
 impl From<Exhausted> for Stopped {
     fn from(cause: Exhausted) -> Self {
-        Self { halt: cause.into(), blame: None, has_cases: false }
+        Self { halt: cause.into(), blame: None, has_conditioned: false }
     }
 }
 
 pub(super) struct Solution {
     pub(super) solved: Solved,
-    has_cases: bool,
+    has_conditioned: bool,
 }
 
 impl Subproblem for Solving {
@@ -66,8 +66,8 @@ impl Subproblem for Solving {
     }
 
     fn kept_rows(&self, solution: &Solution, units: u64) -> Option<usize> {
-        let rows = |product: &Product| {
-            product.known.len() + product.factors().iter().map(|factor| factor.rows.len()).sum::<usize>()
+        let rows = |distribution: &FactoredDistribution| {
+            distribution.known.len() + distribution.factors().iter().map(|factor| factor.rows.len()).sum::<usize>()
         };
         let leaving_rows: usize = solution.solved.ends.iter().map(|(_, end)| rows(end)).sum();
         let all_rows = leaving_rows + rows(&self.entering);
@@ -79,32 +79,32 @@ impl Subproblem for Solving {
 
 impl Solving {
     fn run(&self, memo: &mut Memo<'_>, effort: &mut Effort<'_>) -> Result<Solution, Stopped> {
-        let mut work = Work::new(Weights::of(self.measure), *effort, true);
+        let mut work = Work::new(Semiring::of(self.measure), *effort, true);
         let mut solver = Solver::new(&mut work, memo, self.pass);
-        let result = solver.alone(|solver| solver.compound(&self.step, self.entering.clone()));
-        let Solver { blame, has_cases, .. } = solver;
+        let result = solver.with_own_counts(|solver| solver.compound(&self.step, self.entering.clone()));
+        let Solver { blame, has_conditioned, .. } = solver;
         *effort = work.effort;
-        let mut solved = result.map_err(|halt| Stopped { halt, blame, has_cases })?;
+        let mut solved = result.map_err(|halt| Stopped { halt, blame, has_conditioned })?;
         if self.measure == Measure::Probability {
             solved.tighten();
         }
-        Ok(Solution { solved, has_cases })
+        Ok(Solution { solved, has_conditioned })
     }
 }
 
 impl Solver<'_, '_, '_> {
-    pub(super) fn as_subproblem(&mut self, step: &Step, entering: Product) -> Result<Arc<Solution>, Halt> {
-        debug_assert!(!self.work.weights.has_witnesses(), "a witness only means something in its own search");
+    pub(super) fn as_subproblem(&mut self, step: &Step, entering: FactoredDistribution) -> Result<Arc<Solution>, Halt> {
+        debug_assert!(!self.work.semiring.has_witnesses(), "a witness only means something in its own search");
         debug_assert_eq!(entering.mass.value(), 1.0);
-        let measure = if self.work.weights.are_probabilities() { Measure::Probability } else { Measure::Possibility };
+        let measure = if self.work.semiring.are_probabilities() { Measure::Probability } else { Measure::Possibility };
         let solving = Solving { step: step.clone(), entering, measure, pass: self.settings };
         match self.memo.solve(solving, &mut self.work.effort) {
             Ok(solution) => {
-                self.has_cases |= solution.has_cases;
+                self.has_conditioned |= solution.has_conditioned;
                 Ok(solution)
             }
-            Err(Stopped { halt, blame, has_cases }) => {
-                self.has_cases |= has_cases;
+            Err(Stopped { halt, blame, has_conditioned }) => {
+                self.has_conditioned |= has_conditioned;
                 self.blame = blame;
                 Err(halt)
             }

@@ -1,4 +1,6 @@
 //! Where each variable sits in a packed state.
+//!
+//! A state is one 64-bit word. A variable takes as many bits as its range needs, and is stored as its distance from the low end.
 
 use smallvec::SmallVec;
 
@@ -59,7 +61,7 @@ impl Layout {
         if self.fields.len() <= 8 {
             return self.fields.iter().find(|field| field.id == id);
         }
-        self.fields.binary_search_by_key(&id, |field| field.id).ok().map(|place| &self.fields[place])
+        self.fields.binary_search_by_key(&id, |field| field.id).ok().map(|position| &self.fields[position])
     }
 
     pub(crate) fn bits(&self) -> u32 {

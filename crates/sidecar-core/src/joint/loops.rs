@@ -1,4 +1,6 @@
-//! A `while` over the states that it can reach, and a `for` turn by turn.
+//! Loops on a joint distribution.
+//!
+//! A counted loop is run iteration by iteration. For a `while`, the states that can be reached at its head are listed by a worklist search. With probabilities they form an absorbing Markov chain, whose expected visits weigh whatever leaves the loop from each state. That is exact, since an iteration depends on nothing but its state. For safety, the search itself is the answer. The cost is linear in the transitions, plus that of solving the chain.
 
 use std::collections::BTreeMap;
 
@@ -12,9 +14,9 @@ use sidecar_model::{
 
 use super::{
     layout::Field,
-    memory::Successors,
     rows::{self, Row},
     run::Joint,
+    transition_cache::Successors,
     witness::Choice,
     work::Halt,
 };
@@ -33,7 +35,7 @@ impl Joint<'_, '_> {
         }
         let mut sorted = ByBounds::new();
         let layout = self.layout;
-        self.has_twins = true;
+        self.has_duplicates = true;
         let mut row_count = 0;
         for row in rows {
             let read =
@@ -45,7 +47,7 @@ impl Joint<'_, '_> {
             self.work.hold(row_count.saturating_add(ROWS_PER_BOUNDS * sorted.len()))?;
             self.work.effort.spend((from.size as usize + to.size as usize) / 4 + 4 * pairs)?;
             for (first, last) in firsts.iter().flat_map(|first| lasts.iter().map(move |last| (first, last))) {
-                let weight = self.work.weights.going(row.weight, first.1 * last.1, step.tag, Choice::Fault);
+                let weight = self.work.semiring.after_transition(row.weight, first.1 * last.1, step.tag, Choice::Fault);
                 match first.0.and_then(|first| Ok((first, last.0?))) {
                     Ok(bounds) => sorted.entry(bounds).or_default().push(Row { weight, ..row }),
                     Err(Fault::Overflow) => return Err(Exhausted::Overflow.into()),
@@ -60,23 +62,23 @@ impl Joint<'_, '_> {
         &mut self,
         step: &Step,
         counter: Option<&Field>,
-        turns: Interval,
+        iterations: Interval,
         body: &[Step],
         mut rows: Vec<Row>,
     ) -> Result<Vec<Row>, Halt> {
-        if step.outline.access.exits == 0
-            && !step.outline.effects.fails
-            && turns.count() as u64 > self.work.effort.left()
+        if step.effects.access.exits == 0
+            && !step.effects.side_effects.fails
+            && iterations.count() as u64 > self.work.effort.left()
         {
             return Err(Exhausted::Budget.into());
         }
-        for turn in turns.low..=turns.high {
+        for iteration in iterations.low..=iterations.high {
             self.work.effort.spend(2 + rows.len() / 16)?;
             if let Some(field) = counter {
                 for row in &mut rows {
-                    row.state = row.state & !field.mask | field.bits(turn);
+                    row.state = row.state & !field.mask | field.bits(iteration);
                 }
-                self.has_twins = true;
+                self.has_duplicates = true;
             }
             rows = self.code(body, rows)?;
             if rows.is_empty() {
@@ -94,24 +96,24 @@ impl Joint<'_, '_> {
         bound: Option<u32>,
         rows: Vec<Row>,
     ) -> Result<Vec<Row>, Halt> {
-        if self.work.weights.are_probabilities() {
+        if self.work.semiring.are_probabilities() {
             self.solve(step, body, rows)
         } else {
             self.search(step, body, bound, rows)
         }
     }
 
-    /// Breadth first, so that each state is reached in the fewest turns.
+    /// Breadth first, so that each state is reached in the fewest iterations.
     fn search(&mut self, step: &Step, body: &[Step], bound: Option<u32>, mut rows: Vec<Row>) -> Result<Vec<Row>, Halt> {
         let mut seen = FxHashSet::default();
         let mut left = Vec::new();
-        for turns in 0_u64.. {
+        for iterations in 0_u64.. {
             rows.retain(|row| seen.insert(row.key()));
             self.work.effort.spend(rows.len())?;
             self.work.hold(seen.len() + left.len())?;
-            let Successors { onward: leaving, aside: entering } = self.spread(step, rows)?;
+            let Successors { onward: leaving, aside: entering } = self.successors(step, rows)?;
             left.extend(leaving);
-            if entering.is_empty() || bound.is_some_and(|bound| turns == bound.into()) {
+            if entering.is_empty() || bound.is_some_and(|bound| iterations == bound.into()) {
                 break;
             }
             rows = self.run(body, entering)?;
@@ -121,8 +123,8 @@ impl Joint<'_, '_> {
 
     /// Lists the loop as a Markov chain, and weighs what each state does by its expected visits.
     fn solve(&mut self, step: &Step, body: &[Step], starts: Vec<Row>) -> Result<Vec<Row>, Halt> {
-        let carried = self.layout.mask(&step.outline.inputs().intersection(&step.outline.access.writes)).count_ones();
-        let is_layered = self.work.effort.strategies().layers(carried, step.outline.fan);
+        let carried = self.layout.mask(&step.effects.inputs().intersection(&step.effects.access.writes)).count_ones();
+        let is_layered = self.work.effort.strategies().layers(carried, step.effects.fan_out);
         let layers = if is_layered { layers(body) } else { vec![body.to_vec()] };
         if is_layered {
             Strategy::Layering.log_taken(format_args!("{} layers, since {carried} bits are drawn anew", layers.len()));
@@ -132,25 +134,26 @@ impl Joint<'_, '_> {
 
         let mut chain = ChainBuilder::default();
         let mut left = Vec::new();
-        let mut turn = Joint::new(self.layout, self.work);
+        let mut iteration = Joint::new(self.layout, self.work);
         while let Some(index) = states.layers.iter().position(|layer| !layer.pending.is_empty()) {
             let mut rows = std::mem::take(&mut states.layers[index].pending);
             if index == 0 {
-                let Successors { onward: leaving, aside: entering } = turn.spread(step, rows)?;
+                let Successors { onward: leaving, aside: entering } = iteration.successors(step, rows)?;
                 rows = entering;
                 left.extend(leaving);
             }
-            // The chain adds up twins anyway, so they are only merged where that keeps it small.
-            let rows = if is_layered { turn.code(&layers[index], rows)? } else { turn.run(&layers[index], rows)? };
-            turn.work.effort.spend(rows.len())?;
+            // The chain adds up duplicates anyway, so they are only merged where that keeps it small.
+            let rows =
+                if is_layered { iteration.code(&layers[index], rows)? } else { iteration.run(&layers[index], rows)? };
+            iteration.work.effort.spend(rows.len())?;
             for row in rows {
                 let key = (row.state, states.keys[row.origin as usize].1);
                 chain.add_transition(row.origin, states.number((index + 1) % layers.len(), key), row.weight);
             }
-            turn.work.hold(chain.transition_count() / 2 + states.keys.len() + left.len())?;
+            iteration.work.hold(chain.transition_count() / 2 + states.keys.len() + left.len())?;
         }
         drop(states.layers);
-        let Joint { counts, exits, .. } = turn;
+        let Joint { counts, exits, .. } = iteration;
         let ended = counts.iter().filter(|count| count.counter.ends_runs()).map(|count| (count.origin, count.weight));
         let gone = left.iter().chain(exits.iter().flat_map(|(_, rows)| rows)).map(|row| (row.origin, row.weight));
         for (state, probability) in ended.chain(gone) {
@@ -171,7 +174,7 @@ impl Joint<'_, '_> {
         let counted = counts
             .iter()
             .map(|count| (count.origin, count.counter, visits.expected[count.origin as usize] * count.weight));
-        let trapped = visits.trapped.iter().map(|&(state, weight)| (state, Counter::Stuck, weight));
+        let trapped = visits.trapped.iter().map(|&(state, weight)| (state, Counter::Diverged, weight));
         for (state, counter, weight) in counted.chain(trapped).filter(|&(.., weight)| !weight.is_zero()) {
             self.count(origin(state), counter, weight)?;
         }
@@ -182,20 +185,24 @@ impl Joint<'_, '_> {
     }
 }
 
-/// Cuts a turn into parts, so that the chain has states within a turn too. If each of n variables
-/// is drawn anew, a whole turn has 4^n moves, and its parts about n 2^n.
+/// Cuts an iteration into parts, so that the chain has states within an iteration too. If each of n variables
+/// is drawn anew, a whole iteration has 4^n transitions, and its parts about n 2^n.
 fn layers(body: &[Step]) -> Vec<Code> {
     let flat: Code = Step::ungrouped(body, 1 << 16).cloned().collect();
-    let last_draw = flat.iter().rposition(|step| step.outline.fan > 0).unwrap_or(0);
+    let last_draw = flat.iter().rposition(|step| step.effects.fan_out > 0).unwrap_or(0);
     let mut layers = vec![Code::new()];
-    let mut fan = 0_u32;
+    let mut fan_out = 0_u32;
     for (index, step) in flat.into_iter().enumerate() {
-        let is_due = if index > last_draw { fan > 0 } else { fan >= THRESHOLDS.layer_fan_out && step.outline.fan > 0 };
-        if is_due && step.forgets().is_none() {
+        let is_due = if index > last_draw {
+            fan_out > 0
+        } else {
+            fan_out >= THRESHOLDS.layer_fan_out && step.effects.fan_out > 0
+        };
+        if is_due && step.marginalised().is_none() {
             layers.push(Code::new());
-            fan = 0;
+            fan_out = 0;
         }
-        fan = fan.saturating_add(step.outline.fan);
+        fan_out = fan_out.saturating_add(step.effects.fan_out);
         if let Some(layer) = layers.last_mut() {
             layer.push(step.clone());
         }

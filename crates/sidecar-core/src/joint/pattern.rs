@@ -2,7 +2,7 @@
 //!
 //! A chain of `elif` shows each row to many tests, each with different variables' values to remember.
 
-use super::{layout::Layout, memory::Successors, rows::Row};
+use super::{layout::Layout, rows::Row, transition_cache::Successors};
 use crate::code::{Connective, Expr, Interval, Kind, Operator};
 
 pub(super) struct Pattern {

@@ -1,4 +1,6 @@
-//! The rows of a joint distribution.
+//! The rows of a joint distribution, and how duplicates among them are added up.
+//!
+//! Merging takes linear time: by comparing all pairs if there are very few, by indexing an array if the states are dense, and otherwise by hashing. The order of the rows never depends on a hash, so results are the same from run to run.
 
 use std::cell::Cell;
 
@@ -42,7 +44,7 @@ pub(super) fn hash((state, origin): (u64, u32)) -> u64 {
     (product >> 64) as u64 ^ product as u64
 }
 
-/// Adds up the rows that are alike. The first of each keeps its place.
+/// Adds up the rows that are alike. The first of each keeps its position.
 pub(crate) fn merge(rows: &mut Vec<Row>, work: &mut Work<'_>) -> Result<(), Exhausted> {
     if rows.len() < 2 {
         return Ok(());
@@ -52,11 +54,11 @@ pub(crate) fn merge(rows: &mut Vec<Row>, work: &mut Work<'_>) -> Result<(), Exha
         .fold((0, 0), |(states, origins), row| (states | row.state, origins | (row.origin ^ rows[0].origin)));
     let is_dense = origins == 0 && states >> MAX_DENSE_BITS == 0 && rows.len() as u64 > states >> 10;
     work.effort.spend(if is_dense { rows.len() / 4 } else { rows.len() })?;
-    let weights = &work.weights;
+    let semiring = &work.semiring;
     let mut kept = 0;
-    let mut add = |rows: &mut [Row], row: Row, twin: Option<usize>| {
-        match twin {
-            Some(twin) => rows[twin].weight = weights.plus(rows[twin].weight, row.weight),
+    let mut add = |rows: &mut [Row], row: Row, duplicate: Option<usize>| {
+        match duplicate {
+            Some(duplicate) => rows[duplicate].weight = semiring.plus(rows[duplicate].weight, row.weight),
             None => {
                 rows[kept] = row;
                 kept += 1;
@@ -68,35 +70,39 @@ pub(crate) fn merge(rows: &mut Vec<Row>, work: &mut Work<'_>) -> Result<(), Exha
     if rows.len() <= 12 {
         for index in 0..rows.len() {
             let row = rows[index];
-            let twin = rows[..count].iter().position(|kept_row| kept_row.key() == rows[index].key());
-            count = add(rows, row, twin);
+            let duplicate = rows[..count].iter().position(|kept_row| kept_row.key() == rows[index].key());
+            count = add(rows, row, duplicate);
         }
     } else if is_dense {
         let mut slots = POSITIONS.take();
         slots.resize(slots.len().max(states as usize + 1), 0);
         for index in 0..rows.len() {
             let row = rows[index];
-            let twin = (slots[row.state as usize] as usize).checked_sub(1);
-            count = add(rows, row, twin);
-            slots[row.state as usize] = twin.map_or(count, |twin| twin + 1) as u32;
+            let duplicate = (slots[row.state as usize] as usize).checked_sub(1);
+            count = add(rows, row, duplicate);
+            slots[row.state as usize] = duplicate.map_or(count, |duplicate| duplicate + 1) as u32;
         }
         for row in &rows[..count] {
             slots[row.state as usize] = 0;
         }
         POSITIONS.set(slots);
     } else {
-        let mut places: HashTable<u32> = HashTable::with_capacity(rows.len());
+        let mut locate: HashTable<u32> = HashTable::with_capacity(rows.len());
         for index in 0..rows.len() {
             let row = rows[index];
-            let key = |place: &u32| rows[*place as usize].key();
-            let twin = match places.entry(hash(row.key()), |place| key(place) == row.key(), |place| hash(key(place))) {
-                Entry::Occupied(twin) => Some(*twin.get() as usize),
+            let key = |position: &u32| rows[*position as usize].key();
+            let duplicate = match locate.entry(
+                hash(row.key()),
+                |position| key(position) == row.key(),
+                |position| hash(key(position)),
+            ) {
+                Entry::Occupied(duplicate) => Some(*duplicate.get() as usize),
                 Entry::Vacant(free) => {
                     free.insert(count as u32);
                     None
                 }
             };
-            count = add(rows, row, twin);
+            count = add(rows, row, duplicate);
         }
     }
     rows.truncate(count);

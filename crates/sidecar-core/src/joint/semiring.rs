@@ -10,7 +10,7 @@ use sidecar_model::Approx;
 use super::witness::{Choice, Witnesses, decode, encode};
 use crate::code::{Mark, Measure, Tag, Traced};
 
-pub(crate) enum Weights {
+pub(crate) enum Semiring {
     Probabilities,
     /// Every weight is 1.
     Possibilities,
@@ -18,7 +18,7 @@ pub(crate) enum Weights {
     Witnesses(Witnesses),
 }
 
-impl Weights {
+impl Semiring {
     pub(crate) fn of(measure: Measure) -> Self {
         match measure {
             Measure::Probability => Self::Probabilities,
@@ -77,7 +77,7 @@ impl Weights {
 
     /// The weight of runs that go on by a transition with this probability, which is `choice` at a step with `tag`.
     #[inline]
-    pub(crate) fn going(&mut self, weight: Approx, probability: Approx, tag: Tag, choice: Choice) -> Approx {
+    pub(crate) fn after_transition(&mut self, weight: Approx, probability: Approx, tag: Tag, choice: Choice) -> Approx {
         match (self, tag.mark) {
             (Self::Probabilities, _) => weight * probability,
             (Self::Witnesses(witnesses), Mark::Traced(step)) if tag.is_recorded => {

@@ -2,7 +2,7 @@
 
 use sidecar_model::{Approx, Effort, Exhausted};
 
-use super::semiring::Weights;
+use super::semiring::Semiring;
 
 /// Why a solution ends early.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -10,7 +10,7 @@ pub(crate) enum Halt {
     Exhausted(Exhausted),
     /// Some run fails, which is all that safety asks. This is its weight.
     Failure(Approx),
-    /// This way of solving does not suit the program, and another should be tried.
+    /// This strategy does not suit the program, and another should be tried.
     Unsuited,
 }
 
@@ -21,20 +21,20 @@ impl From<Exhausted> for Halt {
 }
 
 pub(crate) struct Work<'a> {
-    pub(crate) weights: Weights,
+    pub(crate) semiring: Semiring,
     pub(crate) effort: Effort<'a>,
     /// Whether the first failure ends the work.
     pub(crate) halts_at_failure: bool,
 }
 
 impl<'a> Work<'a> {
-    pub(crate) fn new(weights: Weights, effort: Effort<'a>, halts_at_failure: bool) -> Self {
-        Self { weights, effort, halts_at_failure }
+    pub(crate) fn new(semiring: Semiring, effort: Effort<'a>, halts_at_failure: bool) -> Self {
+        Self { semiring, effort, halts_at_failure }
     }
 
     /// Asks before keeping so many rows.
     #[inline]
     pub(crate) fn hold(&self, rows: usize) -> Result<(), Exhausted> {
-        self.effort.hold_rows(rows.saturating_add(self.weights.witness_count()))
+        self.effort.hold_rows(rows.saturating_add(self.semiring.witness_count()))
     }
 }

@@ -1,5 +1,6 @@
-//! Walks a specialised program backwards, drops what no test, call or cost depends on, and says
-//! where each variable can be forgotten.
+//! Drops what no test, call or cost depends on, and says where each variable can be marginalised.
+//!
+//! This is backward slicing by *strong liveness*: an assignment is kept only if its target is live, and only then are its operands live. A loop is iterated to the least fixpoint. Whatever can fail, diverge or cost is always kept, so no result changes. A variable is marginalised right after its last use, which is what keeps distributions small. Each pass is linear in the code.
 
 use sidecar_model::{Effort, Exhausted, strategy::THRESHOLDS};
 
@@ -84,8 +85,8 @@ impl Slicer<'_, '_, '_> {
                 let ends = matches!(kept.action, Action::Exit(_))
                     || matches!(kept.action, Action::Count(counter) if counter.ends_runs());
                 if !ends {
-                    let dead = before.union(&kept.outline.touched()).without(&live);
-                    backwards.extend(forget(dead));
+                    let dead = before.union(&kept.effects.touched()).without(&live);
+                    backwards.extend(marginalise(dead));
                 }
                 backwards.push(kept);
             }
@@ -103,11 +104,11 @@ impl Slicer<'_, '_, '_> {
         live: &VarSet,
         targets: &Targets,
     ) -> Result<(Option<Step>, VarSet), Exhausted> {
-        let touched = step.outline.touched();
-        let taken = || targets.0.iter().filter(|(exit, _)| step.outline.access.can_take(*exit));
+        let touched = step.effects.touched();
+        let taken = || targets.0.iter().filter(|(exit, _)| step.effects.access.can_take(*exit));
         let own_targets = Targets(taken().map(|(exit, live)| (*exit, live.intersection(&touched))).collect());
         let own_live = live.intersection(&touched);
-        let (kept, before) = if matches!(step.action, Action::Group(_)) || (self.depth == 1 && step.outline.has_loop) {
+        let (kept, before) = if matches!(step.action, Action::Group(_)) || (self.depth == 1 && step.effects.has_loop) {
             let open_loops = self.open_loops.min(THRESHOLDS.max_fixpoint_depth);
             let slicing = Slicing { step: step.clone(), live: own_live, targets: own_targets, open_loops };
             let (kept, before) = &*self.memo.solve(slicing, self.effort)?;
@@ -134,17 +135,17 @@ impl Slicer<'_, '_, '_> {
             }
             Action::While { test, body, bound } => {
                 let leaving = if test.range.contains(0) { live.union(&test.reads) } else { test.reads.clone() };
-                let (body, head) = self.turn(body, leaving, None, targets)?;
+                let (body, head) = self.loop_body(body, leaving, None, targets)?;
                 (Action::While { test: test.clone(), body, bound: *bound }, head)
             }
             Action::For { counter, from, to, body } => {
                 let written = counter.map(|counter| VarSet::single(counter.id));
-                let (body, head) = self.turn(body, live.clone(), written.as_ref(), targets)?;
-                if body.iter().all(|step| step.forgets().is_some()) {
+                let (body, head) = self.loop_body(body, live.clone(), written.as_ref(), targets)?;
+                if body.iter().all(|step| step.marginalised().is_some()) {
                     return Ok((None, live));
                 }
                 let counter =
-                    counter.filter(|counter| body.iter().any(|step| step.outline.access.reads.contains(counter.id)));
+                    counter.filter(|counter| body.iter().any(|step| step.effects.access.reads.contains(counter.id)));
                 (Action::For { counter, from: from.clone(), to: to.clone(), body }, head)
             }
             Action::Catch { body, exit, handler } => {
@@ -153,7 +154,7 @@ impl Slicer<'_, '_, '_> {
                 if body.is_empty() {
                     return Ok((None, before));
                 }
-                let handler = entered(handler, &Step::outline_of(&body).touched().union(&before));
+                let handler = entered(handler, &Step::effects_of(&body).touched().union(&before));
                 (Action::Catch { body, exit: *exit, handler }, before)
             }
             Action::Group(body) => match self.block(body, live, targets)? {
@@ -165,8 +166,8 @@ impl Slicer<'_, '_, '_> {
         Ok((Some(Step::new(action, step.tag)), before))
     }
 
-    /// A loop's body, and what is live at its head. `counter` is written before each turn.
-    fn turn(
+    /// A loop's body, and what is live at its head. `counter` is written before each iteration.
+    fn loop_body(
         &mut self,
         body: &Code,
         mut head: VarSet,
@@ -176,14 +177,14 @@ impl Slicer<'_, '_, '_> {
         let counter = counter.cloned().unwrap_or_default();
         self.open_loops += 1;
         if self.open_loops > THRESHOLDS.max_fixpoint_depth {
-            head = head.union(&Step::outline_of(body).access.reads).without(&counter);
+            head = head.union(&Step::effects_of(body).access.reads).without(&counter);
         }
         loop {
-            let turn = self.block(body, head.clone(), targets)?;
-            let wider = head.union(&turn.1.without(&counter));
+            let loop_body = self.block(body, head.clone(), targets)?;
+            let wider = head.union(&loop_body.1.without(&counter));
             if std::mem::replace(&mut head, wider) == head {
                 self.open_loops -= 1;
-                return Ok((entered(turn, &head), head));
+                return Ok((entered(loop_body, &head), head));
             }
         }
     }
@@ -198,9 +199,9 @@ impl Targets {
 /// A step without blocks, if it matters, and what is live before it.
 fn leaf(step: &Step, live: &VarSet, targets: &Targets) -> (Option<Step>, VarSet) {
     let is_needed = |step: &Step| {
-        step.outline.effects != Default::default()
-            || step.outline.access.exits != 0
-            || !step.outline.access.writes.intersection(live).is_empty()
+        step.effects.side_effects != Default::default()
+            || step.effects.access.exits != 0
+            || !step.effects.access.writes.intersection(live).is_empty()
     };
     let kept = match &step.action {
         Action::Exit(exit) => return (Some(step.clone()), targets.of(*exit)),
@@ -216,16 +217,16 @@ fn leaf(step: &Step, live: &VarSet, targets: &Targets) -> (Option<Step>, VarSet)
     if !is_needed(&kept) {
         return (None, live.clone());
     }
-    let failing = if kept.outline.access.exits == 0 { VarSet::EMPTY } else { targets.of(Exit::FAIL) };
-    let before = live.without(&kept.outline.access.kills).union(&kept.outline.access.reads).union(&failing);
+    let failing = if kept.effects.access.exits == 0 { VarSet::EMPTY } else { targets.of(Exit::FAIL) };
+    let before = live.without(&kept.effects.access.kills).union(&kept.effects.access.reads).union(&failing);
     (Some(kept), before)
 }
 
-fn forget(dead: VarSet) -> Option<Step> {
-    (!dead.is_empty()).then(|| Action::Forget(dead).into())
+fn marginalise(dead: VarSet) -> Option<Step> {
+    (!dead.is_empty()).then(|| Action::Marginalise(dead).into())
 }
 
-/// A block that first forgets what is live `outside` it and not in it.
+/// A block that first marginalises what is live `outside` it and not in it.
 fn entered((code, live): (Code, VarSet), outside: &VarSet) -> Code {
-    forget(outside.without(&live)).into_iter().chain(code).collect()
+    marginalise(outside.without(&live)).into_iter().chain(code).collect()
 }

@@ -1,7 +1,6 @@
-//! Runs a program on ranges, from its start, and rewrites each step for the values that can reach it.
+//! Rewrites each step for the values that can reach it.
 //!
-//! Counted loops are unrolled, elements become variables, and a check that cannot fail is dropped.
-//! That last is what lets the slicer drop a counter which only its own range check reads.
+//! This is partial evaluation, driven by a forward interval analysis. Counted loops are unrolled, the elements of arrays become variables, and a check that cannot fail is dropped. That last is what lets slicing drop a counter which only its own range check reads. Intervals hold every value that a run can have, so the rewritten program has the same runs. The cost is linear in the code that comes out.
 
 mod loops;
 mod subproblem;
@@ -9,7 +8,7 @@ mod subproblem;
 use rustc_hash::FxHashMap;
 use sidecar_model::{Effort, Exhausted};
 
-use super::facts::{Changes, Checkpoint, Facts};
+use super::intervals::{Changes, Checkpoint, IntervalEnvironment};
 use crate::{
     code::{
         Action, Array, Bounded, Call, Code, Exit, Expr, Interval, Mark, Operator, Replace, Step, Tag, Traced, VarId,
@@ -41,10 +40,10 @@ pub(crate) struct Instance {
     pub(crate) is_silent: bool,
 }
 
-/// The facts at each exit that is taken.
+/// The intervals at each exit that is taken.
 type Exits = Vec<(Exit, Changes)>;
 
-/// A `Catch` that is open, and the facts at each exit to it. `None` catches every exit.
+/// A `Catch` that is open, and the intervals at each exit to it. `None` catches every exit.
 struct Handler {
     exit: Option<Exit>,
     since: Checkpoint,
@@ -55,7 +54,7 @@ pub(crate) struct Specialiser<'s, 'm, 'a> {
     purpose: Purpose,
     memo: &'s mut Memo<'m>,
     effort: &'s mut Effort<'a>,
-    facts: Facts,
+    intervals: IntervalEnvironment,
     is_reachable: bool,
     handlers: Vec<Handler>,
     elements: FxHashMap<VarId, FxHashMap<i64, VarId>>,
@@ -71,7 +70,7 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
             purpose,
             memo,
             effort,
-            facts: Facts::default(),
+            intervals: IntervalEnvironment::default(),
             is_reachable: true,
             handlers: Vec::new(),
             elements: FxHashMap::default(),
@@ -87,16 +86,16 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
 
     /// The instances, and a way to find each variable that the program mentions as it is declared.
     pub(crate) fn finish(self) -> (Vec<Instance>, impl Fn(VarId) -> Option<Variable> + use<>) {
-        let facts = self.facts;
-        (self.instances, move |id| facts.get(id).map(|(variable, _)| variable))
+        let intervals = self.intervals;
+        (self.instances, move |id| intervals.get(id).map(|(variable, _)| variable))
     }
 
     fn block(&mut self, code: &[Step]) -> Result<Code, Exhausted> {
-        let mut made = Code::new();
-        self.append(code, &mut made).map(|()| made)
+        let mut emitted = Code::new();
+        self.append(code, &mut emitted).map(|()| emitted)
     }
 
-    fn append(&mut self, code: &[Step], made: &mut Code) -> Result<(), Exhausted> {
+    fn append(&mut self, code: &[Step], emitted: &mut Code) -> Result<(), Exhausted> {
         for step in code {
             if !self.is_reachable {
                 break;
@@ -108,30 +107,31 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
                 _ => false,
             };
             let is_subproblem = is_unit && self.purpose == Purpose::Solving;
-            let result = recurse(|| if is_subproblem { self.as_subproblem(step, made) } else { self.step(step, made) });
+            let result =
+                recurse(|| if is_subproblem { self.as_subproblem(step, emitted) } else { self.step(step, emitted) });
             result.inspect_err(|_| _ = self.culprit.get_or_insert_with(|| step.clone()))?;
         }
         Ok(())
     }
 
-    /// Does `work`, and undoes it. Gives the facts at its end if that is reached, and at each `exit` it takes.
-    fn apart(
+    /// Does `work`, and undoes it. Gives the intervals at its end if that is reached, and at each `exit` it takes.
+    fn in_isolation(
         &mut self,
         exit: Option<Exit>,
         work: impl FnOnce(&mut Self) -> Result<(), Exhausted>,
     ) -> Result<(Option<Changes>, Exits), Exhausted> {
-        self.handlers.push(Handler { exit, since: self.facts.checkpoint(), caught: Vec::new() });
+        self.handlers.push(Handler { exit, since: self.intervals.checkpoint(), caught: Vec::new() });
         let through = self.side(work)?;
         Ok((through, self.handlers.pop().map(|handler| handler.caught).unwrap_or_default()))
     }
 
     /// The same, with exits going where they would.
     fn side(&mut self, work: impl FnOnce(&mut Self) -> Result<(), Exhausted>) -> Result<Option<Changes>, Exhausted> {
-        let since = self.facts.checkpoint();
+        let since = self.intervals.checkpoint();
         work(self)?;
-        self.effort.spend(self.facts.logged_since(since))?;
-        let through = std::mem::replace(&mut self.is_reachable, true).then(|| self.facts.changes(since));
-        self.facts.undo(since);
+        self.effort.spend(self.intervals.logged_since(since))?;
+        let through = std::mem::replace(&mut self.is_reachable, true).then(|| self.intervals.changes(since));
+        self.intervals.undo(since);
         Ok(through)
     }
 
@@ -141,27 +141,27 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
         else {
             return Ok(());
         };
-        self.effort.spend(self.facts.logged_since(handler.since))?;
-        handler.caught.push((exit, self.facts.changes(handler.since)));
+        self.effort.spend(self.intervals.logged_since(handler.since))?;
+        handler.caught.push((exit, self.intervals.changes(handler.since)));
         Ok(())
     }
 
-    /// Takes each exit of `ways` once, with any of the facts that it was taken with.
-    fn take_exits(&mut self, ways: &[(Exit, Changes)]) -> Result<(), Exhausted> {
-        let mut exits: Vec<Exit> = ways.iter().map(|&(exit, _)| exit).collect();
+    /// Takes each exit of `paths` once, with any of the intervals that it was taken with.
+    fn take_exits(&mut self, paths: &[(Exit, Changes)]) -> Result<(), Exhausted> {
+        let mut exits: Vec<Exit> = paths.iter().map(|&(exit, _)| exit).collect();
         exits.sort_unstable();
         exits.dedup();
         for exit in exits {
-            let at_exit: Vec<Changes> = ways.iter().filter(|way| way.0 == exit).map(|way| way.1.clone()).collect();
+            let at_exit: Vec<Changes> = paths.iter().filter(|path| path.0 == exit).map(|path| path.1.clone()).collect();
             self.side(|this| {
-                this.facts.join(&at_exit);
+                this.intervals.join(&at_exit);
                 this.take_exit(exit)
             })?;
         }
         Ok(())
     }
 
-    fn step(&mut self, step: &Step, made: &mut Code) -> Result<(), Exhausted> {
+    fn step(&mut self, step: &Step, emitted: &mut Code) -> Result<(), Exhausted> {
         let action = match &step.action {
             Action::Table(table) => {
                 let inputs: Vec<Variable> = table.inputs.iter().map(|&input| self.variable(input)).collect();
@@ -171,7 +171,7 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
                 let ranges = table.reachable();
                 self.is_reachable = ranges.is_some();
                 for (&output, range) in table.outputs.iter().zip(ranges.into_iter().flatten()) {
-                    self.facts.set(output, range);
+                    self.intervals.set(output, range);
                 }
                 Action::Table(table)
             }
@@ -179,24 +179,24 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
                 let value = self.expression(value)?;
                 self.assignment(*target, value)
             }
-            Action::Store { array, index, value } => return self.store(step, *array, index, value, made),
+            Action::Store { array, index, value } => return self.store(step, *array, index, value, emitted),
             Action::Reset(array) => {
                 for element in self.declared_elements(*array, array.indices())? {
                     let action = self.assignment(element, Expr::constant(element.range.low));
-                    self.emit(step, action, true, made)?;
+                    self.emit(step, action, true, emitted)?;
                 }
                 return Ok(());
             }
             Action::Call(call) => {
-                let location = call.watch.as_ref().map(|watch| watch.location());
+                let location = call.monitor.as_ref().map(|monitor| monitor.location());
                 if let Some(location) = location {
-                    self.facts.set(location, location.range);
+                    self.intervals.set(location, location.range);
                 }
-                if step.outline.access.exits != 0 {
+                if step.effects.access.exits != 0 {
                     self.take_exit(Exit::FAIL)?;
                 }
                 if let Some(result) = call.result {
-                    self.facts.set(result, result.range);
+                    self.intervals.set(result, result.range);
                 }
                 Action::Call(Box::new(Call::clone(call)))
             }
@@ -205,23 +205,23 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
                 if self.purpose != Purpose::Tracing
                     && let Some(value) = test.as_constant()
                 {
-                    return self.append(&sides[value as usize], made);
+                    return self.append(&sides[value as usize], emitted);
                 }
                 self.branch(test, |this, value| this.block(&sides[usize::from(value)]))?
             }
             Action::While { test, body, bound } => self.repetition(test, body, *bound)?,
-            Action::For { counter, from, to, body } => return self.counted(step, *counter, [from, to], body, made),
+            Action::For { counter, from, to, body } => return self.counted(step, *counter, [from, to], body, emitted),
             Action::Catch { body, exit, handler } => {
                 let mut inner = Code::new();
                 let mut handling = Code::new();
-                let (through, caught) = self.apart(Some(*exit), |this| this.append(body, &mut inner))?;
+                let (through, caught) = self.in_isolation(Some(*exit), |this| this.append(body, &mut inner))?;
                 let handled = self.side(|this| {
-                    this.is_reachable = this.facts.join(&caught.into_iter().map(|way| way.1).collect::<Vec<_>>());
+                    this.is_reachable = this.intervals.join(&caught.into_iter().map(|path| path.1).collect::<Vec<_>>());
                     this.append(handler, &mut handling)
                 })?;
-                self.is_reachable = self.facts.join(&through.into_iter().chain(handled).collect::<Vec<_>>());
-                if inner.iter().all(|inner_step| inner_step.outline.access.exits & exit.bit() == 0) {
-                    made.append(&mut inner);
+                self.is_reachable = self.intervals.join(&through.into_iter().chain(handled).collect::<Vec<_>>());
+                if inner.iter().all(|inner_step| inner_step.effects.access.exits & exit.bit() == 0) {
+                    emitted.append(&mut inner);
                     return Ok(());
                 }
                 Action::Catch { body: inner, exit: *exit, handler: handling }
@@ -236,12 +236,12 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
                 Action::Count(*counter)
             }
             Action::Group(body) => Action::Group(self.block(body)?),
-            Action::Forget(_) | Action::Note => Action::Note,
+            Action::Marginalise(_) | Action::Note => Action::Note,
         };
-        self.emit(step, action, false, made)
+        self.emit(step, action, false, emitted)
     }
 
-    fn emit(&mut self, source: &Step, action: Action, is_silent: bool, made: &mut Code) -> Result<(), Exhausted> {
+    fn emit(&mut self, source: &Step, action: Action, is_silent: bool, emitted: &mut Code) -> Result<(), Exhausted> {
         let steps_made = self.memo.count_step();
         self.effort.spend(UNITS_PER_STEP)?;
         self.effort.hold(steps_made * ENTRIES_PER_STEP / if self.purpose == Purpose::Solving { 1 } else { 16 })?;
@@ -252,7 +252,7 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
                 matches!(action, Action::Call(_) | Action::Table(_)) || action.expressions().any(Expr::is_random);
             self.instances.push(Instance { source: source.tag.mark, is_silent });
         }
-        made.push(Step::new(action, tag));
+        emitted.push(Step::new(action, tag));
         Ok(())
     }
 
@@ -263,7 +263,7 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
 
     fn assignment(&mut self, target: Variable, value: Expr) -> Action {
         let range = value.range.meet(target.range).unwrap_or(target.range);
-        self.facts.set(target, range);
+        self.intervals.set(target, range);
         Action::Assign(target.within(range), value)
     }
 
@@ -273,14 +273,14 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
         mut side: impl FnMut(&mut Self, bool) -> Result<Code, Exhausted>,
     ) -> Result<Action, Exhausted> {
         let mut sides = [Code::new(), Code::new()];
-        let mut ways = Vec::new();
+        let mut paths = Vec::new();
         for (value, code) in [false, true].into_iter().zip(&mut sides) {
-            ways.extend(self.side(|this| {
-                this.is_reachable = this.facts.assume(&test, value);
-                if this.is_reachable { side(this, value).map(|made| *code = made) } else { Ok(()) }
+            paths.extend(self.side(|this| {
+                this.is_reachable = this.intervals.assume(&test, value);
+                if this.is_reachable { side(this, value).map(|emitted| *code = emitted) } else { Ok(()) }
             })?);
         }
-        self.is_reachable = self.facts.join(&ways);
+        self.is_reachable = self.intervals.join(&paths);
         Ok(Action::Branch(test, sides))
     }
 
@@ -291,21 +291,21 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
         array: Array,
         index: &Expr,
         value: &Expr,
-        made: &mut Code,
+        emitted: &mut Code,
     ) -> Result<(), Exhausted> {
         let index = self.expression(&index.within(array.indices(), Bounded::Index))?;
         let mut value = self.expression(value)?;
         if let Some(index) = index.as_constant() {
             let element = self.declared_elements(array, Interval::only(index))?[0];
             let action = self.assignment(element, value);
-            return self.emit(step, action, false, made);
+            return self.emit(step, action, false, emitted);
         }
         // A value that can be worked out later is, so that the slicer can drop it with its element.
         let is_deferred = !value.is_random() && !value.can_fault && self.purpose != Purpose::Tracing;
         if !is_deferred {
             let held = Variable { id: VarId::VALUE, ..array.whole };
             let action = self.assignment(held, value);
-            self.emit(step, action, true, made)?;
+            self.emit(step, action, true, emitted)?;
             value = self.expression(&Expr::variable(held))?;
         }
         let range = index.range;
@@ -314,10 +314,10 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
         } else {
             let held = Variable::counting(VarId::INDEX, range);
             let action = self.assignment(held, index);
-            self.emit(step, action, true, made)?;
+            self.emit(step, action, true, emitted)?;
             Expr::variable(held)
         };
-        made.extend(self.store_among(step, array, range, &index, &value)?);
+        emitted.extend(self.store_among(step, array, range, &index, &value)?);
         Ok(())
     }
 
@@ -342,8 +342,8 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
                 this.store_among(step, array, halves[usize::from(is_upper)], index, value)
             })?
         };
-        let mut made = Code::new();
-        self.emit(step, action, range.low < range.high, &mut made).map(|()| made)
+        let mut emitted = Code::new();
+        self.emit(step, action, range.low < range.high, &mut emitted).map(|()| emitted)
     }
 
     fn declared_elements(&mut self, array: Array, indices: Interval) -> Result<Vec<Variable>, Exhausted> {
@@ -362,7 +362,7 @@ impl Replace for Specialiser<'_, '_, '_> {
     type Error = Exhausted;
 
     fn variable(&mut self, variable: Variable) -> Variable {
-        variable.within(self.facts.range(variable).meet(variable.range).unwrap_or(variable.range))
+        variable.within(self.intervals.range(variable).meet(variable.range).unwrap_or(variable.range))
     }
 
     fn elements(&mut self, array: Array, indices: Interval) -> Result<Vec<Variable>, Exhausted> {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use sidecar_attributes::{Production, Setting};
 use sidecar_model::{ASSERTIONS, Approx, Bernoulli, Config, Location, Probability, Real};
 
-use crate::code::{Call, Counter, Measure, Watch};
+use crate::code::{Call, Counter, Measure, Monitor};
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) enum Analysis {
@@ -25,7 +25,7 @@ impl Analysis {
     /// Where the runs go that make an assertion false.
     pub(crate) fn on_fault(&self) -> Counter {
         match self {
-            Self::Safety { property, .. } if &**property != ASSERTIONS => Counter::Stuck,
+            Self::Safety { property, .. } if &**property != ASSERTIONS => Counter::Diverged,
             _ => Counter::Failed,
         }
     }
@@ -37,7 +37,7 @@ impl Analysis {
 
     /// Where the runs go that fail with nothing to catch that.
     pub(crate) fn on_failure(&self) -> Counter {
-        if *self == Self::Reliability { Counter::Failed } else { Counter::Stuck }
+        if *self == Self::Reliability { Counter::Failed } else { Counter::Diverged }
     }
 
     pub(crate) fn loop_bound(&self) -> Option<u32> {
@@ -59,27 +59,27 @@ impl Analysis {
             let success = Bernoulli::from(success);
             let result = Bernoulli::from(returns_true);
             return Call {
-                shares: [success.yes * result.yes, success.yes * result.no, success.no],
+                probabilities: [success.yes * result.yes, success.yes * result.no, success.no],
                 costs,
-                watch: None,
+                monitor: None,
                 result: None,
                 is_caught,
             };
         };
-        let ask = |target| settings.moves(MovesOf { property: property.clone(), function: function.clone(), target });
+        let ask = |target| settings.moves(MonitorOf { property: property.clone(), function: function.clone(), target });
         let general = ask(None);
-        let Moves { watch, sees_failure, .. } = if general.sees_targets { ask(target()) } else { general };
+        let MonitoredCall { monitor, sees_failure, .. } = if general.sees_targets { ask(target()) } else { general };
         // A failure that nothing catches or watches only ends its run, which violates nothing.
         let failure = is_caught || sees_failure;
-        let shares = [1.0, 1.0, f64::from(failure)].map(Approx::exact);
-        Call { shares, costs: Box::default(), watch, result: None, is_caught }
+        let probabilities = [1.0, 1.0, f64::from(failure)].map(Approx::exact);
+        Call { probabilities, costs: Box::default(), monitor, result: None, is_caught }
     }
 }
 
 /// The settings that lowering reads, whatever schema it runs under.
 pub(crate) trait Settings {
     fn numbers(&self, question: NumbersOf) -> Numbers;
-    fn moves(&self, question: MovesOf) -> Moves;
+    fn moves(&self, question: MonitorOf) -> MonitoredCall;
     fn choice(&self, name: &Arc<str>) -> Option<Probability>;
     fn name(&self, symbol: sidecar_attributes::Symbol) -> String;
 }
@@ -89,7 +89,7 @@ impl<V, C> Settings for Production<'_, V, C> {
         self.setting(question)
     }
 
-    fn moves(&self, question: MovesOf) -> Moves {
+    fn moves(&self, question: MonitorOf) -> MonitoredCall {
         self.setting(question)
     }
 
@@ -135,7 +135,7 @@ impl Setting for NumbersOf {
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(crate) struct MovesOf {
+pub(crate) struct MonitorOf {
     property: Arc<str>,
     function: Arc<str>,
     target: Option<String>,
@@ -143,18 +143,18 @@ pub(crate) struct MovesOf {
 
 /// What a property makes of a call.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
-pub(crate) struct Moves {
-    watch: Option<Watch>,
+pub(crate) struct MonitoredCall {
+    monitor: Option<Monitor>,
     sees_failure: bool,
     sees_targets: bool,
 }
 
-impl Setting for MovesOf {
+impl Setting for MonitorOf {
     type Config = Config;
-    type Value = Moves;
+    type Value = MonitoredCall;
 
     fn read(&self, config: &Config) -> Self::Value {
-        let Some(property) = config.property(&self.property) else { return Moves::default() };
+        let Some(property) = config.property(&self.property) else { return MonitoredCall::default() };
         let results = property.moves(&self.function, self.target.as_deref());
         let failure = property.moves_on_failure(&self.function);
         let moves = |from: Location| {
@@ -162,8 +162,9 @@ impl Setting for MovesOf {
             [result(true), result(false), failure.as_ref().map_or(Some(from), |moves| moves[from.0])]
                 .map(|to| Some(to?.0 as u32))
         };
-        Moves {
-            watch: (results.is_some() || failure.is_some()).then(|| Watch(property.locations().map(moves).collect())),
+        MonitoredCall {
+            monitor: (results.is_some() || failure.is_some())
+                .then(|| Monitor(property.locations().map(moves).collect())),
             sees_failure: failure.is_some(),
             sees_targets: property.watches_targets_of(&self.function),
         }

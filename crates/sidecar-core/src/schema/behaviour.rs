@@ -1,4 +1,6 @@
 //! The schema behind both exact analyses.
+//!
+//! Each phrase's attribute is its *summary*: its code, with what is small turned into tables. The root's rule also solves what is left. An edit makes new summaries along its path only, and stops where one comes out equal.
 
 use std::{marker::PhantomData, sync::Arc};
 
@@ -10,8 +12,8 @@ use sidecar_model::{
 
 use super::{
     analysis::{Analysis, EndingsOf, InitialOf},
-    flow::{Assumptions, Flow, Surroundings},
-    lower::{Lowered, Lowering, Maker, Role},
+    flow::{Assumptions, Flow, InheritedAttribute},
+    lower::{CodeBuilder, Lowered, Lowering, Role},
     usage::UsageOf,
 };
 use crate::{
@@ -70,7 +72,7 @@ impl<L, C> Behaviour<L, C> {
     }
 }
 
-impl<L: Semantics, C: Surroundings> Schema for Behaviour<L, C> {
+impl<L: Semantics, C: InheritedAttribute> Schema for Behaviour<L, C> {
     type Value = Summary;
     type Context = C;
 
@@ -94,7 +96,7 @@ impl<L: Semantics, C: Surroundings> Schema for Behaviour<L, C> {
     }
 }
 
-impl<L: Semantics, C: Surroundings> Behaviour<L, C> {
+impl<L: Semantics, C: InheritedAttribute> Behaviour<L, C> {
     /// The procedures that `node` itself calls, each with the context that it is analysed in.
     pub(crate) fn calls(&self, node: &Production<'_, Summary, C>) -> Calls {
         let mut calls = Calls::new();
@@ -110,7 +112,7 @@ impl<L: Semantics, C: Surroundings> Behaviour<L, C> {
             settings: node,
             children: &children,
             known: assumptions.map(|assumed| &assumed.known),
-            maker: &mut Summariser { schema: self, node, calls },
+            builder: &mut SummaryBuilder { schema: self, node, calls },
         };
         lowering.lower(meaning, &node.context().live(), assumptions.is_some_and(|assumed| assumed.catches))
     }
@@ -122,7 +124,7 @@ impl<L: Semantics, C: Surroundings> Behaviour<L, C> {
         let mut program = Program::new(Memo::new(names, Some(node.queries())), effort);
         program.method = self.method;
         if self.method == Method::Network {
-            let statements = Step::outline_of(code).phrases as usize;
+            let statements = Step::effects_of(code).statement_count as usize;
             program.allow_for(statements.min(THRESHOLDS.max_network_steps));
         }
         let conclusion = match &self.analysis {
@@ -136,19 +138,19 @@ impl<L: Semantics, C: Surroundings> Behaviour<L, C> {
 
 type Calls = Vec<(String, Assumptions)>;
 
-struct Summariser<'s, 'a, L, C> {
+struct SummaryBuilder<'s, 'a, L, C> {
     schema: &'s Behaviour<L, C>,
     node: &'s Production<'a, Summary, C>,
     calls: Option<&'s mut Calls>,
 }
 
-impl<L: Semantics, C: Surroundings> Maker for Summariser<'_, '_, L, C> {
+impl<L: Semantics, C: InheritedAttribute> CodeBuilder for SummaryBuilder<'_, '_, L, C> {
     fn tag(&mut self, tag: Tag, _: &dyn Fn() -> Role, _: bool) -> Tag {
         tag
     }
 
     fn step(&mut self, step: Step, live: &Live) -> Code {
-        summary::condense(step, live, self.schema.tabulation(self.node.queries()))
+        summary::tabulate(step, live, self.schema.tabulation(self.node.queries()))
     }
 
     fn sequence(&mut self, parts: &[&[Step]], live: &Live) -> Code {
@@ -187,7 +189,7 @@ impl<L: Semantics> Lookup for SummaryOf<L> {
             }
             code => {
                 let live = Live::new(assumptions.live.clone(), assumptions.escaping.clone());
-                summary::condense(Action::Group(code).into(), &live, schema.tabulation(declaration.queries()))
+                summary::tabulate(Action::Group(code).into(), &live, schema.tabulation(declaration.queries()))
             }
         }
     }

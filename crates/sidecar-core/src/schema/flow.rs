@@ -1,4 +1,6 @@
-//! What flows down the tree to keep summaries small: which variables matter, and which are known.
+//! The inherited attribute that keeps summaries small: which variables are live after a phrase, and which are known before it.
+//!
+//! This is liveness analysis and constant propagation, on the tree. Each child's [`Usage`] says what it reads and writes, so no fixpoint is needed, even for a loop. A child only inherits what concerns its own variables, so a change elsewhere does not reach it.
 
 use std::marker::PhantomData;
 
@@ -24,7 +26,7 @@ pub(crate) struct Assumptions {
 }
 
 /// A context that a summary can be made in.
-pub(crate) trait Surroundings: Context + Clone {
+pub(crate) trait InheritedAttribute: Context + Clone {
     fn assuming(assumptions: Assumptions) -> Self;
 
     fn assumptions(&self) -> Option<&Assumptions>;
@@ -35,7 +37,7 @@ pub(crate) trait Surroundings: Context + Clone {
 }
 
 /// The paper's schemas are purely synthesized, and so assume nothing.
-impl Surroundings for () {
+impl InheritedAttribute for () {
     fn assuming(_: Assumptions) {}
 
     fn assumptions(&self) -> Option<&Assumptions> {
@@ -46,7 +48,7 @@ impl Surroundings for () {
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Flow<L>(pub(crate) Assumptions, pub(crate) PhantomData<L>);
 
-impl<L: Semantics> Surroundings for Flow<L> {
+impl<L: Semantics> InheritedAttribute for Flow<L> {
     fn assuming(assumptions: Assumptions) -> Self {
         Self(assumptions, PhantomData)
     }
@@ -80,7 +82,7 @@ impl<L: Semantics> Context for Flow<L> {
     type Guide = Uses<L>;
 
     fn for_children(parent: &Production<'_, Usage, Self>) -> Vec<Self> {
-        hand_down::<L, _>(parent, &L::meaning(parent), &parent.context().0)
+        inherit::<L, _>(parent, &L::meaning(parent), &parent.context().0)
             .into_iter()
             .map(|assumptions| Self(assumptions, PhantomData))
             .collect()
@@ -88,30 +90,30 @@ impl<L: Semantics> Context for Flow<L> {
 }
 
 /// The assumptions of each child of `node`.
-pub(crate) fn hand_down<L: Semantics, C>(
+pub(crate) fn inherit<L: Semantics, C>(
     node: &Production<'_, Usage, C>,
     meaning: &Meaning,
     around: &Assumptions,
 ) -> Vec<Assumptions> {
     let reader = Reader::<L, C> { node, language: PhantomData };
-    let mut handing = Handing { reader, children: vec![Assumptions::default(); node.children().len()] };
+    let mut inheritance = Inheritance { reader, children: vec![Assumptions::default(); node.children().len()] };
     match meaning {
-        Meaning::Program(statement) | Meaning::Statement(statement) => handing.statement(statement, around),
+        Meaning::Program(statement) | Meaning::Statement(statement) => inheritance.statement(statement, around),
         Meaning::Term(_) | Meaning::Parts(_) => {
             for child in 0..node.children().len() {
-                handing.child(child, around);
+                inheritance.child(child, around);
             }
         }
     }
-    handing.children
+    inheritance.children
 }
 
-struct Handing<'r, 'a, L, C> {
+struct Inheritance<'r, 'a, L, C> {
     reader: Reader<'r, 'a, L, C>,
     children: Vec<Assumptions>,
 }
 
-impl<L: Semantics, C> Handing<'_, '_, L, C> {
+impl<L: Semantics, C> Inheritance<'_, '_, L, C> {
     fn child(&mut self, position: usize, around: &Assumptions) {
         if let Some(child) = self.reader.node.get(position) {
             self.children[position] = around.cut_to(child);
@@ -156,7 +158,7 @@ impl<L: Semantics, C> Handing<'_, '_, L, C> {
             }
             Statement::While(_, body) | Statement::For(_, _, body) => {
                 let whole = self.reader.statement(statement);
-                // Nothing is killed here: the loop may end after any turn.
+                // Nothing is killed here: the loop may end after any iteration.
                 let live = around.live.union(&around.live_before(&whole));
                 let inside = Assumptions { live, known: around.known.without(&whole.access.writes), ..around.clone() };
                 match statement {

@@ -54,7 +54,7 @@ pub(crate) enum Role {
     },
     Test,
     Assert,
-    Turn,
+    Iteration,
     Enter,
     Jump,
     Fail,
@@ -65,8 +65,8 @@ pub(crate) enum Role {
     Skipped,
 }
 
-/// What differs between making a summary, and spelling a program out with its places.
-pub(crate) trait Maker {
+/// What differs between making a summary, and spelling a program out with its spans.
+pub(crate) trait CodeBuilder {
     /// The tag of a step in the node that is being lowered, whose faults would go to `tag`'s counter.
     fn tag(&mut self, tag: Tag, role: &dyn Fn() -> Role, is_silent: bool) -> Tag;
     fn step(&mut self, step: Step, live: &Live) -> Code;
@@ -79,7 +79,7 @@ pub(crate) struct Lowering<'l> {
     pub(crate) settings: &'l dyn Settings,
     pub(crate) children: &'l [&'l Lowered],
     pub(crate) known: Option<&'l Constants>,
-    pub(crate) maker: &'l mut dyn Maker,
+    pub(crate) builder: &'l mut dyn CodeBuilder,
 }
 
 /// Where a statement stands.
@@ -116,8 +116,9 @@ impl Lowering<'_> {
             |child: usize, place: usize| self.children.get(child).and_then(|child| child.terms().get(place)).cloned();
         // For safety every outcome is possible, whatever its probability.
         let is_probability = self.analysis.measure() == Measure::Probability;
-        let coin =
-            |chance: Probability| if is_probability { Expr::coin(chance.into()) } else { Expr::pick([Approx::ONE; 2]) };
+        let coin = |probability: Probability| {
+            if is_probability { Expr::coin(probability.into()) } else { Expr::pick([Approx::ONE; 2]) }
+        };
         match term {
             Term::Child(child) => part(*child, 0).unwrap_or_else(|| Expr::constant(0)),
             Term::Part(child, place) => part(*child, *place).unwrap_or_else(|| Expr::constant(0)),
@@ -134,9 +135,9 @@ impl Lowering<'_> {
             Term::Within(value, range) => self.term(value).within(*range, Bounded::Value),
             Term::Choice(_) if self.analysis.measure() == Measure::Possibility => coin(Probability::ZERO),
             Term::Choice(name) => coin(self.settings.choice(name).unwrap_or(Probability::ZERO)),
-            Term::Chance(chance) => coin(*chance),
-            Term::Shares(shares) if is_probability => Expr::pick(normalised(shares)),
-            Term::Shares(shares) => Expr::pick(shares.iter().map(|_| Approx::ONE)),
+            Term::Chance(probability) => coin(*probability),
+            Term::Shares(probabilities) if is_probability => Expr::pick(normalised(probabilities)),
+            Term::Shares(probabilities) => Expr::pick(probabilities.iter().map(|_| Approx::ONE)),
             Term::Uniform(ends) => Expr::uniform(self.term(&ends[0]), self.term(&ends[1])),
         }
     }
@@ -147,7 +148,7 @@ impl Lowering<'_> {
         match statement {
             Statement::Child(child) => self.children.get(*child).map(|child| child.code().to_vec()).unwrap_or_default(),
             Statement::Children => {
-                self.maker.sequence(&self.children.iter().map(|child| child.code()).collect::<Vec<_>>(), around.live)
+                self.builder.sequence(&self.children.iter().map(|child| child.code()).collect::<Vec<_>>(), around.live)
             }
             Statement::Sequence(parts) => self.sequence(parts, around),
             Statement::Silent(inner) => self.statement(inner, Around { is_silent: true, ..around }),
@@ -156,7 +157,7 @@ impl Lowering<'_> {
             Statement::Call(function, target) => self.call(function, target.as_ref(), around),
             Statement::Run(name) => {
                 let mut code = self.step(Action::Note, &|| Role::Enter, around);
-                code.extend(self.maker.procedure(name, around.live, around.catches));
+                code.extend(self.builder.procedure(name, around.live, around.catches));
                 code
             }
             Statement::If(test, sides) => {
@@ -173,37 +174,37 @@ impl Lowering<'_> {
                 let from = self.term(&bounds[0]);
                 let to = self.term(&bounds[1]);
                 let body = self.statement(body, inside);
-                self.step(Action::For { counter: Some(*counter), from, to, body }, &|| Role::Turn, around)
+                self.step(Action::For { counter: Some(*counter), from, to, body }, &|| Role::Iteration, around)
             }
             Statement::Catch(exit, parts) if !self.can_take(&parts[0], *exit) => self.statement(&parts[0], around),
             Statement::Catch(exit, parts) => {
                 let body =
                     self.statement(&parts[0], Around { catches: around.catches || *exit == Exit::FAIL, ..inside });
-                if body.iter().all(|step| step.outline.access.exits & exit.bit() == 0) {
+                if body.iter().all(|step| step.effects.access.exits & exit.bit() == 0) {
                     return body;
                 }
                 let handler = self.statement(&parts[1], around);
-                self.maker.step(Action::Catch { body, exit: *exit, handler }.into(), around.live)
+                self.builder.step(Action::Catch { body, exit: *exit, handler }.into(), around.live)
             }
             Statement::Exit(Exit::FAIL) if !around.catches => {
                 self.stop(self.analysis.on_failure(), &|| Role::Fail, around)
             }
             Statement::Exit(exit) => self.step(Action::Exit(*exit), &|| Role::Jump, around),
             Statement::Assert(test) => {
-                let tag = self.maker.tag(
+                let tag = self.builder.tag(
                     Tag { fault: self.analysis.on_fault(), ..Tag::default() },
                     &|| Role::Assert,
                     around.is_silent,
                 );
-                let refuted = self.maker.step(Step::new(Action::Count(tag.fault), tag), around.live);
-                self.maker.step(Step::new(Action::Branch(self.term(test), [refuted, Code::new()]), tag), around.live)
+                let refuted = self.builder.step(Step::new(Action::Count(tag.fault), tag), around.live);
+                self.builder.step(Step::new(Action::Branch(self.term(test), [refuted, Code::new()]), tag), around.live)
             }
             Statement::Fault(reason) => self.stop(self.analysis.on_fault(), &|| Role::Fault(reason.clone()), around),
         }
     }
 
     fn can_take(&self, statement: &Statement, exit: Exit) -> bool {
-        let takes = |child: &&Lowered| child.code().iter().any(|step| step.outline.access.can_take(exit));
+        let takes = |child: &&Lowered| child.code().iter().any(|step| step.effects.access.can_take(exit));
         match statement {
             Statement::Child(child) => self.children.get(*child).is_some_and(takes),
             Statement::Children => self.children.iter().any(takes),
@@ -222,7 +223,7 @@ impl Lowering<'_> {
             live = code.iter().rev().fold(live, |live, step| live.before(step));
             codes.push(code);
         }
-        self.maker.sequence(&codes.iter().rev().map(Vec::as_slice).collect::<Vec<_>>(), around.live)
+        self.builder.sequence(&codes.iter().rev().map(Vec::as_slice).collect::<Vec<_>>(), around.live)
     }
 
     fn assignment(&mut self, place: &Place, value: &Expr, around: Around<'_>) -> Code {
@@ -248,31 +249,35 @@ impl Lowering<'_> {
         let label = || plain.map(|name| crate::code::shown(&self.settings.name(name)));
         let call = self.analysis.call(self.settings, function, &label, result.is_some(), around.catches);
         let role = || Role::Call { function: function.clone(), is_assigned: target.is_some() };
-        let tag = self.maker.tag(Tag { fault: self.analysis.on_failure(), ..Tag::default() }, &role, around.is_silent);
+        let tag =
+            self.builder.tag(Tag { fault: self.analysis.on_failure(), ..Tag::default() }, &role, around.is_silent);
         let step = Step::new(Action::Call(Box::new(crate::code::Call { result, ..call })), tag);
         let Some((place, result)) = target.filter(|place| place.index().is_some()).zip(result) else {
-            return self.maker.step(step, around.live);
+            return self.builder.step(step, around.live);
         };
-        let mut code = self.maker.step(step, &Live::All);
+        let mut code = self.builder.step(step, &Live::All);
         code.extend(self.assignment(place, &Expr::variable(result), Around { is_silent: true, ..around }));
         code
     }
 
     fn stop(&mut self, counter: crate::code::Counter, role: &dyn Fn() -> Role, around: Around<'_>) -> Code {
-        let tag = self.maker.tag(Tag { fault: counter, ..Tag::default() }, role, around.is_silent);
-        self.maker.step(Step::new(Action::Count(tag.fault), tag), around.live)
+        let tag = self.builder.tag(Tag { fault: counter, ..Tag::default() }, role, around.is_silent);
+        self.builder.step(Step::new(Action::Count(tag.fault), tag), around.live)
     }
 
     fn step(&mut self, action: Action, role: &dyn Fn() -> Role, around: Around<'_>) -> Code {
-        let tag =
-            self.maker.tag(Tag { fault: self.analysis.on_undefined_value(), ..Tag::default() }, role, around.is_silent);
-        self.maker.step(Step::new(action, tag), around.live)
+        let tag = self.builder.tag(
+            Tag { fault: self.analysis.on_undefined_value(), ..Tag::default() },
+            role,
+            around.is_silent,
+        );
+        self.builder.step(Step::new(action, tag), around.live)
     }
 }
 
-/// Written shares only sum to 1 within a tolerance, and a loop would multiply what they lack.
-fn normalised(shares: &[f64]) -> impl Iterator<Item = Approx> {
-    let shares = shares.iter().map(|&share| Approx::rounded(share.max(0.0)));
-    let total: Approx = shares.clone().sum();
-    shares.map(move |share| share / total)
+/// Written probabilities only sum to 1 within a tolerance, and a loop would multiply what they lack.
+fn normalised(probabilities: &[f64]) -> impl Iterator<Item = Approx> {
+    let probabilities = probabilities.iter().map(|&probability| Approx::rounded(probability.max(0.0)));
+    let total: Approx = probabilities.clone().sum();
+    probabilities.map(move |probability| probability / total)
 }

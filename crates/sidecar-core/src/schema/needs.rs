@@ -84,20 +84,20 @@ impl Needs {
 }
 
 impl Gap {
-    pub(crate) fn diagnostic(&self, config: &Config, place: TextRange) -> Diagnostic {
+    pub(crate) fn diagnostic(&self, config: &Config, span: TextRange) -> Diagnostic {
         let subject = &*self.subject;
         match self.lack {
-            Lack::Success | Lack::SuccessOfAssigned => config.missing_function_number(subject, "success", place),
-            Lack::ReturnsTrue => config.missing_function_number(subject, "returns_true", place),
+            Lack::Success | Lack::SuccessOfAssigned => config.missing_function_number(subject, "success", span),
+            Lack::ReturnsTrue => config.missing_function_number(subject, "returns_true", span),
             Lack::Choice => {
-                Diagnostic::error(format!("no probability is configured for the choice {}", quoted(subject)), place)
+                Diagnostic::error(format!("no probability is configured for the choice {}", quoted(subject)), span)
                     .with_code(&sidecar_model::codes::MISSING_NUMBER)
                     .with_help(format!(
                         "add `\"{subject}\" = 0.5` under [choices], or write the probability in place: `*(0.5)`"
                     ))
                     .with_suggestion(subject, config.choice_names())
             }
-            Lack::Spelling => config.misspelling(subject, place),
+            Lack::Spelling => config.misspelling(subject, span),
         }
     }
 }

@@ -1,4 +1,6 @@
-//! Which variables a phrase reads and writes, and what it needs of the configuration.
+//! The synthesized attribute that comes first: which variables a phrase reads and writes, and what it needs of the configuration.
+//!
+//! It has one arm for each form of the core language. A call of a procedure has the usage of its body, which is looked up by name.
 
 use std::{borrow::Cow, marker::PhantomData, sync::Arc};
 

@@ -1,14 +1,13 @@
 //! Decides which steps of a sequence become one table.
 //!
-//! Fusing unrelated steps would tie independent variables together for good. So a table is fused
-//! only into the nearest earlier one whose variables it reads, passing whatever it commutes with.
+//! Multiplying two tables eliminates the variables that only pass between them, so this is variable elimination in the order of the text. Fusing unrelated steps would tie independent variables together for good. So a table is fused only into the nearest earlier one whose variables it reads. It moves there past the steps that it commutes with: those that share no variable with it, and whose failures and costs do not care about the order. The search is bounded, so a sequence costs linear time.
 
 use sidecar_model::strategy::{Strategies, Strategy, THRESHOLDS};
 use smallvec::SmallVec;
 
 use super::{
     live::Live,
-    tabulate::{Tabulation, as_code, condense},
+    tabulate::{Tabulation, as_code, tabulate},
 };
 use crate::code::{Action, Code, Step, Table, VarId};
 
@@ -17,7 +16,7 @@ struct Planned {
     step: Part,
     dead: SmallVec<[VarId; 8]>,
     signature: u64,
-    effects: crate::code::Effects,
+    side_effects: crate::code::SideEffects,
 }
 
 /// A table that was just made only becomes a step once nothing more is fused into it.
@@ -36,13 +35,13 @@ impl Planned {
 
     fn touches(&self, id: VarId) -> bool {
         match &self.step {
-            Part::Step(step) => step.outline.access.reads.contains(id) || step.outline.access.writes.contains(id),
+            Part::Step(step) => step.effects.access.reads.contains(id) || step.effects.access.writes.contains(id),
             Part::Table(table) => table.inputs.iter().chain(&table.outputs).any(|variable| variable.id == id),
         }
     }
 
     fn has_exits(&self) -> bool {
-        matches!(&self.step, Part::Step(step) if step.outline.access.exits != 0)
+        matches!(&self.step, Part::Step(step) if step.effects.access.exits != 0)
     }
 }
 
@@ -105,8 +104,8 @@ fn plan<'a>(steps: impl DoubleEndedIterator<Item = &'a Step>, live: &Live) -> Ve
         let dead = variables.map(|input| input.id).filter(|&id| !live.contains(id)).collect();
         live = live.before(&step);
         let signature = step.table().map_or(u64::MAX, signature);
-        let effects = step.outline.effects;
-        planned.push(Planned { step: Part::Step(step), dead, signature, effects });
+        let side_effects = step.effects.side_effects;
+        planned.push(Planned { step: Part::Step(step), dead, signature, side_effects });
     }
     planned
 }
@@ -117,7 +116,7 @@ fn sink(steps: &mut Vec<Planned>, position: usize, distance: usize, strategies: 
     let partner = first + partner(&steps[first..position], &steps[position])?;
     let first = steps[partner].table()?;
     let second = steps[position].table()?;
-    let max_cells = strategies.max_table_cells(Strategy::Fusion, first.phrases + second.phrases);
+    let max_cells = strategies.max_table_cells(Strategy::Fusion, first.statement_count + second.statement_count);
     let table = first.then(second, |id| steps[position].dead.contains(&id), max_cells)?;
     Strategy::Fusion.log_taken(format_args!("a table reads one {} steps before it", position - partner));
     let later = steps.remove(position);
@@ -128,10 +127,10 @@ fn sink(steps: &mut Vec<Planned>, position: usize, distance: usize, strategies: 
     let mut dead = later.dead.clone();
     dead.extend(steps[partner].dead.iter().copied().filter(|&id| !later.touches(id)));
     let signature = signature(&table);
-    let effects = table.effects();
+    let side_effects = table.side_effects();
     // It may move on past steps that read a variable which it no longer has, so it must not speak for those.
     dead.retain(|id| table.inputs.iter().chain(&table.outputs).any(|variable| variable.id == *id));
-    steps[partner] = Planned { step: Part::Table(table), dead, signature, effects };
+    steps[partner] = Planned { step: Part::Table(table), dead, signature, side_effects };
     Some(partner)
 }
 
@@ -149,7 +148,7 @@ fn partner(earlier: &[Planned], step: &Planned) -> Option<usize> {
                 return None;
             }
         }
-        let is_barrier = !other.effects.commutes_with(step.effects);
+        let is_barrier = !other.side_effects.commutes_with(step.side_effects);
         let scalars = [other, step].map(|planned| planned.signature == 0);
         // A step without variables ties nothing together, so it may join whatever stops it.
         if scalars == [true; 2] || (is_barrier && scalars != [false; 2]) {
@@ -198,21 +197,21 @@ fn multiply_all(steps: &[Planned], strategies: Strategies) -> Option<Table> {
 }
 
 fn max_cells_for_all(steps: &[Planned], strategies: Strategies) -> usize {
-    let statements = steps.iter().filter_map(Planned::table).map(|table| table.phrases).sum();
+    let statements = steps.iter().filter_map(Planned::table).map(|table| table.statement_count).sum();
     strategies.max_table_cells(Strategy::Fusion, statements)
 }
 
-/// Runs `code` from each value of its inputs, forgetting on the way.
+/// Runs `code` from each value of its inputs, marginalising dead variables on the way.
 fn collapse(code: Code, live: &Live, tabulation: Tabulation<'_>) -> Code {
     let mut after = live.clone();
-    let mut forgetful = Code::new();
+    let mut marginalising = Code::new();
     for step in code.iter().rev() {
-        let dead = step.outline.touched().iter().filter(|&id| !after.contains(id)).collect();
-        forgetful.extend([Action::Forget(dead).into(), step.clone()]);
+        let dead = step.effects.touched().iter().filter(|&id| !after.contains(id)).collect();
+        marginalising.extend([Action::Marginalise(dead).into(), step.clone()]);
         after = after.before(step);
     }
-    forgetful.reverse();
-    Some(condense(Action::Group(forgetful).into(), live, tabulation))
+    marginalising.reverse();
+    Some(tabulate(Action::Group(marginalising).into(), live, tabulation))
         .filter(|whole| whole.iter().all(|step| step.table().is_some()))
         .unwrap_or(code)
 }

@@ -46,7 +46,7 @@ impl Live {
         match self {
             Self::All => Self::All,
             Self::Only(LiveSets { after, at_exits }) => {
-                Self::new(step.outline.access.live_before(after, at_exits), at_exits.clone())
+                Self::new(step.effects.access.live_before(after, at_exits), at_exits.clone())
             }
         }
     }

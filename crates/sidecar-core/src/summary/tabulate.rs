@@ -1,4 +1,6 @@
 //! Turns one step into a table, if it is small.
+//!
+//! A branch or a counted loop over tables is worked out from them by matrix algebra. Any other step is run on the joint solver, from every value of its inputs at once. A step that is too large or too slow stays as it is, and the root solves it for just the values that reach it.
 
 use sidecar_attributes::Queries;
 use sidecar_model::{
@@ -10,7 +12,7 @@ use smallvec::SmallVec;
 use super::live::Live;
 use crate::{
     code::{Action, Code, Expr, Interval, Kind, Measure, Step, Table, Variable, cells},
-    joint::{Joint, Layout, Row, Weights, Work},
+    joint::{Joint, Layout, Row, Semiring, Work},
 };
 
 type Variables = SmallVec<[Variable; 12]>;
@@ -41,7 +43,7 @@ impl Tabulation<'_> {
 }
 
 /// `step` as a table if that is affordable, and otherwise itself.
-pub(crate) fn condense(step: Step, live: &Live, tabulation: Tabulation<'_>) -> Code {
+pub(crate) fn tabulate(step: Step, live: &Live, tabulation: Tabulation<'_>) -> Code {
     if let Action::Branch(test, sides) = &step.action {
         match test.as_constant() {
             Some(value) => return sides[value as usize].clone(),
@@ -49,15 +51,15 @@ pub(crate) fn condense(step: Step, live: &Live, tabulation: Tabulation<'_>) -> C
             None => {}
         }
     }
-    let is_idle = step.outline.access.exits == 0 && step.outline.effects == Default::default();
+    let is_idle = step.effects.access.exits == 0 && step.effects.side_effects == Default::default();
     match &step.action {
         Action::Assign(target, _) if is_idle && !live.contains(target.id) => return Code::new(),
         Action::Note => return Code::new(),
         Action::While { test, .. } if test.as_constant() == Some(0) => return Code::new(),
         _ => {}
     }
-    let is_closed = step.outline.access.exits == 0 && !step.outline.is_general;
-    let is_loop = step.outline.has_loop || matches!(step.action, Action::For { .. });
+    let is_closed = step.effects.access.exits == 0 && !step.effects.has_arrays;
+    let is_loop = step.effects.has_loop || matches!(step.action, Action::For { .. });
     let strategies = tabulation.strategies;
     if !is_closed || !strategies.allows(Strategy::Tabulation) || is_loop && !strategies.tabulates_loops() {
         return vec![step];
@@ -91,7 +93,7 @@ fn by_algebra<'s>(step: &'s Step, tabulation: Tabulation<'_>) -> Option<Table> {
             let probabilities: Option<SmallVec<[_; 16]>> = tabulation.within(THRESHOLDS.tabulation_units, |effort| {
                 (0..cells(&tested)).map(|index| truth_probabilities(test, &tested, index, effort)).collect()
             });
-            let max_cells = tabulation.max_cells(1 + sides[0].phrases + sides[1].phrases);
+            let max_cells = tabulation.max_cells(1 + sides[0].statement_count + sides[1].statement_count);
             Table::branch(&tested, &probabilities?, sides, max_cells)
         }
         Action::For { counter, from, to, body } if tabulation.strategies.allows(Strategy::Squaring) => {
@@ -122,26 +124,26 @@ fn truth_probabilities(test: &Expr, tested: &[Variable], index: usize, effort: &
 
 /// Runs `step` from each value of its inputs.
 fn by_running(step: &Step, live: &Live, tabulation: Tabulation<'_>) -> Option<Table> {
-    let outline = &step.outline;
-    if !outline.touched().has_at_most(THRESHOLDS.max_tabulated_variables)
-        || outline.length > THRESHOLDS.tabulation_units / 8
+    let effects = &step.effects;
+    if !effects.touched().has_at_most(THRESHOLDS.max_tabulated_variables)
+        || effects.length > THRESHOLDS.tabulation_units / 8
     {
         return None;
     }
     let all = variables(step)?;
-    let wanted = outline.inputs();
+    let wanted = effects.inputs();
     let outputs: Variables = all
         .iter()
         .copied()
-        .filter(|variable| outline.access.writes.contains(variable.id) && live.contains(variable.id))
+        .filter(|variable| effects.access.writes.contains(variable.id) && live.contains(variable.id))
         .collect();
     let is_input = |variable: &Variable| {
-        outline.access.reads.contains(variable.id) || wanted.contains(variable.id) && live.contains(variable.id)
+        effects.access.reads.contains(variable.id) || wanted.contains(variable.id) && live.contains(variable.id)
     };
     let inputs: Variables = all.iter().copied().filter(is_input).collect();
     let rows = cells(&inputs);
-    if rows.saturating_mul(cells(&outputs)) > tabulation.max_cells(outline.phrases as usize)
-        || outline.has_loop && rows > THRESHOLDS.max_tabulated_loop_states
+    if rows.saturating_mul(cells(&outputs)) > tabulation.max_cells(effects.statement_count as usize)
+        || effects.has_loop && rows > THRESHOLDS.max_tabulated_loop_states
     {
         return None;
     }
@@ -153,7 +155,7 @@ fn by_running(step: &Step, live: &Live, tabulation: Tabulation<'_>) -> Option<Ta
         (0..rows).map(|index| Row { state: state(index), origin: index as u32, weight: Approx::ONE }).collect();
     let measure = tabulation.measure;
     let (mut through, mut counts) = tabulation.within(THRESHOLDS.tabulation_units, |effort| {
-        let mut work = Work::new(Weights::of(measure), *effort, false);
+        let mut work = Work::new(Semiring::of(measure), *effort, false);
         let mut joint = Joint::new(&layout, &mut work);
         let through = joint.run(std::slice::from_ref(step), starts);
         let counts = joint.counts;
@@ -162,24 +164,31 @@ fn by_running(step: &Step, live: &Live, tabulation: Tabulation<'_>) -> Option<Ta
     })?;
     through.sort_by_key(|row| row.origin);
     counts.sort_by_key(|count| count.origin);
-    let places = counts.iter().map(|count| count.counter.place_in_tally());
-    let tally_len = places
+    let positions = counts.iter().map(|count| count.counter.tally_position());
+    let tally_len = positions
         .collect::<Option<SmallVec<[_; 16]>>>()?
         .into_iter()
-        .fold(Table::MIN_TALLY_LEN, |len, place| len.max(place + 1));
+        .fold(Table::MIN_TALLY_LEN, |len, position| len.max(position + 1));
     let mut through = through.into_iter().peekable();
     let mut counts = counts.into_iter().peekable();
-    Some(Table::new(&inputs, &outputs, tally_len, outline.phrases as usize, measure, |index, tally, targets| {
-        while let Some(count) = counts.next_if(|count| count.origin as usize == index) {
-            tally[count.counter.place_in_tally().unwrap_or(0)] += count.weight;
-        }
-        while let Some(row) = through.next_if(|row| row.origin as usize == index) {
-            targets[Table::index(&outputs, |output| {
-                layout.field(output.id).map_or(0, |field| field.get(row.state))
-            })
-            .unwrap_or(0)] += row.weight;
-        }
-    }))
+    Some(Table::new(
+        &inputs,
+        &outputs,
+        tally_len,
+        effects.statement_count as usize,
+        measure,
+        |index, tally, targets| {
+            while let Some(count) = counts.next_if(|count| count.origin as usize == index) {
+                tally[count.counter.tally_position().unwrap_or(0)] += count.weight;
+            }
+            while let Some(row) = through.next_if(|row| row.origin as usize == index) {
+                targets[Table::index(&outputs, |output| {
+                    layout.field(output.id).map_or(0, |field| field.get(row.state))
+                })
+                .unwrap_or(0)] += row.weight;
+            }
+        },
+    ))
 }
 
 /// Each variable of `step` once, in order of appearance, so that rounding does not follow their numbers.

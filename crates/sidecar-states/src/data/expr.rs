@@ -78,7 +78,8 @@ impl Expr {
             }
             (Self::Array(items), Step::Index(index)) => or_absent(items.get(*index)),
             (Self::Array(items), Step::Length) => Self::number(items.len() as f64),
-            (Self::Put(parts, place), _) => match (path.strip_prefix(&place[..]), place.strip_prefix(path)) {
+            (Self::Put(parts, stored_at), _) => match (path.strip_prefix(&stored_at[..]), stored_at.strip_prefix(path))
+            {
                 (Some(inside), _) => parts[1].at(inside),
                 (_, Some(below)) => parts[0].at(path).with(below, parts[1].clone()),
                 _ => parts[0].at(path),

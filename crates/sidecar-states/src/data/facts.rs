@@ -1,4 +1,6 @@
 //! What is known of the data at one point of a run.
+//!
+//! A field has a known value, or a list of tests that it has passed and failed. Whether such a list can be satisfied is decided by trying the values at and next to its constants, since comparisons cannot tell any others from those. A counter that passes the largest constant is widened to "beyond it", so there are finitely many facts.
 
 use std::collections::BTreeMap;
 

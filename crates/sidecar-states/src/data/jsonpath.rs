@@ -82,8 +82,11 @@ fn intrinsic(text: &str, input: &Expr) -> Option<Expr> {
         ("ArrayRange", [Expr::Literal(first), Expr::Literal(last), Expr::Literal(step)]) => {
             let first = first.number()?;
             let step = step.number()?;
-            let turns = Some((last.number()? - first) / step).filter(|turns| (0.0..1000.0).contains(turns))?;
-            Some(Expr::Array((0..=turns as u32).map(|turn| Expr::number(first + f64::from(turn) * step)).collect()))
+            let last_index =
+                Some((last.number()? - first) / step).filter(|last_index| (0.0..1000.0).contains(last_index))?;
+            Some(Expr::Array(
+                (0..=last_index as u32).map(|index| Expr::number(first + f64::from(index) * step)).collect(),
+            ))
         }
         _ => None,
     }

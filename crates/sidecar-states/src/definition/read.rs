@@ -15,7 +15,7 @@ use crate::{
     data::{Effect, Expr, Step},
     handlers::{ALL, Handler, Handlers, Retry},
     json::{Body, Json},
-    places::{Path, Segment, field},
+    spans::{Path, Segment, field},
 };
 
 const TYPES: [&str; 8] = ["Task", "Choice", "Pass", "Wait", "Succeed", "Fail", "Parallel", "Map"];
@@ -279,11 +279,11 @@ impl<'a, S> Reading<'a, S> {
             return Vec::new();
         };
         for (index, name) in names.iter().enumerate() {
-            let place = [&path[..], &[Segment::Index(index)]].concat();
+            let item_path = [&path[..], &[Segment::Index(index)]].concat();
             if &**name == ALL && (names.len() > 1 || !is_last) {
-                self.error("`States.ALL` must stand alone, in the last handler", place.clone());
+                self.error("`States.ALL` must stand alone, in the last handler", item_path.clone());
             }
-            self.errors.push((name.clone(), place));
+            self.errors.push((name.clone(), item_path));
         }
         names
     }
@@ -327,9 +327,9 @@ impl<'a, S> Reading<'a, S> {
     }
 
     fn items<T>(&mut self, fields: &'a Fields<S, T>, key: &str) -> Vec<(&'a Fields<S, T>, Path)> {
-        let place = |(index, item)| (item, vec![Segment::Key(key.into()), Segment::Index(index)]);
+        let item_path = |(index, item)| (item, vec![Segment::Key(key.into()), Segment::Index(index)]);
         match fields.get(key) {
-            Some(Json::Array(items)) => return items.iter().enumerate().map(place).collect(),
+            Some(Json::Array(items)) => return items.iter().enumerate().map(item_path).collect(),
             Some(_) => self.error(&format!("`{key}` must be an array"), field(&[], key)),
             None => {}
         }

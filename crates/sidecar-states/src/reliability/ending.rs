@@ -1,4 +1,6 @@
-//! How a state or a scope ends, and how those ways combine in Parallel and Map states.
+//! How a state or a scope ends, and how those endings combine in Parallel and Map states.
+//!
+//! Branches and items are independent. So a Parallel multiplies, a Map takes a power, and a Map that tolerates failures has a binomial number of them. Nothing is subtracted, so a tiny probability of failure keeps all its digits.
 
 use indexmap::IndexMap;
 use sidecar_model::{Approx, Bernoulli, Culprit, Roundings, TINY};
@@ -28,13 +30,13 @@ impl Ending {
     }
 
     pub(crate) fn failure(&self) -> Approx {
-        self.raised.iter().map(|&(_, chance)| chance).sum()
+        self.raised.iter().map(|&(_, probability)| probability).sum()
     }
 
     /// Adds `scale` times the errors of `other`.
     pub(super) fn add_errors(&mut self, other: &Self, scale: Approx) {
         if !scale.is_zero() {
-            self.raised.extend(other.raised.iter().map(|(raised, chance)| (raised.clone(), *chance * scale)));
+            self.raised.extend(other.raised.iter().map(|(raised, probability)| (raised.clone(), *probability * scale)));
         }
     }
 
@@ -59,20 +61,21 @@ impl Ending {
     /// It must cover all runs.
     pub(super) fn merged(mut self) -> Self {
         let mut totals: IndexMap<Raised, Approx> = IndexMap::new();
-        for (raised, chance) in self.raised.drain(..) {
-            *totals.entry(raised).or_default() += chance;
+        for (raised, probability) in self.raised.drain(..) {
+            *totals.entry(raised).or_default() += probability;
         }
         self.raised.extend(totals);
-        let is_likely = |chance: &Approx| chance.value() > 0.5;
-        let others = self.chances().map(|chance| *chance).filter(|chance| !is_likely(chance)).sum();
-        if let Some(likely) = self.chances().find(|chance| is_likely(chance)) {
+        let is_likely = |probability: &Approx| probability.value() > 0.5;
+        let others =
+            self.probabilities().map(|probability| *probability).filter(|probability| !is_likely(probability)).sum();
+        if let Some(likely) = self.probabilities().find(|probability| is_likely(probability)) {
             Approx::tighten(likely, others);
         }
         self
     }
 
-    fn chances(&mut self) -> impl Iterator<Item = &mut Approx> {
-        self.raised.iter_mut().map(|(_, chance)| chance).chain([&mut self.success, &mut self.divergence])
+    fn probabilities(&mut self) -> impl Iterator<Item = &mut Approx> {
+        self.raised.iter_mut().map(|(_, probability)| probability).chain([&mut self.success, &mut self.divergence])
     }
 
     /// Every branch runs. The first in written order that fails names the error.
@@ -102,11 +105,11 @@ impl Ending {
     pub(super) fn tolerating(&self, items: u64, tolerated: u64, exceeded: Raised, blames_items: bool) -> Self {
         let mut all = Self::default();
         let mut too_many = Approx::ZERO;
-        for (failed, chance) in binomial(items, self.failing()) {
+        for (failed, probability) in binomial(items, self.failing()) {
             if failed <= tolerated {
-                all.add_unfailed(self, items - failed, chance);
+                all.add_unfailed(self, items - failed, probability);
             } else {
-                too_many += chance;
+                too_many += probability;
             }
         }
         if blames_items {
@@ -125,15 +128,15 @@ impl Ending {
         Bernoulli::from_odds(self.failure(), self.success + self.divergence)
     }
 
-    /// Adds `chance` that so many copies of `item` run and do not fail.
-    fn add_unfailed(&mut self, item: &Self, items: u64, chance: Approx) {
+    /// Adds `probability` that so many copies of `item` run and do not fail.
+    fn add_unfailed(&mut self, item: &Self, items: u64, probability: Approx) {
         let all_end = if item.divergence.is_zero() {
             Bernoulli::ALWAYS
         } else {
             Bernoulli::from_odds(item.success, item.divergence).power(items)
         };
-        self.success += chance * all_end.yes;
-        self.divergence += chance * all_end.no;
+        self.success += probability * all_end.yes;
+        self.divergence += probability * all_end.no;
     }
 }
 
@@ -149,7 +152,7 @@ pub(super) fn geometric_sum(goes_on: Bernoulli, terms: u64) -> Approx {
     Approx::new(sum, if goes_on.no.value() < 0.5 { by_stopping } else { by_going_on } + 8.0)
 }
 
-/// The chance of each number of events in so many trials. Terms are found outward from the likeliest,
+/// The probability of each number of events in so many trials. Terms are found outward from the likeliest,
 /// so none overflows; those too small to hold are stood in for by the two extremes.
 fn binomial(trials: u64, event: Bernoulli) -> Vec<(u64, Approx)> {
     if event.yes.is_zero() || event.no.is_zero() {

@@ -1,4 +1,4 @@
-//! What the configuration says of a state's chances.
+//! What the configuration says of a state's probabilities.
 
 use sidecar_attributes::{Production, Setting};
 use sidecar_model::{Approx, Bernoulli, Config, Culprit, CulpritKind, Probability, Real};
@@ -71,7 +71,7 @@ fn attempt(task: &str, config: &Config) -> Numbers {
         let raised = Raised { error: Some(error), culprit: Culprit::new(CulpritKind::Function, task) };
         (raised, success.no * share)
     };
-    let raised = normalized(errors).into_iter().map(raise).filter(|(_, chance)| !chance.is_zero()).collect();
+    let raised = normalized(errors).into_iter().map(raise).filter(|(_, probability)| !probability.is_zero()).collect();
     let costs = config.costs(&function).into_iter().map(|cost| Approx::rounded(cost.0)).collect();
     let ending = Ending { success: success.yes, raised, costs, ..Ending::default() };
     Numbers::Attempt {
@@ -81,7 +81,7 @@ fn attempt(task: &str, config: &Config) -> Numbers {
     }
 }
 
-/// Written shares only sum to 1 within a tolerance.
+/// Written probabilities only sum to 1 within a tolerance.
 fn normalized(shares: Vec<(String, f64)>) -> Vec<(Name, Approx)> {
     let total: Approx = shares.iter().map(|&(_, share)| Approx::rounded(share)).sum();
     shares.into_iter().map(|(name, share)| (name.into(), Approx::rounded(share) / total)).collect()

@@ -1,4 +1,6 @@
 //! How often a state is attempted, when each retrier counts its own retries.
+//!
+//! With one retrier, that is a truncated geometric series. With several, the counters form a lattice that each attempt only climbs, so one pass in order gives the probability of reaching each point. That costs the product of the retriers' limits.
 
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
@@ -10,8 +12,8 @@ use crate::{handlers::Retry, usage::MAX_EVENTS};
 /// A retrier, as one attempt sees it.
 #[derive(Clone, Copy)]
 pub(super) struct Retrier {
-    /// The chance that the attempt raises an error that it is the first to match.
-    pub(super) chance: Approx,
+    /// The probability that the attempt raises an error that it is the first to match.
+    pub(super) probability: Approx,
     pub(super) retry: Retry,
 }
 
@@ -22,22 +24,22 @@ pub(super) struct Attempts {
     pub(super) spent: Vec<Approx>,
 }
 
-/// `settled` is the chance that an attempt ends in a way that no retrier matches.
+/// `settled` is the probability that an attempt ends in a way that no retrier matches.
 pub(super) fn attempts(retriers: &[Retrier], settled: Approx, effort: &mut Effort<'_>) -> Result<Attempts, Exhausted> {
     // A retrier that is all but never spent needs no counter: its retries only stretch the others'.
     let is_counted = |retrier: &Retrier| {
-        let again = Bernoulli::from_odds(retrier.chance, settled);
-        !retrier.chance.is_zero() && again.power(retrier.retry.retries).yes != Approx::UNDERFLOW
+        let again = Bernoulli::from_odds(retrier.probability, settled);
+        !retrier.probability.is_zero() && again.power(retrier.retry.retries).yes != Approx::UNDERFLOW
     };
     let counted: Vec<Retrier> = retriers.iter().copied().filter(is_counted).collect();
-    let stretch = if retriers.iter().all(|retrier| retrier.chance.is_zero() || is_counted(retrier)) {
+    let stretch = if retriers.iter().all(|retrier| retrier.probability.is_zero() || is_counted(retrier)) {
         Approx::ONE
     } else {
-        Approx::ONE / counted.iter().fold(settled, |total, retrier| total + retrier.chance)
+        Approx::ONE / counted.iter().fold(settled, |total, retrier| total + retrier.probability)
     };
     let counts = match counted[..] {
         [only] => {
-            let again = Bernoulli::from_odds(only.chance, settled);
+            let again = Bernoulli::from_odds(only.probability, settled);
             let all = geometric_sum(again, only.retry.retries.saturating_add(1));
             Attempts { all, spent: vec![again.power(only.retry.retries).yes] }
         }
@@ -51,7 +53,7 @@ pub(super) fn attempts(retriers: &[Retrier], settled: Approx, effort: &mut Effor
     Ok(Attempts { all: stretch * counts.all, spent })
 }
 
-/// Sums the chance of reaching each combination of counters. They are numbered in a mixed radix.
+/// Sums the probability of reaching each combination of counters. They are numbered in a mixed radix.
 fn over_all_counters(retriers: &[Retrier], stretch: Approx, effort: &mut Effort<'_>) -> Result<Attempts, Exhausted> {
     let radices: Vec<usize> = retriers
         .iter()
@@ -71,7 +73,7 @@ fn over_all_counters(retriers: &[Retrier], stretch: Approx, effort: &mut Effort<
             if combination / stride % radix + 1 == radix {
                 *spent += here;
             } else {
-                reached[combination + stride] += here * retrier.chance * stretch;
+                reached[combination + stride] += here * retrier.probability * stretch;
             }
             stride *= radix;
         }
@@ -83,16 +85,19 @@ fn over_all_counters(retriers: &[Retrier], stretch: Approx, effort: &mut Effort<
 pub(super) struct Delays {
     /// `None` if that was too much work.
     pub(super) expected: Option<f64>,
-    /// It makes more attempts, or waits longer, only with a negligible chance.
+    /// It makes more attempts, or waits longer, only with a negligible probability.
     pub(super) attempts: f64,
-    pub(super) reach: f64,
+    pub(super) worst_case: f64,
 }
 
 pub(super) fn delays(retriers: &[Retrier], effort: &mut Effort<'_>) -> Delays {
     const MAX_UNITS: u64 = 1_000_000;
-    let active: Vec<Retrier> =
-        retriers.iter().copied().filter(|retrier| !retrier.chance.is_zero() && retrier.retry.retries > 0).collect();
-    let again: f64 = active.iter().map(|retrier| retrier.chance.value()).sum();
+    let active: Vec<Retrier> = retriers
+        .iter()
+        .copied()
+        .filter(|retrier| !retrier.probability.is_zero() && retrier.retry.retries > 0)
+        .collect();
+    let again: f64 = active.iter().map(|retrier| retrier.probability.value()).sum();
     let likely = if again < 1.0 { (NEGLIGIBLE.ln() / again.ln()).ceil() as u64 } else { u64::MAX };
     let retries = |retrier: &Retrier| retrier.retry.retries.min(likely);
     let limit = effort.narrow(MAX_UNITS);
@@ -101,7 +106,7 @@ pub(super) fn delays(retriers: &[Retrier], effort: &mut Effort<'_>) -> Delays {
     Delays {
         expected,
         attempts: active.iter().map(retries).fold(0, u64::saturating_add).min(likely) as f64 + 1.0,
-        reach: active.iter().fold(0.0, |total, retrier| total + retrier.retry.delays(retries(retrier))),
+        worst_case: active.iter().fold(0.0, |total, retrier| total + retrier.retry.delays(retries(retrier))),
     }
 }
 
@@ -118,13 +123,14 @@ fn expected_delay(retriers: &[Retrier], effort: &mut Effort<'_>) -> Result<f64, 
         }
         effort.spend(4 * visits.len() * retriers.len())?;
         for (made, mass) in std::mem::take(&mut visits).into_iter().filter(|(_, mass)| *mass > NEGLIGIBLE) {
-            for (index, Retrier { chance, retry }) in
+            for (index, Retrier { probability, retry }) in
                 retriers.iter().enumerate().filter(|(index, retrier)| made[*index] < retrier.retry.retries)
             {
-                total += mass * chance.value() * retry.delay(made[index]) * if retry.has_jitter { 0.5 } else { 1.0 };
+                total +=
+                    mass * probability.value() * retry.delay(made[index]) * if retry.has_jitter { 0.5 } else { 1.0 };
                 let mut after = made.clone();
                 after[index] += 1;
-                *visits.entry(after).or_default() += mass * chance.value();
+                *visits.entry(after).or_default() += mass * probability.value();
             }
         }
     }
@@ -137,8 +143,8 @@ mod tests {
 
     use super::*;
 
-    fn retrier(chance: f64, retries: u64) -> Retrier {
-        Retrier { chance: Approx::exact(chance), retry: Retry { retries, ..Retry::default() } }
+    fn retrier(probability: f64, retries: u64) -> Retrier {
+        Retrier { probability: Approx::exact(probability), retry: Retry { retries, ..Retry::default() } }
     }
 
     #[test]
@@ -146,7 +152,7 @@ mod tests {
         let effort = &mut Effort::new(Budget::default(), &|| ());
         for retriers in [vec![retrier(0.5, 3)], vec![retrier(0.25, 2), retrier(0.125, 0), retrier(0.125, 7)]] {
             let counts = attempts(&retriers, Approx::exact(0.5), effort).unwrap();
-            let given_up = retriers.iter().zip(&counts.spent).map(|(retrier, &spent)| retrier.chance * spent);
+            let given_up = retriers.iter().zip(&counts.spent).map(|(retrier, &spent)| retrier.probability * spent);
             let ended = counts.all.value() * 0.5 + given_up.sum::<Approx>().value();
             assert!((ended - 1.0).abs() < 1e-14, "{ended}");
         }

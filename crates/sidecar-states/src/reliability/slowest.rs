@@ -4,37 +4,44 @@ use sidecar_attributes::Shared;
 use sidecar_model::Effort;
 
 use super::{
-    meter::{Gauge, Meter},
-    visit::{Doubts, Summary},
+    bounded::{BoundedReachability, Bounds},
+    visit::{Inexactness, Summary},
 };
 
 /// It is only a figure to show, so it gets little of the budget.
 const MAX_UNITS: u64 = 1_000_000;
 
 /// Each of `scopes` runs so many `copies`.
-pub(super) fn slowest(scopes: &[Shared<Summary>], copies: u64, doubts: &mut Doubts, effort: &mut Effort<'_>) -> f64 {
-    let timed: Vec<&Shared<Summary>> = scopes.iter().filter(|scope| scope.load.reach.seconds > 0.0).collect();
-    let longest_mean = timed.iter().fold(0.0, |most: f64, scope| most.max(scope.load.expected.seconds));
-    if timed.len() as u64 * copies <= 1 || timed.iter().all(|scope| scope.load.is_steady()) {
+pub(super) fn slowest(
+    scopes: &[Shared<Summary>],
+    copies: u64,
+    inexact: &mut Inexactness,
+    effort: &mut Effort<'_>,
+) -> f64 {
+    let timed: Vec<&Shared<Summary>> = scopes.iter().filter(|scope| scope.resources.worst_case.seconds > 0.0).collect();
+    let longest_mean = timed.iter().fold(0.0, |most: f64, scope| most.max(scope.resources.expected.seconds));
+    if timed.len() as u64 * copies <= 1 || timed.iter().all(|scope| scope.resources.is_steady()) {
         return longest_mean;
     }
     let limit = effort.narrow(MAX_UNITS);
-    let mut meter = Meter::new(Gauge::for_means(), effort);
-    let times: Option<Vec<_>> = timed.iter().map(|scope| meter.times(scope)).collect();
+    let mut bounded = BoundedReachability::new(Bounds::for_means(), effort);
+    let times: Option<Vec<_>> = timed.iter().map(|scope| bounded.times(scope)).collect();
     effort.restore(limit);
-    doubts.rough |= times.is_none() || doubts.jitter;
+    inexact.rough |= times.is_none() || inexact.jitter;
     let Some(times) = times else { return longest_mean };
 
-    // The mean is the area under the chance that some scope is still running. That is summed from the end.
+    // The mean is the area under the probability that some scope is still running. That is summed from the end.
     let mut ends: Vec<_> = (0..)
         .zip(&times)
-        .flat_map(|(scope, distribution)| distribution.iter().map(move |&(time, chance)| (time, scope, chance)))
+        .flat_map(|(scope, distribution)| {
+            distribution.iter().map(move |&(time, probability)| (time, scope, probability))
+        })
         .collect();
     ends.sort_by_key(|&(time, ..)| std::cmp::Reverse(time));
     let mut running = vec![0.0_f64; times.len()];
     let mut mean = 0.0;
-    for (index, &(time, scope, chance)) in ends.iter().enumerate() {
-        running[scope] += chance;
+    for (index, &(time, scope, probability)) in ends.iter().enumerate() {
+        running[scope] += probability;
         let all_done: f64 = running.iter().map(|still_running: &f64| (-still_running.min(1.0)).ln_1p()).sum();
         let earlier = ends.get(index + 1).map_or_else(Default::default, |next| next.0);
         mean -= (time - earlier).seconds() * (all_done * copies as f64).exp_m1();

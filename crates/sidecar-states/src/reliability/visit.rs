@@ -12,12 +12,12 @@ use crate::{
     usage::Usage,
 };
 
-/// Even summed over every step of every run, a chance below this stays far below 1e-30.
+/// Even summed over every step of every run, a probability below this stays far below 1e-30.
 pub(super) const NEGLIGIBLE: f64 = 1e-45;
 
 /// Why times are not exact.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
-pub(super) struct Doubts {
+pub(super) struct Inexactness {
     /// A time is only known at run time, and counts as none.
     pub(super) unknown: bool,
     /// A delay is drawn at random. Its mean is known.
@@ -28,7 +28,7 @@ pub(super) struct Doubts {
     pub(super) rough: bool,
 }
 
-impl Doubts {
+impl Inexactness {
     pub(super) fn or(self, other: Self) -> Self {
         Self {
             unknown: self.unknown | other.unknown,
@@ -41,24 +41,24 @@ impl Doubts {
 
 /// What something uses up, if no limit stops it.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
-pub(super) struct Load {
+pub(super) struct ResourceUse {
     pub(super) expected: Usage,
-    /// It uses more only with a [`NEGLIGIBLE`] chance.
-    pub(super) reach: Usage,
-    pub(super) doubts: Doubts,
+    /// It uses more only with a [`NEGLIGIBLE`] probability.
+    pub(super) worst_case: Usage,
+    pub(super) inexact: Inexactness,
     /// The Choices and Maps whose numbers had to be assumed.
     pub(super) assumed: Vec<Name>,
 }
 
-impl Load {
+impl ResourceUse {
     pub(super) fn note(&mut self, part: &Self) {
-        self.doubts = self.doubts.or(part.doubts);
+        self.inexact = self.inexact.or(part.inexact);
         self.assumed.extend_from_slice(&part.assumed);
     }
 
     /// Whether every run takes the same time.
     pub(super) fn is_steady(&self) -> bool {
-        self.reach.seconds <= self.expected.seconds * (1.0 + 1e-14)
+        self.worst_case.seconds <= self.expected.seconds * (1.0 + 1e-14)
     }
 }
 
@@ -77,15 +77,15 @@ pub(super) struct Attempt {
     /// Where a Choice goes.
     pub(super) picks: Vec<(JumpId, Approx)>,
     pub(super) body: Body,
-    pub(super) load: Load,
+    pub(super) resources: ResourceUse,
 }
 
 #[derive(PartialEq, Eq, Hash)]
-pub(super) struct Move {
+pub(super) struct Transition {
     pub(super) jump: JumpId,
     /// What failed, if this is a catcher's.
     pub(super) cause: Option<Culprit>,
-    pub(super) chance: Approx,
+    pub(super) probability: Approx,
 }
 
 /// A state without its data, so that an edit of that leaves its visit equal.
@@ -116,27 +116,28 @@ impl Control {
 pub(crate) struct Visit {
     pub(super) state: Control,
     pub(super) attempt: Attempt,
-    pub(super) moves: Vec<Move>,
+    pub(super) transitions: Vec<Transition>,
     /// The ways in which it ends its scope.
     pub(super) ending: Ending,
-    pub(super) load: Load,
+    pub(super) resources: ResourceUse,
 }
 
 impl Visit {
-    /// The chance that it goes on, or ends its scope well.
+    /// The probability that it goes on, or ends its scope well.
     pub(crate) fn reliability(&self) -> Probability {
-        let onward = self.moves.iter().fold(self.ending.success, |total, transition| total + transition.chance);
+        let onward =
+            self.transitions.iter().fold(self.ending.success, |total, transition| total + transition.probability);
         Probability::from_odds(onward.value(), (self.ending.failure() + self.ending.divergence).value())
     }
 }
 
 /// A state of a scope's chain.
 #[derive(PartialEq, Eq, Hash)]
-pub(super) struct Stop {
+pub(super) struct ChainState {
     pub(super) visit: Shared<Visit>,
     /// The caught failure that is being handled here, if those are followed.
     pub(super) blame: Option<Culprit>,
-    /// For each of the visit's moves.
+    /// For each of the visit's transitions.
     pub(super) targets: Vec<usize>,
     /// What it uses if its error ends the scope.
     pub(super) failing: Usage,
@@ -148,14 +149,14 @@ pub(super) struct Stop {
 #[derive(PartialEq, Eq, Hash)]
 pub(crate) struct Summary {
     /// The first is the start.
-    pub(super) stops: Vec<Stop>,
+    pub(super) chain_states: Vec<ChainState>,
     pub(super) ending: Ending,
-    pub(super) load: Load,
+    pub(super) resources: ResourceUse,
 }
 
 impl Summary {
     pub(crate) fn start(&self) -> &Name {
-        &self.stops[0].visit.state.name
+        &self.chain_states[0].visit.state.name
     }
 
     pub(crate) fn reliability(&self) -> Probability {
@@ -166,7 +167,7 @@ impl Summary {
     /// and its reliability. A scope goes by the name of its first state.
     pub(crate) fn each_part(&self, weight: f64, note: &mut dyn FnMut(Part<'_>, f64, Probability)) {
         note(Part::Scope(self.start()), weight, self.reliability());
-        for Stop { visit, count, .. } in &self.stops {
+        for ChainState { visit, count, .. } in &self.chain_states {
             note(Part::State(&visit.state.name), weight * count.value(), visit.reliability());
             let scopes = match &visit.attempt.body {
                 Body::Plain(..) => &[],

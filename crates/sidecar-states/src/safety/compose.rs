@@ -1,17 +1,19 @@
-//! Builds the graphs of handlers, and of scopes.
+//! Builds the graph of a state from that of one attempt, and the graph of a scope from those of its states.
+//!
+//! The first is a product with the retriers' counters. An error leads back to the start of the attempt while its retrier has retries left, and otherwise to a catcher or out of the scope. The second only joins each jump to the node that it leads to.
 
 use sidecar_model::{Effort, Exhausted};
 
 use super::{
     clock::Clock,
-    graph::{Edge, Exit, Graph, Mark, Target},
+    graph::{Edge, EdgeLabel, Exit, Graph, Target},
     run::{Event, Run},
 };
 use crate::{
     definition::State,
     handlers::Error,
-    plan::Plan,
     time::{Time, TimeRange},
+    unfolding::Unfolding,
     usage::{MAX_EVENTS, Usage},
 };
 
@@ -28,7 +30,7 @@ enum Stage {
 }
 
 /// With the retries that each retrier has made.
-type Place = (Stage, Vec<u64>);
+type RetryState = (Stage, Vec<u64>);
 
 impl Graph {
     /// This as one attempt of `state`: retried, then caught, and on success followed by its `Next`.
@@ -63,68 +65,78 @@ impl Graph {
                 _ => edge.leading(given_up),
             }
         };
-        Self::explore((first_stage.clone(), vec![0; handlers.retriers.len()]), effort, |(stage, retries): &Place, _| {
-            let to = |stage: Stage| Target::Node((stage, retries.clone()));
-            let mut edges = Vec::new();
-            match *stage {
-                Stage::Writing => {
-                    let is_first = retries.iter().all(|&made| made == 0);
-                    let once = if is_first { state.entering() + Usage::EXITING } else { Usage::NONE };
-                    let mark = clock.lapse_of_events(once + state.overhead()).map_or(Mark::Silent, Mark::Timed);
-                    edges.push(Edge { run: Event::Enter(state.name.clone()).into(), mark, to: to(Stage::Attempt(0)) });
-                }
-                Stage::Waiting { is_past_limit: true } => {}
-                Stage::Waiting { .. } => {
-                    edges.push(Edge { run: Run::nothing(), mark: Mark::Resumed, to: to(Stage::Attempt(0)) })
-                }
-                Stage::Retrying(index) => {
-                    let retry = &handlers.retriers[index].action;
-                    let is_certain = !retry.has_jitter && !retry.is_assumed;
-                    let most = (!retry.is_assumed).then(|| Time::of(retry.delay(retries[index] - 1)));
-                    let least = if is_certain { most.unwrap_or_default() } else { Time::ZERO };
-                    let is_past_limit = is_certain
-                        && clock != Clock::Loose
-                        && clock.is_past(Time::of(retry.delays(retries[index])).into());
-                    edges.push(match clock.lapse(TimeRange { least, most }) {
-                        Some(lapse) => Edge {
-                            run: Event::Lasts(state.name.clone(), most).into(),
-                            mark: Mark::Timed(lapse),
-                            to: to(Stage::Waiting { is_past_limit }),
-                        },
-                        None => Edge::silent(Run::nothing(), to(Stage::Attempt(0))),
-                    });
-                }
-                Stage::Attempt(node) => {
-                    for edge in &attempt.0[node] {
-                        match &edge.to {
-                            Target::Node(next) => edges.push(edge.leading(to(Stage::Attempt(*next)))),
-                            Target::Exit(Exit::Raise(error)) => edges
-                                .extend(error.cases(handlers).into_iter().map(|error| failed(edge, error, retries))),
-                            Target::Exit(Exit::Success) => {
-                                edges.push(edge.leading(Target::Exit(state.next.map_or(Exit::Success, Exit::Jump))))
+        Self::explore(
+            (first_stage.clone(), vec![0; handlers.retriers.len()]),
+            effort,
+            |(stage, retries): &RetryState, _| {
+                let to = |stage: Stage| Target::Node((stage, retries.clone()));
+                let mut edges = Vec::new();
+                match *stage {
+                    Stage::Writing => {
+                        let is_first = retries.iter().all(|&made| made == 0);
+                        let once = if is_first { state.entering() + Usage::EXITING } else { Usage::NONE };
+                        let label =
+                            clock.lapse_of_events(once + state.overhead()).map_or(EdgeLabel::Silent, EdgeLabel::Timed);
+                        edges.push(Edge {
+                            run: Event::Enter(state.name.clone()).into(),
+                            label,
+                            to: to(Stage::Attempt(0)),
+                        });
+                    }
+                    Stage::Waiting { is_past_limit: true } => {}
+                    Stage::Waiting { .. } => {
+                        edges.push(Edge { run: Run::nothing(), label: EdgeLabel::Resumed, to: to(Stage::Attempt(0)) })
+                    }
+                    Stage::Retrying(index) => {
+                        let retry = &handlers.retriers[index].action;
+                        let is_certain = !retry.has_jitter && !retry.is_assumed;
+                        let most = (!retry.is_assumed).then(|| Time::of(retry.delay(retries[index] - 1)));
+                        let least = if is_certain { most.unwrap_or_default() } else { Time::ZERO };
+                        let is_past_limit = is_certain
+                            && clock != Clock::Loose
+                            && clock.is_past(Time::of(retry.delays(retries[index])).into());
+                        edges.push(match clock.lapse(TimeRange { least, most }) {
+                            Some(lapse) => Edge {
+                                run: Event::Lasts(state.name.clone(), most).into(),
+                                label: EdgeLabel::Timed(lapse),
+                                to: to(Stage::Waiting { is_past_limit }),
+                            },
+                            None => Edge::silent(Run::nothing(), to(Stage::Attempt(0))),
+                        });
+                    }
+                    Stage::Attempt(node) => {
+                        for edge in &attempt.0[node] {
+                            match &edge.to {
+                                Target::Node(next) => edges.push(edge.leading(to(Stage::Attempt(*next)))),
+                                Target::Exit(Exit::Raise(error)) => edges.extend(
+                                    error.cases(handlers).into_iter().map(|error| failed(edge, error, retries)),
+                                ),
+                                Target::Exit(Exit::Success) => {
+                                    edges.push(edge.leading(Target::Exit(state.next.map_or(Exit::Success, Exit::Jump))))
+                                }
+                                Target::Exit(exit) => edges.push(edge.leading(Target::Exit(exit.clone()))),
                             }
-                            Target::Exit(exit) => edges.push(edge.leading(Target::Exit(exit.clone()))),
                         }
                     }
                 }
-            }
-            Ok(edges)
-        })
+                Ok(edges)
+            },
+        )
     }
 
-    /// The graphs of a plan's nodes, joined where one leads to another.
-    pub(super) fn linked(plan: &Plan, graphs: &[&Self], effort: &mut Effort<'_>) -> Result<Self, Exhausted> {
-        Self::explore(None, effort, |&place: &Option<(usize, usize)>, _| {
+    /// The graphs of an unfolding's nodes, joined where one leads to another.
+    pub(super) fn linked(unfolding: &Unfolding, graphs: &[&Self], effort: &mut Effort<'_>) -> Result<Self, Exhausted> {
+        Self::explore(None, effort, |&position: &Option<(usize, usize)>, _| {
             let enter = |node: usize| Target::Node(Some((node, 0)));
-            let Some((node, inner)) = place else {
-                return Ok((0..plan.starts).map(|start| Edge::silent(Run::nothing(), enter(start))).collect());
+            let Some((node, inner)) = position else {
+                return Ok((0..unfolding.starts).map(|start| Edge::silent(Run::nothing(), enter(start))).collect());
             };
             let mut edges = Vec::new();
             for edge in &graphs[node].0[inner] {
                 match &edge.to {
                     Target::Node(next) => edges.push(edge.leading(Target::Node(Some((node, *next))))),
                     Target::Exit(Exit::Jump(jump)) => {
-                        edges.extend(plan.nodes[node].targets(*jump).map(|to| edge.leading(enter(to))))
+                        edges.extend(unfolding.nodes[node].targets(*jump).map(|to| edge.leading(enter(to))))
                     }
                     Target::Exit(exit) => edges.push(edge.leading(Target::Exit(exit.clone()))),
                 }

@@ -31,15 +31,15 @@ pub(super) enum Target<N = usize> {
 }
 
 /// Where an event leads the automaton from each location. `None` is ERR.
-pub(super) type Moves = Arc<[Option<Location>]>;
+pub(super) type MonitorMoves = Arc<[Option<Location>]>;
 
 /// What the last event of an edge's run means. Nothing earlier in the run means anything.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(super) enum Mark {
+pub(super) enum EdgeLabel {
     Silent,
-    Watched(Moves),
+    Watched(MonitorMoves),
     /// A Task is stopped in flight. It needs a cause from outside, and only more of these follow it.
-    Abort(Moves),
+    Abort(MonitorMoves),
     /// It leads to a node of its own, which is where the run is if a limit ends it.
     Timed(Lapse),
     /// It leaves such a node.
@@ -49,17 +49,17 @@ pub(super) enum Mark {
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) struct Edge<N = usize> {
     pub(super) run: Run,
-    pub(super) mark: Mark,
+    pub(super) label: EdgeLabel,
     pub(super) to: Target<N>,
 }
 
 impl<N> Edge<N> {
     pub(super) fn silent(run: Run, to: Target<N>) -> Self {
-        Self { run, mark: Mark::Silent, to }
+        Self { run, label: EdgeLabel::Silent, to }
     }
 
     pub(super) fn leading<M>(&self, to: Target<M>) -> Edge<M> {
-        Edge { run: self.run.clone(), mark: self.mark.clone(), to }
+        Edge { run: self.run.clone(), label: self.label.clone(), to }
     }
 }
 
@@ -88,7 +88,7 @@ impl Graph {
                     Target::Exit(exit) => Target::Exit(exit),
                 },
                 run: edge.run,
-                mark: edge.mark,
+                label: edge.label,
             };
             graph.push(edges.into_iter().map(number).collect());
         }
@@ -96,16 +96,16 @@ impl Graph {
     }
 
     pub(super) fn is_watched(&self) -> bool {
-        self.0.iter().flatten().any(|edge| matches!(edge.mark, Mark::Watched(_) | Mark::Abort(_)))
+        self.0.iter().flatten().any(|edge| matches!(edge.label, EdgeLabel::Watched(_) | EdgeLabel::Abort(_)))
     }
 
     pub(super) fn is_timed(&self) -> bool {
-        self.0.iter().flatten().any(|edge| matches!(edge.mark, Mark::Timed(_)))
+        self.0.iter().flatten().any(|edge| matches!(edge.label, EdgeLabel::Timed(_)))
     }
 
     /// Whether more than an instant can pass in it.
     pub(super) fn takes_time(&self) -> bool {
-        self.0.iter().flatten().any(|edge| matches!(edge.mark, Mark::Timed(lapse) if lapse.most > Ticks::ZERO))
+        self.0.iter().flatten().any(|edge| matches!(edge.label, EdgeLabel::Timed(lapse) if lapse.most > Ticks::ZERO))
     }
 
     /// Its strongly connected components, in reverse topological order.
@@ -144,8 +144,8 @@ impl Graph {
                             Run::repeat(vec![before.clone(), edge.run.clone()], 1)
                         }
                     };
-                    match (&edge.mark, &edge.to) {
-                        (Mark::Silent, Target::Node(next)) => _ = runs.entry(*next).or_insert_with(run),
+                    match (&edge.label, &edge.to) {
+                        (EdgeLabel::Silent, Target::Node(next)) => _ = runs.entry(*next).or_insert_with(run),
                         effect if seen.insert(effect) => edges.push(Edge { run: run(), ..edge.clone() }),
                         _ => {}
                     }

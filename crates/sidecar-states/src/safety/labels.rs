@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use sidecar_attributes::Setting;
 use sidecar_model::{Config, Property, Real};
 
-use super::graph::Moves;
+use super::graph::MonitorMoves;
 use crate::{
     Name,
     handlers::{HEARTBEAT_TIMEOUT, TIMEOUT},
@@ -28,11 +28,11 @@ pub(crate) fn abort_label(task: &str, property: &Property) -> Option<String> {
 /// Moves of `None` are not watched.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Numbers {
-    pub(super) success: Option<Moves>,
+    pub(super) success: Option<MonitorMoves>,
     /// For an error that the property does not name.
-    pub(super) failure: Option<Moves>,
-    pub(super) errors: BTreeMap<Name, Option<Moves>>,
-    pub(super) abort: Option<Moves>,
+    pub(super) failure: Option<MonitorMoves>,
+    pub(super) errors: BTreeMap<Name, Option<MonitorMoves>>,
+    pub(super) abort: Option<MonitorMoves>,
     pub(super) seconds: Real,
     pub(super) items: Option<u64>,
 }
@@ -60,7 +60,7 @@ impl Setting for NumbersOf {
             Self::Task { property, name, is_timed } => (config.property(property), &**name, *is_timed),
         };
         let Some(property) = property else { return Numbers::default() };
-        let moves = |labels: Vec<String>| property.moves_on(&labels).map(Moves::from);
+        let moves = |labels: Vec<String>| property.moves_on(&labels).map(MonitorMoves::from);
         let named = property.labels().filter_map(|(label, _)| label.strip_prefix(task)?.strip_prefix('='));
         let errors = named
             .filter(|outcome| !OUTCOMES.contains(outcome))

@@ -12,7 +12,7 @@ use sidecar_model::{Effort, Exhausted, Location};
 
 use super::{
     clock::{Clock, Lapse, Ticks},
-    graph::{Graph, Mark, Target},
+    graph::{EdgeLabel, Graph, Target},
     run::{Event, Run},
 };
 
@@ -31,7 +31,7 @@ struct ProductState {
     progress: Progress,
 }
 
-/// One way in which the search has come to a state.
+/// One path by which the search has come to a state.
 #[derive(Clone, Copy)]
 struct Arrival<'a> {
     state: ProductState,
@@ -75,11 +75,11 @@ pub(super) fn violation(
             return Ok(Some(search.run_to(index, None)));
         }
         for edge in &graph.0[state.node] {
-            let location = match (&edge.mark, state.progress) {
-                (Mark::Watched(moves), Progress::Running(_)) | (Mark::Abort(moves), Progress::Expired) => {
+            let location = match (&edge.label, state.progress) {
+                (EdgeLabel::Watched(moves), Progress::Running(_)) | (EdgeLabel::Abort(moves), Progress::Expired) => {
                     moves[state.location.0]
                 }
-                (Mark::Abort(_), _) | (_, Progress::Expired) => continue,
+                (EdgeLabel::Abort(_), _) | (_, Progress::Expired) => continue,
                 _ => Some(state.location),
             };
             let next = match (location, &edge.to) {
@@ -88,7 +88,7 @@ pub(super) fn violation(
                 _ => return Ok(Some(search.run_to(index, Some(&edge.run)))),
             };
             let parent = Some((index, &edge.run));
-            let (Mark::Timed(lapse), Progress::Running(least)) = (&edge.mark, state.progress) else {
+            let (EdgeLabel::Timed(lapse), Progress::Running(least)) = (&edge.label, state.progress) else {
                 search.arrive(next, most, parent, effort)?;
                 continue;
             };
@@ -135,7 +135,7 @@ impl<'a> Search<'a> {
         if is_accelerated {
             most = self.clock.capped(Ticks::UNBOUNDED);
         }
-        // Every step writes events, so in plain order a node would be improved once for each way to it.
+        // Every step writes events, so in plain order a node would be improved once for each path to it.
         let priority = if self.clock == Clock::Events { self.ranks[state.node] } else { 0 };
         self.queue.push(Reverse((priority, self.arrivals.len())));
         self.arrivals.push(Arrival { state, most, parent, is_accelerated });
@@ -194,14 +194,18 @@ mod tests {
 
     /// Takes a lock, writes ten events, and then releases the lock or, if it `loops`, may write again.
     fn holding_a_lock(loops: bool) -> Graph {
-        let edge = |mark, to| Edge { run: Event::Enter("Step".into()).into(), mark, to };
-        let moving_to = |location| Mark::Watched([Some(Location(location)); 2].into());
+        let edge = |label, to| Edge { run: Event::Enter("Step".into()).into(), label, to };
+        let moving_to = |location| EdgeLabel::Watched([Some(Location(location)); 2].into());
         let lapse = Clock::Events.lapse_of_events(Usage::events(10.0)).unwrap();
         let mut last = vec![edge(moving_to(0), Target::Exit(Exit::Success))];
         if loops {
-            last.push(edge(Mark::Resumed, Target::Node(1)));
+            last.push(edge(EdgeLabel::Resumed, Target::Node(1)));
         }
-        Graph(vec![vec![edge(moving_to(1), Target::Node(1))], vec![edge(Mark::Timed(lapse), Target::Node(2))], last])
+        Graph(vec![
+            vec![edge(moving_to(1), Target::Node(1))],
+            vec![edge(EdgeLabel::Timed(lapse), Target::Node(2))],
+            last,
+        ])
     }
 
     #[test]

@@ -2,7 +2,7 @@
 
 use super::{
     clock::{Clock, Lapse},
-    graph::{Edge, Exit, Graph, Mark, Target},
+    graph::{Edge, EdgeLabel, Exit, Graph, Target},
     labels::Numbers,
     run::{Event, Run},
 };
@@ -10,16 +10,16 @@ use crate::{
     Name,
     definition::{State, Task},
     handlers::{Error, HEARTBEAT_TIMEOUT, TIMEOUT},
-    plan::Given,
     time::{Time, TimeRange},
+    unfolding::Given,
 };
 
 pub(super) fn wait(state: &State, length: Option<Time>, clock: Clock) -> Graph {
     let entered = Run::from(Event::Lasts(state.name.clone(), length));
     let Some(lapse) = clock.lapse(TimeRange::of(length)) else { return Graph::succeeding(entered) };
     Graph(vec![
-        vec![Edge { run: entered, mark: Mark::Timed(lapse), to: Target::Node(1) }],
-        vec![Edge { run: Run::nothing(), mark: Mark::Resumed, to: Target::Exit(Exit::Success) }],
+        vec![Edge { run: entered, label: EdgeLabel::Timed(lapse), to: Target::Node(1) }],
+        vec![Edge { run: Run::nothing(), label: EdgeLabel::Resumed, to: Target::Exit(Exit::Success) }],
     ])
 }
 
@@ -35,7 +35,7 @@ pub(super) fn attempt(state: &State, task: &Task, numbers: &Numbers, given: &Giv
     errors.sort_by_key(|error| error.as_str() == Some(HEARTBEAT_TIMEOUT));
     let abort = numbers.abort.clone().map(|moves| Edge {
         run: Event::Abort(state.name.clone()).into(),
-        mark: Mark::Abort(moves),
+        label: EdgeLabel::Abort(moves),
         to: Target::Node(STOPPED),
     });
     let mut nodes = vec![Vec::new(), Vec::new()];
@@ -56,7 +56,7 @@ pub(super) fn attempt(state: &State, task: &Task, numbers: &Numbers, given: &Giv
                 let in_flight = nodes.len();
                 nodes[0].push(Edge {
                     run: Event::Lasts(state.name.clone(), range.most).into(),
-                    mark: Mark::Timed(lapse),
+                    label: EdgeLabel::Timed(lapse),
                     to: Target::Node(in_flight),
                 });
                 nodes.push(abort.iter().cloned().collect());
@@ -64,8 +64,9 @@ pub(super) fn attempt(state: &State, task: &Task, numbers: &Numbers, given: &Giv
             }
         };
         let run = Event::Attempt { task: state.name.clone(), succeeded: error.is_none(), error: name }.into();
-        let mark = moves.clone().map_or(if from == 0 { Mark::Silent } else { Mark::Resumed }, Mark::Watched);
-        nodes[from].push(Edge { run, mark, to: Target::Exit(error.map_or(Exit::Success, Exit::Raise)) });
+        let label =
+            moves.clone().map_or(if from == 0 { EdgeLabel::Silent } else { EdgeLabel::Resumed }, EdgeLabel::Watched);
+        nodes[from].push(Edge { run, label, to: Target::Exit(error.map_or(Exit::Success, Exit::Raise)) });
     }
     nodes[0].extend(abort);
     Graph(nodes)

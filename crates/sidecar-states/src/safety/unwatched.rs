@@ -10,11 +10,11 @@ use sidecar_model::{Effort, Exhausted};
 
 use super::{
     clock::{Clock, Lapse, Ticks},
-    graph::{Edge, Exit, Graph, Mark, Target},
+    graph::{Edge, EdgeLabel, Exit, Graph, Target},
     run::{Event, Run},
 };
 
-/// The most events on a way to some point.
+/// The most events on a path to some point.
 #[derive(Clone, Copy, Default)]
 struct Longest<'a> {
     events: Ticks,
@@ -28,9 +28,9 @@ impl<'a> Longest<'a> {
     }
 
     fn then(self, edge: &'a Edge) -> Self {
-        match edge.mark {
-            Mark::Timed(lapse) if lapse.most == Ticks::UNBOUNDED => self.repeating(edge),
-            Mark::Timed(lapse) => Self { events: self.events + lapse.most, ..self },
+        match edge.label {
+            EdgeLabel::Timed(lapse) if lapse.most == Ticks::UNBOUNDED => self.repeating(edge),
+            EdgeLabel::Timed(lapse) => Self { events: self.events + lapse.most, ..self },
             _ => self,
         }
     }
@@ -46,7 +46,7 @@ impl<'a> Longest<'a> {
             None => Run::nothing(),
         };
         let lapse = Lapse { least: Ticks::ZERO, most: self.events, horizon: Some(self.events) };
-        Edge { run, mark: Mark::Timed(lapse), to: Target::Node(to) }
+        Edge { run, label: EdgeLabel::Timed(lapse), to: Target::Node(to) }
     }
 }
 
@@ -63,10 +63,10 @@ impl Graph {
 
     /// A loose clock only sees whether any time passes.
     fn as_one_lapse(&self, effort: &mut Effort<'_>) -> Result<Self, Exhausted> {
-        let first_timed = self.0.iter().flatten().find(|edge| matches!(edge.mark, Mark::Timed(_)));
+        let first_timed = self.0.iter().flatten().find(|edge| matches!(edge.label, EdgeLabel::Timed(_)));
         let mut nodes = vec![first_timed.map(|edge| edge.leading(Target::Node(1))).into_iter().collect()];
         let exits = self.untimed().reduced(effort)?.0.swap_remove(0);
-        nodes.push(exits.into_iter().map(|edge| Edge { mark: Mark::Resumed, ..edge }).collect());
+        nodes.push(exits.into_iter().map(|edge| Edge { label: EdgeLabel::Resumed, ..edge }).collect());
         Ok(Self(nodes))
     }
 
@@ -78,7 +78,7 @@ impl Graph {
             if let Target::Exit(exit) = &exit_edge.to {
                 let entry = by_exit[exit].edge(nodes.len());
                 nodes[0].push(entry);
-                nodes.push(vec![Edge { mark: Mark::Resumed, ..exit_edge.clone() }]);
+                nodes.push(vec![Edge { label: EdgeLabel::Resumed, ..exit_edge.clone() }]);
             }
         }
         Ok(Self(nodes))
@@ -88,8 +88,8 @@ impl Graph {
     pub(super) fn untimed(&self) -> Self {
         let mut untimed = self.clone();
         for edge in untimed.0.iter_mut().flatten() {
-            if matches!(edge.mark, Mark::Timed(_) | Mark::Resumed) {
-                edge.mark = Mark::Silent;
+            if matches!(edge.label, EdgeLabel::Timed(_) | EdgeLabel::Resumed) {
+                edge.label = EdgeLabel::Silent;
             }
         }
         untimed
@@ -97,7 +97,7 @@ impl Graph {
 
     /// This after one more step.
     pub(super) fn after(&self, run: Run, lapse: Lapse) -> Self {
-        let first = Edge { run, mark: Mark::Timed(lapse), to: Target::Node(1) };
+        let first = Edge { run, label: EdgeLabel::Timed(lapse), to: Target::Node(1) };
         let mut nodes = vec![vec![first]];
         nodes.extend_from_slice(&self.0);
         for edge in nodes[1..].iter_mut().flatten() {
@@ -108,7 +108,7 @@ impl Graph {
         Self(nodes)
     }
 
-    /// The longest way to any point, and the longest to each exit.
+    /// The longest path to any point, and the longest to each exit.
     fn longest_paths(&self) -> (Longest<'_>, FxHashMap<&Exit, Longest<'_>>) {
         let mut arrivals = vec![Longest::default(); self.0.len()];
         let mut is_done = vec![false; self.0.len()];
@@ -123,7 +123,7 @@ impl Graph {
             // No edge leads to an earlier component, so one to a node that is done stays in this one.
             let edges = || members.iter().flat_map(|&node| &self.0[node as usize]);
             let is_in_loop = |edge: &Edge| matches!(edge.to, Target::Node(node) if is_done[node]);
-            if let Some(step) = edges().find(|edge| is_in_loop(edge) && matches!(edge.mark, Mark::Timed(_))) {
+            if let Some(step) = edges().find(|edge| is_in_loop(edge) && matches!(edge.label, EdgeLabel::Timed(_))) {
                 inside = inside.repeating(step);
             }
             for edge in edges() {

@@ -44,10 +44,10 @@ impl Emitter<'_> {
                 self.excerpt.push("{", start);
                 for (index, (key, value)) in document.members(id).into_iter().enumerate() {
                     let name = document.text(key).unwrap_or_default();
-                    let place = document[key].range;
-                    self.excerpt.push(if index > 0 { "," } else { "" }, TextRange::empty(place.start()));
-                    self.excerpt.push(&quoted(name), place);
-                    self.excerpt.push(":", TextRange::empty(place.end()));
+                    let span = document[key].range;
+                    self.excerpt.push(if index > 0 { "," } else { "" }, TextRange::empty(span.start()));
+                    self.excerpt.push(&quoted(name), span);
+                    self.excerpt.push(":", TextRange::empty(span.end()));
                     recurse(|| self.value(value, name));
                 }
                 self.excerpt.push("}", end);
@@ -82,9 +82,9 @@ impl Emitter<'_> {
     /// Finds each character of a scalar in its source, past quotes, escapes, indentation and folding.
     fn scalar(&mut self, id: Id) {
         let Content::Scalar(text, style) = &self.document[id].content else { return };
-        let place = self.document[id].range;
-        let mut at = usize::from(place.start());
-        let end = usize::from(place.end());
+        let span = self.document[id].range;
+        let mut at = usize::from(span.start());
+        let end = usize::from(span.end());
         at += usize::from(matches!(style, Style::SingleQuoted | Style::DoubleQuoted));
         let is_escaped = *style == Style::DoubleQuoted;
         for letter in text.chars() {

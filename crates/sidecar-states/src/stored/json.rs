@@ -3,10 +3,10 @@
 use sidecar_syntax::{Node, Tree};
 
 use super::document::{Content, Document, Id, Style};
-use crate::{places::items, recurse};
+use crate::{recurse, spans::items};
 
 /// `tree` has no errors.
-pub(super) fn load(tree: &Tree) -> Document {
+pub(super) fn resources(tree: &Tree) -> Document {
     let mut document = Document::default();
     document.roots = tree.root().parts().map(|top| value(top, &mut document)).collect();
     document.is_json = true;

@@ -63,8 +63,8 @@ pub(super) fn machines(text: &str) -> Result<Vec<Excerpt>, Diagnostic> {
     }
     match unread {
         _ if !found.is_empty() => Ok(found),
-        Some(place) => {
-            Err(Diagnostic::error("there is no workflow in this file that can be read: only heredocs are", place)
+        Some(span) => {
+            Err(Diagnostic::error("there is no workflow in this file that can be read: only heredocs are", span)
                 .with_help("check the file that it loads, or the output of `aws stepfunctions describe-state-machine`"))
         }
         None => Err(none()),

@@ -30,7 +30,7 @@ pub fn unread_machines(path: &Path, text: &str) -> Vec<Unread> {
     let start = if text.contains("States") { start_at(text) } else { None };
     if let Some(kind) = unread_kind(path) {
         let reason = format!("its definition is in {kind}, which is not read");
-        return start.map(|place| Unread::new(None, reason, place)).into_iter().collect();
+        return start.map(|span| Unread::new(None, reason, span)).into_iter().collect();
     }
     let declares_any = ["::StateMachine", "stateMachines", TERRAFORM_RESOURCE].iter().any(|word| text.contains(word));
     if !declares_any && !may_hold_workflow(text) {
@@ -69,16 +69,17 @@ fn unread_kind(path: &Path) -> Option<&'static str> {
 
 /// The first `StartAt` that is written as a key.
 fn start_at(text: &str) -> Option<TextRange> {
-    let mut places = text.match_indices("StartAt").map(|(start, word)| (start, start + word.len()));
+    let mut spans = text.match_indices("StartAt").map(|(start, word)| (start, start + word.len()));
     let is_key = |end: usize| text[end..].trim_start_matches(['\\', '"', '\'', ' ']).starts_with([':', '=']);
-    places.find(|&(_, end)| is_key(end)).map(|(start, end)| range(start, end))
+    spans.find(|&(_, end)| is_key(end)).map(|(start, end)| range(start, end))
 }
 
 /// Each machine that a template declares, with why its definition would not be found.
 fn template_machines(text: &str) -> Vec<Unread> {
     let tree =
         sidecar_syntax::Tree::parse(crate::grammar(), if text.trim_start().starts_with('{') { text } else { "" });
-    let document = if tree.errors().is_empty() { json::load(&tree) } else { yaml::load(text).unwrap_or_default() };
+    let document =
+        if tree.errors().is_empty() { json::resources(&tree) } else { yaml::resources(text).unwrap_or_default() };
     let mut machines = Vec::new();
     for &root in &document.roots {
         // The Serverless Framework has a template of its own under `resources`.

@@ -16,7 +16,7 @@ struct Open {
     start: usize,
 }
 
-pub(super) fn load(text: &str) -> Result<Document, Diagnostic> {
+pub(super) fn resources(text: &str) -> Result<Document, Diagnostic> {
     // The parser counts characters, and takes a byte-order mark for text.
     let body = text.trim_start_matches('\u{feff}');
     let offsets: Vec<usize> =

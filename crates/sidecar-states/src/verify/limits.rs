@@ -61,7 +61,7 @@ pub(super) fn decide(
         return Some(under(Clock::Off, budget)?.with(Caveat::LimitsOff));
     }
     let overview = conclusion(evaluator, Survey::FOR_SAFETY)?.ok()?;
-    let [most_seconds, most_events, _] = overview.span.most();
+    let [most_seconds, most_events, _] = overview.usage_range.most();
     let may_time_out = match overview.limits.time {
         Some(timeout) => most_seconds.is_none_or(|most| Time::of(most) >= timeout),
         None => overview.limits.has_timeout,

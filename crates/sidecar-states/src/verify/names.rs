@@ -56,8 +56,8 @@ fn meant<'a>(written: &str, own_errors: &BTreeSet<&'a str>) -> Option<&'a str> {
     closest(written, KNOWN_ERRORS).or_else(among_own)
 }
 
-fn near_miss(written: &str, meant: &str, place: sidecar_syntax::TextRange) -> Diagnostic {
-    Diagnostic::warning(format!("no error is called {}", quoted(written)), place)
+fn near_miss(written: &str, meant: &str, span: sidecar_syntax::TextRange) -> Diagnostic {
+    Diagnostic::warning(format!("no error is called {}", quoted(written)), span)
         .with_help(format!("did you mean {}?", quoted(meant)))
         .with_suggestion(written, [meant])
 }
@@ -68,41 +68,39 @@ impl Verification<'_> {
         let raised = findings
             .states
             .iter()
-            .filter_map(|(_, need)| if let Role::Fail(error) = &need.role { error.as_deref() } else { None });
+            .filter_map(|(_, outline)| if let Role::Fail(error) = &outline.role { error.as_deref() } else { None });
         let raised: BTreeSet<&str> = raised.take(MAX_OWN_ERRORS).collect();
         for (error, state, path) in &findings.handled {
             if let Some(meant) = meant(error, &raised) {
-                notes.add_lazily(&codes::UNKNOWN_ERROR, |places| {
-                    near_miss(error, meant, places.find(Some(state), path))
-                });
+                notes.add_lazily(&codes::UNKNOWN_ERROR, |spans| near_miss(error, meant, spans.find(Some(state), path)));
             }
         }
 
         let own_errors =
             findings.handled.iter().map(|(error, ..)| &**error).take(MAX_OWN_ERRORS).chain(raised).collect();
         let labels = config.properties().iter().flat_map(|property| property.labels());
-        let outcomes = labels.filter_map(|(label, place)| Some((label.rsplit_once('=')?.1, place)));
-        for (error, place) in config.keys("errors").chain(outcomes) {
+        let outcomes = labels.filter_map(|(label, span)| Some((label.rsplit_once('=')?.1, span)));
+        for (error, span) in config.keys("errors").chain(outcomes) {
             let as_outcome =
                 || if error == "failed" { Some("false") } else { closest(error, ["aborted", "false", "true"]) };
             if let Some(meant) = meant(error, &own_errors).or_else(as_outcome) {
-                notes.push(near_miss(error, meant, place).in_config().with_code(&codes::UNKNOWN_ERROR));
+                notes.push(near_miss(error, meant, span).in_config().with_code(&codes::UNKNOWN_ERROR));
             }
         }
 
         let tables = [("functions", "Task"), ("branches", "Choice"), ("items", "Map")];
-        for (state, need) in &findings.states {
-            let state_kind = match need.role {
+        for (state, outline) in &findings.states {
+            let state_kind = match outline.role {
                 Role::Task => "Task",
                 Role::Choice { .. } => "Choice",
                 Role::Map => "Map",
                 _ => "",
             };
             for (table, kind) in tables.into_iter().filter(|&(_, kind)| kind != state_kind) {
-                if let Some(place) = config.place(table, state) {
+                if let Some(span) = config.place(table, state) {
                     let message =
                         format!("{} is not a {kind}, so its entry under [{table}] is not counted", quoted(state));
-                    notes.push(Diagnostic::warning(message, place).in_config().with_code(&codes::UNMATCHED_NAME));
+                    notes.push(Diagnostic::warning(message, span).in_config().with_code(&codes::UNMATCHED_NAME));
                 }
             }
         }

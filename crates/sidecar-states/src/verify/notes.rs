@@ -7,32 +7,32 @@ use sidecar_diagnostic::{Code, Diagnostic};
 use sidecar_model::{Status, codes};
 use sidecar_syntax::{TextRange, Tree};
 
-use crate::{lint::MAX_OF_A_KIND, places::Places};
+use crate::{lint::MAX_OF_A_KIND, spans::Spans};
 
 pub(super) struct Notes<'t> {
     tree: &'t Tree,
-    /// Finding places walks the tree, so it waits until there is something to say.
-    places: OnceCell<Places<'t>>,
+    /// Finding spans walks the tree, so it waits until there is something to say.
+    spans: OnceCell<Spans<'t>>,
     counts: IndexMap<&'static Code, usize>,
     diagnostics: Vec<Diagnostic>,
 }
 
 impl<'t> Notes<'t> {
     pub(super) fn new(tree: &'t Tree) -> Self {
-        Self { tree, places: OnceCell::new(), counts: IndexMap::new(), diagnostics: Vec::new() }
+        Self { tree, spans: OnceCell::new(), counts: IndexMap::new(), diagnostics: Vec::new() }
     }
 
-    pub(super) fn places(&self) -> &Places<'t> {
-        self.places.get_or_init(|| Places::new(self.tree))
+    pub(super) fn spans(&self) -> &Spans<'t> {
+        self.spans.get_or_init(|| Spans::new(self.tree))
     }
 
-    /// The place for what is said of the whole workflow.
+    /// The span for what is said of the whole workflow.
     pub(super) fn top(&self) -> TextRange {
         self.tree.opening()
     }
 
-    pub(super) fn add(&mut self, make: impl FnOnce(&Places<'t>) -> Diagnostic) {
-        let diagnostic = make(self.places());
+    pub(super) fn add(&mut self, make: impl FnOnce(&Spans<'t>) -> Diagnostic) {
+        let diagnostic = make(self.spans());
         self.push(diagnostic);
     }
 
@@ -43,9 +43,9 @@ impl<'t> Notes<'t> {
     }
 
     /// `make` is not called past the cap.
-    pub(super) fn add_lazily(&mut self, code: &'static Code, make: impl FnOnce(&Places<'t>) -> Diagnostic) {
+    pub(super) fn add_lazily(&mut self, code: &'static Code, make: impl FnOnce(&Spans<'t>) -> Diagnostic) {
         if self.has_room(code) {
-            self.diagnostics.push(make(self.places()).with_code(code));
+            self.diagnostics.push(make(self.spans()).with_code(code));
         }
     }
 

@@ -14,8 +14,13 @@ impl Verification<'_> {
     pub(super) fn safety(self, property: &Property, notes: &mut Notes<'_>) -> Option<Verdict> {
         let name = property.name();
         let budget = self.options.budget;
-        let tasks: rustc_hash::FxHashSet<&str> =
-            self.findings.states.iter().filter(|(_, need)| need.role == Role::Task).map(|(name, _)| &**name).collect();
+        let tasks: rustc_hash::FxHashSet<&str> = self
+            .findings
+            .states
+            .iter()
+            .filter(|(_, outline)| outline.role == Role::Task)
+            .map(|(name, _)| &**name)
+            .collect();
         let can_occur =
             |label: &str| tasks.contains(label) || label.match_indices('=').any(|(at, _)| tasks.contains(&label[..at]));
         for warning in property.warnings_on_labels(can_occur) {
@@ -25,21 +30,21 @@ impl Verification<'_> {
         let finding = match finding {
             Ok(finding) => finding,
             Err(refusal) => {
-                notes.add(|places| refusal.diagnostic(&format!("property {}", quoted(name)), budget, places));
+                notes.add(|spans| refusal.diagnostic(&format!("property {}", quoted(name)), budget, spans));
                 return None;
             }
         };
         let spurious = |why: &str| format!("the violation of {} may be spurious: {why}", quoted(name));
-        match (&finding.violation, &finding.looseness.bounded, &finding.looseness.widened) {
-            (None, Some(map), _) => notes.add_lazily(&codes::INEXACT, |places| {
+        match (&finding.violation, &finding.approximation.bounded, &finding.approximation.widened) {
+            (None, Some(map), _) => notes.add_lazily(&codes::INEXACT, |spans| {
                 let message = format!(
                     "{} was tried with up to {ITEMS_AT_ONCE} items at once, and this Map can run more",
                     quoted(name)
                 );
-                Diagnostic::note(message, places.state(map))
+                Diagnostic::note(message, spans.state(map))
             }),
             (Some(_), _, Some((state, why))) => {
-                notes.add_lazily(&codes::INEXACT, |places| Diagnostic::warning(spurious(why), places.state(state)))
+                notes.add_lazily(&codes::INEXACT, |spans| Diagnostic::warning(spurious(why), spans.state(state)))
             }
             (Some(_), ..) if let Some(Caveat::Spurious(why)) = caveat => {
                 notes.push(Diagnostic::warning(spurious(why), notes.top()).with_code(&codes::INEXACT));
@@ -53,8 +58,8 @@ impl Verification<'_> {
             );
             notes.push(Diagnostic::warning(message, notes.top()).with_code(&codes::INEXACT));
         }
-        let is_bounded =
-            finding.looseness.bounded.is_some() || matches!(caveat, Some(Caveat::LimitsOff | Caveat::EventsUnchecked));
+        let is_bounded = finding.approximation.bounded.is_some()
+            || matches!(caveat, Some(Caveat::LimitsOff | Caveat::EventsUnchecked));
         Some(Verdict::new(name, finding.violation.is_none(), is_bounded))
     }
 }

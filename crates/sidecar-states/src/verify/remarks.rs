@@ -5,17 +5,17 @@ use sidecar_model::{Execution, codes, readable, rounded};
 
 use super::notes::Notes;
 use crate::{
-    places::field,
+    spans::field,
     survey::{Overview, Remark},
     time::Time,
     usage::{MAX_EVENTS, Usage},
 };
 
 /// The least and the most, as far as the machine's time limit lets them be.
-pub(super) fn execution(Overview { span, limits, .. }: &Overview) -> Execution {
+pub(super) fn execution(Overview { usage_range, limits, .. }: &Overview) -> Execution {
     let mut execution = Execution::default();
-    let least = span.least.unwrap_or(Usage::RUN).parts();
-    let most = span.most();
+    let least = usage_range.least.unwrap_or(Usage::RUN).parts();
+    let most = usage_range.most();
     for (part, extent) in
         [&mut execution.seconds, &mut execution.events, &mut execution.transitions].into_iter().enumerate()
     {
@@ -37,12 +37,12 @@ pub(super) fn execution(Overview { span, limits, .. }: &Overview) -> Execution {
     execution
 }
 
-pub(super) fn add(Overview { span, limits, remarks }: &Overview, notes: &mut Notes<'_>) {
+pub(super) fn add(Overview { usage_range, limits, remarks }: &Overview, notes: &mut Notes<'_>) {
     let mut remarks: Vec<_> = remarks
         .iter()
         .filter(|(_, remark)| *remark == Remark::MayMatchNothing || *remark != Remark::Undecided && !limits.has_timeout)
         .collect();
-    remarks.sort_by_cached_key(|(state, _)| notes.places().state(state).start());
+    remarks.sort_by_cached_key(|(state, _)| notes.spans().state(state).start());
     for (state, remark) in remarks {
         let name = quoted(state);
         let (code, message, help) = match remark {
@@ -60,7 +60,7 @@ pub(super) fn add(Overview { span, limits, remarks }: &Overview, notes: &mut Not
                 "count its turns, or give the machine `TimeoutSeconds`",
             ),
         };
-        notes.add_lazily(code, |places| Diagnostic::warning(message, places.state(state)).with_help(help));
+        notes.add_lazily(code, |spans| Diagnostic::warning(message, spans.state(state)).with_help(help));
     }
     let passes = |least: Option<f64>, most: f64, limit: f64| match least {
         Some(least) if least > limit => format!("even the shortest run takes {}", readable(least)),
@@ -68,15 +68,15 @@ pub(super) fn add(Overview { span, limits, remarks }: &Overview, notes: &mut Not
         _ => "a run can take any number of".to_owned(),
     };
     // The clock rounds to nanoseconds, and so must this.
-    if let Some(limit) = limits.time.filter(|&limit| Time::of(span.stated.seconds) > limit).map(Time::seconds) {
-        let takes = passes(span.least.map(|least| least.seconds), span.stated.seconds, limit);
+    if let Some(limit) = limits.time.filter(|&limit| Time::of(usage_range.stated.seconds) > limit).map(Time::seconds) {
+        let takes = passes(usage_range.least.map(|least| least.seconds), usage_range.stated.seconds, limit);
         let message = format!("{takes} seconds, but the machine stops it after {}", readable(limit));
-        notes.add_lazily(&codes::OVER_LIMIT, |places| {
-            Diagnostic::warning(message, places.find(None, &field(&[], "TimeoutSeconds")))
+        notes.add_lazily(&codes::OVER_LIMIT, |spans| {
+            Diagnostic::warning(message, spans.find(None, &field(&[], "TimeoutSeconds")))
         });
     }
-    if limits.counts_events && span.stated.events > MAX_EVENTS {
-        let takes = passes(span.least.map(|least| least.events), span.stated.events, MAX_EVENTS);
+    if limits.counts_events && usage_range.stated.events > MAX_EVENTS {
+        let takes = passes(usage_range.least.map(|least| least.events), usage_range.stated.events, MAX_EVENTS);
         let warning =
             Diagnostic::warning(format!("{takes} history events, but AWS stops it after 25,000"), notes.top());
         notes

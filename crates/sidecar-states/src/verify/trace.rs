@@ -10,9 +10,9 @@ use super::limits::decide;
 use crate::{
     Name,
     lint::Lint,
-    places::Places,
     safety::{Clock, Event, abort_label, attempt_labels},
     schema::summary,
+    spans::Spans,
     time::Time,
 };
 
@@ -31,40 +31,40 @@ pub fn counterexample(
     let finding = decision.finding.ok()?;
     let events = finding.violation.as_ref()?.events()?;
 
-    let places = Places::new(evaluator.tree());
+    let spans = Spans::new(evaluator.tree());
     let name = |location: Location| automaton.location_name(Some(location)).to_owned();
     let mut steps = Vec::new();
     let mut location = Location::default();
-    let mut place = places.find(None, &[]);
+    let mut span = spans.find(None, &[]);
     let mut violation = None;
     for event in &events {
         if let Some(state) = event.state() {
-            place = places.state(state);
+            span = spans.state(state);
         }
         let (task, labels) = match event {
             Event::Enter(_) | Event::Lasts(..) => continue,
             Event::Expiry => {
                 let text =
                     if decision.clock == Clock::Events { "the history is full" } else { "the execution times out" };
-                steps.push(Step::new(StepKind::Timeout, place, text.into()));
+                steps.push(Step::new(StepKind::Timeout, span, text.into()));
                 continue;
             }
             Event::Repetition => {
-                steps.push(Step::new(StepKind::Omitted, place, "this repeats, until the limit is near".into()));
+                steps.push(Step::new(StepKind::Omitted, span, "this repeats, until the limit is near".into()));
                 continue;
             }
             Event::Choice { state, target } => {
-                steps.push_mut(Step::new(StepKind::Branch, place, state.clone())).detail = Some(target.clone());
+                steps.push_mut(Step::new(StepKind::Branch, span, state.clone())).detail = Some(target.clone());
                 continue;
             }
             Event::Attempt { task, succeeded, error } => {
-                let step = steps.push_mut(Step::new(StepKind::Call, place, task.clone()));
+                let step = steps.push_mut(Step::new(StepKind::Call, span, task.clone()));
                 step.value = Some(*succeeded);
                 step.detail = error.clone();
                 (task, attempt_labels(task, *succeeded, error.as_deref()))
             }
             Event::Abort(task) => {
-                steps.push_mut(Step::new(StepKind::Call, place, task.clone())).detail = Some("aborted".into());
+                steps.push_mut(Step::new(StepKind::Call, span, task.clone())).detail = Some("aborted".into());
                 (task, abort_label(task, automaton).into_iter().collect())
             }
         };
@@ -80,7 +80,7 @@ pub fn counterexample(
         location = next;
     }
     if violation.is_none() {
-        steps.push_mut(Step::new(StepKind::End, place, "end".into())).location = Some(name(location).into());
+        steps.push_mut(Step::new(StepKind::End, span, "end".into())).location = Some(name(location).into());
     }
     if steps.len() > MAX_TRACE_STEPS {
         return None;

@@ -1,6 +1,6 @@
 //! Writes plain expressions in the syntax that PRISM and Promela nearly share. Every variable is an integer.
 
-use super::graph::Graph;
+use super::cfg::Cfg;
 use crate::code::{Connective, Expr, Kind, Operator, recurse};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -10,7 +10,7 @@ pub(super) enum Checker {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Notation<'a>(pub(super) &'a Graph, pub(super) Checker);
+pub(super) struct Notation<'a>(pub(super) &'a Cfg, pub(super) Checker);
 
 impl Notation<'_> {
     pub(super) fn condition(self, expression: &Expr) -> String {

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::{
-    graph::{DONE, FAILED, Graph, Share, Way},
+    cfg::{Cfg, DONE, FAILED, Likelihood, Transition},
     notation::{Checker, Notation},
 };
 
@@ -14,26 +14,26 @@ const RESERVED: &str = "A C E F G I P R S U W X Pmax Pmin Rmax Rmin bool ceil cl
     probabilistic pta rate rewards smg stochastic system true";
 
 pub(super) struct Prism<'a> {
-    pub(super) graph: Graph,
+    pub(super) cfg: Cfg,
     pub(super) costs: &'a [String],
 }
 
 impl fmt::Display for Prism<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let graph = &self.graph;
-        let notation = Notation(&self.graph, Checker::Prism);
-        writeln!(f, "dtmc\n\nmodule program\n  pc : [0..{}] init {};", graph.points.len() - 1, graph.entry.to.0)?;
-        for (name, range) in graph.variables.values() {
+        let cfg = &self.cfg;
+        let notation = Notation(&self.cfg, Checker::Prism);
+        writeln!(f, "dtmc\n\nmodule program\n  pc : [0..{}] init {};", cfg.blocks.len() - 1, cfg.entry.to.0)?;
+        for (name, range) in cfg.variables.values() {
             writeln!(f, "  {name} : [{range}] init {};", range.low)?;
         }
-        for (point, instruction) in graph.points.iter().enumerate().rev() {
-            for (guard, ways) in &instruction.cases {
+        for (block_id, block) in cfg.blocks.iter().enumerate().rev() {
+            for (guard, transitions) in &block.cases {
                 let guard = if guard.as_constant() == Some(1) {
                     String::new()
                 } else {
                     format!(" & {}", notation.condition(guard))
                 };
-                writeln!(f, "  [] pc={point}{guard} -> {};", self.ways(ways).join(" + "))?;
+                writeln!(f, "  [] pc={block_id}{guard} -> {};", self.transitions(transitions).join(" + "))?;
             }
         }
         writeln!(
@@ -43,13 +43,13 @@ impl fmt::Display for Prism<'_> {
         )?;
         for (number, name) in reward_names(self.costs).iter().enumerate() {
             writeln!(f, "\nrewards \"{name}\"\n  pc={} : 0;", DONE.0)?;
-            let costs = graph
-                .points
+            let costs = cfg
+                .blocks
                 .iter()
                 .enumerate()
-                .filter_map(|(point, instruction)| Some((point, *instruction.costs.get(number)?)));
-            for (point, cost) in costs.filter(|&(_, cost)| cost > 0.0) {
-                writeln!(f, "  pc={point} : {cost:?};")?;
+                .filter_map(|(block_id, block)| Some((block_id, *block.costs.get(number)?)));
+            for (block_id, cost) in costs.filter(|&(_, cost)| cost > 0.0) {
+                writeln!(f, "  pc={block_id} : {cost:?};")?;
             }
             writeln!(f, "endrewards")?;
         }
@@ -58,32 +58,38 @@ impl fmt::Display for Prism<'_> {
 }
 
 impl Prism<'_> {
-    /// The largest share is written as what the others leave, which keeps every digit and makes them sum to exactly 1.
-    fn ways(&self, ways: &[Way]) -> Vec<String> {
-        let notation = Notation(&self.graph, Checker::Prism);
+    /// The largest probability is written as what the others leave, which keeps every digit and makes them sum to exactly 1.
+    fn transitions(&self, transitions: &[Transition]) -> Vec<String> {
+        let notation = Notation(&self.cfg, Checker::Prism);
         let numbers = || {
-            ways.iter().enumerate().filter_map(|(place, way)| {
-                if let Share::Number(share) = way.share { Some((place, share)) } else { None }
+            transitions.iter().enumerate().filter_map(|(position, transition)| {
+                if let Likelihood::Number(probability) = transition.probability {
+                    Some((position, probability))
+                } else {
+                    None
+                }
             })
         };
-        let largest = numbers().max_by(|one, other| one.1.total_cmp(&other.1)).map(|(place, _)| place);
-        let write = |(place, way): (usize, &Way)| {
-            let share = match &way.share {
-                Share::Number(_) if Some(place) == largest => {
+        let largest = numbers().max_by(|one, other| one.1.total_cmp(&other.1)).map(|(position, _)| position);
+        let write = |(position, transition): (usize, &Transition)| {
+            let probability = match &transition.probability {
+                Likelihood::Number(_) if Some(position) == largest => {
                     format!(
                         "(1{})",
                         numbers()
-                            .filter(|(other, _)| *other != place)
-                            .map(|(_, share)| format!("-{share}"))
+                            .filter(|(other, _)| *other != position)
+                            .map(|(_, probability)| format!("-{probability}"))
                             .collect::<String>()
                     )
                 }
-                Share::Number(share) => share.to_string(),
-                Share::Among(_, [low, high]) if let Some((low, high)) = low.as_constant().zip(high.as_constant()) => {
-                    // No run gets to a draw from an empty range, but a checker still evaluates its share.
+                Likelihood::Number(probability) => probability.to_string(),
+                Likelihood::Among(_, [low, high])
+                    if let Some((low, high)) = low.as_constant().zip(high.as_constant()) =>
+                {
+                    // No run gets to a draw from an empty range, but a checker still evaluates its probability.
                     format!("1/{}", (high - low + 1).max(1))
                 }
-                Share::Among(value, ends) => {
+                Likelihood::Among(value, ends) => {
                     let [low, high] = ends.each_ref().map(|end| notation.number(end));
                     notation.choice(
                         &format!("{low}<={value} & {value}<={high}"),
@@ -93,13 +99,13 @@ impl Prism<'_> {
                 }
             };
             let updates = self
-                .graph
-                .updates(way)
+                .cfg
+                .updates(transition)
                 .into_iter()
                 .map(|(name, value)| format!(" & ({name}'={})", notation.number(&value)));
-            format!("{share} : (pc'={}){}", way.edge.to.0, updates.collect::<String>())
+            format!("{probability} : (pc'={}){}", transition.edge.to.0, updates.collect::<String>())
         };
-        ways.iter().enumerate().map(write).collect()
+        transitions.iter().enumerate().map(write).collect()
     }
 }
 

@@ -1,4 +1,6 @@
-//! Variable elimination, in an order that is chosen greedily.
+//! Variable elimination, by Dechter's buckets.
+//!
+//! A sum over all nodes of a product of potentials is taken one node at a time: the potentials that mention the node are multiplied, and it is summed out. That is only the distributive law. The cost is exponential in the most neighbours that a node has when its time comes. So three greedy orders are worked out first, by fill, weighted fill and size, and the cheapest is taken if the budget allows it.
 
 use std::{
     cmp::Reverse,
@@ -7,7 +9,7 @@ use std::{
 
 use sidecar_model::times;
 
-use crate::joint::{Halt, Weights, Work};
+use crate::joint::{Halt, Semiring, Work};
 
 /// A variable from one write to the next.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -41,7 +43,7 @@ impl Weight {
 
     /// Counting possible runs would overflow.
     #[inline]
-    fn under(self, weights: &Weights) -> Self {
+    fn under(self, weights: &Semiring) -> Self {
         if weights.are_probabilities() {
             return self;
         }
@@ -64,24 +66,24 @@ pub(super) fn eliminate(sizes: &[usize], potentials: Vec<Potential>, work: &mut 
     if cost > work.effort.left() as f64 {
         return Err(Halt::Unsuited);
     }
-    let mut turn_of = vec![0; sizes.len()];
-    for (turn, node) in order.iter().enumerate() {
-        turn_of[node.0] = turn;
+    let mut position_of = vec![0; sizes.len()];
+    for (position, node) in order.iter().enumerate() {
+        position_of[node.0] = position;
     }
     let mut buckets: Vec<Vec<Potential>> = (0..=order.len()).map(|_| Vec::new()).collect();
     let bucket_of =
-        |potential: &Potential| potential.nodes.iter().map(|node| turn_of[node.0]).min().unwrap_or(order.len());
+        |potential: &Potential| potential.nodes.iter().map(|node| position_of[node.0]).min().unwrap_or(order.len());
     for potential in potentials {
         buckets[bucket_of(&potential)].push(potential);
     }
-    for (turn, &node) in order.iter().enumerate() {
-        let summed = sum_out(node, &std::mem::take(&mut buckets[turn]), sizes, work)?;
+    for (position, &node) in order.iter().enumerate() {
+        let summed = sum_out(node, &std::mem::take(&mut buckets[position]), sizes, work)?;
         buckets[bucket_of(&summed)].push(summed);
     }
     Ok(buckets[order.len()]
         .iter()
         .map(|potential| potential.weights[0])
-        .fold(Weight::ONE, |total, weight| total.times(weight).under(&work.weights)))
+        .fold(Weight::ONE, |total, weight| total.times(weight).under(&work.semiring)))
 }
 
 fn sum_out(node: Node, bucket: &[Potential], sizes: &[usize], work: &mut Work<'_>) -> Result<Potential, Halt> {
@@ -96,35 +98,35 @@ fn sum_out(node: Node, bucket: &[Potential], sizes: &[usize], work: &mut Work<'_
             .nodes
             .iter()
             .position(|&other| other == node)
-            .map_or(0, |place| potential.nodes[..place].iter().map(|earlier| sizes[earlier.0]).product())
+            .map_or(0, |position| potential.nodes[..position].iter().map(|earlier| sizes[earlier.0]).product())
     };
     let strides = |node: &Node| bucket.iter().map(|potential| stride(potential, *node)).collect::<Vec<usize>>();
     let own_strides = strides(&node);
     let outer_strides = nodes.iter().map(strides).collect::<Vec<_>>();
-    let mut places = vec![0; bucket.len()];
+    let mut positions = vec![0; bucket.len()];
     let mut digits = vec![0; nodes.len()];
     let mut weights = Vec::with_capacity(count);
     for _ in 0..count {
         let term = |value: usize| {
             let parts = bucket
                 .iter()
-                .zip(&places)
+                .zip(&positions)
                 .zip(&own_strides)
-                .map(|((potential, place), stride)| potential.weights[place + value * stride]);
+                .map(|((potential, position), stride)| potential.weights[position + value * stride]);
             parts.reduce(Weight::times).unwrap_or(Weight::ONE)
         };
         let sum = (0..sizes[node.0]).map(term).fold(Weight::default(), Weight::plus);
-        weights.push(sum.under(&work.weights));
+        weights.push(sum.under(&work.semiring));
         for ((digit, strides), node) in digits.iter_mut().zip(&outer_strides).zip(&nodes) {
             *digit = (*digit + 1) % sizes[node.0];
             if *digit > 0 {
-                for (place, stride) in places.iter_mut().zip(strides) {
-                    *place += stride;
+                for (position, stride) in positions.iter_mut().zip(strides) {
+                    *position += stride;
                 }
                 break;
             }
-            for (place, stride) in places.iter_mut().zip(strides) {
-                *place -= stride * (sizes[node.0] - 1);
+            for (position, stride) in positions.iter_mut().zip(strides) {
+                *position -= stride * (sizes[node.0] - 1);
             }
         }
     }

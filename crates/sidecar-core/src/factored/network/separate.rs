@@ -1,9 +1,9 @@
-//! Splits a table with several outputs into one for each, over only the nodes that it depends on.
+//! Splits a potential with several outputs into one for each, over only the nodes that it depends on.
 //!
-//! Steps are fused when they read the same variable. Left so, each would tie the other's inputs to its own.
+//! Steps are fused when they read the same variable, and so each would tie the other's inputs to its own. The chain rule of probability gives a conditional table for each output. A node that makes no difference to such a table is then dropped from it.
 
 use super::eliminate::{Node, Potential, Weight};
-use crate::{factored::factor::discrepancy, joint::Weights};
+use crate::{factored::factor::discrepancy, joint::Semiring};
 
 /// The weights of some outcomes, for each value of some nodes.
 struct Conditional {
@@ -14,19 +14,19 @@ struct Conditional {
 
 impl Conditional {
     fn without_idle_nodes(mut self, sizes: &[usize]) -> Self {
-        for place in (0..self.given.len()).rev() {
-            if let Some(rows) = self.rows_without(place, sizes) {
-                self.given.remove(place);
+        for position in (0..self.given.len()).rev() {
+            if let Some(rows) = self.rows_without(position, sizes) {
+                self.given.remove(position);
                 self.rows = rows;
             }
         }
         self
     }
 
-    /// `None` if the node at `place` makes a difference.
-    fn rows_without(&self, place: usize, sizes: &[usize]) -> Option<Vec<Option<Box<[f64]>>>> {
-        let stride: usize = self.given[..place].iter().map(|node| sizes[node.0]).product();
-        let blocks = self.rows.chunks(stride * sizes[self.given[place].0]);
+    /// `None` if the node at `position` makes a difference.
+    fn rows_without(&self, position: usize, sizes: &[usize]) -> Option<Vec<Option<Box<[f64]>>>> {
+        let stride: usize = self.given[..position].iter().map(|node| sizes[node.0]).product();
+        let blocks = self.rows.chunks(stride * sizes[self.given[position].0]);
         let starts = blocks.flat_map(|block| (0..stride).map(move |offset| &block[offset..]));
         let common = |rows: &[Option<Box<[f64]>>]| {
             let mut known = rows.iter().step_by(stride).flatten();
@@ -40,26 +40,28 @@ impl Conditional {
 }
 
 /// Potentials whose product is `whole`. Its nodes after the first `inputs` are its outputs.
-pub(super) fn separate(whole: Potential, inputs: usize, sizes: &[usize], semiring: &Weights) -> Vec<Potential> {
+pub(super) fn separate(whole: Potential, inputs: usize, sizes: &[usize], semiring: &Semiring) -> Vec<Potential> {
     if whole.nodes.len() < inputs + 2 {
         return vec![whole];
     }
     let mut joint: Vec<f64> = whole.weights.iter().map(|weight| weight.met).collect();
     let mut parts = Vec::new();
-    for (place, &output) in whole.nodes.iter().enumerate().skip(inputs).rev() {
+    for (position, &output) in whole.nodes.iter().enumerate().skip(inputs).rev() {
         let count = joint.len() / sizes[output.0];
         let column = |row: usize| joint[row..].iter().step_by(count).copied();
         let total =
             |row: usize| if semiring.are_probabilities() { column(row).sum() } else { column(row).fold(0.0, f64::max) };
         let totals: Vec<f64> = (0..count).map(total).collect();
-        let shares =
+        let probabilities =
             |(row, &total): (usize, &f64)| (total > 0.0).then(|| column(row).map(|weight| weight / total).collect());
-        let conditional =
-            Conditional { given: whole.nodes[..place].to_vec(), rows: totals.iter().enumerate().map(shares).collect() };
+        let conditional = Conditional {
+            given: whole.nodes[..position].to_vec(),
+            rows: totals.iter().enumerate().map(probabilities).collect(),
+        };
         let Conditional { given, rows } = conditional.without_idle_nodes(sizes);
         // A run that has failed can come to any row, and must go on from it.
         let weight = |value: usize, row: &Option<Box<[f64]>>| Weight {
-            met: row.as_ref().map_or(f64::from(u8::from(value == 0)), |shares| shares[value]),
+            met: row.as_ref().map_or(f64::from(u8::from(value == 0)), |probabilities| probabilities[value]),
             ..Weight::default()
         };
         let weights = (0..sizes[output.0]).flat_map(|value| rows.iter().map(move |row| weight(value, row))).collect();
@@ -92,7 +94,7 @@ mod tests {
             Weight { met: success * draws[a + b][first] * draws[b + c][second], unmet: 0.0, failed }
         };
         let whole = Potential { nodes: (0..5).map(Node).collect(), weights: (0..243).map(weight).collect() };
-        let parts = separate(whole, 3, &sizes, &Weights::Probabilities);
+        let parts = separate(whole, 3, &sizes, &Semiring::Probabilities);
         let nodes: Vec<Vec<usize>> = parts.iter().map(|part| part.nodes.iter().map(|node| node.0).collect()).collect();
         assert_eq!(nodes, [&[1, 2, 4][..], &[0, 1, 3], &[2]]);
 
@@ -100,9 +102,9 @@ mod tests {
         for index in 0..243 {
             let of =
                 |part: &Potential| part.weights[part.nodes.iter().rfold(0, |at, node| 3 * at + digit(index, node.0))];
-            let product = parts.iter().map(of).fold(Weight::ONE, Weight::times);
-            assert!((product.met - weight(index).met).abs() < 1e-15);
-            failed[index % 27] += product.failed;
+            let distribution = parts.iter().map(of).fold(Weight::ONE, Weight::times);
+            assert!((distribution.met - weight(index).met).abs() < 1e-15);
+            failed[index % 27] += distribution.failed;
         }
         assert!((0..27).all(|row| (failed[row] - weight(row).failed).abs() < 1e-15));
     }

@@ -1,4 +1,6 @@
-//! Specialises loops: a counted one turn by turn if it can, and any other for ranges that hold at every turn.
+//! Specialises loops: a counted one iteration by iteration if it can, and any other for intervals that hold at every iteration.
+//!
+//! Those intervals are a fixpoint, found by widening: a variable that an iteration takes outside its interval gets its whole declared range at once. So each variable is widened at most once.
 
 use sidecar_model::{
     Exhausted,
@@ -13,37 +15,37 @@ use crate::{
 
 impl Specialiser<'_, '_, '_> {
     pub(super) fn repetition(&mut self, test: &Expr, body: &Code, bound: Option<u32>) -> Result<Action, Exhausted> {
-        let body = self.at_every_turn(body, |this| {
+        let body = self.at_every_iteration(body, |this| {
             let test = this.expression(test)?;
-            this.is_reachable = this.facts.assume(&test, true);
+            this.is_reachable = this.intervals.assume(&test, true);
             this.block(body)
         })?;
         let test = self.expression(test)?;
-        self.is_reachable = self.facts.assume(&test, false);
+        self.is_reachable = self.intervals.assume(&test, false);
         Ok(Action::While { test, body, bound })
     }
 
-    /// Widens the facts until a `turn` keeps to them, and gives the code of that turn.
-    fn at_every_turn(
+    /// Widens the intervals until an `iteration` keeps to them, and gives the code of that iteration.
+    fn at_every_iteration(
         &mut self,
         body: &Code,
-        turn: impl Fn(&mut Self) -> Result<Code, Exhausted>,
+        iteration: impl Fn(&mut Self) -> Result<Code, Exhausted>,
     ) -> Result<Code, Exhausted> {
         self.open_loops += 1;
         if self.open_loops > THRESHOLDS.max_fixpoint_depth {
             for &written in body.iter().flat_map(|step| step.written()) {
                 self.effort.spend(1)?;
-                self.facts.set(written, written.range);
+                self.intervals.set(written, written.range);
             }
         }
         loop {
             let mut code = Code::new();
-            let (through, exits) = self.apart(None, |this| turn(this).map(|made| code = made))?;
+            let (through, exits) = self.in_isolation(None, |this| iteration(this).map(|emitted| code = emitted))?;
             let mut is_stable = true;
             for (variable, range) in through.into_iter().flat_map(|changes| changes.into_values()) {
-                let before = self.facts.range(variable);
+                let before = self.intervals.range(variable);
                 if !before.covers(range) {
-                    self.facts.set(variable, variable.range.hull(before).hull(range));
+                    self.intervals.set(variable, variable.range.hull(before).hull(range));
                     is_stable = false;
                 }
             }
@@ -60,7 +62,7 @@ impl Specialiser<'_, '_, '_> {
         counter: Option<Variable>,
         bounds: [&Expr; 2],
         body: &Code,
-        made: &mut Code,
+        emitted: &mut Code,
     ) -> Result<(), Exhausted> {
         let from = self.expression(bounds[0])?;
         let to = self.expression(bounds[1])?;
@@ -68,26 +70,26 @@ impl Specialiser<'_, '_, '_> {
             Purpose::Export => None,
             _ => from.as_constant().zip(to.as_constant()),
         };
-        let Some(turns) = known.map(|(from, to)| Interval::new(from, to)) else {
-            return self.as_while(step, counter, [from, to], body, made);
+        let Some(counter_range) = known.map(|(from, to)| Interval::new(from, to)) else {
+            return self.as_while(step, counter, [from, to], body, emitted);
         };
-        let outline = Step::outline_of(body);
-        let is_read = counter.is_some_and(|counter| outline.access.reads.contains(counter.id));
+        let effects = Step::effects_of(body);
+        let is_read = counter.is_some_and(|counter| effects.access.reads.contains(counter.id));
         let counter = if is_read || self.purpose == Purpose::Tracing { counter } else { None };
-        let iterations = turns.count() as u64;
+        let iterations = counter_range.count() as u64;
         if iterations == 0 {
             return Ok(());
         }
-        let length = iterations.saturating_mul(outline.length.max(1));
+        let length = iterations.saturating_mul(effects.length.max(1));
         let action = if self.effort.strategies().unrolls(CountedShape { iterations, length, reads_counter: is_read }) {
             Strategy::Unrolling.log_taken(format_args!("{iterations} iterations are only {length} steps"));
             let mut unrolled = Code::new();
-            for turn in turns.low..=turns.high {
+            for iteration in counter_range.low..=counter_range.high {
                 self.effort.spend(1)?;
                 if self.is_reachable
                     && let Some(counter) = counter
                 {
-                    let action = self.assignment(counter, Expr::constant(turn));
+                    let action = self.assignment(counter, Expr::constant(iteration));
                     if self.purpose == Purpose::Tracing {
                         self.emit(step, action, false, &mut unrolled)?;
                     }
@@ -96,15 +98,15 @@ impl Specialiser<'_, '_, '_> {
             }
             Action::Group(unrolled)
         } else {
-            let body = self.at_every_turn(body, |this| {
+            let body = self.at_every_iteration(body, |this| {
                 if let Some(counter) = counter {
-                    this.facts.set(counter, turns);
+                    this.intervals.set(counter, counter_range);
                 }
                 this.block(body)
             })?;
-            Action::For { counter: counter.map(|counter| counter.within(turns)), from, to, body }
+            Action::For { counter: counter.map(|counter| counter.within(counter_range)), from, to, body }
         };
-        self.emit(step, action, false, made)
+        self.emit(step, action, false, emitted)
     }
 
     /// `next := from; last := to; while next <= last do counter := next; next := next + 1; … endwhile`
@@ -114,7 +116,7 @@ impl Specialiser<'_, '_, '_> {
         counter: Option<Variable>,
         [from, to]: [Expr; 2],
         body: &Code,
-        made: &mut Code,
+        emitted: &mut Code,
     ) -> Result<(), Exhausted> {
         let counter_id = counter.map_or(VarId::INDEX, |counter| counter.id);
         let after_last = to.range.high.checked_add(1).ok_or(Exhausted::Overflow)?;
@@ -125,23 +127,23 @@ impl Specialiser<'_, '_, '_> {
         let last = Variable::counting(self.memo.names.derived(Derived::LastCount(counter_id)), to.range);
         for (variable, value) in [(next, from), (last, to)] {
             let action = self.assignment(variable, value);
-            self.emit(step, action, true, made)?;
+            self.emit(step, action, true, emitted)?;
         }
         let test = Expr::binary(Operator::AtMost, Expr::variable(next), Expr::variable(last));
-        let body = self.at_every_turn(body, |this| {
+        let body = self.at_every_iteration(body, |this| {
             let test = this.expression(&test)?;
-            let mut turn = Code::new();
-            this.is_reachable = this.facts.assume(&test, true);
+            let mut iteration = Code::new();
+            this.is_reachable = this.intervals.assume(&test, true);
             let step_on = Expr::binary(Operator::Add, Expr::variable(next), Expr::constant(1));
             let updates = counter.map(|counter| (counter, Expr::variable(next))).into_iter().chain([(next, step_on)]);
             for (variable, value) in updates {
                 let value = this.expression(&value)?;
                 let action = this.assignment(variable, value);
-                this.emit(step, action, variable == next, &mut turn)?;
+                this.emit(step, action, variable == next, &mut iteration)?;
             }
-            this.append(body, &mut turn).map(|()| turn)
+            this.append(body, &mut iteration).map(|()| iteration)
         })?;
         let test = self.expression(&test)?;
-        self.emit(step, Action::While { test, body, bound: None }, true, made)
+        self.emit(step, Action::While { test, body, bound: None }, true, emitted)
     }
 }

@@ -8,7 +8,7 @@ use super::{Exits, Purpose, Specialiser};
 use crate::{
     code::{Code, Fingerprint, Step, VarId, Variable, fingerprint},
     memo::{Memo, Subproblem},
-    prepare::facts::{Changes, Fact, at_start},
+    prepare::intervals::{Changes, KnownRange, at_start},
 };
 
 /// The variable that stands for one element of an array.
@@ -22,7 +22,7 @@ struct Element {
 struct Specialisation {
     step: Step,
     /// The ranges that differ from those at the program's start, in the order of their variables.
-    known: Vec<Fact>,
+    known: Vec<KnownRange>,
     /// Those of `known` that are elements.
     elements: Vec<Element>,
     open_loops: usize,
@@ -67,15 +67,17 @@ impl Subproblem for Specialisation {
         specialiser.open_loops = self.open_loops;
         specialiser.add_elements(&self.elements);
         for &(variable, range) in &self.known {
-            specialiser.facts.set(variable, range);
+            specialiser.intervals.set(variable, range);
         }
         let mut code = Code::new();
-        let (through, exits) = match specialiser.apart(None, |specialiser| specialiser.step(&self.step, &mut code)) {
-            Ok(changes) => changes,
-            Err(cause) => return Err(TooLong { cause, culprit: specialiser.culprit }),
-        };
+        let (through, exits) =
+            match specialiser.in_isolation(None, |specialiser| specialiser.step(&self.step, &mut code)) {
+                Ok(changes) => changes,
+                Err(cause) => return Err(TooLong { cause, culprit: specialiser.culprit }),
+            };
         let elements = specialiser.elements_of(&self.step);
-        let variables = specialiser.facts_of(&self.step, &elements).into_iter().map(|(variable, _)| variable).collect();
+        let variables =
+            specialiser.ranges_of(&self.step, &elements).into_iter().map(|(variable, _)| variable).collect();
         Ok(Specialised { code, through, exits, variables, elements })
     }
 
@@ -86,9 +88,9 @@ impl Subproblem for Specialisation {
 }
 
 impl Specialiser<'_, '_, '_> {
-    pub(super) fn as_subproblem(&mut self, step: &Step, made: &mut Code) -> Result<(), Exhausted> {
+    pub(super) fn as_subproblem(&mut self, step: &Step, emitted: &mut Code) -> Result<(), Exhausted> {
         let mut elements = self.elements_of(step);
-        let mut known = self.facts_of(step, &elements);
+        let mut known = self.ranges_of(step, &elements);
         known.retain(|&(variable, range)| range != at_start(variable));
         known.sort_by_key(|(variable, _)| variable.id);
         elements.retain(|element| known.binary_search_by_key(&element.variable, |(variable, _)| variable.id).is_ok());
@@ -106,18 +108,18 @@ impl Specialiser<'_, '_, '_> {
 
         self.effort.spend(specialised.variables.len())?;
         for &variable in &specialised.variables {
-            self.facts.range(variable);
+            self.intervals.range(variable);
         }
         self.add_elements(&specialised.elements);
         self.take_exits(&specialised.exits)?;
-        self.is_reachable = self.facts.join(specialised.through.as_slice());
-        made.extend_from_slice(&specialised.code);
+        self.is_reachable = self.intervals.join(specialised.through.as_slice());
+        emitted.extend_from_slice(&specialised.code);
         Ok(())
     }
 
     /// The elements that have been met so far, of the arrays that `step` touches.
     fn elements_of(&self, step: &Step) -> Vec<Element> {
-        let touched = step.outline.touched();
+        let touched = step.effects.touched();
         let mut found = Vec::new();
         for (&array, elements) in &self.elements {
             if touched.contains(array) {
@@ -127,10 +129,10 @@ impl Specialiser<'_, '_, '_> {
         found
     }
 
-    fn facts_of(&self, step: &Step, elements: &[Element]) -> Vec<Fact> {
-        let touched = step.outline.touched();
+    fn ranges_of(&self, step: &Step, elements: &[Element]) -> Vec<KnownRange> {
+        let touched = step.effects.touched();
         let variables = touched.iter().chain(elements.iter().map(|element| element.variable));
-        variables.filter_map(|id| self.facts.get(id)).collect()
+        variables.filter_map(|id| self.intervals.get(id)).collect()
     }
 
     fn add_elements(&mut self, elements: &[Element]) {

@@ -1,4 +1,6 @@
-//! The chance of each way to end together with each amount used, and how those combine.
+//! Joint distributions of how something ends and what it has used, and how they combine.
+//!
+//! One after another, amounts add up, which is a convolution. Side by side, events add up and the time is the larger. Many equal items are combined by repeated squaring. All that is past a limit counts as one amount, which keeps a distribution finite.
 
 use std::ops::Add;
 
@@ -36,9 +38,9 @@ pub(crate) enum End {
     Over,
 }
 
-pub(super) type Spread = Vec<(End, Used, Approx)>;
+pub(super) type Distribution = Vec<(End, Used, Approx)>;
 
-pub(super) fn nothing(end: End) -> Spread {
+pub(super) fn nothing(end: End) -> Distribution {
     vec![(end, Used::default(), Approx::ONE)]
 }
 
@@ -51,17 +53,17 @@ pub(super) enum Join {
 
 /// What is measured, up to which limits.
 #[derive(Clone, Copy)]
-pub(crate) struct Gauge {
+pub(crate) struct Bounds {
     pub(crate) time: Option<Time>,
     pub(crate) events: Option<u64>,
-    /// Runs with less chance are dropped.
+    /// Runs with less probability are dropped.
     pub(super) negligible: f64,
     /// The share of a random delay that counts.
     pub(super) jitter: f64,
 }
 
-impl Gauge {
-    /// Random delays count as none, so that the chance of keeping within the limits is never too low.
+impl Bounds {
+    /// Random delays count as none, so that the probability of keeping within the limits is never too low.
     pub(crate) fn new(time: Option<Time>, events: Option<u64>) -> Self {
         Self { time, events, negligible: NEGLIGIBLE, jitter: 0.0 }
     }
@@ -91,37 +93,39 @@ impl Gauge {
     }
 
     /// With each entry listed once.
-    pub(super) fn gathered(&self, entries: impl Iterator<Item = (End, Used, Approx)>) -> Spread {
+    pub(super) fn gathered(&self, entries: impl Iterator<Item = (End, Used, Approx)>) -> Distribution {
         let mut sums: IndexMap<(End, Used), Approx, FxBuildHasher> = IndexMap::default();
-        for (end, used, chance) in entries {
-            *sums.entry(self.cut(used).map_or((end, used), |cut| (End::Over, cut))).or_default() += chance;
+        for (end, used, probability) in entries {
+            *sums.entry(self.cut(used).map_or((end, used), |cut| (End::Over, cut))).or_default() += probability;
         }
         sums.into_iter()
-            .filter(|(_, chance)| chance.value() > self.negligible)
-            .map(|((end, used), chance)| (end, used, chance))
+            .filter(|(_, probability)| probability.value() > self.negligible)
+            .map(|((end, used), probability)| (end, used, probability))
             .collect()
     }
 
     /// The first error wins, and failures are counted up to `cap`.
     pub(super) fn joined(
         &self,
-        first: &Spread,
-        second: &Spread,
+        first: &Distribution,
+        second: &Distribution,
         join: Join,
         cap: u64,
         effort: &mut Effort<'_>,
-    ) -> Result<Spread, Exhausted> {
+    ) -> Result<Distribution, Exhausted> {
         let after_error = match join {
-            Join::Beside => self.gathered(second.iter().map(|&(_, used, chance)| (End::Done, used, chance))),
+            Join::Beside => self.gathered(second.iter().map(|&(_, used, probability)| (End::Done, used, probability))),
             Join::After => nothing(End::Done),
         };
         let partner = |end: End| if matches!(end, End::Raised(_) | End::Over) { &after_error } else { second };
         effort.hold_rows(first.len() + second.len())?;
         effort.spend(first.iter().map(|(end, ..)| partner(*end).len()).sum())?;
-        Ok(self.gathered(first.iter().flat_map(|&(end, used, chance)| {
+        Ok(self.gathered(first.iter().flat_map(|&(end, used, probability)| {
             partner(end)
                 .iter()
-                .filter(move |(.., other_chance)| chance.value() * other_chance.value() > self.negligible / 1e6)
+                .filter(move |(.., other_probability)| {
+                    probability.value() * other_probability.value() > self.negligible / 1e6
+                })
                 .map(move |&(other, more, share)| {
                     let end = match (end, other) {
                         (End::Failures(some), End::Failures(more)) => End::Failures((some + more).min(cap)),
@@ -129,7 +133,7 @@ impl Gauge {
                         _ => end,
                     };
                     let time = if join == Join::Beside { used.time.max(more.time) } else { used.time + more.time };
-                    (end, Used { time, ..used + more }, chance * share)
+                    (end, Used { time, ..used + more }, probability * share)
                 })
         })))
     }
@@ -137,14 +141,14 @@ impl Gauge {
     /// So many items, `at_once` of them at a time. `unit` is how no items end.
     pub(super) fn in_waves(
         &self,
-        item: &Spread,
+        item: &Distribution,
         unit: End,
         count: u64,
         at_once: u64,
         cap: u64,
         effort: &mut Effort<'_>,
-    ) -> Result<Spread, Exhausted> {
-        let mut power = |base: &Spread, count: u64, join: Join| {
+    ) -> Result<Distribution, Exhausted> {
+        let mut power = |base: &Distribution, count: u64, join: Join| {
             (0..u64::BITS - count.leading_zeros()).rev().try_fold(nothing(unit), |all, bit| {
                 let doubled = self.joined(&all, &all, join, cap, effort)?;
                 if count >> bit & 1 == 1 { self.joined(&doubled, base, join, cap, effort) } else { Ok(doubled) }

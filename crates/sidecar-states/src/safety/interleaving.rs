@@ -1,12 +1,12 @@
-//! Scopes that run at the same time: the branches of a Parallel, and the items of a Map.
+//! The interleaving product of scopes that run at the same time: the branches of a Parallel, and the items of a Map.
 //!
-//! They interleave. Once one has failed, the others may go on, or be stopped at any point.
+//! A state of the product says where each component is, and any component may take the next step. Once one has failed, the others may go on, or be stopped at any point. Items are alike, so their positions are kept sorted, which is a symmetry reduction. The product still grows exponentially with their number, so only a few items run at once, and the verdict says so.
 
 use sidecar_model::{Effort, Exhausted};
 
 use super::{
     clock::{Clock, Lapse, Ticks},
-    graph::{Edge, Exit, Graph, Mark, Target},
+    graph::{Edge, EdgeLabel, Exit, Graph, Target},
     run::Run,
 };
 use crate::{
@@ -27,16 +27,16 @@ struct Elapsed {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-struct Runner {
+struct Component {
     graph: usize,
     node: usize,
     clock: Elapsed,
 }
 
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
-struct Crowd {
+struct Interleaving {
     /// In order, since it does not matter which item is which.
-    running: Vec<Runner>,
+    running: Vec<Component>,
     /// The furthest that any clock has got.
     elapsed: Elapsed,
     /// `None` is any number.
@@ -78,10 +78,10 @@ pub(super) fn of_branches(branches: &[&Graph], clock: Clock, effort: &mut Effort
 }
 
 fn interleaved(graphs: &[&Graph], clock: Clock, effort: &mut Effort<'_>) -> Result<Graph, Exhausted> {
-    let running = (0..graphs.len()).map(|graph| Runner { graph, node: 0, clock: Elapsed::default() }).collect();
+    let running = (0..graphs.len()).map(|graph| Component { graph, node: 0, clock: Elapsed::default() }).collect();
     let rules =
         Rules { graphs, lanes: 2, allowance: None, clock, is_sequence: clock == Clock::Events, has_queue: false };
-    rules.graph(Crowd { running, unstarted: Some(0), ..Crowd::default() }, effort)
+    rules.graph(Interleaving { running, unstarted: Some(0), ..Interleaving::default() }, effort)
 }
 
 pub(super) struct Items<'a> {
@@ -126,7 +126,7 @@ impl<'a> Items<'a> {
             is_sequence: self.pace.concurrency == 1 || clock == Clock::Events,
             has_queue: self.has_queue(clock),
         };
-        rules.graph(Crowd { unstarted: self.counted(), ..Crowd::default() }, effort)
+        rules.graph(Interleaving { unstarted: self.counted(), ..Interleaving::default() }, effort)
     }
 
     fn is_seen(&self) -> bool {
@@ -192,35 +192,39 @@ impl<'a> Items<'a> {
 }
 
 impl Rules<'_> {
-    fn graph(&self, start: Crowd, effort: &mut Effort<'_>) -> Result<Graph, Exhausted> {
-        Graph::explore(start, effort, |crowd, _| Ok(self.edges(crowd)))?.minimised(self.clock, effort)
+    fn graph(&self, start: Interleaving, effort: &mut Effort<'_>) -> Result<Graph, Exhausted> {
+        Graph::explore(start, effort, |interleaving, _| Ok(self.edges(interleaving)))?.minimised(self.clock, effort)
     }
 
-    fn edges(&self, crowd: &Crowd) -> Vec<Edge<Crowd>> {
+    fn edges(&self, interleaving: &Interleaving) -> Vec<Edge<Interleaving>> {
         let mut edges = Vec::new();
-        if !crowd.is_stopping {
-            let is_done = crowd.running.is_empty() && crowd.unstarted.is_none_or(|count| count == 0);
-            let exit = crowd.error.clone().map(Exit::Raise).or(is_done.then_some(Exit::Success));
+        if !interleaving.is_stopping {
+            let is_done = interleaving.running.is_empty() && interleaving.unstarted.is_none_or(|count| count == 0);
+            let exit = interleaving.error.clone().map(Exit::Raise).or(is_done.then_some(Exit::Success));
             if let Some(exit) = exit {
-                let all = Lapse { least: Ticks::ZERO, most: crowd.elapsed.most, horizon: None };
-                let mark = if all.most == Ticks::ZERO { Mark::Silent } else { Mark::Timed(all) };
-                edges.push(Edge { run: Run::nothing(), mark, to: Target::Exit(exit) });
+                let all = Lapse { least: Ticks::ZERO, most: interleaving.elapsed.most, horizon: None };
+                let label = if all.most == Ticks::ZERO { EdgeLabel::Silent } else { EdgeLabel::Timed(all) };
+                edges.push(Edge { run: Run::nothing(), label, to: Target::Exit(exit) });
             }
-            if crowd.error.is_none() && crowd.unstarted != Some(0) && (crowd.running.len() as u64) < self.lanes {
-                let mut after = Crowd { unstarted: crowd.unstarted.map(|count| count - 1), ..crowd.clone() };
-                after.running.push(Runner { graph: 0, node: 0, clock: Elapsed::default() });
+            if interleaving.error.is_none()
+                && interleaving.unstarted != Some(0)
+                && (interleaving.running.len() as u64) < self.lanes
+            {
+                let mut after =
+                    Interleaving { unstarted: interleaving.unstarted.map(|count| count - 1), ..interleaving.clone() };
+                after.running.push(Component { graph: 0, node: 0, clock: Elapsed::default() });
                 edges.push(Edge::silent(Run::nothing(), Target::Node(after.tidied())));
             }
         }
-        for (index, runner) in crowd
+        for (index, component) in interleaving
             .running
             .iter()
             .enumerate()
-            .filter(|&(index, runner)| index == 0 || crowd.running[index - 1] != *runner)
+            .filter(|&(index, component)| index == 0 || interleaving.running[index - 1] != *component)
         {
-            for edge in &self.graphs[runner.graph].0[runner.node] {
-                let mut after = crowd.clone();
-                let Some(mark) = self.mark(&edge.mark, &mut after, index) else { continue };
+            for edge in &self.graphs[component.graph].0[component.node] {
+                let mut after = interleaving.clone();
+                let Some(label) = self.label(&edge.label, &mut after, index) else { continue };
                 let afters = match &edge.to {
                     Target::Node(node) => {
                         after.running[index].node = *node;
@@ -231,8 +235,11 @@ impl Rules<'_> {
                         if let Exit::Raise(error) = exit { self.failed(after, error) } else { vec![after] }
                     }
                 };
-                let onward =
-                    |after: Crowd| Edge { run: edge.run.clone(), mark: mark.clone(), to: Target::Node(after.tidied()) };
+                let onward = |after: Interleaving| Edge {
+                    run: edge.run.clone(),
+                    label: label.clone(),
+                    to: Target::Node(after.tidied()),
+                };
                 edges.extend(afters.into_iter().map(onward));
             }
         }
@@ -240,26 +247,31 @@ impl Rules<'_> {
     }
 
     /// What one runner's step means for the whole. `None` if it cannot be taken.
-    fn mark(&self, component_mark: &Mark, crowd: &mut Crowd, runner: usize) -> Option<Mark> {
+    fn label(
+        &self,
+        component_mark: &EdgeLabel,
+        interleaving: &mut Interleaving,
+        component: usize,
+    ) -> Option<EdgeLabel> {
         match component_mark {
-            Mark::Abort(moves) if crowd.error.is_some() && !crowd.is_stopping => {
-                return Some(Mark::Watched(moves.clone()));
+            EdgeLabel::Abort(moves) if interleaving.error.is_some() && !interleaving.is_stopping => {
+                return Some(EdgeLabel::Watched(moves.clone()));
             }
-            Mark::Abort(_) => crowd.is_stopping = true,
-            _ if crowd.is_stopping => return None,
-            Mark::Timed(lapse) if !self.is_sequence => {
-                let clock = &mut crowd.running[runner].clock;
+            EdgeLabel::Abort(_) => interleaving.is_stopping = true,
+            _ if interleaving.is_stopping => return None,
+            EdgeLabel::Timed(lapse) if !self.is_sequence => {
+                let clock = &mut interleaving.running[component].clock;
                 let most_before = if self.has_queue { Ticks::UNBOUNDED } else { clock.most };
                 clock.least = self.clock.capped(clock.least + lapse.least);
                 clock.most = self.clock.capped(most_before + lapse.most);
                 let growth = Lapse {
-                    least: clock.least - crowd.elapsed.least,
+                    least: clock.least - interleaving.elapsed.least,
                     most: Ticks::ZERO,
                     horizon: lapse.horizon.map(|horizon| self.clock.capped(most_before + horizon)),
                 };
-                crowd.elapsed.least = crowd.elapsed.least.max(clock.least);
-                crowd.elapsed.most = crowd.elapsed.most.max(clock.most);
-                return Some(if growth == Lapse::default() { Mark::Silent } else { Mark::Timed(growth) });
+                interleaving.elapsed.least = interleaving.elapsed.least.max(clock.least);
+                interleaving.elapsed.most = interleaving.elapsed.most.max(clock.most);
+                return Some(if growth == Lapse::default() { EdgeLabel::Silent } else { EdgeLabel::Timed(growth) });
             }
             _ => {}
         }
@@ -267,19 +279,20 @@ impl Rules<'_> {
     }
 
     /// If several fail, any of their errors may be the one that is raised.
-    fn failed(&self, crowd: Crowd, error: &Error) -> Vec<Crowd> {
-        let raising = |error: Error| Crowd { error: Some(error), ..crowd.clone() };
+    fn failed(&self, interleaving: Interleaving, error: &Error) -> Vec<Interleaving> {
+        let raising = |error: Error| Interleaving { error: Some(error), ..interleaving.clone() };
         let Some(Allowance { most, is_share }) = self.allowance else {
-            let differs = crowd.error.as_ref().is_some_and(|earlier| earlier != error);
-            return differs.then(|| crowd.clone()).into_iter().chain([raising(error.clone())]).collect();
+            let differs = interleaving.error.as_ref().is_some_and(|earlier| earlier != error);
+            return differs.then(|| interleaving.clone()).into_iter().chain([raising(error.clone())]).collect();
         };
-        let is_spent = most == Some(crowd.failed) || crowd.error.is_some();
-        let passed = (!is_spent).then(|| Crowd { failed: crowd.failed + u64::from(most.is_some()), ..crowd.clone() });
+        let is_spent = most == Some(interleaving.failed) || interleaving.error.is_some();
+        let passed = (!is_spent)
+            .then(|| Interleaving { failed: interleaving.failed + u64::from(most.is_some()), ..interleaving.clone() });
         passed.into_iter().chain((is_spent || is_share).then(|| raising(Error::named(TOLERANCE_EXCEEDED)))).collect()
     }
 }
 
-impl Crowd {
+impl Interleaving {
     /// Forgets what can no longer matter, so that equal futures are one node.
     fn tidied(mut self) -> Self {
         if self.error.is_some() {
@@ -287,9 +300,9 @@ impl Crowd {
             self.failed = 0;
         }
         if self.unstarted == Some(0) {
-            let base = self.running.iter().map(|runner| runner.clock.least).fold(self.elapsed.least, Ticks::min);
-            for runner in &mut self.running {
-                runner.clock.least = runner.clock.least - base;
+            let base = self.running.iter().map(|component| component.clock.least).fold(self.elapsed.least, Ticks::min);
+            for component in &mut self.running {
+                component.clock.least = component.clock.least - base;
             }
             self.elapsed.least = self.elapsed.least - base;
         }

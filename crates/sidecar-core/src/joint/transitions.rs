@@ -1,4 +1,6 @@
-//! Where one state can go at a step that has no blocks, or at a test.
+//! The transitions of one state, at a step without blocks or at a test.
+//!
+//! This is the operational semantics of the core language. A transition says which bits of the state it flips, so that it also holds for every state that agrees on what the step touches.
 
 use sidecar_model::{Approx, Effort, Exhausted};
 
@@ -15,21 +17,21 @@ pub(super) enum Destination {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Way {
+pub(super) struct Transition {
     pub(super) to: Destination,
     /// What it flips in the state.
     pub(super) flips: u64,
-    pub(super) share: Approx,
+    pub(super) probability: Approx,
     pub(super) choice: Choice,
 }
 
-/// Adds the ways of `state` at `step`. One that would leave a variable's field is left out: that
+/// Adds the transitions of `state` at `step`. One that would leave a variable's field is left out: that
 /// only happens from a state that the program cannot reach.
 pub(super) fn list(
     step: &Step,
     layout: &Layout,
     state: u64,
-    ways: &mut Vec<Way>,
+    transitions: &mut Vec<Transition>,
     effort: &mut Effort<'_>,
 ) -> Result<(), Exhausted> {
     let read = |variable: Variable| layout.field(variable.id).map_or(variable.range.low, |field| field.get(state));
@@ -37,15 +39,19 @@ pub(super) fn list(
         let field = layout.field(variable.id).filter(|field| field.range.contains(value))?;
         Some((state & field.mask) ^ field.bits(value))
     };
-    let count = |counter, share, choice| Way { to: Destination::Counter(counter), flips: 0, share, choice };
-    let mut evaluate = |expression: &Expr, way: &dyn Fn(i64) -> Option<(Destination, u64)>| {
-        for (outcome, share) in expression.outcomes(&read, effort)? {
+    let count =
+        |counter, probability, choice| Transition { to: Destination::Counter(counter), flips: 0, probability, choice };
+    let mut evaluate = |expression: &Expr, transition: &dyn Fn(i64) -> Option<(Destination, u64)>| {
+        for (outcome, probability) in expression.outcomes(&read, effort)? {
             match outcome {
-                Ok(value) => {
-                    ways.extend(way(value).map(|(to, flips)| Way { to, flips, share, choice: Choice::Value(value) }))
-                }
+                Ok(value) => transitions.extend(transition(value).map(|(to, flips)| Transition {
+                    to,
+                    flips,
+                    probability,
+                    choice: Choice::Value(value),
+                })),
                 Err(Fault::Overflow) => return Err(Exhausted::Overflow),
-                Err(_) => ways.push(count(step.tag.fault, share, Choice::Fault)),
+                Err(_) => transitions.push(count(step.tag.fault, probability, Choice::Fault)),
             }
         }
         Ok(())
@@ -57,38 +63,45 @@ pub(super) fn list(
         }
         Action::Table(table) if let Some(index) = Table::index(&table.inputs, read) => {
             let (tally, targets) = table.row(index);
-            let possible = |(_, share): &(usize, &Approx)| !share.is_zero();
+            let possible = |(_, probability): &(usize, &Approx)| !probability.is_zero();
             let choice = Choice::Fault;
-            ways.extend(
+            transitions.extend(
                 tally
                     .iter()
                     .enumerate()
                     .filter(possible)
-                    .map(|(place, &share)| count(Counter::in_tally(place), share, choice)),
+                    .map(|(position, &probability)| count(Counter::in_tally(position), probability, choice)),
             );
-            for (target, &share) in targets.iter().enumerate().filter(possible) {
+            for (target, &probability) in targets.iter().enumerate().filter(possible) {
                 let flips = Table::values(&table.outputs, target)
                     .try_fold(0, |flips, (output, value)| Some(flips | write(output, value)?));
                 let choice = Choice::Value(target as i64);
-                ways.extend(flips.map(|flips| Way { to: Destination::Onward, flips, share, choice }));
+                transitions.extend(flips.map(|flips| Transition {
+                    to: Destination::Onward,
+                    flips,
+                    probability,
+                    choice,
+                }));
             }
         }
         Action::Call(call) => {
             let costs = (0..).zip(&call.costs).filter(|(_, cost)| cost.0 > 0.0);
-            ways.extend(
+            transitions.extend(
                 costs.map(|(number, cost)| count(Counter::Cost(number), Approx::rounded(cost.0), Choice::Fault)),
             );
-            for (outcome, share) in call.shares.iter().copied().enumerate().filter(|(_, share)| !share.is_zero()) {
+            for (outcome, probability) in
+                call.probabilities.iter().copied().enumerate().filter(|(_, probability)| !probability.is_zero())
+            {
                 let choice = Choice::Value(outcome as i64);
                 let moved = match call
-                    .watch
+                    .monitor
                     .as_ref()
-                    .map(|watch| (watch.location(), watch.0[read(watch.location()) as usize][outcome]))
+                    .map(|monitor| (monitor.location(), monitor.0[read(monitor.location()) as usize][outcome]))
                 {
                     None => Some(0),
                     Some((location, Some(to))) => write(location, to.into()),
                     Some((_, None)) => {
-                        ways.push(count(Counter::Failed, share, choice));
+                        transitions.push(count(Counter::Failed, probability, choice));
                         continue;
                     }
                 };
@@ -100,10 +113,10 @@ pub(super) fn list(
                         call.result.map_or(Some(0), |result| write(result, (outcome == 0).into())),
                     ),
                 };
-                ways.extend(moved.zip(assigned).map(|(moved, assigned)| Way {
+                transitions.extend(moved.zip(assigned).map(|(moved, assigned)| Transition {
                     to,
                     flips: moved | assigned,
-                    share,
+                    probability,
                     choice,
                 }));
             }

@@ -5,24 +5,24 @@ use std::{cmp::Reverse, collections::BinaryHeap};
 use rustc_hash::FxHashMap;
 use sidecar_model::Approx;
 
-use super::spread::Used;
+use super::distribution::Used;
 
 #[derive(Default)]
-pub(super) struct Agenda {
+pub(super) struct Worklist {
     order: BinaryHeap<Reverse<Used>>,
-    /// The chance of each position. A position is only listed once when its level is taken.
+    /// The probability of each position. A position is only listed once when its level is taken.
     levels: FxHashMap<Used, Vec<(usize, Approx)>>,
     entries: usize,
     /// By position, and all zero between levels.
     sums: Vec<Approx>,
 }
 
-impl Agenda {
+impl Worklist {
     /// With every run at position 0.
     pub(super) fn starting() -> Self {
-        let mut agenda = Self::default();
-        agenda.add(Used::default(), 0, Approx::ONE);
-        agenda
+        let mut worklist = Self::default();
+        worklist.add(Used::default(), 0, Approx::ONE);
+        worklist
     }
 
     /// About how many entries of the budget it holds.
@@ -31,12 +31,12 @@ impl Agenda {
     }
 
     #[inline]
-    pub(super) fn add(&mut self, used: Used, position: usize, chance: Approx) {
+    pub(super) fn add(&mut self, used: Used, position: usize, probability: Approx) {
         let level = self.levels.entry(used).or_insert_with(|| {
             self.order.push(Reverse(used));
             Vec::new()
         });
-        level.push((position, chance));
+        level.push((position, probability));
         self.entries += 1;
     }
 
@@ -45,15 +45,15 @@ impl Agenda {
         let Reverse(used) = self.order.pop()?;
         let mut level = self.levels.remove(&used)?;
         self.entries -= level.len();
-        level.retain(|&(position, chance)| {
+        level.retain(|&(position, probability)| {
             self.sums.resize(self.sums.len().max(position + 1), Approx::ZERO);
             let is_first = self.sums[position].is_zero();
-            self.sums[position] += chance;
+            self.sums[position] += probability;
             is_first
         });
-        level.retain_mut(|(position, chance)| {
-            *chance = std::mem::take(&mut self.sums[*position]);
-            chance.value() > negligible
+        level.retain_mut(|(position, probability)| {
+            *probability = std::mem::take(&mut self.sums[*position]);
+            probability.value() > negligible
         });
         level.sort_unstable_by_key(|(position, _)| *position);
         Some((used, level))

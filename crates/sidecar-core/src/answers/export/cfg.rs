@@ -19,97 +19,98 @@ const INTEGERS: Interval = Interval::new(i32::MIN as i64, i32::MAX as i64);
 /// A draw is written out with one case for each value.
 const MAX_DRAWN_VALUES: usize = 100_000;
 
-/// An index into [`Graph::points`].
+/// An index into [`Cfg::points`].
 #[derive(Clone, Copy, PartialEq)]
-pub(super) struct Point(pub(super) usize);
+pub(super) struct BlockId(pub(super) usize);
 
-pub(super) const DONE: Point = Point(0);
-pub(super) const FAILED: Point = Point(1);
+pub(super) const DONE: BlockId = BlockId(0);
+pub(super) const FAILED: BlockId = BlockId(1);
 /// For safety: the run is over, and has violated nothing.
-pub(super) const DROPPED: Point = Point(2);
+pub(super) const DROPPED: BlockId = BlockId(2);
 
 #[derive(Clone)]
 pub(super) struct Edge {
-    pub(super) to: Point,
+    pub(super) to: BlockId,
     pub(super) resets: VarSet,
 }
 
-impl From<Point> for Edge {
-    fn from(to: Point) -> Self {
+impl From<BlockId> for Edge {
+    fn from(to: BlockId) -> Self {
         Self { to, resets: VarSet::EMPTY }
     }
 }
 
-/// One way out of a point.
+/// One transition out of a basic block.
 #[derive(Clone)]
-pub(super) struct Way {
-    pub(super) share: Share,
+pub(super) struct Transition {
+    pub(super) probability: Likelihood,
     pub(super) assignments: Vec<(VarId, Expr)>,
     pub(super) edge: Edge,
 }
 
 #[derive(Clone)]
-pub(super) enum Share {
+pub(super) enum Likelihood {
     Number(f64),
     /// One over the number of values from one expression to the other, if this is among them, and otherwise 0.
     Among(i64, [Expr; 2]),
 }
 
 #[derive(Default)]
-pub(super) struct Instruction {
-    /// Guards of which just one holds, each with its ways.
-    pub(super) cases: Vec<(Expr, Vec<Way>)>,
+pub(super) struct BasicBlock {
+    /// Guards of which just one holds, each with its transitions.
+    pub(super) cases: Vec<(Expr, Vec<Transition>)>,
     pub(super) costs: Vec<f64>,
 }
 
-pub(super) struct Graph {
-    pub(super) points: Vec<Instruction>,
+pub(super) struct Cfg {
+    pub(super) blocks: Vec<BasicBlock>,
     /// Each with an identifier that is valid in both languages, and still shows its name.
     pub(super) variables: IndexMap<VarId, (String, Interval), FxBuildHasher>,
     pub(super) entry: Edge,
 }
 
-impl Graph {
+impl Cfg {
     pub(super) fn new(code: &[Step], names: Names<'_>) -> Result<Self, &'static str> {
-        let graph = Self {
-            points: (0..3).map(|_| Instruction::default()).collect(),
+        let cfg = Self {
+            blocks: (0..3).map(|_| BasicBlock::default()).collect(),
             variables: IndexMap::default(),
             entry: DONE.into(),
         };
         let mut builder = Builder {
-            graph,
+            cfg,
             names,
             handlers: Vec::new(),
             temporaries: 0,
             checked_draws: VarSet::EMPTY,
             is_too_large: false,
         };
-        builder.graph.entry = builder.block(code, DONE.into());
+        builder.cfg.entry = builder.block(code, DONE.into());
         if builder.is_too_large {
             return Err("the export needs integers past 32 bits, or a draw from more than 100,000 values");
         }
-        Ok(builder.graph)
+        Ok(builder.cfg)
     }
 
-    /// The variables that a way changes, each with its new value.
-    pub(super) fn updates(&self, way: &Way) -> Vec<(&str, Expr)> {
-        let assigned = way
+    /// The variables that a transition changes, each with its new value.
+    pub(super) fn updates(&self, transition: &Transition) -> Vec<(&str, Expr)> {
+        let assigned = transition
             .assignments
             .iter()
-            .filter(|(id, _)| !way.edge.resets.contains(*id))
+            .filter(|(id, _)| !transition.edge.resets.contains(*id))
             .map(|(id, value)| (*id, value.clone()));
-        let mut reset: Vec<usize> = way.edge.resets.iter().filter_map(|id| self.variables.get_index_of(&id)).collect();
+        let mut reset: Vec<usize> =
+            transition.edge.resets.iter().filter_map(|id| self.variables.get_index_of(&id)).collect();
         reset.sort_unstable();
         let reset = reset
             .into_iter()
-            .filter_map(|place| self.variables.get_index(place))
+            .filter_map(|position| self.variables.get_index(position))
             .map(|(&id, (_, range))| (id, Expr::constant(range.low)));
         assigned.chain(reset).map(|(id, value)| (self.variables[&id].0.as_str(), value)).collect()
     }
 }
 
 struct Builder<'a> {
-    graph: Graph,
+    cfg: Cfg,
     names: Names<'a>,
     handlers: Vec<(Exit, Edge)>,
     /// How many the present statement has used.
@@ -129,7 +130,7 @@ impl Builder<'_> {
             self.declare(target);
         }
         match &step.action {
-            Action::Forget(dead) => Edge { resets: next.resets.union(dead), ..next },
+            Action::Marginalise(dead) => Edge { resets: next.resets.union(dead), ..next },
             Action::Exit(exit) => self.handler(*exit),
             Action::Count(counter) => stop(*counter),
             Action::Group(body) => self.block(body, next),
@@ -145,19 +146,19 @@ impl Builder<'_> {
                 self.test(test, step.tag, sides)
             }
             Action::While { test, body, .. } => {
-                let head = self.add(Instruction::default()).to;
+                let head = self.add(BasicBlock::default()).to;
                 let body = self.block(body, head.into());
                 match self.test(test, step.tag, [next, body]) {
-                    // The test's first point takes the head's place, since the body already leads there.
+                    // The test's first block takes the head's place, since the body already leads there.
                     first
-                        if first.to.0 + 1 == self.graph.points.len()
+                        if first.to.0 + 1 == self.cfg.blocks.len()
                             && first.to.0 > head.0
                             && first.resets.is_empty()
                             && !matches!(test.kind, Kind::Constant(_)) =>
                     {
-                        self.graph.points[head.0] = self.graph.points.remove(first.to.0);
+                        self.cfg.blocks[head.0] = self.cfg.blocks.remove(first.to.0);
                     }
-                    first => self.graph.points[head.0] = always(vec![way(1.0, Vec::new(), first)]),
+                    first => self.cfg.blocks[head.0] = always(vec![transition(1.0, Vec::new(), first)]),
                 }
                 head.into()
             }
@@ -169,21 +170,21 @@ impl Builder<'_> {
 
     fn assignment(&mut self, target: Variable, value: &Expr, tag: Tag, next: Edge) -> Edge {
         let to = |value: Expr| vec![(target.id, value)];
-        let ways = match &value.kind {
-            _ if self.is_plain(value) => vec![way(1.0, to(value.clone()), next)],
-            Kind::Pick(shares) => (0..)
-                .zip(shares)
-                .map(|(value, share)| way(share.value(), to(Expr::constant(value)), next.clone()))
+        let transitions = match &value.kind {
+            _ if self.is_plain(value) => vec![transition(1.0, to(value.clone()), next)],
+            Kind::Pick(probabilities) => (0..)
+                .zip(probabilities)
+                .map(|(value, probability)| transition(probability.value(), to(Expr::constant(value)), next.clone()))
                 .collect(),
             Kind::Uniform(low, high)
                 if self.is_plain(low) && self.is_plain(high) && self.checked_draws.contains(target.id) =>
             {
                 self.is_too_large |= value.range.count() > MAX_DRAWN_VALUES;
-                let share = |value| Share::Among(value, [low.clone(), high.clone()]);
+                let probability = |value| Likelihood::Among(value, [low.clone(), high.clone()]);
                 let values = (value.range.low..=value.range.high).take(MAX_DRAWN_VALUES);
                 values
-                    .map(|value| Way {
-                        share: share(value),
+                    .map(|value| Transition {
+                        probability: probability(value),
                         assignments: to(Expr::constant(value)),
                         edge: next.clone(),
                     })
@@ -195,7 +196,7 @@ impl Builder<'_> {
                 });
             }
         };
-        self.add(always(ways))
+        self.add(always(transitions))
     }
 
     /// `sides` are where false and true lead.
@@ -210,12 +211,18 @@ impl Builder<'_> {
                 }
             }
             _ if self.is_plain(test) => {
-                let cases =
-                    vec![(test.clone(), vec![way(1.0, Vec::new(), yes)]), (test.not(), vec![way(1.0, Vec::new(), no)])];
-                self.add(Instruction { cases, costs: Vec::new() })
+                let cases = vec![
+                    (test.clone(), vec![transition(1.0, Vec::new(), yes)]),
+                    (test.not(), vec![transition(1.0, Vec::new(), no)]),
+                ];
+                self.add(BasicBlock { cases, costs: Vec::new() })
             }
-            Kind::Pick(shares) => self.add(always(
-                shares.iter().zip([no, yes]).map(|(share, side)| way(share.value(), Vec::new(), side)).collect(),
+            Kind::Pick(probabilities) => self.add(always(
+                probabilities
+                    .iter()
+                    .zip([no, yes])
+                    .map(|(probability, side)| transition(probability.value(), Vec::new(), side))
+                    .collect(),
             )),
             Kind::Not(operand) => recurse(|| self.test(operand, tag, [yes, no])),
             Kind::Junction(connective, operands) => {
@@ -237,7 +244,7 @@ impl Builder<'_> {
         let mut before = Code::new();
         let outer = self.temporaries;
         let value = self.plain(expression, tag, &mut before);
-        let next = last(self, value, Step::outline_of(&before).access.writes);
+        let next = last(self, value, Step::effects_of(&before).access.writes);
         let entry = self.block(&before, next);
         self.temporaries = outer;
         entry
@@ -316,8 +323,8 @@ impl Builder<'_> {
 
     fn call(&mut self, call: &Call, tag: Tag, next: Edge) -> Edge {
         let failed = if call.is_caught { self.handler(Exit::FAIL) } else { stop(tag.fault) };
-        let ways = |moves: Option<&[Option<u32>; 3]>| {
-            let outcome = |(outcome, share): (usize, &sidecar_model::Approx)| {
+        let transitions = |moves: Option<&[Option<u32>; 3]>| {
+            let outcome = |(outcome, probability): (usize, &sidecar_model::Approx)| {
                 let result = match call.result {
                     Some(result) if outcome != Call::FAILURE => {
                         Some((result.id, Expr::constant((outcome == 0).into())))
@@ -326,9 +333,9 @@ impl Builder<'_> {
                 };
                 let edge = if outcome == Call::FAILURE { failed.clone() } else { next.clone() };
                 match moves.map(|moves| moves[outcome]) {
-                    Some(None) => way(share.value(), Vec::new(), FAILED.into()),
-                    moved => way(
-                        share.value(),
+                    Some(None) => transition(probability.value(), Vec::new(), FAILED.into()),
+                    moved => transition(
+                        probability.value(),
                         result
                             .into_iter()
                             .chain(moved.flatten().map(|to| (VarId::LOCATION, Expr::constant(to.into()))))
@@ -337,17 +344,17 @@ impl Builder<'_> {
                     ),
                 }
             };
-            call.shares.iter().enumerate().map(outcome).collect()
+            call.probabilities.iter().enumerate().map(outcome).collect()
         };
-        let cases = match &call.watch {
-            None => always(ways(None)).cases,
-            Some(watch) => {
+        let cases = match &call.monitor {
+            None => always(transitions(None)).cases,
+            Some(monitor) => {
                 let is_at =
-                    |from| Expr::binary(Operator::Equal, Expr::variable(watch.location()), Expr::constant(from));
-                (0..).zip(&*watch.0).map(|(from, moves)| (is_at(from), ways(Some(moves)))).collect()
+                    |from| Expr::binary(Operator::Equal, Expr::variable(monitor.location()), Expr::constant(from));
+                (0..).zip(&*monitor.0).map(|(from, moves)| (is_at(from), transitions(Some(moves)))).collect()
             }
         };
-        self.add(Instruction { cases, costs: call.costs.iter().map(|cost| cost.0).collect() })
+        self.add(BasicBlock { cases, costs: call.costs.iter().map(|cost| cost.0).collect() })
     }
 
     fn handler(&self, exit: Exit) -> Edge {
@@ -355,9 +362,9 @@ impl Builder<'_> {
     }
 
     fn declare(&mut self, variable: Variable) {
-        let number = self.graph.variables.len();
+        let number = self.cfg.variables.len();
         let names = self.names;
-        let (_, range) = self.graph.variables.entry(variable.id).or_insert_with(|| {
+        let (_, range) = self.cfg.variables.entry(variable.id).or_insert_with(|| {
             let name = variable.id.symbol().map(|name| shown(&(names.name)(name))).unwrap_or_default();
             (
                 format!(
@@ -371,21 +378,21 @@ impl Builder<'_> {
         self.is_too_large |= !INTEGERS.covers(*range);
     }
 
-    fn add(&mut self, mut instruction: Instruction) -> Edge {
-        for (_, ways) in &mut instruction.cases {
-            ways.retain(|way| !matches!(way.share, Share::Number(0.0)));
+    fn add(&mut self, mut block: BasicBlock) -> Edge {
+        for (_, transitions) in &mut block.cases {
+            transitions.retain(|transition| !matches!(transition.probability, Likelihood::Number(0.0)));
         }
-        self.graph.points.push(instruction);
-        Point(self.graph.points.len() - 1).into()
+        self.cfg.blocks.push(block);
+        BlockId(self.cfg.blocks.len() - 1).into()
     }
 }
 
-fn way(share: f64, assignments: Vec<(VarId, Expr)>, edge: Edge) -> Way {
-    Way { share: Share::Number(share), assignments, edge }
+fn transition(probability: f64, assignments: Vec<(VarId, Expr)>, edge: Edge) -> Transition {
+    Transition { probability: Likelihood::Number(probability), assignments, edge }
 }
 
-fn always(ways: Vec<Way>) -> Instruction {
-    Instruction { cases: vec![(Expr::constant(1), ways)], costs: Vec::new() }
+fn always(transitions: Vec<Transition>) -> BasicBlock {
+    BasicBlock { cases: vec![(Expr::constant(1), transitions)], costs: Vec::new() }
 }
 
 fn stop(counter: Counter) -> Edge {

@@ -1,21 +1,23 @@
-//! The range that each variable is known to be in, with a log that makes a branch cheap to undo.
+//! The interval that each variable is known to be in, at one point of the program.
+//!
+//! This is the abstract state of an interval analysis. Copying it for each branch would be quadratic, so it is changed in place with an undo log. A branch then costs only the variables that it changes.
 
 use rustc_hash::FxHashMap;
 
 use crate::code::{Expr, Interval, Kind, Operator, VarId, Variable, recurse};
 
 /// A variable as it is declared, and its range now.
-pub(super) type Fact = (Variable, Interval);
+pub(super) type KnownRange = (Variable, Interval);
 
-/// The facts that differ from those at some earlier point.
-pub(super) type Changes = FxHashMap<VarId, Fact>;
+/// The intervals that differ from those at some earlier point.
+pub(super) type Changes = FxHashMap<VarId, KnownRange>;
 
 #[derive(Clone, Copy)]
 pub(super) struct Checkpoint(usize);
 
 #[derive(Default)]
-pub(super) struct Facts {
-    now: FxHashMap<VarId, Fact>,
+pub(super) struct IntervalEnvironment {
+    now: FxHashMap<VarId, KnownRange>,
     log: Vec<(VarId, Interval)>,
 }
 
@@ -23,18 +25,18 @@ pub(super) fn at_start(variable: Variable) -> Interval {
     if variable.is_free { variable.range } else { Interval::only(variable.range.low) }
 }
 
-impl Facts {
+impl IntervalEnvironment {
     /// `variable` must have its declared range.
     pub(super) fn range(&mut self, variable: Variable) -> Interval {
         self.now.entry(variable.id).or_insert((variable, at_start(variable))).1
     }
 
-    pub(super) fn get(&self, id: VarId) -> Option<Fact> {
+    pub(super) fn get(&self, id: VarId) -> Option<KnownRange> {
         self.now.get(&id).copied()
     }
 
     pub(super) fn set(&mut self, variable: Variable, range: Interval) {
-        let before = self.now.insert(variable.id, (variable, range)).map_or(at_start(variable), |fact| fact.1);
+        let before = self.now.insert(variable.id, (variable, range)).map_or(at_start(variable), |known| known.1);
         if before != range {
             self.log.push((variable.id, before));
         }
@@ -54,23 +56,23 @@ impl Facts {
 
     pub(super) fn undo(&mut self, since: Checkpoint) {
         for (id, before) in self.log.drain(since.0..).rev() {
-            self.now.entry(id).and_modify(|fact| fact.1 = before);
+            self.now.entry(id).and_modify(|known| known.1 = before);
         }
     }
 
-    /// Takes any one of `ways`, each of which starts from the present facts. False if there is none.
-    pub(super) fn join(&mut self, ways: &[Changes]) -> bool {
-        let mut joined: FxHashMap<VarId, (Fact, usize)> = FxHashMap::default();
-        for &(variable, range) in ways.iter().flat_map(Changes::values) {
+    /// Takes any one of `paths`, each of which starts from the present intervals. False if there is none.
+    pub(super) fn join(&mut self, paths: &[Changes]) -> bool {
+        let mut joined: FxHashMap<VarId, (KnownRange, usize)> = FxHashMap::default();
+        for &(variable, range) in paths.iter().flat_map(Changes::values) {
             let ((_, hull), count) = joined.entry(variable.id).or_insert(((variable, range), 0));
             *hull = hull.hull(range);
             *count += 1;
         }
         for ((variable, hull), count) in joined.into_values() {
-            let range = if count < ways.len() { hull.hull(self.range(variable)) } else { hull };
+            let range = if count < paths.len() { hull.hull(self.range(variable)) } else { hull };
             self.set(variable, range);
         }
-        !ways.is_empty()
+        !paths.is_empty()
     }
 
     /// Learns that `test`, which has been specialised, came out as `value`. False if it cannot.

@@ -1,4 +1,6 @@
-//! What is known about the variables in some of the runs at one point: a product of independent factors.
+//! One term of a mixture: a mass, times a product of independent factors.
+//!
+//! A variable is either certain, or in exactly one factor. Factors are shared between terms and never changed, so copying a term costs only its number of variables.
 
 use std::sync::Arc;
 
@@ -9,21 +11,21 @@ use smallvec::SmallVec;
 use super::factor::{Factor, Likeness};
 use crate::{
     code::{Fingerprint, Interval, VarId, VarSet, fingerprint},
-    joint::{Field, Layout, Row, Weights, Work, merge},
+    joint::{Field, Layout, Row, Semiring, Work, merge},
 };
 
-/// What a product and a factor take without their contents, counted in rows.
-const ROWS_PER_PRODUCT: usize = 8;
+/// What a distribution and a factor take without their contents, counted in rows.
+const ROWS_PER_DISTRIBUTION: usize = 8;
 const ROWS_PER_FACTOR: usize = 8;
 
 #[derive(Clone, Debug)]
-pub(super) enum Knowledge {
+pub(super) enum Marginal {
     Certain(i64),
     /// Shared by all of the factor's variables.
     Uncertain(Arc<Factor>),
 }
 
-impl Knowledge {
+impl Marginal {
     /// The error that it makes to use this in place of `other`. `None` if they really differ.
     pub(super) fn discrepancy(&self, other: &Self) -> Option<Roundings> {
         match (self, other) {
@@ -39,10 +41,10 @@ pub(super) type Factors = SmallVec<[Arc<Factor>; 4]>;
 
 /// A variable that it lacks is dead.
 #[derive(Clone, Debug)]
-pub(super) struct Product {
+pub(super) struct FactoredDistribution {
     /// The weight of its runs.
     pub(super) mass: Approx,
-    pub(super) known: FxHashMap<VarId, Knowledge>,
+    pub(super) known: FxHashMap<VarId, Marginal>,
 }
 
 /// How many rows `factors` have together.
@@ -50,17 +52,17 @@ pub(super) fn joint_size(factors: &[Arc<Factor>]) -> usize {
     factors.iter().fold(1, |rows, factor| rows.saturating_mul(factor.rows.len()))
 }
 
-impl Product {
+impl FactoredDistribution {
     pub(super) fn new(mass: Approx) -> Self {
         Self { mass, known: FxHashMap::default() }
     }
 
     pub(super) fn certain(&self, id: VarId) -> Option<i64> {
-        if let Some(Knowledge::Certain(value)) = self.known.get(&id) { Some(*value) } else { None }
+        if let Some(Marginal::Certain(value)) = self.known.get(&id) { Some(*value) } else { None }
     }
 
     pub(super) fn factor(&self, id: VarId) -> Option<&Arc<Factor>> {
-        if let Some(Knowledge::Uncertain(factor)) = self.known.get(&id) { Some(factor) } else { None }
+        if let Some(Marginal::Uncertain(factor)) = self.known.get(&id) { Some(factor) } else { None }
     }
 
     /// Each factor once, in a fixed order.
@@ -86,24 +88,24 @@ impl Product {
         present
     }
 
-    /// Moves `variables`, and all that depend on them, into a product of mass 1.
+    /// Moves `variables`, and all that depend on them, into a distribution of mass 1.
     pub(super) fn extract(&mut self, variables: &[VarId]) -> Self {
         let mut part = Self::new(Approx::ONE);
         for id in variables {
-            if let Some(knowledge) = self.known.remove(id) {
-                if let Knowledge::Uncertain(factor) = &knowledge {
+            if let Some(marginal) = self.known.remove(id) {
+                if let Marginal::Uncertain(factor) = &marginal {
                     part.known
                         .extend(factor.layout.fields.iter().filter_map(|field| self.known.remove_entry(&field.id)));
                 }
-                part.known.insert(*id, knowledge);
+                part.known.insert(*id, marginal);
             }
         }
         part
     }
 
-    /// Multiplies in a product over other variables.
-    pub(super) fn absorb(&mut self, mut part: Self, weights: &mut Weights) {
-        self.mass = weights.times(self.mass, part.mass);
+    /// Multiplies in a distribution over other variables.
+    pub(super) fn absorb(&mut self, mut part: Self, semiring: &mut Semiring) {
+        self.mass = semiring.times(self.mass, part.mass);
         if part.known.len() > self.known.len() {
             std::mem::swap(&mut self.known, &mut part.known);
         }
@@ -112,8 +114,8 @@ impl Product {
 
     pub(super) fn range(&self, id: VarId) -> Option<Interval> {
         match self.known.get(&id)? {
-            Knowledge::Certain(value) => Some(Interval::only(*value)),
-            Knowledge::Uncertain(factor) => factor.layout.field(id).map(|field| field.range),
+            Marginal::Certain(value) => Some(Interval::only(*value)),
+            Marginal::Uncertain(factor) => factor.layout.field(id).map(|field| field.range),
         }
     }
 
@@ -141,7 +143,7 @@ impl Product {
                 wider.extend(rows.iter().map(|row| Row {
                     state: row.state | bits,
                     origin: 0,
-                    weight: work.weights.times(row.weight, weight),
+                    weight: work.semiring.times(row.weight, weight),
                 }));
             }
             rows = wider;
@@ -158,28 +160,28 @@ impl Product {
     ) -> Result<(), Exhausted> {
         work.effort
             .spend(8 + if rows.len() > THRESHOLDS.max_canonical_rows { rows.len() / 4 } else { 2 * rows.len() })?;
-        let parts = Factor::split(fields, rows, &work.weights);
-        self.mass = work.weights.times(self.mass, parts.total);
-        self.known.extend(parts.certain.into_iter().map(|(id, value)| (id, Knowledge::Certain(value))));
+        let parts = Factor::split(fields, rows, &work.semiring);
+        self.mass = work.semiring.times(self.mass, parts.total);
+        self.known.extend(parts.certain.into_iter().map(|(id, value)| (id, Marginal::Certain(value))));
         for factor in parts.factors.into_iter().map(Arc::new) {
             self.known
-                .extend(factor.layout.fields.iter().map(|field| (field.id, Knowledge::Uncertain(Arc::clone(&factor)))));
+                .extend(factor.layout.fields.iter().map(|field| (field.id, Marginal::Uncertain(Arc::clone(&factor)))));
         }
         Ok(())
     }
 
-    pub(super) fn forget(&mut self, dead: &VarSet, work: &mut Work<'_>) -> Result<(), Exhausted> {
+    pub(super) fn marginalise(&mut self, dead: &VarSet, work: &mut Work<'_>) -> Result<(), Exhausted> {
         let present = self.among(dead);
         work.effort.spend(1 + present.len())?;
         for id in present {
-            let Some(Knowledge::Uncertain(factor)) = self.known.remove(&id) else { continue };
+            let Some(Marginal::Uncertain(factor)) = self.known.remove(&id) else { continue };
             for field in &factor.layout.fields {
                 self.known.remove(&field.id);
             }
             let mask = factor.layout.mask(dead);
             let mut kept = factor.layout.fields.iter().copied().filter(|field| !dead.contains(field.id)).peekable();
             // The rows of a whole factor sum to one. Only a witness has to be chosen from among them.
-            if kept.peek().is_some() || work.weights.has_witnesses() {
+            if kept.peek().is_some() || work.semiring.has_witnesses() {
                 let mut rows = factor.rows.iter().map(|row| Row::new(row.state & !mask, row.weight)).collect();
                 merge(&mut rows, work)?;
                 self.put(kept, rows, work)?;
@@ -188,8 +190,8 @@ impl Product {
         Ok(())
     }
 
-    /// One product for each value of a variable.
-    pub(super) fn cases(mut self, id: VarId, work: &mut Work<'_>) -> Result<Vec<Self>, Exhausted> {
+    /// One distribution for each value of a variable.
+    pub(super) fn condition_on(mut self, id: VarId, work: &mut Work<'_>) -> Result<Vec<Self>, Exhausted> {
         let Some(factor) = self.factor(id).cloned() else { return Ok(vec![self]) };
         let Some(field) = factor.layout.field(id) else { return Ok(vec![self]) };
         self.extract(&[id]);
@@ -197,7 +199,7 @@ impl Product {
         work.effort.spend(rows.len())?;
         rows.sort_by_key(|row| row.state & field.mask);
         let by_value = || rows.chunk_by(|left, right| (left.state ^ right.state) & field.mask == 0);
-        work.hold(by_value().count().saturating_mul(self.known.len() + ROWS_PER_PRODUCT))?;
+        work.hold(by_value().count().saturating_mul(self.known.len() + ROWS_PER_DISTRIBUTION))?;
         let case = |rows: &[Row]| {
             work.effort.spend(self.known.len() / 4)?;
             let mut case = self.clone();
@@ -207,20 +209,20 @@ impl Product {
     }
 
     /// The weight of one of its runs, for when a run ends and all of it has to be known.
-    pub(super) fn best_run(&self, weights: &mut Weights) -> Approx {
+    pub(super) fn best_run(&self, semiring: &mut Semiring) -> Approx {
         self.factors().iter().fold(self.mass, |run, factor| {
-            let best = weights.sum(factor.rows.iter().map(|row| row.weight));
-            weights.times(run, best)
+            let best = semiring.sum(factor.rows.iter().map(|row| row.weight));
+            semiring.times(run, best)
         })
     }
 
     /// Its memory, counted in rows. A factor that is shared counts in equal parts for its holders.
     pub(super) fn size(&self) -> usize {
-        let share = |knowledge: &Knowledge| match knowledge {
-            Knowledge::Certain(_) => 0,
-            Knowledge::Uncertain(factor) => (factor.rows.len() + ROWS_PER_FACTOR) / Arc::strong_count(factor),
+        let part_of_factor = |marginal: &Marginal| match marginal {
+            Marginal::Certain(_) => 0,
+            Marginal::Uncertain(factor) => (factor.rows.len() + ROWS_PER_FACTOR) / Arc::strong_count(factor),
         };
-        ROWS_PER_PRODUCT + self.known.len() + self.known.values().map(share).sum::<usize>()
+        ROWS_PER_DISTRIBUTION + self.known.len() + self.known.values().map(part_of_factor).sum::<usize>()
     }
 
     /// Stands for its states and how they are factored, whatever their weights.

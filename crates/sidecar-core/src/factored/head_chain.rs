@@ -1,4 +1,4 @@
-//! Solves a loop over the states at its head, with each iteration run on products.
+//! Solves a loop over the states at its head, with each iteration run on factored distributions.
 //!
 //! This suits a loop that carries few values from one iteration to the next, however many
 //! variables its body has. One iteration is solved from each head state, and that gives a Markov
@@ -15,8 +15,8 @@ use sidecar_model::{
 };
 
 use super::{
-    loops::{Gathered, Loop},
-    product::{Knowledge, Product, joint_size},
+    distribution::{FactoredDistribution, Marginal, joint_size},
+    loops::{Loop, LoopEnds},
     run::{Ends, Solved, Solver},
 };
 use crate::{
@@ -33,50 +33,62 @@ struct HeadStates {
 }
 
 impl HeadStates {
-    fn new(step: &Step, entering: &Product, max_count: usize) -> Self {
-        let live = step.outline.inputs().union(&entering.known.keys().copied().collect());
+    fn new(step: &Step, entering: &FactoredDistribution, max_count: usize) -> Self {
+        let live = step.effects.inputs().union(&entering.known.keys().copied().collect());
         Self { live, values: IndexSet::default(), max_count }
     }
 
-    /// The states of `products`, with their probabilities.
-    fn number(&mut self, mut products: Vec<Product>, work: &mut Work<'_>) -> Result<Vec<(State, Approx)>, Halt> {
+    /// The states of `mixture`, with their probabilities.
+    fn number(
+        &mut self,
+        mut mixture: Vec<FactoredDistribution>,
+        work: &mut Work<'_>,
+    ) -> Result<Vec<(State, Approx)>, Halt> {
         let mut numbered = Vec::new();
-        while let Some(product) = products.pop() {
-            let factors = product.factors();
+        while let Some(distribution) = mixture.pop() {
+            let factors = distribution.factors();
             let size = joint_size(&factors);
             if size > self.max_count || self.values.len() > self.max_count {
                 return Err(Halt::Unsuited);
             }
-            work.hold(size.saturating_add(self.values.len()).saturating_mul(1 + product.known.len()))?;
-            work.effort.spend(8 + product.known.len())?;
+            work.hold(size.saturating_add(self.values.len()).saturating_mul(1 + distribution.known.len()))?;
+            work.effort.spend(8 + distribution.known.len())?;
             if let Some(factor) = factors.first() {
-                products.extend(product.cases(factor.first_variable(), work)?);
+                mixture.extend(distribution.condition_on(factor.first_variable(), work)?);
                 continue;
             }
-            let values = product.among(&self.live).into_iter().filter_map(|id| Some((id, product.certain(id)?)));
+            let values =
+                distribution.among(&self.live).into_iter().filter_map(|id| Some((id, distribution.certain(id)?)));
             let (state, _) = self.values.insert_full(values.collect());
-            numbered.push((state as State, product.mass));
+            numbered.push((state as State, distribution.mass));
         }
         Ok(numbered)
     }
 
-    fn product(&self, state: usize, mass: Approx) -> Option<Product> {
+    fn distribution(&self, state: usize, mass: Approx) -> Option<FactoredDistribution> {
         let values = self.values.get_index(state)?;
-        Some(Product { mass, known: values.iter().map(|&(id, value)| (id, Knowledge::Certain(value))).collect() })
+        Some(FactoredDistribution {
+            mass,
+            known: values.iter().map(|&(id, value)| (id, Marginal::Certain(value))).collect(),
+        })
     }
 }
 
 impl Solver<'_, '_, '_> {
     /// Solves a `while` as a Markov chain over its head states.
-    pub(super) fn by_head_states(&mut self, this: Loop<'_>, product: Product) -> Result<Ends, Halt> {
-        let mut states = HeadStates::new(this.step, &product, usize::MAX);
-        let starts = states.number(vec![product], self.work)?;
+    pub(super) fn by_head_states(
+        &mut self,
+        while_loop: Loop<'_>,
+        distribution: FactoredDistribution,
+    ) -> Result<Ends, Halt> {
+        let mut states = HeadStates::new(while_loop.step, &distribution, usize::MAX);
+        let starts = states.number(vec![distribution], self.work)?;
         let mut chain = ChainBuilder::default();
         let mut iterations = Vec::new();
         let mut held_rows = 0;
-        while let Some(head) = states.product(iterations.len(), Approx::ONE) {
+        while let Some(head) = states.distribution(iterations.len(), Approx::ONE) {
             let from = iterations.len() as State;
-            let (iteration, back) = self.lone_turn(this, vec![head])?;
+            let (iteration, back) = self.lone_iteration(while_loop, vec![head])?;
             for (to, probability) in states.number(back, self.work)? {
                 chain.add_transition(from, to, probability);
             }
@@ -88,7 +100,7 @@ impl Solver<'_, '_, '_> {
         let effort = &mut self.work.effort;
         let occupancy = chain.finish(iterations.len(), effort)?.visits(&starts, effort)?;
         if !occupancy.trapped.is_empty() {
-            *self.counts.entry(Counter::Stuck).or_default() += occupancy.divergence();
+            *self.counts.entry(Counter::Diverged).or_default() += occupancy.divergence();
         }
         self.weigh_iterations(iterations, &occupancy.expected)
     }
@@ -99,14 +111,14 @@ impl Solver<'_, '_, '_> {
         step: &Step,
         body: &[Step],
         count: u64,
-        product: Product,
+        distribution: FactoredDistribution,
     ) -> Result<Ends, Halt> {
-        let mut states = HeadStates::new(step, &product, THRESHOLDS.max_squared_states);
-        let starts = states.number(vec![product], self.work)?;
+        let mut states = HeadStates::new(step, &distribution, THRESHOLDS.max_squared_states);
+        let starts = states.number(vec![distribution], self.work)?;
         let mut iterations = Vec::new();
         let mut successors = Vec::new();
-        while let Some(head) = states.product(iterations.len(), Approx::ONE) {
-            let mut iteration = self.alone(|solver| solver.block(body, vec![head]))?;
+        while let Some(head) = states.distribution(iterations.len(), Approx::ONE) {
+            let mut iteration = self.with_own_counts(|solver| solver.block(body, vec![head]))?;
             let (exited, through): (Ends, Ends) = iteration.ends.into_iter().partition(|(exit, _)| exit.is_some());
             iteration.ends = exited;
             successors.push(states.number(through.into_iter().map(|(_, end)| end).collect(), self.work)?);
@@ -142,16 +154,16 @@ impl Solver<'_, '_, '_> {
         }
         let mut ends = self.weigh_iterations(iterations, &visits)?;
         for (state, &mass) in at_end.iter().enumerate().filter(|(_, mass)| !mass.is_zero()) {
-            ends.extend(states.product(state, mass).map(|end| (None, end)));
+            ends.extend(states.distribution(state, mass).map(|end| (None, end)));
         }
         Ok(ends)
     }
 
     fn weigh_iterations(&mut self, iterations: Vec<Solved>, visits: &[Approx]) -> Result<Ends, Halt> {
-        let mut gathered = Gathered::default();
+        let mut gathered = LoopEnds::default();
         for (iteration, &expected) in iterations.into_iter().zip(visits) {
             if !expected.is_zero() {
-                gathered.add_turns(self, iteration, expected)?;
+                gathered.add_iterations(self, iteration, expected)?;
             }
         }
         Ok(gathered.0)

@@ -1,46 +1,52 @@
-//! How a step meets its neighbours.
+//! What a step does, as far as its neighbours and the choice of a strategy care.
+//!
+//! Effects are synthesized once, when a step is made, from those of its blocks. Fusion reads them to know which steps commute, and slicing to know which are needed.
 
 use super::{access::Access, var_set::VarSet};
 
 /// What a step can do besides changing variables and taking exits.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub(crate) struct Effects {
+pub(crate) struct SideEffects {
     pub(crate) fails: bool,
     /// It can run for ever or, for safety, drop a run.
-    pub(crate) sticks: bool,
+    pub(crate) diverges: bool,
     pub(crate) counts: bool,
 }
 
-impl Effects {
+impl SideEffects {
     pub(crate) fn or(self, other: Self) -> Self {
-        Self { fails: self.fails | other.fails, sticks: self.sticks | other.sticks, counts: self.counts | other.counts }
+        Self {
+            fails: self.fails | other.fails,
+            diverges: self.diverges | other.diverges,
+            counts: self.counts | other.counts,
+        }
     }
 
     /// Of two failures it does not matter which comes first. Of a failure and a cost, it does.
     pub(crate) fn commutes_with(self, other: Self) -> bool {
         let hides = |first: Self, second: Self| {
-            (first.fails && (second.sticks || second.counts)) || (first.sticks && second.counts)
+            (first.fails && (second.diverges || second.counts)) || (first.diverges && second.counts)
         };
         !hides(self, other) && !hides(other, self)
     }
 }
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Outline {
+pub(crate) struct Effects {
     pub(crate) access: Access,
-    pub(crate) effects: Effects,
+    pub(crate) side_effects: SideEffects,
     pub(crate) has_loop: bool,
     /// It has an array, so it cannot run as it is.
-    pub(crate) is_general: bool,
-    /// About the binary logarithm of how many ways one state can go through it.
-    pub(crate) fan: u32,
+    pub(crate) has_arrays: bool,
+    /// About the binary logarithm of how many successors it can give one state.
+    pub(crate) fan_out: u32,
     /// The statements that it stands for.
-    pub(crate) phrases: u32,
-    /// The steps of one run through it, if each `while` turns once.
+    pub(crate) statement_count: u32,
+    /// The steps of one run through it, if each `while` iterates once.
     pub(crate) length: u64,
 }
 
-impl Outline {
+impl Effects {
     pub(crate) fn touched(&self) -> VarSet {
         self.access.reads.union(&self.access.writes)
     }
@@ -51,12 +57,12 @@ impl Outline {
     }
 
     pub(super) fn then(self, next: &Self) -> Self {
-        self.combined(next, self.access.then(&next.access), self.fan.saturating_add(next.fan))
+        self.combined(next, self.access.then(&next.access), self.fan_out.saturating_add(next.fan_out))
     }
 
     /// One or the other.
     pub(super) fn either(&self, other: &Self) -> Self {
-        self.combined(other, self.access.either(&other.access), self.fan.max(other.fan))
+        self.combined(other, self.access.either(&other.access), self.fan_out.max(other.fan_out))
     }
 
     /// The same for code that may not run at all.
@@ -65,14 +71,14 @@ impl Outline {
         self
     }
 
-    fn combined(&self, other: &Self, access: Access, fan: u32) -> Self {
+    fn combined(&self, other: &Self, access: Access, fan_out: u32) -> Self {
         Self {
             access,
-            effects: self.effects.or(other.effects),
+            side_effects: self.side_effects.or(other.side_effects),
             has_loop: self.has_loop | other.has_loop,
-            is_general: self.is_general | other.is_general,
-            fan,
-            phrases: self.phrases.saturating_add(other.phrases),
+            has_arrays: self.has_arrays | other.has_arrays,
+            fan_out,
+            statement_count: self.statement_count.saturating_add(other.statement_count),
             length: self.length.saturating_add(other.length),
         }
     }

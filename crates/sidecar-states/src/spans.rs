@@ -17,13 +17,13 @@ pub(crate) fn field(path: &[Segment], key: &str) -> Path {
     [path, &[Segment::Key(key.into())]].concat()
 }
 
-pub(crate) struct Places<'t> {
+pub(crate) struct Spans<'t> {
     top: Node<'t>,
     /// The members that define each state: more than one if its name is used twice.
     states: IndexMap<Name, Vec<Node<'t>>>,
 }
 
-impl<'t> Places<'t> {
+impl<'t> Spans<'t> {
     pub(crate) fn new(tree: &'t Tree) -> Self {
         let top = tree.root().parts().next().unwrap_or(tree.root());
         let mut states: IndexMap<Name, Vec<Node<'t>>> = IndexMap::new();

@@ -11,9 +11,9 @@ use crate::{transport::Client, uri::Uri};
 pub(crate) type Notices = BTreeMap<Uri, Vec<Value>>;
 
 #[derive(Clone, Default)]
-pub(crate) struct Board(Arc<Mutex<BTreeMap<Uri, Notices>>>);
+pub(crate) struct ConfigDiagnostics(Arc<Mutex<BTreeMap<Uri, Notices>>>);
 
-impl Board {
+impl ConfigDiagnostics {
     /// Replaces what `author` has to say, and publishes each list that this changes.
     pub(crate) fn post(&self, client: &Client, author: &Uri, notices: Notices) {
         let mut all = self.0.lock();

@@ -1,14 +1,14 @@
 //! A scope with its data unfolded: a state is one node for each thing that can be known when it is entered.
 //!
-//! Only what a later state reads is kept, so a workflow that fixes nothing has one node for each state.
+//! This is the product of the control flow with the abstract data, built by a worklist search from the start. Only live fields are kept, so a workflow that fixes nothing has one node for each state, and a loop with a counter has one for each count. If there are too many nodes, the search is repeated with less precision.
 
 mod choice;
-mod needs;
+mod liveness;
 
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
-pub(crate) use self::needs::{Needs, Outline};
+pub(crate) use self::liveness::{LiveFields, ScopeGraph};
 use crate::{
     data::{Condition, Expr, Facts},
     definition::{JumpId, Kind, Pattern, State, Task},
@@ -22,7 +22,7 @@ const MAX_CASES_OF_AN_ENTRY: usize = 16;
 
 /// How much of the data is followed. Each level has all that those before it have.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) enum Recall {
+pub(crate) enum Precision {
     Nothing,
     /// The values that the definition fixes.
     Fixed,
@@ -41,7 +41,7 @@ pub(crate) struct Given {
     pub(crate) items: Option<u64>,
     /// What nested scopes start with.
     pub(crate) entry: Facts,
-    /// The ways that a Choice can go, in order. `None` is to match nothing.
+    /// The branches that a Choice can take, in order. `None` is to match nothing.
     pub(crate) picks: Vec<Option<JumpId>>,
 }
 
@@ -82,7 +82,7 @@ impl Given {
     }
 }
 
-pub(crate) struct Way {
+pub(crate) struct Transition {
     pub(crate) jump: JumpId,
     pub(crate) to: usize,
     /// It steps a counter whose value is not known.
@@ -92,17 +92,20 @@ pub(crate) struct Way {
 pub(crate) struct Node {
     pub(crate) state: usize,
     pub(crate) given: Given,
-    pub(crate) ways: Vec<Way>,
+    pub(crate) transitions: Vec<Transition>,
 }
 
 impl Node {
     pub(crate) fn targets(&self, jump: JumpId) -> impl Iterator<Item = usize> {
-        let first = self.ways.partition_point(|way| way.jump < jump);
-        self.ways[first..].iter().take_while(move |way| way.jump == jump).map(|way| way.to)
+        let first = self.transitions.partition_point(|transition| transition.jump < jump);
+        self.transitions[first..]
+            .iter()
+            .take_while(move |transition| transition.jump == jump)
+            .map(|transition| transition.to)
     }
 }
 
-pub(crate) struct Plan {
+pub(crate) struct Unfolding {
     pub(crate) nodes: Vec<Node>,
     /// The first so many nodes are where it can start.
     pub(crate) starts: usize,
@@ -110,67 +113,77 @@ pub(crate) struct Plan {
     pub(crate) is_coarse: bool,
 }
 
-impl Plan {
-    pub(crate) fn new(outline: &Outline<'_>, entry: &Facts, recall: Recall, check_cancelled: &dyn Fn()) -> Self {
-        let lesser = [Recall::Fixed, Recall::Nothing].into_iter().filter(|&lesser| lesser < recall);
-        let build = |level: Recall| {
-            let horizon = 2.0 * outline.needs.magnitude.0.max(entry.magnitude()) + 8.0;
-            let plan =
-                Builder { outline, recall: level, horizon, keys: IndexSet::default() }.build(entry, check_cancelled)?;
-            Some(Self { is_coarse: level < recall, ..plan })
+impl Unfolding {
+    pub(crate) fn new(
+        scope_graph: &ScopeGraph<'_>,
+        entry: &Facts,
+        precision: Precision,
+        check_cancelled: &dyn Fn(),
+    ) -> Self {
+        let lesser = [Precision::Fixed, Precision::Nothing].into_iter().filter(|&lesser| lesser < precision);
+        let build = |level: Precision| {
+            let horizon = 2.0 * scope_graph.live_fields.magnitude.0.max(entry.magnitude()) + 8.0;
+            let unfolding = Builder { scope_graph, precision: level, horizon, keys: IndexSet::default() }
+                .build(entry, check_cancelled)?;
+            Some(Self { is_coarse: level < precision, ..unfolding })
         };
-        std::iter::once(recall).chain(lesser).find_map(build).expect("without data, a state is one node")
+        std::iter::once(precision).chain(lesser).find_map(build).expect("without data, a state is one node")
     }
 }
 
 struct Builder<'a> {
-    outline: &'a Outline<'a>,
-    recall: Recall,
+    scope_graph: &'a ScopeGraph<'a>,
+    precision: Precision,
     horizon: f64,
     keys: IndexSet<(usize, Facts), FxBuildHasher>,
 }
 
 impl Builder<'_> {
-    fn build(mut self, entry: &Facts, check_cancelled: &dyn Fn()) -> Option<Plan> {
-        let outline = self.outline;
-        let starts = outline.start.map_or(0, |start| self.arrive(start, entry.clone()).len());
+    fn build(mut self, entry: &Facts, check_cancelled: &dyn Fn()) -> Option<Unfolding> {
+        let scope_graph = self.scope_graph;
+        let starts = scope_graph.start.map_or(0, |start| self.arrive(start, entry.clone()).len());
         let mut nodes = Vec::new();
         while let Some((index, facts)) = self.keys.get_index(nodes.len()).cloned() {
-            if self.keys.len() > outline.states.len() + MAX_EXTRA_NODES {
+            if self.keys.len() > scope_graph.states.len() + MAX_EXTRA_NODES {
                 return None;
             }
             check_cancelled();
-            let state = outline.states[index];
+            let state = scope_graph.states[index];
             let (given, cases) = given(
                 state,
                 &facts,
-                if outline.is_free[index] { Recall::Nothing } else { self.recall },
-                &outline.inner[index],
+                if scope_graph.is_free[index] { Precision::Nothing } else { self.precision },
+                &scope_graph.inner[index],
             );
-            let mut ways = Vec::new();
+            let mut transitions = Vec::new();
             for (jump, facts) in cases {
-                let (effect, Some(target)) = (&state.jumps[jump.0].effect, outline.targets[index][jump.0]) else {
+                let (effect, Some(target)) = (&state.jumps[jump.0].effect, scope_graph.targets[index][jump.0]) else {
                     continue;
                 };
-                let wanted = || outline.needs.before(target).keys();
+                let wanted = || scope_graph.live_fields.before(target).keys();
                 let counts_blindly = wanted()
                     .map(|field| effect.source(field))
                     .any(|sum| sum.is_arithmetic() && facts.value(&sum).is_none());
                 for to in self.arrive(target, facts.after(effect, wanted(), self.horizon)) {
-                    if !ways.iter().rev().take_while(|way: &&Way| way.jump == jump).any(|way| way.to == to) {
-                        ways.push(Way { jump, to, counts_blindly });
+                    if !transitions
+                        .iter()
+                        .rev()
+                        .take_while(|transition: &&Transition| transition.jump == jump)
+                        .any(|transition| transition.to == to)
+                    {
+                        transitions.push(Transition { jump, to, counts_blindly });
                     }
                 }
             }
-            nodes.push(Node { state: index, given, ways });
+            nodes.push(Node { state: index, given, transitions });
         }
-        Some(Plan { nodes, starts, is_coarse: false })
+        Some(Unfolding { nodes, starts, is_coarse: false })
     }
 
     fn arrive(&mut self, state: usize, facts: Facts) -> Vec<usize> {
-        let mut cases = vec![if self.recall == Recall::Nothing { Facts::default() } else { facts }];
-        if self.recall == Recall::Shared {
-            for test in self.outline.shared_tests(state) {
+        let mut cases = vec![if self.precision == Precision::Nothing { Facts::default() } else { facts }];
+        if self.precision == Precision::Shared {
+            for test in self.scope_graph.shared_tests(state) {
                 cases = split(&test, cases);
             }
         }
@@ -187,12 +200,17 @@ fn split(test: &Condition, cases: Vec<Facts>) -> Vec<Facts> {
 }
 
 /// What `facts` make of `state`, and what is known as each of its jumps is taken, in their order.
-pub(crate) fn given(state: &State, facts: &Facts, recall: Recall, inner: &[&Needs]) -> (Given, Vec<(JumpId, Facts)>) {
+pub(crate) fn given(
+    state: &State,
+    facts: &Facts,
+    precision: Precision,
+    inner: &[&LiveFields],
+) -> (Given, Vec<(JumpId, Facts)>) {
     let amount = |expr: &Expr| facts.value(expr)?.number().filter(|&number| number >= 0.0);
     let mut given = Given::default();
     match &state.kind {
         Kind::Choice(choice) => {
-            let cases = choice::cases(choice, facts, recall);
+            let cases = choice::cases(choice, facts, precision);
             given.picks = cases.iter().map(|&(jump, _)| jump).collect();
             given.picks.dedup();
             return (given, cases.into_iter().filter_map(|(jump, facts)| Some((jump?, facts))).collect());
@@ -206,7 +224,8 @@ pub(crate) fn given(state: &State, facts: &Facts, recall: Recall, inner: &[&Need
         _ => {}
     }
     if let Some(entry) = state.entry() {
-        given.entry = facts.after(entry, inner.iter().flat_map(|needs| needs.at_start().keys()), f64::INFINITY);
+        given.entry =
+            facts.after(entry, inner.iter().flat_map(|live_fields| live_fields.at_start().keys()), f64::INFINITY);
     }
     (given, (0..state.jumps.len()).map(|jump| (JumpId(jump), facts.clone())).collect())
 }

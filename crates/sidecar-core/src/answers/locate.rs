@@ -1,4 +1,4 @@
-//! Finds the place that a value speaks of, by descending through the values and into procedures.
+//! Finds the span that a value speaks of, by descending through the values and into procedures.
 
 use std::{cell::OnceCell, sync::Arc};
 

@@ -1,26 +1,28 @@
-//! The ways that a Choice can go.
+//! The rules that a Choice can take, given what is known of its data.
+//!
+//! Rules are tried in order. Each splits the cases that no earlier rule matched into those in which it holds and those in which it does not.
 
-use super::Recall;
+use super::Precision;
 use crate::{
     data::Facts,
     definition::{Choice, JumpId},
 };
 
-/// Each way, in order, with what is known there. `None` is to match nothing.
+/// Each branch, in order, with what is known there. `None` is to match nothing.
 type Cases = Vec<(Option<JumpId>, Facts)>;
 
-pub(super) fn cases(choice: &Choice, facts: &Facts, recall: Recall) -> Cases {
-    match recall {
-        Recall::Nothing => {
+pub(super) fn cases(choice: &Choice, facts: &Facts, precision: Precision) -> Cases {
+    match precision {
+        Precision::Nothing => {
             let all = choice.rules.iter().map(|&(_, jump)| Some(jump)).chain([choice.default]);
             all.map(|jump| (jump, facts.clone())).collect()
         }
-        Recall::Fixed => undecided(choice, facts),
+        Precision::Fixed => undecided(choice, facts),
         _ => well_typed(choice, facts).unwrap_or_else(|| undecided(choice, facts)),
     }
 }
 
-/// Every way that the known values leave open. Nothing is learnt on it.
+/// Every branch that the known values leave open. Nothing is learnt on it.
 fn undecided(choice: &Choice, facts: &Facts) -> Cases {
     let mut cases = Cases::new();
     for (condition, jump) in &choice.rules {

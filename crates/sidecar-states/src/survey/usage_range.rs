@@ -3,8 +3,8 @@
 use crate::{definition::Pace, handlers::Retry, time::TimeRange, usage::Usage};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) struct Span {
-    /// `None` if they all need a failure that the configuration gives no chance.
+pub(crate) struct UsageRange {
+    /// `None` if they all need a failure that the configuration gives no probability.
     pub(crate) least: Option<Usage>,
     /// The most that the definition spells out.
     pub(crate) stated: Usage,
@@ -12,7 +12,7 @@ pub(crate) struct Span {
     pub(crate) is_open: [bool; 3],
 }
 
-impl Span {
+impl UsageRange {
     pub(super) const NONE: Self = Self::exactly(Usage::NONE);
     pub(super) const ENDLESS: Self = Self { least: None, stated: Usage::NONE, is_open: [true; 3] };
 

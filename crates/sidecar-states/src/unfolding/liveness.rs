@@ -1,4 +1,6 @@
 //! Which fields can still be read when each state of a scope is entered.
+//!
+//! This is liveness analysis, backward to the least fixpoint. A Choice, a Wait, a timeout or a Map reads a field. A field that is live after a transition makes its source live before it. The fields of a state are capped, so the fixpoint takes time that is linear in the transitions.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -22,7 +24,7 @@ const MAX_TESTS_OF_A_FIELD: usize = 4;
 type Wanted = BTreeMap<Field, Vec<Test>>;
 
 #[derive(Default, PartialEq, Eq, Hash)]
-pub(crate) struct Needs {
+pub(crate) struct LiveFields {
     before: Vec<Arc<Wanted>>,
     at_start: Arc<Wanted>,
     /// That of the largest number that a wanted field is given or compared with.
@@ -31,7 +33,7 @@ pub(crate) struct Needs {
     pub(crate) is_partial: bool,
 }
 
-impl Needs {
+impl LiveFields {
     pub(super) fn before(&self, state: usize) -> &Wanted {
         &self.before[state]
     }
@@ -94,38 +96,41 @@ impl Needs {
 }
 
 /// A scope's states by number, with what they need.
-pub(crate) struct Outline<'a> {
+pub(crate) struct ScopeGraph<'a> {
     pub(super) states: Vec<&'a State>,
     pub(super) start: Option<usize>,
     /// For each jump of each state.
     pub(super) targets: Vec<Vec<Option<usize>>>,
     /// The needs of the scopes in each state.
-    pub(super) inner: Vec<Vec<&'a Needs>>,
+    pub(super) inner: Vec<Vec<&'a LiveFields>>,
     /// Which Choices go as they are told, whatever the data.
     pub(super) is_free: Vec<bool>,
-    pub(crate) needs: Needs,
+    pub(crate) live_fields: LiveFields,
 }
 
-impl<'a> Outline<'a> {
-    pub(crate) fn new(start: Option<&Name>, states: impl Iterator<Item = (&'a State, Vec<&'a Needs>, bool)>) -> Self {
+impl<'a> ScopeGraph<'a> {
+    pub(crate) fn new(
+        start: Option<&Name>,
+        states: impl Iterator<Item = (&'a State, Vec<&'a LiveFields>, bool)>,
+    ) -> Self {
         let (states, inner, is_free): (Vec<&State>, Vec<_>, Vec<_>) = states.collect();
         let numbers: FxHashMap<&Name, usize> =
             (0..).zip(&states).map(|(number, state)| (&state.name, number)).collect();
         let targets = |state: &&State| state.jumps.iter().map(|jump| numbers.get(&jump.target).copied()).collect();
         let start = start.and_then(|start| numbers.get(start).copied());
         let targets = states.iter().map(targets).collect();
-        let mut outline = Self { states, start, targets, inner, is_free, needs: Needs::default() };
-        outline.needs = outline.find_needs();
-        outline
+        let mut scope_graph = Self { states, start, targets, inner, is_free, live_fields: LiveFields::default() };
+        scope_graph.live_fields = scope_graph.find_live_fields();
+        scope_graph
     }
 
-    fn find_needs(&self) -> Needs {
-        let mut needs = Needs { before: vec![Arc::default(); self.states.len()], ..Needs::default() };
+    fn find_live_fields(&self) -> LiveFields {
+        let mut live_fields = LiveFields { before: vec![Arc::default(); self.states.len()], ..LiveFields::default() };
         for state in 0..self.states.len() {
-            self.add_own_needs(state, &mut needs);
+            self.add_reads(state, &mut live_fields);
         }
         let mut pending: BTreeSet<usize> =
-            (0..self.states.len()).filter(|&state| !needs.before[state].is_empty()).collect();
+            (0..self.states.len()).filter(|&state| !live_fields.before[state].is_empty()).collect();
         let mut sources = vec![Vec::new(); if pending.is_empty() { 0 } else { self.states.len() }];
         for (source, targets) in self.targets.iter().enumerate().take(sources.len()) {
             let jumps = targets.iter().zip(&self.states[source].jumps);
@@ -136,19 +141,19 @@ impl<'a> Outline<'a> {
             }
         }
         while let Some(target) = pending.pop_last() {
-            let after = Arc::clone(&needs.before[target]);
+            let after = Arc::clone(&live_fields.before[target]);
             pending.extend(
                 sources[target]
                     .iter()
-                    .filter(|(source, effect)| needs.want_through(*source, effect, &after))
+                    .filter(|(source, effect)| live_fields.want_through(*source, effect, &after))
                     .map(|(source, _)| *source),
             );
         }
-        needs.at_start = self.start.map(|start| Arc::clone(&needs.before[start])).unwrap_or_default();
-        needs
+        live_fields.at_start = self.start.map(|start| Arc::clone(&live_fields.before[start])).unwrap_or_default();
+        live_fields
     }
 
-    fn add_own_needs(&self, index: usize, needs: &mut Needs) {
+    fn add_reads(&self, index: usize, live_fields: &mut LiveFields) {
         let state = self.states[index];
         let read: Vec<(&Expr, Option<&Test>)> = match &state.kind {
             Kind::Choice(choice) if !self.is_free[index] => {
@@ -160,17 +165,17 @@ impl<'a> Outline<'a> {
             _ => Vec::new(),
         };
         for (expr, test) in read.into_iter().filter(|(expr, _)| !matches!(expr, Expr::Literal(_))) {
-            needs.want(index, expr, test.map_or(&[], std::slice::from_ref));
+            live_fields.want(index, expr, test.map_or(&[], std::slice::from_ref));
             if let Some(Test::Compare(_, constant)) = test {
-                needs.note(constant.number());
+                live_fields.note(constant.number());
             }
         }
         for (entry, inner) in
             state.entry().into_iter().flat_map(|entry| self.inner[index].iter().map(move |inner| (entry, inner)))
         {
-            needs.want_through(index, entry, &inner.at_start);
-            needs.note(Some(inner.magnitude.0));
-            needs.is_partial |= inner.is_partial;
+            live_fields.want_through(index, entry, &inner.at_start);
+            live_fields.note(Some(inner.magnitude.0));
+            live_fields.is_partial |= inner.is_partial;
         }
     }
 
@@ -178,11 +183,11 @@ impl<'a> Outline<'a> {
     pub(crate) fn sliced_state(&self, index: usize) -> State {
         let mut state = self.states[index].clone();
         for (jump, target) in state.jumps.iter_mut().zip(&self.targets[index]) {
-            let wanted = target.iter().flat_map(|&target| self.needs.before[target].keys());
+            let wanted = target.iter().flat_map(|&target| self.live_fields.before[target].keys());
             jump.effect = jump.effect.sliced(wanted);
         }
         if let Kind::Parallel(entry) | Kind::Map(Map { entry, .. }) = &mut state.kind {
-            *entry = entry.sliced(self.inner[index].iter().flat_map(|needs| needs.at_start.keys()));
+            *entry = entry.sliced(self.inner[index].iter().flat_map(|live_fields| live_fields.at_start.keys()));
         }
         state
     }
@@ -191,14 +196,14 @@ impl<'a> Outline<'a> {
     pub(super) fn shared_tests(&self, index: usize) -> Vec<Condition> {
         let state = self.states[index];
         let Some(entry) = state.entry() else { return Vec::new() };
-        let wanted = self.inner[index].iter().flat_map(|needs| needs.at_start.iter());
+        let wanted = self.inner[index].iter().flat_map(|live_fields| live_fields.at_start.iter());
         let inside: Vec<(Expr, &Vec<Test>)> = wanted.map(|(field, tests)| (entry.source(field), tests)).collect();
         let jumps = state.jumps.iter().zip(&self.targets[index]);
         let after: Vec<Expr> = jumps
             .flat_map(|(jump, target)| {
                 target
                     .iter()
-                    .flat_map(|&target| self.needs.before[target].keys())
+                    .flat_map(|&target| self.live_fields.before[target].keys())
                     .map(|field| jump.effect.source(field))
             })
             .collect();
