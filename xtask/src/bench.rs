@@ -68,14 +68,16 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     if cfg!(debug_assertions) {
         // The parser is timed in this process.
         return shell::run(
-            cargo().args(["run", "--release", "--quiet", "--package", "xtask", "--"]).args(std::env::args_os().skip(1)),
+            cargo()
+                .args(["run", "--release", "--quiet", "--package", "xtask", "--"])
+                .args(std::env::args_os().skip(1)),
         );
     }
-    let bench = Bench { sidecar: Sidecar::build()?, folder: tempfile::tempdir()?, writes_docs: args.write };
-    for (name, measure) in SECTIONS
-        .into_iter()
-        .filter(|(name, _)| args.sections.is_empty() || args.sections.iter().any(|wanted| wanted == name))
-    {
+    let bench =
+        Bench { sidecar: Sidecar::build()?, folder: tempfile::tempdir()?, writes_docs: args.write };
+    for (name, measure) in SECTIONS.into_iter().filter(|(name, _)| {
+        args.sections.is_empty() || args.sections.iter().any(|wanted| wanted == name)
+    }) {
         let figures = measure(&bench).with_context(|| format!("in the section `{name}`"))?;
         println!("## {name}\n\n{figures}");
         if args.write {
@@ -107,7 +109,12 @@ fn machine(_: &Bench) -> Result<String> {
 
 fn table(headings: &[&str], rows: &[Vec<String>]) -> String {
     let lines = rows.iter().map(|row| format!("| {} |\n", row.join(" | ")));
-    format!("| {} |\n|---|{}\n{}", headings.join(" | "), "--:|".repeat(headings.len() - 1), lines.collect::<String>())
+    format!(
+        "| {} |\n|---|{}\n{}",
+        headings.join(" | "),
+        "--:|".repeat(headings.len() - 1),
+        lines.collect::<String>()
+    )
 }
 
 /// The value that `share` of `values` are at or below.
@@ -136,5 +143,9 @@ fn megabytes(bytes: Option<f64>) -> String {
 }
 
 fn count(number: usize) -> String {
-    if number < 1000 { number.to_string() } else { format!("{},{:03}", count(number / 1000), number % 1000) }
+    if number < 1000 {
+        number.to_string()
+    } else {
+        format!("{},{:03}", count(number / 1000), number % 1000)
+    }
 }

@@ -1,4 +1,5 @@
-//! Builds the targets in `xtask/fuzz` with libFuzzer's coverage, and runs them. Needs a C++ compiler.
+//! Builds the targets in `xtask/fuzz` with libFuzzer's coverage, and runs them. Needs a C++
+//! compiler.
 
 use std::{fs, process::Command};
 
@@ -23,20 +24,38 @@ pub(crate) struct Args {
 pub(crate) fn run(args: &Args) -> Result<()> {
     let version = output(cargo().args(["--version", "--verbose"]))?;
     // Naming the target keeps the coverage flags away from build scripts.
-    let host = version.lines().find_map(|line| line.strip_prefix("host: ")).context("cargo does not name its host")?;
+    let host = version
+        .lines()
+        .find_map(|line| line.strip_prefix("host: "))
+        .context("cargo does not name its host")?;
     let folder = target().join("fuzz");
-    let build = ["build", "--release", "--manifest-path", "xtask/fuzz/Cargo.toml", "--target", host, "--target-dir"];
+    let build = [
+        "build",
+        "--release",
+        "--manifest-path",
+        "xtask/fuzz/Cargo.toml",
+        "--target",
+        host,
+        "--target-dir",
+    ];
     shell::run(cargo().args(build).arg(&folder).env("RUSTFLAGS", COVERAGE_FLAGS))?;
 
-    for name in
-        TARGETS.into_iter().filter(|name| args.targets.is_empty() || args.targets.iter().any(|wanted| wanted == name))
+    for name in TARGETS
+        .into_iter()
+        .filter(|name| args.targets.is_empty() || args.targets.iter().any(|wanted| wanted == name))
     {
         let corpus = folder.join("corpus").join(name);
         fs::create_dir_all(&corpus)?;
         let seeds: &[&str] = if name == "grammar" {
             &["test-data/grammars", "test-data/languages"]
         } else {
-            &["test-data/syntax", "test-data/check", "test-data/cases", "test-data/lua", "test-data/languages"]
+            &[
+                "test-data/syntax",
+                "test-data/check",
+                "test-data/cases",
+                "test-data/lua",
+                "test-data/languages",
+            ]
         };
         let limits = [
             format!("-max_total_time={}", args.seconds),

@@ -35,7 +35,15 @@ pub(crate) fn check() -> Result<()> {
     };
 
     let repository = format!("file://{}", root().display());
-    run(cargo_outside().args(["install", "--locked", "--git", &repository, "sidecar-cli", "--root", "from-git"]))?;
+    run(cargo_outside().args([
+        "install",
+        "--locked",
+        "--git",
+        &repository,
+        "sidecar-cli",
+        "--root",
+        "from-git",
+    ]))?;
     verify_example(&folder.join("from-git"))?;
 
     run(cargo().args(["package", "--workspace", "--locked", "--no-verify"]))?;
@@ -55,20 +63,39 @@ pub(crate) fn check() -> Result<()> {
     }
     fs::create_dir(folder.join(".cargo"))?;
     fs::write(folder.join(".cargo/config.toml"), patches)?;
-    run(cargo_outside().args(["install", "--path", &format!("sidecar-cli-{version}"), "--root", "from-crates"]))?;
+    run(cargo_outside().args([
+        "install",
+        "--path",
+        &format!("sidecar-cli-{version}"),
+        "--root",
+        "from-crates",
+    ]))?;
     verify_example(&folder.join("from-crates"))?;
-    run(cargo_outside().args(["install", "--path", &format!("sidecar-lua-{version}"), "--root", "from-crates"]))?;
+    run(cargo_outside().args([
+        "install",
+        "--path",
+        &format!("sidecar-lua-{version}"),
+        "--root",
+        "from-crates",
+    ]))?;
     fs::write(folder.join("leak.lua"), "return io.open('a'):read()")?;
-    let (found, _) = Sidecar(folder.join("from-crates/bin/sidecar-lua")).check(&folder.join("leak.lua"))?;
+    let (found, _) =
+        Sidecar(folder.join("from-crates/bin/sidecar-lua")).check(&folder.join("leak.lua"))?;
     ensure!(found["safety"][0]["holds"] == false, "the leak gave {found}");
 
-    // Each example becomes a crate of its own, with only the dependencies that an embedder would name.
+    // Each example becomes a crate of its own, with only the dependencies that an embedder would
+    // name.
     let tool = format!("sidecar-cli = \"{version}\"");
     let errand = root().join("test-data/examples/errands/milk.errand");
     let examples: [(&str, &str, &str, &[&str]); 3] = [
         ("sidecar", "new_language", "", &[]),
         ("sidecar", "host_database", "salsa = \"0.29\"", &[]),
-        ("sidecar-cli", "errands", &tool, &["check", "--only", "reliability", &errand.to_string_lossy()]),
+        (
+            "sidecar-cli",
+            "errands",
+            &tool,
+            &["check", "--only", "reliability", &errand.to_string_lossy()],
+        ),
     ];
     for (package, example, dependencies, args) in examples {
         let manifest = format!(
@@ -81,7 +108,10 @@ pub(crate) fn check() -> Result<()> {
             root().join(format!("crates/{package}/examples/{example}.rs")),
             folder.join(example).join("src/main.rs"),
         )?;
-        run(cargo_outside().args(["run", "--quiet", "--"]).args(args).current_dir(folder.join(example)))?;
+        run(cargo_outside()
+            .args(["run", "--quiet", "--"])
+            .args(args)
+            .current_dir(folder.join(example)))?;
     }
     println!("the installed tools give their answers, and the examples run as crates of their own");
     Ok(())

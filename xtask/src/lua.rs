@@ -17,7 +17,8 @@ use crate::{
     shell::{output, target},
 };
 
-const PACKAGES: [&str; 5] = ["nmap-common", "prosody", "luarocks", "lua-penlight", "neovim-runtime"];
+const PACKAGES: [&str; 5] =
+    ["nmap-common", "prosody", "luarocks", "lua-penlight", "neovim-runtime"];
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -49,14 +50,18 @@ fn lua_files(folder: &Path) -> Result<Vec<PathBuf>> {
 
 fn files_in(folder: &Path, extensions: &[&str]) -> Result<Vec<PathBuf>> {
     let mut found = Vec::new();
-    for entry in fs::read_dir(folder).with_context(|| format!("cannot read {}", folder.display()))? {
+    for entry in
+        fs::read_dir(folder).with_context(|| format!("cannot read {}", folder.display()))?
+    {
         let entry = entry?;
         let path = entry.path();
         let kind = entry.file_type()?;
         if kind.is_dir() {
             found.extend(files_in(&path, extensions)?);
         } else if kind.is_file()
-            && path.extension().is_some_and(|extension| extensions.iter().any(|wanted| extension == *wanted))
+            && path
+                .extension()
+                .is_some_and(|extension| extensions.iter().any(|wanted| extension == *wanted))
         {
             found.push(path);
         }
@@ -68,9 +73,12 @@ fn files_in(folder: &Path, extensions: &[&str]) -> Result<Vec<PathBuf>> {
 pub(crate) fn run(args: &Args) -> Result<()> {
     let files = match &args.folders[..] {
         [] => debian_files()?,
-        folders => folders.iter().map(|folder| lua_files(folder)).collect::<Result<Vec<_>>>()?.concat(),
+        folders => {
+            folders.iter().map(|folder| lua_files(folder)).collect::<Result<Vec<_>>>()?.concat()
+        }
     };
-    let their_counts = Python::with_tree_sitter()?.script("tree_sitter_peer.py", "count", &files)?;
+    let their_counts =
+        Python::with_tree_sitter()?.script("tree_sitter_peer.py", "count", &files)?;
     let mut tally = Tally::default();
     let random = &mut Rng::with_seed(10);
     for (path, theirs) in files.iter().zip(&their_counts) {
@@ -84,8 +92,13 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         }
     }
     let Tally { valid, compared, broken, refused, faults } = tally;
-    println!("luac accepts {valid} of {} files, and tree-sitter's counts were compared on {compared}", files.len());
-    println!("with one token deleted, luac finds a syntax error in {broken}, and the grammar in {refused} of those");
+    println!(
+        "luac accepts {valid} of {} files, and tree-sitter's counts were compared on {compared}",
+        files.len()
+    );
+    println!(
+        "with one token deleted, luac finds a syntax error in {broken}, and the grammar in {refused} of those"
+    );
     ensure!(valid > 0, "there is no valid Lua file");
     ensure!(faults == 0, "{faults} disagreements");
     ensure!(100 * refused >= 99 * broken, "fewer than 99% of the broken files are refused");
@@ -104,7 +117,9 @@ struct Tally {
 impl Tally {
     fn compare(&mut self, path: &Path, tree: &Tree, theirs: &Value) {
         self.valid += 1;
-        let count = |is_one: fn(Node<'_>) -> bool| tree.root().descendants().filter(|&node| is_one(node)).count();
+        let count = |is_one: fn(Node<'_>) -> bool| {
+            tree.root().descendants().filter(|&node| is_one(node)).count()
+        };
         let ours = json!({
             "has_error": !tree.errors().is_empty(),
             "functions": count(|node| matches!(node.label(), "function" | "function-declaration" | "local-function")),
@@ -112,7 +127,10 @@ impl Tally {
             "assignments": count(|node| matches!(node.label(), "assignment" | "local") && node.field("values").is_some()),
         });
         if let Some(error) = tree.errors().first() {
-            self.fault(path, &format!("line {}: {error}", tree.text().position(error.range.start()).line));
+            self.fault(
+                path,
+                &format!("line {}: {error}", tree.text().position(error.range.start()).line),
+            );
         } else if theirs["has_error"] == true {
             println!("{}: tree-sitter refuses it", path.display());
         } else if ours == *theirs {
@@ -123,16 +141,22 @@ impl Tally {
     }
 
     fn delete_a_token(&mut self, path: &Path, tree: &Tree, random: &mut Rng) -> Result<()> {
-        let tokens = tree.root().tokens_in(tree.root().range()).filter(|(_, token)| !token.is_trivia());
+        let tokens =
+            tree.root().tokens_in(tree.root().range()).filter(|(_, token)| !token.is_trivia());
         let places: Vec<TextRange> = tokens.map(|(_, token)| token.range()).collect();
         let Some(place) = random.choice(places) else { return Ok(()) };
         let edited = tree.edit(&Edit::new(place.into(), " "))?;
         let line = tree.text().position(place.start()).line;
         match (luac_error(&edited.text().to_string())?, edited.errors().first()) {
-            (None, Some(error)) => self.fault(path, &format!("without a token of line {line}: {error}")),
+            (None, Some(error)) => {
+                self.fault(path, &format!("without a token of line {line}: {error}"))
+            }
             (Some(theirs), None) if is_syntax_error(&theirs) => {
                 self.broken += 1;
-                println!("{}: accepted without a token of line {line}, against {theirs}", path.display());
+                println!(
+                    "{}: accepted without a token of line {line}, against {theirs}",
+                    path.display()
+                );
             }
             (Some(_), Some(_)) => {
                 self.broken += 1;
@@ -151,14 +175,25 @@ impl Tally {
 
 /// `luac` also checks labels, `break`, `...` and constants, which no context-free grammar can.
 fn is_syntax_error(message: &str) -> bool {
-    !["no visible label", "break outside", "outside a vararg", "const variable", "jumps into", "already defined"]
-        .iter()
-        .any(|semantic| message.contains(semantic))
+    ![
+        "no visible label",
+        "break outside",
+        "outside a vararg",
+        "const variable",
+        "jumps into",
+        "already defined",
+    ]
+    .iter()
+    .any(|semantic| message.contains(semantic))
 }
 
 fn luac_error(text: &str) -> Result<Option<String>> {
-    let mut luac = (Command::new("luac5.4").args(["-p", "-"]).stdin(Stdio::piped()).stderr(Stdio::piped()).spawn())
-        .context("needs `luac5.4` (Debian: apt-get install lua5.4)")?;
+    let mut luac = (Command::new("luac5.4")
+        .args(["-p", "-"])
+        .stdin(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn())
+    .context("needs `luac5.4` (Debian: apt-get install lua5.4)")?;
     // It stops reading at the first error.
     _ = luac.stdin.take().context("the input is piped")?.write_all(text.as_bytes());
     let ended = luac.wait_with_output()?;

@@ -63,8 +63,16 @@ fn main() -> Result<()> {
         Task::Fuzz(args) => fuzz::run(&args),
         Task::InstallCheck => install::check(),
         Task::Workload { family, size, folder } => {
-            let family = Family::ALL.into_iter().find(|known| known.name() == family).context("no such family")?;
-            shell::write_program(&folder, &family.program(size), &sidecar_testkit::workloads::config()).map(drop)
+            let family = Family::ALL
+                .into_iter()
+                .find(|known| known.name() == family)
+                .context("no such family")?;
+            shell::write_program(
+                &folder,
+                &family.program(size),
+                &sidecar_testkit::workloads::config(),
+            )
+            .map(drop)
         }
     }
 }

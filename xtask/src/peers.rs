@@ -26,28 +26,37 @@ impl Python {
         )
     }
 
-    /// The system's Python if it has `modules`, and otherwise one under `target` with `packages` installed.
+    /// The system's Python if it has `modules`, and otherwise one under `target` with `packages`
+    /// installed.
     fn with(modules: &str, packages: &[&str]) -> Result<Self> {
         let environment = target().join("peers");
         let system = PathBuf::from("python3");
         let installed = environment.join("bin/python");
-        let has_modules =
-            |python: &PathBuf| output(Command::new(python).args(["-c", &format!("import {modules}")])).is_ok();
+        let has_modules = |python: &PathBuf| {
+            output(Command::new(python).args(["-c", &format!("import {modules}")])).is_ok()
+        };
         if let Some(python) = [system.clone(), installed.clone()].into_iter().find(has_modules) {
             return Ok(Self(python));
         }
         eprintln!("installing {} into {}", packages.join(" and "), environment.display());
         let install = || {
-            output(Command::new(&system).args(["-m", "venv"]).arg(&environment))
-                .and_then(|_| output(Command::new(&installed).args(["-m", "pip", "install"]).args(packages)))
+            output(Command::new(&system).args(["-m", "venv"]).arg(&environment)).and_then(|_| {
+                output(Command::new(&installed).args(["-m", "pip", "install"]).args(packages))
+            })
         };
-        install().with_context(|| format!("needs Python 3 with {} from PyPI", packages.join(" and ")))?;
+        install()
+            .with_context(|| format!("needs Python 3 with {} from PyPI", packages.join(" and ")))?;
         Ok(Self(installed))
     }
 
     /// The JSON objects that `script` prints.
     pub(crate) fn script(&self, script: &str, mode: &str, files: &[PathBuf]) -> Result<Vec<Value>> {
-        let printed = output(Command::new(&self.0).arg(root().join("xtask/peers").join(script)).arg(mode).args(files))?;
+        let printed = output(
+            Command::new(&self.0)
+                .arg(root().join("xtask/peers").join(script))
+                .arg(mode)
+                .args(files),
+        )?;
         printed.lines().filter(|line| line.starts_with('{')).map(|line| Ok(line.parse()?)).collect()
     }
 
@@ -89,15 +98,27 @@ impl Spin {
         let folder = model.parent().context("a model is in a folder")?;
         let (_, build) = timed(|| {
             output(Command::new("spin").arg("-a").arg(model).current_dir(folder))?;
-            output(Command::new("gcc").args([optimisation, "-w", "-DSAFETY", "-o", "pan", "pan.c"]).current_dir(folder))
+            output(
+                Command::new("gcc")
+                    .args([optimisation, "-w", "-DSAFETY", "-o", "pan", "pan.c"])
+                    .current_dir(folder),
+            )
         })?;
         let (report, search) = timed(|| {
-            output(Command::new(folder.join("pan")).args([&format!("-m{depth}"), "-w20", "-n"]).current_dir(folder))
+            output(
+                Command::new(folder.join("pan"))
+                    .args([&format!("-m{depth}"), "-w20", "-n"])
+                    .current_dir(folder),
+            )
         })?;
         let holds = report.contains("errors: 0");
         let is_violated = report.contains("assertion violated");
         ensure!(
-            if holds { !report.contains("depth too small") && !report.contains("not completed") } else { is_violated },
+            if holds {
+                !report.contains("depth too small") && !report.contains("not completed")
+            } else {
+                is_violated
+            },
             "Spin gave no verdict:\n{report}"
         );
         Ok(Search { holds, build, search })

@@ -23,7 +23,9 @@ pub(crate) fn cargo() -> Command {
     command.current_dir(root());
     // `cargo run` sets these for us, and build scripts that watch them would run again.
     for (name, _) in std::env::vars_os().filter(|(name, _)| {
-        ["CARGO_PKG_", "CARGO_MANIFEST_"].iter().any(|prefix| name.to_string_lossy().starts_with(prefix))
+        ["CARGO_PKG_", "CARGO_MANIFEST_"]
+            .iter()
+            .any(|prefix| name.to_string_lossy().starts_with(prefix))
     }) {
         command.env_remove(name);
     }
@@ -58,8 +60,13 @@ pub(crate) fn timed<T>(work: impl FnOnce() -> Result<T>) -> Result<(T, f64)> {
 /// The most bytes that a running process has had in memory. Only Linux tells.
 pub(crate) fn peak_memory(process: &Child) -> Option<f64> {
     let status = fs::read_to_string(format!("/proc/{}/status", process.id())).ok()?;
-    let kilobytes: f64 =
-        status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?.trim().trim_end_matches(" kB").parse().ok()?;
+    let kilobytes: f64 = status
+        .lines()
+        .find_map(|line| line.strip_prefix("VmHWM:"))?
+        .trim()
+        .trim_end_matches(" kB")
+        .parse()
+        .ok()?;
     Some(kilobytes * 1024.0)
 }
 
@@ -102,7 +109,11 @@ impl Sidecar {
                 .stderr(Stdio::inherit())
                 .output()?)
         })?;
-        ensure!(matches!(output.status.code(), Some(0 | 1)), "no verdict: {}", String::from_utf8_lossy(&output.stdout));
+        ensure!(
+            matches!(output.status.code(), Some(0 | 1)),
+            "no verdict: {}",
+            String::from_utf8_lossy(&output.stdout)
+        );
         Ok((serde_json::from_slice(&output.stdout)?, seconds))
     }
 
@@ -112,7 +123,12 @@ impl Sidecar {
         Ok(output.status.code() == Some(3))
     }
 
-    pub(crate) fn export(&self, program: &Path, to: &str, property: Option<&str>) -> Result<PathBuf> {
+    pub(crate) fn export(
+        &self,
+        program: &Path,
+        to: &str,
+        property: Option<&str>,
+    ) -> Result<PathBuf> {
         let model = output(
             self.command()
                 .arg("export")

@@ -3,8 +3,8 @@
 use parking_lot::Mutex;
 
 use crate::{
-    environment::Environment, globals::Indexes, memo::slots::Caller, paper::state::PaperEngine, settings::Setting,
-    shared::Shared, symbol::Symbols,
+    environment::Environment, globals::Indexes, memo::slots::Caller, paper::state::PaperEngine,
+    settings::Setting, shared::Shared, symbol::Symbols,
 };
 
 #[derive(Clone, Copy)]

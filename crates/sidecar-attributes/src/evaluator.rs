@@ -58,7 +58,8 @@ impl<'a> Evaluator<'a> {
         }
     }
 
-    /// The top phrase with its attribute, or `None` if the text has a syntax error or a [misfit](Self::misfit).
+    /// The top phrase with its attribute, or `None` if the text has a syntax error or a
+    /// [misfit](Self::misfit).
     pub fn root<S: Schema>(self, schema: &S) -> Option<Attributed<'a, S>> {
         if !self.tree.errors().is_empty() {
             return None;
@@ -80,14 +81,17 @@ impl<'a> Evaluator<'a> {
         Some(Attributed { evaluator: self, schema, node, outer, context: None, value, stored })
     }
 
-    /// The largest phrases without a syntax error, in order, with their attributes. Without errors, that is
-    /// [`Self::root`]. Each gets the default context, and sees the intact globals but no locals from outside it.
+    /// The largest phrases without a syntax error, in order, with their attributes. Without errors,
+    /// that is [`Self::root`]. Each gets the default context, and sees the intact globals but no
+    /// locals from outside it.
     pub fn intact<S: Schema>(self, schema: &S) -> Vec<Attributed<'a, S>> {
         if self.tree.errors().is_empty() {
             return self.root(schema).into_iter().collect();
         }
         // Only the root can say whether the text uses a rule that does not fit.
-        if S::signature().is_some_and(|signature| !signature.misfits(self.tree.grammar()).is_empty()) {
+        if S::signature()
+            .is_some_and(|signature| !signature.misfits(self.tree.grammar()).is_empty())
+        {
             return Vec::new();
         }
         self.update_globals::<S>();
@@ -127,7 +131,9 @@ impl<'a> Evaluator<'a> {
         let context = rules::inherited(context);
         let outer = Scope::default();
         let (value, stored) = self.with_stack_for(node, |engine| match engine {
-            Engine::Salsa(caller) => (caller.attribute(schema, node, &outer, context.clone()), None),
+            Engine::Salsa(caller) => {
+                (caller.attribute(schema, node, &outer, context.clone()), None)
+            }
             Engine::Paper(engine) => {
                 let stored = engine.declared(schema, node, &outer, context.clone(), name);
                 (stored.value.clone(), Some(stored))
@@ -136,7 +142,8 @@ impl<'a> Evaluator<'a> {
         Attributed { evaluator: self, schema: schema.clone(), node, outer, context, value, stored }
     }
 
-    /// Every global's name and declaration, in order. This walks them all, so it is for work on demand.
+    /// Every global's name and declaration, in order. This walks them all, so it is for work on
+    /// demand.
     pub fn globals(self, scoping: &dyn Scoping) -> Vec<(Cow<'a, str>, Node<'a>)> {
         let mut found = Vec::new();
         let mut pending: Vec<Node<'a>> = self.tree.root().parts().flat_map(Node::parts).collect();
@@ -201,17 +208,20 @@ impl<'a> Evaluator<'a> {
         })
     }
 
-    /// Runs `work` with the stack that evaluation needs. A walk over many nodes would otherwise get it anew for each.
+    /// Runs `work` with the stack that evaluation needs. A walk over many nodes would otherwise get
+    /// it anew for each.
     pub fn with_stack<T>(self, work: impl FnOnce() -> T) -> T {
         self.with_stack_for(self.tree().root(), |_| work())
     }
 
-    /// Reserves all the stack at once, because salsa's validation recurses and cannot be made to grow it.
+    /// Reserves all the stack at once, because salsa's validation recurses and cannot be made to
+    /// grow it.
     fn with_stack_for<T>(self, node: Node<'_>, work: impl FnOnce(Engine<'_>) -> T) -> T {
         const BYTES_PER_LEVEL: usize = if cfg!(debug_assertions) { 32 << 10 } else { 6 << 10 };
         const SPARE: usize = 512 << 10;
         self.with_engine(|engine| {
-            let levels = node.depth_bound() as usize + engine.indexes().lock().extra_levels() as usize;
+            let levels =
+                node.depth_bound() as usize + engine.indexes().lock().extra_levels() as usize;
             let bytes = levels * BYTES_PER_LEVEL + SPARE;
             stacker::maybe_grow(bytes, bytes + bytes / 2 + SPARE, || work(engine))
         })
@@ -285,16 +295,29 @@ impl<'a, S: Schema> Attributed<'a, S> {
             Self { evaluator: self.evaluator, schema, node, outer, context, value, stored }
         };
         match self.evaluator.backend {
-            _ if self.node.parts().next().is_none() || unvisited(&self.schema, self.node).is_some() => Vec::new(),
+            _ if self.node.parts().next().is_none()
+                || unvisited(&self.schema, self.node).is_some() =>
+            {
+                Vec::new()
+            }
             Backend::Salsa(db, source) => {
                 let parts = self.evaluator.with_stack_for(self.node, |_| {
                     source.caller(db).parts(&self.schema, self.node, &self.outer, &self.context)
                 });
-                self.node.parts().zip(parts).map(|(node, (context, value))| part(node, context, value, None)).collect()
+                self.node
+                    .parts()
+                    .zip(parts)
+                    .map(|(node, (context, value))| part(node, context, value, None))
+                    .collect()
             }
-            Backend::Paper(_) => (self.node.parts().zip(self.stored.iter().flat_map(|stored| &stored.children)))
-                .map(|(node, child)| part(node, child.context.clone(), child.value.clone(), Some(Arc::clone(child))))
-                .collect(),
+            Backend::Paper(_) => (self
+                .node
+                .parts()
+                .zip(self.stored.iter().flat_map(|stored| &stored.children)))
+            .map(|(node, child)| {
+                part(node, child.context.clone(), child.value.clone(), Some(Arc::clone(child)))
+            })
+            .collect(),
         }
     }
 
@@ -307,11 +330,19 @@ impl<'a, S: Schema> Attributed<'a, S> {
         let scope = self.outer.entering(S::scoping(), self.node);
         let children = parts.iter().map(|part| part.value.clone());
         let inputs = Inputs::new(self.node, scope, self.context.clone(), children.collect());
-        self.evaluator.with_stack_for(self.node, |engine| inputs.with::<S, _>(self.node.grammar(), engine, function))
+        self.evaluator.with_stack_for(self.node, |engine| {
+            inputs.with::<S, _>(self.node.grammar(), engine, function)
+        })
     }
 
-    /// One of [`Evaluator::globals`], with the attribute that this node's schema gives it in `context`.
+    /// One of [`Evaluator::globals`], with the attribute that this node's schema gives it in
+    /// `context`.
     pub fn global(&self, name: &str, declaration: Node<'a>, context: S::Context) -> Self {
-        self.evaluator.declared(&self.schema, declaration, Some(self.evaluator.symbol(name)), context)
+        self.evaluator.declared(
+            &self.schema,
+            declaration,
+            Some(self.evaluator.symbol(name)),
+            context,
+        )
     }
 }

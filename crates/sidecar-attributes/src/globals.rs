@@ -53,17 +53,32 @@ pub(crate) fn identity(scoping: &dyn Scoping) -> TypeId {
 
 impl Indexes {
     /// Brings an index up to `tree`, and tells which names no longer mean what they did.
-    pub(crate) fn update(&mut self, scoping: &'static dyn Scoping, tree: &Tree, symbols: &Symbols) -> Vec<Symbol> {
+    pub(crate) fn update(
+        &mut self,
+        scoping: &'static dyn Scoping,
+        tree: &Tree,
+        symbols: &Symbols,
+    ) -> Vec<Symbol> {
         let known = self.0.iter().position(|index| identity(index.scoping) == identity(scoping));
         let index = known.unwrap_or_else(|| {
-            self.0.push(Globals { scoping, tree: None, entries: FxHashMap::default(), longest_chain: 0 });
+            self.0.push(Globals {
+                scoping,
+                tree: None,
+                entries: FxHashMap::default(),
+                longest_chain: 0,
+            });
             self.0.len() - 1
         });
         self.0[index].update(tree, symbols)
     }
 
-    pub(crate) fn find(&self, scoping: TypeId, name: Symbol) -> Option<(Option<Subtree>, Option<Obstacle>)> {
-        let entry = self.0.iter().find(|index| identity(index.scoping) == scoping)?.entries.get(&name)?;
+    pub(crate) fn find(
+        &self,
+        scoping: TypeId,
+        name: Symbol,
+    ) -> Option<(Option<Subtree>, Option<Obstacle>)> {
+        let entry =
+            self.0.iter().find(|index| identity(index.scoping) == scoping)?.entries.get(&name)?;
         Some(match &entry.declarations[..] {
             [only] => (Some(only.clone()), entry.obstacle),
             _ => (None, Some(Obstacle::Duplicate)),
@@ -72,7 +87,9 @@ impl Indexes {
 
     /// How many levels of nodes an evaluation can be deep beyond those of the tree.
     pub(crate) fn extra_levels(&self) -> u32 {
-        let levels = |index: &Globals| index.longest_chain.saturating_mul(levels_of_a_link(index.tree.as_ref()));
+        let levels = |index: &Globals| {
+            index.longest_chain.saturating_mul(levels_of_a_link(index.tree.as_ref()))
+        };
         self.0.iter().map(levels).max().unwrap_or(0)
     }
 }
@@ -102,13 +119,17 @@ impl Globals {
         let mut changed: Vec<Symbol> = changes.keys().copied().collect();
         for (name, [removed, added]) in changes {
             let entry = self.entries.entry(name).or_default();
-            let before = (entry.declarations.len(), entry.references.keys().copied().collect::<Vec<_>>());
-            entry.declarations.retain(|declaration| removed.iter().all(|node| node.id() != declaration.id()));
+            let before =
+                (entry.declarations.len(), entry.references.keys().copied().collect::<Vec<_>>());
+            entry
+                .declarations
+                .retain(|declaration| removed.iter().all(|node| node.id() != declaration.id()));
             entry.declarations.extend(added.iter().map(|node| node.detach()));
             let mut count = |declarations: [&[Node<'_>]; 2]| {
                 unshared(declarations.map(<[_]>::to_vec), |side, node| {
                     if let Some(target) = scoping.reference(node, declarations[side][0]) {
-                        *entry.references.entry(symbols.intern(&target)).or_default() += 2 * side as isize - 1;
+                        *entry.references.entry(symbols.intern(&target)).or_default() +=
+                            2 * side as isize - 1;
                     }
                     true
                 });
@@ -137,13 +158,16 @@ impl Globals {
     fn find_obstacles(&mut self) -> Vec<Symbol> {
         let names: IndexMap<Symbol, &Entry, FxBuildHasher> =
             self.entries.iter().map(|(&name, entry)| (name, entry)).collect();
-        let targets =
-            |entry: &&Entry| entry.references.keys().filter_map(|target| names.get_index_of(target)).collect();
+        let targets = |entry: &&Entry| {
+            entry.references.keys().filter_map(|target| names.get_index_of(target)).collect()
+        };
         let graph: Vec<Vec<usize>> = names.values().map(targets).collect();
         let longest = MAX_CHAIN_LEVELS / levels_of_a_link(self.tree.as_ref());
         let mut chains = vec![0_u32; graph.len()];
         let mut obstacles = vec![None; graph.len()];
-        for component in sidecar_graph::components(graph.len(), |node| graph[node].iter().copied()).iter() {
+        for component in
+            sidecar_graph::components(graph.len(), |node| graph[node].iter().copied()).iter()
+        {
             for node in component.iter().map(|&node| node as usize) {
                 let chain = graph[node].iter().map(|&target| chains[target] + 1).max().unwrap_or(0);
                 match component.len() > 1 || graph[node].contains(&node) {
@@ -156,13 +180,16 @@ impl Globals {
         self.longest_chain = chains.into_iter().max().unwrap_or(0);
         let marks: Vec<(Symbol, Option<Obstacle>)> = names.keys().copied().zip(obstacles).collect();
         let mut mark = |name, new| {
-            self.entries.get_mut(&name).is_some_and(|entry| std::mem::replace(&mut entry.obstacle, new) != new)
+            self.entries
+                .get_mut(&name)
+                .is_some_and(|entry| std::mem::replace(&mut entry.obstacle, new) != new)
         };
         marks.into_iter().filter(|&(name, new)| mark(name, new)).map(|(name, _)| name).collect()
     }
 }
 
-/// Visits the nodes that only the old side (0) or only the new side (1) has, and enters those that `visit` picks.
+/// Visits the nodes that only the old side (0) or only the new side (1) has, and enters those that
+/// `visit` picks.
 ///
 /// Opening the longest nodes first meets each shared subtree on both sides at once.
 fn unshared<'t>(mut pending: [Vec<Node<'t>>; 2], mut visit: impl FnMut(usize, Node<'t>) -> bool) {
@@ -181,7 +208,8 @@ fn unshared<'t>(mut pending: [Vec<Node<'t>>; 2], mut visit: impl FnMut(usize, No
             }
         }
         let Some((_, longest)) = by_length.pop_last() else { return };
-        let ids: [FxHashSet<NodeId>; 2] = longest.each_ref().map(|nodes| nodes.iter().map(|node| node.id()).collect());
+        let ids: [FxHashSet<NodeId>; 2] =
+            longest.each_ref().map(|nodes| nodes.iter().map(|node| node.id()).collect());
         for (side, nodes) in longest.into_iter().enumerate() {
             for node in nodes.into_iter().filter(|node| !ids[1 - side].contains(&node.id())) {
                 pending[side].extend(visit(side, node).then(|| node.parts()).into_iter().flatten());

@@ -31,7 +31,8 @@ pub trait Inspection: Data + Clone {
     /// Whether `node` is read whole for each site of which it is the innermost unit.
     fn is_unit(node: Node<'_>) -> bool;
 
-    /// `self` is what is known before `unit`, which is at offset 0. Sites outside all units have the top phrase.
+    /// `self` is what is known before `unit`, which is at offset 0. Sites outside all units have
+    /// the top phrase.
     fn inspect(
         &self,
         unit: Node<'_>,
@@ -91,16 +92,26 @@ impl<I: Inspection> Default for WalkIndex<I> {
 impl Evaluator<'_> {
     /// Each finding with the start of its unit, in order. Empty if the text has a syntax error.
     pub fn inspect<I: Inspection>(self, start: &I) -> Vec<(TextSize, Arc<I::Finding>)> {
-        let Some(top) = self.tree().root().parts().next().filter(|_| self.tree().errors().is_empty()) else {
+        let Some(top) =
+            self.tree().root().parts().next().filter(|_| self.tree().errors().is_empty())
+        else {
             return Vec::new();
         };
         let walk = Walk { evaluator: self, walks: &self.cache::<Mutex<WalkIndex<I>>>() };
         let root = self.with_stack(|| walk.remembered(top, start));
-        let outside = self.with_stack(|| walk.findings(top, true, start, root.yielded.sites.iter().copied()));
-        let mut found: Vec<_> = outside.into_iter().map(|finding| (top.range().start(), finding)).collect();
+        let outside =
+            self.with_stack(|| walk.findings(top, true, start, root.yielded.sites.iter().copied()));
+        let mut found: Vec<_> =
+            outside.into_iter().map(|finding| (top.range().start(), finding)).collect();
         let mut pending = vec![(top.range().start(), &root)];
         while let Some((offset, walked)) = pending.pop() {
-            found.extend(walked.yielded.findings.iter().map(|(start, finding)| (offset + start, Arc::clone(finding))));
+            found.extend(
+                walked
+                    .yielded
+                    .findings
+                    .iter()
+                    .map(|(start, finding)| (offset + start, Arc::clone(finding))),
+            );
             let below = walked.yielded.below.iter().filter(|(_, part)| part.has_findings);
             pending.extend(below.map(|(start, part)| (offset + start, part)));
         }
@@ -129,8 +140,11 @@ impl<I: Inspection> Walk<'_, I> {
         self.evaluator.check_cancelled();
         let subtree = node.detach();
         let mut yielded = Yielded { sites: Vec::new(), findings: Vec::new(), below: Vec::new() };
-        let after = self.node(subtree.node(node.grammar()), known, &mut yielded).unwrap_or_else(|| known.clone());
-        let has_findings = !yielded.findings.is_empty() || yielded.below.iter().any(|(_, part)| part.has_findings);
+        let after = self
+            .node(subtree.node(node.grammar()), known, &mut yielded)
+            .unwrap_or_else(|| known.clone());
+        let has_findings =
+            !yielded.findings.is_empty() || yielded.below.iter().any(|(_, part)| part.has_findings);
         let walked = Arc::new(Walked { _subtree: subtree, after, yielded, has_findings });
         self.walks.lock().index.insert(key, Arc::downgrade(&walked));
         walked
@@ -144,7 +158,8 @@ impl<I: Inspection> Walk<'_, I> {
             yielded.sites.push(node.range());
         }
         for part in node.parts() {
-            changed = recurse(|| self.part(part, changed.as_ref().unwrap_or(known), yielded)).or(changed);
+            changed =
+                recurse(|| self.part(part, changed.as_ref().unwrap_or(known), yielded)).or(changed);
         }
         if node.is_list() {
             return changed;
@@ -152,7 +167,8 @@ impl<I: Inspection> Walk<'_, I> {
         if yielded.sites.len() > first_site && I::is_unit(node) {
             let start = node.range().start();
             let sites = yielded.sites.split_off(first_site);
-            let findings = self.findings(node, false, known, sites.into_iter().map(|site| site - start));
+            let findings =
+                self.findings(node, false, known, sites.into_iter().map(|site| site - start));
             yielded.findings.extend(findings.into_iter().map(|finding| (start, finding)));
         }
         known.after(node)
@@ -169,11 +185,14 @@ impl<I: Inspection> Walk<'_, I> {
         let subtree = unit.detach();
         let unit = subtree.node(unit.grammar());
         let finding = |site: TextRange| {
-            let around =
-                std::iter::successors(Some(unit), |outer| outer.parts().find(|part| part.range().contains_range(site)));
+            let around = std::iter::successors(Some(unit), |outer| {
+                outer.parts().find(|part| part.range().contains_range(site))
+            });
             self.evaluator.count_evaluation();
             let site = around.last()?;
-            self.evaluator.with_queries(|queries| known.inspect_with(unit, is_top, site, queries)).map(Arc::new)
+            self.evaluator
+                .with_queries(|queries| known.inspect_with(unit, is_top, site, queries))
+                .map(Arc::new)
         };
         sites.filter_map(finding).collect()
     }

@@ -1,7 +1,8 @@
 //! Attribute schemas, and the engines that evaluate them incrementally.
 //!
 //! A [`Schema`] says what a node's value is, given its children's. It holds no incremental logic,
-//! and runs unchanged on salsa ([`Source`]), by the paper's scheme or from scratch ([`PaperEngine`]).
+//! and runs unchanged on salsa ([`Source`]), by the paper's scheme or from scratch
+//! ([`PaperEngine`]).
 //!
 //! ```
 //! use sidecar_attributes::{Evaluator, Production, Schema, Settings, Source};
@@ -28,8 +29,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! The modules are layers, and each imports only those before it. Calls do go round, since a rule that looks a
-//! name up has its engine evaluate the declaration.
+//! The modules are layers, and each imports only those before it. Calls do go round, since a rule
+//! that looks a name up has its engine evaluate the declaration.
 //!
 //! | Layer | Modules |
 //! |---|---|

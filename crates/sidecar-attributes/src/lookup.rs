@@ -46,7 +46,8 @@ impl<'a> Declaration<'a> {
         self.name
     }
 
-    /// The node that declares it, at offset 0. `None` if it is undeclared, or a global that is declared twice.
+    /// The node that declares it, at offset 0. `None` if it is undeclared, or a global that is
+    /// declared twice.
     pub fn node(&self) -> Option<Node<'a>> {
         self.node
     }
@@ -56,7 +57,8 @@ impl<'a> Declaration<'a> {
         self.obstacle
     }
 
-    /// For a local, the [owner](crate::Locals::owner) of its scope, and how many locals of its name it hides.
+    /// For a local, the [owner](crate::Locals::owner) of its scope, and how many locals of its name
+    /// it hides.
     pub fn local(&self) -> Option<(Option<&'a str>, usize)> {
         self.local.map(|local| (local.owner.as_deref(), local.hides))
     }
@@ -72,9 +74,12 @@ impl<'a> Declaration<'a> {
         context: S::Context,
         read: impl FnOnce(&S::Value) -> T,
     ) -> Option<T> {
-        let is_whole = self.local.is_none() && self.node.is_some_and(|declaration| declaration.id() == part.id());
+        let is_whole = self.local.is_none()
+            && self.node.is_some_and(|declaration| declaration.id() == part.id());
         let name = is_whole.then(|| self.symbol(self.name));
-        self.obstacle.is_none().then(|| read(&self.engine.attribute(schema, part, &self.scope(), context, name)))
+        self.obstacle
+            .is_none()
+            .then(|| read(&self.engine.attribute(schema, part, &self.scope(), context, name)))
     }
 
     /// Asks about another name, as it is visible where this one is declared.
@@ -146,14 +151,24 @@ fn ask<Q: Lookup>(
     let local = scope.find(name).map(Box::new);
     let symbol = engine.symbols().intern(name);
     let key = ScopingKey(scoping);
-    // Without a declaration there is nothing to evaluate, so a memo would cost more than the answer.
+    // Without a declaration there is nothing to evaluate, so a memo would cost more than the
+    // answer.
     if let (Engine::Salsa(caller), None) = (engine, &local)
         && engine.indexes().lock().find(key.id(), symbol).is_none()
         && caller.read_global(symbol)
     {
-        return lookup.read(&Declaration { name, node: None, obstacle: None, local: None, scoping, grammar, engine });
+        return lookup.read(&Declaration {
+            name,
+            node: None,
+            obstacle: None,
+            local: None,
+            scoping,
+            grammar,
+            engine,
+        });
     }
-    let question = Question { lookup, name: symbol, local, scoping: key, grammar: InGrammar(grammar.clone()) };
+    let question =
+        Question { lookup, name: symbol, local, scoping: key, grammar: InGrammar(grammar.clone()) };
     Q::Value::clone(&engine.lookup(question))
 }
 
@@ -165,7 +180,9 @@ impl<Q: Lookup> Question<Q> {
 
     pub(crate) fn answer(&self, engine: Engine<'_>) -> Shared<Q::Value> {
         let (subtree, obstacle): (Option<Subtree>, _) = match &self.local {
-            Some(local) => (Some(local.declaration.clone()), local.is_ambiguous.then_some(Obstacle::Duplicate)),
+            Some(local) => {
+                (Some(local.declaration.clone()), local.is_ambiguous.then_some(Obstacle::Duplicate))
+            }
             None => engine.indexes().lock().find(self.scoping.id(), self.name).unwrap_or_default(),
         };
         Shared::new(self.lookup.read(&Declaration {
@@ -212,7 +229,9 @@ impl Engine<'_> {
         let context = rules::inherited(context);
         match self {
             Self::Salsa(caller) => caller.attribute(schema, node, scope, context),
-            Self::Paper(engine) => engine.declared(schema, node, scope, context, global).value.clone(),
+            Self::Paper(engine) => {
+                engine.declared(schema, node, scope, context, global).value.clone()
+            }
         }
     }
 }

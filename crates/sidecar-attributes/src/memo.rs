@@ -33,8 +33,18 @@ pub struct Source(Input);
 impl Source {
     /// Adds a source to `db`. Nothing is parsed until it is asked for.
     pub fn open(db: &dyn Database, grammar: &Grammar, text: &str, settings: Settings) -> Self {
-        let builder = Input::builder(SourceText::Whole(text.into()), grammar.clone(), settings, Store::default());
-        Self(builder.settings_durability(Durability::MEDIUM).store_durability(Durability::NEVER_CHANGE).new(db))
+        let builder = Input::builder(
+            SourceText::Whole(text.into()),
+            grammar.clone(),
+            settings,
+            Store::default(),
+        );
+        Self(
+            builder
+                .settings_durability(Durability::MEDIUM)
+                .store_durability(Durability::NEVER_CHANGE)
+                .new(db),
+        )
     }
 
     /// What runs jobs for a caller that is no job itself.

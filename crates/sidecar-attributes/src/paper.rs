@@ -40,9 +40,9 @@ impl PaperEngine {
 
     fn take_root<S: Schema>(&self, schema: &S) -> Option<Arc<Stored<S>>> {
         let mut roots = self.roots.borrow_mut();
-        let index = roots
-            .iter()
-            .position(|root| root.downcast_ref::<(S, Arc<Stored<S>>)>().is_some_and(|root| root.0 == *schema))?;
+        let index = roots.iter().position(|root| {
+            root.downcast_ref::<(S, Arc<Stored<S>>)>().is_some_and(|root| root.0 == *schema)
+        })?;
         roots.swap_remove(index).downcast::<(S, Arc<Stored<S>>)>().ok().map(|root| root.1)
     }
 
@@ -82,7 +82,10 @@ impl<S: Schema> Drop for Stored<S> {
 ///
 /// A child is shorter than its parent, so opening both trees longest node first meets each shared
 /// subtree on both sides at once, and opens only what was rebuilt.
-fn survivors<'a, S: Schema>(old: &'a Arc<Stored<S>>, new: Node<'_>) -> Vec<(NodeId, &'a Arc<Stored<S>>)> {
+fn survivors<'a, S: Schema>(
+    old: &'a Arc<Stored<S>>,
+    new: Node<'_>,
+) -> Vec<(NodeId, &'a Arc<Stored<S>>)> {
     type Sides<'a, 't, S> = (FxHashMap<NodeId, &'a Arc<Stored<S>>>, Vec<Node<'t>>);
     let mut by_length: BTreeMap<TextSize, Sides<'a, '_, S>> = BTreeMap::new();
     let mut olds = vec![old];
@@ -113,8 +116,17 @@ struct Pass<'a, S: Schema> {
 }
 
 impl<'a, S: Schema> Pass<'a, S> {
-    fn new(engine: &'a PaperEngine, schema: &'a S, old: Option<&'a Arc<Stored<S>>>, node: Node<'_>) -> Self {
-        Self { engine, schema, survivors: old.into_iter().flat_map(|old| survivors(old, node)).collect() }
+    fn new(
+        engine: &'a PaperEngine,
+        schema: &'a S,
+        old: Option<&'a Arc<Stored<S>>>,
+        node: Node<'_>,
+    ) -> Self {
+        Self {
+            engine,
+            schema,
+            survivors: old.into_iter().flat_map(|old| survivors(old, node)).collect(),
+        }
     }
 
     /// `outer` is the scope that the node stands in, and `replaced` the old node in the same place.
@@ -128,10 +140,14 @@ impl<'a, S: Schema> Pass<'a, S> {
     ) -> Arc<Stored<S>> {
         let engine = self.engine;
         let scope = outer.entering(S::scoping(), node);
-        let version = S::scoping().or(GuideOf::<S>::scoping()).map_or(0, |_| engine.declarations.version());
+        let version =
+            S::scoping().or(GuideOf::<S>::scoping()).map_or(0, |_| engine.declarations.version());
         let old = self.survivors.get(&node.id()).copied().or(replaced);
         let is_current = |old: &Stored<S>| {
-            old.subtree.is(node) && old.context == context && old.scope == scope && old.version == version
+            old.subtree.is(node)
+                && old.context == context
+                && old.scope == scope
+                && old.version == version
         };
         if let Some(old) = old.filter(|old| is_current(old)) {
             return Arc::clone(old);
@@ -154,10 +170,11 @@ impl<'a, S: Schema> Pass<'a, S> {
             return store(value, Vec::new(), None);
         }
         // A changed answer counts as a changed input, of the contexts and of the value alike.
-        let usable =
-            old.filter(|old| old.version == version || old.asked.iter().all(|asked| asked.still_holds(engine)));
-        let (contexts, asked) =
-            engine.asking(|| self.contexts(node, &scope, &context, guide, usable.map(|old| &**old)));
+        let usable = old.filter(|old| {
+            old.version == version || old.asked.iter().all(|asked| asked.still_holds(engine))
+        });
+        let (contexts, asked) = engine
+            .asking(|| self.contexts(node, &scope, &context, guide, usable.map(|old| &**old)));
         let mut contexts = contexts.into_iter();
         let update_child = |(index, part): (usize, Node<'_>)| {
             let guide = guide.and_then(|guide| guide.children.get(index)).map(|child| &**child);
@@ -166,19 +183,26 @@ impl<'a, S: Schema> Pass<'a, S> {
         };
         let children: Vec<Arc<Stored<S>>> = node.parts().enumerate().map(update_child).collect();
 
-        let inputs_of =
-            |node: Node<'_>, scope: &Scope, context: &Inherited<S::Context>, children: &[Arc<Stored<S>>]| {
-                Inputs::new(
-                    node,
-                    scope.clone(),
-                    context.clone(),
-                    children.iter().map(|child| child.value.clone()).collect(),
-                )
-            };
+        let inputs_of = |node: Node<'_>,
+                         scope: &Scope,
+                         context: &Inherited<S::Context>,
+                         children: &[Arc<Stored<S>>]| {
+            Inputs::new(
+                node,
+                scope.clone(),
+                context.clone(),
+                children.iter().map(|child| child.value.clone()).collect(),
+            )
+        };
         let inputs = inputs_of(node, &scope, &context, &children);
         let (value, more) = engine.asking(|| match usable {
             Some(old)
-                if inputs_of(old.subtree.node(node.grammar()), &old.scope, &old.context, &old.children) == inputs =>
+                if inputs_of(
+                    old.subtree.node(node.grammar()),
+                    &old.scope,
+                    &old.context,
+                    &old.children,
+                ) == inputs =>
             {
                 engine.ask_again(old.asked.as_ref());
                 old.value.clone()
@@ -199,11 +223,13 @@ impl<'a, S: Schema> Pass<'a, S> {
         if !inherits::<S::Context>() || node.parts().next().is_none() {
             return Box::default();
         }
-        let guides = guide.into_iter().flat_map(|guide| &guide.children).map(|child| child.value.clone());
+        let guides =
+            guide.into_iter().flat_map(|guide| &guide.children).map(|child| child.value.clone());
         let inputs = rules::guided_inputs(node, scope, context, guides);
         let is_unchanged = |old: &&Stored<S>| {
             let guides = old.children.iter().filter_map(|child| child.guide.clone());
-            rules::guided_inputs(old.subtree.node(node.grammar()), &old.scope, &old.context, guides) == inputs
+            rules::guided_inputs(old.subtree.node(node.grammar()), &old.scope, &old.context, guides)
+                == inputs
         };
         match old.filter(is_unchanged) {
             Some(old) => {

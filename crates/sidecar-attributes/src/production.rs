@@ -38,11 +38,19 @@ pub(crate) struct Inputs<V, C> {
 }
 
 impl<V, C> Inputs<V, C> {
-    pub(crate) fn new(node: Node<'_>, scope: Scope, context: Inherited<C>, children: Values<V>) -> Self {
-        let rule = node.rule().expect("below the root of a tree without errors, every node has a rule");
+    pub(crate) fn new(
+        node: Node<'_>,
+        scope: Scope,
+        context: Inherited<C>,
+        children: Values<V>,
+    ) -> Self {
+        let rule =
+            node.rule().expect("below the root of a tree without errors, every node has a rule");
         let mut words = SmallVec::new();
-        for token in
-            node.terminals().filter(|token| !token.is_literal()).take(Tables::of(node.grammar()).rules.rule(rule).words)
+        for token in node
+            .terminals()
+            .filter(|token| !token.is_literal())
+            .take(Tables::of(node.grammar()).rules.rule(rule).words)
         {
             words.push(token.detach());
         }
@@ -126,7 +134,9 @@ impl<'a, V, C> Production<'a, V, C> {
     }
 
     /// The values of all child nodes.
-    pub fn children(&self) -> impl DoubleEndedIterator<Item = &'a V> + ExactSizeIterator + Clone + use<'a, V, C> {
+    pub fn children(
+        &self,
+    ) -> impl DoubleEndedIterator<Item = &'a V> + ExactSizeIterator + Clone + use<'a, V, C> {
         self.inputs.children.iter().map(|value| &**value)
     }
 
@@ -135,8 +145,8 @@ impl<'a, V, C> Production<'a, V, C> {
         self.context
     }
 
-    /// Reports a diagnostic for [`Evaluator::diagnostics`](crate::Evaluator::diagnostics), which moves it to the
-    /// child or token that the grammar calls `field`, or else to this node.
+    /// Reports a diagnostic for [`Evaluator::diagnostics`](crate::Evaluator::diagnostics), which
+    /// moves it to the child or token that the grammar calls `field`, or else to this node.
     pub fn report(&self, field: Option<&'static str>, diagnostic: Diagnostic) {
         if let Some(all) = &self.reported {
             all.borrow_mut().push((field, diagnostic.clone()));
@@ -155,7 +165,13 @@ impl<'a, V, C> Production<'a, V, C> {
         let words = original.words.clone();
         let scope = original.scope.clone();
         let children = self.children().map(value).collect();
-        let inputs = &Inputs { rule: original.rule, words, scope, context: original.context.clone(), children };
+        let inputs = &Inputs {
+            rule: original.rule,
+            words,
+            scope,
+            context: original.context.clone(),
+            children,
+        };
         function(&Production { inputs, context, grammar, scoping, signature, engine, reported })
     }
 
@@ -174,7 +190,8 @@ impl<'a, V, C> Production<'a, V, C> {
         self.inputs.scope.frames().take(1).flat_map(|frame| &frame.names).map(|(name, _)| &**name)
     }
 
-    /// The text's one `T`, which outlives edits. It must only ever make a result quicker, never different.
+    /// The text's one `T`, which outlives edits. It must only ever make a result quicker, never
+    /// different.
     pub fn cache<T: Any + Default + Send + Sync>(&self) -> Arc<T> {
         self.engine.environment().cache()
     }

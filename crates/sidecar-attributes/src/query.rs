@@ -1,8 +1,8 @@
 //! Heavy work that a rule hands out in parts, each memoized by its own key.
 //!
 //! An attribute belongs to a node. A solved loop does not: it depends on the distribution that
-//! enters it, which only the root knows. So the root's rule asks a [`Query`] for each loop, and after
-//! an edit the engine runs only those whose key is new. On salsa each is a tracked query. The
+//! enters it, which only the root knows. So the root's rule asks a [`Query`] for each loop, and
+//! after an edit the engine runs only those whose key is new. On salsa each is a tracked query. The
 //! paper's engine stores the answers with the node that asked.
 
 use std::sync::Arc;

@@ -34,10 +34,16 @@ impl<S: Schema> Schema for Reporting<S> {
 
     fn rule(&self, node: &Production<'_, Self::Value, S::Context>) -> Self::Value {
         let reported = RefCell::default();
-        let rule = |node: &Production<'_, _, _>| if node.is_list() { self.0.concat(node) } else { self.0.rule(node) };
+        let rule = |node: &Production<'_, _, _>| {
+            if node.is_list() { self.0.concat(node) } else { self.0.rule(node) }
+        };
         let value = Shared::new(node.collecting(&reported, |child| child.value.clone(), rule));
         let reported = reported.into_inner();
-        Noted { value, has_any: !reported.is_empty() || node.children().any(|child| child.has_any), reported }
+        Noted {
+            value,
+            has_any: !reported.is_empty() || node.children().any(|child| child.has_any),
+            reported,
+        }
     }
 
     fn signature() -> Option<&'static Signature> {
@@ -61,10 +67,13 @@ impl Evaluator<'_> {
         {
             let node = at.node();
             let place = |field: &str| {
-                node.field(field).map(|child| child.range()).or(node.token(field).map(|token| token.range()))
+                node.field(field)
+                    .map(|child| child.range())
+                    .or(node.token(field).map(|token| token.range()))
             };
-            let placed =
-                |(field, diagnostic): &Reported| diagnostic.clone().at(field.and_then(place).unwrap_or(node.range()));
+            let placed = |(field, diagnostic): &Reported| {
+                diagnostic.clone().at(field.and_then(place).unwrap_or(node.range()))
+            };
             found.extend(at.value().reported.iter().map(placed));
             pending.extend(at.value().has_any.then(|| at.parts()).into_iter().flatten().rev());
         }

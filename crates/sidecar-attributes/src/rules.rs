@@ -41,8 +41,9 @@ impl<V: Data, C: Context> Inputs<V, C> {
         engine: Engine<'_>,
     ) -> Shared<V> {
         engine.count_evaluation();
-        let function =
-            |node: &Production<'_, V, C>| if node.is_list() { schema.concat(node) } else { schema.rule(node) };
+        let function = |node: &Production<'_, V, C>| {
+            if node.is_list() { schema.concat(node) } else { schema.rule(node) }
+        };
         Shared::new(self.with::<S, _>(grammar, engine, function))
     }
 }
@@ -55,7 +56,11 @@ pub(crate) fn guided_inputs<C: Context>(
     guides: impl Iterator<Item = Shared<GuideValue<C>>>,
 ) -> Inputs<GuideValue<C>, C> {
     static NOTHING: LazyLock<Erased> = LazyLock::new(|| Shared::new(()).erase());
-    let children = if is_guided::<C>() { guides.collect() } else { node.parts().map(|_| NOTHING.restore()).collect() };
+    let children = if is_guided::<C>() {
+        guides.collect()
+    } else {
+        node.parts().map(|_| NOTHING.restore()).collect()
+    };
     Inputs::new(node, scope.clone(), context.clone(), children)
 }
 
@@ -73,6 +78,7 @@ pub(crate) fn inherit<C: Context>(
         Some(parent_context) if **parent_context == context => Some(parent_context.clone()),
         _ => inherited(context),
     };
-    let contexts = inputs.with::<C::Guide, _>(grammar, engine, C::for_children).into_iter().map(share);
+    let contexts =
+        inputs.with::<C::Guide, _>(grammar, engine, C::for_children).into_iter().map(share);
     contexts.chain(std::iter::repeat(None)).take(inputs.children.len()).collect()
 }

@@ -87,7 +87,10 @@ pub(crate) type GuideValue<C> = <<C as Context>::Guide as Schema>::Value;
 
 #[inline]
 pub(crate) fn unvisited<S: Schema>(schema: &S, node: Node<'_>) -> Option<Shared<S::Value>> {
-    S::scoping().filter(|scoping| scoping.holds_globals(node)).and_then(|_| schema.unvisited()).map(Shared::new)
+    S::scoping()
+        .filter(|scoping| scoping.holds_globals(node))
+        .and_then(|_| schema.unvisited())
+        .map(Shared::new)
 }
 
 /// Whether anything flows down: a type without bytes cannot carry anything.

@@ -26,7 +26,8 @@ pub trait Scoping: Any + Sync {
         None
     }
 
-    /// The global whose attribute `node`, within `declaration`, may need. Naming it lets a cycle be refused, and not followed.
+    /// The global whose attribute `node`, within `declaration`, may need. Naming it lets a cycle be
+    /// refused, and not followed.
     fn reference<'t>(&self, node: Node<'t>, declaration: Node<'t>) -> Option<Cow<'t, str>> {
         None
     }
@@ -64,8 +65,11 @@ impl Scope {
     /// The scope of `node` itself, given that of its parent.
     #[inline]
     pub(crate) fn entering(&self, scoping: Option<&dyn Scoping>, node: Node<'_>) -> Self {
-        let Some(locals) = scoping.and_then(|scoping| scoping.locals(node)) else { return self.clone() };
-        let names = locals.names.into_iter().map(|(name, node)| (name.into(), node.detach())).collect();
+        let Some(locals) = scoping.and_then(|scoping| scoping.locals(node)) else {
+            return self.clone();
+        };
+        let names =
+            locals.names.into_iter().map(|(name, node)| (name.into(), node.detach())).collect();
         let owner = locals.owner.map(Box::from).or_else(|| self.owner().map(Box::from));
         Self(Some(Shared::new(Frame { outer: self.clone(), owner, names })))
     }
@@ -74,7 +78,9 @@ impl Scope {
     #[inline]
     pub(crate) fn around(&self, child: NodeId) -> &Self {
         match &self.0 {
-            Some(frame) if frame.names.iter().any(|(_, declaration)| declaration.id() == child) => &frame.outer,
+            Some(frame) if frame.names.iter().any(|(_, declaration)| declaration.id() == child) => {
+                &frame.outer
+            }
             _ => self,
         }
     }

@@ -44,8 +44,8 @@ impl fmt::Debug for Settings {
 ///
 /// Under salsa, a new configuration re-evaluates only the nodes whose answers changed.
 pub trait Setting: Data + Clone {
-    /// The configuration's type: `Config`, or one that `Config::with_settings` or a `Table` puts in it.
-    /// If there is none of that type, its default is read, as for a table that is left out.
+    /// The configuration's type: `Config`, or one that `Config::with_settings` or a `Table` puts in
+    /// it. If there is none of that type, its default is read, as for a table that is left out.
     type Config: Any + Default;
     /// The answer.
     type Value: Data + Clone;

@@ -14,7 +14,8 @@ use sidecar_syntax::{Node, TextRange, Token};
 
 /// The rules of one label, as a schema reads them.
 ///
-/// A *sort* is a name of your choice for the labels that can stand in for each other, such as all statements.
+/// A *sort* is a name of your choice for the labels that can stand in for each other, such as all
+/// statements.
 #[derive(Clone, Debug)]
 pub struct Form {
     label: &'static str,
@@ -86,9 +87,11 @@ impl Form {
         }
         let position = |fields: &[Field], count: usize| {
             // Optional fields take what the others leave over, first come first served.
-            let mut spare = count.checked_sub(fields.iter().filter(|field| !field.is_optional).count())?;
-            let is_present =
-                |field: &&Field| !field.is_optional || spare.checked_sub(1).map(|left| spare = left).is_some();
+            let mut spare =
+                count.checked_sub(fields.iter().filter(|field| !field.is_optional).count())?;
+            let is_present = |field: &&Field| {
+                !field.is_optional || spare.checked_sub(1).map(|left| spare = left).is_some()
+            };
             fields.iter().filter(is_present).position(|field| field.name == name)
         };
         (position(&self.children, child_count(rule)).map(Place::Child))
@@ -115,12 +118,19 @@ impl Form {
                 _ => return Err(format!("has no token for the field `{}`", field.name)),
             }
         }
-        sorts.into_iter().collect::<Option<_>>().ok_or_else(|| "has a child that no field takes".to_owned())
+        sorts
+            .into_iter()
+            .collect::<Option<_>>()
+            .ok_or_else(|| "has a child that no field takes".to_owned())
     }
 }
 
 fn child_count(rule: &Rule) -> usize {
-    if matches!(rule.body, Body::List(_)) { 1 } else { (0..).map_while(|index| rule.operand(index)).count() }
+    if matches!(rule.body, Body::List(_)) {
+        1
+    } else {
+        (0..).map_while(|index| rule.operand(index)).count()
+    }
 }
 
 /// A rule that a schema would misread, or a label that it needs and no rule has.
@@ -143,16 +153,23 @@ impl Signature {
 
     /// A signature whose top phrase is of sort `top`.
     pub fn new(top: &'static str, forms: impl IntoIterator<Item = Form>) -> Self {
-        Self { top, forms: forms.into_iter().map(|form| (form.label, form)).collect(), checked: Mutex::default() }
+        Self {
+            top,
+            forms: forms.into_iter().map(|form| (form.label, form)).collect(),
+            checked: Mutex::default(),
+        }
     }
 
     /// Checks every rule of `grammar`.
     ///
     /// # Errors
     ///
-    /// If it lacks a needed label, or has a rule that a schema would misread. Places are in the grammar's text.
+    /// If it lacks a needed label, or has a rule that a schema would misread. Places are in the
+    /// grammar's text.
     pub fn check(&self, grammar: &Grammar) -> Result<(), LoadError> {
-        LoadError::unless_empty(self.misfits(grammar).iter().map(|misfit| misfit.diagnostic.clone()).collect())
+        LoadError::unless_empty(
+            self.misfits(grammar).iter().map(|misfit| misfit.diagnostic.clone()).collect(),
+        )
     }
 
     /// [`Node::field`], which also works if the node's rule names no field.
@@ -184,14 +201,20 @@ impl Signature {
     fn find_misfits(&self, rules: &Rules) -> Vec<Misfit> {
         let mut causes: IndexMap<RuleId, String> = IndexMap::new();
         let mut check_sort = |parent: Option<RuleId>, operand: NonterminalId, sort: &str| {
-            for (child, rule) in rules.iter().filter(|&(child, _)| sort != Self::ANY && rules.derives(operand, child)) {
+            for (child, rule) in rules
+                .iter()
+                .filter(|&(child, _)| sort != Self::ANY && rules.derives(operand, child))
+            {
                 let (culprit, cause) = match (self.forms.get(rule.label.as_str()), parent) {
                     (Some(form), _) if form.sort == sort => continue,
                     (None, _) => (child, "is not one that the analyses know".to_owned()),
-                    (Some(_), Some(parent)) => {
-                        (parent, format!("can have {} where a `{sort}` belongs", quoted(&rule.label)))
+                    (Some(_), Some(parent)) => (
+                        parent,
+                        format!("can have {} where a `{sort}` belongs", quoted(&rule.label)),
+                    ),
+                    (Some(_), None) => {
+                        (child, format!("can be the whole text, which must be a `{sort}`"))
                     }
-                    (Some(_), None) => (child, format!("can be the whole text, which must be a `{sort}`")),
                 };
                 causes.entry(culprit).or_insert(cause);
             }
@@ -201,8 +224,8 @@ impl Signature {
         for (id, rule) in rules.iter() {
             match self.forms.get(rule.label.as_str()).map(|form| form.sorts_of_children(rule)) {
                 Some(Ok(sorts)) => {
-                    for (operand, sort) in
-                        (sorts.into_iter().enumerate()).filter_map(|(index, sort)| Some((rule.operand(index)?, sort)))
+                    for (operand, sort) in (sorts.into_iter().enumerate())
+                        .filter_map(|(index, sort)| Some((rule.operand(index)?, sort)))
                     {
                         check_sort(Some(id), operand, sort);
                     }
@@ -214,22 +237,33 @@ impl Signature {
         causes.extend(malformed);
         let wrong = causes.into_iter().map(|(id, cause)| {
             let rule = rules.rule(id);
-            let error = Diagnostic::error(format!("the grammar rule {} {cause}", quoted(&rule.label)), rule.range);
+            let error = Diagnostic::error(
+                format!("the grammar rule {} {cause}", quoted(&rule.label)),
+                rule.range,
+            );
             Misfit { rule: Some(id), diagnostic: self.with_advice(error, &rule.label) }
         });
-        let is_absent = |form: &&Form| form.is_needed && rules.iter().all(|(_, rule)| rule.label != form.label);
+        let is_absent =
+            |form: &&Form| form.is_needed && rules.iter().all(|(_, rule)| rule.label != form.label);
         let absent = self.forms.values().filter(is_absent).map(|form| {
-            let message = format!("no grammar rule has the label `{}`, which the analyses need", form.label);
+            let message =
+                format!("no grammar rule has the label `{}`, which the analyses need", form.label);
             Misfit { rule: None, diagnostic: Diagnostic::error(message, TextRange::default()) }
         });
         absent.chain(wrong).collect()
     }
 
     fn with_advice(&self, error: Diagnostic, label: &str) -> Diagnostic {
-        let Some(form) = self.forms.get(label) else { return error.with_suggestion(label, self.forms.keys().copied()) };
+        let Some(form) = self.forms.get(label) else {
+            return error.with_suggestion(label, self.forms.keys().copied());
+        };
         let show = |field: &Field| format!("`{}:`", field.name);
         let fields: Vec<String> = form.words.iter().chain(&form.children).map(show).collect();
-        if fields.is_empty() { error } else { error.with_help(format!("name its parts: {}", fields.join(", "))) }
+        if fields.is_empty() {
+            error
+        } else {
+            error.with_help(format!("name its parts: {}", fields.join(", ")))
+        }
     }
 }
 
@@ -242,5 +276,9 @@ impl fmt::Debug for Signature {
 /// Where `rule` has the field `name`.
 #[inline]
 pub(crate) fn place(signature: Option<&Signature>, rule: &Rule, name: &str) -> Option<Place> {
-    if rule.fields.is_empty() { signature?.forms.get(rule.label.as_str())?.place(rule, name) } else { rule.field(name) }
+    if rule.fields.is_empty() {
+        signature?.forms.get(rule.label.as_str())?.place(rule, name)
+    } else {
+        rule.field(name)
+    }
 }

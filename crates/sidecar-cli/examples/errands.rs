@@ -57,13 +57,17 @@ impl Semantics for Errands {
     /// A trace shows a branch or a loop up to its first brace.
     fn head(node: Node<'_>) -> TextRange {
         let brace = node.terminals().find(|token| token.text() == "{");
-        brace.map_or(node.range(), |brace| TextRange::new(node.range().start(), brace.range().end()))
+        brace
+            .map_or(node.range(), |brace| TextRange::new(node.range().start(), brace.range().end()))
     }
 }
 
 fn repeat<V, C>(node: &Production<'_, V, C>, body: Statement) -> Statement {
     let Some(count @ 1..=1000) = node.text("count").and_then(|digits| digits.parse().ok()) else {
-        node.report(Some("count"), Diagnostic::error("a count is from 1 to 1000", TextRange::default()));
+        node.report(
+            Some("count"),
+            Diagnostic::error("a count is from 1 to 1000", TextRange::default()),
+        );
         return Statement::SKIP;
     };
     // Nothing reads the counter, so loops can share it.
@@ -72,7 +76,9 @@ fn repeat<V, C>(node: &Production<'_, V, C>, body: Statement) -> Statement {
 }
 
 fn language() -> Result<Language, LoadError> {
-    Ok(Language::new(Grammar::load(GRAMMAR)?).with_semantics::<Errands>().with_files("errand", &[".errand"]))
+    Ok(Language::new(Grammar::load(GRAMMAR)?)
+        .with_semantics::<Errands>()
+        .with_files("errand", &[".errand"]))
 }
 
 #[global_allocator]

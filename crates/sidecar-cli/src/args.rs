@@ -85,7 +85,8 @@ pub(crate) struct Check {
 
 #[derive(Args)]
 pub(crate) struct Learn {
-    /// Histories or logs as the AWS CLI prints them: files, gzipped or not, folders, or - for standard input
+    /// Histories or logs as the AWS CLI prints them: files, gzipped or not, folders, or - for
+    /// standard input
     #[arg(default_value = "-", value_name = "HISTORY")]
     pub(crate) histories: Vec<PathBuf>,
     /// The workflow that they are of
@@ -116,7 +117,8 @@ fn confidence(text: &str) -> Result<f64, &'static str> {
 pub(crate) struct Replay {
     /// The first version
     pub(crate) file: PathBuf,
-    /// JSON lines: {"start": 20, "end": 24, "text": "false"} or {"config": "other.toml"} [default: standard input]
+    /// JSON lines: {"start": 20, "end": 24, "text": "false"} or {"config": "other.toml"} [default:
+    /// standard input]
     pub(crate) edits: Option<PathBuf>,
     #[command(flatten)]
     pub(crate) analysis: AnalysisArgs,
@@ -333,7 +335,8 @@ impl FromStr for Assignment {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let (name, value) = text.rsplit_once('=').ok_or("write PARAMETER=VALUE, as in poll.success=0.999")?;
+        let (name, value) =
+            text.rsplit_once('=').ok_or("write PARAMETER=VALUE, as in poll.success=0.999")?;
         Self::new(name.trim(), value.trim())
     }
 }
@@ -349,7 +352,9 @@ impl FromStr for Sweep {
         const USAGE: &str = "write PARAMETER=FROM:TO:COUNT, as in poll.success=0.9:0.999:20";
         const MAX_POINTS: u32 = 10_000;
         let (name, range) = text.rsplit_once('=').ok_or(USAGE)?;
-        let [from, to, count] = range.split(':').collect::<Vec<_>>()[..] else { return Err(USAGE.to_owned()) };
+        let [from, to, count] = range.split(':').collect::<Vec<_>>()[..] else {
+            return Err(USAGE.to_owned());
+        };
         let count: u32 = count
             .parse()
             .ok()
@@ -362,7 +367,11 @@ impl FromStr for Sweep {
         let (from, to): (f64, f64) = from.parse().ok().zip(to.parse().ok()).ok_or(USAGE)?;
         let point = |index: u32| {
             let value = from + (to - from) * f64::from(index) / f64::from((count - 1).max(1));
-            let value: f64 = if is_count { value.round() } else { format!("{value:.14e}").parse().unwrap_or(value) };
+            let value: f64 = if is_count {
+                value.round()
+            } else {
+                format!("{value:.14e}").parse().unwrap_or(value)
+            };
             Assignment::new(name, &value.clamp(from.min(to), from.max(to)).to_string())
         };
         (0..count).map(point).collect::<Result<_, _>>().map(Self)

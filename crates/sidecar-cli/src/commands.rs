@@ -34,22 +34,27 @@ use crate::{
 impl Tool {
     /// Runs the command that the process's arguments name.
     pub fn main(&self) -> ExitCode {
-        let cli = Cli::from_arg_matches(&self.command().get_matches()).unwrap_or_else(|error| error.exit());
+        let cli = Cli::from_arg_matches(&self.command().get_matches())
+            .unwrap_or_else(|error| error.exit());
         memory::guard();
         logging::start();
-        ExitCode::from(match run(cli.command, self).unwrap_or_else(|failure| terminal::report(&failure)) {
-            Status::Holds => 0,
-            Status::Violated => 1,
-            Status::Limit => 3,
-            _ => 2,
-        })
+        ExitCode::from(
+            match run(cli.command, self).unwrap_or_else(|failure| terminal::report(&failure)) {
+                Status::Holds => 0,
+                Status::Violated => 1,
+                Status::Limit => 3,
+                _ => 2,
+            },
+        )
     }
 }
 
 fn run(command: Command, tool: &Tool) -> Result<Status> {
     let languages = &tool.languages;
     match command {
-        Command::Check(args) if args.watch => watch::run(&args, Loader::new(languages, &args.analysis)),
+        Command::Check(args) if args.watch => {
+            watch::run(&args, Loader::new(languages, &args.analysis))
+        }
         Command::Check(args) => check::run(&args, tool),
         Command::Replay(args) => replay::run(&args, Loader::new(languages, &args.analysis)),
         Command::Compare(args) => compare::run(&args, Loader::new(languages, &args.analysis)),
@@ -57,16 +62,27 @@ fn run(command: Command, tool: &Tool) -> Result<Status> {
         Command::Parse(args) => parse(&args, tool),
         Command::Grammar { file } => print(&load_grammar(&file)?.matrix()),
         Command::Export(args) => export(&args, tool),
-        Command::Init { file, machine } => init::run(&file, Loader::new(languages, &AnalysisArgs::new(None, machine))),
+        Command::Init { file, machine } => {
+            init::run(&file, Loader::new(languages, &AnalysisArgs::new(None, machine)))
+        }
         Command::Learn(args) => {
             let existing = args.output.clone().filter(|path| path.is_file());
-            learn::run(&args, Loader::new(languages, &AnalysisArgs::new(existing, args.machine.clone())))
+            learn::run(
+                &args,
+                Loader::new(languages, &AnalysisArgs::new(existing, args.machine.clone())),
+            )
         }
         // The protocol asks for status 1 if the client did not shut the server down.
         Command::Lsp { .. } => {
             let input = BufReader::new(io::stdin());
             let output = io::stdout();
-            let was_shut_down = sidecar_lsp::serve_languages(tool.name, tool.version, languages.clone(), input, output);
+            let was_shut_down = sidecar_lsp::serve_languages(
+                tool.name,
+                tool.version,
+                languages.clone(),
+                input,
+                output,
+            );
             Ok(if was_shut_down { Status::Holds } else { Status::Violated })
         }
         Command::Completions { shell } => {
@@ -92,14 +108,19 @@ fn load_grammar(path: &Path) -> Result<Grammar> {
 fn parse(args: &Parse, tool: &Tool) -> Result<Status> {
     let path = &args.file;
     let text = files::read(&args.file)?;
-    let known: sidecar::Languages = tool.languages.iter().chain(tool.syntaxes.iter()).cloned().collect();
+    let known: sidecar::Languages =
+        tool.languages.iter().chain(tool.syntaxes.iter()).cloned().collect();
     let grammar = match (&args.grammar, known.for_path(path)) {
         (Some(grammar), _) => load_grammar(grammar)?,
         (None, Some(language)) => language.grammar().clone(),
         (None, None) => {
             return Err(Failure::error(
                 path,
-                format!("{} is not a {} file; name its grammar with --grammar", path.display(), known.suffixes()),
+                format!(
+                    "{} is not a {} file; name its grammar with --grammar",
+                    path.display(),
+                    known.suffixes()
+                ),
             ));
         }
     };
@@ -116,7 +137,8 @@ fn parse(args: &Parse, tool: &Tool) -> Result<Status> {
 }
 
 fn export(args: &Export, tool: &Tool) -> Result<Status> {
-    let job = Loader::new(&tool.languages, &AnalysisArgs::new(args.config.clone(), None)).one(&args.file)?;
+    let job = Loader::new(&tool.languages, &AnalysisArgs::new(args.config.clone(), None))
+        .one(&args.file)?;
     let session = job.start(Engine::Salsa);
     let model = match args.to {
         Checker::Prism => session.subject().to_prism(),

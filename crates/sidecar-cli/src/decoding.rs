@@ -4,7 +4,8 @@ use std::io::{self, BufRead, BufReader, Read};
 
 use encoding_rs::{Decoder, UTF_16BE, UTF_16LE};
 
-/// `input`, turned into UTF-8 if it starts as UTF-16 does: with a mark, or with a zero beside its first character.
+/// `input`, turned into UTF-8 if it starts as UTF-16 does: with a mark, or with a zero beside its
+/// first character.
 pub(crate) fn utf8<'a>(mut input: impl Read + 'a) -> Box<dyn Read + 'a> {
     let mut start = Vec::new();
     // An error shows again at the next read.

@@ -16,7 +16,10 @@ pub(crate) struct Failure {
 
 impl Failure {
     pub(crate) fn new(path: &Path, severity: Severity, message: String) -> Self {
-        Self { file: File::unread(path), diagnostics: vec![Diagnostic::new(severity, message, TextRange::default())] }
+        Self {
+            file: File::unread(path),
+            diagnostics: vec![Diagnostic::new(severity, message, TextRange::default())],
+        }
     }
 
     pub(crate) fn error(path: &Path, message: String) -> Self {
@@ -27,7 +30,11 @@ impl Failure {
         let cause = error.to_string();
         Self::error(
             path,
-            format!("cannot {action} {}: {}", path.display(), cause.split(" (os error").next().unwrap_or_default()),
+            format!(
+                "cannot {action} {}: {}",
+                path.display(),
+                cause.split(" (os error").next().unwrap_or_default()
+            ),
         )
     }
 
@@ -51,10 +58,9 @@ impl File {
 impl fmt::Display for Failure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let place = |diagnostic: &Diagnostic| {
-            self.file
-                .text
-                .as_ref()
-                .map(|text| format!("{}:{}: ", self.file.name(), text.position(diagnostic.range.start()).line))
+            self.file.text.as_ref().map(|text| {
+                format!("{}:{}: ", self.file.name(), text.position(diagnostic.range.start()).line)
+            })
         };
         let parts: Vec<String> = self
             .diagnostics

@@ -29,7 +29,13 @@ impl Store {
             None => read_bytes(path)?,
         };
         let text = sidecar::decode(&bytes).into_owned();
-        Ok((File { notice: sidecar::encoding_warning(&bytes).map(Box::new), ..File::new(path, text.as_str()) }, text))
+        Ok((
+            File {
+                notice: sidecar::encoding_warning(&bytes).map(Box::new),
+                ..File::new(path, text.as_str())
+            },
+            text,
+        ))
     }
 
     pub(crate) fn has(&self, path: &Path) -> bool {
@@ -49,8 +55,9 @@ impl Store {
             .into_iter()
             .find(|path| self.has(path))?;
         // Name it as the user would, if it lies along the path that they gave.
-        let as_given =
-            sidecar::config_paths_of(program, machine).into_iter().find(|path| sidecar_lsp::resolved(path) == found);
+        let as_given = sidecar::config_paths_of(program, machine)
+            .into_iter()
+            .find(|path| sidecar_lsp::resolved(path) == found);
         Some(as_given.unwrap_or(found))
     }
 }
@@ -95,21 +102,28 @@ pub(crate) enum IfExists {
 pub(crate) fn write(path: &Path, text: &str, if_exists: IfExists) -> Result<()> {
     let attempt = || {
         // Renaming onto a device or a pipe would replace it.
-        if if_exists == IfExists::Replace && fs::metadata(path).is_ok_and(|existing| !existing.is_file()) {
+        if if_exists == IfExists::Replace
+            && fs::metadata(path).is_ok_and(|existing| !existing.is_file())
+        {
             return fs::write(path, text);
         }
         let target = path.canonicalize().unwrap_or_else(|_| Path::new(".").join(path));
         // Created like any other file, so that the umask decides who may read it.
         let create = |path: &Path| fs::File::create_new(path);
-        let mut draft = tempfile::Builder::new().make_in(target.parent().unwrap_or(Path::new(".")), create)?;
+        let mut draft =
+            tempfile::Builder::new().make_in(target.parent().unwrap_or(Path::new(".")), create)?;
         if let Ok(existing) = fs::metadata(&target) {
             draft.as_file().set_permissions(existing.permissions())?;
         }
         draft.write_all(text.as_bytes())?;
         draft.as_file().sync_all()?;
-        if if_exists == IfExists::Replace { draft.persist(&target) } else { draft.persist_noclobber(&target) }
-            .map(drop)
-            .map_err(|error| error.error)
+        if if_exists == IfExists::Replace {
+            draft.persist(&target)
+        } else {
+            draft.persist_noclobber(&target)
+        }
+        .map(drop)
+        .map_err(|error| error.error)
     };
     attempt().map_err(|error| Failure::io(path, "write", &error))
 }

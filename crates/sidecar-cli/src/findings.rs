@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use sidecar::{
-    Counterexample, Diagnostic, Inventory, MAX_TRACE_STEPS, Origin, Parameter, Report, Session, Severity, Status,
-    Subject, TextRange, Unread, codes, wording::quoted,
+    Counterexample, Diagnostic, Inventory, MAX_TRACE_STEPS, Origin, Parameter, Report, Session,
+    Severity, Status, Subject, TextRange, Unread, codes, wording::quoted,
 };
 
 use crate::{args::Assignment, failure::Failure, job::Job, source::File};
@@ -51,7 +51,11 @@ impl Findings {
     pub(crate) fn verified(job: &Job, session: &mut Session, wants_runs: bool) -> Self {
         let (mut report, _) = session.verify();
         report.diagnostics.extend(job.unmatched_names(session.subject(), &report));
-        if wants_runs { Self::with_runs(job, session.subject(), report) } else { Self::new(job, report) }
+        if wants_runs {
+            Self::with_runs(job, session.subject(), report)
+        } else {
+            Self::new(job, report)
+        }
     }
 
     /// The same program, with nothing found.
@@ -79,9 +83,16 @@ impl Findings {
                     "the run that violates {} is not shown: it has more than {MAX_TRACE_STEPS} steps, or is past the budget",
                     quoted(&verdict.name)
                 );
-                more.push(Diagnostic::note(message, subject.tree().opening()).with_code(&codes::NOT_SHOWN));
+                more.push(
+                    Diagnostic::note(message, subject.tree().opening())
+                        .with_code(&codes::NOT_SHOWN),
+                );
             }
-            let steps = run.iter_mut().flatten().filter(|_| !job.excerpt.is_whole()).flat_map(|run| &mut run.steps);
+            let steps = run
+                .iter_mut()
+                .flatten()
+                .filter(|_| !job.excerpt.is_whole())
+                .flat_map(|run| &mut run.steps);
             for step in steps {
                 step.range = job.excerpt.outward(step.range);
             }
@@ -89,13 +100,19 @@ impl Findings {
         }
         sidecar::apply_findings(&job.config, &mut more);
         report.diagnostics.append(&mut more);
-        Self { runs: Some(runs), opening: job.excerpt.outward(subject.tree().opening()), ..Self::new(job, report) }
+        Self {
+            runs: Some(runs),
+            opening: job.excerpt.outward(subject.tree().opening()),
+            ..Self::new(job, report)
+        }
     }
 
     pub(crate) fn of_failure(path: &Path, machine: Option<String>, failure: Failure) -> Self {
         let is_own = failure.file.path == path;
-        let diagnostics =
-            failure.diagnostics.into_iter().map(|diagnostic| if is_own { diagnostic } else { diagnostic.in_config() });
+        let diagnostics = failure
+            .diagnostics
+            .into_iter()
+            .map(|diagnostic| if is_own { diagnostic } else { diagnostic.in_config() });
         Self {
             source: if is_own { failure.file.clone() } else { File::unread(path) },
             machine,
@@ -107,35 +124,61 @@ impl Findings {
         }
     }
 
-    pub(crate) fn of_unread(source: File, Unread { name, reason, range, .. }: Unread, severity: Severity) -> Self {
-        let mut findings =
-            Self::of_failure(&source.path.clone(), name, Failure { file: source, diagnostics: Vec::new() });
+    pub(crate) fn of_unread(
+        source: File,
+        Unread { name, reason, range, .. }: Unread,
+        severity: Severity,
+    ) -> Self {
+        let mut findings = Self::of_failure(
+            &source.path.clone(),
+            name,
+            Failure { file: source, diagnostics: Vec::new() },
+        );
         let message = format!("{} was not checked: {reason}", findings.title());
-        findings.report.diagnostics.push(Diagnostic::new(severity, message, range).with_code(&codes::UNCHECKED));
+        findings
+            .report
+            .diagnostics
+            .push(Diagnostic::new(severity, message, range).with_code(&codes::UNCHECKED));
         Self { unchecked: Some(reason), ..findings }
     }
 
-    /// Makes it an error that a program is unchecked, if it was checked among the `older` ones of its file.
+    /// Makes it an error that a program is unchecked, if it was checked among the `older` ones of
+    /// its file.
     pub(crate) fn fail_if_it_was_checked(&mut self, older: &[Self]) {
-        let is_same = |old: &Self| old.machine == self.machine || old.machine.is_none() || self.machine.is_none();
-        let was_checked = |old: &Self| old.unchecked.is_none() && old.report.status() <= Status::Violated;
-        let Some(reason) = self.unchecked.as_ref().filter(|_| older.iter().any(|old| is_same(old) && was_checked(old)))
+        let is_same = |old: &Self| {
+            old.machine == self.machine || old.machine.is_none() || self.machine.is_none()
+        };
+        let was_checked =
+            |old: &Self| old.unchecked.is_none() && old.report.status() <= Status::Violated;
+        let Some(reason) = self
+            .unchecked
+            .as_ref()
+            .filter(|_| older.iter().any(|old| is_same(old) && was_checked(old)))
         else {
             return;
         };
-        let place = self.report.diagnostics.first().map(|diagnostic| diagnostic.range).unwrap_or_default();
-        let message = format!("{} could be checked before this change, and now cannot: {reason}", self.title());
-        self.report.diagnostics = vec![Diagnostic::error(message, place).with_code(&codes::UNCHECKED)];
+        let place =
+            self.report.diagnostics.first().map(|diagnostic| diagnostic.range).unwrap_or_default();
+        let message = format!(
+            "{} could be checked before this change, and now cannot: {reason}",
+            self.title()
+        );
+        self.report.diagnostics =
+            vec![Diagnostic::error(message, place).with_code(&codes::UNCHECKED)];
     }
 
     /// The file's name, and the machine's.
     pub(crate) fn title(&self) -> String {
-        self.machine.as_ref().map_or(self.source.name(), |machine| format!("{} ({machine})", self.source.name()))
+        self.machine
+            .as_ref()
+            .map_or(self.source.name(), |machine| format!("{} ({machine})", self.source.name()))
     }
 
     /// Whether it is a workflow that has no reliability for want of any configuration.
     pub(crate) fn lacks_numbers(&self) -> bool {
-        self.report.execution.is_some() && self.report.reliability.is_none() && self.config_file.text.is_none()
+        self.report.execution.is_some()
+            && self.report.reliability.is_none()
+            && self.config_file.text.is_none()
     }
 
     /// Says so if a `--set` or `--sweep` names something that the program does not have.
@@ -154,10 +197,15 @@ impl Findings {
         for assignment in assignments.into_iter().filter(was_read) {
             let (name, known) = subject_of(&assignment.parameter, &inventory);
             if !known.iter().any(|candidate| candidate == name) {
-                let message =
-                    format!("setting `{}` changes nothing: the program has no use for `{name}`", assignment.name);
-                let diagnostic = Diagnostic::new(severity, message, self.opening).with_code(&codes::UNMATCHED_NAME);
-                self.report.diagnostics.push(diagnostic.with_suggestion(name, known.iter().map(String::as_str)));
+                let message = format!(
+                    "setting `{}` changes nothing: the program has no use for `{name}`",
+                    assignment.name
+                );
+                let diagnostic = Diagnostic::new(severity, message, self.opening)
+                    .with_code(&codes::UNMATCHED_NAME);
+                self.report
+                    .diagnostics
+                    .push(diagnostic.with_suggestion(name, known.iter().map(String::as_str)));
             }
         }
     }
@@ -174,18 +222,22 @@ impl Findings {
 /// The name in a parameter, and the names of that kind which the program has.
 fn subject_of<'a>(parameter: &'a Parameter, inventory: &Inventory) -> (&'a str, Vec<String>) {
     let shares = |(choice, targets): &(String, Vec<String>)| {
-        let targets = targets.iter().map(String::as_str).chain([sidecar::Config::NO_CHOICE_MATCHED]);
+        let targets =
+            targets.iter().map(String::as_str).chain([sidecar::Config::NO_CHOICE_MATCHED]);
         targets.map(|target| format!("{choice}.{target}")).collect::<Vec<_>>()
     };
     match parameter {
         Parameter::Choice(name) => (name, inventory.choices().map(str::to_owned).collect()),
         Parameter::Initial(name) => (name, inventory.variables.clone()),
-        Parameter::Constant(name) => (name, inventory.constants.iter().map(|(name, _)| name.clone()).collect()),
+        Parameter::Constant(name) => {
+            (name, inventory.constants.iter().map(|(name, _)| name.clone()).collect())
+        }
         Parameter::Items(name) => (name, inventory.maps.clone()),
         Parameter::Share(names) => (names, inventory.branches.iter().flat_map(shares).collect()),
         Parameter::Seconds(name) if !inventory.is_workflow => (name, Vec::new()),
-        other => {
-            (other.function().unwrap_or_default(), inventory.functions().map(|(name, _)| name.to_owned()).collect())
-        }
+        other => (
+            other.function().unwrap_or_default(),
+            inventory.functions().map(|(name, _)| name.to_owned()).collect(),
+        ),
     }
 }

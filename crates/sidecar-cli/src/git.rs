@@ -72,8 +72,8 @@ impl Revision {
         snapshots().entry(root.to_owned()).or_insert(snapshot.map(Arc::new)).clone()
     }
 
-    /// A submodule that a search came into was at the commit that the repository around it recorded.
-    /// `None` for a repository that was not there yet.
+    /// A submodule that a search came into was at the commit that the repository around it
+    /// recorded. `None` for a repository that was not there yet.
     fn commit(&self, root: &Path) -> Result<Option<String>, GitError> {
         let recorded = || {
             let outer = root_of(root.parent()?)?;
@@ -84,9 +84,14 @@ impl Revision {
             return resolve(root, &commit).map(Some);
         }
         match resolve(root, &self.name) {
-            Err(GitError::UnknownRevision { .. }) if let Some(commit) = recorded() => resolve(root, &commit).map(Some),
+            Err(GitError::UnknownRevision { .. }) if let Some(commit) = recorded() => {
+                resolve(root, &commit).map(Some)
+            }
             Err(GitError::UnknownRevision { .. })
-                if self.given.iter().any(|given| root.parent().is_some_and(|around| around.starts_with(given)))
+                if self
+                    .given
+                    .iter()
+                    .any(|given| root.parent().is_some_and(|around| around.starts_with(given)))
                     && !is_given =>
             {
                 Ok(None)
@@ -98,7 +103,8 @@ impl Revision {
 
 impl Snapshot {
     fn of(root: &Path, commit: Option<&str>) -> Result<Self, GitError> {
-        let listing = commit.map(|commit| output(root, &["ls-tree", "-r", "-z", commit])).transpose()?;
+        let listing =
+            commit.map(|commit| output(root, &["ls-tree", "-r", "-z", commit])).transpose()?;
         let mut files = BTreeMap::new();
         let mut submodules = BTreeMap::new();
         for entry in listing.unwrap_or_default().split_terminator('\0') {
@@ -132,12 +138,17 @@ fn resolve(root: &Path, name: &str) -> Result<String, GitError> {
 /// Absolute, with links resolved as far as it exists.
 fn real(path: &Path) -> PathBuf {
     let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
-    let resolved = |existing: &Path| Some(existing.canonicalize().ok()?.join(path.strip_prefix(existing).ok()?));
+    let resolved = |existing: &Path| {
+        Some(existing.canonicalize().ok()?.join(path.strip_prefix(existing).ok()?))
+    };
     path.ancestors().find_map(resolved).unwrap_or_else(|| path.clone())
 }
 
 fn root_of(real_path: &Path) -> Option<PathBuf> {
-    real_path.ancestors().find(|folder| folder.join(".git").exists()).map(|root| root.components().collect())
+    real_path
+        .ancestors()
+        .find(|folder| folder.join(".git").exists())
+        .map(|root| root.components().collect())
 }
 
 fn name_within(root: &Path, real_path: &Path) -> String {

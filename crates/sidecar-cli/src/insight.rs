@@ -28,7 +28,9 @@ impl Insight {
     pub(crate) fn count(&self, fate: Fate) -> usize {
         self.reuse
             .iter()
-            .map(|reuse| reuse.tree().root().descendants().filter(|&node| reuse.fate(node) == fate).count())
+            .map(|reuse| {
+                reuse.tree().root().descendants().filter(|&node| reuse.fate(node) == fate).count()
+            })
             .sum()
     }
 }

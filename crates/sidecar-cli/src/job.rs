@@ -3,7 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use sidecar::{
-    Config, Diagnostic, Edit, Engine, Excerpt, Language, Languages, Options, Report, Session, Subject, wording::quoted,
+    Config, Diagnostic, Edit, Engine, Excerpt, Language, Languages, Options, Report, Session,
+    Subject, wording::quoted,
 };
 
 use crate::{
@@ -46,7 +47,8 @@ impl<'a> Loader<'a> {
     /// The file, its language, and those of its programs that `--machine` picks.
     pub(crate) fn open(self, path: &Path) -> Result<(File, &'a Language, Vec<Excerpt>)> {
         let (file, text) = self.store.read(path)?;
-        let (language, mut excerpts) = self.languages.open(path, &text).map_err(|error| file.clone().failure(error))?;
+        let (language, mut excerpts) =
+            self.languages.open(path, &text).map_err(|error| file.clone().failure(error))?;
         let names = names(&excerpts);
         excerpts.retain(|excerpt| self.args.machine.is_none() || excerpt.name == self.args.machine);
         if let (Some(wanted), []) = (&self.args.machine, &excerpts[..]) {
@@ -63,9 +65,14 @@ impl<'a> Loader<'a> {
         let (source, language, excerpts) = self.open(path)?;
         let is_one_of_several = excerpts.len() > 1 || self.args.machine.is_some();
         let job = |excerpt: Excerpt| {
-            let found = self.args.config.clone().or_else(|| self.configs.find_config(path, excerpt.name.as_deref()));
+            let found = self
+                .args
+                .config
+                .clone()
+                .or_else(|| self.configs.find_config(path, excerpt.name.as_deref()));
             let (config_file, config) = self.config(found.as_deref(), language, &excerpt)?;
-            let own_config = || sidecar::config_paths_of(path, excerpt.name.as_deref()).swap_remove(0);
+            let own_config =
+                || sidecar::config_paths_of(path, excerpt.name.as_deref()).swap_remove(0);
             let has_siblings = is_one_of_several && found != Some(own_config());
             Ok(Job {
                 has_siblings,
@@ -90,15 +97,24 @@ impl<'a> Loader<'a> {
                 let names = names(&self.open(path)?.2);
                 Err(Failure::error(
                     path,
-                    format!("{} holds several machines; pick one of {names} with --machine", path.display()),
+                    format!(
+                        "{} holds several machines; pick one of {names} with --machine",
+                        path.display()
+                    ),
                 ))
             }
         }
     }
 
     /// The configuration at `path`, or the empty one, with the `--set` values in it.
-    pub(crate) fn config(self, path: Option<&Path>, language: &Language, excerpt: &Excerpt) -> Result<(File, Config)> {
-        let (file, text) = path.map(|path| self.configs.read(path)).transpose()?.unwrap_or_default();
+    pub(crate) fn config(
+        self,
+        path: Option<&Path>,
+        language: &Language,
+        excerpt: &Excerpt,
+    ) -> Result<(File, Config)> {
+        let (file, text) =
+            path.map(|path| self.configs.read(path)).transpose()?.unwrap_or_default();
         let mut config = language.config(&text).map_err(|error| file.clone().failure(error))?;
         for assignment in &self.args.assignments {
             assignment.apply(&mut config);
@@ -122,13 +138,21 @@ impl Job {
     }
 
     pub(crate) fn start(&self, engine: Engine) -> Session {
-        Session::new(engine, self.language.clone(), self.excerpt.text(), self.config.clone(), self.options)
+        Session::new(
+            engine,
+            self.language.clone(),
+            self.excerpt.text(),
+            self.config.clone(),
+            self.options,
+        )
     }
 
     /// See [`Subject::unmatched_names`].
     pub(crate) fn unmatched_names(&self, subject: Subject<'_>, report: &Report) -> Vec<Diagnostic> {
-        let is_own =
-            || !self.has_siblings && sidecar_lsp::is_own_config(&self.config_file.path, self.path(), &self.languages);
+        let is_own = || {
+            !self.has_siblings
+                && sidecar_lsp::is_own_config(&self.config_file.path, self.path(), &self.languages)
+        };
         subject.unmatched_names(report, &is_own)
     }
 
@@ -141,8 +165,8 @@ impl Job {
     }
 
     pub(crate) fn change_from(&self, old: &Self) -> Change {
-        let is_same =
-            old.config.text() == self.config.text() && old.config.workflow_type() == self.config.workflow_type();
+        let is_same = old.config.text() == self.config.text()
+            && old.config.workflow_type() == self.config.workflow_type();
         Change {
             edits: sidecar::edits_between(old.excerpt.text(), self.excerpt.text()),
             config: (!is_same).then(|| self.config.clone()),

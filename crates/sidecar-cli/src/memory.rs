@@ -1,4 +1,5 @@
-//! Running out of memory is a limit like any other: a message and status 3, and not an abort or a kill.
+//! Running out of memory is a limit like any other: a message and status 3, and not an abort or a
+//! kill.
 
 use std::{
     alloc::{GlobalAlloc, Layout},
@@ -15,11 +16,12 @@ const POLL: Duration = Duration::from_millis(20);
 /// The rest is for what is allocated between two polls.
 const USABLE_SHARE: f64 = 0.92;
 
-/// For standard output, and for standard error. They are worded while there is still memory for that.
+/// For standard output, and for standard error. They are worded while there is still memory for
+/// that.
 static LAST_WORDS: Mutex<Option<[String; 2]>> = Mutex::new(None);
 
-/// The allocator for a tool's binary. It is quick with the millions of small allocations that trees are,
-/// and ends the process with status 3 and a message if the system refuses more.
+/// The allocator for a tool's binary. It is quick with the millions of small allocations that trees
+/// are, and ends the process with status 3 and a message if the system refuses more.
 ///
 /// ```
 /// #[global_allocator]
@@ -29,7 +31,10 @@ static LAST_WORDS: Mutex<Option<[String; 2]>> = Mutex::new(None);
 pub struct Allocator;
 
 // SAFETY: each method passes its arguments to mimalloc and its result back, or never returns.
-#[expect(unsafe_code, reason = "stable Rust has no other hook for a failed allocation, which otherwise aborts")]
+#[expect(
+    unsafe_code,
+    reason = "stable Rust has no other hook for a failed allocation, which otherwise aborts"
+)]
 unsafe impl GlobalAlloc for Allocator {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
@@ -61,12 +66,18 @@ pub(crate) fn set_last_words(output: String, errors: String) {
     _ = LAST_WORDS.lock().map(|mut words| words.replace([output, errors]));
 }
 
-/// Covers the two ways to run out that the allocator does not see: a stack that is refused, and a container's limit.
+/// Covers the two ways to run out that the allocator does not see: a stack that is refused, and a
+/// container's limit.
 pub(crate) fn guard() {
     let usual = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
-        let is_about = |words: &&str| panic.payload_as_str().is_some_and(|message| message.contains(words));
-        if ["allocate stack", "spawn thread"].iter().any(is_about) { give_up() } else { usual(panic) }
+        let is_about =
+            |words: &&str| panic.payload_as_str().is_some_and(|message| message.contains(words));
+        if ["allocate stack", "spawn thread"].iter().any(is_about) {
+            give_up()
+        } else {
+            usual(panic)
+        }
     }));
     _ = thread::Builder::new().stack_size(64 << 10).spawn(|| -> Option<()> {
         thread::sleep(POLL);
@@ -86,9 +97,14 @@ fn container_limit() -> Option<f64> {
         .filter_map(|line| line.splitn(3, ':').nth(2))
         .flat_map(|group| std::path::Path::new(group).ancestors());
     let files = paths.map(std::path::Path::display).flat_map(|path| {
-        [format!("/sys/fs/cgroup{path}/memory.max"), format!("/sys/fs/cgroup/memory{path}/memory.limit_in_bytes")]
+        [
+            format!("/sys/fs/cgroup{path}/memory.max"),
+            format!("/sys/fs/cgroup/memory{path}/memory.limit_in_bytes"),
+        ]
     });
-    files.filter_map(|file| fs::read_to_string(file).ok()?.trim().parse().ok()).min_by(f64::total_cmp)
+    files
+        .filter_map(|file| fs::read_to_string(file).ok()?.trim().parse().ok())
+        .min_by(f64::total_cmp)
 }
 
 fn kilobytes(file: &str, key: &str) -> Option<f64> {

@@ -20,11 +20,19 @@ use crate::{args::CheckFormat, failure::Result, findings::Findings};
 
 /// Prints the diagnostics of `findings` on standard error.
 pub(crate) fn complain_of(findings: &Findings) {
-    terminal::complain(&snippet::diagnostics(&findings.report.diagnostics, &findings.source, &findings.config_file));
+    terminal::complain(&snippet::diagnostics(
+        &findings.report.diagnostics,
+        &findings.source,
+        &findings.config_file,
+    ));
 }
 
 /// Prints one program as JSON or as text, which shows how it has moved since `before`.
-pub(crate) fn print(findings: &Findings, format: CheckFormat, before: Option<&Report>) -> Result<()> {
+pub(crate) fn print(
+    findings: &Findings,
+    format: CheckFormat,
+    before: Option<&Report>,
+) -> Result<()> {
     if format == CheckFormat::Json {
         return terminal::emit_json(&json::Checked::new(findings));
     }

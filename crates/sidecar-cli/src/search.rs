@@ -65,8 +65,11 @@ pub(crate) fn noun(languages: &Languages) -> &'static str {
 
 pub(crate) fn hint(others: usize, languages: &Languages) -> Option<String> {
     let noun = noun(languages);
-    let hold =
-        if others == 1 { format!("1 other file holds a {noun}") } else { format!("{others} other files hold {noun}s") };
+    let hold = if others == 1 {
+        format!("1 other file holds a {noun}")
+    } else {
+        format!("{others} other files hold {noun}s")
+    };
     (others > 0).then(|| format!("{hold}; `--all` takes those too"))
 }
 
@@ -77,7 +80,9 @@ fn search(folder: &Path, languages: &Languages, others: Others, found: &mut Foun
         Err(error) => return found.programs.push(Err(Failure::io(folder, "read", &error))),
     };
     entries.sort_by_cached_key(fs::DirEntry::file_name);
-    for entry in entries.iter().filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b".")) {
+    for entry in
+        entries.iter().filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."))
+    {
         let path = entry.path();
         if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
             let is_foreign = DEPENDENCIES.iter().any(|name| entry.file_name() == *name);
@@ -121,7 +126,9 @@ fn containers(languages: &Languages) -> impl Iterator<Item = &dyn Container> {
 }
 
 fn contents(path: &Path, languages: &Languages, read: &dyn Fn() -> Result<String>) -> Contents {
-    let unreadable = |reason: String| Contents::Unreadable(vec![Unread::new(None, reason, TextRange::default())]);
+    let unreadable = |reason: String| {
+        Contents::Unreadable(vec![Unread::new(None, reason, TextRange::default())])
+    };
     for container in containers(languages) {
         let is_candidate = container.is_candidate(path);
         if !is_candidate && !container.may_mention(path) {
@@ -136,7 +143,10 @@ fn contents(path: &Path, languages: &Languages, read: &dyn Fn() -> Result<String
         };
         if is_candidate && container.may_hold(&text) {
             if text.len() > MAX_CANDIDATE_BYTES {
-                return unreadable(format!("it has over {} MiB, so it must be named", MAX_CANDIDATE_BYTES >> 20));
+                return unreadable(format!(
+                    "it has over {} MiB, so it must be named",
+                    MAX_CANDIDATE_BYTES >> 20
+                ));
             }
             // A template with a syntax error counts, so that breaking one does not make it pass.
             let is_broken = |error: sidecar::LoadError| {

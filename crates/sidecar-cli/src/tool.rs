@@ -19,10 +19,21 @@ pub struct Tool {
 
 impl Tool {
     /// A tool with every command but `learn`. `name` is that of its binary.
-    pub fn new(name: &'static str, version: &'static str, languages: impl IntoIterator<Item = Language>) -> Self {
+    pub fn new(
+        name: &'static str,
+        version: &'static str,
+        languages: impl IntoIterator<Item = Language>,
+    ) -> Self {
         let languages = languages.into_iter().collect();
         let syntaxes = Languages::default();
-        Self { name, version, about: "Incremental verification.", languages, syntaxes, left_out: vec!["learn"] }
+        Self {
+            name,
+            version,
+            about: "Incremental verification.",
+            languages,
+            syntaxes,
+            left_out: vec!["learn"],
+        }
     }
 
     /// Sets the first line of its help.
@@ -53,10 +64,15 @@ impl Tool {
 
     pub(crate) fn command(&self) -> clap::Command {
         let all = Cli::command();
-        let kept = all.get_subcommands().filter(|command| !self.left_out.contains(&command.get_name()));
-        let files =
-            format!("Folders are searched for {} files.\n{}", self.languages.suffixes(), crate::args::EXIT_STATUS);
-        let command = clap::Command::new(self.name).version(self.version).about(self.about).after_help(files);
+        let kept =
+            all.get_subcommands().filter(|command| !self.left_out.contains(&command.get_name()));
+        let files = format!(
+            "Folders are searched for {} files.\n{}",
+            self.languages.suffixes(),
+            crate::args::EXIT_STATUS
+        );
+        let command =
+            clap::Command::new(self.name).version(self.version).about(self.about).after_help(files);
         command.subcommands(kept.cloned()).subcommand_required(true).arg_required_else_help(true)
     }
 }

@@ -1,4 +1,5 @@
-//! What can be asked of a program. Only [`Analyser::verify`] runs after each edit; the rest is on demand.
+//! What can be asked of a program. Only [`Analyser::verify`] runs after each edit; the rest is on
+//! demand.
 
 mod expand;
 mod export;
@@ -48,21 +49,23 @@ impl<'a, L: Semantics> Analyser<'a, L> {
         Self { evaluator, config, options, language: PhantomData }
     }
 
-    /// Whether [`Semantics::needs_checks`] holds anywhere outside the declarations. This may be asked before the
-    /// checks, and costs nothing extra, so a language can save itself a pass over a text that has nothing to check.
+    /// Whether [`Semantics::needs_checks`] holds anywhere outside the declarations. This may be
+    /// asked before the checks, and costs nothing extra, so a language can save itself a pass over
+    /// a text that has nothing to check.
     pub fn needs_checks(&self) -> bool {
         self.root().is_none_or(|root| root.value().needs_checks)
     }
 
     /// The variables whose starting values it may read, and those that it may write.
     pub fn variables(&self) -> [NameSet; 2] {
-        let sets =
-            |root: Phrase<'a, L>| [&root.value().access.reads, &root.value().access.writes].map(NameSet::of_variables);
+        let sets = |root: Phrase<'a, L>| {
+            [&root.value().access.reads, &root.value().access.writes].map(NameSet::of_variables)
+        };
         self.root().map(sets).unwrap_or_default()
     }
 
-    /// What [`Semantics::meaning`] [reports](sidecar_attributes::Production::report), and an error for each
-    /// meaning that refers to a child which its node does not have.
+    /// What [`Semantics::meaning`] [reports](sidecar_attributes::Production::report), and an error
+    /// for each meaning that refers to a child which its node does not have.
     pub fn diagnostics(&self) -> Vec<Diagnostic> {
         self.evaluator.diagnostics(&WellFormed::<L>::default())
     }
@@ -87,12 +90,21 @@ impl<'a, L: Semantics> Analyser<'a, L> {
         self.evaluator.root(&Uses::default())
     }
 
-    /// Does `work` with a budget of its own. With `queries`, it reuses the loops that verifying has solved.
-    fn with_program<T>(&self, queries: Option<Queries<'_>>, work: impl FnOnce(&mut Program<'_>) -> T) -> T {
+    /// Does `work` with a budget of its own. With `queries`, it reuses the loops that verifying has
+    /// solved.
+    fn with_program<T>(
+        &self,
+        queries: Option<Queries<'_>>,
+        work: impl FnOnce(&mut Program<'_>) -> T,
+    ) -> T {
         let evaluator = self.evaluator;
-        let names = Names { symbol: &|name| evaluator.symbol(name), name: &|symbol| evaluator.name(symbol) };
+        let names = Names {
+            symbol: &|name| evaluator.symbol(name),
+            name: &|symbol| evaluator.name(symbol),
+        };
         let check_cancelled = || evaluator.check_cancelled();
-        let effort = Effort::new(self.options.budget, &check_cancelled).with_strategies(self.options.strategies);
+        let effort = Effort::new(self.options.budget, &check_cancelled)
+            .with_strategies(self.options.strategies);
         let mut program = Program::new(Memo::new(names, queries), effort);
         let result = work(&mut program);
         program.finish();

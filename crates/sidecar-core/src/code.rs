@@ -1,6 +1,9 @@
-//! The core language as data: variables, expressions, tables and steps. Nothing here runs a program.
+//! The core language as data: variables, expressions, tables and steps. Nothing here runs a
+//! program.
 //!
-//! A program is a list of [`Step`]s, each an immutable, shared node with a fingerprint and its effects. Code can so be compared in constant time, and a procedure is held once however often it is called.
+//! A program is a list of [`Step`]s, each an immutable, shared node with a fingerprint and its
+//! effects. Code can so be compared in constant time, and a procedure is held once however often it
+//! is called.
 
 mod access;
 mod effects;

@@ -1,6 +1,10 @@
-//! Runs a prepared program with its variables kept apart, for as long as nothing ties them together.
+//! Runs a prepared program with its variables kept apart, for as long as nothing ties them
+//! together.
 //!
-//! The distribution at a point is a *mixture*: a sum of terms, each a product of independent factors. A step joins only the factors that it touches, has the joint solver run it, and factors the result again. So `n` independent booleans take `2n` rows, and not `2^n`. This is exact, because factors are only split where the rows show independence.
+//! The distribution at a point is a *mixture*: a sum of terms, each a product of independent
+//! factors. A step joins only the factors that it touches, has the joint solver run it, and factors
+//! the result again. So `n` independent booleans take `2n` rows, and not `2^n`. This is exact,
+//! because factors are only split where the rows show independence.
 
 mod batch;
 mod decide;

@@ -32,7 +32,9 @@ pub trait Frontend: 'static {
     /// # Errors
     ///
     /// With the syntax errors, or those of [`Self::check`].
-    fn checked(analyser: Analyser<'_, Self::Semantics>) -> Result<Analyser<'_, Self::Semantics>, LoadError> {
+    fn checked(
+        analyser: Analyser<'_, Self::Semantics>,
+    ) -> Result<Analyser<'_, Self::Semantics>, LoadError> {
         warnings::<Self>(&analyser)?;
         Ok(analyser)
     }
@@ -50,7 +52,9 @@ pub trait Frontend: 'static {
     }
 }
 
-fn warnings<F: Frontend + ?Sized>(analyser: &Analyser<'_, F::Semantics>) -> Result<Vec<Diagnostic>, LoadError> {
+fn warnings<F: Frontend + ?Sized>(
+    analyser: &Analyser<'_, F::Semantics>,
+) -> Result<Vec<Diagnostic>, LoadError> {
     LoadError::unless_empty(analyser.evaluator().tree().errors().to_vec())?;
     F::check(analyser)
 }

@@ -1,6 +1,10 @@
-//! Runs steps on a joint distribution: a list of *rows*, each a state packed into one word, with a weight.
+//! Runs steps on a joint distribution: a list of *rows*, each a state packed into one word, with a
+//! weight.
 //!
-//! This is explicit-state model checking, forward, a step at a time. It is the only place that says what a step does. Tables are made with it, and the factored solver hands it each step with just the variables that the step ties together. A step costs the number of rows times their successors.
+//! This is explicit-state model checking, forward, a step at a time. It is the only place that says
+//! what a step does. Tables are made with it, and the factored solver hands it each step with just
+//! the variables that the step ties together. A step costs the number of rows times their
+//! successors.
 
 mod layout;
 mod loops;

@@ -1,8 +1,10 @@
-//! One engine under every structured language: exact reliability and safety for a small core language.
+//! One engine under every structured language: exact reliability and safety for a small core
+//! language.
 //!
 //! A language implements [`Semantics`], with one arm for each rule of its grammar. An [`Analyser`]
-//! then gives it both analyses, counterexamples, failure sites and exports, all incremental. A language whose
-//! programs are too large for that implements [`Routines`], and has a rule checked in each function.
+//! then gives it both analyses, counterexamples, failure sites and exports, all incremental. A
+//! language whose programs are too large for that implements [`Routines`], and has a rule checked
+//! in each function.
 //!
 //! The modules are layers, and each uses only those before it:
 //!

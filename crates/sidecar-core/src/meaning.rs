@@ -8,7 +8,8 @@ use sidecar_syntax::{Node, TextRange};
 
 use crate::code::{Array, Exit, Interval, Operator, Variable, recurse};
 
-/// The meaning of a language, one rule at a time. It gets both analyses, traces and exports for that.
+/// The meaning of a language, one rule at a time. It gets both analyses, traces and exports for
+/// that.
 pub trait Semantics: Data + Clone + Default {
     /// What a node means. It may read the node's words, its children's [`Words`], settings and
     /// declarations, and refers to its children by their position.
@@ -19,13 +20,15 @@ pub trait Semantics: Data + Clone + Default {
         node.range()
     }
 
-    /// For each child of `node` that is a block worth a reliability of its own, its position and the word that opens it.
+    /// For each child of `node` that is a block worth a reliability of its own, its position and
+    /// the word that opens it.
     #[expect(unused_variables, reason = "the default documents the parameter")]
     fn blocks(node: Node<'_>) -> Vec<(usize, TextRange)> {
         Vec::new()
     }
 
-    /// Whether this node could fail the language's own checks. See [`Analyser::needs_checks`](crate::Analyser::needs_checks).
+    /// Whether this node could fail the language's own checks. See
+    /// [`Analyser::needs_checks`](crate::Analyser::needs_checks).
     #[expect(unused_variables, reason = "the default documents the parameter")]
     fn needs_checks<V, C>(node: &Production<'_, V, C>) -> bool {
         true
@@ -91,7 +94,8 @@ pub enum Term {
     Chance(Probability),
     /// 0, 1, … with these probabilities.
     Shares(Vec<f64>),
-    /// Each integer from one to the other, equally likely. An empty range acts as a false assertion.
+    /// Each integer from one to the other, equally likely. An empty range acts as a false
+    /// assertion.
     Uniform(Box<[Term; 2]>),
 }
 
@@ -119,7 +123,8 @@ pub enum Statement {
     Assign(Place, Term),
     /// Gives every element its starting value.
     Reset(Array),
-    /// Calls the outside function of this name, and perhaps keeps its result. A failure takes [`Exit::FAIL`].
+    /// Calls the outside function of this name, and perhaps keeps its result. A failure takes
+    /// [`Exit::FAIL`].
     Call(Arc<str>, Option<Place>),
     /// Runs the statement that the declaration of this global means.
     Run(Arc<str>),
@@ -175,15 +180,22 @@ impl Statement {
         match self {
             Self::Sequence(parts) => parts,
             Self::If(_, pair) | Self::Catch(_, pair) => &pair[..],
-            Self::While(_, only) | Self::For(_, _, only) | Self::Silent(only) => std::slice::from_ref(only),
+            Self::While(_, only) | Self::For(_, _, only) | Self::Silent(only) => {
+                std::slice::from_ref(only)
+            }
             _ => &[],
         }
     }
 }
 
 impl Statement {
-    /// Whether it refers to a child that `is_statement` rejects, or to a child's term that `has_term` does.
-    pub(crate) fn has_stray_child(&self, is_statement: &dyn Fn(usize) -> bool, has_term: HasTerm<'_>) -> bool {
+    /// Whether it refers to a child that `is_statement` rejects, or to a child's term that
+    /// `has_term` does.
+    pub(crate) fn has_stray_child(
+        &self,
+        is_statement: &dyn Fn(usize) -> bool,
+        has_term: HasTerm<'_>,
+    ) -> bool {
         let is_stray = |term: &Term| term.has_stray_child(has_term);
         let is_stray_itself = match self {
             Self::Child(child) => !is_statement(*child),
@@ -193,7 +205,11 @@ impl Statement {
             Self::For(_, bounds, _) => bounds.iter().any(is_stray),
             _ => false,
         };
-        is_stray_itself || self.parts().iter().any(|part| recurse(|| part.has_stray_child(is_statement, has_term)))
+        is_stray_itself
+            || self
+                .parts()
+                .iter()
+                .any(|part| recurse(|| part.has_stray_child(is_statement, has_term)))
     }
 }
 
@@ -218,13 +234,17 @@ impl Term {
         match self {
             Self::Child(child) => !has_term(*child, 0),
             Self::Part(child, place) => !has_term(*child, *place),
-            _ => self.operands().iter().any(|operand| recurse(|| operand.has_stray_child(has_term))),
+            _ => {
+                self.operands().iter().any(|operand| recurse(|| operand.has_stray_child(has_term)))
+            }
         }
     }
 
     pub(crate) fn operands(&self) -> &[Self] {
         match self {
-            Self::Not(only) | Self::Within(only, _) | Self::Read(Place::Element(_, only)) => std::slice::from_ref(only),
+            Self::Not(only) | Self::Within(only, _) | Self::Read(Place::Element(_, only)) => {
+                std::slice::from_ref(only)
+            }
             Self::Binary(_, pair) | Self::Uniform(pair) => &pair[..],
             Self::All(operands) | Self::Any(operands) => operands,
             _ => &[],

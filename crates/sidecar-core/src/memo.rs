@@ -1,13 +1,14 @@
-//! Solves each loop and procedure as a query of its own, so that an edit redoes only those that it changes.
+//! Solves each loop and procedure as a query of its own, so that an edit redoes only those that it
+//! changes.
 //!
-//! A [`Subproblem`] is a function of its key: some code, and what is known where it starts. Its query
-//! is also told how much of the budget is left. That is no part of the key, because it only decides
-//! whether an answer is reached, and a failure is never kept.
+//! A [`Subproblem`] is a function of its key: some code, and what is known where it starts. Its
+//! query is also told how much of the budget is left. That is no part of the key, because it only
+//! decides whether an answer is reached, and a failure is never kept.
 //!
-//! An answer that is reused is still charged to the budget, or a program could be refused when it is
-//! opened and accepted after some edits. So each answer has a [`Receipt`] for its own work and that
-//! of its parts, and a solution pays each receipt once. Sharing a procedure between callers is then
-//! as cheap for the budget as it is in fact.
+//! An answer that is reused is still charged to the budget, or a program could be refused when it
+//! is opened and accepted after some edits. So each answer has a [`Receipt`] for its own work and
+//! that of its parts, and a solution pays each receipt once. Sharing a procedure between callers is
+//! then as cheap for the budget as it is in fact.
 
 use std::{
     any::Any,
@@ -42,9 +43,14 @@ pub(crate) trait Subproblem: Send + Sync + Sized + 'static {
     /// Stands for all that the solution depends on.
     fn key(&self) -> Fingerprint;
 
-    fn solve(&self, memo: &mut Memo<'_>, effort: &mut Effort<'_>) -> Result<Self::Solution, Self::Failure>;
+    fn solve(
+        &self,
+        memo: &mut Memo<'_>,
+        effort: &mut Effort<'_>,
+    ) -> Result<Self::Solution, Self::Failure>;
 
-    /// The memory of this and its solution, in rows. `None` if that is too much to keep for the `units` that it took.
+    /// The memory of this and its solution, in rows. `None` if that is too much to keep for the
+    /// `units` that it took.
     fn kept_rows(&self, solution: &Self::Solution, units: u64) -> Option<usize>;
 }
 
@@ -81,8 +87,19 @@ impl<'a> Memo<'a> {
         Self::with_ledger(names, queries, Arc::default())
     }
 
-    fn with_ledger(names: Names<'a>, queries: Option<Queries<'a>>, ledger: Arc<Mutex<Ledger>>) -> Self {
-        Self { names, queries, solved: FxHashMap::default(), ledger, receipts: Vec::new(), delegated_units: 0 }
+    fn with_ledger(
+        names: Names<'a>,
+        queries: Option<Queries<'a>>,
+        ledger: Arc<Mutex<Ledger>>,
+    ) -> Self {
+        Self {
+            names,
+            queries,
+            solved: FxHashMap::default(),
+            ledger,
+            receipts: Vec::new(),
+            delegated_units: 0,
+        }
     }
 
     pub(crate) fn solve<P: Subproblem>(
@@ -91,7 +108,9 @@ impl<'a> Memo<'a> {
         effort: &mut Effort<'_>,
     ) -> Result<Arc<P::Solution>, P::Failure> {
         let key = fingerprint(&(problem.key(), effort.strategies()));
-        if let Some(Ok(solution)) = self.solved.get(&key).map(|solution| Arc::clone(solution).downcast()) {
+        if let Some(Ok(solution)) =
+            self.solved.get(&key).map(|solution| Arc::clone(solution).downcast())
+        {
             return Ok(solution);
         }
         let effects = &problem.step().effects;
@@ -146,7 +165,8 @@ impl<'a> Memo<'a> {
         result
     }
 
-    /// Counts one more step that specialising has made, and gives their number in the whole solution.
+    /// Counts one more step that specialising has made, and gives their number in the whole
+    /// solution.
     pub(crate) fn count_step(&self) -> usize {
         let mut ledger = self.ledger.lock();
         ledger.steps_made += 1;
@@ -205,8 +225,10 @@ impl<P: Subproblem> Query for Request<P> {
     fn run(&self, queries: Queries<'_>) -> Answer<P> {
         static NEXT_RECEIPT: AtomicU64 = AtomicU64::new(0);
         let check_cancelled = || queries.check_cancelled();
-        let mut effort = Effort::new(self.budget, &check_cancelled).with_strategies(self.strategies);
-        let names = Names { symbol: &|name| queries.symbol(name), name: &|symbol| queries.name(symbol) };
+        let mut effort =
+            Effort::new(self.budget, &check_cancelled).with_strategies(self.strategies);
+        let names =
+            Names { symbol: &|name| queries.symbol(name), name: &|symbol| queries.name(symbol) };
         let mut memo = Memo::with_ledger(names, Some(queries), Arc::clone(&self.ledger));
         drop(effort.narrow(self.units_left));
 
@@ -215,7 +237,10 @@ impl<P: Subproblem> Query for Request<P> {
         queries.count_solver_units(own_units.min(self.units_left));
         let id = NEXT_RECEIPT.fetch_add(1, Ordering::Relaxed);
         Answer {
-            kept_rows: solution.as_ref().ok().and_then(|solution| self.problem.kept_rows(solution, effort.spent())),
+            kept_rows: solution
+                .as_ref()
+                .ok()
+                .and_then(|solution| self.problem.kept_rows(solution, effort.spent())),
             solution: solution.map(Arc::new),
             receipt: Arc::new(Receipt { id, own_units, parts: memo.receipts }),
         }

@@ -27,7 +27,8 @@ pub(crate) enum Derived {
     LastCount(VarId),
     /// A part of an expression that an export evaluates first.
     Subexpression(usize),
-    /// The failure that is being handled, as it is now (0) or as a handler with this number found it.
+    /// The failure that is being handled, as it is now (0) or as a handler with this number found
+    /// it.
     Cause(usize),
 }
 

@@ -1,4 +1,5 @@
-//! Readies a whole program for solving: specialises it to what is known, and slices away what cannot matter.
+//! Readies a whole program for solving: specialises it to what is known, and slices away what
+//! cannot matter.
 
 mod intervals;
 mod slice;

@@ -1,8 +1,12 @@
 //! A whole program's code, from preparing it to what it comes to.
 //!
-//! It is specialised, sliced, and solved once for safety. Reliability may depend on how the variables that `[initial]` lacks start. It is linear in each of their probabilities, so it is solved for each way to make them true or false, and is only reported if all of those agree.
+//! It is specialised, sliced, and solved once for safety. Reliability may depend on how the
+//! variables that `[initial]` lacks start. It is linear in each of their probabilities, so it is
+//! solved for each way to make them true or false, and is only reported if all of those agree.
 
-use sidecar_model::{Approx, BoundedOutcome, Effort, Exhausted, LEAST_REPORTED, MAX_RELATIVE_ERROR, Probability};
+use sidecar_model::{
+    Approx, BoundedOutcome, Effort, Exhausted, LEAST_REPORTED, MAX_RELATIVE_ERROR, Probability,
+};
 
 use crate::{
     code::{Action, Code, Counter, Expr, Mark, Measure, Step, Tag, VarId, VarSet, Variable},
@@ -49,11 +53,15 @@ pub(crate) struct Prepared {
 }
 
 impl Prepared {
-    /// The sliced code, after steps that give each variable its starting value. `free` gives those of free ones.
+    /// The sliced code, after steps that give each variable its starting value. `free` gives those
+    /// of free ones.
     pub(crate) fn started(&self, mut free: impl FnMut(Variable) -> (Expr, Tag)) -> Code {
         let start = |&variable: &Variable| {
-            let (value, tag) =
-                if variable.is_free { free(variable) } else { (Expr::constant(variable.range.low), Tag::default()) };
+            let (value, tag) = if variable.is_free {
+                free(variable)
+            } else {
+                (Expr::constant(variable.range.low), Tag::default())
+            };
             Step::new(Action::Assign(variable.within(value.range), value), tag)
         };
         self.starts.iter().map(start).chain(self.sliced.iter().cloned()).collect()
@@ -74,7 +82,10 @@ pub(crate) fn ending(may_end: &[bool], tag: Tag) -> Option<Step> {
     let test = may_end
         .contains(&false)
         .then(|| Expr::select(Expr::variable(Variable::location(may_end.len())), 0, allowed))?;
-    Some(Step::new(Action::Branch(test, [vec![Step::new(Action::Count(Counter::Failed), tag)], Code::new()]), tag))
+    Some(Step::new(
+        Action::Branch(test, [vec![Step::new(Action::Count(Counter::Failed), tag)], Code::new()]),
+        tag,
+    ))
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -105,17 +116,26 @@ impl<'a> Program<'a> {
         self.effort = self.effort.with_more(statements as u64 * UNITS_PER_STATEMENT);
     }
 
-    pub(crate) fn prepare(&mut self, code: &[Step], purpose: Purpose, measure: Measure) -> Result<Prepared, Refusal> {
+    pub(crate) fn prepare(
+        &mut self,
+        code: &[Step],
+        purpose: Purpose,
+        measure: Measure,
+    ) -> Result<Prepared, Refusal> {
         let too_long = |cause, step: Option<&Step>| {
             let mark = step.map_or(Mark::None, Step::summary_mark);
             Refusal { cause, blame: Blame { mark, variables: VarSet::EMPTY }, is_too_long: true }
         };
         let mut specialiser = Specialiser::new(purpose, &mut self.memo, &mut self.effort);
-        let whole = specialiser.program(code).map_err(|cause| too_long(cause, specialiser.culprit.as_ref()))?;
+        let whole = specialiser
+            .program(code)
+            .map_err(|cause| too_long(cause, specialiser.culprit.as_ref()))?;
         let (instances, declared) = specialiser.finish();
         // For safety, nothing matters after the last step that can fail.
         let matters = |step: &Step| {
-            step.effects.side_effects.fails || measure == Measure::Probability || purpose == Purpose::Export
+            step.effects.side_effects.fails
+                || measure == Measure::Probability
+                || purpose == Purpose::Export
         };
         let length = whole.iter().rposition(matters).map_or(0, |last| last + 1);
         let (sliced, live) = prepare::slice(&whole[..length], &mut self.memo, &mut self.effort)
@@ -125,12 +145,18 @@ impl<'a> Program<'a> {
         Ok(Prepared { whole, sliced, starts, instances, declared: Box::new(declared) })
     }
 
-    pub(crate) fn solve(&mut self, code: &[Step], semiring: Semiring) -> Result<(Ending, Semiring), Refusal> {
+    pub(crate) fn solve(
+        &mut self,
+        code: &[Step],
+        semiring: Semiring,
+    ) -> Result<(Ending, Semiring), Refusal> {
         let mut work = Work::new(semiring, self.effort, true);
         let ending = match self.method {
             Method::Any => factored::solve(code, &mut work, &mut self.memo),
-            Method::Network => factored::as_network(code, &mut work, "the fused program is too wide")
-                .ok_or((Exhausted::Budget, Blame::default())),
+            Method::Network => {
+                factored::as_network(code, &mut work, "the fused program is too wide")
+                    .ok_or((Exhausted::Budget, Blame::default()))
+            }
         };
         self.effort = work.effort;
         ending.map(|ending| (ending, work.semiring)).map_err(|(cause, blame)| Refusal {
@@ -144,14 +170,21 @@ impl<'a> Program<'a> {
         self.memo.names.of(variable.id)
     }
 
-    pub(crate) fn safety(&mut self, code: &[Step], may_end: &[bool]) -> Result<Conclusion, Refusal> {
+    pub(crate) fn safety(
+        &mut self,
+        code: &[Step],
+        may_end: &[bool],
+    ) -> Result<Conclusion, Refusal> {
         let code: Code = code.iter().cloned().chain(ending(may_end, Tag::default())).collect();
         if !code.iter().any(|step| step.effects.side_effects.fails) {
             return Ok(Conclusion::Holds(true));
         }
-        let code =
-            self.prepare(&code, Purpose::Solving, Measure::Possibility)?.started(|_| (either_value(), Tag::default()));
-        Ok(Conclusion::Holds(self.solve(&code, Semiring::Possibilities)?.0.count(Counter::Failed).is_zero()))
+        let code = self
+            .prepare(&code, Purpose::Solving, Measure::Possibility)?
+            .started(|_| (either_value(), Tag::default()));
+        Ok(Conclusion::Holds(
+            self.solve(&code, Semiring::Possibilities)?.0.count(Counter::Failed).is_zero(),
+        ))
     }
 
     pub(crate) fn reliability(
@@ -161,9 +194,12 @@ impl<'a> Program<'a> {
     ) -> Result<Conclusion, Refusal> {
         let prepared = self.prepare(code, Purpose::Solving, Measure::Probability)?;
         let free = prepared.starts.iter().copied().filter(|variable| variable.is_free);
-        let probabilities: rustc_hash::FxHashMap<_, _> =
-            free.clone().filter_map(|variable| Some((variable.id, initial(self.name(variable))?))).collect();
-        let unset: Vec<Variable> = free.filter(|variable| !probabilities.contains_key(&variable.id)).collect();
+        let probabilities: rustc_hash::FxHashMap<_, _> = free
+            .clone()
+            .filter_map(|variable| Some((variable.id, initial(self.name(variable))?)))
+            .collect();
+        let unset: Vec<Variable> =
+            free.filter(|variable| !probabilities.contains_key(&variable.id)).collect();
         let mut may_fault = false;
         // Runs with the unset variables at the positions that `is_true` picks set to true.
         let mut outcome = |is_true: &dyn Fn(usize) -> bool| {
@@ -185,10 +221,13 @@ impl<'a> Program<'a> {
         let base = outcome(&|_| false)?;
         let mut deciding = Vec::new();
         if is_exhaustive {
-            let others = (1..1_usize << tried).map(|start| outcome(&|position| start >> position & 1 == 1));
-            let all: Vec<BoundedOutcome> = std::iter::once(Ok(base.clone())).chain(others).collect::<Result<_, _>>()?;
-            let decides =
-                |position: &usize| (0..all.len()).any(|start| !is_same(&all[start], &all[start ^ 1 << position]));
+            let others =
+                (1..1_usize << tried).map(|start| outcome(&|position| start >> position & 1 == 1));
+            let all: Vec<BoundedOutcome> =
+                std::iter::once(Ok(base.clone())).chain(others).collect::<Result<_, _>>()?;
+            let decides = |position: &usize| {
+                (0..all.len()).any(|start| !is_same(&all[start], &all[start ^ 1 << position]))
+            };
             deciding.extend((0..tried).filter(decides).map(|position| unset[position]));
         } else {
             let all_true = outcome(&|_| true)?;
@@ -209,15 +248,16 @@ impl<'a> Program<'a> {
 }
 
 fn outcome(ending: &Ending) -> BoundedOutcome {
-    let numbers = ending
-        .counts
-        .keys()
-        .filter_map(|counter| if let Counter::Cost(number) = counter { Some(number + 1) } else { None });
+    let numbers = ending.counts.keys().filter_map(|counter| {
+        if let Counter::Cost(number) = counter { Some(number + 1) } else { None }
+    });
     BoundedOutcome {
         success: ending.through,
         failure: ending.count(Counter::Failed) + ending.count(Counter::Faulted),
         divergence: ending.count(Counter::Diverged),
-        costs: (0..numbers.max().unwrap_or(0)).map(|number| ending.count(Counter::Cost(number))).collect(),
+        costs: (0..numbers.max().unwrap_or(0))
+            .map(|number| ending.count(Counter::Cost(number)))
+            .collect(),
     }
 }
 
@@ -226,7 +266,9 @@ pub(crate) fn is_close(left: Approx, right: Approx) -> bool {
     let tolerance = (left.relative_error() + right.relative_error()).min(MAX_RELATIVE_ERROR);
     let left = left.value();
     let right = right.value();
-    left == right || (left - right).abs() <= tolerance * left.min(right) || left.max(right) < LEAST_REPORTED
+    left == right
+        || (left - right).abs() <= tolerance * left.min(right)
+        || left.max(right) < LEAST_REPORTED
 }
 
 fn is_same(left: &BoundedOutcome, right: &BoundedOutcome) -> bool {

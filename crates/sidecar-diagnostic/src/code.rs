@@ -1,6 +1,7 @@
 //! The stable names of kinds of diagnostic.
 
-/// A kind of [`Diagnostic`](crate::Diagnostic). Its name never changes, so tools and configurations can refer to it.
+/// A kind of [`Diagnostic`](crate::Diagnostic). Its name never changes, so tools and configurations
+/// can refer to it.
 ///
 /// ```
 /// # use sidecar_diagnostic::{Code, Diagnostic};
@@ -20,14 +21,23 @@ pub struct Code {
 
 impl Code {
     /// A text that its grammar does not allow.
-    pub const SYNTAX: Self =
-        Self::new("syntax", "The text has a syntax error.", "Mend the first error; later ones may follow from it.");
+    pub const SYNTAX: Self = Self::new(
+        "syntax",
+        "The text has a syntax error.",
+        "Mend the first error; later ones may follow from it.",
+    );
     /// Whatever in the source has no code of its own.
-    pub const INPUT: Self =
-        Self::new("input", "Something in the program or workflow is wrong.", "The message says what to change.");
+    pub const INPUT: Self = Self::new(
+        "input",
+        "Something in the program or workflow is wrong.",
+        "The message says what to change.",
+    );
     /// Whatever in the configuration has no code of its own.
-    pub const CONFIGURATION: Self =
-        Self::new("configuration", "Something in the configuration is wrong.", "The message says what to change.");
+    pub const CONFIGURATION: Self = Self::new(
+        "configuration",
+        "Something in the configuration is wrong.",
+        "The message says what to change.",
+    );
     /// Any [`Severity::Limit`](crate::Severity::Limit).
     pub const LIMIT: Self = Self::new(
         "limit",

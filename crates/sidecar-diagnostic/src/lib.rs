@@ -89,7 +89,17 @@ impl Diagnostic {
     pub fn new(severity: Severity, message: impl Into<String>, range: TextRange) -> Self {
         let message = message.into();
         let (related, help, is_denied, suggestion, code) = Default::default();
-        Self { severity, message, origin: Origin::Source, range, related, help, is_denied, suggestion, code }
+        Self {
+            severity,
+            message,
+            origin: Origin::Source,
+            range,
+            related,
+            help,
+            is_denied,
+            suggestion,
+            code,
+        }
     }
 
     /// What kind it is.
@@ -156,9 +166,14 @@ impl Diagnostic {
 
     /// Adds "did you mean" as the fix, if one of `known` is close to `written`.
     #[must_use]
-    pub fn with_suggestion<'a>(self, written: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
+    pub fn with_suggestion<'a>(
+        self,
+        written: &str,
+        known: impl IntoIterator<Item = &'a str>,
+    ) -> Self {
         let Some(meant) = wording::closest(written, known) else { return self };
-        let suggestion = Some(Box::new(Suggestion { written: written.to_owned(), meant: meant.to_owned() }));
+        let suggestion =
+            Some(Box::new(Suggestion { written: written.to_owned(), meant: meant.to_owned() }));
         Self { suggestion, ..self }.with_help(format!("did you mean {}?", wording::quoted(meant)))
     }
 

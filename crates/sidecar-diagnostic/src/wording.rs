@@ -19,7 +19,9 @@ pub fn closest<'a>(written: &str, known: impl IntoIterator<Item = &'a str>) -> O
     known
         .into_iter()
         .filter(|&name| {
-            name != written && name.len() <= 4 * LONGEST_QUOTE && name.chars().count().abs_diff(length) <= 2
+            name != written
+                && name.len() <= 4 * LONGEST_QUOTE
+                && name.chars().count().abs_diff(length) <= 2
         })
         .map(|name| (strsim::osa_distance(&lowercase, &name.to_lowercase()), name))
         .filter(|&(distance, _)| distance <= (length / 3).min(2))
@@ -27,13 +29,15 @@ pub fn closest<'a>(written: &str, known: impl IntoIterator<Item = &'a str>) -> O
         .map(|(_, name)| name)
 }
 
-/// Whether the two differ only in case, or by a letter that is dropped, added or swapped with its neighbour.
+/// Whether the two differ only in case, or by a letter that is dropped, added or swapped with its
+/// neighbour.
 ///
 /// A changed letter or digit, or a short name, is more often another name of a family than a slip.
 pub fn is_slip(written: &str, meant: &str) -> bool {
     const LEAST_LENGTH: usize = 5;
     let letters = |name: &str| {
-        let mut letters: Vec<char> = name.to_lowercase().chars().filter(|letter| !letter.is_numeric()).collect();
+        let mut letters: Vec<char> =
+            name.to_lowercase().chars().filter(|letter| !letter.is_numeric()).collect();
         let in_order = letters.clone();
         letters.sort_unstable();
         (in_order, letters)
@@ -52,8 +56,9 @@ pub fn is_slip(written: &str, meant: &str) -> bool {
 
 /// Names come from files, and must not be able to steer a terminal or to reorder a line.
 pub fn printable(text: &str) -> String {
-    let is_unsafe =
-        |letter: char| letter.is_control() || matches!(letter, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    let is_unsafe = |letter: char| {
+        letter.is_control() || matches!(letter, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+    };
     text.replace(is_unsafe, "\u{fffd}")
 }
 

@@ -31,7 +31,12 @@ impl Edge {
         let mut edge = Self { sets: vec![empty; rules.nonterminals.len()], side, reach };
         let users: Vec<Vec<usize>> = (rules.rules.iter())
             .map(|(rule, _)| {
-                rules.nonterminals.iter().filter(|&(id, _)| rules.derives(id, rule)).map(|(id, _)| index(id)).collect()
+                rules
+                    .nonterminals
+                    .iter()
+                    .filter(|&(id, _)| rules.derives(id, rule))
+                    .map(|(id, _)| index(id))
+                    .collect()
             })
             .collect();
         let mut changed = true;
@@ -90,6 +95,9 @@ pub(crate) struct Edges {
 
 impl Edges {
     pub(crate) fn new(rules: &Rules, reach: Reach) -> Self {
-        Self { left: Edge::new(rules, Side::Left, reach), right: Edge::new(rules, Side::Right, reach) }
+        Self {
+            left: Edge::new(rules, Side::Left, reach),
+            right: Edge::new(rules, Side::Right, reach),
+        }
     }
 }

@@ -42,7 +42,8 @@ pub enum NodeRole {
     Error,
     /// Hidden: part of a long run of trivia.
     Trivia,
-    /// Hidden: consecutive items, which each of these lists can hold, and the separators between them.
+    /// Hidden: consecutive items, which each of these lists can hold, and the separators between
+    /// them.
     Chunk(Vec<RuleId>),
     /// A phrase that each of these rules matches.
     Phrase(Vec<RuleId>),
@@ -76,7 +77,9 @@ impl Item {
             Self::AfterAxiom => Some((Symbol::Terminal(TokenKind::END), self)),
             Self::Rule(rule, read) => match &rules.rule(rule).body {
                 Body::Sequence(symbols) => Some((*symbols.get(read)?, Self::Rule(rule, read + 1))),
-                Body::List(list) if read % 2 == 0 => Some((Symbol::Nonterminal(list.item), Self::Rule(rule, read + 1))),
+                Body::List(list) if read % 2 == 0 => {
+                    Some((Symbol::Nonterminal(list.item), Self::Rule(rule, read + 1)))
+                }
                 Body::List(list) => Some((Symbol::Terminal(list.separator), Self::Rule(rule, 2))),
             },
         }
@@ -101,7 +104,9 @@ impl Item {
 
     /// Its rule, if that is a list of which `count` symbols have been read.
     fn list_after(self, count: usize, rules: &Rules) -> Option<RuleId> {
-        self.rule().filter(|&rule| self == Self::Rule(rule, count) && matches!(rules.rule(rule).body, Body::List(_)))
+        self.rule().filter(|&rule| {
+            self == Self::Rule(rule, count) && matches!(rules.rule(rule).body, Body::List(_))
+        })
     }
 }
 
@@ -140,8 +145,12 @@ impl Handles {
         let mut subsets = Subsets::new(rules);
         let mut states = subsets.explore()?;
         subsets.predict(&mut states);
-        let kinds = subsets.roles.iter().map(|role| subsets.kind_data(role, matrix, edges)).collect();
-        let lists_overlap = subsets.roles.iter().any(|role| matches!(role, NodeRole::Chunk(lists) if lists.len() > 1));
+        let kinds =
+            subsets.roles.iter().map(|role| subsets.kind_data(role, matrix, edges)).collect();
+        let lists_overlap = subsets
+            .roles
+            .iter()
+            .any(|role| matches!(role, NodeRole::Chunk(lists) if lists.len() > 1));
         Ok(Self { states, kinds, lists_overlap })
     }
 
@@ -178,7 +187,9 @@ impl Handles {
 
     /// Every kind of phrase.
     pub fn phrases(&self) -> impl Iterator<Item = NodeKind> {
-        (0..self.kinds.len() as u16).map(NodeKind).filter(|&kind| matches!(self.role(kind), NodeRole::Phrase(_)))
+        (0..self.kinds.len() as u16)
+            .map(NodeKind)
+            .filter(|&kind| matches!(self.role(kind), NodeRole::Phrase(_)))
     }
 
     /// What `kind` stands for.
@@ -211,7 +222,8 @@ impl Handles {
         self.kind(kind).chunk
     }
 
-    /// The locality property: whether such a node's text parses the same in the context ⟦left, right⟧.
+    /// The locality property: whether such a node's text parses the same in the context ⟦left,
+    /// right⟧.
     #[inline]
     pub fn is_local(&self, left: TokenKind, kind: NodeKind, right: TokenKind) -> bool {
         let data = self.kind(kind);
@@ -245,7 +257,10 @@ impl<'a> Subsets<'a> {
         Self {
             rules,
             item_sets: [start, vec![Item::BeforeAxiom], Vec::new()].into_iter().collect(),
-            roles: fixed.into_iter().chain(lists.map(|(rule, _)| NodeRole::Chunk(vec![rule]))).collect(),
+            roles: fixed
+                .into_iter()
+                .chain(lists.map(|(rule, _)| NodeRole::Chunk(vec![rule])))
+                .collect(),
             lists_with_rivals: Vec::new(),
         }
     }
@@ -282,8 +297,10 @@ impl<'a> Subsets<'a> {
             let mut pending = vec![nonterminal];
             let mut inner = FixedBitSet::new();
             while let Some(wanted) = pending.pop() {
-                for (rule, _) in
-                    rules.rules.iter().filter(|&(rule, _)| rules.derives(wanted, rule) && !found.put(index(rule)))
+                for (rule, _) in rules
+                    .rules
+                    .iter()
+                    .filter(|&(rule, _)| rules.derives(wanted, rule) && !found.put(index(rule)))
                 {
                     inner.union_with(&states_of[index(rule)]);
                     if let Some((Symbol::Nonterminal(first), _)) = Item::Rule(rule, 0).next(rules) {
@@ -293,7 +310,8 @@ impl<'a> Subsets<'a> {
             }
             inner
         };
-        let inside: Vec<FixedBitSet> = rules.nonterminals.iter().map(|(id, _)| left_corners(id)).collect();
+        let inside: Vec<FixedBitSet> =
+            rules.nonterminals.iter().map(|(id, _)| left_corners(id)).collect();
         for state in states.iter_mut() {
             for &operand in &state.operands {
                 state.inner.union_with(&inside[index(operand)]);
@@ -310,18 +328,23 @@ impl<'a> Subsets<'a> {
         for (symbol, next) in items.iter().filter_map(|item| item.next(self.rules)) {
             match symbol {
                 Symbol::Terminal(token) => by_token.entry(token).or_default().push(next),
-                Symbol::Nonterminal(operand) if !state.operands.contains(&operand) => state.operands.push(operand),
+                Symbol::Nonterminal(operand) if !state.operands.contains(&operand) => {
+                    state.operands.push(operand)
+                }
                 Symbol::Nonterminal(_) => {}
             }
         }
         for token in self.rules.terminals() {
             state.on_token.push(self.intern(by_token.remove(&token).unwrap_or_default())?);
         }
-        let completed: Vec<RuleId> = items.iter().filter_map(|item| item.completed(self.rules)).collect();
+        let completed: Vec<RuleId> =
+            items.iter().filter_map(|item| item.completed(self.rules)).collect();
         if !completed.is_empty() {
-            state.completes = Some(NodeKind(self.roles.insert_full(NodeRole::Phrase(completed)).0 as u16));
+            state.completes =
+                Some(NodeKind(self.roles.insert_full(NodeRole::Phrase(completed)).0 as u16));
         }
-        let lists: Vec<RuleId> = items.iter().filter_map(|item| item.list_after(3, self.rules)).collect();
+        let lists: Vec<RuleId> =
+            items.iter().filter_map(|item| item.list_after(3, self.rules)).collect();
         if !lists.is_empty() {
             state.chunk = Some(NodeKind(self.roles.insert_full(NodeRole::Chunk(lists)).0 as u16));
         }
@@ -331,7 +354,9 @@ impl<'a> Subsets<'a> {
     fn read_node(&self, item: Item, role: &NodeRole) -> Option<Item> {
         let (Symbol::Nonterminal(wanted), next) = item.next(self.rules)? else { return None };
         let fits = match role {
-            NodeRole::Phrase(matching) => matching.iter().any(|&rule| self.rules.derives(wanted, rule)),
+            NodeRole::Phrase(matching) => {
+                matching.iter().any(|&rule| self.rules.derives(wanted, rule))
+            }
             NodeRole::Chunk(lists) => item.rule().is_some_and(|rule| lists.contains(&rule)),
             NodeRole::Root | NodeRole::Error | NodeRole::Trivia => false,
         };
@@ -357,11 +382,16 @@ impl<'a> Subsets<'a> {
         for rival in items.iter().filter_map(|item| item.rule()).map(|rule| rules.rule(rule)) {
             match &rival.body {
                 Body::List(_) => {}
-                Body::Sequence(symbols) if symbols.len() <= MAX_RIVAL_SYMBOLS => self.lists_with_rivals.extend(lists()),
+                Body::Sequence(symbols) if symbols.len() <= MAX_RIVAL_SYMBOLS => {
+                    self.lists_with_rivals.extend(lists())
+                }
                 Body::Sequence(_) => {
-                    return Err(Diagnostic::error("this list can start like a long rule", rules.rule(list).range)
-                        .with_related("the other rule", rival.range)
-                        .with_help("use the list for both, or give them different separators"));
+                    return Err(Diagnostic::error(
+                        "this list can start like a long rule",
+                        rules.rule(list).range,
+                    )
+                    .with_related("the other rule", rival.range)
+                    .with_help("use the list for both, or give them different separators"));
                 }
             }
         }
@@ -390,16 +420,20 @@ impl<'a> Subsets<'a> {
             }
             NodeRole::Root | NodeRole::Error | NodeRole::Trivia => {}
         }
-        let yields =
-            |outer: &TokenKind| members(&left).all(|inner| matrix.get(*outer, inner) == Some(Precedence::Yields));
-        let takes =
-            |outer: &TokenKind| members(&right).all(|inner| matrix.get(inner, *outer) == Some(Precedence::Takes));
+        let yields = |outer: &TokenKind| {
+            members(&left).all(|inner| matrix.get(*outer, inner) == Some(Precedence::Yields))
+        };
+        let takes = |outer: &TokenKind| {
+            members(&right).all(|inner| matrix.get(inner, *outer) == Some(Precedence::Takes))
+        };
         KindData {
             role: role.clone(),
             may_follow: rules.terminals().filter(yields).map(TokenKind::index).collect(),
             may_precede: rules.terminals().filter(takes).map(TokenKind::index).collect(),
-            chunk: (role_rules.iter().find_map(|&rule| self.roles.get_index_of(&NodeRole::Chunk(vec![rule]))))
-                .map(|index| NodeKind(index as u16)),
+            chunk: (role_rules
+                .iter()
+                .find_map(|&rule| self.roles.get_index_of(&NodeRole::Chunk(vec![rule]))))
+            .map(|index| NodeKind(index as u16)),
             has_rival: matches!(role, NodeRole::Chunk(_))
                 && role_rules.iter().any(|list| self.lists_with_rivals.contains(list)),
         }

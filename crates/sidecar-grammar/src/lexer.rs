@@ -1,7 +1,8 @@
 //! The lexer: the longest match, and then what the token's surroundings make of it.
 //!
 //! All that it remembers is a [`Surroundings`], which can be rebuilt from the tokens before a
-//! place. All that it looks ahead at is counted in [`Lexeme::examined`]. So it can restart anywhere.
+//! place. All that it looks ahead at is counted in [`Lexeme::examined`]. So it can restart
+//! anywhere.
 
 mod alphabet;
 mod automaton;
@@ -36,7 +37,8 @@ pub struct Lexeme {
     pub inserted: Option<TokenKind>,
     /// In bytes; at least one character.
     pub length: usize,
-    /// How many bytes decided it. The character that ended it, or the end of the text, counts as one.
+    /// How many bytes decided it. The character that ended it, or the end of the text, counts as
+    /// one.
     pub examined: usize,
 }
 
@@ -84,37 +86,61 @@ pub struct Lexer {
 
 impl Lexer {
     /// Adds a warning for each pattern that can never match.
-    pub(crate) fn new(mut spec: Spec<'_>, rules: &Rules, warnings: &mut Vec<Diagnostic>) -> Result<Self, Diagnostic> {
+    pub(crate) fn new(
+        mut spec: Spec<'_>,
+        rules: &Rules,
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Result<Self, Diagnostic> {
         spec.patterns.sort_by_key(spec::Pattern::rank);
-        let parsed = spec.patterns.iter().map(spec::Pattern::parse).collect::<Result<Vec<_>, _>>()?;
+        let parsed =
+            spec.patterns.iter().map(spec::Pattern::parse).collect::<Result<Vec<_>, _>>()?;
         let too_varied = || {
-            Diagnostic::limit("the token patterns tell apart more than 256 groups of characters", TextRange::default())
+            Diagnostic::limit(
+                "the token patterns tell apart more than 256 groups of characters",
+                TextRange::default(),
+            )
         };
         let alphabet = Alphabet::new(&parsed).ok_or_else(too_varied)?;
-        let (vocabularies, vocabulary_of_mode) = vocabularies(&spec, &parsed, &alphabet).ok_or_else(|| {
-            Diagnostic::limit("the token patterns need an automaton of more than 8 MiB", TextRange::default())
-                .with_help("avoid large counted repetitions, and classes that overlap what follows them")
-        })?;
+        let (vocabularies, vocabulary_of_mode) = vocabularies(&spec, &parsed, &alphabet)
+            .ok_or_else(|| {
+                Diagnostic::limit(
+                    "the token patterns need an automaton of more than 8 MiB",
+                    TextRange::default(),
+                )
+                .with_help(
+                    "avoid large counted repetitions, and classes that overlap what follows them",
+                )
+            })?;
         warnings.extend(shadowed(&spec, &vocabularies, rules));
         let outcome = |(pattern, hir): (&spec::Pattern<'_>, &Hir)| {
-            let delimiter = pattern.ending.map(|(ending, unclosed)| Delimiter::new(hir, ending, unclosed));
+            let delimiter =
+                pattern.ending.map(|(ending, unclosed)| Delimiter::new(hir, ending, unclosed));
             Ok((pattern.kind, delimiter.transpose()?))
         };
-        let is_unseen = |&kind: &usize| matches!(rules.tokens[kind].role, TokenRole::Trivia | TokenRole::Inserted);
+        let is_unseen = |&kind: &usize| {
+            matches!(rules.tokens[kind].role, TokenRole::Trivia | TokenRole::Inserted)
+        };
         let has_modes = spec.conduct.iter().any(|conduct| conduct.effect != Effect::default());
         let inserts = spec.conduct.iter().any(|conduct| !conduct.insertions.is_empty());
         Ok(Self {
             alphabet,
             vocabularies,
             vocabulary_of_mode,
-            patterns: spec.patterns.iter().zip(&parsed).map(outcome).collect::<Result<_, Diagnostic>>()?,
+            patterns: spec
+                .patterns
+                .iter()
+                .zip(&parsed)
+                .map(outcome)
+                .collect::<Result<_, Diagnostic>>()?,
             unseen: (0..rules.tokens.len()).filter(is_unseen).collect(),
             class_as_previous: classes_as_previous(&spec.conduct),
             unknown: rules.unknown(),
             is_anchored: parsed.iter().any(|hir| hir.properties().look_set().contains(Look::Start)),
             has_modes,
             inserts,
-            has_context: has_modes || inserts || spec.conduct.iter().any(|conduct| !conduct.readings.is_empty()),
+            has_context: has_modes
+                || inserts
+                || spec.conduct.iter().any(|conduct| !conduct.readings.is_empty()),
             conduct: spec.conduct,
         })
     }
@@ -125,7 +151,11 @@ impl Lexer {
         let mut lexeme = self.longest_match(text, is_text_start, around.modes.top());
         if self.has_context {
             for reading in &self.conduct[lexeme.kind.index()].readings {
-                if reading.tests.iter().all(|(test, wanted)| self.passes(test, text, around, &mut lexeme) == *wanted) {
+                if reading
+                    .tests
+                    .iter()
+                    .all(|(test, wanted)| self.passes(test, text, around, &mut lexeme) == *wanted)
+                {
                     lexeme.kind = reading.target;
                     break;
                 }
@@ -209,7 +239,9 @@ impl Lexer {
     fn delimited(&self, text: &str, pattern: PatternId, opened: usize, read: usize) -> Lexeme {
         let (kind, delimiter) = &self.patterns[pattern.0 as usize];
         let (kind, length) = delimiter.as_ref().map_or((*kind, opened), |delimiter| {
-            delimiter.length(text, opened).map_or((delimiter.unclosed, text.len()), |length| (*kind, length))
+            delimiter
+                .length(text, opened)
+                .map_or((delimiter.unclosed, text.len()), |length| (*kind, length))
         });
         // The search for a nested opener can look an opener's length past the closer.
         Lexeme { kind, inserted: None, length, examined: read.max(length + opened) + 1 }
@@ -223,7 +255,10 @@ impl Lexer {
             Test::Before(classes) => {
                 let mut offset = lexeme.length;
                 classes.iter().all(|class| {
-                    class.contains(self.peek(text, around.modes.top(), &mut offset, &mut lexeme.examined).index())
+                    class.contains(
+                        self.peek(text, around.modes.top(), &mut offset, &mut lexeme.examined)
+                            .index(),
+                    )
                 })
             }
         }
@@ -245,29 +280,44 @@ impl Lexer {
     }
 }
 
-fn vocabularies(spec: &Spec<'_>, parsed: &[Hir], alphabet: &Alphabet) -> Option<(Vec<Vocabulary>, Vec<usize>)> {
+fn vocabularies(
+    spec: &Spec<'_>,
+    parsed: &[Hir],
+    alphabet: &Alphabet,
+) -> Option<(Vec<Vocabulary>, Vec<usize>)> {
     let translated: Vec<Hir> = parsed.iter().map(|pattern| alphabet.translate(pattern)).collect();
     let mut distinct: IndexSet<Vec<usize>, FxBuildHasher> = IndexSet::default();
-    let lexed_in = |mode| (0..parsed.len()).filter(|&index| spec.is_lexed_in(&spec.patterns[index], mode)).collect();
-    let of_mode = (0..spec.only.len() as u8).map(|mode| distinct.insert_full(lexed_in(Mode(mode))).0).collect();
+    let lexed_in = |mode| {
+        (0..parsed.len()).filter(|&index| spec.is_lexed_in(&spec.patterns[index], mode)).collect()
+    };
+    let of_mode = (0..spec.only.len() as u8)
+        .map(|mode| distinct.insert_full(lexed_in(Mode(mode))).0)
+        .collect();
     let vocabulary = |indices: &Vec<usize>| {
         let (openers, others): (Vec<_>, Vec<_>) = (indices.iter())
             .map(|&index| (PatternId(index as u32), &translated[index]))
             .partition(|(id, _)| spec.patterns[id.0 as usize].ending.is_some());
-        let openers = if openers.is_empty() { None } else { Some(Automaton::new(&openers, alphabet)?) };
+        let openers =
+            if openers.is_empty() { None } else { Some(Automaton::new(&openers, alphabet)?) };
         Some(Vocabulary { openers, others: Automaton::new(&others, alphabet)? })
     };
     Some((distinct.iter().map(vocabulary).collect::<Option<_>>()?, of_mode))
 }
 
 fn shadowed(spec: &Spec<'_>, vocabularies: &[Vocabulary], rules: &Rules) -> Vec<Diagnostic> {
-    let automata = vocabularies.iter().flat_map(|vocabulary| vocabulary.openers.iter().chain([&vocabulary.others]));
-    let winners: FixedBitSet = automata.flat_map(Automaton::winners).map(|id| id.0 as usize).collect();
+    let automata = vocabularies
+        .iter()
+        .flat_map(|vocabulary| vocabulary.openers.iter().chain([&vocabulary.others]));
+    let winners: FixedBitSet =
+        automata.flat_map(Automaton::winners).map(|id| id.0 as usize).collect();
     let losers = spec.patterns.iter().enumerate().filter(|(index, _)| !winners.contains(*index));
     let warn = |(_, pattern): (usize, &spec::Pattern<'_>)| {
         let token = rules.token(pattern.kind);
-        let name =
-            if matches!(token.role, TokenRole::Invalid(_)) { "this mistake".into() } else { quoted(&token.name) };
+        let name = if matches!(token.role, TokenRole::Invalid(_)) {
+            "this mistake".into()
+        } else {
+            quoted(&token.name)
+        };
         let help = if (0..spec.only.len() as u8).any(|mode| spec.is_lexed_in(pattern, Mode(mode))) {
             "a literal or an earlier pattern matches all that it does; declare it first, or write it as a \"literal\""
         } else {
@@ -279,11 +329,19 @@ fn shadowed(spec: &Spec<'_>, vocabularies: &[Vocabulary], rules: &Rules) -> Vec<
 }
 
 fn classes_as_previous(conduct: &[Conduct]) -> Vec<usize> {
-    let tests = conduct.iter().flat_map(|conduct| &conduct.readings).flat_map(|reading| &reading.tests);
+    let tests =
+        conduct.iter().flat_map(|conduct| &conduct.readings).flat_map(|reading| &reading.tests);
     let sets: IndexSet<&FixedBitSet, FxBuildHasher> = tests
         .filter_map(|(test, _)| if let Test::After(class) = test { Some(class) } else { None })
-        .chain(conduct.iter().flat_map(|conduct| &conduct.insertions).map(|insertion| &insertion.after))
+        .chain(
+            conduct
+                .iter()
+                .flat_map(|conduct| &conduct.insertions)
+                .map(|insertion| &insertion.after),
+        )
         .collect();
     let mut classes: IndexSet<Vec<bool>, FxBuildHasher> = IndexSet::default();
-    (0..conduct.len()).map(|kind| classes.insert_full(sets.iter().map(|set| set.contains(kind)).collect()).0).collect()
+    (0..conduct.len())
+        .map(|kind| classes.insert_full(sets.iter().map(|set| set.contains(kind)).collect()).0)
+        .collect()
 }

@@ -45,8 +45,8 @@ pub mod tables {
         },
         precedence::Matrix,
         rules::{
-            Body, List, ListStyle, Nonterminal, NonterminalId, Place, Rule, RuleId, Rules, Symbol, Token, TokenKind,
-            TokenRole,
+            Body, List, ListStyle, Nonterminal, NonterminalId, Place, Rule, RuleId, Rules, Symbol,
+            Token, TokenKind, TokenRole,
         },
     };
 
@@ -88,8 +88,8 @@ impl Grammar {
         let declarations = notation::parse(text)?;
         let Lowered { rules, binding, tokens, mut warnings } = lower::lower(&declarations)?;
         let edges = Edges::new(&rules, Reach::Spine);
-        let matrix =
-            tables::Matrix::new(&rules, &edges, &binding).map_err(|conflicts| conflict::report(&rules, &conflicts))?;
+        let matrix = tables::Matrix::new(&rules, &edges, &binding)
+            .map_err(|conflicts| conflict::report(&rules, &conflicts))?;
         let handles = tables::Handles::new(&rules, &matrix, &edges)?;
         let lexer = tables::Lexer::new(tokens, &rules, &mut warnings)?;
         Ok(Self(Arc::new(Tables { rules, matrix, handles, lexer, warnings })))
@@ -109,15 +109,17 @@ impl Grammar {
     /// The literals that are words, in order of first appearance.
     pub fn keywords(&self) -> impl Iterator<Item = &str> {
         let literals = self.0.rules.terminals().skip(1).map(|kind| self.0.rules.token(kind));
-        let names = literals
-            .filter(|token| token.role == tables::TokenRole::Literal && token.spelling.as_ref() == Some(&token.name));
+        let names = literals.filter(|token| {
+            token.role == tables::TokenRole::Literal && token.spelling.as_ref() == Some(&token.name)
+        });
         names.map(|token| token.name.as_str()).filter(|name| name.starts_with(char::is_alphabetic))
     }
 
     /// The relation between two of [`Self::terminals`], or `None` if they never meet.
     pub fn precedence(&self, left: &str, right: &str) -> Option<Precedence> {
         let rules = &self.0.rules;
-        let find = |name: &str| rules.terminals().skip(1).find(|&kind| rules.token(kind).name == name);
+        let find =
+            |name: &str| rules.terminals().skip(1).find(|&kind| rules.token(kind).name == name);
         self.0.matrix.get(find(left)?, find(right)?)
     }
 

@@ -45,7 +45,8 @@ pub(crate) fn lower(declarations: &[Declaration]) -> Result<Lowered<'_>, Diagnos
     for declaration in declarations {
         declare_literals(&mut names, declaration)?;
     }
-    names.rules.terminal_count = names.add_token("invalid", TokenRole::Invalid(None), TextRange::default())?.0;
+    names.rules.terminal_count =
+        names.add_token("invalid", TokenRole::Invalid(None), TextRange::default())?.0;
     for declaration in declarations {
         annotate(&mut names, &modes, declaration)?;
     }
@@ -57,12 +58,21 @@ pub(crate) fn lower(declarations: &[Declaration]) -> Result<Lowered<'_>, Diagnos
 
     let ends = Edges::new(&names.rules, Reach::Token);
     let binding = binding(&Classes { names: &names, ends: Some(&ends) }, declarations)?;
-    let Context { conduct, only, warnings, .. } = Context::resolve(&names, &ends, &modes, &readings, declarations)?;
-    Ok(Lowered { rules: names.rules, binding, tokens: Spec { patterns: names.patterns, conduct, only }, warnings })
+    let Context { conduct, only, warnings, .. } =
+        Context::resolve(&names, &ends, &modes, &readings, declarations)?;
+    Ok(Lowered {
+        rules: names.rules,
+        binding,
+        tokens: Spec { patterns: names.patterns, conduct, only },
+        warnings,
+    })
 }
 
 /// A literal that is only ever read as something else is in no rule.
-fn declare_literals<'a>(names: &mut Names<'a>, declaration: &'a Declaration) -> Result<(), Diagnostic> {
+fn declare_literals<'a>(
+    names: &mut Names<'a>,
+    declaration: &'a Declaration,
+) -> Result<(), Diagnostic> {
     let class: &Class = match declaration {
         Declaration::Read { sources, .. } | Declaration::Class { class: sources, .. } => sources,
         _ => return Ok(()),
@@ -73,7 +83,11 @@ fn declare_literals<'a>(names: &mut Names<'a>, declaration: &'a Declaration) -> 
     })
 }
 
-fn annotate<'a>(names: &mut Names<'a>, modes: &ModeNames<'_>, declaration: &'a Declaration) -> Result<(), Diagnostic> {
+fn annotate<'a>(
+    names: &mut Names<'a>,
+    modes: &ModeNames<'_>,
+    declaration: &'a Declaration,
+) -> Result<(), Diagnostic> {
     match declaration {
         Declaration::Token { name, lexis } => {
             if let Symbol::Terminal(kind) = names.named(name)? {
@@ -85,16 +99,23 @@ fn annotate<'a>(names: &mut Names<'a>, modes: &ModeNames<'_>, declaration: &'a D
             add_pattern(names, modes, kind, lexis)?;
         }
         Declaration::Mistake { lexis, advice } => {
-            let kind =
-                names.add_token("invalid", TokenRole::Invalid(Some(advice.text.clone())), lexis.pattern.range)?;
+            let kind = names.add_token(
+                "invalid",
+                TokenRole::Invalid(Some(advice.text.clone())),
+                lexis.pattern.range,
+            )?;
             add_pattern(names, modes, kind, lexis)?;
         }
         Declaration::Alias { literal, spelling } => {
             names.patterns.push(Pattern::literal(names.known_literal(literal)?, spelling));
         }
         Declaration::Describe { name, description } => match names.named(name)? {
-            Symbol::Terminal(kind) => names.rules.tokens[kind.index()].description.clone_from(&description.text),
-            Symbol::Nonterminal(id) => names.rules.nonterminals[id].description.clone_from(&description.text),
+            Symbol::Terminal(kind) => {
+                names.rules.tokens[kind.index()].description.clone_from(&description.text)
+            }
+            Symbol::Nonterminal(id) => {
+                names.rules.nonterminals[id].description.clone_from(&description.text)
+            }
         },
         Declaration::Hint { name, advice } => {
             let id = names.nonterminal(name)?;
@@ -121,9 +142,17 @@ fn add_pattern<'a>(
             quoted(&declared.closer.text)
         };
         let advice = format!("this is never closed; end it with {closer}");
-        ending = Some((declared, names.add_token("invalid", TokenRole::Invalid(Some(advice)), range)?));
+        ending =
+            Some((declared, names.add_token("invalid", TokenRole::Invalid(Some(advice)), range)?));
     }
-    names.patterns.push(Pattern { kind, regex, is_literal: false, ending, modes: modes.set(&lexis.modes)?, range });
+    names.patterns.push(Pattern {
+        kind,
+        regex,
+        is_literal: false,
+        ending,
+        modes: modes.set(&lexis.modes)?,
+        range,
+    });
     Ok(())
 }
 
@@ -133,7 +162,9 @@ fn describe_made_rules(names: &mut Names<'_>, drafts: &[Draft<'_>]) {
         let rules = &names.rules;
         let head = rules.nonterminal(draft.head);
         let description = match &draft.shape {
-            Shape::List(list, _) if names.place_of(&head.name).is_none() => &rules.nonterminal(list.item).description,
+            Shape::List(list, _) if names.place_of(&head.name).is_none() => {
+                &rules.nonterminal(list.item).description
+            }
             Shape::Sequence(parts) => match parts[..] {
                 [only]
                     if let Symbol::Terminal(kind) = only.symbol
@@ -158,12 +189,17 @@ fn binding(classes: &Classes<'_, '_>, declarations: &[Declaration]) -> Result<Bi
                 for operator in members(&classes.resolve(operators)?) {
                     if binding.levels.insert(operator, (level, *associativity)).is_some() {
                         let name = quoted(&classes.names.rules.token(operator).name);
-                        return Err(Diagnostic::error(format!("{name} has a level already"), operators.range)
-                            .with_help("if it has two uses, tell them apart with `read`"));
+                        return Err(Diagnostic::error(
+                            format!("{name} has a level already"),
+                            operators.range,
+                        )
+                        .with_help("if it has two uses, tell them apart with `read`"));
                     }
                 }
             }
-            Declaration::Nearest { tokens } => binding.nearest.union_with(&classes.resolve(tokens)?),
+            Declaration::Nearest { tokens } => {
+                binding.nearest.union_with(&classes.resolve(tokens)?)
+            }
             _ => {}
         }
     }

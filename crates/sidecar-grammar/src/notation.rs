@@ -8,15 +8,18 @@ use text_size::TextRange;
 
 use self::{
     reader::{Reader, starts_name},
-    syntax::{Alternative, Atom, Class, Condition, Declaration, Ending, Factor, Lexis, Member, Repeat, Term, Test},
+    syntax::{
+        Alternative, Atom, Class, Condition, Declaration, Ending, Factor, Lexis, Member, Repeat,
+        Term, Test,
+    },
 };
 use crate::rules::Associativity;
 
 const MAX_BYTES: usize = 1 << 20;
 pub(crate) const MAX_NESTING: usize = 32;
 const KEYWORDS: [&str; 15] = [
-    "token", "trivia", "mistake", "alias", "describe", "hint", "class", "read", "insert", "mode", "left", "right",
-    "nonassoc", "nearest", "inline",
+    "token", "trivia", "mistake", "alias", "describe", "hint", "class", "read", "insert", "mode",
+    "left", "right", "nonassoc", "nearest", "inline",
 ];
 
 pub(crate) fn parse(text: &str) -> Result<Vec<Declaration>, Diagnostic> {
@@ -36,7 +39,10 @@ impl Reader<'_> {
     fn declaration(&mut self) -> Result<Declaration, Diagnostic> {
         let first = self.name()?;
         if self.eat("=") {
-            return Ok(Declaration::Rule { name: first, alternatives: self.separated("|", Self::alternative)? });
+            return Ok(Declaration::Rule {
+                name: first,
+                alternatives: self.separated("|", Self::alternative)?,
+            });
         }
         Ok(match first.text.as_str() {
             "token" => Declaration::Token { name: self.name()?, lexis: self.lexis()? },
@@ -45,7 +51,10 @@ impl Reader<'_> {
             "alias" => Declaration::Alias { literal: self.string()?, spelling: self.string()? },
             "describe" => Declaration::Describe { name: self.name()?, description: self.string()? },
             "hint" => Declaration::Hint { name: self.name()?, advice: self.string()? },
-            "class" => Declaration::Class { name: self.name()?, class: self.expect("=").and_then(|()| self.class())? },
+            "class" => Declaration::Class {
+                name: self.name()?,
+                class: self.expect("=").and_then(|()| self.class())?,
+            },
             "read" => self.reading()?,
             "insert" => Declaration::Insert {
                 name: self.name()?,
@@ -53,13 +62,22 @@ impl Reader<'_> {
                 before: self.class_after("before")?,
             },
             "mode" => self.mode()?,
-            "left" => Declaration::Level { associativity: Associativity::Left, operators: self.class()? },
-            "right" => Declaration::Level { associativity: Associativity::Right, operators: self.class()? },
-            "nonassoc" => Declaration::Level { associativity: Associativity::Neither, operators: self.class()? },
+            "left" => {
+                Declaration::Level { associativity: Associativity::Left, operators: self.class()? }
+            }
+            "right" => {
+                Declaration::Level { associativity: Associativity::Right, operators: self.class()? }
+            }
+            "nonassoc" => Declaration::Level {
+                associativity: Associativity::Neither,
+                operators: self.class()?,
+            },
             "nearest" => Declaration::Nearest { tokens: self.class()? },
             "inline" => Declaration::Inline {
                 name: self.name()?,
-                alternatives: self.expect("=").and_then(|()| self.separated("|", |reader| reader.terms(0)))?,
+                alternatives: self
+                    .expect("=")
+                    .and_then(|()| self.separated("|", |reader| reader.terms(0)))?,
             },
             other => return Err(self.expected("`=`").with_suggestion(other, KEYWORDS)),
         })
@@ -69,7 +87,8 @@ impl Reader<'_> {
         let pattern = self.pattern()?;
         let closer = self.eat_keyword("to").then(|| self.string()).transpose()?;
         let ending = closer.map(|closer| Ending { closer, is_nested: self.eat_keyword("nested") });
-        let modes = if self.eat_keyword("in") { self.separated("|", Self::name)? } else { Vec::new() };
+        let modes =
+            if self.eat_keyword("in") { self.separated("|", Self::name)? } else { Vec::new() };
         Ok(Lexis { pattern, ending, modes })
     }
 
@@ -96,7 +115,11 @@ impl Reader<'_> {
 
     fn mode(&mut self) -> Result<Declaration, Diagnostic> {
         let name = self.name()?;
-        let brackets = if self.eat_keyword("from") { Some([self.class()?, self.class_after("to")?]) } else { None };
+        let brackets = if self.eat_keyword("from") {
+            Some([self.class()?, self.class_after("to")?])
+        } else {
+            None
+        };
         let only = self.eat_keyword("only").then(|| self.class()).transpose()?;
         if brackets.is_none() && only.is_none() {
             return Err(self.expected("`from` or `only`"));
@@ -121,7 +144,9 @@ impl Reader<'_> {
         }
         let atom = self.atom()?;
         let end = match &atom {
-            Atom::Name(name) if name.text == "first" && self.eat("(") => Member::First(self.name()?),
+            Atom::Name(name) if name.text == "first" && self.eat("(") => {
+                Member::First(self.name()?)
+            }
             Atom::Name(name) if name.text == "last" && self.eat("(") => Member::Last(self.name()?),
             _ => return Ok(Member::Atom(atom)),
         };
@@ -142,7 +167,9 @@ impl Reader<'_> {
             terms.push(self.term(depth)?);
         }
         if terms.is_empty() {
-            return Err(self.expected("a name or a \"literal\"").with_help("to let a part be absent, write `part?`"));
+            return Err(self
+                .expected("a name or a \"literal\"")
+                .with_help("to let a part be absent, write `part?`"));
         }
         if self.rest.starts_with('=') {
             return Err(self.expected("`;`").with_help("the rule before this one needs a `;`"));
@@ -156,8 +183,12 @@ impl Reader<'_> {
             Factor::Atom(Atom::Name(field)) if self.eat(":") => (Some(field), self.factor(depth)?),
             factor => (None, factor),
         };
-        let suffixes = [("?", Repeat::Optional), ("*", Repeat::ZeroOrMore), ("+", Repeat::OneOrMore)];
-        let repeat = suffixes.into_iter().find(|(suffix, _)| self.eat(suffix)).map_or(Repeat::Once, |found| found.1);
+        let suffixes =
+            [("?", Repeat::Optional), ("*", Repeat::ZeroOrMore), ("+", Repeat::OneOrMore)];
+        let repeat = suffixes
+            .into_iter()
+            .find(|(suffix, _)| self.eat(suffix))
+            .map_or(Repeat::Once, |found| found.1);
         Ok(Term { field, factor, repeat, range: self.since(start) })
     }
 
@@ -167,13 +198,20 @@ impl Reader<'_> {
             return self.atom().map(Factor::Atom);
         }
         if depth == MAX_NESTING {
-            return Err(Diagnostic::limit(format!("groups may nest at most {MAX_NESTING} deep"), self.since(start)));
+            return Err(Diagnostic::limit(
+                format!("groups may nest at most {MAX_NESTING} deep"),
+                self.since(start),
+            ));
         }
         let alternatives = self.separated("|", |reader| reader.terms(depth + 1))?;
         self.expect(")").map(|()| Factor::Group(alternatives))
     }
 
     fn atom(&mut self) -> Result<Atom, Diagnostic> {
-        if self.rest.starts_with('"') { self.string().map(Atom::Literal) } else { self.name().map(Atom::Name) }
+        if self.rest.starts_with('"') {
+            self.string().map(Atom::Literal)
+        } else {
+            self.name().map(Atom::Name)
+        }
     }
 }

@@ -63,13 +63,18 @@ pub struct Matrix {
 }
 
 impl Matrix {
-    pub(crate) fn new(rules: &Rules, edges: &Edges, binding: &Binding) -> Result<Self, Vec<Conflict>> {
+    pub(crate) fn new(
+        rules: &Rules,
+        edges: &Edges,
+        binding: &Binding,
+    ) -> Result<Self, Vec<Conflict>> {
         let width = rules.tokens.len();
         let mut cells = vec![None; width * width];
         let mut contested: FxHashMap<(TokenKind, TokenKind), Vec<Cause>> = FxHashMap::default();
         for (rule, _) in rules.rules.iter() {
             relations(rules, edges, rule, |left, right, cause| {
-                let first: Cause = *cells[left.index() * width + right.index()].get_or_insert(cause);
+                let first: Cause =
+                    *cells[left.index() * width + right.index()].get_or_insert(cause);
                 if first.precedence != cause.precedence {
                     let causes = contested.entry((left, right)).or_insert_with(|| vec![first]);
                     if causes.iter().all(|known| known.precedence != cause.precedence) {
@@ -96,14 +101,24 @@ impl Matrix {
     }
 
     /// Chooses among `causes`, if a declaration says how.
-    fn settle(&mut self, binding: &Binding, left: TokenKind, right: TokenKind, causes: &[Cause]) -> bool {
+    fn settle(
+        &mut self,
+        binding: &Binding,
+        left: TokenKind,
+        right: TokenKind,
+        causes: &[Cause],
+    ) -> bool {
         let cell = left.index() * self.width + right.index();
         let lacks = |precedence| causes.iter().all(|cause| cause.precedence != precedence);
         self.cells[cell] = match binding.levels.get(&left).zip(binding.levels.get(&right)) {
             Some((&(level, associativity), (other, _))) if lacks(Precedence::Equal) => {
                 match (level.cmp(other), associativity) {
-                    (Ordering::Less, _) | (Ordering::Equal, Associativity::Right) => Some(Precedence::Yields),
-                    (Ordering::Greater, _) | (Ordering::Equal, Associativity::Left) => Some(Precedence::Takes),
+                    (Ordering::Less, _) | (Ordering::Equal, Associativity::Right) => {
+                        Some(Precedence::Yields)
+                    }
+                    (Ordering::Greater, _) | (Ordering::Equal, Associativity::Left) => {
+                        Some(Precedence::Takes)
+                    }
                     (Ordering::Equal, Associativity::Neither) => None,
                 }
             }
@@ -132,23 +147,34 @@ impl Matrix {
         let name = |kind: TokenKind| rules.token(kind).name.escape_debug().to_string();
         let margin = rules.terminals().map(|kind| name(kind).chars().count()).max().unwrap_or(0);
         let line = |title: String, cell: &dyn Fn(TokenKind) -> String| {
-            let cells =
-                rules.terminals().skip(1).map(|right| format!(" {:1$}", cell(right), name(right).chars().count()));
+            let cells = rules
+                .terminals()
+                .skip(1)
+                .map(|right| format!(" {:1$}", cell(right), name(right).chars().count()));
             format!("{title:margin$} {}", cells.collect::<String>()).trim_end().to_owned() + "\n"
         };
         let rows = rules.terminals().skip(1).map(|left| {
-            line(name(left), &|right| self.get(left, right).map_or("·".to_owned(), |found| found.to_string()))
+            line(name(left), &|right| {
+                self.get(left, right).map_or("·".to_owned(), |found| found.to_string())
+            })
         });
         std::iter::once(line(String::new(), &name)).chain(rows).collect()
     }
 }
 
-fn relations(rules: &Rules, edges: &Edges, rule: RuleId, mut found: impl FnMut(TokenKind, TokenKind, Cause)) {
+fn relations(
+    rules: &Rules,
+    edges: &Edges,
+    rule: RuleId,
+    mut found: impl FnMut(TokenKind, TokenKind, Cause),
+) {
     let symbols = rules.rule(rule).symbols();
     let cause = |precedence, through| Cause { precedence, rule, through };
     for start in 0..symbols.len() {
         match symbols[start..] {
-            [Symbol::Terminal(left), Symbol::Terminal(right), ..] => found(left, right, cause(Precedence::Equal, None)),
+            [Symbol::Terminal(left), Symbol::Terminal(right), ..] => {
+                found(left, right, cause(Precedence::Equal, None))
+            }
             [Symbol::Terminal(left), Symbol::Nonterminal(inner), ref rest @ ..] => {
                 for right in members(edges.left.of(inner)) {
                     found(left, right, cause(Precedence::Yields, Some(inner)));
@@ -188,7 +214,9 @@ mod tests {
 
     #[test]
     fn an_ambiguous_rule_conflicts_until_its_associativity_is_declared() {
-        let load = |declaration| Grammar::load(&format!(r#"token n /[0-9]+/; {declaration} e = e "^" e | n;"#));
+        let load = |declaration| {
+            Grammar::load(&format!(r#"token n /[0-9]+/; {declaration} e = e "^" e | n;"#))
+        };
         assert!(load("").is_err());
         let relation = |declaration| load(declaration).unwrap().precedence("^", "^");
         assert_eq!(relation(r#"left "^";"#), Some(Takes));

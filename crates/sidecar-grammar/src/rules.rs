@@ -123,7 +123,8 @@ pub struct List {
 /// A right-hand side.
 #[derive(Debug)]
 pub enum Body {
-    /// Symbols, with no two nonterminals side by side. Only the rule for an empty text has no terminal.
+    /// Symbols, with no two nonterminals side by side. Only the rule for an empty text has no
+    /// terminal.
     Sequence(Vec<Symbol>),
     /// A list.
     List(List),

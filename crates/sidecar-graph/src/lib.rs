@@ -1,7 +1,7 @@
 //! Strongly connected components, by Tarjan's algorithm.
 //!
-//! The graphs here have millions of nodes in a chain, and are already stored in a form of their own.
-//! So this neither recurses nor copies them, and allocates nothing for each component.
+//! The graphs here have millions of nodes in a chain, and are already stored in a form of their
+//! own. So this neither recurses nor copies them, and allocates nothing for each component.
 //!
 //! ```
 //! let graph = [vec![1], vec![0, 2], vec![]];
@@ -25,7 +25,10 @@ impl Components {
 }
 
 /// The components of the graph with nodes `0..count`.
-pub fn components<I: Iterator<Item = usize>>(count: usize, successors: impl Fn(usize) -> I) -> Components {
+pub fn components<I: Iterator<Item = usize>>(
+    count: usize,
+    successors: impl Fn(usize) -> I,
+) -> Components {
     const UNSEEN: u32 = 0;
     const DONE: u32 = u32::MAX;
     let mut found = Components { nodes: Vec::with_capacity(count), bounds: vec![0] };

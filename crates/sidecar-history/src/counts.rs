@@ -54,7 +54,8 @@ pub struct TaskCounts {
 }
 
 impl TaskCounts {
-    /// The mean length of the attempts that did not time out. The definition says how long the others take.
+    /// The mean length of the attempts that did not time out. The definition says how long the
+    /// others take.
     pub fn usual_seconds(&self) -> Option<f64> {
         self.answered.mean()
     }
@@ -64,8 +65,8 @@ impl TaskCounts {
         self.missed_heartbeats.mean()
     }
 
-    /// For a Task with a heartbeat and this `timeout`: takes the attempts that timed out before that to have
-    /// missed a heartbeat. AWS records both as `States.Timeout`.
+    /// For a Task with a heartbeat and this `timeout`: takes the attempts that timed out before
+    /// that to have missed a heartbeat. AWS records both as `States.Timeout`.
     pub fn find_missed_heartbeats(&mut self, timeout: Option<f64>) {
         let in_full = self.timed_out.split_off(&timeout.map_or(u64::MAX, |seconds| seconds as u64));
         for early in std::mem::replace(&mut self.timed_out, in_full).into_values() {
@@ -210,7 +211,8 @@ fn add_counts(totals: &mut ByName<u64>, more: ByName<u64>) {
     }
 }
 
-/// An attempt that is under way. Its outcome names no state, so this is handed on from event to event.
+/// An attempt that is under way. Its outcome names no state, so this is handed on from event to
+/// event.
 #[derive(Clone, Copy)]
 struct Attempt {
     task: NameId,
@@ -220,7 +222,8 @@ struct Attempt {
 }
 
 fn entry<'a, T: Default>(map: &'a mut ByName<T>, name: &str) -> &'a mut T {
-    let index = map.get_index_of(name).unwrap_or_else(|| map.insert_full(name.to_owned(), T::default()).0);
+    let index =
+        map.get_index_of(name).unwrap_or_else(|| map.insert_full(name.to_owned(), T::default()).0);
     &mut map[index]
 }
 
@@ -263,16 +266,22 @@ impl Counts {
                 (Kind::Succeeded | Kind::Failed | Kind::TimedOut, error, _)
                     if let Some(Attempt { task, scheduled_micros, heartbeat_until }) = attempt =>
                 {
-                    let was_scheduled = matches!(previous, Some((Kind::Scheduled | Kind::UnderWay, _)));
-                    let micros = if was_scheduled { (event.micros - scheduled_micros).max(0) } else { 0 };
+                    let was_scheduled =
+                        matches!(previous, Some((Kind::Scheduled | Kind::UnderWay, _)));
+                    let micros =
+                        if was_scheduled { (event.micros - scheduled_micros).max(0) } else { 0 };
                     let seconds = micros as f64 / 1e6;
-                    let unnamed = if event.kind == Kind::TimedOut { TIMEOUT } else { "States.TaskFailed" };
+                    let unnamed =
+                        if event.kind == Kind::TimedOut { TIMEOUT } else { "States.TaskFailed" };
                     let mut error = error.map_or(unnamed, |error| names.get(error));
-                    if error == TIMEOUT && heartbeat_until.is_some_and(|timeout| (seconds.round() as u64) < timeout) {
+                    if error == TIMEOUT
+                        && heartbeat_until.is_some_and(|timeout| (seconds.round() as u64) < timeout)
+                    {
                         error = HEARTBEAT_TIMEOUT;
                     }
                     let has_failed = event.kind != Kind::Succeeded;
-                    entry(&mut self.tasks, names.get(task)).add_attempt(has_failed.then_some(error), seconds);
+                    entry(&mut self.tasks, names.get(task))
+                        .add_attempt(has_failed.then_some(error), seconds);
                     if has_failed {
                         attempts[index] = attempt;
                     }
@@ -281,9 +290,9 @@ impl Counts {
                     if let Some(length) = event.number =>
                 {
                     let is_distributed = || {
-                        events[index..]
-                            .iter()
-                            .any(|later| later.previous == event.id && later.kind == Kind::MapRunStarted)
+                        events[index..].iter().any(|later| {
+                            later.previous == event.id && later.kind == Kind::MapRunStarted
+                        })
                     };
                     if length > 0 || !is_distributed() {
                         let counts = entry(&mut self.maps, names.get(map));
@@ -299,7 +308,10 @@ impl Counts {
                     [RUNTIME, Config::NO_CHOICE_MATCHED].contains(&names.get(error))
                 }) =>
                 {
-                    *entry(entry(&mut self.choices, names.get(choice)), Config::NO_CHOICE_MATCHED) += 1;
+                    *entry(
+                        entry(&mut self.choices, names.get(choice)),
+                        Config::NO_CHOICE_MATCHED,
+                    ) += 1;
                 }
                 _ => {}
             }
@@ -308,11 +320,16 @@ impl Counts {
 
     /// Counts how an execution ended, before any redrive.
     pub(crate) fn add_execution(&mut self, events: &[Event], names: &Names, is_child: bool) {
-        let end = events.iter().find(|event| event.kind.ends_execution()).filter(|_| events[0].id == 1);
-        let first = events.iter().find_map(|event| event.name.filter(|_| matches!(event.kind, Kind::Entered(_))));
+        let end =
+            events.iter().find(|event| event.kind.ends_execution()).filter(|_| events[0].id == 1);
+        let first = events
+            .iter()
+            .find_map(|event| event.name.filter(|_| matches!(event.kind, Kind::Entered(_))));
         self.executions += 1;
         self.cut_off += u64::from(end.is_none());
-        if let Some((end, first)) = end.zip(first).filter(|(end, _)| end.kind != Kind::ExecutionAborted && !is_child) {
+        if let Some((end, first)) =
+            end.zip(first).filter(|(end, _)| end.kind != Kind::ExecutionAborted && !is_child)
+        {
             let outcomes = entry(&mut self.outcomes, names.get(first));
             outcomes.finished += 1;
             outcomes.succeeded += u64::from(end.kind == Kind::ExecutionSucceeded);

@@ -39,7 +39,8 @@ pub(crate) enum StateType {
 
 impl Kind {
     pub(crate) fn of(name: &str) -> Self {
-        let of_attempt = ["Task", "LambdaFunction", "Activity"].iter().find_map(|kind| name.strip_prefix(kind));
+        let of_attempt =
+            ["Task", "LambdaFunction", "Activity"].iter().find_map(|kind| name.strip_prefix(kind));
         match (name, of_attempt) {
             ("ExecutionStarted", _) => Self::ExecutionStarted,
             ("ExecutionSucceeded", _) => Self::ExecutionSucceeded,
@@ -70,7 +71,9 @@ impl Kind {
 
     /// Whether a log at the level `ERROR` can have it. That includes entering a Fail state.
     pub(crate) fn may_be_error(self) -> bool {
-        use Kind::{Entered, ExecutionAborted, ExecutionFailed, Failed, OtherError, ScopeFailed, TimedOut};
+        use Kind::{
+            Entered, ExecutionAborted, ExecutionFailed, Failed, OtherError, ScopeFailed, TimedOut,
+        };
         matches!(
             self,
             ExecutionFailed
@@ -93,6 +96,7 @@ pub(crate) struct Event {
     pub(crate) kind: Kind,
     /// A state's or an error's.
     pub(crate) name: Option<NameId>,
-    /// A Map's length, a hash of an execution's input, or the timeout of an attempt that has a heartbeat.
+    /// A Map's length, a hash of an execution's input, or the timeout of an attempt that has a
+    /// heartbeat.
     pub(crate) number: Option<u64>,
 }

@@ -59,7 +59,9 @@ impl Executions {
             // Bare events of one execution after another are in one list.
             let direction = |pair: [&Event; 2]| pair[0].id.cmp(&pair[1].id);
             match &self.page[..] {
-                [.., before, last] if direction([before, last]) != direction([last, &event]) => self.end_page(names),
+                [.., before, last] if direction([before, last]) != direction([last, &event]) => {
+                    self.end_page(names)
+                }
                 [last] if last.id == event.id => self.end_page(names),
                 _ => {}
             }
@@ -72,7 +74,11 @@ impl Executions {
         let logged = self.logged.entry(arn).or_default();
         logged.age = self.added;
         self.open_events += usize::from(logged.events.insert(event.id, event).is_none());
-        if logged.events.last_key_value().is_some_and(|(_, last)| is_whole(last, logged.events.len())) {
+        if logged
+            .events
+            .last_key_value()
+            .is_some_and(|(_, last)| is_whole(last, logged.events.len()))
+        {
             self.close_logged(arn, names);
         }
         if self.open_events > MAX_OPEN_EVENTS {
@@ -86,10 +92,13 @@ impl Executions {
         while let Some(index) = self.neighbour(&stretch) {
             let other = self.stretches.remove(index).unwrap_or_default();
             self.open_events -= other.len();
-            stretch = if other[0].id < stretch[0].id { [other, stretch] } else { [stretch, other] }.concat();
+            stretch = if other[0].id < stretch[0].id { [other, stretch] } else { [stretch, other] }
+                .concat();
         }
         match stretch.last() {
-            Some(last) if stretch[0].id == 1 && last.kind.ends_execution() => self.close(&stretch, None, names),
+            Some(last) if stretch[0].id == 1 && last.kind.ends_execution() => {
+                self.close(&stretch, None, names)
+            }
             Some(_) => {
                 self.open_events += stretch.len();
                 self.stretches.push_back(stretch);
@@ -122,7 +131,8 @@ impl Executions {
         self.counts.entry(execution.map(|arn| arn.machine)).or_default()
     }
 
-    /// The waiting stretch that `stretch` goes on from or leads to: the nearest in time, and then the latest.
+    /// The waiting stretch that `stretch` goes on from or leads to: the nearest in time, and then
+    /// the latest.
     fn neighbour(&self, stretch: &[Event]) -> Option<usize> {
         let gap = |earlier: &[Event], later: &[Event]| {
             let last = earlier.last()?;
@@ -141,19 +151,22 @@ impl Executions {
     }
 
     fn close_oldest(&mut self, names: &Names) {
-        let mut ages: Vec<(u64, Arn)> = self.logged.iter().map(|(&arn, logged)| (logged.age, arn)).collect();
+        let mut ages: Vec<(u64, Arn)> =
+            self.logged.iter().map(|(&arn, logged)| (logged.age, arn)).collect();
         ages.sort_unstable_by_key(|(age, _)| *age);
         for &(_, arn) in &ages[..ages.len().div_ceil(4)] {
             self.close_logged(arn, names);
         }
-        for stretch in self.stretches.drain(..self.stretches.len().div_ceil(4)).collect::<Vec<_>>() {
+        for stretch in self.stretches.drain(..self.stretches.len().div_ceil(4)).collect::<Vec<_>>()
+        {
             self.open_events -= stretch.len();
             self.close(&stretch, None, names);
         }
     }
 
     fn close_logged(&mut self, arn: Arn, names: &Names) {
-        let events: Vec<Event> = self.logged.swap_remove(&arn).unwrap_or_default().events.into_values().collect();
+        let events: Vec<Event> =
+            self.logged.swap_remove(&arn).unwrap_or_default().events.into_values().collect();
         self.open_events -= events.len();
         if events.iter().all(|event| event.kind.may_be_error()) {
             self.counts_of(Some(arn)).errors_only += 1;
@@ -164,7 +177,8 @@ impl Executions {
         }
     }
 
-    /// A redrive adds to a history that has ended, so each stretch up to an end is new, or not, by itself.
+    /// A redrive adds to a history that has ended, so each stretch up to an end is new, or not, by
+    /// itself.
     fn close(&mut self, events: &[Event], arn: Option<Arn>, names: &Names) {
         for stretch in events.split_inclusive(|event| event.kind.ends_execution()) {
             let is_redrive = stretch[0].kind == Kind::ExecutionRedriven;
@@ -175,7 +189,9 @@ impl Executions {
             }
             match (is_redrive, is_new) {
                 (true, _) => {}
-                (false, true) => counts.add_execution(stretch, names, arn.is_some_and(|arn| arn.is_child)),
+                (false, true) => {
+                    counts.add_execution(stretch, names, arn.is_some_and(|arn| arn.is_child))
+                }
                 (false, false) => counts.repeated += 1,
             }
         }
@@ -187,20 +203,32 @@ fn is_whole(last: &Event, count: usize) -> bool {
 }
 
 impl Seen {
-    /// A history has no ARN, so it is known by its events and their times. Two logged ones differ by their ARNs.
+    /// A history has no ARN, so it is known by its events and their times. Two logged ones differ
+    /// by their ARNs.
     fn is_new(&mut self, events: &[Event], is_logged: bool) -> bool {
         let hash = |events: &[Event], input: Option<u64>| {
             let digest = |event: &Event| FxBuildHasher.hash_one((event.id, event.kind, event.name));
-            let words =
-                events.iter().flat_map(|event| [digest(event), ((event.micros + 500) / 1000) as u64]).chain(input);
-            xxhash_rust::xxh3::xxh3_64(&words.map(u64::to_le_bytes).collect::<Vec<_>>().into_flattened())
+            let words = events
+                .iter()
+                .flat_map(|event| [digest(event), ((event.micros + 500) / 1000) as u64])
+                .chain(input);
+            xxhash_rust::xxh3::xxh3_64(
+                &words.map(u64::to_le_bytes).collect::<Vec<_>>().into_flattened(),
+            )
         };
-        let input = events.first().filter(|first| first.kind == Kind::ExecutionStarted).and_then(|first| first.number);
+        let input = events
+            .first()
+            .filter(|first| first.kind == Kind::ExecutionStarted)
+            .and_then(|first| first.number);
         let is_finished = events.last().is_some_and(|last| last.kind.ends_execution());
-        if !self.openings.insert(hash(&events[..events.len().min(3)], input)) && !is_finished && !is_logged {
+        if !self.openings.insert(hash(&events[..events.len().min(3)], input))
+            && !is_finished
+            && !is_logged
+        {
             return false;
         }
-        let alike = self.timelines.entry(hash(events, None)).or_insert_with(|| Vec::with_capacity(1));
+        let alike =
+            self.timelines.entry(hash(events, None)).or_insert_with(|| Vec::with_capacity(1));
         // A log may leave inputs out.
         let is_same = |entry: &&mut (Option<u64>, bool)| {
             !(entry.1 && is_logged) && entry.0.zip(input).is_none_or(|(left, right)| left == right)

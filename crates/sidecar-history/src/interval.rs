@@ -2,7 +2,8 @@
 
 use statrs::function::beta::inv_beta_reg;
 
-/// The probability is at least this, with that `confidence`, after so many `successes` in so many `tries`.
+/// The probability is at least this, with that `confidence`, after so many `successes` in so many
+/// `tries`.
 pub fn lower_bound(successes: u64, tries: u64, confidence: f64) -> f64 {
     let doubt = 1.0 - confidence;
     let failures = tries.saturating_sub(successes);
@@ -21,5 +22,8 @@ pub fn lower_bound(successes: u64, tries: u64, confidence: f64) -> f64 {
 /// ```
 pub fn interval(successes: u64, tries: u64, confidence: f64) -> [f64; 2] {
     let each_side = (1.0 + confidence) / 2.0;
-    [lower_bound(successes, tries, each_side), 1.0 - lower_bound(tries.saturating_sub(successes), tries, each_side)]
+    [
+        lower_bound(successes, tries, each_side),
+        1.0 - lower_bound(tries.saturating_sub(successes), tries, each_side),
+    ]
 }

@@ -45,12 +45,17 @@ pub struct Learner {
 }
 
 impl Learner {
-    /// Reads one input of UTF-8. What is not an event is passed to `complain`, and the rest is used.
+    /// Reads one input of UTF-8. What is not an event is passed to `complain`, and the rest is
+    /// used.
     ///
     /// # Errors
     ///
     /// If `input` fails. What it gave until then counts.
-    pub fn read(&mut self, input: impl Read, complain: &mut dyn FnMut(BadRecord)) -> io::Result<()> {
+    pub fn read(
+        &mut self,
+        input: impl Read,
+        complain: &mut dyn FnMut(BadRecord),
+    ) -> io::Result<()> {
         let mut scanner = Scanner::new(input);
         let Self { names, executions } = self;
         let mut has_guessed = false;
@@ -77,7 +82,8 @@ impl Learner {
         scanner.finish()
     }
 
-    /// The counts, with what executions that are cut off have finished. Those of several machines are added up.
+    /// The counts, with what executions that are cut off have finished. Those of several machines
+    /// are added up.
     pub fn finish(self) -> Counts {
         self.finish_by_machine().into_iter().map(|machine| machine.counts).sum()
     }

@@ -19,7 +19,9 @@ pub(crate) struct Names(IndexSet<Box<str>, FxBuildHasher>);
 impl Names {
     fn intern(&mut self, name: &str) -> NameId {
         let name = sidecar_model::canonical(name);
-        NameId(self.0.get_index_of(&*name).unwrap_or_else(|| self.0.insert_full(name.into()).0) as u32)
+        NameId(
+            self.0.get_index_of(&*name).unwrap_or_else(|| self.0.insert_full(name.into()).0) as u32
+        )
     }
 
     pub(crate) fn get(&self, id: NameId) -> &str {
@@ -51,7 +53,11 @@ impl Arn {
         let parts: Vec<&str> = text.splitn(8, ':').collect();
         let machine = match parts[..] {
             [_, _, _, _, _, _, name, _] => {
-                format!("{}:stateMachine:{}", parts[..5].join(":"), name.split('/').next().unwrap_or(name))
+                format!(
+                    "{}:stateMachine:{}",
+                    parts[..5].join(":"),
+                    name.split('/').next().unwrap_or(name)
+                )
             }
             _ => String::new(),
         };
@@ -126,20 +132,26 @@ pub(crate) fn read(bytes: &[u8], names: &mut Names) -> Result<Option<Record>, &'
     let text = str::from_utf8(bytes).map_or_else(legacy, Cow::Borrowed);
     let fields = parse(&text)?;
     let mut record = match &fields.message {
-        Some(Text(message)) if message.starts_with("Permissions are set correctly") => return Ok(None),
+        Some(Text(message)) if message.starts_with("Permissions are set correctly") => {
+            return Ok(None);
+        }
         Some(Text(message)) if fields.kind.is_none() => record(&parse(message)?, names)?,
         _ => record(&fields, names)?,
     };
-    record.is_name_guessed =
-        matches!(text, Cow::Owned(_)) && record.event.name.is_some_and(|name| !names.get(name).is_ascii());
+    record.is_name_guessed = matches!(text, Cow::Owned(_))
+        && record.event.name.is_some_and(|name| !names.get(name).is_ascii());
     Ok(Some(record))
 }
 
 fn parse(text: &str) -> Result<Fields<'_>, &'static str> {
     let fields = serde_json::Deserializer::from_str(text).deserialize_map(Fields::default());
-    fields.map_err(
-        |error| if error.is_data() { "a field of this record has the wrong type" } else { "this is not valid JSON" },
-    )
+    fields.map_err(|error| {
+        if error.is_data() {
+            "a field of this record has the wrong type"
+        } else {
+            "this is not valid JSON"
+        }
+    })
 }
 
 fn record(fields: &Fields<'_>, names: &mut Names) -> Result<Record, &'static str> {
@@ -147,7 +159,9 @@ fn record(fields: &Fields<'_>, names: &mut Names) -> Result<Record, &'static str
         let digits = raw.get().trim_matches('"');
         digits.strip_suffix(".0").unwrap_or(digits).parse::<u32>().ok()
     };
-    let kind = Kind::of(&fields.kind.as_ref().ok_or("this record has no `type`, so it is not an event")?.0);
+    let kind = Kind::of(
+        &fields.kind.as_ref().ok_or("this record has no `type`, so it is not an event")?.0,
+    );
     let id = fields.id.and_then(number).filter(|&id| id > 0).ok_or("this event has no `id`")?;
     let previous = match fields.previous {
         None if id <= 2 => Some(0),
@@ -155,11 +169,16 @@ fn record(fields: &Fields<'_>, names: &mut Names) -> Result<Record, &'static str
     };
     let Details { name, error, length, input, heartbeat, timeout } = &fields.details;
     let name = match kind {
-        Kind::Entered(_) | Kind::ChoiceExited => Some(name.as_ref().ok_or("this event names no state")?),
+        Kind::Entered(_) | Kind::ChoiceExited => {
+            Some(name.as_ref().ok_or("this event names no state")?)
+        }
         _ => error.as_ref(),
     };
-    let input =
-        || Some(xxhash_rust::xxh3::xxh3_64(serde_json::from_str::<Text<'_>>(input.as_ref()?.get()).ok()?.0.as_bytes()));
+    let input = || {
+        Some(xxhash_rust::xxh3::xxh3_64(
+            serde_json::from_str::<Text<'_>>(input.as_ref()?.get()).ok()?.0.as_bytes(),
+        ))
+    };
     let event = Event {
         id,
         previous: previous.ok_or("this event does not name an earlier one as its previous")?,
@@ -171,7 +190,9 @@ fn record(fields: &Fields<'_>, names: &mut Names) -> Result<Record, &'static str
         name: name.filter(|name| !name.0.is_empty()).map(|name| names.intern(&name.0)),
         number: match kind {
             Kind::ExecutionStarted => input(),
-            Kind::Scheduled => heartbeat.map(|_| timeout.and_then(number).map_or(u64::MAX, u64::from)),
+            Kind::Scheduled => {
+                heartbeat.map(|_| timeout.and_then(number).map_or(u64::MAX, u64::from))
+            }
             _ => length.and_then(number).map(u64::from),
         },
     };
@@ -187,7 +208,12 @@ fn micros(text: &str) -> Option<i64> {
             .contains(&number)
             .then(|| (number * if number < MOST_SECONDS { 1e6 } else { 1e3 }).round() as i64);
     }
-    let without_zone =
-        || text.parse::<jiff::civil::DateTime>().and_then(|time| jiff::tz::Offset::UTC.to_timestamp(time));
-    text.parse::<jiff::Timestamp>().or_else(|_| without_zone()).ok().map(jiff::Timestamp::as_microsecond)
+    let without_zone = || {
+        text.parse::<jiff::civil::DateTime>()
+            .and_then(|time| jiff::tz::Offset::UTC.to_timestamp(time))
+    };
+    text.parse::<jiff::Timestamp>()
+        .or_else(|_| without_zone())
+        .ok()
+        .map(jiff::Timestamp::as_microsecond)
 }

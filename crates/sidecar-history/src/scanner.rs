@@ -1,6 +1,8 @@
-//! Cuts a stream of JSON into records, however they are wrapped, and finds its footing again after a broken one.
+//! Cuts a stream of JSON into records, however they are wrapped, and finds its footing again after
+//! a broken one.
 //!
-//! A parser cannot do this: one document may be larger than memory, and it would stop at the first error.
+//! A parser cannot do this: one document may be larger than memory, and it would stop at the first
+//! error.
 
 use std::io::{self, Read};
 
@@ -56,7 +58,8 @@ pub(crate) struct Scanner<R> {
 
 impl<R: Read> Scanner<R> {
     pub(crate) fn new(input: R) -> Self {
-        let (buffer, start, next, lists, is_in_wrapper, counted, is_at_end, error) = Default::default();
+        let (buffer, start, next, lists, is_in_wrapper, counted, is_at_end, error) =
+            Default::default();
         Self { input, buffer, start, next, lists, is_in_wrapper, counted, is_at_end, error }
     }
 
@@ -66,7 +69,9 @@ impl<R: Read> Scanner<R> {
             let rest = &self.buffer[self.next..];
             let is_short = !self.is_at_end && rest.len() <= MAX_RECORD_BYTES;
             let object = match rest.first() {
-                None if self.is_at_end && (self.is_in_wrapper || !self.lists.is_empty()) => Object::Broken(0),
+                None if self.is_at_end && (self.is_in_wrapper || !self.lists.is_empty()) => {
+                    Object::Broken(0)
+                }
                 None if self.is_at_end => return None,
                 None => Object::Unfinished,
                 _ if self.is_in_wrapper => object(rest, 0),
@@ -142,7 +147,8 @@ impl<R: Read> Scanner<R> {
         let passed = &self.buffer[from..self.start];
         let column = memchr::memrchr(b'\n', passed)
             .map_or(column + passed.len() as u64, |last| (passed.len() - last - 1) as u64);
-        self.counted = (self.start, line + memchr::memchr_iter(b'\n', passed).count() as u64, column);
+        self.counted =
+            (self.start, line + memchr::memchr_iter(b'\n', passed).count() as u64, column);
     }
 
     fn fill(&mut self) {
@@ -169,7 +175,9 @@ fn object(bytes: &[u8], mut at: usize) -> Object {
             b'"' => {
                 let start = at;
                 loop {
-                    let Some(found) = memchr::memchr3(b'"', b'\\', b'\n', bytes.get(at..).unwrap_or_default()) else {
+                    let Some(found) =
+                        memchr::memchr3(b'"', b'\\', b'\n', bytes.get(at..).unwrap_or_default())
+                    else {
                         return Object::Unfinished;
                     };
                     at += found + 1;
@@ -181,7 +189,9 @@ fn object(bytes: &[u8], mut at: usize) -> Object {
                 }
                 key = &bytes[start..at - 1];
             }
-            b'[' if depth == 1 && last == b':' && LISTS.contains(&key) => return Object::Wrapper(at),
+            b'[' if depth == 1 && last == b':' && LISTS.contains(&key) => {
+                return Object::Wrapper(at);
+            }
             // This starts the next record, so the one before was cut short.
             b'{' if !matches!(last, b':' | b'[' | b',') || at > 1 && bytes[at - 2] == b'\n' => {
                 return Object::Broken(at - 1);

@@ -12,12 +12,17 @@ use crate::{
 /// What our own comments start with, so that the next update can replace them.
 const MARK: &str = "# seen:";
 
-/// `existing` with the numbers of `counts` in it. With `confidence`, each `success` is a lower bound.
+/// `existing` with the numbers of `counts` in it. With `confidence`, each `success` is a lower
+/// bound.
 ///
 /// # Errors
 ///
 /// If `existing` is not TOML.
-pub fn configuration(existing: &str, counts: &Counts, confidence: Option<f64>) -> Result<String, TomlError> {
+pub fn configuration(
+    existing: &str,
+    counts: &Counts,
+    confidence: Option<f64>,
+) -> Result<String, TomlError> {
     let mut document: DocumentMut = existing.parse()?;
     for (name, task) in &counts.tasks {
         let entry = entry(&mut document, "functions", name);
@@ -26,26 +31,38 @@ pub fn configuration(existing: &str, counts: &Counts, confidence: Option<f64>) -
     for (name, targets) in &counts.choices {
         let visits: u64 = targets.values().sum();
         let about: Vec<String> = targets.values().map(|&count| share(count, visits)).collect();
-        update(entry(&mut document, "branches", name), &about.join("; "), |_| shares(targets.iter()).into());
+        update(entry(&mut document, "branches", name), &about.join("; "), |_| {
+            shares(targets.iter()).into()
+        });
     }
     for (name, map) in &counts.maps {
-        let about = format!("{} in {}", counted(map.items as usize, "item"), counted(map.runs as usize, "run"));
+        let about = format!(
+            "{} in {}",
+            counted(map.items as usize, "item"),
+            counted(map.runs as usize, "run")
+        );
         let mean = (map.items as f64 / map.runs as f64).round().min(u32::MAX.into());
         update(entry(&mut document, "items", name), &about, |_| (mean as i64).into());
     }
     Ok(with_line_ends_of(existing, document.to_string()))
 }
 
-/// `existing` with a `success` under `[defaults]` for Tasks that were never seen: that of all attempts in
-/// `counts` together. It is marked as assumed, so that `check` says which Tasks rest on it. A default that the
-/// user wrote stays.
+/// `existing` with a `success` under `[defaults]` for Tasks that were never seen: that of all
+/// attempts in `counts` together. It is marked as assumed, so that `check` says which Tasks rest on
+/// it. A default that the user wrote stays.
 ///
 /// # Errors
 ///
 /// If `existing` is not TOML.
-pub fn with_assumed_success(existing: &str, counts: &Counts, confidence: Option<f64>) -> Result<String, TomlError> {
+pub fn with_assumed_success(
+    existing: &str,
+    counts: &Counts,
+    confidence: Option<f64>,
+) -> Result<String, TomlError> {
     let mut document: DocumentMut = existing.parse()?;
-    let written = ["success", "failure"].into_iter().find_map(|key| document.get("defaults")?.get(key)?.as_value());
+    let written = ["success", "failure"]
+        .into_iter()
+        .find_map(|key| document.get("defaults")?.get(key)?.as_value());
     let is_assumed = |value: &Value| value.to_string().contains(ASSUMED_MARK);
     if written.is_some_and(|value| !is_assumed(value)) {
         return Ok(existing.to_owned());
@@ -72,11 +89,16 @@ fn entry<'a>(document: &'a mut DocumentMut, table: &str, name: &str) -> &'a mut 
     // An inline table has no room for comments.
     *item = Item::Table(std::mem::take(item).into_table().unwrap_or_default());
     let keys = item.as_table().filter(|_| !name.is_ascii()).into_iter().flat_map(Table::iter);
-    let written = keys.map(|(key, _)| key).find(|key| sidecar_model::canonical(key) == name).unwrap_or(name).to_owned();
+    let written = keys
+        .map(|(key, _)| key)
+        .find(|key| sidecar_model::canonical(key) == name)
+        .unwrap_or(name)
+        .to_owned();
     &mut item[&written]
 }
 
-/// Replaces an entry by what `change` makes of it, with `about` and the user's own comments beside it.
+/// Replaces an entry by what `change` makes of it, with `about` and the user's own comments beside
+/// it.
 fn update(entry: &mut Item, about: &str, change: impl FnOnce(Item) -> Item) {
     let old = std::mem::take(entry);
     let decor = old.as_value().map(|value| value.decor().clone());
@@ -98,8 +120,13 @@ fn update(entry: &mut Item, about: &str, change: impl FnOnce(Item) -> Item) {
     if let Some(value) = value {
         *value.decor_mut() = decor.unwrap_or_else(|| value.decor().clone());
         let comment = value.decor().suffix().and_then(|suffix| suffix.as_str()).unwrap_or_default();
-        let users_comment =
-            comment.split(MARK).next().unwrap_or_default().trim_end().trim_end_matches(PLACEHOLDER_MARK).trim_end();
+        let users_comment = comment
+            .split(MARK)
+            .next()
+            .unwrap_or_default()
+            .trim_end()
+            .trim_end_matches(PLACEHOLDER_MARK)
+            .trim_end();
         let comment = format!("{users_comment} {MARK} {about}");
         value.decor_mut().set_suffix(comment);
     }
@@ -112,14 +139,20 @@ fn with_task(old: Item, task: &TaskCounts, confidence: Option<f64>) -> Item {
         let attempts = task.attempts;
         let bound = confidence.map(|confidence| lower_bound(successes, attempts, confidence));
         match (table.contains_key("failure"), bound) {
-            (true, None) => set(table, "failure", number((attempts - successes) as f64 / attempts as f64)),
+            (true, None) => {
+                set(table, "failure", number((attempts - successes) as f64 / attempts as f64))
+            }
             (true, Some(bound)) => set(table, "failure", number(1.0 - bound)),
-            (false, _) => set(table, "success", number(bound.unwrap_or(successes as f64 / attempts as f64))),
+            (false, _) => {
+                set(table, "success", number(bound.unwrap_or(successes as f64 / attempts as f64)))
+            }
         }
         if !task.errors.is_empty() {
             set(table, "errors", shares(task.errors.iter()));
         }
-        for (key, mean) in [("seconds", task.usual_seconds()), ("heartbeat_seconds", task.heartbeat_seconds())] {
+        for (key, mean) in
+            [("seconds", task.usual_seconds()), ("heartbeat_seconds", task.heartbeat_seconds())]
+        {
             if let Some(seconds) = mean {
                 set(table, key, number(seconds));
             }
@@ -148,7 +181,10 @@ fn set(table: &mut dyn TableLike, key: &str, mut value: Value) {
 
 fn shares<'a>(counts: impl Iterator<Item = (&'a String, &'a u64)> + Clone) -> Value {
     let total: u64 = counts.clone().map(|(_, count)| count).sum();
-    counts.map(|(name, &count)| (name, number(count as f64 / total as f64))).collect::<InlineTable>().into()
+    counts
+        .map(|(name, &count)| (name, number(count as f64 / total as f64)))
+        .collect::<InlineTable>()
+        .into()
 }
 
 /// Twelve digits keep a sum of shares within what a configuration allows.
@@ -158,7 +194,11 @@ fn number(number: f64) -> Value {
 
 fn about(task: &TaskCounts) -> String {
     let errors: Vec<String> = task.errors.values().map(u64::to_string).collect();
-    let errors = if errors.len() > 1 { format!("; the errors {} times", errors.join(", ")) } else { String::new() };
+    let errors = if errors.len() > 1 {
+        format!("; the errors {} times", errors.join(", "))
+    } else {
+        String::new()
+    };
     share(task.successes(), task.attempts) + &errors
 }
 

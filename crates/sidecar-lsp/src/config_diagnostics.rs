@@ -1,4 +1,5 @@
-//! The diagnostics on configurations. Several programs can share one, and a client keeps only the last list for a file.
+//! The diagnostics on configurations. Several programs can share one, and a client keeps only the
+//! last list for a file.
 
 use std::{collections::BTreeMap, sync::Arc};
 
@@ -18,7 +19,8 @@ impl ConfigDiagnostics {
     pub(crate) fn post(&self, client: &Client, author: &Uri, notices: Notices) {
         let mut all = self.0.lock();
         let touched = notices.keys().chain(all.get(author).into_iter().flat_map(Notices::keys));
-        let before: Notices = touched.map(|config| (config.clone(), gathered(&all, config))).collect();
+        let before: Notices =
+            touched.map(|config| (config.clone(), gathered(&all, config))).collect();
         if notices.is_empty() {
             all.remove(author)
         } else {
@@ -27,7 +29,10 @@ impl ConfigDiagnostics {
         for (config, before) in before {
             let now = gathered(&all, &config);
             if now != before {
-                client.notify("textDocument/publishDiagnostics", json!({"uri": config, "diagnostics": now}));
+                client.notify(
+                    "textDocument/publishDiagnostics",
+                    json!({"uri": config, "diagnostics": now}),
+                );
             }
         }
     }

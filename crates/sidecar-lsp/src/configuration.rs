@@ -31,17 +31,26 @@ impl ConfigFile {
             return Some(Self::of_buffer(uri, text));
         }
         // The editor knows it best through the same links as the program.
-        let shown =
-            sidecar::config_paths_of(&written, machine).into_iter().find(|candidate| resolved(candidate) == path);
+        let shown = sidecar::config_paths_of(&written, machine)
+            .into_iter()
+            .find(|candidate| resolved(candidate) == path);
         let uri = program.beside(shown.as_ref().unwrap_or(&path));
         let bytes = std::fs::read(&path);
-        let encoding_warning = bytes.as_deref().ok().and_then(sidecar::encoding_warning).map(Diagnostic::in_config);
-        let text = bytes.map(|bytes| sidecar::decode(&bytes).into_owned()).map_err(|error| error.to_string());
+        let encoding_warning =
+            bytes.as_deref().ok().and_then(sidecar::encoding_warning).map(Diagnostic::in_config);
+        let text = bytes
+            .map(|bytes| sidecar::decode(&bytes).into_owned())
+            .map_err(|error| error.to_string());
         Some(Self { path, uri, text, encoding_warning })
     }
 
     pub(crate) fn of_buffer(uri: &Uri, text: &Text) -> Self {
-        Self { path: resolved(&uri.path()), uri: uri.clone(), text: Ok(text.to_string()), encoding_warning: None }
+        Self {
+            path: resolved(&uri.path()),
+            uri: uri.clone(),
+            text: Ok(text.to_string()),
+            encoding_warning: None,
+        }
     }
 
     pub(crate) fn text(&self) -> Text {
@@ -50,8 +59,11 @@ impl ConfigFile {
 
     /// The configuration, which is empty after an error, and what is wrong with it.
     pub(crate) fn parse(&self, language: &Language) -> (Config, Vec<Diagnostic>) {
-        let unread =
-            |cause| Diagnostic::error(format!("cannot be read: {cause}"), TextRange::default()).in_config().into();
+        let unread = |cause| {
+            Diagnostic::error(format!("cannot be read: {cause}"), TextRange::default())
+                .in_config()
+                .into()
+        };
         let mut diagnostics = Vec::from_iter(self.encoding_warning.clone());
         match self.text.as_ref().map_err(unread).and_then(|text| language.config(text)) {
             Ok(config) => {
@@ -63,18 +75,22 @@ impl ConfigFile {
     }
 }
 
-/// Whether no other program can have `config`: it is named for this one, or is the only one near it.
+/// Whether no other program can have `config`: it is named for this one, or is the only one near
+/// it.
 pub fn is_own_config(config: &Path, program: &Path, languages: &sidecar::Languages) -> bool {
     const MAX_ENTRIES: usize = 1000;
     let config = resolved(config);
     let program = resolved(program);
     let stem = |path: &Path| {
-        path.file_name().map(|name| name.to_string_lossy().split('.').next().unwrap_or_default().to_owned())
+        path.file_name()
+            .map(|name| name.to_string_lossy().split('.').next().unwrap_or_default().to_owned())
     };
     if config.parent() == program.parent() && !config.ends_with("sidecar.toml") {
         return stem(&config) == stem(&program);
     }
-    let mut pending = Vec::from_iter(config.parent().filter(|folder| program.starts_with(folder)).map(Path::to_owned));
+    let mut pending = Vec::from_iter(
+        config.parent().filter(|folder| program.starts_with(folder)).map(Path::to_owned),
+    );
     let mut seen = 0;
     while let Some(folder) = pending.pop() {
         for entry in std::fs::read_dir(folder).into_iter().flatten().flatten() {

@@ -4,11 +4,13 @@ use std::sync::atomic::Ordering;
 
 use lsp_types::{DiagnosticSeverity, Range};
 use serde_json::{Value, json};
-use sidecar::{Counterexample, Database, Diagnostic, Origin, Severity, Text, TextLen, TextRange, Verdict};
+use sidecar::{
+    Counterexample, Database, Diagnostic, Origin, Severity, Text, TextLen, TextRange, Verdict,
+};
 
 use crate::{
-    config_diagnostics::Notices, configuration::ConfigFile, convert, file::File, program::Program, transport::Client,
-    uri::Uri,
+    config_diagnostics::Notices, configuration::ConfigFile, convert, file::File, program::Program,
+    transport::Client, uri::Uri,
 };
 
 /// An editor lists so many of a run's steps, from both its ends.
@@ -25,10 +27,19 @@ pub(crate) struct Findings<'a> {
 
 impl<'a> Findings<'a> {
     /// Without `has_violations`, it only has what may have a quick fix.
-    pub(crate) fn new(file: &'a File, db: &Database, client: &'a Client, has_violations: bool) -> Self {
-        let converted_errors =
-            file.errors.iter().map(|error| converted(error, &file.uri, &file.text, client.name)).collect();
-        let mut findings = Self { file, client, on_file: converted_errors, on_configurations: Notices::new() };
+    pub(crate) fn new(
+        file: &'a File,
+        db: &Database,
+        client: &'a Client,
+        has_violations: bool,
+    ) -> Self {
+        let converted_errors = file
+            .errors
+            .iter()
+            .map(|error| converted(error, &file.uri, &file.text, client.name))
+            .collect();
+        let mut findings =
+            Self { file, client, on_file: converted_errors, on_configurations: Notices::new() };
         for program in file.programs() {
             for diagnostic in program.setup.diagnostics.iter().chain(program.tree.errors()) {
                 findings.add(program, diagnostic);
@@ -42,52 +53,75 @@ impl<'a> Findings<'a> {
                 findings.add(program, diagnostic);
             }
             if let Some(reliability) = &report.reliability {
-                for unmet in reliability.requirements.iter().filter(|requirement| !requirement.holds) {
-                    findings.add(program, &Diagnostic::error(reliability.shortfall(unmet), program.tree.opening()));
+                for unmet in
+                    reliability.requirements.iter().filter(|requirement| !requirement.holds)
+                {
+                    findings.add(
+                        program,
+                        &Diagnostic::error(reliability.shortfall(unmet), program.tree.opening()),
+                    );
                     if let Some(last) = findings.on_file.last_mut() {
                         last["code"] = "reliability".into();
                     }
                 }
             }
             for verdict in report.safety.iter().filter(|verdict| has_violations && !verdict.holds) {
-                findings.add_violation(program, verdict, program.document.subject(db).sketch(&verdict.name));
+                findings.add_violation(
+                    program,
+                    verdict,
+                    program.document.subject(db).sketch(&verdict.name),
+                );
             }
         }
         findings
     }
 
-    /// What is wrong in the configuration also shows at the top of the program, since that file may not be open.
+    /// What is wrong in the configuration also shows at the top of the program, since that file may
+    /// not be open.
     fn add(&mut self, program: &Program, diagnostic: &Diagnostic) {
-        let Some(config) = program.setup.file.as_ref().filter(|_| diagnostic.origin == Origin::Config) else {
+        let Some(config) =
+            program.setup.file.as_ref().filter(|_| diagnostic.origin == Origin::Config)
+        else {
             let mut diagnostic = diagnostic.clone();
             program.excerpt.relocate(&mut diagnostic);
-            return self.on_file.push(converted(&diagnostic, &self.file.uri, &self.file.text, self.client.name));
+            return self.on_file.push(converted(
+                &diagnostic,
+                &self.file.uri,
+                &self.file.text,
+                self.client.name,
+            ));
         };
         let mut mirrored = on_configuration(diagnostic, config, self.client.name);
         self.on_configurations.entry(config.uri.clone()).or_default().push(mirrored.clone());
         let name = config.path.file_name().unwrap_or_default();
         let line = &mirrored["range"]["start"]["line"];
-        mirrored["message"] = format!("{}:{}: {diagnostic}", name.display(), line.as_u64().unwrap_or(0) + 1).into();
-        mirrored["relatedInformation"] =
-            json!([{"location": {"uri": config.uri, "range": mirrored["range"]}, "message": diagnostic.message}]);
+        mirrored["message"] =
+            format!("{}:{}: {diagnostic}", name.display(), line.as_u64().unwrap_or(0) + 1).into();
+        mirrored["relatedInformation"] = json!([{"location": {"uri": config.uri, "range": mirrored["range"]}, "message": diagnostic.message}]);
         mirrored["range"] = json!(self.file.range(program, program.tree.opening()));
         self.on_file.push(mirrored);
     }
 
     fn add_violation(&mut self, program: &Program, verdict: &Verdict, run: Option<Counterexample>) {
-        let reason = run.as_ref().map_or("the run is too long to give".to_owned(), Counterexample::reason);
+        let reason =
+            run.as_ref().map_or("the run is too long to give".to_owned(), Counterexample::reason);
         let place = run.as_ref().map_or_else(|| program.tree.opening(), Counterexample::place);
-        let mut error = Diagnostic::error(format!("property `{}` is violated: {reason}", verdict.name), place);
+        let mut error =
+            Diagnostic::error(format!("property `{}` is violated: {reason}", verdict.name), place);
         let start = run.iter().filter_map(|run| Some((run.start()?, program.tree.opening())));
         let steps = run
             .iter()
             .flat_map(|run| run.ends(MAX_STEPS))
             .map(|(number, step)| (format!("{number}. {step}"), step.range));
-        error = start.chain(steps).fold(error, |error, (message, range)| error.with_related(message, range));
+        error = start
+            .chain(steps)
+            .fold(error, |error, (message, range)| error.with_related(message, range));
         let told = run.iter().filter(|_| self.client.hides_related.load(Ordering::Relaxed));
         for (number, step) in told.flat_map(|run| run.ends(MAX_STEPS_IN_A_MESSAGE)) {
-            error.message +=
-                &format!("\n{number}. line {}: {step}", self.file.range(program, step.range).start.line + 1);
+            error.message += &format!(
+                "\n{number}. line {}: {step}",
+                self.file.range(program, step.range).start.line + 1
+            );
         }
         self.add(program, &error);
         if let Some(last) = self.on_file.last_mut() {
@@ -96,7 +130,11 @@ impl<'a> Findings<'a> {
     }
 }
 
-pub(crate) fn on_configuration(diagnostic: &Diagnostic, config: &ConfigFile, source: &str) -> Value {
+pub(crate) fn on_configuration(
+    diagnostic: &Diagnostic,
+    config: &ConfigFile,
+    source: &str,
+) -> Value {
     converted(diagnostic, &config.uri, &config.text(), source)
 }
 
@@ -124,13 +162,15 @@ fn converted(diagnostic: &Diagnostic, uri: &Uri, text: &Text, source: &str) -> V
     published
 }
 
-/// "Did you mean", where the name stands plainly in the text and the other needs no more quoting than it has.
+/// "Did you mean", where the name stands plainly in the text and the other needs no more quoting
+/// than it has.
 fn fix<'d>(diagnostic: &'d Diagnostic, text: &Text) -> Option<(Range, &'d str)> {
     let suggestion = diagnostic.suggestion()?;
     let around = text.slice(diagnostic.range);
     let is_word = |letter: char| letter.is_alphanumeric() || letter == '_';
     let stands_alone = |&(start, occurrence): &(usize, &str)| {
-        !around[..start].ends_with(is_word) && !around[start + occurrence.len()..].starts_with(is_word)
+        !around[..start].ends_with(is_word)
+            && !around[start + occurrence.len()..].starts_with(is_word)
     };
     let (start, _) = around.match_indices(&suggestion.written).find(stands_alone)?;
     let is_quoted = around.contains(['"', '\'']);
@@ -139,7 +179,10 @@ fn fix<'d>(diagnostic: &'d Diagnostic, text: &Text) -> Option<(Range, &'d str)> 
             || suggestion.written.contains(letter)
             || is_quoted && !letter.is_control() && !"\"'\\".contains(letter)
     };
-    let place = TextRange::at(diagnostic.range.start() + around[..start].text_len(), suggestion.written.text_len());
+    let place = TextRange::at(
+        diagnostic.range.start() + around[..start].text_len(),
+        suggestion.written.text_len(),
+    );
     suggestion.meant.chars().all(fits).then(|| (convert::range(text, place), &*suggestion.meant))
 }
 

@@ -23,17 +23,25 @@ pub(crate) struct File {
     pub(crate) version: i32,
     pub(crate) text: Text,
     language: Language,
-    /// Whether its name or the editor says that it is in that language. If not, it only might hold a program.
+    /// Whether its name or the editor says that it is in that language. If not, it only might hold
+    /// a program.
     is_claimed: bool,
     pub(crate) programs: Vec<Program>,
-    /// Why its programs cannot be found now. Those of an earlier version are kept for when they can.
+    /// Why its programs cannot be found now. Those of an earlier version are kept for when they
+    /// can.
     pub(crate) errors: Vec<Diagnostic>,
     /// The semantic tokens that were last sent, with their number.
     pub(crate) tokens: Arc<Mutex<(u64, Vec<u32>)>>,
 }
 
 impl File {
-    pub(crate) fn new(uri: Uri, version: i32, text: &str, language: Language, is_claimed: bool) -> Self {
+    pub(crate) fn new(
+        uri: Uri,
+        version: i32,
+        text: &str,
+        language: Language,
+        is_claimed: bool,
+    ) -> Self {
         let (programs, errors, tokens) = Default::default();
         Self { uri, version, text: text.into(), language, is_claimed, programs, errors, tokens }
     }
@@ -95,11 +103,16 @@ impl File {
 
     pub(crate) fn find_programs(&mut self, db: &mut Database, buffers: &Buffers) {
         let text = self.text.to_string();
-        let may_hold = self.is_claimed || self.language.container().is_some_and(|container| container.may_hold(&text));
+        let may_hold = self.is_claimed
+            || self.language.container().is_some_and(|container| container.may_hold(&text));
         let excerpts = match may_hold.then(|| self.language.excerpts(&self.uri.path(), &text)) {
             Some(Ok(excerpts)) => excerpts,
             Some(Err(error))
-                if self.is_ours() || error.diagnostics.iter().any(|diagnostic| *diagnostic.code() == Code::SYNTAX) =>
+                if self.is_ours()
+                    || error
+                        .diagnostics
+                        .iter()
+                        .any(|diagnostic| *diagnostic.code() == Code::SYNTAX) =>
             {
                 self.errors = error.diagnostics;
                 return;
@@ -110,7 +123,8 @@ impl File {
         let mut old = std::mem::take(&mut self.programs);
         for excerpt in excerpts {
             let is_same = |program: &Program| {
-                (&program.excerpt.name, program.excerpt.workflow_type) == (&excerpt.name, excerpt.workflow_type)
+                (&program.excerpt.name, program.excerpt.workflow_type)
+                    == (&excerpt.name, excerpt.workflow_type)
             };
             self.programs.push(match old.iter().position(is_same).map(|place| old.remove(place)) {
                 Some(mut program) => {

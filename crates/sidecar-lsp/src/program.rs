@@ -4,8 +4,8 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 use sidecar::{
-    Block, Config, Database, Diagnostic, Document, Edit, Excerpt, Language, Name, Status, Subject, TextLen, TextRange,
-    TextSize, Tree,
+    Block, Config, Database, Diagnostic, Document, Edit, Excerpt, Language, Name, Status, Subject,
+    TextLen, TextRange, TextSize, Tree,
 };
 
 use crate::{
@@ -63,14 +63,17 @@ impl Program {
     /// Follow the last of several with [`Self::catch_up`].
     pub(crate) fn edit(&mut self, edit: &Edit) {
         let Ok(tree) = self.tree.edit(edit) else { return };
-        let replaced = TextRange::new((edit.range.start as u32).into(), (edit.range.end as u32).into());
+        let replaced =
+            TextRange::new((edit.range.start as u32).into(), (edit.range.end as u32).into());
         Arc::make_mut(&mut self.behind).push((replaced, edit.text.text_len()));
         self.tree = tree;
         self.names = Arc::default();
     }
 
     pub(crate) fn catch_up(&mut self, db: &mut Database) {
-        if self.is_behind() && (self.tree.errors().is_empty() || self.behind.len() > MAX_EDITS_BEHIND) {
+        if self.is_behind()
+            && (self.tree.errors().is_empty() || self.behind.len() > MAX_EDITS_BEHIND)
+        {
             self.document.set_tree(db, self.tree.clone());
             (self.behind, self.blocks) = Default::default();
         }
@@ -118,8 +121,14 @@ impl Program {
             .filter(|name| offset <= name.range.end())
     }
 
-    /// The blocks that overlap `range`, at their places in the current text. `before` runs if they must be worked out.
-    pub(crate) fn blocks(&self, subject: Subject<'_>, range: TextRange, before: impl FnOnce()) -> Vec<Block> {
+    /// The blocks that overlap `range`, at their places in the current text. `before` runs if they
+    /// must be worked out.
+    pub(crate) fn blocks(
+        &self,
+        subject: Subject<'_>,
+        range: TextRange,
+        before: impl FnOnce(),
+    ) -> Vec<Block> {
         let undo = |range, &(replaced, length): &(TextRange, TextSize)| {
             moved(range, TextRange::at(replaced.start(), length), replaced.len())
         };
@@ -142,17 +151,30 @@ impl Program {
             let head = moved(block.head, replaced, length);
             let is_kept = head.len() == block.head.len()
                 && replaced.intersect(block.head).is_none_or(|overlap| overlap.is_empty());
-            is_kept.then(|| Block::new(head, moved(block.range, replaced, length).cover(head), block.reliability))
+            is_kept.then(|| {
+                Block::new(
+                    head,
+                    moved(block.range, replaced, length).cover(head),
+                    block.reliability,
+                )
+            })
         };
         let overlapping = blocks.iter().filter(|block| block.range.intersect(old).is_some());
         overlapping.filter_map(|block| self.behind.iter().try_fold(block.clone(), redo)).collect()
     }
 }
 
-/// Where `range` is once `replaced` has become `length` bytes. What is put at its edge stays outside it.
+/// Where `range` is once `replaced` has become `length` bytes. What is put at its edge stays
+/// outside it.
 fn moved(range: TextRange, replaced: TextRange, length: TextSize) -> TextRange {
     let shifted = |offset: TextSize| offset.max(replaced.end()) - replaced.len() + length;
-    let start =
-        if range.start() < replaced.end() { range.start().min(replaced.start()) } else { shifted(range.start()) };
-    TextRange::new(start, if range.end() <= replaced.start() { range.end().max(start) } else { shifted(range.end()) })
+    let start = if range.start() < replaced.end() {
+        range.start().min(replaced.start())
+    } else {
+        shifted(range.start())
+    };
+    TextRange::new(
+        start,
+        if range.end() <= replaced.start() { range.end().max(start) } else { shifted(range.end()) },
+    )
 }

@@ -65,7 +65,8 @@ impl Progress {
 
     pub(crate) fn hear(&mut self, client: &Client, response: &Response) {
         if self.stage == Stage::Asked && response.id == RequestId::from(self.token()) {
-            self.stage = if response.response_result.is_ok() { Stage::Shown } else { Stage::Refused };
+            self.stage =
+                if response.response_result.is_ok() { Stage::Shown } else { Stage::Refused };
             if self.is_shown() {
                 self.tell(client, json!({"kind": "begin", "title": "Verifying"}));
             }
@@ -95,8 +96,14 @@ mod tests {
         let client = Client::new("test", sender);
         let mut progress = Progress::default();
         let told = || -> Vec<String> {
-            let all = sent.try_iter().flatten().map(|text| text.parse::<Value>().unwrap()["params"].clone());
-            all.map(|params| format!("{} {}", params["token"], params["value"]["kind"]).replace('"', "")).collect()
+            let all = sent
+                .try_iter()
+                .flatten()
+                .map(|text| text.parse::<Value>().unwrap()["params"].clone());
+            all.map(|params| {
+                format!("{} {}", params["token"], params["value"]["kind"]).replace('"', "")
+            })
+            .collect()
         };
         progress.update(&client, Some(DELAY / 2));
         assert!(told().is_empty());
@@ -110,7 +117,8 @@ mod tests {
             progress.update(&client, longest);
         }
         assert_eq!(told(), ["verifying-1 begin", "verifying-1 end", "verifying-2 null"]);
-        progress.hear(&client, &Response::new_err("verifying-2".to_owned().into(), -1, String::new()));
+        progress
+            .hear(&client, &Response::new_err("verifying-2".to_owned().into(), -1, String::new()));
         for longest in [None, Some(DELAY)] {
             progress.update(&client, longest);
         }

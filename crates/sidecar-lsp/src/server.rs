@@ -70,13 +70,20 @@ impl Server {
         let mut polled = Instant::now();
         loop {
             let is_busy = self.progress.is_shown() || self.workspace.running.longest().is_some();
-            match incoming.recv_timeout(if is_busy { TICK } else { POLL }).map(|frame| self.client.decode(&frame)) {
+            match incoming
+                .recv_timeout(if is_busy { TICK } else { POLL })
+                .map(|frame| self.client.decode(&frame))
+            {
                 Err(RecvTimeoutError::Disconnected) => break,
-                Ok(Some(Message::Notification(notification))) if notification.method == "exit" => break,
+                Ok(Some(Message::Notification(notification))) if notification.method == "exit" => {
+                    break;
+                }
                 Ok(Some(Message::Notification(notification))) if self.phase == Phase::Running => {
                     if let Err((_, message)) = guarded(|| self.notification(&notification)) {
-                        self.client
-                            .notify("window/logMessage", json!({"type": MessageType::WARNING, "message": message}));
+                        self.client.notify(
+                            "window/logMessage",
+                            json!({"type": MessageType::WARNING, "message": message}),
+                        );
                     }
                 }
                 Ok(Some(Message::Request(request))) => {
@@ -84,7 +91,9 @@ impl Server {
                         self.client.respond(json!(request.id), answer);
                     }
                 }
-                Ok(Some(Message::Response(response))) => self.progress.hear(&self.client, &response),
+                Ok(Some(Message::Response(response))) => {
+                    self.progress.hear(&self.client, &response)
+                }
                 _ => {}
             }
             if self.phase == Phase::Running && self.can("/window/workDoneProgress") {
@@ -102,18 +111,26 @@ impl Server {
     }
 
     /// `None` if a thread will answer.
-    fn request(&mut self, Request { id, method, params }: &Request) -> Result<Option<Value>, Refusal> {
+    fn request(
+        &mut self,
+        Request { id, method, params }: &Request,
+    ) -> Result<Option<Value>, Refusal> {
         match (self.phase, method.as_str()) {
             (Phase::Starting, "initialize") => {
                 self.phase = Phase::Running;
                 self.capabilities = params["capabilities"].clone();
                 // Both say that they take it, and many of their versions do not show it.
-                let editor = params["clientInfo"]["name"].as_str().unwrap_or_default().to_lowercase();
-                self.client.hides_related.store(["neovim", "helix"].contains(&&*editor), Ordering::Relaxed);
+                let editor =
+                    params["clientInfo"]["name"].as_str().unwrap_or_default().to_lowercase();
+                self.client
+                    .hides_related
+                    .store(["neovim", "helix"].contains(&&*editor), Ordering::Relaxed);
                 let server = json!({"name": self.client.name, "version": self.version});
                 Ok(Some(json!({"capabilities": self.our_capabilities(), "serverInfo": server})))
             }
-            (Phase::Starting, _) => Err((ErrorCode::ServerNotInitialized, "send `initialize` first".to_owned())),
+            (Phase::Starting, _) => {
+                Err((ErrorCode::ServerNotInitialized, "send `initialize` first".to_owned()))
+            }
             (Phase::ShutDown, _) | (_, "initialize") => {
                 Err((ErrorCode::InvalidRequest, format!("`{method}` comes too late")))
             }
@@ -126,7 +143,9 @@ impl Server {
                 let work = Work::of(method, params, &self.client, &self.capabilities)?;
                 let uri: Uri = parse(&params["textDocument"]["uri"])?;
                 match self.workspace.get(&uri) {
-                    Some((file, db)) => work.start(&mut self.requests, id.clone(), file.clone(), db),
+                    Some((file, db)) => {
+                        work.start(&mut self.requests, id.clone(), file.clone(), db)
+                    }
                     None if method.ends_with("codeAction") => {
                         return Ok(Some(quick_fixes(
                             self.workspace.config_diagnostics.on(&uri),
@@ -140,7 +159,10 @@ impl Server {
         }
     }
 
-    fn notification(&mut self, Notification { method, params }: &Notification) -> Result<(), Refusal> {
+    fn notification(
+        &mut self,
+        Notification { method, params }: &Notification,
+    ) -> Result<(), Refusal> {
         let document = &params["textDocument"];
         let uri = || parse::<Uri>(&document["uri"]);
         let version = document["version"].as_i64().unwrap_or(0) as i32;
@@ -156,7 +178,11 @@ impl Server {
                     "registerOptions": {"watchers": [{"globPattern": "**/*.toml"}]},
                 });
                 let capability = "/workspace/didChangeWatchedFiles/dynamicRegistration";
-                self.ask_if_able(capability, "client/registerCapability", json!({"registrations": [watchers]}));
+                self.ask_if_able(
+                    capability,
+                    "client/registerCapability",
+                    json!({"registrations": [watchers]}),
+                );
                 false
             }
             "textDocument/didOpen" => {
@@ -176,7 +202,9 @@ impl Server {
             }
             other => matches!(
                 other,
-                "textDocument/didSave" | "workspace/didChangeWatchedFiles" | "workspace/didChangeConfiguration"
+                "textDocument/didSave"
+                    | "workspace/didChangeWatchedFiles"
+                    | "workspace/didChangeConfiguration"
             ),
         };
         if affects_configuration {
@@ -192,7 +220,11 @@ impl Server {
 
     fn reload_configurations(&mut self) {
         if self.workspace.reload_configurations() {
-            self.ask_if_able("/workspace/inlayHint/refreshSupport", "workspace/inlayHint/refresh", Value::Null);
+            self.ask_if_able(
+                "/workspace/inlayHint/refreshSupport",
+                "workspace/inlayHint/refresh",
+                Value::Null,
+            );
         }
     }
 

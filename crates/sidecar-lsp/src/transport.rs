@@ -70,7 +70,8 @@ impl Client {
     }
 
     pub(crate) fn respond(&self, id: Value, answer: Answer) {
-        let error = |(code, message): Refusal| ("error", json!({"code": code as i32, "message": message}));
+        let error =
+            |(code, message): Refusal| ("error", json!({"code": code as i32, "message": message}));
         self.send([("id", id), answer.map_or_else(error, |result| ("result", result))]);
     }
 
@@ -80,8 +81,8 @@ impl Client {
 
     /// The message in a frame. If there is none, the client is told why.
     pub(crate) fn decode(&self, frame: &[u8]) -> Option<Message> {
-        let value =
-            serde_json::from_slice::<Value>(frame).or_else(|_| serde_json::from_str(&without_lone_surrogates(frame)));
+        let value = serde_json::from_slice::<Value>(frame)
+            .or_else(|_| serde_json::from_str(&without_lone_surrogates(frame)));
         let (id, code, error) = match value {
             Err(error) => (Value::Null, ErrorCode::ParseError, error),
             Ok(value) => match (value.get("id").cloned(), serde_json::from_value(value)) {
@@ -94,10 +95,13 @@ impl Client {
     }
 }
 
-/// Each becomes a replacement character, which is one unit of UTF-16 too, so that later positions stay right.
+/// Each becomes a replacement character, which is one unit of UTF-16 too, so that later positions
+/// stay right.
 fn without_lone_surrogates(mut rest: &[u8]) -> String {
     let half = |bytes: &[u8]| {
-        let unit = u16::from_str_radix(str::from_utf8(bytes.strip_prefix(b"\\u")?.get(..4)?).ok()?, 16).ok()?;
+        let unit =
+            u16::from_str_radix(str::from_utf8(bytes.strip_prefix(b"\\u")?.get(..4)?).ok()?, 16)
+                .ok()?;
         (0xd800..0xe000).contains(&unit).then_some(unit >= 0xdc00)
     };
     let mut mended = Vec::new();

@@ -31,26 +31,40 @@ pub(crate) enum Work {
 
 impl Work {
     /// `capabilities` are the client's.
-    pub(crate) fn of(method: &str, params: &Value, client: &Client, capabilities: &Value) -> Result<Self, Refusal> {
+    pub(crate) fn of(
+        method: &str,
+        params: &Value,
+        client: &Client,
+        capabilities: &Value,
+    ) -> Result<Self, Refusal> {
         let position = || parse::<Position>(&params["position"]);
         let range = || parse::<Range>(&params["range"]);
-        let at =
-            |answer: fn(&File, Position) -> Option<Value>| position().map(|at| syntax(move |file| answer(file, at)));
+        let at = |answer: fn(&File, Position) -> Option<Value>| {
+            position().map(|at| syntax(move |file| answer(file, at)))
+        };
         Ok(match method.strip_prefix("textDocument/").unwrap_or_default() {
             "hover" => {
-                let formats = capabilities.pointer("/textDocument/hover/contentFormat").and_then(Value::as_array);
-                let takes_markdown = formats.is_some_and(|formats| formats.contains(&"markdown".into()));
+                let formats = capabilities
+                    .pointer("/textDocument/hover/contentFormat")
+                    .and_then(Value::as_array);
+                let takes_markdown =
+                    formats.is_some_and(|formats| formats.contains(&"markdown".into()));
                 let at = position()?;
                 let markup = if takes_markdown { Markup::Markdown } else { Markup::Plain };
                 results(move |file, db| reliability::hover(file, db, at, markup).into())
             }
-            "inlayHint" => range().map(|range| results(move |file, db| reliability::inlay_hints(file, db, range)))?,
+            "inlayHint" => range()
+                .map(|range| results(move |file, db| reliability::inlay_hints(file, db, range)))?,
             "codeAction" => {
                 let range = range()?;
                 let client = client.clone();
-                results(move |file, db| quick_fixes(Findings::new(file, db, &client, false).on_file, range))
+                results(move |file, db| {
+                    quick_fixes(Findings::new(file, db, &client, false).on_file, range)
+                })
             }
-            "completion" => at(|file, at| completion::completions(file, at).map(|items| json!(items)))?,
+            "completion" => {
+                at(|file, at| completion::completions(file, at).map(|items| json!(items)))?
+            }
             "definition" => at(navigation::definition)?,
             "prepareRename" => at(navigation::prepare_rename)?,
             "references" => {
@@ -64,23 +78,25 @@ impl Work {
                 Work::Syntax(Box::new(move |file, ()| navigation::rename(file, at, &new)))
             }
             "documentSymbol" => {
-                let is_nested =
-                    capabilities["textDocument"]["documentSymbol"]["hierarchicalDocumentSymbolSupport"] == true;
+                let is_nested = capabilities["textDocument"]["documentSymbol"]["hierarchicalDocumentSymbolSupport"]
+                    == true;
                 syntax(move |file| Some(navigation::outline(file, is_nested)))
             }
-            "foldingRange" => syntax(|file| Some(json!(folding::folding_ranges(&file.whole()?.tree)))),
+            "foldingRange" => {
+                syntax(|file| Some(json!(folding::folding_ranges(&file.whole()?.tree))))
+            }
             "semanticTokens/full" | "semanticTokens/full/delta" => {
                 let previous = params["previousResultId"].as_str().map(str::to_owned);
-                Work::Colours(Box::new(
-                    move |file, token| Ok(highlight::whole(file, previous.as_deref(), token).into()),
-                ))
+                Work::Colours(Box::new(move |file, token| {
+                    Ok(highlight::whole(file, previous.as_deref(), token).into())
+                }))
             }
             "semanticTokens/range" => {
                 let range = range()?;
                 Work::Colours(Box::new(move |file, token| {
-                    let data = file
-                        .whole()
-                        .and_then(|program| highlight::numbers(program, convert::text_range(&file.text, range), token));
+                    let data = file.whole().and_then(|program| {
+                        highlight::numbers(program, convert::text_range(&file.text, range), token)
+                    });
                     Ok(data.map(|data| json!({"data": data})).into())
                 }))
             }
@@ -93,7 +109,9 @@ impl Work {
         let token = CancellationToken::default();
         match self {
             Work::Syntax(read) => requests.start(id, None, token, move || read(&file, &())),
-            Work::Colours(read) => requests.start(id, follows, token.clone(), move || read(&file, &token)),
+            Work::Colours(read) => {
+                requests.start(id, follows, token.clone(), move || read(&file, &token))
+            }
             Work::Results(read) => {
                 let db = db.snapshot();
                 let token = db.cancellation();

@@ -21,7 +21,8 @@ use crate::{
 pub(crate) struct Workspace {
     client: Client,
     languages: Languages,
-    /// A file has a database to itself, so that typing in it cancels nothing else, and closing it frees all.
+    /// A file has a database to itself, so that typing in it cancels nothing else, and closing it
+    /// frees all.
     files: HashMap<Uri, (File, Database)>,
     buffers: Buffers,
     pub(crate) config_diagnostics: ConfigDiagnostics,
@@ -48,12 +49,16 @@ impl Workspace {
             }
             return uri.is_file();
         }
-        let by_id = || self.languages.iter().find(|language| !language_id.is_empty() && language.name() == language_id);
-        let claimed = self.languages.for_path(&path).or_else(by_id);
-        let contained = || {
+        let by_id = || {
             self.languages
                 .iter()
-                .find(|language| language.container().is_some_and(|container| container.is_candidate(&path)))
+                .find(|language| !language_id.is_empty() && language.name() == language_id)
+        };
+        let claimed = self.languages.for_path(&path).or_else(by_id);
+        let contained = || {
+            self.languages.iter().find(|language| {
+                language.container().is_some_and(|container| container.is_candidate(&path))
+            })
         };
         let Some(language) = claimed.or_else(contained) else { return false };
         let mut file = File::new(uri.clone(), version, text, language.clone(), claimed.is_some());
@@ -69,7 +74,12 @@ impl Workspace {
         false
     }
 
-    pub(crate) fn change(&mut self, uri: &Uri, version: i32, changes: Vec<TextDocumentContentChangeEvent>) -> bool {
+    pub(crate) fn change(
+        &mut self,
+        uri: &Uri,
+        version: i32,
+        changes: Vec<TextDocumentContentChangeEvent>,
+    ) -> bool {
         if let Some((file, db)) = self.files.get_mut(uri) {
             db.cancel_readers();
             let was_ours = file.is_ours();
@@ -80,7 +90,9 @@ impl Workspace {
             }
             return false;
         }
-        let Some((_, buffer)) = self.buffers.values_mut().find(|(buffer_uri, _)| *buffer_uri == *uri) else {
+        let Some((_, buffer)) =
+            self.buffers.values_mut().find(|(buffer_uri, _)| *buffer_uri == *uri)
+        else {
             return false;
         };
         for change in changes {
@@ -95,7 +107,8 @@ impl Workspace {
     pub(crate) fn close(&mut self, uri: &Uri) -> bool {
         if let Some((_, mut db)) = self.files.remove(uri).filter(|(file, _)| file.is_ours()) {
             db.cancel_readers();
-            self.client.notify("textDocument/publishDiagnostics", json!({"uri": uri, "diagnostics": []}));
+            self.client
+                .notify("textDocument/publishDiagnostics", json!({"uri": uri, "diagnostics": []}));
         }
         self.config_diagnostics.post(&self.client, uri, Notices::new());
         self.buffers.extract_if(|_, (buffer_uri, _)| *buffer_uri == *uri).count() > 0
@@ -125,17 +138,28 @@ impl Workspace {
         !changed.is_empty()
     }
 
-    /// A configuration shows its errors even while no program of its is open. Other TOML is left alone.
+    /// A configuration shows its errors even while no program of its is open. Other TOML is left
+    /// alone.
     fn check_buffer(&self, uri: &Uri) {
-        let Some((path, (_, text))) = self.buffers.iter().find(|(_, (buffer_uri, _))| *buffer_uri == *uri) else {
+        let Some((path, (_, text))) =
+            self.buffers.iter().find(|(_, (buffer_uri, _))| *buffer_uri == *uri)
+        else {
             return;
         };
         let file = ConfigFile::of_buffer(uri, text);
         let is_shared = path.ends_with("sidecar.toml");
-        let is_beside = |suffix: &&str| path.with_extension(suffix.trim_start_matches('.')).is_file();
-        let languages = self.languages.iter().filter(|language| is_shared || language.suffixes().iter().any(is_beside));
-        let errors = languages.map(|language| file.parse(language).1).min_by_key(Vec::len).unwrap_or_default();
-        let errors = errors.iter().map(|error| on_configuration(error, &file, self.client.name)).collect();
+        let is_beside =
+            |suffix: &&str| path.with_extension(suffix.trim_start_matches('.')).is_file();
+        let languages = self
+            .languages
+            .iter()
+            .filter(|language| is_shared || language.suffixes().iter().any(is_beside));
+        let errors = languages
+            .map(|language| file.parse(language).1)
+            .min_by_key(Vec::len)
+            .unwrap_or_default();
+        let errors =
+            errors.iter().map(|error| on_configuration(error, &file, self.client.name)).collect();
         self.config_diagnostics.post(&self.client, uri, [(uri.clone(), errors)].into());
     }
 
@@ -147,7 +171,8 @@ impl Workspace {
         let config_diagnostics = self.config_diagnostics.clone();
         let languages = self.languages.clone();
         let publish = move |file: &File, db: &Database| {
-            let Findings { on_file, on_configurations, .. } = Findings::new(file, db, &client, true);
+            let Findings { on_file, on_configurations, .. } =
+                Findings::new(file, db, &client, true);
             config_diagnostics.post(&client, &file.uri, on_configurations);
             client.notify(
                 "textDocument/publishDiagnostics",
@@ -175,10 +200,14 @@ impl Workspace {
 fn find_unmatched_names(file: &File, db: &Database, languages: &Languages) -> bool {
     let mut has_changed = false;
     for program in file.programs().iter().filter(|program| program.tree.errors().is_empty()) {
-        let (Some(config), report) = (&program.setup.file, program.document.report(db)) else { continue };
-        let is_own = || file.programs.len() == 1 && is_own_config(&config.path, &file.uri.path(), languages);
+        let (Some(config), report) = (&program.setup.file, program.document.report(db)) else {
+            continue;
+        };
+        let is_own =
+            || file.programs.len() == 1 && is_own_config(&config.path, &file.uri.path(), languages);
         let found = program.document.subject(db).unmatched_names(report, &is_own);
-        has_changed |= std::mem::replace(&mut *program.setup.unmatched.lock(), found.clone()) != found;
+        has_changed |=
+            std::mem::replace(&mut *program.setup.unmatched.lock(), found.clone()) != found;
     }
     has_changed
 }

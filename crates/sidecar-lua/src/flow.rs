@@ -1,6 +1,7 @@
 //! What a function does to one handle, in the core language.
 //!
-//! Each local holds nil, false, true, the handle, or something else. That is enough to follow guards, flags and copies.
+//! Each local holds nil, false, true, the handle, or something else. That is enough to follow
+//! guards, flags and copies.
 
 mod expressions;
 mod statements;
@@ -51,7 +52,10 @@ impl Value {
     }
 
     fn boolean(test: Term) -> Self {
-        Self { term: Term::binary(Operator::Add, Term::Constant(Kind::False as i64), test), may_be_handle: false }
+        Self {
+            term: Term::binary(Operator::Add, Term::Constant(Kind::False as i64), test),
+            may_be_handle: false,
+        }
     }
 
     fn is(&self, kind: Kind) -> Term {
@@ -102,7 +106,8 @@ struct Local<'t> {
 /// The function's body, or one turn of a loop in it.
 #[derive(Default)]
 struct Stretch {
-    /// The values of expressions such as `options.log`, by their text. Two tests of one agree until it is assigned.
+    /// The values of expressions such as `options.log`, by their text. Two tests of one agree until
+    /// it is assigned.
     facts: Vec<(String, Variable)>,
     /// Gives those their values, at the start.
     prologue: Vec<Statement>,
@@ -122,7 +127,8 @@ pub(crate) struct Flow<'f, 't> {
     stage: Variable,
     known: Known,
     locals: Vec<Local<'t>>,
-    /// So many of them are older than a loop around the site, and may hold the handle of an earlier turn.
+    /// So many of them are older than a loop around the site, and may hold the handle of an earlier
+    /// turn.
     carried: usize,
     stretch: Stretch,
     labels: Vec<Labels<'t>>,
@@ -134,7 +140,8 @@ pub(crate) struct Flow<'f, 't> {
 }
 
 impl<'f, 't> Flow<'f, 't> {
-    /// A statement that faults where the handle from `site` leaks. `None` if the function cannot be followed.
+    /// A statement that faults where the handle from `site` leaks. `None` if the function cannot be
+    /// followed.
     pub(crate) fn of(
         routine: &'f mut Routine<'t>,
         known: Known,
@@ -215,7 +222,13 @@ impl<'f, 't> Flow<'f, 't> {
 
     fn declare(&mut self, name: &'t str, value: Value) {
         let (variable, Value { may_be_handle, .. }) = self.kept(value);
-        self.locals.push(Local { name, variable, may_be_handle, is_captured: false, is_volatile: false });
+        self.locals.push(Local {
+            name,
+            variable,
+            may_be_handle,
+            is_captured: false,
+            is_volatile: false,
+        });
         self.forget(name);
     }
 
@@ -231,7 +244,10 @@ impl<'f, 't> Flow<'f, 't> {
         for index in 0..self.locals.len() {
             if is_changed(&self.locals[index]) {
                 let Local { name, variable, .. } = self.locals[index];
-                self.when(not(self.value_of(index).is(Kind::Handle)), assign(variable, Value::unknown().term));
+                self.when(
+                    not(self.value_of(index).is(Kind::Handle)),
+                    assign(variable, Value::unknown().term),
+                );
                 self.forget(name);
             }
         }
@@ -256,7 +272,8 @@ impl<'f, 't> Flow<'f, 't> {
     }
 
     fn fact(&mut self, key: String) -> Value {
-        let known = self.stretch.facts.iter().find(|(fact, _)| *fact == key).map(|(_, variable)| *variable);
+        let known =
+            self.stretch.facts.iter().find(|(fact, _)| *fact == key).map(|(_, variable)| *variable);
         let variable = known.unwrap_or_else(|| {
             let variable = self.variable();
             self.stretch.prologue.push(assign(variable, Value::unknown().term));
@@ -274,7 +291,10 @@ impl<'f, 't> Flow<'f, 't> {
 
     fn release(&mut self, value: &Value) {
         if value.may_be_handle {
-            self.when(value.is(Kind::Handle), assign(self.stage, Term::Constant(Stage::Released as i64)));
+            self.when(
+                value.is(Kind::Handle),
+                assign(self.stage, Term::Constant(Stage::Released as i64)),
+            );
         }
     }
 

@@ -37,7 +37,9 @@ impl Routines for Known {
         if let Some((cut, _)) = opening.char_indices().nth(MAX_TITLE_CHARACTERS) {
             opening.replace_range(cut.., "…");
         }
-        let function = Some(routine.node()).filter(|_| !routine.is_top()).and_then(|function| function.field("name"));
+        let function = Some(routine.node())
+            .filter(|_| !routine.is_top())
+            .and_then(|function| function.field("name"));
         let title = function.map_or(opening.clone(), |name| format!("{opening} in {}", text(name)));
         Some(Claim::new(title, Flow::of(routine, self.clone(), site.range(), &opening)?))
     }

@@ -1,4 +1,5 @@
-//! Lua 5.1 to 5.4, and a check for file handles that leak, with nothing but the public API of `sidecar`.
+//! Lua 5.1 to 5.4, and a check for file handles that leak, with nothing but the public API of
+//! `sidecar`.
 //!
 //! ```
 //! use sidecar::{Config, Database, Document};
@@ -23,7 +24,8 @@ pub const GRAMMAR: &str = include_str!("lua.opg");
 
 /// Lua's grammar.
 pub fn grammar() -> &'static Grammar {
-    static LOADED: LazyLock<Grammar> = LazyLock::new(|| Grammar::load(GRAMMAR).expect("every test loads this grammar"));
+    static LOADED: LazyLock<Grammar> =
+        LazyLock::new(|| Grammar::load(GRAMMAR).expect("every test loads this grammar"));
     &LOADED
 }
 

@@ -51,7 +51,9 @@ pub(crate) fn string(node: Node<'_>) -> Option<&str> {
 
 /// Its tokens, with a space for each stretch of trivia.
 pub(crate) fn text(node: Node<'_>) -> String {
-    let pieces = node.tokens_in(node.range()).map(|(_, token)| if token.is_trivia() { " " } else { token.text() });
+    let pieces = node
+        .tokens_in(node.range())
+        .map(|(_, token)| if token.is_trivia() { " " } else { token.text() });
     pieces.collect::<String>().split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
@@ -91,7 +93,9 @@ pub(crate) fn assigned_in_closures(node: Node<'_>) -> Vec<&str> {
         }
         walk_scopes(next, &mut Vec::new(), &mut |part, bound| {
             if part.label() == "assignment" {
-                let targets = items(part, "targets").into_iter().filter(|target| target.label() == "variable");
+                let targets = items(part, "targets")
+                    .into_iter()
+                    .filter(|target| target.label() == "variable");
                 assigned.extend(targets.map(name).filter(|name| !bound.contains(name)));
             }
         });
@@ -109,7 +113,11 @@ pub(crate) fn free_names<'t>(node: Node<'t>, visit: &mut impl FnMut(&'t str)) {
 }
 
 /// Shows `visit` each part of `node`, with the locals that are declared around it.
-fn walk_scopes<'t>(node: Node<'t>, bound: &mut Vec<&'t str>, visit: &mut impl FnMut(Node<'t>, &[&'t str])) {
+fn walk_scopes<'t>(
+    node: Node<'t>,
+    bound: &mut Vec<&'t str>,
+    visit: &mut impl FnMut(Node<'t>, &[&'t str]),
+) {
     visit(node, bound);
     let outer = bound.len();
     bound.extend(declared_inside(node));

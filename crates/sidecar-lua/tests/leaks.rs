@@ -117,8 +117,10 @@ fn a_handle_that_is_closed_nil_or_given_away_is_not() {
 fn a_leak_has_its_path() {
     let text = "local function load(p)\n  local f = io.open(p)\n  if not f then return end\n  \
                 for line in f:lines() do\n    if line == '' then return nil end\n  end\n  f:close()\nend";
-    let run = session(Engine::Paper, text).subject().counterexample("leak: io.open(p) in load").unwrap();
-    let steps: Vec<String> = run.steps.iter().map(|step| format!("{}: {step}\n", step.kind.name())).collect();
+    let run =
+        session(Engine::Paper, text).subject().counterexample("leak: io.open(p) in load").unwrap();
+    let steps: Vec<String> =
+        run.steps.iter().map(|step| format!("{}: {step}\n", step.kind.name())).collect();
     expect![[r#"
         call: io.open(p)
         branch: not f → false
@@ -131,7 +133,9 @@ fn a_leak_has_its_path() {
 
 #[test]
 fn an_edit_checks_one_function_again_and_an_alias_all_that_follow() {
-    let function = |index| format!("local function f{index}(p)\n  local f = assert(open(p))\n  f:close()\nend\n");
+    let function = |index| {
+        format!("local function f{index}(p)\n  local f = assert(open(p))\n  f:close()\nend\n")
+    };
     let text = format!("local open = io.open\n{}", (0..300).map(function).collect::<String>());
     for engine in [Engine::Salsa, Engine::Paper] {
         let mut session = session(engine, &text);
@@ -139,7 +143,10 @@ fn an_edit_checks_one_function_again_and_an_alias_all_that_follow() {
         let close = text.rfind("close").unwrap();
         session.edit(&[Edit::new(close..close + 5, "flush")]).unwrap();
         let (report, work) = session.verify();
-        assert_eq!((report.safety[0].name.as_str(), work.rules_evaluated), ("leak: open(p) in f299", 1));
+        assert_eq!(
+            (report.safety[0].name.as_str(), work.rules_evaluated),
+            ("leak: open(p) in f299", 1)
+        );
         session.edit(&[Edit::new(13..15, "db")]).unwrap();
         assert!(session.verify().0.safety[0].holds);
     }
@@ -157,7 +164,12 @@ fn deep_and_long_functions_are_checked() {
 fn what_is_far_from_a_site_still_declares_and_assigns() {
     let far = "step(p, 'this fills the function');".repeat(600);
     check(&format!("local f; {far} f = assert(io.open(p)); return f:read()"), 1);
-    check(&format!("local done = true; if done then {far} done = false; {far} OPEN if done then f:close() end end"), 1);
+    check(
+        &format!(
+            "local done = true; if done then {far} done = false; {far} OPEN if done then f:close() end end"
+        ),
+        1,
+    );
     check(&format!("local f; {far} f = assert(io.open(p)); f:close()"), 0);
 }
 

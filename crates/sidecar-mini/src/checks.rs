@@ -1,4 +1,5 @@
-//! Mini's own checks: names, types, and what may stand where. The analyses only see a text that passes.
+//! Mini's own checks: names, types, and what may stand where. The analyses only see a text that
+//! passes.
 
 mod expressions;
 mod facts;

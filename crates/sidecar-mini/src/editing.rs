@@ -7,12 +7,14 @@ use sidecar_syntax::{Node, TextRange, TextSize, Tree, recurse};
 
 use crate::scopes::Scopes;
 
-/// Each place where a name is written, in order. The first assignment to an undeclared variable declares it.
+/// Each place where a name is written, in order. The first assignment to an undeclared variable
+/// declares it.
 pub fn names(tree: &Tree) -> Vec<Name> {
     let found = mentions(tree);
     let globals = found.iter().filter(|(name, _)| name.declares.is_some() && name.scope.is_none());
-    let mut declared: FxHashMap<(String, bool), NameKind> =
-        globals.map(|(name, _)| ((name.text.clone(), name.kind == NameKind::Procedure), name.kind)).collect();
+    let mut declared: FxHashMap<(String, bool), NameKind> = globals
+        .map(|(name, _)| ((name.text.clone(), name.kind == NameKind::Procedure), name.kind))
+        .collect();
     let resolve = |(mut name, is_assigned): (Name, bool)| {
         if name.declares.is_none() && name.scope.is_none() && name.kind != NameKind::Choice {
             let key = (name.text.clone(), name.kind == NameKind::Function);
@@ -50,8 +52,13 @@ impl Walk {
     fn node(&mut self, node: Node<'_>, parent: Node<'_>) {
         let outer = self.locals.len();
         let locals = Scopes.locals(node).into_iter().flat_map(|locals| locals.names);
-        self.locals.extend(locals.map(|(name, declaration)| (name.into_owned(), declaration.range(), node.range())));
-        for token in node.terminals().filter(|token| matches!(token.name(), "name" | "counter-name")) {
+        self.locals.extend(
+            locals
+                .map(|(name, declaration)| (name.into_owned(), declaration.range(), node.range())),
+        );
+        for token in
+            node.terminals().filter(|token| matches!(token.name(), "name" | "counter-name"))
+        {
             let (kind, declaration) = match node.label() {
                 "constant" => (NameKind::Constant, Some(node)),
                 "declared" | "parameter" | "counter" => (NameKind::Variable, Some(node)),
@@ -64,10 +71,15 @@ impl Walk {
             name.declares = declaration.map(Node::range);
             // A declaration does not see itself.
             let is_meant = |(local, place, _): &&(String, TextRange, TextRange)| {
-                *local == name.text && (name.declares == Some(*place) || !place.contains_range(name.range))
+                *local == name.text
+                    && (name.declares == Some(*place) || !place.contains_range(name.range))
             };
-            name.scope =
-                self.locals.iter().rfind(is_meant).filter(|_| kind == NameKind::Variable).map(|(_, _, scope)| *scope);
+            name.scope = self
+                .locals
+                .iter()
+                .rfind(is_meant)
+                .filter(|_| kind == NameKind::Variable)
+                .map(|(_, _, scope)| *scope);
             self.found.push((name, matches!(node.label(), "assign" | "assign-call")));
         }
         for part in node.parts() {
@@ -79,23 +91,35 @@ impl Walk {
 
 type Filter<'a> = dyn Fn(&str) -> bool + 'a;
 
-/// What can stand at `offset`, going by the token before the word there. `names` are those of [`names`].
-pub fn completions(tree: &Tree, config: &Config, names: &[Name], offset: TextSize) -> Vec<Completion> {
+/// What can stand at `offset`, going by the token before the word there. `names` are those of
+/// [`names`].
+pub fn completions(
+    tree: &Tree,
+    config: &Config,
+    names: &[Name],
+    offset: TextSize,
+) -> Vec<Completion> {
     use NameKind::{Choice, Constant, Function, Procedure, Variable};
     const OPERANDS: [&str; 2] = ["true", "false"];
     const WITHIN: [&str; 4] = ["then", "do", "in", "bool"];
     let near = TextRange::new(offset.checked_sub(2000.into()).unwrap_or_default(), offset);
     let mut before: Vec<_> = tree.root().tokens_in(near).map(|(_, token)| token).collect();
     match before.last() {
-        Some(last) if last.name() == "comment" && (offset < last.range().end() || !last.text().ends_with("*/")) => {
+        Some(last)
+            if last.name() == "comment"
+                && (offset < last.range().end() || !last.text().ends_with("*/")) =>
+        {
             return Vec::new();
         }
-        Some(last) if last.text().starts_with(|letter: char| letter.is_alphabetic() || letter == '_') => {
+        Some(last)
+            if last.text().starts_with(|letter: char| letter.is_alphabetic() || letter == '_') =>
+        {
             _ = before.pop()
         }
         _ => {}
     }
-    let previous = before.iter().rfind(|token| !token.is_trivia()).map_or(";", |token| token.name());
+    let previous =
+        before.iter().rfind(|token| !token.is_trivia()).map_or(";", |token| token.name());
     let starts_statement = |word: &str| !OPERANDS.contains(&word) && !WITHIN.contains(&word);
     let (kinds, fits): (&[NameKind], &Filter<'_>) = match previous {
         ";" | "begin" | "then" | "else" | "do" | "try" | "catch" => {
@@ -106,14 +130,19 @@ pub fn completions(tree: &Tree, config: &Config, names: &[Name], offset: TextSiz
         ":" => (&[Constant], &|word| word == "bool"),
         "var" | "const" | "proc" | "for" => (&[], &|_| false),
         "counter-name" => (&[], &|word| word == "in"),
-        "name" | "integer" | "true" | "false" | ")" | "]" => (&[], &|word| matches!(word, "then" | "do")),
+        "name" | "integer" | "true" | "false" | ")" | "]" => {
+            (&[], &|word| matches!(word, "then" | "do"))
+        }
         _ => (&[Variable, Constant], &|word| OPERANDS.contains(&word)),
     };
-    let is_visible = |name: &&Name| name.scope.is_none_or(|scope| scope.contains(offset)) && name.range.end() != offset;
+    let is_visible = |name: &&Name| {
+        name.scope.is_none_or(|scope| scope.contains(offset)) && name.range.end() != offset
+    };
     let configured = config.function_names().map(|name| (Function, name));
     let choices = config.choice_names().filter(|&name| name != "*").map(|name| (Choice, name));
     let written = names.iter().filter(is_visible).map(|name| (name.kind, name.text.as_str()));
-    let keywords = tree.grammar().keywords().filter(|word| fits(word)).map(|word| (NameKind::Keyword, word));
+    let keywords =
+        tree.grammar().keywords().filter(|word| fits(word)).map(|word| (NameKind::Keyword, word));
     let mut seen = FxHashSet::default();
     let offered = configured.chain(choices).chain(written).filter(|(kind, _)| kinds.contains(kind));
     let completion = |(kind, label): (NameKind, &str)| {

@@ -41,8 +41,12 @@ impl Lookup for EntityOf {
 
     fn read(&self, declaration: &Declaration<'_>) -> Entity {
         match (declaration.node(), declaration.obstacle()) {
-            (None, None) => Entity::Undeclared(Variable::free(declaration.symbol(declaration.name()))),
-            (node, obstacle) => node.and_then(|node| declared(declaration, node)).unwrap_or(Entity::Broken(obstacle)),
+            (None, None) => {
+                Entity::Undeclared(Variable::free(declaration.symbol(declaration.name())))
+            }
+            (node, obstacle) => node
+                .and_then(|node| declared(declaration, node))
+                .unwrap_or(Entity::Broken(obstacle)),
         }
     }
 }
@@ -50,15 +54,22 @@ impl Lookup for EntityOf {
 fn declared(declaration: &Declaration<'_>, node: Node<'_>) -> Option<Entity> {
     let name = match declaration.local() {
         None => declaration.name().to_owned(),
-        Some((owner, hidden)) => local_name(owner.unwrap_or_default(), declaration.name()) + &"'".repeat(hidden),
+        Some((owner, hidden)) => {
+            local_name(owner.unwrap_or_default(), declaration.name()) + &"'".repeat(hidden)
+        }
     };
     Some(match Rule::at(node) {
         Rule::Constant => {
             let written = constant(declaration, field(node, "value")?)?;
-            Entity::Constant(declaration.setting(ValueOf(name)).map_or(written, |value| written.with_value(value)))
+            Entity::Constant(
+                declaration
+                    .setting(ValueOf(name))
+                    .map_or(written, |value| written.with_value(value)),
+            )
         }
         Rule::Counter => {
-            let range = declaration.attribute(&Checks, field(node, "range")?, (), |range| range.of_type.range())??;
+            let range = declaration
+                .attribute(&Checks, field(node, "range")?, (), |range| range.of_type.range())??;
             Entity::Counter(Variable::integer(declaration.symbol(&name), range))
         }
         _ => {
@@ -75,7 +86,8 @@ fn declared(declaration: &Declaration<'_>, node: Node<'_>) -> Option<Entity> {
 }
 
 fn constant(declaration: &Declaration<'_>, part: Node<'_>) -> Option<Type> {
-    declaration.attribute(&Checks, part, (), |facts| facts.is_constant().then_some(facts.of_type))?
+    declaration
+        .attribute(&Checks, part, (), |facts| facts.is_constant().then_some(facts.of_type))?
 }
 
 fn variable(declaration: &Declaration<'_>, name: &str, of_type: Node<'_>) -> Option<Variable> {
@@ -83,11 +95,15 @@ fn variable(declaration: &Declaration<'_>, name: &str, of_type: Node<'_>) -> Opt
     if Rule::at(of_type) == Rule::Bool {
         return Some(Variable::boolean(name));
     }
-    let [low, high] = ["low", "high"].map(|end| constant(declaration, field(of_type, end)?)?.integer());
-    Some(Interval::new(low?, high?)).filter(|range| range.low <= range.high).map(|range| Variable::integer(name, range))
+    let [low, high] =
+        ["low", "high"].map(|end| constant(declaration, field(of_type, end)?)?.integer());
+    Some(Interval::new(low?, high?))
+        .filter(|range| range.low <= range.high)
+        .map(|range| Variable::integer(name, range))
 }
 
-/// There is no recursion, so a procedure's variables can be globals with names that nobody can write.
+/// There is no recursion, so a procedure's variables can be globals with names that nobody can
+/// write.
 fn local_name(owner: &str, name: &str) -> String {
     format!("{}.{name}", procedure_name(owner))
 }
@@ -130,14 +146,23 @@ impl Lookup for CalleeOf {
 
     fn read(&self, declaration: &Declaration<'_>) -> Callee {
         let heading = |node: Node<'_>| {
-            let local = |name: &str, of_type| variable(declaration, &local_name(declaration.name(), name), of_type);
+            let local = |name: &str, of_type| {
+                variable(declaration, &local_name(declaration.name(), name), of_type)
+            };
             let parameter = |node| local(&canonical(word(node, "name")), field(node, "type")?);
             let heading = field(node, "heading").filter(|_| declaration.obstacle().is_none())?;
-            let parameters =
-                field(heading, "parameters").into_iter().flat_map(items).map(parameter).collect::<Option<_>>()?;
-            let result =
-                field(heading, "result").map_or(Some(None), |of_type| local("the result", of_type).map(Some))?;
-            Some(Callee::Procedure(Arc::new(Heading { key: declaration.name().into(), parameters, result })))
+            let parameters = field(heading, "parameters")
+                .into_iter()
+                .flat_map(items)
+                .map(parameter)
+                .collect::<Option<_>>()?;
+            let result = field(heading, "result")
+                .map_or(Some(None), |of_type| local("the result", of_type).map(Some))?;
+            Some(Callee::Procedure(Arc::new(Heading {
+                key: declaration.name().into(),
+                parameters,
+                result,
+            })))
         };
         match (declaration.node(), declaration.obstacle()) {
             (None, None) => Callee::Outside,

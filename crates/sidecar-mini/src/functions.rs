@@ -29,12 +29,17 @@ pub fn counterexample(
 }
 
 /// The same, with the steps that are far from the violation left out.
-pub fn sketch(evaluator: Evaluator<'_>, config: &Config, options: &Options, property: &str) -> Option<Counterexample> {
+pub fn sketch(
+    evaluator: Evaluator<'_>,
+    config: &Config,
+    options: &Options,
+    property: &str,
+) -> Option<Counterexample> {
     checked(evaluator, config, options).ok()?.sketch(property)
 }
 
-/// Each statement at which a run can fail, with the probability that it does, under the exact model.
-/// Only meaningful if [`verify`] gave a reliability.
+/// Each statement at which a run can fail, with the probability that it does, under the exact
+/// model. Only meaningful if [`verify`] gave a reliability.
 ///
 /// # Errors
 ///
@@ -57,12 +62,18 @@ pub fn failure_origins(
     config: &Config,
     options: &Options,
 ) -> Result<Vec<FailureSite>, Diagnostic> {
-    checked(evaluator, config, options).map_or(Ok(Vec::new()), |analyser| analyser.failure_origins())
+    checked(evaluator, config, options)
+        .map_or(Ok(Vec::new()), |analyser| analyser.failure_origins())
 }
 
 /// The blocks that overlap `range`, outermost first, with their exact reliability.
 /// Only meaningful if [`verify`] gave a reliability. Blocks that are not certain are left out.
-pub fn blocks(evaluator: Evaluator<'_>, config: &Config, options: &Options, range: TextRange) -> Vec<Block> {
+pub fn blocks(
+    evaluator: Evaluator<'_>,
+    config: &Config,
+    options: &Options,
+    range: TextRange,
+) -> Vec<Block> {
     checked(evaluator, config, options).map(|analyser| analyser.blocks(range)).unwrap_or_default()
 }
 
@@ -81,7 +92,11 @@ pub fn to_prism(evaluator: Evaluator<'_>, config: &Config) -> Result<String, Loa
 /// # Errors
 ///
 /// If the program has an error, or `property` does not pick one.
-pub fn to_promela(evaluator: Evaluator<'_>, config: &Config, property: Option<&str>) -> Result<String, LoadError> {
+pub fn to_promela(
+    evaluator: Evaluator<'_>,
+    config: &Config,
+    property: Option<&str>,
+) -> Result<String, LoadError> {
     checked(evaluator, config, &Options::default())?.to_promela(property)
 }
 

@@ -1,7 +1,7 @@
 //! The Mini language: a grammar, its names and types, and what each rule means in the core.
 //!
-//! Nothing here solves anything, and nothing is incremental. That comes from whichever engine is behind the
-//! [`Evaluator`](sidecar_attributes::Evaluator).
+//! Nothing here solves anything, and nothing is incremental. That comes from whichever engine is
+//! behind the [`Evaluator`](sidecar_attributes::Evaluator).
 //!
 //! ```
 //! use sidecar_attributes::{Evaluator, PaperEngine, Settings};
@@ -32,7 +32,8 @@ pub use crate::meaning::Mini;
 pub use crate::{
     editing::{completions, names},
     functions::{
-        blocks, counterexample, failure_origins, failure_sites, inventory, sketch, to_prism, to_promela, verify,
+        blocks, counterexample, failure_origins, failure_sites, inventory, sketch, to_prism,
+        to_promela, verify,
     },
     syntax::{GRAMMAR, grammar, signature},
 };

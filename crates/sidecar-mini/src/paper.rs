@@ -16,14 +16,23 @@ use self::{
 };
 use crate::syntax::{Rule, field, head, recurse};
 
-pub(crate) fn reliability(evaluator: Evaluator<'_>, config: &Config, report: &mut Report) -> Option<()> {
+pub(crate) fn reliability(
+    evaluator: Evaluator<'_>,
+    config: &Config,
+    report: &mut Report,
+) -> Option<()> {
     let root = evaluator.root(&PaperReliability)?;
     let gamma = &root.value().probability;
     let result = match gamma.as_number() {
         Some(probability) => match Reliability::of_paper_model(probability, config) {
             Ok(result) => result,
             Err(cause) => {
-                report.diagnostics.push(cause.diagnostic("reliability", Budget::default(), "", head(root.node())));
+                report.diagnostics.push(cause.diagnostic(
+                    "reliability",
+                    Budget::default(),
+                    "",
+                    head(root.node()),
+                ));
                 return Some(());
             }
         },
@@ -31,7 +40,8 @@ pub(crate) fn reliability(evaluator: Evaluator<'_>, config: &Config, report: &mu
     };
     if gamma.is_endless() {
         let block = root.parts().pop()?;
-        let initial = |var: Symbol| Some((var, Formula::number(config.initial(&evaluator.name(var))?)));
+        let initial =
+            |var: Symbol| Some((var, Formula::number(config.initial(&evaluator.name(var))?)));
         warn_of_endless_loops(
             &block,
             &mut block.value().probability.variables().iter().filter_map(initial).collect(),
@@ -44,7 +54,11 @@ pub(crate) fn reliability(evaluator: Evaluator<'_>, config: &Config, report: &mu
 }
 
 /// δ is only known once ϑ has come down from the statements before the loop.
-fn warn_of_endless_loops(phrase: &Attributed<'_, PaperReliability>, knowledge: &mut Knowledge, report: &mut Report) {
+fn warn_of_endless_loops(
+    phrase: &Attributed<'_, PaperReliability>,
+    knowledge: &mut Knowledge,
+    report: &mut Report,
+) {
     if !knowledge.refine(&phrase.value().probability).is_endless() {
         return knowledge.learn(&phrase.value().knowledge);
     }
@@ -56,9 +70,13 @@ fn warn_of_endless_loops(phrase: &Attributed<'_, PaperReliability>, knowledge: &
             }
         });
     }
-    let part =
-        |name| parts.iter().find(|part| field(phrase.node(), name).is_some_and(|child| child.id() == part.node().id()));
-    let test = part("condition").and_then(|test| knowledge.refine(&test.value().probability).as_number());
+    let part = |name| {
+        parts.iter().find(|part| {
+            field(phrase.node(), name).is_some_and(|child| child.id() == part.node().id())
+        })
+    };
+    let test =
+        part("condition").and_then(|test| knowledge.refine(&test.value().probability).as_number());
     if Rule::at(phrase.node()) == Rule::While && test == Some(Bernoulli::ALWAYS) {
         let warning = Diagnostic::warning(
             "in the paper's model this condition stays true, so the loop has reliability 0",
@@ -70,7 +88,9 @@ fn warn_of_endless_loops(phrase: &Attributed<'_, PaperReliability>, knowledge: &
                 .with_help("the exact model follows what the body does to the condition"),
         );
     }
-    for (name, taken_if) in [("body", Bernoulli::ALWAYS), ("then", Bernoulli::ALWAYS), ("else", Bernoulli::NEVER)] {
+    for (name, taken_if) in
+        [("body", Bernoulli::ALWAYS), ("then", Bernoulli::ALWAYS), ("else", Bernoulli::NEVER)]
+    {
         if let Some(side) = part(name)
             && test != Some(taken_if.complement())
         {

@@ -37,9 +37,14 @@ impl Scoping for Scopes {
         match node.label() {
             "for" => Some(Locals::new(None, vec![named(field(node, "counter")?)])),
             "procedure" => {
-                let parameters = field(field(node, "heading")?, "parameters").into_iter().flat_map(items);
-                let variables = items(field(node, "body")?).take_while(|&item| Rule::at(item) == Rule::Declared);
-                Some(Locals::new(self.global(node), parameters.chain(variables).map(named).collect()))
+                let parameters =
+                    field(field(node, "heading")?, "parameters").into_iter().flat_map(items);
+                let variables = items(field(node, "body")?)
+                    .take_while(|&item| Rule::at(item) == Rule::Declared);
+                Some(Locals::new(
+                    self.global(node),
+                    parameters.chain(variables).map(named).collect(),
+                ))
             }
             _ => None,
         }

@@ -1,8 +1,9 @@
 //! Finds the undeclared variables that are probably misspelt.
 //!
-//! Such a variable is only written or only read, and its name is nearly another's. Comparing all names after each
-//! edit would cost the size of the program, so an index of them is kept, and only new ones are added to it. The
-//! text is only read if two variables that are in use have such names.
+//! Such a variable is only written or only read, and its name is nearly another's. Comparing all
+//! names after each edit would cost the size of the program, so an index of them is kept, and only
+//! new ones are added to it. The text is only read if two variables that are in use have such
+//! names.
 
 use std::sync::{Mutex, PoisonError};
 
@@ -25,9 +26,11 @@ const MAX_WARNINGS: usize = 20;
 #[derive(Default)]
 struct Index {
     indexed: [NameSet; 2],
-    /// Each name without its digits, since `up1` and `up2` are a family, and the variables that have it.
+    /// Each name without its digits, since `up1` and `up2` are a family, and the variables that
+    /// have it.
     stems: FxHashMap<String, Vec<Symbol>>,
-    /// The stems by what is left of them once a letter is dropped. Two that are one slip apart have that in common.
+    /// The stems by what is left of them once a letter is dropped. Two that are one slip apart have
+    /// that in common.
     by_remainder: FxHashMap<String, Vec<String>>,
     near_stems: Vec<(String, String)>,
 }
@@ -41,8 +44,9 @@ impl Index {
         let lowercase = stem.to_lowercase();
         let mut remainders = vec![lowercase.clone()];
         if (MIN_LETTERS..=MAX_LETTERS).contains(&lowercase.len()) {
-            let without =
-                |(at, letter): (usize, char)| [&lowercase[..at], &lowercase[at + letter.len_utf8()..]].concat();
+            let without = |(at, letter): (usize, char)| {
+                [&lowercase[..at], &lowercase[at + letter.len_utf8()..]].concat()
+            };
             remainders.extend(lowercase.char_indices().map(without));
         }
         for remainder in remainders {
@@ -55,7 +59,8 @@ impl Index {
     }
 }
 
-/// Whether two names differ in case, or by one letter that is dropped, changed or swapped with its neighbour.
+/// Whether two names differ in case, or by one letter that is dropped, changed or swapped with its
+/// neighbour.
 fn is_slip(one: &str, other: &str) -> bool {
     if one.to_lowercase() == other.to_lowercase() {
         return one != other && one.chars().count() > 1;
@@ -100,7 +105,8 @@ pub(crate) fn warnings(evaluator: Evaluator<'_>, used: [NameSet; 2]) -> Vec<Diag
     let mut uses: FxHashMap<String, Uses> = FxHashMap::default();
     for (name, is_written) in mentions(evaluator.tree()) {
         if name.kind == NameKind::Variable || name.kind == NameKind::Constant {
-            let unused = Uses { is_declared: false, is_read: false, is_written: false, first: name.range };
+            let unused =
+                Uses { is_declared: false, is_read: false, is_written: false, first: name.range };
             let known = uses.entry(name.text).or_insert(unused);
             known.is_declared |= name.declares.is_some();
             known.is_read |= name.declares.is_none() && !is_written;
@@ -111,16 +117,21 @@ pub(crate) fn warnings(evaluator: Evaluator<'_>, used: [NameSet; 2]) -> Vec<Diag
     for (name, meant) in pairs.iter().flat_map(|(one, other)| [(one, other), (other, one)]) {
         let (Some(suspect), Some(other)) = (uses.get(name), uses.get(meant)) else { continue };
         // Two results that nothing reads, or two inputs, do not make one variable.
-        let is_alike = !other.is_declared && (other.is_read, other.is_written) == (suspect.is_read, suspect.is_written);
+        let is_alike = !other.is_declared
+            && (other.is_read, other.is_written) == (suspect.is_read, suspect.is_written);
         if suspect.is_declared || suspect.is_read == suspect.is_written || is_alike {
             continue;
         }
-        let use_ = if suspect.is_read { "read, but never assigned" } else { "assigned, but never read" };
+        let use_ =
+            if suspect.is_read { "read, but never assigned" } else { "assigned, but never read" };
         let warning = Diagnostic::warning(format!("{} is {use_}", quoted(name)), suspect.first)
             .with_help(format!("did you mean {}?", quoted(meant)));
-        warnings.push(warning.with_code(&codes::MISSPELT_NAME).with_suggestion(name, [meant.as_str()]));
+        warnings
+            .push(warning.with_code(&codes::MISSPELT_NAME).with_suggestion(name, [meant.as_str()]));
     }
-    warnings.sort_by(|left, right| (left.range.start(), &left.help).cmp(&(right.range.start(), &right.help)));
+    warnings.sort_by(|left, right| {
+        (left.range.start(), &left.help).cmp(&(right.range.start(), &right.help))
+    });
     warnings.dedup_by_key(|warning| warning.range);
     warnings.truncate(MAX_WARNINGS);
     warnings
@@ -129,7 +140,9 @@ pub(crate) fn warnings(evaluator: Evaluator<'_>, used: [NameSet; 2]) -> Vec<Diag
 /// The pairs of variables in use whose names are nearly the same.
 fn near_pairs(evaluator: Evaluator<'_>, used: &[NameSet; 2]) -> FxHashSet<(String, String)> {
     // A local's name is qualified by its procedure, and marked if it hides another.
-    let name = |symbol: Symbol| evaluator.name(symbol).rsplit('.').next().unwrap_or_default().replace('\'', "");
+    let name = |symbol: Symbol| {
+        evaluator.name(symbol).rsplit('.').next().unwrap_or_default().replace('\'', "")
+    };
     let cache = evaluator.cache::<Mutex<Index>>();
     let mut index = cache.lock().unwrap_or_else(PoisonError::into_inner);
     for (side, symbols) in used.iter().enumerate() {
@@ -143,13 +156,17 @@ fn near_pairs(evaluator: Evaluator<'_>, used: &[NameSet; 2]) -> FxHashSet<(Strin
     }
     let digits = |name: &str| name.replace(|letter: char| !letter.is_numeric(), "");
     let in_use = |stem: &String| {
-        let symbols = index.stems[stem].iter().filter(|&&symbol| used.iter().any(|set| set.contains(symbol)));
+        let symbols =
+            index.stems[stem].iter().filter(|&&symbol| used.iter().any(|set| set.contains(symbol)));
         symbols.map(|&symbol| name(symbol))
     };
     let mut pairs = FxHashSet::default();
     for (stem, other_stem) in &index.near_stems {
-        let by_digits: FxHashMap<String, String> = in_use(other_stem).map(|name| (digits(&name), name)).collect();
-        pairs.extend(in_use(stem).filter_map(|name| Some((by_digits.get(&digits(&name))?.clone(), name))));
+        let by_digits: FxHashMap<String, String> =
+            in_use(other_stem).map(|name| (digits(&name), name)).collect();
+        pairs.extend(
+            in_use(stem).filter_map(|name| Some((by_digits.get(&digits(&name))?.clone(), name))),
+        );
     }
     pairs
 }
@@ -160,12 +177,18 @@ mod tests {
 
     #[test]
     fn a_slip_is_told_from_a_family_of_names() {
-        for (one, other) in
-            [("faild", "failed"), ("doen", "done"), ("failad", "failed"), ("OK", "ok"), ("redy", "ready")]
-        {
+        for (one, other) in [
+            ("faild", "failed"),
+            ("doen", "done"),
+            ("failad", "failed"),
+            ("OK", "ok"),
+            ("redy", "ready"),
+        ] {
             assert!(is_slip(one, other) && is_slip(other, one), "{one}");
         }
-        for (one, other) in [("up", "op"), ("inputA", "inputB"), ("input", "inputB"), ("left", "lift"), ("x", "X")] {
+        for (one, other) in
+            [("up", "op"), ("inputA", "inputB"), ("input", "inputB"), ("left", "lift"), ("x", "X")]
+        {
             assert!(!is_slip(one, other) && !is_slip(other, one), "{one}");
         }
     }

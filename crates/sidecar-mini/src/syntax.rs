@@ -1,4 +1,5 @@
-//! The rules of `mini.opg`, as a type, and what the analyses need of any grammar that stands in for it.
+//! The rules of `mini.opg`, as a type, and what the analyses need of any grammar that stands in for
+//! it.
 
 use std::sync::LazyLock;
 
@@ -13,7 +14,8 @@ pub const GRAMMAR: &str = include_str!("mini.opg");
 
 /// Mini's grammar.
 pub fn grammar() -> &'static Grammar {
-    static LOADED: LazyLock<Grammar> = LazyLock::new(|| Grammar::load(GRAMMAR).expect("every test loads this grammar"));
+    static LOADED: LazyLock<Grammar> =
+        LazyLock::new(|| Grammar::load(GRAMMAR).expect("every test loads this grammar"));
     &LOADED
 }
 
@@ -33,10 +35,16 @@ fn forms() -> Vec<Form> {
     let assignment = |label| statement(label).word("target").optional_child("index", EXPRESSION);
     // A declaration is of the same sort as a statement, since `var` is both.
     vec![
-        Form::new("program", "program").needed().optional_child("declarations", STATEMENT).child("body", STATEMENT),
+        Form::new("program", "program")
+            .needed()
+            .optional_child("declarations", STATEMENT)
+            .child("body", STATEMENT),
         statement("declarations").items(STATEMENT),
         statement("constant").word("name").child("value", EXPRESSION),
-        statement("declared").word("name").optional_child("length", EXPRESSION).child("type", "type"),
+        statement("declared")
+            .word("name")
+            .optional_child("length", EXPRESSION)
+            .child("type", "type"),
         statement("procedure").child("heading", "heading").child("body", STATEMENT),
         Form::new("heading", "heading")
             .word("name")
@@ -50,7 +58,10 @@ fn forms() -> Vec<Form> {
         call(statement("call")),
         assignment("assign-call").child("call", "callee"),
         assignment("assign").child("value", EXPRESSION),
-        statement("if").child("condition", EXPRESSION).child("then", STATEMENT).optional_child("else", STATEMENT),
+        statement("if")
+            .child("condition", EXPRESSION)
+            .child("then", STATEMENT)
+            .optional_child("else", STATEMENT),
         statement("while").child("condition", EXPRESSION).child("body", STATEMENT),
         statement("for").child("counter", "counter").child("body", STATEMENT),
         statement("try").child("body", STATEMENT).child("handler", STATEMENT),
@@ -172,7 +183,9 @@ impl Rule {
             "and" => Self::And,
             "equal" => Self::Binary(Operator::Equal),
             "unequal" => Self::Binary(Operator::Unequal),
-            "compare" | "arithmetic" => operator().and_then(operator_of).map_or(Self::Unknown, Self::Binary),
+            "compare" | "arithmetic" => {
+                operator().and_then(operator_of).map_or(Self::Unknown, Self::Binary)
+            }
             "not" => Self::Not,
             "negate" => Self::Negate,
             "group" => Self::Group,
@@ -229,12 +242,17 @@ pub(crate) fn word<'t>(node: Node<'t>, name: &str) -> &'t str {
 
 /// The items of a list, which may be a lone item.
 pub(crate) fn items(list: Node<'_>) -> impl Iterator<Item = Node<'_>> {
-    (!list.is_list()).then_some(list).into_iter().chain(list.is_list().then(|| list.children()).into_iter().flatten())
+    (!list.is_list())
+        .then_some(list)
+        .into_iter()
+        .chain(list.is_list().then(|| list.children()).into_iter().flatten())
 }
 
 /// A statement without its blocks; `begin` for the program.
 pub(crate) fn head(node: Node<'_>) -> TextRange {
-    let up_to = |name| field(node, name).map(|last| TextRange::new(node.range().start(), last.range().end()));
+    let up_to = |name| {
+        field(node, name).map(|last| TextRange::new(node.range().start(), last.range().end()))
+    };
     let head = match Rule::at(node) {
         Rule::If | Rule::While => up_to("condition"),
         Rule::For => up_to("counter"),

@@ -40,7 +40,8 @@ impl Frontend for Mini {
     fn verify(analyser: &Analyser<'_, Self>) -> Report {
         let evaluator = analyser.evaluator();
         let mut report = match analyser.options().model {
-            Model::Paper => analyser.verify_with(|report| _ = paper::reliability(evaluator, analyser.config(), report)),
+            Model::Paper => analyser
+                .verify_with(|report| _ = paper::reliability(evaluator, analyser.config(), report)),
             _ => analyser.verify(),
         };
         report.diagnostics.extend(spelling::warnings(evaluator, analyser.variables()));
@@ -56,10 +57,11 @@ impl Frontend for Mini {
         }
         let Some(root) = analyser.evaluator().root(&Checks) else { return inventory };
         let parts = root.parts();
-        let with_value = |name: String| match root.with_production(&parts, |node| Entity::named(node, &name)) {
-            Entity::Constant(constant) => Some((name, constant.range()?.low)),
-            _ => None,
-        };
+        let with_value =
+            |name: String| match root.with_production(&parts, |node| Entity::named(node, &name)) {
+                Entity::Constant(constant) => Some((name, constant.range()?.low)),
+                _ => None,
+            };
         inventory.constants = constants.into_iter().filter_map(with_value).collect();
         inventory
     }
@@ -77,10 +79,12 @@ fn unknown_constants(analyser: &Analyser<'_, Mini>) -> Vec<Diagnostic> {
     let root = if has_declarations(evaluator) { evaluator.root(&Checks) } else { None };
     let mut warnings = Vec::new();
     for name in analyser.config().constant_names() {
-        let is_declared = root.as_ref().is_some_and(|root| root.value().declares(evaluator.symbol(name)));
+        let is_declared =
+            root.as_ref().is_some_and(|root| root.value().declares(evaluator.symbol(name)));
         if !is_declared && let Some(place) = analyser.config().place("constants", name) {
-            let warning = Diagnostic::warning(format!("the program has no constant {}", quoted(name)), place)
-                .with_suggestion(name, constants(evaluator).iter().map(String::as_str));
+            let warning =
+                Diagnostic::warning(format!("the program has no constant {}", quoted(name)), place)
+                    .with_suggestion(name, constants(evaluator).iter().map(String::as_str));
             warnings.push(warning.in_config().with_code(&codes::UNMATCHED_NAME));
         }
     }
@@ -89,5 +93,8 @@ fn unknown_constants(analyser: &Analyser<'_, Mini>) -> Vec<Diagnostic> {
 
 fn constants(evaluator: Evaluator<'_>) -> Vec<String> {
     let globals = evaluator.globals(&Scopes).into_iter();
-    globals.filter(|&(_, node)| Rule::at(node) == Rule::Constant).map(|(name, _)| name.into_owned()).collect()
+    globals
+        .filter(|&(_, node)| Rule::at(node) == Rule::Constant)
+        .map(|(name, _)| name.into_owned())
+        .collect()
 }

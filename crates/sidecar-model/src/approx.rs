@@ -136,7 +136,10 @@ impl Approx {
         }
         let total = self.value + rest.value;
         let sensitivity = (rest.value / total) as Roundings;
-        Self::or_underflow(self.value / total, sensitivity * (self.roundings + rest.roundings) + 2.0)
+        Self::or_underflow(
+            self.value / total,
+            sensitivity * (self.roundings + rest.roundings) + 2.0,
+        )
     }
 
     /// Recomputes the largest probability of a distribution as one minus the others, if that makes
@@ -152,7 +155,8 @@ impl Approx {
             *largest = Self::ONE;
             return;
         }
-        let tighter = Self::with_absolute_error(1.0 - others.value, others.absolute_error()).widened(1.0);
+        let tighter =
+            Self::with_absolute_error(1.0 - others.value, others.absolute_error()).widened(1.0);
         if tighter.roundings < largest.roundings {
             *largest = tighter;
         }
@@ -208,7 +212,8 @@ impl Add for Approx {
             return self;
         }
         let value = self.value + other.value;
-        let larger = if self.roundings > other.roundings { self.roundings } else { other.roundings };
+        let larger =
+            if self.roundings > other.roundings { self.roundings } else { other.roundings };
         if larger <= SMALL_ERROR || value > 1e280 {
             return Self { value, roundings: larger + 1.0 };
         }
@@ -254,7 +259,8 @@ impl Sum for Approx {
 
 impl PartialEq for Approx {
     fn eq(&self, other: &Self) -> bool {
-        self.value.to_bits() == other.value.to_bits() && self.roundings.to_bits() == other.roundings.to_bits()
+        self.value.to_bits() == other.value.to_bits()
+            && self.roundings.to_bits() == other.roundings.to_bits()
     }
 }
 
@@ -332,10 +338,14 @@ impl Bernoulli {
             return self;
         }
         // The logarithm is taken on the side that has the digits.
-        let (logarithm, argument) =
-            if self.no.value < 0.5 { ((-self.no.value).ln_1p(), self.no) } else { (self.yes.value.ln(), self.yes) };
+        let (logarithm, argument) = if self.no.value < 0.5 {
+            ((-self.no.value).ln_1p(), self.no)
+        } else {
+            (self.yes.value.ln(), self.yes)
+        };
         let exponent = trials as f64 * logarithm;
-        let condition = if self.no.value < 0.5 { self.no.value / self.yes.value } else { 1.0 } / -logarithm;
+        let condition =
+            if self.no.value < 0.5 { self.no.value / self.yes.value } else { 1.0 } / -logarithm;
         let exponent_error = condition * f64::from(argument.roundings) + 4.0;
         let yes = exponent.exp();
         let no = -exponent.exp_m1();

@@ -90,7 +90,8 @@ pub struct Config {
     initial: BTreeMap<String, Probability>,
     constants: BTreeMap<String, i64>,
     branches: BTreeMap<String, Shares>,
-    /// Shares that were set one at a time, by `STATE.TARGET`. Either name may hold a dot, so they are not parted.
+    /// Shares that were set one at a time, by `STATE.TARGET`. Either name may hold a dot, so they
+    /// are not parted.
     set_shares: BTreeMap<String, Probability>,
     items: BTreeMap<String, u64>,
     findings: BTreeMap<String, FindingLevel>,
@@ -142,7 +143,12 @@ impl Config {
         Function {
             success: entry.success.or(defaults.success),
             returns_true: entry.returns_true.or(defaults.returns_true),
-            costs: defaults.costs.iter().chain(&entry.costs).map(|(name, &cost)| (name.clone(), cost)).collect(),
+            costs: defaults
+                .costs
+                .iter()
+                .chain(&entry.costs)
+                .map(|(name, &cost)| (name.clone(), cost))
+                .collect(),
             errors: entry.errors.clone().or_else(|| defaults.errors.clone()),
             seconds: entry.seconds.or(defaults.seconds),
             heartbeat_seconds: entry.heartbeat_seconds.or(defaults.heartbeat_seconds),
@@ -152,8 +158,11 @@ impl Config {
     /// The costs of one attempt of `function`, in the order of [`Self::cost_names`].
     /// Zeros at the end are left out, so a new cost changes only the functions that have it.
     pub fn costs(&self, function: &Function) -> Vec<Real> {
-        let mut costs: Vec<Real> =
-            self.cost_names.iter().map(|name| function.costs.get(name).copied().unwrap_or_default()).collect();
+        let mut costs: Vec<Real> = self
+            .cost_names
+            .iter()
+            .map(|name| function.costs.get(name).copied().unwrap_or_default())
+            .collect();
         costs.truncate(costs.iter().rposition(|cost| cost.0 > 0.0).map_or(0, |last| last + 1));
         costs
     }
@@ -198,22 +207,32 @@ impl Config {
         self.branches.get(&*canonical(state))
     }
 
-    /// Where a Choice with these `targets` goes, if anything says. A share that was [set](Self::set) takes its
-    /// part first, and the others divide the rest as they divided the whole, or else equally.
+    /// Where a Choice with these `targets` goes, if anything says. A share that was
+    /// [set](Self::set) takes its part first, and the others divide the rest as they divided the
+    /// whole, or else equally.
     pub fn shares_among(&self, state: &str, targets: &[&str]) -> Option<Vec<(String, f64)>> {
         let written = self.branches(state);
-        let mut shares: Vec<(String, f64)> =
-            written.iter().flat_map(|shares| *shares).map(|(target, share)| (target.clone(), share.get())).collect();
+        let mut shares: Vec<(String, f64)> = written
+            .iter()
+            .flat_map(|shares| *shares)
+            .map(|(target, share)| (target.clone(), share.get()))
+            .collect();
         let set = |target: &str| self.set_shares.get(&format!("{state}.{target}")).copied();
         let fixed: Vec<(&str, Probability)> =
             targets.iter().filter_map(|&target| Some((target, set(target)?))).collect();
-        let Some(((_, first), others)) = fixed.split_first() else { return written.map(|_| shares) };
-        let rest = others.iter().fold(first.complement().get(), |rest, (_, share)| (rest - share.get()).max(0.0));
+        let Some(((_, first), others)) = fixed.split_first() else {
+            return written.map(|_| shares);
+        };
+        let rest = others
+            .iter()
+            .fold(first.complement().get(), |rest, (_, share)| (rest - share.get()).max(0.0));
         shares.retain(|(target, share)| set(target).is_none() && *share > 0.0);
         if shares.is_empty() {
             let unset = targets.iter().filter(|target| set(target).is_none());
             shares.extend(
-                unset.filter(|&&target| target != Self::NO_CHOICE_MATCHED).map(|&target| (target.to_owned(), 1.0)),
+                unset
+                    .filter(|&&target| target != Self::NO_CHOICE_MATCHED)
+                    .map(|&target| (target.to_owned(), 1.0)),
             );
         }
         let total: f64 = shares.iter().map(|(_, share)| share).sum();
@@ -244,7 +263,8 @@ impl Config {
         self.findings.iter().map(|(code, &level)| (code.as_str(), level))
     }
 
-    /// Each key that is written under `[table]`, with its place. The table `errors` stands for those of all functions.
+    /// Each key that is written under `[table]`, with its place. The table `errors` stands for
+    /// those of all functions.
     pub fn keys(&self, table: &'static str) -> impl Iterator<Item = (&str, TextRange)> {
         let onward = self.places.range((table, String::new())..);
         onward
@@ -254,15 +274,24 @@ impl Config {
 
     /// The functions whose entry is still as a starter configuration made it up.
     pub fn placeholders(&self) -> impl Iterator<Item = &str> {
-        let is_marked = |place: TextRange| self.line_from(place).trim_end().ends_with(PLACEHOLDER_MARK);
-        let is_made_up = |name: &str| self.functions[name].success.map(Probability::get) == Some(PLACEHOLDER_SUCCESS);
-        self.keys("functions").filter(move |&(name, place)| is_made_up(name) && is_marked(place)).map(|(name, _)| name)
+        let is_marked =
+            |place: TextRange| self.line_from(place).trim_end().ends_with(PLACEHOLDER_MARK);
+        let is_made_up = |name: &str| {
+            self.functions[name].success.map(Probability::get) == Some(PLACEHOLDER_SUCCESS)
+        };
+        self.keys("functions")
+            .filter(move |&(name, place)| is_made_up(name) && is_marked(place))
+            .map(|(name, _)| name)
     }
 
     /// Whether `function` has no `success` of its own, and gets one that `learn` only assumed.
     pub fn has_assumed_success(&self, function: &str) -> bool {
-        let has_own = self.functions.get(&*canonical(function)).is_some_and(|entry| entry.success.is_some());
-        !has_own && self.place("defaults", "success").is_some_and(|place| self.line_from(place).contains(ASSUMED_MARK))
+        let has_own =
+            self.functions.get(&*canonical(function)).is_some_and(|entry| entry.success.is_some());
+        !has_own
+            && self
+                .place("defaults", "success")
+                .is_some_and(|place| self.line_from(place).contains(ASSUMED_MARK))
     }
 
     fn line_from(&self, place: TextRange) -> &str {
@@ -298,18 +327,35 @@ impl Config {
     pub fn missing_numbers(&self, options: &Options, errors: Vec<Diagnostic>) -> Vec<Diagnostic> {
         match errors.first() {
             Some(first) if !self.demands_reliability(options) => {
-                let note = Diagnostic::note(format!("reliability was skipped: {}", first.message), first.range);
-                vec![note.with_code(&codes::MISSING_NUMBER).with_help("`sidecar init` writes a starter configuration")]
+                let note = Diagnostic::note(
+                    format!("reliability was skipped: {}", first.message),
+                    first.range,
+                );
+                vec![
+                    note.with_code(&codes::MISSING_NUMBER)
+                        .with_help("`sidecar init` writes a starter configuration"),
+                ]
             }
             _ => errors,
         }
     }
 
     /// The error for a call to `function` that lacks the number `key`.
-    pub fn missing_function_number(&self, function: &str, key: &str, place: TextRange) -> Diagnostic {
-        let error = Diagnostic::error(format!("no `{key}` probability is configured for {}", quoted(function)), place)
-            .with_code(&codes::MISSING_NUMBER)
-            .with_help(format!("give `{key}` to {} under [functions], or set it under [defaults]", quoted(function)));
+    pub fn missing_function_number(
+        &self,
+        function: &str,
+        key: &str,
+        place: TextRange,
+    ) -> Diagnostic {
+        let error = Diagnostic::error(
+            format!("no `{key}` probability is configured for {}", quoted(function)),
+            place,
+        )
+        .with_code(&codes::MISSING_NUMBER)
+        .with_help(format!(
+            "give `{key}` to {} under [functions], or set it under [defaults]",
+            quoted(function)
+        ));
         if self.functions.contains_key(&*canonical(function)) {
             error
         } else {
@@ -322,7 +368,8 @@ impl Config {
         if self.functions.contains_key(&*canonical(function)) {
             return None;
         }
-        let near = self.neighbours.get_or_init(|| Neighbours::of(self.function_names())).near(function);
+        let near =
+            self.neighbours.get_or_init(|| Neighbours::of(self.function_names())).near(function);
         closest(function, near.filter(|entry| is_slip(function, entry)))
     }
 

@@ -76,12 +76,24 @@ pub struct Step {
 impl Step {
     /// A step without a value, detail or location.
     pub fn new(kind: StepKind, range: TextRange, text: Arc<str>) -> Self {
-        Self { kind, range, text, value: None, integer: None, failed: false, detail: None, location: None }
+        Self {
+            kind,
+            range,
+            text,
+            value: None,
+            integer: None,
+            failed: false,
+            detail: None,
+            location: None,
+        }
     }
 
     /// The value and the detail in words, unless the text already says it all.
     pub fn result(&self) -> Option<String> {
-        let value = self.value.map(|value| value.to_string()).or(self.integer.map(|value| value.to_string()));
+        let value = self
+            .value
+            .map(|value| value.to_string())
+            .or(self.integer.map(|value| value.to_string()));
         match (value, &self.detail) {
             (None, None) if self.failed => Some("failed".to_owned()),
             (Some(value), None) if self.text.ends_with(&format!(":= {value}")) => None,
@@ -150,15 +162,20 @@ impl Counterexample {
 
     /// The starting values in words, if the run relies on any.
     pub fn start(&self) -> Option<String> {
-        let values: Vec<String> = self.initial.iter().map(|(name, value)| format!("{name} = {value}")).collect();
+        let values: Vec<String> =
+            self.initial.iter().map(|(name, value)| format!("{name} = {value}")).collect();
         (!values.is_empty()).then(|| format!("starting with {}", values.join(", ")))
     }
 
     /// What is wrong there, in words.
     pub fn reason(&self) -> String {
         let fault = match &self.violation {
-            Violation::Forbidden(location) => format!("this is not allowed at location `{location}`"),
-            Violation::Unfinished(location) => format!("the run ends at location `{location}`, which is not final"),
+            Violation::Forbidden(location) => {
+                format!("this is not allowed at location `{location}`")
+            }
+            Violation::Unfinished(location) => {
+                format!("the run ends at location `{location}`, which is not final")
+            }
             Violation::Fault(reason) => reason.clone(),
             Violation::Assertion => "this can be false".to_owned(),
         };

@@ -62,7 +62,8 @@ pub struct Completion {
     pub label: String,
     /// What is written, if not the label.
     pub text: Option<String>,
-    /// How many bytes before the cursor it replaces. With `None`, the editor replaces the word there.
+    /// How many bytes before the cursor it replaces. With `None`, the editor replaces the word
+    /// there.
     pub replaces: Option<usize>,
 }
 

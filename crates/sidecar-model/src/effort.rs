@@ -38,7 +38,13 @@ pub enum Exhausted {
 
 impl Exhausted {
     /// The error for `subject`, with `detail` after the word on the budget.
-    pub fn diagnostic(self, subject: &str, budget: Budget, detail: &str, place: TextRange) -> Diagnostic {
+    pub fn diagnostic(
+        self,
+        subject: &str,
+        budget: Budget,
+        detail: &str,
+        place: TextRange,
+    ) -> Diagnostic {
         match self {
             Self::Precision => Diagnostic::limit(
                 format!("{subject} cannot be exact: a loop here is left with a probability below {LEAST_REPORTED:e}"),
@@ -81,7 +87,13 @@ pub struct Effort<'a> {
 impl<'a> Effort<'a> {
     /// All of `budget`. `check_cancelled` is called now and then, and may unwind.
     pub fn new(budget: Budget, check_cancelled: &'a dyn Fn()) -> Self {
-        Self { budget, spent: 0, limit: budget.0, strategies: Strategies::default(), check_cancelled }
+        Self {
+            budget,
+            spent: 0,
+            limit: budget.0,
+            strategies: Strategies::default(),
+            check_cancelled,
+        }
     }
 
     /// The same, with some strategies forced or turned off.
@@ -110,7 +122,9 @@ impl<'a> Effort<'a> {
     pub fn spend(&mut self, units: usize) -> Result<(), Exhausted> {
         let before = self.spent;
         self.spent = before.saturating_add(units as u64);
-        if before / UNITS_BETWEEN_CANCELLATION_CHECKS != self.spent / UNITS_BETWEEN_CANCELLATION_CHECKS {
+        if before / UNITS_BETWEEN_CANCELLATION_CHECKS
+            != self.spent / UNITS_BETWEEN_CANCELLATION_CHECKS
+        {
             (self.check_cancelled)();
         }
         if self.spent <= self.limit { Ok(()) } else { Err(Exhausted::Budget) }
@@ -119,7 +133,11 @@ impl<'a> Effort<'a> {
     /// The same with a larger budget.
     #[must_use]
     pub fn with_more(self, units: u64) -> Self {
-        Self { budget: Budget(self.budget.0.saturating_add(units)), limit: self.limit.saturating_add(units), ..self }
+        Self {
+            budget: Budget(self.budget.0.saturating_add(units)),
+            limit: self.limit.saturating_add(units),
+            ..self
+        }
     }
 
     /// The work so far.
@@ -169,6 +187,10 @@ impl<'a> Effort<'a> {
     /// If the table is too large for the budget.
     #[inline]
     pub fn hold(&self, entries: usize) -> Result<(), Exhausted> {
-        if entries as u64 <= self.budget.0 / UNITS_PER_HELD_ENTRY { Ok(()) } else { Err(Exhausted::Budget) }
+        if entries as u64 <= self.budget.0 / UNITS_PER_HELD_ENTRY {
+            Ok(())
+        } else {
+            Err(Exhausted::Budget)
+        }
     }
 }

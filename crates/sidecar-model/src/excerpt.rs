@@ -33,7 +33,8 @@ pub struct Excerpt {
     /// What the file around it says that it is.
     pub workflow_type: Option<WorkflowType>,
     text: String,
-    /// Where each piece starts in `text`, and what it stands for. Empty if the text is the whole file.
+    /// Where each piece starts in `text`, and what it stands for. Empty if the text is the whole
+    /// file.
     pieces: Vec<(TextSize, TextRange)>,
 }
 
@@ -49,7 +50,9 @@ impl Excerpt {
         match self.pieces.last_mut() {
             _ if text.is_empty() => {}
             Some((start, last))
-                if last.end() == source.start() && last.len() == end - *start && source.len() == TextSize::of(text) =>
+                if last.end() == source.start()
+                    && last.len() == end - *start
+                    && source.len() == TextSize::of(text) =>
             {
                 *last = last.cover(source);
             }
@@ -101,7 +104,8 @@ impl Excerpt {
         let (start, source) = self.pieces[index];
         let length = self.length_of(index);
         // A piece that was rewritten has gained or lost quotes, so aim inside it.
-        let into = (offset - source.start() + TextSize::new((length > source.len()).into())).min(length);
+        let into =
+            (offset - source.start() + TextSize::new((length > source.len()).into())).min(length);
         Some(TextSize::new(self.text.floor_char_boundary((start + into).into()) as u32))
     }
 
@@ -121,6 +125,7 @@ impl Excerpt {
     }
 
     fn length_of(&self, index: usize) -> TextSize {
-        self.pieces.get(index + 1).map_or(TextSize::of(&self.text), |next| next.0) - self.pieces[index].0
+        self.pieces.get(index + 1).map_or(TextSize::of(&self.text), |next| next.0)
+            - self.pieces[index].0
     }
 }

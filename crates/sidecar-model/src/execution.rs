@@ -47,6 +47,7 @@ pub struct Execution {
     pub events: Extent,
     /// State transitions, as they are billed.
     pub transitions: Extent,
-    /// The expected price of 1,000 runs. `None` without a reliability, or if transitions are not what is billed.
+    /// The expected price of 1,000 runs. `None` without a reliability, or if transitions are not
+    /// what is billed.
     pub price: Option<f64>,
 }

@@ -1,4 +1,5 @@
-//! What an analysis can tell beyond its result: where failures arise, and what there is to configure.
+//! What an analysis can tell beyond its result: where failures arise, and what there is to
+//! configure.
 
 use indexmap::{IndexMap, IndexSet};
 use text_size::TextRange;

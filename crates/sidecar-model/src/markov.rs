@@ -77,12 +77,18 @@ impl ChainBuilder {
     /// # Errors
     ///
     /// If finding its components takes more than `effort` allows.
-    pub fn finish(mut self, state_count: usize, effort: &mut Effort<'_>) -> Result<AbsorbingChain, Exhausted> {
+    pub fn finish(
+        mut self,
+        state_count: usize,
+        effort: &mut Effort<'_>,
+    ) -> Result<AbsorbingChain, Exhausted> {
         effort.spend(state_count / 2 + self.transitions.len() / 4)?;
         let transitions = Matrix::from_entries(state_count, &self.transitions);
         drop(self.transitions);
         self.exits.resize(state_count, Approx::ZERO);
-        let components = sidecar_graph::components(state_count, |state| transitions.row(state).map(|(to, _)| to));
+        let components = sidecar_graph::components(state_count, |state| {
+            transitions.row(state).map(|(to, _)| to)
+        });
         Ok(AbsorbingChain { transitions, exits: self.exits, components })
     }
 }
@@ -100,7 +106,8 @@ pub struct AbsorbingChain {
 pub struct Occupancy {
     /// The expected number of visits to each state. It is zero for a state that no run leaves.
     pub expected: Vec<Approx>,
-    /// The states at which runs enter a component that they never leave, with the probability of that.
+    /// The states at which runs enter a component that they never leave, with the probability of
+    /// that.
     pub trapped: Vec<(State, Approx)>,
 }
 
@@ -117,11 +124,17 @@ impl AbsorbingChain {
     /// # Errors
     ///
     /// If that takes more than `effort` allows, or a component is left too rarely for an `f64`.
-    pub fn visits(&self, starts: &[(State, Approx)], effort: &mut Effort<'_>) -> Result<Occupancy, Exhausted> {
+    pub fn visits(
+        &self,
+        starts: &[(State, Approx)],
+        effort: &mut Effort<'_>,
+    ) -> Result<Occupancy, Exhausted> {
         let state_count = self.exits.len();
         effort.spend(state_count / 2 + self.transitions.entry_count() / 4)?;
-        // Until a state's component is solved, its entry is the probability of arriving from outside.
-        let mut occupancy = Occupancy { expected: vec![Approx::ZERO; state_count], trapped: Vec::new() };
+        // Until a state's component is solved, its entry is the probability of arriving from
+        // outside.
+        let mut occupancy =
+            Occupancy { expected: vec![Approx::ZERO; state_count], trapped: Vec::new() };
         for &(state, probability) in starts {
             occupancy.expected[state as usize] += probability;
         }
@@ -134,7 +147,12 @@ impl AbsorbingChain {
                 self.pass_through_state(*state, &mut occupancy)?;
             } else {
                 index_in_component.resize(state_count, None);
-                self.pass_through_component(members, &mut index_in_component, &mut occupancy, effort)?;
+                self.pass_through_component(
+                    members,
+                    &mut index_in_component,
+                    &mut occupancy,
+                    effort,
+                )?;
             }
         }
         Ok(occupancy)
@@ -147,7 +165,8 @@ impl AbsorbingChain {
         let mut visits = std::mem::take(&mut occupancy.expected[state_index]);
         let has_self_loop = self.transitions.row(state_index).any(|(to, _)| to == state_index);
         if has_self_loop || onward().next().is_none() {
-            let leaving: Approx = onward().map(|(_, probability)| probability).chain([self.exits[state_index]]).sum();
+            let leaving: Approx =
+                onward().map(|(_, probability)| probability).chain([self.exits[state_index]]).sum();
             if leaving.is_zero() {
                 occupancy.trapped.push((state, visits));
                 return Ok(());
@@ -174,7 +193,8 @@ impl AbsorbingChain {
         occupancy: &mut Occupancy,
         effort: &mut Effort<'_>,
     ) -> Result<(), Exhausted> {
-        // States are numbered as they are found, so in that order a sweep mostly moves probability forward.
+        // States are numbered as they are found, so in that order a sweep mostly moves probability
+        // forward.
         let mut members = members.to_vec();
         members.sort_unstable();
         for (index, &state) in (0..).zip(&members) {
@@ -184,9 +204,13 @@ impl AbsorbingChain {
         let mut arrivals = Vec::with_capacity(members.len());
         for state in members.iter().map(|&state| state as usize) {
             let row = || self.transitions.row(state).filter(move |&(to, _)| to != state);
-            let inward = row().filter_map(|(to, probability)| Some((index_in_component[to]?, probability)));
+            let inward =
+                row().filter_map(|(to, probability)| Some((index_in_component[to]?, probability)));
             let outward = row().filter(|&(to, _)| index_in_component[to].is_none());
-            component.add_state(inward, outward.map(|(_, probability)| probability).chain([self.exits[state]]).sum());
+            component.add_state(
+                inward,
+                outward.map(|(_, probability)| probability).chain([self.exits[state]]).sum(),
+            );
             arrivals.push(std::mem::take(&mut occupancy.expected[state]));
         }
 
@@ -233,7 +257,8 @@ mod tests {
 
     #[test]
     fn a_fair_walk_visits_each_state_as_the_gamblers_ruin_says() {
-        let walk = visits(&[(&[(1, 0.5)], 0.5), (&[(0, 0.5), (2, 0.5)], 0.0), (&[(1, 0.5)], 0.5)]).unwrap();
+        let walk = visits(&[(&[(1, 0.5)], 0.5), (&[(0, 0.5), (2, 0.5)], 0.0), (&[(1, 0.5)], 0.5)])
+            .unwrap();
         for (found, expected) in walk.expected.iter().zip([1.5, 1.0, 0.5]) {
             assert!((found.value() - expected).abs() <= found.relative_error() * expected);
             assert!(found.relative_error() < 1e-13);
@@ -243,7 +268,9 @@ mod tests {
 
     #[test]
     fn a_closed_cycle_traps_what_enters_it() {
-        let run = visits(&[(&[(0, 0.5), (1, 0.125)], 0.375), (&[(2, 1.0)], 0.0), (&[(1, 1.0)], 0.0)]).unwrap();
+        let run =
+            visits(&[(&[(0, 0.5), (1, 0.125)], 0.375), (&[(2, 1.0)], 0.0), (&[(1, 1.0)], 0.0)])
+                .unwrap();
         assert_eq!((run.expected[0].value(), run.divergence().value()), (2.0, 0.25));
     }
 
@@ -255,7 +282,9 @@ mod tests {
     #[test]
     fn a_stiff_cycle_keeps_a_small_bound() {
         let cycle = visits(&[(&[(1, 1.0)], 1e-40), (&[(0, 1.0)], 1e-40)]).unwrap();
-        assert!((cycle.expected[0].value() / 5e39 - 1.0).abs() <= cycle.expected[0].relative_error());
+        assert!(
+            (cycle.expected[0].value() / 5e39 - 1.0).abs() <= cycle.expected[0].relative_error()
+        );
         assert!(cycle.expected[0].relative_error() < 1e-13);
     }
 }

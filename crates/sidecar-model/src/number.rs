@@ -5,7 +5,8 @@ use std::{
     str::FromStr,
 };
 
-/// The least that a possible event's probability is rounded to, so that possible never becomes impossible.
+/// The least that a possible event's probability is rounded to, so that possible never becomes
+/// impossible.
 pub const TINY: f64 = 1e-300;
 
 /// The product of two non-negative numbers, which is zero only if one of them is.
@@ -102,7 +103,8 @@ impl From<bool> for Probability {
     }
 }
 
-/// Reads a decimal, and takes its complement in decimal: that of `0.999999999999` is exactly `1e-12`.
+/// Reads a decimal, and takes its complement in decimal: that of `0.999999999999` is exactly
+/// `1e-12`.
 impl FromStr for Probability {
     type Err = String;
 
@@ -124,8 +126,11 @@ impl FromStr for Probability {
             return Err(if text.starts_with('-') { outside() } else { too_fine() });
         }
         let trailing_zeros = digits.len() - digits.trim_end_matches('0').len();
-        let places = fraction.len() as i64 - trailing_zeros as i64 - exponent.parse::<i64>().map_err(|_| outside())?;
-        let Some(leading_zeros) = usize::try_from(places).ok().and_then(|places| places.checked_sub(significant.len()))
+        let places = fraction.len() as i64
+            - trailing_zeros as i64
+            - exponent.parse::<i64>().map_err(|_| outside())?;
+        let Some(leading_zeros) =
+            usize::try_from(places).ok().and_then(|places| places.checked_sub(significant.len()))
         else {
             return if significant == "1" { Ok(Self::ONE) } else { Err(outside()) };
         };
@@ -135,8 +140,9 @@ impl FromStr for Probability {
             .bytes()
             .enumerate()
             .map(|(place, digit)| char::from(b'9' - digit + b'0' + u8::from(place == last)));
-        let no: f64 =
-            format!("0.{}{}", "9".repeat(leading_zeros), flipped.collect::<String>()).parse().map_err(|_| outside())?;
+        let no: f64 = format!("0.{}{}", "9".repeat(leading_zeros), flipped.collect::<String>())
+            .parse()
+            .map_err(|_| outside())?;
         if no < TINY { Err(too_fine()) } else { Ok(Self { yes: Real(yes), no: Real(no) }) }
     }
 }
@@ -158,15 +164,27 @@ mod tests {
             ("0.99999999999999999999", 1e-20),
             ("-0.0", 1.0),
         ] {
-            assert_eq!(text.parse::<Probability>().unwrap().complement().get(), complement, "{text}");
+            assert_eq!(
+                text.parse::<Probability>().unwrap().complement().get(),
+                complement,
+                "{text}"
+            );
         }
     }
 
     #[test]
     fn numbers_outside_the_range_are_refused() {
-        for text in
-            ["1.00000000000000000001", "-0.1", "2", "nan", "inf", "1e-400", "-1e-400", "1e999999999999999999999", ""]
-        {
+        for text in [
+            "1.00000000000000000001",
+            "-0.1",
+            "2",
+            "nan",
+            "inf",
+            "1e-400",
+            "-1e-400",
+            "1e999999999999999999999",
+            "",
+        ] {
             assert!(text.parse::<Probability>().is_err(), "{text}");
         }
     }

@@ -14,7 +14,8 @@ use crate::{codes, name::canonical};
 /// The name of the property that no `assert` can be false.
 pub const ASSERTIONS: &str = "assertions";
 
-/// A location of a [`Property`], other than ERR. They are numbered from 0, which is the initial one.
+/// A location of a [`Property`], other than ERR. They are numbered from 0, which is the initial
+/// one.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Location(pub usize);
 
@@ -75,9 +76,9 @@ impl Property {
 
     /// Each transition's source, label and target.
     pub fn transitions(&self) -> impl Iterator<Item = (Location, &str, Option<Location>)> {
-        self.transitions
-            .iter()
-            .filter_map(|(&(from, label), &to)| Some((from, self.labels.get_index(label)?.0.as_str(), to)))
+        self.transitions.iter().filter_map(|(&(from, label), &to)| {
+            Some((from, self.labels.get_index(label)?.0.as_str(), to))
+        })
     }
 
     /// Where a finished run must be, if the property says.
@@ -87,7 +88,9 @@ impl Property {
 
     /// For each location, whether a run may finish there.
     pub fn endings(&self) -> Vec<bool> {
-        self.locations().map(|location| self.finals.as_ref().is_none_or(|finals| finals.contains(&location))).collect()
+        self.locations()
+            .map(|location| self.finals.as_ref().is_none_or(|finals| finals.contains(&location)))
+            .collect()
     }
 
     /// The effect of calling `function`, its result being assigned to `target` if there is one.
@@ -101,7 +104,9 @@ impl Property {
                 .map(|target| format!("{target}:={function}"))
                 .into_iter()
                 .chain([format!("{function}={result}"), function.to_owned()]);
-            labels.filter_map(|label| self.labels.get_index_of(&*canonical(&label))).collect::<Vec<_>>()
+            labels
+                .filter_map(|label| self.labels.get_index_of(&*canonical(&label)))
+                .collect::<Vec<_>>()
         });
         let next = |from: Location, labels: &Vec<usize>| {
             if labels.is_empty() && !self.watches_all {
@@ -109,16 +114,24 @@ impl Property {
             }
             *labels.iter().find_map(|&label| self.transitions.get(&(from, label)))?
         };
-        (self.watches_all || watched.iter().any(|labels| !labels.is_empty()))
-            .then(|| Moves(self.locations().map(|from| watched.each_ref().map(|labels| next(from, labels))).collect()))
+        (self.watches_all || watched.iter().any(|labels| !labels.is_empty())).then(|| {
+            Moves(
+                self.locations()
+                    .map(|from| watched.each_ref().map(|labels| next(from, labels)))
+                    .collect(),
+            )
+        })
     }
 
     /// Where an event with these labels, the most specific first, leads from each location.
     /// `None` if the property does not watch it.
     pub fn moves_on(&self, labels: &[String]) -> Option<Vec<Option<Location>>> {
-        let watched: Vec<usize> =
-            labels.iter().filter_map(|label| self.labels.get_index_of(&*canonical(label))).collect();
-        let next = |from| *watched.iter().find_map(|&label| self.transitions.get(&(from, label)))?;
+        let watched: Vec<usize> = labels
+            .iter()
+            .filter_map(|label| self.labels.get_index_of(&*canonical(label)))
+            .collect();
+        let next =
+            |from| *watched.iter().find_map(|&label| self.transitions.get(&(from, label)))?;
         (self.watches_all || !watched.is_empty()).then(|| self.locations().map(next).collect())
     }
 
@@ -127,7 +140,8 @@ impl Property {
         self.labels.iter().map(|(label, &place)| (label.as_str(), place))
     }
 
-    /// Where a failed call of `function` leads from each location. `None` unless a label names that failure.
+    /// Where a failed call of `function` leads from each location. `None` unless a label names that
+    /// failure.
     pub fn moves_on_failure(&self, function: &str) -> Option<Vec<Option<Location>>> {
         let label = self.may_name(function).then(|| format!("{function}=failed"))?;
         let label = self.labels.get_index_of(&*canonical(&label))?;
@@ -137,7 +151,9 @@ impl Property {
     /// Whether some label is an assignment of `function`'s result, so that its target matters.
     pub fn watches_targets_of(&self, function: &str) -> bool {
         let function = canonical(function);
-        self.labels.keys().any(|label| label.strip_suffix(&*function).is_some_and(|rest| rest.ends_with(":=")))
+        self.labels
+            .keys()
+            .any(|label| label.strip_suffix(&*function).is_some_and(|rest| rest.ends_with(":=")))
     }
 
     /// A quick way to rule most functions out, where there are few labels.
@@ -149,7 +165,9 @@ impl Property {
 
     /// Whether some label names `function`.
     pub fn mentions(&self, function: &str) -> bool {
-        self.labels.keys().any(|label| named_functions(label).any(|named| named == canonical(function)))
+        self.labels
+            .keys()
+            .any(|label| named_functions(label).any(|named| named == canonical(function)))
     }
 
     /// A warning for each label that names no function of the program, and for each location that
@@ -170,20 +188,27 @@ impl Property {
         });
         let entered: BTreeSet<Location> =
             self.transitions.values().flatten().copied().chain([Location::default()]).collect();
-        let stray =
-            self.locations().zip(&self.locations).filter(|(location, _)| !entered.contains(location)).filter_map(
-                |(_, (name, &range))| {
-                    let meant = closest(name, entered.iter().map(|&location| self.location_name(Some(location))))?;
-                    Some(
-                        Diagnostic::warning(
-                            format!("no transition of property {property} leads to {}", quoted(name)),
-                            range,
-                        )
-                        .with_help(format!("is it the same as {}?", quoted(meant))),
+        let stray = self
+            .locations()
+            .zip(&self.locations)
+            .filter(|(location, _)| !entered.contains(location))
+            .filter_map(|(_, (name, &range))| {
+                let meant = closest(
+                    name,
+                    entered.iter().map(|&location| self.location_name(Some(location))),
+                )?;
+                Some(
+                    Diagnostic::warning(
+                        format!("no transition of property {property} leads to {}", quoted(name)),
+                        range,
                     )
-                },
-            );
-        vacuous.chain(stray).map(|warning| warning.in_config().with_code(&codes::UNMATCHED_NAME)).collect()
+                    .with_help(format!("is it the same as {}?", quoted(meant))),
+                )
+            });
+        vacuous
+            .chain(stray)
+            .map(|warning| warning.in_config().with_code(&codes::UNMATCHED_NAME))
+            .collect()
     }
 }
 

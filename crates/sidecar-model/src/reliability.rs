@@ -134,7 +134,11 @@ impl Reliability {
     /// The paper model's result, with its rounding taken to be as for [`Self::exact`].
     pub fn paper(chance: Probability, config: &Config, text_bytes: usize) -> Self {
         let bounded = |side: Probability| Approx::new(side.get(), assumed_roundings(text_bytes));
-        Self::of_success(Model::Paper, Bernoulli { yes: bounded(chance), no: bounded(chance.complement()) }, config)
+        Self::of_success(
+            Model::Paper,
+            Bernoulli { yes: bounded(chance), no: bounded(chance.complement()) },
+            config,
+        )
     }
 
     /// The paper model's result when it is not a number.
@@ -144,32 +148,52 @@ impl Reliability {
 
     /// Whether every requirement is met. `None` if there is none.
     pub fn holds(&self) -> Option<bool> {
-        (!self.requirements.is_empty()).then(|| self.requirements.iter().all(|requirement| requirement.holds))
+        (!self.requirements.is_empty())
+            .then(|| self.requirements.iter().all(|requirement| requirement.holds))
     }
 
     /// How the result misses `requirement`, in words.
     pub fn shortfall(&self, requirement: &Requirement) -> String {
-        let found =
-            requirement.cost.as_ref().map_or(self.value, |name| self.costs.get(name).copied()).unwrap_or_default();
+        let found = requirement
+            .cost
+            .as_ref()
+            .map_or(self.value, |name| self.costs.get(name).copied())
+            .unwrap_or_default();
         // Where ten digits cannot tell the two apart, all of them are needed.
         let show = |number: f64| {
-            if readable(found) == readable(requirement.bound) { number.to_string() } else { readable(number) }
+            if readable(found) == readable(requirement.bound) {
+                number.to_string()
+            } else {
+                readable(number)
+            }
         };
         match &requirement.cost {
-            Some(name) => format!("expected {name} is {}, above the allowed {}", show(found), show(requirement.bound)),
+            Some(name) => format!(
+                "expected {name} is {}, above the allowed {}",
+                show(found),
+                show(requirement.bound)
+            ),
             None if found == requirement.bound => format!(
                 "unreliability {} is too high for the required reliability {found}",
                 readable(self.unreliability.unwrap_or_default())
             ),
-            None => format!("reliability {} is below the required {}", show(found), show(requirement.bound)),
+            None => format!(
+                "reliability {} is below the required {}",
+                show(found),
+                show(requirement.bound)
+            ),
         }
     }
 
     /// Says so if `outcome` has a probability that is reported as 0 only because it is too small.
     pub fn underflow(outcome: &Outcome, place: TextRange) -> Option<Diagnostic> {
-        let parts =
-            [("success", outcome.success), ("failure", outcome.failure), ("running for ever", outcome.divergence)];
-        let (name, _) = parts.into_iter().find(|(_, part)| part.0 > 0.0 && part.0 < LEAST_REPORTED)?;
+        let parts = [
+            ("success", outcome.success),
+            ("failure", outcome.failure),
+            ("running for ever", outcome.divergence),
+        ];
+        let (name, _) =
+            parts.into_iter().find(|(_, part)| part.0 > 0.0 && part.0 < LEAST_REPORTED)?;
         Some(
             Diagnostic::warning(
                 format!("the probability of {name} is above 0 but below {LEAST_REPORTED:e}, and is shown as 0"),
@@ -190,9 +214,12 @@ impl Reliability {
         });
         let costs = (self.model == Model::Paper && !config.greatest_costs.is_empty()).then(|| {
             let range = config.place("require", "cost").unwrap_or_default();
-            Diagnostic::warning("the paper's model has no costs, so these bounds were not checked", range)
-                .in_config()
-                .with_code(&codes::PAPER_MODEL)
+            Diagnostic::warning(
+                "the paper's model has no costs, so these bounds were not checked",
+                range,
+            )
+            .in_config()
+            .with_code(&codes::PAPER_MODEL)
         });
         reliability.into_iter().chain(costs).collect()
     }
@@ -200,14 +227,20 @@ impl Reliability {
     fn summarise(outcome: &BoundedOutcome, config: &Config) -> Self {
         let success = Bernoulli::from_odds(outcome.success, outcome.failure + outcome.divergence);
         let mut result = Self::of_success(Model::Exact, success, config);
-        result.nontermination =
-            Some(result.report(outcome.divergence.fraction_with(outcome.success + outcome.failure)));
+        result.nontermination = Some(
+            result.report(outcome.divergence.fraction_with(outcome.success + outcome.failure)),
+        );
         for (index, name) in config.cost_names().iter().enumerate() {
             let cost = outcome.cost(index);
             let reported = result.report(cost);
             result.costs.insert(name.clone(), reported);
             if let Some(&bound) = config.greatest_costs.get(name) {
-                result.requirements.push(requirement(Some(name.clone()), bound, cost, Approx::rounded(bound)));
+                result.requirements.push(requirement(
+                    Some(name.clone()),
+                    bound,
+                    cost,
+                    Approx::rounded(bound),
+                ));
             }
         }
         result
@@ -220,8 +253,11 @@ impl Reliability {
         if let Some(least) = config.least_reliability {
             let required = Bernoulli::from(least);
             // Compare on the side that is nearer to 0, where the digits are.
-            let (lesser, greater) =
-                if least.get() > 0.5 { (success.no, required.no) } else { (required.yes, success.yes) };
+            let (lesser, greater) = if least.get() > 0.5 {
+                (success.no, required.no)
+            } else {
+                (required.yes, success.yes)
+            };
             result.requirements.push(requirement(None, least.get(), lesser, greater));
         }
         result
@@ -261,10 +297,12 @@ fn assumed_roundings(text_bytes: usize) -> Roundings {
     (text_bytes / 4 + 16).min(4_000_000) as Roundings
 }
 
-/// Checks `lesser <= greater`. Two numbers that are within their error bounds of each other count as equal.
+/// Checks `lesser <= greater`. Two numbers that are within their error bounds of each other count
+/// as equal.
 fn requirement(cost: Option<String>, bound: f64, lesser: Approx, greater: Approx) -> Requirement {
     // A number that underflowed has no digits to tie with.
     let tolerance = (lesser.relative_error() + greater.relative_error()).min(MAX_RELATIVE_ERROR);
-    let is_tight = !greater.is_zero() && (lesser.value() - greater.value()).abs() <= tolerance * greater.value();
+    let is_tight = !greater.is_zero()
+        && (lesser.value() - greater.value()).abs() <= tolerance * greater.value();
     Requirement { cost, bound, holds: lesser.value() <= greater.value() || is_tight, is_tight }
 }

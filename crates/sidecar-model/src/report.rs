@@ -41,7 +41,8 @@ pub struct Verdict {
     pub name: String,
     /// Whether no run violates it.
     pub holds: bool,
-    /// It holds, but only runs within a bound were tried: on turns of a loop, or on items that run at once.
+    /// It holds, but only runs within a bound were tried: on turns of a loop, or on items that run
+    /// at once.
     pub bounded: bool,
     /// How many sites it leaves out, because they could not be followed. With any, it is `bounded`.
     pub unchecked: usize,
@@ -59,7 +60,8 @@ impl Verdict {
         Self { unchecked, bounded: self.bounded || self.holds && unchecked > 0, ..self }
     }
 
-    /// Its name up to any `: `. A language that checks one rule in many places names each verdict `rule: place`.
+    /// Its name up to any `: `. A language that checks one rule in many places names each verdict
+    /// `rule: place`.
     pub fn rule(&self) -> &str {
         self.name.split(": ").next().unwrap_or_default()
     }
@@ -95,7 +97,10 @@ impl Report {
                 .collect()
         };
         let is_close = |(left, right): (Option<f64>, Option<f64>)| {
-            left == right || left.zip(right).is_some_and(|(left, right)| (left - right).abs() <= 1e-9 * left.min(right))
+            left == right
+                || left
+                    .zip(right)
+                    .is_some_and(|(left, right)| (left - right).abs() <= 1e-9 * left.min(right))
         };
         let results_agree = match (&self.reliability, &other.reliability) {
             (Some(left), Some(right)) => {
@@ -110,17 +115,26 @@ impl Report {
                 .execution
                 .iter()
                 .flat_map(|execution| [execution.seconds, execution.events, execution.transitions]);
-            extents.flat_map(|Extent { least, most, expected, .. }| [Some(least), most, expected]).collect()
+            extents
+                .flat_map(|Extent { least, most, expected, .. }| [Some(least), most, expected])
+                .collect()
         };
         let executions_agree = self.execution.is_some() == other.execution.is_some()
             && amounts(self).into_iter().zip(amounts(other)).all(is_close);
-        results_agree && executions_agree && self.safety == other.safety && self.diagnostics == other.diagnostics
+        results_agree
+            && executions_agree
+            && self.safety == other.safety
+            && self.diagnostics == other.diagnostics
     }
 
     /// The worst that it has to say.
     pub fn status(&self) -> Status {
         let is_unmet = self.reliability.as_ref().and_then(Reliability::holds) == Some(false);
         let is_violated = is_unmet || self.safety.iter().any(|verdict| !verdict.holds);
-        Status::of(&self.diagnostics).max(if is_violated { Status::Violated } else { Status::Holds })
+        Status::of(&self.diagnostics).max(if is_violated {
+            Status::Violated
+        } else {
+            Status::Holds
+        })
     }
 }

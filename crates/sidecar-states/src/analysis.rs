@@ -37,7 +37,12 @@ pub(crate) struct Refusal {
 }
 
 impl Refusal {
-    pub(crate) fn diagnostic(&self, subject: &str, budget: Budget, spans: &Spans<'_>) -> Diagnostic {
+    pub(crate) fn diagnostic(
+        &self,
+        subject: &str,
+        budget: Budget,
+        spans: &Spans<'_>,
+    ) -> Diagnostic {
         let detail = format!(" at the state {}", quoted(&self.state));
         self.cause.diagnostic(subject, budget, &detail, spans.state(&self.state))
     }
@@ -69,9 +74,17 @@ pub(crate) trait Analysis: Data + Clone {
         false
     }
 
-    fn visit(&self, input: Input<'_, Self>, effort: &mut Effort<'_>) -> Result<Self::Visit, Exhausted>;
+    fn visit(
+        &self,
+        input: Input<'_, Self>,
+        effort: &mut Effort<'_>,
+    ) -> Result<Self::Visit, Exhausted>;
 
-    fn summarise(&self, scope: UnfoldedScope<'_, Self>, effort: &mut Effort<'_>) -> Result<Self::Summary, Exhausted>;
+    fn summarise(
+        &self,
+        scope: UnfoldedScope<'_, Self>,
+        effort: &mut Effort<'_>,
+    ) -> Result<Self::Summary, Exhausted>;
 
     fn conclude(
         &self,
@@ -177,7 +190,8 @@ impl<A: Analysis> Solver<'_, A> {
         scopes: &[Arc<ScopeValue<A>>],
         given: &Given,
     ) -> Outcome<A::Visit> {
-        let scopes = scopes.iter().map(|scope| self.enter(scope, &given.entry)).collect::<Result<_, _>>()?;
+        let scopes =
+            scopes.iter().map(|scope| self.enter(scope, &given.entry)).collect::<Result<_, _>>()?;
         let input = Input { state, numbers, given, scopes };
         match self.with_budget(|effort| self.analysis.visit(input, effort)) {
             Ok(visit) => Ok(Shared::new(visit)),
@@ -206,8 +220,9 @@ impl<A: Analysis> Solver<'_, A> {
         entry: &Facts,
         is_top: bool,
     ) -> Outcome<A::Summary> {
-        let unfolding =
-            Unfolding::new(scope_graph, entry, self.analysis.precision(), &|| self.queries.check_cancelled());
+        let unfolding = Unfolding::new(scope_graph, entry, self.analysis.precision(), &|| {
+            self.queries.check_cancelled()
+        });
         if unfolding.nodes.is_empty() {
             // Lint reports a scope without a start, and then no analysis is asked for.
             return Err(body.refusal(Exhausted::Budget));
@@ -226,7 +241,8 @@ impl<A: Analysis> Solver<'_, A> {
         }
         let states = unfolding.nodes.iter().map(|node| &*body.states[node.state].state).collect();
         let is_coarse = unfolding.is_coarse || scope_graph.live_fields.is_partial;
-        let unfolded_scope = UnfoldedScope { unfolding: &unfolding, states, visits, is_coarse, is_top };
+        let unfolded_scope =
+            UnfoldedScope { unfolding: &unfolding, states, visits, is_coarse, is_top };
         let summary = self.with_budget(|effort| self.analysis.summarise(unfolded_scope, effort));
         summary.map(Shared::new).map_err(|cause| body.refusal(cause))
     }
@@ -235,8 +251,9 @@ impl<A: Analysis> Solver<'_, A> {
 impl<A: Analysis> Body<A> {
     fn scope_graph(&self) -> ScopeGraph<'_> {
         let states = self.states.iter();
-        let states =
-            states.map(|value| (&*value.state, live_fields_of(&value.scopes), A::overrides_data(&value.numbers)));
+        let states = states.map(|value| {
+            (&*value.state, live_fields_of(&value.scopes), A::overrides_data(&value.numbers))
+        });
         ScopeGraph::new(self.start.as_ref(), states)
     }
 
@@ -250,7 +267,10 @@ impl<A: Analysis> Body<A> {
                 plain: value.plain.clone(),
             })
         };
-        Self { start: self.start.clone(), states: self.states.iter().enumerate().map(slice).collect() }
+        Self {
+            start: self.start.clone(),
+            states: self.states.iter().enumerate().map(slice).collect(),
+        }
     }
 
     fn refusal(&self, cause: Exhausted) -> Refusal {
@@ -269,13 +289,19 @@ impl<A: Analysis> Algebra for WithData<A> {
     type State = StateValue<A>;
     type Scope = ScopeValue<A>;
 
-    fn state<V, C>(&self, node: &Production<'_, V, C>, reading: Reading<'_, ScopeValue<A>>) -> StateValue<A> {
+    fn state<V, C>(
+        &self,
+        node: &Production<'_, V, C>,
+        reading: Reading<'_, ScopeValue<A>>,
+    ) -> StateValue<A> {
         let solver = Solver { analysis: &self.0, queries: node.queries() };
         let state = reading.state;
         let scopes: Vec<_> = reading.scopes.iter().map(|&(scope, _)| Arc::clone(scope)).collect();
         let numbers = self.0.numbers(node, &state);
-        let precision = if A::overrides_data(&numbers) { Precision::Nothing } else { self.0.precision() };
-        let (plain_given, _) = unfolding::given(&state, &Facts::default(), precision, &live_fields_of(&scopes));
+        let precision =
+            if A::overrides_data(&numbers) { Precision::Nothing } else { self.0.precision() };
+        let (plain_given, _) =
+            unfolding::given(&state, &Facts::default(), precision, &live_fields_of(&scopes));
         let plain = solver.visit(&state, &numbers, &scopes, &plain_given);
         StateValue { state: Shared::new(state), numbers, scopes, plain_given, plain }
     }
@@ -301,6 +327,9 @@ impl<A: Analysis> Algebra for WithData<A> {
 }
 
 /// What `analysis` concludes of a workflow that is well formed.
-pub(crate) fn conclusion<A: Analysis>(evaluator: Evaluator<'_>, analysis: A) -> Option<Concluded<A>> {
+pub(crate) fn conclusion<A: Analysis>(
+    evaluator: Evaluator<'_>,
+    analysis: A,
+) -> Option<Concluded<A>> {
     crate::schema::summary(evaluator, WithData(analysis))?.conclusion().cloned()
 }

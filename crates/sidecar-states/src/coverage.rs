@@ -54,19 +54,30 @@ impl StateOutline {
             _ => Role::Other,
         };
         let is_caught = |target: &Name| {
-            !matches!(role, Role::Choice { .. }) && state.next.is_none_or(|next| state.jumps[next.0].target != *target)
+            !matches!(role, Role::Choice { .. })
+                && state.next.is_none_or(|next| state.jumps[next.0].target != *target)
         };
-        let bare = |retrier: &Handler<Retry>| Handler { errors: retrier.errors.clone(), action: Retry::default() };
+        let bare = |retrier: &Handler<Retry>| Handler {
+            errors: retrier.errors.clone(),
+            action: Retry::default(),
+        };
         let heartbeat = match &state.kind {
             Kind::Task(task) if task.heartbeat.is_some() => {
-                let timeout = task.timeout.as_ref().and_then(|timeout| Facts::default().value(timeout)?.number());
+                let timeout = task
+                    .timeout
+                    .as_ref()
+                    .and_then(|timeout| Facts::default().value(timeout)?.number());
                 Some(Heartbeat { timeout: timeout.map(Real) })
             }
             _ => None,
         };
         Self {
             heartbeat,
-            targets: state.targets().into_iter().map(|target| (target.clone(), is_caught(target))).collect(),
+            targets: state
+                .targets()
+                .into_iter()
+                .map(|target| (target.clone(), is_caught(target)))
+                .collect(),
             handlers: Handlers {
                 retriers: state.handlers.retriers.iter().map(bare).collect(),
                 catchers: state.handlers.catchers.clone(),
@@ -81,7 +92,8 @@ impl StateOutline {
         matches!(self.role, Role::Task | Role::Choice { .. })
     }
 
-    /// What `[branches]` may name for it. Even with a `Default` a Choice can fail, on a field that is missing.
+    /// What `[branches]` may name for it. Even with a `Default` a Choice can fail, on a field that
+    /// is missing.
     pub(crate) fn outcomes(&self) -> impl Iterator<Item = &str> {
         self.targets.iter().map(|(target, _)| &**target).chain([Config::NO_CHOICE_MATCHED])
     }
@@ -121,7 +133,14 @@ impl Setting for Coverage {
         let is_reached = function.errors.as_ref().map_or(is_retried(TASK_FAILED), |errors| {
             errors.iter().any(|(error, share)| share.get() > 0.0 && is_retried(error))
         });
-        let is_idle = success.complement().get() > 0.0 && !outline.handlers.retriers.is_empty() && !is_reached;
-        config.misspelt_entry(state).map(|_| Gap::Spelling).into_iter().chain(is_idle.then_some(Gap::Retry)).collect()
+        let is_idle = success.complement().get() > 0.0
+            && !outline.handlers.retriers.is_empty()
+            && !is_reached;
+        config
+            .misspelt_entry(state)
+            .map(|_| Gap::Spelling)
+            .into_iter()
+            .chain(is_idle.then_some(Gap::Retry))
+            .collect()
     }
 }

@@ -141,11 +141,19 @@ impl Tolerance {
     fn in_batches(self, batch: u64, items: Option<u64>) -> Self {
         let Some(items) = items else {
             let spares_short_batch = self.count.is_some_and(|count| count % batch != 0);
-            return Self { count: self.count.map(|count| count / batch), spares_short_batch, ..self };
+            return Self {
+                count: self.count.map(|count| count / batch),
+                spares_short_batch,
+                ..self
+            };
         };
         let tolerated = self.among(items);
         if tolerated == items {
-            return Self { count: Some(items.div_ceil(batch)), percentage: None, spares_short_batch: false };
+            return Self {
+                count: Some(items.div_ceil(batch)),
+                percentage: None,
+                spares_short_batch: false,
+            };
         }
         let spares_short_batch = (1..=tolerated % batch).contains(&(items % batch));
         Self { count: Some(tolerated / batch), percentage: None, spares_short_batch }
@@ -154,8 +162,9 @@ impl Tolerance {
     /// How many of so many items may fail.
     pub(crate) fn among(self, items: u64) -> u64 {
         // The nudge keeps 29% of 100 from rounding down to 28.
-        let by_share =
-            self.percentage.map(|percentage| (percentage.0 * items as f64 / 100.0 * (1.0 + 4.0 * f64::EPSILON)) as u64);
+        let by_share = self.percentage.map(|percentage| {
+            (percentage.0 * items as f64 / 100.0 * (1.0 + 4.0 * f64::EPSILON)) as u64
+        });
         self.count.into_iter().chain(by_share).fold(items, u64::min)
     }
 }
@@ -173,8 +182,8 @@ impl State {
         Usage::events(events) + Usage::TRANSITION
     }
 
-    /// What a visit uses however many attempts it makes. A Parallel or a Map says only after its last
-    /// attempt whether it succeeded.
+    /// What a visit uses however many attempts it makes. A Parallel or a Map says only after its
+    /// last attempt whether it succeeded.
     pub(crate) fn entering(&self) -> Usage {
         match self.kind {
             Kind::Parallel(_) | Kind::Map(_) => Usage::ENTERING + Usage::events(1.0),
@@ -200,7 +209,12 @@ impl State {
 
     /// Each state that it leads to, once.
     pub(crate) fn targets(&self) -> Vec<&Name> {
-        self.jumps.iter().map(|jump| &jump.target).collect::<indexmap::IndexSet<_>>().into_iter().collect()
+        self.jumps
+            .iter()
+            .map(|jump| &jump.target)
+            .collect::<indexmap::IndexSet<_>>()
+            .into_iter()
+            .collect()
     }
 
     pub(crate) fn is_catcher(&self, jump: JumpId) -> bool {

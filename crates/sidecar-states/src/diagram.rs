@@ -26,10 +26,12 @@ pub fn diagram(evaluator: Evaluator<'_>) -> Option<Diagram> {
                 .collect()
         };
         let mut state = DiagramState::default();
-        (state.name, state.range, state.parent) = (name.to_string(), spans.state(name), around.last().copied());
+        (state.name, state.range, state.parent) =
+            (name.to_string(), spans.state(name), around.last().copied());
         state.next = targets(false);
         state.caught = targets(true);
-        state.inner = outline.starts.iter().filter_map(|start| numbers.get(start).copied()).collect();
+        state.inner =
+            outline.starts.iter().filter_map(|start| numbers.get(start).copied()).collect();
         state.may_match_nothing = outline.role == Role::Choice { has_default: false };
         state.kind = match outline.role {
             Role::Task => "Task",

@@ -6,8 +6,13 @@ use sidecar_syntax::{Node, TextRange, TextSize, Token, Tree};
 use crate::{role::Role, unquote};
 
 const TYPES: [&str; 8] = ["Task", "Choice", "Parallel", "Map", "Pass", "Wait", "Succeed", "Fail"];
-const ERRORS: [&str; 5] =
-    ["States.ALL", "States.TaskFailed", "States.Timeout", "States.HeartbeatTimeout", "States.Permissions"];
+const ERRORS: [&str; 5] = [
+    "States.ALL",
+    "States.TaskFailed",
+    "States.Timeout",
+    "States.HeartbeatTimeout",
+    "States.Permissions",
+];
 
 #[derive(Clone, Copy, PartialEq)]
 enum Position {
@@ -33,7 +38,9 @@ pub fn names(tree: &Tree) -> Vec<Name> {
                 (Position::In(Role::Machine | Role::Scope), "StartAt")
                 | (Position::In(Role::State), "Next" | "Default")
                 | (Position::Transition, "Next") => (target(), None),
-                (Position::In(Role::State), "Choices" | "Catch") => (None, Some(Position::Transition)),
+                (Position::In(Role::State), "Choices" | "Catch") => {
+                    (None, Some(Position::Transition))
+                }
                 (Position::In(role), key) => match role.of_member(key) {
                     inner @ (Role::States | Role::Scope) => (None, Some(Position::In(inner))),
                     _ => (None, None),
@@ -42,7 +49,8 @@ pub fn names(tree: &Tree) -> Vec<Name> {
             };
             found.extend(named.map(|token| {
                 let quote = TextSize::new(1);
-                let range = TextRange::new(token.range().start() + quote, token.range().end() - quote);
+                let range =
+                    TextRange::new(token.range().start() + quote, token.range().end() - quote);
                 let mut name = Name::new(NameKind::State, &unquote(token.text()), range);
                 name.scope = Some(scope);
                 name.declares = (position == Position::In(Role::States)).then(|| node.range());
@@ -61,20 +69,34 @@ fn string(node: Node<'_>) -> Option<Token<'_>> {
     node.terminals().find(|token| token.name() == "string")
 }
 
-/// What can stand at `offset`. It goes by `line`, the user's own up to the cursor, which may be JSON or YAML.
-pub fn completions(config: &Config, names: &[Name], offset: TextSize, line: &str) -> Vec<Completion> {
-    let scopes = names.iter().filter_map(|name| name.scope).filter(|scope| scope.contains_inclusive(offset));
+/// What can stand at `offset`. It goes by `line`, the user's own up to the cursor, which may be
+/// JSON or YAML.
+pub fn completions(
+    config: &Config,
+    names: &[Name],
+    offset: TextSize,
+    line: &str,
+) -> Vec<Completion> {
+    let scopes =
+        names.iter().filter_map(|name| name.scope).filter(|scope| scope.contains_inclusive(offset));
     let scope = scopes.min_by_key(|scope| scope.len());
-    let states =
-        || names.iter().filter(|name| name.declares.is_some() && name.scope == scope).map(|name| name.text.as_str());
+    let states = || {
+        names
+            .iter()
+            .filter(|name| name.declares.is_some() && name.scope == scope)
+            .map(|name| name.text.as_str())
+    };
     let keys = ["Next", "Default", "StartAt", "Type", "ErrorEquals"];
-    let field =
-        keys.iter().filter_map(|&key| Some((key, value_after(line, key)?))).min_by_key(|(_, (_, typed))| typed.len());
+    let field = keys
+        .iter()
+        .filter_map(|&key| Some((key, value_after(line, key)?)))
+        .min_by_key(|(_, (_, typed))| typed.len());
     let Some((key, (is_json, mut typed))) = field else {
         // Where a state could be defined, the Tasks that the configuration knows.
         let is_key = !line.rsplit([',', '{']).next().unwrap_or_default().contains(':');
-        let missing =
-            config.function_names().filter(|&function| is_key && names.iter().all(|name| name.text != function));
+        let missing = config
+            .function_names()
+            .filter(|&function| is_key && names.iter().all(|name| name.text != function));
         return missing.map(|name| Completion::new(NameKind::Function, name)).collect();
     };
     let (kind, labels): (_, Vec<&str>) = match key {
@@ -90,7 +112,8 @@ pub fn completions(config: &Config, names: &[Name], offset: TextSize, line: &str
     let completion = |label: &str| {
         let mut completion = Completion::new(kind, label);
         let quoted = serde_json::Value::from(label).to_string();
-        let is_plain = label.chars().all(|letter| letter.is_alphanumeric() || " _-.?".contains(letter));
+        let is_plain =
+            label.chars().all(|letter| letter.is_alphanumeric() || " _-.?".contains(letter));
         completion.replaces = Some(typed.len());
         completion.text = match unquoted {
             Some(_) => Some(quoted[1..quoted.len() - 1].to_owned()),
@@ -108,8 +131,11 @@ pub fn completions(config: &Config, names: &[Name], offset: TextSize, line: &str
 /// Whether the last `key` of the line is in quotes, and what follows its colon.
 fn value_after<'a>(line: &'a str, key: &str) -> Option<(bool, &'a str)> {
     line.rmatch_indices(key).find_map(|(start, _)| {
-        let rest = line[start + key.len()..].trim_start_matches(['\\', '"', '\'', ' ']).strip_prefix(':')?;
+        let rest = line[start + key.len()..]
+            .trim_start_matches(['\\', '"', '\'', ' '])
+            .strip_prefix(':')?;
         let before = &line[..start];
-        (!before.ends_with(char::is_alphanumeric)).then(|| (before.ends_with('"'), rest.trim_start()))
+        (!before.ends_with(char::is_alphanumeric))
+            .then(|| (before.ends_with('"'), rest.trim_start()))
     })
 }

@@ -39,7 +39,8 @@ pub(crate) struct Retry {
 impl Retry {
     /// The seconds before the retry that follows so many earlier ones.
     pub(crate) fn delay(&self, earlier: u64) -> f64 {
-        sidecar_model::times(self.interval.0, self.rate.0.powf(earlier as f64)).min(self.max_delay.0)
+        sidecar_model::times(self.interval.0, self.rate.0.powf(earlier as f64))
+            .min(self.max_delay.0)
     }
 
     /// The sum of the first so many delays.
@@ -55,7 +56,8 @@ impl Retry {
             return self.delay(0) * count as f64;
         }
         let growing = ((cap / interval).ln() / rate.ln()).ceil().min(count as f64);
-        interval * (growing * rate.ln()).exp_m1() / (rate - 1.0) + sidecar_model::times(cap, count as f64 - growing)
+        interval * (growing * rate.ln()).exp_m1() / (rate - 1.0)
+            + sidecar_model::times(cap, count as f64 - growing)
     }
 }
 
@@ -72,7 +74,9 @@ impl<T> Handler<T> {
             (_, Some(RUNTIME)) => false,
             (TIMEOUT, Some(HEARTBEAT_TIMEOUT)) => true,
             _ if Some(pattern) == error => true,
-            (_, Some(DATA_LIMIT_EXCEEDED)) | (TASK_FAILED, Some(TIMEOUT | HEARTBEAT_TIMEOUT)) => false,
+            (_, Some(DATA_LIMIT_EXCEEDED)) | (TASK_FAILED, Some(TIMEOUT | HEARTBEAT_TIMEOUT)) => {
+                false
+            }
             _ => pattern == ALL || pattern == TASK_FAILED,
         };
         self.errors.iter().any(|pattern| matches(pattern))
@@ -137,7 +141,8 @@ impl Error {
     /// The cases of this that `handlers` tell apart.
     pub(crate) fn cases(&self, handlers: &Handlers) -> Vec<Self> {
         let Self::AnyBut(excluded) = self else { return vec![self.clone()] };
-        let named: BTreeSet<Name> = handlers.told_apart().filter(|name| !excluded.contains(name)).collect();
+        let named: BTreeSet<Name> =
+            handlers.told_apart().filter(|name| !excluded.contains(name)).collect();
         std::iter::once(Self::AnyBut(excluded | &named))
             .chain(named.into_iter().map(|name| Self::Known(Some(name))))
             .collect()
@@ -150,7 +155,8 @@ mod tests {
 
     #[test]
     fn wildcards_match_what_aws_lets_them() {
-        let errors = [Some("Declined"), None, Some(TIMEOUT), Some(HEARTBEAT_TIMEOUT), Some(RUNTIME)];
+        let errors =
+            [Some("Declined"), None, Some(TIMEOUT), Some(HEARTBEAT_TIMEOUT), Some(RUNTIME)];
         let matched = |pattern: &str| {
             let handler = Handler { errors: vec![pattern.into()], action: () };
             errors.map(|error| handler.matches(error))
@@ -162,8 +168,15 @@ mod tests {
 
     #[test]
     fn the_closed_form_of_many_delays_is_their_sum() {
-        for (rate, max_delay) in [(1.0, f64::INFINITY), (1.1, f64::INFINITY), (2.0, 100.0), (2.0, 1.0)] {
-            let retry = Retry { interval: Real(3.0), rate: Real(rate), max_delay: Real(max_delay), ..Retry::default() };
+        for (rate, max_delay) in
+            [(1.0, f64::INFINITY), (1.1, f64::INFINITY), (2.0, 100.0), (2.0, 1.0)]
+        {
+            let retry = Retry {
+                interval: Real(3.0),
+                rate: Real(rate),
+                max_delay: Real(max_delay),
+                ..Retry::default()
+            };
             let sum: f64 = (0..200).map(|earlier| retry.delay(earlier)).sum();
             assert!((retry.delays(200) - sum).abs() < 1e-12 * sum, "{rate} {max_delay}");
         }

@@ -66,7 +66,8 @@ pub fn json_grammar() -> &'static Grammar {
 
 /// [`GRAMMAR`], loaded.
 pub fn grammar() -> &'static Grammar {
-    static LOADED: LazyLock<Grammar> = LazyLock::new(|| Grammar::load(GRAMMAR).expect("the tests load this grammar"));
+    static LOADED: LazyLock<Grammar> =
+        LazyLock::new(|| Grammar::load(GRAMMAR).expect("the tests load this grammar"));
     &LOADED
 }
 
@@ -91,6 +92,7 @@ type Name = std::sync::Arc<str>;
 /// The text of a JSON string token. A lone surrogate stays as it is written.
 fn unquote(token: &str) -> Name {
     let inner = token.get(1..token.len().saturating_sub(1)).unwrap_or(token);
-    let unescaped = inner.contains('\\').then(|| serde_json::from_str::<String>(token).ok()).flatten();
+    let unescaped =
+        inner.contains('\\').then(|| serde_json::from_str::<String>(token).ok()).flatten();
     sidecar_model::canonical(unescaped.as_deref().unwrap_or(inner)).into()
 }

@@ -91,16 +91,27 @@ impl Algebra for Lint {
             reading.scopes.iter().filter_map(|(scope, _)| scope.start.clone()).collect(),
         ));
         let mut findings = Findings {
-            targets: state.jumps.iter().map(|jump| jump.target.clone()).zip(reading.jump_paths).collect(),
-            handled: reading.errors.into_iter().map(|(error, path)| (error, name.clone(), path)).collect(),
+            targets: state
+                .jumps
+                .iter()
+                .map(|jump| jump.target.clone())
+                .zip(reading.jump_paths)
+                .collect(),
+            handled: reading
+                .errors
+                .into_iter()
+                .map(|(error, path)| (error, name.clone(), path))
+                .collect(),
             is_terminal: state.next.is_none() && !matches!(state.kind, Kind::Choice(_)),
             ..Findings::default()
         };
         findings.states.push((name.clone(), outline.clone()));
         if outline.can_have_gaps() {
-            findings
-                .gaps
-                .extend(node.setting(Coverage(name.clone(), outline)).into_iter().map(|gap| (name.clone(), gap)));
+            findings.gaps.extend(
+                node.setting(Coverage(name.clone(), outline))
+                    .into_iter()
+                    .map(|gap| (name.clone(), gap)),
+            );
         }
         if reading.has_computed_error {
             findings.computed_errors.push(name.clone());
@@ -112,13 +123,21 @@ impl Algebra for Lint {
             if scope.nesting >= MAX_NESTING {
                 let message = format!("Parallel and Map states nest more than {MAX_NESTING} deep");
                 findings = Findings { nesting: scope.nesting, ..Findings::default() };
-                findings.flag(Diagnostic::limit(message, TextRange::default()), Some(name), Path::new());
+                findings.flag(
+                    Diagnostic::limit(message, TextRange::default()),
+                    Some(name),
+                    Path::new(),
+                );
                 return findings;
             }
             findings.absorb(scope);
             findings.handled.extend_from_slice(&scope.handled);
             for flaw in &scope.flaws {
-                let path = if flaw.state.is_some() { flaw.path.clone() } else { [&path[..], &flaw.path].concat() };
+                let path = if flaw.state.is_some() {
+                    flaw.path.clone()
+                } else {
+                    [&path[..], &flaw.path].concat()
+                };
                 findings.flag(flaw.diagnostic.clone(), flaw.state.as_ref().or(Some(name)), path);
             }
             for fail in &scope.computed_errors {
@@ -143,14 +162,25 @@ impl Algebra for Lint {
             if is_computed(target) {
                 return error("this target is a placeholder, so the control flow is not known");
             }
-            // A suggestion compares the name with every state's, and the later errors are only counted.
+            // A suggestion compares the name with every state's, and the later errors are only
+            // counted.
             missed += 1;
-            let known = states.keys().copied().take(if missed <= MAX_OF_A_KIND { usize::MAX } else { 0 });
-            error(&format!("there is no state {} in this scope", quoted(target))).with_suggestion(target, known)
+            let known =
+                states.keys().copied().take(if missed <= MAX_OF_A_KIND { usize::MAX } else { 0 });
+            error(&format!("there is no state {} in this scope", quoted(target)))
+                .with_suggestion(target, known)
         };
         match (scope.start, scope.states) {
-            (_, None) => findings.flag(error("expected `States`, an object of states"), None, field(&[], "States")),
-            (None, _) => findings.flag(error("expected `StartAt`, the name of a state"), None, field(&[], "StartAt")),
+            (_, None) => findings.flag(
+                error("expected `States`, an object of states"),
+                None,
+                field(&[], "States"),
+            ),
+            (None, _) => findings.flag(
+                error("expected `StartAt`, the name of a state"),
+                None,
+                field(&[], "StartAt"),
+            ),
             (Some(start), _) if !states.contains_key(&**start) => {
                 findings.flag(missing(start), None, field(&[], "StartAt"))
             }
@@ -161,17 +191,23 @@ impl Algebra for Lint {
             findings.absorb(state);
             findings.flaws.extend_from_slice(&state.flaws);
             findings.computed_errors.extend_from_slice(&state.computed_errors);
-            findings.handled.extend(state.handled.iter().filter(|(error, ..)| errors.insert(error)).cloned());
-            for (target, path) in state.targets.iter().filter(|(target, _)| !states.contains_key(&**target)) {
+            findings
+                .handled
+                .extend(state.handled.iter().filter(|(error, ..)| errors.insert(error)).cloned());
+            for (target, path) in
+                state.targets.iter().filter(|(target, _)| !states.contains_key(&**target))
+            {
                 findings.flag(missing(target), Some(name), path.clone());
             }
         }
         findings.nesting += 1;
         if scope.is_top {
             let mut seen = FxHashMap::default();
-            let is_second =
-                |name: &&Name| *seen.entry(Name::clone(name)).and_modify(|count| *count += 1).or_insert(1) == 2;
-            findings.duplicates = findings.states.iter().map(|(name, _)| name).filter(is_second).cloned().collect();
+            let is_second = |name: &&Name| {
+                *seen.entry(Name::clone(name)).and_modify(|count| *count += 1).or_insert(1) == 2
+            };
+            findings.duplicates =
+                findings.states.iter().map(|(name, _)| name).filter(is_second).cloned().collect();
         }
         // A wrong target leaves a state unreachable too, and one mistake should give one message.
         if !findings.has_error() {
@@ -181,7 +217,11 @@ impl Algebra for Lint {
     }
 }
 
-fn check_reach(scope: &Scope<'_, Lint>, states: &FxHashMap<&str, &Findings>, findings: &mut Findings) {
+fn check_reach(
+    scope: &Scope<'_, Lint>,
+    states: &FxHashMap<&str, &Findings>,
+    findings: &mut Findings,
+) {
     if !states.values().any(|state| state.is_terminal) {
         let error = Diagnostic::error("no state ends this scope", TextRange::default());
         return findings.flag(
@@ -200,7 +240,10 @@ fn check_reach(scope: &Scope<'_, Lint>, states: &FxHashMap<&str, &Findings>, fin
         }
     }
     for (name, _) in scope.states().iter().filter(|(name, _)| !reached.contains(name)) {
-        let warning = Diagnostic::warning(format!("the state {} is unreachable", quoted(name)), TextRange::default());
+        let warning = Diagnostic::warning(
+            format!("the state {} is unreachable", quoted(name)),
+            TextRange::default(),
+        );
         findings.flag(
             warning.with_code(&codes::UNREACHABLE_STATE).with_help("AWS refuses to deploy it"),
             Some(name),

@@ -1,6 +1,10 @@
 //! The reliability of a workflow.
 //!
-//! One attempt of a state has an ending: success, an error, or none. Retriers and catchers turn that into a *visit*, with a probability for each transition. A scope is an absorbing Markov chain over its visits, and its ending is that of an attempt of the Parallel or Map around it. Tasks fail independently, so this composes exactly. The machine's limits on time and events are applied last, and only if a run can reach them.
+//! One attempt of a state has an ending: success, an error, or none. Retriers and catchers turn
+//! that into a *visit*, with a probability for each transition. A scope is an absorbing Markov
+//! chain over its visits, and its ending is that of an attempt of the Parallel or Map around it.
+//! Tasks fail independently, so this composes exactly. The machine's limits on time and events are
+//! applied last, and only if a run can reach them.
 
 mod attempt;
 mod bounded;
@@ -58,14 +62,27 @@ impl Analysis for ReliabilityAnalysis {
 
     fn visit(&self, input: Input<'_, Self>, effort: &mut Effort<'_>) -> Result<Visit, Exhausted> {
         let Input { state, numbers, given, scopes } = input;
-        attempt::visit(state, attempt::of(state, numbers, given, scopes, self.follows_catchers, effort), effort)
+        attempt::visit(
+            state,
+            attempt::of(state, numbers, given, scopes, self.follows_catchers, effort),
+            effort,
+        )
     }
 
-    fn summarise(&self, scope: UnfoldedScope<'_, Self>, effort: &mut Effort<'_>) -> Result<Summary, Exhausted> {
+    fn summarise(
+        &self,
+        scope: UnfoldedScope<'_, Self>,
+        effort: &mut Effort<'_>,
+    ) -> Result<Summary, Exhausted> {
         chain::summarise(&scope, self.follows_catchers, effort)
     }
 
-    fn conclude(&self, whole: &Summary, limits: Limits, effort: &mut Effort<'_>) -> Result<Forecast, Exhausted> {
+    fn conclude(
+        &self,
+        whole: &Summary,
+        limits: Limits,
+        effort: &mut Effort<'_>,
+    ) -> Result<Forecast, Exhausted> {
         Ok(Forecast::of(whole, limits, effort))
     }
 }

@@ -29,10 +29,13 @@ impl Role {
     pub(crate) fn of_member(self, key: &str) -> Self {
         match (self, key) {
             (Self::Machine | Self::Scope, "States") => Self::States,
-            (Self::Machine | Self::Scope, "StartAt" | "TimeoutSeconds" | "ProcessorConfig") => Self::Data(2),
+            (Self::Machine | Self::Scope, "StartAt" | "TimeoutSeconds" | "ProcessorConfig") => {
+                Self::Data(2)
+            }
             (Self::States, _) => Self::State,
             (Self::State, "Branches" | "Iterator" | "ItemProcessor") => Self::Scope,
-            (Self::State | Self::Task, "Comment" | "Cause") | (Self::Task, "Parameters" | "Arguments") => Self::Ignored,
+            (Self::State | Self::Task, "Comment" | "Cause")
+            | (Self::Task, "Parameters" | "Arguments") => Self::Ignored,
             (Self::State | Self::Task, _) => Self::Data(DATA_DEPTH),
             (Self::Data(levels), _) => Self::Data(levels.saturating_sub(1)),
             _ => Self::Ignored,

@@ -1,6 +1,9 @@
 //! Safety of a workflow: whether any execution violates a property's automaton.
 //!
-//! Each state and scope becomes a labelled transition system, whose edges are the attempts that the property watches. Retriers and catchers are composed with it, and branches are interleaved. A nested scope is reduced, so that what the property cannot see does not multiply. The product of the whole machine with the automaton is then searched for a violation.
+//! Each state and scope becomes a labelled transition system, whose edges are the attempts that the
+//! property watches. Retriers and catchers are composed with it, and branches are interleaved. A
+//! nested scope is reduced, so that what the property cannot see does not multiply. The product of
+//! the whole machine with the automaton is then searched for a violation.
 
 mod clock;
 mod compose;
@@ -48,7 +51,10 @@ pub(crate) struct Approximation {
 
 impl Approximation {
     fn or(self, other: &Self) -> Self {
-        Self { bounded: self.bounded.or(other.bounded.clone()), widened: self.widened.or(other.widened.clone()) }
+        Self {
+            bounded: self.bounded.or(other.bounded.clone()),
+            widened: self.widened.or(other.widened.clone()),
+        }
     }
 }
 
@@ -98,23 +104,33 @@ impl Analysis for Safety {
         }
     }
 
-    fn visit(&self, input: Input<'_, Self>, effort: &mut Effort<'_>) -> Result<Behaviour, Exhausted> {
+    fn visit(
+        &self,
+        input: Input<'_, Self>,
+        effort: &mut Effort<'_>,
+    ) -> Result<Behaviour, Exhausted> {
         let Input { state, numbers, given, scopes } = input;
-        let mut approximation = scopes.iter().fold(Approximation::default(), |all, scope| all.or(&scope.approximation));
+        let mut approximation =
+            scopes.iter().fold(Approximation::default(), |all, scope| all.or(&scope.approximation));
         let entered = || Run::from(Event::Enter(state.name.clone()));
         let attempt = match &state.kind {
             Kind::Task(task) => task::attempt(state, task, numbers, given, self.clock),
             Kind::Pass => Graph::succeeding(entered()),
             Kind::Wait(_) => task::wait(state, given.length, self.clock),
-            Kind::Fail(error) => {
-                Graph::single(vec![Edge::silent(entered(), Target::Exit(Exit::Raise(Error::Known(error.clone()))))])
-            }
+            Kind::Fail(error) => Graph::single(vec![Edge::silent(
+                entered(),
+                Target::Exit(Exit::Raise(Error::Known(error.clone()))),
+            )]),
             Kind::Choice(_) => {
                 let edge = |pick: &Option<JumpId>| {
-                    let target =
-                        pick.map_or(Config::NO_CHOICE_MATCHED.into(), |jump| state.jumps[jump.0].target.clone());
+                    let target = pick.map_or(Config::NO_CHOICE_MATCHED.into(), |jump| {
+                        state.jumps[jump.0].target.clone()
+                    });
                     let exit = pick.map_or_else(|| Exit::Raise(Error::named(RUNTIME)), Exit::Jump);
-                    Edge::silent(Event::Choice { state: state.name.clone(), target }.into(), Target::Exit(exit))
+                    Edge::silent(
+                        Event::Choice { state: state.name.clone(), target }.into(),
+                        Target::Exit(exit),
+                    )
                 };
                 Graph::single(given.picks.iter().map(edge).collect())
             }
@@ -123,7 +139,8 @@ impl Analysis for Safety {
                 interleaving::of_branches(&branches, self.clock, effort)?
             }
             Kind::Map(map) => {
-                let (pace, runs) = map.pace.in_runs(given.items.map(|written| numbers.items.unwrap_or(written)));
+                let (pace, runs) =
+                    map.pace.in_runs(given.items.map(|written| numbers.items.unwrap_or(written)));
                 let item = match self.clock.lapse_of_events(pace.item(Usage::NONE)) {
                     None => Cow::Borrowed(&scopes[0].graph),
                     // The items of a distributed Map have histories of their own.
@@ -142,20 +159,34 @@ impl Analysis for Safety {
         Ok(Behaviour { graph: attempt.handled(state, self.clock, effort)?, approximation })
     }
 
-    fn summarise(&self, scope: UnfoldedScope<'_, Self>, effort: &mut Effort<'_>) -> Result<Behaviour, Exhausted> {
-        let widened =
-            scope.is_coarse.then(|| (scope.states[0].name.clone(), "the data of this scope is too much to follow"));
-        let approximation = scope
-            .visits
-            .iter()
-            .fold(Approximation { bounded: None, widened }, |all, visit| all.or(&visit.approximation));
+    fn summarise(
+        &self,
+        scope: UnfoldedScope<'_, Self>,
+        effort: &mut Effort<'_>,
+    ) -> Result<Behaviour, Exhausted> {
+        let widened = scope.is_coarse.then(|| {
+            (scope.states[0].name.clone(), "the data of this scope is too much to follow")
+        });
+        let approximation =
+            scope.visits.iter().fold(Approximation { bounded: None, widened }, |all, visit| {
+                all.or(&visit.approximation)
+            });
         let graphs: Vec<&Graph> = scope.visits.iter().map(|visit| &visit.graph).collect();
         let graph = Graph::linked(scope.unfolding, &graphs, effort)?;
-        // Reducing pays where a graph is multiplied with others, and can square the size of a long one.
-        Ok(Behaviour { graph: if scope.is_top { graph } else { graph.minimised(self.clock, effort)? }, approximation })
+        // Reducing pays where a graph is multiplied with others, and can square the size of a long
+        // one.
+        Ok(Behaviour {
+            graph: if scope.is_top { graph } else { graph.minimised(self.clock, effort)? },
+            approximation,
+        })
     }
 
-    fn conclude(&self, whole: &Behaviour, _: Limits, effort: &mut Effort<'_>) -> Result<Finding, Exhausted> {
+    fn conclude(
+        &self,
+        whole: &Behaviour,
+        _: Limits,
+        effort: &mut Effort<'_>,
+    ) -> Result<Finding, Exhausted> {
         let violation = search::violation(&whole.graph, &self.endings, self.clock, effort)?;
         Ok(Finding { violation, approximation: whole.approximation.clone() })
     }

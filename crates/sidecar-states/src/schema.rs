@@ -18,7 +18,11 @@ pub(crate) trait Algebra: Data + Clone {
     type State: Data;
     type Scope: Data;
 
-    fn state<V, C>(&self, node: &Production<'_, V, C>, reading: Reading<'_, Self::Scope>) -> Self::State;
+    fn state<V, C>(
+        &self,
+        node: &Production<'_, V, C>,
+        reading: Reading<'_, Self::Scope>,
+    ) -> Self::State;
 
     fn scope<V, C>(&self, node: &Production<'_, V, C>, scope: &Scope<'_, Self>) -> Self::Scope;
 }
@@ -61,7 +65,8 @@ impl<A: Algebra> Schema for Workflow<A> {
         match (node.label(), role) {
             (_, Role::Ignored) => Json::Other,
             ("member", Role::States) => {
-                let state = self.0.state(node, Reading::of(key(), node.get(0).unwrap_or(&Json::Other)));
+                let state =
+                    self.0.state(node, Reading::of(key(), node.get(0).unwrap_or(&Json::Other)));
                 Json::States(vec![(key(), Arc::new(state))])
             }
             ("member", _) => {
@@ -75,12 +80,16 @@ impl<A: Algebra> Schema for Workflow<A> {
                 Json::States(node.children().filter_map(Json::states).flatten().cloned().collect())
             }
             ("object", Role::Machine | Role::Scope) => Json::Scope(Arc::new(self.body(node))),
-            ("members" | "object", _) => Json::Object(node.children().flat_map(Json::members).cloned().collect()),
+            ("members" | "object", _) => {
+                Json::Object(node.children().flat_map(Json::members).cloned().collect())
+            }
             ("elements", _) => Json::Elements(elements().cloned().collect()),
             ("array", Role::Data(_)) => Json::Array(elements().cloned().collect()),
             // Nothing else has an array in an array, and nothing else bounds their depth.
             ("array", _) => Json::Array(
-                elements().map(|item| if let Json::Array(_) = item { Json::Other } else { item.clone() }).collect(),
+                elements()
+                    .map(|item| if let Json::Array(_) = item { Json::Other } else { item.clone() })
+                    .collect(),
             ),
             ("string", _) => Json::Text(key()),
             ("placeholder", _) => Json::Text(node.word(0).into()),

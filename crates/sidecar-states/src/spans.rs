@@ -55,12 +55,13 @@ impl<'t> Spans<'t> {
 
     /// The field at `path` in a state, or in the workflow itself; else the nearest that there is.
     pub(crate) fn find(&self, state: Option<&str>, path: &[Segment]) -> TextRange {
-        let mut at = state.and_then(|state| self.states.get(state)).map_or(self.top, |members| members[0]);
+        let mut at =
+            state.and_then(|state| self.states.get(state)).map_or(self.top, |members| members[0]);
         for segment in path {
             let found = match segment {
-                Segment::Key(wanted) => {
-                    items(value(at)).filter(|&item| item.label() == "member" && key(item) == *wanted).last()
-                }
+                Segment::Key(wanted) => items(value(at))
+                    .filter(|&item| item.label() == "member" && key(item) == *wanted)
+                    .last(),
                 Segment::Index(index) => items(value(at)).nth(*index),
             };
             match found {
@@ -68,7 +69,11 @@ impl<'t> Spans<'t> {
                 None => return head(at),
             }
         }
-        if path.is_empty() || matches!(value(at).label(), "object" | "array") { head(at) } else { at.range() }
+        if path.is_empty() || matches!(value(at).label(), "object" | "array") {
+            head(at)
+        } else {
+            at.range()
+        }
     }
 }
 

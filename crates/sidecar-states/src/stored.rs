@@ -27,7 +27,9 @@ pub fn excerpts(path: &Path, text: &str) -> Result<Vec<Excerpt>, LoadError> {
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
     let whole = || Ok(vec![Excerpt::whole(text)]);
     let is_yaml = name.ends_with(".yaml") || name.ends_with(".yml");
-    let first = text.trim_start_matches(|letter: char| letter.is_whitespace() || "\u{feff}\u{200b}".contains(letter));
+    let first = text.trim_start_matches(|letter: char| {
+        letter.is_whitespace() || "\u{feff}\u{200b}".contains(letter)
+    });
     if name.ends_with(".asl.json") && !text.contains("::StateMachine") {
         return whole();
     }
@@ -39,7 +41,9 @@ pub fn excerpts(path: &Path, text: &str) -> Result<Vec<Excerpt>, LoadError> {
         match (tree.errors(), is_yaml) {
             ([], _) => json::resources(&tree),
             (_, true) => yaml::resources(text)?,
-            _ if text.contains("\"StartAt\"") && !text.contains("::StateMachine") => return whole(),
+            _ if text.contains("\"StartAt\"") && !text.contains("::StateMachine") => {
+                return whole();
+            }
             (errors, _) => return LoadError::unless_empty(errors.to_vec()).map(|()| Vec::new()),
         }
     } else if is_yaml || text.contains("StartAt") || text.contains("::StateMachine") {

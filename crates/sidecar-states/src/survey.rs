@@ -1,6 +1,9 @@
-//! What needs no configuration: the least and the most that a run takes, and what in it is unbounded.
+//! What needs no configuration: the least and the most that a run takes, and what in it is
+//! unbounded.
 //!
-//! This is an interval analysis of seconds, events and transitions, for each way in which a state or a scope can end. It takes linear time. Safety asks it whether a limit can be reached before it pays for following a clock.
+//! This is an interval analysis of seconds, events and transitions, for each way in which a state
+//! or a scope can end. It takes linear time. Safety asks it whether a limit can be reached before
+//! it pays for following a clock.
 
 mod usage_range;
 mod walk;
@@ -15,7 +18,9 @@ use crate::{
     Name,
     analysis::{Analysis, Input, UnfoldedScope},
     definition::{JumpId, Kind, Pace, State},
-    handlers::{Error, HEARTBEAT_TIMEOUT, Handlers, RUNTIME, TASK_FAILED, TIMEOUT, TOLERANCE_EXCEEDED},
+    handlers::{
+        Error, HEARTBEAT_TIMEOUT, Handlers, RUNTIME, TASK_FAILED, TIMEOUT, TOLERANCE_EXCEEDED,
+    },
     time::{Time, TimeRange},
     unfolding::Precision,
     usage::{Limits, Usage},
@@ -53,7 +58,10 @@ impl<E: Ord> Findings<E> {
     }
 
     fn add(&mut self, exit: E, usage_range: UsageRange) {
-        self.by_exit.entry(exit).and_modify(|known| *known = known.or(usage_range)).or_insert(usage_range);
+        self.by_exit
+            .entry(exit)
+            .and_modify(|known| *known = known.or(usage_range))
+            .or_insert(usage_range);
     }
 
     /// However it ends. One that never does takes for ever.
@@ -74,7 +82,8 @@ pub(crate) struct Overview {
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Survey {
-    /// Whether `[items]` counts for a Map whose items the definition leaves open. It does not for safety.
+    /// Whether `[items]` counts for a Map whose items the definition leaves open. It does not for
+    /// safety.
     trusts_items: bool,
     precision: Precision,
 }
@@ -83,7 +92,8 @@ impl Survey {
     pub(crate) const FOR_REPORT: Self = Self { trusts_items: true, precision: Precision::Tested };
     pub(crate) const FOR_SAFETY: Self = Self { trusts_items: false, precision: Precision::Tested };
     /// It follows as much of the data as reliability does, so it finds the same Choices undecided.
-    pub(crate) const FOR_RELIABILITY: Self = Self { trusts_items: true, precision: Precision::Fixed };
+    pub(crate) const FOR_RELIABILITY: Self =
+        Self { trusts_items: true, precision: Precision::Fixed };
 }
 
 impl Analysis for Survey {
@@ -108,7 +118,8 @@ impl Analysis for Survey {
 
     fn visit(&self, input: Input<'_, Self>, _: &mut Effort<'_>) -> Result<Visit, Exhausted> {
         let Input { state, numbers, given, ref scopes } = input;
-        let mut attempt = Summary::new(scopes.iter().flat_map(|scope| scope.remarks.iter().cloned()).collect());
+        let mut attempt =
+            Summary::new(scopes.iter().flat_map(|scope| scope.remarks.iter().cloned()).collect());
         let mut remarks = Vec::new();
         match &state.kind {
             Kind::Pass => attempt.add(None, UsageRange::NONE),
@@ -149,11 +160,13 @@ impl Analysis for Survey {
                 let configured = numbers.errors.iter().flatten().cloned();
                 for error in Error::any_and(timeouts.map(Name::from).chain(configured).collect()) {
                     let usage_range = usage_range(error.as_str());
-                    let is_ruled_out = numbers
-                        .errors
-                        .as_ref()
-                        .is_some_and(|errors| error.name().is_none_or(|name| !errors.contains(name)));
-                    attempt.add(Some(error), if is_ruled_out { usage_range.unlikely() } else { usage_range });
+                    let is_ruled_out = numbers.errors.as_ref().is_some_and(|errors| {
+                        error.name().is_none_or(|name| !errors.contains(name))
+                    });
+                    attempt.add(
+                        Some(error),
+                        if is_ruled_out { usage_range.unlikely() } else { usage_range },
+                    );
                 }
             }
             Kind::Parallel(_) => parallel(scopes, &mut attempt),
@@ -161,25 +174,40 @@ impl Analysis for Survey {
                 if given.items.is_none() {
                     remarks.push(Remark::Undecided);
                 }
-                let items =
-                    if self.trusts_items || given.items.is_some() { numbers.items.or(given.items) } else { None };
+                let items = if self.trusts_items || given.items.is_some() {
+                    numbers.items.or(given.items)
+                } else {
+                    None
+                };
                 let (pace, runs) = definition.pace.in_runs(items);
                 map(&scopes[0], pace, runs, &mut attempt);
             }
         }
         let mut visit = handled(attempt, state);
         for &jump in given.picks.iter().flatten() {
-            visit.add(Exit::Jump(jump), UsageRange::exactly(state.entering() + state.overhead() + Usage::EXITING));
+            visit.add(
+                Exit::Jump(jump),
+                UsageRange::exactly(state.entering() + state.overhead() + Usage::EXITING),
+            );
         }
         visit.remarks.extend(remarks.into_iter().map(|remark| (state.name.clone(), remark)));
         Ok(Visit(visit))
     }
 
-    fn summarise(&self, scope: UnfoldedScope<'_, Self>, _: &mut Effort<'_>) -> Result<Summary, Exhausted> {
+    fn summarise(
+        &self,
+        scope: UnfoldedScope<'_, Self>,
+        _: &mut Effort<'_>,
+    ) -> Result<Summary, Exhausted> {
         Ok(walk::summarise(&scope))
     }
 
-    fn conclude(&self, whole: &Summary, limits: Limits, _: &mut Effort<'_>) -> Result<Overview, Exhausted> {
+    fn conclude(
+        &self,
+        whole: &Summary,
+        limits: Limits,
+        _: &mut Effort<'_>,
+    ) -> Result<Overview, Exhausted> {
         Ok(Overview {
             usage_range: whole.overall().then(UsageRange::exactly(Usage::RUN)),
             limits,
@@ -195,32 +223,44 @@ fn parallel(branches: &[Shared<Summary>], attempt: &mut Summary) {
     for branch in branches {
         let overall = branch.overall();
         for (end, usage_range) in std::mem::take(&mut attempt.by_exit) {
-            let branch_range = if end.is_some() { Some(overall) } else { branch.by_exit.get(&None).copied() };
+            let branch_range =
+                if end.is_some() { Some(overall) } else { branch.by_exit.get(&None).copied() };
             if let Some(both) = branch_range.map(|branch_range| usage_range.beside(branch_range)) {
                 let least = if end.is_some() { usage_range.least } else { both.least };
                 attempt.add(end, UsageRange { least, ..both });
             }
         }
         for (end, usage_range) in branch.by_exit.iter().filter(|(end, _)| end.is_some()) {
-            attempt.add(end.clone(), UsageRange { least: usage_range.least, ..so_far.beside(*usage_range) });
+            attempt.add(
+                end.clone(),
+                UsageRange { least: usage_range.least, ..so_far.beside(*usage_range) },
+            );
         }
         so_far = so_far.beside(overall);
     }
 }
 
 fn map(item: &Summary, pace: Pace, count: Option<u64>, attempt: &mut Summary) {
-    let tolerated = pace.tolerance.map_or(0, |tolerance| tolerance.among(count.unwrap_or(u64::MAX)));
-    let spares_some = tolerated > 0 || pace.tolerance.is_some_and(|tolerance| tolerance.spares_short_batch);
+    let tolerated =
+        pace.tolerance.map_or(0, |tolerance| tolerance.among(count.unwrap_or(u64::MAX)));
+    let spares_some =
+        tolerated > 0 || pace.tolerance.is_some_and(|tolerance| tolerance.spares_short_batch);
     let passing = if spares_some { Some(item.overall()) } else { item.by_exit.get(&None).copied() };
     match passing {
         Some(usage_range) => attempt.add(None, usage_range.for_items(pace, count)),
         None if count.is_none_or(|count| count == 0) => attempt.add(None, UsageRange::NONE),
         None => {}
     }
-    for (end, usage_range) in
-        item.by_exit.iter().filter(|(end, _)| end.is_some() && count.is_none_or(|count| tolerated < count))
+    for (end, usage_range) in item
+        .by_exit
+        .iter()
+        .filter(|(end, _)| end.is_some() && count.is_none_or(|count| tolerated < count))
     {
-        let end = if pace.tolerance.is_some() { Some(Error::named(TOLERANCE_EXCEEDED)) } else { end.clone() };
+        let end = if pace.tolerance.is_some() {
+            Some(Error::named(TOLERANCE_EXCEEDED))
+        } else {
+            end.clone()
+        };
         attempt.add(
             end,
             UsageRange {
@@ -236,7 +276,8 @@ fn handled(attempt: Summary, state: &State) -> Findings<Exit> {
     let handlers: &Handlers = &state.handlers;
     let overhead = UsageRange::exactly(state.overhead());
     let cases = |(end, usage_range): (End, UsageRange)| {
-        let ends = end.map_or(vec![None], |error| error.cases(handlers).into_iter().map(Some).collect());
+        let ends =
+            end.map_or(vec![None], |error| error.cases(handlers).into_iter().map(Some).collect());
         ends.into_iter().map(move |end| (end, usage_range.then(overhead)))
     };
     let ends: Vec<(End, UsageRange)> = attempt.by_exit.into_iter().flat_map(cases).collect();
@@ -247,13 +288,18 @@ fn handled(attempt: Summary, state: &State) -> Findings<Exit> {
             .filter(|(end, _)| retrier(end) == Some(index))
             .map(|(_, usage_range)| *usage_range)
             .reduce(UsageRange::or);
-        taken.map_or(UsageRange::NONE, |usage_range| usage_range.retried(&handlers.retriers[index].action))
+        taken.map_or(UsageRange::NONE, |usage_range| {
+            usage_range.retried(&handlers.retriers[index].action)
+        })
     };
     let spent: Vec<UsageRange> = (0..handlers.retriers.len()).map(spend).collect();
     let all = spent.iter().copied().fold(UsageRange::NONE, UsageRange::then);
     let mut visit = Findings::new(attempt.remarks);
     for (end, usage_range) in &ends {
-        let retries = UsageRange { least: retrier(end).map_or(Some(Usage::NONE), |index| spent[index].least), ..all };
+        let retries = UsageRange {
+            least: retrier(end).map_or(Some(Usage::NONE), |index| spent[index].least),
+            ..all
+        };
         let jump = end.as_ref().map_or(state.next, |error| handlers.catcher(error.as_str()));
         let exiting = if jump.is_some() || end.is_none() { Usage::EXITING } else { Usage::NONE };
         visit.add(
@@ -286,15 +332,26 @@ impl Setting for NumbersOf {
         let errors = match (&function.errors, function.success) {
             (_, Some(success)) if success.complement().get() == 0.0 => Some(Vec::new()),
             (Some(errors), _) => Some(
-                errors.iter().filter(|(_, share)| share.get() > 0.0).map(|(name, _)| name.as_str().into()).collect(),
+                errors
+                    .iter()
+                    .filter(|(_, share)| share.get() > 0.0)
+                    .map(|(name, _)| name.as_str().into())
+                    .collect(),
             ),
             (None, Some(_)) => Some(vec![TASK_FAILED.into()]),
             (None, None) => None,
         };
         let always_matches = config.branches(&self.0).is_some()
             && config.shares_among(&self.0, &[Config::NO_CHOICE_MATCHED]).is_some_and(|shares| {
-                shares.iter().all(|(target, share)| target != Config::NO_CHOICE_MATCHED || *share == 0.0)
+                shares
+                    .iter()
+                    .all(|(target, share)| target != Config::NO_CHOICE_MATCHED || *share == 0.0)
             });
-        Numbers { seconds: function.seconds.unwrap_or_default(), errors, always_matches, items: config.items(&self.0) }
+        Numbers {
+            seconds: function.seconds.unwrap_or_default(),
+            errors,
+            always_matches,
+            items: config.items(&self.0),
+        }
     }
 }

@@ -1,6 +1,10 @@
-//! A scope with its data unfolded: a state is one node for each thing that can be known when it is entered.
+//! A scope with its data unfolded: a state is one node for each thing that can be known when it is
+//! entered.
 //!
-//! This is the product of the control flow with the abstract data, built by a worklist search from the start. Only live fields are kept, so a workflow that fixes nothing has one node for each state, and a loop with a counter has one for each count. If there are too many nodes, the search is repeated with less precision.
+//! This is the product of the control flow with the abstract data, built by a worklist search from
+//! the start. Only live fields are kept, so a workflow that fixes nothing has one node for each
+//! state, and a loop with a counter has one for each count. If there are too many nodes, the search
+//! is repeated with less precision.
 
 mod choice;
 mod liveness;
@@ -59,8 +63,14 @@ impl Given {
         }
     }
 
-    /// How long an attempt of `task` that ends with `error` can take, if it `usually` takes so long.
-    pub(crate) fn attempt_range(&self, task: &Task, error: Option<&str>, usually: Time) -> TimeRange {
+    /// How long an attempt of `task` that ends with `error` can take, if it `usually` takes so
+    /// long.
+    pub(crate) fn attempt_range(
+        &self,
+        task: &Task,
+        error: Option<&str>,
+        usually: Time,
+    ) -> TimeRange {
         let most = match (&task.timeout, &task.heartbeat, task.pattern) {
             (Some(_), ..) => self.length,
             (None, None, Pattern::Request) => Some(usually),
@@ -76,7 +86,9 @@ impl Given {
             (Some(_), Some(_)) => Some(self.heartbeat.min(self.length).unwrap_or_default()),
         };
         match earliest_timeout {
-            Some(least) if matches!(error, Some(TIMEOUT | HEARTBEAT_TIMEOUT)) => TimeRange { least, most },
+            Some(least) if matches!(error, Some(TIMEOUT | HEARTBEAT_TIMEOUT)) => {
+                TimeRange { least, most }
+            }
             _ => TimeRange { least: Time::ZERO, most: most.map(|most| most.max(usually)) },
         }
     }
@@ -120,14 +132,19 @@ impl Unfolding {
         precision: Precision,
         check_cancelled: &dyn Fn(),
     ) -> Self {
-        let lesser = [Precision::Fixed, Precision::Nothing].into_iter().filter(|&lesser| lesser < precision);
+        let lesser =
+            [Precision::Fixed, Precision::Nothing].into_iter().filter(|&lesser| lesser < precision);
         let build = |level: Precision| {
             let horizon = 2.0 * scope_graph.live_fields.magnitude.0.max(entry.magnitude()) + 8.0;
-            let unfolding = Builder { scope_graph, precision: level, horizon, keys: IndexSet::default() }
-                .build(entry, check_cancelled)?;
+            let unfolding =
+                Builder { scope_graph, precision: level, horizon, keys: IndexSet::default() }
+                    .build(entry, check_cancelled)?;
             Some(Self { is_coarse: level < precision, ..unfolding })
         };
-        std::iter::once(precision).chain(lesser).find_map(build).expect("without data, a state is one node")
+        std::iter::once(precision)
+            .chain(lesser)
+            .find_map(build)
+            .expect("without data, a state is one node")
     }
 }
 
@@ -157,7 +174,9 @@ impl Builder<'_> {
             );
             let mut transitions = Vec::new();
             for (jump, facts) in cases {
-                let (effect, Some(target)) = (&state.jumps[jump.0].effect, scope_graph.targets[index][jump.0]) else {
+                let (effect, Some(target)) =
+                    (&state.jumps[jump.0].effect, scope_graph.targets[index][jump.0])
+                else {
                     continue;
                 };
                 let wanted = || scope_graph.live_fields.before(target).keys();
@@ -181,7 +200,8 @@ impl Builder<'_> {
     }
 
     fn arrive(&mut self, state: usize, facts: Facts) -> Vec<usize> {
-        let mut cases = vec![if self.precision == Precision::Nothing { Facts::default() } else { facts }];
+        let mut cases =
+            vec![if self.precision == Precision::Nothing { Facts::default() } else { facts }];
         if self.precision == Precision::Shared {
             for test in self.scope_graph.shared_tests(state) {
                 cases = split(&test, cases);
@@ -195,7 +215,9 @@ impl Builder<'_> {
 fn split(test: &Condition, cases: Vec<Facts>) -> Vec<Facts> {
     let finer = test.split(cases.clone()).map(|sides| sides.concat());
     finer
-        .filter(|finer| finer.len() <= MAX_CASES_OF_AN_ENTRY && finer.iter().all(Facts::is_well_typed))
+        .filter(|finer| {
+            finer.len() <= MAX_CASES_OF_AN_ENTRY && finer.iter().all(Facts::is_well_typed)
+        })
         .unwrap_or(cases)
 }
 
@@ -213,19 +235,25 @@ pub(crate) fn given(
             let cases = choice::cases(choice, facts, precision);
             given.picks = cases.iter().map(|&(jump, _)| jump).collect();
             given.picks.dedup();
-            return (given, cases.into_iter().filter_map(|(jump, facts)| Some((jump?, facts))).collect());
+            return (
+                given,
+                cases.into_iter().filter_map(|(jump, facts)| Some((jump?, facts))).collect(),
+            );
         }
         Kind::Wait(length) => given.length = amount(length).map(Time::of),
         Kind::Task(task) => {
-            [given.length, given.heartbeat] =
-                [&task.timeout, &task.heartbeat].map(|timeout| amount(timeout.as_ref()?).map(Time::of));
+            [given.length, given.heartbeat] = [&task.timeout, &task.heartbeat]
+                .map(|timeout| amount(timeout.as_ref()?).map(Time::of));
         }
         Kind::Map(map) => given.items = amount(&map.count).map(|count| count as u64),
         _ => {}
     }
     if let Some(entry) = state.entry() {
-        given.entry =
-            facts.after(entry, inner.iter().flat_map(|live_fields| live_fields.at_start().keys()), f64::INFINITY);
+        given.entry = facts.after(
+            entry,
+            inner.iter().flat_map(|live_fields| live_fields.at_start().keys()),
+            f64::INFINITY,
+        );
     }
     (given, (0..state.jumps.len()).map(|jump| (JumpId(jump), facts.clone())).collect())
 }

@@ -51,7 +51,9 @@ pub fn verify(evaluator: Evaluator<'_>, config: &Config, options: &Options) -> R
     }
     if findings.duplicates.is_empty() {
         for flaw in &findings.flaws {
-            notes.add_lazily(flaw.diagnostic.code(), |spans| flaw.diagnostic.clone().at(flaw.span(spans)));
+            notes.add_lazily(flaw.diagnostic.code(), |spans| {
+                flaw.diagnostic.clone().at(flaw.span(spans))
+            });
         }
     }
     if notes.status() == Status::Holds
@@ -65,9 +67,12 @@ pub fn verify(evaluator: Evaluator<'_>, config: &Config, options: &Options) -> R
             verification.reliability(&mut report, &mut notes);
         }
         if options.runs(Analysis::Safety) {
-            report
-                .safety
-                .extend(config.properties().iter().filter_map(|property| verification.safety(property, &mut notes)));
+            report.safety.extend(
+                config
+                    .properties()
+                    .iter()
+                    .filter_map(|property| verification.safety(property, &mut notes)),
+            );
         }
     }
     report.diagnostics = notes.finish();

@@ -23,9 +23,15 @@ const MAX_UNITS: usize = 8;
 type Entry = (Element, Option<usize>);
 
 /// Regroups `elements[start..]`, which may hold chunks of any height, into a few of equal height.
-pub(crate) fn balance(builder: &mut Builder<'_>, chunk: NodeKind, elements: &mut Vec<Element>, start: usize) {
+pub(crate) fn balance(
+    builder: &mut Builder<'_>,
+    chunk: NodeKind,
+    elements: &mut Vec<Element>,
+    start: usize,
+) {
     let chunks = Chunks { tables: builder.tables, kind: chunk };
-    let levels = || elements[start..].iter().filter_map(|element| chunks.level(green::borrow(element)));
+    let levels =
+        || elements[start..].iter().filter_map(|element| chunks.level(green::borrow(element)));
     if levels().all(|level| level == 0) && levels().nth(MAX_UNITS).is_none() {
         return;
     }
@@ -54,7 +60,11 @@ pub(crate) fn balance(builder: &mut Builder<'_>, chunk: NodeKind, elements: &mut
 
 /// Whether a chunk of a list has more units than one chunk can hold itself.
 pub(crate) fn is_tall(tables: &Tables, chunk: &GreenNodeData) -> bool {
-    chunk.children().filter_map(NodeOrToken::into_node).filter(|node| green::is_chunk(tables, node)).count()
+    chunk
+        .children()
+        .filter_map(NodeOrToken::into_node)
+        .filter(|node| green::is_chunk(tables, node))
+        .count()
         >= MIN_UNITS
 }
 
@@ -69,10 +79,16 @@ impl Chunks<'_> {
     fn level(self, element: ElementRef<'_>) -> Option<usize> {
         let is_trivia = self.kind == NodeKind::TRIVIA;
         let is_chunk = |node: &&GreenNodeData| {
-            if is_trivia { green::node_kind(node) == NodeKind::TRIVIA } else { green::is_chunk(self.tables, node) }
+            if is_trivia {
+                green::node_kind(node) == NodeKind::TRIVIA
+            } else {
+                green::is_chunk(self.tables, node)
+            }
         };
-        let firsts = std::iter::successors(element.into_node(), |node| node.children().next()?.into_node());
-        (is_trivia || element.into_node().is_some_and(green::is_operand)).then(|| firsts.take_while(is_chunk).count())
+        let firsts =
+            std::iter::successors(element.into_node(), |node| node.children().next()?.into_node());
+        (is_trivia || element.into_node().is_some_and(green::is_operand))
+            .then(|| firsts.take_while(is_chunk).count())
     }
 
     fn entry(self, element: Element) -> Entry {
@@ -114,19 +130,24 @@ impl List<'_> {
 
     fn open(&mut self, index: usize) {
         if let NodeOrToken::Node(node) = self.entries[index].0.clone() {
-            self.entries.splice(index..=index, node.children().map(|child| self.chunks.entry(child.to_owned())));
+            self.entries.splice(
+                index..=index,
+                node.children().map(|child| self.chunks.entry(child.to_owned())),
+            );
         }
     }
 
     fn group(&mut self, builder: &mut Builder<'_>, level: usize) {
-        let spans: Vec<Range<usize>> = self.runs(level).iter().flat_map(|run| even_spans(run)).collect();
+        let spans: Vec<Range<usize>> =
+            self.runs(level).iter().flat_map(|run| even_spans(run)).collect();
         let mut old = std::mem::take(&mut self.entries).into_iter();
         let mut taken = 0;
         let mut children = Vec::new();
         for span in spans {
             self.entries.extend(old.by_ref().take(span.start - taken));
             children.extend(old.by_ref().take(span.len()).map(|(element, _)| element));
-            self.entries.push((builder.chunk(self.chunks.kind, &mut children).into(), Some(level + 1)));
+            self.entries
+                .push((builder.chunk(self.chunks.kind, &mut children).into(), Some(level + 1)));
             taken = span.end;
         }
         self.entries.extend(old);
@@ -135,7 +156,8 @@ impl List<'_> {
 
 fn even_spans(run: &[usize]) -> impl Iterator<Item = Range<usize>> {
     let count = if run.len() <= MAX_UNITS { 1 } else { run.len().div_ceil(USUAL_UNITS) };
-    (0..count).map(move |part| run[part * run.len() / count]..run[(part + 1) * run.len() / count - 1] + 1)
+    (0..count)
+        .map(move |part| run[part * run.len() / count]..run[(part + 1) * run.len() / count - 1] + 1)
 }
 
 #[cfg(test)]
@@ -145,14 +167,22 @@ mod tests {
     use super::*;
     use crate::{Edit, Tree};
 
-    /// The height of `node` in chunks. All its items must be equally deep, and each chunk of a legal size.
+    /// The height of `node` in chunks. All its items must be equally deep, and each chunk of a
+    /// legal size.
     fn checked_height(tables: &Tables, node: &GreenNodeData, is_top: bool) -> usize {
         if !is_top && !green::is_chunk(tables, node) {
             return 0;
         }
-        let units = node.children().filter_map(NodeOrToken::into_node).filter(|child| green::is_operand(child));
+        let units = node
+            .children()
+            .filter_map(NodeOrToken::into_node)
+            .filter(|child| green::is_operand(child));
         let heights: Vec<usize> = units.map(|unit| checked_height(tables, unit, false)).collect();
-        assert!(heights.len() <= MAX_UNITS && (is_top || heights.len() >= MIN_UNITS), "{} units", heights.len());
+        assert!(
+            heights.len() <= MAX_UNITS && (is_top || heights.len() >= MIN_UNITS),
+            "{} units",
+            heights.len()
+        );
         assert!(heights.iter().all(|&height| height == heights[0]), "{heights:?}");
         heights[0] + 1
     }
@@ -164,7 +194,8 @@ mod tests {
 
     #[test]
     fn a_list_stays_a_b_tree_as_it_grows_and_shrinks() {
-        let grammar = Grammar::load(r#"token n /[0-9]/; list = item ("," item)*; item = n;"#).unwrap();
+        let grammar =
+            Grammar::load(r#"token n /[0-9]/; list = item ("," item)*; item = n;"#).unwrap();
         let mut tree = Tree::parse(&grammar, "1,2");
         for count in 2..600 {
             let at = 2 * (count * 7 % 13 * count / 13);

@@ -20,10 +20,18 @@ impl<'a> Builder<'a> {
     }
 
     /// Moves the elements from `start` on into a new node.
-    pub(crate) fn node(&mut self, kind: NodeKind, elements: &mut Vec<Element>, start: usize) -> GreenNode {
+    pub(crate) fn node(
+        &mut self,
+        kind: NodeKind,
+        elements: &mut Vec<Element>,
+        start: usize,
+    ) -> GreenNode {
         self.built += 1;
         let children = &elements[start..];
-        let mut marks = children.iter().filter_map(Element::as_node).fold(0, |marks, child| marks | child.kind().0);
+        let mut marks = children
+            .iter()
+            .filter_map(Element::as_node)
+            .fold(0, |marks, child| marks | child.kind().0);
         if kind == NodeKind::ERROR {
             marks |= BROKEN;
         }
@@ -39,7 +47,11 @@ impl<'a> Builder<'a> {
         let handles = &self.tables.handles;
         let state = || read_phrase(self.tables, elements.iter().map(green::borrow), None);
         let exact = (handles.lists_overlap() && kind != NodeKind::TRIVIA).then(state).flatten();
-        self.node(exact.and_then(|state| handles.chunk_ending_in(state)).unwrap_or(kind), elements, 0)
+        self.node(
+            exact.and_then(|state| handles.chunk_ending_in(state)).unwrap_or(kind),
+            elements,
+            0,
+        )
     }
 
     /// Whether `children` close just the modes that they open.
@@ -48,7 +60,9 @@ impl<'a> Builder<'a> {
         let modes = &mut self.modes;
         modes.clear();
         let mut apply = |element: ElementRef<'_>| {
-            element.into_token().is_none_or(|token| modes.apply(lexer.effect(green::token_kind(token))))
+            element
+                .into_token()
+                .is_none_or(|token| modes.apply(lexer.effect(green::token_kind(token))))
         };
         let is_matched = if has_unbalanced_child {
             let mut steps = 0;
@@ -74,12 +88,16 @@ pub(crate) fn read_phrase<'a>(
     replaced: Option<(usize, NodeKind)>,
 ) -> Option<State> {
     let Tables { handles, rules, .. } = tables;
-    children.enumerate().try_fold(State::START, |state, (position, child)| match (child, replaced) {
-        (_, Some((index, kind))) if index == position => handles.on_operand(state, Some(kind)),
-        (NodeOrToken::Node(node), _) => {
-            handles.on_operand(state, green::is_operand(node).then(|| green::node_kind(node)))
+    children.enumerate().try_fold(State::START, |state, (position, child)| {
+        match (child, replaced) {
+            (_, Some((index, kind))) if index == position => handles.on_operand(state, Some(kind)),
+            (NodeOrToken::Node(node), _) => {
+                handles.on_operand(state, green::is_operand(node).then(|| green::node_kind(node)))
+            }
+            (NodeOrToken::Token(token), _) if rules.is_trivia(green::token_kind(token)) => {
+                Some(state)
+            }
+            (NodeOrToken::Token(token), _) => handles.on_token(state, green::token_kind(token)),
         }
-        (NodeOrToken::Token(token), _) if rules.is_trivia(green::token_kind(token)) => Some(state),
-        (NodeOrToken::Token(token), _) => handles.on_token(state, green::token_kind(token)),
     })
 }

@@ -29,15 +29,18 @@ impl Scene<'_, '_> {
             TokenRole::Invalid(advice) => advice.clone(),
             _ => None,
         };
-        if let (Some(Repair { misspelling: Some((written, range)), inserted, .. }), None) = (repairs.first(), &advice) {
+        if let (Some(Repair { misspelling: Some((written, range)), inserted, .. }), None) =
+            (repairs.first(), &advice)
+        {
             let meant = self.describe(inserted[0]).concat();
             let written = quoted(written);
             return Diagnostic::error(format!("expected {meant}, found {written}"), *range)
                 .with_help(format!("write {meant} instead of {written}"));
         }
 
-        let certain =
-            |repair: &Repair| repair.discarded == 0 && repair.reach >= SETTLED_REACH && !repair.inserted.is_empty();
+        let certain = |repair: &Repair| {
+            repair.discarded == 0 && repair.reach >= SETTLED_REACH && !repair.inserted.is_empty()
+        };
         let wanted: Vec<Missing> = if repairs.iter().all(certain) {
             repairs.iter().map(|repair| repair.inserted[0]).collect()
         } else {
@@ -53,7 +56,9 @@ impl Scene<'_, '_> {
             }
         }
         let found =
-            self.found().map_or(rules.token(TokenKind::END).description.clone(), |(token, _)| quoted(token.text()));
+            self.found().map_or(rules.token(TokenKind::END).description.clone(), |(token, _)| {
+                quoted(token.text())
+            });
         let message = if expected.is_empty() {
             format!("unexpected {found}")
         } else {
@@ -64,7 +69,9 @@ impl Scene<'_, '_> {
         let inserted = if is_insertion { wanted.first() } else { None };
         let mut error = Diagnostic::error(message, self.place(inserted));
         error.help = advice.or_else(|| match wanted[..] {
-            [Missing::Token(kind)] if is_insertion && rules.token(kind).role != TokenRole::Inserted => {
+            [Missing::Token(kind)]
+                if is_insertion && rules.token(kind).role != TokenRole::Inserted =>
+            {
                 Some(format!("insert {}", rules.token(kind).description))
             }
             [Missing::Operand(_), ..] => {
@@ -86,7 +93,9 @@ impl Scene<'_, '_> {
     /// Missing punctuation belongs after what came before; anything else, at what was found.
     fn place(&self, inserted: Option<&Missing>) -> TextRange {
         let is_punctuation = |missing: &Missing| match *missing {
-            Missing::Token(kind) => !self.parser.tables.rules.token(kind).name.contains(char::is_alphanumeric),
+            Missing::Token(kind) => {
+                !self.parser.tables.rules.token(kind).name.contains(char::is_alphanumeric)
+            }
             Missing::Operand(_) => false,
         };
         match self.found() {
@@ -101,7 +110,13 @@ impl Scene<'_, '_> {
     fn with_opener(&self, error: Diagnostic, closer: TokenKind) -> Diagnostic {
         let tables = self.parser.tables;
         let relation = |last: TokenKind| tables.matrix.get(last, closer);
-        match self.parser.frames.iter().rev().find(|frame| relation(frame.last) != Some(Precedence::Takes)) {
+        match self
+            .parser
+            .frames
+            .iter()
+            .rev()
+            .find(|frame| relation(frame.last) != Some(Precedence::Takes))
+        {
             Some(frame)
                 if relation(frame.last) == Some(Precedence::Equal)
                     && frame.last != closer
@@ -123,7 +138,8 @@ impl Scene<'_, '_> {
         let parser = self.parser;
         // A token that only starts an expected phrase is already covered by that phrase's name.
         let starts_operand = |kind: TokenKind| {
-            !self.operands().is_empty() && parser.tables.matrix.get(parser.top().last, kind) == Some(Precedence::Yields)
+            !self.operands().is_empty()
+                && parser.tables.matrix.get(parser.top().last, kind) == Some(Precedence::Yields)
         };
         let names_operand = |missing: &Missing| matches!(missing, Missing::Operand(_));
         let (mut descriptions, tokens): (Vec<String>, Vec<Missing>) = if wanted.is_empty() {
@@ -134,28 +150,37 @@ impl Scene<'_, '_> {
         } else {
             return wanted.iter().flat_map(|&missing| self.describe(missing)).collect();
         };
-        let others =
-            tokens.into_iter().filter(|missing| matches!(*missing, Missing::Token(kind) if !starts_operand(kind)));
+        let others = tokens
+            .into_iter()
+            .filter(|missing| matches!(*missing, Missing::Token(kind) if !starts_operand(kind)));
         descriptions.extend(others.flat_map(|missing| self.describe(missing)));
         descriptions
     }
 
-    /// The tokens that would take what has just been read as an operand, and can do so again and again.
+    /// The tokens that would take what has just been read as an operand, and can do so again and
+    /// again.
     fn operators(&self) -> Vec<String> {
         let Parser { tables, frames, operand, .. } = self.parser;
         let is_operator = |&kind: &TokenKind| {
             tables.matrix.get(kind, kind).is_some()
                 && probe::opens_phrase(tables, frames, operand.map(|operand| operand.kind), kind)
         };
-        tables.rules.terminals().filter(is_operator).flat_map(|kind| self.describe(Missing::Token(kind))).collect()
+        tables
+            .rules
+            .terminals()
+            .filter(is_operator)
+            .flat_map(|kind| self.describe(Missing::Token(kind)))
+            .collect()
     }
 
     fn describe(&self, missing: Missing) -> Vec<String> {
         match missing {
             Missing::Token(kind) => {
                 let token = self.parser.tables.rules.token(kind);
-                // Nobody can type an inserted token, so it is only named if the grammar describes it.
-                let is_obscure = token.role == TokenRole::Inserted && token.description == token.name;
+                // Nobody can type an inserted token, so it is only named if the grammar describes
+                // it.
+                let is_obscure =
+                    token.role == TokenRole::Inserted && token.description == token.name;
                 if is_obscure { Vec::new() } else { vec![token.description.clone()] }
             }
             Missing::Operand(_) => self.operand_descriptions(),

@@ -7,7 +7,8 @@ use text_size::TextSize;
 pub(crate) type Element = NodeOrToken<GreenNode, GreenToken>;
 pub(crate) type ElementRef<'a> = NodeOrToken<&'a GreenNodeData, &'a GreenTokenData>;
 
-/// The most levels that a tree may have. Deeper text is refused with a [`Severity::Limit`](sidecar_diagnostic::Severity::Limit) error.
+/// The most levels that a tree may have. Deeper text is refused with a
+/// [`Severity::Limit`](sidecar_diagnostic::Severity::Limit) error.
 pub const MAX_DEPTH: usize = 50_000;
 
 /// Set in the kind of every node that holds an error. Such a node is never reused whole.
@@ -76,7 +77,10 @@ impl<'a> Walk<'a> {
 
     /// The next element. If it is a node that `enters` picks, its children follow it.
     #[inline]
-    pub(crate) fn step(&mut self, enters: impl Fn(&GreenNodeData) -> bool) -> Option<ElementRef<'a>> {
+    pub(crate) fn step(
+        &mut self,
+        enters: impl Fn(&GreenNodeData) -> bool,
+    ) -> Option<ElementRef<'a>> {
         while self.first.is_none() {
             self.first = self.stack.last_mut()?.next();
             if self.first.is_none() {
@@ -84,7 +88,8 @@ impl<'a> Walk<'a> {
             }
         }
         let element = self.first.take()?;
-        self.stack.extend(element.into_node().filter(|node| enters(node)).map(GreenNodeData::children));
+        self.stack
+            .extend(element.into_node().filter(|node| enters(node)).map(GreenNodeData::children));
         Some(element)
     }
 }
@@ -92,7 +97,8 @@ impl<'a> Walk<'a> {
 /// The tokens and the balanced subtrees that `element` consists of.
 pub(crate) fn outline(element: ElementRef<'_>) -> impl Iterator<Item = ElementRef<'_>> {
     let mut walk = Walk::of(element);
-    std::iter::from_fn(move || walk.step(is_unbalanced)).filter(|part| !part.into_node().is_some_and(is_unbalanced))
+    std::iter::from_fn(move || walk.step(is_unbalanced))
+        .filter(|part| !part.into_node().is_some_and(is_unbalanced))
 }
 
 /// The tokens of a subtree, in order.
@@ -135,12 +141,14 @@ impl<'a> Iterator for Tokens<'a> {
     }
 }
 
-/// The most visible levels in so many bytes. Each has a terminal, and at most every other terminal is inserted.
+/// The most visible levels in so many bytes. Each has a terminal, and at most every other terminal
+/// is inserted.
 pub(crate) fn most_levels(length: TextSize) -> u32 {
     u32::from(length).saturating_mul(2).saturating_add(1)
 }
 
-/// Runs `work` with enough stack for rowan to drop a tree of `depth` levels, which it does by recursion.
+/// Runs `work` with enough stack for rowan to drop a tree of `depth` levels, which it does by
+/// recursion.
 pub(crate) fn with_stack_for<T>(depth: u32, work: impl FnOnce() -> T) -> T {
     const BYTES_PER_LEVEL: usize = if cfg!(debug_assertions) { 1024 } else { 256 };
     let bytes = depth as usize * BYTES_PER_LEVEL + (32 << 10);

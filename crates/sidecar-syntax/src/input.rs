@@ -22,7 +22,9 @@ impl Piece {
     }
 
     pub(crate) fn reused(element: ElementRef<'_>, height_bound: u32) -> Self {
-        let height = element.as_node().map_or(0, |node| height_bound.min(green::most_levels(node.text_len())));
+        let height = element
+            .as_node()
+            .map_or(0, |node| height_bound.min(green::most_levels(node.text_len())));
         Self { element: element.to_owned(), height }
     }
 }
@@ -44,7 +46,12 @@ pub(crate) struct Scanner<'a> {
 }
 
 impl<'a> Scanner<'a> {
-    pub(crate) fn new(tables: &'a Tables, text: &'a str, range: Range<usize>, around: Surroundings) -> Self {
+    pub(crate) fn new(
+        tables: &'a Tables,
+        text: &'a str,
+        range: Range<usize>,
+        around: Surroundings,
+    ) -> Self {
         let recent = vec![None; (range.len() / 16).next_power_of_two().min(1 << 12)];
         Self {
             tables,
@@ -159,7 +166,8 @@ impl<'a> Input<'a> {
 
     /// Puts the children of `node` in its place.
     pub(crate) fn open(&mut self, node: &GreenNode, height: u32) {
-        let inner = if green::is_hidden(self.tables, node) { height } else { height.saturating_sub(1) };
+        let inner =
+            if green::is_hidden(self.tables, node) { height } else { height.saturating_sub(1) };
         for child in node.children().rev() {
             self.pieces.push_front(Piece::reused(child, inner));
         }

@@ -1,7 +1,9 @@
-//! Notes the fields that an analysis asks for and does not get, so that a misspelt one can be reported.
+//! Notes the fields that an analysis asks for and does not get, so that a misspelt one can be
+//! reported.
 //!
-//! [`Node::field`](crate::Node::field) gives `None` for a field that one node lacks, which is common. It cannot
-//! tell its caller that no rule at all has that field, and an analysis that finds nothing would say "holds".
+//! [`Node::field`](crate::Node::field) gives `None` for a field that one node lacks, which is
+//! common. It cannot tell its caller that no rule at all has that field, and an analysis that finds
+//! nothing would say "holds".
 
 use std::{cell::RefCell, collections::BTreeSet};
 
@@ -31,11 +33,17 @@ impl Drop for Noting {
     }
 }
 
-/// Does `work`, and also gives the fields that it asked a node for and that no rule of `grammar` has.
-pub fn with_unknown_fields<T>(grammar: &Grammar, work: impl FnOnce() -> T) -> (T, BTreeSet<String>) {
+/// Does `work`, and also gives the fields that it asked a node for and that no rule of `grammar`
+/// has.
+pub fn with_unknown_fields<T>(
+    grammar: &Grammar,
+    work: impl FnOnce() -> T,
+) -> (T, BTreeSet<String>) {
     let _noting = Noting { outer: MISSED.replace(Some(BTreeSet::new())) };
     let result = work();
     let mut missed = MISSED.take().unwrap_or_default();
-    missed.retain(|field| Tables::of(grammar).rules.iter().all(|(_, rule)| rule.field(field).is_none()));
+    missed.retain(|field| {
+        Tables::of(grammar).rules.iter().all(|(_, rule)| rule.field(field).is_none())
+    });
     (result, missed)
 }

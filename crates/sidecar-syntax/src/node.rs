@@ -115,7 +115,8 @@ impl<'t> Node<'t> {
         let mut operands = 0;
         self.green.children().filter_map(move |child| {
             next += child.text_len();
-            let green = child.into_node().filter(|green| green::node_kind(green) != NodeKind::TRIVIA)?;
+            let green =
+                child.into_node().filter(|green| green::node_kind(green) != NodeKind::TRIVIA)?;
             Some(self.child(green, next - green.text_len(), &mut operands))
         })
     }
@@ -141,7 +142,9 @@ impl<'t> Node<'t> {
         match place {
             Place::Child(_) => None,
             Place::Word(index) => self.terminals().filter(|token| !token.is_literal()).nth(index),
-            Place::Literal(kind) => self.terminals().find(|token| green::token_kind(token.green) == kind),
+            Place::Literal(kind) => {
+                self.terminals().find(|token| green::token_kind(token.green) == kind)
+            }
         }
     }
 
@@ -181,9 +184,15 @@ impl<'t> Node<'t> {
 
     /// Every token below this node that overlaps `range`, trivia included, each with its parent.
     pub fn tokens_in(self, range: TextRange) -> impl Iterator<Item = (Node<'t>, Token<'t>)> {
-        let overlaps = move |other: TextRange| other.start() < range.end() && range.start() < other.end();
+        let overlaps =
+            move |other: TextRange| other.start() < range.end() && range.start() < other.end();
         self.walk(move |node| overlaps(node.range())).filter_map(move |(parent, child)| {
-            Some((parent, child.into_token().filter(|token| overlaps(token.range()) && !token.text().is_empty())?))
+            Some((
+                parent,
+                child
+                    .into_token()
+                    .filter(|token| overlaps(token.range()) && !token.text().is_empty())?,
+            ))
         })
     }
 
@@ -207,7 +216,9 @@ impl<'t> Node<'t> {
             loop {
                 let (parent, children) = stack.last_mut()?;
                 match children.next() {
-                    Some(NodeOrToken::Node(node)) if enters(node) => stack.push((node, node.stored())),
+                    Some(NodeOrToken::Node(node)) if enters(node) => {
+                        stack.push((node, node.stored()))
+                    }
                     Some(child) => return Some((*parent, child)),
                     None => drop(stack.pop()),
                 }
@@ -223,8 +234,12 @@ impl<'t> Node<'t> {
             let offset = next;
             next += child.text_len();
             match child {
-                NodeOrToken::Token(green) => NodeOrToken::Token(Token { tables: self.tables(), green, offset }),
-                NodeOrToken::Node(green) => NodeOrToken::Node(self.child(green, offset, &mut operands)),
+                NodeOrToken::Token(green) => {
+                    NodeOrToken::Token(Token { tables: self.tables(), green, offset })
+                }
+                NodeOrToken::Node(green) => {
+                    NodeOrToken::Node(self.child(green, offset, &mut operands))
+                }
             }
         })
     }
@@ -244,8 +259,11 @@ impl<'t> Node<'t> {
             NodeRole::Chunk(_) => self.rule,
             NodeRole::Phrase(matching) if matching.len() == 1 => Some(matching[0]),
             NodeRole::Phrase(matching) => {
-                let wanted = self.rule.map_or(Some(rules.start()), |rule| rules.rule(rule).operand(position));
-                let fits = |rule: &&RuleId| wanted.is_some_and(|wanted| rules.derives(wanted, **rule));
+                let wanted = self
+                    .rule
+                    .map_or(Some(rules.start()), |rule| rules.rule(rule).operand(position));
+                let fits =
+                    |rule: &&RuleId| wanted.is_some_and(|wanted| rules.derives(wanted, **rule));
                 matching.iter().find(fits).or(matching.first()).copied()
             }
             NodeRole::Root | NodeRole::Error | NodeRole::Trivia => None,

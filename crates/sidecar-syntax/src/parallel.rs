@@ -53,18 +53,24 @@ pub(crate) fn spawn<'scope, T: Send + 'scope>(
 ) -> impl FnOnce() -> T + 'scope {
     let thread = thread::Builder::new().spawn_scoped(scope, work);
     move || {
-        thread.map_or_else(|_| work(), |thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+        thread.map_or_else(
+            |_| work(),
+            |thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+        )
     }
 }
 
 /// All of `text` as one segment, or `None` if it nests too deep.
 pub(crate) fn parse_segments(tables: &Tables, text: &str, count: usize) -> Option<Segment> {
-    let guesses = (1..count).map(|index| guess_token_start(tables, text, index * text.len() / count));
+    let guesses =
+        (1..count).map(|index| guess_token_start(tables, text, index * text.len() / count));
     let mut starts: Vec<usize> = [0, text.len()].into_iter().chain(guesses).collect();
     starts.sort_unstable();
     let segments = thread::scope(|scope| {
-        let started: Vec<_> =
-            starts.windows(2).map(|pair| spawn(scope, move || parse_segment(tables, text, pair[0], pair[1]))).collect();
+        let started: Vec<_> = starts
+            .windows(2)
+            .map(|pair| spawn(scope, move || parse_segment(tables, text, pair[0], pair[1])))
+            .collect();
         started.into_iter().map(|finish| finish()).collect()
     });
 
@@ -91,8 +97,15 @@ fn join(tables: &Tables, text: &str, segments: Vec<Option<Segment>>) -> Option<S
                 guessed_offset += token.text().len();
                 lexer.advance(&mut guessed_around, green::token_kind(&token));
             }
-            if truth.is_between_lexemes() && guessed_offset == truth.offset && truth.offset >= next_try {
-                match surroundings::first_disagreement(lexer, [&guessed_around, &truth.around], guessed.remainder()) {
+            if truth.is_between_lexemes()
+                && guessed_offset == truth.offset
+                && truth.offset >= next_try
+            {
+                match surroundings::first_disagreement(
+                    lexer,
+                    [&guessed_around, &truth.around],
+                    guessed.remainder(),
+                ) {
                     Some(distance) => next_try = truth.offset + distance,
                     None => break true,
                 }
@@ -121,8 +134,13 @@ fn guess_token_start(tables: &Tables, text: &str, near: usize) -> usize {
     let text = &text[..text.floor_char_boundary(near + TRIAL_BYTES)];
     let settle = |start: usize| {
         let mut scanner = Scanner::new(tables, text, start..text.len(), Surroundings::default());
-        let is_valid = |kind: TokenKind| kind < tables.rules.unknown() || tables.rules.is_trivia(kind);
-        scanner.by_ref().take(TRIAL_TOKENS).all(|token| is_valid(green::token_kind(&token))).then_some(scanner.offset)
+        let is_valid =
+            |kind: TokenKind| kind < tables.rules.unknown() || tables.rules.is_trivia(kind);
+        scanner
+            .by_ref()
+            .take(TRIAL_TOKENS)
+            .all(|token| is_valid(green::token_kind(&token)))
+            .then_some(scanner.offset)
     };
     (near..text.len())
         .take(TRIAL_STARTS)
@@ -134,17 +152,24 @@ fn guess_token_start(tables: &Tables, text: &str, near: usize) -> usize {
 fn parse_segment(tables: &Tables, text: &str, start: usize, stop: usize) -> Option<Segment> {
     /// Heights are only known for the stack as a whole; a bound is all that pieces need.
     fn spill(parser: &mut Parser<'_>, pieces: &mut Vec<Piece>) {
-        let heights =
-            parser.frames.iter().map(|frame| frame.height).chain(parser.operand.take().map(|operand| operand.height));
+        let heights = parser
+            .frames
+            .iter()
+            .map(|frame| frame.height)
+            .chain(parser.operand.take().map(|operand| operand.height));
         let bound = heights.max().unwrap_or(0);
-        let piece =
-            |element: green::Element| Piece { height: if element.as_node().is_some() { bound } else { 0 }, element };
+        let piece = |element: green::Element| Piece {
+            height: if element.as_node().is_some() { bound } else { 0 },
+            element,
+        };
         pieces.extend(parser.elements.drain(..).chain(parser.trivia.drain(..)).map(piece));
         parser.frames.truncate(1);
     }
 
-    let mut input = Input::scanning(Scanner::new(tables, text, start..stop, Surroundings::default()));
-    let mut parser = Parser::after(tables, if start == 0 { TokenKind::END } else { tables.rules.unknown() });
+    let mut input =
+        Input::scanning(Scanner::new(tables, text, start..stop, Surroundings::default()));
+    let mut parser =
+        Parser::after(tables, if start == 0 { TokenKind::END } else { tables.rules.unknown() });
     let mut pieces = Vec::new();
     let stop_reason = loop {
         let reason = parser.run(&mut input);

@@ -51,7 +51,8 @@ impl<'a> Parser<'a> {
     /// A parser for the text after the terminal `left`.
     pub(crate) fn after(tables: &'a Tables, left: TokenKind) -> Self {
         let state = if left == TokenKind::END { State::OUTSIDE } else { State::UNKNOWN };
-        let floor = Frame { state, last: left, start: 0, height: 0, opener: (left, TextRange::default()) };
+        let floor =
+            Frame { state, last: left, start: 0, height: 0, opener: (left, TextRange::default()) };
         Self {
             tables,
             frames: vec![floor],
@@ -84,7 +85,8 @@ impl<'a> Parser<'a> {
                 }
                 NodeOrToken::Node(node) => input.open(&node, height),
             }
-            if self.frames.len() + self.top().height.max(self.operand.map_or(0, |operand| operand.height)) as usize
+            if self.frames.len()
+                + self.top().height.max(self.operand.map_or(0, |operand| operand.height)) as usize
                 > MAX_DEPTH
             {
                 return Stop::TooDeep;
@@ -100,7 +102,12 @@ impl<'a> Parser<'a> {
 
     #[inline]
     fn step(&self, token: TokenKind) -> Option<Step> {
-        probe::step(self.tables, probe::top_down(&self.frames), self.operand.map(|operand| operand.kind), token)
+        probe::step(
+            self.tables,
+            probe::top_down(&self.frames),
+            self.operand.map(|operand| operand.kind),
+            token,
+        )
     }
 
     fn can_reuse(&self, node: &GreenNode, input: &Input<'_>) -> bool {
@@ -164,7 +171,10 @@ impl<'a> Parser<'a> {
     /// Reduces every complete phrase that takes precedence over `next`.
     #[inline]
     pub(crate) fn reduce_before(&mut self, next: TokenKind) {
-        while self.frames.len() > 1 && self.relation_to(next) == Some(Precedence::Takes) && self.reduce() {}
+        while self.frames.len() > 1
+            && self.relation_to(next) == Some(Precedence::Takes)
+            && self.reduce()
+        {}
     }
 
     #[inline]

@@ -28,9 +28,16 @@ pub(crate) fn relation(
     token: TokenKind,
 ) -> Option<Precedence> {
     let Tables { matrix, handles, .. } = tables;
-    let continues = || handles.on_operand(state, operand).and_then(|state| handles.on_token(state, token)).is_some();
+    let continues = || {
+        handles
+            .on_operand(state, operand)
+            .and_then(|state| handles.on_token(state, token))
+            .is_some()
+    };
     match matrix.get(last, token)? {
-        Precedence::Equal if matrix.is_dangling(last, token) && !continues() => Some(Precedence::Takes),
+        Precedence::Equal if matrix.is_dangling(last, token) && !continues() => {
+            Some(Precedence::Takes)
+        }
         relation => Some(relation),
     }
 }
@@ -59,17 +66,22 @@ pub(crate) fn step(
         match relation(tables, (state, last), operand, token)? {
             Precedence::Yields => {
                 let opened = handles.on_token(handles.on_operand(State::START, operand)?, token)?;
-                return handles.expects(state, opened).then_some(Step { removed: closed, state: opened, opens: true });
+                return handles.expects(state, opened).then_some(Step {
+                    removed: closed,
+                    state: opened,
+                    opens: true,
+                });
             }
             Precedence::Equal => {
                 let next = handles.on_token(handles.on_operand(state, operand)?, token)?;
-                return stack.next().is_none_or(|(_, (outer, _))| handles.expects(outer, next)).then_some(Step {
-                    removed: closed + 1,
-                    state: next,
-                    opens: false,
-                });
+                return stack
+                    .next()
+                    .is_none_or(|(_, (outer, _))| handles.expects(outer, next))
+                    .then_some(Step { removed: closed + 1, state: next, opens: false });
             }
-            Precedence::Takes => operand = Some(handles.completes(handles.on_operand(state, operand)?)?),
+            Precedence::Takes => {
+                operand = Some(handles.completes(handles.on_operand(state, operand)?)?)
+            }
         }
     }
 }
@@ -79,12 +91,22 @@ pub(crate) fn top_down(frames: &[Frame]) -> impl Iterator<Item = (State, TokenKi
 }
 
 #[inline]
-pub(crate) fn accepts(tables: &Tables, frames: &[Frame], operand: Option<NodeKind>, token: TokenKind) -> bool {
+pub(crate) fn accepts(
+    tables: &Tables,
+    frames: &[Frame],
+    operand: Option<NodeKind>,
+    token: TokenKind,
+) -> bool {
     step(tables, top_down(frames), operand, token).is_some()
 }
 
 /// Whether `token` would start a phrase, as an operator does, and not go on with one that is open.
-pub(crate) fn opens_phrase(tables: &Tables, frames: &[Frame], operand: Option<NodeKind>, token: TokenKind) -> bool {
+pub(crate) fn opens_phrase(
+    tables: &Tables,
+    frames: &[Frame],
+    operand: Option<NodeKind>,
+    token: TokenKind,
+) -> bool {
     step(tables, top_down(frames), operand, token).is_some_and(|step| step.opens)
 }
 
@@ -103,7 +125,9 @@ impl<'a> Probe<'a> {
     }
 
     pub(crate) fn read_token(&mut self, token: TokenKind) -> bool {
-        step(self.tables, self.stack(), self.operand, token).map(|step| self.take(step, token)).is_some()
+        step(self.tables, self.stack(), self.operand, token)
+            .map(|step| self.take(step, token))
+            .is_some()
     }
 
     /// Copies it only if it takes `token`, which few do.

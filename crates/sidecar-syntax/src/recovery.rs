@@ -50,9 +50,10 @@ pub(crate) fn parse(tables: &Tables, input: &mut Input<'_>) -> Result<Parsed, To
         let repairs = scene.best_repairs();
         errors.report(&scene, &repairs);
         if repaired == MAX_REPAIRS && !errors.doubts_modes {
-            errors
-                .found
-                .push(Diagnostic::note("too many errors; the rest was not parsed", TextRange::empty(parser.offset)));
+            errors.found.push(Diagnostic::note(
+                "too many errors; the rest was not parsed",
+                TextRange::empty(parser.offset),
+            ));
         }
         if repaired == MAX_REPAIRS || (stop == Stop::Exhausted && repairs.is_empty()) {
             parser.discard(parser.frames.len() - 1);
@@ -74,7 +75,8 @@ struct Errors {
     is_unsettled: bool,
     /// Some repair may have left the brackets unbalanced.
     doubts_nesting: bool,
-    /// Some repair added or dropped a token that changes the lexer's mode, which the lexer cannot know.
+    /// Some repair added or dropped a token that changes the lexer's mode, which the lexer cannot
+    /// know.
     doubts_modes: bool,
 }
 
@@ -84,15 +86,23 @@ impl Errors {
         let pairs = |left: TokenKind, right: TokenKind| {
             left != right && tables.matrix.get(left, right) == Some(Precedence::Equal)
         };
-        let closes =
-            |kind: TokenKind| kind == TokenKind::END || tables.rules.terminals().any(|other| pairs(other, kind));
-        let is_bracket = |kind: TokenKind| closes(kind) || tables.rules.terminals().any(|other| pairs(kind, other));
+        let closes = |kind: TokenKind| {
+            kind == TokenKind::END || tables.rules.terminals().any(|other| pairs(other, kind))
+        };
+        let is_bracket = |kind: TokenKind| {
+            closes(kind) || tables.rules.terminals().any(|other| pairs(kind, other))
+        };
         let changes_nesting = |repair: &Repair| {
             repair.discarded > 0
                 || (0..repair.skipped).any(|index| is_bracket(scene.kind(index)))
-                || repair.inserted.iter().any(|&missing| matches!(missing, Missing::Token(kind) if is_bracket(kind)))
+                || repair
+                    .inserted
+                    .iter()
+                    .any(|&missing| matches!(missing, Missing::Token(kind) if is_bracket(kind)))
         };
-        let is_echo = self.doubts_nesting && closes(scene.kind(0)) && repairs.first().is_none_or(changes_nesting);
+        let is_echo = self.doubts_nesting
+            && closes(scene.kind(0))
+            && repairs.first().is_none_or(changes_nesting);
         if !self.is_unsettled && !is_echo && !self.doubts_modes {
             self.found.push(scene.complaint(repairs));
         }
@@ -102,10 +112,9 @@ impl Errors {
             && repairs.first().is_none_or(|repair| {
                 repair.discarded > 0
                     || (0..repair.skipped).any(|index| changes_mode(scene.kind(index)))
-                    || repair
-                        .inserted
-                        .iter()
-                        .any(|&missing| matches!(missing, Missing::Token(kind) if changes_mode(kind)))
+                    || repair.inserted.iter().any(
+                        |&missing| matches!(missing, Missing::Token(kind) if changes_mode(kind)),
+                    )
             });
         self.doubts_nesting |= repairs.is_empty() || repairs.iter().any(changes_nesting);
     }
@@ -149,7 +158,9 @@ impl Parser<'_> {
         while self.frames.len() > kept {
             let frame = *self.top();
             let handles = &self.tables.handles;
-            let ends = |operand: NodeKind| handles.completes(handles.on_operand(frame.state, Some(operand))?);
+            let ends = |operand: NodeKind| {
+                handles.completes(handles.on_operand(frame.state, Some(operand))?)
+            };
             let kind = handles.completes(frame.state).or_else(|| handles.phrases().find_map(ends));
             if let Some(chunk) = kind.and_then(|kind| handles.chunk(kind)) {
                 balance(&mut self.builder, chunk, &mut self.elements, frame.start);
@@ -164,7 +175,9 @@ impl Parser<'_> {
             NodeOrToken::Token(token) => self.tables.rules.is_trivia(green::token_kind(token)),
             NodeOrToken::Node(node) => !green::is_operand(node) && node.text_len() > 0.into(),
         };
-        let junk = self.elements.split_off(start - self.elements[..start].iter().rev().take_while(is_trivia).count());
+        let junk = self
+            .elements
+            .split_off(start - self.elements[..start].iter().rev().take_while(is_trivia).count());
         self.trivia.splice(0..0, junk);
         self.top_mut().height = self.top().height.max(height);
     }
@@ -177,7 +190,11 @@ impl Parser<'_> {
         {
             let is_trivia = self.tables.rules.is_trivia(green::token_kind(&token));
             count -= usize::from(!is_trivia);
-            if is_trivia && junk.is_empty() { self.hold(token.into()) } else { junk.push(token.into()) }
+            if is_trivia && junk.is_empty() {
+                self.hold(token.into())
+            } else {
+                junk.push(token.into())
+            }
         }
         let junk = self.builder.node(NodeKind::ERROR, &mut junk, 0);
         self.hold(junk.into());

@@ -20,7 +20,13 @@ pub(crate) struct Damage {
 }
 
 /// Lexes from the first token that can have looked at `replaced` until the tokens agree again.
-pub(crate) fn relex(lexer: &Lexer, root: &GreenNodeData, lookahead: usize, replaced: TextRange, text: &Text) -> Damage {
+pub(crate) fn relex(
+    lexer: &Lexer,
+    root: &GreenNodeData,
+    lookahead: usize,
+    replaced: TextRange,
+    text: &Text,
+) -> Damage {
     let first_seen = size(usize::from(replaced.start()).saturating_sub(lookahead));
     let (mut rest, mut start) = Tokens::from_offset(root, first_seen);
     if lexer.inserts() && start > 0.into() {
@@ -28,7 +34,8 @@ pub(crate) fn relex(lexer: &Lexer, root: &GreenNodeData, lookahead: usize, repla
         (rest, start) = Tokens::from_offset(root, start - TextSize::new(1));
     }
     let mut old_around = surroundings::at(lexer, root, start);
-    let mut window = Window { lexer, text, start, loaded: String::new(), around: old_around.clone(), lookahead };
+    let mut window =
+        Window { lexer, text, start, loaded: String::new(), around: old_around.clone(), lookahead };
     let mut old: Vec<&GreenTokenData> = Vec::new();
     let mut new: Vec<GreenToken> = Vec::new();
     let mut offset = start;
@@ -46,12 +53,17 @@ pub(crate) fn relex(lexer: &Lexer, root: &GreenNodeData, lookahead: usize, repla
                 lexer.advance(&mut old_around, green::token_kind(token));
                 old.push(token);
             }
-            let moves_anchor = lexer.is_anchored() && (offset == 0.into()) != (old_offset == 0.into());
+            let moves_anchor =
+                lexer.is_anchored() && (offset == 0.into()) != (old_offset == 0.into());
             if remaining == 0.into() {
                 break;
             }
             if old_end == old_offset && usize::from(offset) >= next_try && !moves_anchor {
-                match surroundings::first_disagreement(lexer, [&old_around, &window.around], rest.remainder()) {
+                match surroundings::first_disagreement(
+                    lexer,
+                    [&old_around, &window.around],
+                    rest.remainder(),
+                ) {
                     Some(distance) => next_try = usize::from(offset) + distance,
                     None => break,
                 }
@@ -80,8 +92,10 @@ fn difference(
 ) -> (TextRange, Vec<GreenToken>) {
     let is_same = |(old, new): &(&&GreenTokenData, &GreenToken)| **old == &***new;
     let mut prefix = old.iter().zip(&new).take_while(is_same).count();
-    let mut suffix = old[prefix..].iter().rev().zip(new[prefix..].iter().rev()).take_while(is_same).count();
-    // A range can only say which side of an inserted token it means if it has text at both its ends.
+    let mut suffix =
+        old[prefix..].iter().rev().zip(new[prefix..].iter().rev()).take_while(is_same).count();
+    // A range can only say which side of an inserted token it means if it has text at both its
+    // ends.
     if lexer.inserts() && !old.is_empty() {
         let is_inserted = |index: usize| old[index].text().is_empty();
         if prefix + suffix == old.len() {
@@ -90,7 +104,8 @@ fn difference(
         prefix -= usize::from(is_inserted(prefix));
         suffix -= usize::from(is_inserted(old.len() - suffix - 1));
     }
-    let length = |tokens: &[&GreenTokenData]| tokens.iter().map(|token| token.text_len()).sum::<TextSize>();
+    let length =
+        |tokens: &[&GreenTokenData]| tokens.iter().map(|token| token.text_len()).sum::<TextSize>();
     new.truncate(new.len() - suffix);
     new.drain(..prefix);
     (TextRange::at(start + length(&old[..prefix]), length(&old[prefix..old.len() - suffix])), new)
@@ -117,7 +132,10 @@ impl Window<'_> {
                 if lexeme.examined <= rest.len() || usize::from(end) == self.text.len() {
                     self.lookahead = self.lookahead.max(lexeme.examined - lexeme.length);
                     self.lexer.advance(&mut self.around, lexeme.kind);
-                    return (lexeme.inserted, GreenToken::new(SyntaxKind(lexeme.kind.0), &rest[..lexeme.length]));
+                    return (
+                        lexeme.inserted,
+                        GreenToken::new(SyntaxKind(lexeme.kind.0), &rest[..lexeme.length]),
+                    );
                 }
             }
             let more = self.text.slice(TextRange::at(end, size(self.loaded.len().max(64))));

@@ -53,7 +53,10 @@ impl<'a, 'p> Scene<'a, 'p> {
             range = TextRange::at(range.end() + TextSize::new(gap), token.text_len());
             (token, range)
         };
-        Self { parser, upcoming: input.upcoming(MAX_SKIPPED + FULL_REACH).into_iter().map(locate).collect() }
+        Self {
+            parser,
+            upcoming: input.upcoming(MAX_SKIPPED + FULL_REACH).into_iter().map(locate).collect(),
+        }
     }
 
     pub(crate) fn kind(&self, index: usize) -> TokenKind {
@@ -65,7 +68,9 @@ impl<'a, 'p> Scene<'a, 'p> {
         let mut best = Best {
             merit: isize::MIN,
             repairs: Vec::new(),
-            ceilings: (0..=MAX_SKIPPED.min(self.upcoming.len())).map(|skipped| self.ceiling(skipped)).collect(),
+            ceilings: (0..=MAX_SKIPPED.min(self.upcoming.len()))
+                .map(|skipped| self.ceiling(skipped))
+                .collect(),
         };
         let frames = &self.parser.frames;
         for cost in 1..=MAX_COST {
@@ -74,11 +79,18 @@ impl<'a, 'p> Scene<'a, 'p> {
             }
             for discarded in 0..frames.len().min(MAX_DISCARDED + 1) {
                 let kept = frames.len() - discarded;
-                let price: usize =
-                    (kept..frames.len()).map(|frame| if self.lone_token(frame).is_some() { 1 } else { 2 }).sum();
+                let price: usize = (kept..frames.len())
+                    .map(|frame| if self.lone_token(frame).is_some() { 1 } else { 2 })
+                    .sum();
                 if let Some(left) = cost.checked_sub(price) {
                     let repair = Repair { discarded, ..Repair::default() };
-                    self.extend(&Probe::new(self.parser.tables, &frames[..kept]), &repair, left, cost, &mut best);
+                    self.extend(
+                        &Probe::new(self.parser.tables, &frames[..kept]),
+                        &repair,
+                        left,
+                        cost,
+                        &mut best,
+                    );
                 }
             }
         }
@@ -86,9 +98,17 @@ impl<'a, 'p> Scene<'a, 'p> {
     }
 
     /// Tries every way to spend exactly `left` on insertions and skips.
-    fn extend(&self, probe: &Probe<'_>, repair: &Repair, left: usize, cost: usize, best: &mut Best) {
+    fn extend(
+        &self,
+        probe: &Probe<'_>,
+        repair: &Repair,
+        left: usize,
+        cost: usize,
+        best: &mut Best,
+    ) {
         let skips = left.saturating_sub(MAX_INSERTED - repair.inserted.len())..=left;
-        let hope = skips.filter_map(|skipped| best.ceilings.get(skipped).copied()).max().unwrap_or(0);
+        let hope =
+            skips.filter_map(|skipped| best.ceilings.get(skipped).copied()).max().unwrap_or(0);
         if hope == 0 || merit(hope, cost, true) < best.merit {
             return;
         }
@@ -96,7 +116,9 @@ impl<'a, 'p> Scene<'a, 'p> {
             let tables = self.parser.tables;
             // The last token that is imagined must be one that can come before the text's next.
             let is_last = left == 1 || repair.inserted.len() + 1 == MAX_INSERTED;
-            let leads_on = |&kind: &TokenKind| !is_last || tables.matrix.get(kind, self.kind(left - 1)).is_some();
+            let leads_on = |&kind: &TokenKind| {
+                !is_last || tables.matrix.get(kind, self.kind(left - 1)).is_some()
+            };
             let tokens = tables.rules.terminals().skip(1).filter(leads_on).map(Missing::Token);
             for missing in tables.handles.phrases().map(Missing::Operand).chain(tokens) {
                 let probe = match missing {
@@ -110,7 +132,9 @@ impl<'a, 'p> Scene<'a, 'p> {
                 }
             }
         }
-        if let Some(probe) = best.ceilings.get(left).and_then(|_| probe.after_token(self.kind(left))) {
+        if let Some(probe) =
+            best.ceilings.get(left).and_then(|_| probe.after_token(self.kind(left)))
+        {
             let reach = self.reach(probe, left);
             let mut repair = Repair { skipped: left, reach, ..repair.clone() };
             repair.misspelling = self.misspelling(&repair);
@@ -121,16 +145,18 @@ impl<'a, 'p> Scene<'a, 'p> {
     /// The reach that no repair can pass, because two tokens are never neighbours.
     fn ceiling(&self, skipped: usize) -> usize {
         let tables = self.parser.tables;
-        let can_follow = |index: usize| match index.checked_sub(1).filter(|&before| before >= skipped) {
-            Some(before) => tables.matrix.get(self.kind(before), self.kind(index)).is_some(),
-            None => self.kind(index) < tables.rules.unknown(),
-        };
+        let can_follow =
+            |index: usize| match index.checked_sub(1).filter(|&before| before >= skipped) {
+                Some(before) => tables.matrix.get(self.kind(before), self.kind(index)).is_some(),
+                None => self.kind(index) < tables.rules.unknown(),
+            };
         (skipped..skipped + FULL_REACH).take_while(|&index| can_follow(index)).count()
     }
 
     /// `probe` has read the first token.
     fn reach(&self, mut probe: Probe<'_>, skipped: usize) -> usize {
-        let mut reads = (1..FULL_REACH).take_while(|read| self.kind(skipped + read - 1) != TokenKind::END);
+        let mut reads =
+            (1..FULL_REACH).take_while(|read| self.kind(skipped + read - 1) != TokenKind::END);
         reads.find(|read| !probe.read_token(self.kind(skipped + read))).unwrap_or(FULL_REACH)
     }
 
@@ -140,14 +166,18 @@ impl<'a, 'p> Scene<'a, 'p> {
         let frames = &self.parser.frames;
         let discarded = (frames.len() - repair.discarded..frames.len())
             .map(|frame| Some((self.lone_token(frame)?, frames[frame].opener.1)));
-        let skipped = self.upcoming[..repair.skipped].iter().map(|(token, range)| Some((token, *range)));
-        let removed: Vec<(&GreenToken, TextRange)> = discarded.chain(skipped).collect::<Option<_>>()?;
+        let skipped =
+            self.upcoming[..repair.skipped].iter().map(|(token, range)| Some((token, *range)));
+        let removed: Vec<(&GreenToken, TextRange)> =
+            discarded.chain(skipped).collect::<Option<_>>()?;
         let range = removed.first()?.1.cover(removed.last()?.1);
         let words: Vec<&str> = removed.iter().map(|(token, _)| token.text()).collect();
-        let written = Some(words.concat()).filter(|written| !written.is_empty() && words != [meant])?;
+        let written =
+            Some(words.concat()).filter(|written| !written.is_empty() && words != [meant])?;
         let is_part = !written.contains(char::is_alphanumeric) && meant.contains(&written);
         let is_close = words.len() == 1 && wording::closest(&written, [meant]).is_some();
-        (is_part || is_close || written.eq_ignore_ascii_case(meant)).then(|| (words.join(" "), range))
+        (is_part || is_close || written.eq_ignore_ascii_case(meant))
+            .then(|| (words.join(" "), range))
     }
 
     /// The only token of an open phrase that has nothing else.
@@ -159,7 +189,8 @@ impl<'a, 'p> Scene<'a, 'p> {
     }
 }
 
-/// A change must buy more than two tokens to be worth it, and a misspelling explains one change away.
+/// A change must buy more than two tokens to be worth it, and a misspelling explains one change
+/// away.
 fn merit(reach: usize, cost: usize, is_misspelling: bool) -> isize {
     2 * reach as isize - 4 * cost as isize + 5 * isize::from(is_misspelling)
 }

@@ -46,7 +46,8 @@ impl<'a> Reparser<'a> {
     /// still takes. The old tree must have no errors.
     pub(crate) fn find_match(&mut self) -> Option<Match> {
         let path = self.path();
-        let phrases = (1..path.len()).rev().filter(|&level| !green::is_hidden(self.tables, path[level].node));
+        let phrases =
+            (1..path.len()).rev().filter(|&level| !green::is_hidden(self.tables, path[level].node));
         // Skipping ever more levels keeps the total work linear in the depth that is needed.
         let attempts: Vec<usize> = phrases
             .enumerate()
@@ -77,19 +78,27 @@ impl<'a> Reparser<'a> {
         let [NodeOrToken::Node(node)] = &parser.elements[..] else { return None };
         // The marks of the nodes above are copied as they are, so they must stay true.
         let keeps_marks = !green::is_unbalanced(node) && !green::is_unbalanced(old.node);
-        if green::is_hidden(self.tables, node) || !keeps_marks || !self.keeps_kind(parent.node, old.index, operand.kind)
+        if green::is_hidden(self.tables, node)
+            || !keeps_marks
+            || !self.keeps_kind(parent.node, old.index, operand.kind)
         {
             return None;
         }
-        let copy_parent =
-            |child: GreenNode, pair: &[Enclosing<'_>]| pair[0].node.replace_child(pair[1].index, child.into());
+        let copy_parent = |child: GreenNode, pair: &[Enclosing<'_>]| {
+            pair[0].node.replace_child(pair[1].index, child.into())
+        };
         let root = path.windows(2).rev().fold(node.clone(), copy_parent);
         let height = self.height.max(old.depth + operand.height);
         let parsed = Parsed { root, height, errors: Vec::new(), built: path.len() - 1 };
-        Some(Match { parsed, range: TextRange::at(old.range.start(), node.text_len()), context: old.context })
+        Some(Match {
+            parsed,
+            range: TextRange::at(old.range.start(), node.text_len()),
+            context: old.context,
+        })
     }
 
-    /// The matching condition: `parent` is the same kind of phrase with `kind` as its child at `index`.
+    /// The matching condition: `parent` is the same kind of phrase with `kind` as its child at
+    /// `index`.
     fn keeps_kind(&self, parent: &GreenNodeData, index: usize, kind: NodeKind) -> bool {
         let Tables { handles, rules, .. } = self.tables;
         let state = |replaced| read_phrase(self.tables, parent.children(), replaced);
@@ -109,7 +118,8 @@ impl<'a> Reparser<'a> {
 
     fn path(&self) -> Vec<Enclosing<'a>> {
         let range = TextRange::up_to(self.root.text_len());
-        let root = Enclosing { node: self.root, range, index: 0, depth: 0, context: [TokenKind::END; 2] };
+        let root =
+            Enclosing { node: self.root, range, index: 0, depth: 0, context: [TokenKind::END; 2] };
         std::iter::successors(Some(root), |parent| self.enclosing_child(parent)).collect()
     }
 
@@ -117,18 +127,26 @@ impl<'a> Reparser<'a> {
         let mut range = TextRange::empty(parent.range.start());
         let (index, node) = parent.node.children().enumerate().find_map(|(index, child)| {
             range = TextRange::at(range.end(), child.text_len());
-            let node =
-                child.into_node().filter(|node| green::is_operand(node) && range.contains_range(self.damage.old))?;
+            let node = child
+                .into_node()
+                .filter(|node| green::is_operand(node) && range.contains_range(self.damage.old))?;
             Some((index, node))
         })?;
         // In an operator grammar, whatever stands next to a subtree is a terminal.
         let left = parent.node.children().take(index).rev().find_map(|child| self.terminal(child));
         let right = parent.node.children().skip(index + 1).find_map(|child| self.terminal(child));
         let context = [left.unwrap_or(parent.context[0]), right.unwrap_or(parent.context[1])];
-        Some(Enclosing { node, range, index, depth: parent.depth + self.visible_levels(parent.node), context })
+        Some(Enclosing {
+            node,
+            range,
+            index,
+            depth: parent.depth + self.visible_levels(parent.node),
+            context,
+        })
     }
 
-    /// The children of `node` and of every damaged node in it, with the new tokens in place of the old.
+    /// The children of `node` and of every damaged node in it, with the new tokens in place of the
+    /// old.
     fn pieces(&self, node: &GreenNodeData, mut offset: TextSize, depth: u32) -> Vec<Piece> {
         let damaged = self.damage.old;
         let mut fresh = Some(self.damage.tokens.iter().cloned().map(Piece::token));
@@ -141,7 +159,8 @@ impl<'a> Reparser<'a> {
                 continue;
             };
             let range = TextRange::at(offset, child.text_len());
-            // An inserted token at an end of the damage is outside it, but can be inside a node that is not.
+            // An inserted token at an end of the damage is outside it, but can be inside a node
+            // that is not.
             let is_before = range.end() <= damaged.start();
             let is_after = !is_before && range.start() >= damaged.end();
             let is_within = damaged.start() < range.start() && range.end() < damaged.end();
@@ -166,7 +185,10 @@ impl<'a> Reparser<'a> {
     }
 
     fn terminal(&self, element: ElementRef<'_>) -> Option<TokenKind> {
-        element.into_token().map(green::token_kind).filter(|&kind| !self.tables.rules.is_trivia(kind))
+        element
+            .into_token()
+            .map(green::token_kind)
+            .filter(|&kind| !self.tables.rules.is_trivia(kind))
     }
 
     fn visible_levels(&self, node: &GreenNodeData) -> u32 {
@@ -198,7 +220,12 @@ mod tests {
         let after = before.edit(&Edit::new(12..13, "7")).unwrap();
         let old: Vec<_> = before.root().descendants().map(Node::id).collect();
         for node in after.root().descendants() {
-            assert_eq!(old.contains(&node.id()), !node.range().contains(12.into()), "{:?}", node.range());
+            assert_eq!(
+                old.contains(&node.id()),
+                !node.range().contains(12.into()),
+                "{:?}",
+                node.range()
+            );
         }
     }
 

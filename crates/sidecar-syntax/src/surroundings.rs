@@ -21,7 +21,11 @@ pub(crate) fn at(lexer: &Lexer, root: &GreenNodeData, offset: TextSize) -> Surro
 }
 
 /// Moves `modes` past `elements`.
-pub(crate) fn apply<'a>(lexer: &Lexer, modes: &mut Modes, elements: impl Iterator<Item = ElementRef<'a>>) {
+pub(crate) fn apply<'a>(
+    lexer: &Lexer,
+    modes: &mut Modes,
+    elements: impl Iterator<Item = ElementRef<'a>>,
+) {
     if lexer.has_modes() {
         for token in elements.flat_map(green::outline).filter_map(NodeOrToken::into_token) {
             modes.apply(lexer.effect(green::token_kind(token)));
@@ -36,7 +40,9 @@ pub(crate) fn first_disagreement<'a>(
     [old, new]: [&Surroundings; 2],
     rest: impl Iterator<Item = ElementRef<'a>>,
 ) -> Option<usize> {
-    if !lexer.are_alike_as_previous(old.previous, new.previous) || old.modes.top() != new.modes.top() {
+    if !lexer.are_alike_as_previous(old.previous, new.previous)
+        || old.modes.top() != new.modes.top()
+    {
         return Some(0);
     }
     if old.modes == new.modes {
@@ -84,7 +90,9 @@ fn last_neighbour(lexer: &Lexer, mut pending: Vec<ElementRef<'_>>) -> TokenKind 
             NodeOrToken::Token(token) if lexer.is_neighbour(green::token_kind(token)) => {
                 return green::token_kind(token);
             }
-            NodeOrToken::Node(node) if !green::is_clean_trivia(element) => pending.extend(node.children()),
+            NodeOrToken::Node(node) if !green::is_clean_trivia(element) => {
+                pending.extend(node.children())
+            }
             _ => {}
         }
     }

@@ -115,7 +115,10 @@ impl Text {
         let character = self.character(offset);
         let line = self.0.char_to_line(character);
         let after_mark = line == 0 && character > 0 && self.0.char(0) == '\u{feff}';
-        Position { line: line + 1, column: character - self.0.line_to_char(line) + 1 - usize::from(after_mark) }
+        Position {
+            line: line + 1,
+            column: character - self.0.line_to_char(line) + 1 - usize::from(after_mark),
+        }
     }
 
     /// The number of lines. A final line break starts one more, empty line.
@@ -127,7 +130,11 @@ impl Text {
     pub fn line(&self, line: usize) -> TextRange {
         let index = line.saturating_sub(1);
         let Some(text) = self.0.get_line(index) else { return TextRange::empty(size(self.len())) };
-        let line_break = text.bytes_at(text.len_bytes()).reversed().take_while(|byte| b"\r\n".contains(byte)).count();
+        let line_break = text
+            .bytes_at(text.len_bytes())
+            .reversed()
+            .take_while(|byte| b"\r\n".contains(byte))
+            .count();
         TextRange::at(size(self.0.line_to_byte(index)), size(text.len_bytes() - line_break))
     }
 
@@ -171,7 +178,10 @@ mod tests {
     fn every_kind_of_line_break_ends_one_line() {
         let text = Text::from("\u{feff}é\r\nb\rc\nd");
         let positions = [3, 5, 7, 9, 11].map(|offset| text.position(TextSize::new(offset)));
-        assert_eq!(positions.map(|at| (at.line, at.column)), [(1, 1), (1, 2), (2, 1), (3, 1), (4, 1)]);
+        assert_eq!(
+            positions.map(|at| (at.line, at.column)),
+            [(1, 1), (1, 2), (2, 1), (3, 1), (4, 1)]
+        );
         assert_eq!(text.slice(text.line(2)), "b");
     }
 

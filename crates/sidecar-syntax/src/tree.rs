@@ -63,7 +63,13 @@ impl Tree {
     pub fn parse_in_segments(grammar: &Grammar, text: &str, segments: usize) -> Self {
         let tables = Tables::of(grammar);
         let finish = |rope: Text, parsed: Parsed, lexed: usize, lookahead: usize| {
-            let work = work(tables, lexed, parsed.built, TextRange::up_to(parsed.root.text_len()), [TokenKind::END; 2]);
+            let work = work(
+                tables,
+                lexed,
+                parsed.built,
+                TextRange::up_to(parsed.root.text_len()),
+                [TokenKind::END; 2],
+            );
             Self::new(grammar, rope, parsed, lookahead, work)
         };
         if text.len() > MAX_TEXT_BYTES {
@@ -88,7 +94,8 @@ impl Tree {
             parsed.built += whole.built;
             return finish(rope, parsed, whole.lexed, whole.lookahead);
         }
-        let mut input = Input::scanning(Scanner::new(tables, text, 0..text.len(), Surroundings::default()));
+        let mut input =
+            Input::scanning(Scanner::new(tables, text, 0..text.len(), Surroundings::default()));
         let parsed = recovery::parse(tables, &mut input).unwrap_or_else(|TooDeep(offset)| {
             let error = Diagnostic::limit(
                 format!("the syntax tree is more than {MAX_DEPTH} levels deep here"),
@@ -109,9 +116,10 @@ impl Tree {
         let was_refused = self.errors().iter().any(|error| error.severity == Severity::Limit);
         let reparsed = (!was_refused && text.len() <= MAX_TEXT_BYTES).then(|| {
             let replaced = TextRange::new(size(edit.range.start), size(edit.range.end));
-            green::with_stack_for(self.0.root.depth() + edit.text.len().min(MAX_DEPTH) as u32, || {
-                self.reparse(replaced, &text)
-            })
+            green::with_stack_for(
+                self.0.root.depth() + edit.text.len().min(MAX_DEPTH) as u32,
+                || self.reparse(replaced, &text),
+            )
         });
         Ok(reparsed.flatten().unwrap_or_else(|| Self::parse(self.grammar(), &text.to_string())))
     }
@@ -120,27 +128,43 @@ impl Tree {
     fn reparse(&self, replaced: TextRange, text: &Text) -> Option<Self> {
         let tables = Tables::of(self.grammar());
         let damage = relex(&tables.lexer, self.green(), self.0.lookahead, replaced, text);
-        let mut reparser =
-            Reparser { tables, root: self.green(), height: self.0.root.depth(), damage: &damage, wasted: 0 };
-        // A repair depends on the whole stack below it, so a tree with errors is walked from its root.
-        let (parsed, range, context) = match self.errors().is_empty().then(|| reparser.find_match()).flatten() {
-            Some(found) => (found.parsed, found.range, found.context),
-            None => {
-                let parsed =
-                    recovery::parse(tables, &mut Input::of_pieces(tables, reparser.all_pieces(), TokenKind::END))
-                        .ok()?;
-                (parsed, TextRange::up_to(size(text.len())), [TokenKind::END; 2])
-            }
+        let mut reparser = Reparser {
+            tables,
+            root: self.green(),
+            height: self.0.root.depth(),
+            damage: &damage,
+            wasted: 0,
         };
+        // A repair depends on the whole stack below it, so a tree with errors is walked from its
+        // root.
+        let (parsed, range, context) =
+            match self.errors().is_empty().then(|| reparser.find_match()).flatten() {
+                Some(found) => (found.parsed, found.range, found.context),
+                None => {
+                    let parsed = recovery::parse(
+                        tables,
+                        &mut Input::of_pieces(tables, reparser.all_pieces(), TokenKind::END),
+                    )
+                    .ok()?;
+                    (parsed, TextRange::up_to(size(text.len())), [TokenKind::END; 2])
+                }
+            };
         let work = work(tables, damage.lexed, parsed.built + reparser.wasted, range, context);
         (parsed.height as usize <= MAX_DEPTH)
             .then(|| Self::new(self.grammar(), text.clone(), parsed, damage.lookahead, work))
     }
 
-    fn new(grammar: &Grammar, text: Text, parsed: Parsed, lookahead: usize, work: ParseWork) -> Self {
+    fn new(
+        grammar: &Grammar,
+        text: Text,
+        parsed: Parsed,
+        lookahead: usize,
+        work: ParseWork,
+    ) -> Self {
         let root = Subtree::root(parsed.root, parsed.height);
-        let coded =
-            |error: Diagnostic| if error.severity == Severity::Limit { error } else { error.with_code(&Code::SYNTAX) };
+        let coded = |error: Diagnostic| {
+            if error.severity == Severity::Limit { error } else { error.with_code(&Code::SYNTAX) }
+        };
         let errors = parsed.errors.into_iter().map(coded).collect();
         Self(Arc::new(TreeData { grammar: grammar.clone(), text, root, errors, lookahead, work }))
     }
@@ -153,10 +177,14 @@ impl Tree {
     /// The first token that is not trivia: the place for what is said about the whole text.
     pub fn opening(&self) -> TextRange {
         let mut tokens = self.root().tokens_in(self.root().range());
-        tokens.find(|(_, token)| !token.is_trivia()).map(|(_, token)| token.range()).unwrap_or_default()
+        tokens
+            .find(|(_, token)| !token.is_trivia())
+            .map(|(_, token)| token.range())
+            .unwrap_or_default()
     }
 
-    /// The node that has `node` among its [children](Node::children). Finding it costs the depth of the tree.
+    /// The node that has `node` among its [children](Node::children). Finding it costs the depth of
+    /// the tree.
     pub fn parent<'t>(&'t self, node: Node<'_>) -> Option<Node<'t>> {
         self.ancestors(node).next()
     }
@@ -174,7 +202,9 @@ impl Tree {
             }
             path.push(at);
             pending.extend(
-                at.parts().filter(|part| part.range().contains_range(node.range())).map(|part| (depth + 1, part)),
+                at.parts()
+                    .filter(|part| part.range().contains_range(node.range()))
+                    .map(|part| (depth + 1, part)),
             );
         }
         Vec::new().into_iter().rev()
@@ -231,7 +261,8 @@ fn work(
 
 /// A tree that holds `text` as one invalid token.
 fn refusal(tables: &Tables, text: &str, error: Diagnostic) -> Parsed {
-    let token = (!text.is_empty()).then(|| GreenToken::new(SyntaxKind(tables.rules.unknown().0), text).into());
+    let token = (!text.is_empty())
+        .then(|| GreenToken::new(SyntaxKind(tables.rules.unknown().0), text).into());
     let root = Builder::new(tables).node(NodeKind::ROOT, &mut token.into_iter().collect(), 0);
     Parsed { root, height: 1, errors: vec![error], built: 1 }
 }

@@ -82,9 +82,10 @@ pub fn damage(random: &mut Rng, text: &str, words: &[&str]) -> Edit {
         (2, _) => Edit::new(start..end(random.usize(1..4)), ""),
         (3, _) => Edit::new(start..end(random.usize(..300)), ""),
         (4, _) => Edit::new(start..end(random.usize(..6)), word),
-        (5, _) => {
-            Edit::new(start..start, &text[text.floor_char_boundary(start.saturating_sub(random.usize(..300)))..start])
-        }
+        (5, _) => Edit::new(
+            start..start,
+            &text[text.floor_char_boundary(start.saturating_sub(random.usize(..300)))..start],
+        ),
         _ => Edit::new(start..start, word),
     }
 }
@@ -107,7 +108,8 @@ pub fn revision(random: &mut Rng, text: &str, line: &str, swaps: &[&[&str]]) -> 
 
 /// Applies `edit` to `text`, and returns the edit that undoes it.
 pub fn apply(text: &mut String, edit: &Edit) -> Edit {
-    let undo = Edit::new(edit.range.start..edit.range.start + edit.text.len(), &text[edit.range.clone()]);
+    let undo =
+        Edit::new(edit.range.start..edit.range.start + edit.text.len(), &text[edit.range.clone()]);
     text.replace_range(edit.range.clone(), &edit.text);
     undo
 }

@@ -5,7 +5,9 @@ use sidecar::{Budget, Config, Engine, Grammar, Language, Model, Options, Session
 
 use crate::{
     edits::{self, JSON_WORDS, MINI_WORDS},
-    invariants::{assert_agree_with_fresh_run, assert_equals_fresh_parse, assert_parses_alike_in_segments},
+    invariants::{
+        assert_agree_with_fresh_run, assert_equals_fresh_parse, assert_parses_alike_in_segments,
+    },
     languages, pick, programs, workflows,
 };
 
@@ -15,7 +17,10 @@ pub fn grammar(bytes: &[u8]) {
     let random = &mut seeded(bytes);
     match Grammar::load(&text) {
         Err(error) => assert!(
-            error.diagnostics.iter().all(|diagnostic| text.get(std::ops::Range::from(diagnostic.range)).is_some())
+            error
+                .diagnostics
+                .iter()
+                .all(|diagnostic| text.get(std::ops::Range::from(diagnostic.range)).is_some())
         ),
         Ok(grammar) => {
             let words: Vec<&str> = grammar.terminals().chain([" ", "a", "1"]).collect();
@@ -37,7 +42,12 @@ pub fn parser(bytes: &[u8]) {
         edit_trees(&sample.grammar, text.to_string(), sample.words, &mut seeded(bytes));
     }
     if let Err(error) = Config::parse(&text) {
-        assert!(error.diagnostics.iter().all(|diagnostic| usize::from(diagnostic.range.end()) <= text.len()));
+        assert!(
+            error
+                .diagnostics
+                .iter()
+                .all(|diagnostic| usize::from(diagnostic.range.end()) <= text.len())
+        );
     }
 }
 
@@ -51,7 +61,8 @@ pub fn edits(bytes: &[u8]) {
         (
             Language::mini(),
             MINI_WORDS,
-            programs::config(random, programs::Shape::WIDE) + "[defaults]\nsuccess = 0.9\nreturns_true = 0.5",
+            programs::config(random, programs::Shape::WIDE)
+                + "[defaults]\nsuccess = 0.9\nreturns_true = 0.5",
         )
     };
     let config = Config::parse(&config).expect("the generated configurations are valid");
@@ -88,5 +99,7 @@ fn edit_trees(grammar: &Grammar, mut text: String, words: &[&str], random: &mut 
 
 /// The input decides every choice, so a finding can be replayed from its bytes.
 fn seeded(bytes: &[u8]) -> Rng {
-    Rng::with_seed(bytes.iter().fold(0, |seed: u64, &byte| seed.wrapping_mul(31).wrapping_add(byte.into())))
+    Rng::with_seed(
+        bytes.iter().fold(0, |seed: u64, &byte| seed.wrapping_mul(31).wrapping_add(byte.into())),
+    )
 }

@@ -83,7 +83,8 @@ impl Execution {
         if random.f64() < BIG {
             let entered = self.state(Some(last), "Map", "Entered", "Parcels");
             let length = random.u64(1..2 * ITEMS);
-            let started = self.add(Some(entered), 0, "MapStateStarted", &format!(r#""length":{length}"#));
+            let started =
+                self.add(Some(entered), 0, "MapStateStarted", &format!(r#""length":{length}"#));
             let item = |index: u64| {
                 let details = format!(r#""name":"Parcels","index":{index}"#);
                 let begun = self.add(Some(started), index, "MapIterationStarted", &details);
@@ -95,11 +96,20 @@ impl Execution {
         Ok(self.instant(last, "Succeed", "Done"))
     }
 
-    fn task(&mut self, random: &mut Rng, after: usize, task: &Task, mut retries: u32) -> Result<usize, usize> {
+    fn task(
+        &mut self,
+        random: &mut Rng,
+        after: usize,
+        task: &Task,
+        mut retries: u32,
+    ) -> Result<usize, usize> {
         let mut last = self.state(Some(after), "Task", "Entered", task.name);
         let mut delay = 0;
         loop {
-            let payload = format!(r#""parameters":"{{\"card\":\"{SECRET}\",\"note\":\"{}\"}}""#, "x".repeat(120));
+            let payload = format!(
+                r#""parameters":"{{\"card\":\"{SECRET}\",\"note\":\"{}\"}}""#,
+                "x".repeat(120)
+            );
             let scheduled = self.add(Some(last), delay, "TaskScheduled", &payload);
             let started = self.add(Some(scheduled), 10, "TaskStarted", "");
             if random.f64() < task.success {
@@ -117,7 +127,12 @@ impl Execution {
         }
     }
 
-    fn join(&mut self, kind: &str, name: &str, ends: &[Result<usize, usize>]) -> Result<usize, usize> {
+    fn join(
+        &mut self,
+        kind: &str,
+        name: &str,
+        ends: &[Result<usize, usize>],
+    ) -> Result<usize, usize> {
         let lasts = ends.iter().map(|&(Ok(last) | Err(last))| last);
         let last = lasts.max_by_key(|&last| self.events[last].millis);
         if ends.iter().any(Result::is_err) {
@@ -140,9 +155,15 @@ impl Execution {
     }
 
     fn add(&mut self, previous: Option<usize>, delay: u64, kind: &str, details: &str) -> usize {
-        let millis =
-            previous.map_or(1_700_000_000_000 + 70 * self.number, |earlier| self.events[earlier].millis) + delay;
-        self.events.push(Event { millis, previous, kind: kind.to_owned(), details: details.to_owned() });
+        let millis = previous
+            .map_or(1_700_000_000_000 + 70 * self.number, |earlier| self.events[earlier].millis)
+            + delay;
+        self.events.push(Event {
+            millis,
+            previous,
+            kind: kind.to_owned(),
+            details: details.to_owned(),
+        });
         self.events.len() - 1
     }
 
@@ -162,8 +183,15 @@ impl Execution {
 
     /// The members of `events` in what `get-execution-history` prints.
     pub fn events(&self) -> Vec<String> {
-        let written = |(id, previous, Event { millis, kind, details, .. }): (usize, usize, &Event)| {
-            let key = match ["StateEntered", "StateExited"].into_iter().find(|suffix| kind.ends_with(suffix)) {
+        let written = |(id, previous, Event { millis, kind, details, .. }): (
+            usize,
+            usize,
+            &Event,
+        )| {
+            let key = match ["StateEntered", "StateExited"]
+                .into_iter()
+                .find(|suffix| kind.ends_with(suffix))
+            {
                 Some(suffix) => suffix.replacen('S', "s", 1),
                 None => kind[..1].to_lowercase() + &kind[1..],
             };
@@ -182,7 +210,11 @@ impl Execution {
 
     /// The lines that CloudWatch Logs has, each with its time.
     pub fn log(&self) -> Vec<(u64, String)> {
-        let written = |(id, previous, Event { millis, kind, details, .. }): (usize, usize, &Event)| {
+        let written = |(id, previous, Event { millis, kind, details, .. }): (
+            usize,
+            usize,
+            &Event,
+        )| {
             let mut line = format!(r#"{{"id":"{id}","type":"{kind}","details":{{{details}}},"#);
             _ = writeln!(
                 line,

@@ -14,7 +14,9 @@ pub fn assert_equals_fresh_parse(tree: &Tree, text: &str) {
         !tree.errors().is_empty() || !tree.root().descendants().any(is_error),
         "an error went unreported in {text:?}"
     );
-    assert!(tree.errors().iter().all(|error| text.get(std::ops::Range::from(error.range)).is_some()));
+    assert!(
+        tree.errors().iter().all(|error| text.get(std::ops::Range::from(error.range)).is_some())
+    );
 }
 
 /// Parsing in parallel gives the same tree as parsing in one go.
@@ -30,10 +32,15 @@ pub fn assert_agree_with_fresh_run(
     config: &Config,
     options: Options,
 ) -> Report {
-    let (fresh, _) = Session::new(Engine::Scratch, language.clone(), text, config.clone(), options).verify();
+    let (fresh, _) =
+        Session::new(Engine::Scratch, language.clone(), text, config.clone(), options).verify();
     for session in sessions {
         let (report, _) = session.verify();
-        assert!(report.agrees_with(&fresh), "{report:#?}\nis not\n{fresh:#?}\nfor\n{text}\nwith\n{}", config.text());
+        assert!(
+            report.agrees_with(&fresh),
+            "{report:#?}\nis not\n{fresh:#?}\nfor\n{text}\nwith\n{}",
+            config.text()
+        );
     }
     fresh
 }

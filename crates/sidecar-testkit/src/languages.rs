@@ -1,4 +1,5 @@
-//! Grammars that use every mechanism of the notation, each with a valid text and words that upset it.
+//! Grammars that use every mechanism of the notation, each with a valid text and words that upset
+//! it.
 
 use std::sync::LazyLock;
 
@@ -18,8 +19,11 @@ impl Sample {
     /// A valid text with `copies` of the sample's body.
     pub fn text(&self, copies: usize) -> String {
         // What only the first line may hold is left out of the copies.
-        let rest =
-            self.body.strip_prefix("#!").and_then(|rest| rest.split_once('\n')).map_or(self.body, |split| split.1);
+        let rest = self
+            .body
+            .strip_prefix("#!")
+            .and_then(|rest| rest.split_once('\n'))
+            .map_or(self.body, |split| split.1);
         let bodies = (0..copies).map(|copy| if copy == 0 { self.body } else { rest });
         [self.around[0]].into_iter().chain(bodies).chain([self.around[1]]).collect()
     }
@@ -47,7 +51,8 @@ const TEMPLATE_WORDS: &[&str] = &[
     " ", "\n", "\"", "{", "}", "=", ",", "x", "1", "x, ", "1, ", "print", "range ", "(*", "*)", "#!", "<<END", "END", "<<E",
     "a, b, c, d, e, f, g, h, i, ",
 ];
-const XML_WORDS: &[&str] = &[" ", "<", ">", "</", "/>", "/", "a", "=", "\"", "<!--", "-->", "<b>", "</b>", "<b/>"];
+const XML_WORDS: &[&str] =
+    &[" ", "<", ">", "</", "/>", "/", "a", "=", "\"", "<!--", "-->", "<b>", "</b>", "<b/>"];
 
 /// Lua, and the grammars in `test-data/languages`.
 pub static SAMPLES: LazyLock<[Sample; 4]> = LazyLock::new(|| {
@@ -59,8 +64,23 @@ pub static SAMPLES: LazyLock<[Sample; 4]> = LazyLock::new(|| {
     };
     [
         sample(sidecar_lua::GRAMMAR, test_data!("lua/every-rule.lua"), LUA_WORDS, ["", ""]),
-        sample(test_data!("languages/c-subset.opg"), test_data!("languages/c-subset.txt"), C_WORDS, ["", ""]),
-        sample(test_data!("languages/templates.opg"), test_data!("languages/templates.txt"), TEMPLATE_WORDS, ["", ""]),
-        sample(test_data!("languages/xml.opg"), test_data!("languages/xml.txt"), XML_WORDS, ["<all>", "</all>"]),
+        sample(
+            test_data!("languages/c-subset.opg"),
+            test_data!("languages/c-subset.txt"),
+            C_WORDS,
+            ["", ""],
+        ),
+        sample(
+            test_data!("languages/templates.opg"),
+            test_data!("languages/templates.txt"),
+            TEMPLATE_WORDS,
+            ["", ""],
+        ),
+        sample(
+            test_data!("languages/xml.opg"),
+            test_data!("languages/xml.txt"),
+            XML_WORDS,
+            ["<all>", "</all>"],
+        ),
     ]
 });

@@ -67,11 +67,18 @@ pub fn config(random: &mut Rng, shape: Shape) -> String {
     for function in FUNCTIONS {
         let success = pick(random, &["1", "0.9", "0.97", "0.999"]);
         let result = pick(random, &["0.1", "0.5", "0.85", "1"]);
-        let cost = if has_costs { format!(", cost = {{ time = {} }}", random.usize(..40)) } else { String::new() };
+        let cost = if has_costs {
+            format!(", cost = {{ time = {} }}", random.usize(..40))
+        } else {
+            String::new()
+        };
         text += &format!("{function} = {{ success = {success}, returns_true = {result}{cost} }}\n");
     }
     text += "[choices]\n\"*\" = 0.3\nagain = 0.6\n[initial]\n";
-    text.extend((0..shape.variables).map(|index| format!("v{index} = {}\n", pick(random, &["0", "1", "0.4"]))));
+    text.extend(
+        (0..shape.variables)
+            .map(|index| format!("v{index} = {}\n", pick(random, &["0", "1", "0.4"]))),
+    );
     text += "[[property]]\nname = \"paired\"\ninitial = \"shut\"\nfinal = [\"shut\"]\n\
              transitions = [[\"shut\", \"open\", \"ajar\"], [\"ajar\", \"close\", \"shut\"]]\n\
              [[property]]\nname = \"random\"\ninitial = \"q0\"\ntransitions = [\n";
@@ -82,7 +89,8 @@ pub fn config(random: &mut Rng, shape: Shape) -> String {
             }
         }
     }
-    text + "]\n" + pick(random, &["", "", "final = [\"q0\", \"q1\"]\n", "alphabet = [\"v1:=log\"]\n"])
+    text + "]\n"
+        + pick(random, &["", "", "final = [\"q0\", \"q1\"]\n", "alphabet = [\"v1:=log\"]\n"])
 }
 
 fn block(random: &mut Rng, shape: Shape, statements: usize) -> String {

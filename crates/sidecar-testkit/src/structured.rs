@@ -24,7 +24,8 @@ pub const SWAPS: &[&[&str]] = &[
 /// Where a statement stands.
 #[derive(Clone, Copy, Debug)]
 pub struct Scope {
-    /// The length of `flags`. From 5 on there are few other variables, so that states can still be listed.
+    /// The length of `flags`. From 5 on there are few other variables, so that states can still be
+    /// listed.
     flags: usize,
     depth: usize,
     procedure: Option<usize>,
@@ -34,7 +35,8 @@ pub struct Scope {
 
 impl Scope {
     /// The top level of a program whose parts mostly fit tables.
-    pub const SMALL: Self = Self { flags: 2, depth: 3, procedure: None, counters: 0, is_in_loop: false };
+    pub const SMALL: Self =
+        Self { flags: 2, depth: 3, procedure: None, counters: 0, is_in_loop: false };
     /// That of one with an array that is too wide for them.
     pub const WIDE: Self = Self { flags: 8, depth: 2, ..Self::SMALL };
 
@@ -45,15 +47,18 @@ impl Scope {
 
 /// A valid program. [`programs::config`](crate::programs::config) fits it.
 pub fn program(random: &mut Rng, scope: Scope) -> String {
-    let mut text = format!("const TOP = {};\nconst LAST = {} - 1;\n", random.usize(1..=2), scope.flags);
+    let mut text =
+        format!("const TOP = {};\nconst LAST = {} - 1;\n", random.usize(1..=2), scope.flags);
     text += "var a: 0..TOP;\nvar b: -1..1;\nvar cells[2]: 0..1;\nvar flags[LAST + 1]: bool;\n";
     for (index, heading) in PROCEDURES.iter().enumerate() {
         let inside = Scope { procedure: Some(index), depth: scope.depth - 1, ..scope };
         let body = block(random, inside, 3);
-        let last = if random.usize(..12) == 0 { String::new() } else { leave(random, inside) + ";\n" };
+        let last =
+            if random.usize(..12) == 0 { String::new() } else { leave(random, inside) + ";\n" };
         text += &format!("proc {heading} do\nvar t: 0..2;\n{body}{last}endproc;\n");
     }
-    let start = if scope.is_wide() { "for i in 0..LAST do flags[i] := *(0.25); endfor;\n" } else { "" };
+    let start =
+        if scope.is_wide() { "for i in 0..LAST do flags[i] := *(0.25); endfor;\n" } else { "" };
     format!("{text}begin\n{start}{}{}end\n", block(random, scope, 4), block(random, scope, 4))
 }
 
@@ -72,11 +77,17 @@ pub fn statement(random: &mut Rng, scope: Scope) -> String {
         7..=8 => format!("{} := ({}) % 2", integer_place(random, scope), integer(random, scope, 2)),
         9 => format!("assert {test} || {}", boolean(random, scope, 1)),
         10 if may_call(0) => "p0()".to_owned(),
-        11 if may_call(1) => format!("{} := p1({})", boolean_place(random, scope), integer(random, scope, 0)),
+        11 if may_call(1) => {
+            format!("{} := p1({})", boolean_place(random, scope), integer(random, scope, 0))
+        }
         12 if may_call(2) => format!("{} := p2(*(0..1), {test})", integer_place(random, scope)),
         13 if may_call(2) => format!("p2(a, {test})"),
-        14 if scope.procedure.is_some() => format!("if {test} then {}; endif", leave(random, scope)),
-        10..=15 if scope.is_in_loop => format!("if {test} then {}; endif", pick(random, &["break", "continue"])),
+        14 if scope.procedure.is_some() => {
+            format!("if {test} then {}; endif", leave(random, scope))
+        }
+        10..=15 if scope.is_in_loop => {
+            format!("if {test} then {}; endif", pick(random, &["break", "continue"]))
+        }
         10..=15 => "open(); close()".to_owned(),
         16 => format!("if {test} then fail; endif"),
         17 => format!("if {test} then\n{}endif", block(random, inside, 2)),
@@ -85,11 +96,16 @@ pub fn statement(random: &mut Rng, scope: Scope) -> String {
             let other = boolean(random, scope, 1);
             format!("if {test} then\n{first}elif {other} then\n{second}else\n{third}endif")
         }
-        20..=21 => format!("try\n{}catch\n{}endtry", block(random, inside, 3), block(random, inside, 2)),
+        20..=21 => {
+            format!("try\n{}catch\n{}endtry", block(random, inside, 3), block(random, inside, 2))
+        }
         22 => format!("while {test} do\n{}endwhile", block(random, looping, 3)),
         23 => format!("while *(0.5) do\n{}endwhile", block(random, looping, 3)),
         _ => {
-            let range = pick(random, &["0..LAST", "0..LAST", "0..LAST", "1..TOP", "0..a", "b..*(0..1)", "a..1 / a"]);
+            let range = pick(
+                random,
+                &["0..LAST", "0..LAST", "0..LAST", "1..TOP", "0..a", "b..*(0..1)", "a..1 / a"],
+            );
             let body = block(random, Scope { counters: scope.counters + 1, ..looping }, 3);
             format!("for i{} in {range} do\n{body}endfor", scope.counters)
         }
@@ -147,7 +163,8 @@ fn integer(random: &mut Rng, scope: Scope, depth: usize) -> String {
         };
     }
     match random.usize(..10) {
-        0..=2 => pick(random, &["0", "1", "TOP", "*(0..1)", "*[0.25, 0.75]", "*[0.5, 0, 0.5]"]).to_owned(),
+        0..=2 => pick(random, &["0", "1", "TOP", "*(0..1)", "*[0.25, 0.75]", "*[0.5, 0, 0.5]"])
+            .to_owned(),
         3..=4 if scope.procedure >= Some(1) => "n".to_owned(),
         5 if scope.counters > 0 => format!("i{}", random.usize(..scope.counters)),
         _ => integer_place(random, scope),

@@ -53,22 +53,35 @@ fn scope(random: &mut Rng, named: &mut usize, depth: usize) -> String {
         } else {
             "\"End\": true".to_owned()
         };
-        let errors =
-            |random: &mut Rng| pick(random, &["States.ALL", "States.TaskFailed", "Declined", "States.Timeout"]);
+        let errors = |random: &mut Rng| {
+            pick(random, &["States.ALL", "States.TaskFailed", "Declined", "States.Timeout"])
+        };
         let mut handlers = String::new();
         if random.bool() {
             let last = errors(random);
             let retrier = |random: &mut Rng, error: &str| {
-                format!("{{\"ErrorEquals\": [\"{error}\"], \"MaxAttempts\": {}}}", random.usize(..3))
+                format!(
+                    "{{\"ErrorEquals\": [\"{error}\"], \"MaxAttempts\": {}}}",
+                    random.usize(..3)
+                )
             };
-            handlers += &format!(", \"Retry\": [{}, {}]", retrier(random, "Declined"), retrier(random, last));
+            handlers += &format!(
+                ", \"Retry\": [{}, {}]",
+                retrier(random, "Declined"),
+                retrier(random, last)
+            );
         }
         if random.bool() {
-            handlers +=
-                &format!(", \"Catch\": [{{\"ErrorEquals\": [\"{}\"], \"Next\": {}}}]", errors(random), any(random));
+            handlers += &format!(
+                ", \"Catch\": [{{\"ErrorEquals\": [\"{}\"], \"Next\": {}}}]",
+                errors(random),
+                any(random)
+            );
         }
         let fields = match random.usize(..if depth == 0 { 8 } else { 11 }) {
-            0..=4 => format!("\"Task\", \"Parameters\": {{\"n\": [1, 2.5, {{}}]}}, {next}{handlers}"),
+            0..=4 => {
+                format!("\"Task\", \"Parameters\": {{\"n\": [1, 2.5, {{}}]}}, {next}{handlers}")
+            }
             5 if number + 1 < numbers.end => format!(
                 "\"Choice\", \"Choices\": [{{\"Variable\": \"$.x\", \"Next\": {}}}], \"Default\": {}",
                 any(random),

@@ -67,8 +67,13 @@ impl Family {
 /// The configuration of every family. `twinK` has the numbers of `svcK`.
 pub fn config() -> String {
     let entries = (0..SERVICES).flat_map(|k| {
-        ["svc", "twin"]
-            .map(|name| format!("{name}{k} = {{ failure = {}e-8, returns_true = 0.{} }}\n", k % 97 + 1, k % 9 + 1))
+        ["svc", "twin"].map(|name| {
+            format!(
+                "{name}{k} = {{ failure = {}e-8, returns_true = 0.{} }}\n",
+                k % 97 + 1,
+                k % 9 + 1
+            )
+        })
     });
     format!(
         "[functions]\nlock = 1.0\nunlock = 1.0\n{}\n[choices]\n\"*\" = 0.5\n\n\
@@ -93,7 +98,8 @@ fn either_call(condition: &str, random: &mut Rng) -> String {
 }
 
 fn local(size: usize, random: &mut Rng) -> Vec<String> {
-    let mut lines: Vec<String> = (0..6).map(|index| format!("v{index} := {};", call(random))).collect();
+    let mut lines: Vec<String> =
+        (0..6).map(|index| format!("v{index} := {};", call(random))).collect();
     let mut newest = 5;
     let mut statements = 0;
     while statements < size {
@@ -105,11 +111,19 @@ fn local(size: usize, random: &mut Rng) -> Vec<String> {
                 newest += 1;
                 (format!("v{newest} := {first};"), 1)
             }
-            2 => {
-                (format!("if v{a} == true && !v{b} then\n  {first};\nelse\n  {second};\n  v{b} := {third};\nendif;"), 4)
-            }
+            2 => (
+                format!(
+                    "if v{a} == true && !v{b} then\n  {first};\nelse\n  {second};\n  v{b} := {third};\nendif;"
+                ),
+                4,
+            ),
             3 => (format!("while !v{a} && *(0.75) do\n  v{a} := {first};\nendwhile;"), 2),
-            _ => (format!("if v{a} then\n  lock();\nendif;\n{first};\nif v{a} then\n  unlock();\nendif;"), 5),
+            _ => (
+                format!(
+                    "if v{a} then\n  lock();\nendif;\n{first};\nif v{a} then\n  unlock();\nendif;"
+                ),
+                5,
+            ),
         };
         lines.push(text);
         statements += count;
@@ -118,7 +132,8 @@ fn local(size: usize, random: &mut Rng) -> Vec<String> {
 }
 
 fn settings(size: usize, random: &mut Rng) -> Vec<String> {
-    let mut lines: Vec<String> = (0..60).map(|index| format!("s{index} := {};", random.bool())).collect();
+    let mut lines: Vec<String> =
+        (0..60).map(|index| format!("s{index} := {};", random.bool())).collect();
     for _ in 0..size / 3 {
         let [a, b, c] = distinct(random, 0..60);
         lines.push(either_call(&format!("s{a} && !s{b} || s{c}"), random));
@@ -127,7 +142,8 @@ fn settings(size: usize, random: &mut Rng) -> Vec<String> {
 }
 
 fn flags(size: usize, random: &mut Rng) -> Vec<String> {
-    let mut lines: Vec<String> = (0..size).map(|index| format!("f{index} := {};", call(random))).collect();
+    let mut lines: Vec<String> =
+        (0..size).map(|index| format!("f{index} := {};", call(random))).collect();
     let mut tests: Vec<usize> = (0..size).cycle().take(3 * size).collect();
     random.shuffle(&mut tests);
     lines.extend(tests.iter().map(|index| either_call(&format!("f{index}"), random)));
@@ -135,11 +151,14 @@ fn flags(size: usize, random: &mut Rng) -> Vec<String> {
 }
 
 fn locks(size: usize, random: &mut Rng) -> Vec<String> {
-    let mut lines: Vec<String> = (0..size).map(|i| format!("want{i} := {};", call(random))).collect();
+    let mut lines: Vec<String> =
+        (0..size).map(|i| format!("want{i} := {};", call(random))).collect();
     lines.push("while * do".to_owned());
     lines.extend((0..size).map(|i| format!("  held{i} := false;")));
     lines.extend((0..size).map(|i| format!("  if want{i} then held{i} := true; endif;")));
-    lines.extend((0..size).map(|i| format!("  if want{i} then assert held{i}; held{i} := false; endif;")));
+    lines.extend(
+        (0..size).map(|i| format!("  if want{i} then assert held{i}; held{i} := false; endif;")),
+    );
     lines.push("endwhile;".to_owned());
     lines
 }
@@ -148,7 +167,9 @@ fn counter(size: usize) -> Vec<String> {
     let bits: Vec<String> = (0..size).map(|index| format!("b{index}")).collect();
     let mut lines: Vec<String> = bits.iter().map(|bit| format!("{bit} := false;")).collect();
     lines.push("while *(0.999) do\n  carry := true;".to_owned());
-    lines.extend(bits.iter().map(|bit| format!("  {bit} := {bit} != carry; carry := carry && !{bit};")));
+    lines.extend(
+        bits.iter().map(|bit| format!("  {bit} := {bit} != carry; carry := carry && !{bit};")),
+    );
     lines.push(format!("  assert !({});\nendwhile;", bits.join(" && ")));
     lines
 }
@@ -156,7 +177,11 @@ fn counter(size: usize) -> Vec<String> {
 fn procedures(size: usize, random: &mut Rng) -> String {
     let procedure = |number: usize| {
         let [left, right] = [1, 2].map(|side| 2 * number + side).map(|callee| {
-            if callee < size { format!("ok := step{callee}(tries)") } else { format!("ok := {}", call(random)) }
+            if callee < size {
+                format!("ok := step{callee}(tries)")
+            } else {
+                format!("ok := {}", call(random))
+            }
         });
         let retried = call(random);
         let fallback = call(random);
@@ -166,11 +191,15 @@ fn procedures(size: usize, random: &mut Rng) -> String {
              if !ok then {right}; endif;\n  return ok;\nendproc;\n"
         )
     };
-    (0..size).map(procedure).collect::<String>() + "begin\n  lock();\n  step0(2);\n  unlock();\nend\n"
+    (0..size).map(procedure).collect::<String>()
+        + "begin\n  lock();\n  step0(2);\n  unlock();\nend\n"
 }
 
 fn nested(size: usize, random: &mut Rng) -> Vec<String> {
-    let opening =
-        (0..size).map(|level| format!("{} {};", ["if *(0.999) then", "while *(0.25) do"][level % 2], call(random)));
-    opening.chain((0..size).rev().map(|level| ["endif;", "endwhile;"][level % 2].to_owned())).collect()
+    let opening = (0..size).map(|level| {
+        format!("{} {};", ["if *(0.999) then", "while *(0.25) do"][level % 2], call(random))
+    });
+    opening
+        .chain((0..size).rev().map(|level| ["endif;", "endwhile;"][level % 2].to_owned()))
+        .collect()
 }

@@ -30,13 +30,22 @@ impl Schema for Arithmetic {
 
 fn main() -> Result<(), Box<dyn Error>> {
     let mut db = Database::default();
-    let sum = Document::new(&db, Language::new(Grammar::load(GRAMMAR)?), "5*4+2+6*7*8", Config::default());
+    let sum = Document::new(
+        &db,
+        Language::new(Grammar::load(GRAMMAR)?),
+        "5*4+2+6*7*8",
+        Config::default(),
+    );
     assert_eq!(sum.evaluate(&db, &Arithmetic), Some(Some(358)));
 
     let before = sum.rules_evaluated(&db);
     sum.edit(&mut db, &Edit::new(6..11, "7*8"))?;
     assert_eq!(sum.evaluate(&db, &Arithmetic), Some(Some(78)));
-    println!("{} = 78, after {} more semantic functions", sum.tree(&db).text(), sum.rules_evaluated(&db) - before);
+    println!(
+        "{} = 78, after {} more semantic functions",
+        sum.tree(&db).text(),
+        sum.rules_evaluated(&db) - before
+    );
     Ok(())
 }
 

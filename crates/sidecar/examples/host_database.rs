@@ -24,8 +24,13 @@ struct Pipeline {
 /// Runs again only when some stage's reliability changes.
 #[salsa::tracked(returns(copy))]
 fn weakest_stage(db: &dyn sidecar::Db, pipeline: Pipeline) -> Option<usize> {
-    let values: Option<Vec<f64>> = pipeline.stages(db).iter().map(|stage| stage.reliability(db)?.value).collect();
-    values?.into_iter().enumerate().min_by(|left, right| left.1.total_cmp(&right.1)).map(|(index, _)| index)
+    let values: Option<Vec<f64>> =
+        pipeline.stages(db).iter().map(|stage| stage.reliability(db)?.value).collect();
+    values?
+        .into_iter()
+        .enumerate()
+        .min_by(|left, right| left.1.total_cmp(&right.1))
+        .map(|(index, _)| index)
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
@@ -39,7 +44,9 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     // A clone is a snapshot. The edit below cancels this reader if it has not finished.
     let snapshot = host.clone();
-    let reader = thread::spawn(move || Cancelled::catch(AssertUnwindSafe(|| weakest_stage(&snapshot, pipeline))));
+    let reader = thread::spawn(move || {
+        Cancelled::catch(AssertUnwindSafe(|| weakest_stage(&snapshot, pipeline)))
+    });
     fetching.edit(&mut host, &Edit::new(6..11, "cache"))?;
     println!("the reader saw {:?}", reader.join().map_err(|_| "the reader panicked")?);
 

@@ -3,8 +3,8 @@
 use std::error::Error;
 
 use sidecar::{
-    Config, Database, Document, Edit, Grammar, Language, Production, Report, Schema, Setting, Subject, Verdict,
-    Verifier,
+    Config, Database, Document, Edit, Grammar, Language, Production, Report, Schema, Setting,
+    Subject, Verdict, Verifier,
 };
 
 const GRAMMAR: &str = r#"
@@ -71,7 +71,9 @@ impl Verifier for Deadline {
 
 fn main() -> Result<(), Box<dyn Error>> {
     let language = Language::new(Grammar::load(GRAMMAR)?).with_verifier(Deadline(100));
-    let config = Config::parse("[functions]\nbuild.cost.time = 60\ntest.cost.time = 10\nlint.cost.time = 25")?;
+    let config = Config::parse(
+        "[functions]\nbuild.cost.time = 60\ntest.cost.time = 10\nlint.cost.time = 25",
+    )?;
     let mut db = Database::default();
     let plan = Document::new(&db, language, "build; (lint | repeat 3 test)", config);
     assert_eq!(plan.evaluate(&db, &Duration), Some(90));

@@ -50,7 +50,8 @@ impl Database {
     ///
     /// If it was stopped.
     pub fn read<T>(&self, work: impl FnOnce() -> T) -> Result<T, Cancelled> {
-        // salsa forgets a cancellation when its outermost query returns, unless the handle stays attached.
+        // salsa forgets a cancellation when its outermost query returns, unless the handle stays
+        // attached.
         Cancelled::catch(AssertUnwindSafe(|| salsa::attach(self, work)))
     }
 

@@ -5,7 +5,8 @@ use std::ops::Range;
 use imara_diff::{Algorithm, Diff, InternedInput};
 use sidecar_syntax::Edit;
 
-/// Changes closer than this are made as one edit: each edit is a reparse, with a broken text between.
+/// Changes closer than this are made as one edit: each edit is a reparse, with a broken text
+/// between.
 const MIN_GAP: usize = 24;
 
 /// Edits that turn `old` into `new`, last first, so that they apply in the order given.
@@ -20,7 +21,9 @@ pub fn edits_between(old: &str, new: &str) -> Vec<Edit> {
     let by_line = changes(old, new, |text| text.split_inclusive('\n').collect());
     let mut found: Vec<[Range<usize>; 2]> = Vec::new();
     for [old_lines, new_lines] in by_line {
-        for [old_words, new_words] in changes(&old[old_lines.clone()], &new[new_lines.clone()], words) {
+        for [old_words, new_words] in
+            changes(&old[old_lines.clone()], &new[new_lines.clone()], words)
+        {
             let shift = |range: Range<usize>, start: usize| range.start + start..range.end + start;
             let change = [shift(old_words, old_lines.start), shift(new_words, new_lines.start)];
             match found.last_mut() {
@@ -32,11 +35,19 @@ pub fn edits_between(old: &str, new: &str) -> Vec<Edit> {
             }
         }
     }
-    found.into_iter().rev().map(|[replaced, inserted]| Edit::new(replaced, &new[inserted])).collect()
+    found
+        .into_iter()
+        .rev()
+        .map(|[replaced, inserted]| Edit::new(replaced, &new[inserted]))
+        .collect()
 }
 
 /// The byte ranges, in each text, of the stretches of pieces that differ.
-fn changes<'a>(old: &'a str, new: &'a str, split: fn(&'a str) -> Vec<&'a str>) -> Vec<[Range<usize>; 2]> {
+fn changes<'a>(
+    old: &'a str,
+    new: &'a str,
+    split: fn(&'a str) -> Vec<&'a str>,
+) -> Vec<[Range<usize>; 2]> {
     let old = split(old);
     let new = split(new);
     let mut input = InternedInput::default();
@@ -49,9 +60,13 @@ fn changes<'a>(old: &'a str, new: &'a str, split: fn(&'a str) -> Vec<&'a str>) -
         });
         std::iter::once(0).chain(ends).collect::<Vec<usize>>()
     });
-    let bytes =
-        |side: usize, pieces: Range<u32>| offsets[side][pieces.start as usize]..offsets[side][pieces.end as usize];
-    Diff::compute(Algorithm::Myers, &input).hunks().map(|hunk| [bytes(0, hunk.before), bytes(1, hunk.after)]).collect()
+    let bytes = |side: usize, pieces: Range<u32>| {
+        offsets[side][pieces.start as usize]..offsets[side][pieces.end as usize]
+    };
+    Diff::compute(Algorithm::Myers, &input)
+        .hunks()
+        .map(|hunk| [bytes(0, hunk.before), bytes(1, hunk.after)])
+        .collect()
 }
 
 /// Runs of letters and digits, and every other character alone.

@@ -48,10 +48,15 @@ fn verdicts(db: &dyn Db, input: Input) -> Vec<Verdict> {
 pub struct Document(Input);
 
 impl Document {
-    /// Adds a text to `db`, with the default [`Options`]. Nothing is computed until it is asked for.
+    /// Adds a text to `db`, with the default [`Options`]. Nothing is computed until it is asked
+    /// for.
     pub fn new(db: &dyn Db, language: Language, text: &str, config: Config) -> Self {
         let source = Source::open(db, language.grammar(), text, settings(config));
-        Self(Input::builder(source, language.verifier, Options::default()).durability(Durability::MEDIUM).new(db))
+        Self(
+            Input::builder(source, language.verifier, Options::default())
+                .durability(Durability::MEDIUM)
+                .new(db),
+        )
     }
 
     /// Changes the text.
@@ -63,8 +68,8 @@ impl Document {
         self.source(db).edit(db, edit)
     }
 
-    /// Replaces the text by one that is parsed already. If `tree` comes from [`Self::tree`] by edits, this is as
-    /// incremental as making them here.
+    /// Replaces the text by one that is parsed already. If `tree` comes from [`Self::tree`] by
+    /// edits, this is as incremental as making them here.
     pub fn set_tree(self, db: &mut dyn Db, tree: Tree) {
         self.source(db).set_tree(db, tree);
     }
@@ -128,7 +133,8 @@ impl Document {
         self.source(db).rules_evaluated(db)
     }
 
-    /// How many units of the [budget](crate::Budget) the solvers have spent on this document so far.
+    /// How many units of the [budget](crate::Budget) the solvers have spent on this document so
+    /// far.
     pub fn solver_units(self, db: &dyn Db) -> u64 {
         self.source(db).solver_units(db)
     }

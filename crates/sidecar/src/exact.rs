@@ -83,7 +83,11 @@ impl<F: Frontend> Verifier for CoreVerifier<F> {
         Self::checked(subject)?.to_prism()
     }
 
-    fn to_promela(&self, subject: Subject<'_>, property: Option<&str>) -> Result<String, LoadError> {
+    fn to_promela(
+        &self,
+        subject: Subject<'_>,
+        property: Option<&str>,
+    ) -> Result<String, LoadError> {
         Self::checked(subject)?.to_promela(property)
     }
 }

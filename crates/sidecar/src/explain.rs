@@ -15,7 +15,8 @@ pub struct Ranked {
     pub culprit: Culprit,
     /// The probability that a run ends by its failure.
     pub share: f64,
-    /// How much reliability would rise if it never failed. Only functions and named choices have one.
+    /// How much reliability would rise if it never failed. Only functions and named choices have
+    /// one.
     pub gain: Option<f64>,
     /// For a choice, the outcome that gives that gain if it always has it.
     pub best_outcome: Option<bool>,
@@ -25,7 +26,8 @@ pub struct Ranked {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Explanation {
-    /// Every function, and whatever else can fail, the largest share first. Then the named choices, by their gains.
+    /// Every function, and whatever else can fail, the largest share first. Then the named choices,
+    /// by their gains.
     pub ranking: Vec<Ranked>,
     /// Where the failures arise.
     pub sites: Vec<FailureSite>,
@@ -37,7 +39,8 @@ pub struct Explanation {
 
 impl Session {
     /// Ranks the culprits. Each gain is one more incremental verification, so only the `gains`
-    /// functions with the largest shares get one, and as many choices. The configuration is left as it was.
+    /// functions with the largest shares get one, and as many choices. The configuration is left as
+    /// it was.
     ///
     /// # Errors
     ///
@@ -49,8 +52,10 @@ impl Session {
         let now = subject.report().reliability;
         let inventory = subject.inventory();
         let origins = subject.failure_origins().unwrap_or_default();
-        let mut ranking =
-            rank(inventory.functions().map(|(name, _)| Culprit::new(CulpritKind::Function, name)), &sites);
+        let mut ranking = rank(
+            inventory.functions().map(|(name, _)| Culprit::new(CulpritKind::Function, name)),
+            &sites,
+        );
 
         let mut gain_with = |parameter: Parameter, value: &str| {
             let mut changed = config.clone();
@@ -58,7 +63,11 @@ impl Session {
             self.set_config(changed);
             rise(now.as_ref()?, &self.verify().0.reliability?)
         };
-        for ranked in ranking.iter_mut().filter(|ranked| ranked.culprit.kind == CulpritKind::Function).take(gains) {
+        for ranked in ranking
+            .iter_mut()
+            .filter(|ranked| ranked.culprit.kind == CulpritKind::Function)
+            .take(gains)
+        {
             ranked.gain = gain_with(Parameter::Success(ranked.culprit.name.clone()), "1");
         }
         let mut choices = Vec::new();
@@ -67,9 +76,16 @@ impl Session {
             let always = gain_with(Parameter::Choice(name.to_owned()), "1");
             let gain = if always > never { always } else { never };
             let best_outcome = gain.map(|_| always > never);
-            choices.push(Ranked { culprit: Culprit::new(CulpritKind::Choice, name), share: 0.0, gain, best_outcome });
+            choices.push(Ranked {
+                culprit: Culprit::new(CulpritKind::Choice, name),
+                share: 0.0,
+                gain,
+                best_outcome,
+            });
         }
-        choices.sort_by(|left, right| right.gain.partial_cmp(&left.gain).unwrap_or(std::cmp::Ordering::Equal));
+        choices.sort_by(|left, right| {
+            right.gain.partial_cmp(&left.gain).unwrap_or(std::cmp::Ordering::Equal)
+        });
         ranking.append(&mut choices);
         self.set_config(config);
         Ok(Explanation { ranking, sites, blame: rank(std::iter::empty(), &origins), origins })
@@ -84,7 +100,12 @@ fn rank(always: impl Iterator<Item = Culprit>, sites: &[FailureSite]) -> Vec<Ran
     }
     let mut ranking: Vec<Ranked> = shares
         .into_iter()
-        .map(|(culprit, share)| Ranked { culprit, share: rounded(share), gain: None, best_outcome: None })
+        .map(|(culprit, share)| Ranked {
+            culprit,
+            share: rounded(share),
+            gain: None,
+            best_outcome: None,
+        })
         .collect();
     ranking.sort_by(|left, right| right.share.total_cmp(&left.share));
     ranking
@@ -92,8 +113,11 @@ fn rank(always: impl Iterator<Item = Culprit>, sites: &[FailureSite]) -> Vec<Ran
 
 /// Subtracts on the side that is nearer to 0, and keeps no digits that the subtraction made up.
 fn rise(now: &Reliability, then: &Reliability) -> Option<f64> {
-    let (larger, smaller) =
-        if now.value? > 0.5 { (now.unreliability?, then.unreliability?) } else { (then.value?, now.value?) };
+    let (larger, smaller) = if now.value? > 0.5 {
+        (now.unreliability?, then.unreliability?)
+    } else {
+        (then.value?, now.value?)
+    };
     let places = (13.0 - larger.max(smaller).log10().floor()).clamp(0.0, 300.0) as usize;
     format!("{:.places$}", larger - smaller).parse::<f64>().ok().map(|rise| rise + 0.0)
 }

@@ -30,14 +30,18 @@ impl Languages {
     /// The language that a file's name gives it.
     pub fn for_path(&self, path: &Path) -> Option<&Language> {
         let name = path.file_name()?.to_string_lossy().to_lowercase();
-        self.0.iter().find(|language| language.suffixes().iter().any(|suffix| name.ends_with(suffix)))
+        self.0
+            .iter()
+            .find(|language| language.suffixes().iter().any(|suffix| name.ends_with(suffix)))
     }
 
-    /// The language for a file that the user named: the one that its name gives it, or else one with a
-    /// [`Container`](crate::Container), or else the only one.
+    /// The language for a file that the user named: the one that its name gives it, or else one
+    /// with a [`Container`](crate::Container), or else the only one.
     pub fn for_named(&self, path: &Path) -> Option<&Language> {
         let only = || self.0.first().filter(|_| self.0.len() == 1);
-        self.for_path(path).or_else(|| self.0.iter().find(|language| language.container().is_some())).or_else(only)
+        self.for_path(path)
+            .or_else(|| self.0.iter().find(|language| language.container().is_some()))
+            .or_else(only)
     }
 
     /// The language of a file that the user named, and its programs.
@@ -46,14 +50,27 @@ impl Languages {
     ///
     /// If it is in none of the languages, or is a broken container.
     pub fn open(&self, path: &Path, text: &str) -> Result<(&Language, Vec<Excerpt>), LoadError> {
-        let unknown = || Diagnostic::error(format!("this is not a {} file", self.suffixes()), TextRange::default());
+        let unknown = || {
+            Diagnostic::error(
+                format!("this is not a {} file", self.suffixes()),
+                TextRange::default(),
+            )
+        };
         let language = self.for_named(path).ok_or_else(unknown)?;
         Ok((language, language.excerpts(path, text)?))
     }
 
     /// Their suffixes, for a message: ".mini or .asl.json".
     pub fn suffixes(&self) -> String {
-        series(&self.0.iter().flat_map(Language::suffixes).map(|&suffix| suffix.to_owned()).collect::<Vec<_>>(), "or")
+        series(
+            &self
+                .0
+                .iter()
+                .flat_map(Language::suffixes)
+                .map(|&suffix| suffix.to_owned())
+                .collect::<Vec<_>>(),
+            "or",
+        )
     }
 }
 

@@ -31,17 +31,31 @@ pub(crate) fn unknown_codes(config: &Config, own_codes: &[&'static Code]) -> Vec
 }
 
 /// A warning for each bound on a cost that nothing in the program has.
-pub(crate) fn idle_bounds(config: &Config, report: &Report, inventory: impl FnOnce() -> Inventory) -> Vec<Diagnostic> {
+pub(crate) fn idle_bounds(
+    config: &Config,
+    report: &Report,
+    inventory: impl FnOnce() -> Inventory,
+) -> Vec<Diagnostic> {
     let Some(result) = &report.reliability else { return Vec::new() };
     let inventory = std::cell::LazyCell::new(inventory);
-    let is_spent = |cost: &str| inventory.functions().any(|(name, _)| config.function(name).costs.contains_key(cost));
+    let is_spent = |cost: &str| {
+        inventory.functions().any(|(name, _)| config.function(name).costs.contains_key(cost))
+    };
     let bounded = result.requirements.iter().filter_map(|requirement| requirement.cost.as_deref());
     let warning = |cost: &str| {
-        let message =
-            format!("nothing that the program calls has the cost {}, so its bound is always met", quoted(cost));
+        let message = format!(
+            "nothing that the program calls has the cost {}, so its bound is always met",
+            quoted(cost)
+        );
         let others = config.cost_names().iter().map(String::as_str).filter(|other| is_spent(other));
         let place = config.place("require.cost", cost).unwrap_or_default();
-        Diagnostic::warning(message, place).in_config().with_code(&codes::UNMATCHED_NAME).with_suggestion(cost, others)
+        Diagnostic::warning(message, place)
+            .in_config()
+            .with_code(&codes::UNMATCHED_NAME)
+            .with_suggestion(cost, others)
     };
-    bounded.filter(|&cost| result.costs.get(cost) == Some(&0.0) && !is_spent(cost)).map(warning).collect()
+    bounded
+        .filter(|&cost| result.costs.get(cost) == Some(&0.0) && !is_spent(cost))
+        .map(warning)
+        .collect()
 }

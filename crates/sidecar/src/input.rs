@@ -1,4 +1,5 @@
-//! What every tool that reads files needs to agree on: their encoding, and where their configuration is.
+//! What every tool that reads files needs to agree on: their encoding, and where their
+//! configuration is.
 
 use std::{
     borrow::Cow,
@@ -27,7 +28,9 @@ pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
         Ok(text) => text.into(),
         Err(_) => bytes
             .utf8_chunks()
-            .flat_map(|chunk| [chunk.valid().into(), WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0])
+            .flat_map(|chunk| {
+                [chunk.valid().into(), WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0]
+            })
             .collect::<String>()
             .into(),
     }
@@ -38,16 +41,23 @@ pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
 pub fn config_paths(file: &Path) -> Vec<PathBuf> {
     let beside = file.with_extension("toml");
     let stem = file.with_extension("");
-    let is_workflow = stem.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("asl"));
+    let is_workflow =
+        stem.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("asl"));
     let upward = file.ancestors().skip(1).map(|folder| folder.join("sidecar.toml"));
-    is_workflow.then(|| stem.with_extension("toml")).into_iter().chain([beside]).chain(upward).collect()
+    is_workflow
+        .then(|| stem.with_extension("toml"))
+        .into_iter()
+        .chain([beside])
+        .chain(upward)
+        .collect()
 }
 
 /// The same for a `machine` of that file, whose own is `NAME.MACHINE.toml`.
 pub fn config_paths_of(file: &Path, machine: Option<&str>) -> Vec<PathBuf> {
     let mut paths = config_paths(file);
     if let Some(machine) = machine {
-        let safe = machine.replace(|letter: char| !letter.is_alphanumeric() && !"_- ".contains(letter), "_");
+        let safe = machine
+            .replace(|letter: char| !letter.is_alphanumeric() && !"_- ".contains(letter), "_");
         paths.insert(0, paths[0].with_extension(format!("{safe}.toml")));
     }
     paths
@@ -62,19 +72,22 @@ pub fn encoding_warning(bytes: &[u8]) -> Option<Diagnostic> {
     {
         return None;
     }
-    let lines = bytes.split_inclusive(|&byte| byte == b'\n').filter(|line| str::from_utf8(line).is_err());
+    let lines =
+        bytes.split_inclusive(|&byte| byte == b'\n').filter(|line| str::from_utf8(line).is_err());
     let doubtful: Vec<u8> = lines.flatten().copied().take(1 << 20).collect();
     let mut detector = chardetng::EncodingDetector::new(chardetng::Iso2022JpDetection::Deny);
     detector.feed(&doubtful, true);
     let guess = detector.guess(None, chardetng::Utf8Detection::Deny);
-    (guess.decode_without_bom_handling(&doubtful).0 != WINDOWS_1252.decode_without_bom_handling(&doubtful).0).then(
-        || {
-            let message =
-                format!("this file is not UTF-8, and was read as windows-1252, but it may be {}", guess.name());
+    (guess.decode_without_bom_handling(&doubtful).0
+        != WINDOWS_1252.decode_without_bom_handling(&doubtful).0)
+        .then(|| {
+            let message = format!(
+                "this file is not UTF-8, and was read as windows-1252, but it may be {}",
+                guess.name()
+            );
             let place = TextRange::empty((decode(&bytes[..start]).len() as u32).into());
             Diagnostic::warning(message, place)
                 .with_code(&codes::ENCODING)
                 .with_help("save it as UTF-8, or names may not match")
-        },
-    )
+        })
 }

@@ -14,7 +14,8 @@ use crate::{
     subject::{Subject, Verifier},
 };
 
-/// Finds a language's programs in files that are not named for it, as workflows are found in templates.
+/// Finds a language's programs in files that are not named for it, as workflows are found in
+/// templates.
 pub trait Container: Send + Sync + 'static {
     /// The programs in a file, of which there is at least one.
     ///
@@ -29,13 +30,14 @@ pub trait Container: Send + Sync + 'static {
     /// A quick test that is true for any text with a program in it.
     fn may_hold(&self, text: &str) -> bool;
 
-    /// The programs that a file seems to have, and that [`Self::excerpts`] does not give. Each is reported as
-    /// `unchecked`, so that none is passed over in silence.
+    /// The programs that a file seems to have, and that [`Self::excerpts`] does not give. Each is
+    /// reported as `unchecked`, so that none is passed over in silence.
     fn unread(&self, _path: &Path, _text: &str) -> Vec<Unread> {
         Vec::new()
     }
 
-    /// Whether a search should read a file that is no candidate, only to ask what is [unread](Self::unread) in it.
+    /// Whether a search should read a file that is no candidate, only to ask what is
+    /// [unread](Self::unread) in it.
     fn may_mention(&self, _path: &Path) -> bool {
         false
     }
@@ -96,15 +98,17 @@ impl Language {
         Self { verifier: Arc::new(verifier), routines: Rules::default(), ..self }
     }
 
-    /// Gives it reliability, safety, traces, `explain` and exports, from what `L` says that each rule means.
-    /// An error that [`Semantics::meaning`] [reports](crate::Production::report) stops them all.
+    /// Gives it reliability, safety, traces, `explain` and exports, from what `L` says that each
+    /// rule means. An error that [`Semantics::meaning`] [reports](crate::Production::report) stops
+    /// them all.
     #[must_use]
     pub fn with_semantics<L: Semantics>(self) -> Self {
         self.with_verifier(CoreVerifier::<MeaningsOnly<L>>::new())
     }
 
-    /// Gives it a verdict, with a trace, for each site that violates the rule `R`. With none, the rule holds.
-    /// A site that `R` cannot follow gets the warning `unchecked`, and the verdict counts it.
+    /// Gives it a verdict, with a trace, for each site that violates the rule `R`. With none, the
+    /// rule holds. A site that `R` cannot follow gets the warning `unchecked`, and the verdict
+    /// counts it.
     ///
     /// Call it once for each rule. It takes the place of any analyses that are not routines.
     #[must_use]
@@ -120,7 +124,8 @@ impl Language {
         Self { syntax: Syntax::Loaded(grammar), ..self }
     }
 
-    /// Gives it the name that editors know it by, and the endings of its files in lower case, such as `".lua"`.
+    /// Gives it the name that editors know it by, and the endings of its files in lower case, such
+    /// as `".lua"`.
     #[must_use]
     pub fn with_files(self, name: &'static str, suffixes: &'static [&'static str]) -> Self {
         Self { name, suffixes, ..self }
@@ -151,7 +156,10 @@ impl Language {
     ///
     /// With each rule that does not fit, at its place in the grammar's text.
     pub fn checked(self) -> Result<Self, LoadError> {
-        self.verifier.signature().map_or(Ok(()), |signature| signature.check(self.grammar())).map(|()| self)
+        self.verifier
+            .signature()
+            .map_or(Ok(()), |signature| signature.check(self.grammar()))
+            .map(|()| self)
     }
 
     /// The grammar.
@@ -188,7 +196,10 @@ impl Language {
     ///
     /// If the container is broken, or holds none.
     pub fn excerpts(&self, path: &Path, text: &str) -> Result<Vec<Excerpt>, LoadError> {
-        self.container().map_or_else(|| Ok(vec![Excerpt::whole(text)]), |container| container.excerpts(path, text))
+        self.container().map_or_else(
+            || Ok(vec![Excerpt::whole(text)]),
+            |container| container.excerpts(path, text),
+        )
     }
 
     /// Reads a configuration, with the tables from [`Self::with_table`].

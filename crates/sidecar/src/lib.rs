@@ -30,8 +30,8 @@
 //!
 //! # Features
 //!
-//! Both are on by default. With `default-features = false`, a tool for a language of your own compiles
-//! neither.
+//! Both are on by default. With `default-features = false`, a tool for a language of your own
+//! compiles neither.
 //!
 //! | Feature | Brings |
 //! |---|---|
@@ -58,24 +58,27 @@ mod unmatched;
 
 pub use salsa::{CancellationToken, Cancelled};
 pub use sidecar_attributes::{
-    Attributed, Context, Data, Declaration, Evaluator, Form, Locals, Lookup, NoGuide, Obstacle, Production, Schema,
-    Scoping, Setting, Signature, Symbol,
+    Attributed, Context, Data, Declaration, Evaluator, Form, Locals, Lookup, NoGuide, Obstacle,
+    Production, Schema, Scoping, Setting, Signature, Symbol,
 };
 // What a `Document` and a `Session` are built from. They stay usable, but no task needs them.
 #[doc(hidden)]
 pub use sidecar_attributes::{Inspection, PaperEngine, Settings, Source};
-pub use sidecar_diagnostic::{Code, Diagnostic, LoadError, Origin, Related, Severity, Suggestion, wording};
+pub use sidecar_diagnostic::{
+    Code, Diagnostic, LoadError, Origin, Related, Severity, Suggestion, wording,
+};
 pub use sidecar_grammar::{Grammar, Precedence};
 pub use sidecar_model::{
-    Analysis, Block, Budget, Completion, Config, Counterexample, Culprit, CulpritKind, Diagram, DiagramState, Ending,
-    Excerpt, Execution, Extent, FailureSite, FindingLevel, Function, Inventory, Location, MAX_TRACE_STEPS, Model,
-    Moves, Name, NameKind, Options, Outcome, Parameter, Probability, Property, Real, Reliability, Report, Requirement,
-    Shares, Status, Step, StepKind, Table, Unread, Verdict, Violation, WorkflowType, codes, readable,
+    Analysis, Block, Budget, Completion, Config, Counterexample, Culprit, CulpritKind, Diagram,
+    DiagramState, Ending, Excerpt, Execution, Extent, FailureSite, FindingLevel, Function,
+    Inventory, Location, MAX_TRACE_STEPS, Model, Moves, Name, NameKind, Options, Outcome,
+    Parameter, Probability, Property, Real, Reliability, Report, Requirement, Shares, Status, Step,
+    StepKind, Table, Unread, Verdict, Violation, WorkflowType, codes, readable,
     strategy::{Strategies, Strategy},
 };
 pub use sidecar_syntax::{
-    Edit, EditError, MAX_DEPTH, MAX_TEXT_BYTES, Node, NodeId, ParseWork, Position, Subtree, Text, TextLen, TextRange,
-    TextSize, Token, Tree, Word, recurse,
+    Edit, EditError, MAX_DEPTH, MAX_TEXT_BYTES, Node, NodeId, ParseWork, Position, Subtree, Text,
+    TextLen, TextRange, TextSize, Token, Tree, Word, recurse,
 };
 
 pub use crate::{
@@ -95,11 +98,12 @@ pub use crate::{
 
 /// The core language. A language says what its rules mean in it, and gets the analyses for that.
 ///
-/// Implement [`Semantics`](core::Semantics) to verify whole programs, or [`Routines`](core::Routines) to check a rule in each function.
+/// Implement [`Semantics`](core::Semantics) to verify whole programs, or
+/// [`Routines`](core::Routines) to check a rule in each function.
 pub mod core {
     pub use sidecar_core::{
-        Analyser, Array, Claim, Exit, Interval, Meaning, Operator, Place, Routine, Routines, Semantics, Statement,
-        Term, Variable, Words,
+        Analyser, Array, Claim, Exit, Interval, Meaning, Operator, Place, Routine, Routines,
+        Semantics, Statement, Term, Variable, Words,
     };
 }
 

@@ -36,18 +36,36 @@ pub struct Reuse {
 
 impl Reuse {
     /// Verifies `old`, and then `new` incrementally.
-    pub fn between(language: &Language, old: &str, new: &str, config: Config, options: &Options) -> Self {
+    pub fn between(
+        language: &Language,
+        old: &str,
+        new: &str,
+        config: Config,
+        options: &Options,
+    ) -> Self {
         let engine = PaperEngine::new(settings(config));
         let verify = |tree: &Tree| {
             drop(
-                Subject { evaluator: Evaluator::paper(&engine, tree), options, verifier: &*language.verifier }.report(),
+                Subject {
+                    evaluator: Evaluator::paper(&engine, tree),
+                    options,
+                    verifier: &*language.verifier,
+                }
+                .report(),
             )
         };
         let before = Tree::parse(language.grammar(), old);
         verify(&before);
-        let after = edits_between(old, new).iter().fold(before.clone(), |tree, edit| tree.edit(edit).unwrap_or(tree));
+        let after = edits_between(old, new)
+            .iter()
+            .fold(before.clone(), |tree, edit| tree.edit(edit).unwrap_or(tree));
         let evaluated = engine.evaluated_during(|| verify(&after)).into_iter().collect();
-        Self { old_nodes: before.root().descendants().map(Node::id).collect(), _old: before, new: after, evaluated }
+        Self {
+            old_nodes: before.root().descendants().map(Node::id).collect(),
+            _old: before,
+            new: after,
+            evaluated,
+        }
     }
 
     /// The tree of the new version.

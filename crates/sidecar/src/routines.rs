@@ -31,7 +31,11 @@ impl Rules {
     pub(crate) fn with<R: Routines>(&self) -> Self {
         let mut rules = self.0.clone();
         rules.retain(|rule| rule.name != R::RULE);
-        rules.push(Rule { name: R::RULE, verify: verify::<R>, counterexample: counterexample::<R> });
+        rules.push(Rule {
+            name: R::RULE,
+            verify: verify::<R>,
+            counterexample: counterexample::<R>,
+        });
         Self(rules)
     }
 }
@@ -48,8 +52,10 @@ impl Verifier for Rules {
         if !subject.config().properties().is_empty() {
             let names: Vec<String> = self.0.iter().map(|rule| quoted(rule.name)).collect();
             let verb = if names.len() == 1 { "is" } else { "are" };
-            let message =
-                format!("only {} {verb} checked in this language, and no [[property]]", series(&names, "and"));
+            let message = format!(
+                "only {} {verb} checked in this language, and no [[property]]",
+                series(&names, "and")
+            );
             let warning = Diagnostic::warning(message, subject.tree().opening());
             report.diagnostics.push(warning.with_code(&codes::UNMATCHED_NAME));
         }
@@ -65,7 +71,8 @@ impl Verifier for Rules {
 /// What is kept for one rule and one text.
 #[derive(Default)]
 struct Memory<R> {
-    /// The last version for which a run was asked, with its breaches by the names of their verdicts.
+    /// The last version for which a run was asked, with its breaches by the names of their
+    /// verdicts.
     latest: Mutex<Option<(Tree, HashMap<String, Breach>)>>,
     /// A routine that has not changed asks for no field again, so these are kept.
     unknown_fields: Mutex<BTreeSet<String>>,
@@ -75,12 +82,17 @@ struct Memory<R> {
 /// Each breach, with the name of its verdict.
 fn named_breaches<R: Routines>(subject: Subject<'_>) -> Vec<(String, Breach)> {
     let find = || Breach::all::<R>(subject.evaluator(), subject.options().budget);
-    let (breaches, unknown_fields) = sidecar_syntax::with_unknown_fields(subject.tree().grammar(), find);
+    let (breaches, unknown_fields) =
+        sidecar_syntax::with_unknown_fields(subject.tree().grammar(), find);
     let memory = subject.evaluator().cache::<Memory<R>>();
     memory.unknown_fields.lock().unwrap_or_else(PoisonError::into_inner).extend(unknown_fields);
 
     let mut counts: HashMap<Arc<str>, usize> = HashMap::new();
-    let named = |breach: Breach| match counts.entry(breach.title.clone()).and_modify(|count| *count += 1).or_insert(1) {
+    let named = |breach: Breach| match counts
+        .entry(breach.title.clone())
+        .and_modify(|count| *count += 1)
+        .or_insert(1)
+    {
         1 => (format!("{}: {}", R::RULE, breach.title), breach),
         count => (format!("{}: {} ({count})", R::RULE, breach.title), breach),
     };
@@ -92,8 +104,11 @@ fn verify<R: Routines>(subject: Subject<'_>, report: &mut Report) {
     let memory = subject.evaluator().cache::<Memory<R>>();
     let unknown_fields = memory.unknown_fields.lock().unwrap_or_else(PoisonError::into_inner);
     for field in unknown_fields.iter() {
-        let message =
-            format!("the rule {} reads the field {}, which the grammar does not have", quoted(R::RULE), quoted(field));
+        let message = format!(
+            "the rule {} reads the field {}, which the grammar does not have",
+            quoted(R::RULE),
+            quoted(field)
+        );
         report.diagnostics.push(Diagnostic::error(message, subject.tree().opening()));
     }
     let unchecked = breaches.iter().filter(|(_, breach)| breach.unchecked.is_some()).count();
@@ -103,11 +118,14 @@ fn verify<R: Routines>(subject: Subject<'_>, report: &mut Report) {
     for (name, breach) in breaches {
         if let Some(reason) = &breach.unchecked {
             let message = format!("{} is not checked here: {reason}", quoted(R::RULE));
-            report.diagnostics.push(Diagnostic::warning(message, breach.site).with_code(&codes::UNCHECKED));
+            report
+                .diagnostics
+                .push(Diagnostic::warning(message, breach.site).with_code(&codes::UNCHECKED));
         } else if breach.is_certain {
             report.safety.push(Verdict::new(&name, false, false));
         } else {
-            let limit = Diagnostic::limit(format!("{} is past the budget", quoted(&name)), breach.site);
+            let limit =
+                Diagnostic::limit(format!("{} is past the budget", quoted(&name)), breach.site);
             report.diagnostics.push(limit.with_help("raise it with `--budget`"));
         }
     }

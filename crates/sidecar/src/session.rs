@@ -48,7 +48,8 @@ pub struct Work {
     pub nodes_built: usize,
     /// Semantic functions that ran, for synthesized and for inherited attributes.
     pub rules_evaluated: usize,
-    /// Units of the [budget](crate::Budget) that the solvers spent. A loop that is reused spends none.
+    /// Units of the [budget](crate::Budget) that the solvers spent. A loop that is reused spends
+    /// none.
     pub solver_units: u64,
 }
 
@@ -72,17 +73,33 @@ pub struct Session {
 
 impl Session {
     /// Parses `text`.
-    pub fn new(engine: Engine, language: Language, text: &str, config: Config, options: Options) -> Self {
+    pub fn new(
+        engine: Engine,
+        language: Language,
+        text: &str,
+        config: Config,
+        options: Options,
+    ) -> Self {
         let state = if engine == Engine::Salsa {
             let mut db = Database::default();
             let document = Document::new(&db, language.clone(), text, config);
             document.set_options(&mut db, options);
             State::Salsa(db, document)
         } else {
-            State::Paper(Box::new(PaperEngine::new(settings(config))), Tree::parse(language.grammar(), text))
+            State::Paper(
+                Box::new(PaperEngine::new(settings(config))),
+                Tree::parse(language.grammar(), text),
+            )
         };
-        let mut session =
-            Self { engine, language, options, state, work: Work::default(), rules_before: 0, units_before: 0 };
+        let mut session = Self {
+            engine,
+            language,
+            options,
+            state,
+            work: Work::default(),
+            rules_before: 0,
+            units_before: 0,
+        };
         session.count_parse();
         session
     }
@@ -95,7 +112,8 @@ impl Session {
     pub fn edit(&mut self, edits: &[Edit]) -> Result<(), EditError> {
         if self.engine == Engine::Scratch {
             let mut text = self.subject().tree().text().clone();
-            let result = edits.iter().try_for_each(|edit| text.edited(edit).map(|edited| text = edited));
+            let result =
+                edits.iter().try_for_each(|edit| text.edited(edit).map(|edited| text = edited));
             self.restart(&text.to_string(), self.subject().config().clone());
             return result;
         }
@@ -114,7 +132,9 @@ impl Session {
         match &mut self.state {
             State::Salsa(db, document) => document.set_config(db, config),
             // A version that has just been parsed is not parsed twice.
-            State::Paper(_, tree) if self.engine == Engine::Scratch && self.work == Work::default() => {
+            State::Paper(_, tree)
+                if self.engine == Engine::Scratch && self.work == Work::default() =>
+            {
                 let text = tree.text().to_string();
                 self.restart(&text, config);
             }
@@ -129,10 +149,14 @@ impl Session {
     /// The results for the current text, and the work done since the last call.
     pub fn verify(&mut self) -> (Report, Work) {
         let (report, rules, units) = match &self.state {
-            State::Salsa(db, document) => {
-                (document.report(db).clone(), document.rules_evaluated(db), document.solver_units(db))
+            State::Salsa(db, document) => (
+                document.report(db).clone(),
+                document.rules_evaluated(db),
+                document.solver_units(db),
+            ),
+            State::Paper(engine, _) => {
+                (self.subject().report(), engine.rules_evaluated(), engine.solver_units())
             }
-            State::Paper(engine, _) => (self.subject().report(), engine.rules_evaluated(), engine.solver_units()),
         };
         let rules_evaluated = rules - std::mem::replace(&mut self.rules_before, rules);
         let solver_units = units - std::mem::replace(&mut self.units_before, units);

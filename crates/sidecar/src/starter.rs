@@ -2,7 +2,8 @@
 
 use sidecar_model::{Inventory, PLACEHOLDER_MARK, PLACEHOLDER_SUCCESS};
 
-const HEADER: &str = "# SiDECAR configuration. Every number is a placeholder: replace it with your own.\n";
+const HEADER: &str =
+    "# SiDECAR configuration. Every number is a placeholder: replace it with your own.\n";
 
 const FUNCTIONS: &str = "\
 # The probability that a call succeeds. An entry can be a table with these keys:
@@ -25,21 +26,31 @@ pub(crate) fn write(inventory: &Inventory) -> String {
     let is_open = |name: &&String| !inventory.decided.contains(name);
     let function = |(name, is_assigned): (&str, bool)| match inventory.errors.get(name) {
         Some(errors) => {
-            let numbers = format!("{{ success = {PLACEHOLDER_SUCCESS}, errors = {} }}", equal_shares(errors));
+            let numbers =
+                format!("{{ success = {PLACEHOLDER_SUCCESS}, errors = {} }}", equal_shares(errors));
             format!("{} {PLACEHOLDER_MARK}", entry(name, &numbers))
         }
         None if inventory.is_workflow => {
             format!("{} {PLACEHOLDER_MARK}", entry(name, &PLACEHOLDER_SUCCESS.to_string()))
         }
-        None => entry(name, if is_assigned { "{ success = 0.99, returns_true = 0.5 }" } else { "0.99" }),
+        None => {
+            entry(name, if is_assigned { "{ success = 0.99, returns_true = 0.5 }" } else { "0.99" })
+        }
     };
     let branches = inventory.branches.iter().filter(|(name, _)| is_open(&name));
     let sections: [(&str, Vec<String>); 6] = [
         (
             "# Values in place of those that the program gives its constants.\n[constants]",
-            inventory.constants.iter().map(|(name, value)| format!("# {}", entry(name, &value.to_string()))).collect(),
+            inventory
+                .constants
+                .iter()
+                .map(|(name, value)| format!("# {}", entry(name, &value.to_string())))
+                .collect(),
         ),
-        (if inventory.is_workflow { TASKS } else { FUNCTIONS }, inventory.functions().map(function).collect()),
+        (
+            if inventory.is_workflow { TASKS } else { FUNCTIONS },
+            inventory.functions().map(function).collect(),
+        ),
         (
             "# The probability that a choice is true.\n[choices]",
             inventory.choices().map(|name| entry(name, "0.5")).collect(),
@@ -67,9 +78,11 @@ pub(crate) fn write(inventory: &Inventory) -> String {
 /// An example, in comments. A workflow only gets one that fits it.
 fn property(inventory: &Inventory) -> Option<String> {
     let (about, name, [first, second]) = match &inventory.compensation {
-        Some((task, handler)) => {
-            ("a failure of the first Task is followed by the second", "handled", [task, handler].map(String::as_str))
-        }
+        Some((task, handler)) => (
+            "a failure of the first Task is followed by the second",
+            "handled",
+            [task, handler].map(String::as_str),
+        ),
         None if inventory.is_workflow => return None,
         None => {
             let mut names = inventory.functions().map(|(name, _)| name).chain(["first", "second"]);
@@ -90,8 +103,10 @@ fn property(inventory: &Inventory) -> Option<String> {
     } else {
         &[["idle", first, "busy"], ["busy", second, "idle"]]
     };
-    let transitions: Vec<String> =
-        transitions.iter().map(|transition| format!("[{}]", transition.map(quoted).join(", "))).collect();
+    let transitions: Vec<String> = transitions
+        .iter()
+        .map(|transition| format!("[{}]", transition.map(quoted).join(", ")))
+        .collect();
     Some(format!(
         "\n# A safety property: an automaton over calls. This one says that {about}.\n\
          # [[property]]\n# name = \"{name}\"\n# initial = \"idle\"\n# final = [\"idle\"]\n# transitions = [{}]\n",
@@ -106,7 +121,8 @@ fn equal_shares(names: &[String]) -> String {
 }
 
 fn entry(key: &str, value: &str) -> String {
-    let is_bare = !key.is_empty() && key.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_');
+    let is_bare = !key.is_empty()
+        && key.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_');
     format!("{} = {value}", if is_bare { key.to_owned() } else { quoted(key) })
 }
 

@@ -2,7 +2,9 @@
 
 use sidecar_attributes::{Evaluator, Settings, Signature};
 use sidecar_diagnostic::{Code, Diagnostic, LoadError};
-use sidecar_model::{Block, Config, Counterexample, Diagram, FailureSite, Inventory, Model, Options, Report, Status};
+use sidecar_model::{
+    Block, Config, Counterexample, Diagram, FailureSite, Inventory, Model, Options, Report, Status,
+};
 use sidecar_syntax::{TextRange, Tree};
 
 use crate::{findings, starter, unmatched};
@@ -84,7 +86,11 @@ pub trait Verifier: Send + Sync + 'static {
     /// # Errors
     ///
     /// If the text or the language has no such model.
-    fn to_promela(&self, subject: Subject<'_>, property: Option<&str>) -> Result<String, LoadError> {
+    fn to_promela(
+        &self,
+        subject: Subject<'_>,
+        property: Option<&str>,
+    ) -> Result<String, LoadError> {
         Err(no_export())
     }
 }
@@ -130,12 +136,18 @@ impl<'a> Subject<'a> {
         match (self.tree().errors(), self.misfit()) {
             ([], None) => {
                 let mut report = self.verifier.verify(self);
-                report.diagnostics.extend(findings::unknown_codes(self.config(), self.verifier.codes()));
-                report.diagnostics.extend(findings::idle_bounds(self.config(), &report, || self.inventory()));
+                report
+                    .diagnostics
+                    .extend(findings::unknown_codes(self.config(), self.verifier.codes()));
+                report
+                    .diagnostics
+                    .extend(findings::idle_bounds(self.config(), &report, || self.inventory()));
                 findings::apply_findings(self.config(), &mut report.diagnostics);
                 report
             }
-            (errors, misfit) => Report::of_diagnostics(errors.iter().cloned().chain(misfit).collect()),
+            (errors, misfit) => {
+                Report::of_diagnostics(errors.iter().cloned().chain(misfit).collect())
+            }
         }
     }
 
@@ -158,17 +170,25 @@ impl<'a> Subject<'a> {
     ///
     /// If they cannot be found exactly.
     pub fn failure_sites(self) -> Result<Vec<FailureSite>, Diagnostic> {
-        if self.has_exact_reliability() { self.verifier.failure_sites(self) } else { Ok(Vec::new()) }
+        if self.has_exact_reliability() {
+            self.verifier.failure_sites(self)
+        } else {
+            Ok(Vec::new())
+        }
     }
 
-    /// The same failures, each put down to the call that began it: one whose failure was caught, if the run
-    /// then failed before it had recovered.
+    /// The same failures, each put down to the call that began it: one whose failure was caught, if
+    /// the run then failed before it had recovered.
     ///
     /// # Errors
     ///
     /// If they cannot be found exactly.
     pub fn failure_origins(self) -> Result<Vec<FailureSite>, Diagnostic> {
-        if self.has_exact_reliability() { self.verifier.failure_origins(self) } else { Ok(Vec::new()) }
+        if self.has_exact_reliability() {
+            self.verifier.failure_origins(self)
+        } else {
+            Ok(Vec::new())
+        }
     }
 
     /// The blocks that overlap `range`, outermost first, with their reliability.
@@ -182,13 +202,19 @@ impl<'a> Subject<'a> {
         if self.misfit().is_none() { self.verifier.inventory(self) } else { Inventory::default() }
     }
 
-    /// A warning for each name in the configuration that matches nothing in the text, unless `report` has one.
+    /// A warning for each name in the configuration that matches nothing in the text, unless
+    /// `report` has one.
     ///
-    /// Several programs may share a configuration. So unless `is_own` says that it is this one's alone, only
-    /// names that are nearly the text's are reported. This reads the whole text, so it is not part of each report.
+    /// Several programs may share a configuration. So unless `is_own` says that it is this one's
+    /// alone, only names that are nearly the text's are reported. This reads the whole text, so it
+    /// is not part of each report.
     pub fn unmatched_names(self, report: &Report, is_own: &dyn Fn() -> bool) -> Vec<Diagnostic> {
         let is_sound = report.status() <= Status::Violated && self.options.model == Model::Exact;
-        if is_sound { unmatched::warnings(self.config(), report, || self.inventory(), is_own) } else { Vec::new() }
+        if is_sound {
+            unmatched::warnings(self.config(), report, || self.inventory(), is_own)
+        } else {
+            Vec::new()
+        }
     }
 
     /// The states and transitions, if the text is a workflow.
@@ -214,9 +240,11 @@ impl<'a> Subject<'a> {
     ///
     /// # Errors
     ///
-    /// If the text has an error or is in a language without exports, or `property` does not pick one.
+    /// If the text has an error or is in a language without exports, or `property` does not pick
+    /// one.
     pub fn to_promela(self, property: Option<&str>) -> Result<String, LoadError> {
-        self.misfit().map_or_else(|| self.verifier.to_promela(self, property), |misfit| Err(misfit.into()))
+        self.misfit()
+            .map_or_else(|| self.verifier.to_promela(self, property), |misfit| Err(misfit.into()))
     }
 
     fn misfit(self) -> Option<Diagnostic> {
@@ -228,7 +256,8 @@ impl<'a> Subject<'a> {
     }
 }
 
-/// What an engine reads its settings from: `config`, and each value of a type of its own that is in it.
+/// What an engine reads its settings from: `config`, and each value of a type of its own that is in
+/// it.
 pub(crate) fn settings(config: Config) -> Settings {
     let own_settings = config.own_settings().to_vec();
     own_settings.into_iter().fold(Settings::new(config), Settings::with)

@@ -12,7 +12,8 @@ use crate::peers::{Python, Spin, agree};
 
 /// The best of a few whole runs of `check`, process start included.
 pub(super) fn check(bench: &Bench, program: &Path, options: &[&str]) -> Result<(Value, f64)> {
-    let runs = (0..3).map(|_| bench.sidecar.check_with(program, options)).collect::<Result<Vec<_>>>()?;
+    let runs =
+        (0..3).map(|_| bench.sidecar.check_with(program, options)).collect::<Result<Vec<_>>>()?;
     runs.into_iter().min_by(|left, right| left.1.total_cmp(&right.1)).context("no run")
 }
 
@@ -26,7 +27,8 @@ pub(super) fn scale(bench: &Bench) -> Result<String> {
         let growth = |now: Option<f64>, before: Option<f64>| {
             now.zip(before).map(|(now, before)| ratio(now, before)).unwrap_or_default()
         };
-        let each = memory.map(|bytes| format!("{:.1} KB", bytes / size as f64 / 1e3)).unwrap_or_default();
+        let each =
+            memory.map(|bytes| format!("{:.1} KB", bytes / size as f64 / 1e3)).unwrap_or_default();
         rows.push(vec![
             count(size),
             time(seconds),
@@ -37,7 +39,10 @@ pub(super) fn scale(bench: &Bench) -> Result<String> {
         ]);
         before = Some((seconds, memory));
     }
-    Ok(table(&["Statements of `local`", "Time", "Growth", "Peak memory", "Growth", "For each statement"], &rows))
+    Ok(table(
+        &["Statements of `local`", "Time", "Growth", "Peak memory", "Growth", "For each statement"],
+        &rows,
+    ))
 }
 
 pub(super) fn families(bench: &Bench) -> Result<String> {
@@ -52,17 +57,26 @@ pub(super) fn families(bench: &Bench) -> Result<String> {
     ];
     let row = |(family, size): (Family, usize)| {
         let (found, seconds) = check(bench, &bench.program(family, size)?, &[])?;
-        Ok(vec![format!("`{} {size}`", family.name()), time(seconds), found["reliability"]["value"].to_string()])
+        Ok(vec![
+            format!("`{} {size}`", family.name()),
+            time(seconds),
+            found["reliability"]["value"].to_string(),
+        ])
     };
-    Ok(table(&["Program", "Cold check", "Reliability"], &sizes.into_iter().map(row).collect::<Result<Vec<_>>>()?))
+    Ok(table(
+        &["Program", "Cold check", "Reliability"],
+        &sizes.into_iter().map(row).collect::<Result<Vec<_>>>()?,
+    ))
 }
 
 pub(super) fn peers(bench: &Bench) -> Result<String> {
     let storm = Python::with_storm();
     let spin = Spin::find();
     let skipped = [("Storm", storm.as_ref().err()), ("Spin", spin.as_ref().err())];
-    let notes: String =
-        skipped.iter().filter_map(|(name, error)| Some(format!("\n{name} was skipped: it {}.\n", (*error)?))).collect();
+    let notes: String = skipped
+        .iter()
+        .filter_map(|(name, error)| Some(format!("\n{name} was skipped: it {}.\n", (*error)?)))
+        .collect();
     let mut rows = Vec::new();
     for (family, size, property) in [
         (Family::Local, 1500, "locking"),
@@ -77,9 +91,20 @@ pub(super) fn peers(bench: &Bench) -> Result<String> {
                 vec![time(build), time(solve), ratio(build + solve, seconds)]
             })
         };
-        let storm = storm.as_ref().ok().map(|python| with_storm(bench, python, &program, &ours)).transpose()?;
-        let spin = spin.as_ref().ok().map(|spin| with_spin(bench, spin, &program, property, &ours)).transpose()?;
-        rows.push([vec![format!("`{} {size}`", family.name()), time(seconds)], cells(storm), cells(spin)].concat());
+        let storm = storm
+            .as_ref()
+            .ok()
+            .map(|python| with_storm(bench, python, &program, &ours))
+            .transpose()?;
+        let spin = spin
+            .as_ref()
+            .ok()
+            .map(|spin| with_spin(bench, spin, &program, property, &ours))
+            .transpose()?;
+        rows.push(
+            [vec![format!("`{} {size}`", family.name()), time(seconds)], cells(storm), cells(spin)]
+                .concat(),
+        );
     }
     Ok(table(
         &[
@@ -102,12 +127,21 @@ fn with_storm(bench: &Bench, python: &Python, program: &Path, ours: &Value) -> R
         .pop()
         .context("Storm said nothing")?;
     // Storm's default solver iterates to this tolerance.
-    ensure!(agree(&ours["reliability"]["value"], &theirs["value"], 1e-6), "Storm disagrees: {theirs}");
+    ensure!(
+        agree(&ours["reliability"]["value"], &theirs["value"], 1e-6),
+        "Storm disagrees: {theirs}"
+    );
     Ok([theirs["build"].as_f64().context("no time")?, theirs["solve"].as_f64().context("no time")?])
 }
 
 /// Compiling dominates some runs and searching others, so Spin gets the better of two settings.
-fn with_spin(bench: &Bench, spin: &Spin, program: &Path, property: &str, ours: &Value) -> Result<[f64; 2]> {
+fn with_spin(
+    bench: &Bench,
+    spin: &Spin,
+    program: &Path,
+    property: &str,
+    ours: &Value,
+) -> Result<[f64; 2]> {
     let model = bench.sidecar.export(program, "promela", Some(property))?;
     let verdict = ours["safety"]
         .as_array()

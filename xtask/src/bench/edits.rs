@@ -33,10 +33,16 @@ pub(super) fn kinds(bench: &Bench) -> Result<String> {
         ("Read a variable that died far above", |edits| edits.revival(usize::MAX)),
         ("Insert a first statement", |edits| edits.opening()),
     ];
-    let mut rows =
-        vec![vec!["Cold check".to_owned(), time(cold), String::new(), count(first.rules as usize), String::new()]];
+    let mut rows = vec![vec![
+        "Cold check".to_owned(),
+        time(cold),
+        String::new(),
+        count(first.rules as usize),
+        String::new(),
+    ]];
     let mut row = |name: &str, answers: &[Answer]| {
-        let [median, p99] = [0.5, 0.99].map(|share| quantile(answers.iter().map(|answer| answer.seconds), share));
+        let [median, p99] =
+            [0.5, 0.99].map(|share| quantile(answers.iter().map(|answer| answer.seconds), share));
         rows.push(vec![
             name.to_owned(),
             time(median),
@@ -49,14 +55,18 @@ pub(super) fn kinds(bench: &Bench) -> Result<String> {
         let answers = (0..SAMPLES)
             .map(|_| replay.try_edit(&edit(&mut edits)).map(|[done, _]| done))
             .collect::<Result<Vec<_>>>()?;
-        ensure!(answers.iter().all(|answer| answer.unreliability.is_some()), "`{name}` broke the program");
+        ensure!(
+            answers.iter().all(|answer| answer.unreliability.is_some()),
+            "`{name}` broke the program"
+        );
         row(name, &answers);
     }
     let mut keystrokes = Vec::new();
     while keystrokes.len() < 4 * SAMPLES {
         let Edit { range, text, .. } = edits.revival(3);
         for (typed, letter) in text.char_indices() {
-            keystrokes.push(replay.edit(&Edit::new(range.start + typed..range.start + typed, letter))?);
+            keystrokes
+                .push(replay.edit(&Edit::new(range.start + typed..range.start + typed, letter))?);
         }
         replay.edit(&Edit::new(range.start..range.start + text.len(), ""))?;
     }
@@ -67,7 +77,8 @@ pub(super) fn kinds(bench: &Bench) -> Result<String> {
 }
 
 pub(super) fn long_use(bench: &Bench) -> Result<String> {
-    let (mut replay, _) = Replay::start(&bench.sidecar, &bench.program(Family::Local, 2000)?, Engine::Salsa)?;
+    let (mut replay, _) =
+        Replay::start(&bench.sidecar, &bench.program(Family::Local, 2000)?, Engine::Salsa)?;
     let text = replay.text.clone();
     let mut edits = LocalEdits::new(&text, Rng::with_seed(3));
     let mut rows = Vec::new();

@@ -22,7 +22,8 @@ fn samples(engine: Engine) -> usize {
 }
 
 pub(super) fn growth(bench: &Bench) -> Result<String> {
-    let mut lines: Vec<plot::Line> = Engine::ALL.iter().map(|engine| (engine.name(), Vec::new())).collect();
+    let mut lines: Vec<plot::Line> =
+        Engine::ALL.iter().map(|engine| (engine.name(), Vec::new())).collect();
     for size in SIZES {
         let program = bench.program(Family::Local, size)?;
         let mut results = Vec::new();
@@ -45,9 +46,14 @@ pub(super) fn growth(bench: &Bench) -> Result<String> {
         fs::write(root().join("docs/edit-cost.svg"), plot::log_log(&lines))?;
     }
     let row = |(index, size): (usize, usize)| {
-        std::iter::once(count(size)).chain(lines.iter().map(|(_, points)| time(points[index].1))).collect()
+        std::iter::once(count(size))
+            .chain(lines.iter().map(|(_, points)| time(points[index].1)))
+            .collect()
     };
-    Ok(table(&["Statements", "salsa", "paper", "scratch"], &SIZES.into_iter().enumerate().map(row).collect::<Vec<_>>()))
+    Ok(table(
+        &["Statements", "salsa", "paper", "scratch"],
+        &SIZES.into_iter().enumerate().map(row).collect::<Vec<_>>(),
+    ))
 }
 
 pub(super) fn side_by_side(bench: &Bench) -> Result<String> {
@@ -73,7 +79,11 @@ pub(super) fn side_by_side(bench: &Bench) -> Result<String> {
 fn column(bench: &Bench, engine: Engine) -> Result<Vec<String>> {
     let cell = |answers: &[Answer]| {
         let median = |measure: fn(&Answer) -> f64| quantile(answers.iter().map(measure), 0.5);
-        format!("{} ({})", time(median(|answer| answer.seconds)), count(median(|answer| answer.rules) as usize))
+        format!(
+            "{} ({})",
+            time(median(|answer| answer.seconds)),
+            count(median(|answer| answer.rules) as usize)
+        )
     };
     let cold = |family: Family| {
         let program = bench.program(family, 20_000)?;
@@ -87,7 +97,9 @@ fn column(bench: &Bench, engine: Engine) -> Result<Vec<String>> {
     let text = replay.text.clone();
     let memory = replay.peak_memory();
     let mut edits = LocalEdits::new(&text, Rng::with_seed(5));
-    let mut try_many = |count: usize, edit: &mut dyn FnMut() -> Edit| -> Result<(Vec<Answer>, Vec<Answer>)> {
+    let mut try_many = |count: usize,
+                        edit: &mut dyn FnMut() -> Edit|
+     -> Result<(Vec<Answer>, Vec<Answer>)> {
         (0..count.min(samples(engine))).map(|_| replay.try_edit(&edit()).map(Into::into)).collect()
     };
     let (changed, undone) = try_many(200, &mut || edits.other_function())?;
@@ -98,8 +110,10 @@ fn column(bench: &Bench, engine: Engine) -> Result<Vec<String>> {
         let path = program.with_file_name("other.toml");
         fs::write(
             &path,
-            workloads::config()
-                .replace(&format!("svc{service} = {{ failure = "), &format!("svc{service} = {{ failure = 3")),
+            workloads::config().replace(
+                &format!("svc{service} = {{ failure = "),
+                &format!("svc{service} = {{ failure = 3"),
+            ),
         )?;
         reconfigured.push(replay.send(&json!({"config": path}))?);
         replay.send(&json!({"config": program.with_file_name("sidecar.toml")}))?;

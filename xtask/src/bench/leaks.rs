@@ -33,14 +33,26 @@ pub(super) fn lua(bench: &Bench) -> Result<String> {
              local text = f:read({index})\n  f:close()\n  return text\nend\n"
         )
     };
-    let text = format!("local M = {{}}\n{}return M\n", (0..FUNCTIONS).map(function).collect::<String>());
+    let text =
+        format!("local M = {{}}\n{}return M\n", (0..FUNCTIONS).map(function).collect::<String>());
     fs::write(&path, &text)?;
     let cold = cold_check()?;
     let (mut replay, _) = Replay::start(&checker, &path, Engine::Salsa)?;
-    let deletions =
-        text.match_indices("f:close()").step_by(10).map(|(start, call)| Edit::new(start..start + call.len(), ""));
-    let edits = deletions.map(|edit| Ok(replay.try_edit(&edit)?[0].seconds)).collect::<Result<Vec<_>>>()?;
+    let deletions = text
+        .match_indices("f:close()")
+        .step_by(10)
+        .map(|(start, call)| Edit::new(start..start + call.len(), ""));
+    let edits =
+        deletions.map(|edit| Ok(replay.try_edit(&edit)?[0].seconds)).collect::<Result<Vec<_>>>()?;
     let median = quantile(edits, 0.5);
-    rows.push(vec!["2,000 generated functions".to_owned(), time(cold), time(median), ratio(cold, median)]);
-    Ok(table(&["`sidecar-lua` on", "Cold check", "Deleting one `f:close()`", "Faster than cold"], &rows))
+    rows.push(vec![
+        "2,000 generated functions".to_owned(),
+        time(cold),
+        time(median),
+        ratio(cold, median),
+    ]);
+    Ok(table(
+        &["`sidecar-lua` on", "Cold check", "Deleting one `f:close()`", "Faster than cold"],
+        &rows,
+    ))
 }

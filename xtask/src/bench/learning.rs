@@ -35,7 +35,8 @@ fn row(bench: &Bench, name: &str, write: fn(&Execution) -> String) -> Result<Vec
     }
     file.into_inner()?.sync_all()?;
     let (memory, seconds) = timed(|| {
-        let mut child = bench.sidecar.command().arg("learn").arg(&path).stdout(Stdio::null()).spawn()?;
+        let mut child =
+            bench.sidecar.command().arg("learn").arg(&path).stdout(Stdio::null()).spawn()?;
         let mut memory = None;
         while child.try_wait()?.is_none() {
             memory = peak_memory(&child).or(memory);

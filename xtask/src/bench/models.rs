@@ -32,17 +32,27 @@ fn models(bench: &Bench) -> Result<Vec<Model>> {
     let model = |(index, expected): (usize, Value)| {
         let name = expected["model"].as_str().context("no name")?;
         let constants = expected["constants"].as_object().context("no constants")?;
-        let constants: Vec<String> = constants.iter().map(|(name, value)| format!("{name} = {value}")).collect();
+        let constants: Vec<String> =
+            constants.iter().map(|(name, value)| format!("{name} = {value}")).collect();
         let config = format!("{}\n[constants]\n{}\n", read("sidecar.toml")?, constants.join("\n"));
         let folder = bench.folder.path().join(format!("model-{index}"));
         let program = write_program(&folder, &read(&format!("{name}.mini"))?, &config)?;
-        Ok(Model { title: [vec![name.to_owned()], constants].concat().join(", "), program, expected })
+        Ok(Model {
+            title: [vec![name.to_owned()], constants].concat().join(", "),
+            program,
+            expected,
+        })
     };
-    serde_json::from_str::<Vec<Value>>(&read("expected.json")?)?.into_iter().enumerate().map(model).collect()
+    serde_json::from_str::<Vec<Value>>(&read("expected.json")?)?
+        .into_iter()
+        .enumerate()
+        .map(model)
+        .collect()
 }
 
 impl Model {
-    /// Whether the solver was tuned on this model, which makes its ratio a poor guide to other models.
+    /// Whether the solver was tuned on this model, which makes its ratio a poor guide to other
+    /// models.
     fn is_tuned(&self) -> bool {
         self.expected["tuned"] == true
     }
@@ -75,9 +85,12 @@ impl Model {
         let file = root().join(format!("test-data/models/prism/{name}.prism"));
         let mut times: Vec<f64> = Vec::new();
         while times.len() < 3 && times.iter().sum::<f64>() < STORM_REPEATS_WITHIN {
-            let theirs = python.script_within(STORM_TIME_LIMIT, "storm.py", &task.to_string(), &file)?;
-            let theirs = theirs.with_context(|| format!("Storm gave no answer on {}", self.title))?;
-            let is_right = agree(&theirs["answer"], &self.expected[self.question()?], STORM_TOLERANCE);
+            let theirs =
+                python.script_within(STORM_TIME_LIMIT, "storm.py", &task.to_string(), &file)?;
+            let theirs =
+                theirs.with_context(|| format!("Storm gave no answer on {}", self.title))?;
+            let is_right =
+                agree(&theirs["answer"], &self.expected[self.question()?], STORM_TOLERANCE);
             ensure!(is_right, "Storm disagrees on {}: {theirs}", self.title);
             times.push(theirs["seconds"].as_f64().context("no time")?);
         }
@@ -87,7 +100,8 @@ impl Model {
 
 pub(super) fn against_storm(bench: &Bench) -> Result<String> {
     let python = Python::with_storm();
-    let (tuned, untuned): (Vec<Model>, Vec<Model>) = models(bench)?.into_iter().partition(Model::is_tuned);
+    let (tuned, untuned): (Vec<Model>, Vec<Model>) =
+        models(bench)?.into_iter().partition(Model::is_tuned);
     let tuned = compare(bench, python.as_ref().ok(), "Tuned on", &tuned)?;
     let untuned = compare(bench, python.as_ref().ok(), "Not tuned on", &untuned)?;
     let skipped = python.err().map(|error| format!("\nStorm was skipped: it {error}.\n"));
@@ -95,14 +109,20 @@ pub(super) fn against_storm(bench: &Bench) -> Result<String> {
 }
 
 /// One table of models, and the mean of its ratios.
-fn compare(bench: &Bench, python: Option<&Python>, heading: &str, models: &[Model]) -> Result<String> {
+fn compare(
+    bench: &Bench,
+    python: Option<&Python>,
+    heading: &str,
+    models: &[Model],
+) -> Result<String> {
     let mut rows = Vec::new();
     let mut ratios = Vec::new();
     let mut only_storm_solves = 0;
     for model in models {
         let ours = model.our_seconds(bench)?;
         let theirs = python.map(|python| model.storm_seconds(python)).transpose()?.flatten();
-        let mut row = vec![model.title.clone(), ours.map_or("refused".to_owned(), time), String::new()];
+        let mut row =
+            vec![model.title.clone(), ours.map_or("refused".to_owned(), time), String::new()];
         if ours.is_some() {
             let (replay, _) = Replay::start(&bench.sidecar, &model.program, Engine::Salsa)?;
             row[2] = megabytes(replay.peak_memory());
@@ -123,7 +143,11 @@ fn compare(bench: &Bench, python: Option<&Python>, heading: &str, models: &[Mode
     let mut text = table(&[heading, "SiDECAR", "Peak memory", "Storm", "Storm ÷ SiDECAR"], &rows);
     if !ratios.is_empty() {
         let mean = ratios.iter().product::<f64>().powf(1.0 / ratios.len() as f64);
-        text += &format!("\nThe geometric mean of these {} ratios is {}.", ratios.len(), ratio(mean, 1.0));
+        text += &format!(
+            "\nThe geometric mean of these {} ratios is {}.",
+            ratios.len(),
+            ratio(mean, 1.0)
+        );
         if only_storm_solves > 0 {
             text += &format!(" It leaves out {only_storm_solves} that only Storm solves.");
         }
@@ -135,11 +159,14 @@ fn compare(bench: &Bench, python: Option<&Python>, heading: &str, models: &[Mode
 pub(super) fn edits(bench: &Bench) -> Result<String> {
     let models = models(bench)?;
     let mut rows = Vec::new();
-    let named = |name: &str| models.iter().find(|model| model.expected["model"] == name).context("no such model");
+    let named = |name: &str| {
+        models.iter().find(|model| model.expected["model"] == name).context("no such model")
+    };
     let nand = named("nand")?;
     let herman = named("herman")?;
     let tree = bench.program(Family::Procedures, 4000)?;
-    // Each edit puts its text after a marker. A `#` stands for the number of the sample, so that no two are alike.
+    // Each edit puts its text after a marker. A `#` stands for the number of the sample, so that no
+    // two are alike.
     let cases = [
         (&nand.program, "nand: a call before the loop", "\nbegin", " send();"),
         (&nand.program, "nand: a probability inside it", "*(0.02", "#"),
@@ -147,7 +174,12 @@ pub(super) fn edits(bench: &Bench) -> Result<String> {
         (&herman.program, "herman: a call before the loop", "\nbegin", " send();"),
         (&herman.program, "herman: a probability inside it", "*(0.5", "#"),
         (&herman.program, "herman: a call after it", "\n  endwhile;", " send();"),
-        (&tree, "`procedures 4000`: a call in a leaf", "step35#(tries: 1..3): bool do\n  var ok: bool;", " svc1();"),
+        (
+            &tree,
+            "`procedures 4000`: a call in a leaf",
+            "step35#(tries: 1..3): bool do\n  var ok: bool;",
+            " svc1();",
+        ),
         (&tree, "`procedures 4000`: an unused declaration", "endproc;", " var unused#: 0..9;"),
     ];
     for (program, title, marker, text) in cases {
@@ -155,7 +187,8 @@ pub(super) fn edits(bench: &Bench) -> Result<String> {
         let (mut replay, _) = Replay::start(&bench.sidecar, program, Engine::Salsa)?;
         let mut answers = Vec::new();
         for sample in 10..31 {
-            let [marker, text] = [marker, text].map(|template| template.replace('#', &sample.to_string()));
+            let [marker, text] =
+                [marker, text].map(|template| template.replace('#', &sample.to_string()));
             let at = replay.text.find(&marker).context("no such place")? + marker.len();
             let repeats = if text.contains("send") { sample - 9 } else { 1 };
             let [answer, _] = replay.try_edit(&Edit::new(at..at, text.repeat(repeats)))?;
@@ -164,7 +197,13 @@ pub(super) fn edits(bench: &Bench) -> Result<String> {
         }
         let seconds = quantile(answers.iter().map(|answer| answer.seconds), 0.5);
         let rules = quantile(answers.iter().map(|answer| answer.rules), 0.5);
-        rows.push(vec![title.to_owned(), time(cold), time(seconds), count(rules as usize), ratio(cold, seconds)]);
+        rows.push(vec![
+            title.to_owned(),
+            time(cold),
+            time(seconds),
+            count(rules as usize),
+            ratio(cold, seconds),
+        ]);
     }
     Ok(table(&["Edit", "Cold check", "Median edit", "Rules evaluated", "Faster than cold"], &rows))
 }

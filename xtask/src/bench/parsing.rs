@@ -10,7 +10,8 @@ use crate::{lua, peers::Python, shell::timed};
 
 pub(super) fn json(bench: &Bench) -> Result<String> {
     let text = workflows::json(&mut Rng::with_seed(6), 10_000_000);
-    let digits: Vec<usize> = text.match_indices("\"w\": ").map(|(offset, key)| offset + key.len()).collect();
+    let digits: Vec<usize> =
+        text.match_indices("\"w\": ").map(|(offset, key)| offset + key.len()).collect();
     compare(bench, Language::json().grammar(), &text, &digits, ["records.json", "10 MB of JSON"])
 }
 
@@ -18,10 +19,13 @@ pub(super) fn json(bench: &Bench) -> Result<String> {
 /// The first 5 MB of the files, each as one block.
 pub(super) fn debian_lua() -> Result<String> {
     let mut text = String::new();
-    for path in lua::debian_files()?.iter().filter(|path| path.extension().is_some_and(|extension| extension == "lua"))
+    for path in lua::debian_files()?
+        .iter()
+        .filter(|path| path.extension().is_some_and(|extension| extension == "lua"))
     {
         let block = format!("do\n{}\nend\n", sidecar::decode(&std::fs::read(path)?));
-        if text.len() < 5_000_000 && Tree::parse(sidecar_lua::grammar(), &block).errors().is_empty() {
+        if text.len() < 5_000_000 && Tree::parse(sidecar_lua::grammar(), &block).errors().is_empty()
+        {
             text += &block;
         }
     }
@@ -35,22 +39,38 @@ pub(super) fn lua(bench: &Bench) -> Result<String> {
     };
     let tree = Tree::parse(grammar, &text);
     let functions = tree.root().descendants().filter(|node| node.label().contains("function"));
-    let numbers = functions.flat_map(|function| function.descendants()).filter(|node| node.label() == "number");
-    let digits: Vec<usize> =
-        numbers.filter(|number| number.range().len() == 1.into()).map(|number| number.range().start().into()).collect();
+    let numbers = functions
+        .flat_map(|function| function.descendants())
+        .filter(|node| node.label() == "number");
+    let digits: Vec<usize> = numbers
+        .filter(|number| number.range().len() == 1.into())
+        .map(|number| number.range().start().into())
+        .collect();
     compare(bench, grammar, &text, &digits, ["files.lua", "5 MB of Debian's Lua"])
 }
 
-fn compare(bench: &Bench, grammar: &Grammar, text: &str, digits: &[usize], [file, title]: [&str; 2]) -> Result<String> {
+fn compare(
+    bench: &Bench,
+    grammar: &Grammar,
+    text: &str,
+    digits: &[usize],
+    [file, title]: [&str; 2],
+) -> Result<String> {
     let random = &mut Rng::with_seed(6);
     let offsets: Vec<usize> = (0..21).map(|_| digits[random.usize(..digits.len())]).collect();
     let best = |parse: &dyn Fn() -> Tree| {
-        (0..3).map(|_| Ok(timed(|| Ok(parse()))?.1)).collect::<Result<Vec<f64>>>().map(|times| quantile(times, 0.0))
+        (0..3)
+            .map(|_| Ok(timed(|| Ok(parse()))?.1))
+            .collect::<Result<Vec<f64>>>()
+            .map(|times| quantile(times, 0.0))
     };
     let cold = best(&|| Tree::parse(grammar, text))?;
     let one_core = best(&|| Tree::parse_in_segments(grammar, text, 1))?;
     let mut tree = Tree::parse(grammar, text);
-    ensure!(tree.to_string() == Tree::parse_in_segments(grammar, text, 1).to_string(), "the parallel parse differs");
+    ensure!(
+        tree.to_string() == Tree::parse_in_segments(grammar, text, 1).to_string(),
+        "the parallel parse differs"
+    );
     let mut reparses = Vec::new();
     for &offset in &offsets {
         let seconds;
@@ -58,7 +78,13 @@ fn compare(bench: &Bench, grammar: &Grammar, text: &str, digits: &[usize], [file
         reparses.push(seconds);
     }
     let reparse = quantile(reparses, 0.5);
-    let items = tree.root().descendants().find(|node| node.is_list()).context("no list")?.children().count();
+    let items = tree
+        .root()
+        .descendants()
+        .find(|node| node.is_list())
+        .context("no list")?
+        .children()
+        .count();
     ensure!(tree.errors().is_empty(), "the edits broke the text");
 
     let (theirs, note) = match Python::with_tree_sitter() {
@@ -69,7 +95,11 @@ fn compare(bench: &Bench, grammar: &Grammar, text: &str, digits: &[usize], [file
             let offsets: Vec<String> = offsets.iter().map(usize::to_string).collect();
             let theirs = python.script("tree_sitter_peer.py", &offsets.join(","), &[path])?.pop();
             let theirs = theirs.context("tree-sitter said nothing")?;
-            ensure!(theirs["items"] == items, "tree-sitter found {} items, not {items}", theirs["items"]);
+            ensure!(
+                theirs["items"] == items,
+                "tree-sitter found {} items, not {items}",
+                theirs["items"]
+            );
             (Some(theirs), String::new())
         }
     };

@@ -33,14 +33,26 @@ pub(super) fn log_log(lines: &[Line]) -> String {
         );
     }
     for ((name, points), colour) in lines.iter().zip(COLOURS) {
-        let placed: Vec<String> =
-            points.iter().map(|&(statements, seconds)| format!("{:.0} {:.0}", x(statements), y(seconds))).collect();
-        svg += &format!("<path d=\"M{}\" fill=\"none\" stroke=\"{colour}\" stroke-width=\"2\"/>\n", placed.join("L"));
+        let placed: Vec<String> = points
+            .iter()
+            .map(|&(statements, seconds)| format!("{:.0} {:.0}", x(statements), y(seconds)))
+            .collect();
+        svg += &format!(
+            "<path d=\"M{}\" fill=\"none\" stroke=\"{colour}\" stroke-width=\"2\"/>\n",
+            placed.join("L")
+        );
         svg.extend(points.iter().map(|&(statements, seconds)| {
-            format!("<circle cx=\"{:.0}\" cy=\"{:.0}\" r=\"3\" fill=\"{colour}\"/>\n", x(statements), y(seconds))
+            format!(
+                "<circle cx=\"{:.0}\" cy=\"{:.0}\" r=\"3\" fill=\"{colour}\"/>\n",
+                x(statements),
+                y(seconds)
+            )
         }));
         svg.extend(points.last().map(|&(_, seconds)| {
-            format!("<text x=\"564\" y=\"{:.0}\" fill=\"{colour}\">{name}</text>\n", y(seconds) + 4.0)
+            format!(
+                "<text x=\"564\" y=\"{:.0}\" fill=\"{colour}\">{name}</text>\n",
+                y(seconds) + 4.0
+            )
         }));
     }
     svg + "</svg>\n"

@@ -29,7 +29,11 @@ pub(super) struct Replay {
 
 impl Replay {
     /// Also gives the answer for the first version.
-    pub(super) fn start(sidecar: &Sidecar, program: &Path, engine: Engine) -> Result<(Self, Answer)> {
+    pub(super) fn start(
+        sidecar: &Sidecar,
+        program: &Path,
+        engine: Engine,
+    ) -> Result<(Self, Answer)> {
         let mut child = sidecar
             .command()
             .args(["replay", "--engine", engine.name()])
@@ -49,7 +53,10 @@ impl Replay {
 
     /// Makes an edit of the first version and takes it back, with the answers to both.
     pub(super) fn try_edit(&mut self, edit: &Edit) -> Result<[Answer; 2]> {
-        let undo = Edit::new(edit.range.start..edit.range.start + edit.text.len(), &self.text[edit.range.clone()]);
+        let undo = Edit::new(
+            edit.range.start..edit.range.start + edit.text.len(),
+            &self.text[edit.range.clone()],
+        );
         Ok([self.edit(edit)?, self.edit(&undo)?])
     }
 

@@ -21,7 +21,8 @@ use crate::{
     shared::Shared,
 };
 
-/// A subtree shorter than this gets no [`NodeJob`]: looking up its few rules costs less than the memo.
+/// A subtree shorter than this gets no [`NodeJob`]: looking up its few rules costs less than the
+/// memo.
 const MIN_NODE_BYTES: TextSize = TextSize::new(200);
 
 /// A subtree, and all that reaches it from above.
@@ -36,7 +37,12 @@ struct SubtreeInContext<C> {
 
 impl<C> SubtreeInContext<C> {
     fn new(node: Node<'_>, scope: &Scope, context: Inherited<C>) -> Self {
-        Self { grammar: InGrammar(node.grammar().clone()), subtree: node.detach(), scope: scope.clone(), context }
+        Self {
+            grammar: InGrammar(node.grammar().clone()),
+            subtree: node.detach(),
+            scope: scope.clone(),
+            context,
+        }
     }
 
     fn node(&self) -> Node<'_> {
@@ -53,7 +59,11 @@ impl<S: Schema> Job for NodeJob<S> {
     fn run(&self, caller: &Caller<'_>) -> Shared<S::Value> {
         let Self(schema, located) = self;
         let contexts = inherits::<S::Context>().then(|| {
-            caller.call(ContextsJob(SubtreeInContext::new(located.node(), &located.scope, located.context.clone())))
+            caller.call(ContextsJob(SubtreeInContext::new(
+                located.node(),
+                &located.scope,
+                located.context.clone(),
+            )))
         });
         let mut below = contexts.iter().flat_map(|contexts| contexts.iter());
         caller.evaluate(schema, located.node(), &located.scope, located.context.clone(), &mut below)
@@ -125,7 +135,8 @@ impl<Q: Lookup> Job for Question<Q> {
     }
 }
 
-/// A guide's value, with those below it down to the next [`NodeJob`], so that each is looked up once.
+/// A guide's value, with those below it down to the next [`NodeJob`], so that each is looked up
+/// once.
 struct Guided<C: Context> {
     value: Shared<GuideValue<C>>,
     children: Vec<Self>,
@@ -165,10 +176,16 @@ impl Caller<'_> {
         outer: &Scope,
         context: &Inherited<S::Context>,
     ) -> Vec<Part<S>> {
-        let contexts = if inherits::<S::Context>() { self.contexts_below(node, outer, context) } else { Vec::new() };
+        let contexts = if inherits::<S::Context>() {
+            self.contexts_below(node, outer, context)
+        } else {
+            Vec::new()
+        };
         let mut contexts = contexts.iter();
         let scope = outer.entering(S::scoping(), node);
-        node.parts().map(|part| self.part(schema, part, scope.around(part.id()), &mut contexts)).collect()
+        node.parts()
+            .map(|part| self.part(schema, part, scope.around(part.id()), &mut contexts))
+            .collect()
     }
 
     fn evaluate<'c, S: Schema>(
@@ -197,17 +214,33 @@ impl Caller<'_> {
         let context = contexts.next().cloned().flatten();
         let value = match unvisited(schema, part) {
             Some(value) => value,
-            None if has_job::<S::Context>(part) => self.attribute(schema, part, outer, context.clone()),
+            None if has_job::<S::Context>(part) => {
+                self.attribute(schema, part, outer, context.clone())
+            }
             None => self.evaluate(schema, part, outer, context.clone(), contexts),
         };
         (context, value)
     }
 
-    fn apply<S: Schema>(&self, schema: &S, inputs: Inputs<S::Value, S::Context>, node: Node<'_>) -> Shared<S::Value> {
-        self.call(RuleJob { schema: schema.clone(), grammar: InGrammar(node.grammar().clone()), inputs })
+    fn apply<S: Schema>(
+        &self,
+        schema: &S,
+        inputs: Inputs<S::Value, S::Context>,
+        node: Node<'_>,
+    ) -> Shared<S::Value> {
+        self.call(RuleJob {
+            schema: schema.clone(),
+            grammar: InGrammar(node.grammar().clone()),
+            inputs,
+        })
     }
 
-    fn contexts_below<C: Context>(&self, node: Node<'_>, outer: &Scope, context: &Inherited<C>) -> Vec<Inherited<C>> {
+    fn contexts_below<C: Context>(
+        &self,
+        node: Node<'_>,
+        outer: &Scope,
+        context: &Inherited<C>,
+    ) -> Vec<Inherited<C>> {
         let mut contexts = Vec::new();
         let scope = outer.entering(C::Guide::scoping(), node);
         self.hand_down(node, &scope, context, &self.guides(node, &scope), &mut contexts);
@@ -251,20 +284,26 @@ impl Caller<'_> {
         let guide = |part: Node<'_>| {
             let outer = scope.around(part.id());
             if has_job::<C>(part) {
-                let value = unvisited(&schema, part).unwrap_or_else(|| self.attribute(&schema, part, outer, None));
+                let value = unvisited(&schema, part)
+                    .unwrap_or_else(|| self.attribute(&schema, part, outer, None));
                 return Guided { value, children: Vec::new() };
             }
             let scope = outer.entering(C::Guide::scoping(), part);
             let children = self.guides::<C>(part, &scope);
             let values = children.iter().map(|child| child.value.clone()).collect();
-            Guided { value: self.apply(&schema, Inputs::new(part, scope, None, values), part), children }
+            Guided {
+                value: self.apply(&schema, Inputs::new(part, scope, None, values), part),
+                children,
+            }
         };
         node.parts().map(guide).collect()
     }
 }
 
-/// Declarations always have one, so that a schema can leave them out without upsetting the order of contexts.
+/// Declarations always have one, so that a schema can leave them out without upsetting the order of
+/// contexts.
 #[inline]
 fn has_job<C: Context>(node: Node<'_>) -> bool {
-    node.range().len() >= MIN_NODE_BYTES || C::Guide::scoping().is_some_and(|scoping| scoping.holds_globals(node))
+    node.range().len() >= MIN_NODE_BYTES
+        || C::Guide::scoping().is_some_and(|scoping| scoping.holds_globals(node))
 }

@@ -104,10 +104,12 @@ mod tests {
         readers.add_reader(Symbol(7), RowIndex(0));
         readers.add_reader(Symbol(8), RowIndex(1));
         // Row 2 calls 0, row 3 calls 1, and row 4 calls both of those.
-        let callees = [vec![], vec![], vec![RowIndex(0)], vec![RowIndex(1)], vec![RowIndex(2), RowIndex(3)]];
+        let callees =
+            [vec![], vec![], vec![RowIndex(0)], vec![RowIndex(1)], vec![RowIndex(2), RowIndex(3)]];
         let mut dependents = |name| {
             let calls = (0..).map(RowIndex).zip(callees.iter().map(Vec::as_slice));
-            let mut rows: Vec<u32> = readers.take_dependents(&[name], calls).iter().map(|row| row.0).collect();
+            let mut rows: Vec<u32> =
+                readers.take_dependents(&[name], calls).iter().map(|row| row.0).collect();
             rows.sort_unstable();
             rows
         };

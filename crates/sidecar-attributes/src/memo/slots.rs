@@ -33,7 +33,8 @@ use crate::{
 /// Recycling makes salsa validate every memo once, so it waits until this share of slots is new.
 const GROWTH_DIVISOR: usize = 8;
 const MIN_GROWTH: usize = 8192;
-/// A few solved loops can hold much memory, so it also happens once those have doubled and grown by this.
+/// A few solved loops can hold much memory, so it also happens once those have doubled and grown by
+/// this.
 const MIN_GROWTH_IN_KEPT_ROWS: usize = 1 << 20;
 
 /// The source text, as the parser can get at it most cheaply.
@@ -90,8 +91,8 @@ fn attribute(db: &dyn Database, slot: Slot) -> Option<Erased> {
     run_job(db, slot)
 }
 
-/// The memoized query behind every [`Query`](crate::Query), such as a solved loop. It has a name of its
-/// own, so that salsa's log tells the heavy work from the attributes.
+/// The memoized query behind every [`Query`](crate::Query), such as a solved loop. It has a name of
+/// its own, so that salsa's log tells the heavy work from the attributes.
 #[salsa::tracked]
 fn subproblem(db: &dyn Database, slot: Slot) -> Option<Erased> {
     run_job(db, slot)
@@ -100,10 +101,13 @@ fn subproblem(db: &dyn Database, slot: Slot) -> Option<Erased> {
 /// `None` for an empty slot.
 fn run_job(db: &dyn Database, slot: Slot) -> Option<Erased> {
     let (input, index) = slot.row(db);
-    let caller = Caller { db, input, store: input.store(db), row: Some((index, RefCell::default())) };
+    let caller =
+        Caller { db, input, store: input.store(db), row: Some((index, RefCell::default())) };
     let job = caller.store.table.lock().row(index).job.clone()?;
     let value = job.run_erased(&caller);
-    if let Some(callees) = caller.row.map(|(_, callees)| callees.into_inner()).filter(|callees| !callees.is_empty()) {
+    if let Some(callees) =
+        caller.row.map(|(_, callees)| callees.into_inner()).filter(|callees| !callees.is_empty())
+    {
         let mut table = caller.store.table.lock();
         if *table.row(index).callees != *callees {
             table.readers.add_calls(index, &callees);
@@ -176,7 +180,13 @@ impl Table {
             let row = self.free.pop().unwrap_or_else(|| {
                 let row = RowIndex(self.rows.len() as u32);
                 let slot = Slot::builder((input, row)).durability(Durability::HIGH).new(db);
-                self.rows.push(Row { slot, hash, kept_rows: 0, job: None, callees: Box::default() });
+                self.rows.push(Row {
+                    slot,
+                    hash,
+                    kept_rows: 0,
+                    job: None,
+                    callees: Box::default(),
+                });
                 row
             });
             if let Some(name) = job.global() {
@@ -230,7 +240,8 @@ impl Table {
             }
         }
         let is_dead = |row: RowIndex| !is_live[row.0 as usize];
-        let mut dead: Vec<RowIndex> = self.index.extract_if(|key| is_dead(key.row)).map(|key| key.row).collect();
+        let mut dead: Vec<RowIndex> =
+            self.index.extract_if(|key| is_dead(key.row)).map(|key| key.row).collect();
         dead.extend(self.stale.extract_if(.., |row| is_dead(*row)));
         self.readers.retain(|row| !is_dead(row));
         self.free.extend(&dead);
@@ -312,7 +323,8 @@ pub(super) fn recycle(db: &mut dyn Database, input: Input) {
     }
 }
 
-/// salsa only drops a memo's value when it has a new one, so each of these is run once while it is empty.
+/// salsa only drops a memo's value when it has a new one, so each of these is run once while it is
+/// empty.
 fn free_answers(db: &mut dyn Database, input: Input, touched: &[(RowIndex, Slot)]) {
     for &(_, slot) in touched {
         subproblem(db, slot);
@@ -326,7 +338,8 @@ pub(super) fn clear(db: &mut dyn Database, input: Input) {
     let mut table = input.store(db).table.lock();
     table.roots.clear();
     let swept = table.sweep();
-    let all: Vec<(RowIndex, Slot)> = (0..).map(RowIndex).zip(table.rows.iter().map(|row| row.slot)).collect();
+    let all: Vec<(RowIndex, Slot)> =
+        (0..).map(RowIndex).zip(table.rows.iter().map(|row| row.slot)).collect();
     drop(table);
     touch(db, input, &all);
     free_answers(db, input, &swept.subproblems);
@@ -358,7 +371,10 @@ impl<'db> Caller<'db> {
 
     /// Makes its job depend on what `name` stands for. False if it has no job.
     pub(crate) fn read_global(&self, name: Symbol) -> bool {
-        self.row.as_ref().map(|(row, _)| self.store.table.lock().readers.add_reader(name, *row)).is_some()
+        self.row
+            .as_ref()
+            .map(|(row, _)| self.store.table.lock().readers.add_reader(name, *row))
+            .is_some()
     }
 
     pub(super) fn call<J: Job>(&self, job: J) -> Shared<J::Output> {
@@ -380,7 +396,8 @@ impl<'db> Caller<'db> {
             // run that query again, and not validate it against whatever the slot holds by then.
             None => _ = slot.row(self.db),
         }
-        let value = if J::IS_SUBPROBLEM { subproblem(self.db, slot) } else { attribute(self.db, slot) };
+        let value =
+            if J::IS_SUBPROBLEM { subproblem(self.db, slot) } else { attribute(self.db, slot) };
         (row, value.as_ref().expect("the row was just given its job").restore())
     }
 }

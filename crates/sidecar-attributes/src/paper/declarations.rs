@@ -37,7 +37,13 @@ enum Identity {
 impl PaperEngine {
     pub(crate) fn update_globals(&self, scoping: &'static dyn Scoping, tree: &Tree) {
         let Declarations { version, answers, trees: [current, previous], .. } = &self.declarations;
-        if !self.environment.indexes.lock().update(scoping, tree, &self.environment.symbols).is_empty() {
+        if !self
+            .environment
+            .indexes
+            .lock()
+            .update(scoping, tree, &self.environment.symbols)
+            .is_empty()
+        {
             version.set(version.get() + 1);
             answers.0.take();
             previous.0.replace(current.0.take());
@@ -52,7 +58,10 @@ impl PaperEngine {
 
     fn answer<Q: Lookup>(&self, question: &Question<Q>) -> Arc<(Question<Q>, Shared<Q::Value>)> {
         self.declarations.answers.get(question).unwrap_or_else(|| {
-            let answered = Arc::new((question.clone(), self.asking(|| question.answer(Engine::Paper(self))).0));
+            let answered = Arc::new((
+                question.clone(),
+                self.asking(|| question.answer(Engine::Paper(self))).0,
+            ));
             self.declarations.answers.put(question.clone(), Arc::clone(&answered));
             answered
         })
@@ -66,7 +75,10 @@ impl PaperEngine {
 
     /// Keeps the questions of a result that is kept.
     pub(super) fn ask_again(&self, asked: Option<&Asked>) {
-        self.declarations.asking.borrow_mut().extend(asked.into_iter().flat_map(|asked| asked.0.iter().cloned()));
+        self.declarations
+            .asking
+            .borrow_mut()
+            .extend(asked.into_iter().flat_map(|asked| asked.0.iter().cloned()));
     }
 
     pub(crate) fn declared<S: Schema>(
@@ -77,12 +89,22 @@ impl PaperEngine {
         context: Inherited<S::Context>,
         global: Option<Symbol>,
     ) -> Arc<Stored<S>> {
-        let key = (schema.clone(), context.clone(), global.map_or(Identity::Part(node.id()), Identity::Global));
-        let old: Option<Arc<Stored<S>>> = self.declarations.trees.iter().find_map(|type_map| type_map.get(&key));
-        let guide =
-            is_guided::<S::Context>().then(|| self.declared(&GuideOf::<S>::default(), node, scope, None, global));
-        let new =
-            Pass::new(self, schema, old.as_ref(), node).update(node, scope, context, guide.as_deref(), old.as_ref());
+        let key = (
+            schema.clone(),
+            context.clone(),
+            global.map_or(Identity::Part(node.id()), Identity::Global),
+        );
+        let old: Option<Arc<Stored<S>>> =
+            self.declarations.trees.iter().find_map(|type_map| type_map.get(&key));
+        let guide = is_guided::<S::Context>()
+            .then(|| self.declared(&GuideOf::<S>::default(), node, scope, None, global));
+        let new = Pass::new(self, schema, old.as_ref(), node).update(
+            node,
+            scope,
+            context,
+            guide.as_deref(),
+            old.as_ref(),
+        );
         self.declarations.trees[0].put(key, Arc::clone(&new));
         new
     }

@@ -44,7 +44,8 @@ impl PaperEngine {
         let entry = match indexed.and_then(|entry| entry.downcast::<Entry<Q>>().ok()) {
             Some(entry) if entry.query == query => entry,
             _ => {
-                let (output, asked) = self.asking(|| Arc::new(query.run(Queries(Engine::Paper(self)))));
+                let (output, asked) =
+                    self.asking(|| Arc::new(query.run(Queries(Engine::Paper(self)))));
                 if Q::kept_rows(&output).is_none() {
                     self.declarations.asking.borrow_mut().extend(asked);
                     return output;

@@ -97,15 +97,20 @@ pub(super) struct TypeMap(pub(super) RefCell<FxHashMap<u64, Vec<Box<dyn Any + Se
 impl TypeMap {
     pub(super) fn get<K: Data, V: Clone + 'static>(&self, key: &K) -> Option<V> {
         let type_map = self.0.borrow();
-        let mut entries =
-            type_map.get(&Self::hash(key))?.iter().rev().filter_map(|entry| entry.downcast_ref::<(K, V)>());
+        let mut entries = type_map
+            .get(&Self::hash(key))?
+            .iter()
+            .rev()
+            .filter_map(|entry| entry.downcast_ref::<(K, V)>());
         entries.find(|(stored_key, _)| stored_key == key).map(|(_, value)| value.clone())
     }
 
     pub(super) fn put<K: Data, V: Send + 'static>(&self, key: K, value: V) {
         let mut type_map = self.0.borrow_mut();
         let entries = type_map.entry(Self::hash(&key)).or_default();
-        entries.retain(|entry| entry.downcast_ref::<(K, V)>().is_none_or(|(stored_key, _)| *stored_key != key));
+        entries.retain(|entry| {
+            entry.downcast_ref::<(K, V)>().is_none_or(|(stored_key, _)| *stored_key != key)
+        });
         entries.push(Box::new((key, value)));
     }
 

@@ -31,7 +31,11 @@ use crate::{
 const BATCH: usize = 64;
 
 pub(super) fn run(args: &Check, tool: &Tool) -> Result<Status> {
-    let found = search::programs(&args.paths, &tool.languages, if args.all { Others::Take } else { Others::List });
+    let found = search::programs(
+        &args.paths,
+        &tool.languages,
+        if args.all { Others::Take } else { Others::List },
+    );
     let loader = Loader::new(&tool.languages, &args.analysis);
     let unchecked = unchecked(&found, loader);
     let mut seen: HashSet<PathBuf> = found.programs.iter().flatten().cloned().collect();
@@ -40,7 +44,12 @@ pub(super) fn run(args: &Check, tool: &Tool) -> Result<Status> {
     let count = programs.len();
     // Without threads to be had, the files are still verified, one by one.
     let pool = (count > 1)
-        .then(|| rayon::ThreadPoolBuilder::new().num_threads(args.jobs.map_or(0, usize::from)).build().ok())
+        .then(|| {
+            rayon::ThreadPoolBuilder::new()
+                .num_threads(args.jobs.map_or(0, usize::from))
+                .build()
+                .ok()
+        })
         .flatten();
     let baseline = args.against.as_deref().map(|old| Baseline::new(old, args)).transpose()?;
     let mut statuses = Vec::new();
@@ -50,7 +59,8 @@ pub(super) fn run(args: &Check, tool: &Tool) -> Result<Status> {
     }
     let compared = |mut new: Vec<Findings>| {
         let config = new[0].config_file.text.as_ref().map(|_| new[0].config_file.path.as_path());
-        let old = baseline.as_ref().map(|baseline| baseline.results(&new[0].source.path, config, loader));
+        let old =
+            baseline.as_ref().map(|baseline| baseline.results(&new[0].source.path, config, loader));
         let old = old.transpose()?.unwrap_or_default();
         for findings in &mut new {
             findings.fail_if_it_was_checked(&old);
@@ -60,7 +70,11 @@ pub(super) fn run(args: &Check, tool: &Tool) -> Result<Status> {
     while programs.len() > 0 {
         let batch: Vec<Result<PathBuf>> = programs.by_ref().take(BATCH).collect();
         let activity = if count > 1 {
-            format!("verifying files {} to {} of {count}", statuses.len() + 1, statuses.len() + batch.len())
+            format!(
+                "verifying files {} to {} of {count}",
+                statuses.len() + 1,
+                statuses.len() + batch.len()
+            )
         } else {
             "verifying".to_owned()
         };
@@ -71,13 +85,16 @@ pub(super) fn run(args: &Check, tool: &Tool) -> Result<Status> {
         let verify = |program: Result<PathBuf>| {
             compared(match program {
                 Ok(path) => check(&path, loader, count == 1),
-                Err(failure) => vec![Findings::of_failure(&failure.file.path.clone(), None, failure)],
+                Err(failure) => {
+                    vec![Findings::of_failure(&failure.file.path.clone(), None, failure)]
+                }
             })
         };
-        let checked: Result<Vec<[Vec<Findings>; 2]>> = Progress::during(&activity, || match &pool {
-            Some(pool) => pool.install(|| batch.into_par_iter().map(verify).collect()),
-            None => batch.into_iter().map(verify).collect(),
-        });
+        let checked: Result<Vec<[Vec<Findings>; 2]>> =
+            Progress::during(&activity, || match &pool {
+                Some(pool) => pool.install(|| batch.into_par_iter().map(verify).collect()),
+                None => batch.into_iter().map(verify).collect(),
+            });
         for [old, new] in checked? {
             statuses.extend(new.iter().map(|findings| findings.report.status()).max());
             printer.add(&old, &new)?;
@@ -100,11 +117,17 @@ pub(super) fn run(args: &Check, tool: &Tool) -> Result<Status> {
     match args.format {
         CheckFormat::Sarif => terminal::emit(&printer.log.finish(tool.name, tool.version))?,
         CheckFormat::Markdown => terminal::emit(&printer.comment.finish(tool.name, status))?,
-        CheckFormat::Text if count + unchecked_count > 1 => terminal::emit(&text::totals(&statuses, unchecked_count))?,
+        CheckFormat::Text if count + unchecked_count > 1 => {
+            terminal::emit(&text::totals(&statuses, unchecked_count))?
+        }
         _ => {}
     }
-    let starter = (printer.lacks_numbers && args.format == CheckFormat::Text)
-        .then(|| format!("for reliability and how runs end, `{} init FILE` writes a starter configuration", tool.name));
+    let starter = (printer.lacks_numbers && args.format == CheckFormat::Text).then(|| {
+        format!(
+            "for reliability and how runs end, `{} init FILE` writes a starter configuration",
+            tool.name
+        )
+    });
     for hint in search::hint(found.others.len(), &tool.languages).into_iter().chain(starter) {
         terminal::hint(&hint);
     }
@@ -115,14 +138,17 @@ pub(super) fn run(args: &Check, tool: &Tool) -> Result<Status> {
 fn unchecked(found: &Found, loader: Loader<'_>) -> Vec<Vec<Findings>> {
     let mut files = Vec::new();
     for path in &found.others {
-        let reason =
-            format!("it holds a {}, but only `--all` takes a file of its name", search::noun(loader.languages));
+        let reason = format!(
+            "it holds a {}, but only `--all` takes a file of its name",
+            search::noun(loader.languages)
+        );
         let program = Unread::new(None, reason, TextRange::default());
         files.push(vec![loader.unchecked(File::unread(path), program, Severity::Note)]);
     }
     for (path, programs) in &found.unreadable {
         let file = loader.store.read(path).map_or_else(|_| File::unread(path), |(file, _)| file);
-        let warning = |program: &Unread| loader.unchecked(file.clone(), program.clone(), Severity::Warning);
+        let warning =
+            |program: &Unread| loader.unchecked(file.clone(), program.clone(), Severity::Warning);
         files.push(programs.iter().map(warning).collect());
     }
     files
@@ -130,7 +156,8 @@ fn unchecked(found: &Found, loader: Loader<'_>) -> Vec<Vec<Findings>> {
 
 /// Words what is said if the memory runs out, which ends the process.
 fn expect_no_memory(path: &Path, format: CheckFormat) {
-    let message = format!("verifying {} needs more memory than the process may use", path.display());
+    let message =
+        format!("verifying {} needs more memory than the process may use", path.display());
     let text = format!("error: {}\n", sidecar::wording::printable(&message));
     let findings = Findings::of_failure(path, None, Failure::new(path, Severity::Limit, message));
     match serde_json::to_string(&output::json::Checked::new(&findings)) {
@@ -147,7 +174,8 @@ struct Printer {
     log: sarif::Log,
     comment: markdown::Comment,
     lacks_numbers: bool,
-    /// Without `--all`, JSON has no object for a file that a search passed over. The first object lists them.
+    /// Without `--all`, JSON has no object for a file that a search passed over. The first object
+    /// lists them.
     unasked_for: Vec<serde_json::Value>,
 }
 
@@ -167,9 +195,11 @@ impl Printer {
                     }
                 }
                 (CheckFormat::Markdown, _) => self.comment.add(versions, self.is_compared),
-                (CheckFormat::Json, _) => {
-                    output::print_json(versions, self.is_compared, std::mem::take(&mut self.unasked_for))?
-                }
+                (CheckFormat::Json, _) => output::print_json(
+                    versions,
+                    self.is_compared,
+                    std::mem::take(&mut self.unasked_for),
+                )?,
                 (format, Some(new)) if !self.is_compared || new.unchecked.is_some() => {
                     output::print(new, format, None)?
                 }
@@ -201,7 +231,9 @@ fn check(path: &Path, loader: Loader<'_>, is_only_file: bool) -> Vec<Findings> {
         findings
     };
     jobs.into_iter()
-        .map(|(machine, job)| job.map_or_else(|failure| Findings::of_failure(path, machine, failure), verify))
+        .map(|(machine, job)| {
+            job.map_or_else(|failure| Findings::of_failure(path, machine, failure), verify)
+        })
         .chain(loader.unread(path))
         .collect()
 }

@@ -37,7 +37,11 @@ pub(super) fn run(args: &Compare, loader: Loader<'_>) -> Result<Status> {
             if last.language.grammar() != job.language.grammar() {
                 return Err(Failure::error(
                     path,
-                    format!("{} is not in the language of {}", path.display(), last.path().display()),
+                    format!(
+                        "{} is not in the language of {}",
+                        path.display(),
+                        last.path().display()
+                    ),
                 ));
             }
             if job.config_file.text.is_none() {
@@ -47,8 +51,9 @@ pub(super) fn run(args: &Compare, loader: Loader<'_>) -> Result<Status> {
         }
         jobs.push(job);
     }
-    let changes: Vec<Option<Change>> =
-        std::iter::once(None).chain(jobs.windows(2).map(|pair| Some(pair[1].change_from(&pair[0])))).collect();
+    let changes: Vec<Option<Change>> = std::iter::once(None)
+        .chain(jobs.windows(2).map(|pair| Some(pair[1].change_from(&pair[0]))))
+        .collect();
     // One engine at a time, so that none runs in a cache that another has just filled.
     let runs: Vec<Vec<Measurement>> = Engine::ALL
         .iter()
@@ -65,12 +70,17 @@ pub(super) fn run(args: &Compare, loader: Loader<'_>) -> Result<Status> {
         let findings = step.findings();
         match args.format {
             CompareFormat::Json => terminal::emit(&step.json(&findings))?,
-            CompareFormat::Text => step.print(&findings, index.checked_sub(1).map(|before| &runs[0][before].report))?,
+            CompareFormat::Text => {
+                step.print(&findings, index.checked_sub(1).map(|before| &runs[0][before].report))?
+            }
         }
         if !step.agrees() {
             return Err(Failure::error(
                 job.path(),
-                format!("the engines disagree on {}; this is a fault in SiDECAR", job.path().display()),
+                format!(
+                    "the engines disagree on {}; this is a fault in SiDECAR",
+                    job.path().display()
+                ),
             ));
         }
         status = status.max(findings.report.status());
@@ -92,10 +102,18 @@ fn measure(engine: Engine, first: &Job, changes: &[Option<Change>]) -> Vec<Measu
         }
         let (report, work) = session.verify();
         let elapsed = started.elapsed();
-        let old_nodes: HashSet<_> =
-            old_tree.iter().flat_map(|tree| tree.root().descendants()).map(|node| node.id()).collect();
-        let nodes_reused =
-            session.subject().tree().root().descendants().filter(|node| old_nodes.contains(&node.id())).count();
+        let old_nodes: HashSet<_> = old_tree
+            .iter()
+            .flat_map(|tree| tree.root().descendants())
+            .map(|node| node.id())
+            .collect();
+        let nodes_reused = session
+            .subject()
+            .tree()
+            .root()
+            .descendants()
+            .filter(|node| old_nodes.contains(&node.id()))
+            .count();
         measurements.push(Measurement { engine, work, nodes_reused, elapsed, report });
     }
     measurements
@@ -127,8 +145,11 @@ impl Step<'_> {
         let mut object = json!(json::Checked::new(findings));
         object["from"] = json!(self.before.map(|(before, _)| before.path().display().to_string()));
         let edits = change.iter().flat_map(|change| &change.edits);
-        object["edits"] =
-            edits.map(|edit| json!({"start": edit.range.start, "end": edit.range.end, "text": edit.text})).collect();
+        object["edits"] = edits
+            .map(
+                |edit| json!({"start": edit.range.start, "end": edit.range.end, "text": edit.text}),
+            )
+            .collect();
         object["config_changed"] = change.is_some_and(|change| change.config.is_some()).into();
         object["engines"] = self.measurements.iter().map(engine).collect();
         object["agree"] = self.agrees().into();
@@ -137,24 +158,37 @@ impl Step<'_> {
 
     fn print(&self, findings: &Findings, before: Option<&Report>) -> Result<()> {
         let name = Path::display;
-        let heading = self.before.map_or(format!("{}, cold", name(self.job.path())), |(before, change)| {
-            let config = if change.config.is_some() { " and a new configuration" } else { "" };
-            format!(
-                "{} → {}: {}{config}",
-                name(before.path()),
-                name(self.job.path()),
-                sidecar::wording::counted(change.edits.len(), "edit")
-            )
-        });
+        let heading =
+            self.before.map_or(format!("{}, cold", name(self.job.path())), |(before, change)| {
+                let config = if change.config.is_some() { " and a new configuration" } else { "" };
+                format!(
+                    "{} → {}: {}{config}",
+                    name(before.path()),
+                    name(self.job.path()),
+                    sidecar::wording::counted(change.edits.len(), "edit")
+                )
+            });
         let row = |Measurement { engine, work, nodes_reused, elapsed, .. }: &Measurement| {
             let counts = [work.tokens_lexed, work.nodes_built, *nodes_reused, work.rules_evaluated]
                 .map(|count| count.to_string());
-            [&[engine.name().to_owned()][..], &counts, &[work.solver_units.to_string(), text::duration(*elapsed)]]
-                .concat()
+            [
+                &[engine.name().to_owned()][..],
+                &counts,
+                &[work.solver_units.to_string(), text::duration(*elapsed)],
+            ]
+            .concat()
         };
         let rows: Vec<Vec<String>> = self.measurements.iter().copied().map(row).collect();
         let table = table::text(
-            &["engine", "tokens lexed", "nodes built", "nodes reused", "rules evaluated", "solver units", "time"],
+            &[
+                "engine",
+                "tokens lexed",
+                "nodes built",
+                "nodes reused",
+                "rules evaluated",
+                "solver units",
+                "time",
+            ],
             &rows,
         );
         crate::output::complain_of(findings);

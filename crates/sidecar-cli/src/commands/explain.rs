@@ -1,6 +1,8 @@
 //! `sidecar explain`: what drives the result, and what would change it.
 
-use sidecar::{CulpritKind, Diagnostic, Engine, Explanation, Model, Reuse, Session, Severity, Status};
+use sidecar::{
+    CulpritKind, Diagnostic, Engine, Explanation, Model, Reuse, Session, Severity, Status,
+};
 
 use crate::{
     args::{Explain, ExplainFormat, Sweep},
@@ -25,20 +27,41 @@ pub(super) fn run(args: &Explain, loader: Loader<'_>) -> Result<Status> {
     if let Some(page) = &args.html
         && inputs.into_iter().flatten().any(|input| files::are_same(input, page))
     {
-        return Err(Failure::error(page, format!("{} is an input, and would be overwritten", page.display())));
+        return Err(Failure::error(
+            page,
+            format!("{} is an input, and would be overwritten", page.display()),
+        ));
     }
     let mut session = job.start(Engine::Salsa);
     let mut insight = Progress::during("explaining", || {
         let mut findings = Findings::verified(&job, &mut session, true);
         let swept = args.sweep.iter().map(|sweep| &sweep.0[0]);
-        findings.check_assignments(session.subject(), args.analysis.assignments.iter().chain(swept), Severity::Error);
-        let reuse = old_text
-            .map(|old| Reuse::between(&job.language, &old, job.excerpt.text(), job.config.clone(), &job.options));
+        findings.check_assignments(
+            session.subject(),
+            args.analysis.assignments.iter().chain(swept),
+            Severity::Error,
+        );
+        let reuse = old_text.map(|old| {
+            Reuse::between(
+                &job.language,
+                &old,
+                job.excerpt.text(),
+                job.config.clone(),
+                &job.options,
+            )
+        });
         let mut diagram = args.html.as_ref().and_then(|_| session.subject().diagram());
         for state in diagram.iter_mut().flat_map(|diagram| &mut diagram.states) {
             state.range = job.excerpt.outward(state.range);
         }
-        let mut insight = Insight { findings, diagram, explanation: None, top: args.top, sweep: Vec::new(), reuse };
+        let mut insight = Insight {
+            findings,
+            diagram,
+            explanation: None,
+            top: args.top,
+            sweep: Vec::new(),
+            reuse,
+        };
         if insight.findings.report.status() <= Status::Violated {
             investigate(&mut insight, args, &job, &mut session);
         }
@@ -70,13 +93,15 @@ pub(super) fn run(args: &Explain, loader: Loader<'_>) -> Result<Status> {
 fn older_text(path: &std::path::Path, job: &Job) -> Result<String> {
     let text = files::read(path)?;
     let excerpts = job.language.excerpts(job.path(), &text).unwrap_or_default();
-    let same = excerpts.iter().find(|excerpt| excerpt.name == job.excerpt.name).or(excerpts.first());
+    let same =
+        excerpts.iter().find(|excerpt| excerpt.name == job.excerpt.name).or(excerpts.first());
     Ok(same.map_or(text.clone(), |excerpt| excerpt.text().to_owned()))
 }
 
 fn investigate(insight: &mut Insight, args: &Explain, job: &Job, session: &mut Session) {
     let report = &mut insight.findings.report;
-    let wants_ranking = args.sweep.is_none() || args.html.is_some() || matches!(args.format, ExplainFormat::Json);
+    let wants_ranking =
+        args.sweep.is_none() || args.html.is_some() || matches!(args.format, ExplainFormat::Json);
     match report.reliability.as_ref().map(|reliability| reliability.model) {
         Some(Model::Exact) if wants_ranking => {
             match session.explain(args.top.max(GAIN_BYTES / job.excerpt.text().len().max(1))) {
@@ -86,31 +111,34 @@ fn investigate(insight: &mut Insight, args: &Explain, job: &Job, session: &mut S
                     }
                     insight.explanation = Some(explanation);
                 }
-                Err(diagnostic) => report.diagnostics.extend(job.failure(vec![diagnostic]).diagnostics),
+                Err(diagnostic) => {
+                    report.diagnostics.extend(job.failure(vec![diagnostic]).diagnostics)
+                }
             }
         }
         None | Some(Model::Paper) if wants_ranking => {
             report.diagnostics.push(
-                Diagnostic::note("a ranking needs the reliability under the exact model", insight.findings.opening)
-                    .with_code(&sidecar::codes::NOT_SHOWN),
+                Diagnostic::note(
+                    "a ranking needs the reliability under the exact model",
+                    insight.findings.opening,
+                )
+                .with_code(&sidecar::codes::NOT_SHOWN),
             );
         }
         _ => {}
     }
-    let sweep = args
-        .sweep
-        .clone()
-        .or_else(|| sweep_of_worst(insight.explanation.as_ref().filter(|_| args.html.is_some())?, job));
+    let sweep = args.sweep.clone().or_else(|| {
+        sweep_of_worst(insight.explanation.as_ref().filter(|_| args.html.is_some())?, job)
+    });
     for assignment in sweep.into_iter().flat_map(|sweep| sweep.0) {
         let mut config = job.config.clone();
         assignment.apply(&mut config);
         session.set_config(config);
         let (result, work) = session.verify();
         // Say once why a point has no result.
-        let fresh =
-            job.failure(result.diagnostics).diagnostics.into_iter().filter(|diagnostic| {
-                diagnostic.severity >= Severity::Error && !report.diagnostics.contains(diagnostic)
-            });
+        let fresh = job.failure(result.diagnostics).diagnostics.into_iter().filter(|diagnostic| {
+            diagnostic.severity >= Severity::Error && !report.diagnostics.contains(diagnostic)
+        });
         report.diagnostics.extend(fresh.collect::<Vec<_>>());
         insight.sweep.push(Point {
             assignment,
@@ -122,7 +150,14 @@ fn investigate(insight: &mut Insight, args: &Explain, job: &Job, session: &mut S
 
 /// Takes the function with the largest share from twice its failure rate to perfect.
 fn sweep_of_worst(explanation: &Explanation, job: &Job) -> Option<Sweep> {
-    let name = &explanation.ranking.iter().find(|ranked| ranked.culprit.kind == CulpritKind::Function)?.culprit.name;
+    let name = &explanation
+        .ranking
+        .iter()
+        .find(|ranked| ranked.culprit.kind == CulpritKind::Function)?
+        .culprit
+        .name;
     let failure = job.config.function(name).success?.complement().get();
-    format!("{name}.failure=0:{}:11", if failure > 0.0 { (2.0 * failure).min(1.0) } else { 0.1 }).parse().ok()
+    format!("{name}.failure=0:{}:11", if failure > 0.0 { (2.0 * failure).min(1.0) } else { 0.1 })
+        .parse()
+        .ok()
 }

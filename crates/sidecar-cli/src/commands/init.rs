@@ -21,7 +21,9 @@ pub(super) fn run(path: &Path, loader: Loader<'_>) -> Result<Status> {
         let candidates = sidecar::config_paths_of(path, machine)
             .into_iter()
             .take_while(|candidate| !is_shared && !candidate.ends_with("sidecar.toml"));
-        if let Some(existing) = candidates.chain([target.clone()]).find(|candidate| candidate.exists()) {
+        if let Some(existing) =
+            candidates.chain([target.clone()]).find(|candidate| candidate.exists())
+        {
             return Err(Failure::error(
                 &existing,
                 format!("{} exists already, and was left as it is", existing.display()),
@@ -29,7 +31,13 @@ pub(super) fn run(path: &Path, loader: Loader<'_>) -> Result<Status> {
         }
         let mut options = Options::default();
         options.only = Some(Analysis::Safety);
-        let mut session = Session::new(Engine::Salsa, language.clone(), excerpt.text(), Config::default(), options);
+        let mut session = Session::new(
+            Engine::Salsa,
+            language.clone(),
+            excerpt.text(),
+            Config::default(),
+            options,
+        );
         let (mut report, _) = session.verify();
         if report.status() == Status::BadInput || !session.subject().tree().errors().is_empty() {
             for diagnostic in &mut report.diagnostics {
@@ -37,13 +45,20 @@ pub(super) fn run(path: &Path, loader: Loader<'_>) -> Result<Status> {
             }
             return Err(Failure { file: source, diagnostics: report.diagnostics });
         }
-        drafts.push((target, session.subject().starter_config(), Store::Disk.find_config(path, machine)));
+        drafts.push((
+            target,
+            session.subject().starter_config(),
+            Store::Disk.find_config(path, machine),
+        ));
     }
     for (target, text, replaced) in drafts {
         files::write(&target, &text, IfExists::Refuse)?;
-        let replaced =
-            replaced.map(|old| format!(", which now applies instead of {}", old.display())).unwrap_or_default();
-        terminal::emit(&(sidecar::wording::printable(&format!("wrote {}{replaced}", target.display())) + "\n"))?;
+        let replaced = replaced
+            .map(|old| format!(", which now applies instead of {}", old.display()))
+            .unwrap_or_default();
+        terminal::emit(
+            &(sidecar::wording::printable(&format!("wrote {}{replaced}", target.display())) + "\n"),
+        )?;
     }
     Ok(Status::Holds)
 }

@@ -31,8 +31,12 @@ pub(super) fn run(args: &Learn, loader: Loader<'_>) -> Result<Status> {
     let inputs = inputs(args)?;
     let existing = args.output.as_deref().filter(|path| path.is_file());
     let mut given = args.histories.iter().chain(&args.workflow);
-    if let Some(path) = existing.filter(|output| given.any(|input| files::are_same(input, output))) {
-        return Err(Failure::error(path, format!("{} is an input, and would be overwritten", path.display())));
+    if let Some(path) = existing.filter(|output| given.any(|input| files::are_same(input, output)))
+    {
+        return Err(Failure::error(
+            path,
+            format!("{} is an input, and would be overwritten", path.display()),
+        ));
     }
     let (file, text) = existing.map(|path| Store::Disk.read(path)).transpose()?.unwrap_or_default();
     job.as_ref()
@@ -40,8 +44,9 @@ pub(super) fn run(args: &Learn, loader: Loader<'_>) -> Result<Status> {
         .map_err(|error| file.clone().failure(error))?;
 
     let mut counts = machines::choose(read(&inputs)?, args, job.as_ref())?;
-    let refused =
-        |message: &str, help: &str| Err(Failure::error(&args.histories[0], message.to_owned()).with_help(help));
+    let refused = |message: &str, help: &str| {
+        Err(Failure::error(&args.histories[0], message.to_owned()).with_help(help))
+    };
     if counts.errors_only > 0 && counts.logged == 0 {
         return refused(
             "this log holds only errors, so its rates would be false",
@@ -62,7 +67,9 @@ pub(super) fn run(args: &Learn, loader: Loader<'_>) -> Result<Status> {
     };
     let mut learnt = sidecar_history::configuration(&text, &counts, args.confidence);
     if may_lack_tasks {
-        learnt = learnt.and_then(|learnt| sidecar_history::with_assumed_success(&learnt, &counts, args.confidence));
+        learnt = learnt.and_then(|learnt| {
+            sidecar_history::with_assumed_success(&learnt, &counts, args.confidence)
+        });
     }
     let learnt = learnt.map_err(|error| unwritable(&file, error.message()))?;
     match &args.output {
@@ -74,7 +81,10 @@ pub(super) fn run(args: &Learn, loader: Loader<'_>) -> Result<Status> {
 }
 
 fn unwritable(file: &File, cause: &str) -> Failure {
-    Failure::error(&file.path, format!("{} cannot be updated, and was left as it is: {}", file.name(), cause.trim()))
+    Failure::error(
+        &file.path,
+        format!("{} cannot be updated, and was left as it is: {}", file.name(), cause.trim()),
+    )
 }
 
 /// Each file as it is named, and those in each folder in order of name.
@@ -110,7 +120,12 @@ fn inputs(args: &Learn) -> Result<Vec<PathBuf>> {
 }
 
 fn read(inputs: &[PathBuf]) -> Result<Vec<Machine>> {
-    let total = inputs.iter().filter_map(|path| path.metadata().ok()).map(|metadata| metadata.len()).sum::<u64>() >> 20;
+    let total = inputs
+        .iter()
+        .filter_map(|path| path.metadata().ok())
+        .map(|metadata| metadata.len())
+        .sum::<u64>()
+        >> 20;
     let done = AtomicU64::new(0);
     let activity = || {
         format!(
@@ -124,7 +139,11 @@ fn read(inputs: &[PathBuf]) -> Result<Vec<Machine>> {
     let mut bad_records = 0;
     Progress::following(&activity, || {
         inputs.iter().try_for_each(|path| {
-            let name = if path == Path::new("-") { "standard input".to_owned() } else { path.display().to_string() };
+            let name = if path == Path::new("-") {
+                "standard input".to_owned()
+            } else {
+                path.display().to_string()
+            };
             let input = open(path, &done).map_err(|error| Failure::io(path, "read", &error))?;
             let result = learner.read(input, &mut |bad| {
                 bad_records += 1;
@@ -132,7 +151,9 @@ fn read(inputs: &[PathBuf]) -> Result<Vec<Machine>> {
                     complaints.push(format!("{name}:{}:{}: {}", bad.line, bad.column, bad.reason));
                 }
             });
-            complaints.extend(result.err().map(|error| format!("{name} could only be read in part: {error}")));
+            complaints.extend(
+                result.err().map(|error| format!("{name} could only be read in part: {error}")),
+            );
             Ok(())
         })
     })?;
@@ -155,8 +176,11 @@ impl<R: Read> Read for Metered<'_, R> {
 }
 
 fn open<'a>(path: &Path, done: &'a AtomicU64) -> io::Result<Box<dyn Read + 'a>> {
-    let raw: Box<dyn Read> =
-        if path == Path::new("-") { Box::new(io::stdin()) } else { Box::new(fs::File::open(path)?) };
+    let raw: Box<dyn Read> = if path == Path::new("-") {
+        Box::new(io::stdin())
+    } else {
+        Box::new(fs::File::open(path)?)
+    };
     let mut input = BufReader::with_capacity(1 << 16, Metered(raw, done));
     Ok(if input.fill_buf()?.starts_with(&[0x1f]) {
         decoding::utf8(flate2::bufread::MultiGzDecoder::new(input))
@@ -171,8 +195,11 @@ fn summarise(counts: &Counts) {
         (counts.repeated, "given again, and counted once"),
         (counts.errors_only, "left out, since the log has only their errors"),
     ];
-    let remarks: String =
-        remarks.iter().filter(|(count, _)| *count > 0).map(|(count, remark)| format!("; {count} {remark}")).collect();
+    let remarks: String = remarks
+        .iter()
+        .filter(|(count, _)| *count > 0)
+        .map(|(count, remark)| format!("; {count} {remark}"))
+        .collect();
     terminal::inform(&format!(
         "read {} of {}{remarks}",
         counted(counts.events as usize, "event"),

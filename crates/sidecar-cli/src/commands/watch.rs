@@ -48,25 +48,37 @@ pub(super) fn run(args: &Check, loader: Loader<'_>) -> Result<Status> {
     let mut folders = BTreeSet::new();
     let mut was_empty = false;
     loop {
-        let found =
-            search::programs(&args.paths, loader.languages, if args.all { Others::Take } else { Others::Ignore });
+        let found = search::programs(
+            &args.paths,
+            loader.languages,
+            if args.all { Others::Take } else { Others::Ignore },
+        );
         let programs: BTreeSet<PathBuf> = found.programs.into_iter().flatten().collect();
         if !std::mem::replace(&mut was_empty, programs.is_empty()) && was_empty {
-            terminal::hint(&format!("there is no {} file yet; waiting for one", loader.languages.suffixes()));
+            terminal::hint(&format!(
+                "there is no {} file yet; waiting for one",
+                loader.languages.suffixes()
+            ));
         }
         watched.retain(|path, _| programs.contains(path));
         for path in programs {
             let file = watched.entry(path.clone()).or_default();
             let configs = file.configs(&path, args);
-            // An editor that saves by renaming replaces the file, so it is the folder that is watched.
-            for folder in configs.iter().chain([&path]).filter_map(|file| Some(Path::new(".").join(file.parent()?))) {
+            // An editor that saves by renaming replaces the file, so it is the folder that is
+            // watched.
+            for folder in configs
+                .iter()
+                .chain([&path])
+                .filter_map(|file| Some(Path::new(".").join(file.parent()?)))
+            {
                 if let Some(watcher) = watcher.as_mut().ok()
                     && folders.insert(folder.clone())
                 {
                     _ = watcher.watch(&folder, RecursiveMode::NonRecursive);
                 }
             }
-            let stamps: Vec<Stamp> = configs.iter().chain([&path]).map(|watched| stamp(watched)).collect();
+            let stamps: Vec<Stamp> =
+                configs.iter().chain([&path]).map(|watched| stamp(watched)).collect();
             if file.stamps != stamps {
                 file.stamps = stamps;
                 file.refresh(&path, args, loader)?;
@@ -82,7 +94,8 @@ pub(super) fn run(args: &Check, loader: Loader<'_>) -> Result<Status> {
     }
 }
 
-/// Tells versions of a file apart without reading it. A renamed file keeps its time, but not its birth.
+/// Tells versions of a file apart without reading it. A renamed file keeps its time, but not its
+/// birth.
 type Stamp = Option<(PathBuf, u64, Option<SystemTime>, Option<SystemTime>)>;
 
 fn stamp(path: &Path) -> Stamp {
@@ -93,8 +106,8 @@ fn stamp(path: &Path) -> Stamp {
 #[derive(Default)]
 struct Watched {
     stamps: Vec<Stamp>,
-    /// By the name of the machine. They are kept through a missing file or a broken configuration, so that
-    /// the next save is incremental.
+    /// By the name of the machine. They are kept through a missing file or a broken configuration,
+    /// so that the next save is incremental.
     programs: BTreeMap<Option<String>, Program>,
 }
 
@@ -110,7 +123,9 @@ impl Watched {
     fn configs(&self, path: &Path, args: &Check) -> BTreeSet<PathBuf> {
         let machines = self.programs.keys().map(Option::as_deref).chain([None]);
         machines
-            .filter_map(|machine| args.analysis.config.clone().or_else(|| Store::Disk.find_config(path, machine)))
+            .filter_map(|machine| {
+                args.analysis.config.clone().or_else(|| Store::Disk.find_config(path, machine))
+            })
             .collect()
     }
 
@@ -121,7 +136,11 @@ impl Watched {
                 for program in self.programs.values_mut() {
                     program.is_unreadable = true;
                 }
-                return output::print(&Findings::of_failure(path, None, failure), args.format, None);
+                return output::print(
+                    &Findings::of_failure(path, None, failure),
+                    args.format,
+                    None,
+                );
             }
         };
         self.programs.retain(|machine, _| jobs.iter().any(|(name, _)| *name == *machine));
@@ -131,7 +150,11 @@ impl Watched {
                 Ok(job) => program.refresh(job, args)?,
                 Err(failure) => {
                     program.is_unreadable = true;
-                    output::print(&Findings::of_failure(path, machine, failure), args.format, None)?;
+                    output::print(
+                        &Findings::of_failure(path, machine, failure),
+                        args.format,
+                        None,
+                    )?;
                 }
             }
         }
@@ -159,7 +182,11 @@ impl Program {
         let elapsed = started.elapsed();
         report.diagnostics.extend(job.unmatched_names(session.subject(), &report));
         let mut findings = Findings::with_runs(&job, session.subject(), report);
-        findings.check_assignments(session.subject(), &args.analysis.assignments, Severity::Warning);
+        findings.check_assignments(
+            session.subject(),
+            &args.analysis.assignments,
+            Severity::Warning,
+        );
         output::print(&findings, args.format, self.results.as_ref())?;
         if args.format == CheckFormat::Text {
             terminal::emit_styled(&text::effort(is_first, work, elapsed))?;

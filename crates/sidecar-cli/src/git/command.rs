@@ -26,20 +26,24 @@ impl GitError {
         match self {
             Self::NotInstalled => "git is not installed, or not on the PATH".to_owned(),
             Self::NoRepository => format!("{folder} is not in a git repository"),
-            Self::RefusedOwner => format!("git refuses the repository of {folder}, because its owner is another user"),
+            Self::RefusedOwner => {
+                format!("git refuses the repository of {folder}, because its owner is another user")
+            }
             Self::UnknownRevision { is_shallow: true } => {
                 format!("the repository of {folder} is a shallow clone, and has no such revision")
             }
-            Self::UnknownRevision { is_shallow: false } => format!("the repository of {folder} has no such revision"),
+            Self::UnknownRevision { is_shallow: false } => {
+                format!("the repository of {folder} has no such revision")
+            }
             Self::Other(message) => format!("git says: {message}"),
         }
     }
 
     pub(crate) fn advice(&self) -> Option<&'static str> {
         match self {
-            Self::RefusedOwner => {
-                Some("if you trust it, add it with `git config --global --add safe.directory FOLDER`")
-            }
+            Self::RefusedOwner => Some(
+                "if you trust it, add it with `git config --global --add safe.directory FOLDER`",
+            ),
             Self::UnknownRevision { is_shallow: true } => {
                 Some("fetch that revision; with actions/checkout, set `fetch-depth: 0`")
             }
@@ -50,7 +54,11 @@ impl GitError {
 
 impl From<io::Error> for GitError {
     fn from(error: io::Error) -> Self {
-        if error.kind() == io::ErrorKind::NotFound { Self::NotInstalled } else { Self::Other(error.to_string()) }
+        if error.kind() == io::ErrorKind::NotFound {
+            Self::NotInstalled
+        } else {
+            Self::Other(error.to_string())
+        }
     }
 }
 
@@ -64,7 +72,9 @@ fn git(folder: &Path, arguments: &[&str]) -> Command {
 pub(super) fn output(folder: &Path, arguments: &[&str]) -> Result<String, GitError> {
     let output = git(folder, arguments).stdin(Stdio::null()).output()?;
     if output.status.success() {
-        return Ok(String::from_utf8_lossy(&output.stdout).trim_end_matches(['\r', '\n']).to_owned());
+        return Ok(String::from_utf8_lossy(&output.stdout)
+            .trim_end_matches(['\r', '\n'])
+            .to_owned());
     }
     let complaint = String::from_utf8_lossy(&output.stderr);
     Err(if complaint.contains("safe.directory") {
@@ -76,7 +86,8 @@ pub(super) fn output(folder: &Path, arguments: &[&str]) -> Result<String, GitErr
     })
 }
 
-/// One `git cat-file` for all the files of a repository. A process for each would cost milliseconds a file.
+/// One `git cat-file` for all the files of a repository. A process for each would cost milliseconds
+/// a file.
 pub(super) struct Objects {
     process: Child,
     answers: BufReader<ChildStdout>,
@@ -85,7 +96,8 @@ pub(super) struct Objects {
 impl Objects {
     pub(super) fn open(root: &Path) -> Result<Self, GitError> {
         let mut command = git(root, &["cat-file", "--batch"]);
-        let mut process = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn()?;
+        let mut process =
+            command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn()?;
         let answers = BufReader::new(process.stdout.take().expect("it was piped"));
         Ok(Self { process, answers })
     }

@@ -52,7 +52,11 @@ fn summary(insight: &Insight) -> String {
     };
     format!(
         "<dl>\n{}</dl>\n",
-        rows::rows(&insight.findings.report).iter().filter(|row| !row.is_ending).map(card).collect::<String>()
+        rows::rows(&insight.findings.report)
+            .iter()
+            .filter(|row| !row.is_ending)
+            .map(card)
+            .collect::<String>()
     )
 }
 
@@ -70,23 +74,36 @@ fn diagnostics(findings: &Findings) -> Option<String> {
             _ => format!("<a href=\"#L{line}\">line {line}</a>"),
         };
         let text = diagnostic.to_string().replace('`', "");
-        items +=
-            &format!("<li>{} <span class=\"about\">{} · {place}</span></li>\n", Escaped(&text), diagnostic.code().name);
+        items += &format!(
+            "<li>{} <span class=\"about\">{} · {place}</span></li>\n",
+            Escaped(&text),
+            diagnostic.code().name
+        );
     }
-    let about = if all.len() > MAX_SHOWN { format!("The first {MAX_SHOWN} of {}.", all.len()) } else { String::new() };
-    (!all.is_empty()).then(|| section("Findings", &about, &format!("<ul class=\"findings\">\n{items}</ul>\n")))
+    let about = if all.len() > MAX_SHOWN {
+        format!("The first {MAX_SHOWN} of {}.", all.len())
+    } else {
+        String::new()
+    };
+    (!all.is_empty())
+        .then(|| section("Findings", &about, &format!("<ul class=\"findings\">\n{items}</ul>\n")))
 }
 
 fn ranking(insight: &Insight) -> Option<String> {
     let all = explanation::all_ranked(insight);
     let largest = all.first()?.share.max(f64::MIN_POSITIVE);
     let bars: Vec<f64> = all.iter().map(|ranked| ranked.share / largest).collect();
-    let scope =
-        if all.len() > insight.top { format!(" The largest {} of {}.", insight.top, all.len()) } else { String::new() };
-    let about =
-        format!("How often a run ends by each cause, and what reliability would gain if it never failed.{scope}");
+    let scope = if all.len() > insight.top {
+        format!(" The largest {} of {}.", insight.top, all.len())
+    } else {
+        String::new()
+    };
+    let about = format!(
+        "How often a run ends by each cause, and what reliability would gain if it never failed.{scope}"
+    );
     let remarks = explanation::blame(insight).into_iter().chain(explanation::best_gains(insight));
-    let remarks: String = remarks.map(|remark| format!("<p class=\"about\">{}</p>\n", Escaped(&remark))).collect();
+    let remarks: String =
+        remarks.map(|remark| format!("<p class=\"about\">{}</p>\n", Escaped(&remark))).collect();
     Some(section("What fails", &about, &(table(&explanation::ranking(insight), &bars) + &remarks)))
 }
 
@@ -117,8 +134,10 @@ fn properties(insight: &Insight, config: &Config) -> String {
             None if verdict.holds => "Holds on every run.".to_owned(),
             None => "Violated, by a run too long to show.".to_owned(),
         };
-        let drawing =
-            config.property(&verdict.name).map(|property| automaton::drawing(property, run)).unwrap_or_default();
+        let drawing = config
+            .property(&verdict.name)
+            .map(|property| automaton::drawing(property, run))
+            .unwrap_or_default();
         let steps = run.map(|run| steps(run, &findings.source)).unwrap_or_default();
         section(
             &format!("Property {}", verdict.name),
@@ -132,7 +151,10 @@ fn properties(insight: &Insight, config: &Config) -> String {
 fn steps(run: &Counterexample, source: &File) -> String {
     let row = |line: &Line<'_>| match line {
         Line::Gap { steps, turns } => {
-            format!("<tr><td></td><td class=\"about\">{}</td><td></td></tr>\n", run::describe_gap(*steps, *turns))
+            format!(
+                "<tr><td></td><td class=\"about\">{}</td><td></td></tr>\n",
+                run::describe_gap(*steps, *turns)
+            )
         }
         Line::Step(step) => {
             let line = source.position(step.range.start()).line;
@@ -144,7 +166,10 @@ fn steps(run: &Counterexample, source: &File) -> String {
             )
         }
     };
-    let start = run.start().map(|start| format!("<p class=\"about\">{}</p>", Escaped(&start))).unwrap_or_default();
+    let start = run
+        .start()
+        .map(|start| format!("<p class=\"about\">{}</p>", Escaped(&start)))
+        .unwrap_or_default();
     let rows: String = run::folded(&run.steps).iter().map(row).collect();
     format!(
         "<div class=\"scroll\">{start}<table class=\"run\">\n\
@@ -155,10 +180,15 @@ fn steps(run: &Counterexample, source: &File) -> String {
 fn reuse(insight: &Insight) -> Option<String> {
     let drawing = tree::drawing(insight.reuse.as_ref()?);
     let key = |fate: Fate| {
-        format!("<span class=\"key {}\">{} {}</span>", tree::class(fate), insight.count(fate), tree::class(fate))
+        format!(
+            "<span class=\"key {}\">{} {}</span>",
+            tree::class(fate),
+            insight.count(fate),
+            tree::class(fate)
+        )
     };
-    let legend = format!("<p>{}</p>\n", [Fate::Reused, Fate::Rebuilt, Fate::Reevaluated].map(key).join(" "));
-    let about =
-        "The syntax tree after the change, under the paper's scheme. A triangle is a subtree that was kept whole.";
+    let legend =
+        format!("<p>{}</p>\n", [Fate::Reused, Fate::Rebuilt, Fate::Reevaluated].map(key).join(" "));
+    let about = "The syntax tree after the change, under the paper's scheme. A triangle is a subtree that was kept whole.";
     Some(section("What the change cost", about, &(legend + &drawing)))
 }

@@ -174,10 +174,14 @@ impl Trace {
         let mut places = rustc_hash::FxHashMap::default();
         let place = |step: &'a sidecar::Step| {
             let sidecar::Step { kind, range, value, integer, failed, detail, location, .. } = step;
-            *places.entry((kind, range, value, integer, failed, detail, location)).or_insert_with(|| {
-                distinct.push(to_raw_value(&Step::new(step, source)).expect("every key is a string"));
-                distinct.len() - 1
-            })
+            *places.entry((kind, range, value, integer, failed, detail, location)).or_insert_with(
+                || {
+                    distinct.push(
+                        to_raw_value(&Step::new(step, source)).expect("every key is a string"),
+                    );
+                    distinct.len() - 1
+                },
+            )
         };
         Self { order: steps.iter().map(place).collect(), distinct }
     }

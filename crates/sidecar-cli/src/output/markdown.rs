@@ -35,14 +35,17 @@ impl Comment {
         let fails = versions.new.is_some_and(|new| new.report.status() != Status::Holds);
         let title = code_span(&versions.title());
         if !fails && let Some(reason) = versions.new.and_then(|new| new.unchecked.as_ref()) {
-            return self.unchecked.push(format!("- {title}: {}\n", code_span(&reason.replace('`', "\""))));
+            return self
+                .unchecked
+                .push(format!("- {title}: {}\n", code_span(&reason.replace('`', "\""))));
         }
         let change = versions.status();
         if change == "unchanged" && !fails {
             self.unchanged += 1;
             return;
         }
-        let remark = if is_compared && change != "changed" { format!(" ({change})") } else { String::new() };
+        let remark =
+            if is_compared && change != "changed" { format!(" ({change})") } else { String::new() };
         let mut text = format!("\n#### {title}{remark}\n");
         if let Some(findings) = versions.new {
             text += &table(versions);
@@ -56,7 +59,9 @@ impl Comment {
     pub(crate) fn finish(self, tool: &str, status: Status) -> String {
         let verdict = match status {
             Status::Holds if self.unchecked.is_empty() => "✅ passed".to_owned(),
-            Status::Holds => format!("⚠️ passed, with {} not checked", counted(self.unchecked.len(), "program")),
+            Status::Holds => {
+                format!("⚠️ passed, with {} not checked", counted(self.unchecked.len(), "program"))
+            }
             Status::Violated => "❌ violated".to_owned(),
             _ => "❌ could not be verified".to_owned(),
         };
@@ -69,14 +74,23 @@ impl Comment {
             }
         }
         // Lists of names may use the room that GitHub has beyond what a reader would read.
-        for (heading, items) in [("These fail too", unshown_failures), ("Not checked", self.unchecked)] {
+        for (heading, items) in
+            [("These fail too", unshown_failures), ("Not checked", self.unchecked)]
+        {
             if !items.is_empty() {
                 comment += &format!("\n#### {heading}\n\n");
-                left_out += items.iter().filter(|item| !append(&mut comment, item, 2 * MAX_BYTES)).count();
+                left_out +=
+                    items.iter().filter(|item| !append(&mut comment, item, 2 * MAX_BYTES)).count();
             }
         }
-        left_out += self.passing.iter().filter(|section| !append(&mut comment, &section.text, MAX_BYTES)).count();
-        for (count, why) in [(self.unchanged, "unchanged"), (left_out, "not shown, for lack of room")] {
+        left_out += self
+            .passing
+            .iter()
+            .filter(|section| !append(&mut comment, &section.text, MAX_BYTES))
+            .count();
+        for (count, why) in
+            [(self.unchanged, "unchanged"), (left_out, "not shown, for lack of room")]
+        {
             if count > 0 {
                 comment += &format!("\n{} {why}.\n", counted(count, "program"));
             }
@@ -97,11 +111,17 @@ fn append(comment: &mut String, text: &str, max_bytes: usize) -> bool {
 /// The run behind each violation, as a block of code.
 fn runs(findings: &Findings) -> String {
     let mut blocks = String::new();
-    for (index, verdict) in
-        findings.report.safety.iter().enumerate().filter(|(_, verdict)| !verdict.holds).take(MAX_LINES_OF_A_KIND)
+    for (index, verdict) in findings
+        .report
+        .safety
+        .iter()
+        .enumerate()
+        .filter(|(_, verdict)| !verdict.holds)
+        .take(MAX_LINES_OF_A_KIND)
     {
         let Some(counterexample) = findings.run(index) else { continue };
-        let text = anstream::adapter::strip_str(&run::text(counterexample, &findings.source)).to_string();
+        let text =
+            anstream::adapter::strip_str(&run::text(counterexample, &findings.source)).to_string();
         let mut lines: Vec<&str> = text.lines().collect();
         if lines.len() > MAX_LINES_OF_A_RUN {
             lines.splice(MAX_LINES_OF_A_RUN / 3..lines.len() - 2 * MAX_LINES_OF_A_RUN / 3, ["  …"]);
@@ -117,7 +137,8 @@ fn runs(findings: &Findings) -> String {
 /// In a table, a bar ends the cell even inside a code span.
 fn cell(text: &str) -> String {
     let is_plain =
-        text.chars().all(|letter| letter.is_ascii_alphanumeric() || " .,-".contains(letter)) && !text.contains("www.");
+        text.chars().all(|letter| letter.is_ascii_alphanumeric() || " .,-".contains(letter))
+            && !text.contains("www.");
     if is_plain { text.to_owned() } else { code_span(text).replace('|', "\\|") }
 }
 
@@ -135,7 +156,9 @@ fn table(versions: Versions<'_>) -> String {
         .flat_map(|findings| super::rows::rows(&findings.report))
         .filter(|row| row.is_good == Some(false));
     let still: Vec<Row> = failing
-        .filter(|row| pairs.iter().all(|[_, new]| new.as_ref().is_none_or(|paired| paired.name != row.name)))
+        .filter(|row| {
+            pairs.iter().all(|[_, new]| new.as_ref().is_none_or(|paired| paired.name != row.name))
+        })
         .collect();
     pairs.splice(..0, still.into_iter().map(|row| [Some(row.clone()), Some(row)]));
     let row = |[old, new]: &[Option<Row>; 2]| {
@@ -143,19 +166,31 @@ fn table(versions: Versions<'_>) -> String {
         let before = versions.old.map(|_| format!(" {} |", value(old))).unwrap_or_default();
         format!("| {name} |{before} {} |\n", value(new))
     };
-    let heading =
-        if versions.old.is_some() { "| Result | Before | After |\n|---|--:|--:|" } else { "| Result | |\n|---|--:|" };
+    let heading = if versions.old.is_some() {
+        "| Result | Before | After |\n|---|--:|--:|"
+    } else {
+        "| Result | |\n|---|--:|"
+    };
     if pairs.is_empty() {
         String::new()
     } else {
-        format!("\n{heading}\n{}", pairs.iter().take(2 * MAX_LINES_OF_A_KIND).map(row).collect::<String>())
+        format!(
+            "\n{heading}\n{}",
+            pairs.iter().take(2 * MAX_LINES_OF_A_KIND).map(row).collect::<String>()
+        )
     }
 }
 
 fn lines(versions: Versions<'_>, findings: &Findings, is_compared: bool) -> String {
-    let line_of = |diagnostic: &Diagnostic| findings.file_of(diagnostic).position(diagnostic.range.start()).line;
+    let line_of = |diagnostic: &Diagnostic| {
+        findings.file_of(diagnostic).position(diagnostic.range.start()).line
+    };
     let item = |word: &str, diagnostic: &Diagnostic| {
-        format!("- {word}{}: {}", diagnostic.code().name, code_span(&diagnostic.message.replace('`', "\"")))
+        format!(
+            "- {word}{}: {}",
+            diagnostic.code().name,
+            code_span(&diagnostic.message.replace('`', "\""))
+        )
     };
     let [gone, come] = versions.findings();
     let is_fatal = |diagnostic: &&Diagnostic| {
@@ -186,12 +221,15 @@ fn lines(versions: Versions<'_>, findings: &Findings, is_compared: bool) -> Stri
             .diagnostics
             .iter()
             .filter(is_fatal)
-            .map(|diagnostic| format!("{} (line {})", item("Still ", diagnostic), line_of(diagnostic)))
+            .map(|diagnostic| {
+                format!("{} (line {})", item("Still ", diagnostic), line_of(diagnostic))
+            })
             .collect(),
         gone.iter().map(|diagnostic| item("Fixed ", diagnostic)).collect(),
     ];
     let capped = |all: Vec<String>| {
-        let more = (all.len() > MAX_LINES_OF_A_KIND).then(|| format!("- and {} more", all.len() - MAX_LINES_OF_A_KIND));
+        let more = (all.len() > MAX_LINES_OF_A_KIND)
+            .then(|| format!("- and {} more", all.len() - MAX_LINES_OF_A_KIND));
         all.into_iter().take(MAX_LINES_OF_A_KIND).chain(more)
     };
     let lines: Vec<String> = kinds.into_iter().flat_map(capped).collect();

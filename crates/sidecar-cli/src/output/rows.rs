@@ -1,7 +1,8 @@
 //! A report's results, one to a row.
 
 use sidecar::{
-    Ending, Execution, Extent, Model, Reliability, Report, Requirement, Verdict, readable, wording::counted,
+    Ending, Execution, Extent, Model, Reliability, Report, Requirement, Verdict, readable,
+    wording::counted,
 };
 
 /// So many endings get a row, and the others share one.
@@ -27,7 +28,8 @@ impl Row {
 
 pub(crate) fn rows(report: &Report) -> Vec<Row> {
     let bound = if report.execution.is_some() {
-        if report.diagnostics.iter().any(|diagnostic| diagnostic.message.contains("items at once")) {
+        if report.diagnostics.iter().any(|diagnostic| diagnostic.message.contains("items at once"))
+        {
             "bounded: only with a few items at once"
         } else {
             "bounded: not every run was tried"
@@ -41,18 +43,24 @@ pub(crate) fn rows(report: &Report) -> Vec<Row> {
         remark: match (bounded, unchecked) {
             (false, _) => String::new(),
             (true, 0) => bound.to_owned(),
-            (true, &sites) => format!("bounded: it leaves out {} that could not be checked", counted(sites, "site")),
+            (true, &sites) => format!(
+                "bounded: it leaves out {} that could not be checked",
+                counted(sites, "site")
+            ),
         },
         is_good: Some(*holds),
         is_ending: false,
     };
-    let results = report.reliability.iter().flat_map(reliability_rows).chain(report.safety.iter().map(verdict));
+    let results = report
+        .reliability
+        .iter()
+        .flat_map(reliability_rows)
+        .chain(report.safety.iter().map(verdict));
     results
         .chain(
-            report
-                .execution
-                .iter()
-                .flat_map(|execution| amount_rows(execution).into_iter().chain(ending_rows(execution))),
+            report.execution.iter().flat_map(|execution| {
+                amount_rows(execution).into_iter().chain(ending_rows(execution))
+            }),
         )
         .collect()
 }
@@ -76,27 +84,28 @@ fn reliability_rows(reliability: &Reliability) -> Vec<Row> {
         is_good: requirement.map(|requirement| requirement.holds),
         is_ending: false,
     };
-    let required =
-        |cost: Option<&String>| reliability.requirements.iter().find(|requirement| requirement.cost.as_ref() == cost);
-    let name = if reliability.model == Model::Paper { "reliability (paper)" } else { "reliability" };
+    let required = |cost: Option<&String>| {
+        reliability.requirements.iter().find(|requirement| requirement.cost.as_ref() == cost)
+    };
+    let name =
+        if reliability.model == Model::Paper { "reliability (paper)" } else { "reliability" };
     let mut rows = vec![row(
         name,
         reliability.value.map(readable).or(reliability.formula.clone()).unwrap_or_default(),
         required(None),
     )];
-    rows.extend(reliability.unreliability.map(|chance| row("unreliability", readable(chance), None)));
+    rows.extend(
+        reliability.unreliability.map(|chance| row("unreliability", readable(chance), None)),
+    );
     rows.extend(
         reliability
             .nontermination
             .filter(|&chance| chance > 0.0)
             .map(|chance| row("nontermination", readable(chance), None)),
     );
-    rows.extend(
-        reliability
-            .costs
-            .iter()
-            .map(|(name, &cost)| row(&format!("expected {name}"), readable(cost), required(Some(name)))),
-    );
+    rows.extend(reliability.costs.iter().map(|(name, &cost)| {
+        row(&format!("expected {name}"), readable(cost), required(Some(name)))
+    }));
     rows
 }
 
@@ -112,24 +121,49 @@ pub(super) fn amount_rows(execution: &Execution) -> Vec<Row> {
             Some(most) => format!("{} to {}", brief(least), brief(most)),
             None => format!("{} or more", brief(least)),
         };
-        let mean = expected.filter(|_| most != Some(least)).map(|mean| format!(", {} expected", brief(mean)));
-        let caveat = caveat.or((name == "seconds" && expected.is_none()).then_some("of waits, back-off and timeouts"));
-        plain(name, range + &mean.unwrap_or_default(), caveat.map(|caveat| format!("({caveat})")).unwrap_or_default())
+        let mean = expected
+            .filter(|_| most != Some(least))
+            .map(|mean| format!(", {} expected", brief(mean)));
+        let caveat = caveat
+            .or((name == "seconds" && expected.is_none())
+                .then_some("of waits, back-off and timeouts"));
+        plain(
+            name,
+            range + &mean.unwrap_or_default(),
+            caveat.map(|caveat| format!("({caveat})")).unwrap_or_default(),
+        )
     };
-    let price =
-        execution.price.map(|price| plain("price", format!("${}", brief(price)), "per 1,000 executions".to_owned()));
-    let amounts =
-        [("seconds", execution.seconds), ("transitions", execution.transitions), ("history events", execution.events)];
+    let price = execution.price.map(|price| {
+        plain("price", format!("${}", brief(price)), "per 1,000 executions".to_owned())
+    });
+    let amounts = [
+        ("seconds", execution.seconds),
+        ("transitions", execution.transitions),
+        ("history events", execution.events),
+    ];
     amounts.into_iter().map(|(name, extent)| amount(name, extent)).chain(price).collect()
 }
 
 pub(super) fn ending_rows(execution: &Execution) -> Vec<Row> {
     let all = execution.endings.as_deref().unwrap_or_default();
-    let (shown, others) = all.split_at(if all.len() > MAX_ENDINGS + 1 { MAX_ENDINGS } else { all.len() });
-    let row = |(name, chance): (String, f64)| Row { is_ending: true, ..plain(&name, readable(chance), String::new()) };
-    let rest = (!others.is_empty())
-        .then(|| (format!("{} other endings", others.len()), others.iter().map(|ending| ending.probability).sum()));
-    shown.iter().map(|ending| (ending_name(ending), ending.probability)).chain(rest).map(row).collect()
+    let (shown, others) =
+        all.split_at(if all.len() > MAX_ENDINGS + 1 { MAX_ENDINGS } else { all.len() });
+    let row = |(name, chance): (String, f64)| Row {
+        is_ending: true,
+        ..plain(&name, readable(chance), String::new())
+    };
+    let rest = (!others.is_empty()).then(|| {
+        (
+            format!("{} other endings", others.len()),
+            others.iter().map(|ending| ending.probability).sum(),
+        )
+    });
+    shown
+        .iter()
+        .map(|ending| (ending_name(ending), ending.probability))
+        .chain(rest)
+        .map(row)
+        .collect()
 }
 
 pub(super) fn ending_name(Ending { state, failed, error, .. }: &Ending) -> String {

@@ -33,12 +33,14 @@ impl Line<'_> {
 }
 
 pub(super) fn describe_gap(steps: usize, turns: Option<usize>) -> String {
-    turns.map_or(format!("… {}, which `--format json` lists", counted(steps, "more step")), |turns| {
-        format!("… {} ({})", counted(turns, "more turn"), counted(steps, "step"))
-    })
+    turns.map_or(
+        format!("… {}, which `--format json` lists", counted(steps, "more step")),
+        |turns| format!("… {} ({})", counted(turns, "more turn"), counted(steps, "step")),
+    )
 }
 
-/// Only a turn that repeats the one before it is left out. Counted turns may differ in their counters.
+/// Only a turn that repeats the one before it is left out. Counted turns may differ in their
+/// counters.
 pub(super) fn folded<'a>(steps: &'a [Step]) -> Vec<Line<'a>> {
     let mut numbers = FxHashMap::default();
     let number = |step: &'a Step| {
@@ -64,10 +66,16 @@ pub(super) fn folded<'a>(steps: &'a [Step]) -> Vec<Line<'a>> {
         }
         let all = &visits[kinds[index]];
         let ahead = &kinds[index..open.last().map_or(steps.len(), |&(end, ..)| end)];
-        let periods = all[all.partition_point(|&visit| visit <= index)..].iter().map(|visit| visit - index);
+        let periods =
+            all[all.partition_point(|&visit| visit <= index)..].iter().map(|visit| visit - index);
         let repeats = |period: usize| {
-            let alike = ahead.iter().zip(ahead.get(period..)?).take_while(|(one, other)| one == other).count();
-            Some((period, alike.div_ceil(period))).filter(|&(_, repeats)| repeats + 1 >= MIN_FOLDED_VISITS)
+            let alike = ahead
+                .iter()
+                .zip(ahead.get(period..)?)
+                .take_while(|(one, other)| one == other)
+                .count();
+            Some((period, alike.div_ceil(period)))
+                .filter(|&(_, repeats)| repeats + 1 >= MIN_FOLDED_VISITS)
         };
         if let Some((period, repeats)) = periods.take(MAX_VISITS_IN_A_TURN).find_map(repeats) {
             open.push((index + period, index + repeats * period, repeats - 1));
@@ -92,11 +100,16 @@ pub(super) fn describe(step: &Step) -> String {
 
 pub(super) fn text(run: &Counterexample, source: &File) -> String {
     let lines = folded(&run.steps);
-    let steps = || lines.iter().filter_map(|line| if let Line::Step(step) = line { Some(*step) } else { None });
+    let steps = || {
+        lines.iter().filter_map(|line| if let Line::Step(step) = line { Some(*step) } else { None })
+    };
     let number = |step: &Step| source.position(step.range.start()).line.to_string();
     let margin = steps().map(|step| number(step).len()).max().unwrap_or(0);
     let width = steps().map(|step| describe(step).chars().count()).max().unwrap_or(0);
-    let mut text = format!("run{}:\n", run.start().map_or(String::new(), |start| format!(", {}", printable(&start))));
+    let mut text = format!(
+        "run{}:\n",
+        run.start().map_or(String::new(), |start| format!(", {}", printable(&start)))
+    );
     for (index, line) in lines.iter().enumerate() {
         text += &match line {
             Line::Gap { steps, turns } => {
@@ -107,9 +120,15 @@ pub(super) fn text(run: &Counterexample, source: &File) -> String {
                 let row = format!(
                     "{:width$}  {}",
                     describe(step),
-                    step.location.as_ref().map_or(String::new(), |location| format!("[{}]", printable(location)))
+                    step.location
+                        .as_ref()
+                        .map_or(String::new(), |location| format!("[{}]", printable(location)))
                 );
-                format!("  {DIM}line {:>margin$}{DIM:#}  {style}{}{style:#}\n", number(step), row.trim_end())
+                format!(
+                    "  {DIM}line {:>margin$}{DIM:#}  {style}{}{style:#}\n",
+                    number(step),
+                    row.trim_end()
+                )
             }
         };
     }

@@ -16,10 +16,16 @@ use crate::{findings::Findings, source::File};
 
 /// Viewers refuse longer flows.
 const MAX_FLOW_STEPS: usize = 1000;
-const REQUIREMENT: Code =
-    Code::new("", "A result is outside a bound under [require].", "`explain` shows what drives it.");
-const PROPERTY: Code =
-    Code::new("", "Some run violates a safety property.", "Follow the run, and mend the step at which it goes wrong.");
+const REQUIREMENT: Code = Code::new(
+    "",
+    "A result is outside a bound under [require].",
+    "`explain` shows what drives it.",
+);
+const PROPERTY: Code = Code::new(
+    "",
+    "Some run violates a safety property.",
+    "Follow the run, and mend the step at which it goes wrong.",
+);
 
 #[derive(Default)]
 pub(crate) struct Log {
@@ -40,7 +46,9 @@ impl Log {
         for diagnostic in &report.diagnostics {
             let file = findings.file_of(diagnostic);
             let code = diagnostic.code();
-            let key = || (sidecar_lsp::resolved(&file.path), diagnostic.range, diagnostic.message.clone());
+            let key = || {
+                (sidecar_lsp::resolved(&file.path), diagnostic.range, diagnostic.message.clone())
+            };
             if diagnostic.origin == Origin::Config && !self.of_configurations.insert(key()) {
                 continue;
             }
@@ -49,18 +57,31 @@ impl Log {
                 place["id"] = id.into();
                 place
             });
-            let result =
-                self.result((code.name, code), level(diagnostic), &diagnostic.to_string(), file, diagnostic.range);
+            let result = self.result(
+                (code.name, code),
+                level(diagnostic),
+                &diagnostic.to_string(),
+                file,
+                diagnostic.range,
+            );
             if !diagnostic.related.is_empty() {
                 result["relatedLocations"] = related.collect();
             }
         }
         let about = |message: String| {
-            findings.machine.as_ref().map_or(message.clone(), |machine| format!("{machine}: {message}"))
+            findings
+                .machine
+                .as_ref()
+                .map_or(message.clone(), |machine| format!("{machine}: {message}"))
         };
         if let Some(reliability) = &report.reliability {
-            for requirement in reliability.requirements.iter().filter(|requirement| !requirement.holds) {
-                let id = requirement.cost.as_ref().map_or("reliability".to_owned(), |cost| format!("cost/{cost}"));
+            for requirement in
+                reliability.requirements.iter().filter(|requirement| !requirement.holds)
+            {
+                let id = requirement
+                    .cost
+                    .as_ref()
+                    .map_or("reliability".to_owned(), |cost| format!("cost/{cost}"));
                 self.result(
                     (&id, &REQUIREMENT),
                     "error",
@@ -70,7 +91,9 @@ impl Log {
                 );
             }
         }
-        for (index, verdict) in report.safety.iter().enumerate().filter(|(_, verdict)| !verdict.holds) {
+        for (index, verdict) in
+            report.safety.iter().enumerate().filter(|(_, verdict)| !verdict.holds)
+        {
             let run = findings.run(index);
             let message = format!(
                 "property {} is violated{}",
@@ -103,7 +126,8 @@ impl Log {
         )
     }
 
-    /// A fingerprint follows the text of the line and not its number, so an alert outlives edits elsewhere.
+    /// A fingerprint follows the text of the line and not its number, so an alert outlives edits
+    /// elsewhere.
     fn result(
         &mut self,
         (id, code): (&str, &'static Code),
@@ -114,10 +138,17 @@ impl Log {
     ) -> &mut Value {
         self.rules.insert(id.to_owned(), code);
         let line = file.text.as_ref().map(|text| {
-            text.slice(text.line(text.position(range.start()).line)).chars().take(1000).collect::<String>()
+            text.slice(text.line(text.position(range.start()).line))
+                .chars()
+                .take(1000)
+                .collect::<String>()
         });
-        let essence =
-            [id, &uri(&file.path), &line.unwrap_or_default().split_whitespace().collect::<String>()].join("\n");
+        let essence = [
+            id,
+            &uri(&file.path),
+            &line.unwrap_or_default().split_whitespace().collect::<String>(),
+        ]
+        .join("\n");
         let hash = xxhash_rust::xxh3::xxh3_64(essence.as_bytes());
         let count = self.fingerprints.entry(hash).and_modify(|count| *count += 1).or_insert(1);
         self.results.push_mut(json!({
@@ -132,8 +163,12 @@ impl Log {
 
 /// Braces would be placeholders (3.11.5), and square brackets a link (3.11.6).
 fn message(text: &str) -> Value {
-    let escaped =
-        text.replace('{', "{{").replace('}', "}}").replace('\\', "\\\\").replace('[', "\\[").replace(']', "\\]");
+    let escaped = text
+        .replace('{', "{{")
+        .replace('}', "}}")
+        .replace('\\', "\\\\")
+        .replace('[', "\\[")
+        .replace(']', "\\]");
     json!({"text": escaped})
 }
 
@@ -163,13 +198,24 @@ fn location(file: &File, range: TextRange) -> Value {
     }})
 }
 
-/// From the working directory, which in CI is the repository's root. Only what is outside that stays as it is named.
+/// From the working directory, which in CI is the repository's root. Only what is outside that
+/// stays as it is named.
 fn uri(path: &Path) -> String {
     let plain: PathBuf = path.components().filter(|part| *part != Component::CurDir).collect();
     let is_plain = plain.components().all(|part| matches!(part, Component::Normal(_)));
-    let within =
-        || Some(sidecar_lsp::resolved(path).strip_prefix(Path::new(".").canonicalize().ok()?).ok()?.to_owned());
+    let within = || {
+        Some(
+            sidecar_lsp::resolved(path)
+                .strip_prefix(Path::new(".").canonicalize().ok()?)
+                .ok()?
+                .to_owned(),
+        )
+    };
     let relative = if is_plain { plain } else { within().unwrap_or(plain) };
     // GitHub refuses a whole log for one empty URI.
-    if relative.as_os_str().is_empty() { ".".to_owned() } else { sidecar_lsp::encode_path(&relative) }
+    if relative.as_os_str().is_empty() {
+        ".".to_owned()
+    } else {
+        sidecar_lsp::encode_path(&relative)
+    }
 }

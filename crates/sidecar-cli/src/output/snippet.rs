@@ -15,15 +15,13 @@ pub(crate) fn diagnostics(all: &[Diagnostic], source: &File, config: &File) -> S
     if all.len() > MAX_SHOWN {
         worst_first.sort_by_key(|diagnostic| std::cmp::Reverse(diagnostic.severity));
     }
-    let shown = worst_first
-        .iter()
-        .take(MAX_SHOWN)
-        .map(|one| diagnostic(one, None, if one.origin == Origin::Config { config } else { source }) + "\n");
+    let shown = worst_first.iter().take(MAX_SHOWN).map(|one| {
+        diagnostic(one, None, if one.origin == Origin::Config { config } else { source }) + "\n"
+    });
     shown
-        .chain(
-            (all.len() > MAX_SHOWN)
-                .then(|| format!("… and {} more; `--format json` lists them all\n\n", all.len() - MAX_SHOWN)),
-        )
+        .chain((all.len() > MAX_SHOWN).then(|| {
+            format!("… and {} more; `--format json` lists them all\n\n", all.len() - MAX_SHOWN)
+        }))
         .collect()
 }
 
@@ -40,29 +38,31 @@ pub(crate) fn diagnostic(diagnostic: &Diagnostic, label: Option<&str>, file: &Fi
     let code = if has_code { format!(" [{}]", diagnostic.code().name) } else { String::new() };
     let mut group = Group::with_title(level.primary_title(printable(&diagnostic.message) + &code));
     if let Some(text) = &file.text {
-        let related = diagnostic
-            .related
-            .iter()
-            .map(|related| (AnnotationKind::Context, related.range, Some(related.message.as_str())));
+        let related = diagnostic.related.iter().map(|related| {
+            (AnnotationKind::Context, related.range, Some(related.message.as_str()))
+        });
         let mut lines: BTreeMap<usize, Vec<Mark<'_>>> = BTreeMap::new();
-        for mark in std::iter::once((AnnotationKind::Primary, diagnostic.range, label)).chain(related) {
+        for mark in
+            std::iter::once((AnnotationKind::Primary, diagnostic.range, label)).chain(related)
+        {
             lines.entry(text.position(mark.1.start()).line).or_default().push(mark);
         }
         group = group.element(snippet(text, &lines).path(printable(&file.name())));
     }
-    Renderer::styled().render(&[group.elements(
-        diagnostic
-            .help
-            .iter()
-            .map(|help| Level::HELP.message(help.split('\n').map(printable).collect::<Vec<_>>().join("\n"))),
-    )]) + "\n"
+    Renderer::styled().render(&[group.elements(diagnostic.help.iter().map(|help| {
+        Level::HELP.message(help.split('\n').map(printable).collect::<Vec<_>>().join("\n"))
+    }))])
+        + "\n"
 }
 
 type Mark<'a> = (AnnotationKind, TextRange, Option<&'a str>);
 
 /// Only marked lines are copied, with plain line breaks, so neither the size of the file nor how it
 /// ends its lines matters. A mark stops at the end of its first line.
-fn snippet<'a>(text: &Text, lines: &BTreeMap<usize, Vec<Mark<'a>>>) -> Snippet<'a, annotate_snippets::Annotation<'a>> {
+fn snippet<'a>(
+    text: &Text,
+    lines: &BTreeMap<usize, Vec<Mark<'a>>>,
+) -> Snippet<'a, annotate_snippets::Annotation<'a>> {
     let first = lines.keys().next().copied().unwrap_or(1);
     let mut source = String::new();
     let mut annotations = Vec::new();
@@ -70,11 +70,17 @@ fn snippet<'a>(text: &Text, lines: &BTreeMap<usize, Vec<Mark<'a>>>) -> Snippet<'
     for (&number, marks) in lines {
         // The renderer shows a gap of one line, and elides a longer one.
         for skipped in reached..number {
-            source += &if number - reached == 1 { harmless(&text.slice(text.line(skipped))) } else { String::new() };
+            source += &if number - reached == 1 {
+                harmless(&text.slice(text.line(skipped)))
+            } else {
+                String::new()
+            };
             source.push('\n');
         }
         let line = text.line(number);
-        let place = |offset: sidecar::TextSize| source.len() + usize::from(offset.min(line.end()) - line.start());
+        let place = |offset: sidecar::TextSize| {
+            source.len() + usize::from(offset.min(line.end()) - line.start())
+        };
         annotations.extend(marks.iter().map(|&(kind, range, label)| {
             kind.span(place(range.start())..place(range.end())).label(label.map(printable))
         }));
@@ -85,7 +91,8 @@ fn snippet<'a>(text: &Text, lines: &BTreeMap<usize, Vec<Mark<'a>>>) -> Snippet<'
     Snippet::source(source).line_start(first).annotations(annotations)
 }
 
-/// The renderer shows ASCII's control characters as pictures, but passes on those of Latin-1. Offsets stay.
+/// The renderer shows ASCII's control characters as pictures, but passes on those of Latin-1.
+/// Offsets stay.
 fn harmless(line: &str) -> String {
     line.replace(|letter: char| letter.is_control() && !letter.is_ascii(), "¿")
 }

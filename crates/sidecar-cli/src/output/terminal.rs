@@ -67,7 +67,9 @@ pub(crate) fn unless_closed(written: io::Result<()>) -> Result<()> {
             IS_CLOSED.store(true, Ordering::Relaxed);
             Ok(())
         }
-        other => other.map_err(|error| Failure::io(Path::new("standard output"), "write to", &error)),
+        other => {
+            other.map_err(|error| Failure::io(Path::new("standard output"), "write to", &error))
+        }
     }
 }
 
@@ -92,7 +94,10 @@ impl Progress {
     }
 
     /// The same, with an activity that changes.
-    pub(crate) fn following<T>(activity: &(dyn Fn() -> String + Sync), work: impl FnOnce() -> T) -> T {
+    pub(crate) fn following<T>(
+        activity: &(dyn Fn() -> String + Sync),
+        work: impl FnOnce() -> T,
+    ) -> T {
         if !io::stderr().is_terminal() {
             return work();
         }
@@ -102,7 +107,11 @@ impl Progress {
             let spinner = std::cell::LazyCell::new(ProgressBar::new_spinner);
             while done.recv_timeout(Self::TICK) == Err(RecvTimeoutError::Timeout) {
                 if started.elapsed() >= Self::DELAY {
-                    spinner.set_message(format!("{} ({} s)", activity(), started.elapsed().as_secs()));
+                    spinner.set_message(format!(
+                        "{} ({} s)",
+                        activity(),
+                        started.elapsed().as_secs()
+                    ));
                     spinner.tick();
                 }
             }

@@ -19,15 +19,23 @@ pub(crate) fn findings(findings: &Findings, before: Option<&Report>) -> String {
     let mut text = String::new();
     for (index, verdict) in findings.report.safety.iter().enumerate() {
         if let Some(counterexample) = findings.run(index) {
-            let error = Diagnostic::error(format!("property `{}` is violated", verdict.name), counterexample.place());
+            let error = Diagnostic::error(
+                format!("property `{}` is violated", verdict.name),
+                counterexample.place(),
+            );
             text += &snippet::diagnostic(&error, Some(&counterexample.reason()), &findings.source);
             text += &(run::text(counterexample, &findings.source) + "\n");
         }
     }
     match results(&findings.report, before) {
-        results if !results.is_empty() => format!("{text}{}\n{results}", heading(&findings.title())),
+        results if !results.is_empty() => {
+            format!("{text}{}\n{results}", heading(&findings.title()))
+        }
         _ if findings.report.status() == Status::Holds && findings.unchecked.is_none() => {
-            format!("{}\n  nothing to verify: no reliability, property or assertion\n", heading(&findings.title()))
+            format!(
+                "{}\n  nothing to verify: no reliability, property or assertion\n",
+                heading(&findings.title())
+            )
         }
         _ => text,
     }
@@ -49,7 +57,11 @@ pub(crate) fn results(report: &Report, before: Option<&Report>) -> String {
             .map(|old| format!("  {DIM}(was {}){DIM:#}", printable(&old.value)));
         let width = widths[usize::from(row.is_ending)];
         let style = row.is_good.map_or(BOLD, |is_good| if is_good { GOOD } else { BAD });
-        let remark = if row.remark.is_empty() { String::new() } else { format!("  {}", printable(&row.remark)) };
+        let remark = if row.remark.is_empty() {
+            String::new()
+        } else {
+            format!("  {}", printable(&row.remark))
+        };
         format!(
             "  {:width$}  {style}{}{style:#}{}{remark}\n",
             printable(&row.name),
@@ -67,10 +79,14 @@ pub(crate) fn totals(statuses: &[Status], unchecked: usize) -> String {
         (Status::BadInput, "with errors"),
         (Status::Limit, "past a limit"),
     ];
-    let counts = kinds.iter().map(|(kind, words)| (statuses.iter().filter(|&status| status == kind).count(), *words));
+    let counts = kinds
+        .iter()
+        .map(|(kind, words)| (statuses.iter().filter(|&status| status == kind).count(), *words));
     let counts = counts.chain([(unchecked, "not checked")]);
-    let parts: Vec<String> =
-        counts.filter(|&(count, _)| count > 0).map(|(count, words)| format!("{count} {words}")).collect();
+    let parts: Vec<String> = counts
+        .filter(|&(count, _)| count > 0)
+        .map(|(count, words)| format!("{count} {words}"))
+        .collect();
     format!("\n{}: {}\n", counted(statuses.len() + unchecked, "file"), parts.join(", "))
 }
 

@@ -17,7 +17,9 @@ fn check_prints_one_object_for_each_file() {
 #[test]
 fn options_pick_the_analysis_the_model_and_the_bound() {
     let folder = Folder::new();
-    let found = |options: &str| folder.run(&format!("check v1.mini --format json {options}")).json().remove(0);
+    let found = |options: &str| {
+        folder.run(&format!("check v1.mini --format json {options}")).json().remove(0)
+    };
     assert_eq!(found("--only safety")["reliability"], Value::Null);
     assert_eq!(found("--only reliability")["safety"], json!([]));
     assert_eq!(found("--model paper")["reliability"]["model"], "paper");
@@ -46,11 +48,20 @@ fn replay_answers_every_line_and_a_bad_one_changes_nothing() {
         let ran = folder.run_with(&format!("replay v1.mini --engine {engine}"), &lines.join("\n"));
         let answers = ran.json();
         let summary = |answer: &Value| {
-            if answer.get("error").is_some() { json!("error") } else { answer["reliability"]["value"].clone() }
+            if answer.get("error").is_some() {
+                json!("error")
+            } else {
+                answer["reliability"]["value"].clone()
+            }
         };
-        let expected = json!([0.9603, 0.9409, "error", "error", "error", "error", null, "error", 0.9409, 0.25]);
+        let expected = json!([
+            0.9603, 0.9409, "error", "error", "error", "error", null, "error", 0.9409, 0.25
+        ]);
         assert_eq!((ran.status, answers.iter().map(summary).collect::<Value>()), (0, expected));
-        assert_eq!(answers[1]["safety"], json!([{"name": "alternation", "holds": false, "bounded": false}]));
+        assert_eq!(
+            answers[1]["safety"],
+            json!([{"name": "alternation", "holds": false, "bounded": false}])
+        );
         assert_eq!(answers[1]["work"]["tokens_lexed"].as_u64() < Some(5), engine != "scratch");
     }
 }
@@ -83,8 +94,9 @@ fn explain_ranks_and_sweeps() {
         1.0,0.97,0.03,true
     "#]]
     .assert_eq(&folder.run("explain v1.mini --sweep opB.success=0.9:1:3 --format csv").out);
-    let points =
-        folder.run("explain v1.mini --sweep opB.success=0.9:1:3 --format json").json()[0]["sweep"]["points"].clone();
+    let points = folder.run("explain v1.mini --sweep opB.success=0.9:1:3 --format json").json()[0]
+        ["sweep"]["points"]
+        .clone();
     assert!(points[0]["rules_evaluated"].as_u64() < Some(10));
 }
 
@@ -97,12 +109,18 @@ fn constants_are_set_and_swept_and_a_trace_has_integers_and_failures() {
     assert_eq!(folder.run("check m.mini").status, 0);
     let found = &folder.run("check m.mini --set constants.N=2 --format json").json()[0];
     let steps = found["safety"][0]["trace"].as_array().unwrap().iter();
-    let steps: Vec<_> =
-        steps.map(|step| format!("{} {} {}", step["kind"].as_str().unwrap(), step["value"], step["failed"])).collect();
-    expect!["turn 1 null, call null true, assign 1 null, turn 2 null, call null true, assign 2 null"]
-        .assert_eq(&steps.join(", "));
+    let steps: Vec<_> = steps
+        .map(|step| {
+            format!("{} {} {}", step["kind"].as_str().unwrap(), step["value"], step["failed"])
+        })
+        .collect();
+    expect![
+        "turn 1 null, call null true, assign 1 null, turn 2 null, call null true, assign 2 null"
+    ]
+    .assert_eq(&steps.join(", "));
     let swept = folder.run("explain m.mini --sweep constants.N=1:3:3 --format csv").out;
-    let values: Vec<_> = swept.lines().skip(1).map(|line| line.split(',').nth(1).unwrap()).collect();
+    let values: Vec<_> =
+        swept.lines().skip(1).map(|line| line.split(',').nth(1).unwrap()).collect();
     assert_eq!(values, ["1.0", "0.75", "0.5"]);
 }
 
@@ -110,12 +128,18 @@ fn constants_are_set_and_swept_and_a_trace_has_integers_and_failures() {
 fn names_stay_text_in_the_page_and_in_csv() {
     let folder = Folder::new();
     let name = "=<script>alert(\"x\")</script>";
-    let workflow = |name: &str| json!({"StartAt": name, "States": {name: {"Type": "Task", "End": true}}}).to_string();
+    let workflow = |name: &str| {
+        json!({"StartAt": name, "States": {name: {"Type": "Task", "End": true}}}).to_string()
+    };
     folder.write("old.asl.json", workflow("old"));
     folder.write("w.asl.json", workflow(name));
     folder.write("w.toml", format!("[defaults]\nsuccess = 0.5\n[[property]]\nname = {name:?}\ninitial = {name:?}\nfinal = []\ntransitions = [[{name:?}, {name:?}, \"b\"]]"));
     let ran = folder.run("explain w.asl.json --html page.html --against old.asl.json --format csv");
-    assert!(ran.out.contains("\n\"'=<script>alert(\"\"x\"\")</script>\",function,0.5,0.5"), "{}", ran.out);
+    assert!(
+        ran.out.contains("\n\"'=<script>alert(\"\"x\"\")</script>\",function,0.5,0.5"),
+        "{}",
+        ran.out
+    );
     let page = folder.read("page.html");
     assert!(!page.contains("<script") && page.contains("&lt;script&gt;") && !page.contains("://"));
     assert_eq!(page.matches("<svg").count(), 4);
@@ -124,7 +148,10 @@ fn names_stay_text_in_the_page_and_in_csv() {
 #[test]
 fn the_page_of_a_large_program_stays_small() {
     let folder = Folder::new();
-    folder.write("long.mini", format!("begin\n{}opA();\nopA();\nend", "opA(); opB();\n".repeat(20_000)));
+    folder.write(
+        "long.mini",
+        format!("begin\n{}opA();\nopA();\nend", "opA(); opB();\n".repeat(20_000)),
+    );
     folder.run("explain long.mini --html page.html");
     let page = folder.read("page.html");
     assert!(page.len() < 200_000 && page.contains("id=\"L20003\""));
@@ -140,10 +167,15 @@ fn sarif_has_the_counterexample_as_a_code_flow() {
         (&log["version"], &results[0]["ruleId"], &results[1]["ruleId"]),
         (&json!("2.1.0"), &json!("reliability"), &json!("property/alternation"))
     );
-    assert_eq!(results[1]["locations"][0]["physicalLocation"]["artifactLocation"]["uri"], "a%20b.mini");
+    assert_eq!(
+        results[1]["locations"][0]["physicalLocation"]["artifactLocation"]["uri"],
+        "a%20b.mini"
+    );
     let flow = results[1]["codeFlows"][0]["threadFlows"][0]["locations"].as_array().unwrap();
     assert_eq!(
-        flow.iter().map(|step| step["location"]["physicalLocation"]["region"]["startLine"].clone()).collect::<Value>(),
+        flow.iter()
+            .map(|step| step["location"]["physicalLocation"]["region"]["startLine"].clone())
+            .collect::<Value>(),
         json!([2, 3, 4, 6])
     );
 }
@@ -156,10 +188,17 @@ fn init_writes_a_configuration_that_verifies_and_never_overwrites() {
     for (file, config) in [("p.mini", "p.toml"), ("o.asl.json", "o.toml")] {
         assert_eq!(folder.run(&format!("init {file}")).status, 0);
         let found = &folder.run(&format!("check {file} --format json")).json()[0];
-        let codes: Vec<_> = found["diagnostics"].as_array().unwrap().iter().map(|own| &own["code"]).collect();
-        assert!(found["reliability"]["value"].is_f64() && codes.iter().all(|&own| own == "placeholder"), "{found}");
+        let codes: Vec<_> =
+            found["diagnostics"].as_array().unwrap().iter().map(|own| &own["code"]).collect();
+        assert!(
+            found["reliability"]["value"].is_f64() && codes.iter().all(|&own| own == "placeholder"),
+            "{found}"
+        );
         folder.write(config, "# mine");
-        assert_eq!((folder.run(&format!("init {file}")).status, folder.read(config)), (2, "# mine".to_owned()));
+        assert_eq!(
+            (folder.run(&format!("init {file}")).status, folder.read(config)),
+            (2, "# mine".to_owned())
+        );
     }
 }
 
@@ -167,9 +206,13 @@ fn init_writes_a_configuration_that_verifies_and_never_overwrites() {
 fn export_divides_by_nothing_for_an_empty_draw() {
     let folder = Folder::new();
     for low in [2, 3] {
-        folder.write("p.mini", format!("var a: 0..3; var b: 0..1; begin a := *({low}..b + 1); assert a > 2; end"));
+        folder.write(
+            "p.mini",
+            format!("var a: 0..3; var b: 0..1; begin a := *({low}..b + 1); assert a > 2; end"),
+        );
         let model = folder.run("export p.mini --to prism").out;
-        let starts_failed = model.contains("pc : [0..4] init 1;") && model.contains("label \"failed\" = pc=1;");
+        let starts_failed =
+            model.contains("pc : [0..4] init 1;") && model.contains("label \"failed\" = pc=1;");
         assert!(starts_failed && !model.contains("/0") && !model.contains("/-"), "{model}");
     }
 }

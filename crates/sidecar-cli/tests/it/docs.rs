@@ -7,8 +7,11 @@ use std::{
 
 use crate::root;
 
-const PROMPTS: [(&str, &str); 3] =
-    [("$ cargo run -q --release -- ", "sidecar"), ("$ sidecar ", "sidecar"), ("$ errands ", "examples/errands")];
+const PROMPTS: [(&str, &str); 3] = [
+    ("$ cargo run -q --release -- ", "sidecar"),
+    ("$ sidecar ", "sidecar"),
+    ("$ errands ", "examples/errands"),
+];
 
 fn pages() -> impl Iterator<Item = (PathBuf, String)> {
     let manual = std::fs::read_dir(root().join("docs")).unwrap().map(|entry| entry.unwrap().path());
@@ -19,7 +22,10 @@ fn pages() -> impl Iterator<Item = (PathBuf, String)> {
 }
 
 fn blocks<'a>(page: &'a str, language: &str) -> Vec<&'a str> {
-    page.split(&format!("```{language}\n")).skip(1).map(|rest| rest.split("```").next().unwrap()).collect()
+    page.split(&format!("```{language}\n"))
+        .skip(1)
+        .map(|rest| rest.split("```").next().unwrap())
+        .collect()
 }
 
 fn copy(from: &Path, to: &Path) {
@@ -33,7 +39,8 @@ fn copy(from: &Path, to: &Path) {
     }
 }
 
-/// The commands of a page run in order, on a copy of `test-data`. `UPDATE_EXPECT=1` rewrites their output.
+/// The commands of a page run in order, on a copy of `test-data`. `UPDATE_EXPECT=1` rewrites their
+/// output.
 #[test]
 fn console_blocks_show_real_output() {
     let mut commands = 0;
@@ -45,11 +52,19 @@ fn console_blocks_show_real_output() {
             let mut real = String::new();
             for command in block.lines().filter(|line| line.starts_with("$ ")) {
                 real += &format!("{command}\n");
-                if let Some((args, binary)) = PROMPTS.iter().find_map(|own| Some((command.strip_prefix(own.0)?, own.1)))
+                if let Some((args, binary)) =
+                    PROMPTS.iter().find_map(|own| Some((command.strip_prefix(own.0)?, own.1)))
                 {
-                    let mut program = Command::new(Path::new(env!("CARGO_BIN_EXE_sidecar")).with_file_name(binary));
-                    let ran = program.args(args.split(' ')).current_dir(&folder).env_remove("CLICOLOR_FORCE").output();
-                    let ran = ran.expect("`cargo test` builds the examples, unless it is given `--test`");
+                    let mut program = Command::new(
+                        Path::new(env!("CARGO_BIN_EXE_sidecar")).with_file_name(binary),
+                    );
+                    let ran = program
+                        .args(args.split(' '))
+                        .current_dir(&folder)
+                        .env_remove("CLICOLOR_FORCE")
+                        .output();
+                    let ran =
+                        ran.expect("`cargo test` builds the examples, unless it is given `--test`");
                     real += str::from_utf8(&[ran.stderr, ran.stdout].concat()).unwrap();
                     (status, commands) = (ran.status.code().unwrap(), commands + 1);
                     continue;
@@ -89,9 +104,9 @@ fn rust_blocks_are_parts_of_examples_that_run() {
         .concat(),
     );
     for (path, page) in pages() {
-        blocks(&page, "rust")
-            .iter()
-            .for_each(|block| assert!(examples.contains(&squeeze(block)), "{block} in {}", path.display()));
+        blocks(&page, "rust").iter().for_each(|block| {
+            assert!(examples.contains(&squeeze(block)), "{block} in {}", path.display())
+        });
     }
 }
 

@@ -26,24 +26,29 @@ struct Editor {
 impl Editor {
     fn new() -> Self {
         let symbols = json!({"hierarchicalDocumentSymbolSupport": true});
-        Self::with(json!({"textDocument": {"hover": {"contentFormat": ["markdown"]}, "documentSymbol": symbols}}))
+        Self::with(
+            json!({"textDocument": {"hover": {"contentFormat": ["markdown"]}, "documentSymbol": symbols}}),
+        )
     }
 
     fn with(capabilities: Value) -> Self {
         let folder = Folder::new();
-        let mut server = Running(sidecar(&folder.path(""), &["lsp", "--clientProcessId=1"]).spawn().unwrap());
-        let (mut output, (sender, messages)) = (BufReader::new(server.0.stdout.take().unwrap()), mpsc::channel());
+        let mut server =
+            Running(sidecar(&folder.path(""), &["lsp", "--clientProcessId=1"]).spawn().unwrap());
+        let (mut output, (sender, messages)) =
+            (BufReader::new(server.0.stdout.take().unwrap()), mpsc::channel());
         std::thread::spawn(move || -> Option<()> {
             loop {
-                let header: Vec<String> = output.by_ref().lines().map_while(Result::ok).take(2).collect();
+                let header: Vec<String> =
+                    output.by_ref().lines().map_while(Result::ok).take(2).collect();
                 let length = header.first()?.strip_prefix("Content-Length: ")?.parse().ok()?;
                 sender.send(serde_json::from_reader(output.by_ref().take(length)).ok()?).ok()?;
             }
         });
         let mut editor = Self { folder, server, messages, uri: String::new(), version: 0 };
         assert_eq!(
-            editor.request("initialize", json!({"capabilities": capabilities}))["result"]["capabilities"]["textDocumentSync"]
-                ["change"],
+            editor.request("initialize", json!({"capabilities": capabilities}))["result"]["capabilities"]
+                ["textDocumentSync"]["change"],
             2
         );
         editor.notify("initialized", json!({}));
@@ -63,11 +68,16 @@ impl Editor {
     }
 
     fn next(&self, is_wanted: impl Fn(&Value) -> bool) -> Value {
-        std::iter::repeat_with(|| self.messages.recv_timeout(PATIENCE).unwrap()).find(is_wanted).unwrap()
+        std::iter::repeat_with(|| self.messages.recv_timeout(PATIENCE).unwrap())
+            .find(is_wanted)
+            .unwrap()
     }
 
     fn request(&mut self, method: &str, params: Value) -> Value {
-        self.send(&json!({"jsonrpc": "2.0", "id": method, "method": method, "params": params}).to_string());
+        self.send(
+            &json!({"jsonrpc": "2.0", "id": method, "method": method, "params": params})
+                .to_string(),
+        );
         self.next(|message| message["id"] == method)
     }
 
@@ -78,7 +88,8 @@ impl Editor {
 
     fn diagnostics(&self) -> Value {
         self.next(|message| {
-            message["method"] == "textDocument/publishDiagnostics" && message["params"]["version"] == self.version
+            message["method"] == "textDocument/publishDiagnostics"
+                && message["params"]["version"] == self.version
         })["params"]["diagnostics"]
             .clone()
     }
@@ -129,7 +140,10 @@ fn one_ranged_edit_turns_version_1_into_version_2() {
     assert_eq!(found[0]["message"], "reliability 0.9409 is below the required 0.95");
     assert_eq!((&found[1]["range"], &found[1]["severity"]), (&range(5, 7, 12), &json!(1)));
     assert!(found[1]["message"].as_str().unwrap().contains("`alternation`"));
-    assert_eq!(each(&found[1]["relatedInformation"], "/location/range/start/line"), json!([1, 2, 3, 5]));
+    assert_eq!(
+        each(&found[1]["relatedInformation"], "/location/range/start/line"),
+        json!([1, 2, 3, 5])
+    );
     assert_eq!(editor.change(json!([{"text": example("paper/v1.mini")}])), json!([]));
 
     assert_eq!(editor.request("shutdown", Value::Null)["result"], Value::Null);
@@ -154,11 +168,20 @@ fn positions_count_utf16_whatever_ends_the_lines() {
 fn hovers_hints_tokens_folds_and_completions() {
     let mut editor = Editor::new();
     editor.open("v1.mini", &example("paper/v1.mini"));
-    let hover = editor.ask("hover", json!({"position": {"line": 4, "character": 8}}))["contents"]["value"].to_string();
-    assert!(hover.contains("`then` block, once entered: **0.99**") && hover.contains("program: **0.9603**"), "{hover}");
+    let hover =
+        editor.ask("hover", json!({"position": {"line": 4, "character": 8}}))["contents"]["value"]
+            .to_string();
+    assert!(
+        hover.contains("`then` block, once entered: **0.99**")
+            && hover.contains("program: **0.9603**"),
+        "{hover}"
+    );
     let hints = editor
         .ask("inlayHint", json!({"range": {"start": {"line": 0, "character": 0}, "end": {"line": 9, "character": 0}}}));
-    assert_eq!(each(&hints, "/label"), json!(["reliability 0.9603", "reliability 0.99", "not reached"]));
+    assert_eq!(
+        each(&hints, "/label"),
+        json!(["reliability 0.9603", "reliability 0.99", "not reached"])
+    );
     assert_eq!(
         editor.ask("semanticTokens/full", json!({}))["data"].as_array().unwrap()[..10],
         json!([0, 0, 5, 0, 0, 1, 1, 3, 1, 0]).as_array().unwrap()[..]
@@ -167,14 +190,16 @@ fn hovers_hints_tokens_folds_and_completions() {
         editor.ask("foldingRange", json!({})),
         json!([{"startLine": 0, "endLine": 6}, {"startLine": 3, "endLine": 4}])
     );
-    assert_eq!(editor.ask("completion", json!({"position": {"line": 1, "character": 1}}))[1]["insertText"], "opB()");
+    assert_eq!(
+        editor.ask("completion", json!({"position": {"line": 1, "character": 1}}))[1]["insertText"],
+        "opB()"
+    );
 }
 
 #[test]
 fn procedures_have_hints_folds_and_completions() {
     let mut editor = Editor::new();
-    let text =
-        "const N = 2;\nproc twice() do\n  for i in 1..N do\n    opA(); opB();\n  endfor;\nendproc;\nbegin twice(); end";
+    let text = "const N = 2;\nproc twice() do\n  for i in 1..N do\n    opA(); opB();\n  endfor;\nendproc;\nbegin twice(); end";
     editor.open("twice.mini", text);
     let hints = editor
         .ask("inlayHint", json!({"range": {"start": {"line": 0, "character": 0}, "end": {"line": 7, "character": 0}}}));
@@ -183,9 +208,13 @@ fn procedures_have_hints_folds_and_completions() {
         json!(["reliability 0.92217609", "reliability 0.9603", "reliability 0.92217609"])
     );
     assert_eq!(each(&editor.ask("foldingRange", json!({})), "/startLine"), json!([1, 2]));
-    let offered = each(&editor.ask("completion", json!({"position": {"line": 6, "character": 6}})), "/label");
+    let offered =
+        each(&editor.ask("completion", json!({"position": {"line": 6, "character": 6}})), "/label");
     let is_offered = |word: &str| offered.as_array().unwrap().contains(&json!(word));
-    assert_eq!(["twice", "endtry", "N", "i", "negate"].map(is_offered), [true, true, false, false, false]);
+    assert_eq!(
+        ["twice", "endtry", "N", "i", "negate"].map(is_offered),
+        [true, true, false, false, false]
+    );
 }
 
 #[test]
@@ -196,7 +225,12 @@ fn a_changed_configuration_verifies_again_from_disk_or_from_its_buffer() {
     std::fs::rename(editor.folder.path("draft"), editor.folder.path("sidecar.toml")).unwrap();
     assert_eq!(editor.diagnostics()[0]["message"], "reliability 0.9603 is below the required 0.99");
     editor.open_only("sidecar.toml", "\n[function]");
-    assert!(editor.diagnostics()[0]["message"].as_str().unwrap().starts_with("sidecar.toml:2: unknown key"));
+    assert!(
+        editor.diagnostics()[0]["message"]
+            .as_str()
+            .unwrap()
+            .starts_with("sidecar.toml:2: unknown key")
+    );
 }
 
 #[test]
@@ -207,7 +241,12 @@ fn workflows_are_served_too() {
         each(&editor.open("order.asl.json", &example("order/order.asl.json")), "/range"),
         json!([range(22, 4, 12)])
     );
-    assert!(editor.ask("hover", json!({"position": {"line": 28, "character": 6}})).to_string().contains("**0.999**"));
+    assert!(
+        editor
+            .ask("hover", json!({"position": {"line": 28, "character": 6}}))
+            .to_string()
+            .contains("**0.999**")
+    );
 }
 
 #[test]
@@ -216,7 +255,8 @@ fn a_bad_message_never_kills_the_server() {
     editor.send("{not json");
     assert_eq!(editor.next(|_| true)["error"]["code"], -32700);
     editor.send("[1]");
-    editor.send_raw("garbage\r\nContent-Length: many\r\n\r\nContent-Length: 99999999999999\r\n\r\n");
+    editor
+        .send_raw("garbage\r\nContent-Length: many\r\n\r\nContent-Length: 99999999999999\r\n\r\n");
     editor.notify("textDocument/didOpen", json!({"textDocument": 7}));
     editor.notify(
         "textDocument/didChange",
@@ -225,7 +265,14 @@ fn a_bad_message_never_kills_the_server() {
     assert_eq!(editor.request("textDocument/hover", json!({}))["error"]["code"], -32602);
     assert_eq!(editor.request("no/such", json!({}))["error"]["code"], -32601);
     assert_eq!(editor.open("v1.mini", &example("paper/v1.mini")), json!([]));
-    assert_eq!(editor.change(json!([{"range": range(4_000_000_000, 7, 3), "text": "x"}])).as_array().unwrap().len(), 1);
+    assert_eq!(
+        editor
+            .change(json!([{"range": range(4_000_000_000, 7, 3), "text": "x"}]))
+            .as_array()
+            .unwrap()
+            .len(),
+        1
+    );
 }
 
 #[test]
@@ -235,7 +282,8 @@ fn a_name_under_a_yaml_anchor_is_renamed_once() {
         A: {Type: Task, Next: B, Catch: &all [{ErrorEquals: [States.ALL], Next: Failed}]}\n  \
         B: {Type: Task, End: true, Catch: *all}\n";
     editor.open("w.yaml", text);
-    let answer = editor.ask("rename", json!({"position": {"line": 2, "character": 3}, "newName": "Lost"}));
+    let answer =
+        editor.ask("rename", json!({"position": {"line": 2, "character": 3}, "newName": "Lost"}));
     let edits = answer["changes"].as_object().unwrap().values().next().unwrap();
     assert_eq!(each(edits, "/range/start/line"), json!([2, 3]));
 }

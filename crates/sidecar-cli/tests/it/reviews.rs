@@ -23,9 +23,15 @@ fn against_takes_a_file_a_folder_or_a_revision() {
         let ran = folder.run(&format!("check {command} --format json"));
         let against = &ran.json()[0]["against"];
         assert_eq!((ran.status, &against["status"]), (1, &json!("changed")), "{command}");
-        assert_eq!(against["results"][0], json!({"name": "reliability", "old": "0.9603", "new": "0.9409"}));
+        assert_eq!(
+            against["results"][0],
+            json!({"name": "reliability", "old": "0.9603", "new": "0.9409"})
+        );
     }
-    assert_eq!(folder.run("check old --against old --format json").json()[0]["against"]["status"], "unchanged");
+    assert_eq!(
+        folder.run("check old --against old --format json").json()[0]["against"]["status"],
+        "unchanged"
+    );
     assert_eq!(folder.run("check new --against nothing").status, 2);
 }
 
@@ -39,7 +45,11 @@ fn blame_follows_a_failure_through_its_handlers() {
     folder.write("w.toml", "[functions]\nJob = 0.9");
     for (file, cause) in [("p.mini", "job"), ("w.asl.json", "Job")] {
         let found = &folder.run(&format!("explain {file} --format json")).json()[0];
-        assert_eq!(found["blame"], json!([{"name": cause, "kind": "function", "share": 0.1}]), "{found}");
+        assert_eq!(
+            found["blame"],
+            json!([{"name": cause, "kind": "function", "share": 0.1}]),
+            "{found}"
+        );
     }
 }
 
@@ -52,7 +62,10 @@ fn names_stay_text() {
         json!({"id": id, "previousEventId": id - 1, "timestamp": 1, "type": kind, "details": {"name": name, "error": name}})
     });
     folder.run_with("learn --output w.toml", &json!(events).to_string());
-    assert_eq!(folder.run("check w.asl.json --format json").json()[0]["execution"]["endings"][0]["error"], name);
+    assert_eq!(
+        folder.run("check w.asl.json --format json").json()[0]["execution"]["endings"][0]["error"],
+        name
+    );
 
     let markdown = folder.run("check w.asl.json --format markdown").out;
     let outside_code: String = markdown.split('`').step_by(2).collect();
@@ -65,7 +78,10 @@ fn names_stay_text() {
 fn a_control_character_in_a_name_does_not_reach_csv() {
     let folder = Folder::new();
     let name = "A\u{1b}[31m";
-    folder.write("w.asl.json", json!({"StartAt": name, "States": {name: {"Type": "Task", "End": true}}}).to_string());
+    folder.write(
+        "w.asl.json",
+        json!({"StartAt": name, "States": {name: {"Type": "Task", "End": true}}}).to_string(),
+    );
     folder.write("w.toml", "[defaults]\nsuccess = 0.9");
     assert!(folder.run("explain w.asl.json --format csv").out.contains("\nA\u{fffd}[31m,function"));
 }

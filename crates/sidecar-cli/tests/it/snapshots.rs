@@ -30,15 +30,21 @@ fn trees() {
 #[test]
 fn trees_of_other_languages() {
     let lua = "../../crates/sidecar-lua/src/lua.opg";
-    let others =
-        ["c-subset", "templates", "xml"].map(|name| ("languages", format!("{name}.txt"), format!("{name}.opg")));
-    let in_lua = ["every-rule.lua", "errors.lua"].map(|name| ("lua", name.to_owned(), lua.to_owned()));
+    let others = ["c-subset", "templates", "xml"]
+        .map(|name| ("languages", format!("{name}.txt"), format!("{name}.opg")));
+    let in_lua =
+        ["every-rule.lua", "errors.lua"].map(|name| ("lua", name.to_owned(), lua.to_owned()));
     for (folder, text, grammar) in others.into_iter().chain(in_lua) {
         let folder = root().join("test-data").join(folder);
         let quiet = if text.starts_with("errors") { &["--quiet"][..] } else { &[] };
         let ran = run_in(&folder, &[&["parse", &text, "--grammar", &grammar], quiet].concat(), "");
-        let tree: String = ran.out.split_inclusive('\n').filter(|line| !line.trim().starts_with("space")).collect();
-        expect_test::expect_file![folder.join(format!("{text}.snap"))].assert_eq(&(ran.errors + &tree));
+        let tree: String = ran
+            .out
+            .split_inclusive('\n')
+            .filter(|line| !line.trim().starts_with("space"))
+            .collect();
+        expect_test::expect_file![folder.join(format!("{text}.snap"))]
+            .assert_eq(&(ran.errors + &tree));
     }
 }
 

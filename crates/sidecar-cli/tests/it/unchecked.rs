@@ -11,7 +11,9 @@ const MACHINE: &str = r#"{"StartAt": "A", "States": {"A": {"Type": "Succeed"}}}"
 /// A template whose machines have these names and properties.
 fn template(machines: &[(&str, &str)]) -> String {
     let resource = |(name, properties): &(&str, &str)| {
-        format!("  {name}:\n    Type: AWS::StepFunctions::StateMachine\n    Properties:\n      {properties}\n")
+        format!(
+            "  {name}:\n    Type: AWS::StepFunctions::StateMachine\n    Properties:\n      {properties}\n"
+        )
     };
     "Resources:\n".to_owned() + &machines.iter().map(resource).collect::<String>()
 }
@@ -26,7 +28,14 @@ const IN_S3: &str = "DefinitionS3Location: {Bucket: b, Key: k}";
 fn git(folder: &Folder, place: &str, commands: &[&str]) -> bool {
     commands.iter().all(|arguments| {
         let mut command = Command::new("git");
-        command.args(["-c", "user.name=t", "-c", "user.email=t@example.org", "-c", "commit.gpgsign=false"]);
+        command.args([
+            "-c",
+            "user.name=t",
+            "-c",
+            "user.email=t@example.org",
+            "-c",
+            "commit.gpgsign=false",
+        ]);
         command.args(arguments.split(' ')).current_dir(folder.path(place));
         command.output().is_ok_and(|output| output.status.success())
     })
@@ -50,7 +59,8 @@ fn every_format_names_what_was_not_checked_and_why() {
             (" --all", ["Far", "mixed.yaml", "remote.yaml", "in S3", "stack.py", "program source"]),
         ] {
             let ran = folder.run(&format!("check w --format {format}{option}"));
-            let printed = if format == "text" { &ran.errors } else { &ran.out }.replace("\"--all\"", "`--all`");
+            let printed = if format == "text" { &ran.errors } else { &ran.out }
+                .replace("\"--all\"", "`--all`");
             assert_eq!(ran.status, 0);
             assert!(words.iter().all(|word| printed.contains(word)), "{format}{option}: {printed}");
             assert!(!printed.contains("local.yaml") && !printed.contains("data.json"), "{printed}");
@@ -115,8 +125,14 @@ fn a_revision_that_cannot_be_read_says_why() {
         return;
     }
     assert!(git(&folder, "", &["branch prod"]));
-    assert!(complaint("check v1.mini --against prod").contains("`./prod` for the folder, or `prod~0`"));
-    assert!(["./prod", "prod~0"].iter().all(|old| folder.run(&format!("check v1.mini --against {old}")).status == 0));
+    assert!(
+        complaint("check v1.mini --against prod").contains("`./prod` for the folder, or `prod~0`")
+    );
+    assert!(
+        ["./prod", "prod~0"]
+            .iter()
+            .all(|old| folder.run(&format!("check v1.mini --against {old}")).status == 0)
+    );
     assert!(complaint("check v1.mini --against other").contains("no such revision"));
 
     let with = |variable: &str, value: &str| {
@@ -147,5 +163,8 @@ fn a_log_has_no_empty_uri() {
     std::fs::create_dir(folder.path("empty")).unwrap();
     let log = crate::run_in(&folder.path("empty"), &["check", ".", "--format", "sarif"], "").out;
     let log: serde_json::Value = log.parse().unwrap();
-    assert_eq!(log["runs"][0]["results"][0]["locations"][0]["physicalLocation"]["artifactLocation"]["uri"], json!("."));
+    assert_eq!(
+        log["runs"][0]["results"][0]["locations"][0]["physicalLocation"]["artifactLocation"]["uri"],
+        json!(".")
+    );
 }

@@ -38,7 +38,11 @@ fn watching_survives_renames_and_files_that_are_missing_or_broken() {
         BufReader::new(reader).lines().map_while(Result::ok).try_for_each(|line| sender.send(line))
     });
     let wait_for = |text: &str| {
-        while !lines.recv_timeout(PATIENCE).unwrap_or_else(|_| panic!("never saw {text}")).contains(text) {}
+        while !lines
+            .recv_timeout(PATIENCE)
+            .unwrap_or_else(|_| panic!("never saw {text}"))
+            .contains(text)
+        {}
     };
     let save = |name: &str, text: &str| {
         folder.write("draft", text);

@@ -1,6 +1,8 @@
 //! Spells a program out, statement by statement, with the source of each step.
 //!
-//! Summaries hold no spans, and fusing has mixed their statements. So traces, exports and failure sites lower the tree once more, with nothing tabulated. A phrase that cannot matter to the question is left as its summary, which keeps the cost near the depth of the tree.
+//! Summaries hold no spans, and fusing has mixed their statements. So traces, exports and failure
+//! sites lower the tree once more, with nothing tabulated. A phrase that cannot matter to the
+//! question is left as its summary, which keeps the cost near the depth of the tree.
 
 use rustc_hash::FxHashMap;
 use sidecar_attributes::Attributed;
@@ -84,7 +86,8 @@ impl<'e, 'a, L: Semantics> Expansion<'e, 'a, L> {
         analysis: &'e Analysis,
         detail: Detail,
     ) -> Self {
-        let sources = vec![Source { node: root.node(), range: None, role: Role::End, is_silent: true }];
+        let sources =
+            vec![Source { node: root.node(), range: None, role: Role::End, is_silent: true }];
         Self {
             analysis,
             detail,
@@ -117,9 +120,15 @@ impl<'e, 'a, L: Semantics> Expansion<'e, 'a, L> {
         Mark::Source(self.sources.len() - 1)
     }
 
-    fn phrase(&mut self, phrase: &Phrase<'a, L>, summarised: Option<&Summarised<'a, L>>, catches: bool) -> Lowered {
+    fn phrase(
+        &mut self,
+        phrase: &Phrase<'a, L>,
+        summarised: Option<&Summarised<'a, L>>,
+        catches: bool,
+    ) -> Lowered {
         let node = phrase.node();
-        if let Some(summary @ Lowered::Code(code)) = summarised.map(|summarised| &summarised.value().lowered)
+        if let Some(summary @ Lowered::Code(code)) =
+            summarised.map(|summarised| &summarised.value().lowered)
             && match self.detail {
                 Detail::Steps => self.focus.is_some_and(|focus| focus.leaves_out(node)),
                 Detail::Origins => false,
@@ -130,13 +139,17 @@ impl<'e, 'a, L: Semantics> Expansion<'e, 'a, L> {
             if self.detail != Detail::Steps {
                 return summary.clone();
             }
-            let note = Step::new(Action::Note, Tag { mark: self.mark(node, Role::Skipped), ..Tag::default() });
+            let note = Step::new(
+                Action::Note,
+                Tag { mark: self.mark(node, Role::Skipped), ..Tag::default() },
+            );
             return Lowered::Code(std::iter::once(note).chain(code.iter().cloned()).collect());
         }
         if L::scoping().is_some_and(|scoping| scoping.holds_globals(node)) {
             return Lowered::Code(Code::new());
         }
-        let (parts, summaries) = (phrase.parts(), summarised.map(Attributed::parts).unwrap_or_default());
+        let (parts, summaries) =
+            (phrase.parts(), summarised.map(Attributed::parts).unwrap_or_default());
         let (meaning, assumptions) = phrase.with_production(&parts, |node| {
             let meaning = L::meaning(node);
             let has_handler = || {
@@ -144,8 +157,9 @@ impl<'e, 'a, L: Semantics> Expansion<'e, 'a, L> {
                     .iter()
                     .any(|statement| matches!(statement, crate::Statement::Catch(Exit::FAIL, _)))
             };
-            let assumptions = has_handler()
-                .then(|| inherit::<L, _>(node, &meaning, &Assumptions { catches, ..Assumptions::default() }));
+            let assumptions = has_handler().then(|| {
+                inherit::<L, _>(node, &meaning, &Assumptions { catches, ..Assumptions::default() })
+            });
             (meaning, assumptions)
         });
         let blocks = if let Detail::Blocks(window) = self.detail {
@@ -159,12 +173,18 @@ impl<'e, 'a, L: Semantics> Expansion<'e, 'a, L> {
                 .iter()
                 .find(|(block, _)| block.0 == position)
                 .and_then(|&((_, head), window)| self.open_probe(head, part.node(), window));
-            let catches = assumptions.as_ref().map_or(catches, |assumptions| assumptions[position].catches);
+            let catches =
+                assumptions.as_ref().map_or(catches, |assumptions| assumptions[position].catches);
             let lowered = recurse(|| self.phrase(part, summaries.get(position), catches));
-            probe.map_or_else(|| lowered.clone(), |probe| Lowered::Code(self.close_probe(probe, lowered.code())))
+            probe.map_or_else(
+                || lowered.clone(),
+                |probe| Lowered::Code(self.close_probe(probe, lowered.code())),
+            )
         };
         let children: Vec<Lowered> = parts.iter().enumerate().map(&mut child).collect();
-        if super::locate::statements(&meaning).iter().any(|statement| matches!(statement, crate::Statement::While(..)))
+        if super::locate::statements(&meaning)
+            .iter()
+            .any(|statement| matches!(statement, crate::Statement::While(..)))
         {
             for probe in &mut self.probed[first_probe..] {
                 probe.is_in_loop = true;
@@ -174,7 +194,11 @@ impl<'e, 'a, L: Semantics> Expansion<'e, 'a, L> {
             let analysis = self.analysis;
             let children = &children.iter().collect::<Vec<_>>();
             let builder = &mut ExpandedBuilder { expansion: self, node };
-            Lowering { analysis, settings, children, known: None, builder }.lower(&meaning, &Live::All, catches)
+            Lowering { analysis, settings, children, known: None, builder }.lower(
+                &meaning,
+                &Live::All,
+                catches,
+            )
         })
     }
 
@@ -189,12 +213,16 @@ impl<'e, 'a, L: Semantics> Expansion<'e, 'a, L> {
     fn close_probe(&mut self, probe: u32, code: &[Step]) -> Code {
         let count = |side: u32| Step::from(Action::Count(Counter::Probe(2 * probe + side)));
         let effects = Step::effects_of(code);
-        self.probed[probe as usize].can_lose_runs =
-            effects.side_effects.fails || effects.side_effects.diverges || effects.access.can_take(Exit::FAIL);
+        self.probed[probe as usize].can_lose_runs = effects.side_effects.fails
+            || effects.side_effects.diverges
+            || effects.access.can_take(Exit::FAIL);
         let body = [&[count(0)], code, &[count(1)]].concat();
         let exits = Exit::among(effects.access.exits).filter(|&exit| exit != Exit::FAIL);
         exits.fold(body, |body, exit| {
-            vec![Action::Catch { body, exit, handler: vec![count(1), Action::Exit(exit).into()] }.into()]
+            vec![
+                Action::Catch { body, exit, handler: vec![count(1), Action::Exit(exit).into()] }
+                    .into(),
+            ]
         })
     }
 }
@@ -207,7 +235,12 @@ struct ExpandedBuilder<'s, 'e, 'a, L: Semantics> {
 impl<L: Semantics> CodeBuilder for ExpandedBuilder<'_, '_, '_, L> {
     fn tag(&mut self, tag: Tag, role: &dyn Fn() -> Role, is_silent: bool) -> Tag {
         let number = self.expansion.sources.len();
-        self.expansion.sources.push(Source { node: self.node, range: None, role: role(), is_silent });
+        self.expansion.sources.push(Source {
+            node: self.node,
+            range: None,
+            role: role(),
+            is_silent,
+        });
         match self.expansion.detail {
             Detail::Sites | Detail::Origins => Tag { fault: Counter::Site(number as u32), ..tag },
             Detail::Steps => Tag { mark: Mark::Source(number), ..tag },
@@ -216,12 +249,15 @@ impl<L: Semantics> CodeBuilder for ExpandedBuilder<'_, '_, '_, L> {
     }
 
     fn step(&mut self, step: Step, _: &Live) -> Code {
-        let Expansion { origins: Some(origins), sources, .. } = &mut *self.expansion else { return vec![step] };
-        let function = if let Some(Source { role: Role::Call { function, .. }, .. }) = sources.last() {
-            Some(function.clone())
-        } else {
-            None
+        let Expansion { origins: Some(origins), sources, .. } = &mut *self.expansion else {
+            return vec![step];
         };
+        let function =
+            if let Some(Source { role: Role::Call { function, .. }, .. }) = sources.last() {
+                Some(function.clone())
+            } else {
+                None
+            };
         origins.around(step, sources.len() - 1, function)
     }
 
@@ -236,9 +272,12 @@ impl<L: Semantics> CodeBuilder for ExpandedBuilder<'_, '_, '_, L> {
             // A cycle has been reported, and must not be followed.
             expansion.expanded.insert(key.clone(), Code::new());
             let declaration = expansion.procedures.get(expansion.root, name);
-            let code = declaration
-                .map(|declaration| recurse(|| expansion.phrase(&declaration, None, catches)).code().to_vec());
-            expansion.expanded.insert(key.clone(), vec![Action::Group(code.unwrap_or_default()).into()]);
+            let code = declaration.map(|declaration| {
+                recurse(|| expansion.phrase(&declaration, None, catches)).code().to_vec()
+            });
+            expansion
+                .expanded
+                .insert(key.clone(), vec![Action::Group(code.unwrap_or_default()).into()]);
         }
         expansion.expanded[&key].clone()
     }

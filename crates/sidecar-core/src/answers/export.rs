@@ -40,7 +40,10 @@ impl<'a, L: Semantics> Analyser<'a, L> {
             let mut has_unset = false;
             LoadError::unless_empty(self.missing_numbers(&root))?;
             let cfg = self.cfg(&root, &Analysis::Reliability, |variable| {
-                let probability = variable.id.symbol().and_then(|name| self.config.initial(&self.evaluator.name(name)));
+                let probability = variable
+                    .id
+                    .symbol()
+                    .and_then(|name| self.config.initial(&self.evaluator.name(name)));
                 has_unset |= probability.is_none();
                 coin(probability.unwrap_or(Probability::ZERO)).0
             })?;
@@ -71,26 +74,34 @@ impl<'a, L: Semantics> Analyser<'a, L> {
                 (None, []) => ASSERTIONS,
                 (None, [only]) => only,
                 _ => {
-                    let message = property.map_or("there are several properties".to_owned(), |name| {
-                        format!("there is no property {}", quoted(name))
-                    });
+                    let message = property
+                        .map_or("there are several properties".to_owned(), |name| {
+                            format!("there is no property {}", quoted(name))
+                        });
                     let known: Vec<String> = names.iter().map(|name| quoted(name)).collect();
                     let help = if known.is_empty() {
                         "none is configured".to_owned()
                     } else {
                         format!("pass `--property` with {}", series(&known, "or"))
                     };
-                    return Err(Diagnostic::error(message, TextRange::default()).with_help(help).into());
+                    return Err(Diagnostic::error(message, TextRange::default())
+                        .with_help(help)
+                        .into());
                 }
             };
-            Ok(Promela(self.cfg(&root, &Analysis::Safety { property: name.into(), unroll: None }, |_| either_value())?)
-                .to_string())
+            Ok(Promela(self.cfg(
+                &root,
+                &Analysis::Safety { property: name.into(), unroll: None },
+                |_| either_value(),
+            )?)
+            .to_string())
         })
     }
 
     fn root_to_export(&self) -> Result<Phrase<'a, L>, LoadError> {
         LoadError::unless_empty(self.evaluator.tree().errors().to_vec())?;
-        self.root().ok_or_else(|| Diagnostic::error("there is no program", TextRange::default()).into())
+        self.root()
+            .ok_or_else(|| Diagnostic::error("there is no program", TextRange::default()).into())
     }
 
     fn cfg(
@@ -99,7 +110,8 @@ impl<'a, L: Semantics> Analyser<'a, L> {
         analysis: &Analysis,
         mut start: impl FnMut(Variable) -> Expr,
     ) -> Result<Cfg, Diagnostic> {
-        let mut expansion = Expansion::new(root, Procedures::new(self.evaluator), analysis, Detail::Steps);
+        let mut expansion =
+            Expansion::new(root, Procedures::new(self.evaluator), analysis, Detail::Steps);
         let mut code = expansion.program(None);
         if let Analysis::Safety { property, .. } = analysis {
             code.extend(ending(&EndingsOf(property.clone()).read(self.config), Tag::default()));
@@ -110,8 +122,11 @@ impl<'a, L: Semantics> Analyser<'a, L> {
             let prepared = program
                 .prepare(&code, Purpose::Export, analysis.measure())
                 .map_err(|refusal| self.refusal(&refusal, "the export", span))?;
-            Cfg::new(&prepared.started(|variable| (start(variable), Tag::default())), program.memo.names)
-                .map_err(|reason| Diagnostic::limit(reason, span))
+            Cfg::new(
+                &prepared.started(|variable| (start(variable), Tag::default())),
+                program.memo.names,
+            )
+            .map_err(|reason| Diagnostic::limit(reason, span))
         })
     }
 }

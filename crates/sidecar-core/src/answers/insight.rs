@@ -1,12 +1,15 @@
 //! Where runs fail, and how reliable each block is.
 //!
-//! The program is solved once more, with a counter for each statement that can fail, or with two around each block. A block's reliability is then the expected number of times that it is left, over the number of times that it is entered.
+//! The program is solved once more, with a counter for each statement that can fail, or with two
+//! around each block. A block's reliability is then the expected number of times that it is left,
+//! over the number of times that it is entered.
 
 use std::collections::BTreeMap;
 
 use sidecar_diagnostic::Diagnostic;
 use sidecar_model::{
-    Approx, Block, Culprit, CulpritKind, FailureSite, Inventory, Probability, canonical, codes, readable,
+    Approx, Block, Culprit, CulpritKind, FailureSite, Inventory, Probability, canonical, codes,
+    readable,
 };
 use sidecar_syntax::TextRange;
 
@@ -57,7 +60,8 @@ impl<'a, L: Semantics> Analyser<'a, L> {
         self.sites(Detail::Origins)
     }
 
-    /// A warning for each statement whose expressions can lack a value, with its share of all `failures`.
+    /// A warning for each statement whose expressions can lack a value, with its share of all
+    /// `failures`.
     pub(super) fn fault_warnings(&self, failures: f64) -> Vec<Diagnostic> {
         const MAX_WARNINGS: usize = 20;
         let warning = |message: String, place: TextRange| {
@@ -72,8 +76,9 @@ impl<'a, L: Semantics> Analyser<'a, L> {
         let mut by_span: BTreeMap<_, f64> = BTreeMap::new();
         for (counter, probability) in &endings[0].counts {
             if let Counter::Site(number) = counter
-                && let Source { node, role: Role::Assign { .. } | Role::Test | Role::Iteration, .. } =
-                    sources[*number as usize]
+                && let Source {
+                    node, role: Role::Assign { .. } | Role::Test | Role::Iteration, ..
+                } = sources[*number as usize]
             {
                 let place = L::head(node);
                 *by_span.entry((place.start(), place.end())).or_default() += probability.value();
@@ -88,19 +93,31 @@ impl<'a, L: Semantics> Analyser<'a, L> {
             );
             warning(message, TextRange::new(start, end))
         };
-        by_span.into_iter().filter(|&(_, probability)| probability > 0.0).take(MAX_WARNINGS).map(at_span).collect()
+        by_span
+            .into_iter()
+            .filter(|&(_, probability)| probability > 0.0)
+            .take(MAX_WARNINGS)
+            .map(at_span)
+            .collect()
     }
 
     fn sites(&self, detail: Detail) -> Result<Vec<FailureSite>, Diagnostic> {
         self.evaluator.with_stack(|| {
-            let refused = |refusal| self.refusal(&refusal, "finding where runs fail", self.evaluator.tree().opening());
-            let Some(survey) = self.survey(detail).transpose().map_err(refused)? else { return Ok(Vec::new()) };
+            let refused = |refusal| {
+                self.refusal(&refusal, "finding where runs fail", self.evaluator.tree().opening())
+            };
+            let Some(survey) = self.survey(detail).transpose().map_err(refused)? else {
+                return Ok(Vec::new());
+            };
             let sites: Vec<Vec<(FailureSite, Approx)>> =
                 survey.endings.iter().map(|ending| sites::<L>(ending, &survey.sources)).collect();
             // The total does not depend on an unset variable, but how it is shared out may.
             let agree = |pair: &[Vec<(FailureSite, Approx)>]| {
                 pair[0].len() == pair[1].len()
-                    && pair[0].iter().zip(&pair[1]).all(|((_, left), (_, right))| is_close(*left, *right))
+                    && pair[0]
+                        .iter()
+                        .zip(&pair[1])
+                        .all(|((_, left), (_, right))| is_close(*left, *right))
             };
             if !sites.windows(2).all(agree)
                 && let Some(variable) = survey.unset
@@ -112,11 +129,12 @@ impl<'a, L: Semantics> Analyser<'a, L> {
         })
     }
 
-    /// The blocks that overlap `range`, outermost first, with their exact reliability.
-    /// Only meaningful if [`Self::verify`] gave a reliability. Blocks that are not certain are left out.
+    /// The blocks that overlap `range`, outermost first, with their exact reliability. Only
+    /// meaningful if [`Self::verify`] gave a reliability. Blocks that are not certain are left out.
     pub fn blocks(&self, range: TextRange) -> Vec<Block> {
         self.evaluator.with_stack(|| {
-            let Some(Ok(Survey { endings, probed, .. })) = self.survey(Detail::Blocks(range)) else {
+            let Some(Ok(Survey { endings, probed, .. })) = self.survey(Detail::Blocks(range))
+            else {
                 return Vec::new();
             };
             // A procedure has probes for each context that it is called in.
@@ -127,7 +145,10 @@ impl<'a, L: Semantics> Analyser<'a, L> {
             let block = |probes: Vec<(u32, &Probed)>| {
                 let reliability = |ending: &Ending| {
                     let [entered, through] = [0, 1].map(|side| {
-                        probes.iter().map(|(number, _)| ending.count(Counter::Probe(2 * number + side))).sum::<Approx>()
+                        probes
+                            .iter()
+                            .map(|(number, _)| ending.count(Counter::Probe(2 * number + side)))
+                            .sum::<Approx>()
                     });
                     let share = if probes.iter().any(|(_, block)| block.can_lose_runs) {
                         through / entered
@@ -139,11 +160,13 @@ impl<'a, L: Semantics> Analyser<'a, L> {
                 let first = probes[0].1;
                 let found = endings.iter().map(reliability).collect::<Vec<_>>();
                 let agree = |pair: &[Option<Approx>]| {
-                    pair[0].zip(pair[1]).map_or(pair[0] == pair[1], |(left, right)| is_close(left, right))
+                    pair[0]
+                        .zip(pair[1])
+                        .map_or(pair[0] == pair[1], |(left, right)| is_close(left, right))
                 };
                 // The iterations of runs that never end cannot be counted.
-                let is_countable =
-                    !first.is_in_loop || endings.iter().all(|ending| ending.count(Counter::Diverged).is_zero());
+                let is_countable = !first.is_in_loop
+                    || endings.iter().all(|ending| ending.count(Counter::Diverged).is_zero());
                 (is_countable && found.windows(2).all(agree))
                     .then(|| Block::new(first.head, first.range, found[0].map(significant)))
             };
@@ -163,8 +186,8 @@ impl<'a, L: Semantics> Analyser<'a, L> {
             self.evaluator.root(&Behaviour::<L>::new(Analysis::Reliability, self.options))
         };
         let mut expansion = Expansion::new(&root, procedures, &Analysis::Reliability, detail);
-        expansion.origins =
-            (detail == Detail::Origins).then(|| Origins::new(self.evaluator, self.inventory().functions().count()));
+        expansion.origins = (detail == Detail::Origins)
+            .then(|| Origins::new(self.evaluator, self.inventory().functions().count()));
         let code = expansion.program(summarised.as_ref());
         if expansion.origins.as_ref().is_some_and(|origins| origins.handlers == 0) {
             return self.survey(Detail::Sites);
@@ -173,9 +196,14 @@ impl<'a, L: Semantics> Analyser<'a, L> {
         let solve = |program: &mut Program<'_>| {
             program.allow_for(sources.len());
             let prepared = program.prepare(&code, Purpose::Solving, Measure::Probability)?;
-            let initial = |variable: Variable| self.config.initial(&self.evaluator.name(variable.id.symbol()?));
-            let unset =
-                prepared.starts.iter().copied().find(|&variable| variable.is_free && initial(variable).is_none());
+            let initial = |variable: Variable| {
+                self.config.initial(&self.evaluator.name(variable.id.symbol()?))
+            };
+            let unset = prepared
+                .starts
+                .iter()
+                .copied()
+                .find(|&variable| variable.is_free && initial(variable).is_none());
             let ending = |is_varied: bool| {
                 let mut guesses = (0..).map(|index| {
                     Probability::from_odds(
@@ -210,7 +238,8 @@ impl<'a, L: Semantics> Analyser<'a, L> {
             while let Some(phrase) = pending.pop() {
                 let parts = phrase.parts();
                 let meaning = phrase.with_production(&parts, |node| L::meaning(node));
-                let mut terms: Vec<&Term> = if let Meaning::Term(term) = &meaning { vec![term] } else { Vec::new() };
+                let mut terms: Vec<&Term> =
+                    if let Meaning::Term(term) = &meaning { vec![term] } else { Vec::new() };
                 for statement in statements(&meaning) {
                     match statement {
                         Statement::Call(function, target) => {
@@ -218,7 +247,8 @@ impl<'a, L: Semantics> Analyser<'a, L> {
                             if let Some(Place::Variable(variable)) = target
                                 && let Some(name) = variable.id.symbol()
                             {
-                                let label = format!("{}:={function}", shown(&self.evaluator.name(name)));
+                                let label =
+                                    format!("{}:={function}", shown(&self.evaluator.name(name)));
                                 inventory.assignments.insert(canonical(&label).into_owned());
                             }
                         }
@@ -236,7 +266,8 @@ impl<'a, L: Semantics> Analyser<'a, L> {
                     match term {
                         Term::Choice(name) => inventory.add_choice(name),
                         Term::Read(place)
-                            if place.variable().is_free && root.value().access.reads.contains(place.variable().id) =>
+                            if place.variable().is_free
+                                && root.value().access.reads.contains(place.variable().id) =>
                         {
                             free.push(place.variable().id)
                         }
@@ -245,11 +276,17 @@ impl<'a, L: Semantics> Analyser<'a, L> {
                 }
                 pending.extend(parts.into_iter().rev());
             }
-            inventory.variables = free.into_iter().filter_map(|id| Some(self.evaluator.name(id.symbol()?))).collect();
+            inventory.variables =
+                free.into_iter().filter_map(|id| Some(self.evaluator.name(id.symbol()?))).collect();
             inventory.variables.sort();
             inventory.variables.dedup();
-            inventory.assigned =
-                root.value().access.writes.iter().filter_map(|id| Some(self.evaluator.name(id.symbol()?))).collect();
+            inventory.assigned = root
+                .value()
+                .access
+                .writes
+                .iter()
+                .filter_map(|id| Some(self.evaluator.name(id.symbol()?)))
+                .collect();
             inventory
         })
     }
@@ -257,10 +294,12 @@ impl<'a, L: Semantics> Analyser<'a, L> {
 
 fn sites<L: Semantics>(ending: &Ending, sources: &[Source<'_>]) -> Vec<(FailureSite, Approx)> {
     let mut sites: BTreeMap<_, Approx> = BTreeMap::new();
-    for (source, &probability) in ending.counts.iter().filter_map(|(counter, probability)| match counter {
-        Counter::Site(number) => Some((&sources[*number as usize], probability)),
-        _ => None,
-    }) {
+    for (source, &probability) in
+        ending.counts.iter().filter_map(|(counter, probability)| match counter {
+            Counter::Site(number) => Some((&sources[*number as usize], probability)),
+            _ => None,
+        })
+    {
         let culprit = match &source.role {
             Role::Call { function, .. } => Culprit::new(CulpritKind::Function, function),
             Role::Fail | Role::Jump => Culprit::new(CulpritKind::Fail, "fail"),
@@ -272,7 +311,10 @@ fn sites<L: Semantics>(ending: &Ending, sources: &[Source<'_>]) -> Vec<(FailureS
     sites
         .into_iter()
         .map(|((start, end, culprit), probability)| {
-            (FailureSite::new(TextRange::new(start, end), culprit, probability.value()), probability)
+            (
+                FailureSite::new(TextRange::new(start, end), culprit, probability.value()),
+                probability,
+            )
         })
         .collect()
 }

@@ -24,22 +24,35 @@ impl<'a> Procedures<'a> {
     }
 
     pub(super) fn nodes<L: Semantics>(&self) -> &FxHashMap<String, Node<'a>> {
-        let globals = || L::scoping().into_iter().flat_map(|scoping| self.evaluator.globals(scoping));
+        let globals =
+            || L::scoping().into_iter().flat_map(|scoping| self.evaluator.globals(scoping));
         self.nodes.get_or_init(|| globals().map(|(name, node)| (name.into_owned(), node)).collect())
     }
 
-    pub(super) fn get<L: Semantics>(&self, root: &Phrase<'a, L>, name: &str) -> Option<Phrase<'a, L>> {
+    pub(super) fn get<L: Semantics>(
+        &self,
+        root: &Phrase<'a, L>,
+        name: &str,
+    ) -> Option<Phrase<'a, L>> {
         Some(root.global(name, *self.nodes::<L>().get(name)?, ()))
     }
 
     /// The first and innermost phrase below `root` whose usage is `wanted`.
-    pub(super) fn innermost<L: Semantics>(&self, root: &Phrase<'a, L>, wanted: impl Fn(&Usage) -> bool) -> TextRange {
+    pub(super) fn innermost<L: Semantics>(
+        &self,
+        root: &Phrase<'a, L>,
+        wanted: impl Fn(&Usage) -> bool,
+    ) -> TextRange {
         let mut at = root.clone();
         loop {
             let parts = at.parts();
             let runs = || at.with_production(&parts, |node| runs(&L::meaning(node)));
-            let called =
-                || runs().iter().filter_map(|name| self.get(root, name)).find(|procedure| wanted(procedure.value()));
+            let called = || {
+                runs()
+                    .iter()
+                    .filter_map(|name| self.get(root, name))
+                    .find(|procedure| wanted(procedure.value()))
+            };
             match parts.iter().find(|part| wanted(part.value())).cloned().or_else(called) {
                 Some(inner) => at = inner,
                 None => return at.node().range(),
@@ -63,6 +76,10 @@ pub(super) fn statements(meaning: &Meaning) -> Vec<&Statement> {
 fn runs(meaning: &Meaning) -> Vec<Arc<str>> {
     statements(meaning)
         .into_iter()
-        .filter_map(|statement| if let Statement::Run(name) = statement { Some(name.clone()) } else { None })
+        .filter_map(
+            |statement| {
+                if let Statement::Run(name) = statement { Some(name.clone()) } else { None }
+            },
+        )
         .collect()
 }

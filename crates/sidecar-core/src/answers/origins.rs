@@ -1,7 +1,7 @@
 //! Makes a program remember which failure began the one that it is handling.
 //!
-//! A variable holds that culprit's number until a handler gets through. Every failure leaves the program by
-//! one handler, which counts it by that number.
+//! A variable holds that culprit's number until a handler gets through. Every failure leaves the
+//! program by one handler, which counts it by that number.
 
 use indexmap::IndexMap;
 use sidecar_attributes::Evaluator;
@@ -25,7 +25,12 @@ impl<'a> Origins<'a> {
     }
 
     /// `step` comes from `source`, and calls `function` if it calls one.
-    pub(super) fn around(&mut self, step: Step, source: usize, function: Option<std::sync::Arc<str>>) -> Code {
+    pub(super) fn around(
+        &mut self,
+        step: Step,
+        source: usize,
+        function: Option<std::sync::Arc<str>>,
+    ) -> Code {
         let cause = self.variable(0);
         let leave = || Step::from(Action::Exit(Exit::FAIL));
         let mut begin = |function| {
@@ -36,7 +41,14 @@ impl<'a> Origins<'a> {
         };
         match &step.action {
             Action::Call(_) => {
-                vec![Action::Catch { body: vec![step.clone()], exit: Exit::FAIL, handler: begin(function) }.into()]
+                vec![
+                    Action::Catch {
+                        body: vec![step.clone()],
+                        exit: Exit::FAIL,
+                        handler: begin(function),
+                    }
+                    .into(),
+                ]
             }
             Action::Exit(Exit::FAIL) => begin(None),
             Action::Catch { body, exit: Exit::FAIL, handler } => {
@@ -44,9 +56,17 @@ impl<'a> Origins<'a> {
                 self.handlers += 1;
                 let saved = self.variable(self.handlers);
                 let restore = || Step::from(Action::Assign(cause, Expr::variable(saved)));
-                let exits = Exit::among(Step::effects_of(handler).access.exits).filter(|&exit| exit != Exit::FAIL);
+                let exits = Exit::among(Step::effects_of(handler).access.exits)
+                    .filter(|&exit| exit != Exit::FAIL);
                 let handler = exits.fold([&handler[..], &[restore()]].concat(), |body, exit| {
-                    vec![Action::Catch { body, exit, handler: vec![restore(), Action::Exit(exit).into()] }.into()]
+                    vec![
+                        Action::Catch {
+                            body,
+                            exit,
+                            handler: vec![restore(), Action::Exit(exit).into()],
+                        }
+                        .into(),
+                    ]
                 });
                 vec![
                     Action::Assign(saved, Expr::variable(cause)).into(),
@@ -64,14 +84,21 @@ impl<'a> Origins<'a> {
             Action::Branch(is(self.variable(0), number), [Code::new(), vec![counted]]).into()
         };
         vec![
-            Action::Catch { body, exit: Exit::FAIL, handler: (1..).zip(self.culprits.values()).map(count).collect() }
-                .into(),
+            Action::Catch {
+                body,
+                exit: Exit::FAIL,
+                handler: (1..).zip(self.culprits.values()).map(count).collect(),
+            }
+            .into(),
         ]
     }
 
     fn variable(&self, number: usize) -> Variable {
         let evaluator = self.evaluator;
-        let names = Names { symbol: &|name| evaluator.symbol(name), name: &|symbol| evaluator.name(symbol) };
+        let names = Names {
+            symbol: &|name| evaluator.symbol(name),
+            name: &|symbol| evaluator.name(symbol),
+        };
         Variable::counting(names.derived(Derived::Cause(number)), Interval::new(0, self.most))
     }
 }

@@ -20,7 +20,8 @@ use crate::{
 
 const MAX_NAMED: usize = 12;
 
-/// Summaries hold no spans, so this looks for the innermost phrase whose summary has the step that was too much.
+/// Summaries hold no spans, so this looks for the innermost phrase whose summary has the step that
+/// was too much.
 fn span<'a, L: Semantics, C: InheritedAttribute>(
     procedures: &Procedures<'a>,
     schema: &Behaviour<L, C>,
@@ -36,7 +37,9 @@ fn span<'a, L: Semantics, C: InheritedAttribute>(
             Some(root.global(&name, *procedures.nodes::<L>().get(&name)?, C::assuming(assumptions)))
         };
         parts.extend(calls.into_iter().filter_map(called));
-        let holder = parts.iter().find(|part| holds(part.value().lowered.code(), refusal.blame.mark, &mut holders));
+        let holder = parts
+            .iter()
+            .find(|part| holds(part.value().lowered.code(), refusal.blame.mark, &mut holders));
         // A table that was fused from several statements is in none of them.
         let blamed = |part: &&Attributed<'_, Behaviour<L, C>>| {
             Step::effects_of(part.value().lowered.code())
@@ -45,7 +48,8 @@ fn span<'a, L: Semantics, C: InheritedAttribute>(
                 .iter()
                 .count()
         };
-        let costliest_item = || if at.node().is_list() { parts.iter().rev().max_by_key(blamed) } else { None };
+        let costliest_item =
+            || if at.node().is_list() { parts.iter().rev().max_by_key(blamed) } else { None };
         match holder.or_else(costliest_item) {
             Some(inner) => at = inner.clone(),
             None => return L::head(at.node()),
@@ -77,8 +81,10 @@ impl<L: Semantics> Analyser<'_, L> {
     }
 
     pub(super) fn refusal(&self, refusal: &Refusal, subject: &str, span: TextRange) -> Diagnostic {
-        let names = refusal.blame.variables.iter().filter_map(|id| Some(self.evaluator.name(id.symbol()?)));
-        let mut names: Vec<String> = names.filter(|name| !is_loop_bookkeeping(name)).map(|name| shown(&name)).collect();
+        let names =
+            refusal.blame.variables.iter().filter_map(|id| Some(self.evaluator.name(id.symbol()?)));
+        let mut names: Vec<String> =
+            names.filter(|name| !is_loop_bookkeeping(name)).map(|name| shown(&name)).collect();
         // `b2` comes before `b10`.
         names.sort_by_cached_key(|name| {
             (name.replace(|letter: char| letter.is_ascii_digit(), ""), name.len(), name.clone())
@@ -92,7 +98,9 @@ impl<L: Semantics> Analyser<'_, L> {
             .chain((hidden > 0).then(|| format!("{hidden} more")))
             .collect();
         let (detail, advice) = match &listed[..] {
-            _ if refusal.is_too_long => (": this has too many turns or elements".to_owned(), "try smaller constants"),
+            _ if refusal.is_too_long => {
+                (": this has too many turns or elements".to_owned(), "try smaller constants")
+            }
             [] => (String::new(), "try fewer turns or values"),
             [only] => (format!(": {only} takes too many values here"), "give it a smaller range"),
             _ => (

@@ -1,6 +1,8 @@
 //! Runs a program once, with concrete values, and notes each step for a trace.
 //!
-//! The search only gives the choices of a failing run, and only for the steps that slicing kept. This interpreter follows those choices through the whole program, and lets any other step go as it likes. A trace is thus always a run that really happens.
+//! The search only gives the choices of a failing run, and only for the steps that slicing kept.
+//! This interpreter follows those choices through the whole program, and lets any other step go as
+//! it likes. A trace is thus always a run that really happens.
 
 use std::{
     collections::{BTreeMap, VecDeque},
@@ -9,14 +11,16 @@ use std::{
 
 use fastrand::Rng;
 use rustc_hash::FxHashMap;
-use sidecar_model::{Counterexample, Effort, Location, MAX_TRACE_STEPS, Property, Step as Shown, StepKind, Violation};
+use sidecar_model::{
+    Counterexample, Effort, Location, MAX_TRACE_STEPS, Property, Step as Shown, StepKind, Violation,
+};
 use sidecar_syntax::{Node, NodeId, TextRange};
 
 use super::expand::Source;
 use crate::{
     code::{
-        Action, Bounded, Call, Counter, Exit, Expr, Fault, Kind, Mark, Step, Table, Traced, VarId, VarSet, Variable,
-        recurse,
+        Action, Bounded, Call, Counter, Exit, Expr, Fault, Kind, Mark, Step, Table, Traced, VarId,
+        VarSet, Variable, recurse,
     },
     joint::Choice,
     names::Names,
@@ -43,20 +47,28 @@ impl Guide {
                     started_true = started_true.with(free[number as usize]);
                 }
                 Traced::Start(_) => {}
-                Traced::Instance(_) => choices.entry(Mark::Traced(step)).or_default().push_back(choice),
+                Traced::Instance(_) => {
+                    choices.entry(Mark::Traced(step)).or_default().push_back(choice)
+                }
             }
         }
         Self::Witness(started_true, choices)
     }
 
     /// The position of one of `options`.
-    fn choose(&mut self, step: &Step, options: impl ExactSizeIterator<Item = Choice>) -> Option<usize> {
+    fn choose(
+        &mut self,
+        step: &Step,
+        options: impl ExactSizeIterator<Item = Choice>,
+    ) -> Option<usize> {
         match self {
             Self::Random(random) => Some(random.usize(..options.len())),
-            Self::Witness(_, choices) => match choices.get_mut(&step.tag.mark).and_then(VecDeque::pop_front) {
-                Some(wanted) => options.into_iter().position(|option| option == wanted),
-                None => Some(0),
-            },
+            Self::Witness(_, choices) => {
+                match choices.get_mut(&step.tag.mark).and_then(VecDeque::pop_front) {
+                    Some(wanted) => options.into_iter().position(|option| option == wanted),
+                    None => Some(0),
+                }
+            }
         }
     }
 }
@@ -114,7 +126,11 @@ impl<'r> Replay<'r> {
         guide: Guide,
         effort: Effort<'r>,
     ) -> Self {
-        let fuel = if matches!(guide, Guide::Random(_)) { 4 * prepared.instances.len() } else { 8 * MAX_TRACE_STEPS };
+        let fuel = if matches!(guide, Guide::Random(_)) {
+            4 * prepared.instances.len()
+        } else {
+            8 * MAX_TRACE_STEPS
+        };
         let mut searched = FxHashMap::default();
         let mut pending = Vec::from_iter(&prepared.sliced);
         while let Some(step) = pending.pop() {
@@ -122,11 +138,26 @@ impl<'r> Replay<'r> {
             pending.extend(step.action.blocks().flatten());
         }
         let (values, initial, steps, texts) = Default::default();
-        Self { stage, names, prepared, searched, skipped: None, guide, values, initial, steps, texts, fuel, effort }
+        Self {
+            stage,
+            names,
+            prepared,
+            searched,
+            skipped: None,
+            guide,
+            values,
+            initial,
+            steps,
+            texts,
+            fuel,
+            effort,
+        }
     }
 
     pub(super) fn run(mut self) -> Result<Counterexample, Miss> {
-        let Err(Stop::Violation(violation)) = self.block(&self.prepared.whole) else { return Err(Miss::Lost) };
+        let Err(Stop::Violation(violation)) = self.block(&self.prepared.whole) else {
+            return Err(Miss::Lost);
+        };
         match self.skipped {
             Some((node, _)) => Err(Miss::Inside(node)),
             None => Ok(Counterexample::new(self.initial, self.steps, violation)),
@@ -176,7 +207,13 @@ impl<'r> Replay<'r> {
         }
     }
 
-    fn repeat(&mut self, step: &Step, test: &Expr, body: &[Step], bound: Option<u32>) -> Result<(), Stop> {
+    fn repeat(
+        &mut self,
+        step: &Step,
+        test: &Expr,
+        body: &[Step],
+        bound: Option<u32>,
+    ) -> Result<(), Stop> {
         let mut iterations = 0;
         loop {
             self.burn_fuel()?;
@@ -196,7 +233,10 @@ impl<'r> Replay<'r> {
 
     fn burn_fuel(&mut self) -> Result<(), Stop> {
         self.fuel = self.fuel.checked_sub(1).ok_or(Stop::Lost)?;
-        self.effort.spend(1).and_then(|()| self.effort.hold(self.steps.len())).map_err(|_| Stop::Lost)
+        self.effort
+            .spend(1)
+            .and_then(|()| self.effort.hold(self.steps.len()))
+            .map_err(|_| Stop::Lost)
     }
 
     /// A summary's steps have no source, so the run is in it until it meets one that has.
@@ -222,22 +262,33 @@ impl<'r> Replay<'r> {
         for &input in &table.inputs {
             self.start(input);
         }
-        let (tally, targets) =
-            table.row(Table::index(&table.inputs, |input| self.values[&input.id]).ok_or(Stop::Lost)?);
+        let (tally, targets) = table
+            .row(Table::index(&table.inputs, |input| self.values[&input.id]).ok_or(Stop::Lost)?);
         let searched = self.searched.get(&step.tag.mark).copied().unwrap_or_default();
         let as_searched = |target: usize| {
-            let value = |kept: Variable| Table::values(&table.outputs, target).find(|(output, _)| output.id == kept.id);
-            let index = Table::index(searched, |kept| value(kept).map_or(kept.range.low, |(_, value)| value));
+            let value = |kept: Variable| {
+                Table::values(&table.outputs, target).find(|(output, _)| output.id == kept.id)
+            };
+            let index = Table::index(searched, |kept| {
+                value(kept).map_or(kept.range.low, |(_, value)| value)
+            });
             (Some(target), Choice::Value(index.map_or(-1, |index| index as i64)))
         };
-        let mut options: Vec<_> =
-            (0..targets.len()).filter(|&target| !targets[target].is_zero()).map(as_searched).collect();
+        let mut options: Vec<_> = (0..targets.len())
+            .filter(|&target| !targets[target].is_zero())
+            .map(as_searched)
+            .collect();
         if !tally[Table::FAILED].is_zero() {
             options.push((None, Choice::Fault));
         }
-        let chosen = (!options.is_empty()).then(|| self.guide.choose(step, options.iter().map(|(_, choice)| *choice)));
-        let target = options[chosen.flatten().ok_or(Stop::Lost)?].0.ok_or(Stop::Violation(Violation::Assertion))?;
-        self.values.extend(Table::values(&table.outputs, target).map(|(output, value)| (output.id, value)));
+        let chosen = (!options.is_empty())
+            .then(|| self.guide.choose(step, options.iter().map(|(_, choice)| *choice)));
+        let target = options[chosen.flatten().ok_or(Stop::Lost)?]
+            .0
+            .ok_or(Stop::Violation(Violation::Assertion))?;
+        self.values.extend(
+            Table::values(&table.outputs, target).map(|(output, value)| (output.id, value)),
+        );
         Ok(())
     }
 
@@ -262,14 +313,17 @@ impl<'r> Replay<'r> {
                 }
             }
         }
-        let outcomes =
-            expression.outcomes(&|variable| self.values[&variable.id], &mut self.effort).map_err(|_| Stop::Lost)?;
-        let options = outcomes.iter().map(|(outcome, _)| outcome.map_or(Choice::Fault, Choice::Value));
+        let outcomes = expression
+            .outcomes(&|variable| self.values[&variable.id], &mut self.effort)
+            .map_err(|_| Stop::Lost)?;
+        let options =
+            outcomes.iter().map(|(outcome, _)| outcome.map_or(Choice::Fault, Choice::Value));
         let chosen = if step.tag.is_recorded { self.guide.choose(step, options) } else { Some(0) };
         outcomes[chosen.ok_or(Stop::Lost)?].0.map_err(|fault| self.fault(step, fault))
     }
 
-    /// Gives a variable its starting value if it has none yet, and notes that the run relies on that of a free one.
+    /// Gives a variable its starting value if it has none yet, and notes that the run relies on
+    /// that of a free one.
     fn start(&mut self, variable: Variable) {
         if self.values.contains_key(&variable.id) {
             return;
@@ -278,7 +332,8 @@ impl<'r> Replay<'r> {
             Guide::Witness(started_true, _) => started_true.contains(variable.id),
             Guide::Random(random) => random.bool(),
         };
-        // Its range has been narrowed to what can get here, so the low end says nothing of how it was declared.
+        // Its range has been narrowed to what can get here, so the low end says nothing of how it
+        // was declared.
         let value = if variable.is_free {
             is_true.into()
         } else {
@@ -293,16 +348,24 @@ impl<'r> Replay<'r> {
     }
 
     fn call(&mut self, step: &Step, call: &Call) -> Result<(), Stop> {
-        let possible: Vec<usize> =
-            (0..call.probabilities.len()).filter(|&outcome| call.probabilities[outcome].value() > 0.0).collect();
+        let possible: Vec<usize> = (0..call.probabilities.len())
+            .filter(|&outcome| call.probabilities[outcome].value() > 0.0)
+            .collect();
         let options = possible.iter().map(|&outcome| Choice::Value(outcome as i64));
         let outcome = possible[self.guide.choose(step, options).ok_or(Stop::Lost)?];
         let from = self.location();
-        let moves = call.monitor.as_ref().map(|monitor| monitor.0[from.0].map(|to| to.map(|to| Location(to as usize))));
+        let moves = call
+            .monitor
+            .as_ref()
+            .map(|monitor| monitor.0[from.0].map(|to| to.map(|to| Location(to as usize))));
         let is_assigned = matches!(self.source(step).0.role, Role::Call { is_assigned: true, .. });
-        let matters = outcome != Call::FAILURE && (is_assigned || moves.is_some_and(|moves| moves[0] != moves[1]));
-        let location =
-            self.stage.property.zip(moves).map(|(property, moves)| property.location_name(moves[outcome]).into());
+        let matters = outcome != Call::FAILURE
+            && (is_assigned || moves.is_some_and(|moves| moves[0] != moves[1]));
+        let location = self
+            .stage
+            .property
+            .zip(moves)
+            .map(|(property, moves)| property.location_name(moves[outcome]).into());
         let shown = self.push(step, StepKind::Call)?;
         shown.value = matters.then_some(outcome == 0);
         shown.failed = outcome == Call::FAILURE;
@@ -325,7 +388,10 @@ impl<'r> Replay<'r> {
     }
 
     fn location_name(&self) -> String {
-        self.stage.property.map(|property| property.location_name(Some(self.location())).to_owned()).unwrap_or_default()
+        self.stage
+            .property
+            .map(|property| property.location_name(Some(self.location())).to_owned())
+            .unwrap_or_default()
     }
 
     fn violation(&mut self, step: &Step) -> Stop {
@@ -339,7 +405,10 @@ impl<'r> Replay<'r> {
             _ => return Stop::Violation(Violation::Assertion),
         };
         match self.push(step, kind) {
-            Ok(shown) => shown.location = matches!(violation, Violation::Unfinished(_)).then(|| location.into()),
+            Ok(shown) => {
+                shown.location =
+                    matches!(violation, Violation::Unfinished(_)).then(|| location.into())
+            }
             Err(stop) => return stop,
         }
         Stop::Violation(violation)
@@ -379,12 +448,26 @@ impl<'r> Replay<'r> {
         let (source, mark, _) = self.source(step);
         let (range, text) = self.texts.entry(mark).or_insert_with(|| {
             let is_at_end = matches!(source.role, Role::End | Role::Fault(_));
-            let last = || if is_at_end { source.node.terminals().last().map(|last| last.range()) } else { None };
-            let range = source.range.or_else(last).unwrap_or_else(|| (self.stage.head)(source.node));
-            (range, (self.stage.text)(range).split_whitespace().collect::<Vec<_>>().join(" ").into())
+            let last = || {
+                if is_at_end {
+                    source.node.terminals().last().map(|last| last.range())
+                } else {
+                    None
+                }
+            };
+            let range =
+                source.range.or_else(last).unwrap_or_else(|| (self.stage.head)(source.node));
+            (
+                range,
+                (self.stage.text)(range).split_whitespace().collect::<Vec<_>>().join(" ").into(),
+            )
         });
         let shown = Shown::new(kind, *range, Arc::clone(text));
-        if self.steps.len() < MAX_TRACE_STEPS { Ok(self.steps.push_mut(shown)) } else { Err(Stop::Lost) }
+        if self.steps.len() < MAX_TRACE_STEPS {
+            Ok(self.steps.push_mut(shown))
+        } else {
+            Err(Stop::Lost)
+        }
     }
 }
 

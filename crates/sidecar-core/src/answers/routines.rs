@@ -1,4 +1,5 @@
-//! Verifies a text one routine at a time, for languages whose programs are far too large to verify whole.
+//! Verifies a text one routine at a time, for languages whose programs are far too large to verify
+//! whole.
 
 use std::{
     cell::{OnceCell, RefCell},
@@ -27,9 +28,10 @@ use crate::{
 
 /// A rule that is checked at many sites, each within the routine around it.
 ///
-/// A value of this type is what is known of the names that are in scope, such as which are aliases. It is handed
-/// through the text from left to right. A routine is checked again only if it changes, or what is known before it.
-/// So every method must depend on nothing but `self` and the subtree that it is given.
+/// A value of this type is what is known of the names that are in scope, such as which are aliases.
+/// It is handed through the text from left to right. A routine is checked again only if it changes,
+/// or what is known before it. So every method must depend on nothing but `self` and the subtree
+/// that it is given.
 #[expect(unused_variables, reason = "the defaults document the parameters")]
 pub trait Routines: Data + Clone + Default {
     /// The rule's name, with which the name of each verdict starts.
@@ -42,7 +44,8 @@ pub trait Routines: Data + Clone + Default {
     fn is_site(&self, node: Node<'_>) -> bool;
 
     /// What the routine does as far as the rule can tell at `site`, with an assertion for the rule.
-    /// `self` is what is known before it. `None` if it cannot be followed, which is reported as `unchecked`.
+    /// `self` is what is known before it. `None` if it cannot be followed, which is reported as
+    /// `unchecked`.
     fn claim(&self, routine: &mut Routine<'_>, site: Node<'_>) -> Option<Claim>;
 
     /// What is known inside `node`, if that differs.
@@ -89,7 +92,8 @@ impl<'t> Routine<'t> {
         self.node
     }
 
-    /// Whether it is the code outside all functions. Its node is then the top phrase, even if that is one function.
+    /// Whether it is the code outside all functions. Its node is then the top phrase, even if that
+    /// is one function.
     pub fn is_top(&self) -> bool {
         self.is_top
     }
@@ -107,15 +111,20 @@ impl<'t> Routine<'t> {
         Statement::Child(self.shown.len() - 1)
     }
 
-    /// Says why [`Routines::claim`] is about to give `None`, as a clause such as "its labels nest too deep".
+    /// Says why [`Routines::claim`] is about to give `None`, as a clause such as "its labels nest
+    /// too deep".
     pub fn give_up(&mut self, reason: &str) {
         self.obstacle = Some(reason.into());
     }
 
-    /// Whether `body`, and each statement that is shown, only refers to statements that were shown before it.
+    /// Whether `body`, and each statement that is shown, only refers to statements that were shown
+    /// before it.
     fn is_closed(&self, body: &Statement) -> bool {
-        let mut statements = self.shown.iter().map(|(_, statement)| statement).chain([body]).enumerate();
-        statements.all(|(earlier, statement)| !statement.has_stray_child(&|child| child < earlier, &|_, _| false))
+        let mut statements =
+            self.shown.iter().map(|(_, statement)| statement).chain([body]).enumerate();
+        statements.all(|(earlier, statement)| {
+            !statement.has_stray_child(&|child| child < earlier, &|_, _| false)
+        })
     }
 
     fn symbol(&self, name: &str) -> Symbol {
@@ -125,20 +134,30 @@ impl<'t> Routine<'t> {
     fn lower(&self, body: Statement) -> (Code, Vec<Source<'t>>) {
         let analysis = Analysis::Safety { property: ASSERTIONS.into(), unroll: None };
         let first = Source { node: self.node, range: None, role: Role::End, is_silent: true };
-        let mut builder = RoutineBuilder { node: self.node, range: TextRange::default(), sources: vec![first] };
+        let mut builder =
+            RoutineBuilder { node: self.node, range: TextRange::default(), sources: vec![first] };
         let lowered = vec![OnceCell::<Lowered>::new(); self.shown.len()];
         let mut children = Vec::new();
         let mut lower = |range, statement, children: &[&Lowered], catches| {
             builder.range = range;
-            let mut lowering =
-                Lowering { analysis: &analysis, settings: self, children, known: None, builder: &mut builder };
+            let mut lowering = Lowering {
+                analysis: &analysis,
+                settings: self,
+                children,
+                known: None,
+                builder: &mut builder,
+            };
             lowering.statement_alone(statement, catches)
         };
         for ((range, statement), cell) in self.shown.iter().zip(&lowered) {
-            // A part is lowered before the handlers around it are known, so every failure takes its exit.
-            children.push(cell.get_or_init(|| Lowered::Code(lower(*range, statement, &children, true))));
+            // A part is lowered before the handlers around it are known, so every failure takes its
+            // exit.
+            children.push(
+                cell.get_or_init(|| Lowered::Code(lower(*range, statement, &children, true))),
+            );
         }
-        let whole = Statement::Catch(Exit::FAIL, Box::new([body, Statement::Exit(Exit::FAIL)])).silent();
+        let whole =
+            Statement::Catch(Exit::FAIL, Box::new([body, Statement::Exit(Exit::FAIL)])).silent();
         (lower(self.node.range(), &whole, &children, false), builder.sources)
     }
 }
@@ -170,7 +189,12 @@ struct RoutineBuilder<'t> {
 
 impl CodeBuilder for RoutineBuilder<'_> {
     fn tag(&mut self, tag: Tag, role: &dyn Fn() -> Role, is_silent: bool) -> Tag {
-        self.sources.push(Source { node: self.node, range: Some(self.range), role: role(), is_silent });
+        self.sources.push(Source {
+            node: self.node,
+            range: Some(self.range),
+            role: role(),
+            is_silent,
+        });
         Tag { mark: Mark::Source(self.sources.len() - 1), ..tag }
     }
 
@@ -207,8 +231,13 @@ impl Breach {
     /// Those of the rule `R` in a text, in order.
     pub fn all<R: Routines>(evaluator: Evaluator<'_>, budget: Budget) -> Vec<Self> {
         let found = evaluator.inspect(&Checking(R::default(), budget)).into_iter();
-        let mut all: Vec<Self> =
-            found.map(|(offset, breach)| Self { site: breach.site + offset, offset, ..Self::clone(&breach) }).collect();
+        let mut all: Vec<Self> = found
+            .map(|(offset, breach)| Self {
+                site: breach.site + offset,
+                offset,
+                ..Self::clone(&breach)
+            })
+            .collect();
         all.sort_by_key(|breach| breach.site.start());
         all
     }
@@ -245,12 +274,26 @@ impl<R: Routines> Inspection for Checking<R> {
         R::is_routine(node)
     }
 
-    fn inspect(&self, node: Node<'_>, is_top: bool, site: Node<'_>, check_cancelled: &dyn Fn()) -> Option<Breach> {
+    fn inspect(
+        &self,
+        node: Node<'_>,
+        is_top: bool,
+        site: Node<'_>,
+        check_cancelled: &dyn Fn(),
+    ) -> Option<Breach> {
         self.check(node, is_top, site, check_cancelled, &|_| ())
     }
 
-    fn inspect_with(&self, node: Node<'_>, is_top: bool, site: Node<'_>, queries: Queries<'_>) -> Option<Breach> {
-        self.check(node, is_top, site, &|| queries.check_cancelled(), &|units| queries.count_solver_units(units))
+    fn inspect_with(
+        &self,
+        node: Node<'_>,
+        is_top: bool,
+        site: Node<'_>,
+        queries: Queries<'_>,
+    ) -> Option<Breach> {
+        self.check(node, is_top, site, &|| queries.check_cancelled(), &|units| {
+            queries.count_solver_units(units)
+        })
     }
 }
 
@@ -263,7 +306,8 @@ impl<R: Routines> Checking<R> {
         check_cancelled: &dyn Fn(),
         count_solver_units: &dyn Fn(u64),
     ) -> Option<Breach> {
-        let mut routine = Routine { node, is_top, names: RefCell::default(), shown: Vec::new(), obstacle: None };
+        let mut routine =
+            Routine { node, is_top, names: RefCell::default(), shown: Vec::new(), obstacle: None };
         let unchecked = |reason: Arc<str>| {
             let unchecked = Some(reason);
             Some(Breach {
@@ -276,13 +320,16 @@ impl<R: Routines> Checking<R> {
             })
         };
         let Some(Claim { title, body }) = self.0.claim(&mut routine, site) else {
-            return unchecked(routine.obstacle.unwrap_or_else(|| "its function cannot be followed".into()));
+            return unchecked(
+                routine.obstacle.unwrap_or_else(|| "its function cannot be followed".into()),
+            );
         };
         if !routine.is_closed(&body) {
             return unchecked("the rule's claim refers to a child, and a routine has none".into());
         }
         let (code, sources) = routine.lower(body);
-        let names = Names { symbol: &|name| routine.symbol(name), name: &|symbol| routine.name(symbol) };
+        let names =
+            Names { symbol: &|name| routine.symbol(name), name: &|symbol| routine.name(symbol) };
         let program = || Program::new(Memo::new(names, None), Effort::new(self.1, check_cancelled));
         let mut deciding = program();
         let conclusion = deciding.safety(&code, &[]);
@@ -292,8 +339,18 @@ impl<R: Routines> Checking<R> {
             conclusion => conclusion.is_ok(),
         };
         let text = |range| node.tokens_in(range).map(|(_, token)| token.text()).collect();
-        let stage = Stage { property: None, sources: &sources, head: |node| node.range(), text: &text };
-        let run = is_certain.then(|| failing_run(&mut program(), &code, stage).ok().map(Arc::new)).flatten();
-        Some(Breach { title: title.into(), site: site.range(), is_certain, unchecked: None, run, offset: 0.into() })
+        let stage =
+            Stage { property: None, sources: &sources, head: |node| node.range(), text: &text };
+        let run = is_certain
+            .then(|| failing_run(&mut program(), &code, stage).ok().map(Arc::new))
+            .flatten();
+        Some(Breach {
+            title: title.into(),
+            site: site.range(),
+            is_certain,
+            unchecked: None,
+            run,
+            offset: 0.into(),
+        })
     }
 }

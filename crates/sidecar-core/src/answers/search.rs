@@ -1,6 +1,8 @@
 //! Finds a run that fails.
 //!
-//! Safety is solved once more, in the semiring whose weights are shortest runs, and the witness of the first failure is replayed. If that search is past the budget, a few random runs are tried, since violations are seldom rare.
+//! Safety is solved once more, in the semiring whose weights are shortest runs, and the witness of
+//! the first failure is replayed. If that search is past the budget, a few random runs are tried,
+//! since violations are seldom rare.
 
 use sidecar_model::Counterexample;
 
@@ -15,9 +17,14 @@ use crate::{
 const RANDOM_RUNS: u64 = 64;
 
 /// Some run of `code` must fail.
-pub(super) fn failing_run(program: &mut Program<'_>, code: &[Step], stage: Stage<'_>) -> Result<Counterexample, Miss> {
+pub(super) fn failing_run(
+    program: &mut Program<'_>,
+    code: &[Step],
+    stage: Stage<'_>,
+) -> Result<Counterexample, Miss> {
     program.allow_for(stage.sources.len());
-    let prepared = program.prepare(code, Purpose::Tracing, Measure::Possibility).map_err(|_| Miss::Lost)?;
+    let prepared =
+        program.prepare(code, Purpose::Tracing, Measure::Possibility).map_err(|_| Miss::Lost)?;
     let names = program.memo.names;
     let effort = program.effort;
     let replay = |guide| {
@@ -34,12 +41,14 @@ pub(super) fn failing_run(program: &mut Program<'_>, code: &[Step], stage: Stage
         free.push(variable.id);
         (either_value(), Tag { mark, is_recorded: true, ..Tag::default() })
     });
-    // A program that only a network could decide is past any search, but its violations are seldom rare.
+    // A program that only a network could decide is past any search, but its violations are seldom
+    // rare.
     let quick = program.effort.narrow(program.effort.left() / 8);
     let mut found = program.solve(&code, Semiring::witnesses());
     program.effort.restore(quick);
     if found.is_err() {
-        let mut random_runs = (0..RANDOM_RUNS).map(|seed| replay(Guide::Random(fastrand::Rng::with_seed(seed))));
+        let mut random_runs =
+            (0..RANDOM_RUNS).map(|seed| replay(Guide::Random(fastrand::Rng::with_seed(seed))));
         if let Some(run) = random_runs.find(|run| !matches!(run, Err(Miss::Lost))) {
             return run;
         }

@@ -40,10 +40,15 @@ impl<'a, L: Semantics> Analyser<'a, L> {
                 report.diagnostics.extend(self.config.missing_numbers(self.options, missing));
             }
             if self.options.runs(sidecar_model::Analysis::Safety) {
-                let is_called = |function: &str| needs.watched.contains(VarId::named(self.evaluator.symbol(function)));
-                report
-                    .diagnostics
-                    .extend(self.config.properties().iter().flat_map(|property| property.warnings(is_called)));
+                let is_called = |function: &str| {
+                    needs.watched.contains(VarId::named(self.evaluator.symbol(function)))
+                };
+                report.diagnostics.extend(
+                    self.config
+                        .properties()
+                        .iter()
+                        .flat_map(|property| property.warnings(is_called)),
+                );
                 for name in self.property_names(&root) {
                     match self.options.model {
                         Model::Paper => self.safety::<()>(name, &mut report),
@@ -66,7 +71,9 @@ impl<'a, L: Semantics> Analyser<'a, L> {
 
     pub(super) fn missing_numbers(&self, root: &Phrase<'a, L>) -> Vec<Diagnostic> {
         let is_paper = self.options.model == Model::Paper;
-        self.gaps(root, |lack| lack != Lack::Spelling && !(is_paper && lack == Lack::SuccessOfAssigned))
+        self.gaps(root, |lack| {
+            lack != Lack::Spelling && !(is_paper && lack == Lack::SuccessOfAssigned)
+        })
     }
 
     /// A message for each gap, at the first place that has it.
@@ -74,8 +81,10 @@ impl<'a, L: Semantics> Analyser<'a, L> {
         let procedures = Procedures::new(self.evaluator);
         let mut found = Vec::<Diagnostic>::new();
         for gap in root.value().needs.gaps().iter().filter(|gap| is_wanted(gap.lack)) {
-            let diagnostic =
-                gap.diagnostic(self.config, procedures.innermost(root, |usage| usage.needs.gaps().contains(gap)));
+            let diagnostic = gap.diagnostic(
+                self.config,
+                procedures.innermost(root, |usage| usage.needs.gaps().contains(gap)),
+            );
             if found.iter().all(|known| known.message != diagnostic.message) {
                 found.push(diagnostic);
             }
@@ -86,16 +95,19 @@ impl<'a, L: Semantics> Analyser<'a, L> {
     /// The error for a variable that `[initial]` lacks.
     pub(super) fn unset_variable(&self, variable: Variable, claim: &str) -> Option<Diagnostic> {
         let name = self.evaluator.name(variable.id.symbol()?);
-        let place =
-            Procedures::new(self.evaluator).innermost(&self.root()?, |usage| usage.access.reads.contains(variable.id));
-        let error =
-            Diagnostic::error(format!("{claim} on how {} starts, and [initial] does not say", quoted(&name)), place);
+        let place = Procedures::new(self.evaluator)
+            .innermost(&self.root()?, |usage| usage.access.reads.contains(variable.id));
+        let error = Diagnostic::error(
+            format!("{claim} on how {} starts, and [initial] does not say", quoted(&name)),
+            place,
+        );
         Some(error.with_help(format!(
             "assign it first, or give the probability that it starts true under [initial]: `{name} = 0.5`"
         )))
     }
 
-    /// What the root's summary says. Wide code without loops or costs gets a second try, with nothing fused.
+    /// What the root's summary says. Wide code without loops or costs gets a second try, with
+    /// nothing fused.
     fn conclusion<C: InheritedAttribute>(
         &self,
         schema: &Behaviour<L, C>,
@@ -120,8 +132,10 @@ impl<'a, L: Semantics> Analyser<'a, L> {
         let schema = Behaviour::<L>::new(Analysis::Reliability, self.options);
         let Some(root) = self.evaluator.root(&schema) else { return };
         let unset = |variables: &[Variable], claim: &str| {
-            let mut errors: Vec<Diagnostic> =
-                variables.iter().filter_map(|&variable| self.unset_variable(variable, claim)).collect();
+            let mut errors: Vec<Diagnostic> = variables
+                .iter()
+                .filter_map(|&variable| self.unset_variable(variable, claim))
+                .collect();
             errors.sort_by_key(|error| error.range.start());
             self.config.missing_numbers(self.options, errors)
         };
@@ -137,9 +151,12 @@ impl<'a, L: Semantics> Analyser<'a, L> {
                             report.diagnostics.extend(self.fault_warnings(outcome.failure.value()));
                         }
                     }
-                    Err(cause) => {
-                        report.diagnostics.push(cause.diagnostic("reliability", self.options.budget, "", head))
-                    }
+                    Err(cause) => report.diagnostics.push(cause.diagnostic(
+                        "reliability",
+                        self.options.budget,
+                        "",
+                        head,
+                    )),
                 }
             }
             Some(Ok(Conclusion::DependsOn(variables))) => {
@@ -148,8 +165,12 @@ impl<'a, L: Semantics> Analyser<'a, L> {
             Some(Ok(Conclusion::MayDependOn(variables))) => {
                 report.diagnostics.extend(unset(variables, "the result may depend"))
             }
-            Some(Err(refusal)) => report.diagnostics.push(self.refusal_of(&schema, refusal, "reliability")),
-            Some(Ok(Conclusion::Holds(_))) | None => report.diagnostics.push(no_program::<L>(root.node())),
+            Some(Err(refusal)) => {
+                report.diagnostics.push(self.refusal_of(&schema, refusal, "reliability"))
+            }
+            Some(Ok(Conclusion::Holds(_))) | None => {
+                report.diagnostics.push(no_program::<L>(root.node()))
+            }
         }
     }
 

@@ -5,7 +5,8 @@
 
 use super::var_set::VarSet;
 
-/// A way to leave statements early, up to the nearest [`Statement::Catch`](crate::Statement::Catch) for it.
+/// A way to leave statements early, up to the nearest [`Statement::Catch`](crate::Statement::Catch)
+/// for it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Exit(u8);
 

@@ -1,6 +1,7 @@
 //! What a step does, as far as its neighbours and the choice of a strategy care.
 //!
-//! Effects are synthesized once, when a step is made, from those of its blocks. Fusion reads them to know which steps commute, and slicing to know which are needed.
+//! Effects are synthesized once, when a step is made, from those of its blocks. Fusion reads them
+//! to know which steps commute, and slicing to know which are needed.
 
 use super::{access::Access, var_set::VarSet};
 
@@ -57,7 +58,11 @@ impl Effects {
     }
 
     pub(super) fn then(self, next: &Self) -> Self {
-        self.combined(next, self.access.then(&next.access), self.fan_out.saturating_add(next.fan_out))
+        self.combined(
+            next,
+            self.access.then(&next.access),
+            self.fan_out.saturating_add(next.fan_out),
+        )
     }
 
     /// One or the other.

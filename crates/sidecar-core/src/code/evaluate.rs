@@ -38,7 +38,11 @@ type Read<'a> = &'a dyn Fn(Variable) -> i64;
 impl Expr {
     /// The values are in order, each once, after any faults.
     #[inline]
-    pub(crate) fn outcomes(&self, read: Read<'_>, effort: &mut Effort<'_>) -> Result<Outcomes, Exhausted> {
+    pub(crate) fn outcomes(
+        &self,
+        read: Read<'_>,
+        effort: &mut Effort<'_>,
+    ) -> Result<Outcomes, Exhausted> {
         Evaluation { read, effort }.outcomes(self)
     }
 
@@ -58,13 +62,17 @@ impl Expr {
         match &self.kind {
             Kind::Constant(_) | Kind::Variable(_) => self.value(read),
             Kind::Not(operand) => Ok(1 - operand.value(read)?),
-            Kind::Binary(operator, left, right) => apply(*operator, left.value(read)?, right.value(read)?),
+            Kind::Binary(operator, left, right) => {
+                apply(*operator, left.value(read)?, right.value(read)?)
+            }
             Kind::Junction(connective, operands) => {
                 let neutral = Ok(i64::from(!connective.deciding_value()));
                 let mut values = operands.iter().map(|operand| operand.value(read));
                 values.find(|value| *value != neutral).unwrap_or(neutral)
             }
-            Kind::Select(index, first, cases) => select(index.value(read)?, *first, cases)?.value(read),
+            Kind::Select(index, first, cases) => {
+                select(index.value(read)?, *first, cases)?.value(read)
+            }
             Kind::Within(value, range, bounded) => within(value.value(read)?, *range, *bounded),
             Kind::Uniform(low, high) => match Interval::new(low.value(read)?, high.value(read)?) {
                 range if range.count() == 0 => Err(Fault::EmptyRange(range)),
@@ -86,7 +94,11 @@ type Listed = Result<Outcomes, Exhausted>;
 impl Evaluation<'_, '_> {
     #[inline]
     fn outcomes(&mut self, expression: &Expr) -> Listed {
-        if expression.is_random() { recurse(|| self.draw(expression)) } else { certainly(expression.value(self.read)) }
+        if expression.is_random() {
+            recurse(|| self.draw(expression))
+        } else {
+            certainly(expression.value(self.read))
+        }
     }
 
     fn draw(&mut self, expression: &Expr) -> Listed {
@@ -96,7 +108,9 @@ impl Evaluation<'_, '_> {
                 let outcomes = (0..).map(Ok).zip(probabilities.iter().copied());
                 Ok(outcomes.filter(|(_, probability)| !probability.is_zero()).collect())
             }
-            Kind::Uniform(low, high) => self.both(low, high, |this, low, high| this.uniform(Interval::new(low, high))),
+            Kind::Uniform(low, high) => {
+                self.both(low, high, |this, low, high| this.uniform(Interval::new(low, high)))
+            }
             Kind::Binary(operator, left, right) => self.binary(*operator, left, right),
             Kind::Junction(connective, operands) => {
                 self.junction(Ok(i64::from(!connective.deciding_value())), operands)
@@ -116,7 +130,9 @@ impl Evaluation<'_, '_> {
                 let values = self.outcomes(operand)?;
                 self.map(values, |value| within(value, *range, *bounded))
             }
-            Kind::Constant(_) | Kind::Variable(_) | Kind::Element(..) => certainly(expression.value(self.read)),
+            Kind::Constant(_) | Kind::Variable(_) | Kind::Element(..) => {
+                certainly(expression.value(self.read))
+            }
         }
     }
 
@@ -132,10 +148,14 @@ impl Evaluation<'_, '_> {
     fn binary(&mut self, operator: Operator, left: &Expr, right: &Expr) -> Listed {
         let is_comparison = operator.negated().is_some();
         match (&left.kind, &right.kind) {
-            (Kind::Uniform(low, high), _) if is_comparison && !low.is_random() && !high.is_random() => {
+            (Kind::Uniform(low, high), _)
+                if is_comparison && !low.is_random() && !high.is_random() =>
+            {
                 self.compare_draw(operator, low, high, right)
             }
-            (_, Kind::Uniform(low, high)) if is_comparison && !low.is_random() && !high.is_random() => {
+            (_, Kind::Uniform(low, high))
+                if is_comparison && !low.is_random() && !high.is_random() =>
+            {
                 self.compare_draw(operator.mirrored(), low, high, left)
             }
             _ => self.both(left, right, |_, left, right| certainly(apply(operator, left, right))),
@@ -165,7 +185,13 @@ impl Evaluation<'_, '_> {
     }
 
     /// Compares a uniform draw with a value by counting, however many values the draw has.
-    fn compare_draw(&mut self, operator: Operator, low: &Expr, high: &Expr, other: &Expr) -> Listed {
+    fn compare_draw(
+        &mut self,
+        operator: Operator,
+        low: &Expr,
+        high: &Expr,
+        other: &Expr,
+    ) -> Listed {
         let others = self.outcomes(other)?;
         self.and_then(&others, |this, other| {
             this.both(low, high, |_, low, high| {
@@ -186,11 +212,17 @@ impl Evaluation<'_, '_> {
         })
     }
 
-    fn both(&mut self, left: &Expr, right: &Expr, combine: impl Fn(&mut Self, i64, i64) -> Listed) -> Listed {
+    fn both(
+        &mut self,
+        left: &Expr,
+        right: &Expr,
+        combine: impl Fn(&mut Self, i64, i64) -> Listed,
+    ) -> Listed {
         let lefts = self.outcomes(left)?;
         let rights = self.outcomes(right)?;
         // Refusing before any pair is made keeps a hopeless convolution quick.
-        self.effort.hold_rows(ROWS_PER_OUTCOME.saturating_mul(lefts.len()).saturating_mul(rights.len()))?;
+        self.effort
+            .hold_rows(ROWS_PER_OUTCOME.saturating_mul(lefts.len()).saturating_mul(rights.len()))?;
         self.and_then(&lefts, |this, left| {
             let mut pairs = Outcomes::new();
             this.extend(&mut pairs, &rights, |this, right| combine(this, left, right))?;
@@ -199,7 +231,11 @@ impl Evaluation<'_, '_> {
     }
 
     /// Changes each value of `outcomes` in place. Their faults stay.
-    fn map(&mut self, mut outcomes: Outcomes, change: impl Fn(i64) -> Result<i64, Fault>) -> Listed {
+    fn map(
+        &mut self,
+        mut outcomes: Outcomes,
+        change: impl Fn(i64) -> Result<i64, Fault>,
+    ) -> Listed {
         self.effort.spend(outcomes.len() / MAPPED_OUTCOMES_PER_UNIT)?;
         for (outcome, _) in &mut outcomes {
             *outcome = outcome.and_then(&change);
@@ -227,7 +263,9 @@ impl Evaluation<'_, '_> {
                 Ok(value) => {
                     let onward = next(self, value)?;
                     self.effort.hold_rows(ROWS_PER_OUTCOME * (all.len() + onward.len()))?;
-                    all.extend(onward.into_iter().map(|(outcome, more)| (outcome, probability * more)));
+                    all.extend(
+                        onward.into_iter().map(|(outcome, more)| (outcome, probability * more)),
+                    );
                 }
                 Err(_) => all.push((outcome, probability)),
             }
@@ -281,5 +319,7 @@ fn merged(mut outcomes: Outcomes) -> Outcomes {
     }
     outcomes.sort_by_key(|(outcome, _)| outcome.ok());
     let alike = outcomes.chunk_by(|(one, _), (other, _)| one == other);
-    alike.map(|alike| (alike[0].0, alike.iter().map(|&(_, probability)| probability).sum())).collect()
+    alike
+        .map(|alike| (alike[0].0, alike.iter().map(|&(_, probability)| probability).sum()))
+        .collect()
 }

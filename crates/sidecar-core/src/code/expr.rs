@@ -1,6 +1,8 @@
 //! Expressions. They change nothing, but they may draw at random, and they may fault.
 //!
-//! Each node knows an interval that holds its value, the variables that it reads, and whether it can fault. Every constructor folds what those intervals decide. So an expression is simplified by building it again with narrower variables, which is what [`Expr::rewritten`] does.
+//! Each node knows an interval that holds its value, the variables that it reads, and whether it
+//! can fault. Every constructor folds what those intervals decide. So an expression is simplified
+//! by building it again with narrower variables, which is what [`Expr::rewritten`] does.
 
 use std::{
     hash::{Hash, Hasher},
@@ -61,8 +63,12 @@ impl Kind {
     pub(crate) fn operands(&self) -> impl Iterator<Item = &Expr> {
         let (first, second, rest): (_, _, &[Expr]) = match self {
             Self::Constant(_) | Self::Variable(_) | Self::Pick(_) => (None, None, &[]),
-            Self::Element(_, only) | Self::Not(only) | Self::Within(only, ..) => (Some(only), None, &[]),
-            Self::Binary(_, left, right) | Self::Uniform(left, right) => (Some(left), Some(right), &[]),
+            Self::Element(_, only) | Self::Not(only) | Self::Within(only, ..) => {
+                (Some(only), None, &[])
+            }
+            Self::Binary(_, left, right) | Self::Uniform(left, right) => {
+                (Some(left), Some(right), &[])
+            }
             Self::Select(index, _, cases) => (Some(index), None, cases),
             Self::Junction(_, operands) => (None, None, operands),
         };
@@ -96,7 +102,11 @@ impl Expr {
     }
 
     pub(crate) fn element(array: Array, index: &Self) -> Self {
-        Self::new(Kind::Element(array, index.within(array.indices(), Bounded::Index)), array.whole.range, false)
+        Self::new(
+            Kind::Element(array, index.within(array.indices(), Bounded::Index)),
+            array.whole.range,
+            false,
+        )
     }
 
     /// `cases` must cover the range of `index`, starting at `first`.
@@ -104,7 +114,8 @@ impl Expr {
         if let Some(value) = index.as_constant() {
             return cases.swap_remove((value - first) as usize);
         }
-        let range = cases.iter().map(|case| case.range).reduce(Interval::hull).unwrap_or(index.range);
+        let range =
+            cases.iter().map(|case| case.range).reduce(Interval::hull).unwrap_or(index.range);
         Self::new(Kind::Select(index, first, cases.into()), range, false)
     }
 
@@ -131,11 +142,16 @@ impl Expr {
         Self::new(Kind::Binary(operator, left, right), range, false)
     }
 
-    pub(crate) fn junction(connective: Connective, operands: impl IntoIterator<Item = Self>) -> Self {
+    pub(crate) fn junction(
+        connective: Connective,
+        operands: impl IntoIterator<Item = Self>,
+    ) -> Self {
         let decider = connective.deciding_value();
         let mut kept = Vec::new();
         let mut range = Interval::only((!decider).into());
-        for operand in operands.into_iter().filter(|operand| operand.as_constant() != Some((!decider).into())) {
+        for operand in
+            operands.into_iter().filter(|operand| operand.as_constant() != Some((!decider).into()))
+        {
             let decides = operand.range == Interval::only(decider.into());
             range = if decides { operand.range } else { range.hull(operand.range) };
             kept.push(operand);
@@ -143,7 +159,11 @@ impl Expr {
                 break;
             }
         }
-        if kept.len() == 1 { kept.remove(0) } else { Self::new(Kind::Junction(connective, kept.into()), range, false) }
+        if kept.len() == 1 {
+            kept.remove(0)
+        } else {
+            Self::new(Kind::Junction(connective, kept.into()), range, false)
+        }
     }
 
     pub(crate) fn within(&self, range: Interval, bounded: Bounded) -> Self {
@@ -201,7 +221,9 @@ impl Expr {
         }
         node.fan_out = node.fan_out.min(range.bits().max(1));
         match range.constant() {
-            Some(value) if !node.can_fault && !matches!(node.kind, Kind::Constant(_)) => Self::constant(value),
+            Some(value) if !node.can_fault && !matches!(node.kind, Kind::Constant(_)) => {
+                Self::constant(value)
+            }
             _ => Self(Arc::new(node)),
         }
     }
@@ -231,14 +253,20 @@ impl Expr {
                 Kind::Element(array, index) => {
                     let index = index.rewritten(replace)?;
                     let elements = replace.elements(*array, index.range)?;
-                    Self::select(index.clone(), index.range.low, elements.into_iter().map(Self::variable).collect())
+                    Self::select(
+                        index.clone(),
+                        index.range.low,
+                        elements.into_iter().map(Self::variable).collect(),
+                    )
                 }
                 Kind::Select(index, first, cases) => {
                     let index = index.rewritten(replace)?;
                     let case = |value: i64| {
-                        cases[(value - first).clamp(0, cases.len() as i64 - 1) as usize].rewritten(replace)
+                        cases[(value - first).clamp(0, cases.len() as i64 - 1) as usize]
+                            .rewritten(replace)
                     };
-                    let cases = (index.range.low..=index.range.high).map(case).collect::<Result<_, E>>()?;
+                    let cases =
+                        (index.range.low..=index.range.high).map(case).collect::<Result<_, E>>()?;
                     Self::select(index.clone(), index.range.low, cases)
                 }
                 Kind::Not(operand) => operand.rewritten(replace)?.not(),
@@ -247,14 +275,18 @@ impl Expr {
                 }
                 Kind::Junction(connective, operands) => {
                     let mut error = None;
-                    let operands = operands
-                        .iter()
-                        .map_while(|operand| operand.rewritten(replace).map_err(|cause| error = Some(cause)).ok());
+                    let operands = operands.iter().map_while(|operand| {
+                        operand.rewritten(replace).map_err(|cause| error = Some(cause)).ok()
+                    });
                     let junction = Self::junction(*connective, operands);
                     return error.map_or(Ok(junction), Err);
                 }
-                Kind::Within(value, range, bounded) => value.rewritten(replace)?.within(*range, *bounded),
-                Kind::Uniform(low, high) => Self::uniform(low.rewritten(replace)?, high.rewritten(replace)?),
+                Kind::Within(value, range, bounded) => {
+                    value.rewritten(replace)?.within(*range, *bounded)
+                }
+                Kind::Uniform(low, high) => {
+                    Self::uniform(low.rewritten(replace)?, high.rewritten(replace)?)
+                }
             })
         })
     }

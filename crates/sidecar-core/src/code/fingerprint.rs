@@ -1,6 +1,7 @@
 //! Hashes wide enough to stand in for what they hash.
 //!
-//! Procedures share their steps, so comparing two programs part by part could take exponential time.
+//! Procedures share their steps, so comparing two programs part by part could take exponential
+//! time.
 
 use std::hash::{Hash, Hasher};
 

@@ -1,6 +1,8 @@
 //! Integer arithmetic, on values and on intervals of them.
 //!
-//! This is the interval domain of abstract interpretation. [`Operator::range`] holds every result that its operands can give, and may hold more. Anything that is concluded from it is therefore true of every run.
+//! This is the interval domain of abstract interpretation. [`Operator::range`] holds every result
+//! that its operands can give, and may hold more. Anything that is concluded from it is therefore
+//! true of every run.
 
 use std::fmt;
 
@@ -50,7 +52,8 @@ impl Interval {
     }
 
     pub(crate) fn meet(self, other: Self) -> Option<Self> {
-        Some(Self::new(self.low.max(other.low), self.high.min(other.high))).filter(|both| both.low <= both.high)
+        Some(Self::new(self.low.max(other.low), self.high.min(other.high)))
+            .filter(|both| both.low <= both.high)
     }
 
     /// How many values it has, saturating.
@@ -59,7 +62,8 @@ impl Interval {
         if self.low > self.high {
             0
         } else {
-            usize::try_from(self.high.abs_diff(self.low)).map_or(usize::MAX, |span| span.saturating_add(1))
+            usize::try_from(self.high.abs_diff(self.low))
+                .map_or(usize::MAX, |span| span.saturating_add(1))
         }
     }
 
@@ -110,7 +114,9 @@ impl Operator {
             Self::Subtract => left.checked_sub(right),
             Self::Multiply => left.checked_mul(right),
             Self::Divide => Some(left.checked_div(right)? - i64::from(rounds_up()?)),
-            Self::Remainder => Some(left.checked_rem(right)? + if rounds_up()? { right } else { 0 }),
+            Self::Remainder => {
+                Some(left.checked_rem(right)? + if rounds_up()? { right } else { 0 })
+            }
             Self::Equal => Some((left == right).into()),
             Self::Unequal => Some((left != right).into()),
             Self::Less => Some((left < right).into()),
@@ -120,9 +126,12 @@ impl Operator {
         }
     }
 
-    /// An interval that holds every result. An end that does not fit 64 bits is the nearest that does.
+    /// An interval that holds every result. An end that does not fit 64 bits is the nearest that
+    /// does.
     pub fn range(self, left: Interval, right: Interval) -> Interval {
-        if let Some(value) = left.constant().zip(right.constant()).and_then(|(left, right)| self.apply(left, right)) {
+        if let Some(value) =
+            left.constant().zip(right.constant()).and_then(|(left, right)| self.apply(left, right))
+        {
             return Interval::only(value);
         }
         let corners = |right: Interval, operation: &dyn Fn(i64, i64) -> i64| {
@@ -138,11 +147,16 @@ impl Operator {
             Self::Divide => [Interval::new(i64::MIN, -1), Interval::new(1, i64::MAX)]
                 .into_iter()
                 .filter_map(|sign| right.meet(sign))
-                .map(|divisors| corners(divisors, &|one, other| self.apply(one, other).unwrap_or(i64::MAX)))
+                .map(|divisors| {
+                    corners(divisors, &|one, other| self.apply(one, other).unwrap_or(i64::MAX))
+                })
                 .reduce(Interval::hull)
                 .unwrap_or(Interval::only(0)),
             Self::Remainder if left.low >= 0 && left.high < right.low => left,
-            Self::Remainder => Interval::new(right.low.saturating_add(1).min(0), right.high.saturating_sub(1).max(0)),
+            Self::Remainder => Interval::new(
+                right.low.saturating_add(1).min(0),
+                right.high.saturating_sub(1).max(0),
+            ),
             Self::Equal => Interval::of_truth(false, left.meet(right).is_none()),
             Self::Unequal => Interval::of_truth(left.meet(right).is_none(), false),
             Self::Less => Interval::of_truth(left.high < right.low, left.low >= right.high),
@@ -151,7 +165,11 @@ impl Operator {
             Self::AtLeast => Self::AtMost.range(right, left),
         };
         // A saturated end is no true bound, so nothing may be concluded from it.
-        if range.low == i64::MIN || range.high == i64::MAX { Interval::new(i64::MIN, i64::MAX) } else { range }
+        if range.low == i64::MIN || range.high == i64::MAX {
+            Interval::new(i64::MIN, i64::MAX)
+        } else {
+            range
+        }
     }
 
     pub(crate) fn divides(self) -> bool {
@@ -190,8 +208,12 @@ impl Operator {
             (Self::AtMost, _) => Interval::new(i64::MIN, right.high),
             (Self::Greater, _) => Interval::new(right.low.checked_add(1)?, i64::MAX),
             (Self::AtLeast, _) => Interval::new(right.low, i64::MAX),
-            (Self::Unequal, Some(value)) if value == left.low => Interval::new(value.checked_add(1)?, i64::MAX),
-            (Self::Unequal, Some(value)) if value == left.high => Interval::new(i64::MIN, value.checked_sub(1)?),
+            (Self::Unequal, Some(value)) if value == left.low => {
+                Interval::new(value.checked_add(1)?, i64::MAX)
+            }
+            (Self::Unequal, Some(value)) if value == left.high => {
+                Interval::new(i64::MIN, value.checked_sub(1)?)
+            }
             _ => left,
         })
     }
@@ -213,16 +235,30 @@ mod tests {
 
     #[test]
     fn ranges_hold_every_result_and_refinement_every_witness() {
-        let intervals = || (-4..=4).flat_map(|low| (low..=4).map(move |high| Interval::new(low, high)));
-        for operator in [Add, Subtract, Multiply, Divide, Remainder, Equal, Unequal, Less, AtMost, Greater, AtLeast] {
-            for (left, right) in intervals().flat_map(|left| intervals().map(move |right| (left, right))) {
-                for (one, other) in
-                    (left.low..=left.high).flat_map(|one| (right.low..=right.high).map(move |other| (one, other)))
+        let intervals =
+            || (-4..=4).flat_map(|low| (low..=4).map(move |high| Interval::new(low, high)));
+        for operator in [
+            Add, Subtract, Multiply, Divide, Remainder, Equal, Unequal, Less, AtMost, Greater,
+            AtLeast,
+        ] {
+            for (left, right) in
+                intervals().flat_map(|left| intervals().map(move |right| (left, right)))
+            {
+                for (one, other) in (left.low..=left.high)
+                    .flat_map(|one| (right.low..=right.high).map(move |other| (one, other)))
                 {
                     let Some(value) = operator.apply(one, other) else { continue };
-                    assert!(operator.range(left, right).contains(value), "{operator:?} {left} {right}");
+                    assert!(
+                        operator.range(left, right).contains(value),
+                        "{operator:?} {left} {right}"
+                    );
                     let is_witness = operator.negated().is_some() && value == 1;
-                    assert!(!is_witness || operator.allowed(left, right).is_some_and(|allowed| allowed.contains(one)));
+                    assert!(
+                        !is_witness
+                            || operator
+                                .allowed(left, right)
+                                .is_some_and(|allowed| allowed.contains(one))
+                    );
                 }
             }
         }

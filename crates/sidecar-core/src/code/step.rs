@@ -1,6 +1,8 @@
 //! The statements of the core language, as the solvers see them.
 //!
-//! Control flow is structured: a step is left at its end, or by an [`Exit`] that the nearest `Catch` for it takes. A run that fails or diverges leaves no state behind, and only adds its weight to a [`Counter`].
+//! Control flow is structured: a step is left at its end, or by an [`Exit`] that the nearest
+//! `Catch` for it takes. A run that fails or diverges leaves no state behind, and only adds its
+//! weight to a [`Counter`].
 
 use std::{
     hash::{Hash, Hasher},
@@ -29,7 +31,8 @@ pub(crate) enum Counter {
     Failed,
     /// They run for ever or, for safety, are dropped.
     Diverged,
-    /// They fail because an expression has no value. Reliability counts these apart only to warn of them.
+    /// They fail because an expression has no value. Reliability counts these apart only to warn of
+    /// them.
     Faulted,
     /// They fail at the site with this number.
     Site(u32),
@@ -80,7 +83,8 @@ pub(crate) enum Mark {
     None,
     /// In a program that is spelt out, the number of its site in the text.
     Source(usize),
-    /// In a program that is specialised, half the fingerprint of the summary's step that it was made from.
+    /// In a program that is specialised, half the fingerprint of the summary's step that it was
+    /// made from.
     Summary(u64),
     /// In a program that is searched for a counterexample.
     Traced(Traced),
@@ -151,7 +155,8 @@ pub(crate) type Code = Vec<Step>;
 pub(crate) enum Action {
     Table(Table),
     Assign(Variable, Expr),
-    /// The value is evaluated before the index. Only until the program is specialised, as is the next.
+    /// The value is evaluated before the index. Only until the program is specialised, as is the
+    /// next.
     Store {
         array: Array,
         index: Expr,
@@ -181,7 +186,8 @@ pub(crate) enum Action {
     Exit(Exit),
     /// Adds the runs to a counter, which may end them.
     Count(Counter),
-    /// Steps that are solved, and remembered, as one: a procedure, or a loop that has been unrolled.
+    /// Steps that are solved, and remembered, as one: a procedure, or a loop that has been
+    /// unrolled.
     Group(Code),
     /// Nothing reads the values that these have now.
     Marginalise(VarSet),
@@ -195,7 +201,9 @@ impl Action {
             Self::Branch(_, [first, second]) | Self::Catch { body: first, handler: second, .. } => {
                 (Some(first), Some(second))
             }
-            Self::While { body, .. } | Self::For { body, .. } | Self::Group(body) => (Some(body), None),
+            Self::While { body, .. } | Self::For { body, .. } | Self::Group(body) => {
+                (Some(body), None)
+            }
             _ => (None, None),
         };
         first.into_iter().chain(second)
@@ -204,10 +212,11 @@ impl Action {
     /// Its own, and not those of its blocks.
     pub(crate) fn expressions(&self) -> impl Iterator<Item = &Expr> {
         let (first, second) = match self {
-            Self::Assign(_, only) | Self::Branch(only, _) | Self::While { test: only, .. } => (Some(only), None),
-            Self::Store { value: first, index: second, .. } | Self::For { from: first, to: second, .. } => {
-                (Some(first), Some(second))
+            Self::Assign(_, only) | Self::Branch(only, _) | Self::While { test: only, .. } => {
+                (Some(only), None)
             }
+            Self::Store { value: first, index: second, .. }
+            | Self::For { from: first, to: second, .. } => (Some(first), Some(second)),
             _ => (None, None),
         };
         first.into_iter().chain(second)
@@ -231,8 +240,9 @@ impl Action {
         let mut effects = self.effects_without_blocks(tag);
         match self {
             Self::Table(table) => {
-                let count_successors =
-                    |(_, targets): (_, &[Approx])| targets.iter().filter(|weight| !weight.is_zero()).count();
+                let count_successors = |(_, targets): (_, &[Approx])| {
+                    targets.iter().filter(|weight| !weight.is_zero()).count()
+                };
                 let most_successors = table.rows().map(count_successors).fold(1, usize::max);
                 effects.access.reads = table.inputs.iter().map(|input| input.id).collect();
                 effects.fan_out = most_successors.next_power_of_two().ilog2();
@@ -243,7 +253,8 @@ impl Action {
             Self::Reset(_) => effects.has_arrays = true,
             Self::Call(call) => call.add_to(&mut effects, tag),
             Self::Branch(_, [when_false, when_true]) => {
-                effects = effects.then(&Step::effects_of(when_false).either(&Step::effects_of(when_true)));
+                effects = effects
+                    .then(&Step::effects_of(when_false).either(&Step::effects_of(when_true)));
             }
             Self::While { body, .. } => {
                 effects.side_effects.diverges = true;
@@ -257,14 +268,18 @@ impl Action {
                     body = body.optional();
                 }
                 body.length = body.length.max(1).saturating_mul(iterations);
-                body.fan_out = u32::try_from(iterations.saturating_mul(body.fan_out.into())).unwrap_or(u32::MAX);
+                body.fan_out = u32::try_from(iterations.saturating_mul(body.fan_out.into()))
+                    .unwrap_or(u32::MAX);
                 effects = effects.then(&body);
             }
             Self::Catch { body, exit, handler } => {
                 let mut body = Step::effects_of(body);
                 let handler = Step::effects_of(handler);
                 body.access.exits &= !exit.bit();
-                effects = Effects { fan_out: body.fan_out.saturating_add(handler.fan_out), ..body.either(&handler) };
+                effects = Effects {
+                    fan_out: body.fan_out.saturating_add(handler.fan_out),
+                    ..body.either(&handler)
+                };
             }
             Self::Exit(exit) => effects.access = Access::exiting(*exit),
             Self::Count(counter) => effects.side_effects = counter.side_effects(),
@@ -322,7 +337,9 @@ impl Step {
             loop {
                 let step = pending.pop()?;
                 match &step.action {
-                    Action::Group(inner) if step.effects.length < length => pending.extend(inner.iter().rev()),
+                    Action::Group(inner) if step.effects.length < length => {
+                        pending.extend(inner.iter().rev())
+                    }
                     _ => return Some(step),
                 }
             }
@@ -352,7 +369,8 @@ impl Step {
             let mut all: Vec<Variable> = self.action.targets().chain(inner.copied()).collect();
             all.sort_by_key(|variable| variable.id);
             all.dedup_by(|next, kept| {
-                kept.range = if next.id == kept.id { kept.range.hull(next.range) } else { kept.range };
+                kept.range =
+                    if next.id == kept.id { kept.range.hull(next.range) } else { kept.range };
                 next.id == kept.id
             });
             all.into()

@@ -56,7 +56,8 @@ impl RowDistribution<'_> {
         drop(possible);
         if has_notable_error {
             let is_likely = |probability: &Approx| probability.value() > 0.5;
-            let others = self.probabilities().map(|other| *other).filter(|other| !is_likely(other)).sum();
+            let others =
+                self.probabilities().map(|other| *other).filter(|other| !is_likely(other)).sum();
             if let Some(likely) = self.probabilities().find(|probability| is_likely(probability)) {
                 Approx::tighten(likely, others);
             }
@@ -65,15 +66,23 @@ impl RowDistribution<'_> {
 
     /// Gives a row of a product the bound above, where that is the smaller one, and rebalances it.
     /// `first_endings` and `continuations` are the row of the first table that it was made from.
-    pub(super) fn bound_as_product(&mut self, first_endings: &[Approx], continuations: &[Continuation<'_>]) {
-        let first_row = || first_endings.iter().copied().chain(continuations.iter().map(|next| next.probability));
+    pub(super) fn bound_as_product(
+        &mut self,
+        first_endings: &[Approx],
+        continuations: &[Continuation<'_>],
+    ) {
+        let first_row = || {
+            first_endings.iter().copied().chain(continuations.iter().map(|next| next.probability))
+        };
         let imbalance = (first_row().sum::<Approx>().value() - 1.0).abs();
         if imbalance > MAX_IMBALANCE {
             return;
         }
         let ending_count = self.endings.len();
-        let product: Vec<f64> = self.probabilities().map(|probability| probability.value()).collect();
-        // The row's own arithmetic rounds once for each term, and the imbalance is only known to a rounding.
+        let product: Vec<f64> =
+            self.probabilities().map(|probability| probability.value()).collect();
+        // The row's own arithmetic rounds once for each term, and the imbalance is only known to a
+        // rounding.
         let common_error = imbalance / UNIT_ROUNDOFF + continuations.len() as f64 + 2.0;
         let mut errors: Vec<f64> = product.iter().map(|value| value * common_error).collect();
         let mut onward = vec![Approx::ZERO; product.len()];
@@ -90,7 +99,8 @@ impl RowDistribution<'_> {
             onward[ending] = Approx::ZERO;
         }
         for next in continuations {
-            let targets = ending_count + next.first_target..ending_count + next.first_target + next.targets.len();
+            let targets = ending_count + next.first_target
+                ..ending_count + next.first_target + next.targets.len();
             onward[..ending_count].fill(Approx::ZERO);
             onward[..next.endings.len()].copy_from_slice(next.endings);
             onward[targets.clone()].copy_from_slice(next.targets);

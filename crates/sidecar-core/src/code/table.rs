@@ -1,6 +1,11 @@
-//! A dense transition matrix, from the values that some statements read to the values that they leave.
+//! A dense transition matrix, from the values that some statements read to the values that they
+//! leave.
 //!
-//! Only the variables that the statements touch index it, and it is the identity on all others. Running one table after another is a matrix product, a branch is a weighted sum, and a counted loop is a power. Each row also has a *tally*: the probability of ending the run there, and the expected costs. A product costs the rows of the result times the columns of both operands, and is only made if the result is small.
+//! Only the variables that the statements touch index it, and it is the identity on all others.
+//! Running one table after another is a matrix product, a branch is a weighted sum, and a counted
+//! loop is a power. Each row also has a *tally*: the probability of ending the run there, and the
+//! expected costs. A product costs the rows of the result times the columns of both operands, and
+//! is only made if the result is small.
 
 use std::hash::{Hash, Hasher};
 
@@ -40,7 +45,8 @@ pub(crate) struct Table {
     /// One row for each value of the inputs, the first counting fastest: its tally, then a weight
     /// for each value of the outputs.
     cells: Box<[Approx]>,
-    /// A tally is the weight of failing, that of diverging, and then, where it has any, that of faulting and each cost.
+    /// A tally is the weight of failing, that of diverging, and then, where it has any, that of
+    /// faulting and each cost.
     tally_len: usize,
     pub(crate) statement_count: usize,
     measure: Measure,
@@ -69,9 +75,17 @@ impl Table {
             fill(index, tally, targets);
             settle(measure, tally, targets);
         }
-        let statement_count = statement_count.min(THRESHOLDS.max_table_cells / THRESHOLDS.table_cells_per_statement);
-        Self { inputs: inputs.into(), outputs: outputs.into(), cells: all.into(), tally_len, statement_count, measure }
-            .simplified()
+        let statement_count =
+            statement_count.min(THRESHOLDS.max_table_cells / THRESHOLDS.table_cells_per_statement);
+        Self {
+            inputs: inputs.into(),
+            outputs: outputs.into(),
+            cells: all.into(),
+            tally_len,
+            statement_count,
+            measure,
+        }
+        .simplified()
     }
 
     /// A row's tally and targets.
@@ -97,18 +111,23 @@ impl Table {
 
     /// The values of `variables` that `index` stands for.
     #[inline]
-    pub(crate) fn values(variables: &[Variable], mut index: usize) -> impl Iterator<Item = (Variable, i64)> {
+    pub(crate) fn values(
+        variables: &[Variable],
+        mut index: usize,
+    ) -> impl Iterator<Item = (Variable, i64)> {
         variables.iter().map(move |&variable| {
             let count = variable.range.count();
             let digit;
-            (index, digit) = if count == 2 { (index >> 1, index & 1) } else { (index / count, index % count) };
+            (index, digit) =
+                if count == 2 { (index >> 1, index & 1) } else { (index / count, index % count) };
             (variable, variable.range.low + digit as i64)
         })
     }
 
     pub(crate) fn side_effects(&self) -> SideEffects {
         let any = |positions: std::ops::Range<usize>| {
-            self.rows().any(|(tally, _)| tally[positions.clone()].iter().any(|weight| !weight.is_zero()))
+            self.rows()
+                .any(|(tally, _)| tally[positions.clone()].iter().any(|weight| !weight.is_zero()))
         };
         let endings = self.tally_len.min(Self::FIRST_COST);
         SideEffects {
@@ -119,12 +138,20 @@ impl Table {
     }
 
     pub(crate) fn is_identity(&self) -> bool {
-        self.inputs.is_empty() && self.outputs.is_empty() && self.row(0).0.iter().all(|weight| weight.is_zero())
+        self.inputs.is_empty()
+            && self.outputs.is_empty()
+            && self.row(0).0.iter().all(|weight| weight.is_zero())
     }
 
     /// This and then `next`, without the outputs that `is_dead` after `next`. `None` if too large.
-    pub(crate) fn then(&self, next: &Self, is_dead: impl Fn(VarId) -> bool, max_cells: usize) -> Option<Self> {
-        let passed: Variables = next.inputs.iter().copied().filter(|input| !has(&self.outputs, input.id)).collect();
+    pub(crate) fn then(
+        &self,
+        next: &Self,
+        is_dead: impl Fn(VarId) -> bool,
+        max_cells: usize,
+    ) -> Option<Self> {
+        let passed: Variables =
+            next.inputs.iter().copied().filter(|input| !has(&self.outputs, input.id)).collect();
         let kept: Variables = self
             .outputs
             .iter()
@@ -150,13 +177,16 @@ impl Table {
             self.statement_count + next.statement_count,
             self.measure,
             |index, tally, targets| {
-                let (own_tally, middle) =
-                    self.cells[index % own_rows * own_width..][..own_width].split_at(self.tally_len);
+                let (own_tally, middle) = self.cells[index % own_rows * own_width..][..own_width]
+                    .split_at(self.tally_len);
                 tally[..own_tally.len()].copy_from_slice(own_tally);
                 let onward = || {
-                    let possible = middle.iter().enumerate().filter(|(_, weight)| !weight.is_zero());
+                    let possible =
+                        middle.iter().enumerate().filter(|(_, weight)| !weight.is_zero());
                     possible.map(|(middle, &weight)| {
-                        let row = &next.cells[(from_inputs[index] + from_outputs[middle]) * next_width..][..next_width];
+                        let row = &next.cells
+                            [(from_inputs[index] + from_outputs[middle]) * next_width..]
+                            [..next_width];
                         (weight, to_kept[middle], row.split_at(next.tally_len))
                     })
                 };
@@ -166,10 +196,17 @@ impl Table {
                 }
                 let mut product = RowDistribution { endings: endings_mut(tally), targets };
                 if self.measure == Measure::Probability && product.has_notable_error() {
-                    let continuations = onward().map(|(probability, first_target, (next_tally, targets))| {
-                        Continuation { probability, endings: endings(next_tally), first_target, targets }
-                    });
-                    product.bound_as_product(endings(own_tally), &continuations.collect::<Vec<_>>());
+                    let continuations =
+                        onward().map(|(probability, first_target, (next_tally, targets))| {
+                            Continuation {
+                                probability,
+                                endings: endings(next_tally),
+                                first_target,
+                                targets,
+                            }
+                        });
+                    product
+                        .bound_as_product(endings(own_tally), &continuations.collect::<Vec<_>>());
                 }
             },
         ))
@@ -185,8 +222,11 @@ impl Table {
     ) -> Option<Self> {
         let outputs = union([&sides[0].outputs, &sides[1].outputs]);
         // Where a side leaves an output alone, the row says what its value is.
-        let optional: Variables =
-            outputs.iter().copied().filter(|output| sides.iter().any(|side| !has(&side.outputs, output.id))).collect();
+        let optional: Variables = outputs
+            .iter()
+            .copied()
+            .filter(|output| sides.iter().any(|side| !has(&side.outputs, output.id)))
+            .collect();
         let inputs = union([tested, &sides[0].inputs, &sides[1].inputs, &optional]);
         let statement_count = 1 + sides[0].statement_count + sides[1].statement_count;
         if cells(inputs.iter().chain(&outputs)) > max_cells {
@@ -194,31 +234,47 @@ impl Table {
         }
         let maps = sides.map(|side| {
             let to_untouched = projection(&inputs, &outputs, |id| !has(&side.outputs, id));
-            (projection(&inputs, &side.inputs, |_| true), to_untouched, projection(&side.outputs, &outputs, |_| true))
+            (
+                projection(&inputs, &side.inputs, |_| true),
+                to_untouched,
+                projection(&side.outputs, &outputs, |_| true),
+            )
         });
         let tally_len = sides[0].tally_len.max(sides[1].tally_len);
-        Some(Self::new(&inputs, &outputs, tally_len, statement_count, sides[0].measure, |index, tally, targets| {
-            let transitions = sides.iter().zip(&maps).zip(probabilities[index % probabilities.len()]);
-            for ((side, (to_row, to_untouched, to_target)), probability) in
-                transitions.filter(|&(_, probability)| !probability.is_zero())
-            {
-                let (own_tally, own_targets) = side.row(to_row[index]);
-                add_scaled(tally, probability, own_tally);
-                for (&weight, target) in own_targets.iter().zip(to_target) {
-                    targets[target + to_untouched[index]] += probability * weight;
+        Some(Self::new(
+            &inputs,
+            &outputs,
+            tally_len,
+            statement_count,
+            sides[0].measure,
+            |index, tally, targets| {
+                let transitions =
+                    sides.iter().zip(&maps).zip(probabilities[index % probabilities.len()]);
+                for ((side, (to_row, to_untouched, to_target)), probability) in
+                    transitions.filter(|&(_, probability)| !probability.is_zero())
+                {
+                    let (own_tally, own_targets) = side.row(to_row[index]);
+                    add_scaled(tally, probability, own_tally);
+                    for (&weight, target) in own_targets.iter().zip(to_target) {
+                        targets[target + to_untouched[index]] += probability * weight;
+                    }
                 }
-            }
-        }))
+            },
+        ))
     }
 
     pub(crate) fn identity(measure: Measure) -> Self {
-        Self::new(&[], &[], Self::MIN_TALLY_LEN, 0, measure, |_, _, targets| targets[0] = Approx::ONE)
+        Self::new(&[], &[], Self::MIN_TALLY_LEN, 0, measure, |_, _, targets| {
+            targets[0] = Approx::ONE
+        })
     }
 
-    /// `count` copies of this, one after another, by squaring. `None` if too large, or past the budget.
+    /// `count` copies of this, one after another, by squaring. `None` if too large, or past the
+    /// budget.
     pub(crate) fn power(&self, mut count: u64, effort: &mut Effort<'_>) -> Option<Self> {
         let mut multiply = |first: &Self, second: &Self| {
-            let rows = cells(&union([&first.inputs, &second.inputs])).min(THRESHOLDS.max_table_cells);
+            let rows =
+                cells(&union([&first.inputs, &second.inputs])).min(THRESHOLDS.max_table_cells);
             effort.spend(rows * cells(&first.outputs) * second.width() / PRODUCTS_PER_UNIT).ok()?;
             first.then(second, |_| false, THRESHOLDS.max_table_cells)
         };
@@ -238,7 +294,8 @@ impl Table {
 
     /// The same, with only the outputs that are live.
     pub(crate) fn restricted(&self, is_live: impl Fn(VarId) -> bool) -> Self {
-        let outputs: Variables = self.outputs.iter().copied().filter(|output| is_live(output.id)).collect();
+        let outputs: Variables =
+            self.outputs.iter().copied().filter(|output| is_live(output.id)).collect();
         let to_target = projection(&self.outputs, &outputs, |_| true);
         Self::new(
             &self.inputs,
@@ -258,14 +315,22 @@ impl Table {
 
     /// The same, for inputs that are known to be within narrower ranges.
     pub(crate) fn narrowed(&self, inputs: &[Variable]) -> Self {
-        Self::new(inputs, &self.outputs, self.tally_len, self.statement_count, self.measure, |index, tally, targets| {
-            let values = Self::values(inputs, index).zip(&self.inputs).collect::<SmallVec<[_; 12]>>();
-            let wide_index = values.iter().rev().fold(0, |partial, ((_, value), wide)| {
-                partial * wide.range.count() + (value - wide.range.low) as usize
-            });
-            tally.copy_from_slice(self.row(wide_index).0);
-            targets.copy_from_slice(self.row(wide_index).1);
-        })
+        Self::new(
+            inputs,
+            &self.outputs,
+            self.tally_len,
+            self.statement_count,
+            self.measure,
+            |index, tally, targets| {
+                let values =
+                    Self::values(inputs, index).zip(&self.inputs).collect::<SmallVec<[_; 12]>>();
+                let wide_index = values.iter().rev().fold(0, |partial, ((_, value), wide)| {
+                    partial * wide.range.count() + (value - wide.range.low) as usize
+                });
+                tally.copy_from_slice(self.row(wide_index).0);
+                targets.copy_from_slice(self.row(wide_index).1);
+            },
+        )
     }
 
     /// The values that each output can get. `None` if no run gets through.
@@ -277,8 +342,9 @@ impl Table {
             }
         }
         let mut reached = (0..is_reached.len()).filter(|&target| is_reached[target]);
-        let mut ranges: Vec<Interval> =
-            Self::values(&self.outputs, reached.next()?).map(|(_, value)| Interval::only(value)).collect();
+        let mut ranges: Vec<Interval> = Self::values(&self.outputs, reached.next()?)
+            .map(|(_, value)| Interval::only(value))
+            .collect();
         for target in reached {
             for (range, (_, value)) in ranges.iter_mut().zip(Self::values(&self.outputs, target)) {
                 *range = range.hull(Interval::only(value));
@@ -294,24 +360,33 @@ impl Table {
 
     /// Without outputs that never change, and inputs that make no difference.
     fn simplified(mut self) -> Self {
-        if let Some(unchanged) = self.outputs.iter().find(|output| self.preserves(output.id)).map(|output| output.id) {
+        if let Some(unchanged) =
+            self.outputs.iter().find(|output| self.preserves(output.id)).map(|output| output.id)
+        {
             return self.restricted(|id| id != unchanged);
         }
         for input in (0..self.inputs.len()).rev() {
             let part = self.width() * cells(&self.inputs[..input]);
             let count = self.inputs[input].range.count();
-            let is_idle = self
-                .cells
-                .chunks_exact(part * count)
-                .all(|parts| parts[part..].iter().zip(parts).all(|(cell, earlier)| cell.value() == earlier.value()));
+            let is_idle = self.cells.chunks_exact(part * count).all(|parts| {
+                parts[part..]
+                    .iter()
+                    .zip(parts)
+                    .all(|(cell, earlier)| cell.value() == earlier.value())
+            });
             if is_idle {
-                // Equal cells can have come about in different ways, so the largest bound stands for all.
+                // Equal cells can have come about in different ways, so the largest bound stands
+                // for all.
                 let loosest = |parts: &[Approx], offset: usize| {
                     let alike = parts[offset..].iter().step_by(part).copied();
-                    alike.max_by(|left, right| left.roundings().total_cmp(&right.roundings())).unwrap_or_default()
+                    alike
+                        .max_by(|left, right| left.roundings().total_cmp(&right.roundings()))
+                        .unwrap_or_default()
                 };
                 let blocks = self.cells.chunks_exact(part * count);
-                self.cells = blocks.flat_map(|parts| (0..part).map(move |offset| loosest(parts, offset))).collect();
+                self.cells = blocks
+                    .flat_map(|parts| (0..part).map(move |offset| loosest(parts, offset)))
+                    .collect();
                 self.inputs = [&self.inputs[..input], &self.inputs[input + 1..]].concat().into();
             }
         }
@@ -323,14 +398,16 @@ impl Table {
             let position = variables.iter().position(|variable| variable.id == id)?;
             Some((cells(&variables[..position]), variables[position].range))
         };
-        let (Some(input), Some(output)) = (position(&self.inputs), position(&self.outputs)) else { return false };
-        let value =
-            |index: usize, (stride, range): (usize, Interval)| range.low + (index / stride % range.count()) as i64;
+        let (Some(input), Some(output)) = (position(&self.inputs), position(&self.outputs)) else {
+            return false;
+        };
+        let value = |index: usize, (stride, range): (usize, Interval)| {
+            range.low + (index / stride % range.count()) as i64
+        };
         self.rows().enumerate().all(|(index, (_, targets))| {
-            targets
-                .iter()
-                .enumerate()
-                .all(|(target, &weight)| weight.is_zero() || value(target, output) == value(index, input))
+            targets.iter().enumerate().all(|(target, &weight)| {
+                weight.is_zero() || value(target, output) == value(index, input)
+            })
         })
     }
 }
@@ -378,7 +455,9 @@ fn settle(measure: Measure, tally: &mut [Approx], targets: &mut [Approx]) {
         return RowDistribution { endings: endings_mut(tally), targets }.settle();
     }
     let mut is_dead_end = true;
-    for weight in tally[..Table::DIVERGED].iter_mut().chain(targets).filter(|weight| !weight.is_zero()) {
+    for weight in
+        tally[..Table::DIVERGED].iter_mut().chain(targets).filter(|weight| !weight.is_zero())
+    {
         is_dead_end = false;
         *weight = Approx::ONE;
     }
@@ -400,9 +479,13 @@ fn union<const N: usize>(lists: [&[Variable]; N]) -> Variables {
     all
 }
 
-/// For each value of `from`, the value of `to` in which those that they share and that `counts` agree,
-/// and the rest are at their lowest.
-fn projection(from: &[Variable], to: &[Variable], counts: impl Fn(VarId) -> bool) -> SmallVec<[usize; 64]> {
+/// For each value of `from`, the value of `to` in which those that they share and that `counts`
+/// agree, and the rest are at their lowest.
+fn projection(
+    from: &[Variable],
+    to: &[Variable],
+    counts: impl Fn(VarId) -> bool,
+) -> SmallVec<[usize; 64]> {
     let mut values = SmallVec::with_capacity(cells(from));
     values.push(0);
     for variable in from {

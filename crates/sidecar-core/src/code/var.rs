@@ -39,7 +39,8 @@ impl VarId {
 
 /// A variable of the core language. Two with the same name are the same variable.
 ///
-/// Messages show a name from its last `.` on, and without any `'`, so a language can qualify its locals.
+/// Messages show a name from its last `.` on, and without any `'`, so a language can qualify its
+/// locals.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Variable {
     pub(crate) id: VarId,

@@ -91,7 +91,9 @@ impl VarSet {
         });
         words.flat_map(|(index, bits)| {
             let rests = std::iter::successors(Some(bits), |rest| Some(rest & rest.wrapping_sub(1)));
-            rests.take_while(|&rest| rest != 0).map(move |rest| VarId(64 * index + rest.trailing_zeros()))
+            rests
+                .take_while(|&rest| rest != 0)
+                .map(move |rest| VarId(64 * index + rest.trailing_zeros()))
         })
     }
 
@@ -106,7 +108,8 @@ impl VarSet {
         let (first, level) = self.span();
         let (other_first, other_level) = other.span();
         let diverge_at = u32::BITS - (first ^ other_first).leading_zeros();
-        let is_disjoint = self.is_empty() || other.is_empty() || diverge_at > level.max(other_level);
+        let is_disjoint =
+            self.is_empty() || other.is_empty() || diverge_at > level.max(other_level);
         match (self, other, operation) {
             (_, _, Operation::Intersection) if is_disjoint => Self::EMPTY,
             (_, _, Operation::Difference) if is_disjoint => self.clone(),
@@ -122,7 +125,9 @@ impl VarSet {
             }
             _ => {
                 let top = level.max(other_level);
-                Self::fork([0, 1].map(|half| self.half(top, half).merge(other.half(top, half), operation)))
+                Self::fork(
+                    [0, 1].map(|half| self.half(top, half).merge(other.half(top, half), operation)),
+                )
             }
         }
     }
@@ -197,8 +202,8 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(1);
         for _ in 0..3000 {
             let range = 1 << random.u32(1..14);
-            let [left, right]: [BTreeSet<VarId>; 2] =
-                [(); 2].map(|()| (0..random.usize(..12)).map(|_| VarId(random.u32(..range))).collect());
+            let [left, right]: [BTreeSet<VarId>; 2] = [(); 2]
+                .map(|()| (0..random.usize(..12)).map(|_| VarId(random.u32(..range))).collect());
             let trie = |set: &BTreeSet<VarId>| set.iter().copied().collect::<VarSet>();
             assert_eq!(trie(&left).union(&trie(&right)), trie(&(&left | &right)));
             assert_eq!(trie(&left).intersection(&trie(&right)), trie(&(&left & &right)));

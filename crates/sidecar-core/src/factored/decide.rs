@@ -1,6 +1,10 @@
 //! Simple steps and tests, where joining all that they read would make too large a factor.
 //!
-//! There are two remedies. A long `&&` or `||` is decided operand by operand, which gives one term for each operand that can decide it, where the joint table would have exponentially many rows. Any other step is taken by *cutset conditioning*: the distribution is split by the values of one variable, given which the others may well be independent. The terms sum to the distribution that they came from, so both are exact.
+//! There are two remedies. A long `&&` or `||` is decided operand by operand, which gives one term
+//! for each operand that can decide it, where the joint table would have exponentially many rows.
+//! Any other step is taken by *cutset conditioning*: the distribution is split by the values of one
+//! variable, given which the others may well be independent. The terms sum to the distribution that
+//! they came from, so both are exact.
 
 use std::convert::Infallible;
 
@@ -22,15 +26,23 @@ use crate::{
 
 impl Solver<'_, '_, '_> {
     /// `steps` is one step without blocks, and perhaps the `Marginalise` after it.
-    pub(super) fn leaf(&mut self, steps: &[Step], distribution: FactoredDistribution) -> Result<Ends, Halt> {
+    pub(super) fn leaf(
+        &mut self,
+        steps: &[Step],
+        distribution: FactoredDistribution,
+    ) -> Result<Ends, Halt> {
         let step = &steps[0];
-        let factors = distribution.factors_of(distribution.among(&step.effects.touched()).into_iter());
+        let factors =
+            distribution.factors_of(distribution.among(&step.effects.touched()).into_iter());
         let strategies = self.work.effort.strategies();
-        let makes_large_join = factors.len() > 1 && joint_size(&factors) > THRESHOLDS.small_factor_rows;
-        let is_large = strategies.conditions(makes_large_join || is_worth_conditioning(step, &distribution));
+        let makes_large_join =
+            factors.len() > 1 && joint_size(&factors) > THRESHOLDS.small_factor_rows;
+        let is_large =
+            strategies.conditions(makes_large_join || is_worth_conditioning(step, &distribution));
         let bits = factors.iter().map(|factor| factor.layout.bits()).sum::<u32>();
         let is_too_wide = bits > 0
-            && bits + step.written().iter().map(|written| written.range.bits() + 1).sum::<u32>() > 32
+            && bits + step.written().iter().map(|written| written.range.bits() + 1).sum::<u32>()
+                > 32
             && width(step, &distribution) > u64::BITS;
         if !is_too_wide && !is_large {
             return self.jointly(steps, distribution);
@@ -46,20 +58,29 @@ impl Solver<'_, '_, '_> {
             }
             if is_junction(value) && factors.len() > 2 {
                 let mut ends = Ends::new();
-                for (result, mixture) in (0..).zip(self.decide(step.tag, value, vec![distribution])?) {
-                    let assign =
-                        [Step::from(Action::Assign(target.within(Interval::only(result)), Expr::constant(result)))];
+                for (result, mixture) in
+                    (0..).zip(self.decide(step.tag, value, vec![distribution])?)
+                {
+                    let assign = [Step::from(Action::Assign(
+                        target.within(Interval::only(result)),
+                        Expr::constant(result),
+                    ))];
                     ends.extend(self.block(&[&assign[..], &steps[1..]].concat(), mixture)?);
                 }
                 return Ok(ends);
             }
         }
         // A step that does not fit a word has no other way.
-        let may_condition = self.settings.conditions || is_too_wide && strategies.allows(Strategy::Conditioning);
+        let may_condition =
+            self.settings.conditions || is_too_wide && strategies.allows(Strategy::Conditioning);
         let takes_any = is_too_wide || strategies.forces(Strategy::Conditioning);
-        let cutset_variable = if may_condition { cutset_variable(step, &distribution, takes_any) } else { None };
-        let Some(cutset_variable) = cutset_variable else { return self.jointly(steps, distribution) };
-        Strategy::Conditioning.log_taken(format_args!("a step would join {} rows", joint_size(&factors)));
+        let cutset_variable =
+            if may_condition { cutset_variable(step, &distribution, takes_any) } else { None };
+        let Some(cutset_variable) = cutset_variable else {
+            return self.jointly(steps, distribution);
+        };
+        Strategy::Conditioning
+            .log_taken(format_args!("a step would join {} rows", joint_size(&factors)));
         self.has_conditioned = true;
         let mut ends = Ends::new();
         for case in distribution.condition_on(cutset_variable, self.work)? {
@@ -77,17 +98,25 @@ impl Solver<'_, '_, '_> {
         mixture: Vec<FactoredDistribution>,
     ) -> Result<[Vec<FactoredDistribution>; 2], Halt> {
         // The parts of a test are not steps of the program, so only its result is recorded.
-        let mut sides =
-            self.decide_part(Tag { is_recorded: false, ..tag }, test, mixture).map_err(|halt| match halt {
-                Halt::Failure(witness) => {
-                    Halt::Failure(self.work.semiring.after_transition(witness, Approx::ONE, tag, Choice::Fault))
-                }
+        let mut sides = self
+            .decide_part(Tag { is_recorded: false, ..tag }, test, mixture)
+            .map_err(|halt| match halt {
+                Halt::Failure(witness) => Halt::Failure(self.work.semiring.after_transition(
+                    witness,
+                    Approx::ONE,
+                    tag,
+                    Choice::Fault,
+                )),
                 other => other,
             })?;
         for (value, side) in (0..).zip(&mut sides) {
             for distribution in side.iter_mut() {
-                distribution.mass =
-                    self.work.semiring.after_transition(distribution.mass, Approx::ONE, tag, Choice::Value(value));
+                distribution.mass = self.work.semiring.after_transition(
+                    distribution.mass,
+                    Approx::ONE,
+                    tag,
+                    Choice::Value(value),
+                );
             }
         }
         Ok(sides)
@@ -115,14 +144,19 @@ impl Solver<'_, '_, '_> {
                     undecided = self.compact(std::mem::take(&mut operand_sides[1 - decided]))?;
                 }
                 sides[1 - decided] = undecided;
-                self.work.hold(sides[decided].iter().map(|distribution| distribution.known.len()).sum())?;
+                self.work.hold(
+                    sides[decided].iter().map(|distribution| distribution.known.len()).sum(),
+                )?;
             }
             _ => {
                 let (id, draw) = match test.kind {
                     Kind::Variable(variable) => (variable.id, None),
                     _ => (
                         VarId::TEST,
-                        Some([Step::new(Action::Assign(Variable::temporary(VarId::TEST), test.clone()), tag)]),
+                        Some([Step::new(
+                            Action::Assign(Variable::temporary(VarId::TEST), test.clone()),
+                            tag,
+                        )]),
                     ),
                 };
                 for distribution in mixture {

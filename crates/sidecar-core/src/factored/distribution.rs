@@ -1,6 +1,7 @@
 //! One term of a mixture: a mass, times a product of independent factors.
 //!
-//! A variable is either certain, or in exactly one factor. Factors are shared between terms and never changed, so copying a term costs only its number of variables.
+//! A variable is either certain, or in exactly one factor. Factors are shared between terms and
+//! never changed, so copying a term costs only its number of variables.
 
 use std::sync::Arc;
 
@@ -30,7 +31,9 @@ impl Marginal {
     pub(super) fn discrepancy(&self, other: &Self) -> Option<Roundings> {
         match (self, other) {
             (Self::Certain(value), Self::Certain(other)) if value == other => Some(0.0),
-            (Self::Uncertain(factor), Self::Uncertain(other)) if Arc::ptr_eq(factor, other) => Some(0.0),
+            (Self::Uncertain(factor), Self::Uncertain(other)) if Arc::ptr_eq(factor, other) => {
+                Some(0.0)
+            }
             (Self::Uncertain(factor), Self::Uncertain(other)) => factor.discrepancy(other),
             _ => None,
         }
@@ -62,7 +65,11 @@ impl FactoredDistribution {
     }
 
     pub(super) fn factor(&self, id: VarId) -> Option<&Arc<Factor>> {
-        if let Some(Marginal::Uncertain(factor)) = self.known.get(&id) { Some(factor) } else { None }
+        if let Some(Marginal::Uncertain(factor)) = self.known.get(&id) {
+            Some(factor)
+        } else {
+            None
+        }
     }
 
     /// Each factor once, in a fixed order.
@@ -94,8 +101,13 @@ impl FactoredDistribution {
         for id in variables {
             if let Some(marginal) = self.known.remove(id) {
                 if let Marginal::Uncertain(factor) = &marginal {
-                    part.known
-                        .extend(factor.layout.fields.iter().filter_map(|field| self.known.remove_entry(&field.id)));
+                    part.known.extend(
+                        factor
+                            .layout
+                            .fields
+                            .iter()
+                            .filter_map(|field| self.known.remove_entry(&field.id)),
+                    );
                 }
                 part.known.insert(*id, marginal);
             }
@@ -151,26 +163,42 @@ impl FactoredDistribution {
         Ok(rows)
     }
 
-    /// Multiplies in `rows` over new variables. They must differ in `fields`, and there must be one.
+    /// Multiplies in `rows` over new variables. They must differ in `fields`, and there must be
+    /// one.
     pub(super) fn put(
         &mut self,
         fields: impl Iterator<Item = Field>,
         rows: Vec<Row>,
         work: &mut Work<'_>,
     ) -> Result<(), Exhausted> {
-        work.effort
-            .spend(8 + if rows.len() > THRESHOLDS.max_canonical_rows { rows.len() / 4 } else { 2 * rows.len() })?;
+        work.effort.spend(
+            8 + if rows.len() > THRESHOLDS.max_canonical_rows {
+                rows.len() / 4
+            } else {
+                2 * rows.len()
+            },
+        )?;
         let parts = Factor::split(fields, rows, &work.semiring);
         self.mass = work.semiring.times(self.mass, parts.total);
-        self.known.extend(parts.certain.into_iter().map(|(id, value)| (id, Marginal::Certain(value))));
+        self.known
+            .extend(parts.certain.into_iter().map(|(id, value)| (id, Marginal::Certain(value))));
         for factor in parts.factors.into_iter().map(Arc::new) {
-            self.known
-                .extend(factor.layout.fields.iter().map(|field| (field.id, Marginal::Uncertain(Arc::clone(&factor)))));
+            self.known.extend(
+                factor
+                    .layout
+                    .fields
+                    .iter()
+                    .map(|field| (field.id, Marginal::Uncertain(Arc::clone(&factor)))),
+            );
         }
         Ok(())
     }
 
-    pub(super) fn marginalise(&mut self, dead: &VarSet, work: &mut Work<'_>) -> Result<(), Exhausted> {
+    pub(super) fn marginalise(
+        &mut self,
+        dead: &VarSet,
+        work: &mut Work<'_>,
+    ) -> Result<(), Exhausted> {
         let present = self.among(dead);
         work.effort.spend(1 + present.len())?;
         for id in present {
@@ -179,10 +207,18 @@ impl FactoredDistribution {
                 self.known.remove(&field.id);
             }
             let mask = factor.layout.mask(dead);
-            let mut kept = factor.layout.fields.iter().copied().filter(|field| !dead.contains(field.id)).peekable();
-            // The rows of a whole factor sum to one. Only a witness has to be chosen from among them.
+            let mut kept = factor
+                .layout
+                .fields
+                .iter()
+                .copied()
+                .filter(|field| !dead.contains(field.id))
+                .peekable();
+            // The rows of a whole factor sum to one. Only a witness has to be chosen from among
+            // them.
             if kept.peek().is_some() || work.semiring.has_witnesses() {
-                let mut rows = factor.rows.iter().map(|row| Row::new(row.state & !mask, row.weight)).collect();
+                let mut rows =
+                    factor.rows.iter().map(|row| Row::new(row.state & !mask, row.weight)).collect();
                 merge(&mut rows, work)?;
                 self.put(kept, rows, work)?;
             }
@@ -191,7 +227,11 @@ impl FactoredDistribution {
     }
 
     /// One distribution for each value of a variable.
-    pub(super) fn condition_on(mut self, id: VarId, work: &mut Work<'_>) -> Result<Vec<Self>, Exhausted> {
+    pub(super) fn condition_on(
+        mut self,
+        id: VarId,
+        work: &mut Work<'_>,
+    ) -> Result<Vec<Self>, Exhausted> {
         let Some(factor) = self.factor(id).cloned() else { return Ok(vec![self]) };
         let Some(field) = factor.layout.field(id) else { return Ok(vec![self]) };
         self.extract(&[id]);
@@ -220,9 +260,13 @@ impl FactoredDistribution {
     pub(super) fn size(&self) -> usize {
         let part_of_factor = |marginal: &Marginal| match marginal {
             Marginal::Certain(_) => 0,
-            Marginal::Uncertain(factor) => (factor.rows.len() + ROWS_PER_FACTOR) / Arc::strong_count(factor),
+            Marginal::Uncertain(factor) => {
+                (factor.rows.len() + ROWS_PER_FACTOR) / Arc::strong_count(factor)
+            }
         };
-        ROWS_PER_DISTRIBUTION + self.known.len() + self.known.values().map(part_of_factor).sum::<usize>()
+        ROWS_PER_DISTRIBUTION
+            + self.known.len()
+            + self.known.values().map(part_of_factor).sum::<usize>()
     }
 
     /// Stands for its states and how they are factored, whatever their weights.
@@ -235,7 +279,8 @@ impl FactoredDistribution {
         let mut certain: Vec<(VarId, i64)> =
             self.known.keys().filter_map(|&id| Some((id, self.certain(id)?))).collect();
         certain.sort_unstable();
-        let factors: Vec<Fingerprint> = self.factors().iter().map(|factor| factor.fingerprint(likeness)).collect();
+        let factors: Vec<Fingerprint> =
+            self.factors().iter().map(|factor| factor.fingerprint(likeness)).collect();
         fingerprint(&(certain, factors))
     }
 }

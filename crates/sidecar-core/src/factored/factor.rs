@@ -24,7 +24,8 @@ const NEAR_UNDERFLOW: f64 = 1e-270;
 pub(super) struct Factor {
     pub(super) layout: Layout,
     pub(super) rows: Vec<Row>,
-    /// One for each [`Likeness`]. Many distributions share a factor, and each of them is hashed often.
+    /// One for each [`Likeness`]. Many distributions share a factor, and each of them is hashed
+    /// often.
     fingerprints: [OnceLock<Fingerprint>; 3],
 }
 
@@ -69,9 +70,14 @@ impl Factor {
     }
 
     /// Splits `rows` as far as is exact. They must differ in `fields`, and there must be one.
-    pub(super) fn split(fields: impl Iterator<Item = Field>, mut rows: Vec<Row>, semiring: &Semiring) -> Parts {
+    pub(super) fn split(
+        fields: impl Iterator<Item = Field>,
+        mut rows: Vec<Row>,
+        semiring: &Semiring,
+    ) -> Parts {
         let varying_bits = rows.iter().fold(0, |bits, row| bits | (row.state ^ rows[0].state));
-        let mut parts = Parts { total: Approx::ONE, certain: SmallVec::new(), factors: SmallVec::new() };
+        let mut parts =
+            Parts { total: Approx::ONE, certain: SmallVec::new(), factors: SmallVec::new() };
         let mut layout = Layout::default();
         for field in fields {
             if field.mask & varying_bits == 0 {
@@ -90,8 +96,11 @@ impl Factor {
         let mut rest = Self::new(layout, rows);
         if rest.rows.len() <= THRESHOLDS.max_canonical_rows {
             rest = rest.canonical();
-            // A witness belongs to a whole row, and cannot be shared out among its parts. Nor can an error.
-            if !semiring.has_witnesses() && rest.rows.iter().all(|row| row.weight.roundings() == 0.0) {
+            // A witness belongs to a whole row, and cannot be shared out among its parts. Nor can
+            // an error.
+            if !semiring.has_witnesses()
+                && rest.rows.iter().all(|row| row.weight.roundings() == 0.0)
+            {
                 for index in (0..rest.layout.fields.len()).rev() {
                     if let Some((independent, error)) = rest.take_independent(index, semiring) {
                         parts.factors.push(independent);
@@ -104,7 +113,8 @@ impl Factor {
         parts
     }
 
-    /// With the narrowest ranges and its rows in order, so that equal factors are equal bit for bit.
+    /// With the narrowest ranges and its rows in order, so that equal factors are equal bit for
+    /// bit.
     fn canonical(mut self) -> Self {
         let narrowest = |field: &Field| {
             if field.range.count() == 2 {
@@ -129,18 +139,23 @@ impl Factor {
         Self::new(layout, self.rows)
     }
 
-    /// Takes out one variable, if the others say nothing about it. Also gives the error that this makes.
+    /// Takes out one variable, if the others say nothing about it. Also gives the error that this
+    /// makes.
     fn take_independent(&mut self, index: usize, semiring: &Semiring) -> Option<(Self, Roundings)> {
         let field = self.layout.fields[index];
-        if self.layout.fields.len() == 1 || field.range.count() > THRESHOLDS.max_independent_values {
+        if self.layout.fields.len() == 1 || field.range.count() > THRESHOLDS.max_independent_values
+        {
             return None;
         }
-        let rows_with = |value: i64| self.rows.iter().filter(move |row| row.state & field.mask == field.bits(value));
+        let rows_with = |value: i64| {
+            self.rows.iter().filter(move |row| row.state & field.mask == field.bits(value))
+        };
         let lowest_rows = || rows_with(field.range.low);
         if !self.rows.len().is_multiple_of(lowest_rows().count()) {
             return None;
         }
-        // It is independent if the rows for each of its values are a multiple of those for the lowest.
+        // It is independent if the rows for each of its values are a multiple of those for the
+        // lowest.
         let mut marginal = Vec::new();
         let mut largest_discrepancy: Roundings = 0.0;
         for value in field.range.low..=field.range.high {
@@ -149,8 +164,8 @@ impl Factor {
             let mut rows = rows_with(value);
             for lowest in lowest_rows() {
                 let row = rows.next().filter(|row| row.state & !field.mask == lowest.state)?;
-                largest_discrepancy =
-                    largest_discrepancy.max(discrepancy(row.weight.value(), lowest.weight.value() * odds)?);
+                largest_discrepancy = largest_discrepancy
+                    .max(discrepancy(row.weight.value(), lowest.weight.value() * odds)?);
             }
             if rows.next().is_some() {
                 return None;
@@ -159,12 +174,13 @@ impl Factor {
             marginal.push(Row::new((value - field.range.low) as u64, Approx::exact(total.value())));
         }
         let lowest_total = marginal[0].weight.value();
-        let conditional =
-            lowest_rows().map(|row| Row::new(row.state, Approx::exact(row.weight.value() / lowest_total)));
+        let conditional = lowest_rows()
+            .map(|row| Row::new(row.state, Approx::exact(row.weight.value() / lowest_total)));
         let conditional = conditional.collect();
         self.layout.fields.remove(index);
         *self = Self::new(self.layout.clone(), conditional).canonical();
-        let error = if semiring.are_probabilities() { 2.0 * largest_discrepancy + 8.0 } else { 0.0 };
+        let error =
+            if semiring.are_probabilities() { 2.0 * largest_discrepancy + 8.0 } else { 0.0 };
         Some((Self::new(Layout::new([(field.id, field.range)])?, marginal), error))
     }
 
@@ -210,13 +226,21 @@ fn normalise(rows: &mut [Row]) -> Approx {
     let total: Approx = rows.iter().map(|row| row.weight).sum();
     // A rare row with a far larger error keeps it, so that it does not spoil the likely ones.
     let most_moved = 16.0 * total.roundings() + 1024.0;
-    // Rows near the end of the range of floats have errors of every size, from their neighbours' underflows.
-    let errors = rows.iter().filter(|row| row.weight.value() > NEAR_UNDERFLOW).map(|row| row.weight.roundings());
+    // Rows near the end of the range of floats have errors of every size, from their neighbours'
+    // underflows.
+    let errors = rows
+        .iter()
+        .filter(|row| row.weight.value() > NEAR_UNDERFLOW)
+        .map(|row| row.weight.roundings());
     let moved = errors.filter(|&error| error <= most_moved).fold(0.0, Roundings::max);
     let mut kept = 0.0;
     for row in rows {
         let normalised = row.weight / Approx::exact(total.value());
-        let error = if normalised.has_underflowed() { normalised.roundings() } else { row.weight.roundings() };
+        let error = if normalised.has_underflowed() {
+            normalised.roundings()
+        } else {
+            row.weight.roundings()
+        };
         row.weight = Approx::new(normalised.value(), (error - moved).max(0.0));
         kept += row.weight.absolute_error();
     }

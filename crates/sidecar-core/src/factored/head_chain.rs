@@ -51,14 +51,18 @@ impl HeadStates {
             if size > self.max_count || self.values.len() > self.max_count {
                 return Err(Halt::Unsuited);
             }
-            work.hold(size.saturating_add(self.values.len()).saturating_mul(1 + distribution.known.len()))?;
+            work.hold(
+                size.saturating_add(self.values.len()).saturating_mul(1 + distribution.known.len()),
+            )?;
             work.effort.spend(8 + distribution.known.len())?;
             if let Some(factor) = factors.first() {
                 mixture.extend(distribution.condition_on(factor.first_variable(), work)?);
                 continue;
             }
-            let values =
-                distribution.among(&self.live).into_iter().filter_map(|id| Some((id, distribution.certain(id)?)));
+            let values = distribution
+                .among(&self.live)
+                .into_iter()
+                .filter_map(|id| Some((id, distribution.certain(id)?)));
             let (state, _) = self.values.insert_full(values.collect());
             numbered.push((state as State, distribution.mass));
         }
@@ -119,9 +123,11 @@ impl Solver<'_, '_, '_> {
         let mut successors = Vec::new();
         while let Some(head) = states.distribution(iterations.len(), Approx::ONE) {
             let mut iteration = self.with_own_counts(|solver| solver.block(body, vec![head]))?;
-            let (exited, through): (Ends, Ends) = iteration.ends.into_iter().partition(|(exit, _)| exit.is_some());
+            let (exited, through): (Ends, Ends) =
+                iteration.ends.into_iter().partition(|(exit, _)| exit.is_some());
             iteration.ends = exited;
-            successors.push(states.number(through.into_iter().map(|(_, end)| end).collect(), self.work)?);
+            successors
+                .push(states.number(through.into_iter().map(|(_, end)| end).collect(), self.work)?);
             iterations.push(iteration);
         }
 
@@ -130,19 +136,27 @@ impl Solver<'_, '_, '_> {
         let state_count = iterations.len();
         let head = [Variable::counting(VarId::INDEX, Interval::new(0, state_count as i64 - 1))];
         let tally_len = Table::FIRST_COST + state_count;
-        let once = Table::new(&head, &head, tally_len, 1, Measure::Probability, |state, tally, targets| {
-            tally[Table::FAILED] = iterations[state].total();
-            tally[Table::FIRST_COST + state] = Approx::ONE;
-            for &(to, probability) in &successors[state] {
-                targets[to as usize] += probability;
-            }
-        });
+        let once = Table::new(
+            &head,
+            &head,
+            tally_len,
+            1,
+            Measure::Probability,
+            |state, tally, targets| {
+                tally[Table::FAILED] = iterations[state].total();
+                tally[Table::FIRST_COST + state] = Approx::ONE;
+                for &(to, probability) in &successors[state] {
+                    targets[to as usize] += probability;
+                }
+            },
+        );
         let all = once.power(count, &mut self.work.effort).ok_or(Exhausted::Budget)?;
 
         let mut visits = vec![Approx::ZERO; state_count];
         let mut at_end = vec![Approx::ZERO; state_count];
         for (start, probability) in starts {
-            let (tally, targets) = all.row(Table::index(&all.inputs, |_| start.into()).ok_or(Halt::Unsuited)?);
+            let (tally, targets) =
+                all.row(Table::index(&all.inputs, |_| start.into()).ok_or(Halt::Unsuited)?);
             for (state_visits, &more) in visits.iter_mut().zip(&tally[Table::FIRST_COST..]) {
                 *state_visits += probability * more;
             }
@@ -159,7 +173,11 @@ impl Solver<'_, '_, '_> {
         Ok(ends)
     }
 
-    fn weigh_iterations(&mut self, iterations: Vec<Solved>, visits: &[Approx]) -> Result<Ends, Halt> {
+    fn weigh_iterations(
+        &mut self,
+        iterations: Vec<Solved>,
+        visits: &[Approx],
+    ) -> Result<Ends, Halt> {
         let mut gathered = LoopEnds::default();
         for (iteration, &expected) in iterations.into_iter().zip(visits) {
             if !expected.is_zero() {

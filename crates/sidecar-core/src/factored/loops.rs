@@ -1,6 +1,11 @@
 //! Loops on a factored distribution.
 //!
-//! `Strategies::for_while` says which methods to try, and two of them are here. *Power iteration* runs the body again and again, until one iteration scales every state by nearly the same rate. The rest of the loop is then a geometric series, which the Collatz–Wielandt inequalities bound from both sides. For safety, the *reachability fixpoint* runs the body until it reaches no new state. Both cost the number of iterations times a body that stays factored. The other methods list states: all of them in the joint solver, or those at the loop's head in `head_chain`.
+//! `Strategies::for_while` says which methods to try, and two of them are here. *Power iteration*
+//! runs the body again and again, until one iteration scales every state by nearly the same rate.
+//! The rest of the loop is then a geometric series, which the Collatz–Wielandt inequalities bound
+//! from both sides. For safety, the *reachability fixpoint* runs the body until it reaches no new
+//! state. Both cost the number of iterations times a body that stays factored. The other methods
+//! list states: all of them in the joint solver, or those at the loop's head in `head_chain`.
 
 use rustc_hash::FxHashSet;
 use sidecar_model::{
@@ -32,21 +37,33 @@ pub(super) struct Loop<'a> {
 }
 
 impl Solver<'_, '_, '_> {
-    pub(super) fn solve_loop(&mut self, step: &Step, distribution: FactoredDistribution) -> Result<Ends, Halt> {
+    pub(super) fn solve_loop(
+        &mut self,
+        step: &Step,
+        distribution: FactoredDistribution,
+    ) -> Result<Ends, Halt> {
         let (while_loop, bound) = match &step.action {
             Action::While { test, body, bound } => (Loop { step, test, body }, *bound),
             Action::For { counter, from, to, body } => {
                 let iterations = Interval::new(from.range.low, to.range.low);
-                return self.counted(step, counter.map(|counter| counter.id), iterations, body, distribution);
+                return self.counted(
+                    step,
+                    counter.map(|counter| counter.id),
+                    iterations,
+                    body,
+                    distribution,
+                );
             }
             _ => unreachable!("only loops are repeated"),
         };
         let bits = width(step, &distribution);
-        // A later attempt that fails for want of time knows less about the cause than the loop does.
+        // A later attempt that fails for want of time knows less about the cause than the loop
+        // does.
         let result = self.choose_and_solve(while_loop, bound, bits, distribution.clone());
         if matches!(result, Err(Halt::Exhausted(_))) {
             let carried = step.effects.inputs().intersection(&step.effects.access.writes);
-            let uncertain = distribution.known.keys().copied().filter(|&id| distribution.factor(id).is_some());
+            let uncertain =
+                distribution.known.keys().copied().filter(|&id| distribution.factor(id).is_some());
             let carried = carried.union(&uncertain.collect());
             if self.blame.is_none() || !carried.has_at_most(3) {
                 self.blame = Some(Blame { mark: step.tag.mark, variables: carried });
@@ -65,10 +82,15 @@ impl Solver<'_, '_, '_> {
         let shape = WhileShape { bits, is_probabilistic: self.work.semiring.are_probabilities() };
         let attempts = self.work.effort.strategies().for_while(shape);
         let solve = |solver: &mut Self, attempt: Attempt| match attempt.strategy {
-            Strategy::PowerIteration => solver.by_power_iteration(while_loop, distribution.clone(), attempt.is_patient),
-            Strategy::ReachabilityFixpoint => {
-                solver.by_reachability_fixpoint(while_loop, bound, distribution.clone(), attempt.is_patient)
+            Strategy::PowerIteration => {
+                solver.by_power_iteration(while_loop, distribution.clone(), attempt.is_patient)
             }
+            Strategy::ReachabilityFixpoint => solver.by_reachability_fixpoint(
+                while_loop,
+                bound,
+                distribution.clone(),
+                attempt.is_patient,
+            ),
             Strategy::HeadChain => solver.by_head_states(while_loop, distribution.clone()),
             _ => solver.jointly(std::slice::from_ref(while_loop.step), distribution.clone()),
         };
@@ -84,7 +106,8 @@ impl Solver<'_, '_, '_> {
         result
     }
 
-    /// `None` if `work` does not suit the loop, or takes more than it may. It then leaves nothing behind.
+    /// `None` if `work` does not suit the loop, or takes more than it may. It then leaves nothing
+    /// behind.
     fn attempt(
         &mut self,
         attempt: Attempt,
@@ -118,11 +141,16 @@ impl Solver<'_, '_, '_> {
     ) -> Result<Ends, Halt> {
         let count = iterations.count() as u64;
         let strategies = self.work.effort.strategies();
-        let shape = CountedShape { iterations: count, length: step.effects.length, reads_counter: counter.is_some() };
+        let shape = CountedShape {
+            iterations: count,
+            length: step.effects.length,
+            reads_counter: counter.is_some(),
+        };
         if self.work.semiring.are_probabilities()
             && let Some(squaring) = strategies.squaring(shape)
-            && let Some(ends) =
-                self.attempt(squaring, |solver| solver.by_squaring(step, body, count, distribution.clone()))?
+            && let Some(ends) = self.attempt(squaring, |solver| {
+                solver.by_squaring(step, body, count, distribution.clone())
+            })?
         {
             return Ok(ends);
         }
@@ -143,7 +171,9 @@ impl Solver<'_, '_, '_> {
         let mut ends = LoopEnds::default();
         for iteration in iterations {
             self.work.effort.spend(8)?;
-            for (distribution, counter) in head.iter_mut().filter_map(|distribution| Some((distribution, counter?))) {
+            for (distribution, counter) in
+                head.iter_mut().filter_map(|distribution| Some((distribution, counter?)))
+            {
                 distribution.known.insert(counter, Marginal::Certain(iteration));
             }
             let iterated = self.block(body, head)?;
@@ -166,7 +196,8 @@ impl Solver<'_, '_, '_> {
     ) -> Result<Vec<FactoredDistribution>, Halt> {
         let [leaving, entering] = self.decide(while_loop.step.tag, while_loop.test, head)?;
         ends.0.extend(leaving.into_iter().map(|distribution| (None, distribution)));
-        let iterated = self.block(while_loop.body, if may_enter { entering } else { Vec::new() })?;
+        let iterated =
+            self.block(while_loop.body, if may_enter { entering } else { Vec::new() })?;
         let back = ends.keep_exits(self, iterated)?;
         self.compact(back)
     }
@@ -186,8 +217,9 @@ impl Solver<'_, '_, '_> {
         Ok((iteration, back))
     }
 
-    /// If one iteration leaves every state with between `a` and `b` times its weight, so does every later
-    /// one. The rest of the loop is then a geometric series, known to within the gap between those two.
+    /// If one iteration leaves every state with between `a` and `b` times its weight, so does every
+    /// later one. The rest of the loop is then a geometric series, known to within the gap between
+    /// those two.
     fn by_power_iteration(
         &mut self,
         while_loop: Loop<'_>,
@@ -206,8 +238,12 @@ impl Solver<'_, '_, '_> {
             let is_steady = slowest < SLOWEST_DECAY && (most - least) * decay < TOLERANCE;
             let mut expected = Approx::ONE;
             if is_steady && !next.is_empty() {
-                // The last iteration stands for all that follow it, and each of those would have rounded too.
-                let gap = Approx::with_absolute_error(least.midpoint(most), (most - least) / 2.0 / UNIT_ROUNDOFF);
+                // The last iteration stands for all that follow it, and each of those would have
+                // rounded too.
+                let gap = Approx::with_absolute_error(
+                    least.midpoint(most),
+                    (most - least) / 2.0 / UNIT_ROUNDOFF,
+                );
                 expected = gap.widened(roundings * most as Roundings);
             }
             ends.add_iterations(self, iteration, expected)?;
@@ -215,9 +251,12 @@ impl Solver<'_, '_, '_> {
                 return Ok(ends.0);
             }
             decay = (decay * slowest).min(1.0);
-            unfactored_iterations = if is_unfactored(&next) { unfactored_iterations + 1 } else { 0 };
-            let is_lost = next.iter().any(|distribution| distribution.mass.value() < LEAST_REPORTED);
-            let is_pointless = !is_patient && unfactored_iterations == THRESHOLDS.max_unfactored_iterations;
+            unfactored_iterations =
+                if is_unfactored(&next) { unfactored_iterations + 1 } else { 0 };
+            let is_lost =
+                next.iter().any(|distribution| distribution.mass.value() < LEAST_REPORTED);
+            let is_pointless =
+                !is_patient && unfactored_iterations == THRESHOLDS.max_unfactored_iterations;
             if is_pointless || is_too_large(&next) || is_lost || fastest >= SLOWEST_DECAY {
                 return Err(Halt::Unsuited);
             }
@@ -240,7 +279,11 @@ impl Solver<'_, '_, '_> {
         let mut wide: Vec<FactoredDistribution> = Vec::default();
         for iterations in 0_u64.. {
             self.work.effort.spend(
-                head.iter().map(|distribution| distribution.known.len() * (2 + wide.len().min(REMEMBERED) / 4)).sum(),
+                head.iter()
+                    .map(|distribution| {
+                        distribution.known.len() * (2 + wide.len().min(REMEMBERED) / 4)
+                    })
+                    .sum(),
             )?;
             head.retain(|distribution| {
                 seen.insert(distribution.support())
@@ -249,13 +292,24 @@ impl Solver<'_, '_, '_> {
             if head.is_empty() {
                 break;
             }
-            unfactored_iterations = if is_unfactored(&head) { unfactored_iterations + 1 } else { 0 };
-            if !is_patient && (unfactored_iterations > THRESHOLDS.max_unfactored_iterations || is_too_large(&head)) {
+            unfactored_iterations =
+                if is_unfactored(&head) { unfactored_iterations + 1 } else { 0 };
+            if !is_patient
+                && (unfactored_iterations > THRESHOLDS.max_unfactored_iterations
+                    || is_too_large(&head))
+            {
                 return Err(Halt::Unsuited);
             }
-            wide.extend(head.iter().filter(|distribution| !distribution.factors().is_empty()).cloned());
+            wide.extend(
+                head.iter().filter(|distribution| !distribution.factors().is_empty()).cloned(),
+            );
             wide.drain(..wide.len().saturating_sub(2 * REMEMBERED) / REMEMBERED * REMEMBERED);
-            head = self.iteration(while_loop, head, bound.is_none_or(|bound| iterations < bound.into()), &mut ends)?;
+            head = self.iteration(
+                while_loop,
+                head,
+                bound.is_none_or(|bound| iterations < bound.into()),
+                &mut ends,
+            )?;
         }
         Ok(ends.0)
     }
@@ -282,10 +336,18 @@ impl LoopEnds {
     }
 
     /// Keeps those of `ends` that took an exit, and gives the others.
-    fn keep_exits(&mut self, solver: &mut Solver<'_, '_, '_>, ends: Ends) -> Result<Vec<FactoredDistribution>, Halt> {
+    fn keep_exits(
+        &mut self,
+        solver: &mut Solver<'_, '_, '_>,
+        ends: Ends,
+    ) -> Result<Vec<FactoredDistribution>, Halt> {
         let mut through = Vec::new();
         for (exit, distribution) in ends {
-            if exit.is_some() { self.0.push((exit, distribution)) } else { through.push(distribution) }
+            if exit.is_some() {
+                self.0.push((exit, distribution))
+            } else {
+                through.push(distribution)
+            }
         }
         self.compact_if_grown(solver)?;
         Ok(through)
@@ -303,9 +365,15 @@ impl LoopEnds {
 fn log(attempt: Attempt, halt: Option<&Halt>, units: u64) {
     let Attempt { strategy, reason, .. } = attempt;
     match halt {
-        None | Some(Halt::Failure(_)) => strategy.log_taken(format_args!("{reason}; it took {units} units")),
-        Some(Halt::Unsuited) => strategy.log_abandoned(format_args!("{reason}, but it does not suit the loop")),
-        Some(Halt::Exhausted(_)) => strategy.log_abandoned(format_args!("{reason}, but {units} units did not do")),
+        None | Some(Halt::Failure(_)) => {
+            strategy.log_taken(format_args!("{reason}; it took {units} units"))
+        }
+        Some(Halt::Unsuited) => {
+            strategy.log_abandoned(format_args!("{reason}, but it does not suit the loop"))
+        }
+        Some(Halt::Exhausted(_)) => {
+            strategy.log_abandoned(format_args!("{reason}, but {units} units did not do"))
+        }
     }
 }
 
@@ -335,8 +403,10 @@ impl Rates {
             return Self { fastest: 0.0, slowest: 0.0, roundings: 0.0 };
         }
         let [before, after] = [before, after].map(|mixture| {
-            let mut keyed: Vec<_> =
-                mixture.iter().map(|distribution| (distribution.support().0, distribution)).collect();
+            let mut keyed: Vec<_> = mixture
+                .iter()
+                .map(|distribution| (distribution.support().0, distribution))
+                .collect();
             keyed.sort_by_key(|&(support, _)| support);
             keyed
         });
@@ -350,7 +420,8 @@ impl Rates {
             let mut roundings = (after.mass.roundings() - before.mass.roundings()).max(0.0) + 4.0;
             for (before, after) in before.factors().into_iter().zip(after.factors()) {
                 let rows = before.rows.iter().zip(&after.rows);
-                let ratios = rows.map(|(before, after)| after.weight.value() / before.weight.value());
+                let ratios =
+                    rows.map(|(before, after)| after.weight.value() / before.weight.value());
                 least *= ratios.clone().fold(f64::INFINITY, f64::min);
                 most *= ratios.fold(0.0, f64::max);
                 roundings += 2.0;

@@ -1,6 +1,9 @@
-//! Keeps a mixture short, by adding two of its terms up wherever the result is no larger than they are.
+//! Keeps a mixture short, by adding two of its terms up wherever the result is no larger than they
+//! are.
 //!
-//! Two terms that share a factor `f` satisfy `f·g + f·h = f·(g + h)`. So only the factors in which they differ are joined, and added row by row. Each term is tried against a few neighbours, and against one with a similar fingerprint, so a pass is linear in the terms.
+//! Two terms that share a factor `f` satisfy `f·g + f·h = f·(g + h)`. So only the factors in which
+//! they differ are joined, and added row by row. Each term is tried against a few neighbours, and
+//! against one with a similar fingerprint, so a pass is linear in the terms.
 
 use std::sync::Arc;
 
@@ -32,8 +35,9 @@ pub(super) fn compact(
         work.effort.spend(distribution.known.len())?;
         let key = is_long.then(|| distribution.fingerprint(Likeness::Similar));
         let duplicate = key.and_then(|key| duplicates.get(&key).copied());
-        for position in
-            duplicate.into_iter().chain((kept.len().saturating_sub(THRESHOLDS.mixture_window)..kept.len()).rev())
+        for position in duplicate
+            .into_iter()
+            .chain((kept.len().saturating_sub(THRESHOLDS.mixture_window)..kept.len()).rev())
         {
             if add(&mut kept[position], &mut distribution, is_forced, work)? {
                 continue 'mixture;
@@ -63,7 +67,8 @@ fn add(
     other.marginalise(&only_there, work)?;
 
     let mut differing: Vec<VarId> = Vec::new();
-    // What the two nearly agree on is taken from `sum`, and the difference goes into the error of `other`.
+    // What the two nearly agree on is taken from `sum`, and the difference goes into the error of
+    // `other`.
     let mut discrepancy = 0.0;
     for (&id, marginal) in &sum.known {
         if matches!(marginal, Marginal::Uncertain(factor) if factor.first_variable() != id) {
@@ -72,7 +77,9 @@ fn add(
         match (marginal.discrepancy(&other.known[&id]), marginal) {
             (Some(more), _) => discrepancy += more,
             (None, Marginal::Certain(_)) => differing.push(id),
-            (None, Marginal::Uncertain(factor)) => differing.extend(factor.layout.fields.iter().map(|field| field.id)),
+            (None, Marginal::Uncertain(factor)) => {
+                differing.extend(factor.layout.fields.iter().map(|field| field.id))
+            }
         }
     }
     work.effort.spend(2 * differing.len())?;
@@ -97,14 +104,17 @@ fn add(
             return Ok(false);
         }
     }
-    let ranges =
-        [&*sum, &*other].into_iter().flat_map(|side| differing.iter().filter_map(|&id| Some((id, side.range(id)?))));
+    let ranges = [&*sum, &*other]
+        .into_iter()
+        .flat_map(|side| differing.iter().filter_map(|&id| Some((id, side.range(id)?))));
     let Some(layout) = Layout::new(ranges) else { return Ok(false) };
     other.mass = other.mass.widened(discrepancy);
     let mut rows = Vec::new();
     for side in [&mut *sum, other] {
-        let part =
-            FactoredDistribution { mass: std::mem::replace(&mut side.mass, Approx::ONE), ..side.extract(&differing) };
+        let part = FactoredDistribution {
+            mass: std::mem::replace(&mut side.mass, Approx::ONE),
+            ..side.extract(&differing)
+        };
         rows.extend(part.rows(&layout, work)?);
     }
     merge(&mut rows, work)?;
@@ -113,34 +123,50 @@ fn add(
 
 /// Whether every state of `narrow` is one of `wide`. It may miss that this is so.
 pub(super) fn covers(wide: &FactoredDistribution, narrow: &FactoredDistribution) -> bool {
-    wide.known.iter().filter(|(id, _)| narrow.known.contains_key(id)).all(|(&id, marginal)| match marginal {
-        Marginal::Certain(value) => narrow.certain(id) == Some(*value),
-        Marginal::Uncertain(factor) if factor.first_variable() != id => true,
-        Marginal::Uncertain(factor)
-            if narrow.factor(id).is_some_and(|other| Arc::ptr_eq(other, factor) || other.has_same_states(factor)) =>
-        {
-            true
-        }
-        Marginal::Uncertain(factor) => {
-            let fields = &factor.layout.fields;
-            if factor.rows.len() > THRESHOLDS.max_canonical_rows
-                || !fields.iter().all(|field| narrow.range(field.id).is_some_and(|range| field.range.covers(range)))
+    wide.known.iter().filter(|(id, _)| narrow.known.contains_key(id)).all(|(&id, marginal)| {
+        match marginal {
+            Marginal::Certain(value) => narrow.certain(id) == Some(*value),
+            Marginal::Uncertain(factor) if factor.first_variable() != id => true,
+            Marginal::Uncertain(factor)
+                if narrow.factor(id).is_some_and(|other| {
+                    Arc::ptr_eq(other, factor) || other.has_same_states(factor)
+                }) =>
             {
-                return false;
+                true
             }
-            let mut states =
-                vec![fields.iter().filter_map(|field| Some(field.bits(narrow.certain(field.id)?))).sum::<u64>()];
-            for part in narrow.factors_of(fields.iter().map(|field| field.id)) {
-                let translate = part.layout.translation(&factor.layout);
-                let mut part_states: Vec<u64> = part.rows.iter().map(|row| translate(row.state)).collect();
-                part_states.sort_unstable();
-                part_states.dedup();
-                if states.len() * part_states.len() > factor.rows.len() {
+            Marginal::Uncertain(factor) => {
+                let fields = &factor.layout.fields;
+                if factor.rows.len() > THRESHOLDS.max_canonical_rows
+                    || !fields.iter().all(|field| {
+                        narrow.range(field.id).is_some_and(|range| field.range.covers(range))
+                    })
+                {
                     return false;
                 }
-                states = states.iter().flat_map(|state| part_states.iter().map(move |bits| state | bits)).collect();
+                let mut states = vec![
+                    fields
+                        .iter()
+                        .filter_map(|field| Some(field.bits(narrow.certain(field.id)?)))
+                        .sum::<u64>(),
+                ];
+                for part in narrow.factors_of(fields.iter().map(|field| field.id)) {
+                    let translate = part.layout.translation(&factor.layout);
+                    let mut part_states: Vec<u64> =
+                        part.rows.iter().map(|row| translate(row.state)).collect();
+                    part_states.sort_unstable();
+                    part_states.dedup();
+                    if states.len() * part_states.len() > factor.rows.len() {
+                        return false;
+                    }
+                    states = states
+                        .iter()
+                        .flat_map(|state| part_states.iter().map(move |bits| state | bits))
+                        .collect();
+                }
+                states
+                    .iter()
+                    .all(|state| factor.rows.binary_search_by_key(state, |row| row.state).is_ok())
             }
-            states.iter().all(|state| factor.rows.binary_search_by_key(state, |row| row.state).is_ok())
         }
     })
 }

@@ -1,6 +1,11 @@
-//! Solves a program without loops or costs as a Bayesian network, in whatever order keeps its tables smallest.
+//! Solves a program without loops or costs as a Bayesian network, in whatever order keeps its
+//! tables smallest.
 //!
-//! The program is put into single-assignment form: each write makes a node, and each step a *potential* over the nodes that it reads and writes. Running forward would eliminate the nodes in the order of the text, which can be exponentially worse than the best one. Order stops mattering if a run that fails goes on with made-up values, and only carries a flag that it has failed. The answer is then a sum of products of potentials, which `eliminate` works out.
+//! The program is put into single-assignment form: each write makes a node, and each step a
+//! *potential* over the nodes that it reads and writes. Running forward would eliminate the nodes
+//! in the order of the text, which can be exponentially worse than the best one. Order stops
+//! mattering if a run that fails goes on with made-up values, and only carries a flag that it has
+//! failed. The answer is then a sum of products of potentials, which `eliminate` works out.
 
 mod eliminate;
 mod separate;
@@ -14,7 +19,10 @@ use self::{
 };
 use super::{ending::Ending, factor::MAX_DISCREPANCY};
 use crate::{
-    code::{Action, Code, Connective, Counter, Expr, Kind, Step, Table, Tag, VarId, VarSet, Variable, cells},
+    code::{
+        Action, Code, Connective, Counter, Expr, Kind, Step, Table, Tag, VarId, VarSet, Variable,
+        cells,
+    },
     joint::{Halt, Joint, Layout, Row, Work},
 };
 
@@ -34,9 +42,9 @@ pub(super) fn solve(code: &[Step], work: &mut Work<'_>) -> Result<Ending, Halt> 
     let mut rest = &steps[..];
     while let Some(step) = rest.first() {
         let length = 1 + rest[1..].iter().take_while(|next| next.marginalised().is_some()).count();
-        let used = match conjunction(rest, length)
-            .filter(|(candidate, _)| !candidate.reads.has_at_most(THRESHOLDS.max_potential_test_variables))
-        {
+        let used = match conjunction(rest, length).filter(|(candidate, _)| {
+            !candidate.reads.has_at_most(THRESHOLDS.max_potential_test_variables)
+        }) {
             Some((wide, used)) => network.add_conjunction(&wide, step.tag).map(|()| used)?,
             None => network.add(&rest[..length], false).map(|()| length)?,
         };
@@ -44,7 +52,8 @@ pub(super) fn solve(code: &[Step], work: &mut Work<'_>) -> Result<Ending, Halt> 
     }
     let Network { sizes, potentials, sides, mut error, may_fault, .. } = network;
     // Each potential is multiplied in once, and so is the sum over each node.
-    error.relative += (4 * (potentials.len() + sizes.len() + 1) + sizes.iter().sum::<usize>()) as Roundings;
+    error.relative +=
+        (4 * (potentials.len() + sizes.len() + 1) + sizes.iter().sum::<usize>()) as Roundings;
     let total = eliminate(&sizes, potentials, work)?;
     let [unmet, met] = sides.unwrap_or([[1.0, 0.0]; 2]);
     let [through, failed] = [0, 1].map(|end| {
@@ -58,7 +67,8 @@ pub(super) fn solve(code: &[Step], work: &mut Work<'_>) -> Result<Ending, Halt> 
 }
 
 fn flattened(code: &[Step]) -> Option<Code> {
-    let flat: Code = Step::ungrouped(code, u64::MAX).take(THRESHOLDS.max_network_steps + 1).cloned().collect();
+    let flat: Code =
+        Step::ungrouped(code, u64::MAX).take(THRESHOLDS.max_network_steps + 1).cloned().collect();
     (flat.len() <= THRESHOLDS.max_network_steps).then_some(flat)
 }
 
@@ -70,21 +80,29 @@ struct Conjunction {
     sides: [Code; 2],
 }
 
-/// The conjunction that `steps` start with, and how many of them it takes. The first `length` are one step.
+/// The conjunction that `steps` start with, and how many of them it takes. The first `length` are
+/// one step.
 fn conjunction(steps: &[Step], length: usize) -> Option<(Conjunction, usize)> {
-    let real = |code: &Code| code.iter().filter(|step| step.marginalised().is_none()).cloned().collect::<Code>();
-    let (mut test, mut sides, used) = match (&steps[0].action, steps.get(length).map(|next| &next.action)) {
-        (Action::Branch(test, sides), _) => (test.clone(), sides.each_ref().map(real), length),
-        // A condition that is given a name only to be tested.
-        (Action::Assign(named, value), Some(Action::Branch(test, sides)))
-            if steps.get(length + 1)?.marginalised()?.contains(named.id) =>
-        {
-            let name = Expr::variable(*named);
-            let value = if *test == name { value.clone() } else { (*test == name.not()).then(|| value.not())? };
-            (value, sides.each_ref().map(real), length + 2)
-        }
-        _ => return None,
+    let real = |code: &Code| {
+        code.iter().filter(|step| step.marginalised().is_none()).cloned().collect::<Code>()
     };
+    let (mut test, mut sides, used) =
+        match (&steps[0].action, steps.get(length).map(|next| &next.action)) {
+            (Action::Branch(test, sides), _) => (test.clone(), sides.each_ref().map(real), length),
+            // A condition that is given a name only to be tested.
+            (Action::Assign(named, value), Some(Action::Branch(test, sides)))
+                if steps.get(length + 1)?.marginalised()?.contains(named.id) =>
+            {
+                let name = Expr::variable(*named);
+                let value = if *test == name {
+                    value.clone()
+                } else {
+                    (*test == name.not()).then(|| value.not())?
+                };
+                (value, sides.each_ref().map(real), length + 2)
+            }
+            _ => return None,
+        };
     if matches!(test.kind, Kind::Junction(Connective::Or, _))
         || matches!(&test.kind, Kind::Not(negated) if matches!(negated.kind, Kind::Junction(Connective::And, _)))
     {
@@ -135,7 +153,8 @@ struct Network<'n, 'a> {
     current: FxHashMap<VarId, (Node, Variable)>,
     sizes: Vec<usize>,
     potentials: Vec<Potential>,
-    /// The weights of getting through and of failing, for each side of the one conjunction that a [`Weight`] follows.
+    /// The weights of getting through and of failing, for each side of the one conjunction that a
+    /// [`Weight`] follows.
     sides: Option<[[f64; 2]; 2]>,
 }
 
@@ -146,13 +165,20 @@ impl Network<'_, '_> {
             let weight = self.potential(code, false)?.weights[0];
             *side = [weight.met, weight.failed];
         }
-        // If one false operand fails the run whatever the others say, each can be a check of its own.
+        // If one false operand fails the run whatever the others say, each can be a check of its
+        // own.
         let is_check = sides == [[0.0, 1.0], [1.0, 0.0]];
         if !is_check && self.sides.replace(sides).is_some() {
             return Err(Halt::Unsuited);
         }
         let check = |test: &Expr| {
-            Step::new(Action::Branch(test.clone(), [vec![Action::Count(Counter::Failed).into()], Code::new()]), tag)
+            Step::new(
+                Action::Branch(
+                    test.clone(),
+                    [vec![Action::Count(Counter::Failed).into()], Code::new()],
+                ),
+                tag,
+            )
         };
         conjunction.tests.iter().try_for_each(|test| self.add(&[check(test)], !is_check))
     }
@@ -161,9 +187,12 @@ impl Network<'_, '_> {
         let first_output = Node(self.sizes.len());
         let whole = self.potential(steps, is_operand)?;
         let inputs = whole.nodes.partition_point(|&node| node < first_output);
-        self.work.effort.spend(whole.weights.len() * (whole.nodes.len() - inputs).saturating_sub(1))?;
+        self.work
+            .effort
+            .spend(whole.weights.len() * (whole.nodes.len() - inputs).saturating_sub(1))?;
         if whole.nodes.len() >= inputs + 2 {
-            // Each part is a ratio of sums over one output, and may stand in for rows that are nearly the same.
+            // Each part is a ratio of sums over one output, and may stand in for rows that are
+            // nearly the same.
             let outputs = &whole.nodes[inputs..];
             let terms: usize = outputs.iter().map(|node| self.sizes[node.0] + 1).sum();
             let comparisons = (outputs.len() + 1) * whole.nodes.len();
@@ -179,10 +208,13 @@ impl Network<'_, '_> {
         let (mut nodes, inputs): (Vec<Node>, Vec<Variable>) =
             effects.inputs().iter().filter_map(|id| self.current.get(&id).copied()).unzip();
         let written = steps.iter().flat_map(Step::written);
-        let layout = Layout::new(inputs.iter().chain(written.clone()).map(|variable| (variable.id, variable.range)))
-            .ok_or(Halt::Unsuited)?;
-        let is_kept =
-            |variable: &&Variable| !steps.iter().filter_map(Step::marginalised).any(|dead| dead.contains(variable.id));
+        let layout = Layout::new(
+            inputs.iter().chain(written.clone()).map(|variable| (variable.id, variable.range)),
+        )
+        .ok_or(Halt::Unsuited)?;
+        let is_kept = |variable: &&Variable| {
+            !steps.iter().filter_map(Step::marginalised).any(|dead| dead.contains(variable.id))
+        };
         let outputs: Vec<Variable> = written
             .filter(is_kept)
             .filter_map(|variable| Some(variable.within(layout.field(variable.id)?.range)))
@@ -198,14 +230,19 @@ impl Network<'_, '_> {
                 .filter_map(|(variable, value)| Some(layout.field(variable.id)?.bits(value)))
                 .sum()
         };
-        let starts =
-            (0..rows).map(|index| Row { state: state(index), origin: index as u32, weight: Approx::ONE }).collect();
+        let starts = (0..rows)
+            .map(|index| Row { state: state(index), origin: index as u32, weight: Approx::ONE })
+            .collect();
         let mut joint = Joint::new(&layout, self.work);
         let through = joint.run(steps, starts)?;
         let mut weights = vec![Weight::default(); rows * cells(&outputs)];
         let mut totals = vec![0.0; rows];
         let mut largest_error: Roundings = 0.0;
-        for weight in through.iter().map(|row| row.weight).chain(joint.counts.iter().map(|count| count.weight)) {
+        for weight in through
+            .iter()
+            .map(|row| row.weight)
+            .chain(joint.counts.iter().map(|count| count.weight))
+        {
             if weight.has_underflowed() {
                 self.error.absolute += weight.absolute_error();
             } else {
@@ -214,9 +251,10 @@ impl Network<'_, '_> {
         }
         self.error.relative += largest_error + 2.0;
         for row in through {
-            let target =
-                Table::index(&outputs, |output| layout.field(output.id).map_or(0, |field| field.get(row.state)))
-                    .unwrap_or(0);
+            let target = Table::index(&outputs, |output| {
+                layout.field(output.id).map_or(0, |field| field.get(row.state))
+            })
+            .unwrap_or(0);
             weights[row.origin as usize + rows * target].met += row.weight.value();
             totals[row.origin as usize] += row.weight.value();
         }
@@ -233,11 +271,18 @@ impl Network<'_, '_> {
             }
             totals[count.origin as usize] += count.weight.value();
         }
-        // Made-up values can be outside what a step was specialised to. Such a run has failed already, and must go on.
-        for (weight, total) in weights.iter_mut().zip(totals).filter(|&(_, total)| total < 1.0 - 1e-9) {
+        // Made-up values can be outside what a step was specialised to. Such a run has failed
+        // already, and must go on.
+        for (weight, total) in
+            weights.iter_mut().zip(totals).filter(|&(_, total)| total < 1.0 - 1e-9)
+        {
             weight.failed += 1.0 - total;
         }
-        steps.iter().filter_map(Step::marginalised).flat_map(VarSet::iter).for_each(|id| _ = self.current.remove(&id));
+        steps
+            .iter()
+            .filter_map(Step::marginalised)
+            .flat_map(VarSet::iter)
+            .for_each(|id| _ = self.current.remove(&id));
         for output in outputs {
             nodes.push(Node(self.sizes.len()));
             self.current.insert(output.id, (Node(self.sizes.len()), output));

@@ -1,6 +1,8 @@
 //! Takes a mixture through steps, handing each to the joint solver with as few variables as it can.
 //!
-//! What a step does not touch is set aside, and multiplied back in afterwards. Steps are linear, so each term of the mixture is run on its own, and the results are added up again where that is cheap.
+//! What a step does not touch is set aside, and multiplied back in afterwards. Steps are linear, so
+//! each term of the mixture is run on its own, and the results are added up again where that is
+//! cheap.
 
 use rustc_hash::FxHashMap;
 use sidecar_model::{
@@ -32,9 +34,11 @@ pub(super) type Counts = FxHashMap<Counter, Approx>;
 /// What differs between one pass over a program and the next.
 #[derive(Clone, Copy)]
 pub(super) struct Pass {
-    /// Whether to keep the values of a variable apart, as terms of a mixture, where a join would be large.
+    /// Whether to keep the values of a variable apart, as terms of a mixture, where a join would be
+    /// large.
     pub(super) conditions: bool,
-    /// Whether to give up as soon as the program looks wide, so that variable elimination can be tried.
+    /// Whether to give up as soon as the program looks wide, so that variable elimination can be
+    /// tried.
     pub(super) stops_when_wide: bool,
 }
 
@@ -82,7 +86,8 @@ impl Solved {
     /// the number of calls. An end with factors is left alone, since its mass has their error too.
     pub(super) fn tighten(&mut self) {
         let is_likely = |end: &FactoredDistribution| end.mass.value() > 0.5;
-        let other_ends = self.ends.iter().filter(|(_, end)| !is_likely(end)).map(|(_, end)| end.mass);
+        let other_ends =
+            self.ends.iter().filter(|(_, end)| !is_likely(end)).map(|(_, end)| end.mass);
         let others = self.ended().chain(other_ends).sum();
         if let Some((_, likely)) = self.ends.iter_mut().find(|(_, end)| is_likely(end))
             && likely.factors().is_empty()
@@ -95,7 +100,15 @@ impl Solved {
 impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
     pub(super) fn new(work: &'s mut Work<'a>, memo: &'s mut Memo<'m>, settings: Pass) -> Self {
         let next_memory_check = work.effort.spent();
-        Self { work, memo, settings, counts: Counts::default(), blame: None, has_conditioned: false, next_memory_check }
+        Self {
+            work,
+            memo,
+            settings,
+            counts: Counts::default(),
+            blame: None,
+            has_conditioned: false,
+            next_memory_check,
+        }
     }
 
     /// Asks the budget for the memory of `mixture`. Memory grows no faster than work is done, so
@@ -109,12 +122,17 @@ impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
             return Ok(());
         }
         let size: usize = mixture.map(FactoredDistribution::size).sum();
-        self.next_memory_check = self.work.effort.spent() + MIN_UNITS_BETWEEN_CHECKS.max(size as u64 / 8);
+        self.next_memory_check =
+            self.work.effort.spent() + MIN_UNITS_BETWEEN_CHECKS.max(size as u64 / 8);
         self.work.hold(size)
     }
 
     /// Takes `mixture` through `code`.
-    pub(super) fn block(&mut self, code: &[Step], mut mixture: Vec<FactoredDistribution>) -> Result<Ends, Halt> {
+    pub(super) fn block(
+        &mut self,
+        code: &[Step],
+        mut mixture: Vec<FactoredDistribution>,
+    ) -> Result<Ends, Halt> {
         const ALWAYS_COMPACTED_TERMS: usize = 8;
         const MAX_STEPS_BETWEEN_COMPACTIONS: usize = 32;
         let mut ends = Ends::new();
@@ -125,8 +143,10 @@ impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
                 [only] => batch_length(rest, only, self.work.effort.strategies()),
                 _ => None,
             };
-            let is_followed_by_marginalise = rest.get(1).is_some_and(|next| next.marginalised().is_some());
-            let (steps, after) = rest.split_at(batch.unwrap_or(1 + usize::from(is_followed_by_marginalise)));
+            let is_followed_by_marginalise =
+                rest.get(1).is_some_and(|next| next.marginalised().is_some());
+            let (steps, after) =
+                rest.split_at(batch.unwrap_or(1 + usize::from(is_followed_by_marginalise)));
             rest = after;
             let conditioned = conditioned_variables(&mixture);
 
@@ -137,7 +157,9 @@ impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
                     || terms.len() <= ALWAYS_COMPACTED_TERMS
                     || rest.len() % MAX_STEPS_BETWEEN_COMPACTIONS < steps.len())
             {
-                advanced = self.compact(std::mem::take(terms)).inspect(|compacted| compact_at = 2 * compacted.len());
+                advanced = self
+                    .compact(std::mem::take(terms))
+                    .inspect(|compacted| compact_at = 2 * compacted.len());
             }
             mixture = advanced.inspect_err(|_| self.blame_step(&steps[0], conditioned))?;
         }
@@ -145,7 +167,8 @@ impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
         Ok(ends)
     }
 
-    /// Takes each term through `steps`. Gives those that get through, and adds the others to `ends`.
+    /// Takes each term through `steps`. Gives those that get through, and adds the others to
+    /// `ends`.
     fn advance(
         &mut self,
         steps: &[Step],
@@ -155,8 +178,11 @@ impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
     ) -> Result<Vec<FactoredDistribution>, Halt> {
         let mut through = Vec::new();
         for distribution in mixture {
-            let step_ends =
-                if is_batch { self.as_batch(steps, distribution)? } else { self.step(steps, distribution)? };
+            let step_ends = if is_batch {
+                self.as_batch(steps, distribution)?
+            } else {
+                self.step(steps, distribution)?
+            };
             for (exit, end) in step_ends {
                 match exit {
                     Some(_) => ends.push((exit, end)),
@@ -170,15 +196,23 @@ impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
         Ok(through)
     }
 
-    pub(super) fn as_batch(&mut self, steps: &[Step], distribution: FactoredDistribution) -> Result<Ends, Halt> {
+    pub(super) fn as_batch(
+        &mut self,
+        steps: &[Step],
+        distribution: FactoredDistribution,
+    ) -> Result<Ends, Halt> {
         Strategy::Batching.log_taken(format_args!("{} steps stay within one factor", steps.len()));
         self.jointly(steps, distribution)
     }
 
     fn blame_step(&mut self, step: &Step, conditioned: Option<VarSet>) {
-        // With many terms, it is their number that takes the time, and not the step that it runs out at.
+        // With many terms, it is their number that takes the time, and not the step that it runs
+        // out at.
         if let Some(conditioned) = conditioned {
-            self.blame = Some(Blame { mark: Mark::None, variables: step.effects.touched().union(&conditioned) });
+            self.blame = Some(Blame {
+                mark: Mark::None,
+                variables: step.effects.touched().union(&conditioned),
+            });
         }
         self.blame_unless_known(step.tag.mark, || step.effects.touched());
     }
@@ -191,20 +225,26 @@ impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
         !may_be_squared && stays_small(step, distribution, strategies)
     }
 
-    pub(super) fn compact(&mut self, mixture: Vec<FactoredDistribution>) -> Result<Vec<FactoredDistribution>, Halt> {
+    pub(super) fn compact(
+        &mut self,
+        mixture: Vec<FactoredDistribution>,
+    ) -> Result<Vec<FactoredDistribution>, Halt> {
         let mixture = compact(mixture, !self.settings.conditions, self.work)?;
         self.has_conditioned |= mixture.len() > 1;
-        let max_terms =
-            if self.settings.stops_when_wide { THRESHOLDS.wide_mixture_terms } else { THRESHOLDS.max_mixture_terms };
+        let max_terms = if self.settings.stops_when_wide {
+            THRESHOLDS.wide_mixture_terms
+        } else {
+            THRESHOLDS.max_mixture_terms
+        };
         if mixture.len() > max_terms {
             let factors = mixture[0].factors();
-            let uncertain = factors.iter().flat_map(|factor| &factor.layout.fields).map(|field| field.id);
-            let differing = mixture[0]
-                .known
-                .keys()
-                .copied()
-                .filter(|&id| mixture.iter().any(|other| other.certain(id) != mixture[0].certain(id)));
-            self.blame = Some(Blame { mark: Mark::None, variables: uncertain.chain(differing).collect() });
+            let uncertain =
+                factors.iter().flat_map(|factor| &factor.layout.fields).map(|field| field.id);
+            let differing = mixture[0].known.keys().copied().filter(|&id| {
+                mixture.iter().any(|other| other.certain(id) != mixture[0].certain(id))
+            });
+            self.blame =
+                Some(Blame { mark: Mark::None, variables: uncertain.chain(differing).collect() });
             return Err(Halt::Unsuited);
         }
         Ok(mixture)
@@ -216,14 +256,20 @@ impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
     }
 
     /// `steps` is one step, and perhaps the `Marginalise` after it.
-    fn step(&mut self, steps: &[Step], mut distribution: FactoredDistribution) -> Result<Ends, Halt> {
+    fn step(
+        &mut self,
+        steps: &[Step],
+        mut distribution: FactoredDistribution,
+    ) -> Result<Ends, Halt> {
         let step = &steps[0];
         let mut ends = match &step.action {
-            Action::Table(_) | Action::Assign(..) | Action::Call(_) => return self.leaf(steps, distribution),
-            Action::Exit(exit) => smallvec![(Some(*exit), distribution)],
-            Action::Marginalise(dead) => {
-                distribution.marginalise(dead, self.work).map(|()| smallvec![(None, distribution)])?
+            Action::Table(_) | Action::Assign(..) | Action::Call(_) => {
+                return self.leaf(steps, distribution);
             }
+            Action::Exit(exit) => smallvec![(Some(*exit), distribution)],
+            Action::Marginalise(dead) => distribution
+                .marginalise(dead, self.work)
+                .map(|()| smallvec![(None, distribution)])?,
             Action::Count(counter) => {
                 self.count(*counter, distribution.mass, &distribution)?;
                 if counter.ends_runs() { Ends::new() } else { smallvec![(None, distribution)] }
@@ -240,22 +286,34 @@ impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
     }
 
     /// `rest` is what else is known of these runs.
-    fn count(&mut self, counter: Counter, weight: Approx, rest: &FactoredDistribution) -> Result<(), Halt> {
+    fn count(
+        &mut self,
+        counter: Counter,
+        weight: Approx,
+        rest: &FactoredDistribution,
+    ) -> Result<(), Halt> {
         if self.work.semiring.are_probabilities() {
             *self.counts.entry(counter).or_default() += weight;
         } else if counter == Counter::Failed {
             return Err(Halt::Failure(
-                FactoredDistribution { mass: weight, ..rest.clone() }.best_run(&mut self.work.semiring),
+                FactoredDistribution { mass: weight, ..rest.clone() }
+                    .best_run(&mut self.work.semiring),
             ));
         }
         Ok(())
     }
 
-    /// Sets aside what a step with blocks does not touch, so that copying and comparing the rest is cheap.
-    fn on_own_variables(&mut self, step: &Step, mut rest: FactoredDistribution) -> Result<Ends, Halt> {
+    /// Sets aside what a step with blocks does not touch, so that copying and comparing the rest is
+    /// cheap.
+    fn on_own_variables(
+        &mut self,
+        step: &Step,
+        mut rest: FactoredDistribution,
+    ) -> Result<Ends, Halt> {
         let mut touched = rest.extract(&rest.among(&step.effects.touched()));
         self.work.effort.spend(4 + touched.known.len())?;
-        let is_unit = matches!(step.action, Action::Group(_) | Action::While { .. } | Action::For { .. });
+        let is_unit =
+            matches!(step.action, Action::Group(_) | Action::While { .. } | Action::For { .. });
         let ends = if is_unit && !self.work.semiring.has_witnesses() {
             let solved = &self.as_subproblem(step, touched)?.solved;
             self.add_counts(&solved.counts, rest.mass);
@@ -301,18 +359,26 @@ impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
         ends.map(|ends| Solved { ends, counts })
     }
 
-    pub(super) fn compound(&mut self, step: &Step, distribution: FactoredDistribution) -> Result<Ends, Halt> {
+    pub(super) fn compound(
+        &mut self,
+        step: &Step,
+        distribution: FactoredDistribution,
+    ) -> Result<Ends, Halt> {
         let mut ends = Ends::new();
         match &step.action {
             Action::Branch(test, sides) => {
-                for (side, mixture) in sides.iter().zip(self.decide(step.tag, test, vec![distribution])?) {
+                for (side, mixture) in
+                    sides.iter().zip(self.decide(step.tag, test, vec![distribution])?)
+                {
                     ends.extend(self.block(side, mixture)?);
                 }
             }
             Action::Catch { body, exit, handler } => {
                 let caught;
-                (caught, ends) =
-                    self.block(body, vec![distribution])?.into_iter().partition::<Ends, _>(|end| end.0 == Some(*exit));
+                (caught, ends) = self
+                    .block(body, vec![distribution])?
+                    .into_iter()
+                    .partition::<Ends, _>(|end| end.0 == Some(*exit));
                 ends.extend(self.block(handler, caught.into_iter().map(|end| end.1).collect())?);
             }
             Action::Group(body) => ends = self.block(body, vec![distribution])?,
@@ -329,29 +395,42 @@ impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
         let mut compacted = Ends::new();
         let mut ends = ends.into_iter().peekable();
         while let Some(&(exit, _)) = ends.peek() {
-            let alike = std::iter::from_fn(|| ends.next_if(|end| end.0 == exit)).map(|end| end.1).collect();
-            compacted.extend(self.compact(alike)?.into_iter().map(|distribution| (exit, distribution)));
+            let alike =
+                std::iter::from_fn(|| ends.next_if(|end| end.0 == exit)).map(|end| end.1).collect();
+            compacted
+                .extend(self.compact(alike)?.into_iter().map(|distribution| (exit, distribution)));
         }
         Ok(compacted)
     }
 
     /// Joins all that `steps` touch, and has the joint solver run them.
-    pub(super) fn jointly(&mut self, steps: &[Step], mut rest: FactoredDistribution) -> Result<Ends, Halt> {
+    pub(super) fn jointly(
+        &mut self,
+        steps: &[Step],
+        mut rest: FactoredDistribution,
+    ) -> Result<Ends, Halt> {
         self.work.effort.spend(UNITS_PER_HANDOVER)?;
-        let touched = steps
-            .iter()
-            .fold(VarSet::EMPTY, |all, step| all.union(&step.effects.access.reads).union(&step.effects.access.writes));
+        let touched = steps.iter().fold(VarSet::EMPTY, |all, step| {
+            all.union(&step.effects.access.reads).union(&step.effects.access.writes)
+        });
         let joined = rest.extract(&rest.among(&touched));
-        let result = self.run_joined(steps, &joined, &rest).map_err(|halt| self.completed(halt, &rest));
+        let result =
+            self.run_joined(steps, &joined, &rest).map_err(|halt| self.completed(halt, &rest));
         let ends = result.inspect_err(|_| {
             let uncertain = joined.known.keys().copied().filter(|&id| joined.factor(id).is_some());
-            let written = steps.iter().fold(VarSet::EMPTY, |all, step| all.union(&step.effects.access.writes));
+            let written = steps
+                .iter()
+                .fold(VarSet::EMPTY, |all, step| all.union(&step.effects.access.writes));
             self.blame_unless_known(steps[0].tag.mark, || written.union(&uncertain.collect()));
         })?;
         let mut ends = self.with_rest(ends, rest)?;
-        // The joint solver has marginalised what it had, but some of the dead may have been set aside.
-        if let Some(dead) =
-            steps.last().and_then(Step::marginalised).map(|dead| dead.without(&touched)).filter(|dead| !dead.is_empty())
+        // The joint solver has marginalised what it had, but some of the dead may have been set
+        // aside.
+        if let Some(dead) = steps
+            .last()
+            .and_then(Step::marginalised)
+            .map(|dead| dead.without(&touched))
+            .filter(|dead| !dead.is_empty())
         {
             for (_, distribution) in ends.iter_mut().filter(|end| end.0.is_none()) {
                 distribution.marginalise(&dead, self.work)?;
@@ -367,7 +446,8 @@ impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
         rest: &FactoredDistribution,
     ) -> Result<Ends, Halt> {
         let factors = joined.factors();
-        let wide_rows = if factors.len() > 1 { THRESHOLDS.wide_join_rows } else { THRESHOLDS.wide_factor_rows };
+        let wide_rows =
+            if factors.len() > 1 { THRESHOLDS.wide_join_rows } else { THRESHOLDS.wide_factor_rows };
         if self.settings.stops_when_wide && joint_size(&factors) > wide_rows {
             return Err(Halt::Unsuited);
         }
@@ -382,16 +462,16 @@ impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
 
         let dead = steps.last().and_then(Step::marginalised);
         let mut ends = Ends::new();
-        for (exit, mut rows) in exits.into_iter().map(|(exit, rows)| (Some(exit), rows)).chain([(None, through)]) {
+        for (exit, mut rows) in
+            exits.into_iter().map(|(exit, rows)| (Some(exit), rows)).chain([(None, through)])
+        {
             if exit.is_some() {
                 merge(&mut rows, self.work)?;
             }
             if !rows.is_empty() {
-                let fields = layout
-                    .fields
-                    .iter()
-                    .copied()
-                    .filter(|field| exit.is_some() || dead.is_none_or(|dead| !dead.contains(field.id)));
+                let fields = layout.fields.iter().copied().filter(|field| {
+                    exit.is_some() || dead.is_none_or(|dead| !dead.contains(field.id))
+                });
                 let mut end = FactoredDistribution::new(Approx::ONE);
                 end.put(fields, rows, self.work)?;
                 ends.push((exit, end));
@@ -403,7 +483,8 @@ impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
 
 /// Room for all of `own`, and for all that `steps` write. `None` if that is more than a word.
 pub(super) fn layout_for(steps: &[Step], distribution: &FactoredDistribution) -> Option<Layout> {
-    let written = steps.iter().flat_map(Step::written).map(|variable| (variable.id, variable.range));
+    let written =
+        steps.iter().flat_map(Step::written).map(|variable| (variable.id, variable.range));
     Layout::new(distribution.ranges().chain(written))
 }
 

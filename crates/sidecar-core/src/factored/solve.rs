@@ -1,9 +1,9 @@
 //! Solves a prepared program, in up to three passes.
 //!
-//! The first runs forward, and stops as soon as the program looks wide. Variable elimination is then
-//! tried, which knows its cost before it starts. If that is too much, the second pass runs forward to
-//! the end. Conditioning can make more terms than it saves rows, so a third pass does without it.
-//! Loops that an earlier pass solved are not solved again.
+//! The first runs forward, and stops as soon as the program looks wide. Variable elimination is
+//! then tried, which knows its cost before it starts. If that is too much, the second pass runs
+//! forward to the end. Conditioning can make more terms than it saves rows, so a third pass does
+//! without it. Loops that an earlier pass solved are not solved again.
 
 use sidecar_model::{Approx, Exhausted, strategy::Strategy};
 
@@ -19,7 +19,11 @@ use crate::{
     memo::Memo,
 };
 
-pub(crate) fn solve(code: &[Step], work: &mut Work<'_>, memo: &mut Memo<'_>) -> Result<Ending, (Exhausted, Blame)> {
+pub(crate) fn solve(
+    code: &[Step],
+    work: &mut Work<'_>,
+    memo: &mut Memo<'_>,
+) -> Result<Ending, (Exhausted, Blame)> {
     let strategies = work.effort.strategies();
     let is_network_forced = strategies.forces(Strategy::VariableElimination);
     if is_network_forced && let Some(ending) = as_network(code, work, "it is forced") {
@@ -66,7 +70,8 @@ pub(crate) fn solve(code: &[Step], work: &mut Work<'_>, memo: &mut Memo<'_>) -> 
     }
 }
 
-/// Solves by variable elimination, if that applies and is within the budget. `reason` is for the log.
+/// Solves by variable elimination, if that applies and is within the budget. `reason` is for the
+/// log.
 pub(crate) fn as_network(code: &[Step], work: &mut Work<'_>, reason: &str) -> Option<Ending> {
     if !may_be_network(code, work) {
         return None;
@@ -76,7 +81,8 @@ pub(crate) fn as_network(code: &[Step], work: &mut Work<'_>, reason: &str) -> Op
     work.halts_at_failure = halts_at_failure;
     match ending {
         Some(_) => Strategy::VariableElimination.log_taken(format_args!("{reason}")),
-        None => Strategy::VariableElimination.log_abandoned(format_args!("{reason}, but no order's tables fit")),
+        None => Strategy::VariableElimination
+            .log_abandoned(format_args!("{reason}, but no order's tables fit")),
     }
     ending
 }

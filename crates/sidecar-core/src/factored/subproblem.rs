@@ -1,7 +1,7 @@
 //! Solves a loop or a procedure on its own, for the distribution of the variables that it touches.
 //!
-//! That distribution is scaled to a mass of one first. So a call that is added before a loop, and only
-//! makes fewer runs reach it, leaves the loop's key as it was.
+//! That distribution is scaled to a mass of one first. So a call that is added before a loop, and
+//! only makes fewer runs reach it, leaves the loop's key as it was.
 
 use std::sync::Arc;
 
@@ -67,7 +67,8 @@ impl Subproblem for Solving {
 
     fn kept_rows(&self, solution: &Solution, units: u64) -> Option<usize> {
         let rows = |distribution: &FactoredDistribution| {
-            distribution.known.len() + distribution.factors().iter().map(|factor| factor.rows.len()).sum::<usize>()
+            distribution.known.len()
+                + distribution.factors().iter().map(|factor| factor.rows.len()).sum::<usize>()
         };
         let leaving_rows: usize = solution.solved.ends.iter().map(|(_, end)| rows(end)).sum();
         let all_rows = leaving_rows + rows(&self.entering);
@@ -81,7 +82,8 @@ impl Solving {
     fn run(&self, memo: &mut Memo<'_>, effort: &mut Effort<'_>) -> Result<Solution, Stopped> {
         let mut work = Work::new(Semiring::of(self.measure), *effort, true);
         let mut solver = Solver::new(&mut work, memo, self.pass);
-        let result = solver.with_own_counts(|solver| solver.compound(&self.step, self.entering.clone()));
+        let result =
+            solver.with_own_counts(|solver| solver.compound(&self.step, self.entering.clone()));
         let Solver { blame, has_conditioned, .. } = solver;
         *effort = work.effort;
         let mut solved = result.map_err(|halt| Stopped { halt, blame, has_conditioned })?;
@@ -93,10 +95,21 @@ impl Solving {
 }
 
 impl Solver<'_, '_, '_> {
-    pub(super) fn as_subproblem(&mut self, step: &Step, entering: FactoredDistribution) -> Result<Arc<Solution>, Halt> {
-        debug_assert!(!self.work.semiring.has_witnesses(), "a witness only means something in its own search");
+    pub(super) fn as_subproblem(
+        &mut self,
+        step: &Step,
+        entering: FactoredDistribution,
+    ) -> Result<Arc<Solution>, Halt> {
+        debug_assert!(
+            !self.work.semiring.has_witnesses(),
+            "a witness only means something in its own search"
+        );
         debug_assert_eq!(entering.mass.value(), 1.0);
-        let measure = if self.work.semiring.are_probabilities() { Measure::Probability } else { Measure::Possibility };
+        let measure = if self.work.semiring.are_probabilities() {
+            Measure::Probability
+        } else {
+            Measure::Possibility
+        };
         let solving = Solving { step: step.clone(), entering, measure, pass: self.settings };
         match self.memo.solve(solving, &mut self.work.effort) {
             Ok(solution) => {

@@ -1,6 +1,7 @@
 //! Where each variable sits in a packed state.
 //!
-//! A state is one 64-bit word. A variable takes as many bits as its range needs, and is stored as its distance from the low end.
+//! A state is one 64-bit word. A variable takes as many bits as its range needs, and is stored as
+//! its distance from the low end.
 
 use smallvec::SmallVec;
 
@@ -61,7 +62,10 @@ impl Layout {
         if self.fields.len() <= 8 {
             return self.fields.iter().find(|field| field.id == id);
         }
-        self.fields.binary_search_by_key(&id, |field| field.id).ok().map(|position| &self.fields[position])
+        self.fields
+            .binary_search_by_key(&id, |field| field.id)
+            .ok()
+            .map(|position| &self.fields[position])
     }
 
     pub(crate) fn bits(&self) -> u32 {
@@ -69,13 +73,21 @@ impl Layout {
     }
 
     pub(crate) fn mask(&self, variables: &VarSet) -> u64 {
-        self.fields.iter().filter(|field| variables.contains(field.id)).fold(0, |mask, field| mask | field.mask)
+        self.fields
+            .iter()
+            .filter(|field| variables.contains(field.id))
+            .fold(0, |mask, field| mask | field.mask)
     }
 
     /// Turns a state of `self` into the bits that the variables which they share have in `other`.
     pub(crate) fn translation(&self, other: &Self) -> impl Fn(u64) -> u64 + use<> {
-        let pairs: SmallVec<[(Field, Field); 8]> =
-            self.fields.iter().filter_map(|field| Some((*field, *other.field(field.id)?))).collect();
-        move |state| pairs.iter().fold(0, |bits, (field, other)| bits | other.bits(field.get(state)))
+        let pairs: SmallVec<[(Field, Field); 8]> = self
+            .fields
+            .iter()
+            .filter_map(|field| Some((*field, *other.field(field.id)?)))
+            .collect();
+        move |state| {
+            pairs.iter().fold(0, |bits, (field, other)| bits | other.bits(field.get(state)))
+        }
     }
 }

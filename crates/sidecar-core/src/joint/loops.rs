@@ -1,6 +1,10 @@
 //! Loops on a joint distribution.
 //!
-//! A counted loop is run iteration by iteration. For a `while`, the states that can be reached at its head are listed by a worklist search. With probabilities they form an absorbing Markov chain, whose expected visits weigh whatever leaves the loop from each state. That is exact, since an iteration depends on nothing but its state. For safety, the search itself is the answer. The cost is linear in the transitions, plus that of solving the chain.
+//! A counted loop is run iteration by iteration. For a `while`, the states that can be reached at
+//! its head are listed by a worklist search. With probabilities they form an absorbing Markov
+//! chain, whose expected visits weigh whatever leaves the loop from each state. That is exact,
+//! since an iteration depends on nothing but its state. For safety, the search itself is the
+//! answer. The cost is linear in the transitions, plus that of solving the chain.
 
 use std::collections::BTreeMap;
 
@@ -29,7 +33,12 @@ type ByBounds = BTreeMap<(i64, i64), Vec<Row>>;
 
 impl Joint<'_, '_> {
     /// Sorts rows by the bounds that a counted loop has in them.
-    pub(super) fn by_bounds(&mut self, step: &Step, [from, to]: [&Expr; 2], rows: Vec<Row>) -> Result<ByBounds, Halt> {
+    pub(super) fn by_bounds(
+        &mut self,
+        step: &Step,
+        [from, to]: [&Expr; 2],
+        rows: Vec<Row>,
+    ) -> Result<ByBounds, Halt> {
         if let Some(bounds) = from.as_constant().zip(to.as_constant()) {
             return Ok([(bounds, rows)].into());
         }
@@ -38,16 +47,24 @@ impl Joint<'_, '_> {
         self.has_duplicates = true;
         let mut row_count = 0;
         for row in rows {
-            let read =
-                |variable: Variable| layout.field(variable.id).map_or(variable.range.low, |field| field.get(row.state));
+            let read = |variable: Variable| {
+                layout.field(variable.id).map_or(variable.range.low, |field| field.get(row.state))
+            };
             let firsts = from.outcomes(&read, &mut self.work.effort)?;
             let lasts = to.outcomes(&read, &mut self.work.effort)?;
             let pairs = firsts.len().saturating_mul(lasts.len());
             row_count = pairs.saturating_add(row_count);
             self.work.hold(row_count.saturating_add(ROWS_PER_BOUNDS * sorted.len()))?;
             self.work.effort.spend((from.size as usize + to.size as usize) / 4 + 4 * pairs)?;
-            for (first, last) in firsts.iter().flat_map(|first| lasts.iter().map(move |last| (first, last))) {
-                let weight = self.work.semiring.after_transition(row.weight, first.1 * last.1, step.tag, Choice::Fault);
+            for (first, last) in
+                firsts.iter().flat_map(|first| lasts.iter().map(move |last| (first, last)))
+            {
+                let weight = self.work.semiring.after_transition(
+                    row.weight,
+                    first.1 * last.1,
+                    step.tag,
+                    Choice::Fault,
+                );
                 match first.0.and_then(|first| Ok((first, last.0?))) {
                     Ok(bounds) => sorted.entry(bounds).or_default().push(Row { weight, ..row }),
                     Err(Fault::Overflow) => return Err(Exhausted::Overflow.into()),
@@ -104,7 +121,13 @@ impl Joint<'_, '_> {
     }
 
     /// Breadth first, so that each state is reached in the fewest iterations.
-    fn search(&mut self, step: &Step, body: &[Step], bound: Option<u32>, mut rows: Vec<Row>) -> Result<Vec<Row>, Halt> {
+    fn search(
+        &mut self,
+        step: &Step,
+        body: &[Step],
+        bound: Option<u32>,
+        mut rows: Vec<Row>,
+    ) -> Result<Vec<Row>, Halt> {
         let mut seen = FxHashSet::default();
         let mut left = Vec::new();
         for iterations in 0_u64.. {
@@ -123,14 +146,22 @@ impl Joint<'_, '_> {
 
     /// Lists the loop as a Markov chain, and weighs what each state does by its expected visits.
     fn solve(&mut self, step: &Step, body: &[Step], starts: Vec<Row>) -> Result<Vec<Row>, Halt> {
-        let carried = self.layout.mask(&step.effects.inputs().intersection(&step.effects.access.writes)).count_ones();
+        let carried = self
+            .layout
+            .mask(&step.effects.inputs().intersection(&step.effects.access.writes))
+            .count_ones();
         let is_layered = self.work.effort.strategies().layers(carried, step.effects.fan_out);
         let layers = if is_layered { layers(body) } else { vec![body.to_vec()] };
         if is_layered {
-            Strategy::Layering.log_taken(format_args!("{} layers, since {carried} bits are drawn anew", layers.len()));
+            Strategy::Layering.log_taken(format_args!(
+                "{} layers, since {carried} bits are drawn anew",
+                layers.len()
+            ));
         }
-        let mut states = States { keys: Vec::new(), layers: layers.iter().map(|_| Layer::default()).collect() };
-        let starts: Vec<(u32, Approx)> = starts.iter().map(|row| (states.number(0, row.key()), row.weight)).collect();
+        let mut states =
+            States { keys: Vec::new(), layers: layers.iter().map(|_| Layer::default()).collect() };
+        let starts: Vec<(u32, Approx)> =
+            starts.iter().map(|row| (states.number(0, row.key()), row.weight)).collect();
 
         let mut chain = ChainBuilder::default();
         let mut left = Vec::new();
@@ -138,24 +169,39 @@ impl Joint<'_, '_> {
         while let Some(index) = states.layers.iter().position(|layer| !layer.pending.is_empty()) {
             let mut rows = std::mem::take(&mut states.layers[index].pending);
             if index == 0 {
-                let Successors { onward: leaving, aside: entering } = iteration.successors(step, rows)?;
+                let Successors { onward: leaving, aside: entering } =
+                    iteration.successors(step, rows)?;
                 rows = entering;
                 left.extend(leaving);
             }
-            // The chain adds up duplicates anyway, so they are only merged where that keeps it small.
-            let rows =
-                if is_layered { iteration.code(&layers[index], rows)? } else { iteration.run(&layers[index], rows)? };
+            // The chain adds up duplicates anyway, so they are only merged where that keeps it
+            // small.
+            let rows = if is_layered {
+                iteration.code(&layers[index], rows)?
+            } else {
+                iteration.run(&layers[index], rows)?
+            };
             iteration.work.effort.spend(rows.len())?;
             for row in rows {
                 let key = (row.state, states.keys[row.origin as usize].1);
-                chain.add_transition(row.origin, states.number((index + 1) % layers.len(), key), row.weight);
+                chain.add_transition(
+                    row.origin,
+                    states.number((index + 1) % layers.len(), key),
+                    row.weight,
+                );
             }
             iteration.work.hold(chain.transition_count() / 2 + states.keys.len() + left.len())?;
         }
         drop(states.layers);
         let Joint { counts, exits, .. } = iteration;
-        let ended = counts.iter().filter(|count| count.counter.ends_runs()).map(|count| (count.origin, count.weight));
-        let gone = left.iter().chain(exits.iter().flat_map(|(_, rows)| rows)).map(|row| (row.origin, row.weight));
+        let ended = counts
+            .iter()
+            .filter(|count| count.counter.ends_runs())
+            .map(|count| (count.origin, count.weight));
+        let gone = left
+            .iter()
+            .chain(exits.iter().flat_map(|(_, rows)| rows))
+            .map(|row| (row.origin, row.weight));
         for (state, probability) in ended.chain(gone) {
             chain.add_exit(state, probability);
         }
@@ -171,11 +217,14 @@ impl Joint<'_, '_> {
             };
             rows.into_iter().map(weigh).filter(|row| !row.weight.is_zero()).collect()
         };
-        let counted = counts
-            .iter()
-            .map(|count| (count.origin, count.counter, visits.expected[count.origin as usize] * count.weight));
-        let trapped = visits.trapped.iter().map(|&(state, weight)| (state, Counter::Diverged, weight));
-        for (state, counter, weight) in counted.chain(trapped).filter(|&(.., weight)| !weight.is_zero()) {
+        let counted = counts.iter().map(|count| {
+            (count.origin, count.counter, visits.expected[count.origin as usize] * count.weight)
+        });
+        let trapped =
+            visits.trapped.iter().map(|&(state, weight)| (state, Counter::Diverged, weight));
+        for (state, counter, weight) in
+            counted.chain(trapped).filter(|&(.., weight)| !weight.is_zero())
+        {
             self.count(origin(state), counter, weight)?;
         }
         for (exit, rows) in exits {
@@ -185,8 +234,8 @@ impl Joint<'_, '_> {
     }
 }
 
-/// Cuts an iteration into parts, so that the chain has states within an iteration too. If each of n variables
-/// is drawn anew, a whole iteration has 4^n transitions, and its parts about n 2^n.
+/// Cuts an iteration into parts, so that the chain has states within an iteration too. If each of n
+/// variables is drawn anew, a whole iteration has 4^n transitions, and its parts about n 2^n.
 fn layers(body: &[Step]) -> Vec<Code> {
     let flat: Code = Step::ungrouped(body, 1 << 16).cloned().collect();
     let last_draw = flat.iter().rposition(|step| step.effects.fan_out > 0).unwrap_or(0);
@@ -228,7 +277,8 @@ impl States {
     fn number(&mut self, layer: usize, key: (u64, u32)) -> u32 {
         let Layer { numbers, pending } = &mut self.layers[layer];
         let keys = &mut self.keys;
-        if let Some(&number) = numbers.find(rows::hash(key), |&number| keys[number as usize] == key) {
+        if let Some(&number) = numbers.find(rows::hash(key), |&number| keys[number as usize] == key)
+        {
             return number;
         }
         let number = keys.len() as u32;

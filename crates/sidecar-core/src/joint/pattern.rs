@@ -1,6 +1,7 @@
 //! A test such as `a == 1 && !b`, as one comparison of a packed state.
 //!
-//! A chain of `elif` shows each row to many tests, each with different variables' values to remember.
+//! A chain of `elif` shows each row to many tests, each with different variables' values to
+//! remember.
 
 use super::{layout::Layout, rows::Row, transition_cache::Successors};
 use crate::code::{Connective, Expr, Interval, Kind, Operator};
@@ -25,8 +26,9 @@ impl Pattern {
                 _ => return None,
             };
             let Kind::Variable(variable) = subject.kind else { return None };
-            let field =
-                layout.field(variable.id).filter(|field| field.range.contains(value) && field.mask & mask == 0)?;
+            let field = layout
+                .field(variable.id)
+                .filter(|field| field.range.contains(value) && field.mask & mask == 0)?;
             Some(Self { mask: mask | field.mask, bits: bits | field.bits(value) })
         })
     }

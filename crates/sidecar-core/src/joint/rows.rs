@@ -1,6 +1,8 @@
 //! The rows of a joint distribution, and how duplicates among them are added up.
 //!
-//! Merging takes linear time: by comparing all pairs if there are very few, by indexing an array if the states are dense, and otherwise by hashing. The order of the rows never depends on a hash, so results are the same from run to run.
+//! Merging takes linear time: by comparing all pairs if there are very few, by indexing an array if
+//! the states are dense, and otherwise by hashing. The order of the rows never depends on a hash,
+//! so results are the same from run to run.
 
 use std::cell::Cell;
 
@@ -39,8 +41,8 @@ impl Row {
 
 #[inline]
 pub(super) fn hash((state, origin): (u64, u32)) -> u64 {
-    let product =
-        u128::from(state ^ u64::from(origin).rotate_right(24) ^ 0x243f_6a88_85a3_08d3) * 0x9e37_79b9_7f4a_7c15;
+    let product = u128::from(state ^ u64::from(origin).rotate_right(24) ^ 0x243f_6a88_85a3_08d3)
+        * 0x9e37_79b9_7f4a_7c15;
     (product >> 64) as u64 ^ product as u64
 }
 
@@ -49,16 +51,19 @@ pub(crate) fn merge(rows: &mut Vec<Row>, work: &mut Work<'_>) -> Result<(), Exha
     if rows.len() < 2 {
         return Ok(());
     }
-    let (states, origins) = rows
-        .iter()
-        .fold((0, 0), |(states, origins), row| (states | row.state, origins | (row.origin ^ rows[0].origin)));
-    let is_dense = origins == 0 && states >> MAX_DENSE_BITS == 0 && rows.len() as u64 > states >> 10;
+    let (states, origins) = rows.iter().fold((0, 0), |(states, origins), row| {
+        (states | row.state, origins | (row.origin ^ rows[0].origin))
+    });
+    let is_dense =
+        origins == 0 && states >> MAX_DENSE_BITS == 0 && rows.len() as u64 > states >> 10;
     work.effort.spend(if is_dense { rows.len() / 4 } else { rows.len() })?;
     let semiring = &work.semiring;
     let mut kept = 0;
     let mut add = |rows: &mut [Row], row: Row, duplicate: Option<usize>| {
         match duplicate {
-            Some(duplicate) => rows[duplicate].weight = semiring.plus(rows[duplicate].weight, row.weight),
+            Some(duplicate) => {
+                rows[duplicate].weight = semiring.plus(rows[duplicate].weight, row.weight)
+            }
             None => {
                 rows[kept] = row;
                 kept += 1;
@@ -70,7 +75,8 @@ pub(crate) fn merge(rows: &mut Vec<Row>, work: &mut Work<'_>) -> Result<(), Exha
     if rows.len() <= 12 {
         for index in 0..rows.len() {
             let row = rows[index];
-            let duplicate = rows[..count].iter().position(|kept_row| kept_row.key() == rows[index].key());
+            let duplicate =
+                rows[..count].iter().position(|kept_row| kept_row.key() == rows[index].key());
             count = add(rows, row, duplicate);
         }
     } else if is_dense {

@@ -1,6 +1,8 @@
 //! Takes the rows of a joint distribution through steps.
 //!
-//! Each row is replaced by its successors. Rows that have come to the same state are *duplicates*, and adding them up is what keeps the list short. That takes a pass of its own, so it waits until a step is about to multiply the rows again.
+//! Each row is replaced by its successors. Rows that have come to the same state are *duplicates*,
+//! and adding them up is what keeps the list short. That takes a pass of its own, so it waits until
+//! a step is about to multiply the rows again.
 
 use sidecar_model::{Approx, Exhausted, strategy::Strategy};
 use smallvec::SmallVec;
@@ -16,7 +18,8 @@ use super::{
 };
 use crate::code::{Action, Counter, Exit, Interval, Step, VarSet, recurse};
 
-/// Looking a row's transitions up costs a fraction of a unit of the budget, and working them out a few.
+/// Looking a row's transitions up costs a fraction of a unit of the budget, and working them out a
+/// few.
 const ROWS_PER_UNIT: usize = 4;
 const MATCHED_ROWS_PER_UNIT: usize = 16;
 const UNITS_PER_STEP: usize = 2;
@@ -46,10 +49,20 @@ pub(crate) struct Joint<'j, 'a> {
 }
 
 impl<'j, 'a> Joint<'j, 'a> {
-    /// `layout` must have all that the steps touch, and the steps must not use [arrays](crate::code::Effects::has_arrays).
+    /// `layout` must have all that the steps touch, and the steps must not use
+    /// [arrays](crate::code::Effects::has_arrays).
     pub(crate) fn new(layout: &'j Layout, work: &'j mut Work<'a>) -> Self {
         let (counts, exits, transitions, spare) = Default::default();
-        Self { layout, work, counts, exits, has_duplicates: false, compact_counts_at: 1 << 12, transitions, spare }
+        Self {
+            layout,
+            work,
+            counts,
+            exits,
+            has_duplicates: false,
+            compact_counts_at: 1 << 12,
+            transitions,
+            spare,
+        }
     }
 
     /// The rows that get through, each state once for each origin.
@@ -113,7 +126,8 @@ impl<'j, 'a> Joint<'j, 'a> {
                 let had_duplicates = self.has_duplicates;
                 for ((from, to), rows) in sorted {
                     self.has_duplicates |= had_duplicates;
-                    let rows = self.count_through(step, field, Interval::new(from, to), body, rows)?;
+                    let rows =
+                        self.count_through(step, field, Interval::new(from, to), body, rows)?;
                     through = self.joined(through, rows, false)?;
                 }
                 Ok(through)
@@ -130,10 +144,15 @@ impl<'j, 'a> Joint<'j, 'a> {
     }
 
     /// Sends each row along each of its transitions at a step without blocks, or at a step's test.
-    pub(super) fn successors(&mut self, step: &Step, mut rows: Vec<Row>) -> Result<Successors, Halt> {
+    pub(super) fn successors(
+        &mut self,
+        step: &Step,
+        mut rows: Vec<Row>,
+    ) -> Result<Successors, Halt> {
         let layout = self.layout;
         let test = step.action.blocks().next().and(step.action.expressions().next());
-        let may_match = self.work.effort.strategies().may_cache(rows.len()) && !self.work.semiring.has_witnesses();
+        let may_match = self.work.effort.strategies().may_cache(rows.len())
+            && !self.work.semiring.has_witnesses();
         if may_match && let Some(pattern) = test.and_then(|test| Pattern::of(test, layout)) {
             self.work.effort.spend(rows.len() / MATCHED_ROWS_PER_UNIT)?;
             return Ok(pattern.sort(rows));
@@ -143,7 +162,11 @@ impl<'j, 'a> Joint<'j, 'a> {
         }
         self.has_duplicates |= test.is_none();
         let inputs = || test.map_or_else(|| step.effects.touched(), |test| test.reads.clone());
-        let price = 1 + step.action.expressions().map(|expression| expression.size as usize / 4).sum::<usize>();
+        let price = 1 + step
+            .action
+            .expressions()
+            .map(|expression| expression.size as usize / 4)
+            .sum::<usize>();
         self.follow(step, rows, &inputs, &mut |joint, state, transitions| {
             let before = transitions.len();
             transitions::list(step, layout, state, transitions, &mut joint.work.effort)?;
@@ -151,7 +174,8 @@ impl<'j, 'a> Joint<'j, 'a> {
         })
     }
 
-    /// Many rows mostly agree on the few variables of a small step, so it is run once for each of their values.
+    /// Many rows mostly agree on the few variables of a small step, so it is run once for each of
+    /// their values.
     fn is_worth_caching(&self, step: &Step, rows: usize) -> bool {
         let effects = &step.effects;
         let touched_bits = || self.layout.mask(&effects.touched()).count_ones();
@@ -166,22 +190,32 @@ impl<'j, 'a> Joint<'j, 'a> {
         }
         self.has_duplicates = true;
         let touched = self.layout.mask(&step.effects.touched());
-        let Successors { onward, .. } =
-            self.follow(step, rows, &|| step.effects.touched(), &mut |joint, state, transitions| {
+        let Successors { onward, .. } = self.follow(
+            step,
+            rows,
+            &|| step.effects.touched(),
+            &mut |joint, state, transitions| {
                 let mut alone = Joint::new(joint.layout, joint.work);
-                let mut through = recurse(|| alone.compound(step, vec![Row::new(state & touched, Approx::ONE)]))?;
+                let mut through =
+                    recurse(|| alone.compound(step, vec![Row::new(state & touched, Approx::ONE)]))?;
                 alone.merge(&mut through)?;
-                let transition = |to, flips, probability| Transition { to, flips, probability, choice: Choice::Fault };
+                let transition = |to, flips, probability| Transition {
+                    to,
+                    flips,
+                    probability,
+                    choice: Choice::Fault,
+                };
                 transitions.extend(
-                    alone.counts.iter().map(|count| transition(Destination::Counter(count.counter), 0, count.weight)),
+                    alone.counts.iter().map(|count| {
+                        transition(Destination::Counter(count.counter), 0, count.weight)
+                    }),
                 );
-                transitions.extend(
-                    through
-                        .iter()
-                        .map(|row| transition(Destination::Onward, (row.state ^ state) & touched, row.weight)),
-                );
+                transitions.extend(through.iter().map(|row| {
+                    transition(Destination::Onward, (row.state ^ state) & touched, row.weight)
+                }));
                 Ok(())
-            })?;
+            },
+        )?;
         Ok(onward)
     }
 
@@ -195,7 +229,8 @@ impl<'j, 'a> Joint<'j, 'a> {
         if !strategies.caches_transitions(rows, mask.count_ones()) {
             return None;
         }
-        Strategy::TransitionCache.log_taken(format_args!("{rows} rows differ in {} bits", mask.count_ones()));
+        Strategy::TransitionCache
+            .log_taken(format_args!("{rows} rows differ in {} bits", mask.count_ones()));
         Some(TransitionCache::new(mask))
     }
 
@@ -249,7 +284,8 @@ impl<'j, 'a> Joint<'j, 'a> {
                         step.tag,
                         transition.choice,
                     );
-                    let next = Row { state: row.state ^ transition.flips, origin: row.origin, weight };
+                    let next =
+                        Row { state: row.state ^ transition.flips, origin: row.origin, weight };
                     match transition.to {
                         Destination::Onward => sides.onward.push(next),
                         Destination::Aside => sides.aside.push(next),
@@ -287,7 +323,12 @@ impl<'j, 'a> Joint<'j, 'a> {
         if std::mem::take(&mut self.has_duplicates) { rows::merge(rows, self.work) } else { Ok(()) }
     }
 
-    fn joined(&mut self, mut first: Vec<Row>, mut second: Vec<Row>, had_duplicates: bool) -> Result<Vec<Row>, Halt> {
+    fn joined(
+        &mut self,
+        mut first: Vec<Row>,
+        mut second: Vec<Row>,
+        had_duplicates: bool,
+    ) -> Result<Vec<Row>, Halt> {
         self.has_duplicates |= had_duplicates || (!first.is_empty() && !second.is_empty());
         if first.is_empty() {
             return Ok(second);
@@ -301,8 +342,11 @@ impl<'j, 'a> Joint<'j, 'a> {
         match self.exits.iter_mut().find(|(taken, _)| *taken == exit) {
             _ if rows.is_empty() => {}
             Some((_, earlier)) => {
-                // Merging whenever the list would have to grow keeps a long loop from filling it with duplicates.
-                if earlier.len() + rows.len() > earlier.capacity() && earlier.len() > 64 * rows.len() {
+                // Merging whenever the list would have to grow keeps a long loop from filling it
+                // with duplicates.
+                if earlier.len() + rows.len() > earlier.capacity()
+                    && earlier.len() > 64 * rows.len()
+                {
                     rows::merge(earlier, self.work)?;
                     earlier.reserve(earlier.len());
                 }
@@ -323,12 +367,25 @@ impl<'j, 'a> Joint<'j, 'a> {
     }
 
     #[inline]
-    pub(super) fn count(&mut self, origin: u32, counter: Counter, weight: Approx) -> Result<(), Halt> {
+    pub(super) fn count(
+        &mut self,
+        origin: u32,
+        counter: Counter,
+        weight: Approx,
+    ) -> Result<(), Halt> {
         let semiring = &self.work.semiring;
-        if !semiring.are_probabilities() && (counter != Counter::Failed || self.work.halts_at_failure) {
+        if !semiring.are_probabilities()
+            && (counter != Counter::Failed || self.work.halts_at_failure)
+        {
             return if counter == Counter::Failed { Err(Halt::Failure(weight)) } else { Ok(()) };
         }
-        match self.counts.iter_mut().rev().take(4).find(|count| (count.origin, count.counter) == (origin, counter)) {
+        match self
+            .counts
+            .iter_mut()
+            .rev()
+            .take(4)
+            .find(|count| (count.origin, count.counter) == (origin, counter))
+        {
             Some(count) => count.weight = semiring.plus(count.weight, weight),
             None => self.counts.push(Count { origin, counter, weight }),
         }
@@ -340,7 +397,11 @@ impl<'j, 'a> Joint<'j, 'a> {
         self.counts.sort_by_key(|count| (count.origin, count.counter));
         self.counts.dedup_by(|next, kept| {
             let is_duplicate = (next.origin, next.counter) == (kept.origin, kept.counter);
-            kept.weight = if is_duplicate { self.work.semiring.plus(kept.weight, next.weight) } else { kept.weight };
+            kept.weight = if is_duplicate {
+                self.work.semiring.plus(kept.weight, next.weight)
+            } else {
+                kept.weight
+            };
             is_duplicate
         });
         self.compact_counts_at = self.compact_counts_at.max(4 * self.counts.len());

@@ -1,9 +1,10 @@
 //! The three semirings that one solver runs on.
 //!
-//! The weight of a set of runs is the *sum*, over the runs, of the *product* of their steps' weights.
-//! With probabilities that gives reliability. With "or" and "and" it gives the states that can be
-//! reached, which decide safety. With "the shorter" and "one after the other" it gives a shortest
-//! run, which is a counterexample. A weight is never zero, since impossible rows are not listed.
+//! The weight of a set of runs is the *sum*, over the runs, of the *product* of their steps'
+//! weights. With probabilities that gives reliability. With "or" and "and" it gives the states that
+//! can be reached, which decide safety. With "the shorter" and "one after the other" it gives a
+//! shortest run, which is a counterexample. A weight is never zero, since impossible rows are not
+//! listed.
 
 use sidecar_model::Approx;
 
@@ -53,7 +54,11 @@ impl Semiring {
     pub(crate) fn plus(&self, left: Approx, right: Approx) -> Approx {
         match self {
             Self::Probabilities => left + right,
-            Self::Witnesses(witnesses) if witnesses.length(decode(right)) < witnesses.length(decode(left)) => right,
+            Self::Witnesses(witnesses)
+                if witnesses.length(decode(right)) < witnesses.length(decode(left)) =>
+            {
+                right
+            }
             _ => left,
         }
     }
@@ -75,9 +80,16 @@ impl Semiring {
         }
     }
 
-    /// The weight of runs that go on by a transition with this probability, which is `choice` at a step with `tag`.
+    /// The weight of runs that go on by a transition with this probability, which is `choice` at a
+    /// step with `tag`.
     #[inline]
-    pub(crate) fn after_transition(&mut self, weight: Approx, probability: Approx, tag: Tag, choice: Choice) -> Approx {
+    pub(crate) fn after_transition(
+        &mut self,
+        weight: Approx,
+        probability: Approx,
+        tag: Tag,
+        choice: Choice,
+    ) -> Approx {
         match (self, tag.mark) {
             (Self::Probabilities, _) => weight * probability,
             (Self::Witnesses(witnesses), Mark::Traced(step)) if tag.is_recorded => {

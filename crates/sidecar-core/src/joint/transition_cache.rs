@@ -1,6 +1,9 @@
 //! The transitions of a step, kept for each value of the few bits that it reads.
 //!
-//! A million rows may agree on the two variables of an assignment. So a transition is worked out once, as the bits that it flips, and applying it to a row is an exclusive or and a multiplication. The bits that the step reads are gathered into an index, as the `pext` instruction would do.
+//! A million rows may agree on the two variables of an assignment. So a transition is worked out
+//! once, as the bits that it flips, and applying it to a row is an exclusive or and a
+//! multiplication. The bits that the step reads are gathered into an index, as the `pext`
+//! instruction would do.
 
 use std::ops::Range;
 
@@ -79,9 +82,12 @@ impl TransitionCache {
     /// The transitions of `state` are those from `start` on.
     pub(super) fn remember(&mut self, state: u64, transitions: &[Transition], start: usize) {
         let is_plain = (1..=MAX_UNCHECKED_TRANSITIONS).contains(&(transitions.len() - start))
-            && !transitions[start..].iter().any(|transition| matches!(transition.to, Destination::Counter(_)));
+            && !transitions[start..]
+                .iter()
+                .any(|transition| matches!(transition.to, Destination::Counter(_)));
         let cached = if is_plain { Cached::Plain } else { Cached::Intricate };
-        self.entries[index(&self.runs, state)] = Entry { start: start as u32, end: transitions.len() as u32, cached };
+        self.entries[index(&self.runs, state)] =
+            Entry { start: start as u32, end: transitions.len() as u32, cached };
     }
 
     /// Sends rows of probabilities along their transitions, up to the first that is not plain.
@@ -97,7 +103,9 @@ impl TransitionCache {
         match self.runs[..] {
             [only] => follow([only], &self.entries, rows, at, transitions, sides),
             [first, second] => follow([first, second], &self.entries, rows, at, transitions, sides),
-            [first, second, third] => follow([first, second, third], &self.entries, rows, at, transitions, sides),
+            [first, second, third] => {
+                follow([first, second, third], &self.entries, rows, at, transitions, sides)
+            }
             _ => follow(&self.runs[..], &self.entries, rows, at, transitions, sides),
         }
     }
@@ -118,7 +126,10 @@ fn follow(
     sides: &mut Successors,
 ) -> Cursor {
     while let Some(&row) = rows.get(read) {
-        let Entry { start, end, cached: Cached::Plain } = entries[index(runs.as_ref(), row.state)] else { break };
+        let Entry { start, end, cached: Cached::Plain } = entries[index(runs.as_ref(), row.state)]
+        else {
+            break;
+        };
         let next = |transition: &Transition| Row {
             state: row.state ^ transition.flips,
             weight: row.weight * transition.probability,
@@ -132,7 +143,11 @@ fn follow(
             sides.aside.push(next(first));
         }
         for transition in (start + 1..end).map(|position| &transitions[position as usize]) {
-            let side = if matches!(transition.to, Destination::Aside) { &mut sides.aside } else { &mut sides.onward };
+            let side = if matches!(transition.to, Destination::Aside) {
+                &mut sides.aside
+            } else {
+                &mut sides.onward
+            };
             side.push(next(transition));
         }
         read += 1;

@@ -1,6 +1,7 @@
 //! The transitions of one state, at a step without blocks or at a test.
 //!
-//! This is the operational semantics of the core language. A transition says which bits of the state it flips, so that it also holds for every state that agrees on what the step touches.
+//! This is the operational semantics of the core language. A transition says which bits of the
+//! state it flips, so that it also holds for every state that agrees on what the step touches.
 
 use sidecar_model::{Approx, Effort, Exhausted};
 
@@ -25,8 +26,8 @@ pub(super) struct Transition {
     pub(super) choice: Choice,
 }
 
-/// Adds the transitions of `state` at `step`. One that would leave a variable's field is left out: that
-/// only happens from a state that the program cannot reach.
+/// Adds the transitions of `state` at `step`. One that would leave a variable's field is left out:
+/// that only happens from a state that the program cannot reach.
 pub(super) fn list(
     step: &Step,
     layout: &Layout,
@@ -34,44 +35,48 @@ pub(super) fn list(
     transitions: &mut Vec<Transition>,
     effort: &mut Effort<'_>,
 ) -> Result<(), Exhausted> {
-    let read = |variable: Variable| layout.field(variable.id).map_or(variable.range.low, |field| field.get(state));
+    let read = |variable: Variable| {
+        layout.field(variable.id).map_or(variable.range.low, |field| field.get(state))
+    };
     let write = |variable: Variable, value: i64| {
         let field = layout.field(variable.id).filter(|field| field.range.contains(value))?;
         Some((state & field.mask) ^ field.bits(value))
     };
-    let count =
-        |counter, probability, choice| Transition { to: Destination::Counter(counter), flips: 0, probability, choice };
-    let mut evaluate = |expression: &Expr, transition: &dyn Fn(i64) -> Option<(Destination, u64)>| {
-        for (outcome, probability) in expression.outcomes(&read, effort)? {
-            match outcome {
-                Ok(value) => transitions.extend(transition(value).map(|(to, flips)| Transition {
-                    to,
-                    flips,
-                    probability,
-                    choice: Choice::Value(value),
-                })),
-                Err(Fault::Overflow) => return Err(Exhausted::Overflow),
-                Err(_) => transitions.push(count(step.tag.fault, probability, Choice::Fault)),
-            }
-        }
-        Ok(())
+    let count = |counter, probability, choice| Transition {
+        to: Destination::Counter(counter),
+        flips: 0,
+        probability,
+        choice,
     };
+    let mut evaluate =
+        |expression: &Expr, transition: &dyn Fn(i64) -> Option<(Destination, u64)>| {
+            for (outcome, probability) in expression.outcomes(&read, effort)? {
+                match outcome {
+                    Ok(value) => transitions.extend(transition(value).map(|(to, flips)| {
+                        Transition { to, flips, probability, choice: Choice::Value(value) }
+                    })),
+                    Err(Fault::Overflow) => return Err(Exhausted::Overflow),
+                    Err(_) => transitions.push(count(step.tag.fault, probability, Choice::Fault)),
+                }
+            }
+            Ok(())
+        };
     match &step.action {
-        Action::Assign(target, value) => evaluate(value, &|value| Some((Destination::Onward, write(*target, value)?)))?,
+        Action::Assign(target, value) => {
+            evaluate(value, &|value| Some((Destination::Onward, write(*target, value)?)))?
+        }
         Action::Branch(test, _) | Action::While { test, .. } => {
-            evaluate(test, &|value| Some((if value == 0 { Destination::Onward } else { Destination::Aside }, 0)))?;
+            evaluate(test, &|value| {
+                Some((if value == 0 { Destination::Onward } else { Destination::Aside }, 0))
+            })?;
         }
         Action::Table(table) if let Some(index) = Table::index(&table.inputs, read) => {
             let (tally, targets) = table.row(index);
             let possible = |(_, probability): &(usize, &Approx)| !probability.is_zero();
             let choice = Choice::Fault;
-            transitions.extend(
-                tally
-                    .iter()
-                    .enumerate()
-                    .filter(possible)
-                    .map(|(position, &probability)| count(Counter::in_tally(position), probability, choice)),
-            );
+            transitions.extend(tally.iter().enumerate().filter(possible).map(
+                |(position, &probability)| count(Counter::in_tally(position), probability, choice),
+            ));
             for (target, &probability) in targets.iter().enumerate().filter(possible) {
                 let flips = Table::values(&table.outputs, target)
                     .try_fold(0, |flips, (output, value)| Some(flips | write(output, value)?));
@@ -86,18 +91,20 @@ pub(super) fn list(
         }
         Action::Call(call) => {
             let costs = (0..).zip(&call.costs).filter(|(_, cost)| cost.0 > 0.0);
-            transitions.extend(
-                costs.map(|(number, cost)| count(Counter::Cost(number), Approx::rounded(cost.0), Choice::Fault)),
-            );
-            for (outcome, probability) in
-                call.probabilities.iter().copied().enumerate().filter(|(_, probability)| !probability.is_zero())
+            transitions.extend(costs.map(|(number, cost)| {
+                count(Counter::Cost(number), Approx::rounded(cost.0), Choice::Fault)
+            }));
+            for (outcome, probability) in call
+                .probabilities
+                .iter()
+                .copied()
+                .enumerate()
+                .filter(|(_, probability)| !probability.is_zero())
             {
                 let choice = Choice::Value(outcome as i64);
-                let moved = match call
-                    .monitor
-                    .as_ref()
-                    .map(|monitor| (monitor.location(), monitor.0[read(monitor.location()) as usize][outcome]))
-                {
+                let moved = match call.monitor.as_ref().map(|monitor| {
+                    (monitor.location(), monitor.0[read(monitor.location()) as usize][outcome])
+                }) {
                     None => Some(0),
                     Some((location, Some(to))) => write(location, to.into()),
                     Some((_, None)) => {

@@ -1,7 +1,7 @@
 //! Runs that are kept for a counterexample, as a graph whose parts they share.
 //!
-//! A *witness* is the list of choices that some run has made. Extending one by a choice, or joining two
-//! that are about different variables, takes constant time and memory. The list itself is only
+//! A *witness* is the list of choices that some run has made. Extending one by a choice, or joining
+//! two that are about different variables, takes constant time and memory. The list itself is only
 //! spelt out for the one run that is shown.
 
 use la_arena::{Arena, Idx, RawIdx};
@@ -9,7 +9,8 @@ use sidecar_model::Approx;
 
 use crate::code::Traced;
 
-/// How a recorded step came out: the value that it gave, or the number of a call's outcome or a table's target.
+/// How a recorded step came out: the value that it gave, or the number of a call's outcome or a
+/// table's target.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Choice {
     Value(i64),
@@ -55,7 +56,12 @@ impl Witnesses {
         self.0[witness].length
     }
 
-    pub(super) fn extended(&mut self, earlier: WitnessId, step: Traced, choice: Choice) -> WitnessId {
+    pub(super) fn extended(
+        &mut self,
+        earlier: WitnessId,
+        step: Traced,
+        choice: Choice,
+    ) -> WitnessId {
         let length = self.length(earlier).saturating_add(1);
         self.0.alloc(Witness { length, last: Last::Choice { earlier, step, choice } })
     }
@@ -102,13 +108,17 @@ impl Witnesses {
 /// The weight that stands for a witness.
 ///
 /// One solver runs on all three semirings, and its rows must stay three words long. So a row has no
-/// room for a witness beside its weight, and the weight holds its index. The empty one is 1, the unit.
+/// room for a witness beside its weight, and the weight holds its index. The empty one is 1, the
+/// unit.
 pub(super) fn encode(witness: WitnessId) -> Approx {
     Approx::exact(f64::from(witness.into_raw().into_u32()) + 1.0)
 }
 
 /// Undoes [`encode`].
 pub(super) fn decode(weight: Approx) -> WitnessId {
-    debug_assert!(weight.value().fract() == 0.0, "{weight:?} has been through the arithmetic of probabilities");
+    debug_assert!(
+        weight.value().fract() == 0.0,
+        "{weight:?} has been through the arithmetic of probabilities"
+    );
     Idx::from_raw(RawIdx::from_u32((weight.value() as u32).saturating_sub(1)))
 }

@@ -1,6 +1,8 @@
 //! The interval that each variable is known to be in, at one point of the program.
 //!
-//! This is the abstract state of an interval analysis. Copying it for each branch would be quadratic, so it is changed in place with an undo log. A branch then costs only the variables that it changes.
+//! This is the abstract state of an interval analysis. Copying it for each branch would be
+//! quadratic, so it is changed in place with an undo log. A branch then costs only the variables
+//! that it changes.
 
 use rustc_hash::FxHashMap;
 
@@ -36,7 +38,10 @@ impl IntervalEnvironment {
     }
 
     pub(super) fn set(&mut self, variable: Variable, range: Interval) {
-        let before = self.now.insert(variable.id, (variable, range)).map_or(at_start(variable), |known| known.1);
+        let before = self
+            .now
+            .insert(variable.id, (variable, range))
+            .map_or(at_start(variable), |known| known.1);
         if before != range {
             self.log.push((variable.id, before));
         }
@@ -60,7 +65,8 @@ impl IntervalEnvironment {
         }
     }
 
-    /// Takes any one of `paths`, each of which starts from the present intervals. False if there is none.
+    /// Takes any one of `paths`, each of which starts from the present intervals. False if there is
+    /// none.
     pub(super) fn join(&mut self, paths: &[Changes]) -> bool {
         let mut joined: FxHashMap<VarId, (KnownRange, usize)> = FxHashMap::default();
         for &(variable, range) in paths.iter().flat_map(Changes::values) {
@@ -79,14 +85,17 @@ impl IntervalEnvironment {
     pub(super) fn assume(&mut self, test: &Expr, value: bool) -> bool {
         test.range.contains(value.into())
             && recurse(|| match &test.kind {
-                Kind::Variable(_) => self.compare(test, Operator::Equal, Interval::only(value.into())),
+                Kind::Variable(_) => {
+                    self.compare(test, Operator::Equal, Interval::only(value.into()))
+                }
                 Kind::Not(operand) => self.assume(operand, !value),
                 Kind::Junction(connective, operands) if connective.deciding_value() != value => {
                     operands.iter().all(|operand| self.assume(operand, value))
                 }
                 Kind::Binary(operator, left, right) if let Some(negated) = operator.negated() => {
                     let operator = if value { *operator } else { negated };
-                    self.compare(left, operator, right.range) && self.compare(right, operator.mirrored(), left.range)
+                    self.compare(left, operator, right.range)
+                        && self.compare(right, operator.mirrored(), left.range)
                 }
                 _ => true,
             })

@@ -1,6 +1,9 @@
 //! Drops what no test, call or cost depends on, and says where each variable can be marginalised.
 //!
-//! This is backward slicing by *strong liveness*: an assignment is kept only if its target is live, and only then are its operands live. A loop is iterated to the least fixpoint. Whatever can fail, diverge or cost is always kept, so no result changes. A variable is marginalised right after its last use, which is what keeps distributions small. Each pass is linear in the code.
+//! This is backward slicing by *strong liveness*: an assignment is kept only if its target is live,
+//! and only then are its operands live. A loop is iterated to the least fixpoint. Whatever can
+//! fail, diverge or cost is always kept, so no result changes. A variable is marginalised right
+//! after its last use, which is what keeps distributions small. Each pass is linear in the code.
 
 use sidecar_model::{Effort, Exhausted, strategy::THRESHOLDS};
 
@@ -12,7 +15,11 @@ use crate::{
 const UNITS_PER_STEP: usize = 20;
 
 /// The program, and the variables whose starting values matter to it.
-pub(crate) fn slice(code: &[Step], memo: &mut Memo<'_>, effort: &mut Effort<'_>) -> Result<(Code, VarSet), Exhausted> {
+pub(crate) fn slice(
+    code: &[Step],
+    memo: &mut Memo<'_>,
+    effort: &mut Effort<'_>,
+) -> Result<(Code, VarSet), Exhausted> {
     Slicer { memo, effort, open_loops: 0, depth: 0 }.block(code, VarSet::EMPTY, &Targets::default())
 }
 
@@ -22,11 +29,22 @@ struct Targets(Vec<(Exit, VarSet)>);
 
 impl Targets {
     fn of(&self, exit: Exit) -> VarSet {
-        self.0.iter().find(|(target, _)| *target == exit).map(|(_, live)| live.clone()).unwrap_or_default()
+        self.0
+            .iter()
+            .find(|(target, _)| *target == exit)
+            .map(|(_, live)| live.clone())
+            .unwrap_or_default()
     }
 
     fn with(&self, exit: Exit, live: VarSet) -> Self {
-        Self(self.0.iter().filter(|(target, _)| *target != exit).cloned().chain([(exit, live)]).collect())
+        Self(
+            self.0
+                .iter()
+                .filter(|(target, _)| *target != exit)
+                .cloned()
+                .chain([(exit, live)])
+                .collect(),
+        )
     }
 }
 
@@ -53,7 +71,11 @@ impl Subproblem for Slicing {
         fingerprint(&("slice", &self.step, live, self.targets.listed(), self.open_loops))
     }
 
-    fn solve(&self, memo: &mut Memo<'_>, effort: &mut Effort<'_>) -> Result<Self::Solution, Exhausted> {
+    fn solve(
+        &self,
+        memo: &mut Memo<'_>,
+        effort: &mut Effort<'_>,
+    ) -> Result<Self::Solution, Exhausted> {
         let mut slicer = Slicer { memo, effort, open_loops: self.open_loops, depth: 1 };
         slicer.compound(&self.step, self.live.clone(), &self.targets)
     }
@@ -72,7 +94,12 @@ struct Slicer<'s, 'm, 'a> {
 }
 
 impl Slicer<'_, '_, '_> {
-    fn block(&mut self, code: &[Step], mut live: VarSet, targets: &Targets) -> Result<(Code, VarSet), Exhausted> {
+    fn block(
+        &mut self,
+        code: &[Step],
+        mut live: VarSet,
+        targets: &Targets,
+    ) -> Result<(Code, VarSet), Exhausted> {
         let mut backwards = Code::new();
         self.depth += 1;
         for step in code.iter().rev() {
@@ -97,7 +124,8 @@ impl Slicer<'_, '_, '_> {
         Ok((backwards, live))
     }
 
-    /// A step with blocks sees only its own variables, so it comes out the same wherever they are live alike.
+    /// A step with blocks sees only its own variables, so it comes out the same wherever they are
+    /// live alike.
     fn cut_to_own_variables(
         &mut self,
         step: &Step,
@@ -106,11 +134,15 @@ impl Slicer<'_, '_, '_> {
     ) -> Result<(Option<Step>, VarSet), Exhausted> {
         let touched = step.effects.touched();
         let taken = || targets.0.iter().filter(|(exit, _)| step.effects.access.can_take(*exit));
-        let own_targets = Targets(taken().map(|(exit, live)| (*exit, live.intersection(&touched))).collect());
+        let own_targets =
+            Targets(taken().map(|(exit, live)| (*exit, live.intersection(&touched))).collect());
         let own_live = live.intersection(&touched);
-        let (kept, before) = if matches!(step.action, Action::Group(_)) || (self.depth == 1 && step.effects.has_loop) {
+        let (kept, before) = if matches!(step.action, Action::Group(_))
+            || (self.depth == 1 && step.effects.has_loop)
+        {
             let open_loops = self.open_loops.min(THRESHOLDS.max_fixpoint_depth);
-            let slicing = Slicing { step: step.clone(), live: own_live, targets: own_targets, open_loops };
+            let slicing =
+                Slicing { step: step.clone(), live: own_live, targets: own_targets, open_loops };
             let (kept, before) = &*self.memo.solve(slicing, self.effort)?;
             (kept.clone(), before.clone())
         } else {
@@ -120,7 +152,12 @@ impl Slicer<'_, '_, '_> {
         Ok((kept, passing.without(&touched).union(&before)))
     }
 
-    fn compound(&mut self, step: &Step, live: VarSet, targets: &Targets) -> Result<(Option<Step>, VarSet), Exhausted> {
+    fn compound(
+        &mut self,
+        step: &Step,
+        live: VarSet,
+        targets: &Targets,
+    ) -> Result<(Option<Step>, VarSet), Exhausted> {
         let (action, before) = match &step.action {
             Action::Branch(test, sides) => {
                 let no = self.block(&sides[0], live.clone(), targets)?;
@@ -129,12 +166,22 @@ impl Slicer<'_, '_, '_> {
                     return Ok((None, live));
                 }
                 // A side that cannot be taken was left empty, and must not make anything live.
-                let possible = [(0, &no), (1, &yes)].into_iter().filter(|(value, _)| test.range.contains(*value));
-                let before = possible.fold(test.reads.clone(), |before, (_, side)| before.union(&side.1));
-                (Action::Branch(test.clone(), [entered(no, &before), entered(yes, &before)]), before)
+                let possible = [(0, &no), (1, &yes)]
+                    .into_iter()
+                    .filter(|(value, _)| test.range.contains(*value));
+                let before =
+                    possible.fold(test.reads.clone(), |before, (_, side)| before.union(&side.1));
+                (
+                    Action::Branch(test.clone(), [entered(no, &before), entered(yes, &before)]),
+                    before,
+                )
             }
             Action::While { test, body, bound } => {
-                let leaving = if test.range.contains(0) { live.union(&test.reads) } else { test.reads.clone() };
+                let leaving = if test.range.contains(0) {
+                    live.union(&test.reads)
+                } else {
+                    test.reads.clone()
+                };
                 let (body, head) = self.loop_body(body, leaving, None, targets)?;
                 (Action::While { test: test.clone(), body, bound: *bound }, head)
             }
@@ -144,13 +191,15 @@ impl Slicer<'_, '_, '_> {
                 if body.iter().all(|step| step.marginalised().is_some()) {
                     return Ok((None, live));
                 }
-                let counter =
-                    counter.filter(|counter| body.iter().any(|step| step.effects.access.reads.contains(counter.id)));
+                let counter = counter.filter(|counter| {
+                    body.iter().any(|step| step.effects.access.reads.contains(counter.id))
+                });
                 (Action::For { counter, from: from.clone(), to: to.clone(), body }, head)
             }
             Action::Catch { body, exit, handler } => {
                 let handler = self.block(handler, live.clone(), targets)?;
-                let (body, before) = self.block(body, live, &targets.with(*exit, handler.1.clone()))?;
+                let (body, before) =
+                    self.block(body, live, &targets.with(*exit, handler.1.clone()))?;
                 if body.is_empty() {
                     return Ok((None, before));
                 }
@@ -205,7 +254,9 @@ fn leaf(step: &Step, live: &VarSet, targets: &Targets) -> (Option<Step>, VarSet)
     };
     let kept = match &step.action {
         Action::Exit(exit) => return (Some(step.clone()), targets.of(*exit)),
-        Action::Count(counter) if counter.ends_runs() => return (Some(step.clone()), VarSet::EMPTY),
+        Action::Count(counter) if counter.ends_runs() => {
+            return (Some(step.clone()), VarSet::EMPTY);
+        }
         Action::Table(table) if table.outputs.iter().any(|output| !live.contains(output.id)) => {
             Step::new(Action::Table(table.restricted(|id| live.contains(id))), step.tag)
         }
@@ -217,8 +268,10 @@ fn leaf(step: &Step, live: &VarSet, targets: &Targets) -> (Option<Step>, VarSet)
     if !is_needed(&kept) {
         return (None, live.clone());
     }
-    let failing = if kept.effects.access.exits == 0 { VarSet::EMPTY } else { targets.of(Exit::FAIL) };
-    let before = live.without(&kept.effects.access.kills).union(&kept.effects.access.reads).union(&failing);
+    let failing =
+        if kept.effects.access.exits == 0 { VarSet::EMPTY } else { targets.of(Exit::FAIL) };
+    let before =
+        live.without(&kept.effects.access.kills).union(&kept.effects.access.reads).union(&failing);
     (Some(kept), before)
 }
 

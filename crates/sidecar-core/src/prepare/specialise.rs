@@ -1,6 +1,10 @@
 //! Rewrites each step for the values that can reach it.
 //!
-//! This is partial evaluation, driven by a forward interval analysis. Counted loops are unrolled, the elements of arrays become variables, and a check that cannot fail is dropped. That last is what lets slicing drop a counter which only its own range check reads. Intervals hold every value that a run can have, so the rewritten program has the same runs. The cost is linear in the code that comes out.
+//! This is partial evaluation, driven by a forward interval analysis. Counted loops are unrolled,
+//! the elements of arrays become variables, and a check that cannot fail is dropped. That last is
+//! what lets slicing drop a counter which only its own range check reads. Intervals hold every
+//! value that a run can have, so the rewritten program has the same runs. The cost is linear in the
+//! code that comes out.
 
 mod loops;
 mod subproblem;
@@ -11,14 +15,15 @@ use sidecar_model::{Effort, Exhausted};
 use super::intervals::{Changes, Checkpoint, IntervalEnvironment};
 use crate::{
     code::{
-        Action, Array, Bounded, Call, Code, Exit, Expr, Interval, Mark, Operator, Replace, Step, Tag, Traced, VarId,
-        Variable, recurse,
+        Action, Array, Bounded, Call, Code, Exit, Expr, Interval, Mark, Operator, Replace, Step,
+        Tag, Traced, VarId, Variable, recurse,
     },
     memo::Memo,
     names::Derived,
 };
 
-/// Making a step takes as long as this many units of solving, and as much memory as this many entries.
+/// Making a step takes as long as this many units of solving, and as much memory as this many
+/// entries.
 const UNITS_PER_STEP: usize = 40;
 const ENTRIES_PER_STEP: usize = 4;
 
@@ -65,7 +70,11 @@ pub(crate) struct Specialiser<'s, 'm, 'a> {
 }
 
 impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
-    pub(crate) fn new(purpose: Purpose, memo: &'s mut Memo<'m>, effort: &'s mut Effort<'a>) -> Self {
+    pub(crate) fn new(
+        purpose: Purpose,
+        memo: &'s mut Memo<'m>,
+        effort: &'s mut Effort<'a>,
+    ) -> Self {
         Self {
             purpose,
             memo,
@@ -103,41 +112,60 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
             let is_unit = match step.action {
                 Action::Group(_) => true,
                 // Only the outermost: each level lists all the variables in it.
-                Action::For { .. } | Action::While { .. } | Action::Catch { .. } => self.handlers.is_empty(),
+                Action::For { .. } | Action::While { .. } | Action::Catch { .. } => {
+                    self.handlers.is_empty()
+                }
                 _ => false,
             };
             let is_subproblem = is_unit && self.purpose == Purpose::Solving;
-            let result =
-                recurse(|| if is_subproblem { self.as_subproblem(step, emitted) } else { self.step(step, emitted) });
+            let result = recurse(|| {
+                if is_subproblem {
+                    self.as_subproblem(step, emitted)
+                } else {
+                    self.step(step, emitted)
+                }
+            });
             result.inspect_err(|_| _ = self.culprit.get_or_insert_with(|| step.clone()))?;
         }
         Ok(())
     }
 
-    /// Does `work`, and undoes it. Gives the intervals at its end if that is reached, and at each `exit` it takes.
+    /// Does `work`, and undoes it. Gives the intervals at its end if that is reached, and at each
+    /// `exit` it takes.
     fn in_isolation(
         &mut self,
         exit: Option<Exit>,
         work: impl FnOnce(&mut Self) -> Result<(), Exhausted>,
     ) -> Result<(Option<Changes>, Exits), Exhausted> {
-        self.handlers.push(Handler { exit, since: self.intervals.checkpoint(), caught: Vec::new() });
+        self.handlers.push(Handler {
+            exit,
+            since: self.intervals.checkpoint(),
+            caught: Vec::new(),
+        });
         let through = self.side(work)?;
         Ok((through, self.handlers.pop().map(|handler| handler.caught).unwrap_or_default()))
     }
 
     /// The same, with exits going where they would.
-    fn side(&mut self, work: impl FnOnce(&mut Self) -> Result<(), Exhausted>) -> Result<Option<Changes>, Exhausted> {
+    fn side(
+        &mut self,
+        work: impl FnOnce(&mut Self) -> Result<(), Exhausted>,
+    ) -> Result<Option<Changes>, Exhausted> {
         let since = self.intervals.checkpoint();
         work(self)?;
         self.effort.spend(self.intervals.logged_since(since))?;
-        let through = std::mem::replace(&mut self.is_reachable, true).then(|| self.intervals.changes(since));
+        let through =
+            std::mem::replace(&mut self.is_reachable, true).then(|| self.intervals.changes(since));
         self.intervals.undo(since);
         Ok(through)
     }
 
     fn take_exit(&mut self, exit: Exit) -> Result<(), Exhausted> {
-        let Some(handler) =
-            self.handlers.iter_mut().rev().find(|handler| handler.exit.is_none_or(|caught| caught == exit))
+        let Some(handler) = self
+            .handlers
+            .iter_mut()
+            .rev()
+            .find(|handler| handler.exit.is_none_or(|caught| caught == exit))
         else {
             return Ok(());
         };
@@ -152,7 +180,8 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
         exits.sort_unstable();
         exits.dedup();
         for exit in exits {
-            let at_exit: Vec<Changes> = paths.iter().filter(|path| path.0 == exit).map(|path| path.1.clone()).collect();
+            let at_exit: Vec<Changes> =
+                paths.iter().filter(|path| path.0 == exit).map(|path| path.1.clone()).collect();
             self.side(|this| {
                 this.intervals.join(&at_exit);
                 this.take_exit(exit)
@@ -164,10 +193,12 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
     fn step(&mut self, step: &Step, emitted: &mut Code) -> Result<(), Exhausted> {
         let action = match &step.action {
             Action::Table(table) => {
-                let inputs: Vec<Variable> = table.inputs.iter().map(|&input| self.variable(input)).collect();
+                let inputs: Vec<Variable> =
+                    table.inputs.iter().map(|&input| self.variable(input)).collect();
                 let narrowed = (inputs[..] != table.inputs[..]).then(|| table.narrowed(&inputs));
                 let table = narrowed.unwrap_or_else(|| table.clone());
-                self.effort.spend(crate::code::cells(table.inputs.iter().chain(&table.outputs)) / 16)?;
+                self.effort
+                    .spend(crate::code::cells(table.inputs.iter().chain(&table.outputs)) / 16)?;
                 let ranges = table.reachable();
                 self.is_reachable = ranges.is_some();
                 for (&output, range) in table.outputs.iter().zip(ranges.into_iter().flatten()) {
@@ -179,7 +210,9 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
                 let value = self.expression(value)?;
                 self.assignment(*target, value)
             }
-            Action::Store { array, index, value } => return self.store(step, *array, index, value, emitted),
+            Action::Store { array, index, value } => {
+                return self.store(step, *array, index, value, emitted);
+            }
             Action::Reset(array) => {
                 for element in self.declared_elements(*array, array.indices())? {
                     let action = self.assignment(element, Expr::constant(element.range.low));
@@ -210,17 +243,24 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
                 self.branch(test, |this, value| this.block(&sides[usize::from(value)]))?
             }
             Action::While { test, body, bound } => self.repetition(test, body, *bound)?,
-            Action::For { counter, from, to, body } => return self.counted(step, *counter, [from, to], body, emitted),
+            Action::For { counter, from, to, body } => {
+                return self.counted(step, *counter, [from, to], body, emitted);
+            }
             Action::Catch { body, exit, handler } => {
                 let mut inner = Code::new();
                 let mut handling = Code::new();
-                let (through, caught) = self.in_isolation(Some(*exit), |this| this.append(body, &mut inner))?;
+                let (through, caught) =
+                    self.in_isolation(Some(*exit), |this| this.append(body, &mut inner))?;
                 let handled = self.side(|this| {
-                    this.is_reachable = this.intervals.join(&caught.into_iter().map(|path| path.1).collect::<Vec<_>>());
+                    this.is_reachable = this
+                        .intervals
+                        .join(&caught.into_iter().map(|path| path.1).collect::<Vec<_>>());
                     this.append(handler, &mut handling)
                 })?;
-                self.is_reachable = self.intervals.join(&through.into_iter().chain(handled).collect::<Vec<_>>());
-                if inner.iter().all(|inner_step| inner_step.effects.access.exits & exit.bit() == 0) {
+                self.is_reachable =
+                    self.intervals.join(&through.into_iter().chain(handled).collect::<Vec<_>>());
+                if inner.iter().all(|inner_step| inner_step.effects.access.exits & exit.bit() == 0)
+                {
                     emitted.append(&mut inner);
                     return Ok(());
                 }
@@ -241,15 +281,23 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
         self.emit(step, action, false, emitted)
     }
 
-    fn emit(&mut self, source: &Step, action: Action, is_silent: bool, emitted: &mut Code) -> Result<(), Exhausted> {
+    fn emit(
+        &mut self,
+        source: &Step,
+        action: Action,
+        is_silent: bool,
+        emitted: &mut Code,
+    ) -> Result<(), Exhausted> {
         let steps_made = self.memo.count_step();
         self.effort.spend(UNITS_PER_STEP)?;
-        self.effort.hold(steps_made * ENTRIES_PER_STEP / if self.purpose == Purpose::Solving { 1 } else { 16 })?;
+        self.effort.hold(
+            steps_made * ENTRIES_PER_STEP / if self.purpose == Purpose::Solving { 1 } else { 16 },
+        )?;
         let mut tag = Tag { mark: source.summary_mark(), ..source.tag };
         if self.purpose == Purpose::Tracing {
             tag.mark = Mark::Traced(Traced::Instance(self.instances.len() as u32));
-            tag.is_recorded =
-                matches!(action, Action::Call(_) | Action::Table(_)) || action.expressions().any(Expr::is_random);
+            tag.is_recorded = matches!(action, Action::Call(_) | Action::Table(_))
+                || action.expressions().any(Expr::is_random);
             self.instances.push(Instance { source: source.tag.mark, is_silent });
         }
         emitted.push(Step::new(action, tag));
@@ -277,7 +325,11 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
         for (value, code) in [false, true].into_iter().zip(&mut sides) {
             paths.extend(self.side(|this| {
                 this.is_reachable = this.intervals.assume(&test, value);
-                if this.is_reachable { side(this, value).map(|emitted| *code = emitted) } else { Ok(()) }
+                if this.is_reachable {
+                    side(this, value).map(|emitted| *code = emitted)
+                } else {
+                    Ok(())
+                }
             })?);
         }
         self.is_reachable = self.intervals.join(&paths);
@@ -301,7 +353,8 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
             return self.emit(step, action, false, emitted);
         }
         // A value that can be worked out later is, so that the slicer can drop it with its element.
-        let is_deferred = !value.is_random() && !value.can_fault && self.purpose != Purpose::Tracing;
+        let is_deferred =
+            !value.is_random() && !value.can_fault && self.purpose != Purpose::Tracing;
         if !is_deferred {
             let held = Variable { id: VarId::VALUE, ..array.whole };
             let action = self.assignment(held, value);
@@ -346,15 +399,23 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
         self.emit(step, action, range.low < range.high, &mut emitted).map(|()| emitted)
     }
 
-    fn declared_elements(&mut self, array: Array, indices: Interval) -> Result<Vec<Variable>, Exhausted> {
+    fn declared_elements(
+        &mut self,
+        array: Array,
+        indices: Interval,
+    ) -> Result<Vec<Variable>, Exhausted> {
         self.effort.hold(indices.count().saturating_mul(ENTRIES_PER_STEP))?;
         self.effort.spend(8 * indices.count())?;
         let known = self.elements.entry(array.whole.id).or_default();
         let names = self.memo.names;
         let mut id = |index| {
-            *known.entry(index).or_insert_with(|| names.derived(Derived::Element { array: array.whole.id, index }))
+            *known
+                .entry(index)
+                .or_insert_with(|| names.derived(Derived::Element { array: array.whole.id, index }))
         };
-        Ok((indices.low..=indices.high).map(|index| Variable { id: id(index), ..array.whole }).collect())
+        Ok((indices.low..=indices.high)
+            .map(|index| Variable { id: id(index), ..array.whole })
+            .collect())
     }
 }
 
@@ -362,10 +423,15 @@ impl Replace for Specialiser<'_, '_, '_> {
     type Error = Exhausted;
 
     fn variable(&mut self, variable: Variable) -> Variable {
-        variable.within(self.intervals.range(variable).meet(variable.range).unwrap_or(variable.range))
+        variable
+            .within(self.intervals.range(variable).meet(variable.range).unwrap_or(variable.range))
     }
 
     fn elements(&mut self, array: Array, indices: Interval) -> Result<Vec<Variable>, Exhausted> {
-        Ok(self.declared_elements(array, indices)?.into_iter().map(|element| self.variable(element)).collect())
+        Ok(self
+            .declared_elements(array, indices)?
+            .into_iter()
+            .map(|element| self.variable(element))
+            .collect())
     }
 }

@@ -44,7 +44,8 @@ impl Analysis {
         if let Self::Safety { unroll, .. } = self { *unroll } else { None }
     }
 
-    /// A call whose result goes nowhere yet. `target` names the plain variable that it is assigned to.
+    /// A call whose result goes nowhere yet. `target` names the plain variable that it is assigned
+    /// to.
     pub(crate) fn call(
         &self,
         settings: &dyn Settings,
@@ -66,9 +67,16 @@ impl Analysis {
                 is_caught,
             };
         };
-        let ask = |target| settings.moves(MonitorOf { property: property.clone(), function: function.clone(), target });
+        let ask = |target| {
+            settings.moves(MonitorOf {
+                property: property.clone(),
+                function: function.clone(),
+                target,
+            })
+        };
         let general = ask(None);
-        let MonitoredCall { monitor, sees_failure, .. } = if general.sees_targets { ask(target()) } else { general };
+        let MonitoredCall { monitor, sees_failure, .. } =
+            if general.sees_targets { ask(target()) } else { general };
         // A failure that nothing catches or watches only ends its run, which violates nothing.
         let failure = is_caught || sees_failure;
         let probabilities = [1.0, 1.0, f64::from(failure)].map(Approx::exact);
@@ -154,13 +162,20 @@ impl Setting for MonitorOf {
     type Value = MonitoredCall;
 
     fn read(&self, config: &Config) -> Self::Value {
-        let Some(property) = config.property(&self.property) else { return MonitoredCall::default() };
+        let Some(property) = config.property(&self.property) else {
+            return MonitoredCall::default();
+        };
         let results = property.moves(&self.function, self.target.as_deref());
         let failure = property.moves_on_failure(&self.function);
         let moves = |from: Location| {
-            let result = |value| results.as_ref().map_or(Some(from), |moves| moves.get(from, value));
-            [result(true), result(false), failure.as_ref().map_or(Some(from), |moves| moves[from.0])]
-                .map(|to| Some(to?.0 as u32))
+            let result =
+                |value| results.as_ref().map_or(Some(from), |moves| moves.get(from, value));
+            [
+                result(true),
+                result(false),
+                failure.as_ref().map_or(Some(from), |moves| moves[from.0]),
+            ]
+            .map(|to| Some(to?.0 as u32))
         };
         MonitoredCall {
             monitor: (results.is_some() || failure.is_some())

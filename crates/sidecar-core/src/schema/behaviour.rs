@@ -1,6 +1,8 @@
 //! The schema behind both exact analyses.
 //!
-//! Each phrase's attribute is its *summary*: its code, with what is small turned into tables. The root's rule also solves what is left. An edit makes new summaries along its path only, and stops where one comes out equal.
+//! Each phrase's attribute is its *summary*: its code, with what is small turned into tables. The
+//! root's rule also solves what is left. An edit makes new summaries along its path only, and stops
+//! where one comes out equal.
 
 use std::{marker::PhantomData, sync::Arc};
 
@@ -56,7 +58,8 @@ impl<L, C> Behaviour<L, C> {
 
     /// The same analysis, as a network of the statements as they are written.
     ///
-    /// Fusing eliminates variables in the order of the text, and that can spoil every order for the rest.
+    /// Fusing eliminates variables in the order of the text, and that can spoil every order for the
+    /// rest.
     pub(crate) fn as_network(&self) -> Self {
         let strategies = self.strategies.without(Strategy::Tabulation).without(Strategy::Fusion);
         Self { strategies, method: Method::Network, ..self.in_context() }
@@ -64,11 +67,22 @@ impl<L, C> Behaviour<L, C> {
 
     fn in_context<D>(&self) -> Behaviour<L, D> {
         let Self { budget, strategies, method, .. } = *self;
-        Behaviour { analysis: self.analysis.clone(), budget, strategies, method, types: PhantomData }
+        Behaviour {
+            analysis: self.analysis.clone(),
+            budget,
+            strategies,
+            method,
+            types: PhantomData,
+        }
     }
 
     fn tabulation<'a>(&self, queries: Queries<'a>) -> Tabulation<'a> {
-        Tabulation { measure: self.analysis.measure(), budget: self.budget, strategies: self.strategies, queries }
+        Tabulation {
+            measure: self.analysis.measure(),
+            budget: self.budget,
+            strategies: self.strategies,
+            queries,
+        }
     }
 }
 
@@ -79,7 +93,8 @@ impl<L: Semantics, C: InheritedAttribute> Schema for Behaviour<L, C> {
     fn rule(&self, node: &Production<'_, Summary, C>) -> Summary {
         let meaning = L::meaning(node);
         let lowered = self.lower(node, &meaning, None);
-        let conclusion = matches!(meaning, Meaning::Program(_)).then(|| Box::new(self.conclude(node, lowered.code())));
+        let conclusion = matches!(meaning, Meaning::Program(_))
+            .then(|| Box::new(self.conclude(node, lowered.code())));
         Summary { lowered, conclusion }
     }
 
@@ -104,9 +119,15 @@ impl<L: Semantics, C: InheritedAttribute> Behaviour<L, C> {
         calls
     }
 
-    fn lower(&self, node: &Production<'_, Summary, C>, meaning: &Meaning, calls: Option<&mut Calls>) -> Lowered {
+    fn lower(
+        &self,
+        node: &Production<'_, Summary, C>,
+        meaning: &Meaning,
+        calls: Option<&mut Calls>,
+    ) -> Lowered {
         let assumptions = node.context().assumptions();
-        let children: smallvec::SmallVec<[&Lowered; 8]> = node.children().map(|child| &child.lowered).collect();
+        let children: smallvec::SmallVec<[&Lowered; 8]> =
+            node.children().map(|child| &child.lowered).collect();
         let mut lowering = Lowering {
             analysis: &self.analysis,
             settings: node,
@@ -114,10 +135,18 @@ impl<L: Semantics, C: InheritedAttribute> Behaviour<L, C> {
             known: assumptions.map(|assumed| &assumed.known),
             builder: &mut SummaryBuilder { schema: self, node, calls },
         };
-        lowering.lower(meaning, &node.context().live(), assumptions.is_some_and(|assumed| assumed.catches))
+        lowering.lower(
+            meaning,
+            &node.context().live(),
+            assumptions.is_some_and(|assumed| assumed.catches),
+        )
     }
 
-    fn conclude(&self, node: &Production<'_, Summary, C>, code: &[Step]) -> Result<Conclusion, Refusal> {
+    fn conclude(
+        &self,
+        node: &Production<'_, Summary, C>,
+        code: &[Step],
+    ) -> Result<Conclusion, Refusal> {
         let check_cancelled = || node.check_cancelled();
         let names = Names { symbol: &|name| node.symbol(name), name: &|symbol| node.name(symbol) };
         let effort = Effort::new(self.budget, &check_cancelled).with_strategies(self.strategies);
@@ -128,8 +157,12 @@ impl<L: Semantics, C: InheritedAttribute> Behaviour<L, C> {
             program.allow_for(statements.min(THRESHOLDS.max_network_steps));
         }
         let conclusion = match &self.analysis {
-            Analysis::Reliability => program.reliability(code, &|name| node.setting(InitialOf(name))),
-            Analysis::Safety { property, .. } => program.safety(code, &node.setting(EndingsOf(property.clone()))),
+            Analysis::Reliability => {
+                program.reliability(code, &|name| node.setting(InitialOf(name)))
+            }
+            Analysis::Safety { property, .. } => {
+                program.safety(code, &node.setting(EndingsOf(property.clone())))
+            }
         };
         node.queries().count_solver_units(program.finish());
         conclusion
@@ -154,15 +187,25 @@ impl<L: Semantics, C: InheritedAttribute> CodeBuilder for SummaryBuilder<'_, '_,
     }
 
     fn sequence(&mut self, parts: &[&[Step]], live: &Live) -> Code {
-        summary::sequence(parts.iter().copied().flatten(), live, self.schema.tabulation(self.node.queries()))
+        summary::sequence(
+            parts.iter().copied().flatten(),
+            live,
+            self.schema.tabulation(self.node.queries()),
+        )
     }
 
     fn procedure(&mut self, name: &str, live: &Live, catches: bool) -> Code {
         let usage = self.node.lookup(name, UsageOf::<L>::default());
         let live = live.among(&usage.access.writes);
-        // Constants are left to the root: a chain of procedures could pass exponentially many combinations.
-        let assumptions =
-            Assumptions { live: live.after, escaping: live.at_exits, catches, ..Assumptions::default() }.cut_to(&usage);
+        // Constants are left to the root: a chain of procedures could pass exponentially many
+        // combinations.
+        let assumptions = Assumptions {
+            live: live.after,
+            escaping: live.at_exits,
+            catches,
+            ..Assumptions::default()
+        }
+        .cut_to(&usage);
         if let Some(calls) = &mut self.calls {
             calls.push((name.to_owned(), assumptions.clone()));
         }
@@ -180,16 +223,22 @@ impl<L: Semantics> Lookup for SummaryOf<L> {
     fn read(&self, declaration: &Declaration<'_>) -> Code {
         let Self(schema, assumptions) = self;
         let read = |summary: &Summary| summary.lowered.code().to_vec();
-        let code = declaration
-            .node()
-            .and_then(|node| declaration.attribute(schema, node, Flow(assumptions.clone(), PhantomData), read));
+        let code = declaration.node().and_then(|node| {
+            declaration.attribute(schema, node, Flow(assumptions.clone(), PhantomData), read)
+        });
         match code.unwrap_or_default() {
-            code if code.len() <= THRESHOLDS.max_inlined_tables && code.iter().all(|step| step.table().is_some()) => {
+            code if code.len() <= THRESHOLDS.max_inlined_tables
+                && code.iter().all(|step| step.table().is_some()) =>
+            {
                 code
             }
             code => {
                 let live = Live::new(assumptions.live.clone(), assumptions.escaping.clone());
-                summary::tabulate(Action::Group(code).into(), &live, schema.tabulation(declaration.queries()))
+                summary::tabulate(
+                    Action::Group(code).into(),
+                    &live,
+                    schema.tabulation(declaration.queries()),
+                )
             }
         }
     }

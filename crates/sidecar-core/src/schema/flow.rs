@@ -1,6 +1,9 @@
-//! The inherited attribute that keeps summaries small: which variables are live after a phrase, and which are known before it.
+//! The inherited attribute that keeps summaries small: which variables are live after a phrase, and
+//! which are known before it.
 //!
-//! This is liveness analysis and constant propagation, on the tree. Each child's [`Usage`] says what it reads and writes, so no fixpoint is needed, even for a loop. A child only inherits what concerns its own variables, so a change elsewhere does not reach it.
+//! This is liveness analysis and constant propagation, on the tree. Each child's [`Usage`] says
+//! what it reads and writes, so no fixpoint is needed, even for a loop. A child only inherits what
+//! concerns its own variables, so a change elsewhere does not reach it.
 
 use std::marker::PhantomData;
 
@@ -32,7 +35,8 @@ pub(crate) trait InheritedAttribute: Context + Clone {
     fn assumptions(&self) -> Option<&Assumptions>;
 
     fn live(&self) -> Live {
-        self.assumptions().map_or(Live::All, |assumed| Live::new(assumed.live.clone(), assumed.escaping.clone()))
+        self.assumptions()
+            .map_or(Live::All, |assumed| Live::new(assumed.live.clone(), assumed.escaping.clone()))
     }
 }
 
@@ -96,9 +100,12 @@ pub(crate) fn inherit<L: Semantics, C>(
     around: &Assumptions,
 ) -> Vec<Assumptions> {
     let reader = Reader::<L, C> { node, language: PhantomData };
-    let mut inheritance = Inheritance { reader, children: vec![Assumptions::default(); node.children().len()] };
+    let mut inheritance =
+        Inheritance { reader, children: vec![Assumptions::default(); node.children().len()] };
     match meaning {
-        Meaning::Program(statement) | Meaning::Statement(statement) => inheritance.statement(statement, around),
+        Meaning::Program(statement) | Meaning::Statement(statement) => {
+            inheritance.statement(statement, around)
+        }
         Meaning::Term(_) | Meaning::Parts(_) => {
             for child in 0..node.children().len() {
                 inheritance.child(child, around);
@@ -135,9 +142,10 @@ impl<L: Semantics, C> Inheritance<'_, '_, L, C> {
         match statement {
             Statement::Child(child) => self.child(*child, around),
             Statement::Silent(inner) => self.statement(inner, around),
-            Statement::Children => {
-                self.sequence(&(0..self.children.len()).map(Statement::Child).collect::<Vec<_>>(), around)
-            }
+            Statement::Children => self.sequence(
+                &(0..self.children.len()).map(Statement::Child).collect::<Vec<_>>(),
+                around,
+            ),
             Statement::Sequence(parts) => self.sequence(parts, around),
             Statement::Assign(place, value) => {
                 for term in place.index().into_iter().chain([value]) {
@@ -160,7 +168,11 @@ impl<L: Semantics, C> Inheritance<'_, '_, L, C> {
                 let whole = self.reader.statement(statement);
                 // Nothing is killed here: the loop may end after any iteration.
                 let live = around.live.union(&around.live_before(&whole));
-                let inside = Assumptions { live, known: around.known.without(&whole.access.writes), ..around.clone() };
+                let inside = Assumptions {
+                    live,
+                    known: around.known.without(&whole.access.writes),
+                    ..around.clone()
+                };
                 match statement {
                     Statement::While(test, _) => self.term(test, &inside),
                     Statement::For(_, bounds, _) => {
@@ -173,10 +185,15 @@ impl<L: Semantics, C> Inheritance<'_, '_, L, C> {
                 self.statement(body, &inside);
             }
             Statement::Catch(exit, parts) => {
-                let escaping = around.escaping.union(&around.live_before(&self.reader.statement(&parts[1])));
+                let escaping =
+                    around.escaping.union(&around.live_before(&self.reader.statement(&parts[1])));
                 self.statement(
                     &parts[0],
-                    &Assumptions { escaping, catches: around.catches || *exit == Exit::FAIL, ..around.clone() },
+                    &Assumptions {
+                        escaping,
+                        catches: around.catches || *exit == Exit::FAIL,
+                        ..around.clone()
+                    },
                 );
                 let known = around.known.without(&self.reader.statement(&parts[0]).access.writes);
                 self.statement(&parts[1], &Assumptions { known, ..around.clone() });

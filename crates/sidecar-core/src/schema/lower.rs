@@ -67,7 +67,8 @@ pub(crate) enum Role {
 
 /// What differs between making a summary, and spelling a program out with its spans.
 pub(crate) trait CodeBuilder {
-    /// The tag of a step in the node that is being lowered, whose faults would go to `tag`'s counter.
+    /// The tag of a step in the node that is being lowered, whose faults would go to `tag`'s
+    /// counter.
     fn tag(&mut self, tag: Tag, role: &dyn Fn() -> Role, is_silent: bool) -> Tag;
     fn step(&mut self, step: Step, live: &Live) -> Code;
     fn sequence(&mut self, parts: &[&[Step]], live: &Live) -> Code;
@@ -98,7 +99,11 @@ impl Lowering<'_> {
             }
             Meaning::Term(term) => Lowered::Term(self.term(term)),
             Meaning::Parts(word) => {
-                let words = word.iter().chain(self.children.iter().flat_map(|child| child.words())).cloned().collect();
+                let words = word
+                    .iter()
+                    .chain(self.children.iter().flat_map(|child| child.words()))
+                    .cloned()
+                    .collect();
                 Lowered::Parts(Box::new((
                     words,
                     self.children.iter().flat_map(|child| child.terms()).cloned().collect(),
@@ -112,28 +117,43 @@ impl Lowering<'_> {
     }
 
     fn term(&self, term: &Term) -> Expr {
-        let part =
-            |child: usize, place: usize| self.children.get(child).and_then(|child| child.terms().get(place)).cloned();
+        let part = |child: usize, place: usize| {
+            self.children.get(child).and_then(|child| child.terms().get(place)).cloned()
+        };
         // For safety every outcome is possible, whatever its probability.
         let is_probability = self.analysis.measure() == Measure::Probability;
         let coin = |probability: Probability| {
-            if is_probability { Expr::coin(probability.into()) } else { Expr::pick([Approx::ONE; 2]) }
+            if is_probability {
+                Expr::coin(probability.into())
+            } else {
+                Expr::pick([Approx::ONE; 2])
+            }
         };
         match term {
             Term::Child(child) => part(*child, 0).unwrap_or_else(|| Expr::constant(0)),
             Term::Part(child, place) => part(*child, *place).unwrap_or_else(|| Expr::constant(0)),
             Term::Constant(value) => Expr::constant(*value),
-            Term::Read(Place::Variable(variable)) => match self.known.and_then(|known| known.get(variable.id)) {
-                Some(value) => Expr::constant(value.into()),
-                None => Expr::variable(*variable),
-            },
+            Term::Read(Place::Variable(variable)) => {
+                match self.known.and_then(|known| known.get(variable.id)) {
+                    Some(value) => Expr::constant(value.into()),
+                    None => Expr::variable(*variable),
+                }
+            }
             Term::Read(Place::Element(array, index)) => Expr::element(*array, &self.term(index)),
             Term::Not(operand) => self.term(operand).not(),
-            Term::Binary(operator, pair) => Expr::binary(*operator, self.term(&pair[0]), self.term(&pair[1])),
-            Term::All(operands) => Expr::junction(Connective::And, operands.iter().map(|operand| self.term(operand))),
-            Term::Any(operands) => Expr::junction(Connective::Or, operands.iter().map(|operand| self.term(operand))),
+            Term::Binary(operator, pair) => {
+                Expr::binary(*operator, self.term(&pair[0]), self.term(&pair[1]))
+            }
+            Term::All(operands) => {
+                Expr::junction(Connective::And, operands.iter().map(|operand| self.term(operand)))
+            }
+            Term::Any(operands) => {
+                Expr::junction(Connective::Or, operands.iter().map(|operand| self.term(operand)))
+            }
             Term::Within(value, range) => self.term(value).within(*range, Bounded::Value),
-            Term::Choice(_) if self.analysis.measure() == Measure::Possibility => coin(Probability::ZERO),
+            Term::Choice(_) if self.analysis.measure() == Measure::Possibility => {
+                coin(Probability::ZERO)
+            }
             Term::Choice(name) => coin(self.settings.choice(name).unwrap_or(Probability::ZERO)),
             Term::Chance(probability) => coin(*probability),
             Term::Shares(probabilities) if is_probability => Expr::pick(normalised(probabilities)),
@@ -143,13 +163,17 @@ impl Lowering<'_> {
     }
 
     fn statement(&mut self, statement: &Statement, around: Around<'_>) -> Code {
-        // What is live inside a loop or before a handler is known to the children, which have been cut down to it.
+        // What is live inside a loop or before a handler is known to the children, which have been
+        // cut down to it.
         let inside = Around { live: &Live::All, ..around };
         match statement {
-            Statement::Child(child) => self.children.get(*child).map(|child| child.code().to_vec()).unwrap_or_default(),
-            Statement::Children => {
-                self.builder.sequence(&self.children.iter().map(|child| child.code()).collect::<Vec<_>>(), around.live)
+            Statement::Child(child) => {
+                self.children.get(*child).map(|child| child.code().to_vec()).unwrap_or_default()
             }
+            Statement::Children => self.builder.sequence(
+                &self.children.iter().map(|child| child.code()).collect::<Vec<_>>(),
+                around.live,
+            ),
             Statement::Sequence(parts) => self.sequence(parts, around),
             Statement::Silent(inner) => self.statement(inner, Around { is_silent: true, ..around }),
             Statement::Assign(place, value) => self.assignment(place, &self.term(value), around),
@@ -174,12 +198,20 @@ impl Lowering<'_> {
                 let from = self.term(&bounds[0]);
                 let to = self.term(&bounds[1]);
                 let body = self.statement(body, inside);
-                self.step(Action::For { counter: Some(*counter), from, to, body }, &|| Role::Iteration, around)
+                self.step(
+                    Action::For { counter: Some(*counter), from, to, body },
+                    &|| Role::Iteration,
+                    around,
+                )
             }
-            Statement::Catch(exit, parts) if !self.can_take(&parts[0], *exit) => self.statement(&parts[0], around),
+            Statement::Catch(exit, parts) if !self.can_take(&parts[0], *exit) => {
+                self.statement(&parts[0], around)
+            }
             Statement::Catch(exit, parts) => {
-                let body =
-                    self.statement(&parts[0], Around { catches: around.catches || *exit == Exit::FAIL, ..inside });
+                let body = self.statement(
+                    &parts[0],
+                    Around { catches: around.catches || *exit == Exit::FAIL, ..inside },
+                );
                 if body.iter().all(|step| step.effects.access.exits & exit.bit() == 0) {
                     return body;
                 }
@@ -196,15 +228,22 @@ impl Lowering<'_> {
                     &|| Role::Assert,
                     around.is_silent,
                 );
-                let refuted = self.builder.step(Step::new(Action::Count(tag.fault), tag), around.live);
-                self.builder.step(Step::new(Action::Branch(self.term(test), [refuted, Code::new()]), tag), around.live)
+                let refuted =
+                    self.builder.step(Step::new(Action::Count(tag.fault), tag), around.live);
+                self.builder.step(
+                    Step::new(Action::Branch(self.term(test), [refuted, Code::new()]), tag),
+                    around.live,
+                )
             }
-            Statement::Fault(reason) => self.stop(self.analysis.on_fault(), &|| Role::Fault(reason.clone()), around),
+            Statement::Fault(reason) => {
+                self.stop(self.analysis.on_fault(), &|| Role::Fault(reason.clone()), around)
+            }
         }
     }
 
     fn can_take(&self, statement: &Statement, exit: Exit) -> bool {
-        let takes = |child: &&Lowered| child.code().iter().any(|step| step.effects.access.can_take(exit));
+        let takes =
+            |child: &&Lowered| child.code().iter().any(|step| step.effects.access.can_take(exit));
         match statement {
             Statement::Child(child) => self.children.get(*child).is_some_and(takes),
             Statement::Children => self.children.iter().any(takes),
@@ -223,7 +262,8 @@ impl Lowering<'_> {
             live = code.iter().rev().fold(live, |live, step| live.before(step));
             codes.push(code);
         }
-        self.builder.sequence(&codes.iter().rev().map(Vec::as_slice).collect::<Vec<_>>(), around.live)
+        self.builder
+            .sequence(&codes.iter().rev().map(Vec::as_slice).collect::<Vec<_>>(), around.live)
     }
 
     fn assignment(&mut self, place: &Place, value: &Expr, around: Around<'_>) -> Code {
@@ -231,9 +271,11 @@ impl Lowering<'_> {
         let value = value.within(target.range, Bounded::Value);
         let action = match place {
             Place::Variable(_) => Action::Assign(target, value),
-            Place::Element(array, index) => {
-                Action::Store { array: *array, index: self.term(index).within(array.indices(), Bounded::Index), value }
-            }
+            Place::Element(array, index) => Action::Store {
+                array: *array,
+                index: self.term(index).within(array.indices(), Bounded::Index),
+                value,
+            },
         };
         self.step(action, &|| Role::Assign { is_boolean: target.is_boolean }, around)
     }
@@ -242,26 +284,42 @@ impl Lowering<'_> {
         let (result, plain) = match target {
             None => (None, None),
             Some(Place::Element(..)) => (Some(Variable::temporary(VarId::RESULT)), None),
-            Some(Place::Variable(variable)) => {
-                (Some(*variable).filter(|result| around.live.contains(result.id)), variable.id.symbol())
-            }
+            Some(Place::Variable(variable)) => (
+                Some(*variable).filter(|result| around.live.contains(result.id)),
+                variable.id.symbol(),
+            ),
         };
         let label = || plain.map(|name| crate::code::shown(&self.settings.name(name)));
-        let call = self.analysis.call(self.settings, function, &label, result.is_some(), around.catches);
+        let call =
+            self.analysis.call(self.settings, function, &label, result.is_some(), around.catches);
         let role = || Role::Call { function: function.clone(), is_assigned: target.is_some() };
-        let tag =
-            self.builder.tag(Tag { fault: self.analysis.on_failure(), ..Tag::default() }, &role, around.is_silent);
+        let tag = self.builder.tag(
+            Tag { fault: self.analysis.on_failure(), ..Tag::default() },
+            &role,
+            around.is_silent,
+        );
         let step = Step::new(Action::Call(Box::new(crate::code::Call { result, ..call })), tag);
-        let Some((place, result)) = target.filter(|place| place.index().is_some()).zip(result) else {
+        let Some((place, result)) = target.filter(|place| place.index().is_some()).zip(result)
+        else {
             return self.builder.step(step, around.live);
         };
         let mut code = self.builder.step(step, &Live::All);
-        code.extend(self.assignment(place, &Expr::variable(result), Around { is_silent: true, ..around }));
+        code.extend(self.assignment(
+            place,
+            &Expr::variable(result),
+            Around { is_silent: true, ..around },
+        ));
         code
     }
 
-    fn stop(&mut self, counter: crate::code::Counter, role: &dyn Fn() -> Role, around: Around<'_>) -> Code {
-        let tag = self.builder.tag(Tag { fault: counter, ..Tag::default() }, role, around.is_silent);
+    fn stop(
+        &mut self,
+        counter: crate::code::Counter,
+        role: &dyn Fn() -> Role,
+        around: Around<'_>,
+    ) -> Code {
+        let tag =
+            self.builder.tag(Tag { fault: counter, ..Tag::default() }, role, around.is_silent);
         self.builder.step(Step::new(Action::Count(tag.fault), tag), around.live)
     }
 
@@ -275,9 +333,11 @@ impl Lowering<'_> {
     }
 }
 
-/// Written probabilities only sum to 1 within a tolerance, and a loop would multiply what they lack.
+/// Written probabilities only sum to 1 within a tolerance, and a loop would multiply what they
+/// lack.
 fn normalised(probabilities: &[f64]) -> impl Iterator<Item = Approx> {
-    let probabilities = probabilities.iter().map(|&probability| Approx::rounded(probability.max(0.0)));
+    let probabilities =
+        probabilities.iter().map(|&probability| Approx::rounded(probability.max(0.0)));
     let total: Approx = probabilities.clone().sum();
     probabilities.map(move |probability| probability / total)
 }

@@ -33,15 +33,24 @@ pub(crate) struct Gap {
 pub(crate) struct Needs {
     /// It has an assertion, or something that can act as a false one.
     pub(crate) asserts: bool,
-    /// The called functions that some property names. Their names are interned as those of variables are.
+    /// The called functions that some property names. Their names are interned as those of
+    /// variables are.
     pub(crate) watched: VarSet,
     gaps: Option<Arc<Vec<Gap>>>,
 }
 
 impl Needs {
-    pub(crate) fn of_call<V, C>(node: &Production<'_, V, C>, function: &Arc<str>, is_assigned: bool) -> Self {
+    pub(crate) fn of_call<V, C>(
+        node: &Production<'_, V, C>,
+        function: &Arc<str>,
+        is_assigned: bool,
+    ) -> Self {
         let entry = node.setting(EntryOf(function.clone()));
-        let watched = entry.is_watched.then(|| VarId::named(node.symbol(&canonical(function)))).into_iter().collect();
+        let watched = entry
+            .is_watched
+            .then(|| VarId::named(node.symbol(&canonical(function))))
+            .into_iter()
+            .collect();
         let lacks = [
             (!entry.has_success, if is_assigned { Lack::SuccessOfAssigned } else { Lack::Success }),
             (is_assigned && !entry.has_returns_true, Lack::ReturnsTrue),
@@ -49,7 +58,10 @@ impl Needs {
         ];
         Self {
             watched,
-            ..Self::lacking(lacks.into_iter().filter(|(is_lacking, _)| *is_lacking).map(|(_, lack)| lack), function)
+            ..Self::lacking(
+                lacks.into_iter().filter(|(is_lacking, _)| *is_lacking).map(|(_, lack)| lack),
+                function,
+            )
         }
     }
 
@@ -58,7 +70,8 @@ impl Needs {
     }
 
     fn lacking(lacks: impl IntoIterator<Item = Lack>, subject: &Arc<str>) -> Self {
-        let gaps: Vec<Gap> = lacks.into_iter().map(|lack| Gap { lack, subject: subject.clone() }).collect();
+        let gaps: Vec<Gap> =
+            lacks.into_iter().map(|lack| Gap { lack, subject: subject.clone() }).collect();
         Self { gaps: (!gaps.is_empty()).then(|| Arc::new(gaps)), ..Self::default() }
     }
 

@@ -1,6 +1,8 @@
-//! The synthesized attribute that comes first: which variables a phrase reads and writes, and what it needs of the configuration.
+//! The synthesized attribute that comes first: which variables a phrase reads and writes, and what
+//! it needs of the configuration.
 //!
-//! It has one arm for each form of the core language. A call of a procedure has the usage of its body, which is looked up by name.
+//! It has one arm for each form of the core language. A call of a procedure has the usage of its
+//! body, which is looked up by name.
 
 use std::{borrow::Cow, marker::PhantomData, sync::Arc};
 
@@ -101,7 +103,8 @@ impl Usage {
             known_false: only_if(is_whole && literal == Some(false)),
             known_true: only_if(is_whole && literal == Some(true)),
         };
-        let access = Access { writes: VarSet::single(id), kills: only_if(is_whole), ..Access::default() };
+        let access =
+            Access { writes: VarSet::single(id), kills: only_if(is_whole), ..Access::default() };
         Self { access, leaves, ..Self::default() }
     }
 }
@@ -114,7 +117,11 @@ pub(crate) struct Reader<'r, 'a, L, C> {
 
 impl<'a, L: Semantics, C> Reader<'_, 'a, L, C> {
     pub(crate) fn term(&self, term: &Term) -> Cow<'a, Usage> {
-        let operands = || term.operands().iter().fold(Usage::default(), |all, operand| all.then(&self.term(operand)));
+        let operands = || {
+            term.operands()
+                .iter()
+                .fold(Usage::default(), |all, operand| all.then(&self.term(operand)))
+        };
         Cow::Owned(match term {
             Term::Child(child) | Term::Part(child, _) => return self.child(*child),
             Term::Constant(value) => Usage { literal: Some(*value != 0), ..Usage::default() },
@@ -123,7 +130,9 @@ impl<'a, L: Semantics, C> Reader<'_, 'a, L, C> {
                 let index = operands().asserting(place.index().is_some());
                 Usage { access: index.access.then(&read), ..index }
             }
-            Term::Choice(name) => Usage { needs: Needs::of_choice(self.node, name), ..Usage::default() },
+            Term::Choice(name) => {
+                Usage { needs: Needs::of_choice(self.node, name), ..Usage::default() }
+            }
             Term::Binary(operator, _) => operands().asserting(operator.divides()),
             Term::Uniform(_) | Term::Within(..) => operands().asserting(true),
             _ => operands(),
@@ -135,7 +144,9 @@ impl<'a, L: Semantics, C> Reader<'_, 'a, L, C> {
         Cow::Owned(match statement {
             Statement::Child(child) => return self.child(*child),
             Statement::Silent(inner) => return self.statement(inner),
-            Statement::Children => self.node.children().fold(Usage::default(), |all, child| all.then(child)),
+            Statement::Children => {
+                self.node.children().fold(Usage::default(), |all, child| all.then(child))
+            }
             Statement::Sequence(parts) => {
                 parts.iter().fold(Usage::default(), |all, part| all.then(&self.statement(part)))
             }
@@ -196,18 +207,25 @@ impl<L: Semantics> Schema for Uses<L> {
     fn rule(&self, node: &Production<'_, Usage>) -> Usage {
         let reader = Reader { node, language: self.0 };
         let usage = match L::meaning(node) {
-            Meaning::Program(statement) | Meaning::Statement(statement) => reader.statement(&statement).into_owned(),
+            Meaning::Program(statement) | Meaning::Statement(statement) => {
+                reader.statement(&statement).into_owned()
+            }
             Meaning::Term(term) => reader.term(&term).into_owned(),
             Meaning::Parts(word) => {
-                let words: Vec<Arc<str>> =
-                    word.into_iter().chain(node.children().flat_map(Usage::words).cloned()).collect();
+                let words: Vec<Arc<str>> = word
+                    .into_iter()
+                    .chain(node.children().flat_map(Usage::words).cloned())
+                    .collect();
                 Usage {
                     words: (!words.is_empty()).then(|| Arc::new(words)),
                     ..reader.statement(&Statement::Children).into_owned()
                 }
             }
         };
-        Usage { needs_checks: node.children().any(|child| child.needs_checks) || L::needs_checks(node), ..usage }
+        Usage {
+            needs_checks: node.children().any(|child| child.needs_checks) || L::needs_checks(node),
+            ..usage
+        }
     }
 
     fn signature() -> Option<&'static Signature> {

@@ -33,18 +33,28 @@ impl<L: Semantics> Schema for WellFormed<L> {
 
     fn rule(&self, node: &Production<'_, Shape>) -> Shape {
         let is_statement = |child: usize| node.get(child).is_some_and(|shape| !shape.is_term);
-        let has_term = |child: usize, place: usize| node.get(child).is_some_and(|shape| place < shape.term_count);
+        let has_term = |child: usize, place: usize| {
+            node.get(child).is_some_and(|shape| place < shape.term_count)
+        };
         let (shape, has_stray_child) = match L::meaning(node) {
             Meaning::Program(statement) | Meaning::Statement(statement) => {
                 (Shape::default(), statement.has_stray_child(&is_statement, &has_term))
             }
-            Meaning::Term(term) => {
-                (Shape { is_term: true, term_count: 1, words: Vec::new() }, term.has_stray_child(&has_term))
-            }
+            Meaning::Term(term) => (
+                Shape { is_term: true, term_count: 1, words: Vec::new() },
+                term.has_stray_child(&has_term),
+            ),
             Meaning::Parts(word) => {
-                let words = word.into_iter().chain(node.children().flat_map(Shape::words).cloned()).collect();
+                let words = word
+                    .into_iter()
+                    .chain(node.children().flat_map(Shape::words).cloned())
+                    .collect();
                 (
-                    Shape { is_term: false, term_count: node.children().map(|child| child.term_count).sum(), words },
+                    Shape {
+                        is_term: false,
+                        term_count: node.children().map(|child| child.term_count).sum(),
+                        words,
+                    },
                     false,
                 )
             }
@@ -54,8 +64,7 @@ impl<L: Semantics> Schema for WellFormed<L> {
                 "the meaning of {} refers to a child that it does not have, or that is of another kind",
                 quoted(node.label())
             );
-            let help =
-                "children count from 0, and tokens are not among them; `Production::position` finds one by its field";
+            let help = "children count from 0, and tokens are not among them; `Production::position` finds one by its field";
             node.report(None, Diagnostic::error(message, TextRange::default()).with_help(help));
         }
         shape

@@ -1,6 +1,11 @@
 //! Decides which steps of a sequence become one table.
 //!
-//! Multiplying two tables eliminates the variables that only pass between them, so this is variable elimination in the order of the text. Fusing unrelated steps would tie independent variables together for good. So a table is fused only into the nearest earlier one whose variables it reads. It moves there past the steps that it commutes with: those that share no variable with it, and whose failures and costs do not care about the order. The search is bounded, so a sequence costs linear time.
+//! Multiplying two tables eliminates the variables that only pass between them, so this is variable
+//! elimination in the order of the text. Fusing unrelated steps would tie independent variables
+//! together for good. So a table is fused only into the nearest earlier one whose variables it
+//! reads. It moves there past the steps that it commutes with: those that share no variable with
+//! it, and whose failures and costs do not care about the order. The search is bounded, so a
+//! sequence costs linear time.
 
 use sidecar_model::strategy::{Strategies, Strategy, THRESHOLDS};
 use smallvec::SmallVec;
@@ -35,8 +40,12 @@ impl Planned {
 
     fn touches(&self, id: VarId) -> bool {
         match &self.step {
-            Part::Step(step) => step.effects.access.reads.contains(id) || step.effects.access.writes.contains(id),
-            Part::Table(table) => table.inputs.iter().chain(&table.outputs).any(|variable| variable.id == id),
+            Part::Step(step) => {
+                step.effects.access.reads.contains(id) || step.effects.access.writes.contains(id)
+            }
+            Part::Table(table) => {
+                table.inputs.iter().chain(&table.outputs).any(|variable| variable.id == id)
+            }
         }
     }
 
@@ -46,7 +55,11 @@ impl Planned {
 }
 
 fn signature(table: &Table) -> u64 {
-    table.inputs.iter().chain(&table.outputs).fold(0, |bits, variable| bits | variable.id.signature())
+    table
+        .inputs
+        .iter()
+        .chain(&table.outputs)
+        .fold(0, |bits, variable| bits | variable.id.signature())
 }
 
 /// `steps` in order, cut down to what is `live` at the end, and fused where that pays.
@@ -94,8 +107,12 @@ fn plan<'a>(steps: impl DoubleEndedIterator<Item = &'a Step>, live: &Live) -> Ve
     let mut planned = Vec::new();
     for step in steps.rev() {
         let step = match &step.action {
-            Action::Table(table) if !table.outputs.iter().all(|output| live.contains(output.id)) => {
-                let Some(step) = as_code(table.restricted(|id| live.contains(id))).pop() else { continue };
+            Action::Table(table)
+                if !table.outputs.iter().all(|output| live.contains(output.id)) =>
+            {
+                let Some(step) = as_code(table.restricted(|id| live.contains(id))).pop() else {
+                    continue;
+                };
                 step
             }
             _ => step.clone(),
@@ -111,14 +128,21 @@ fn plan<'a>(steps: impl DoubleEndedIterator<Item = &'a Step>, live: &Live) -> Ve
 }
 
 /// Fuses the step at `position` into an earlier one, and tells where the result is, if anywhere.
-fn sink(steps: &mut Vec<Planned>, position: usize, distance: usize, strategies: Strategies) -> Option<usize> {
+fn sink(
+    steps: &mut Vec<Planned>,
+    position: usize,
+    distance: usize,
+    strategies: Strategies,
+) -> Option<usize> {
     let first = position.saturating_sub(distance);
     let partner = first + partner(&steps[first..position], &steps[position])?;
     let first = steps[partner].table()?;
     let second = steps[position].table()?;
-    let max_cells = strategies.max_table_cells(Strategy::Fusion, first.statement_count + second.statement_count);
+    let max_cells = strategies
+        .max_table_cells(Strategy::Fusion, first.statement_count + second.statement_count);
     let table = first.then(second, |id| steps[position].dead.contains(&id), max_cells)?;
-    Strategy::Fusion.log_taken(format_args!("a table reads one {} steps before it", position - partner));
+    Strategy::Fusion
+        .log_taken(format_args!("a table reads one {} steps before it", position - partner));
     let later = steps.remove(position);
     if table.is_identity() {
         steps.remove(partner);
@@ -128,7 +152,8 @@ fn sink(steps: &mut Vec<Planned>, position: usize, distance: usize, strategies: 
     dead.extend(steps[partner].dead.iter().copied().filter(|&id| !later.touches(id)));
     let signature = signature(&table);
     let side_effects = table.side_effects();
-    // It may move on past steps that read a variable which it no longer has, so it must not speak for those.
+    // It may move on past steps that read a variable which it no longer has, so it must not speak
+    // for those.
     dead.retain(|id| table.inputs.iter().chain(&table.outputs).any(|variable| variable.id == *id));
     steps[partner] = Planned { step: Part::Table(table), dead, signature, side_effects };
     Some(partner)
@@ -161,11 +186,14 @@ fn partner(earlier: &[Planned], step: &Planned) -> Option<usize> {
     None
 }
 
-/// Whether `steps` are many tables over few variables, so that one table for them all is worth having.
+/// Whether `steps` are many tables over few variables, so that one table for them all is worth
+/// having.
 fn is_entangled(steps: &[Planned], live: &Live, strategies: Strategies) -> bool {
     const MAX_INPUTS: usize = 16;
     let tables_per_variable = THRESHOLDS.entangled_tables_per_variable;
-    if steps.len() < THRESHOLDS.min_entangled_tables || steps.iter().any(|step| step.table().is_none()) {
+    if steps.len() < THRESHOLDS.min_entangled_tables
+        || steps.iter().any(|step| step.table().is_none())
+    {
         return false;
     }
     let mut interface = Vec::new();
@@ -197,7 +225,8 @@ fn multiply_all(steps: &[Planned], strategies: Strategies) -> Option<Table> {
 }
 
 fn max_cells_for_all(steps: &[Planned], strategies: Strategies) -> usize {
-    let statements = steps.iter().filter_map(Planned::table).map(|table| table.statement_count).sum();
+    let statements =
+        steps.iter().filter_map(Planned::table).map(|table| table.statement_count).sum();
     strategies.max_table_cells(Strategy::Fusion, statements)
 }
 

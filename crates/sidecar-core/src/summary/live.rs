@@ -35,9 +35,10 @@ impl Live {
     pub(crate) fn among(&self, variables: &VarSet) -> LiveSets {
         match self {
             Self::All => LiveSets { after: variables.clone(), at_exits: variables.clone() },
-            Self::Only(LiveSets { after, at_exits }) => {
-                LiveSets { after: after.intersection(variables), at_exits: at_exits.intersection(variables) }
-            }
+            Self::Only(LiveSets { after, at_exits }) => LiveSets {
+                after: after.intersection(variables),
+                at_exits: at_exits.intersection(variables),
+            },
         }
     }
 

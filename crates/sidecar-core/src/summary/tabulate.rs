@@ -1,6 +1,8 @@
 //! Turns one step into a table, if it is small.
 //!
-//! A branch or a counted loop over tables is worked out from them by matrix algebra. Any other step is run on the joint solver, from every value of its inputs at once. A step that is too large or too slow stays as it is, and the root solves it for just the values that reach it.
+//! A branch or a counted loop over tables is worked out from them by matrix algebra. Any other step
+//! is run on the joint solver, from every value of its inputs at once. A step that is too large or
+//! too slow stays as it is, and the root solves it for just the values that reach it.
 
 use sidecar_attributes::Queries;
 use sidecar_model::{
@@ -32,7 +34,8 @@ impl Tabulation<'_> {
     fn within<T>(self, max_units: u64, work: impl FnOnce(&mut Effort<'static>) -> T) -> T {
         // Its memory is bounded by its time, which is short.
         let mut effort = Effort::new(Budget::default(), &|| ()).with_strategies(self.strategies);
-        let result = effort.within(self.budget.0.clamp(THRESHOLDS.min_tabulation_units, max_units), work);
+        let result =
+            effort.within(self.budget.0.clamp(THRESHOLDS.min_tabulation_units, max_units), work);
         self.queries.count_solver_units(effort.spent());
         result
     }
@@ -61,13 +64,18 @@ pub(crate) fn tabulate(step: Step, live: &Live, tabulation: Tabulation<'_>) -> C
     let is_closed = step.effects.access.exits == 0 && !step.effects.has_arrays;
     let is_loop = step.effects.has_loop || matches!(step.action, Action::For { .. });
     let strategies = tabulation.strategies;
-    if !is_closed || !strategies.allows(Strategy::Tabulation) || is_loop && !strategies.tabulates_loops() {
+    if !is_closed
+        || !strategies.allows(Strategy::Tabulation)
+        || is_loop && !strategies.tabulates_loops()
+    {
         return vec![step];
     }
-    let Some(table) = by_algebra(&step, tabulation).or_else(|| by_running(&step, live, tabulation)) else {
+    let Some(table) = by_algebra(&step, tabulation).or_else(|| by_running(&step, live, tabulation))
+    else {
         return vec![step];
     };
-    Strategy::Tabulation.log_taken(format_args!("a step with {} inputs is small", table.inputs.len()));
+    Strategy::Tabulation
+        .log_taken(format_args!("a step with {} inputs is small", table.inputs.len()));
     as_code(table)
 }
 
@@ -84,33 +92,50 @@ fn by_algebra<'s>(step: &'s Step, tabulation: Tabulation<'_>) -> Option<Table> {
         _ => None,
     };
     match &step.action {
-        Action::Branch(test, [no, yes]) if !test.can_fault && test.size <= THRESHOLDS.max_tabulated_test_size => {
+        Action::Branch(test, [no, yes])
+            if !test.can_fault && test.size <= THRESHOLDS.max_tabulated_test_size =>
+        {
             let sides = [as_table(&no[..])?, as_table(&yes[..])?];
             let tested = mentioned([test].into_iter());
             if cells(&tested) > THRESHOLDS.max_table_cells {
                 return None;
             }
-            let probabilities: Option<SmallVec<[_; 16]>> = tabulation.within(THRESHOLDS.tabulation_units, |effort| {
-                (0..cells(&tested)).map(|index| truth_probabilities(test, &tested, index, effort)).collect()
-            });
-            let max_cells = tabulation.max_cells(1 + sides[0].statement_count + sides[1].statement_count);
+            let probabilities: Option<SmallVec<[_; 16]>> =
+                tabulation.within(THRESHOLDS.tabulation_units, |effort| {
+                    (0..cells(&tested))
+                        .map(|index| truth_probabilities(test, &tested, index, effort))
+                        .collect()
+                });
+            let max_cells =
+                tabulation.max_cells(1 + sides[0].statement_count + sides[1].statement_count);
             Table::branch(&tested, &probabilities?, sides, max_cells)
         }
-        Action::For { counter, from, to, body } if tabulation.strategies.allows(Strategy::Squaring) => {
-            let table = as_table(&body[..])
-                .filter(|table| table.inputs.iter().all(|input| Some(input.id) != counter.map(|counter| counter.id)))?;
+        Action::For { counter, from, to, body }
+            if tabulation.strategies.allows(Strategy::Squaring) =>
+        {
+            let table = as_table(&body[..]).filter(|table| {
+                table.inputs.iter().all(|input| Some(input.id) != counter.map(|counter| counter.id))
+            })?;
             let iterations = Interval::new(from.as_constant()?, to.as_constant()?);
             let count = iterations.count() as u64;
-            let power = tabulation.within(THRESHOLDS.table_power_units, |effort| table.power(count, effort))?;
-            Strategy::Squaring.log_taken(format_args!("the body of a loop of {count} iterations is a table"));
+            let power = tabulation
+                .within(THRESHOLDS.table_power_units, |effort| table.power(count, effort))?;
+            Strategy::Squaring
+                .log_taken(format_args!("the body of a loop of {count} iterations is a table"));
             Some(power)
         }
         _ => None,
     }
 }
 
-/// The probabilities that `test` is false and true, for the values of `tested` that `index` stands for.
-fn truth_probabilities(test: &Expr, tested: &[Variable], index: usize, effort: &mut Effort<'_>) -> Option<[Approx; 2]> {
+/// The probabilities that `test` is false and true, for the values of `tested` that `index` stands
+/// for.
+fn truth_probabilities(
+    test: &Expr,
+    tested: &[Variable],
+    index: usize,
+    effort: &mut Effort<'_>,
+) -> Option<[Approx; 2]> {
     let read = |wanted: Variable| {
         let mut values = Table::values(tested, index);
         values.find(|(variable, _)| variable.id == wanted.id).map_or(0, |(_, value)| value)
@@ -135,10 +160,13 @@ fn by_running(step: &Step, live: &Live, tabulation: Tabulation<'_>) -> Option<Ta
     let outputs: Variables = all
         .iter()
         .copied()
-        .filter(|variable| effects.access.writes.contains(variable.id) && live.contains(variable.id))
+        .filter(|variable| {
+            effects.access.writes.contains(variable.id) && live.contains(variable.id)
+        })
         .collect();
     let is_input = |variable: &Variable| {
-        effects.access.reads.contains(variable.id) || wanted.contains(variable.id) && live.contains(variable.id)
+        effects.access.reads.contains(variable.id)
+            || wanted.contains(variable.id) && live.contains(variable.id)
     };
     let inputs: Variables = all.iter().copied().filter(is_input).collect();
     let rows = cells(&inputs);
@@ -149,10 +177,13 @@ fn by_running(step: &Step, live: &Live, tabulation: Tabulation<'_>) -> Option<Ta
     }
     let layout = Layout::new(all.iter().map(|variable| (variable.id, variable.range)))?;
     let state = |index| {
-        Table::values(&inputs, index).filter_map(|(variable, value)| Some(layout.field(variable.id)?.bits(value))).sum()
+        Table::values(&inputs, index)
+            .filter_map(|(variable, value)| Some(layout.field(variable.id)?.bits(value)))
+            .sum()
     };
-    let starts =
-        (0..rows).map(|index| Row { state: state(index), origin: index as u32, weight: Approx::ONE }).collect();
+    let starts = (0..rows)
+        .map(|index| Row { state: state(index), origin: index as u32, weight: Approx::ONE })
+        .collect();
     let measure = tabulation.measure;
     let (mut through, mut counts) = tabulation.within(THRESHOLDS.tabulation_units, |effort| {
         let mut work = Work::new(Semiring::of(measure), *effort, false);
@@ -191,18 +222,25 @@ fn by_running(step: &Step, live: &Live, tabulation: Tabulation<'_>) -> Option<Ta
     ))
 }
 
-/// Each variable of `step` once, in order of appearance, so that rounding does not follow their numbers.
+/// Each variable of `step` once, in order of appearance, so that rounding does not follow their
+/// numbers.
 fn variables(step: &Step) -> Option<Variables> {
     let mut all: Variables = Variables::new();
     let mut pending: SmallVec<[&Step; 8]> = smallvec::smallvec![step];
     let mut seen = 0;
     while let Some(step) = pending.pop() {
-        seen += 1 + step.action.expressions().map(|expression| expression.size as usize / 16).sum::<usize>();
+        seen += 1 + step
+            .action
+            .expressions()
+            .map(|expression| expression.size as usize / 16)
+            .sum::<usize>();
         if seen > THRESHOLDS.max_tabulated_steps {
             return None;
         }
         let read = step.table().into_iter().flat_map(|table| table.inputs.iter().copied());
-        for variable in read.chain(mentioned(step.action.expressions())).chain(step.action.targets()) {
+        for variable in
+            read.chain(mentioned(step.action.expressions())).chain(step.action.targets())
+        {
             add(&mut all, variable);
         }
         pending.extend(step.action.blocks().flatten());

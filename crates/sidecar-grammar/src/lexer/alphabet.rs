@@ -35,18 +35,21 @@ impl Alphabet {
         let mut memberships = vec![Vec::new(); starts.len()];
         for (number, set) in sets.iter().enumerate() {
             for &(first, last) in set {
-                let stretches =
-                    starts.partition_point(|&start| start < first)..starts.partition_point(|&start| start <= last);
+                let stretches = starts.partition_point(|&start| start < first)
+                    ..starts.partition_point(|&start| start <= last);
                 for membership in &mut memberships[stretches] {
                     membership.push(number);
                 }
             }
         }
         let mut groups: IndexSet<Vec<usize>, FxBuildHasher> = IndexSet::default();
-        let stretch = |(start, membership)| Some((start, u8::try_from(groups.insert_full(membership).0).ok()?));
+        let stretch = |(start, membership)| {
+            Some((start, u8::try_from(groups.insert_full(membership).0).ok()?))
+        };
         let stretches = starts.into_iter().zip(memberships).map(stretch).collect::<Option<_>>()?;
         let mut alphabet = Self { ascii: [0; 128], stretches, groups: groups.len() };
-        alphabet.ascii = std::array::from_fn(|code| alphabet.stretches[alphabet.stretch_of(code as u32)].1);
+        alphabet.ascii =
+            std::array::from_fn(|code| alphabet.stretches[alphabet.stretch_of(code as u32)].1);
         Some(alphabet)
     }
 
@@ -71,7 +74,9 @@ impl Alphabet {
                 }
             }
             let groups = (0..=u8::MAX).filter(|&group| is_member[usize::from(group)]);
-            Hir::class(Class::Bytes(ClassBytes::new(groups.map(|group| ClassBytesRange::new(group, group)))))
+            Hir::class(Class::Bytes(ClassBytes::new(
+                groups.map(|group| ClassBytesRange::new(group, group)),
+            )))
         })
     }
 
@@ -80,7 +85,8 @@ impl Alphabet {
     }
 }
 
-/// `pattern` with each place that reads one character replaced. The parser of patterns bounds the recursion.
+/// `pattern` with each place that reads one character replaced. The parser of patterns bounds the
+/// recursion.
 fn substitute(pattern: &Hir, replace: &mut dyn FnMut(Characters) -> Hir) -> Hir {
     match pattern.kind() {
         HirKind::Empty | HirKind::Look(_) => pattern.clone(),
@@ -96,12 +102,17 @@ fn substitute(pattern: &Hir, replace: &mut dyn FnMut(Characters) -> Hir) -> Hir 
         HirKind::Class(Class::Bytes(class)) => {
             replace(class.iter().map(|range| (range.start().into(), range.end().into())).collect())
         }
-        HirKind::Repetition(repetition) => {
-            Hir::repetition(Repetition { sub: Box::new(substitute(&repetition.sub, replace)), ..*repetition })
-        }
+        HirKind::Repetition(repetition) => Hir::repetition(Repetition {
+            sub: Box::new(substitute(&repetition.sub, replace)),
+            ..*repetition
+        }),
         HirKind::Capture(capture) => substitute(&capture.sub, replace),
-        HirKind::Concat(parts) => Hir::concat(parts.iter().map(|part| substitute(part, replace)).collect()),
-        HirKind::Alternation(parts) => Hir::alternation(parts.iter().map(|part| substitute(part, replace)).collect()),
+        HirKind::Concat(parts) => {
+            Hir::concat(parts.iter().map(|part| substitute(part, replace)).collect())
+        }
+        HirKind::Alternation(parts) => {
+            Hir::alternation(parts.iter().map(|part| substitute(part, replace)).collect())
+        }
     }
 }
 
@@ -111,12 +122,16 @@ mod tests {
 
     #[test]
     fn two_characters_share_a_group_unless_some_pattern_tells_them_apart() {
-        let patterns = [r"\p{L}+", "[0-9]", "if"].map(|pattern| regex_syntax::parse(pattern).unwrap());
+        let patterns =
+            [r"\p{L}+", "[0-9]", "if"].map(|pattern| regex_syntax::parse(pattern).unwrap());
         let alphabet = Alphabet::new(&patterns).unwrap();
         let group = |text| alphabet.read(text, 0).unwrap().0;
         // They are `i`, `f`, the other letters, the digits, and the rest.
         assert_eq!(alphabet.groups, 5);
-        assert_eq!([group("é"), group("語"), group("7"), group("€")], [group("a"), group("a"), group("0"), group(" ")]);
+        assert_eq!(
+            [group("é"), group("語"), group("7"), group("€")],
+            [group("a"), group("a"), group("0"), group(" ")]
+        );
         assert_ne!(group("i"), group("a"));
         assert_eq!(alphabet.read("a語", 1).map(|(_, length)| length), Some(3));
     }

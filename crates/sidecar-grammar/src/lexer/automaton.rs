@@ -51,24 +51,33 @@ impl Automaton {
             .chain([Part::new(&greedy, MatchKind::All), Some(Part::Literals(Trie::new(&literals)))])
             .collect::<Option<Vec<Part>>>()?;
         let groups: Vec<u8> = (0..=u8::MAX).take(alphabet.groups).collect();
-        let start = |behind| parts.iter().map(|part| part.start(behind)).collect::<Option<Vec<StateID>>>();
+        let start =
+            |behind| parts.iter().map(|part| part.start(behind)).collect::<Option<Vec<StateID>>>();
         let accepts = |state: &[StateID]| {
             parts.iter().zip(state).filter_map(|(part, &part_state)| part.accepts(part_state)).min()
         };
-        let is_spent =
-            |state: &[StateID]| parts.iter().zip(state).all(|(part, &part_state)| part.is_spent(part_state, &groups));
+        let is_spent = |state: &[StateID]| {
+            parts.iter().zip(state).all(|(part, &part_state)| part.is_spent(part_state, &groups))
+        };
 
         let shift = groups.len().next_power_of_two().trailing_zeros();
-        let mut states: IndexSet<Vec<StateID>, FxBuildHasher> = [start(Some(0))?].into_iter().collect();
+        let mut states: IndexSet<Vec<StateID>, FxBuildHasher> =
+            [start(Some(0))?].into_iter().collect();
         let mut spent: IndexSet<Vec<StateID>, FxBuildHasher> = IndexSet::default();
         let text_start = (states.insert_full(start(None)?).0 as u32) << shift;
-        let mut automaton = Self { transitions: Vec::new(), shift, accepts: Vec::new(), text_start };
+        let mut automaton =
+            Self { transitions: Vec::new(), shift, accepts: Vec::new(), text_start };
         let mut next = Vec::new();
         while let Some(state) = states.get_index(automaton.accepts.len()).cloned() {
             automaton.accepts.push(accepts(&state));
             for &group in &groups {
                 next.clear();
-                next.extend(parts.iter().zip(&state).map(|(part, &part_state)| part.next(part_state, group)));
+                next.extend(
+                    parts
+                        .iter()
+                        .zip(&state)
+                        .map(|(part, &part_state)| part.next(part_state, group)),
+                );
                 let row = if spent.contains(&next) {
                     None
                 } else if let Some(known) = states.get_index_of(&next) {
@@ -82,7 +91,9 @@ impl Automaton {
                 automaton.transitions.push(row.map_or(DEAD, |row| (row as u32) << shift));
             }
             automaton.transitions.resize(automaton.accepts.len() << shift, DEAD);
-            if size_of_val(&automaton.transitions[..]) + states.len() * size_of_val(&next[..]) > 2 * MAX_BYTES {
+            if size_of_val(&automaton.transitions[..]) + states.len() * size_of_val(&next[..])
+                > 2 * MAX_BYTES
+            {
                 return None;
             }
         }
@@ -115,7 +126,11 @@ impl Automaton {
             }
         }
         // No pattern matches the empty text, so the first state accepts none.
-        Scan { found: self.accepts[((last & !ACCEPTS) >> self.shift) as usize].map(|pattern| (pattern, length)), read }
+        Scan {
+            found: self.accepts[((last & !ACCEPTS) >> self.shift) as usize]
+                .map(|pattern| (pattern, length)),
+            read,
+        }
     }
 }
 
@@ -129,23 +144,29 @@ impl Part {
     fn new(patterns: &[(PatternId, &Hir)], match_kind: MatchKind) -> Option<Self> {
         let (ids, patterns): (Vec<PatternId>, Vec<&Hir>) = patterns.iter().copied().unzip();
         let limit = Some(MAX_BYTES);
-        let nfa_config =
-            thompson::Config::new().utf8(false).which_captures(thompson::WhichCaptures::None).nfa_size_limit(limit);
-        let nfa = thompson::Compiler::new().configure(nfa_config).build_many_from_hir(&patterns).ok()?;
+        let nfa_config = thompson::Config::new()
+            .utf8(false)
+            .which_captures(thompson::WhichCaptures::None)
+            .nfa_size_limit(limit);
+        let nfa =
+            thompson::Compiler::new().configure(nfa_config).build_many_from_hir(&patterns).ok()?;
         let dfa_config = dense::Config::new()
             .match_kind(match_kind)
             .start_kind(StartKind::Anchored)
             .accelerate(false)
             .dfa_size_limit(limit)
             .determinize_size_limit(limit);
-        Some(Self::Patterns(dense::Builder::new().configure(dfa_config).build_from_nfa(&nfa).ok()?.into(), ids))
+        Some(Self::Patterns(
+            dense::Builder::new().configure(dfa_config).build_from_nfa(&nfa).ok()?.into(),
+            ids,
+        ))
     }
 
     fn start(&self, behind: Option<u8>) -> Option<StateID> {
         match self {
-            Self::Patterns(dfa, _) => {
-                dfa.start_state(&start::Config::new().anchored(Anchored::Yes).look_behind(behind)).ok()
-            }
+            Self::Patterns(dfa, _) => dfa
+                .start_state(&start::Config::new().anchored(Anchored::Yes).look_behind(behind))
+                .ok(),
             Self::Literals(_) => Some(Trie::root()),
         }
     }

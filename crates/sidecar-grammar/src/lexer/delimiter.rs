@@ -23,10 +23,18 @@ pub(super) struct Delimiter {
 }
 
 impl Delimiter {
-    pub(super) fn new(opener: &Hir, ending: &Ending, unclosed: TokenKind) -> Result<Self, Diagnostic> {
+    pub(super) fn new(
+        opener: &Hir,
+        ending: &Ending,
+        unclosed: TokenKind,
+    ) -> Result<Self, Diagnostic> {
         let closer: &str = &ending.closer.text;
         let range: TextRange = ending.closer.range;
-        let used = closer.split('$').skip(1).filter_map(|rest| group_number(rest).map(|(group, _)| group)).max();
+        let used = closer
+            .split('$')
+            .skip(1)
+            .filter_map(|rest| group_number(rest).map(|(group, _)| group))
+            .max();
         if closer.is_empty() {
             return Err(Diagnostic::error("a closer cannot be empty", range));
         }
@@ -70,12 +78,18 @@ impl Delimiter {
     fn closer_for(&self, opener: &str) -> Cow<'_, str> {
         let Some(pattern) = &self.groups else { return Cow::Borrowed(&self.closer) };
         let mut captures = pattern.create_captures();
-        pattern.search(&mut pattern.create_cache(), &Input::new(opener).anchored(Anchored::Yes), &mut captures);
+        pattern.search(
+            &mut pattern.create_cache(),
+            &Input::new(opener).anchored(Anchored::Yes),
+            &mut captures,
+        );
         let mut parts = self.closer.split('$');
         let mut closer = parts.next().unwrap_or_default().to_owned();
         for part in parts {
             closer.extend(match group_number(part) {
-                Some((group, rest)) => [captures.get_group(group).map_or("", |span| &opener[span]), rest],
+                Some((group, rest)) => {
+                    [captures.get_group(group).map_or("", |span| &opener[span]), rest]
+                }
                 None => ["$", part],
             });
         }
@@ -89,6 +103,7 @@ fn group_number(text: &str) -> Option<(usize, &str)> {
 }
 
 fn last_group(pattern: &Hir) -> usize {
-    let group = if let HirKind::Capture(capture) = pattern.kind() { capture.index as usize } else { 0 };
+    let group =
+        if let HirKind::Capture(capture) = pattern.kind() { capture.index as usize } else { 0 };
     pattern.kind().subs().iter().map(last_group).fold(group, usize::max)
 }

@@ -25,7 +25,14 @@ pub(crate) struct Pattern<'a> {
 impl Pattern<'_> {
     pub(crate) fn literal(kind: TokenKind, word: &Word) -> Self {
         let regex = regex_syntax::escape(&word.text);
-        Self { kind, regex, is_literal: true, ending: None, modes: ModeSet::default(), range: word.range }
+        Self {
+            kind,
+            regex,
+            is_literal: true,
+            ending: None,
+            modes: ModeSet::default(),
+            range: word.range,
+        }
     }
 
     /// The lowest wins a tie.
@@ -37,7 +44,9 @@ impl Pattern<'_> {
         let refuse = |cause: &str| Diagnostic::error(format!("this pattern {cause}"), self.range);
         let hir = regex_syntax::parse(&self.regex).map_err(|error| match error {
             regex_syntax::Error::Parse(error) => refuse(&format!("is malformed: {}", error.kind())),
-            regex_syntax::Error::Translate(error) => refuse(&format!("is malformed: {}", error.kind())),
+            regex_syntax::Error::Translate(error) => {
+                refuse(&format!("is malformed: {}", error.kind()))
+            }
             _ => refuse("is malformed"),
         })?;
         if hir.properties().minimum_len() == Some(0) {

@@ -1,4 +1,5 @@
-//! The literals of a grammar. Determinizing them with the other patterns was half the time of loading one.
+//! The literals of a grammar. Determinizing them with the other patterns was half the time of
+//! loading one.
 
 use regex_automata::util::primitives::StateID;
 use regex_syntax::hir::{Hir, HirKind};
@@ -45,7 +46,11 @@ impl Trie {
     }
 
     pub(super) fn next(&self, state: StateID, group: u8) -> StateID {
-        self.0[state].longer.iter().find(|(next_group, _)| *next_group == group).map_or(Self::DEAD, |(_, next)| *next)
+        self.0[state]
+            .longer
+            .iter()
+            .find(|(next_group, _)| *next_group == group)
+            .map_or(Self::DEAD, |(_, next)| *next)
     }
 
     pub(super) fn accepts(&self, state: StateID) -> Option<PatternId> {
@@ -60,8 +65,10 @@ mod tests {
     #[test]
     fn a_prefix_accepts_only_its_own_literal_and_the_earlier_of_two() {
         let [long, short] = [Hir::literal(*b"endif"), Hir::literal(*b"end")];
-        let trie = Trie::new(&[(PatternId(2), &short), (PatternId(0), &long), (PatternId(1), &short)]);
-        let state = |text: &str| text.bytes().fold(Trie::root(), |state, group| trie.next(state, group));
+        let trie =
+            Trie::new(&[(PatternId(2), &short), (PatternId(0), &long), (PatternId(1), &short)]);
+        let state =
+            |text: &str| text.bytes().fold(Trie::root(), |state, group| trie.next(state, group));
         let accepted = ["en", "end", "endif"].map(|text| trie.accepts(state(text)));
         assert_eq!(accepted, [None, Some(PatternId(1)), Some(PatternId(0))]);
         assert_eq!(state("ends"), Trie::DEAD);

@@ -25,15 +25,23 @@ impl Classes<'_, '_> {
             for member in &class.members {
                 match member {
                     Member::Edge => tokens.insert(TokenKind::END.index()),
-                    Member::First(rule) => tokens.union_with(self.ends(rule)?.left.of(self.names.nonterminal(rule)?)),
-                    Member::Last(rule) => tokens.union_with(self.ends(rule)?.right.of(self.names.nonterminal(rule)?)),
-                    Member::Atom(Atom::Name(name)) if let Some(Named::Class(inner)) = self.names.get(name) => {
+                    Member::First(rule) => {
+                        tokens.union_with(self.ends(rule)?.left.of(self.names.nonterminal(rule)?))
+                    }
+                    Member::Last(rule) => {
+                        tokens.union_with(self.ends(rule)?.right.of(self.names.nonterminal(rule)?))
+                    }
+                    Member::Atom(Atom::Name(name))
+                        if let Some(Named::Class(inner)) = self.names.get(name) =>
+                    {
                         if !entered.contains(&name.text.as_str()) {
                             entered.push(&name.text);
                             pending.push(inner);
                         }
                     }
-                    Member::Atom(atom) => tokens.extend(self.kinds(atom)?.into_iter().map(TokenKind::index)),
+                    Member::Atom(atom) => {
+                        tokens.extend(self.kinds(atom)?.into_iter().map(TokenKind::index))
+                    }
                 }
             }
         }
@@ -53,14 +61,21 @@ impl Classes<'_, '_> {
             .collect();
         match self.names.get(name) {
             Some(Named::Symbol(Symbol::Terminal(kind))) => Ok(vec![kind]),
-            Some(_) => Err(Diagnostic::error(format!("{} is not a token", quoted(&name.text)), name.range)
-                .with_help(format!("for the tokens at a rule's ends, write `first({0})` or `last({0})`", name.text))),
+            Some(_) => {
+                Err(Diagnostic::error(format!("{} is not a token", quoted(&name.text)), name.range)
+                    .with_help(format!(
+                        "for the tokens at a rule's ends, write `first({0})` or `last({0})`",
+                        name.text
+                    )))
+            }
             None if trivia.is_empty() => Err(self.names.unknown(name)),
             None => Ok(trivia),
         }
     }
 
     fn ends(&self, rule: &Word) -> Result<&Edges, Diagnostic> {
-        self.ends.ok_or_else(|| Diagnostic::error("name the tokens that are read, one by one", rule.range))
+        self.ends.ok_or_else(|| {
+            Diagnostic::error("name the tokens that are read, one by one", rule.range)
+        })
     }
 }

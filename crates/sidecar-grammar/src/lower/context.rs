@@ -26,7 +26,10 @@ impl<'a> ModeNames<'a> {
                 && !names.contains(&name.text.as_str())
             {
                 if names.len() == MAX_MODES {
-                    return Err(Diagnostic::limit(format!("a grammar may have at most {MAX_MODES} modes"), name.range));
+                    return Err(Diagnostic::limit(
+                        format!("a grammar may have at most {MAX_MODES} modes"),
+                        name.range,
+                    ));
                 }
                 names.push(&name.text);
             }
@@ -35,15 +38,20 @@ impl<'a> ModeNames<'a> {
     }
 
     fn one(&self, name: &Word) -> Result<Mode, Diagnostic> {
-        self.0.iter().position(|mode| *mode == name.text).map(|index| Mode(index as u8)).ok_or_else(|| {
-            Diagnostic::error(format!("{} is not a mode", quoted(&name.text)), name.range)
-                .with_suggestion(&name.text, self.0.iter().copied())
-        })
+        self.0.iter().position(|mode| *mode == name.text).map(|index| Mode(index as u8)).ok_or_else(
+            || {
+                Diagnostic::error(format!("{} is not a mode", quoted(&name.text)), name.range)
+                    .with_suggestion(&name.text, self.0.iter().copied())
+            },
+        )
     }
 
     pub(super) fn set(&self, names: &[Word]) -> Result<ModeSet, Diagnostic> {
         let mut modes = ModeSet::default();
-        names.iter().try_for_each(|name| self.one(name).map(|mode| modes.insert(mode))).map(|()| modes)
+        names
+            .iter()
+            .try_for_each(|name| self.one(name).map(|mode| modes.insert(mode)))
+            .map(|()| modes)
     }
 }
 
@@ -58,7 +66,10 @@ pub(super) fn sources_and_targets(
         let kinds = classes.resolve(sources)?;
         let target_kind = classes.kinds(target)?[0];
         if !kinds.is_subset(&lexed) {
-            return Err(Diagnostic::error("only a literal, or a token with a pattern, can be read", sources.range));
+            return Err(Diagnostic::error(
+                "only a literal, or a token with a pattern, can be read",
+                sources.range,
+            ));
         }
         if names.rules.token(target_kind).role == TokenRole::Inserted {
             return Err(Diagnostic::error("an inserted token has no text", target.word().range));
@@ -72,12 +83,18 @@ pub(super) fn sources_and_targets(
     readings.collect()
 }
 
-/// A token that only `read` makes is a literal if all its sources are, and is described as they are.
+/// A token that only `read` makes is a literal if all its sources are, and is described as they
+/// are.
 pub(super) fn describe_targets(names: &mut Names<'_>, readings: &[(FixedBitSet, TokenKind)]) {
-    for &(_, target) in readings.iter().filter(|(_, kind)| names.patterns.iter().all(|pattern| pattern.kind != *kind)) {
+    for &(_, target) in readings
+        .iter()
+        .filter(|(_, kind)| names.patterns.iter().all(|pattern| pattern.kind != *kind))
+    {
         let of_target = readings.iter().filter(|(_, other)| *other == target);
-        let sources: Vec<_> =
-            of_target.flat_map(|(sources, _)| members(sources)).map(|kind| names.rules.token(kind)).collect();
+        let sources: Vec<_> = of_target
+            .flat_map(|(sources, _)| members(sources))
+            .map(|kind| names.rules.token(kind))
+            .collect();
         let Some(first) = sources.first() else { continue };
         let is_literal = sources.iter().all(|source| source.role == TokenRole::Literal);
         let description = first.description.clone();
@@ -121,15 +138,24 @@ impl<'a, 'n> Context<'a, 'n> {
         let mut resolved = readings.iter();
         for declaration in declarations {
             match declaration {
-                Declaration::Read { conditions, .. } if let Some((sources, target)) = resolved.next() => {
-                    let tests = conditions.iter().map(|condition| context.test(condition)).collect::<Result<_, _>>()?;
+                Declaration::Read { conditions, .. }
+                    if let Some((sources, target)) = resolved.next() =>
+                {
+                    let tests = conditions
+                        .iter()
+                        .map(|condition| context.test(condition))
+                        .collect::<Result<_, _>>()?;
                     let reading = Reading { target: *target, tests };
                     for source in sources.ones() {
                         context.conduct[source].readings.push(reading.clone());
                     }
                 }
-                Declaration::Insert { name, after, before } => context.insertion(name, after, before, ends)?,
-                Declaration::Mode { name, brackets, only } => context.mode(name, brackets.as_ref(), only.as_ref())?,
+                Declaration::Insert { name, after, before } => {
+                    context.insertion(name, after, before, ends)?
+                }
+                Declaration::Mode { name, brackets, only } => {
+                    context.mode(name, brackets.as_ref(), only.as_ref())?
+                }
                 _ => {}
             }
         }
@@ -158,10 +184,15 @@ impl<'a, 'n> Context<'a, 'n> {
     fn neighbours(&self, class: &Class) -> Result<FixedBitSet, Diagnostic> {
         let tokens = self.classes.resolve(class)?;
         let rules = &self.classes.names.rules;
-        let is_seen = |kind: &TokenKind| !matches!(rules.token(*kind).role, TokenRole::Trivia | TokenRole::Inserted);
+        let is_seen = |kind: &TokenKind| {
+            !matches!(rules.token(*kind).role, TokenRole::Trivia | TokenRole::Inserted)
+        };
         let seen: FixedBitSet = members(&tokens).filter(is_seen).map(TokenKind::index).collect();
         if seen.is_clear() {
-            return Err(Diagnostic::error("trivia and inserted tokens are nobody's neighbours", class.range));
+            return Err(Diagnostic::error(
+                "trivia and inserted tokens are nobody's neighbours",
+                class.range,
+            ));
         }
         Ok(seen)
     }
@@ -169,28 +200,55 @@ impl<'a, 'n> Context<'a, 'n> {
     fn real_tokens(&self, class: &Class) -> Result<FixedBitSet, Diagnostic> {
         let tokens = self.neighbours(class)?;
         if tokens.contains(TokenKind::END.index()) {
-            return Err(Diagnostic::error("only `read` can test for an end of the text", class.range));
+            return Err(Diagnostic::error(
+                "only `read` can test for an end of the text",
+                class.range,
+            ));
         }
         Ok(tokens)
     }
 
-    fn insertion(&mut self, name: &Word, after: &Class, before: &Class, ends: &Edges) -> Result<(), Diagnostic> {
+    fn insertion(
+        &mut self,
+        name: &Word,
+        after: &Class,
+        before: &Class,
+        ends: &Edges,
+    ) -> Result<(), Diagnostic> {
         let kind = self.classes.kinds(&Atom::Name(name.clone()))?[0];
         let after = self.real_tokens(after)?;
         let before = self.real_tokens(before)?;
-        self.warnings.extend(parted_neighbours(&self.classes.names.rules, ends, [&after, &before], name));
+        self.warnings.extend(parted_neighbours(
+            &self.classes.names.rules,
+            ends,
+            [&after, &before],
+            name,
+        ));
         for next in before.ones() {
             self.conduct[next].insertions.push(Insertion { kind, after: after.clone() });
         }
         Ok(())
     }
 
-    fn mode(&mut self, name: &Word, brackets: Option<&[Class; 2]>, only: Option<&Class>) -> Result<(), Diagnostic> {
+    fn mode(
+        &mut self,
+        name: &Word,
+        brackets: Option<&[Class; 2]>,
+        only: Option<&Class>,
+    ) -> Result<(), Diagnostic> {
         let mode = self.modes.one(name)?;
         if let Some([from, to]) = brackets {
             for opener in self.real_tokens(from)?.ones() {
-                if self.conduct[opener].effect.opens.replace(mode).is_some_and(|other| other != mode) {
-                    return Err(opens_two_modes(&self.classes.names.rules.tokens[opener].name, from.range));
+                if self.conduct[opener]
+                    .effect
+                    .opens
+                    .replace(mode)
+                    .is_some_and(|other| other != mode)
+                {
+                    return Err(opens_two_modes(
+                        &self.classes.names.rules.tokens[opener].name,
+                        from.range,
+                    ));
                 }
             }
             for closer in self.real_tokens(to)?.ones() {
@@ -222,7 +280,8 @@ fn parted_neighbours(
             let left = ends.right.of_symbol(pair[0]).intersection(after).next()?;
             let right = ends.left.of_symbol(pair[1]).intersection(before).next()?;
             let [left, right] = [left, right].map(|kind| quoted(&rules.tokens[kind].name));
-            let message = format!("{} is also inserted between {left} and {right}", quoted(&name.text));
+            let message =
+                format!("{} is also inserted between {left} and {right}", quoted(&name.text));
             let warning = Diagnostic::warning(message, name.range)
                 .with_related("this rule needs them side by side", rule.range)
                 .with_help("tell the two uses of one of them apart with `read`");

@@ -56,7 +56,8 @@ type Ways<'a> = Vec<Vec<Piece<'a>>>;
 pub(super) struct Expander<'a, 'n> {
     names: &'n mut Names<'a>,
     pub(super) drafts: Vec<Draft<'a>>,
-    /// The rules that were made for a list inside a sequence, and for a token that is a list's item.
+    /// The rules that were made for a list inside a sequence, and for a token that is a list's
+    /// item.
     lists: FxHashMap<(NonterminalId, TokenKind, ListStyle, Fewest), NonterminalId>,
     leaves: FxHashMap<TokenKind, NonterminalId>,
     /// Inline rules can double the work at each level.
@@ -74,23 +75,38 @@ impl<'a, 'n> Expander<'a, 'n> {
         }
     }
 
-    pub(super) fn alternative(&mut self, name: &Word, alternative: &'a Alternative) -> Result<(), Diagnostic> {
+    pub(super) fn alternative(
+        &mut self,
+        name: &Word,
+        alternative: &'a Alternative,
+    ) -> Result<(), Diagnostic> {
         let head = self.names.nonterminal(name)?;
         let range = alternative.range;
         let ways = self.sequence(&alternative.terms, None, 0)?;
-        let is_renaming =
-            |way: &Vec<Piece<'_>>| matches!(way[..], [Piece::Part(Part { symbol: Symbol::Nonterminal(_), .. })]);
+        let is_renaming = |way: &Vec<Piece<'_>>| {
+            matches!(way[..], [Piece::Part(Part { symbol: Symbol::Nonterminal(_), .. })])
+        };
         if let Some(label) = alternative.label.as_ref()
             && ways.iter().all(is_renaming)
         {
-            return Err(Diagnostic::error("a renaming rule builds no node, so it takes no label", label.range));
+            return Err(Diagnostic::error(
+                "a renaming rule builds no node, so it takes no label",
+                label.range,
+            ));
         }
         for way in ways {
             let shape = match way[..] {
                 [Piece::List(list, fewest, ..)] => Shape::List(list, fewest),
-                _ => Shape::Sequence(way.into_iter().map(|piece| self.part(piece)).collect::<Result<_, _>>()?),
+                _ => Shape::Sequence(
+                    way.into_iter().map(|piece| self.part(piece)).collect::<Result<_, _>>()?,
+                ),
             };
-            self.add(Draft { head, label: alternative.label.as_ref().unwrap_or(name).text.clone(), shape, range })?;
+            self.add(Draft {
+                head,
+                label: alternative.label.as_ref().unwrap_or(name).text.clone(),
+                shape,
+                range,
+            })?;
         }
         Ok(())
     }
@@ -102,11 +118,17 @@ impl<'a, 'n> Expander<'a, 'n> {
     }
 
     /// `field` is that of an enclosing group, which its named symbols, or a lone literal, inherit.
-    fn sequence(&mut self, terms: &'a [Term], field: Option<&'a Word>, depth: usize) -> Result<Ways<'a>, Diagnostic> {
+    fn sequence(
+        &mut self,
+        terms: &'a [Term],
+        field: Option<&'a Word>,
+        depth: usize,
+    ) -> Result<Ways<'a>, Diagnostic> {
         let mut ways: Ways<'a> = vec![Vec::new()];
         let mut rest = terms;
         while let [term, ..] = rest {
-            let is_punctuation = terms.len() > 1 && matches!(term.factor, Factor::Atom(Atom::Literal(_)));
+            let is_punctuation =
+                terms.len() > 1 && matches!(term.factor, Factor::Atom(Atom::Literal(_)));
             let field = term.field.as_ref().or(field.filter(|_| !is_punctuation));
             let (next, used) = match self.list(rest, field)? {
                 Some(list) => list,
@@ -119,7 +141,10 @@ impl<'a, 'n> Expander<'a, 'n> {
                     way.extend(only);
                 }
             } else {
-                ways = ways.iter().flat_map(|way| next.iter().map(move |more| [&way[..], more].concat())).collect();
+                ways = ways
+                    .iter()
+                    .flat_map(|way| next.iter().map(move |more| [&way[..], more].concat()))
+                    .collect();
                 self.symbols_expanded += ways.iter().map(Vec::len).sum::<usize>();
             }
             if self.symbols_expanded > MAX_SYMBOLS {
@@ -130,16 +155,29 @@ impl<'a, 'n> Expander<'a, 'n> {
         Ok(ways)
     }
 
-    fn term(&mut self, term: &'a Term, field: Option<&'a Word>, depth: usize) -> Result<Ways<'a>, Diagnostic> {
+    fn term(
+        &mut self,
+        term: &'a Term,
+        field: Option<&'a Word>,
+        depth: usize,
+    ) -> Result<Ways<'a>, Diagnostic> {
         if matches!(term.repeat, Repeat::ZeroOrMore | Repeat::OneOrMore) {
             return Err(self.not_a_list(term));
         }
         let mut ways = match &term.factor {
-            Factor::Group(alternatives) => self.alternatives(alternatives, field, depth, term.range)?,
+            Factor::Group(alternatives) => {
+                self.alternatives(alternatives, field, depth, term.range)?
+            }
             Factor::Atom(atom) => match (atom, self.names.get(atom.word())) {
-                (Atom::Name(_), Some(Named::Inline(body))) => self.alternatives(body, field, depth, term.range)?,
+                (Atom::Name(_), Some(Named::Inline(body))) => {
+                    self.alternatives(body, field, depth, term.range)?
+                }
                 _ => {
-                    vec![vec![Piece::Part(Part { symbol: self.names.symbol(atom)?, field, range: atom.word().range })]]
+                    vec![vec![Piece::Part(Part {
+                        symbol: self.names.symbol(atom)?,
+                        field,
+                        range: atom.word().range,
+                    })]]
                 }
             },
         };
@@ -166,33 +204,44 @@ impl<'a, 'n> Expander<'a, 'n> {
     }
 
     /// The list that `terms` start with, and how many of them it takes.
-    fn list(&mut self, terms: &'a [Term], field: Option<&'a Word>) -> Result<Option<(Ways<'a>, usize)>, Diagnostic> {
-        let (item, separator, style, used) = match (repeated_pair(&terms[0]), terms.get(1).and_then(repeated_pair)) {
-            (Some([item, separator]), _) => (item, separator, ListStyle::Terminated, 1),
-            (_, Some([separator, item])) if atom(&terms[0], Repeat::Once).is_some_and(|first| first.is_same(item)) => {
-                let trailing = terms.get(2).and_then(|term| atom(term, Repeat::Optional));
-                if trailing.is_some_and(|trailing| trailing.is_same(separator)) {
-                    (item, separator, ListStyle::Trailing, 3)
-                } else {
-                    (item, separator, ListStyle::Separated, 2)
+    fn list(
+        &mut self,
+        terms: &'a [Term],
+        field: Option<&'a Word>,
+    ) -> Result<Option<(Ways<'a>, usize)>, Diagnostic> {
+        let (item, separator, style, used) =
+            match (repeated_pair(&terms[0]), terms.get(1).and_then(repeated_pair)) {
+                (Some([item, separator]), _) => (item, separator, ListStyle::Terminated, 1),
+                (_, Some([separator, item]))
+                    if atom(&terms[0], Repeat::Once).is_some_and(|first| first.is_same(item)) =>
+                {
+                    let trailing = terms.get(2).and_then(|term| atom(term, Repeat::Optional));
+                    if trailing.is_some_and(|trailing| trailing.is_same(separator)) {
+                        (item, separator, ListStyle::Trailing, 3)
+                    } else {
+                        (item, separator, ListStyle::Separated, 2)
+                    }
                 }
-            }
-            _ => return Ok(None),
-        };
+                _ => return Ok(None),
+            };
         let range = terms[0].range.cover(terms[used - 1].range);
         let item = match self.names.symbol(item)? {
             Symbol::Nonterminal(item) => item,
             Symbol::Terminal(token) => self.leaf(token, range)?,
         };
         let Symbol::Terminal(separator) = self.names.symbol(separator)? else {
-            return Err(Diagnostic::error("a list's separator must be a token", range).with_help(LIST_FORMS));
+            return Err(Diagnostic::error("a list's separator must be a token", range)
+                .with_help(LIST_FORMS));
         };
         let fewest = match style {
             ListStyle::Separated if terms[1].repeat == Repeat::OneOrMore => Fewest::Two,
-            ListStyle::Trailing if terms[1].repeat == Repeat::OneOrMore => return Err(self.not_a_list(&terms[1])),
+            ListStyle::Trailing if terms[1].repeat == Repeat::OneOrMore => {
+                return Err(self.not_a_list(&terms[1]));
+            }
             _ => Fewest::One,
         };
-        let mut ways = vec![vec![Piece::List(List { item, separator, style }, fewest, field, range)]];
+        let mut ways =
+            vec![vec![Piece::List(List { item, separator, style }, fewest, field, range)]];
         ways.extend((terms[0].repeat == Repeat::ZeroOrMore).then(Vec::new));
         Ok(Some((ways, used)))
     }
@@ -202,11 +251,18 @@ impl<'a, 'n> Expander<'a, 'n> {
             return Diagnostic::error("this is not a list", term.range).with_help(LIST_FORMS);
         };
         let (last, first) = match self.names.get(&Word { text: item.clone(), range: term.range }) {
-            Some(Named::Symbol(Symbol::Nonterminal(_))) => (format!("last({item})"), format!("first({item})")),
+            Some(Named::Symbol(Symbol::Nonterminal(_))) => {
+                (format!("last({item})"), format!("first({item})"))
+            }
             _ => (item.clone(), item.clone()),
         };
-        Diagnostic::error(format!("a list of {} needs a token between its items", quoted(item)), term.range)
-            .with_help(format!("add `insert gap after {last} before {first};`, and write `{item} (gap {item})*`"))
+        Diagnostic::error(
+            format!("a list of {} needs a token between its items", quoted(item)),
+            term.range,
+        )
+        .with_help(format!(
+            "add `insert gap after {last} before {first};`, and write `{item} (gap {item})*`"
+        ))
     }
 
     /// A rule that holds just `token`, since a list's items are nodes.
@@ -217,7 +273,8 @@ impl<'a, 'n> Expander<'a, 'n> {
         let label = self.names.rules.token(token).name.clone();
         let head = self.names.add_nonterminal(&label, range)?;
         self.leaves.insert(token, head);
-        let shape = Shape::Sequence(vec![Part { symbol: Symbol::Terminal(token), field: None, range }]);
+        let shape =
+            Shape::Sequence(vec![Part { symbol: Symbol::Terminal(token), field: None, range }]);
         self.add(Draft { head, label, shape, range }).map(|()| head)
     }
 
@@ -241,12 +298,18 @@ const LIST_FORMS: &str = "a list is `item (\",\" item)*`, `item (\",\" item)* \"
     with one name for the item and one token for the separator";
 
 fn atom(term: &Term, repeat: Repeat) -> Option<&Atom> {
-    if let Factor::Atom(atom) = &term.factor { Some(atom).filter(|_| term.repeat == repeat) } else { None }
+    if let Factor::Atom(atom) = &term.factor {
+        Some(atom).filter(|_| term.repeat == repeat)
+    } else {
+        None
+    }
 }
 
 /// The two atoms of `(a b)*` or `(a b)+`.
 fn repeated_pair(term: &Term) -> Option<[&Atom; 2]> {
-    let (Factor::Group(alternatives), Repeat::ZeroOrMore | Repeat::OneOrMore) = (&term.factor, term.repeat) else {
+    let (Factor::Group(alternatives), Repeat::ZeroOrMore | Repeat::OneOrMore) =
+        (&term.factor, term.repeat)
+    else {
         return None;
     };
     let [terms] = &alternatives[..] else { return None };

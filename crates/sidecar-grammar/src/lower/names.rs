@@ -33,7 +33,12 @@ impl<'a> Names<'a> {
     pub(super) fn declare(declarations: &'a [Declaration]) -> Result<Self, Diagnostic> {
         let tokens = vec![Token::new("#", TokenRole::End)];
         let mut names = Self {
-            rules: Rules { tokens, terminal_count: 0, nonterminals: Arena::new(), rules: Arena::new() },
+            rules: Rules {
+                tokens,
+                terminal_count: 0,
+                nonterminals: Arena::new(),
+                rules: Arena::new(),
+            },
             patterns: Vec::new(),
             declared: FxHashMap::default(),
             literals: FxHashMap::default(),
@@ -63,11 +68,18 @@ impl<'a> Names<'a> {
 
     fn declare_one(&mut self, declaration: &'a Declaration) -> Result<(), Diagnostic> {
         match declaration {
-            // A later declaration adds to an earlier one, so a grammar can be extended by appending to it.
-            Declaration::Rule { name, .. } if matches!(self.get(name), Some(Named::Symbol(Symbol::Nonterminal(_)))) => {
+            // A later declaration adds to an earlier one, so a grammar can be extended by appending
+            // to it.
+            Declaration::Rule { name, .. }
+                if matches!(self.get(name), Some(Named::Symbol(Symbol::Nonterminal(_)))) =>
+            {
                 Ok(())
             }
-            Declaration::Insert { name, .. } if self.role_of(name) == Some(&TokenRole::Inserted) => Ok(()),
+            Declaration::Insert { name, .. }
+                if self.role_of(name) == Some(&TokenRole::Inserted) =>
+            {
+                Ok(())
+            }
             Declaration::Rule { name, .. } => {
                 let id = self.add_nonterminal(&name.text, name.range)?;
                 self.bind(name, Named::Symbol(Symbol::Nonterminal(id)))
@@ -75,7 +87,9 @@ impl<'a> Names<'a> {
             Declaration::Token { name, .. } => self.declare_token(name, TokenRole::Pattern),
             Declaration::Insert { name, .. } => self.declare_token(name, TokenRole::Inserted),
             Declaration::Class { name, class } => self.bind(name, Named::Class(class)),
-            Declaration::Inline { name, alternatives } => self.bind(name, Named::Inline(alternatives)),
+            Declaration::Inline { name, alternatives } => {
+                self.bind(name, Named::Inline(alternatives))
+            }
             _ => Ok(()),
         }
     }
@@ -88,8 +102,11 @@ impl<'a> Names<'a> {
     fn bind(&mut self, name: &'a Word, named: Named<'a>) -> Result<(), Diagnostic> {
         match self.declared.insert(&name.text, (named, name.range)) {
             None => Ok(()),
-            Some((_, first)) => Err(Diagnostic::error(format!("{} is declared twice", quoted(&name.text)), name.range)
-                .with_related("first declared here", first)),
+            Some((_, first)) => Err(Diagnostic::error(
+                format!("{} is declared twice", quoted(&name.text)),
+                name.range,
+            )
+            .with_related("first declared here", first)),
         }
     }
 
@@ -108,8 +125,11 @@ impl<'a> Names<'a> {
     }
 
     pub(super) fn unknown(&self, name: &Word) -> Diagnostic {
-        Diagnostic::error(format!("{} is neither a token nor a rule", quoted(&name.text)), name.range)
-            .with_suggestion(&name.text, self.declared.keys().copied())
+        Diagnostic::error(
+            format!("{} is neither a token nor a rule", quoted(&name.text)),
+            name.range,
+        )
+        .with_suggestion(&name.text, self.declared.keys().copied())
     }
 
     pub(super) fn named(&self, name: &Word) -> Result<Symbol, Diagnostic> {
@@ -122,12 +142,15 @@ impl<'a> Names<'a> {
     pub(super) fn nonterminal(&self, name: &Word) -> Result<NonterminalId, Diagnostic> {
         match self.named(name)? {
             Symbol::Nonterminal(id) => Ok(id),
-            Symbol::Terminal(_) => Err(Diagnostic::error(format!("{} is not a rule", quoted(&name.text)), name.range)),
+            Symbol::Terminal(_) => {
+                Err(Diagnostic::error(format!("{} is not a rule", quoted(&name.text)), name.range))
+            }
         }
     }
 
     pub(super) fn known_literal(&self, literal: &Word) -> Result<TokenKind, Diagnostic> {
-        let unused = || Diagnostic::error(format!("no rule uses {}", quoted(&literal.text)), literal.range);
+        let unused =
+            || Diagnostic::error(format!("no rule uses {}", quoted(&literal.text)), literal.range);
         self.literals.get(literal.text.as_str()).copied().ok_or_else(unused)
     }
 
@@ -146,19 +169,36 @@ impl<'a> Names<'a> {
         Ok(Symbol::Terminal(kind))
     }
 
-    pub(super) fn add_token(&mut self, name: &str, role: TokenRole, range: TextRange) -> Result<TokenKind, Diagnostic> {
+    pub(super) fn add_token(
+        &mut self,
+        name: &str,
+        role: TokenRole,
+        range: TextRange,
+    ) -> Result<TokenKind, Diagnostic> {
         let count = self.rules.tokens.len();
         if count > MAX_TOKENS {
-            return Err(Diagnostic::limit(format!("a grammar may have at most {MAX_TOKENS} tokens"), range));
+            return Err(Diagnostic::limit(
+                format!("a grammar may have at most {MAX_TOKENS} tokens"),
+                range,
+            ));
         }
         self.rules.tokens.push(Token::new(name, role));
         Ok(TokenKind(count as u16))
     }
 
-    pub(super) fn add_nonterminal(&mut self, name: &str, range: TextRange) -> Result<NonterminalId, Diagnostic> {
+    pub(super) fn add_nonterminal(
+        &mut self,
+        name: &str,
+        range: TextRange,
+    ) -> Result<NonterminalId, Diagnostic> {
         check_rule_count(self.rules.nonterminals.len(), range)?;
         let (name, description) = (name.to_owned(), name.to_owned());
-        Ok(self.rules.nonterminals.alloc(Nonterminal { name, description, hint: None, renames: FixedBitSet::new() }))
+        Ok(self.rules.nonterminals.alloc(Nonterminal {
+            name,
+            description,
+            hint: None,
+            renames: FixedBitSet::new(),
+        }))
     }
 }
 

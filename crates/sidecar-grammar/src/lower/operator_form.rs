@@ -1,4 +1,5 @@
-//! Turns drafts into the rules of an operator grammar: none is empty, and none has two operands in a row.
+//! Turns drafts into the rules of an operator grammar: none is empty, and none has two operands in
+//! a row.
 
 use fixedbitset::FixedBitSet;
 use sidecar_diagnostic::{Diagnostic, wording::quoted};
@@ -22,7 +23,9 @@ pub(super) fn add_rules(names: &mut Names<'_>, drafts: &[Draft<'_>]) -> Result<(
                     format!("{item} can be empty, so it cannot be a list's item"),
                     draft.range,
                 )
-                .with_help("let the list be absent instead, and make an empty item a rule with a token"));
+                .with_help(
+                    "let the list be absent instead, and make an empty item a rule with a token",
+                ));
             }
             Shape::List(list, fewest) => {
                 if list.style != ListStyle::Terminated && *fewest == Fewest::One {
@@ -35,7 +38,9 @@ pub(super) fn add_rules(names: &mut Names<'_>, drafts: &[Draft<'_>]) -> Result<(
                     check_rule_count(rules.rules.len() + renamings.len(), draft.range)?;
                     match parts[..] {
                         [] => {}
-                        [Part { symbol: Symbol::Nonterminal(other), .. }] => renamings.push((draft.head, other)),
+                        [Part { symbol: Symbol::Nonterminal(other), .. }] => {
+                            renamings.push((draft.head, other))
+                        }
                         _ => _ = rules.rules.alloc(sequence(rules, draft, &parts)?),
                     }
                 }
@@ -49,7 +54,14 @@ pub(super) fn add_rules(names: &mut Names<'_>, drafts: &[Draft<'_>]) -> Result<(
 }
 
 fn rule(draft: &Draft<'_>, body: Body) -> Rule {
-    Rule { label: draft.label.clone(), head: draft.head, body, words: 0, fields: Vec::new(), range: draft.range }
+    Rule {
+        label: draft.label.clone(),
+        head: draft.head,
+        body,
+        words: 0,
+        fields: Vec::new(),
+        range: draft.range,
+    }
 }
 
 fn sequence(rules: &Rules, draft: &Draft<'_>, parts: &[Part<'_>]) -> Result<Rule, Diagnostic> {
@@ -68,8 +80,10 @@ fn sequence(rules: &Rules, draft: &Draft<'_>, parts: &[Part<'_>]) -> Result<Rule
         };
         if let Some(field) = part.field {
             if rule.field(&field.text).is_some() {
-                let message = format!("the field {} names two parts of one rule", quoted(&field.text));
-                return Err(Diagnostic::error(message, part.range).with_help("give each part a name of its own"));
+                let message =
+                    format!("the field {} names two parts of one rule", quoted(&field.text));
+                return Err(Diagnostic::error(message, part.range)
+                    .with_help("give each part a name of its own"));
             }
             rule.fields.push((field.text.clone(), place));
         }
@@ -87,8 +101,9 @@ fn can_be_empty(draft: &Draft<'_>, nullable: &FixedBitSet) -> bool {
 
 fn nullable(rules: &Rules, drafts: &[Draft<'_>]) -> FixedBitSet {
     let mut nullable = FixedBitSet::with_capacity(rules.nonterminals.len());
-    while let Some(draft) =
-        drafts.iter().find(|draft| !nullable.contains(index(draft.head)) && can_be_empty(draft, &nullable))
+    while let Some(draft) = drafts
+        .iter()
+        .find(|draft| !nullable.contains(index(draft.head)) && can_be_empty(draft, &nullable))
     {
         nullable.insert(index(draft.head));
     }
@@ -96,7 +111,10 @@ fn nullable(rules: &Rules, drafts: &[Draft<'_>]) -> FixedBitSet {
 }
 
 /// `parts` with and without each one that can be empty. From here on, no nonterminal is.
-fn without_empty_parts<'a>(parts: &[Part<'a>], nullable: &FixedBitSet) -> Result<Vec<Vec<Part<'a>>>, Diagnostic> {
+fn without_empty_parts<'a>(
+    parts: &[Part<'a>],
+    nullable: &FixedBitSet,
+) -> Result<Vec<Vec<Part<'a>>>, Diagnostic> {
     let mut ways = vec![Vec::new()];
     for part in parts {
         let lacking = if is_nullable(part, nullable) { ways.clone() } else { Vec::new() };
@@ -113,7 +131,8 @@ fn without_empty_parts<'a>(parts: &[Part<'a>], nullable: &FixedBitSet) -> Result
 fn add_rule_for_empty_text(rules: &mut Rules, drafts: &[Draft<'_>], nullable: &FixedBitSet) {
     let start = rules.start();
     let reached = |draft: &&Draft<'_>| rules.nonterminal(start).renames.contains(index(draft.head));
-    let is_empty = |draft: &&Draft<'_>| matches!(&draft.shape, Shape::Sequence(parts) if parts.is_empty());
+    let is_empty =
+        |draft: &&Draft<'_>| matches!(&draft.shape, Shape::Sequence(parts) if parts.is_empty());
     if let Some(draft) = drafts.iter().filter(reached).find(is_empty)
         && nullable.contains(index(start))
     {
@@ -128,7 +147,9 @@ fn close_renamings(rules: &mut Rules, renamings: &[(NonterminalId, NonterminalId
         let mut pending = vec![id];
         while let Some(reached) = pending.pop() {
             if !nonterminal.renames.put(index(reached)) {
-                pending.extend(renamings.iter().filter(|(from, _)| *from == reached).map(|(_, to)| *to));
+                pending.extend(
+                    renamings.iter().filter(|(from, _)| *from == reached).map(|(_, to)| *to),
+                );
             }
         }
     }
@@ -152,18 +173,27 @@ fn check_productive(names: &Names<'_>) -> Result<(), Diagnostic> {
             break;
         }
     }
-    nonterminals.values().find(|nonterminal| nonterminal.renames.is_disjoint(&finite)).map_or(Ok(()), |endless| {
-        let place = names.place_of(&endless.name).unwrap_or_default();
-        Err(Diagnostic::error(format!("{} derives no text", quoted(&endless.name)), place)
-            .with_help("add an alternative that ends the recursion"))
-    })
+    nonterminals.values().find(|nonterminal| nonterminal.renames.is_disjoint(&finite)).map_or(
+        Ok(()),
+        |endless| {
+            let place = names.place_of(&endless.name).unwrap_or_default();
+            Err(Diagnostic::error(format!("{} derives no text", quoted(&endless.name)), place)
+                .with_help("add an alternative that ends the recursion"))
+        },
+    )
 }
 
 fn check_no_adjacent_operands(rules: &Rules, parts: &[Part<'_>]) -> Result<(), Diagnostic> {
     for pair in parts.windows(2) {
-        if let (Symbol::Nonterminal(left), Symbol::Nonterminal(right)) = (pair[0].symbol, pair[1].symbol) {
+        if let (Symbol::Nonterminal(left), Symbol::Nonterminal(right)) =
+            (pair[0].symbol, pair[1].symbol)
+        {
             let [left, right] = [left, right].map(|id| &rules.nonterminal(id).name);
-            let message = format!("{} and {} are both rules, and stand side by side", quoted(left), quoted(right));
+            let message = format!(
+                "{} and {} are both rules, and stand side by side",
+                quoted(left),
+                quoted(right)
+            );
             return Err(Diagnostic::error(message, pair[0].range.cover(pair[1].range)).with_help(format!(
                 "an operator grammar needs a token between them; \
                  add `insert gap after last({left}) before first({right});`, and write `{left} gap {right}`"

@@ -28,7 +28,8 @@ impl<'a> Reader<'a> {
     /// Reads the name `keyword`, if it is next. The notation reserves no word.
     pub(super) fn eat_keyword(&mut self, keyword: &str) -> bool {
         let mut ahead = *self;
-        let found = self.rest.starts_with(keyword) && ahead.name().is_ok_and(|name| name.text == keyword);
+        let found =
+            self.rest.starts_with(keyword) && ahead.name().is_ok_and(|name| name.text == keyword);
         if found {
             *self = ahead;
         }
@@ -56,8 +57,10 @@ impl<'a> Reader<'a> {
         if !self.rest.starts_with(starts_name) {
             return Err(self.expected("a name"));
         }
-        let mut length =
-            self.rest.find(|next: char| !next.is_alphanumeric() && !"_-".contains(next)).unwrap_or(self.rest.len());
+        let mut length = self
+            .rest
+            .find(|next: char| !next.is_alphanumeric() && !"_-".contains(next))
+            .unwrap_or(self.rest.len());
         if self.rest[..length].ends_with('-') && self.rest[length..].starts_with('>') {
             length -= 1;
         }
@@ -77,7 +80,12 @@ impl<'a> Reader<'a> {
         self.delimited('/', "a /pattern/", |escaped, text| text.extend(['\\', escaped]))
     }
 
-    fn delimited(&mut self, delimiter: char, what: &str, unescape: fn(char, &mut String)) -> Result<Word, Diagnostic> {
+    fn delimited(
+        &mut self,
+        delimiter: char,
+        what: &str,
+        unescape: fn(char, &mut String),
+    ) -> Result<Word, Diagnostic> {
         if !self.rest.starts_with(delimiter) {
             return Err(self.expected(what));
         }
@@ -91,7 +99,9 @@ impl<'a> Reader<'a> {
                         unescape(escaped, &mut text);
                     }
                 }
-                _ if character == delimiter => return Ok(Word { text, range: self.advance(index + 1) }),
+                _ if character == delimiter => {
+                    return Ok(Word { text, range: self.advance(index + 1) });
+                }
                 _ => text.push(character),
             }
         }
@@ -136,7 +146,9 @@ impl<'a> Reader<'a> {
     fn skip_blanks(&mut self) {
         let before = self.rest.text_len();
         loop {
-            self.rest = self.rest.trim_start_matches(|next: char| next.is_whitespace() || next == '\u{feff}');
+            self.rest = self
+                .rest
+                .trim_start_matches(|next: char| next.is_whitespace() || next == '\u{feff}');
             if !self.rest.starts_with('#') {
                 break;
             }

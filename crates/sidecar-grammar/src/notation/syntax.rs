@@ -23,7 +23,8 @@ impl Atom {
     }
 
     pub(crate) fn is_same(&self, other: &Self) -> bool {
-        std::mem::discriminant(self) == std::mem::discriminant(other) && self.word().text == other.word().text
+        std::mem::discriminant(self) == std::mem::discriminant(other)
+            && self.word().text == other.word().text
     }
 }
 

@@ -19,15 +19,25 @@ pub(crate) const TYPES: [(Highlight, &str); 8] = [
 const NUMBERS_PER_TOKEN: usize = 5;
 
 /// With the id of the last answer as `previous`, only what differs from that.
-pub(crate) fn whole(file: &File, previous: Option<&str>, cancellation: &CancellationToken) -> Option<Value> {
+pub(crate) fn whole(
+    file: &File,
+    previous: Option<&str>,
+    cancellation: &CancellationToken,
+) -> Option<Value> {
     let program = file.whole()?;
     let new = numbers(program, program.tree.root().range(), cancellation)?;
     let (id, old) = &mut *file.tokens.lock();
     let answer = if previous == Some(&id.to_string()) {
         let [old, new] = [&*old, &new].map(|numbers| numbers.as_chunks::<NUMBERS_PER_TOKEN>().0);
         let start = old.iter().zip(new).take_while(|(old, new)| old == new).count();
-        let kept = old[start..].iter().rev().zip(new[start..].iter().rev()).take_while(|(old, new)| old == new).count();
-        let [removed, added] = [old, new].map(|numbers| numbers[start..numbers.len() - kept].as_flattened());
+        let kept = old[start..]
+            .iter()
+            .rev()
+            .zip(new[start..].iter().rev())
+            .take_while(|(old, new)| old == new)
+            .count();
+        let [removed, added] =
+            [old, new].map(|numbers| numbers[start..numbers.len() - kept].as_flattened());
         let edit = json!({"start": start * NUMBERS_PER_TOKEN, "deleteCount": removed.len(), "data": added});
         ("edits", (removed != added).then_some(edit).into_iter().collect())
     } else {
@@ -39,12 +49,19 @@ pub(crate) fn whole(file: &File, previous: Option<&str>, cancellation: &Cancella
 }
 
 /// `None` if it is cancelled.
-pub(crate) fn numbers(program: &Program, range: TextRange, cancellation: &CancellationToken) -> Option<Vec<u32>> {
+pub(crate) fn numbers(
+    program: &Program,
+    range: TextRange,
+    cancellation: &CancellationToken,
+) -> Option<Vec<u32>> {
     let mut data = Vec::new();
     let mut previous = Position::default();
     let mut cursor = None;
-    for (parent, token) in program.tree.root().tokens_in(range).take_while(|_| !cancellation.is_cancelled()) {
-        let at = cursor.get_or_insert_with(|| convert::position(program.tree.text(), token.range().start()));
+    for (parent, token) in
+        program.tree.root().tokens_in(range).take_while(|_| !cancellation.is_cancelled())
+    {
+        let at = cursor
+            .get_or_insert_with(|| convert::position(program.tree.text(), token.range().start()));
         let kind = program
             .language
             .assistant()
@@ -57,7 +74,8 @@ pub(crate) fn numbers(program: &Program, range: TextRange, cancellation: &Cancel
             if let Some(kind) = kind
                 && length > 0
             {
-                let column = at.character - if at.line == previous.line { previous.character } else { 0 };
+                let column =
+                    at.character - if at.line == previous.line { previous.character } else { 0 };
                 data.extend([at.line - previous.line, column, length, kind as u32, 0]);
                 previous = *at;
             }

@@ -28,16 +28,28 @@ impl Markup {
     }
 }
 
-pub(crate) fn hover(file: &File, db: &Database, position: Position, markup: Markup) -> Option<Value> {
+pub(crate) fn hover(
+    file: &File,
+    db: &Database,
+    position: Position,
+    markup: Markup,
+) -> Option<Value> {
     let (program, offset) = file.at(position)?;
-    let token = program.tree.root().tokens_in(TextRange::at(offset, 1.into())).next().map(|(_, token)| token);
-    let name = token.filter(|token| !token.is_literal() && !token.is_trivia()).and_then(|_| program.name_at(offset));
+    let token = program
+        .tree
+        .root()
+        .tokens_in(TextRange::at(offset, 1.into()))
+        .next()
+        .map(|(_, token)| token);
+    let name = token
+        .filter(|token| !token.is_literal() && !token.is_trivia())
+        .and_then(|_| program.name_at(offset));
     let mut lines = Vec::new();
     let config = &program.setup.config;
     let is_task = |name: &str| config.place("functions", name).is_some();
-    if let Some(name) =
-        name.filter(|name| name.kind == NameKind::Function || name.kind == NameKind::State && is_task(&name.text))
-    {
+    if let Some(name) = name.filter(|name| {
+        name.kind == NameKind::Function || name.kind == NameKind::State && is_task(&name.text)
+    }) {
         lines.extend(
             config
                 .function(&name.text)
@@ -45,21 +57,33 @@ pub(crate) fn hover(file: &File, db: &Database, position: Position, markup: Mark
                 .map(|success| format!("{} {}", markup.name(&name.text), succeeds(success))),
         );
     }
-    if let [_, .., block] = &program.blocks(program.document.subject(db), TextRange::empty(offset), || ())[..] {
+    if let [_, .., block] =
+        &program.blocks(program.document.subject(db), TextRange::empty(offset), || ())[..]
+    {
         let head = markup.name(&program.tree.text().slice(block.head));
         lines.push(match block.reliability {
             Some(reliability) => {
-                format!("Reliability of this {head} block, once entered: {}", markup.number(reliability))
+                format!(
+                    "Reliability of this {head} block, once entered: {}",
+                    markup.number(reliability)
+                )
             }
             None => format!("No run that ends enters this {head} block"),
         });
     }
     if let Some(reliability) = program.document.reliability(db) {
-        lines.extend(reliability.value.map(|value| format!("Reliability of the program: {}", markup.number(value))));
+        lines.extend(
+            reliability
+                .value
+                .map(|value| format!("Reliability of the program: {}", markup.number(value))),
+        );
         let is_plain = |name: &str| name.chars().all(char::is_alphanumeric);
         let named = |name: &str| if is_plain(name) { name.to_owned() } else { markup.name(name) };
         lines.extend(
-            reliability.costs.iter().map(|(name, &cost)| format!("Expected {}: {}", named(name), readable(cost))),
+            reliability
+                .costs
+                .iter()
+                .map(|(name, &cost)| format!("Expected {}: {}", named(name), readable(cost))),
         );
         if program.is_behind() {
             lines.push("This is from before the syntax error.".to_owned());
@@ -85,11 +109,14 @@ pub(crate) fn inlay_hints(file: &File, db: &Database, range: Range) -> Value {
         let subject = program.document.subject(db);
         let hint = |block: &Block| {
             subject.evaluator().check_cancelled();
-            let label = block
-                .reliability
-                .map_or("not reached".to_owned(), |reliability| format!("reliability {}", readable(reliability)));
-            let end = Some(program.excerpt.outward(block.head).end()).filter(|&end| wanted.contains_inclusive(end))?;
-            Some(json!({"position": convert::position(&file.text, end), "label": label, "paddingLeft": true}))
+            let label = block.reliability.map_or("not reached".to_owned(), |reliability| {
+                format!("reliability {}", readable(reliability))
+            });
+            let end = Some(program.excerpt.outward(block.head).end())
+                .filter(|&end| wanted.contains_inclusive(end))?;
+            Some(
+                json!({"position": convert::position(&file.text, end), "label": label, "paddingLeft": true}),
+            )
         };
         program.blocks(subject, range, pause).iter().filter_map(hint).collect()
     };

@@ -34,7 +34,9 @@ impl<'t> Flow<'_, 't> {
                 self.truthy_for_handle(&table, value)
             }
             ("group", _) => self.field(node, "inner"),
-            ("call", _) => recurse(|| self.call(node)).into_iter().next().unwrap_or_else(Value::unknown),
+            ("call", _) => {
+                recurse(|| self.call(node)).into_iter().next().unwrap_or_else(Value::unknown)
+            }
             ("vararg", _) => Value::unknown(),
             ("unary", "not") => Value::boolean(not(self.field(node, "operand").is_truthy())),
             ("binary", "and" | "or") => self.junction(node, operator == "and"),
@@ -45,14 +47,19 @@ impl<'t> Flow<'_, 't> {
                 Value::of(Kind::Other)
             }
             ("identifier", _) => Value::of(Kind::Other),
-            // A table keeps its values. Arithmetic on a handle raises an error, so it may as well keep it too.
+            // A table keeps its values. Arithmetic on a handle raises an error, so it may as well
+            // keep it too.
             _ => {
                 for part in node.children() {
                     let value = recurse(|| self.value(part));
                     self.release(&value);
                 }
                 let is_test = matches!(operator, "<" | "<=" | ">" | ">=");
-                if is_test { Value::boolean(self.stable(node, text).is_truthy()) } else { Value::of(Kind::Other) }
+                if is_test {
+                    Value::boolean(self.stable(node, text).is_truthy())
+                } else {
+                    Value::of(Kind::Other)
+                }
             }
         }
     }
@@ -76,7 +83,8 @@ impl<'t> Flow<'_, 't> {
     /// The first `count` values on the right of an assignment.
     pub(super) fn adjusted(&mut self, assignment: Node<'t>, count: usize) -> Vec<Value> {
         let nodes = items(assignment, "values");
-        let is_open_ended = nodes.last().is_some_and(|last| matches!(last.label(), "call" | "vararg"));
+        let is_open_ended =
+            nodes.last().is_some_and(|last| matches!(last.label(), "call" | "vararg"));
         let mut values = self.values(&nodes);
         values.resize(count, if is_open_ended { Value::unknown() } else { Value::of(Kind::Nil) });
         values
@@ -93,7 +101,9 @@ impl<'t> Flow<'_, 't> {
             Meaning::Assert | Meaning::Type(_) => u32::MAX,
             _ => 0,
         };
-        let given = (0..).zip(&values).filter(|(place, _)| borrowed.checked_shr(*place).unwrap_or(0) & 1 == 0);
+        let given = (0..)
+            .zip(&values)
+            .filter(|(place, _)| borrowed.checked_shr(*place).unwrap_or(0) & 1 == 0);
         for (_, value) in given {
             self.release(value);
         }
@@ -112,7 +122,9 @@ impl<'t> Flow<'_, 't> {
                 self.when(not(first.is_truthy()), STOP);
                 values
             }
-            (Meaning::Type(_), _, Some(first)) => vec![self.truthy_for_handle(first, Value::unknown())],
+            (Meaning::Type(_), _, Some(first)) => {
+                vec![self.truthy_for_handle(first, Value::unknown())]
+            }
             // The iterator keeps the handle, so it stands for it.
             (_, Some("lines"), _) if receiver.may_be_handle => vec![receiver],
             (_, Some(method), _) if !USES.contains(&method) => {
@@ -123,7 +135,8 @@ impl<'t> Flow<'_, 't> {
         }
     }
 
-    /// `write` gives its file back. That only counts in a chain of calls: elsewhere it is taken for a success.
+    /// `write` gives its file back. That only counts in a chain of calls: elsewhere it is taken for
+    /// a success.
     fn receiver(&mut self, call: Node<'t>) -> Value {
         let mut callee = call.field("callee").unwrap_or(call);
         let mut later = Vec::new();
@@ -133,7 +146,8 @@ impl<'t> Flow<'_, 't> {
                 ("group", ..) if let Some(inner) = callee.field("inner") => inner,
                 ("call", Meaning::Assert, Some(&first)) if method(first).is_some() => first,
                 ("call", ..)
-                    if let (Some("write" | "flush"), Some(file)) = (method(callee), callee.field("callee")) =>
+                    if let (Some("write" | "flush"), Some(file)) =
+                        (method(callee), callee.field("callee")) =>
                 {
                     later.push(given);
                     file
@@ -147,7 +161,9 @@ impl<'t> Flow<'_, 't> {
     }
 
     fn open(&mut self, call: Node<'t>, is_protected: bool) -> Vec<Value> {
-        let kinds = [Kind::True, Kind::Handle, Kind::Nil, Kind::Nil].into_iter().skip(usize::from(!is_protected));
+        let kinds = [Kind::True, Kind::Handle, Kind::Nil, Kind::Nil]
+            .into_iter()
+            .skip(usize::from(!is_protected));
         let mut opened = Vec::new();
         let mut results = Vec::new();
         opened.push(self.routine.show(call.range(), Statement::Call("io.open".into(), None)));
@@ -157,7 +173,8 @@ impl<'t> Flow<'_, 't> {
             results.push(Value { may_be_handle: value.may_be_handle, ..result });
             opened.push(assign(variable, value.term));
         }
-        let is_followed = Term::All(vec![equals(read(self.stage), Stage::Unopened as i64), either()]);
+        let is_followed =
+            Term::All(vec![equals(read(self.stage), Stage::Unopened as i64), either()]);
         self.when(is_followed, Statement::Sequence(opened));
         results
     }
@@ -186,15 +203,19 @@ impl<'t> Flow<'_, 't> {
     }
 
     fn equality(&mut self, node: Node<'t>) -> Term {
-        let (Some(left), Some(right)) = (node.field("left"), node.field("right")) else { return either() };
-        let is_literal = |operand: Node<'_>| matches!(operand.label(), "nil" | "false" | "true" | "string" | "number");
+        let (Some(left), Some(right)) = (node.field("left"), node.field("right")) else {
+            return either();
+        };
+        let is_literal = |operand: Node<'_>| {
+            matches!(operand.label(), "nil" | "false" | "true" | "string" | "number")
+        };
         let [left, right] = if is_literal(left) { [right, left] } else { [left, right] };
         let asked = match (self.known.callee(left), &arguments(left)[..], string(right)) {
             (Meaning::Type(of_file), &[only], Some(wanted)) => Some((only, of_file, wanted)),
             _ => None,
         };
-        let [first, second] =
-            [asked.map_or(left, |asked| asked.0), right].map(|operand| recurse(|| self.value(operand)));
+        let [first, second] = [asked.map_or(left, |asked| asked.0), right]
+            .map(|operand| recurse(|| self.value(operand)));
         let for_handle = match (asked, right.label()) {
             (Some((_, "userdata", "nil")), _) | (_, "nil") => return first.is(Kind::Nil),
             (_, "false") => return first.is(Kind::False),
@@ -203,20 +224,26 @@ impl<'t> Flow<'_, 't> {
             (None, _) => Term::All(vec![first.is(Kind::Handle), second.is(Kind::Handle)]),
         };
         let has_handle = Term::Any(vec![first.is(Kind::Handle), second.is(Kind::Handle)]);
-        let otherwise = self.stable(node, |_| format!("{} == {}", text(left), text(right))).is_truthy();
+        let otherwise =
+            self.stable(node, |_| format!("{} == {}", text(left), text(right))).is_truthy();
         let otherwise = match (asked, right.label()) {
             (Some((_, _, "boolean")), _) => otherwise,
             (_, "string" | "number") => Term::All(vec![first.is(Kind::Other), otherwise]),
             _ => otherwise,
         };
-        Term::Any(vec![Term::All(vec![has_handle.clone(), for_handle]), Term::All(vec![not(has_handle), otherwise])])
+        Term::Any(vec![
+            Term::All(vec![has_handle.clone(), for_handle]),
+            Term::All(vec![not(has_handle), otherwise]),
+        ])
     }
 
     /// An unknown value, which is the same each time unless the expression calls something.
     fn stable(&mut self, node: Node<'t>, key: impl FnOnce(Node<'t>) -> String) -> Value {
-        let is_pure =
-            |operand: Node<'_>| operand.label() != "call" || matches!(self.known.callee(operand), Meaning::Type(_));
-        let is_stable = u32::from(node.range().len()) <= MAX_FACT_BYTES && node.descendants().all(is_pure);
+        let is_pure = |operand: Node<'_>| {
+            operand.label() != "call" || matches!(self.known.callee(operand), Meaning::Type(_))
+        };
+        let is_stable =
+            u32::from(node.range().len()) <= MAX_FACT_BYTES && node.descendants().all(is_pure);
         if is_stable { self.fact(key(node)) } else { Value::unknown() }
     }
 

@@ -16,8 +16,11 @@ const DECIDED: Exit = Exit::CONTINUE;
 impl<'t> Flow<'_, 't> {
     pub(super) fn block(&mut self, block: Option<Node<'t>>) {
         let all = statements(block);
-        let names: Vec<&str> =
-            all.iter().filter(|statement| statement.label() == "label").map(|&label| name(label)).collect();
+        let names: Vec<&str> = all
+            .iter()
+            .filter(|statement| statement.label() == "label")
+            .map(|&label| name(label))
+            .collect();
         if names.is_empty() {
             return all.into_iter().for_each(|statement| self.statement(statement));
         }
@@ -28,7 +31,8 @@ impl<'t> Flow<'_, 't> {
         };
         let end = names.len() as i64 + 1;
         let next = self.routine.variable(Interval::new(0, end));
-        let is_before = |place: i64| Term::binary(Operator::Less, read(next), Term::Constant(place));
+        let is_before =
+            |place: i64| Term::binary(Operator::Less, read(next), Term::Constant(place));
         self.labels.push(Labels { names, next, exit });
         let mut turn = Vec::new();
         let outer = std::mem::take(&mut self.code);
@@ -52,11 +56,13 @@ impl<'t> Flow<'_, 't> {
         self.code = outer;
         self.carried = carried;
         self.code.push(assign(next, Term::Constant(0)));
-        self.code.push(Statement::While(is_before(end), Statement::Sequence(turn).until(exit).into()));
+        self.code
+            .push(Statement::While(is_before(end), Statement::Sequence(turn).until(exit).into()));
     }
 
     fn statement(&mut self, node: Node<'t>) {
-        let is_far = node.range().end() + REACH < self.site.start() || self.site.end() + REACH < node.range().start();
+        let is_far = node.range().end() + REACH < self.site.start()
+            || self.site.end() + REACH < node.range().start();
         if !is_far || self.locals.iter().any(|local| local.may_be_handle) {
             self.is_passing_over = false;
             self.translate(node);
@@ -66,7 +72,8 @@ impl<'t> Flow<'_, 't> {
         self.known = self.known.following(node).unwrap_or_else(|| self.known.clone());
     }
 
-    /// A statement that is not read may assign any local, now or from a closure. What it declares stays a local.
+    /// A statement that is not read may assign any local, now or from a closure. What it declares
+    /// stays a local.
     fn pass_over(&mut self, node: Node<'t>) {
         if !std::mem::replace(&mut self.is_passing_over, true) {
             self.scramble(|_| true);
@@ -105,7 +112,11 @@ impl<'t> Flow<'_, 't> {
                 for value in &self.values(&items(node, "values")) {
                     self.release(value);
                 }
-                self.leave(if node.range().len() < 80.into() { node.range() } else { keyword(node) });
+                self.leave(if node.range().len() < 80.into() {
+                    node.range()
+                } else {
+                    keyword(node)
+                });
             }
             _ => {}
         }
@@ -125,8 +136,11 @@ impl<'t> Flow<'_, 't> {
     fn assignment(&mut self, node: Node<'t>) {
         let targets = items(node, "targets");
         // All values are taken before any target changes.
-        let values: Vec<Value> =
-            self.adjusted(node, targets.len()).into_iter().map(|value| self.kept(value).1).collect();
+        let values: Vec<Value> = self
+            .adjusted(node, targets.len())
+            .into_iter()
+            .map(|value| self.kept(value).1)
+            .collect();
         for (target, value) in targets.into_iter().zip(values) {
             let local = (target.label() == "variable").then(|| self.find(name(target))).flatten();
             if local.is_none_or(|index| self.locals[index].is_captured) {
@@ -151,7 +165,8 @@ impl<'t> Flow<'_, 't> {
                     flow.block(clause.field("body"));
                     flow.code.push(Statement::Exit(DECIDED));
                 });
-                flow.code.push(flow.routine.show(place, Statement::branch(test, then, Statement::SKIP)));
+                flow.code
+                    .push(flow.routine.show(place, Statement::branch(test, then, Statement::SKIP)));
             }
             flow.block(node.field("else"));
         });
@@ -162,7 +177,9 @@ impl<'t> Flow<'_, 't> {
         // A closure that one iteration makes can be called in the next.
         self.note_closures(node);
         // The first value is the iterator, and only a later one can be closed for us.
-        let header = node.field("bounds").map_or_else(|| items(node, "values"), |bounds| bounds.children().collect());
+        let header = node
+            .field("bounds")
+            .map_or_else(|| items(node, "values"), |bounds| bounds.children().collect());
         for value in self.values(&header).iter().skip(1) {
             self.release(value);
         }
@@ -174,23 +191,29 @@ impl<'t> Flow<'_, 't> {
             if node.label() == "repeat" {
                 flow.block(node.field("body"));
                 let (place, test) = flow.condition(node);
-                return flow.code.push(flow.routine.show(place, Statement::branch(test, stop(), Statement::SKIP)));
+                return flow.code.push(
+                    flow.routine.show(place, Statement::branch(test, stop(), Statement::SKIP)),
+                );
             }
             let head = header.last().map(|last| (keyword(node).cover(last.range()), either()));
             let (place, test) = head.unwrap_or_else(|| flow.condition(node));
-            flow.code.push(flow.routine.show(place, Statement::branch(test, Statement::SKIP, stop())));
+            flow.code
+                .push(flow.routine.show(place, Statement::branch(test, Statement::SKIP, stop())));
             flow.declare_unknown(declared_inside(node));
             flow.block(node.field("body"));
         });
         self.carried = carried;
         // A closure that a loop makes is taken to be made, though the loop might not turn.
-        let captured: Vec<_> = (0..self.locals.len()).filter(|&index| self.locals[index].is_captured).collect();
+        let captured: Vec<_> =
+            (0..self.locals.len()).filter(|&index| self.locals[index].is_captured).collect();
         for local in captured {
             self.release(&self.value_of(local));
         }
         // A loop that never ends leaks too.
         let check = self.nested(|flow| {
-            let holders = (0..flow.locals.len()).map(|index| flow.value_of(index)).filter(|value| value.may_be_handle);
+            let holders = (0..flow.locals.len())
+                .map(|index| flow.value_of(index))
+                .filter(|value| value.may_be_handle);
             let unheld = holders.map(|value| not(value.is(Kind::Handle))).collect();
             if let Some(last) = node.terminals().last()
                 && holds_site
@@ -199,7 +222,8 @@ impl<'t> Flow<'_, 't> {
             }
         });
         self.code.push(
-            Statement::While(Term::Constant(1), Statement::Sequence(vec![turn, check]).into()).until(Exit::BREAK),
+            Statement::While(Term::Constant(1), Statement::Sequence(vec![turn, check]).into())
+                .until(Exit::BREAK),
         );
     }
 

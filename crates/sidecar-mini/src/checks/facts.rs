@@ -41,7 +41,10 @@ impl Type {
     }
 
     pub(super) fn clashes_with(self, other: Self) -> bool {
-        matches!((self, other), (Self::Boolean(_), Self::Integer(_)) | (Self::Integer(_), Self::Boolean(_)))
+        matches!(
+            (self, other),
+            (Self::Boolean(_), Self::Integer(_)) | (Self::Integer(_), Self::Boolean(_))
+        )
     }
 
     pub(super) fn name(self) -> &'static str {
@@ -134,7 +137,11 @@ impl Facts {
 
     /// Its own type, or those of its items.
     pub(super) fn types(&self) -> &[Type] {
-        if self.extras().types.is_empty() { std::slice::from_ref(&self.of_type) } else { &self.extras().types }
+        if self.extras().types.is_empty() {
+            std::slice::from_ref(&self.of_type)
+        } else {
+            &self.extras().types
+        }
     }
 }
 
@@ -153,7 +160,10 @@ impl<'c, 'a> Checker<'c, 'a> {
     }
 
     pub(super) fn finish(self) -> Facts {
-        Facts { extras: (self.extras != Extras::default()).then(|| Box::new(self.extras)), ..self.facts }
+        Facts {
+            extras: (self.extras != Extras::default()).then(|| Box::new(self.extras)),
+            ..self.facts
+        }
     }
 
     pub(super) fn set(&mut self, flag: Flag) {
@@ -169,7 +179,10 @@ impl<'c, 'a> Checker<'c, 'a> {
     }
 
     pub(super) fn keep_uses(&mut self) {
-        self.extras.uses = self.node.children().fold(NameSet::default(), |all, child| all.union(&child.extras().uses));
+        self.extras.uses = self
+            .node
+            .children()
+            .fold(NameSet::default(), |all, child| all.union(&child.extras().uses));
     }
 
     pub(super) fn complain(&mut self, spot: Spot, complaint: Complaint) {
@@ -177,10 +190,19 @@ impl<'c, 'a> Checker<'c, 'a> {
         self.extras.problems.push((spot, complaint));
     }
 
-    pub(super) fn error(&mut self, spot: Spot, message: impl Into<String>, help: impl Into<String>) {
+    pub(super) fn error(
+        &mut self,
+        spot: Spot,
+        message: impl Into<String>,
+        help: impl Into<String>,
+    ) {
         self.complain(
             spot,
-            Complaint::Plain(Severity::Error, message.into(), Some(help.into()).filter(|help| !help.is_empty())),
+            Complaint::Plain(
+                Severity::Error,
+                message.into(),
+                Some(help.into()).filter(|help| !help.is_empty()),
+            ),
         );
     }
 
@@ -212,11 +234,17 @@ impl<'c, 'a> Checker<'c, 'a> {
     }
 
     pub(super) fn expect_constant(&mut self, field: &str, what: &str) {
-        if let Some(position) =
-            self.node.position(field).filter(|&position| self.node.child(position).has(Flag::Variation))
+        if let Some(position) = self
+            .node
+            .position(field)
+            .filter(|&position| self.node.child(position).has(Flag::Variation))
         {
             let message = format!("{what} must be known before the program runs");
-            self.error(Spot::Flagged(position, Flag::Variation), message, "use only numbers and constants here");
+            self.error(
+                Spot::Flagged(position, Flag::Variation),
+                message,
+                "use only numbers and constants here",
+            );
         }
     }
 

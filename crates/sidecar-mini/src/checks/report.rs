@@ -38,10 +38,16 @@ fn innermost(at: &Checked<'_>, is_wanted: impl Fn(&Facts) -> bool) -> TextRange 
 pub(crate) fn diagnostics<'a>(evaluator: Evaluator<'a>, root: &Checked<'a>) -> Vec<Diagnostic> {
     let mut found = Vec::new();
     let mut pending = vec![root.clone()];
-    while let Some(at) = pending.pop().filter(|at| at.value().has(Flag::Problem) && found.len() < MAX_PROBLEMS) {
+    while let Some(at) =
+        pending.pop().filter(|at| at.value().has(Flag::Problem) && found.len() < MAX_PROBLEMS)
+    {
         let parts = at.parts();
         found.extend(
-            at.value().extras().problems.iter().map(|(spot, complaint)| (place(&at, &parts, *spot), complaint.clone())),
+            at.value()
+                .extras()
+                .problems
+                .iter()
+                .map(|(spot, complaint)| (place(&at, &parts, *spot), complaint.clone())),
         );
         pending.extend(parts.into_iter().rev().filter(|part| part.value().has(Flag::Problem)));
     }
@@ -50,8 +56,12 @@ pub(crate) fn diagnostics<'a>(evaluator: Evaluator<'a>, root: &Checked<'a>) -> V
     found.dedup();
     let globals = if found.is_empty() { Vec::new() } else { evaluator.globals(&Scopes) };
     let globals = globals.iter().map(|(name, node)| (&**name, *node)).collect();
-    let mut words =
-        Wording { evaluator, globals, first_declared: FxHashMap::default(), on_cycles: FxHashSet::default() };
+    let mut words = Wording {
+        evaluator,
+        globals,
+        first_declared: FxHashMap::default(),
+        on_cycles: FxHashSet::default(),
+    };
     found.into_iter().filter_map(|(place, complaint)| words.diagnostic(place, complaint)).collect()
 }
 
@@ -59,21 +69,24 @@ fn place(at: &Checked<'_>, parts: &[Checked<'_>], spot: Spot) -> TextRange {
     let node = at.node();
     let found = match spot {
         Spot::Head => None,
-        Spot::Local(place) => {
-            Scopes.locals(node).and_then(|locals| Some(signature().token(locals.names.get(place)?.1, "name")?.range()))
-        }
+        Spot::Local(place) => Scopes.locals(node).and_then(|locals| {
+            Some(signature().token(locals.names.get(place)?.1, "name")?.range())
+        }),
         Spot::Token(name) => signature().token(node, name).map(|token| token.range()),
         Spot::Child(position) => parts.get(position).map(|part| part.node().range()),
         Spot::Argument(name, place) => {
-            let list = field(node, name)
-                .and_then(|child| if name == "call" { field(child, "arguments") } else { Some(child) });
-            list.and_then(|list| if list.label() == "arguments" { items(list).nth(place) } else { Some(list) })
-                .map(Node::range)
+            let list = field(node, name).and_then(|child| {
+                if name == "call" { field(child, "arguments") } else { Some(child) }
+            });
+            list.and_then(|list| {
+                if list.label() == "arguments" { items(list).nth(place) } else { Some(list) }
+            })
+            .map(Node::range)
         }
         Spot::Flagged(position, flag) => parts.get(position).map(|part| flagged(part, flag)),
-        Spot::Use(position, name) => {
-            parts.get(position).map(|part| innermost(part, |facts| facts.extras().uses.contains(name)))
-        }
+        Spot::Use(position, name) => parts
+            .get(position)
+            .map(|part| innermost(part, |facts| facts.extras().uses.contains(name))),
     };
     found.unwrap_or_else(|| head(node))
 }
@@ -88,26 +101,33 @@ struct Wording<'w, 'a> {
 impl Wording<'_, '_> {
     fn diagnostic(&mut self, place: TextRange, complaint: Complaint) -> Option<Diagnostic> {
         Some(match complaint {
-            Complaint::Plain(severity, message, help) => {
-                help.into_iter().fold(Diagnostic::new(severity, message, place), Diagnostic::with_help)
-            }
+            Complaint::Plain(severity, message, help) => help
+                .into_iter()
+                .fold(Diagnostic::new(severity, message, place), Diagnostic::with_help),
             Complaint::Undeclared(advice) => {
                 let name = self.evaluator.tree().text().slice(place);
-                Diagnostic::error(format!("{} is not declared, so it is a boolean", quoted(&name)), place)
-                    .with_help(advice.replace("{}", &name))
-                    .with_suggestion(&name, self.globals.keys().copied().filter(|global| !global.ends_with(')')))
+                Diagnostic::error(
+                    format!("{} is not declared, so it is a boolean", quoted(&name)),
+                    place,
+                )
+                .with_help(advice.replace("{}", &name))
+                .with_suggestion(
+                    &name,
+                    self.globals.keys().copied().filter(|global| !global.ends_with(')')),
+                )
             }
             Complaint::DeclaredTwice(key) => {
                 let name = quoted(procedure_name(key.rsplit('.').next().unwrap_or_default()));
-                let first = Some(*self.first_declared.entry(key).or_insert(place)).filter(|&first| first != place)?;
+                let first = Some(*self.first_declared.entry(key).or_insert(place))
+                    .filter(|&first| first != place)?;
                 Diagnostic::error(format!("{name} is declared twice"), place)
                     .with_related("first declared here", first)
                     .with_help("rename one of them")
             }
             Complaint::Cycle(key) if self.on_cycles.contains(&key) => return None,
-            Complaint::Cycle(key) => {
-                self.cycle(&key).unwrap_or_else(|| Diagnostic::error("this depends on itself", place))
-            }
+            Complaint::Cycle(key) => self
+                .cycle(&key)
+                .unwrap_or_else(|| Diagnostic::error("this depends on itself", place)),
         })
     }
 
@@ -123,16 +143,21 @@ impl Wording<'_, '_> {
                 .descendants()
                 .filter_map(|node| Some((Scopes.reference(node, declaration)?.into_owned(), node)))
             {
-                reached.entry(to.clone()).or_insert_with(|| (queue.push_back(to), (from.clone(), node.range())).1);
+                reached
+                    .entry(to.clone())
+                    .or_insert_with(|| (queue.push_back(to), (from.clone(), node.range())).1);
             }
         }
         let mut links = vec![reached.get(start)?];
-        while let Some(link) = links.last().filter(|link| link.0 != start).and_then(|link| reached.get(&link.0)) {
+        while let Some(link) =
+            links.last().filter(|link| link.0 != start).and_then(|link| reached.get(&link.0))
+        {
             links.push(link);
         }
         links.reverse();
         self.on_cycles.extend(links.iter().map(|link| link.0.clone()));
-        let mut names: Vec<String> = links.iter().map(|link| quoted(procedure_name(&link.0))).collect();
+        let mut names: Vec<String> =
+            links.iter().map(|link| quoted(procedure_name(&link.0))).collect();
         if names.len() > MAX_NAMES_OF_A_CYCLE {
             names.splice(MAX_NAMES_OF_A_CYCLE - 1..names.len() - 1, ["…".to_owned()]);
         }
@@ -143,10 +168,8 @@ impl Wording<'_, '_> {
         } else {
             Diagnostic::error(format!("this depends on itself: {cycle}"), links[0].1)
         };
-        Some(
-            links[1..].iter().take(MAX_NAMES_OF_A_CYCLE).fold(error, |error, link| {
-                error.with_related(format!("from {}", quoted(procedure_name(&link.0))), link.1)
-            }),
-        )
+        Some(links[1..].iter().take(MAX_NAMES_OF_A_CYCLE).fold(error, |error, link| {
+            error.with_related(format!("from {}", quoted(procedure_name(&link.0))), link.1)
+        }))
     }
 }

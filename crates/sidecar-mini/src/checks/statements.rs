@@ -72,7 +72,9 @@ impl Checker<'_, '_> {
 
     fn check_nesting(&mut self, rule: Rule) {
         for (position, child) in self.node.children().enumerate() {
-            if child.has(Flag::Declaration) && !matches!(rule, Rule::Block | Rule::Declarations | Rule::Procedure) {
+            if child.has(Flag::Declaration)
+                && !matches!(rule, Rule::Block | Rule::Declarations | Rule::Procedure)
+            {
                 self.misplaced_declaration(position);
             }
             if child.has(Flag::Jump) && matches!(rule, Rule::Program | Rule::Procedure) {
@@ -94,7 +96,12 @@ impl Checker<'_, '_> {
     }
 
     fn check_order(&mut self) {
-        let later = self.node.children().enumerate().skip_while(|(_, child)| !child.has(Flag::Action)).skip(1);
+        let later = self
+            .node
+            .children()
+            .enumerate()
+            .skip_while(|(_, child)| !child.has(Flag::Action))
+            .skip(1);
         for (position, _) in later.filter(|(_, child)| child.has(Flag::Declaration)) {
             self.misplaced_declaration(position);
         }
@@ -102,14 +109,19 @@ impl Checker<'_, '_> {
 
     fn misplaced_declaration(&mut self, position: usize) {
         let help = "move it before `begin`, or to the start of its procedure";
-        self.error(Spot::Flagged(position, Flag::Declaration), "a variable cannot be declared here", help);
+        self.error(
+            Spot::Flagged(position, Flag::Declaration),
+            "a variable cannot be declared here",
+            help,
+        );
     }
 
     fn check_constants_come_first(&mut self) {
         let mut later = NameSet::default();
         for (position, child) in self.node.children().enumerate().rev() {
             for name in child.extras().uses.intersection(&later).iter() {
-                let message = format!("{} is used before it is declared", quoted(&self.node.name(name)));
+                let message =
+                    format!("{} is used before it is declared", quoted(&self.node.name(name)));
                 self.error(Spot::Use(position, name), message, "move its `const` above this");
             }
             later = later.union(&child.extras().declares);
@@ -147,7 +159,9 @@ impl Checker<'_, '_> {
         self.keep_uses();
         let name = canonical(self.text("name")).into_owned();
         // A local does not see itself, and its procedure checks it.
-        if let (None, Entity::Broken(obstacle)) = (self.node.owner(), Entity::named(self.node, &name)) {
+        if let (None, Entity::Broken(obstacle)) =
+            (self.node.owner(), Entity::named(self.node, &name))
+        {
             self.check_obstacle(obstacle, Spot::Token("name"), name);
         }
     }
@@ -172,7 +186,11 @@ impl Checker<'_, '_> {
     fn check_constant(&mut self, field: &str, what: &str) {
         self.expect_constant(field, what);
         let lacks_value = |position: &usize| {
-            self.node.child(*position).of_type.range().is_some_and(|range| range.constant().is_none())
+            self.node
+                .child(*position)
+                .of_type
+                .range()
+                .is_some_and(|range| range.constant().is_none())
         };
         if let Some(position) = self.node.position(field).filter(lacks_value)
             && !self.facts.has(Flag::Problem)
@@ -190,14 +208,20 @@ impl Checker<'_, '_> {
             .iter()
             .filter_map(|of_type| of_type.range())
             .any(|range| range.high == i64::MAX);
-        let (severity, message) =
-            if overflows { (Severity::Limit, "this is past 2^63") } else { (Severity::Error, "this divides by zero") };
+        let (severity, message) = if overflows {
+            (Severity::Limit, "this is past 2^63")
+        } else {
+            (Severity::Error, "this divides by zero")
+        };
         self.complain(Spot::Child(position), Complaint::Plain(severity, message.to_owned(), None));
     }
 
     fn check_type(&mut self, field: &str) {
         self.expect_constant(field, "a type's bounds");
-        let Some(position) = self.node.position(field).filter(|_| !self.facts.has(Flag::Problem)) else { return };
+        let Some(position) = self.node.position(field).filter(|_| !self.facts.has(Flag::Problem))
+        else {
+            return;
+        };
         if let [low, high] = self.node.child(position).types() {
             match low.integer().zip(high.integer()) {
                 Some((low, high)) if low > high => self.error(
@@ -219,8 +243,15 @@ impl Checker<'_, '_> {
         }
         let mut first = rustc_hash::FxHashMap::default();
         for (place, local) in self.node.locals().enumerate() {
-            for place in [*first.entry(local).or_insert(place), place].into_iter().filter(|_| first[local] != place) {
-                self.check_obstacle(Some(Obstacle::Duplicate), Spot::Local(place), local.to_owned());
+            for place in [*first.entry(local).or_insert(place), place]
+                .into_iter()
+                .filter(|_| first[local] != place)
+            {
+                self.check_obstacle(
+                    Some(Obstacle::Duplicate),
+                    Spot::Local(place),
+                    local.to_owned(),
+                );
             }
         }
         let name = procedure_name(key);
@@ -246,7 +277,11 @@ impl Checker<'_, '_> {
                         "{} is not a declared procedure, and an outside function takes no arguments",
                         quoted(name)
                     );
-                    self.error(Spot::Head, message, format!("write `{name}()`, or declare it with `proc`"));
+                    self.error(
+                        Spot::Head,
+                        message,
+                        format!("write `{name}()`, or declare it with `proc`"),
+                    );
                 }
                 return Some(Type::BOOLEAN);
             }
@@ -317,9 +352,11 @@ impl Checker<'_, '_> {
     fn returned(&mut self) {
         let name = quoted(procedure_name(self.node.owner().unwrap_or_default()));
         match (Callee::around(self.node), self.node.field("value")) {
-            (Callee::Outside, _) => {
-                self.error(Spot::Head, "this is not inside a procedure", "to end the run as a failure, write `fail`")
-            }
+            (Callee::Outside, _) => self.error(
+                Spot::Head,
+                "this is not inside a procedure",
+                "to end the run as a failure, write `fail`",
+            ),
             (Callee::Procedure(heading), value) => match (heading.result, value) {
                 (Some(result), Some(_)) => _ = self.expect("value", Type::of(result)),
                 (Some(result), None) => self.error(
@@ -327,9 +364,11 @@ impl Checker<'_, '_> {
                     format!("{name} must return {}", Type::of(result).name()),
                     "write it after `return`",
                 ),
-                (None, Some(_)) => {
-                    self.error(Spot::Head, format!("{name} returns nothing"), "give it a type, as in `proc f(): bool`")
-                }
+                (None, Some(_)) => self.error(
+                    Spot::Head,
+                    format!("{name} returns nothing"),
+                    "give it a type, as in `proc f(): bool`",
+                ),
                 (None, None) => {}
             },
             (Callee::Broken(_), _) => {}

@@ -94,12 +94,17 @@ impl Formula {
     /// With each product that has a zero in it folded. Doing that any earlier would hide endless
     /// loops or not, depending on how a list happens to be chunked.
     pub(super) fn settled(&self) -> Self {
-        self.rewrite(&|term| !term.operands.is_empty(), &mut FxHashMap::default(), &|term, operands| {
-            let zero = operands
-                .iter()
-                .find(|operand| term.operation == Operation::Product && operand.as_number() == Some(Bernoulli::NEVER));
-            zero.cloned().unwrap_or_else(|| Self::apply(term.operation, operands))
-        })
+        self.rewrite(
+            &|term| !term.operands.is_empty(),
+            &mut FxHashMap::default(),
+            &|term, operands| {
+                let zero = operands.iter().find(|operand| {
+                    term.operation == Operation::Product
+                        && operand.as_number() == Some(Bernoulli::NEVER)
+                });
+                zero.cloned().unwrap_or_else(|| Self::apply(term.operation, operands))
+            },
+        )
     }
 
     pub(super) fn print(&self, name: &dyn Fn(Symbol) -> String) -> String {
@@ -115,7 +120,9 @@ impl Formula {
     fn write(&self, name: &dyn Fn(Symbol) -> String, text: &mut String) {
         // The letters a, b and c stand for the operands.
         let template = match self.0.operation {
-            Operation::Number(probability) => return text.push_str(&rounded(probability.yes.value()).to_string()),
+            Operation::Number(probability) => {
+                return text.push_str(&rounded(probability.yes.value()).to_string());
+            }
             Operation::Variable(var) => return text.push_str(&format!("P({})", name(var))),
             Operation::Not => "(1 - a)",
             Operation::Product => "a * b",
@@ -137,11 +144,18 @@ impl Formula {
         done: &mut FxHashMap<u128, Self>,
         rebuild: &dyn Fn(&Term, Vec<Self>) -> Self,
     ) -> Self {
-        if let Some(known) = done.get(&self.0.fingerprint).or((!is_affected(&self.0)).then_some(self)) {
+        if let Some(known) =
+            done.get(&self.0.fingerprint).or((!is_affected(&self.0)).then_some(self))
+        {
             return known.clone();
         }
-        let operands =
-            recurse(|| self.0.operands.iter().map(|operand| operand.rewrite(is_affected, done, rebuild)).collect());
+        let operands = recurse(|| {
+            self.0
+                .operands
+                .iter()
+                .map(|operand| operand.rewrite(is_affected, done, rebuild))
+                .collect()
+        });
         done.entry(self.0.fingerprint).or_insert(rebuild(&self.0, operands)).clone()
     }
 
@@ -157,17 +171,22 @@ impl Formula {
                 Self::term(Operation::Number(Bernoulli::NEVER), Vec::new(), true)
             }
             (Operation::Loop, _) if is(0, Bernoulli::NEVER) => Self::number(Probability::ONE),
-            (Operation::Mix, _) if is(0, Bernoulli::ALWAYS) || operands[1] == operands[2] => operands[1].clone(),
+            (Operation::Mix, _) if is(0, Bernoulli::ALWAYS) || operands[1] == operands[2] => {
+                operands[1].clone()
+            }
             (Operation::Mix, _) if is(0, Bernoulli::NEVER) => operands[2].clone(),
             (Operation::Product, _) if is(0, Bernoulli::ALWAYS) => operands[1].clone(),
             (Operation::Product, _) if is(1, Bernoulli::ALWAYS) => operands[0].clone(),
-            (Operation::Not, [Some(only)]) => Self::term(Operation::Number(only.complement()), Vec::new(), false),
+            (Operation::Not, [Some(only)]) => {
+                Self::term(Operation::Number(only.complement()), Vec::new(), false)
+            }
             (Operation::Product, &[Some(left), Some(right)]) => {
                 odds(left.yes * right.yes, left.no + left.yes * right.no)
             }
-            (Operation::Mix, &[Some(test), Some(left), Some(right)]) => {
-                odds(test.yes * left.yes + test.no * right.yes, test.yes * left.no + test.no * right.no)
-            }
+            (Operation::Mix, &[Some(test), Some(left), Some(right)]) => odds(
+                test.yes * left.yes + test.no * right.yes,
+                test.yes * left.no + test.no * right.no,
+            ),
             (Operation::Loop, &[Some(test), Some(body)]) => odds(test.no, test.yes * body.no),
             _ => Self::term(operation, operands, is_endless),
         }
@@ -176,9 +195,19 @@ impl Formula {
     fn term(operation: Operation, operands: Vec<Self>, is_endless: bool) -> Self {
         let mut hasher = Xxh3Default::new();
         (operation, &operands, is_endless).hash(&mut hasher);
-        let itself = if let Operation::Variable(var) = operation { NameSet::single(var) } else { NameSet::default() };
+        let itself = if let Operation::Variable(var) = operation {
+            NameSet::single(var)
+        } else {
+            NameSet::default()
+        };
         let variables = operands.iter().fold(itself, |all, operand| all.union(operand.variables()));
-        Self(Arc::new(Term { fingerprint: hasher.digest128(), operation, operands, variables, is_endless }))
+        Self(Arc::new(Term {
+            fingerprint: hasher.digest128(),
+            operation,
+            operands,
+            variables,
+            is_endless,
+        }))
     }
 }
 

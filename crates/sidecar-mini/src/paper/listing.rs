@@ -23,16 +23,28 @@ pub struct Listed {
     pub values: Vec<String>,
 }
 
-/// γ, ϑ and δ of every statement, block and whole condition, children first. Meant for small programs.
+/// γ, ϑ and δ of every statement, block and whole condition, children first. Meant for small
+/// programs.
 pub fn reliability_attributes(evaluator: Evaluator<'_>) -> Vec<Listed> {
     let name = |var: Symbol| evaluator.name(var);
     let describe = |phrase: &Attributed<'_, PaperReliability>| {
         let is_statement = matches!(
             phrase.node().label(),
-            "program" | "block" | "call" | "assign-call" | "assign" | "if" | "while" | "assert" | "skip"
+            "program"
+                | "block"
+                | "call"
+                | "assign-call"
+                | "assign"
+                | "if"
+                | "while"
+                | "assert"
+                | "skip"
         );
-        let mut values =
-            vec![format!("{} = {}", if is_statement { "γ" } else { "δ" }, phrase.value().probability.print(&name))];
+        let mut values = vec![format!(
+            "{} = {}",
+            if is_statement { "γ" } else { "δ" },
+            phrase.value().probability.print(&name)
+        )];
         let mut known: Vec<String> = phrase
             .value()
             .knowledge
@@ -60,7 +72,8 @@ pub fn reliability_attributes(evaluator: Evaluator<'_>) -> Vec<Listed> {
 pub fn safety_attributes(evaluator: Evaluator<'_>, config: &Config, property: &str) -> Vec<Listed> {
     children_first(
         evaluator,
-        Analyser::<Mini>::new(evaluator, config, &Options::default()).tuples(property, has_listed_parts),
+        Analyser::<Mini>::new(evaluator, config, &Options::default())
+            .tuples(property, has_listed_parts),
     )
 }
 

@@ -1,4 +1,5 @@
-//! The probabilities that the paper's model reads from the configuration, each a dependency of its own.
+//! The probabilities that the paper's model reads from the configuration, each a dependency of its
+//! own.
 
 use sidecar_attributes::Setting;
 use sidecar_model::{Config, Probability};

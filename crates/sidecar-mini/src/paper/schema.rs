@@ -67,18 +67,33 @@ impl Schema for PaperReliability {
         let text = |name| node.text(name).unwrap_or_default();
         let named = |name| node.symbol(&canonical(text(name)));
         let name_in = |name| node.field(name).map(|child| child.name.clone()).unwrap_or_default();
-        let assign =
-            |value: Formula| Attributes { knowledge: [(named("target"), value)].into_iter().collect(), ..one().into() };
-        let number = |number: Number| Formula::number(node.setting(number).unwrap_or(Probability::ZERO));
+        let assign = |value: Formula| Attributes {
+            knowledge: [(named("target"), value)].into_iter().collect(),
+            ..one().into()
+        };
+        let number =
+            |number: Number| Formula::number(node.setting(number).unwrap_or(Probability::ZERO));
         let each = || node.children().map(|child| &child.probability);
         match Rule::of(node) {
             Rule::Program => {
-                let initial = |var| Some((var, Formula::number(node.setting(Number::Initial(node.name(var).into()))?)));
+                let initial = |var| {
+                    Some((
+                        var,
+                        Formula::number(node.setting(Number::Initial(node.name(var).into()))?),
+                    ))
+                };
                 let body = part("body");
-                body.variables().iter().filter_map(initial).collect::<Knowledge>().refine(&body).settled().into()
+                body.variables()
+                    .iter()
+                    .filter_map(initial)
+                    .collect::<Knowledge>()
+                    .refine(&body)
+                    .settled()
+                    .into()
             }
             Rule::Block => node.children().fold(one().into(), |mut before: Attributes, next| {
-                before.probability = before.probability.times(&before.knowledge.refine(&next.probability));
+                before.probability =
+                    before.probability.times(&before.knowledge.refine(&next.probability));
                 before.knowledge.learn(&next.knowledge);
                 before
             }),
@@ -92,18 +107,26 @@ impl Schema for PaperReliability {
             Rule::Callee => Attributes { name: text("function").into(), ..one().into() },
             Rule::Choice => Attributes { name: text("name").into(), ..one().into() },
             // Operands are taken to be independent.
-            Rule::And => each().cloned().reduce(|left, right| left.times(&right)).unwrap_or_else(one).into(),
-            Rule::Or => {
-                each().cloned().reduce(|left, right| left.not().times(&right.not()).not()).unwrap_or_else(one).into()
+            Rule::And => {
+                each().cloned().reduce(|left, right| left.times(&right)).unwrap_or_else(one).into()
             }
-            Rule::Binary(Operator::Equal) => part("right").choose(&part("left"), &part("left").not()).into(),
+            Rule::Or => each()
+                .cloned()
+                .reduce(|left, right| left.not().times(&right.not()).not())
+                .unwrap_or_else(one)
+                .into(),
+            Rule::Binary(Operator::Equal) => {
+                part("right").choose(&part("left"), &part("left").not()).into()
+            }
             Rule::Binary(_) => part("right").choose(&part("left").not(), &part("left")).into(),
             Rule::Not => part("operand").not().into(),
             Rule::Literal(value) => Formula::number(value.into()).into(),
             Rule::Variable => Formula::variable(named("name")).into(),
             Rule::Chance => number(Number::Choice("*".into())).into(),
             Rule::NamedChance => number(Number::Choice(name_in("choice"))).into(),
-            Rule::WeightedChance => Formula::number(text("probability").parse().unwrap_or(Probability::ZERO)).into(),
+            Rule::WeightedChance => {
+                Formula::number(text("probability").parse().unwrap_or(Probability::ZERO)).into()
+            }
             // `skip`, and what the paper's model refuses before it gets here.
             _ => one().into(),
         }

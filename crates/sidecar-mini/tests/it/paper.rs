@@ -10,14 +10,20 @@ use sidecar_syntax::{Edit, Tree};
 /// Lists version 1, then the nodes that version 2 evaluates again, and counts the values of each.
 fn check(list: fn(Evaluator<'_>, &Config) -> Vec<Listed>, expected: Expect) {
     let read = |name: &str| {
-        std::fs::read_to_string(format!("{}/../../test-data/examples/paper/{name}", env!("CARGO_MANIFEST_DIR")))
-            .unwrap()
+        std::fs::read_to_string(format!(
+            "{}/../../test-data/examples/paper/{name}",
+            env!("CARGO_MANIFEST_DIR")
+        ))
+        .unwrap()
     };
     let (text, config) = (read("v1.mini"), Config::parse(&read("sidecar.toml")).unwrap());
     let engine = PaperEngine::new(Settings::new(config.clone()));
-    // The paper's own right-recursive list, so that each of its nodes has one here. The schemas need no change.
-    let grammar = sidecar_mini::GRAMMAR.replace(r#"(statement ";")+"#, r#"statement ";" block | statement ";""#);
-    let grammar = grammar.replace(r#"(declaration ";")+"#, r#"declaration ";" declarations | declaration ";""#);
+    // The paper's own right-recursive list, so that each of its nodes has one here. The schemas
+    // need no change.
+    let grammar = sidecar_mini::GRAMMAR
+        .replace(r#"(statement ";")+"#, r#"statement ";" block | statement ";""#);
+    let grammar = grammar
+        .replace(r#"(declaration ";")+"#, r#"declaration ";" declarations | declaration ";""#);
     let first = Tree::parse(&Grammar::load(&grammar).unwrap(), &text);
     let at = text.find("true").unwrap();
     let second = first.edit(&Edit::new(at..at + 4, "false")).unwrap();
@@ -26,11 +32,19 @@ fn check(list: fn(Evaluator<'_>, &Config) -> Vec<Listed>, expected: Expect) {
     let mut shown = String::new();
     for (version, tree) in [(1, &first), (2, &second)] {
         let mut listed = Vec::new();
-        let evaluated = engine.evaluated_during(|| listed = list(Evaluator::paper(&engine, tree), &config));
+        let evaluated =
+            engine.evaluated_during(|| listed = list(Evaluator::paper(&engine, tree), &config));
         listed.retain(|node| evaluated.contains(&node.id));
         let values: usize = listed.iter().map(|node| node.values.len()).sum();
-        shown += &format!("version {version}: {} nodes evaluated, {values} values listed\n", evaluated.len());
-        shown.extend(listed.iter().map(|node| format!("  {}\n      {}\n", node.phrase, node.values.join("  "))));
+        shown += &format!(
+            "version {version}: {} nodes evaluated, {values} values listed\n",
+            evaluated.len()
+        );
+        shown.extend(
+            listed
+                .iter()
+                .map(|node| format!("  {}\n      {}\n", node.phrase, node.values.join("  "))),
+        );
     }
     expected.assert_eq(&shown);
 }

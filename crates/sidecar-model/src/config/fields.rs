@@ -31,12 +31,19 @@ impl Field<'_> {
 }
 
 pub(super) fn expected(what: &str, value: &Value<'_>) -> Diagnostic {
-    Diagnostic::error(format!("expected {what}, found this {}", value.get_ref().type_str()), range(value.span()))
+    Diagnostic::error(
+        format!("expected {what}, found this {}", value.get_ref().type_str()),
+        range(value.span()),
+    )
 }
 
 pub(super) fn table<'a>(value: &'a Value<'a>) -> Read<impl Iterator<Item = Field<'a>>> {
     let table = value.get_ref().as_table().ok_or_else(|| expected("a table", value))?;
-    Ok(table.iter().map(|(key, value)| Field { key: key.get_ref(), range: range(key.span()), value }))
+    Ok(table.iter().map(|(key, value)| Field {
+        key: key.get_ref(),
+        range: range(key.span()),
+        value,
+    }))
 }
 
 pub(super) fn array<'a>(value: &'a Value<'a>) -> Read<&'a [Value<'a>]> {
@@ -58,10 +65,8 @@ fn decimal(what: &str, value: &Value<'_>) -> Read<String> {
         DeValue::Integer(integer) => i128::from_str_radix(integer.as_str(), integer.radix())
             .map(|whole| whole.to_string())
             .map_err(|_| expected(what, value)),
-        DeValue::String(text) => {
-            Err(expected(what, value)
-                .with_help(number_advice(text).unwrap_or("write a number without quotes".to_owned())))
-        }
+        DeValue::String(text) => Err(expected(what, value)
+            .with_help(number_advice(text).unwrap_or("write a number without quotes".to_owned()))),
         _ => Err(expected(what, value)),
     }
 }
@@ -90,11 +95,15 @@ pub(super) fn count(value: &Value<'_>) -> Read<u64> {
 /// The meaning of a string that must be one of `words`, in any case.
 pub(super) fn word<T: Copy>(value: &Value<'_>, words: &[(&str, T)]) -> Read<T> {
     let written = string(value)?;
-    words.iter().find(|(word, _)| word.eq_ignore_ascii_case(written)).map(|&(_, meaning)| meaning).ok_or_else(|| {
-        let all: Vec<String> = words.iter().map(|(word, _)| format!("\"{word}\"")).collect();
-        Diagnostic::error(format!("expected {}", series(&all, "or")), range(value.span()))
-            .with_suggestion(written, words.iter().map(|&(word, _)| word))
-    })
+    words
+        .iter()
+        .find(|(word, _)| word.eq_ignore_ascii_case(written))
+        .map(|&(_, meaning)| meaning)
+        .ok_or_else(|| {
+            let all: Vec<String> = words.iter().map(|(word, _)| format!("\"{word}\"")).collect();
+            Diagnostic::error(format!("expected {}", series(&all, "or")), range(value.span()))
+                .with_suggestion(written, words.iter().map(|&(word, _)| word))
+        })
 }
 
 pub(super) fn integer(value: &Value<'_>) -> Read<i64> {

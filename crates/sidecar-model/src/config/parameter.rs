@@ -48,7 +48,11 @@ impl Parameter {
             | Self::ReturnsTrue(function)
             | Self::Seconds(function)
             | Self::Cost(function, _) => Some(function),
-            Self::Choice(_) | Self::Initial(_) | Self::Constant(_) | Self::Items(_) | Self::Share(_) => None,
+            Self::Choice(_)
+            | Self::Initial(_)
+            | Self::Constant(_)
+            | Self::Items(_)
+            | Self::Share(_) => None,
         }
     }
 }
@@ -59,7 +63,9 @@ impl FromStr for Parameter {
     fn from_str(path: &str) -> Result<Self, String> {
         let owned = |name: &str| canonical(name).into_owned();
         Ok(match (path.rsplit_once('.'), path.rsplit_once(".cost."), path.split_once('.')) {
-            (.., Some(("branches", names))) if names.contains('.') => Self::Share(owned(&names.replace('"', ""))),
+            (.., Some(("branches", names))) if names.contains('.') => {
+                Self::Share(owned(&names.replace('"', "")))
+            }
             (Some((function, "success")), ..) => Self::Success(owned(function)),
             (Some((function, "failure")), ..) => Self::Failure(owned(function)),
             (Some((function, "returns_true")), ..) => Self::ReturnsTrue(owned(function)),
@@ -85,13 +91,17 @@ impl Config {
     ///
     /// If the value is not one that the parameter can take. Nothing changes then.
     pub fn set(&mut self, parameter: &Parameter, value: &str) -> Result<(), String> {
-        let advise =
-            |message: String| number_advice(value).map_or(message.clone(), |advice| format!("{message}; {advice}"));
+        let advise = |message: String| {
+            number_advice(value).map_or(message.clone(), |advice| format!("{message}; {advice}"))
+        };
         let probability = || value.parse::<Probability>().map_err(advise);
         match parameter {
-            Parameter::Success(name) => self.functions.entry(name.clone()).or_default().success = Some(probability()?),
+            Parameter::Success(name) => {
+                self.functions.entry(name.clone()).or_default().success = Some(probability()?)
+            }
             Parameter::Failure(name) => {
-                self.functions.entry(name.clone()).or_default().success = Some(probability()?.complement())
+                self.functions.entry(name.clone()).or_default().success =
+                    Some(probability()?.complement())
             }
             Parameter::ReturnsTrue(name) => {
                 self.functions.entry(name.clone()).or_default().returns_true = Some(probability()?)
@@ -105,11 +115,13 @@ impl Config {
             Parameter::Initial(name) => _ = self.initial.insert(name.clone(), probability()?),
             // A constant matters to safety too, so it does not ask for reliability.
             Parameter::Constant(name) => {
-                return parse_integer(value).map(|value| _ = self.constants.insert(name.clone(), value));
+                return parse_integer(value)
+                    .map(|value| _ = self.constants.insert(name.clone(), value));
             }
             Parameter::Items(name) => _ = self.items.insert(name.clone(), parse_count(value)?),
             Parameter::Seconds(name) => {
-                self.functions.entry(name.clone()).or_default().seconds = Some(Real(parse_cost(value).map_err(advise)?))
+                self.functions.entry(name.clone()).or_default().seconds =
+                    Some(Real(parse_cost(value).map_err(advise)?))
             }
             Parameter::Share(names) => _ = self.set_shares.insert(names.clone(), probability()?),
         }
@@ -120,7 +132,9 @@ impl Config {
 }
 
 pub(super) fn parse_count(text: &str) -> Result<u64, String> {
-    text.parse::<u32>().map(u64::from).map_err(|_| format!("`{text}` is not a whole number from 0 to {}", u32::MAX))
+    text.parse::<u32>()
+        .map(u64::from)
+        .map_err(|_| format!("`{text}` is not a whole number from 0 to {}", u32::MAX))
 }
 
 pub(super) fn parse_integer(text: &str) -> Result<i64, String> {

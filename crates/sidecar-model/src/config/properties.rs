@@ -19,7 +19,9 @@ pub(super) fn read(table: &Value<'_>, earlier: &[Property]) -> Read<Property> {
     }
     let get = |key: &str| table.get_ref().get(key);
     let require = |key: &str| {
-        get(key).ok_or_else(|| Diagnostic::error(format!("this property has no `{key}`"), range(table.span())))
+        get(key).ok_or_else(|| {
+            Diagnostic::error(format!("this property has no `{key}`"), range(table.span()))
+        })
     };
 
     let name = require("name")?;
@@ -36,14 +38,17 @@ pub(super) fn read(table: &Value<'_>, earlier: &[Property]) -> Read<Property> {
     }
     if let Some(finals) = get("final") {
         property.finals = Some(
-            fields::array(finals)?.iter().map(|location| property.source_location(location)).collect::<Read<_>>()?,
+            fields::array(finals)?
+                .iter()
+                .map(|location| property.source_location(location))
+                .collect::<Read<_>>()?,
         );
     }
     match get("alphabet") {
         Some(all) if all.get_ref().as_str() == Some("all") => property.watches_all = true,
         Some(labels) => {
-            for label in
-                fields::array(labels).map_err(|_| fields::expected("an array of labels, or \"all\"", labels))?
+            for label in fields::array(labels)
+                .map_err(|_| fields::expected("an array of labels, or \"all\"", labels))?
             {
                 property.label(label)?;
             }
@@ -56,7 +61,10 @@ pub(super) fn read(table: &Value<'_>, earlier: &[Property]) -> Read<Property> {
 impl Property {
     fn transition(&mut self, value: &Value<'_>) -> Read<()> {
         let Ok([from, label, to]) = fields::array(value) else {
-            return Err(Diagnostic::error("a transition is [\"from\", \"label\", \"to\"]", range(value.span())));
+            return Err(Diagnostic::error(
+                "a transition is [\"from\", \"label\", \"to\"]",
+                range(value.span()),
+            ));
         };
         let key = (self.source_location(from)?, self.label(label)?);
         let target = self.location(to)?;
@@ -66,9 +74,8 @@ impl Property {
                 quoted(fields::string(from)?),
                 quoted(fields::string(label)?)
             );
-            return Err(
-                Diagnostic::error(message, range(value.span())).with_help("a property is deterministic; keep one")
-            );
+            return Err(Diagnostic::error(message, range(value.span()))
+                .with_help("a property is deterministic; keep one"));
         }
         Ok(())
     }
@@ -79,7 +86,8 @@ impl Property {
 
     fn location(&mut self, value: &Value<'_>) -> Read<Option<Location>> {
         let name = fields::string(value)?;
-        let location = (name != Self::ERROR_LOCATION).then(|| Location(number(&mut self.locations, name, value)));
+        let location = (name != Self::ERROR_LOCATION)
+            .then(|| Location(number(&mut self.locations, name, value)));
         if self.locations.len() > MAX_LOCATIONS {
             return Err(Diagnostic::limit(
                 format!("a property may have at most {MAX_LOCATIONS} locations"),

@@ -28,13 +28,16 @@ const TABLES: [&str; 11] = [
 
 pub(super) fn read(text: &str, own_tables: &[Table]) -> Result<Config, LoadError> {
     if text.len() > MAX_BYTES {
-        return Err(Diagnostic::limit("a configuration may take at most 64 MiB", TextRange::default())
-            .in_config()
-            .into());
+        return Err(Diagnostic::limit(
+            "a configuration may take at most 64 MiB",
+            TextRange::default(),
+        )
+        .in_config()
+        .into());
     }
     let clean = source::normalize(text);
-    let document =
-        toml::de::DeTable::parse(&clean).map_err(|error| source::syntax_error(&clean, &error).in_config())?;
+    let document = toml::de::DeTable::parse(&clean)
+        .map_err(|error| source::syntax_error(&clean, &error).in_config())?;
     let document = Value::new(document.span(), DeValue::Table(document.into_inner()));
     let mut config = Config { text: text.into(), ..Config::default() };
     let mut errors = Vec::new();
@@ -49,20 +52,32 @@ pub(super) fn read(text: &str, own_tables: &[Table]) -> Result<Config, LoadError
 }
 
 impl Config {
-    fn section(&mut self, section: &Field<'_>, own_tables: &[Table], errors: &mut Vec<Diagnostic>) -> Read<()> {
+    fn section(
+        &mut self,
+        section: &Field<'_>,
+        own_tables: &[Table],
+        errors: &mut Vec<Diagnostic>,
+    ) -> Read<()> {
         if let Some(table) = own_tables.iter().find(|table| table.name == section.key) {
             return (table.read)(section.value).map(|settings| self.own_tables.push(settings));
         }
         let unknown = || {
-            section.unknown(&TABLES.into_iter().chain(own_tables.iter().map(|table| table.name)).collect::<Vec<_>>())
+            section.unknown(
+                &TABLES
+                    .into_iter()
+                    .chain(own_tables.iter().map(|table| table.name))
+                    .collect::<Vec<_>>(),
+            )
         };
         let table = *TABLES.iter().find(|&&table| table == section.key).ok_or_else(unknown)?;
         self.asks_for_reliability |= matches!(table, "functions" | "defaults" | "require");
         match table {
             "defaults" => {
                 self.defaults = self.read_function(section.value)?;
-                self.places
-                    .extend(fields::table(section.value)?.map(|field| ((table, field.key.to_owned()), field.range)));
+                self.places.extend(
+                    fields::table(section.value)?
+                        .map(|field| ((table, field.key.to_owned()), field.range)),
+                );
             }
             "property" => {
                 let tables = fields::array(section.value)
@@ -74,7 +89,9 @@ impl Config {
                     }
                 }
             }
-            _ => errors.extend(fields::table(section.value)?.filter_map(|field| self.entry(table, &field).err())),
+            _ => errors.extend(
+                fields::table(section.value)?.filter_map(|field| self.entry(table, &field).err()),
+            ),
         }
         Ok(())
     }
@@ -107,12 +124,16 @@ impl Config {
             ("branches", _) => _ = self.branches.insert(name, fields::shares(value)?),
             ("items", _) => _ = self.items.insert(name, fields::count(value)?),
             ("findings", _) => {
-                let levels =
-                    [("allow", FindingLevel::Allow), ("warn", FindingLevel::Warn), ("deny", FindingLevel::Deny)];
+                let levels = [
+                    ("allow", FindingLevel::Allow),
+                    ("warn", FindingLevel::Warn),
+                    ("deny", FindingLevel::Deny),
+                ];
                 self.findings.insert(name, fields::word(value, &levels)?);
             }
             ("workflow", "type") => {
-                let types = [("standard", WorkflowType::Standard), ("express", WorkflowType::Express)];
+                let types =
+                    [("standard", WorkflowType::Standard), ("express", WorkflowType::Express)];
                 self.workflow_type = Some(fields::word(value, &types)?);
             }
             ("workflow", "price") => self.price = Some(fields::cost(value)?),
@@ -121,8 +142,10 @@ impl Config {
             (_, "reliability") => self.least_reliability = Some(fields::probability(value)?),
             (_, "cost") => {
                 self.greatest_costs = self.read_costs(value)?.into_iter().collect();
-                self.places
-                    .extend(fields::table(value)?.map(|cost| (("require.cost", cost.key.to_owned()), cost.range)));
+                self.places.extend(
+                    fields::table(value)?
+                        .map(|cost| (("require.cost", cost.key.to_owned()), cost.range)),
+                );
             }
             _ => return Err(field.unknown(&["reliability", "cost"])),
         }
@@ -134,24 +157,36 @@ impl Config {
         for field in fields::table(value)? {
             match field.key {
                 "success" | "failure" if function.success.is_some() => {
-                    return Err(Diagnostic::error("both `success` and `failure` are given", field.range)
-                        .with_help("keep one; each is 1 minus the other"));
+                    return Err(Diagnostic::error(
+                        "both `success` and `failure` are given",
+                        field.range,
+                    )
+                    .with_help("keep one; each is 1 minus the other"));
                 }
                 "success" => function.success = Some(fields::probability(field.value)?),
-                "failure" => function.success = Some(fields::probability(field.value)?.complement()),
+                "failure" => {
+                    function.success = Some(fields::probability(field.value)?.complement())
+                }
                 "returns_true" => function.returns_true = Some(fields::probability(field.value)?),
                 "cost" => {
-                    function.costs =
-                        self.read_costs(field.value)?.into_iter().map(|(name, cost)| (name, Real(cost))).collect()
+                    function.costs = self
+                        .read_costs(field.value)?
+                        .into_iter()
+                        .map(|(name, cost)| (name, Real(cost)))
+                        .collect()
                 }
                 "errors" => {
                     function.errors = Some(fields::shares(field.value)?);
                     for error in fields::table(field.value)? {
-                        self.places.entry(("errors", canonical(error.key).into_owned())).or_insert(error.range);
+                        self.places
+                            .entry(("errors", canonical(error.key).into_owned()))
+                            .or_insert(error.range);
                     }
                 }
                 "seconds" => function.seconds = Some(Real(fields::cost(field.value)?)),
-                "heartbeat_seconds" => function.heartbeat_seconds = Some(Real(fields::cost(field.value)?)),
+                "heartbeat_seconds" => {
+                    function.heartbeat_seconds = Some(Real(fields::cost(field.value)?))
+                }
                 _ => {
                     return Err(field.unknown(&[
                         "success",
@@ -169,7 +204,8 @@ impl Config {
     }
 
     fn read_costs(&mut self, value: &Value<'_>) -> Read<Vec<(String, f64)>> {
-        let costs = fields::table(value).map_err(|error| error.with_help("name the cost: `cost = { time = 20 }`"))?;
+        let costs = fields::table(value)
+            .map_err(|error| error.with_help("name the cost: `cost = { time = 20 }`"))?;
         costs
             .map(|field| {
                 self.name_cost(field.key);

@@ -5,7 +5,8 @@ use std::{
     hash::{BuildHasher, RandomState},
 };
 
-/// Names, by what is left of each once a letter is dropped. Two that are one slip apart have that in common.
+/// Names, by what is left of each once a letter is dropped. Two that are one slip apart have that
+/// in common.
 #[derive(Clone, Debug)]
 pub(super) struct Neighbours {
     names: Vec<String>,
@@ -32,15 +33,20 @@ impl Neighbours {
     }
 
     pub(super) fn near(&self, name: &str) -> impl Iterator<Item = &str> {
-        let numbers = self.remainders(name).into_iter().filter_map(|remainder| self.by_remainder.get(&remainder));
+        let numbers = self
+            .remainders(name)
+            .into_iter()
+            .filter_map(|remainder| self.by_remainder.get(&remainder));
         numbers.flatten().map(|&number| self.names[number].as_str())
     }
 
     /// A digit is never dropped, because names that differ in one are a family.
     fn remainders(&self, name: &str) -> Vec<u64> {
         let name = &name.to_lowercase();
-        let letters = name.char_indices().take(Self::MAX_LETTERS).filter(|(_, letter)| !letter.is_numeric());
-        let shorter = letters.map(|(at, letter)| [&name[..at], &name[at + letter.len_utf8()..]].concat());
+        let letters =
+            name.char_indices().take(Self::MAX_LETTERS).filter(|(_, letter)| !letter.is_numeric());
+        let shorter =
+            letters.map(|(at, letter)| [&name[..at], &name[at + letter.len_utf8()..]].concat());
         shorter.chain([name.clone()]).map(|remainder| self.hasher.hash_one(remainder)).collect()
     }
 }

@@ -31,9 +31,13 @@ pub struct Table {
 impl Table {
     /// `[name]` is read as a `T`. A `Setting` whose `Config` is `T` then reads that.
     pub fn new<T: DeserializeOwned + Any + Send + Sync>(name: &'static str) -> Self {
-        let read = |value: &Value<'_>| match T::deserialize(toml::de::ValueDeserializer::from(value.clone())) {
+        let read = |value: &Value<'_>| match T::deserialize(toml::de::ValueDeserializer::from(
+            value.clone(),
+        )) {
             Ok(settings) => Ok(Arc::new(settings) as Own),
-            Err(error) => Err(Diagnostic::error(error.message(), range(error.span().unwrap_or(value.span())))),
+            Err(error) => {
+                Err(Diagnostic::error(error.message(), range(error.span().unwrap_or(value.span()))))
+            }
         };
         Self { name, read }
     }

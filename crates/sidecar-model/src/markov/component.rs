@@ -14,7 +14,11 @@ pub(super) struct Component {
 }
 
 impl Component {
-    pub(super) fn add_state(&mut self, transitions: impl Iterator<Item = (State, Approx)>, exit: Approx) {
+    pub(super) fn add_state(
+        &mut self,
+        transitions: impl Iterator<Item = (State, Approx)>,
+        exit: Approx,
+    ) {
         self.transitions.push_row(transitions);
         let row = self.transitions.row(self.exits.len());
         self.leaving.push(row.map(|(_, probability)| probability).chain([exit]).sum());

@@ -12,15 +12,17 @@
 use super::{component::Component, lu::Factors};
 use crate::approx::{Approx, CompensatedSum, Roundings};
 
-/// The error that each state's balance of flows takes in, from the inputs that `is_counted` accepts.
-/// It is absolute, as [`Approx::absolute_error`] is.
+/// The error that each state's balance of flows takes in, from the inputs that `is_counted`
+/// accepts. It is absolute, as [`Approx::absolute_error`] is.
 pub(super) fn error_inflow(
     component: &Component,
     arrivals: &[Approx],
     visits: &[f64],
     is_counted: impl Fn(Approx) -> bool,
 ) -> Vec<f64> {
-    let error_of = |probability: Approx| if is_counted(probability) { probability.absolute_error() } else { 0.0 };
+    let error_of = |probability: Approx| {
+        if is_counted(probability) { probability.absolute_error() } else { 0.0 }
+    };
     let mut inflow: Vec<f64> = arrivals.iter().map(|arrived| arrived.absolute_error()).collect();
     for (state, &state_visits) in visits.iter().enumerate() {
         inflow[state] += state_visits * error_of(component.exits[state]);
@@ -38,8 +40,10 @@ pub(super) fn error_inflow(
 pub(super) fn by_spanning_trees(component: &Component) -> Roundings {
     let mut total = 0.0;
     for (state, &exit) in component.exits.iter().enumerate() {
-        let ways_out = component.transitions.row(state).map(|(_, probability)| probability).chain([exit]);
-        let errors = ways_out.filter(|probability| !probability.has_underflowed()).map(Approx::roundings);
+        let ways_out =
+            component.transitions.row(state).map(|(_, probability)| probability).chain([exit]);
+        let errors =
+            ways_out.filter(|probability| !probability.has_underflowed()).map(Approx::roundings);
         total += f64::from(errors.fold(0.0, Roundings::max));
     }
     (2.0 * total) as Roundings
@@ -50,7 +54,12 @@ pub(super) fn by_spanning_trees(component: &Component) -> Roundings {
 ///
 /// The residual is found with twice the digits. Its positive and negative parts are solved apart,
 /// since the solver is only accurate where nothing cancels.
-pub(super) fn refine(component: &Component, factors: &Factors, arrivals: &[f64], visits: &mut [f64]) -> Vec<Roundings> {
+pub(super) fn refine(
+    component: &Component,
+    factors: &Factors,
+    arrivals: &[f64],
+    visits: &mut [f64],
+) -> Vec<Roundings> {
     let mut residuals = vec![CompensatedSum::default(); visits.len()];
     for (state, &state_visits) in visits.iter().enumerate() {
         residuals[state].add(arrivals[state]);
@@ -61,7 +70,8 @@ pub(super) fn refine(component: &Component, factors: &Factors, arrivals: &[f64],
         }
     }
     let [surplus, deficit] = [1.0, -1.0].map(|sign: f64| {
-        let part: Vec<f64> = residuals.iter().map(|residual| (sign * residual.value()).max(0.0)).collect();
+        let part: Vec<f64> =
+            residuals.iter().map(|residual| (sign * residual.value()).max(0.0)).collect();
         factors.solve(&part).0
     });
     let mut errors = Vec::with_capacity(visits.len());

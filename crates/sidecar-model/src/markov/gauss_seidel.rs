@@ -36,7 +36,8 @@ pub(super) struct Estimate {
 
 impl JumpChain {
     pub(super) fn new(component: &Component) -> Self {
-        let leaving: Vec<f64> = component.leaving.iter().map(|probability| probability.value()).collect();
+        let leaving: Vec<f64> =
+            component.leaving.iter().map(|probability| probability.value()).collect();
         let mut jumps = Matrix::default();
         for (state, total) in leaving.iter().enumerate() {
             let row = component.transitions.row(state);
@@ -46,7 +47,12 @@ impl JumpChain {
     }
 
     /// The visits within a relative `tolerance`. `None` if the two series stay apart.
-    pub(super) fn solve(&self, arrivals: &[f64], tolerance: f64, effort: &mut Effort<'_>) -> Option<Estimate> {
+    pub(super) fn solve(
+        &self,
+        arrivals: &[f64],
+        tolerance: f64,
+        effort: &mut Effort<'_>,
+    ) -> Option<Estimate> {
         let state_count = arrivals.len();
         let scale: f64 = arrivals.iter().sum();
         let mut waiting: Vec<f64> = arrivals.iter().map(|arrived| arrived / scale).collect();
@@ -68,7 +74,11 @@ impl JumpChain {
                 totals[state] += flow;
                 if is_checked {
                     // A flow that is too small to trust gives no bound.
-                    let rate = if flows[state] > LEAST_REPORTED { flow / flows[state] } else { f64::INFINITY };
+                    let rate = if flows[state] > LEAST_REPORTED {
+                        flow / flows[state]
+                    } else {
+                        f64::INFINITY
+                    };
                     slowest = slowest.max(rate);
                     fastest = fastest.min(rate);
                     newest_fraction = newest_fraction.max(flow / totals[state]);
@@ -82,10 +92,16 @@ impl JumpChain {
                 let [most, least] = [slowest, fastest].map(|rate| rate / (1.0 - rate));
                 let gap = (most - least) * newest_fraction;
                 if gap < tolerance {
-                    let departures = |state: usize| totals[state] + flows[state] * least.midpoint(most);
-                    let visits = |state| times(departures(state), scale).max(TINY) / self.leaving[state];
-                    let roundings = (gap / 2.0 / UNIT_ROUNDOFF) as Roundings + sweep as Roundings + 8.0;
-                    return Some(Estimate { visits: (0..state_count).map(visits).collect(), roundings });
+                    let departures =
+                        |state: usize| totals[state] + flows[state] * least.midpoint(most);
+                    let visits =
+                        |state| times(departures(state), scale).max(TINY) / self.leaving[state];
+                    let roundings =
+                        (gap / 2.0 / UNIT_ROUNDOFF) as Roundings + sweep as Roundings + 8.0;
+                    return Some(Estimate {
+                        visits: (0..state_count).map(visits).collect(),
+                        roundings,
+                    });
                 }
             } else if sweep > SWEEPS_BEFORE_DAMPING {
                 if fastest >= SLOWEST_DECAY || sweep > 10 * SWEEPS_BEFORE_DAMPING {

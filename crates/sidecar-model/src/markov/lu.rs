@@ -37,7 +37,10 @@ impl Order {
         Self { positions: states.clone(), states, units: None }
     }
 
-    pub(super) fn minimum_degree(component: &Component, effort: &mut Effort<'_>) -> Result<Self, Exhausted> {
+    pub(super) fn minimum_degree(
+        component: &Component,
+        effort: &mut Effort<'_>,
+    ) -> Result<Self, Exhausted> {
         let state_count = component.state_count();
         let transition_count = component.transitions.entry_count();
         effort.spend(UNITS_TO_ORDER_A_TRANSITION * transition_count)?;
@@ -52,7 +55,8 @@ impl Order {
             columns.append(&mut row);
             row_starts.push(columns.len());
         }
-        let Ok((states, positions, info)) = amd::order(state_count, &row_starts, &columns, &amd::Control::default())
+        let Ok((states, positions, info)) =
+            amd::order(state_count, &row_starts, &columns, &amd::Control::default())
         else {
             return Ok(Self::natural(state_count));
         };
@@ -75,10 +79,16 @@ pub(super) struct Factors {
 }
 
 impl Factors {
-    pub(super) fn new(component: &Component, order: Order, effort: &mut Effort<'_>) -> Result<Self, Exhausted> {
+    pub(super) fn new(
+        component: &Component,
+        order: Order,
+        effort: &mut Effort<'_>,
+    ) -> Result<Self, Exhausted> {
         let Order { states, positions, .. } = order;
-        let mut factors = Self { states, lower: Matrix::default(), upper: Matrix::default(), pivots: Vec::new() };
-        // The probability of leaving the chain from each finished row, given that its state is left.
+        let mut factors =
+            Self { states, lower: Matrix::default(), upper: Matrix::default(), pivots: Vec::new() };
+        // The probability of leaving the chain from each finished row, given that its state is
+        // left.
         let mut exits: Vec<f64> = Vec::with_capacity(positions.len());
         let mut row = DenseRow { values: vec![0.0; positions.len()], new_columns: Vec::new() };
         let mut earlier_columns = BinaryHeap::new();
@@ -118,7 +128,9 @@ impl Factors {
             }
             row.take(position);
             later_columns.sort_unstable();
-            factors.upper.push_row(later_columns.drain(..).map(|to| (to as State, row.take(to) / pivot)));
+            factors
+                .upper
+                .push_row(later_columns.drain(..).map(|to| (to as State, row.take(to) / pivot)));
             factors.lower.push_row(lower_row.drain(..));
             factors.pivots.push(pivot);
             // To the states that remain, falling into a trap is one more way out.

@@ -23,18 +23,28 @@ const TOLERANCE: f64 = 1e-12;
 const NOTABLE_ERROR: Roundings = 1e5;
 
 impl Component {
-    pub(super) fn visits(&self, arrivals: &[Approx], effort: &mut Effort<'_>) -> Result<Vec<Approx>, Exhausted> {
+    pub(super) fn visits(
+        &self,
+        arrivals: &[Approx],
+        effort: &mut Effort<'_>,
+    ) -> Result<Vec<Approx>, Exhausted> {
         let strategies = effort.strategies();
-        let shape = ComponentShape { states: self.state_count(), transitions: self.transitions.entry_count() };
+        let shape = ComponentShape {
+            states: self.state_count(),
+            transitions: self.transitions.entry_count(),
+        };
         if strategies.factorises_at_once(shape) {
-            Strategy::SparseLu.log_taken(format_args!("the component has only {} states", shape.states));
+            Strategy::SparseLu
+                .log_taken(format_args!("the component has only {} states", shape.states));
             return self.by_factorising(arrivals, Order::natural(shape.states), effort);
         }
         let iterate = |units: u64, effort: &mut Effort<'_>| {
             let visits = effort.within(units, |effort| self.by_iterating(arrivals, effort));
             match visits {
-                Some(_) => Strategy::GaussSeidel.log_taken(format_args!("{} states mix well", shape.states)),
-                None => Strategy::GaussSeidel.log_abandoned(format_args!("no tight bound within {units} units")),
+                Some(_) => Strategy::GaussSeidel
+                    .log_taken(format_args!("{} states mix well", shape.states)),
+                None => Strategy::GaussSeidel
+                    .log_abandoned(format_args!("no tight bound within {units} units")),
             }
             visits
         };
@@ -54,7 +64,8 @@ impl Component {
         {
             return Ok(visits);
         }
-        Strategy::SparseLu.log_taken(format_args!("iterating does not pay on these {} states", shape.states));
+        Strategy::SparseLu
+            .log_taken(format_args!("iterating does not pay on these {} states", shape.states));
         self.by_factorising(arrivals, order, effort)
     }
 
@@ -75,23 +86,28 @@ impl Component {
         };
 
         let propagated = |is_counted: fn(Approx) -> bool| {
-            let (errors, _) = factors.solve(&error_bound::error_inflow(self, arrivals, &visits, is_counted));
+            let (errors, _) =
+                factors.solve(&error_bound::error_inflow(self, arrivals, &visits, is_counted));
             errors
         };
         let along_paths = propagated(|_| true);
         let by_trees = error_bound::by_spanning_trees(self);
         let beside_trees = propagated(Approx::has_underflowed);
         // The solver rounds what underflows up to TINY, and a long stay can multiply that up.
-        let (underflows, _) = factors.solve(&vec![Approx::UNDERFLOW.absolute_error(); visits.len()]);
+        let (underflows, _) =
+            factors.solve(&vec![Approx::UNDERFLOW.absolute_error(); visits.len()]);
         let bounded = |state: usize| {
             let value = visits[state].max(TINY);
-            let input_error = along_paths[state].min(beside_trees[state] + value * f64::from(by_trees));
-            Approx::with_absolute_error(value, input_error + underflows[state]).widened(solver_errors[state])
+            let input_error =
+                along_paths[state].min(beside_trees[state] + value * f64::from(by_trees));
+            Approx::with_absolute_error(value, input_error + underflows[state])
+                .widened(solver_errors[state])
         };
         Ok((0..visits.len()).map(bounded).collect())
     }
 
-    /// `None` if the iteration does not settle, or if its bound would be worse than a factorisation's.
+    /// `None` if the iteration does not settle, or if its bound would be worse than a
+    /// factorisation's.
     fn by_iterating(&self, arrivals: &[Approx], effort: &mut Effort<'_>) -> Option<Vec<Approx>> {
         if self.leaving.iter().any(|leaving| leaving.value() < LEAST_REPORTED) {
             return None;
@@ -100,7 +116,8 @@ impl Component {
         let arrived: Vec<f64> = arrivals.iter().map(|arrived| arrived.value()).collect();
         let estimate = chain.solve(&arrived, TOLERANCE, effort)?;
 
-        // The sweeps round too: once for each term that a state adds up, and a few times for each jump.
+        // The sweeps round too: once for each term that a state adds up, and a few times for each
+        // jump.
         let mut terms = vec![4.0; self.state_count()];
         for state in 0..self.state_count() {
             for (to, _) in self.transitions.row(state) {
@@ -113,10 +130,15 @@ impl Component {
         }
         // A bound need not be accurate, so it is solved to within a half, and then raised by that.
         let errors = chain.solve(&inflow, 1.0, effort)?.visits;
-        let bounded = |(&value, error)| Approx::with_absolute_error(value, 1.5 * error).widened(estimate.roundings);
+        let bounded = |(&value, error)| {
+            Approx::with_absolute_error(value, 1.5 * error).widened(estimate.roundings)
+        };
         let visits: Vec<Approx> = estimate.visits.iter().zip(&errors).map(bounded).collect();
-        let arrival_error = arrivals.iter().map(|arrived| arrived.roundings()).fold(0.0, Roundings::max);
-        let is_tight = visits.iter().all(|visits| visits.roundings() < 40.0 * NOTABLE_ERROR + 2.0 * arrival_error);
+        let arrival_error =
+            arrivals.iter().map(|arrived| arrived.roundings()).fold(0.0, Roundings::max);
+        let is_tight = visits
+            .iter()
+            .all(|visits| visits.roundings() < 40.0 * NOTABLE_ERROR + 2.0 * arrival_error);
         is_tight.then_some(visits)
     }
 }
@@ -130,7 +152,10 @@ mod tests {
         let mut component = Component::default();
         for (state, row) in rows.iter().enumerate() {
             let onward = row.iter().filter(|&&(to, _)| to as usize != state);
-            component.add_state(onward.map(|&(to, share)| (to, Approx::rounded(share))), Approx::rounded(exit(state)));
+            component.add_state(
+                onward.map(|&(to, share)| (to, Approx::rounded(share))),
+                Approx::rounded(exit(state)),
+            );
         }
         component
     }
@@ -143,7 +168,10 @@ mod tests {
     fn assert_agree_within_their_bounds(left: &[Approx], right: &[Approx]) {
         for (left, right) in left.iter().zip(right) {
             let bound = left.relative_error() + right.relative_error();
-            assert!((left.value() - right.value()).abs() <= bound * right.value(), "{left:?} is not {right:?}");
+            assert!(
+                (left.value() - right.value()).abs() <= bound * right.value(),
+                "{left:?} is not {right:?}"
+            );
             assert!(bound < 1e-10, "{left:?} or {right:?} is too loose");
         }
     }
@@ -162,7 +190,9 @@ mod tests {
             let arrivals = starting_at(0, count as usize);
             let effort = &mut Effort::new(Budget::default(), &|| ());
             let iterated = component.by_iterating(&arrivals, effort).unwrap();
-            let factorised = component.by_factorising(&arrivals, Order::natural(count as usize), effort).unwrap();
+            let factorised = component
+                .by_factorising(&arrivals, Order::natural(count as usize), effort)
+                .unwrap();
             assert_agree_within_their_bounds(&iterated, &factorised);
         }
     }
@@ -174,17 +204,24 @@ mod tests {
             let count = random.u32(2..300);
             let reach = random.u32(1..30);
             let row = |from: State| {
-                let targets = [from + 1, from + random.u32(..reach), if seed % 2 == 0 { 0 } else { from + 1 }];
+                let targets = [
+                    from + 1,
+                    from + random.u32(..reach),
+                    if seed % 2 == 0 { 0 } else { from + 1 },
+                ];
                 targets.map(|to| (to % count, 1.0 / 3.0)).to_vec()
             };
             let last = count as usize - 1;
-            let component =
-                component(&(0..count).map(row).collect::<Vec<_>>(), |state| 1e-30 * f64::from(state == last));
+            let component = component(&(0..count).map(row).collect::<Vec<_>>(), |state| {
+                1e-30 * f64::from(state == last)
+            });
             let arrivals = starting_at(last, count as usize);
             let effort = &mut Effort::new(Budget::default(), &|| ());
             let order = Order::minimum_degree(&component, effort).unwrap();
             let ordered = component.by_factorising(&arrivals, order, effort).unwrap();
-            let natural = component.by_factorising(&arrivals, Order::natural(count as usize), effort).unwrap();
+            let natural = component
+                .by_factorising(&arrivals, Order::natural(count as usize), effort)
+                .unwrap();
             assert_agree_within_their_bounds(&ordered, &natural);
         }
     }
@@ -197,7 +234,9 @@ mod tests {
             neighbours.into_iter().flatten().map(|to| (to, 0.5)).collect()
         };
         let is_end = |state| state == 0 || state == count as usize - 1;
-        let component = component(&(0..count).map(row).collect::<Vec<_>>(), |state| 0.5 * f64::from(is_end(state)));
+        let component = component(&(0..count).map(row).collect::<Vec<_>>(), |state| {
+            0.5 * f64::from(is_end(state))
+        });
         let effort = &mut Effort::new(Budget::default(), &|| ());
         let visits = component.visits(&starting_at(0, count as usize), effort).unwrap();
         let exact = |state| Approx::rounded(2.0 * f64::from(count - state) / f64::from(count + 1));

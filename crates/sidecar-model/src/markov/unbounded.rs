@@ -46,7 +46,8 @@ impl Chain {
     /// Adds the next state. Its moves may repeat a target, and may name states still to be added.
     pub fn add_state(&mut self, moves: Vec<(usize, f64)>, exit: f64) {
         let state = self.0.state_count();
-        let onward = moves.into_iter().filter(|&(to, probability)| to != state && probability > 0.0);
+        let onward =
+            moves.into_iter().filter(|&(to, probability)| to != state && probability > 0.0);
         let onward = onward.map(|(to, probability)| (to as State, Approx::exact(probability)));
         self.0.add_state(onward, Approx::exact(exit));
     }
@@ -58,7 +59,10 @@ impl Chain {
     /// If that takes more than `effort` allows, or more precision than there is.
     pub fn solve(self, effort: &mut Effort<'_>) -> Result<Solution, Exhausted> {
         let order = Order::minimum_degree(&self.0, effort)?;
-        Ok(Solution { factors: Factors::new(&self.0, order, effort)?, state_count: self.0.state_count() })
+        Ok(Solution {
+            factors: Factors::new(&self.0, order, effort)?,
+            state_count: self.0.state_count(),
+        })
     }
 }
 

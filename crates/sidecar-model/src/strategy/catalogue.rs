@@ -100,7 +100,14 @@ impl Strategy {
 
     #[inline]
     fn is_chosen_for_each_statement(self) -> bool {
-        matches!(self, Self::Tabulation | Self::Fusion | Self::Conditioning | Self::Batching | Self::TransitionCache)
+        matches!(
+            self,
+            Self::Tabulation
+                | Self::Fusion
+                | Self::Conditioning
+                | Self::Batching
+                | Self::TransitionCache
+        )
     }
 
     #[inline]

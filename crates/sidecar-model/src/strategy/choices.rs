@@ -89,7 +89,8 @@ impl Strategies {
         cells.clamp(THRESHOLDS.min_table_cells, THRESHOLDS.max_table_cells)
     }
 
-    /// Whether a small loop may become a table. If it did, a forced strategy for loops would never see it.
+    /// Whether a small loop may become a table. If it did, a forced strategy for loops would never
+    /// see it.
     pub fn tabulates_loops(self) -> bool {
         const FOR_LOOPS: [Strategy; 7] = [
             Strategy::Unrolling,
@@ -101,7 +102,8 @@ impl Strategies {
             Strategy::Layering,
         ];
         // Tabulating a loop lists its states.
-        self.allows(Strategy::ExplicitStates) && !FOR_LOOPS.iter().any(|&strategy| self.forces(strategy))
+        self.allows(Strategy::ExplicitStates)
+            && !FOR_LOOPS.iter().any(|&strategy| self.forces(strategy))
     }
 
     /// Whether a counted loop is unrolled.
@@ -109,7 +111,11 @@ impl Strategies {
         if !shape.reads_counter && self.forces(Strategy::Squaring) {
             return false;
         }
-        let max_steps = if shape.reads_counter { THRESHOLDS.max_unrolled_steps } else { THRESHOLDS.max_repeated_steps };
+        let max_steps = if shape.reads_counter {
+            THRESHOLDS.max_unrolled_steps
+        } else {
+            THRESHOLDS.max_repeated_steps
+        };
         self.picks(Strategy::Unrolling, shape.length <= max_steps || shape.iterations == 1)
     }
 
@@ -126,16 +132,17 @@ impl Strategies {
         Some(attempt)
     }
 
-    /// Whether a counted loop is kept from a batch, which would run each iteration, so that it can be squared.
+    /// Whether a counted loop is kept from a batch, which would run each iteration, so that it can
+    /// be squared.
     pub fn saves_for_squaring(self, length: u64) -> bool {
         self.picks(Strategy::Squaring, length > THRESHOLDS.max_iterated_length)
     }
 
     /// What to try on a `while`, in order. The last attempt gets all that is left of the budget.
     ///
-    /// Iterating factored is cheap if the variables stay independent, and soon shows if they do not.
-    /// Listing states is the general method, but a state must fit a word. What is left is a loop
-    /// that is too wide for that, and perhaps carries little from one iteration to the next.
+    /// Iterating factored is cheap if the variables stay independent, and soon shows if they do
+    /// not. Listing states is the general method, but a state must fit a word. What is left is a
+    /// loop that is too wide for that, and perhaps carries little from one iteration to the next.
     pub fn for_while(self, shape: WhileShape) -> Vec<Attempt> {
         let fits_word = shape.bits <= u64::BITS;
         let can_list = fits_word && self.allows(Strategy::ExplicitStates);
@@ -146,7 +153,9 @@ impl Strategies {
         };
 
         let mut attempts = Vec::new();
-        let applicable = [iterating, last_resort].into_iter().chain(fits_word.then_some(Strategy::ExplicitStates));
+        let applicable = [iterating, last_resort]
+            .into_iter()
+            .chain(fits_word.then_some(Strategy::ExplicitStates));
         if let Some(forced) = applicable.into_iter().find(|&strategy| self.forces(strategy)) {
             attempts.push(Attempt::new(forced, 2, "it is forced"));
         }
@@ -169,11 +178,13 @@ impl Strategies {
 
     /// Whether an iteration is cut into layers, given the bits that it carries and its fan-out.
     pub fn layers(self, carried_bits: u32, fan_out: u32) -> bool {
-        let is_dense = carried_bits >= THRESHOLDS.min_layered_bits && fan_out >= THRESHOLDS.min_layered_fan_out;
+        let is_dense = carried_bits >= THRESHOLDS.min_layered_bits
+            && fan_out >= THRESHOLDS.min_layered_fan_out;
         self.picks(Strategy::Layering, is_dense)
     }
 
-    /// Whether to look for a variable to condition on, before a step that would otherwise make a large factor.
+    /// Whether to look for a variable to condition on, before a step that would otherwise make a
+    /// large factor.
     #[inline]
     pub fn conditions(self, would_be_large: bool) -> bool {
         would_be_large || self.forces(Strategy::Conditioning)
@@ -184,11 +195,13 @@ impl Strategies {
     pub fn batches_step(self, shape: StepShape) -> bool {
         let small = THRESHOLDS.small_factor_rows;
         let rows_after = shape.joined_rows.saturating_mul(1 << shape.growth_bits.min(16));
-        let stays_small = rows_after <= 2 * small || shape.written_variables == 1 && shape.joined_rows <= small;
+        let stays_small =
+            rows_after <= 2 * small || shape.written_variables == 1 && shape.joined_rows <= small;
         self.picks(Strategy::Batching, stays_small)
     }
 
-    /// If a factor of so many rows stays joint over the steps that follow, the bits that it may take in.
+    /// If a factor of so many rows stays joint over the steps that follow, the bits that it may
+    /// take in.
     #[inline]
     pub fn batch_intake_bits(self, rows: usize) -> Option<u32> {
         if !self.picks(Strategy::Batching, rows >= THRESHOLDS.large_factor_rows) {
@@ -208,13 +221,21 @@ impl Strategies {
     #[inline]
     pub fn caches_transitions(self, rows: usize, read_bits: u32) -> bool {
         let often_agree = read_bits <= rows.max(1).ilog2() + 3;
-        read_bits <= THRESHOLDS.max_cached_bits && self.picks(Strategy::TransitionCache, often_agree)
+        read_bits <= THRESHOLDS.max_cached_bits
+            && self.picks(Strategy::TransitionCache, often_agree)
     }
 
-    /// Whether a compound step is run once for each value of the bits that it touches, and not for each row.
+    /// Whether a compound step is run once for each value of the bits that it touches, and not for
+    /// each row.
     #[inline]
-    pub fn caches_compound(self, rows: usize, fan_out: u32, touched_bits: impl FnOnce() -> u32) -> bool {
-        let are_many = rows >= 4 * THRESHOLDS.min_cached_rows && fan_out <= THRESHOLDS.max_cached_fan_out;
+    pub fn caches_compound(
+        self,
+        rows: usize,
+        fan_out: u32,
+        touched_bits: impl FnOnce() -> u32,
+    ) -> bool {
+        let are_many =
+            rows >= 4 * THRESHOLDS.min_cached_rows && fan_out <= THRESHOLDS.max_cached_fan_out;
         // Each value is run as one row, which must not come back here.
         if rows < 2 || !self.picks(Strategy::TransitionCache, are_many) {
             return false;
@@ -242,8 +263,8 @@ impl Strategies {
             return left / 2;
         }
         let ComponentShape { states, transitions } = shape;
-        let is_thin =
-            transitions <= 2 * states && states <= THRESHOLDS.max_thin_states || transitions <= states + states / 8;
+        let is_thin = transitions <= 2 * states && states <= THRESHOLDS.max_thin_states
+            || transitions <= states + states / 8;
         if is_thin || !self.sweeps_before_factorising() {
             return 0;
         }

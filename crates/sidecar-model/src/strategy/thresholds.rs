@@ -17,7 +17,8 @@ pub struct Thresholds {
     pub tabulation_units: u64,
     /// A counted loop gets more, since its table saves the most.
     pub table_power_units: u64,
-    /// Even the smallest budget allows this for a table. It is about what lowering a statement costs.
+    /// Even the smallest budget allows this for a table. It is about what lowering a statement
+    /// costs.
     pub min_tabulation_units: u64,
     /// A loop with more states waits for the root, which knows the few values that it starts from.
     pub max_tabulated_loop_states: usize,
@@ -43,21 +44,25 @@ pub struct Thresholds {
     pub min_entangled_tables: usize,
 
     // Specialising and slicing.
-    /// A loop that reads its counter is unrolled up to so many steps, since its elements are then known.
+    /// A loop that reads its counter is unrolled up to so many steps, since its elements are then
+    /// known.
     pub max_unrolled_steps: u64,
     /// One that does not is only unrolled to learn ranges, so only if that is cheap.
     pub max_repeated_steps: u64,
-    /// Each level of loops doubles the passes that a fixpoint takes, so deeper ones assume the worst.
+    /// Each level of loops doubles the passes that a fixpoint takes, so deeper ones assume the
+    /// worst.
     pub max_fixpoint_depth: usize,
 
     // Factored distributions.
     /// A factor of up to so many rows costs less than keeping its variables apart would.
     pub small_factor_rows: usize,
-    /// A larger factor is not sorted or searched for independent variables, which costs more than a step.
+    /// A larger factor is not sorted or searched for independent variables, which costs more than a
+    /// step.
     pub max_canonical_rows: usize,
     /// A variable with more values is not tested for independence.
     pub max_independent_values: usize,
-    /// A term of a mixture is tried against so many before it, to see whether the two can be added up.
+    /// A term of a mixture is tried against so many before it, to see whether the two can be added
+    /// up.
     pub mixture_window: usize,
     /// A mixture with more terms is given up, for one joint factor.
     pub max_mixture_terms: usize,
@@ -66,7 +71,8 @@ pub struct Thresholds {
     /// The most values of an index that is conditioned on.
     pub max_conditioned_indices: usize,
 
-    // Variable elimination. Running forward stops at one of these signs that another order would pay.
+    // Variable elimination. Running forward stops at one of these signs that another order would
+    // pay.
     /// The rows of one factor.
     pub wide_factor_rows: usize,
     /// The rows of a join of several.
@@ -100,7 +106,8 @@ pub struct Thresholds {
     /// The states of a loop over so few bits fit the default budget, so nothing is held back for
     /// another strategy.
     pub surely_explicit_bits: u32,
-    /// What listing one state costs. A strategy that is tried first may take about as long as that would.
+    /// What listing one state costs. A strategy that is tried first may take about as long as that
+    /// would.
     pub units_per_explicit_state: u64,
     /// Iterating factored stops after so many iterations in which nothing was independent.
     pub max_unfactored_iterations: usize,

@@ -23,8 +23,12 @@ impl Condition {
 
     pub(crate) fn compare(left: Expr, order: Order, right: Expr) -> Self {
         match (left, right) {
-            (subject, Expr::Literal(constant)) => Self::Test(subject, Test::Compare(order, constant)),
-            (Expr::Literal(constant), subject) => Self::Test(subject, Test::Compare(order.mirrored(), constant)),
+            (subject, Expr::Literal(constant)) => {
+                Self::Test(subject, Test::Compare(order, constant))
+            }
+            (Expr::Literal(constant), subject) => {
+                Self::Test(subject, Test::Compare(order.mirrored(), constant))
+            }
             (left, right) => Self::Compare(left, order, right),
         }
     }
@@ -55,11 +59,14 @@ impl Condition {
                 [yes, no]
             }
             Self::Test(subject, test) => facts.allows(subject, test),
-            Self::Compare(left, order, right) => against_constant(left, *order, right, facts).allows(facts),
+            Self::Compare(left, order, right) => {
+                against_constant(left, *order, right, facts).allows(facts)
+            }
         }
     }
 
-    /// The cases of `cases` in which it is false, and those in which it is true. `None` if they are too many.
+    /// The cases of `cases` in which it is false, and those in which it is true. `None` if they are
+    /// too many.
     pub(crate) fn split(&self, cases: Vec<Facts>) -> Option<[Vec<Facts>; 2]> {
         let mut sides = [Vec::new(), Vec::new()];
         match self {
@@ -78,7 +85,8 @@ impl Condition {
             }
             Self::Compare(left, order, right) => {
                 for facts in cases {
-                    let case_sides = against_constant(left, *order, right, &facts).split(vec![facts])?;
+                    let case_sides =
+                        against_constant(left, *order, right, &facts).split(vec![facts])?;
                     for (side, cases) in sides.iter_mut().zip(case_sides) {
                         side.extend(cases);
                     }
@@ -88,7 +96,9 @@ impl Condition {
                 for facts in cases {
                     let named = named(subject, &facts);
                     let allowed = facts.allows(&named, test);
-                    for result in [false, true].into_iter().filter(|&result| allowed[usize::from(result)]) {
+                    for result in
+                        [false, true].into_iter().filter(|&result| allowed[usize::from(result)])
+                    {
                         let case = sides[usize::from(result)].push_mut(facts.clone());
                         if let (Expr::Read(field), [true, true]) = (&named, allowed) {
                             case.assume(field, test, result);
@@ -101,12 +111,17 @@ impl Condition {
     }
 }
 
-/// Two sides that are both unknown are compared by their difference, so that `a < b` and `a >= b` cover all.
+/// Two sides that are both unknown are compared by their difference, so that `a < b` and `a >= b`
+/// cover all.
 fn against_constant(left: &Expr, order: Order, right: &Expr, facts: &Facts) -> Condition {
-    let known = |side: &Expr| facts.value(side).filter(|datum| !matches!(datum, Datum::Absent | Datum::Compound));
+    let known = |side: &Expr| {
+        facts.value(side).filter(|datum| !matches!(datum, Datum::Absent | Datum::Compound))
+    };
     match (known(left), known(right)) {
         (_, Some(constant)) => Condition::Test(left.clone(), Test::Compare(order, constant)),
-        (Some(constant), _) => Condition::Test(right.clone(), Test::Compare(order.mirrored(), constant)),
+        (Some(constant), _) => {
+            Condition::Test(right.clone(), Test::Compare(order.mirrored(), constant))
+        }
         _ if left > right => against_constant(right, order.mirrored(), left, facts),
         _ => {
             let difference = Expr::Difference(Box::new([left.clone(), right.clone()]));
@@ -117,7 +132,11 @@ fn against_constant(left: &Expr, order: Order, right: &Expr, facts: &Facts) -> C
 
 /// A sum of unknown fields gets a name, so that its tests can be remembered.
 fn named(subject: &Expr, facts: &Facts) -> Expr {
-    if subject.is_arithmetic() && facts.value(subject).is_none() { computed(subject) } else { subject.clone() }
+    if subject.is_arithmetic() && facts.value(subject).is_none() {
+        computed(subject)
+    } else {
+        subject.clone()
+    }
 }
 
 fn computed(expr: &Expr) -> Expr {

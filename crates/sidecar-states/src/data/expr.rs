@@ -70,20 +70,24 @@ impl Expr {
     /// The part of this at `path`.
     pub(crate) fn at(&self, path: &[Step]) -> Self {
         let Some((step, rest)) = path.split_first() else { return self.clone() };
-        let or_absent = |part: Option<&Self>| part.map_or(Self::Literal(Datum::Absent), |part| part.at(rest));
+        let or_absent =
+            |part: Option<&Self>| part.map_or(Self::Literal(Datum::Absent), |part| part.at(rest));
         match (self, step) {
-            (Self::Read(field), _) if field.len() + path.len() <= MAX_STEPS => Self::Read([field, path].concat()),
+            (Self::Read(field), _) if field.len() + path.len() <= MAX_STEPS => {
+                Self::Read([field, path].concat())
+            }
             (Self::Object(members), Step::Key(key)) => {
                 or_absent(members.iter().rfind(|(member, _)| member == key).map(|(_, value)| value))
             }
             (Self::Array(items), Step::Index(index)) => or_absent(items.get(*index)),
             (Self::Array(items), Step::Length) => Self::number(items.len() as f64),
-            (Self::Put(parts, stored_at), _) => match (path.strip_prefix(&stored_at[..]), stored_at.strip_prefix(path))
-            {
-                (Some(inside), _) => parts[1].at(inside),
-                (_, Some(below)) => parts[0].at(path).with(below, parts[1].clone()),
-                _ => parts[0].at(path),
-            },
+            (Self::Put(parts, stored_at), _) => {
+                match (path.strip_prefix(&stored_at[..]), stored_at.strip_prefix(path)) {
+                    (Some(inside), _) => parts[1].at(inside),
+                    (_, Some(below)) => parts[0].at(path).with(below, parts[1].clone()),
+                    _ => parts[0].at(path),
+                }
+            }
             (Self::Literal(_), Step::Key(_)) => Self::Literal(Datum::Absent),
             _ => Self::Unknown,
         }
@@ -92,7 +96,9 @@ impl Expr {
     /// This, and the operands of its arithmetic.
     pub(crate) fn terms(&self) -> Vec<&Self> {
         match self {
-            Self::Sum(parts) | Self::Difference(parts) => parts.iter().flat_map(Self::terms).collect(),
+            Self::Sum(parts) | Self::Difference(parts) => {
+                parts.iter().flat_map(Self::terms).collect()
+            }
             only => vec![only],
         }
     }

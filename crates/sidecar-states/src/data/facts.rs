@@ -1,6 +1,9 @@
 //! What is known of the data at one point of a run.
 //!
-//! A field has a known value, or a list of tests that it has passed and failed. Whether such a list can be satisfied is decided by trying the values at and next to its constants, since comparisons cannot tell any others from those. A counter that passes the largest constant is widened to "beyond it", so there are finitely many facts.
+//! A field has a known value, or a list of tests that it has passed and failed. Whether such a list
+//! can be satisfied is decided by trying the values at and next to its constants, since comparisons
+//! cannot tell any others from those. A counter that passes the largest constant is widened to
+//! "beyond it", so there are finitely many facts.
 
 use std::collections::BTreeMap;
 
@@ -43,9 +46,17 @@ impl Facts {
         self.0.values().filter_map(number).fold(0.0, |most, number| most.max(number.abs()))
     }
 
-    /// What is known of `wanted` after `effect`. Of a sum past `horizon`, only that is kept, so counters stay finite.
-    pub(crate) fn after<'a>(&self, effect: &Effect, wanted: impl Iterator<Item = &'a Field>, horizon: f64) -> Self {
-        let beyond = |order: Order, bound: f64| Fact::Tested(vec![(Test::Compare(order, Datum::of(bound)), true)]);
+    /// What is known of `wanted` after `effect`. Of a sum past `horizon`, only that is kept, so
+    /// counters stay finite.
+    pub(crate) fn after<'a>(
+        &self,
+        effect: &Effect,
+        wanted: impl Iterator<Item = &'a Field>,
+        horizon: f64,
+    ) -> Self {
+        let beyond = |order: Order, bound: f64| {
+            Fact::Tested(vec![(Test::Compare(order, Datum::of(bound)), true)])
+        };
         let fact = |field: &Field| {
             let source = effect.source(field);
             let fact = match self.fact(&source)? {
@@ -104,7 +115,9 @@ impl Facts {
     pub(crate) fn is_well_typed(&self) -> bool {
         self.0.iter().all(|(field, fact)| match fact {
             Fact::Is(_) => true,
-            Fact::Tested(results) => is_possible(results, Typing::AsTested, field.last() == Some(&Step::Length)),
+            Fact::Tested(results) => {
+                is_possible(results, Typing::AsTested, field.last() == Some(&Step::Length))
+            }
         })
     }
 
@@ -120,8 +133,12 @@ impl Facts {
                     (Fact::Is(left), Fact::Is(right)) => {
                         Some(Fact::Is(Datum::of(left.number()? + sign * right.number()?)))
                     }
-                    (Fact::Tested(results), Fact::Is(step)) => moved(&results, sign * step.number()?),
-                    (Fact::Is(step), Fact::Tested(results)) if sign > 0.0 => moved(&results, step.number()?),
+                    (Fact::Tested(results), Fact::Is(step)) => {
+                        moved(&results, sign * step.number()?)
+                    }
+                    (Fact::Is(step), Fact::Tested(results)) if sign > 0.0 => {
+                        moved(&results, step.number()?)
+                    }
                     _ => None,
                 }
             }
@@ -138,7 +155,8 @@ fn moved(results: &[(Test, bool)], step: f64) -> Option<Fact> {
     Some(Fact::Tested(vec![kept.clone()]))
 }
 
-/// Whether some value gives all of `results`. One at, or next to, a constant in them does if any does.
+/// Whether some value gives all of `results`. One at, or next to, a constant in them does if any
+/// does.
 fn is_possible(results: &[(Test, bool)], typing: Typing, is_count: bool) -> bool {
     let Some(((newest, result), earlier)) = results.split_last() else { return true };
     if earlier.iter().any(|(test, earlier_result)| test == newest && earlier_result != result) {
@@ -157,13 +175,21 @@ fn is_possible(results: &[(Test, bool)], typing: Typing, is_count: bool) -> bool
     let near = |test: &Test| match test {
         Test::Compare(_, Datum::Number(number)) if is_count => {
             let whole = number.0.floor();
-            [whole + 1.0, whole, whole - 1.0, 0.0].into_iter().filter(|&count| count >= 0.0).map(Datum::of).collect()
+            [whole + 1.0, whole, whole - 1.0, 0.0]
+                .into_iter()
+                .filter(|&count| count >= 0.0)
+                .map(Datum::of)
+                .collect()
         }
         Test::Compare(_, Datum::Number(number)) => {
             [number.0.next_up(), number.0, number.0.next_down()].map(Datum::of).into()
         }
         Test::Compare(_, Datum::Text(text)) | Test::Matches(text) => {
-            vec![Datum::Text(format!("{text}\0").into()), Datum::Text(text.clone()), Datum::Text("".into())]
+            vec![
+                Datum::Text(format!("{text}\0").into()),
+                Datum::Text(text.clone()),
+                Datum::Text("".into()),
+            ]
         }
         Test::Compare(_, Datum::Bool(_)) => vec![Datum::Bool(true), Datum::Bool(false)],
         Test::Is(Type::Present) => vec![Datum::Absent],
@@ -182,8 +208,12 @@ fn is_possible(results: &[(Test, bool)], typing: Typing, is_count: bool) -> bool
     if let (Test::Compare(_, datum), true) = (newest, is_fixed) {
         return fits(datum);
     }
-    let is_untyped = typing == Typing::Any || results.iter().all(|(test, _)| *test == Test::Is(Type::Present));
-    let others =
-        is_untyped.then(of_any_type).into_iter().flatten().chain((typing == Typing::Any).then_some(Datum::Absent));
+    let is_untyped =
+        typing == Typing::Any || results.iter().all(|(test, _)| *test == Test::Is(Type::Present));
+    let others = is_untyped
+        .then(of_any_type)
+        .into_iter()
+        .flatten()
+        .chain((typing == Typing::Any).then_some(Datum::Absent));
     others.chain(results.iter().rev().flat_map(|(test, _)| near(test))).any(|datum| fits(&datum))
 }

@@ -37,10 +37,16 @@ impl Term {
         match self {
             Self::Truth(condition) => condition,
             Self::Value(value) => {
-                let is = |truth: bool| Condition::Test(value.clone(), Test::Compare(Order::Equal, Datum::Bool(truth)));
+                let is = |truth: bool| {
+                    Condition::Test(value.clone(), Test::Compare(Order::Equal, Datum::Bool(truth)))
+                };
                 // A value of another type may count as either.
-                let is_other = Condition::Test(value.clone(), Test::Opaque("counts as true".into()));
-                Condition::Any(vec![is(true), Condition::All(vec![Condition::Not(Box::new(is(false))), is_other])])
+                let is_other =
+                    Condition::Test(value.clone(), Test::Opaque("counts as true".into()));
+                Condition::Any(vec![
+                    is(true),
+                    Condition::All(vec![Condition::Not(Box::new(is(false))), is_other]),
+                ])
             }
         }
     }
@@ -70,7 +76,8 @@ impl<'a> Parser<'a> {
     }
 
     fn junction(&mut self, word: &str) -> Option<Term> {
-        let operand = |this: &mut Self| if word == "or" { this.junction("and") } else { this.comparison() };
+        let operand =
+            |this: &mut Self| if word == "or" { this.junction("and") } else { this.comparison() };
         let first = operand(self)?;
         if !self.eat(word) {
             return Some(first);
@@ -92,7 +99,9 @@ impl<'a> Parser<'a> {
             (">=", Order::AtLeast),
         ];
         let left = self.sum()?;
-        let Some(&(_, order)) = ORDERS.iter().find(|(sign, _)| self.eat(sign)) else { return Some(left) };
+        let Some(&(_, order)) = ORDERS.iter().find(|(sign, _)| self.eat(sign)) else {
+            return Some(left);
+        };
         Some(Term::Truth(match (left, self.sum()?.value()) {
             (Term::Truth(inner), Expr::Literal(Datum::Bool(value)))
                 if matches!(order, Order::Equal | Order::Unequal) =>
@@ -127,7 +136,9 @@ impl<'a> Parser<'a> {
             "true" | "false" => Expr::Literal(Datum::Bool(token == "true")),
             "null" => Expr::Literal(Datum::Null),
             _ if token.starts_with(['"', '\'']) && token.contains(['\\', '$']) => Expr::Unknown,
-            _ if token.starts_with(['"', '\'']) => Expr::Literal(Datum::Text(token[1..token.len() - 1].into())),
+            _ if token.starts_with(['"', '\'']) => {
+                Expr::Literal(Datum::Text(token[1..token.len() - 1].into()))
+            }
             _ if token.starts_with('$') && self.eat("(") => return self.call(token, start),
             _ if token.starts_with('$') => self.path(&token[1..])?,
             _ => Expr::number(token.parse().ok().filter(|number: &f64| number.is_finite())?),
@@ -159,10 +170,13 @@ impl<'a> Parser<'a> {
             let first = first.parse::<u16>().ok()?;
             let last = last.parse::<u16>().ok().filter(|&last| last <= 1000)?;
             self.next += 4;
-            return Some(Expr::Array((first..=last).map(|number| Expr::number(number.into())).collect()));
+            return Some(Expr::Array(
+                (first..=last).map(|number| Expr::number(number.into())).collect(),
+            ));
         }
         let items = self.list("]", |this| this.junction("or").map(Term::value))?;
-        let is_literal = items.iter().all(|item| matches!(item, Expr::Literal(_) | Expr::Object(_)));
+        let is_literal =
+            items.iter().all(|item| matches!(item, Expr::Literal(_) | Expr::Object(_)));
         Some(if is_literal { Expr::Array(items) } else { Expr::Unknown })
     }
 
@@ -171,7 +185,9 @@ impl<'a> Parser<'a> {
             let argument = self.rest_of_parentheses()?;
             return Some(match name {
                 "$not" => Term::Truth(Condition::Not(Box::new(argument.condition()))),
-                "$exists" => Term::Truth(Condition::Test(argument.value(), Test::Is(Type::Present))),
+                "$exists" => {
+                    Term::Truth(Condition::Test(argument.value(), Test::Is(Type::Present)))
+                }
                 _ => Term::Value(argument.value().at(&[Step::Length])),
             });
         }
@@ -181,17 +197,23 @@ impl<'a> Parser<'a> {
             depth += i32::from(token == "(") - i32::from(token == ")");
         }
         let text = self.tokens[start..self.next].concat();
-        let varies = ["$random", "$uuid", "$shuffle", "$now", "$millis"].iter().any(|function| text.contains(function));
-        Some(Term::Value(if varies { Expr::Unknown } else { Expr::computed(Computed::Written(text.into())) }))
+        let varies = ["$random", "$uuid", "$shuffle", "$now", "$millis"]
+            .iter()
+            .any(|function| text.contains(function));
+        Some(Term::Value(if varies {
+            Expr::Unknown
+        } else {
+            Expr::computed(Computed::Written(text.into()))
+        }))
     }
 
     fn path(&mut self, root: &str) -> Option<Expr> {
         let mut steps = Vec::new();
         loop {
             if self.eat(".") {
-                let key = self
-                    .take()
-                    .filter(|key| key.starts_with(|first: char| first.is_alphabetic() || "_`".contains(first)))?;
+                let key = self.take().filter(|key| {
+                    key.starts_with(|first: char| first.is_alphabetic() || "_`".contains(first))
+                })?;
                 steps.push(Step::Key(key.trim_matches('`').into()));
             } else if self.eat("[") {
                 let index = self.take()?.parse().ok()?;
@@ -203,8 +225,11 @@ impl<'a> Parser<'a> {
                 break;
             }
         }
-        let after =
-            |keys: &[&str]| steps.strip_prefix(&keys.iter().map(|&key| Step::Key(key.into())).collect::<Vec<_>>()[..]);
+        let after = |keys: &[&str]| {
+            steps.strip_prefix(
+                &keys.iter().map(|&key| Step::Key(key.into())).collect::<Vec<_>>()[..],
+            )
+        };
         Some(match root {
             "states" if let Some(rest) = after(&["input"]) => Expr::input().at(rest),
             "states" if let Some(rest) = after(&["result"]) => self.result.at(rest),
@@ -221,9 +246,13 @@ fn tokens(source: &str) -> Option<Vec<&str>> {
     let mut tokens = Vec::new();
     let mut rest = source.trim();
     while let Some(first) = rest.chars().next() {
-        let span = |rest: &str, is_part: fn(char) -> bool| rest.find(|letter| !is_part(letter)).unwrap_or(rest.len());
+        let span = |rest: &str, is_part: fn(char) -> bool| {
+            rest.find(|letter| !is_part(letter)).unwrap_or(rest.len())
+        };
         let length = match first {
-            '"' | '\'' | '`' => rest[1..].find(first).filter(|&end| !rest[..=end].ends_with('\\'))? + 2,
+            '"' | '\'' | '`' => {
+                rest[1..].find(first).filter(|&end| !rest[..=end].ends_with('\\'))? + 2
+            }
             '0'..='9' => {
                 let whole = span(rest, |letter| letter.is_ascii_digit());
                 let fraction = rest[whole..]

@@ -60,8 +60,9 @@ fn steps(mut text: &str) -> Option<Field> {
 }
 
 fn quoted(text: &str) -> Option<&str> {
-    let inside =
-        |quote: char| text.strip_prefix(quote)?.strip_suffix(quote).filter(|inner| !inner.contains([quote, '\\']));
+    let inside = |quote: char| {
+        text.strip_prefix(quote)?.strip_suffix(quote).filter(|inner| !inner.contains([quote, '\\']))
+    };
     inside('\'').or_else(|| inside('"'))
 }
 
@@ -73,8 +74,11 @@ fn intrinsic(text: &str, input: &Expr) -> Option<Expr> {
         (text @ ("true" | "false"), _) => Expr::Literal(Datum::Bool(text == "true")),
         (text, _) => expression(text, input),
     };
-    let arguments: Vec<Expr> =
-        arguments(rest).into_iter().filter(|argument| !argument.trim().is_empty()).map(argument).collect();
+    let arguments: Vec<Expr> = arguments(rest)
+        .into_iter()
+        .filter(|argument| !argument.trim().is_empty())
+        .map(argument)
+        .collect();
     match (name.trim(), &arguments[..]) {
         ("MathAdd", [left, right]) => Some(Expr::Sum(Box::new([left.clone(), right.clone()]))),
         ("ArrayLength", [array]) => Some(array.at(&[Step::Length])),
@@ -82,10 +86,12 @@ fn intrinsic(text: &str, input: &Expr) -> Option<Expr> {
         ("ArrayRange", [Expr::Literal(first), Expr::Literal(last), Expr::Literal(step)]) => {
             let first = first.number()?;
             let step = step.number()?;
-            let last_index =
-                Some((last.number()? - first) / step).filter(|last_index| (0.0..1000.0).contains(last_index))?;
+            let last_index = Some((last.number()? - first) / step)
+                .filter(|last_index| (0.0..1000.0).contains(last_index))?;
             Some(Expr::Array(
-                (0..=last_index as u32).map(|index| Expr::number(first + f64::from(index) * step)).collect(),
+                (0..=last_index as u32)
+                    .map(|index| Expr::number(first + f64::from(index) * step))
+                    .collect(),
             ))
         }
         _ => None,

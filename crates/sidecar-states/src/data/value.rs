@@ -94,7 +94,9 @@ impl Test {
                 (Datum::Compound, Datum::Compound) => return None,
                 _ => (datum == other).then_some(Ordering::Equal),
             }),
-            (Self::Matches(pattern), Datum::Text(text)) if !pattern.contains('\\') => matches(pattern, text),
+            (Self::Matches(pattern), Datum::Text(text)) if !pattern.contains('\\') => {
+                matches(pattern, text)
+            }
             (Self::Matches(_), Datum::Text(_)) => return None,
             (Self::Is(Type::Present), _)
             | (Self::Is(Type::Null), Datum::Null)
@@ -110,5 +112,7 @@ fn matches(pattern: &str, text: &str) -> bool {
     let Some((first, rest)) = pattern.split_once('*') else { return pattern == text };
     let (middle, last) = rest.rsplit_once('*').unwrap_or(("", rest));
     let between = text.strip_prefix(first).and_then(|text| text.strip_suffix(last));
-    between.is_some_and(|text| middle.split('*').try_fold(text, |text, part| Some(text.split_once(part)?.1)).is_some())
+    between.is_some_and(|text| {
+        middle.split('*').try_fold(text, |text, part| Some(text.split_once(part)?.1)).is_some()
+    })
 }

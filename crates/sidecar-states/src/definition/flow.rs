@@ -1,4 +1,5 @@
-//! Reads the fields that move data. The two query languages share no spelling, so both are read at once.
+//! Reads the fields that move data. The two query languages share no spelling, so both are read at
+//! once.
 
 use crate::{
     Name,
@@ -13,7 +14,9 @@ pub(super) fn input<S, T>(fields: &Json<S, T>) -> Expr {
 
 /// The first of `keys` as a template over `input`, or else `input` itself.
 pub(super) fn shaped<S, T>(fields: &Json<S, T>, keys: &[&str], input: Expr) -> Expr {
-    keys.iter().find_map(|key| fields.get(key)).map_or(input.clone(), |written| template(written, &input))
+    keys.iter()
+        .find_map(|key| fields.get(key))
+        .map_or(input.clone(), |written| template(written, &input))
 }
 
 /// What a state or a catcher with these fields does, once it has `result`.
@@ -45,9 +48,14 @@ pub(super) fn passing<S, T>(fields: &Json<S, T>, rule: &Json<S, T>) -> Effect {
 
 /// A number that is written under `key`, or found by a path under `keyPath`.
 pub(super) fn amount<S, T>(fields: &Json<S, T>, key: &str) -> Option<Expr> {
-    let written = |value: &Json<S, T>| value.number().map_or_else(|| template(value, &Expr::Unknown), Expr::number);
+    let written = |value: &Json<S, T>| {
+        value.number().map_or_else(|| template(value, &Expr::Unknown), Expr::number)
+    };
     let path = format!("{key}Path");
-    fields.get(key).map(written).or_else(|| fields.get(&path).map(|_| selected(fields, &path, input(fields))))
+    fields
+        .get(key)
+        .map(written)
+        .or_else(|| fields.get(&path).map(|_| selected(fields, &path, input(fields))))
 }
 
 /// The part of `whole` that the path under `key` names.
@@ -81,7 +89,10 @@ fn effect<S, T>(fields: &Json<S, T>, output: Expr, result: &Expr) -> Effect {
         Some(Expr::Object(members)) => Some(members),
         Some(_) => None,
     };
-    Effect::Written { output: fields.get("Output").map_or(output, |written| template(written, result)), assigned }
+    Effect::Written {
+        output: fields.get("Output").map_or(output, |written| template(written, result)),
+        assigned,
+    }
 }
 
 /// `subject` is JSONPath's `$`, and JSONata's `$states.result`.
@@ -92,8 +103,12 @@ fn template<S, T>(value: &Json<S, T>, subject: &Expr) -> Expr {
         (None, _) => (key.clone(), template(value, subject)),
     };
     match value {
-        Json::Text(text) if let Some(source) = jsonata::source(text) => jsonata::expression(source, subject),
-        Json::Array(items) => Expr::Array(items.iter().map(|item| template(item, subject)).collect()),
+        Json::Text(text) if let Some(source) = jsonata::source(text) => {
+            jsonata::expression(source, subject)
+        }
+        Json::Array(items) => {
+            Expr::Array(items.iter().map(|item| template(item, subject)).collect())
+        }
         Json::Object(members) => Expr::Object(members.iter().map(member).collect()),
         _ => literal(value),
     }

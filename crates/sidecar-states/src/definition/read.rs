@@ -19,8 +19,10 @@ use crate::{
 };
 
 const TYPES: [&str; 8] = ["Task", "Choice", "Pass", "Wait", "Succeed", "Fail", "Parallel", "Map"];
-/// Fields whose loss would silently change the result, so a key that is nearly one of them is an error.
-const OPTIONAL_FIELDS: [&str; 5] = ["Retry", "Catch", "Default", "MaxAttempts", "ToleratedFailureCount"];
+/// Fields whose loss would silently change the result, so a key that is nearly one of them is an
+/// error.
+const OPTIONAL_FIELDS: [&str; 5] =
+    ["Retry", "Catch", "Default", "MaxAttempts", "ToleratedFailureCount"];
 /// Fields for which it is not clear which of two would count.
 const CONTROL_FIELDS: [&str; 12] = [
     "Type",
@@ -57,7 +59,13 @@ pub(crate) struct Reading<'a, S> {
 
 impl<'a, S> Reading<'a, S> {
     pub(crate) fn of<T>(name: Name, fields: &'a Fields<S, T>) -> Self {
-        let state = State { name, kind: Kind::Pass, jumps: Vec::new(), next: None, handlers: Handlers::default() };
+        let state = State {
+            name,
+            kind: Kind::Pass,
+            jumps: Vec::new(),
+            next: None,
+            handlers: Handlers::default(),
+        };
         let (jump_paths, errors, scopes, flaws, has_computed_error) = Default::default();
         let mut reading = Self { state, jump_paths, errors, scopes, flaws, has_computed_error };
         reading.check_keys(fields, &[]);
@@ -85,7 +93,8 @@ impl<'a, S> Reading<'a, S> {
             "Succeed" => Kind::Pass,
             "Fail" => {
                 let error = fields.get("Error");
-                self.has_computed_error = fields.get("ErrorPath").is_some() || error.is_some_and(Json::is_computed);
+                self.has_computed_error =
+                    fields.get("ErrorPath").is_some() || error.is_some_and(Json::is_computed);
                 Kind::Fail(error.and_then(Json::text).cloned())
             }
             "Choice" => self.choice(fields),
@@ -93,7 +102,10 @@ impl<'a, S> Reading<'a, S> {
                 let shaped = || flow::shaped(fields, &["Parameters"], flow::input(fields));
                 self.transition(
                     fields,
-                    flow::with_result(fields, fields.get("Result").map_or_else(shaped, flow::literal)),
+                    flow::with_result(
+                        fields,
+                        fields.get("Result").map_or_else(shaped, flow::literal),
+                    ),
                 );
                 Kind::Pass
             }
@@ -111,7 +123,10 @@ impl<'a, S> Reading<'a, S> {
                 }
             }
             unknown => {
-                let error = Diagnostic::error(format!("unknown state type {}", quoted(unknown)), TextRange::default());
+                let error = Diagnostic::error(
+                    format!("unknown state type {}", quoted(unknown)),
+                    TextRange::default(),
+                );
                 let error = error.with_help(format!("the types are {}", TYPES.join(", ")));
                 self.flaws.push((error.with_suggestion(unknown, TYPES), field(&[], "Type")));
                 Kind::Pass
@@ -120,13 +135,18 @@ impl<'a, S> Reading<'a, S> {
     }
 
     fn transition<T>(&mut self, fields: &Fields<S, T>, effect: Effect) {
-        let ends =
-            |end: &Fields<S, T>| matches!(end, Json::Bool(true)) || end.text().is_some_and(|text| &**text == "true");
+        let ends = |end: &Fields<S, T>| {
+            matches!(end, Json::Bool(true)) || end.text().is_some_and(|text| &**text == "true")
+        };
         match (fields.get("Next").is_some(), fields.get("End").is_some_and(ends)) {
             (true, false) => self.state.next = self.jump(fields, &[], "Next", effect),
             (false, true) => {}
-            (true, true) => self.error("this state has both `Next` and `\"End\": true`", field(&[], "End")),
-            (false, false) => self.error("this state has neither `Next` nor `\"End\": true`", Path::new()),
+            (true, true) => {
+                self.error("this state has both `Next` and `\"End\": true`", field(&[], "End"))
+            }
+            (false, false) => {
+                self.error("this state has neither `Next` nor `\"End\": true`", Path::new())
+            }
         }
     }
 
@@ -138,14 +158,17 @@ impl<'a, S> Reading<'a, S> {
         }
         let mut rules = Vec::new();
         for (rule, path) in written {
-            if let Some(key) = ["And", "Or", "Not"].into_iter().find(|key| rule.get(key).is_some_and(has_next)) {
+            if let Some(key) =
+                ["And", "Or", "Not"].into_iter().find(|key| rule.get(key).is_some_and(has_next))
+            {
                 self.error("only a rule at the top of `Choices` takes `Next`", field(&path, key));
             }
             let jump = self.jump(rule, &path, "Next", flow::passing(fields, rule));
             rules.extend(jump.map(|jump| (rules::condition(rule, &input), jump)));
         }
-        let default =
-            fields.get("Default").and_then(|_| self.jump(fields, &[], "Default", flow::passing(fields, fields)));
+        let default = fields
+            .get("Default")
+            .and_then(|_| self.jump(fields, &[], "Default", flow::passing(fields, fields)));
         Kind::Choice(Choice { rules, default })
     }
 
@@ -153,12 +176,19 @@ impl<'a, S> Reading<'a, S> {
         if fields.get("Branches").is_none() {
             self.error("a Parallel needs `Branches`", Path::new());
         }
-        self.items(fields, "Branches").into_iter().for_each(|(branch, path)| _ = self.scope(branch, path));
-        Kind::Parallel(Effect::of_output(flow::shaped(fields, &["Parameters", "Arguments"], flow::input(fields))))
+        self.items(fields, "Branches")
+            .into_iter()
+            .for_each(|(branch, path)| _ = self.scope(branch, path));
+        Kind::Parallel(Effect::of_output(flow::shaped(
+            fields,
+            &["Parameters", "Arguments"],
+            flow::input(fields),
+        )))
     }
 
     fn map<T>(&mut self, fields: &'a Fields<S, T>) -> Kind {
-        let Some((key, body)) = ["ItemProcessor", "Iterator"].into_iter().find_map(|key| Some((key, fields.get(key)?)))
+        let Some((key, body)) =
+            ["ItemProcessor", "Iterator"].into_iter().find_map(|key| Some((key, fields.get(key)?)))
         else {
             self.error("a Map needs an `ItemProcessor`", Path::new());
             return Kind::Pass;
@@ -175,13 +205,18 @@ impl<'a, S> Reading<'a, S> {
         let percentage = bound("ToleratedFailurePercentage", 100.0).map(Real);
         let Some(body) = self.scope(body, field(&[], key)) else { return Kind::Pass };
         let tolerance = match (count, percentage) {
-            (None, None) => {
-                body.is_distributed.then_some(Tolerance { count: Some(0), percentage, spares_short_batch: false })
-            }
+            (None, None) => body.is_distributed.then_some(Tolerance {
+                count: Some(0),
+                percentage,
+                spares_short_batch: false,
+            }),
             _ => Some(Tolerance { count, percentage, spares_short_batch: false }),
         };
         let most = if tolerance.is_some() { DISTRIBUTED_CONCURRENCY } else { INLINE_CONCURRENCY };
-        let written = fields.get("MaxConcurrency").or_else(|| fields.get("MaxConcurrencyPath")).map(Json::number);
+        let written = fields
+            .get("MaxConcurrency")
+            .or_else(|| fields.get("MaxConcurrencyPath"))
+            .map(Json::number);
         let batch = self.batch_size(fields);
         let pace = Pace {
             concurrency: written
@@ -194,9 +229,15 @@ impl<'a, S> Reading<'a, S> {
             batch: batch.unwrap_or_else(|most| most),
         };
         let has = |keys: [&str; 2]| keys.iter().any(|key| fields.get(key).is_some());
-        let items = flow::shaped(fields, &["Items"], flow::selected(fields, "ItemsPath", flow::input(fields)));
-        let is_selected = has(["ItemSelector", "Parameters"]) && fields.get("ItemBatcher").is_none();
-        let entry = is_selected.then(|| flow::shaped(fields, &["ItemSelector", "Parameters"], flow::input(fields)));
+        let items = flow::shaped(
+            fields,
+            &["Items"],
+            flow::selected(fields, "ItemsPath", flow::input(fields)),
+        );
+        let is_selected =
+            has(["ItemSelector", "Parameters"]) && fields.get("ItemBatcher").is_none();
+        let entry = is_selected
+            .then(|| flow::shaped(fields, &["ItemSelector", "Parameters"], flow::input(fields)));
         Kind::Map(Map {
             entry: Effect::of_output(entry.unwrap_or(Expr::Unknown)),
             count: if fields.get("ItemReader").is_some() || batch.is_err() {
@@ -208,18 +249,22 @@ impl<'a, S> Reading<'a, S> {
         })
     }
 
-    /// How many items make a batch. If that is only known at run time, the error has what is assumed.
+    /// How many items make a batch. If that is only known at run time, the error has what is
+    /// assumed.
     fn batch_size<T>(&mut self, fields: &Fields<S, T>) -> Result<u64, u64> {
         let Some(batcher) = fields.get("ItemBatcher") else { return Ok(1) };
-        let written = batcher.get("MaxItemsPerBatch").and_then(Json::number).filter(|&most| most >= 1.0);
-        let is_by_size =
-            ["MaxInputBytesPerBatch", "MaxInputBytesPerBatchPath"].iter().any(|key| batcher.get(key).is_some());
+        let written =
+            batcher.get("MaxItemsPerBatch").and_then(Json::number).filter(|&most| most >= 1.0);
+        let is_by_size = ["MaxInputBytesPerBatch", "MaxInputBytesPerBatchPath"]
+            .iter()
+            .any(|key| batcher.get(key).is_some());
         let size = written.map_or(1, |most| most as u64);
         if written.is_some() && !is_by_size {
             return Ok(size);
         }
-        let message =
-            format!("the size of a batch is not known before the workflow runs, so the results assume {size}");
+        let message = format!(
+            "the size of a batch is not known before the workflow runs, so the results assume {size}"
+        );
         let warning = Diagnostic::warning(message, TextRange::default()).with_code(&codes::ASSUMED);
         self.flaws.push((warning, field(&[], "ItemBatcher")));
         Err(size)
@@ -230,11 +275,17 @@ impl<'a, S> Reading<'a, S> {
         for (index, (retrier, path)) in retriers.iter().enumerate() {
             self.check_keys(retrier, path);
             let errors = self.errors(retrier, path, index + 1 == retriers.len());
-            let timing =
-                |key: &str, least: f64| retrier.get(key).map(|value| value.number().filter(|&number| number >= least));
-            let timings = [timing("IntervalSeconds", 0.0), timing("BackoffRate", 1.0), timing("MaxDelaySeconds", 0.0)];
+            let timing = |key: &str, least: f64| {
+                retrier.get(key).map(|value| value.number().filter(|&number| number >= least))
+            };
+            let timings = [
+                timing("IntervalSeconds", 0.0),
+                timing("BackoffRate", 1.0),
+                timing("MaxDelaySeconds", 0.0),
+            ];
             let action = Retry {
-                retries: self.number(retrier, path, "MaxAttempts", DEFAULT_RETRIES, f64::MAX) as u64,
+                retries: self.number(retrier, path, "MaxAttempts", DEFAULT_RETRIES, f64::MAX)
+                    as u64,
                 interval: Real(timings[0].flatten().unwrap_or(1.0)),
                 rate: Real(timings[1].flatten().unwrap_or(2.0)),
                 max_delay: Real(timings[2].flatten().unwrap_or(f64::INFINITY)),
@@ -255,7 +306,11 @@ impl<'a, S> Reading<'a, S> {
     }
 
     /// Those that are placeholders are left out, with a warning.
-    fn handlers<T>(&mut self, fields: &'a Fields<S, T>, key: &str) -> Vec<(&'a Fields<S, T>, Path)> {
+    fn handlers<T>(
+        &mut self,
+        fields: &'a Fields<S, T>,
+        key: &str,
+    ) -> Vec<(&'a Fields<S, T>, Path)> {
         let is_computed = fields.get(key).is_some_and(Json::is_computed);
         let mut handlers = if is_computed { Vec::new() } else { self.items(fields, key) };
         let count = handlers.len();
@@ -271,7 +326,9 @@ impl<'a, S> Reading<'a, S> {
     fn errors<T>(&mut self, handler: &Fields<S, T>, path: &[Segment], is_last: bool) -> Vec<Name> {
         let path = field(path, "ErrorEquals");
         let names: Option<Vec<Name>> = match handler.get("ErrorEquals") {
-            Some(Json::Array(items)) if !items.is_empty() => items.iter().map(|item| item.text().cloned()).collect(),
+            Some(Json::Array(items)) if !items.is_empty() => {
+                items.iter().map(|item| item.text().cloned()).collect()
+            }
             _ => None,
         };
         let Some(names) = names else {
@@ -289,9 +346,19 @@ impl<'a, S> Reading<'a, S> {
     }
 
     /// A number from 0 to `most`, which must be whole unless it is a percentage.
-    fn number<T>(&mut self, object: &Fields<S, T>, path: &[Segment], key: &str, default: u64, most: f64) -> f64 {
-        let is_valid = |number: &f64| (0.0..=most).contains(number) && (most <= 100.0 || number.fract() == 0.0);
-        let wanted = if most <= 100.0 { "a number from 0 to 100" } else { "a whole number, 0 or more" };
+    fn number<T>(
+        &mut self,
+        object: &Fields<S, T>,
+        path: &[Segment],
+        key: &str,
+        default: u64,
+        most: f64,
+    ) -> f64 {
+        let is_valid = |number: &f64| {
+            (0.0..=most).contains(number) && (most <= 100.0 || number.fract() == 0.0)
+        };
+        let wanted =
+            if most <= 100.0 { "a number from 0 to 100" } else { "a whole number, 0 or more" };
         match object.get(key) {
             None => {}
             Some(value) if let Some(number) = value.number().filter(is_valid) => return number,
@@ -302,12 +369,21 @@ impl<'a, S> Reading<'a, S> {
     }
 
     fn assume(&mut self, key: &str, path: &[Segment], value: &str) {
-        let message = format!("`{key}` is not known before the workflow runs, so the results assume {value}");
-        self.flaws
-            .push((Diagnostic::warning(message, TextRange::default()).with_code(&codes::ASSUMED), field(path, key)));
+        let message =
+            format!("`{key}` is not known before the workflow runs, so the results assume {value}");
+        self.flaws.push((
+            Diagnostic::warning(message, TextRange::default()).with_code(&codes::ASSUMED),
+            field(path, key),
+        ));
     }
 
-    fn jump<T>(&mut self, object: &Fields<S, T>, path: &[Segment], key: &str, effect: Effect) -> Option<JumpId> {
+    fn jump<T>(
+        &mut self,
+        object: &Fields<S, T>,
+        path: &[Segment],
+        key: &str,
+        effect: Effect,
+    ) -> Option<JumpId> {
         let Some(target) = object.get(key).and_then(Json::text).cloned() else {
             self.error(&format!("`{key}` must be the name of a state"), field(path, key));
             return None;
@@ -327,7 +403,8 @@ impl<'a, S> Reading<'a, S> {
     }
 
     fn items<T>(&mut self, fields: &'a Fields<S, T>, key: &str) -> Vec<(&'a Fields<S, T>, Path)> {
-        let item_path = |(index, item)| (item, vec![Segment::Key(key.into()), Segment::Index(index)]);
+        let item_path =
+            |(index, item)| (item, vec![Segment::Key(key.into()), Segment::Index(index)]);
         match fields.get(key) {
             Some(Json::Array(items)) => return items.iter().enumerate().map(item_path).collect(),
             Some(_) => self.error(&format!("`{key}` must be an array"), field(&[], key)),
@@ -344,7 +421,10 @@ impl<'a, S> Reading<'a, S> {
                     self.error(&format!("{} is given twice", quoted(key)), field(path, key));
                 }
             } else if let Some(meant) = closest(key, OPTIONAL_FIELDS) {
-                let error = Diagnostic::error(format!("unknown field {}", quoted(key)), TextRange::default());
+                let error = Diagnostic::error(
+                    format!("unknown field {}", quoted(key)),
+                    TextRange::default(),
+                );
                 self.flaws.push((error.with_suggestion(key, [meant]), field(path, key)));
             }
         }
@@ -356,12 +436,15 @@ impl<'a, S> Reading<'a, S> {
 }
 
 fn task<S, T>(fields: &Json<S, T>) -> Kind {
-    let pattern = match fields.get("Resource").and_then(Json::text).map_or("", |resource| &**resource) {
-        resource if resource.ends_with(".waitForTaskToken") => Pattern::Callback,
-        resource if resource.ends_with(".sync") || resource.ends_with(".sync:2") => Pattern::Job,
-        resource if resource.contains(":activity:") => Pattern::Activity,
-        _ => Pattern::Request,
-    };
+    let pattern =
+        match fields.get("Resource").and_then(Json::text).map_or("", |resource| &**resource) {
+            resource if resource.ends_with(".waitForTaskToken") => Pattern::Callback,
+            resource if resource.ends_with(".sync") || resource.ends_with(".sync:2") => {
+                Pattern::Job
+            }
+            resource if resource.contains(":activity:") => Pattern::Activity,
+            _ => Pattern::Request,
+        };
     Kind::Task(Task {
         pattern,
         timeout: flow::amount(fields, "TimeoutSeconds"),
@@ -372,6 +455,9 @@ fn task<S, T>(fields: &Json<S, T>) -> Kind {
 fn has_next<S, T>(rule: &Json<S, T>) -> bool {
     match rule {
         Json::Array(rules) => rules.iter().any(has_next),
-        _ => rule.get("Next").is_some() || ["And", "Or", "Not"].iter().filter_map(|key| rule.get(key)).any(has_next),
+        _ => {
+            rule.get("Next").is_some()
+                || ["And", "Or", "Not"].iter().filter_map(|key| rule.get(key)).any(has_next)
+        }
     }
 }

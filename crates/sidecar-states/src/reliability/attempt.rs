@@ -28,15 +28,22 @@ pub(super) fn of(
     follows_catchers: bool,
     effort: &mut Effort<'_>,
 ) -> Attempt {
-    let raised_here = |error: Option<Name>| Raised { error, culprit: Culprit::new(CulpritKind::State, &state.name) };
-    let raising =
-        |error, probability: Approx| Ending { raised: vec![(raised_here(error), probability)], ..Ending::default() };
+    let raised_here = |error: Option<Name>| Raised {
+        error,
+        culprit: Culprit::new(CulpritKind::State, &state.name),
+    };
+    let raising = |error, probability: Approx| Ending {
+        raised: vec![(raised_here(error), probability)],
+        ..Ending::default()
+    };
     match (&state.kind, numbers) {
         (Kind::Task(_), Numbers::Attempt { ending, seconds, heartbeat_seconds }) => {
             let usual = Some(Time::of(seconds.0));
-            plain(ending.clone(), usual, |raised| match (raised.error.as_deref(), heartbeat_seconds) {
-                (Some(HEARTBEAT_TIMEOUT), Some(seconds)) => Some(Time::of(seconds.0)),
-                (error, _) => given.timeout(state, error).unwrap_or(usual),
+            plain(ending.clone(), usual, |raised| {
+                match (raised.error.as_deref(), heartbeat_seconds) {
+                    (Some(HEARTBEAT_TIMEOUT), Some(seconds)) => Some(Time::of(seconds.0)),
+                    (error, _) => given.timeout(state, error).unwrap_or(usual),
+                }
             })
         }
         (Kind::Wait(_), _) => plain(Ending::succeeding(), given.length, |_| None),
@@ -62,28 +69,45 @@ pub(super) fn of(
             Attempt { ending, picks: Vec::new(), body: Body::Parallel(scopes), resources }
         }
         (Kind::Map(map), _) => {
-            let known = if let Numbers::Items(count) = numbers { Some(*count) } else { given.items };
+            let known =
+                if let Numbers::Items(count) = numbers { Some(*count) } else { given.items };
             let item = &scopes[0];
             let (pace, runs) = map.pace.in_runs(Some(known.unwrap_or(1)));
             let runs = runs.unwrap_or(1);
-            let mut resources =
-                if runs == 0 { ResourceUse::default() } else { resources_of_items(item, runs, pace, effort) };
+            let mut resources = if runs == 0 {
+                ResourceUse::default()
+            } else {
+                resources_of_items(item, runs, pace, effort)
+            };
             if known.is_none() {
                 resources.assumed.push(state.name.clone());
             }
             let tolerating = |runs: u64, tolerated: u64| {
-                item.ending.tolerating(runs, tolerated, raised_here(Some(TOLERANCE_EXCEEDED.into())), follows_catchers)
+                item.ending.tolerating(
+                    runs,
+                    tolerated,
+                    raised_here(Some(TOLERANCE_EXCEEDED.into())),
+                    follows_catchers,
+                )
             };
             let ending = match pace.tolerance {
                 None => item.ending.repeated(runs),
                 Some(tolerance) if tolerance.spares_short_batch => {
                     // The clock is followed for batches that are all alike.
                     resources.inexact.waves |= !item.resources.is_steady();
-                    Ending::parallel([&tolerating(runs - 1, tolerance.among(runs)), &tolerating(1, 1)])
+                    Ending::parallel([
+                        &tolerating(runs - 1, tolerance.among(runs)),
+                        &tolerating(1, 1),
+                    ])
                 }
                 Some(tolerance) => tolerating(runs, tolerance.among(runs)),
             };
-            Attempt { ending, picks: Vec::new(), body: Body::Map(item.clone(), runs, pace), resources }
+            Attempt {
+                ending,
+                picks: Vec::new(),
+                body: Body::Map(item.clone(), runs, pace),
+                resources,
+            }
         }
         _ => instant(Ending::succeeding()),
     }
@@ -95,7 +119,8 @@ fn instant(ending: Ending) -> Attempt {
 
 /// A length of `None` is not known.
 fn plain(ending: Ending, usual: Option<Time>, length: impl Fn(&Raised) -> Option<Time>) -> Attempt {
-    let lengths: Vec<Option<Time>> = ending.raised.iter().map(|(raised, _)| length(raised)).collect();
+    let lengths: Vec<Option<Time>> =
+        ending.raised.iter().map(|(raised, _)| length(raised)).collect();
     let probabilities = ending.raised.iter().map(|(_, probability)| probability.value());
     let mut resources = ResourceUse::default();
     for (length, probability) in lengths
@@ -109,31 +134,57 @@ fn plain(ending: Ending, usual: Option<Time>, length: impl Fn(&Raised) -> Option
         resources.worst_case = resources.worst_case.max(usage);
         resources.inexact.unknown |= length.is_none();
     }
-    let body = Body::Plain(usual.unwrap_or_default(), lengths.into_iter().map(Option::unwrap_or_default).collect());
+    let body = Body::Plain(
+        usual.unwrap_or_default(),
+        lengths.into_iter().map(Option::unwrap_or_default).collect(),
+    );
     Attempt { ending, picks: Vec::new(), body, resources }
 }
 
 /// Where a Choice goes, and the probability that it matches nothing.
 fn picks(state: &State, numbers: &Numbers, given: &Given) -> (Vec<(JumpId, Approx)>, Approx) {
     let mut open: IndexMap<&str, JumpId> = IndexMap::new();
-    given.picks.iter().flatten().for_each(|&jump| _ = open.entry(&state.jumps[jump.0].target).or_insert(jump));
+    given
+        .picks
+        .iter()
+        .flatten()
+        .for_each(|&jump| _ = open.entry(&state.jumps[jump.0].target).or_insert(jump));
     let Numbers::Shares(shares) = numbers else {
         return (
             open.values().map(|&jump| (jump, Approx::rounded(1.0 / open.len() as f64))).collect(),
             Approx::exact(open.is_empty().into()),
         );
     };
-    let unmatched = shares.iter().filter(|(target, _)| !open.contains_key(&**target)).map(|&(_, share)| share).sum();
-    (shares.iter().filter_map(|(target, share)| Some((*open.get(&**target)?, *share))).collect(), unmatched)
+    let unmatched = shares
+        .iter()
+        .filter(|(target, _)| !open.contains_key(&**target))
+        .map(|&(_, share)| share)
+        .sum();
+    (
+        shares.iter().filter_map(|(target, share)| Some((*open.get(&**target)?, *share))).collect(),
+        unmatched,
+    )
 }
 
-/// Items run in waves of as many as run at once. Unless failures are tolerated, none follows one with a failure.
-fn resources_of_items(item: &Shared<Summary>, count: u64, pace: Pace, effort: &mut Effort<'_>) -> ResourceUse {
-    let mut resources =
-        ResourceUse { worst_case: pace.items(item.resources.worst_case, count), ..item.resources.clone() };
+/// Items run in waves of as many as run at once. Unless failures are tolerated, none follows one
+/// with a failure.
+fn resources_of_items(
+    item: &Shared<Summary>,
+    count: u64,
+    pace: Pace,
+    effort: &mut Effort<'_>,
+) -> ResourceUse {
+    let mut resources = ResourceUse {
+        worst_case: pace.items(item.resources.worst_case, count),
+        ..item.resources.clone()
+    };
     let full = count / pace.concurrency;
     let rest = count % pace.concurrency;
-    let goes_on = item.ending.failing().complement().power(if pace.tolerance.is_some() { 0 } else { pace.concurrency });
+    let goes_on = item.ending.failing().complement().power(if pace.tolerance.is_some() {
+        0
+    } else {
+        pace.concurrency
+    });
     let waves = geometric_sum(goes_on, full).value();
     let mut wave = |items: u64, times: f64| {
         let seconds = if items == 0 || times == 0.0 {
@@ -143,28 +194,43 @@ fn resources_of_items(item: &Shared<Summary>, count: u64, pace: Pace, effort: &m
         };
         Usage { seconds, ..pace.item(item.resources.expected) * items as f64 } * times
     };
-    resources.expected = wave(pace.concurrency, waves) + wave(rest, goes_on.power(full).yes.value());
-    resources.inexact.waves |= count > pace.concurrency && pace.concurrency > 1 && !item.resources.is_steady();
-    resources.inexact.unknown |= pace.is_assumed && count > 1 && item.resources.worst_case.seconds > 0.0;
+    resources.expected =
+        wave(pace.concurrency, waves) + wave(rest, goes_on.power(full).yes.value());
+    resources.inexact.waves |=
+        count > pace.concurrency && pace.concurrency > 1 && !item.resources.is_steady();
+    resources.inexact.unknown |=
+        pace.is_assumed && count > 1 && item.resources.worst_case.seconds > 0.0;
     resources
 }
 
 /// Retries `attempt`, then sends what is left to the catchers, and success to the next state.
-pub(super) fn visit(state: &State, attempt: Attempt, effort: &mut Effort<'_>) -> Result<Visit, Exhausted> {
+pub(super) fn visit(
+    state: &State,
+    attempt: Attempt,
+    effort: &mut Effort<'_>,
+) -> Result<Visit, Exhausted> {
     let handlers = &state.handlers;
     let once = &attempt.ending;
-    let mut retriers: Vec<Retrier> =
-        handlers.retriers.iter().map(|retrier| Retrier { probability: Approx::ZERO, retry: retrier.action }).collect();
-    let mut settled = attempt.picks.iter().fold(once.success + once.divergence, |total, pick| total + pick.1);
+    let mut retriers: Vec<Retrier> = handlers
+        .retriers
+        .iter()
+        .map(|retrier| Retrier { probability: Approx::ZERO, retry: retrier.action })
+        .collect();
+    let mut settled =
+        attempt.picks.iter().fold(once.success + once.divergence, |total, pick| total + pick.1);
     for (raised, probability) in &once.raised {
-        *handlers.retrier(raised.error.as_deref()).map_or(&mut settled, |index| &mut retriers[index].probability) +=
-            *probability;
+        *handlers
+            .retrier(raised.error.as_deref())
+            .map_or(&mut settled, |index| &mut retriers[index].probability) += *probability;
     }
     let counts = retry::attempts(&retriers, settled, effort)?;
     let mut ending = Ending { divergence: once.divergence * counts.all, ..Ending::default() };
     ending.add_costs(once, counts.all);
-    let mut transitions: Vec<Transition> =
-        attempt.picks.iter().map(|&(jump, probability)| Transition { jump, cause: None, probability }).collect();
+    let mut transitions: Vec<Transition> = attempt
+        .picks
+        .iter()
+        .map(|&(jump, probability)| Transition { jump, cause: None, probability })
+        .collect();
     let success = once.success * counts.all;
     match state.next {
         Some(jump) => transitions.push(Transition { jump, cause: None, probability: success }),
@@ -172,9 +238,14 @@ pub(super) fn visit(state: &State, attempt: Attempt, effort: &mut Effort<'_>) ->
     }
     for (raised, probability) in &once.raised {
         let error = raised.error.as_deref();
-        let probability = *probability * handlers.retrier(error).map_or(counts.all, |index| counts.spent[index]);
+        let probability =
+            *probability * handlers.retrier(error).map_or(counts.all, |index| counts.spent[index]);
         match handlers.catcher(error) {
-            Some(jump) => transitions.push(Transition { jump, cause: Some(raised.culprit.clone()), probability }),
+            Some(jump) => transitions.push(Transition {
+                jump,
+                cause: Some(raised.culprit.clone()),
+                probability,
+            }),
             None => ending.raised.push((raised.clone(), probability)),
         }
     }
@@ -182,17 +253,21 @@ pub(super) fn visit(state: &State, attempt: Attempt, effort: &mut Effort<'_>) ->
 
     let delays = retry::delays(&retriers, effort);
     let mut resources = attempt.resources.clone();
-    let exits = transitions.iter().fold(ending.success, |total, transition| total + transition.probability).value();
-    let expected =
-        (resources.expected + state.overhead()) * counts.all.value() + Usage::seconds(delays.expected.unwrap_or(0.0));
+    let exits = transitions
+        .iter()
+        .fold(ending.success, |total, transition| total + transition.probability)
+        .value();
+    let expected = (resources.expected + state.overhead()) * counts.all.value()
+        + Usage::seconds(delays.expected.unwrap_or(0.0));
     resources.expected = state.entering() + expected + Usage::EXITING * exits;
     resources.worst_case = state.entering()
         + (resources.worst_case + state.overhead()) * delays.attempts
         + Usage::seconds(delays.worst_case)
         + Usage::EXITING;
     resources.inexact.rough |= delays.expected.is_none();
-    for Retrier { retry, .. } in
-        retriers.iter().filter(|retrier| !retrier.probability.is_zero() && retrier.retry.retries > 0)
+    for Retrier { retry, .. } in retriers
+        .iter()
+        .filter(|retrier| !retrier.probability.is_zero() && retrier.retry.retries > 0)
     {
         resources.inexact.jitter |= retry.has_jitter;
         resources.inexact.unknown |= retry.is_assumed;

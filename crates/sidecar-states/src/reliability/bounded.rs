@@ -1,6 +1,10 @@
 //! The probability of each ending within the machine's limits: cost-bounded reachability.
 //!
-//! Runs are followed with their clock and their count of events. Neither ever goes back, so the runs are taken on in the order of what they have used, and each amount is visited once. Transitions that use nothing can go in circles, and are solved as a Markov chain at each amount. A nested scope becomes a distribution of amounts. The cost is the number of amounts times the transitions.
+//! Runs are followed with their clock and their count of events. Neither ever goes back, so the
+//! runs are taken on in the order of what they have used, and each amount is visited once.
+//! Transitions that use nothing can go in circles, and are solved as a Markov chain at each amount.
+//! A nested scope becomes a distribution of amounts. The cost is the number of amounts times the
+//! transitions.
 
 mod distribution;
 mod worklist;
@@ -69,12 +73,15 @@ impl<'m, 'e> BoundedReachability<'m, 'e> {
         Self { bounds, effort, errors: IndexSet::default(), known: FxHashMap::default() }
     }
 
-    /// The probability of each time that `scope` can take. `None` if that is past the budget, or it may never end.
+    /// The probability of each time that `scope` can take. `None` if that is past the budget, or it
+    /// may never end.
     pub(super) fn times(&mut self, scope: &Summary) -> Option<Vec<(Time, f64)>> {
         self.scope(scope)
             .ok()?
             .iter()
-            .map(|&(end, used, probability)| (end != End::Over).then_some((used.time, probability.value())))
+            .map(|&(end, used, probability)| {
+                (end != End::Over).then_some((used.time, probability.value()))
+            })
             .collect()
     }
 
@@ -90,14 +97,21 @@ impl<'m, 'e> BoundedReachability<'m, 'e> {
             while edges.len() <= position {
                 let next = positions[edges.len()].clone();
                 this.effort.spend(8 * attempts[next.0].len())?;
-                edges.push(this.edges(&chain_states[next.0], &next, &attempts[next.0], &mut positions));
+                edges.push(this.edges(
+                    &chain_states[next.0],
+                    &next,
+                    &attempts[next.0],
+                    &mut positions,
+                ));
             }
             Ok::<_, Exhausted>(positions[position].0)
         };
         list_up_to(self, chain_states.len() - 1, &mut edges)?;
 
         // Transitions that use nothing can go in circles, so they are a chain of their own.
-        let free = |edge: &Edge| edge.to.ok().filter(|&to| to < chain_states.len() && edge.used == Used::default());
+        let free = |edge: &Edge| {
+            edge.to.ok().filter(|&to| to < chain_states.len() && edge.used == Used::default())
+        };
         let mut chain = ChainBuilder::default();
         for (from, outgoing) in (0..).zip(&edges) {
             for edge in outgoing {
@@ -107,23 +121,30 @@ impl<'m, 'e> BoundedReachability<'m, 'e> {
                 }
             }
         }
-        let chain =
-            (chain.transition_count() > 0).then(|| chain.finish(chain_states.len(), self.effort)).transpose()?;
+        let chain = (chain.transition_count() > 0)
+            .then(|| chain.finish(chain_states.len(), self.effort))
+            .transpose()?;
 
-        let mut tally = Tally { attempts: vec![Approx::ZERO; chain_states.len()], ..Tally::default() };
+        let mut tally =
+            Tally { attempts: vec![Approx::ZERO; chain_states.len()], ..Tally::default() };
         let mut worklist = Worklist::starting();
         let mut ended = Vec::<Vec<[Approx; 3]>>::new();
         while let Some((used, mut level)) = worklist.next(self.bounds.negligible) {
-            let at_chain_states = level.partition_point(|(position, _)| *position < chain_states.len());
+            let at_chain_states =
+                level.partition_point(|(position, _)| *position < chain_states.len());
             if at_chain_states > 0
                 && let Some(chain) = chain.as_ref()
             {
-                let starts: Vec<_> =
-                    level[..at_chain_states].iter().map(|&(chain_state, mass)| (chain_state as State, mass)).collect();
+                let starts: Vec<_> = level[..at_chain_states]
+                    .iter()
+                    .map(|&(chain_state, mass)| (chain_state as State, mass))
+                    .collect();
                 let visits = chain.visits(&starts, self.effort)?;
                 if !visits.trapped.is_empty() {
-                    *tally.ends.entry((level[0].0, End::Over, self.bounds.out_of_time())).or_default() +=
-                        visits.divergence();
+                    *tally
+                        .ends
+                        .entry((level[0].0, End::Over, self.bounds.out_of_time()))
+                        .or_default() += visits.divergence();
                     tally.is_endless = true;
                 }
                 level.splice(
@@ -138,15 +159,20 @@ impl<'m, 'e> BoundedReachability<'m, 'e> {
                 ended.resize(ended.len().max(position + 1), Vec::new());
                 ended[position].resize(edges[position].len(), [Approx::ZERO; 3]);
                 tally.attempts[chain_state] += mass;
-                for (edge, [taken, late, long]) in edges[position].iter().zip(&mut ended[position]) {
+                for (edge, [taken, late, long]) in edges[position].iter().zip(&mut ended[position])
+                {
                     let total = used + edge.used;
                     let mass = mass * edge.probability;
                     *taken += mass;
                     match (edge.to, self.bounds.cut(total)) {
                         _ if position < chain_states.len() && free(edge).is_some() => {}
-                        (_, Some(cut)) => *if cut.time == Time::ENDLESS { late } else { long } += mass,
+                        (_, Some(cut)) => {
+                            *if cut.time == Time::ENDLESS { late } else { long } += mass
+                        }
                         (Ok(to), _) => worklist.add(total, to, mass),
-                        (Err(end), _) => *tally.ends.entry((chain_state, end, total)).or_default() += mass,
+                        (Err(end), _) => {
+                            *tally.ends.entry((chain_state, end, total)).or_default() += mass
+                        }
                     }
                 }
             }
@@ -173,10 +199,12 @@ impl<'m, 'e> BoundedReachability<'m, 'e> {
     ) -> Vec<Edge> {
         let state = &chain_state.visit.state;
         let retries = &at.1;
-        let overhead = state.overhead + if retries.is_empty() { state.entering } else { Usage::NONE };
+        let overhead =
+            state.overhead + if retries.is_empty() { state.entering } else { Usage::NONE };
         let follow = |jump: JumpId, raised: Option<&Raised>| {
             let is_it = |transition: &super::visit::Transition| {
-                transition.jump == jump && transition.cause.as_ref() == raised.map(|raised| &raised.culprit)
+                transition.jump == jump
+                    && transition.cause.as_ref() == raised.map(|raised| &raised.culprit)
             };
             chain_state
                 .visit
@@ -188,7 +216,9 @@ impl<'m, 'e> BoundedReachability<'m, 'e> {
         let mut edges = Vec::new();
         for &(end, used, probability) in attempt {
             let onward = match end {
-                End::Done => state.next.map_or(Some((Err(end), Usage::EXITING, 0.0)), |jump| follow(jump, None)),
+                End::Done => state
+                    .next
+                    .map_or(Some((Err(end), Usage::EXITING, 0.0)), |jump| follow(jump, None)),
                 End::Pick(jump) => follow(jump, None),
                 End::Raised(number) => {
                     let raised = self.errors[number].clone();
@@ -207,13 +237,18 @@ impl<'m, 'e> BoundedReachability<'m, 'e> {
                             let to = positions.insert_full((at.0, after.collect())).0;
                             let delay = retry.delay(made(index));
                             let share = if retry.has_jitter { 0.5 } else { 1.0 };
-                            let counted = if retry.has_jitter { delay * self.bounds.jitter } else { delay };
+                            let counted =
+                                if retry.has_jitter { delay * self.bounds.jitter } else { delay };
                             Some((Ok(to), Usage::seconds(delay * share), counted))
                         }
                         (None, Some(jump)) => follow(jump, Some(&raised)),
                         (None, None) => {
                             let culprit = chain_state.blame.clone().unwrap_or(raised.culprit);
-                            Some((Err(self.raise(Raised { culprit, error: raised.error })), chain_state.failing, 0.0))
+                            Some((
+                                Err(self.raise(Raised { culprit, error: raised.error })),
+                                chain_state.failing,
+                                0.0,
+                            ))
                         }
                     }
                 }
@@ -230,7 +265,10 @@ impl<'m, 'e> BoundedReachability<'m, 'e> {
         let mut merged: IndexMap<_, Edge, FxBuildHasher> = IndexMap::default();
         for edge in edges {
             let key = (edge.to, edge.used, edge.usage);
-            merged.entry(key).and_modify(|known| known.probability += edge.probability).or_insert(edge);
+            merged
+                .entry(key)
+                .and_modify(|known| known.probability += edge.probability)
+                .or_insert(edge);
         }
         merged.into_values().collect()
     }
@@ -245,9 +283,9 @@ impl<'m, 'e> BoundedReachability<'m, 'e> {
             return Ok(Rc::clone(known));
         }
         let tally = recurse(|| self.run(&scope.chain_states))?;
-        let distribution = Rc::new(
-            self.bounds.gathered(tally.ends.into_iter().map(|((_, end, used), probability)| (end, used, probability))),
-        );
+        let distribution = Rc::new(self.bounds.gathered(
+            tally.ends.into_iter().map(|((_, end, used), probability)| (end, used, probability)),
+        ));
         self.known.insert(key, Rc::clone(&distribution));
         Ok(distribution)
     }
@@ -255,33 +293,63 @@ impl<'m, 'e> BoundedReachability<'m, 'e> {
     fn attempt(&mut self, attempt: &Attempt) -> Result<Distribution, Exhausted> {
         match &attempt.body {
             Body::Plain(usual, lengths) => Ok(self.plain(attempt, *usual, |index| lengths[index])),
-            Body::Parallel(branches) => branches.iter().try_fold(distribution::nothing(End::Done), |all, branch| {
-                let branch_ends = self.scope(branch)?;
-                self.bounds.joined(&all, &branch_ends, Join::Beside, u64::MAX, self.effort)
-            }),
+            Body::Parallel(branches) => {
+                branches.iter().try_fold(distribution::nothing(End::Done), |all, branch| {
+                    let branch_ends = self.scope(branch)?;
+                    self.bounds.joined(&all, &branch_ends, Join::Beside, u64::MAX, self.effort)
+                })
+            }
             Body::Map(item, count, pace) => self.map(attempt, item, *count, *pace),
         }
     }
 
-    fn plain(&mut self, attempt: &Attempt, usual: Time, length: impl Fn(usize) -> Time) -> Distribution {
+    fn plain(
+        &mut self,
+        attempt: &Attempt,
+        usual: Time,
+        length: impl Fn(usize) -> Time,
+    ) -> Distribution {
         let bounds = self.bounds;
-        let mut distribution: Distribution =
-            attempt.picks.iter().map(|&(jump, probability)| (End::Pick(jump), Used::default(), probability)).collect();
+        let mut distribution: Distribution = attempt
+            .picks
+            .iter()
+            .map(|&(jump, probability)| (End::Pick(jump), Used::default(), probability))
+            .collect();
         distribution.push((End::Done, bounds.used(usual, 0.0), attempt.ending.success));
         distribution.push((End::Over, bounds.out_of_time(), attempt.ending.divergence));
         for (index, (raised, probability)) in attempt.ending.raised.iter().enumerate() {
-            distribution.push((self.raise(raised.clone()), bounds.used(length(index), 0.0), *probability));
+            distribution.push((
+                self.raise(raised.clone()),
+                bounds.used(length(index), 0.0),
+                *probability,
+            ));
         }
         distribution.retain(|(.., probability)| !probability.is_zero());
         distribution
     }
 
-    fn map(&mut self, attempt: &Attempt, item: &Summary, count: u64, pace: Pace) -> Result<Distribution, Exhausted> {
+    fn map(
+        &mut self,
+        attempt: &Attempt,
+        item: &Summary,
+        count: u64,
+        pace: Pace,
+    ) -> Result<Distribution, Exhausted> {
         let Some(tolerated) = pace.tolerance.map(|tolerance| tolerance.among(count)) else {
             let extra = self.bounds.used(Time::ZERO, pace.item(Usage::NONE).events);
-            let one: Distribution =
-                self.scope(item)?.iter().map(|&(end, used, probability)| (end, used + extra, probability)).collect();
-            return self.bounds.in_waves(&one, End::Done, count, pace.concurrency, u64::MAX, self.effort);
+            let one: Distribution = self
+                .scope(item)?
+                .iter()
+                .map(|&(end, used, probability)| (end, used + extra, probability))
+                .collect();
+            return self.bounds.in_waves(
+                &one,
+                End::Done,
+                count,
+                pace.concurrency,
+                u64::MAX,
+                self.effort,
+            );
         };
         if self.bounds.time.is_none() || item.resources.is_steady() || count == 0 {
             let length = Time::of(item.resources.expected.seconds).times(pace.waves(count));
@@ -291,10 +359,21 @@ impl<'m, 'e> BoundedReachability<'m, 'e> {
         let one = self.scope(item);
         self.bounds.events = events;
         let counted = |&(end, used, probability): &(End, Used, Approx)| {
-            (if end == End::Over { end } else { End::Failures(u64::from(end != End::Done)) }, used, probability)
+            (
+                if end == End::Over { end } else { End::Failures(u64::from(end != End::Done)) },
+                used,
+                probability,
+            )
         };
         let one = self.bounds.gathered(one?.iter().map(counted));
-        let all = self.bounds.in_waves(&one, End::Failures(0), count, pace.concurrency, tolerated + 1, self.effort)?;
+        let all = self.bounds.in_waves(
+            &one,
+            End::Failures(0),
+            count,
+            pace.concurrency,
+            tolerated + 1,
+            self.effort,
+        )?;
         let failure = attempt.ending.failure();
         let errors: Vec<(End, Approx)> = attempt
             .ending
@@ -304,7 +383,9 @@ impl<'m, 'e> BoundedReachability<'m, 'e> {
             .collect();
         let judged = |(end, used, probability): (End, Used, Approx)| match end {
             End::Failures(failed) if failed <= tolerated => vec![(End::Done, used, probability)],
-            End::Failures(_) => errors.iter().map(|&(error, share)| (error, used, probability * share)).collect(),
+            End::Failures(_) => {
+                errors.iter().map(|&(error, share)| (error, used, probability * share)).collect()
+            }
             _ => vec![(end, used, probability)],
         };
         Ok(self.bounds.gathered(all.into_iter().flat_map(judged)))

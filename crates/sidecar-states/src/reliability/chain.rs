@@ -1,6 +1,9 @@
 //! Solves a scope as an absorbing Markov chain.
 //!
-//! It has a state for each node of the unfolding. If catchers are followed, it has one for each node and each failure that can be under way there. The scope's ending and its expected use of resources are sums over the states, weighed by their expected visits. The worst case is a longest path over the strongly connected components.
+//! It has a state for each node of the unfolding. If catchers are followed, it has one for each
+//! node and each failure that can be under way there. The scope's ending and its expected use of
+//! resources are sums over the states, weighed by their expected visits. The worst case is a
+//! longest path over the strongly connected components.
 
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
@@ -28,7 +31,8 @@ pub(super) fn summarise(
 ) -> Result<Summary, Exhausted> {
     let UnfoldedScope { unfolding, visits, .. } = scope;
     let usual = follows_catchers.then(|| usual_states(unfolding, &scope.states));
-    let mut keys: IndexSet<(usize, Option<&Culprit>), FxBuildHasher> = [(0, None)].into_iter().collect();
+    let mut keys: IndexSet<(usize, Option<&Culprit>), FxBuildHasher> =
+        [(0, None)].into_iter().collect();
     let mut chain_states = Vec::new();
     let mut chain = ChainBuilder::default();
     while let Some(&(node, blame)) = keys.get_index(chain_states.len()) {
@@ -38,13 +42,18 @@ pub(super) fn summarise(
         let mut targets = Vec::with_capacity(visit.transitions.len());
         for transition in &visit.transitions {
             // Lint reports a jump that leads nowhere, and then nothing is asked of this.
-            let to = unfolding.nodes[node].targets(transition.jump).next().ok_or(Exhausted::Budget)?;
-            let is_handling = usual.as_ref().is_some_and(|usual| !usual.contains(&unfolding.nodes[to].state));
+            let to =
+                unfolding.nodes[node].targets(transition.jump).next().ok_or(Exhausted::Budget)?;
+            let is_handling =
+                usual.as_ref().is_some_and(|usual| !usual.contains(&unfolding.nodes[to].state));
             let cause = if is_handling { blame.or(transition.cause.as_ref()) } else { None };
             targets.push(keys.insert_full((to, cause)).0);
         }
         let from = chain_states.len() as State;
-        chain.add_exit(from, visit.ending.success + visit.ending.failure() + visit.ending.divergence);
+        chain.add_exit(
+            from,
+            visit.ending.success + visit.ending.failure() + visit.ending.divergence,
+        );
         for (&to, transition) in targets.iter().zip(&visit.transitions) {
             chain.add_transition(from, to as State, transition.probability);
         }
@@ -59,7 +68,8 @@ pub(super) fn summarise(
     }
     let counts = chain.finish(chain_states.len(), effort)?.visits(&[(0, Approx::ONE)], effort)?;
     let mut ending = Ending { divergence: counts.divergence(), ..Ending::default() };
-    let mut resources = ResourceUse { worst_case: worst_case(&chain_states), ..ResourceUse::default() };
+    let mut resources =
+        ResourceUse { worst_case: worst_case(&chain_states), ..ResourceUse::default() };
     for (chain_state, count) in chain_states.iter_mut().zip(counts.expected) {
         let first = ending.raised.len();
         ending.add(&chain_state.visit.ending, count);
@@ -69,8 +79,8 @@ pub(super) fn summarise(
             }
         }
         chain_state.count = count;
-        let per_visit =
-            chain_state.visit.resources.expected + chain_state.failing * chain_state.visit.ending.failure().value();
+        let per_visit = chain_state.visit.resources.expected
+            + chain_state.failing * chain_state.visit.ending.failure().value();
         resources.expected = resources.expected + per_visit * count.value();
         resources.note(&chain_state.visit.resources);
     }
@@ -79,7 +89,8 @@ pub(super) fn summarise(
     Ok(Summary { chain_states, ending: ending.merged(), resources })
 }
 
-/// The states on a path from the start to success that passes no catcher. A run that gets to one has recovered.
+/// The states on a path from the start to success that passes no catcher. A run that gets to one
+/// has recovered.
 fn usual_states(unfolding: &Unfolding, states: &[&definition::State]) -> FxHashSet<usize> {
     let mut onward = FxHashMap::<_, Vec<_>>::default();
     let mut back = FxHashMap::<_, Vec<_>>::default();
@@ -116,15 +127,18 @@ fn worst_case(chain_states: &[ChainState]) -> Usage {
     let mut arrivals = vec![None; chain_states.len()];
     let mut most = Usage::NONE;
     arrivals[0] = Some(Usage::NONE);
-    for members in
-        sidecar_graph::components(chain_states.len(), |chain_state| chain_states[chain_state].targets.iter().copied())
-            .iter()
-            .rev()
+    for members in sidecar_graph::components(chain_states.len(), |chain_state| {
+        chain_states[chain_state].targets.iter().copied()
+    })
+    .iter()
+    .rev()
     {
         let members = || members.iter().map(|&chain_state| chain_state as usize);
-        let entry = members().filter_map(|chain_state| arrivals[chain_state]).fold(Usage::NONE, Usage::max);
-        let is_loop = members()
-            .any(|chain_state| members().len() > 1 || chain_states[chain_state].targets.contains(&chain_state));
+        let entry =
+            members().filter_map(|chain_state| arrivals[chain_state]).fold(Usage::NONE, Usage::max);
+        let is_loop = members().any(|chain_state| {
+            members().len() > 1 || chain_states[chain_state].targets.contains(&chain_state)
+        });
         let inside = if is_loop {
             worst_case_of_loop(
                 chain_states,
@@ -155,17 +169,18 @@ fn worst_case_of_loop(
     let mut transitions = 0;
     while !inside.is_empty() {
         if most.events > MAX_EVENTS || transitions > MAX_MOVES {
-            return members
-                .iter()
-                .fold(Usage::NONE, |all, &chain_state| all + chain_states[chain_state].visit.resources.worst_case)
-                * f64::INFINITY;
+            return members.iter().fold(Usage::NONE, |all, &chain_state| {
+                all + chain_states[chain_state].visit.resources.worst_case
+            }) * f64::INFINITY;
         }
         for (chain_state, (mass, used)) in std::mem::take(&mut inside) {
             let ChainState { visit, targets, .. } = &chain_states[chain_state];
             let used = used + chain_states[chain_state].visit.resources.worst_case;
             most = most.max(used);
             transitions += targets.len();
-            for (to, transition) in targets.iter().zip(&visit.transitions).filter(|(to, _)| members.contains(to)) {
+            for (to, transition) in
+                targets.iter().zip(&visit.transitions).filter(|(to, _)| members.contains(to))
+            {
                 let next = inside.entry(*to).or_default();
                 *next = (next.0 + mass * transition.probability.value(), next.1.max(used));
             }

@@ -1,6 +1,8 @@
 //! How a state or a scope ends, and how those endings combine in Parallel and Map states.
 //!
-//! Branches and items are independent. So a Parallel multiplies, a Map takes a power, and a Map that tolerates failures has a binomial number of them. Nothing is subtracted, so a tiny probability of failure keeps all its digits.
+//! Branches and items are independent. So a Parallel multiplies, a Map takes a power, and a Map
+//! that tolerates failures has a binomial number of them. Nothing is subtracted, so a tiny
+//! probability of failure keeps all its digits.
 
 use indexmap::IndexMap;
 use sidecar_model::{Approx, Bernoulli, Culprit, Roundings, TINY};
@@ -36,7 +38,12 @@ impl Ending {
     /// Adds `scale` times the errors of `other`.
     pub(super) fn add_errors(&mut self, other: &Self, scale: Approx) {
         if !scale.is_zero() {
-            self.raised.extend(other.raised.iter().map(|(raised, probability)| (raised.clone(), *probability * scale)));
+            self.raised.extend(
+                other
+                    .raised
+                    .iter()
+                    .map(|(raised, probability)| (raised.clone(), *probability * scale)),
+            );
         }
     }
 
@@ -46,7 +53,8 @@ impl Ending {
         for (total, &cost) in self.costs.iter_mut().zip(&other.costs) {
             *total += cost * scale;
         }
-        self.has_endless_cost |= !scale.is_zero() && (other.has_endless_cost || !other.divergence.is_zero());
+        self.has_endless_cost |=
+            !scale.is_zero() && (other.has_endless_cost || !other.divergence.is_zero());
     }
 
     /// Adds `scale` times all of `other`.
@@ -66,8 +74,11 @@ impl Ending {
         }
         self.raised.extend(totals);
         let is_likely = |probability: &Approx| probability.value() > 0.5;
-        let others =
-            self.probabilities().map(|probability| *probability).filter(|probability| !is_likely(probability)).sum();
+        let others = self
+            .probabilities()
+            .map(|probability| *probability)
+            .filter(|probability| !is_likely(probability))
+            .sum();
         if let Some(likely) = self.probabilities().find(|probability| is_likely(probability)) {
             Approx::tighten(likely, others);
         }
@@ -75,7 +86,10 @@ impl Ending {
     }
 
     fn probabilities(&mut self) -> impl Iterator<Item = &mut Approx> {
-        self.raised.iter_mut().map(|(_, probability)| probability).chain([&mut self.success, &mut self.divergence])
+        self.raised
+            .iter_mut()
+            .map(|(_, probability)| probability)
+            .chain([&mut self.success, &mut self.divergence])
     }
 
     /// Every branch runs. The first in written order that fails names the error.
@@ -84,7 +98,8 @@ impl Ending {
         for branch in branches {
             all.add_errors(branch, all.success + all.divergence);
             all.add_costs(branch, Approx::ONE);
-            all.divergence = all.divergence * (branch.success + branch.divergence) + all.success * branch.divergence;
+            all.divergence = all.divergence * (branch.success + branch.divergence)
+                + all.success * branch.divergence;
             all.success *= branch.success;
         }
         all
@@ -102,7 +117,13 @@ impl Ending {
 
     /// So many copies of this, which end in `exceeded` if more than `tolerated` fail.
     /// With `blames_items`, that is put down to what failed in them.
-    pub(super) fn tolerating(&self, items: u64, tolerated: u64, exceeded: Raised, blames_items: bool) -> Self {
+    pub(super) fn tolerating(
+        &self,
+        items: u64,
+        tolerated: u64,
+        exceeded: Raised,
+        blames_items: bool,
+    ) -> Self {
         let mut all = Self::default();
         let mut too_many = Approx::ZERO;
         for (failed, probability) in binomial(items, self.failing()) {
@@ -140,20 +161,23 @@ impl Ending {
     }
 }
 
-/// `1 + p + p² + …`, with so many terms: the expected number of trials, if each but the last must succeed.
+/// `1 + p + p² + …`, with so many terms: the expected number of trials, if each but the last must
+/// succeed.
 pub(super) fn geometric_sum(goes_on: Bernoulli, terms: u64) -> Approx {
     if goes_on.no.is_zero() || terms <= 1 {
         return Approx::rounded(terms as f64);
     }
     let sum = goes_on.power(terms).no.value() / goes_on.no.value();
-    // The errors of that quotient's two parts mostly cancel. No term is more sensitive than the last.
-    let by_stopping = (terms as f64 * goes_on.no.value()).min(1.0) as Roundings * goes_on.no.roundings();
+    // The errors of that quotient's two parts mostly cancel. No term is more sensitive than the
+    // last.
+    let by_stopping =
+        (terms as f64 * goes_on.no.value()).min(1.0) as Roundings * goes_on.no.roundings();
     let by_going_on = 2.0 * goes_on.yes.value() as Roundings * goes_on.yes.roundings();
     Approx::new(sum, if goes_on.no.value() < 0.5 { by_stopping } else { by_going_on } + 8.0)
 }
 
-/// The probability of each number of events in so many trials. Terms are found outward from the likeliest,
-/// so none overflows; those too small to hold are stood in for by the two extremes.
+/// The probability of each number of events in so many trials. Terms are found outward from the
+/// likeliest, so none overflows; those too small to hold are stood in for by the two extremes.
 fn binomial(trials: u64, event: Bernoulli) -> Vec<(u64, Approx)> {
     if event.yes.is_zero() || event.no.is_zero() {
         return vec![(if event.no.is_zero() { trials } else { 0 }, Approx::ONE)];
@@ -162,11 +186,13 @@ fn binomial(trials: u64, event: Bernoulli) -> Vec<(u64, Approx)> {
     let ratio = |above: u64, below: u64| Approx::rounded(above as f64 / below as f64);
     let up = |&(count, term): &(u64, Approx)| {
         let has_next = count < trials && term.value() > TINY;
-        has_next.then(|| (count + 1, term * (ratio(trials - count, count + 1) * event.yes / event.no)))
+        has_next
+            .then(|| (count + 1, term * (ratio(trials - count, count + 1) * event.yes / event.no)))
     };
     let down = |&(count, term): &(u64, Approx)| {
         let has_next = count > 0 && term.value() > TINY;
-        has_next.then(|| (count - 1, term * (ratio(count, trials - count + 1) * event.no / event.yes)))
+        has_next
+            .then(|| (count - 1, term * (ratio(count, trials - count + 1) * event.no / event.yes)))
     };
     let mode = Some((likeliest, Approx::ONE));
     let mut terms: Vec<(u64, Approx)> =
@@ -191,12 +217,19 @@ mod tests {
 
     fn item() -> Ending {
         let raised = vec![(raised("Declined"), Approx::exact(0.25))];
-        Ending { success: Approx::exact(0.625), raised, divergence: Approx::exact(0.125), ..Ending::default() }
+        Ending {
+            success: Approx::exact(0.625),
+            raised,
+            divergence: Approx::exact(0.125),
+            ..Ending::default()
+        }
     }
 
     #[track_caller]
     fn assert_same(left: &Ending, right: &Ending) {
-        let parts = |ending: &Ending| [ending.success, ending.failure(), ending.divergence].map(Approx::value);
+        let parts = |ending: &Ending| {
+            [ending.success, ending.failure(), ending.divergence].map(Approx::value)
+        };
         assert!((parts(left).iter().sum::<f64>() - 1.0).abs() < 1e-14);
         for (left, right) in parts(left).into_iter().zip(parts(right)) {
             assert!((left - right).abs() < 1e-14, "{left} is not {right}");

@@ -1,6 +1,8 @@
 //! The result for the whole machine, with its limits applied.
 //!
-//! The worst case of the summary says whether a run can reach a limit at all. If so, each limit is first followed alone, which is far cheaper. Both are only followed together if the rarer could show in the result.
+//! The worst case of the summary says whether a run can reach a limit at all. If so, each limit is
+//! first followed alone, which is far cheaper. Both are only followed together if the rarer could
+//! show in the result.
 
 use indexmap::IndexMap;
 use sidecar_model::{BoundedOutcome, Culprit, CulpritKind, Effort};
@@ -42,20 +44,27 @@ impl Forecast {
     pub(super) fn of(whole: &Summary, limits: Limits, effort: &mut Effort<'_>) -> Self {
         let resources = &whole.resources;
         let is_endless = whole.ending.has_endless_cost || !whole.ending.divergence.is_zero();
-        let late = limits.time.filter(|limit| is_endless || resources.worst_case.seconds > limit.seconds());
+        let late = limits
+            .time
+            .filter(|limit| is_endless || resources.worst_case.seconds > limit.seconds());
         let most_events = MAX_EVENTS - Usage::RUN.events;
-        let events = (limits.counts_events && (is_endless || resources.worst_case.events > most_events))
+        let events = (limits.counts_events
+            && (is_endless || resources.worst_case.events > most_events))
             .then_some(most_events as u64);
         let time = if resources.inexact.waves { None } else { late };
         let mut doubt = match limits.time {
             None if limits.has_timeout && resources.worst_case.seconds > 0.0 => {
                 Some("the machine's `TimeoutSeconds` is not known")
             }
-            Some(_) if resources.inexact.unknown => Some("some times are only known when the workflow runs"),
+            Some(_) if resources.inexact.unknown => {
+                Some("some times are only known when the workflow runs")
+            }
             _ if late.is_some() && resources.inexact.waves => {
                 Some("a Map runs items of unequal length, only some at a time")
             }
-            _ if late.is_some() && resources.inexact.jitter => Some("jitter draws some delays at random"),
+            _ if late.is_some() && resources.inexact.jitter => {
+                Some("jitter draws some delays at random")
+            }
             _ => None,
         };
         let mut within = |time: Option<Time>, events: Option<u64>| {
@@ -67,11 +76,16 @@ impl Forecast {
         // One limit alone is far cheaper than both, and mostly the other cannot show beside it.
         let alone = [time.map(|_| within(time, None)), events.map(|_| within(None, events))];
         let mut is_exact = alone.iter().flatten().all(Option::is_some);
-        let mut found: Vec<Self> =
-            alone.into_iter().flatten().flatten().filter(|forecast| forecast.over >= LEAST_PROBABILITY).collect();
+        let mut found: Vec<Self> = alone
+            .into_iter()
+            .flatten()
+            .flatten()
+            .filter(|forecast| forecast.over >= LEAST_PROBABILITY)
+            .collect();
         found.sort_by(|left, right| left.over.total_cmp(&right.over));
         if let [lesser, greater] = &found[..]
-            && lesser.over > 1e-11 * greater.outcome.success.value().min(greater.outcome.failure.value())
+            && lesser.over
+                > 1e-11 * greater.outcome.success.value().min(greater.outcome.failure.value())
         {
             let both = within(time, events);
             let is_lost = greater.outcome.success.is_zero();
@@ -125,7 +139,11 @@ impl Forecast {
             } else {
                 whole.resources.expected + Usage::RUN
             },
-            caveats: [caveats.into_iter().find_map(|(applies, caveat)| applies.then_some(caveat)), None, None],
+            caveats: [
+                caveats.into_iter().find_map(|(applies, caveat)| applies.then_some(caveat)),
+                None,
+                None,
+            ],
             doubt: None,
             assumed: whole.resources.assumed.clone(),
             over: 0.0,
@@ -135,7 +153,11 @@ impl Forecast {
     fn limited(whole: &Summary, bounds: Bounds, effort: &mut Effort<'_>) -> Option<Self> {
         let mut bounded = BoundedReachability::new(bounds, effort);
         let tally = bounded.run(&whole.chain_states).ok()?;
-        let mut forecast = Self { ends: IndexMap::new(), outcome: BoundedOutcome::default(), ..Self::unlimited(whole) };
+        let mut forecast = Self {
+            ends: IndexMap::new(),
+            outcome: BoundedOutcome::default(),
+            ..Self::unlimited(whole)
+        };
         let mut measured = Usage::NONE;
         for (&(chain_state, end, used), &probability) in &tally.ends {
             let limit = |error: &str, name: &str| Raised {
@@ -152,11 +174,14 @@ impl Forecast {
             *if raised.is_some() { failure } else { success } += probability;
             let probability = probability.value();
             forecast.over += if end == End::Over { probability } else { 0.0 };
-            *forecast.ends.entry((whole.chain_states[chain_state].visit.state.name.clone(), raised)).or_default() +=
-                probability;
+            *forecast
+                .ends
+                .entry((whole.chain_states[chain_state].visit.state.name.clone(), raised))
+                .or_default() += probability;
             let time = used.time.min(bounds.time.unwrap_or_default());
             let events = used.events.min(bounds.events.unwrap_or(0));
-            measured = measured + (Usage::seconds(time.seconds()) + Usage::events(events as f64)) * probability;
+            measured = measured
+                + (Usage::seconds(time.seconds()) + Usage::events(events as f64)) * probability;
         }
         let mut spent = Ending::default();
         for (chain_state, &count) in whole.chain_states.iter().zip(&tally.attempts) {
@@ -166,14 +191,21 @@ impl Forecast {
         forecast.has_endless_cost = spent.has_endless_cost || tally.is_endless;
 
         // With both limits, a run that is cut by one no longer knows the other.
-        let is_measured = [bounds.events.is_none() && !whole.resources.inexact.jitter, bounds.time.is_none(), false];
-        let in_full = if forecast.has_endless_cost { [f64::INFINITY; 3] } else { tally.usage.parts() };
+        let is_measured = [
+            bounds.events.is_none() && !whole.resources.inexact.jitter,
+            bounds.time.is_none(),
+            false,
+        ];
+        let in_full =
+            if forecast.has_endless_cost { [f64::INFINITY; 3] } else { tally.usage.parts() };
         let caps = [
             bounds.time.map_or(f64::INFINITY, Time::seconds),
             bounds.events.map_or(f64::INFINITY, |most| most as f64),
             f64::INFINITY,
         ];
-        let part = |part: usize| if is_measured[part] { measured.parts()[part] } else { in_full[part].min(caps[part]) };
+        let part = |part: usize| {
+            if is_measured[part] { measured.parts()[part] } else { in_full[part].min(caps[part]) }
+        };
         forecast.usage = Usage::of_parts(std::array::from_fn(part)) + Usage::RUN;
         for (caveat, is_measured) in forecast.caveats.iter_mut().zip(is_measured) {
             *caveat = caveat.or((!is_measured && forecast.over > 1e-12).then_some(CUT_OFF));

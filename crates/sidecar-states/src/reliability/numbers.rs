@@ -28,7 +28,9 @@ impl Numbers {
         let name = state.name.clone();
         match state.kind {
             Kind::Task(_) => node.setting(Question::Attempt(name)),
-            Kind::Choice(_) => node.setting(Question::Shares(name, state.targets().into_iter().cloned().collect())),
+            Kind::Choice(_) => {
+                node.setting(Question::Shares(name, state.targets().into_iter().cloned().collect()))
+            }
             Kind::Map(_) => node.setting(Question::Items(name)),
             _ => Self::None,
         }
@@ -51,8 +53,11 @@ impl Setting for Question {
             Self::Attempt(task) => attempt(task, config),
             Self::Items(map) => config.items(map).map_or(Numbers::None, Numbers::Items),
             Self::Shares(choice, targets) => {
-                let targets: Vec<&str> =
-                    targets.iter().map(|target| &**target).chain([Config::NO_CHOICE_MATCHED]).collect();
+                let targets: Vec<&str> = targets
+                    .iter()
+                    .map(|target| &**target)
+                    .chain([Config::NO_CHOICE_MATCHED])
+                    .collect();
                 config
                     .shares_among(choice, &targets)
                     .map_or(Numbers::None, |shares| Numbers::Shares(normalized(shares)))
@@ -68,10 +73,15 @@ fn attempt(task: &str, config: &Config) -> Numbers {
         errors.iter().map(|(name, share)| (name.clone(), share.get())).collect()
     });
     let raise = |(error, share): (Name, Approx)| {
-        let raised = Raised { error: Some(error), culprit: Culprit::new(CulpritKind::Function, task) };
+        let raised =
+            Raised { error: Some(error), culprit: Culprit::new(CulpritKind::Function, task) };
         (raised, success.no * share)
     };
-    let raised = normalized(errors).into_iter().map(raise).filter(|(_, probability)| !probability.is_zero()).collect();
+    let raised = normalized(errors)
+        .into_iter()
+        .map(raise)
+        .filter(|(_, probability)| !probability.is_zero())
+        .collect();
     let costs = config.costs(&function).into_iter().map(|cost| Approx::rounded(cost.0)).collect();
     let ending = Ending { success: success.yes, raised, costs, ..Ending::default() };
     Numbers::Attempt {

@@ -18,8 +18,10 @@ pub(super) fn slowest(
     inexact: &mut Inexactness,
     effort: &mut Effort<'_>,
 ) -> f64 {
-    let timed: Vec<&Shared<Summary>> = scopes.iter().filter(|scope| scope.resources.worst_case.seconds > 0.0).collect();
-    let longest_mean = timed.iter().fold(0.0, |most: f64, scope| most.max(scope.resources.expected.seconds));
+    let timed: Vec<&Shared<Summary>> =
+        scopes.iter().filter(|scope| scope.resources.worst_case.seconds > 0.0).collect();
+    let longest_mean =
+        timed.iter().fold(0.0, |most: f64, scope| most.max(scope.resources.expected.seconds));
     if timed.len() as u64 * copies <= 1 || timed.iter().all(|scope| scope.resources.is_steady()) {
         return longest_mean;
     }
@@ -30,7 +32,8 @@ pub(super) fn slowest(
     inexact.rough |= times.is_none() || inexact.jitter;
     let Some(times) = times else { return longest_mean };
 
-    // The mean is the area under the probability that some scope is still running. That is summed from the end.
+    // The mean is the area under the probability that some scope is still running. That is summed
+    // from the end.
     let mut ends: Vec<_> = (0..)
         .zip(&times)
         .flat_map(|(scope, distribution)| {
@@ -42,7 +45,8 @@ pub(super) fn slowest(
     let mut mean = 0.0;
     for (index, &(time, scope, probability)) in ends.iter().enumerate() {
         running[scope] += probability;
-        let all_done: f64 = running.iter().map(|still_running: &f64| (-still_running.min(1.0)).ln_1p()).sum();
+        let all_done: f64 =
+            running.iter().map(|still_running: &f64| (-still_running.min(1.0)).ln_1p()).sum();
         let earlier = ends.get(index + 1).map_or_else(Default::default, |next| next.0);
         mean -= (time - earlier).seconds() * (all_done * copies as f64).exp_m1();
     }

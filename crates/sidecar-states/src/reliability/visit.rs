@@ -125,9 +125,14 @@ pub(crate) struct Visit {
 impl Visit {
     /// The probability that it goes on, or ends its scope well.
     pub(crate) fn reliability(&self) -> Probability {
-        let onward =
-            self.transitions.iter().fold(self.ending.success, |total, transition| total + transition.probability);
-        Probability::from_odds(onward.value(), (self.ending.failure() + self.ending.divergence).value())
+        let onward = self
+            .transitions
+            .iter()
+            .fold(self.ending.success, |total, transition| total + transition.probability);
+        Probability::from_odds(
+            onward.value(),
+            (self.ending.failure() + self.ending.divergence).value(),
+        )
     }
 }
 
@@ -160,11 +165,14 @@ impl Summary {
     }
 
     pub(crate) fn reliability(&self) -> Probability {
-        Probability::from_odds(self.ending.success.value(), (self.ending.failure() + self.ending.divergence).value())
+        Probability::from_odds(
+            self.ending.success.value(),
+            (self.ending.failure() + self.ending.divergence).value(),
+        )
     }
 
-    /// Calls `note` with each scope and each state in this one, a weight that follows how often it is entered,
-    /// and its reliability. A scope goes by the name of its first state.
+    /// Calls `note` with each scope and each state in this one, a weight that follows how often it
+    /// is entered, and its reliability. A scope goes by the name of its first state.
     pub(crate) fn each_part(&self, weight: f64, note: &mut dyn FnMut(Part<'_>, f64, Probability)) {
         note(Part::Scope(self.start()), weight, self.reliability());
         for ChainState { visit, count, .. } in &self.chain_states {

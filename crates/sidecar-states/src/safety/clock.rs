@@ -53,8 +53,8 @@ pub(super) struct Lapse {
     pub(super) most: Ticks,
     /// The latest that it can end, from that sum before it. `None` if no limit can strike in it.
     ///
-    /// This differs from `most` in a Parallel or a Map, whose branches have clocks of their own, and
-    /// which adds the greatest of them only when it ends.
+    /// This differs from `most` in a Parallel or a Map, whose branches have clocks of their own,
+    /// and which adds the greatest of them only when it ends.
     pub(super) horizon: Option<Ticks>,
 }
 
@@ -87,7 +87,11 @@ impl Clock {
             Self::Loose => Some(Lapse { horizon: Some(Ticks::UNBOUNDED), ..Lapse::default() }),
             Self::Until(_) => {
                 let most = self.capped(range.most.map_or(Ticks::UNBOUNDED, Ticks::from));
-                Some(Lapse { least: self.capped(range.least.into()), most, horizon: Some(most.max(Ticks::ONE)) })
+                Some(Lapse {
+                    least: self.capped(range.least.into()),
+                    most,
+                    horizon: Some(most.max(Ticks::ONE)),
+                })
             }
         }
     }

@@ -38,7 +38,8 @@ pub(super) type MonitorMoves = Arc<[Option<Location>]>;
 pub(super) enum EdgeLabel {
     Silent,
     Watched(MonitorMoves),
-    /// A Task is stopped in flight. It needs a cause from outside, and only more of these follow it.
+    /// A Task is stopped in flight. It needs a cause from outside, and only more of these follow
+    /// it.
     Abort(MonitorMoves),
     /// It leads to a node of its own, which is where the run is if a limit ends it.
     Timed(Lapse),
@@ -96,7 +97,10 @@ impl Graph {
     }
 
     pub(super) fn is_watched(&self) -> bool {
-        self.0.iter().flatten().any(|edge| matches!(edge.label, EdgeLabel::Watched(_) | EdgeLabel::Abort(_)))
+        self.0
+            .iter()
+            .flatten()
+            .any(|edge| matches!(edge.label, EdgeLabel::Watched(_) | EdgeLabel::Abort(_)))
     }
 
     pub(super) fn is_timed(&self) -> bool {
@@ -105,7 +109,10 @@ impl Graph {
 
     /// Whether more than an instant can pass in it.
     pub(super) fn takes_time(&self) -> bool {
-        self.0.iter().flatten().any(|edge| matches!(edge.label, EdgeLabel::Timed(lapse) if lapse.most > Ticks::ZERO))
+        self.0
+            .iter()
+            .flatten()
+            .any(|edge| matches!(edge.label, EdgeLabel::Timed(lapse) if lapse.most > Ticks::ZERO))
     }
 
     /// Its strongly connected components, in reverse topological order.
@@ -129,7 +136,8 @@ impl Graph {
     /// The same behaviour, with no silent edge but for exits.
     pub(super) fn reduced(&self, effort: &mut Effort<'_>) -> Result<Self, Exhausted> {
         Self::explore(0, effort, |&start, effort| {
-            let mut runs: IndexMap<usize, Run, FxBuildHasher> = [(start, Run::nothing())].into_iter().collect();
+            let mut runs: IndexMap<usize, Run, FxBuildHasher> =
+                [(start, Run::nothing())].into_iter().collect();
             let mut edges = Vec::new();
             let mut seen = FxHashSet::default();
             let mut done = 0;
@@ -145,8 +153,12 @@ impl Graph {
                         }
                     };
                     match (&edge.label, &edge.to) {
-                        (EdgeLabel::Silent, Target::Node(next)) => _ = runs.entry(*next).or_insert_with(run),
-                        effect if seen.insert(effect) => edges.push(Edge { run: run(), ..edge.clone() }),
+                        (EdgeLabel::Silent, Target::Node(next)) => {
+                            _ = runs.entry(*next).or_insert_with(run)
+                        }
+                        effect if seen.insert(effect) => {
+                            edges.push(Edge { run: run(), ..edge.clone() })
+                        }
                         _ => {}
                     }
                 }

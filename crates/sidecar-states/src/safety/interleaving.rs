@@ -1,6 +1,10 @@
-//! The interleaving product of scopes that run at the same time: the branches of a Parallel, and the items of a Map.
+//! The interleaving product of scopes that run at the same time: the branches of a Parallel, and
+//! the items of a Map.
 //!
-//! A state of the product says where each component is, and any component may take the next step. Once one has failed, the others may go on, or be stopped at any point. Items are alike, so their positions are kept sorted, which is a symmetry reduction. The product still grows exponentially with their number, so only a few items run at once, and the verdict says so.
+//! A state of the product says where each component is, and any component may take the next step.
+//! Once one has failed, the others may go on, or be stopped at any point. Items are alike, so their
+//! positions are kept sorted, which is a symmetry reduction. The product still grows exponentially
+//! with their number, so only a few items run at once, and the verdict says so.
 
 use sidecar_model::{Effort, Exhausted};
 
@@ -67,8 +71,13 @@ struct Rules<'a> {
     has_queue: bool,
 }
 
-/// Branches are taken in one at a time, so that each product is reduced before it is multiplied again.
-pub(super) fn of_branches(branches: &[&Graph], clock: Clock, effort: &mut Effort<'_>) -> Result<Graph, Exhausted> {
+/// Branches are taken in one at a time, so that each product is reduced before it is multiplied
+/// again.
+pub(super) fn of_branches(
+    branches: &[&Graph],
+    clock: Clock,
+    effort: &mut Effort<'_>,
+) -> Result<Graph, Exhausted> {
     let (first_two, others) = branches.split_at(branches.len().min(2));
     let mut product = interleaved(first_two, clock, effort)?;
     for branch in others {
@@ -77,10 +86,22 @@ pub(super) fn of_branches(branches: &[&Graph], clock: Clock, effort: &mut Effort
     Ok(product)
 }
 
-fn interleaved(graphs: &[&Graph], clock: Clock, effort: &mut Effort<'_>) -> Result<Graph, Exhausted> {
-    let running = (0..graphs.len()).map(|graph| Component { graph, node: 0, clock: Elapsed::default() }).collect();
-    let rules =
-        Rules { graphs, lanes: 2, allowance: None, clock, is_sequence: clock == Clock::Events, has_queue: false };
+fn interleaved(
+    graphs: &[&Graph],
+    clock: Clock,
+    effort: &mut Effort<'_>,
+) -> Result<Graph, Exhausted> {
+    let running = (0..graphs.len())
+        .map(|graph| Component { graph, node: 0, clock: Elapsed::default() })
+        .collect();
+    let rules = Rules {
+        graphs,
+        lanes: 2,
+        allowance: None,
+        clock,
+        is_sequence: clock == Clock::Events,
+        has_queue: false,
+    };
     rules.graph(Interleaving { running, unstarted: Some(0), ..Interleaving::default() }, effort)
 }
 
@@ -104,11 +125,18 @@ impl<'a> Items<'a> {
     pub(super) fn widening(&self, clock: Clock) -> Option<&'static str> {
         let reasons = [
             (
-                self.item.is_watched() && self.allowance().is_some_and(|allowance| allowance.is_share),
+                self.item.is_watched()
+                    && self.allowance().is_some_and(|allowance| allowance.is_share),
                 "this Map's tolerance is not tracked exactly",
             ),
-            (self.is_seen() && self.count != self.counted(), "this Map has too many items to count"),
-            (self.count.is_some() && self.has_queue(clock), "the time that this Map's items wait is not tracked"),
+            (
+                self.is_seen() && self.count != self.counted(),
+                "this Map has too many items to count",
+            ),
+            (
+                self.count.is_some() && self.has_queue(clock),
+                "the time that this Map's items wait is not tracked",
+            ),
         ];
         reasons.into_iter().find_map(|(applies, reason)| applies.then_some(reason))
     }
@@ -145,22 +173,28 @@ impl<'a> Items<'a> {
         clock.measures_time()
             && self.item.takes_time()
             && self.pace.concurrency > 1
-            && (self.pace.is_assumed || self.count.is_none_or(|count| count > self.pace.concurrency))
+            && (self.pace.is_assumed
+                || self.count.is_none_or(|count| count > self.pace.concurrency))
     }
 
     fn allowance(&self) -> Option<Allowance> {
         let tolerance = self.pace.tolerance?;
         if tolerance.spares_short_batch {
-            return Some(Allowance { most: tolerance.count.map(|count| count + 1), is_share: true });
+            return Some(Allowance {
+                most: tolerance.count.map(|count| count + 1),
+                is_share: true,
+            });
         }
         Some(match (self.count, tolerance.percentage.map(|percentage| percentage.0)) {
-            (Some(count), _) => {
-                Allowance { most: Some(tolerance.among(count)).filter(|&most| most < count), is_share: false }
-            }
+            (Some(count), _) => Allowance {
+                most: Some(tolerance.among(count)).filter(|&most| most < count),
+                is_share: false,
+            },
             (None, Some(0.0)) => Allowance { most: Some(0), is_share: false },
-            (None, percentage) => {
-                Allowance { most: tolerance.count, is_share: percentage.is_some_and(|percentage| percentage < 100.0) }
-            }
+            (None, percentage) => Allowance {
+                most: tolerance.count,
+                is_share: percentage.is_some_and(|percentage| percentage < 100.0),
+            },
         })
     }
 
@@ -169,13 +203,18 @@ impl<'a> Items<'a> {
         let repeated = |edge: &Edge, times: u64, exit: Exit| {
             Edge::silent(Run::repeat(vec![edge.run.clone()], times), Target::Exit(exit))
         };
-        let Some(count) = self.count.filter(|&count| count > 0).or(self.count.is_none().then_some(0)) else {
+        let Some(count) =
+            self.count.filter(|&count| count > 0).or(self.count.is_none().then_some(0))
+        else {
             return Graph::succeeding(Run::nothing());
         };
-        let mut edges = if count == 0 { Graph::succeeding(Run::nothing()).0.concat() } else { Vec::new() };
+        let mut edges =
+            if count == 0 { Graph::succeeding(Run::nothing()).0.concat() } else { Vec::new() };
         for edge in &item.0[0] {
             match (&edge.to, self.allowance()) {
-                (Target::Exit(Exit::Success), _) => edges.push(repeated(edge, count, Exit::Success)),
+                (Target::Exit(Exit::Success), _) => {
+                    edges.push(repeated(edge, count, Exit::Success))
+                }
                 (_, None) => edges.push(edge.clone()),
                 (_, Some(Allowance { most: None, is_share: false })) => {
                     edges.push(repeated(edge, count, Exit::Success))
@@ -183,7 +222,11 @@ impl<'a> Items<'a> {
                 (_, Some(Allowance { most, is_share })) => {
                     let tolerated = if is_share { 0 } else { most.unwrap_or(0) };
                     let failures = tolerated.saturating_add(1);
-                    edges.push(repeated(edge, failures, Exit::Raise(Error::named(TOLERANCE_EXCEEDED))));
+                    edges.push(repeated(
+                        edge,
+                        failures,
+                        Exit::Raise(Error::named(TOLERANCE_EXCEEDED)),
+                    ));
                 }
             }
         }
@@ -193,34 +236,40 @@ impl<'a> Items<'a> {
 
 impl Rules<'_> {
     fn graph(&self, start: Interleaving, effort: &mut Effort<'_>) -> Result<Graph, Exhausted> {
-        Graph::explore(start, effort, |interleaving, _| Ok(self.edges(interleaving)))?.minimised(self.clock, effort)
+        Graph::explore(start, effort, |interleaving, _| Ok(self.edges(interleaving)))?
+            .minimised(self.clock, effort)
     }
 
     fn edges(&self, interleaving: &Interleaving) -> Vec<Edge<Interleaving>> {
         let mut edges = Vec::new();
         if !interleaving.is_stopping {
-            let is_done = interleaving.running.is_empty() && interleaving.unstarted.is_none_or(|count| count == 0);
-            let exit = interleaving.error.clone().map(Exit::Raise).or(is_done.then_some(Exit::Success));
+            let is_done = interleaving.running.is_empty()
+                && interleaving.unstarted.is_none_or(|count| count == 0);
+            let exit =
+                interleaving.error.clone().map(Exit::Raise).or(is_done.then_some(Exit::Success));
             if let Some(exit) = exit {
-                let all = Lapse { least: Ticks::ZERO, most: interleaving.elapsed.most, horizon: None };
-                let label = if all.most == Ticks::ZERO { EdgeLabel::Silent } else { EdgeLabel::Timed(all) };
+                let all =
+                    Lapse { least: Ticks::ZERO, most: interleaving.elapsed.most, horizon: None };
+                let label =
+                    if all.most == Ticks::ZERO { EdgeLabel::Silent } else { EdgeLabel::Timed(all) };
                 edges.push(Edge { run: Run::nothing(), label, to: Target::Exit(exit) });
             }
             if interleaving.error.is_none()
                 && interleaving.unstarted != Some(0)
                 && (interleaving.running.len() as u64) < self.lanes
             {
-                let mut after =
-                    Interleaving { unstarted: interleaving.unstarted.map(|count| count - 1), ..interleaving.clone() };
+                let mut after = Interleaving {
+                    unstarted: interleaving.unstarted.map(|count| count - 1),
+                    ..interleaving.clone()
+                };
                 after.running.push(Component { graph: 0, node: 0, clock: Elapsed::default() });
                 edges.push(Edge::silent(Run::nothing(), Target::Node(after.tidied())));
             }
         }
-        for (index, component) in interleaving
-            .running
-            .iter()
-            .enumerate()
-            .filter(|&(index, component)| index == 0 || interleaving.running[index - 1] != *component)
+        for (index, component) in
+            interleaving.running.iter().enumerate().filter(|&(index, component)| {
+                index == 0 || interleaving.running[index - 1] != *component
+            })
         {
             for edge in &self.graphs[component.graph].0[component.node] {
                 let mut after = interleaving.clone();
@@ -232,7 +281,11 @@ impl Rules<'_> {
                     }
                     Target::Exit(exit) => {
                         after.running.remove(index);
-                        if let Exit::Raise(error) = exit { self.failed(after, error) } else { vec![after] }
+                        if let Exit::Raise(error) = exit {
+                            self.failed(after, error)
+                        } else {
+                            vec![after]
+                        }
                     }
                 };
                 let onward = |after: Interleaving| Edge {
@@ -254,7 +307,9 @@ impl Rules<'_> {
         component: usize,
     ) -> Option<EdgeLabel> {
         match component_mark {
-            EdgeLabel::Abort(moves) if interleaving.error.is_some() && !interleaving.is_stopping => {
+            EdgeLabel::Abort(moves)
+                if interleaving.error.is_some() && !interleaving.is_stopping =>
+            {
                 return Some(EdgeLabel::Watched(moves.clone()));
             }
             EdgeLabel::Abort(_) => interleaving.is_stopping = true,
@@ -271,7 +326,11 @@ impl Rules<'_> {
                 };
                 interleaving.elapsed.least = interleaving.elapsed.least.max(clock.least);
                 interleaving.elapsed.most = interleaving.elapsed.most.max(clock.most);
-                return Some(if growth == Lapse::default() { EdgeLabel::Silent } else { EdgeLabel::Timed(growth) });
+                return Some(if growth == Lapse::default() {
+                    EdgeLabel::Silent
+                } else {
+                    EdgeLabel::Timed(growth)
+                });
             }
             _ => {}
         }
@@ -283,12 +342,21 @@ impl Rules<'_> {
         let raising = |error: Error| Interleaving { error: Some(error), ..interleaving.clone() };
         let Some(Allowance { most, is_share }) = self.allowance else {
             let differs = interleaving.error.as_ref().is_some_and(|earlier| earlier != error);
-            return differs.then(|| interleaving.clone()).into_iter().chain([raising(error.clone())]).collect();
+            return differs
+                .then(|| interleaving.clone())
+                .into_iter()
+                .chain([raising(error.clone())])
+                .collect();
         };
         let is_spent = most == Some(interleaving.failed) || interleaving.error.is_some();
-        let passed = (!is_spent)
-            .then(|| Interleaving { failed: interleaving.failed + u64::from(most.is_some()), ..interleaving.clone() });
-        passed.into_iter().chain((is_spent || is_share).then(|| raising(Error::named(TOLERANCE_EXCEEDED)))).collect()
+        let passed = (!is_spent).then(|| Interleaving {
+            failed: interleaving.failed + u64::from(most.is_some()),
+            ..interleaving.clone()
+        });
+        passed
+            .into_iter()
+            .chain((is_spent || is_share).then(|| raising(Error::named(TOLERANCE_EXCEEDED))))
+            .collect()
     }
 }
 
@@ -300,7 +368,11 @@ impl Interleaving {
             self.failed = 0;
         }
         if self.unstarted == Some(0) {
-            let base = self.running.iter().map(|component| component.clock.least).fold(self.elapsed.least, Ticks::min);
+            let base = self
+                .running
+                .iter()
+                .map(|component| component.clock.least)
+                .fold(self.elapsed.least, Ticks::min);
             for component in &mut self.running {
                 component.clock.least = component.clock.least - base;
             }

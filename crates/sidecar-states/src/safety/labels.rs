@@ -22,7 +22,8 @@ pub(crate) fn attempt_labels(task: &str, succeeded: bool, error: Option<&str>) -
 
 /// The label of a Task that is stopped in flight, if `property` names it.
 pub(crate) fn abort_label(task: &str, property: &Property) -> Option<String> {
-    Some(format!("{task}=aborted")).filter(|label| property.labels().any(|(known, _)| known == label))
+    Some(format!("{task}=aborted"))
+        .filter(|label| property.labels().any(|(known, _)| known == label))
 }
 
 /// Moves of `None` are not watched.
@@ -40,7 +41,10 @@ pub(crate) struct Numbers {
 impl Numbers {
     /// Whether the property watches any attempt of the Task.
     pub(super) fn is_watched(&self) -> bool {
-        [&self.success, &self.failure, &self.abort].into_iter().chain(self.errors.values()).any(Option::is_some)
+        [&self.success, &self.failure, &self.abort]
+            .into_iter()
+            .chain(self.errors.values())
+            .any(Option::is_some)
     }
 }
 
@@ -57,18 +61,23 @@ impl Setting for NumbersOf {
     fn read(&self, config: &Config) -> Numbers {
         let (property, task, is_timed) = match self {
             Self::Map(name) => return Numbers { items: config.items(name), ..Numbers::default() },
-            Self::Task { property, name, is_timed } => (config.property(property), &**name, *is_timed),
+            Self::Task { property, name, is_timed } => {
+                (config.property(property), &**name, *is_timed)
+            }
         };
         let Some(property) = property else { return Numbers::default() };
         let moves = |labels: Vec<String>| property.moves_on(&labels).map(MonitorMoves::from);
-        let named = property.labels().filter_map(|(label, _)| label.strip_prefix(task)?.strip_prefix('='));
+        let named =
+            property.labels().filter_map(|(label, _)| label.strip_prefix(task)?.strip_prefix('='));
         let errors = named
             .filter(|outcome| !OUTCOMES.contains(outcome))
             .flat_map(|error| [error, if error == TIMEOUT { HEARTBEAT_TIMEOUT } else { error }]);
         Numbers {
             success: moves(attempt_labels(task, true, None)),
             failure: moves(attempt_labels(task, false, None)),
-            errors: errors.map(|error| (error.into(), moves(attempt_labels(task, false, Some(error))))).collect(),
+            errors: errors
+                .map(|error| (error.into(), moves(attempt_labels(task, false, Some(error)))))
+                .collect(),
             abort: abort_label(task, property).and_then(|label| moves(vec![label])),
             seconds: is_timed.then(|| config.function(task).seconds).flatten().unwrap_or_default(),
             items: None,

@@ -1,9 +1,10 @@
 //! Searches the product of a workflow's graph, the automaton and the clock for a violation.
 //!
-//! The search is breadth first. Of two runs that agree in all else, the one whose greatest amount is
-//! larger can do all that the other can, so only it is followed. A run that comes back to a state with
-//! a larger amount can repeat that loop until the amount is past the limit. It gets there in one step,
-//! as in Karp and Miller's coverability tree, and the trace says that the loop repeats.
+//! The search is breadth first. Of two runs that agree in all else, the one whose greatest amount
+//! is larger can do all that the other can, so only it is followed. A run that comes back to a
+//! state with a larger amount can repeat that loop until the amount is past the limit. It gets
+//! there in one step, as in Karp and Miller's coverability tree, and the trace says that the loop
+//! repeats.
 
 use std::{cmp::Reverse, collections::BinaryHeap};
 
@@ -62,7 +63,11 @@ pub(super) fn violation(
 ) -> Result<Option<Run>, Exhausted> {
     let is_final = |location: Location| may_end.get(location.0) != Some(&false);
     let mut search = Search::new(graph, clock);
-    let start = ProductState { node: 0, location: Location::default(), progress: Progress::Running(Ticks::ZERO) };
+    let start = ProductState {
+        node: 0,
+        location: Location::default(),
+        progress: Progress::Running(Ticks::ZERO),
+    };
     search.arrive(start, Ticks::ZERO, None, effort)?;
     while let Some(Reverse((_, index))) = search.queue.pop() {
         let Arrival { state, most, .. } = search.arrivals[index];
@@ -76,9 +81,8 @@ pub(super) fn violation(
         }
         for edge in &graph.0[state.node] {
             let location = match (&edge.label, state.progress) {
-                (EdgeLabel::Watched(moves), Progress::Running(_)) | (EdgeLabel::Abort(moves), Progress::Expired) => {
-                    moves[state.location.0]
-                }
+                (EdgeLabel::Watched(moves), Progress::Running(_))
+                | (EdgeLabel::Abort(moves), Progress::Expired) => moves[state.location.0],
                 (EdgeLabel::Abort(_), _) | (_, Progress::Expired) => continue,
                 _ => Some(state.location),
             };
@@ -88,16 +92,23 @@ pub(super) fn violation(
                 _ => return Ok(Some(search.run_to(index, Some(&edge.run)))),
             };
             let parent = Some((index, &edge.run));
-            let (EdgeLabel::Timed(lapse), Progress::Running(least)) = (&edge.label, state.progress) else {
+            let (EdgeLabel::Timed(lapse), Progress::Running(least)) = (&edge.label, state.progress)
+            else {
                 search.arrive(next, most, parent, effort)?;
                 continue;
             };
             let &Lapse { least: at_least, most: at_most, horizon } = lapse;
             if horizon.is_some_and(|horizon| clock.is_past(most + horizon)) {
-                search.arrive(ProductState { progress: Progress::Expired, ..next }, Ticks::ZERO, parent, effort)?;
+                search.arrive(
+                    ProductState { progress: Progress::Expired, ..next },
+                    Ticks::ZERO,
+                    parent,
+                    effort,
+                )?;
             }
             if !clock.is_past(least + at_least) {
-                let running = ProductState { progress: Progress::Running(least + at_least), ..next };
+                let running =
+                    ProductState { progress: Progress::Running(least + at_least), ..next };
                 search.arrive(running, clock.capped(most + at_most), parent, effort)?;
             }
         }
@@ -115,7 +126,13 @@ impl<'a> Search<'a> {
                 }
             }
         }
-        Self { clock, ranks, arrivals: Vec::new(), greatest: FxHashMap::default(), queue: BinaryHeap::new() }
+        Self {
+            clock,
+            ranks,
+            arrivals: Vec::new(),
+            greatest: FxHashMap::default(),
+            queue: BinaryHeap::new(),
+        }
     }
 
     fn arrive(
@@ -130,12 +147,14 @@ impl<'a> Search<'a> {
             if most <= known {
                 return Ok(());
             }
-            is_accelerated = !self.clock.is_past(most) && self.closes_loop(state, parent, effort)?;
+            is_accelerated =
+                !self.clock.is_past(most) && self.closes_loop(state, parent, effort)?;
         }
         if is_accelerated {
             most = self.clock.capped(Ticks::UNBOUNDED);
         }
-        // Every step writes events, so in plain order a node would be improved once for each path to it.
+        // Every step writes events, so in plain order a node would be improved once for each path
+        // to it.
         let priority = if self.clock == Clock::Events { self.ranks[state.node] } else { 0 };
         self.queue.push(Reverse((priority, self.arrivals.len())));
         self.arrivals.push(Arrival { state, most, parent, is_accelerated });
@@ -156,7 +175,9 @@ impl<'a> Search<'a> {
             if earlier.state == state {
                 return Ok(true);
             }
-            if earlier.state.progress != state.progress || self.ranks[earlier.state.node] != self.ranks[state.node] {
+            if earlier.state.progress != state.progress
+                || self.ranks[earlier.state.node] != self.ranks[state.node]
+            {
                 break;
             }
             parent = earlier.parent;
@@ -192,7 +213,8 @@ mod tests {
         usage::Usage,
     };
 
-    /// Takes a lock, writes ten events, and then releases the lock or, if it `loops`, may write again.
+    /// Takes a lock, writes ten events, and then releases the lock or, if it `loops`, may write
+    /// again.
     fn holding_a_lock(loops: bool) -> Graph {
         let edge = |label, to| Edge { run: Event::Enter("Step".into()).into(), label, to };
         let moving_to = |location| EdgeLabel::Watched([Some(Location(location)); 2].into());
@@ -211,11 +233,21 @@ mod tests {
     #[test]
     fn a_loop_reaches_the_limit_without_being_unrolled() {
         let effort = &mut Effort::new(Budget::default(), &|| ());
-        assert!(violation(&holding_a_lock(false), &[true, false], Clock::Events, effort).unwrap().is_none());
+        assert!(
+            violation(&holding_a_lock(false), &[true, false], Clock::Events, effort)
+                .unwrap()
+                .is_none()
+        );
 
-        let run = violation(&holding_a_lock(true), &[true, false], Clock::Events, effort).unwrap().unwrap();
+        let run = violation(&holding_a_lock(true), &[true, false], Clock::Events, effort)
+            .unwrap()
+            .unwrap();
         let events = run.events().unwrap();
-        assert!(events.len() < 12 && events.contains(&&Event::Repetition) && events.last() == Some(&&Event::Expiry));
+        assert!(
+            events.len() < 12
+                && events.contains(&&Event::Repetition)
+                && events.last() == Some(&&Event::Expiry)
+        );
         assert!(effort.spent() < 200);
     }
 }

@@ -1,9 +1,10 @@
 //! Shrinks the graph of a scope that only the clock sees.
 //!
-//! Every state writes history events, so under the clock that counts them no edge is silent, and the product of two branches
-//! would have a node for each pair of their states. But all that matters of a branch that the property
-//! does not watch is how it ends, and the most events that it can write before. Those are longest
-//! paths, which are found over the strongly connected components in linear time.
+//! Every state writes history events, so under the clock that counts them no edge is silent, and
+//! the product of two branches would have a node for each pair of their states. But all that
+//! matters of a branch that the property does not watch is how it ends, and the most events that it
+//! can write before. Those are longest paths, which are found over the strongly connected
+//! components in linear time.
 
 use rustc_hash::FxHashMap;
 use sidecar_model::{Effort, Exhausted};
@@ -42,7 +43,9 @@ impl<'a> Longest<'a> {
     /// One step that writes them all.
     fn edge(self, to: usize) -> Edge {
         let run = match self.repeated.and_then(Run::last_state) {
-            Some(state) => Run::repeat(vec![Event::Enter(state.clone()).into(), Event::Repetition.into()], 1),
+            Some(state) => {
+                Run::repeat(vec![Event::Enter(state.clone()).into(), Event::Repetition.into()], 1)
+            }
             None => Run::nothing(),
         };
         let lapse = Lapse { least: Ticks::ZERO, most: self.events, horizon: Some(self.events) };
@@ -52,7 +55,11 @@ impl<'a> Longest<'a> {
 
 impl Graph {
     /// A graph with the same verdicts under `clock`, and as few nodes as can cheaply be had.
-    pub(super) fn minimised(&self, clock: Clock, effort: &mut Effort<'_>) -> Result<Self, Exhausted> {
+    pub(super) fn minimised(
+        &self,
+        clock: Clock,
+        effort: &mut Effort<'_>,
+    ) -> Result<Self, Exhausted> {
         match clock {
             _ if self.is_watched() || !self.is_timed() => self.reduced(effort),
             Clock::Off | Clock::Until(_) => self.reduced(effort),
@@ -63,10 +70,14 @@ impl Graph {
 
     /// A loose clock only sees whether any time passes.
     fn as_one_lapse(&self, effort: &mut Effort<'_>) -> Result<Self, Exhausted> {
-        let first_timed = self.0.iter().flatten().find(|edge| matches!(edge.label, EdgeLabel::Timed(_)));
-        let mut nodes = vec![first_timed.map(|edge| edge.leading(Target::Node(1))).into_iter().collect()];
+        let first_timed =
+            self.0.iter().flatten().find(|edge| matches!(edge.label, EdgeLabel::Timed(_)));
+        let mut nodes =
+            vec![first_timed.map(|edge| edge.leading(Target::Node(1))).into_iter().collect()];
         let exits = self.untimed().reduced(effort)?.0.swap_remove(0);
-        nodes.push(exits.into_iter().map(|edge| Edge { label: EdgeLabel::Resumed, ..edge }).collect());
+        nodes.push(
+            exits.into_iter().map(|edge| Edge { label: EdgeLabel::Resumed, ..edge }).collect(),
+        );
         Ok(Self(nodes))
     }
 
@@ -120,10 +131,13 @@ impl Graph {
                 inside = inside.max(arrivals[node as usize]);
                 is_done[node as usize] = true;
             }
-            // No edge leads to an earlier component, so one to a node that is done stays in this one.
+            // No edge leads to an earlier component, so one to a node that is done stays in this
+            // one.
             let edges = || members.iter().flat_map(|&node| &self.0[node as usize]);
             let is_in_loop = |edge: &Edge| matches!(edge.to, Target::Node(node) if is_done[node]);
-            if let Some(step) = edges().find(|edge| is_in_loop(edge) && matches!(edge.label, EdgeLabel::Timed(_))) {
+            if let Some(step) =
+                edges().find(|edge| is_in_loop(edge) && matches!(edge.label, EdgeLabel::Timed(_)))
+            {
                 inside = inside.repeating(step);
             }
             for edge in edges() {

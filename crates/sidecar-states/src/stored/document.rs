@@ -1,4 +1,5 @@
-//! A JSON or YAML file as one kind of tree. An alias is a second way to one node, so nothing is copied.
+//! A JSON or YAML file as one kind of tree. An alias is a second way to one node, so nothing is
+//! copied.
 
 use la_arena::{Arena, Idx};
 use sidecar_diagnostic::Diagnostic;
@@ -81,17 +82,28 @@ impl Document {
         if let Content::Sequence(items) = &self[id].content { items } else { &[] }
     }
 
-    /// The keys and values of a mapping, with those that `<<` merges in and it does not have itself.
+    /// The keys and values of a mapping, with those that `<<` merges in and it does not have
+    /// itself.
     pub(super) fn members(&self, id: Id) -> Vec<(Id, Id)> {
         let Content::Mapping(parts) = &self[id].content else { return Vec::new() };
         let is_merge = |key: Id| matches!(&self[key].content, Content::Scalar(text, Style::Plain) if text == "<<");
-        let (merges, mut members): (Vec<_>, Vec<_>) =
-            parts.as_chunks().0.iter().map(|&[key, value]| (key, value)).partition(|(key, _)| is_merge(*key));
+        let (merges, mut members): (Vec<_>, Vec<_>) = parts
+            .as_chunks()
+            .0
+            .iter()
+            .map(|&[key, value]| (key, value))
+            .partition(|(key, _)| is_merge(*key));
         if !merges.is_empty() {
-            let mut seen: rustc_hash::FxHashSet<_> = members.iter().map(|&(key, _)| self.text(key)).collect();
-            for source in merges.into_iter().flat_map(|(_, value)| self.items(value).iter().copied().chain([value])) {
+            let mut seen: rustc_hash::FxHashSet<_> =
+                members.iter().map(|&(key, _)| self.text(key)).collect();
+            for source in merges
+                .into_iter()
+                .flat_map(|(_, value)| self.items(value).iter().copied().chain([value]))
+            {
                 members.extend(
-                    crate::recurse(|| self.members(source)).into_iter().filter(|&(key, _)| seen.insert(self.text(key))),
+                    crate::recurse(|| self.members(source))
+                        .into_iter()
+                        .filter(|&(key, _)| seen.insert(self.text(key))),
                 );
             }
         }
@@ -99,17 +111,22 @@ impl Document {
     }
 
     pub(super) fn get(&self, id: Id, key: &str) -> Option<Id> {
-        self.members(id).into_iter().find(|&(member, _)| self.text(member) == Some(key)).map(|(_, value)| value)
+        self.members(id)
+            .into_iter()
+            .find(|&(member, _)| self.text(member) == Some(key))
+            .map(|(_, value)| value)
     }
 
     /// The name and argument of an intrinsic function, written as a tag or as a mapping of one key.
     pub(super) fn intrinsic(&self, id: Id) -> Option<(&str, Id)> {
         match (&self[id].tag, &self[id].content) {
             (Some(tag), _) => Some((tag, id)),
-            (None, Content::Mapping(parts)) if let [key, value] = parts[..] => match self.text(key)? {
-                "Ref" => self.text(value).map(|_| ("Ref", value)),
-                name => Some((name.strip_prefix("Fn::")?, value)),
-            },
+            (None, Content::Mapping(parts)) if let [key, value] = parts[..] => {
+                match self.text(key)? {
+                    "Ref" => self.text(value).map(|_| ("Ref", value)),
+                    name => Some((name.strip_prefix("Fn::")?, value)),
+                }
+            }
             _ => None,
         }
     }

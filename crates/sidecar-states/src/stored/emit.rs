@@ -29,13 +29,18 @@ impl Emitter<'_> {
         }
         match &node.content {
             Content::Scalar(text, style) => {
-                let typed = (*style == Style::Plain && !NAMES.contains(&key)).then(|| typed(text, key)).flatten();
+                let typed = (*style == Style::Plain && !NAMES.contains(&key))
+                    .then(|| typed(text, key))
+                    .flatten();
                 self.excerpt.push(&typed.unwrap_or_else(|| quoted(text)), node.range);
             }
             Content::Sequence(items) => {
                 self.excerpt.push("[", start);
                 for (index, &item) in items.iter().enumerate() {
-                    self.excerpt.push(if index > 0 { "," } else { "" }, TextRange::empty(document[item].range.start()));
+                    self.excerpt.push(
+                        if index > 0 { "," } else { "" },
+                        TextRange::empty(document[item].range.start()),
+                    );
                     recurse(|| self.value(item, key));
                 }
                 self.excerpt.push("]", end);
@@ -45,7 +50,8 @@ impl Emitter<'_> {
                 for (index, (key, value)) in document.members(id).into_iter().enumerate() {
                     let name = document.text(key).unwrap_or_default();
                     let span = document[key].range;
-                    self.excerpt.push(if index > 0 { "," } else { "" }, TextRange::empty(span.start()));
+                    self.excerpt
+                        .push(if index > 0 { "," } else { "" }, TextRange::empty(span.start()));
                     self.excerpt.push(&quoted(name), span);
                     self.excerpt.push(":", TextRange::empty(span.end()));
                     recurse(|| self.value(value, name));
@@ -55,31 +61,41 @@ impl Emitter<'_> {
         }
     }
 
-    /// The text of a string, or of the intrinsics that make one. What is only known at deployment is `${Name}`.
+    /// The text of a string, or of the intrinsics that make one. What is only known at deployment
+    /// is `${Name}`.
     pub(super) fn text(&mut self, id: Id) {
         let document = self.document;
         let Some((function, argument)) = document.intrinsic(id) else { return self.scalar(id) };
-        let is_written =
-            |parts: Id| matches!(document[parts].content, Content::Sequence(_)) && document[parts].tag.is_none();
+        let is_written = |parts: Id| {
+            matches!(document[parts].content, Content::Sequence(_)) && document[parts].tag.is_none()
+        };
         match (function, document.items(argument)) {
             ("Sub", []) if document.text(argument).is_some() => self.scalar(argument),
             ("Sub", &[template, ..]) => recurse(|| self.text(template)),
             ("Join", &[separator, parts]) if is_written(parts) => {
                 for (index, &part) in document.items(parts).iter().enumerate() {
-                    let separator = if index == 0 { "" } else { document.text(separator).unwrap_or_default() };
+                    let separator =
+                        if index == 0 { "" } else { document.text(separator).unwrap_or_default() };
                     self.excerpt.push(separator, TextRange::empty(document[part].range.start()));
                     recurse(|| self.text(part));
                 }
             }
             (_, parts) => {
-                let named = document.text(argument).or_else(|| document.text(*parts.first()?)).unwrap_or(function);
-                let name = named.replace(|letter: char| !letter.is_alphanumeric() && !":.".contains(letter), "");
+                let named = document
+                    .text(argument)
+                    .or_else(|| document.text(*parts.first()?))
+                    .unwrap_or(function);
+                let name = named.replace(
+                    |letter: char| !letter.is_alphanumeric() && !":.".contains(letter),
+                    "",
+                );
                 self.excerpt.push(&format!("${{{name}}}"), document[id].range);
             }
         }
     }
 
-    /// Finds each character of a scalar in its source, past quotes, escapes, indentation and folding.
+    /// Finds each character of a scalar in its source, past quotes, escapes, indentation and
+    /// folding.
     fn scalar(&mut self, id: Id) {
         let Content::Scalar(text, style) = &self.document[id].content else { return };
         let span = self.document[id].range;
@@ -90,7 +106,8 @@ impl Emitter<'_> {
         for letter in text.chars() {
             let rest = |at: usize| self.source.get(at..end).unwrap_or_default();
             loop {
-                let is_continued = is_escaped && (rest(at).starts_with("\\\n") || rest(at).starts_with("\\\r"));
+                let is_continued =
+                    is_escaped && (rest(at).starts_with("\\\n") || rest(at).starts_with("\\\r"));
                 let kept = if is_continued {
                     rest(at + 1).trim_start()
                 } else if letter.is_whitespace() {
@@ -136,6 +153,8 @@ fn typed(text: &str, key: &str) -> Option<String> {
         "yes" | "Yes" | "on" | "On" if key == "End" => "true".to_owned(),
         "false" | "False" | "FALSE" => "false".to_owned(),
         "" | "~" | "null" | "Null" | "NULL" => "null".to_owned(),
-        _ => text.parse::<f64>().ok().filter(|number| is_numeric && number.is_finite())?.to_string(),
+        _ => {
+            text.parse::<f64>().ok().filter(|number| is_numeric && number.is_finite())?.to_string()
+        }
     })
 }

@@ -15,7 +15,9 @@ pub(super) fn resources(tree: &Tree) -> Document {
 
 fn value(node: Node<'_>, document: &mut Document) -> Id {
     let content = match node.label() {
-        "array" => Content::Sequence(items(node).map(|item| recurse(|| value(item, document))).collect()),
+        "array" => {
+            Content::Sequence(items(node).map(|item| recurse(|| value(item, document))).collect())
+        }
         "object" => {
             let mut parts = Vec::new();
             for member in items(node) {
@@ -31,7 +33,8 @@ fn value(node: Node<'_>, document: &mut Document) -> Id {
 
 /// The first token of `node`.
 fn scalar(node: Node<'_>, document: &mut Document) -> Id {
-    let (text, range) = node.terminals().next().map_or(("", node.range()), |token| (token.text(), token.range()));
+    let (text, range) =
+        node.terminals().next().map_or(("", node.range()), |token| (token.text(), token.range()));
     let content = match serde_json::from_str(text) {
         Ok(unquoted) => Content::Scalar(unquoted, Style::DoubleQuoted),
         Err(_) => Content::Scalar(text.to_owned(), Style::Plain),

@@ -25,24 +25,36 @@ pub(super) fn machines(text: &str) -> Result<Vec<Excerpt>, Diagnostic> {
             in_comment &= !code.contains("*/");
             continue;
         }
-        let (key, value) = code.split_once('=').map_or((code, ""), |(key, value)| (key.trim(), value.trim()));
+        let (key, value) =
+            code.split_once('=').map_or((code, ""), |(key, value)| (key.trim(), value.trim()));
         let opens = ["resource", "module", "data", "locals", "variable"]
             .iter()
             .any(|kind| key.split([' ', '{', '"']).next() == Some(kind));
         if opens && value.is_empty() && code.contains('{') {
-            blocks.push(Block { name: key.rsplit('"').nth(1).map(str::to_owned), ..Block::default() });
+            blocks.push(Block {
+                name: key.rsplit('"').nth(1).map(str::to_owned),
+                ..Block::default()
+            });
         }
         let Some(block) = blocks.last_mut() else { continue };
         block.is_express |= key == "type" && value.to_uppercase().starts_with("\"EXPRESS\"");
-        let marker = value.rsplit_once("<<").map(|(_, marker)| marker.trim_start_matches('-').trim());
+        let marker =
+            value.rsplit_once("<<").map(|(_, marker)| marker.trim_start_matches('-').trim());
         let Some(marker) = marker.filter(|marker| {
-            !marker.is_empty() && marker.chars().all(|letter| letter.is_alphanumeric() || "_-".contains(letter))
+            !marker.is_empty()
+                && marker.chars().all(|letter| letter.is_alphanumeric() || "_-".contains(letter))
         }) else {
-            unread = unread.or((key == "definition")
-                .then(|| range(start + line.len() - line.trim_start().len(), start + line.trim_end().len())));
+            unread = unread.or((key == "definition").then(|| {
+                range(start + line.len() - line.trim_start().len(), start + line.trim_end().len())
+            }));
             continue;
         };
-        let unclosed = || Diagnostic::error("this heredoc is not closed", range(start, start + line.trim_end().len()));
+        let unclosed = || {
+            Diagnostic::error(
+                "this heredoc is not closed",
+                range(start, start + line.trim_end().len()),
+            )
+        };
         let (end, _) = lines.find(|(_, later)| later.trim() == marker).ok_or_else(unclosed)?;
         let body = start + line.len();
         if text[body..end].contains("\"StartAt\"") {
@@ -73,18 +85,25 @@ pub(super) fn machines(text: &str) -> Result<Vec<Excerpt>, Diagnostic> {
 
 /// Each line with its break, and where it starts.
 fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
-    text.split_inclusive(['\r', '\n']).scan(0, |end, line| Some((std::mem::replace(end, *end + line.len()), line)))
+    text.split_inclusive(['\r', '\n'])
+        .scan(0, |end, line| Some((std::mem::replace(end, *end + line.len()), line)))
 }
 
-/// An interpolation may hold quotes and braces, which a placeholder may not. They are blanked, byte for byte.
+/// An interpolation may hold quotes and braces, which a placeholder may not. They are blanked, byte
+/// for byte.
 fn interpolated(body: &str, start: usize) -> Excerpt {
     let mut clean = String::with_capacity(body.len());
     let mut depth = 0_usize;
     for (at, letter) in body.char_indices() {
-        let opens = letter == '{' && (depth > 0 || body[..at].ends_with('$') && !body[..at].ends_with("$$"));
+        let opens = letter == '{'
+            && (depth > 0 || body[..at].ends_with('$') && !body[..at].ends_with("$$"));
         let was = depth;
         depth = if opens { depth + 1 } else { depth.saturating_sub(usize::from(letter == '}')) };
-        clean.push(if was > 0 && depth > 0 && "{}\"\\\r\n\t".contains(letter) { ' ' } else { letter });
+        clean.push(if was > 0 && depth > 0 && "{}\"\\\r\n\t".contains(letter) {
+            ' '
+        } else {
+            letter
+        });
     }
     let mut excerpt = Excerpt::default();
     excerpt.push(&clean, range(start, start + body.len()));

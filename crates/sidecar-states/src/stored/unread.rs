@@ -14,7 +14,10 @@ use super::{
 const UNREAD_KINDS: [(&str, &[&str]); 3] = [
     ("program source", &["cjs", "cs", "go", "java", "js", "kt", "mjs", "php", "py", "rb", "ts"]),
     ("a test snapshot", &["ambr", "snap"]),
-    ("a template language", &["cue", "erb", "hbs", "j2", "jinja", "jinja2", "json5", "jsonc", "jsonnet", "mustache"]),
+    (
+        "a template language",
+        &["cue", "erb", "hbs", "j2", "jinja", "jinja2", "json5", "jsonc", "jsonnet", "mustache"],
+    ),
 ];
 const TERRAFORM_RESOURCE: &str = "\"aws_sfn_state_machine\"";
 
@@ -25,14 +28,17 @@ pub fn may_mention_workflow(path: &Path) -> bool {
 
 /// The state machines that `text` seems to have, and that [`excerpts`] does not give.
 ///
-/// One whose definition is in another local file is not among them, since a search comes to that file too.
+/// One whose definition is in another local file is not among them, since a search comes to that
+/// file too.
 pub fn unread_machines(path: &Path, text: &str) -> Vec<Unread> {
     let start = if text.contains("States") { start_at(text) } else { None };
     if let Some(kind) = unread_kind(path) {
         let reason = format!("its definition is in {kind}, which is not read");
         return start.map(|span| Unread::new(None, reason, span)).into_iter().collect();
     }
-    let declares_any = ["::StateMachine", "stateMachines", TERRAFORM_RESOURCE].iter().any(|word| text.contains(word));
+    let declares_any = ["::StateMachine", "stateMachines", TERRAFORM_RESOURCE]
+        .iter()
+        .any(|word| text.contains(word));
     if !declares_any && !may_hold_workflow(text) {
         return Vec::new();
     }
@@ -43,9 +49,14 @@ pub fn unread_machines(path: &Path, text: &str) -> Vec<Unread> {
         false => Vec::new(),
     };
     match found {
-        Ok(found) => unread.retain(|machine| found.iter().all(|excerpt| excerpt.name != machine.name)),
+        Ok(found) => {
+            unread.retain(|machine| found.iter().all(|excerpt| excerpt.name != machine.name))
+        }
         Err(error) if unread.is_empty() => {
-            let is_broken = error.diagnostics.iter().any(|cause| *cause.code() == sidecar_diagnostic::Code::SYNTAX);
+            let is_broken = error
+                .diagnostics
+                .iter()
+                .any(|cause| *cause.code() == sidecar_diagnostic::Code::SYNTAX);
             if (start.is_some() || is_broken)
                 && let Some(cause) = error.diagnostics.first()
             {
@@ -63,23 +74,30 @@ pub fn unread_machines(path: &Path, text: &str) -> Vec<Unread> {
 
 fn unread_kind(path: &Path) -> Option<&'static str> {
     let extension = path.extension()?.to_str()?.to_lowercase();
-    let (kind, _) = UNREAD_KINDS.iter().find(|(_, extensions)| extensions.contains(&&*extension))?;
+    let (kind, _) =
+        UNREAD_KINDS.iter().find(|(_, extensions)| extensions.contains(&&*extension))?;
     Some(kind)
 }
 
 /// The first `StartAt` that is written as a key.
 fn start_at(text: &str) -> Option<TextRange> {
     let mut spans = text.match_indices("StartAt").map(|(start, word)| (start, start + word.len()));
-    let is_key = |end: usize| text[end..].trim_start_matches(['\\', '"', '\'', ' ']).starts_with([':', '=']);
+    let is_key =
+        |end: usize| text[end..].trim_start_matches(['\\', '"', '\'', ' ']).starts_with([':', '=']);
     spans.find(|&(_, end)| is_key(end)).map(|(start, end)| range(start, end))
 }
 
 /// Each machine that a template declares, with why its definition would not be found.
 fn template_machines(text: &str) -> Vec<Unread> {
-    let tree =
-        sidecar_syntax::Tree::parse(crate::grammar(), if text.trim_start().starts_with('{') { text } else { "" });
-    let document =
-        if tree.errors().is_empty() { json::resources(&tree) } else { yaml::resources(text).unwrap_or_default() };
+    let tree = sidecar_syntax::Tree::parse(
+        crate::grammar(),
+        if text.trim_start().starts_with('{') { text } else { "" },
+    );
+    let document = if tree.errors().is_empty() {
+        json::resources(&tree)
+    } else {
+        yaml::resources(text).unwrap_or_default()
+    };
     let mut machines = Vec::new();
     for &root in &document.roots {
         // The Serverless Framework has a template of its own under `resources`.
@@ -95,7 +113,11 @@ fn template_machines(text: &str) -> Vec<Unread> {
     }
     let unread = |(name, properties): (Id, Id)| {
         let reason = why_unread(&document, properties)?;
-        Some(Unread::new(document.text(name).map(str::to_owned), reason.to_owned(), document[name].range))
+        Some(Unread::new(
+            document.text(name).map(str::to_owned),
+            reason.to_owned(),
+            document[name].range,
+        ))
     };
     machines.into_iter().filter_map(unread).collect()
 }
@@ -107,9 +129,12 @@ fn members_at(document: &Document, start: Id, keys: &[&str]) -> Vec<(Id, Id)> {
 
 /// `None` if the definition is in another local file.
 fn why_unread(document: &Document, properties: Id) -> Option<&'static str> {
-    let is_local_file =
-        |value: Id| document.intrinsic(value).is_none() && document.text(value).is_some_and(|uri| !uri.contains("://"));
-    let is_included = |value: Id| document.text(value).is_some_and(|text| text.starts_with("${file("));
+    let is_local_file = |value: Id| {
+        document.intrinsic(value).is_none()
+            && document.text(value).is_some_and(|uri| !uri.contains("://"))
+    };
+    let is_included =
+        |value: Id| document.text(value).is_some_and(|text| text.starts_with("${file("));
     let field = |key: &str| document.get(properties, key);
     if field("DefinitionUri").is_some_and(is_local_file)
         || field("definition").into_iter().chain([properties]).any(is_included)
@@ -124,13 +149,17 @@ fn why_unread(document: &Document, properties: Id) -> Option<&'static str> {
     }
 }
 
-/// Each `aws_sfn_state_machine`, but for those whose definition is in a file, or in a heredoc that `was_found`.
+/// Each `aws_sfn_state_machine`, but for those whose definition is in a file, or in a heredoc that
+/// `was_found`.
 fn terraform_machines(text: &str, was_found: bool) -> Vec<Unread> {
     let mut machines = Vec::new();
     for (start, kind) in text.match_indices(TERRAFORM_RESOURCE) {
         let line_start = text[..start].rfind('\n').map_or(0, |line_break| line_break + 1);
         let block = &text[start + kind.len()..];
-        let definition = block.lines().find_map(|line| line.trim().strip_prefix("definition")).unwrap_or_default();
+        let definition = block
+            .lines()
+            .find_map(|line| line.trim().strip_prefix("definition"))
+            .unwrap_or_default();
         let is_elsewhere = definition.contains("file(") || was_found && !definition.contains('(');
         if text[line_start..start].trim() == "resource" && !is_elsewhere {
             let name = block.split('"').nth(1).map(str::to_owned);

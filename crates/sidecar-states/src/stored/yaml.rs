@@ -19,15 +19,22 @@ struct Open {
 pub(super) fn resources(text: &str) -> Result<Document, Diagnostic> {
     // The parser counts characters, and takes a byte-order mark for text.
     let body = text.trim_start_matches('\u{feff}');
-    let offsets: Vec<usize> =
-        if body.is_ascii() { Vec::new() } else { body.char_indices().map(|(offset, _)| offset).collect() };
+    let offsets: Vec<usize> = if body.is_ascii() {
+        Vec::new()
+    } else {
+        body.char_indices().map(|(offset, _)| offset).collect()
+    };
     let offset = |index: usize| {
-        let within =
-            if offsets.is_empty() { index.min(body.len()) } else { offsets.get(index).copied().unwrap_or(body.len()) };
+        let within = if offsets.is_empty() {
+            index.min(body.len())
+        } else {
+            offsets.get(index).copied().unwrap_or(body.len())
+        };
         within + text.len() - body.len()
     };
-    let own_tag =
-        |tag: Option<Cow<'_, Tag>>| tag.filter(|tag| !tag.is_yaml_core_schema()).map(|tag| tag.suffix.clone());
+    let own_tag = |tag: Option<Cow<'_, Tag>>| {
+        tag.filter(|tag| !tag.is_yaml_core_schema()).map(|tag| tag.suffix.clone())
+    };
     let mut document = Document::default();
     let mut open = Vec::<Open>::new();
     let mut anchors = FxHashMap::default();
@@ -46,25 +53,46 @@ pub(super) fn resources(text: &str) -> Result<Document, Diagnostic> {
             }
             Event::SequenceEnd | Event::MappingEnd => {
                 let Some(Open { parts, anchor, tag, start }) = open.pop() else { continue };
-                let end = parts.iter().map(|&part| usize::from(document[part].range.end())).fold(start, usize::max);
-                let content =
-                    if event == Event::SequenceEnd { Content::Sequence(parts) } else { Content::Mapping(parts) };
+                let end = parts
+                    .iter()
+                    .map(|&part| usize::from(document[part].range.end()))
+                    .fold(start, usize::max);
+                let content = if event == Event::SequenceEnd {
+                    Content::Sequence(parts)
+                } else {
+                    Content::Mapping(parts)
+                };
                 (document.add(content, tag, range(start, end)), anchor)
             }
             Event::Scalar(value, style, anchor, tag) => {
-                let start =
-                    content_start(text, start, end, matches!(style, ScalarStyle::Literal | ScalarStyle::Folded));
-                let is_text = tag.as_ref().is_some_and(|tag| tag.is_yaml_core_schema() && tag.suffix == "str");
+                let start = content_start(
+                    text,
+                    start,
+                    end,
+                    matches!(style, ScalarStyle::Literal | ScalarStyle::Folded),
+                );
+                let is_text = tag
+                    .as_ref()
+                    .is_some_and(|tag| tag.is_yaml_core_schema() && tag.suffix == "str");
                 let style = match style {
                     ScalarStyle::Plain if !is_text => Style::Plain,
                     ScalarStyle::SingleQuoted => Style::SingleQuoted,
                     ScalarStyle::DoubleQuoted => Style::DoubleQuoted,
                     _ => Style::Block,
                 };
-                (document.add(Content::Scalar(value.into_owned(), style), own_tag(tag), range(start, end)), anchor)
+                (
+                    document.add(
+                        Content::Scalar(value.into_owned(), style),
+                        own_tag(tag),
+                        range(start, end),
+                    ),
+                    anchor,
+                )
             }
             Event::Alias(anchor) => {
-                let endless = || Diagnostic::error("this alias stands inside its own anchor", range(start, end));
+                let endless = || {
+                    Diagnostic::error("this alias stands inside its own anchor", range(start, end))
+                };
                 (*anchors.get(&anchor).ok_or_else(endless)?, 0)
             }
             _ => continue,

@@ -33,7 +33,10 @@ impl UsageRange {
     }
 
     pub(super) fn or(self, other: Self) -> Self {
-        Self { least: self.least.into_iter().chain(other.least).reduce(Usage::min), ..self.joined(other, Usage::max) }
+        Self {
+            least: self.least.into_iter().chain(other.least).reduce(Usage::min),
+            ..self.joined(other, Usage::max)
+        }
     }
 
     pub(super) fn then(self, other: Self) -> Self {
@@ -46,7 +49,8 @@ impl UsageRange {
 
     /// This, any number of times or never.
     pub(super) fn repeated(self) -> Self {
-        let is_open = std::array::from_fn(|part| self.is_open[part] || self.stated.parts()[part] > 0.0);
+        let is_open =
+            std::array::from_fn(|part| self.is_open[part] || self.stated.parts()[part] > 0.0);
         Self { least: Some(Usage::NONE), is_open, ..self }
     }
 
@@ -68,14 +72,19 @@ impl UsageRange {
     pub(super) fn for_items(self, pace: Pace, count: Option<u64>) -> Self {
         let slowest = if pace.is_assumed { Pace { concurrency: 1, ..pace } } else { pace };
         // An item's own history is not the execution's, however long it is.
-        let is_charged = pace.item(Usage::of_parts([f64::INFINITY; 3])).parts().map(f64::is_infinite);
-        let item = Self { is_open: std::array::from_fn(|part| self.is_open[part] && is_charged[part]), ..self };
+        let is_charged =
+            pace.item(Usage::of_parts([f64::INFINITY; 3])).parts().map(f64::is_infinite);
+        let item = Self {
+            is_open: std::array::from_fn(|part| self.is_open[part] && is_charged[part]),
+            ..self
+        };
         match count {
             None => item.map(|usage| pace.item(usage)).repeated(),
             Some(0) => Self::NONE,
-            Some(count) => {
-                Self { stated: slowest.items(self.stated, count), ..item.map(|usage| pace.items(usage, count)) }
-            }
+            Some(count) => Self {
+                stated: slowest.items(self.stated, count),
+                ..item.map(|usage| pace.items(usage, count))
+            },
         }
     }
 

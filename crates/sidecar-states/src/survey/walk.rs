@@ -1,6 +1,8 @@
 //! The shortest and longest paths through a scope, and its loops.
 //!
-//! Shortest paths are Dijkstra's, once for each resource. Longest paths are found over the strongly connected components in topological order, where a component with a cycle makes whatever it uses unbounded.
+//! Shortest paths are Dijkstra's, once for each resource. Longest paths are found over the strongly
+//! connected components in topological order, where a component with a cycle makes whatever it uses
+//! unbounded.
 
 use std::{cmp::Reverse, collections::BinaryHeap};
 
@@ -12,33 +14,43 @@ type Edges = Vec<Vec<(usize, UsageRange)>>;
 
 pub(super) fn summarise(scope: &UnfoldedScope<'_, Survey>) -> Summary {
     let nodes = &scope.unfolding.nodes;
-    let edges_of = |(node, visit): (&crate::unfolding::Node, &sidecar_attributes::Shared<super::Visit>)| {
-        node.transitions
-            .iter()
-            .filter_map(|transition| Some((transition.to, *visit.0.by_exit.get(&Exit::Jump(transition.jump))?)))
-            .collect()
-    };
+    let edges_of =
+        |(node, visit): (&crate::unfolding::Node, &sidecar_attributes::Shared<super::Visit>)| {
+            node.transitions
+                .iter()
+                .filter_map(|transition| {
+                    Some((transition.to, *visit.0.by_exit.get(&Exit::Jump(transition.jump))?))
+                })
+                .collect()
+        };
     let edges: Edges = nodes.iter().zip(&scope.visits).map(edges_of).collect();
     let longest = longest(&edges, scope.unfolding.starts);
     let shortest = [0, 1, 2].map(|part| shortest(&edges, scope.unfolding.starts, part));
     let mut summary = Summary::new(Default::default());
     for (node, visit) in scope.visits.iter().enumerate() {
         let Some(arrival) = longest[node] else { continue };
-        let least =
-            Some(Usage::of_parts(shortest.each_ref().map(|all| all[node]))).filter(|usage| usage.events.is_finite());
+        let least = Some(Usage::of_parts(shortest.each_ref().map(|all| all[node])))
+            .filter(|usage| usage.events.is_finite());
         summary.remarks.extend(visit.0.remarks.iter().cloned());
         for (exit, usage_range) in &visit.0.by_exit {
             if let Exit::End(end) = exit {
-                let failing = if end.is_some() { scope.states[node].failing(scope.is_top) } else { Usage::NONE };
+                let failing = if end.is_some() {
+                    scope.states[node].failing(scope.is_top)
+                } else {
+                    Usage::NONE
+                };
                 summary.add(
                     end.clone(),
-                    UsageRange { least, ..arrival }.then(*usage_range).then(UsageRange::exactly(failing)),
+                    UsageRange { least, ..arrival }
+                        .then(*usage_range)
+                        .then(UsageRange::exactly(failing)),
                 );
             }
         }
     }
     // A loop that nothing leaves has no exit of its own, but its runs are no shorter for that.
-    let all = longest.iter().flatten().fold(UsageRange::NONE, |all, usage_range| all.or(*usage_range));
+    let all =
+        longest.iter().flatten().fold(UsageRange::NONE, |all, usage_range| all.or(*usage_range));
     if summary.overall().most()[1].is_some() && all.is_open[1] {
         for usage_range in summary.by_exit.values_mut() {
             *usage_range = usage_range.or(all.unlikely());
@@ -58,29 +70,36 @@ pub(super) fn summarise(scope: &UnfoldedScope<'_, Survey>) -> Summary {
     };
     for members in sidecar_graph::components(nodes.len(), uncounted).iter() {
         let members = || members.iter().map(|&node| node as usize);
-        let head =
-            members().min_by_key(|&node| (!matches!(scope.states[node].kind, Kind::Choice(_)), nodes[node].state));
-        let is_loop =
-            |&head: &usize| longest[head].is_some() && (members().len() > 1 || uncounted(head).any(|to| to == head));
-        summary
-            .remarks
-            .extend(head.filter(is_loop).map(|head| (scope.states[head].name.clone(), Remark::UncountedLoop)));
+        let head = members().min_by_key(|&node| {
+            (!matches!(scope.states[node].kind, Kind::Choice(_)), nodes[node].state)
+        });
+        let is_loop = |&head: &usize| {
+            longest[head].is_some() && (members().len() > 1 || uncounted(head).any(|to| to == head))
+        };
+        summary.remarks.extend(
+            head.filter(is_loop)
+                .map(|head| (scope.states[head].name.clone(), Remark::UncountedLoop)),
+        );
     }
     summary
 }
 
-/// The most that it takes to get to each node. A loop adds its longest step, and leaves the sum open.
+/// The most that it takes to get to each node. A loop adds its longest step, and leaves the sum
+/// open.
 fn longest(edges: &Edges, starts: usize) -> Vec<Option<UsageRange>> {
     let mut arrivals: Vec<Option<UsageRange>> =
         (0..edges.len()).map(|node| (node < starts).then_some(UsageRange::NONE)).collect();
     let mut component_of = vec![usize::MAX; edges.len()];
-    let components = sidecar_graph::components(edges.len(), |node| edges[node].iter().map(|(to, _)| *to));
+    let components =
+        sidecar_graph::components(edges.len(), |node| edges[node].iter().map(|(to, _)| *to));
     for (component, members) in components.iter().rev().enumerate() {
         let members = || members.iter().map(|&node| node as usize);
         for node in members() {
             component_of[node] = component;
         }
-        let Some(entry) = members().filter_map(|node| arrivals[node]).reduce(UsageRange::or) else { continue };
+        let Some(entry) = members().filter_map(|node| arrivals[node]).reduce(UsageRange::or) else {
+            continue;
+        };
         let all = || members().flat_map(|node| &edges[node]);
         let iteration = all()
             .filter(|(to, _)| component_of[*to] == component)
@@ -91,13 +110,15 @@ fn longest(edges: &Edges, starts: usize) -> Vec<Option<UsageRange>> {
             arrivals[node] = Some(arrival);
         }
         for &(to, usage_range) in all().filter(|(to, _)| component_of[*to] != component) {
-            arrivals[to] = arrivals[to].into_iter().chain([arrival.then(usage_range)]).reduce(UsageRange::or);
+            arrivals[to] =
+                arrivals[to].into_iter().chain([arrival.then(usage_range)]).reduce(UsageRange::or);
         }
     }
     arrivals
 }
 
-/// Dijkstra's algorithm on one part of the usage. The bits of numbers that are not negative sort as they do.
+/// Dijkstra's algorithm on one part of the usage. The bits of numbers that are not negative sort as
+/// they do.
 fn shortest(edges: &Edges, starts: usize, part: usize) -> Vec<f64> {
     let mut least = vec![f64::INFINITY; edges.len()];
     let mut queue: BinaryHeap<_> = (0..starts).map(|node| Reverse((0, node))).collect();

@@ -1,6 +1,7 @@
 //! The rules that a Choice can take, given what is known of its data.
 //!
-//! Rules are tried in order. Each splits the cases that no earlier rule matched into those in which it holds and those in which it does not.
+//! Rules are tried in order. Each splits the cases that no earlier rule matched into those in which
+//! it holds and those in which it does not.
 
 use super::Precision;
 use crate::{
@@ -39,7 +40,8 @@ fn undecided(choice: &Choice, facts: &Facts) -> Cases {
 }
 
 /// A field is taken to have the type that its tests expect, so `true` and `false` cover a boolean.
-/// A rule or a `Default` that only another type can reach shows that its author expects one, and stays.
+/// A rule or a `Default` that only another type can reach shows that its author expects one, and
+/// stays.
 fn well_typed(choice: &Choice, facts: &Facts) -> Option<Cases> {
     let all = split(choice, facts)?;
     if all.iter().all(|(_, case)| case.is_well_typed()) || !facts.is_well_typed() {
@@ -49,7 +51,9 @@ fn well_typed(choice: &Choice, facts: &Facts) -> Option<Cases> {
     usual.retain(|(_, case)| case.is_well_typed());
     let keep = |(jump, case): (Option<JumpId>, Facts)| match jump {
         _ if case.is_well_typed() => Some((jump, case)),
-        Some(_) if usual.iter().all(|(usual_jump, _)| *usual_jump != jump) => Some((jump, facts.clone())),
+        Some(_) if usual.iter().all(|(usual_jump, _)| *usual_jump != jump) => {
+            Some((jump, facts.clone()))
+        }
         _ => None,
     };
     Some(all.into_iter().filter_map(keep).collect::<Cases>()).filter(|cases| !cases.is_empty())

@@ -1,6 +1,8 @@
 //! Which fields can still be read when each state of a scope is entered.
 //!
-//! This is liveness analysis, backward to the least fixpoint. A Choice, a Wait, a timeout or a Map reads a field. A field that is live after a transition makes its source live before it. The fields of a state are capped, so the fixpoint takes time that is linear in the transitions.
+//! This is liveness analysis, backward to the least fixpoint. A Choice, a Wait, a timeout or a Map
+//! reads a field. A field that is live after a transition makes its source live before it. The
+//! fields of a state are capped, so the fixpoint takes time that is linear in the transitions.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -64,8 +66,9 @@ impl LiveFields {
                 Expr::Read(field) if !matches!(field[0], Step::Computed(_)) => {
                     let wanted = &mut self.before[state];
                     let tests = if expr.is_arithmetic() { &[] } else { tests };
-                    let is_welcome =
-                        |known: &[Test], test: &Test| known.len() < MAX_TESTS_OF_A_FIELD && !known.contains(test);
+                    let is_welcome = |known: &[Test], test: &Test| {
+                        known.len() < MAX_TESTS_OF_A_FIELD && !known.contains(test)
+                    };
                     match wanted.get(field) {
                         Some(known) if !tests.iter().any(|test| is_welcome(known, test)) => {}
                         None if wanted.len() >= MAX_FIELDS => self.is_partial = true,
@@ -87,7 +90,9 @@ impl LiveFields {
     }
 
     fn want_through(&mut self, state: usize, effect: &Effect, after: &Wanted) -> bool {
-        after.iter().fold(false, |is_new, (field, tests)| self.want(state, &effect.source(field), tests) | is_new)
+        after.iter().fold(false, |is_new, (field, tests)| {
+            self.want(state, &effect.source(field), tests) | is_new
+        })
     }
 
     fn note(&mut self, number: Option<f64>) {
@@ -116,16 +121,20 @@ impl<'a> ScopeGraph<'a> {
         let (states, inner, is_free): (Vec<&State>, Vec<_>, Vec<_>) = states.collect();
         let numbers: FxHashMap<&Name, usize> =
             (0..).zip(&states).map(|(number, state)| (&state.name, number)).collect();
-        let targets = |state: &&State| state.jumps.iter().map(|jump| numbers.get(&jump.target).copied()).collect();
+        let targets = |state: &&State| {
+            state.jumps.iter().map(|jump| numbers.get(&jump.target).copied()).collect()
+        };
         let start = start.and_then(|start| numbers.get(start).copied());
         let targets = states.iter().map(targets).collect();
-        let mut scope_graph = Self { states, start, targets, inner, is_free, live_fields: LiveFields::default() };
+        let mut scope_graph =
+            Self { states, start, targets, inner, is_free, live_fields: LiveFields::default() };
         scope_graph.live_fields = scope_graph.find_live_fields();
         scope_graph
     }
 
     fn find_live_fields(&self) -> LiveFields {
-        let mut live_fields = LiveFields { before: vec![Arc::default(); self.states.len()], ..LiveFields::default() };
+        let mut live_fields =
+            LiveFields { before: vec![Arc::default(); self.states.len()], ..LiveFields::default() };
         for state in 0..self.states.len() {
             self.add_reads(state, &mut live_fields);
         }
@@ -149,7 +158,8 @@ impl<'a> ScopeGraph<'a> {
                     .map(|(source, _)| *source),
             );
         }
-        live_fields.at_start = self.start.map(|start| Arc::clone(&live_fields.before[start])).unwrap_or_default();
+        live_fields.at_start =
+            self.start.map(|start| Arc::clone(&live_fields.before[start])).unwrap_or_default();
         live_fields
     }
 
@@ -160,7 +170,9 @@ impl<'a> ScopeGraph<'a> {
                 choice.rules.iter().flat_map(|rule| rule.0.subjects()).collect()
             }
             Kind::Wait(length) => vec![(length, None)],
-            Kind::Task(task) => task.timeout.iter().chain(&task.heartbeat).map(|length| (length, None)).collect(),
+            Kind::Task(task) => {
+                task.timeout.iter().chain(&task.heartbeat).map(|length| (length, None)).collect()
+            }
             Kind::Map(map) => vec![(&map.count, None)],
             _ => Vec::new(),
         };
@@ -170,8 +182,10 @@ impl<'a> ScopeGraph<'a> {
                 live_fields.note(constant.number());
             }
         }
-        for (entry, inner) in
-            state.entry().into_iter().flat_map(|entry| self.inner[index].iter().map(move |inner| (entry, inner)))
+        for (entry, inner) in state
+            .entry()
+            .into_iter()
+            .flat_map(|entry| self.inner[index].iter().map(move |inner| (entry, inner)))
         {
             live_fields.want_through(index, entry, &inner.at_start);
             live_fields.note(Some(inner.magnitude.0));
@@ -187,7 +201,9 @@ impl<'a> ScopeGraph<'a> {
             jump.effect = jump.effect.sliced(wanted);
         }
         if let Kind::Parallel(entry) | Kind::Map(Map { entry, .. }) = &mut state.kind {
-            *entry = entry.sliced(self.inner[index].iter().flat_map(|live_fields| live_fields.at_start.keys()));
+            *entry = entry.sliced(
+                self.inner[index].iter().flat_map(|live_fields| live_fields.at_start.keys()),
+            );
         }
         state
     }
@@ -197,7 +213,8 @@ impl<'a> ScopeGraph<'a> {
         let state = self.states[index];
         let Some(entry) = state.entry() else { return Vec::new() };
         let wanted = self.inner[index].iter().flat_map(|live_fields| live_fields.at_start.iter());
-        let inside: Vec<(Expr, &Vec<Test>)> = wanted.map(|(field, tests)| (entry.source(field), tests)).collect();
+        let inside: Vec<(Expr, &Vec<Test>)> =
+            wanted.map(|(field, tests)| (entry.source(field), tests)).collect();
         let jumps = state.jumps.iter().zip(&self.targets[index]);
         let after: Vec<Expr> = jumps
             .flat_map(|(jump, target)| {
@@ -209,11 +226,17 @@ impl<'a> ScopeGraph<'a> {
             .collect();
         let repeats = matches!(state.kind, Kind::Map(_)) || !state.handlers.retriers.is_empty();
         let is_shared = |source: &Expr| {
-            repeats || after.contains(source) || inside.iter().filter(|(other, _)| *other == *source).count() > 1
+            repeats
+                || after.contains(source)
+                || inside.iter().filter(|(other, _)| *other == *source).count() > 1
         };
-        let shared = inside.iter().filter(|(source, _)| matches!(source, Expr::Read(_)) && is_shared(source));
+        let shared = inside
+            .iter()
+            .filter(|(source, _)| matches!(source, Expr::Read(_)) && is_shared(source));
         shared
-            .flat_map(|(source, tests)| tests.iter().map(|test| Condition::Test(source.clone(), test.clone())))
+            .flat_map(|(source, tests)| {
+                tests.iter().map(|test| Condition::Test(source.clone(), test.clone()))
+            })
             .collect()
     }
 }

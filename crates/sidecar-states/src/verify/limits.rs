@@ -1,8 +1,8 @@
 //! Decides a property under the limits that can end a run.
 //!
-//! Following a clock costs far more than ignoring it, so each is followed only if the survey says that
-//! a run can reach its limit. The timeout is first tried loosely, as if it could strike wherever time
-//! passes, since a property that holds then needs no clock.
+//! Following a clock costs far more than ignoring it, so each is followed only if the survey says
+//! that a run can reach its limit. The timeout is first tried loosely, as if it could strike
+//! wherever time passes, since a property that holds then needs no clock.
 
 use std::sync::Arc;
 
@@ -54,7 +54,12 @@ pub(super) fn decide(
 ) -> Option<Decision> {
     let endings: Arc<[bool]> = property.endings().into();
     let under = |clock: Clock, budget: Budget| {
-        let safety = Safety { property: property.name().into(), endings: Arc::clone(&endings), clock, budget };
+        let safety = Safety {
+            property: property.name().into(),
+            endings: Arc::clone(&endings),
+            clock,
+            budget,
+        };
         Some(Decision { finding: conclusion(evaluator, safety)?, clock, caveat: None })
     };
     if !config.limits_end_runs() {
@@ -70,7 +75,8 @@ pub(super) fn decide(
 
     let mut by_time = under(if may_time_out { Clock::Loose } else { Clock::Off }, budget)?;
     if may_time_out && by_time.finding.is_ok() && !by_time.holds() {
-        let exact = overview.limits.time.and_then(|timeout| under(Clock::Until(timeout), part_of_budget));
+        let exact =
+            overview.limits.time.and_then(|timeout| under(Clock::Until(timeout), part_of_budget));
         by_time = match exact {
             Some(exact) if exact.finding.is_ok() => exact,
             _ => by_time.with(Caveat::Spurious(
@@ -79,7 +85,8 @@ pub(super) fn decide(
         };
     }
 
-    let may_fill_history = overview.limits.counts_events && most_events.is_none_or(|most| most > MAX_EVENTS);
+    let may_fill_history =
+        overview.limits.counts_events && most_events.is_none_or(|most| most > MAX_EVENTS);
     let minds_being_stopped =
         endings.contains(&false) || property.labels().any(|(label, _)| label.ends_with("=aborted"));
     if !(by_time.holds() && may_fill_history && minds_being_stopped) {
@@ -91,7 +98,8 @@ pub(super) fn decide(
     } else if by_events.holds() {
         by_time
     } else if may_time_out {
-        by_events.with(Caveat::Spurious("the machine's timeout may come before the limit on events"))
+        by_events
+            .with(Caveat::Spurious("the machine's timeout may come before the limit on events"))
     } else {
         by_events
     })

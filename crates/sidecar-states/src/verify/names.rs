@@ -50,7 +50,10 @@ fn meant<'a>(written: &str, own_errors: &BTreeSet<&'a str>) -> Option<&'a str> {
     let among_own = || {
         closest(
             written,
-            own_errors.iter().copied().filter(|name| !own_errors.contains(written) && is_slip(written, name)),
+            own_errors
+                .iter()
+                .copied()
+                .filter(|name| !own_errors.contains(written) && is_slip(written, name)),
         )
     };
     closest(written, KNOWN_ERRORS).or_else(among_own)
@@ -65,26 +68,39 @@ fn near_miss(written: &str, meant: &str, span: sidecar_syntax::TextRange) -> Dia
 impl Verification<'_> {
     pub(super) fn check_names(self, notes: &mut Notes<'_>) {
         let Self { config, findings, .. } = self;
-        let raised = findings
-            .states
-            .iter()
-            .filter_map(|(_, outline)| if let Role::Fail(error) = &outline.role { error.as_deref() } else { None });
+        let raised = findings.states.iter().filter_map(|(_, outline)| {
+            if let Role::Fail(error) = &outline.role { error.as_deref() } else { None }
+        });
         let raised: BTreeSet<&str> = raised.take(MAX_OWN_ERRORS).collect();
         for (error, state, path) in &findings.handled {
             if let Some(meant) = meant(error, &raised) {
-                notes.add_lazily(&codes::UNKNOWN_ERROR, |spans| near_miss(error, meant, spans.find(Some(state), path)));
+                notes.add_lazily(&codes::UNKNOWN_ERROR, |spans| {
+                    near_miss(error, meant, spans.find(Some(state), path))
+                });
             }
         }
 
-        let own_errors =
-            findings.handled.iter().map(|(error, ..)| &**error).take(MAX_OWN_ERRORS).chain(raised).collect();
+        let own_errors = findings
+            .handled
+            .iter()
+            .map(|(error, ..)| &**error)
+            .take(MAX_OWN_ERRORS)
+            .chain(raised)
+            .collect();
         let labels = config.properties().iter().flat_map(|property| property.labels());
         let outcomes = labels.filter_map(|(label, span)| Some((label.rsplit_once('=')?.1, span)));
         for (error, span) in config.keys("errors").chain(outcomes) {
-            let as_outcome =
-                || if error == "failed" { Some("false") } else { closest(error, ["aborted", "false", "true"]) };
+            let as_outcome = || {
+                if error == "failed" {
+                    Some("false")
+                } else {
+                    closest(error, ["aborted", "false", "true"])
+                }
+            };
             if let Some(meant) = meant(error, &own_errors).or_else(as_outcome) {
-                notes.push(near_miss(error, meant, span).in_config().with_code(&codes::UNKNOWN_ERROR));
+                notes.push(
+                    near_miss(error, meant, span).in_config().with_code(&codes::UNKNOWN_ERROR),
+                );
             }
         }
 
@@ -98,9 +114,15 @@ impl Verification<'_> {
             };
             for (table, kind) in tables.into_iter().filter(|&(_, kind)| kind != state_kind) {
                 if let Some(span) = config.place(table, state) {
-                    let message =
-                        format!("{} is not a {kind}, so its entry under [{table}] is not counted", quoted(state));
-                    notes.push(Diagnostic::warning(message, span).in_config().with_code(&codes::UNMATCHED_NAME));
+                    let message = format!(
+                        "{} is not a {kind}, so its entry under [{table}] is not counted",
+                        quoted(state)
+                    );
+                    notes.push(
+                        Diagnostic::warning(message, span)
+                            .in_config()
+                            .with_code(&codes::UNMATCHED_NAME),
+                    );
                 }
             }
         }

@@ -43,7 +43,11 @@ impl<'t> Notes<'t> {
     }
 
     /// `make` is not called past the cap.
-    pub(super) fn add_lazily(&mut self, code: &'static Code, make: impl FnOnce(&Spans<'t>) -> Diagnostic) {
+    pub(super) fn add_lazily(
+        &mut self,
+        code: &'static Code,
+        make: impl FnOnce(&Spans<'t>) -> Diagnostic,
+    ) {
         if self.has_room(code) {
             self.diagnostics.push(make(self.spans()).with_code(code));
         }
@@ -55,8 +59,13 @@ impl<'t> Notes<'t> {
 
     pub(super) fn finish(mut self) -> Vec<Diagnostic> {
         for (code, count) in self.counts.iter().filter(|(_, count)| **count > MAX_OF_A_KIND) {
-            let message = format!("{} more with the code `{}` are not listed", count - MAX_OF_A_KIND, code.name);
-            self.diagnostics.push(Diagnostic::note(message, self.tree.opening()).with_code(&codes::NOT_SHOWN));
+            let message = format!(
+                "{} more with the code `{}` are not listed",
+                count - MAX_OF_A_KIND,
+                code.name
+            );
+            self.diagnostics
+                .push(Diagnostic::note(message, self.tree.opening()).with_code(&codes::NOT_SHOWN));
         }
         self.diagnostics
     }

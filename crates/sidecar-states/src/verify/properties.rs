@@ -21,20 +21,26 @@ impl Verification<'_> {
             .filter(|(_, outline)| outline.role == Role::Task)
             .map(|(name, _)| &**name)
             .collect();
-        let can_occur =
-            |label: &str| tasks.contains(label) || label.match_indices('=').any(|(at, _)| tasks.contains(&label[..at]));
+        let can_occur = |label: &str| {
+            tasks.contains(label)
+                || label.match_indices('=').any(|(at, _)| tasks.contains(&label[..at]))
+        };
         for warning in property.warnings_on_labels(can_occur) {
             notes.push(warning);
         }
-        let Decision { finding, caveat, .. } = decide(self.evaluator, self.config, property, budget)?;
+        let Decision { finding, caveat, .. } =
+            decide(self.evaluator, self.config, property, budget)?;
         let finding = match finding {
             Ok(finding) => finding,
             Err(refusal) => {
-                notes.add(|spans| refusal.diagnostic(&format!("property {}", quoted(name)), budget, spans));
+                notes.add(|spans| {
+                    refusal.diagnostic(&format!("property {}", quoted(name)), budget, spans)
+                });
                 return None;
             }
         };
-        let spurious = |why: &str| format!("the violation of {} may be spurious: {why}", quoted(name));
+        let spurious =
+            |why: &str| format!("the violation of {} may be spurious: {why}", quoted(name));
         match (&finding.violation, &finding.approximation.bounded, &finding.approximation.widened) {
             (None, Some(map), _) => notes.add_lazily(&codes::INEXACT, |spans| {
                 let message = format!(

@@ -7,7 +7,9 @@ use sidecar_diagnostic::{
     Code, Diagnostic,
     wording::{counted, quoted},
 };
-use sidecar_model::{Approx, Ending, Execution, Model, Reliability, Report, WorkflowType, codes, readable, rounded};
+use sidecar_model::{
+    Approx, Ending, Execution, Model, Reliability, Report, WorkflowType, codes, readable, rounded,
+};
 
 use super::{Verification, notes::Notes};
 use crate::{
@@ -25,24 +27,31 @@ impl Verification<'_> {
             return;
         }
         if options.model == Model::Paper {
-            let warning = Diagnostic::warning("the paper's model is for Mini, so the exact one was used", notes.top());
+            let warning = Diagnostic::warning(
+                "the paper's model is for Mini, so the exact one was used",
+                notes.top(),
+            );
             notes.push(warning.with_code(&codes::PAPER_MODEL));
         }
-        let forecast =
-            match conclusion(evaluator, ReliabilityAnalysis { budget: options.budget, follows_catchers: false }) {
-                Some(Ok(forecast)) => forecast,
-                Some(Err(refusal)) => {
-                    return notes.add(|spans| refusal.diagnostic("reliability", options.budget, spans));
-                }
-                None => return,
-            };
+        let forecast = match conclusion(
+            evaluator,
+            ReliabilityAnalysis { budget: options.budget, follows_catchers: false },
+        ) {
+            Some(Ok(forecast)) => forecast,
+            Some(Err(refusal)) => {
+                return notes.add(|spans| refusal.diagnostic("reliability", options.budget, spans));
+            }
+            None => return,
+        };
         let mut outcome = forecast.outcome.clone();
         if forecast.has_endless_cost {
             outcome.costs = vec![Approx::exact(f64::INFINITY); config.cost_names().len()];
         }
         match Reliability::of_outcome(&outcome, config) {
             Ok(reliability) => report.reliability = Some(reliability),
-            Err(cause) => return notes.push(cause.diagnostic("reliability", options.budget, "", notes.top())),
+            Err(cause) => {
+                return notes.push(cause.diagnostic("reliability", options.budget, "", notes.top()));
+            }
         }
         if let Some(execution) = &mut report.execution {
             self.complete(execution, &forecast);
@@ -59,7 +68,8 @@ impl Verification<'_> {
 
     fn has_numbers(self, notes: &mut Notes<'_>) -> bool {
         let Self { config, options, findings, .. } = self;
-        let missing = || findings.gaps.iter().filter(|(_, gap)| *gap == Gap::Success).map(|(task, _)| task);
+        let missing =
+            || findings.gaps.iter().filter(|(_, gap)| *gap == Gap::Success).map(|(task, _)| task);
         let complaint = |task: &str, spans: &crate::spans::Spans<'_>| {
             config.missing_function_number(task, "success", spans.state(task))
         };
@@ -78,21 +88,33 @@ impl Verification<'_> {
         for (state, gap) in &findings.gaps {
             match gap {
                 Gap::Success => {}
-                Gap::Spelling => {
-                    notes.add_lazily(&codes::UNMATCHED_NAME, |spans| config.misspelling(state, spans.state(state)))
-                }
+                Gap::Spelling => notes.add_lazily(&codes::UNMATCHED_NAME, |spans| {
+                    config.misspelling(state, spans.state(state))
+                }),
                 Gap::Retry => notes.add_lazily(&codes::RETRY_UNREACHED, |spans| {
                     let has_errors = config.function(state).errors.is_some();
-                    let errors =
-                        if has_errors { "any of its `errors`" } else { "the default error, `States.TaskFailed`" };
+                    let errors = if has_errors {
+                        "any of its `errors`"
+                    } else {
+                        "the default error, `States.TaskFailed`"
+                    };
                     Diagnostic::warning(
-                        format!("{} is never retried: its `Retry` does not match {errors}", quoted(state)),
+                        format!(
+                            "{} is never retried: its `Retry` does not match {errors}",
+                            quoted(state)
+                        ),
                         spans.find(Some(state), &field(&[], "Retry")),
                     )
-                    .with_help("give it the `errors` that it really has, as `init` and `learn` write them")
+                    .with_help(
+                        "give it the `errors` that it really has, as `init` and `learn` write them",
+                    )
                 }),
                 Gap::Target(target) => notes.add_lazily(&Code::CONFIGURATION, |_| {
-                    let message = format!("{} is not a target of the Choice {}", quoted(target), quoted(state));
+                    let message = format!(
+                        "{} is not a target of the Choice {}",
+                        quoted(target),
+                        quoted(state)
+                    );
                     let known = findings
                         .states
                         .iter()
@@ -109,12 +131,18 @@ impl Verification<'_> {
 
     fn name_assumptions(self, forecast: &Forecast, notes: &mut Notes<'_>) {
         let Self { config, findings, .. } = self;
-        for (state, outline) in
-            findings.states.iter().filter(|(state, _)| forecast.assumed.binary_search(state).is_ok())
+        for (state, outline) in findings
+            .states
+            .iter()
+            .filter(|(state, _)| forecast.assumed.binary_search(state).is_ok())
         {
             let (table, assumption) = match &**outline {
-                StateOutline { role: Role::Map, .. } => ("items", "it is taken to run 1 item".to_owned()),
-                StateOutline { targets, .. } => ("branches", format!("its {} targets get equal shares", targets.len())),
+                StateOutline { role: Role::Map, .. } => {
+                    ("items", "it is taken to run 1 item".to_owned())
+                }
+                StateOutline { targets, .. } => {
+                    ("branches", format!("its {} targets get equal shares", targets.len()))
+                }
             };
             notes.add_lazily(&codes::ASSUMED, |spans| {
                 Diagnostic::warning(
@@ -135,15 +163,23 @@ impl Verification<'_> {
         };
         for (task, _) in findings.states.iter().filter(is_unseen) {
             notes.add_lazily(&codes::ASSUMED, |spans| {
-                let success = readable(config.function(task).success.map_or(1.0, |success| success.get()));
-                let message = format!("{} was never seen, so it is taken to succeed with {success}", quoted(task));
-                Diagnostic::warning(message, spans.state(task)).with_help("give it a `success` under [functions]")
+                let success =
+                    readable(config.function(task).success.map_or(1.0, |success| success.get()));
+                let message = format!(
+                    "{} was never seen, so it is taken to succeed with {success}",
+                    quoted(task)
+                );
+                Diagnostic::warning(message, spans.state(task))
+                    .with_help("give it a `success` under [functions]")
             });
         }
         let made_up: rustc_hash::FxHashSet<&str> = config.placeholders().collect();
         let mut tasks = findings.states.iter().filter(|(state, _)| made_up.contains(&**state));
         if let Some(span) = tasks.next().and_then(|(first, _)| config.place("functions", first)) {
-            let message = format!("the results rest on placeholder numbers for {}", counted(1 + tasks.count(), "Task"));
+            let message = format!(
+                "the results rest on placeholder numbers for {}",
+                counted(1 + tasks.count(), "Task")
+            );
             let note = Diagnostic::note(message, span)
                 .with_help("write your own, or take them from real executions with `learn`");
             notes.push(note.in_config().with_code(&codes::PLACEHOLDER));
@@ -154,21 +190,33 @@ impl Verification<'_> {
         let mut probabilities: IndexMap<(&str, bool, Option<&str>), f64> = IndexMap::new();
         for ((state, raised), probability) in &forecast.ends {
             *probabilities
-                .entry((state, raised.is_some(), raised.as_ref().and_then(|raised| raised.error.as_deref())))
+                .entry((
+                    state,
+                    raised.is_some(),
+                    raised.as_ref().and_then(|raised| raised.error.as_deref()),
+                ))
                 .or_default() += probability;
         }
-        let ending = |((state, failed, error), probability)| Ending::new(state, failed, error, rounded(probability));
-        let mut endings: Vec<Ending> =
-            probabilities.into_iter().map(ending).filter(|ending| ending.probability > 0.0).collect();
+        let ending = |((state, failed, error), probability)| {
+            Ending::new(state, failed, error, rounded(probability))
+        };
+        let mut endings: Vec<Ending> = probabilities
+            .into_iter()
+            .map(ending)
+            .filter(|ending| ending.probability > 0.0)
+            .collect();
         endings.sort_by(|left, right| right.probability.total_cmp(&left.probability));
         execution.endings = Some(endings);
         for (part, extent) in
-            [&mut execution.seconds, &mut execution.events, &mut execution.transitions].into_iter().enumerate()
+            [&mut execution.seconds, &mut execution.events, &mut execution.transitions]
+                .into_iter()
+                .enumerate()
         {
             extent.expected = Some(rounded(forecast.usage.parts()[part]));
             extent.caveat = forecast.caveats[part];
         }
         let is_billed_by_transition = self.config.workflow_type() == WorkflowType::Standard;
-        execution.price = is_billed_by_transition.then(|| rounded(forecast.usage.transitions * self.config.price()));
+        execution.price = is_billed_by_transition
+            .then(|| rounded(forecast.usage.transitions * self.config.price()));
     }
 }

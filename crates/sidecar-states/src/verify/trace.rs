@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 
 use sidecar_attributes::Evaluator;
 use sidecar_diagnostic::wording::quoted;
-use sidecar_model::{Config, Counterexample, Location, MAX_TRACE_STEPS, Options, Step, StepKind, Violation, readable};
+use sidecar_model::{
+    Config, Counterexample, Location, MAX_TRACE_STEPS, Options, Step, StepKind, Violation, readable,
+};
 
 use super::limits::decide;
 use crate::{
@@ -16,7 +18,8 @@ use crate::{
     time::Time,
 };
 
-/// A short execution that violates `property`. `None` if it holds, or if the execution is too long to give.
+/// A short execution that violates `property`. `None` if it holds, or if the execution is too long
+/// to give.
 pub fn counterexample(
     evaluator: Evaluator<'_>,
     config: &Config,
@@ -44,17 +47,25 @@ pub fn counterexample(
         let (task, labels) = match event {
             Event::Enter(_) | Event::Lasts(..) => continue,
             Event::Expiry => {
-                let text =
-                    if decision.clock == Clock::Events { "the history is full" } else { "the execution times out" };
+                let text = if decision.clock == Clock::Events {
+                    "the history is full"
+                } else {
+                    "the execution times out"
+                };
                 steps.push(Step::new(StepKind::Timeout, span, text.into()));
                 continue;
             }
             Event::Repetition => {
-                steps.push(Step::new(StepKind::Omitted, span, "this repeats, until the limit is near".into()));
+                steps.push(Step::new(
+                    StepKind::Omitted,
+                    span,
+                    "this repeats, until the limit is near".into(),
+                ));
                 continue;
             }
             Event::Choice { state, target } => {
-                steps.push_mut(Step::new(StepKind::Branch, span, state.clone())).detail = Some(target.clone());
+                steps.push_mut(Step::new(StepKind::Branch, span, state.clone())).detail =
+                    Some(target.clone());
                 continue;
             }
             Event::Attempt { task, succeeded, error } => {
@@ -64,7 +75,8 @@ pub fn counterexample(
                 (task, attempt_labels(task, *succeeded, error.as_deref()))
             }
             Event::Abort(task) => {
-                steps.push_mut(Step::new(StepKind::Call, span, task.clone())).detail = Some("aborted".into());
+                steps.push_mut(Step::new(StepKind::Call, span, task.clone())).detail =
+                    Some("aborted".into());
                 (task, abort_label(task, automaton).into_iter().collect())
             }
         };
@@ -80,7 +92,8 @@ pub fn counterexample(
         location = next;
     }
     if violation.is_none() {
-        steps.push_mut(Step::new(StepKind::End, span, "end".into())).location = Some(name(location).into());
+        steps.push_mut(Step::new(StepKind::End, span, "end".into())).location =
+            Some(name(location).into());
     }
     if steps.len() > MAX_TRACE_STEPS {
         return None;
@@ -97,7 +110,9 @@ pub fn counterexample(
 fn which_limit_and_how(clock: Clock, events: &[&Event]) -> String {
     let limit = match clock {
         Clock::Events => "the limit of 25,000 history events".to_owned(),
-        Clock::Until(timeout) => format!("the machine's timeout of {} s", readable(timeout.seconds())),
+        Clock::Until(timeout) => {
+            format!("the machine's timeout of {} s", readable(timeout.seconds()))
+        }
         Clock::Loose | Clock::Off => "the machine's timeout".to_owned(),
     };
     let mut last_state: Option<&Name> = None;
@@ -106,12 +121,17 @@ fn which_limit_and_how(clock: Clock, events: &[&Event]) -> String {
         last_state = event.state().or(last_state);
         match (event, last_state) {
             (Event::Repetition, Some(state)) => {
-                return format!("{limit} ends the run, as {} can run any number of times", quoted(state));
+                return format!(
+                    "{limit} ends the run, as {} can run any number of times",
+                    quoted(state)
+                );
             }
             (Event::Lasts(state, None), _) => {
                 return format!("{limit} ends the run, as {} can take any time", quoted(state));
             }
-            (Event::Lasts(state, Some(time)), _) if slowest.is_none_or(|(longest, _)| *time > longest) => {
+            (Event::Lasts(state, Some(time)), _)
+                if slowest.is_none_or(|(longest, _)| *time > longest) =>
+            {
                 slowest = Some((*time, state));
             }
             _ => {}

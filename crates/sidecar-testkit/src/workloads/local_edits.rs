@@ -21,11 +21,14 @@ pub struct LocalEdits<'a> {
 impl<'a> LocalEdits<'a> {
     /// For a program of [`Family::Local`](super::Family::Local).
     pub fn new(text: &'a str, random: Rng) -> Self {
-        let digits =
-            |(offset, name): (usize, &str)| offset + name.len()..offset + text[offset..].find('(').unwrap_or(0);
+        let digits = |(offset, name): (usize, &str)| {
+            offset + name.len()..offset + text[offset..].find('(').unwrap_or(0)
+        };
         let lines = text.match_indices('\n').map(|(offset, _)| offset + 1);
         let statements = lines
-            .filter(|&start| ["svc", "v", "if", "while"].iter().any(|word| text[start..].starts_with(word)))
+            .filter(|&start| {
+                ["svc", "v", "if", "while"].iter().any(|word| text[start..].starts_with(word))
+            })
             .skip(6)
             .collect();
         Self { text, random, services: text.match_indices("svc").map(digits).collect(), statements }
@@ -75,7 +78,9 @@ impl<'a> LocalEdits<'a> {
     /// Deletes a call.
     pub fn deletion(&mut self) -> Edit {
         let mut starts = std::iter::repeat_with(|| pick(&mut self.random, &self.statements));
-        let start = starts.find(|&start| self.text[start..].starts_with("svc")).expect("it repeats for ever");
+        let start = starts
+            .find(|&start| self.text[start..].starts_with("svc"))
+            .expect("it repeats for ever");
         Edit::new(start..start + self.text[start..].find('\n').unwrap_or(0), "")
     }
 
@@ -87,7 +92,10 @@ impl<'a> LocalEdits<'a> {
             .next()
             .and_then(|rest| rest.split(' ').next()?.parse::<usize>().ok())
             .unwrap_or(0);
-        Edit::new(start..start, format!("if v{} then {}; endif;\n", newest.saturating_sub(age), call(&mut self.random)))
+        Edit::new(
+            start..start,
+            format!("if v{} then {}; endif;\n", newest.saturating_sub(age), call(&mut self.random)),
+        )
     }
 
     /// Cuts `count` top-level statements.

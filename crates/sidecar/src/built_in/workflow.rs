@@ -5,7 +5,8 @@ use std::path::Path;
 use sidecar_attributes::Signature;
 use sidecar_diagnostic::{Diagnostic, LoadError};
 use sidecar_model::{
-    Block, Completion, Counterexample, Diagram, Excerpt, FailureSite, Inventory, Name, Report, Unread,
+    Block, Completion, Counterexample, Diagram, Excerpt, FailureSite, Inventory, Name, Report,
+    Unread,
 };
 use sidecar_syntax::{Node, TextRange, Token, Tree};
 
@@ -39,8 +40,11 @@ impl Container for Workflow {
     }
 
     fn is_candidate(&self, path: &Path) -> bool {
-        const EXTENSIONS: [&str; 10] = ["asl", "hcl", "json", "template", "tf", "tftpl", "tmpl", "tpl", "yaml", "yml"];
-        path.extension().is_some_and(|extension| EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known)))
+        const EXTENSIONS: [&str; 10] =
+            ["asl", "hcl", "json", "template", "tf", "tftpl", "tmpl", "tpl", "yaml", "yml"];
+        path.extension().is_some_and(|extension| {
+            EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known))
+        })
     }
 
     fn may_hold(&self, text: &str) -> bool {
@@ -70,7 +74,8 @@ impl Assistant for Workflow {
     }
 
     fn spelling(&self, _: &Tree, name: &str) -> Option<String> {
-        let is_allowed = (1..=80).contains(&name.chars().count()) && !name.contains(char::is_control);
+        let is_allowed =
+            (1..=80).contains(&name.chars().count()) && !name.contains(char::is_control);
         is_allowed.then(|| name.replace('\\', "\\\\").replace('"', "\\\""))
     }
 
@@ -93,7 +98,12 @@ impl Verifier for Workflow {
     }
 
     fn counterexample(&self, subject: Subject<'_>, property: &str) -> Option<Counterexample> {
-        sidecar_states::counterexample(subject.evaluator(), subject.config(), subject.options(), property)
+        sidecar_states::counterexample(
+            subject.evaluator(),
+            subject.config(),
+            subject.options(),
+            property,
+        )
     }
 
     fn failure_sites(&self, subject: Subject<'_>) -> Result<Vec<FailureSite>, Diagnostic> {

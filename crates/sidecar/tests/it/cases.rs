@@ -17,10 +17,15 @@ use crate::{
 /// Each case's program, configuration and answers.
 fn cases(folder: &str, least: usize) -> Vec<(String, String, Value)> {
     let paths = std::fs::read_dir(test_data(folder)).unwrap().map(|entry| entry.unwrap().path());
-    let programs = paths.filter(|path| path.extension().is_some_and(|extension| extension == "mini"));
+    let programs =
+        paths.filter(|path| path.extension().is_some_and(|extension| extension == "mini"));
     let cases: Vec<_> = programs
         .map(|path| {
-            (read(&path), read(path.with_extension("toml")), read(path.with_extension("json")).parse().unwrap())
+            (
+                read(&path),
+                read(path.with_extension("toml")),
+                read(path.with_extension("json")).parse().unwrap(),
+            )
         })
         .collect();
     assert!(cases.len() >= least);
@@ -44,7 +49,11 @@ fn confirmed(text: &str, config: &str, options: Options) -> Report {
 fn every_case_gives_its_exact_results_and_runs_that_execute() {
     for (text, config, expected) in [cases("cases", 52), cases("structured", 35)].concat() {
         // Naming the cost makes it appear where no function has one.
-        let report = confirmed(&text, &format!("{config}\n[require]\ncost = {{ time = 0 }}"), Options::default());
+        let report = confirmed(
+            &text,
+            &format!("{config}\n[require]\ncost = {{ time = 0 }}"),
+            Options::default(),
+        );
         let result = report.reliability.as_ref().unwrap();
         assert_close(value(&report), expected["value"].as_f64().unwrap());
         assert_close(result.unreliability.unwrap(), expected["unreliability"].as_f64().unwrap());
@@ -80,14 +89,16 @@ fn every_case_gives_its_results_under_the_papers_model_and_bound() {
 
 /// `SIDECAR_TEST_EFFORT=20` tries twenty times as many.
 pub(crate) fn seeds(count: u64) -> impl Iterator<Item = Rng> {
-    let effort: u64 = std::env::var("SIDECAR_TEST_EFFORT").map_or(1, |effort| effort.parse().unwrap());
+    let effort: u64 =
+        std::env::var("SIDECAR_TEST_EFFORT").map_or(1, |effort| effort.parse().unwrap());
     (0..count * effort).map(Rng::with_seed)
 }
 
 fn check_random_programs(shape: Shape, count: u64) {
     let mut outcomes = std::collections::BTreeSet::new();
     for mut random in seeds(count) {
-        let (text, config) = (programs::program(&mut random, shape), programs::config(&mut random, shape));
+        let (text, config) =
+            (programs::program(&mut random, shape), programs::config(&mut random, shape));
         let unroll = random.bool().then(|| random.u32(..3));
         let report = confirmed(&text, &config, options(|options| options.unroll = unroll));
         let synthesized = start(
@@ -127,7 +138,8 @@ fn medium_random_programs_match_the_reference() {
 fn check_structured_programs(scope: Scope, count: u64) {
     let mut outcomes = std::collections::BTreeSet::new();
     for mut random in seeds(count) {
-        let (text, config) = (structured::program(&mut random, scope), programs::config(&mut random, Shape::SMALL));
+        let (text, config) =
+            (structured::program(&mut random, scope), programs::config(&mut random, Shape::SMALL));
         let unroll = (random.usize(..4) == 0).then(|| random.u32(..3));
         let report = confirmed(&text, &config, options(|options| options.unroll = unroll));
         outcomes.extend(report.safety.iter().map(|verdict| (verdict.name.clone(), verdict.holds)));
@@ -149,12 +161,16 @@ fn wide_structured_programs_match_the_reference() {
 #[test]
 fn programs_that_tie_many_pairs_of_variables_match_the_reference() {
     for mut random in seeds(2) {
-        let draws = (0..9).map(|index| format!("x[{index}] := *[0.2, 0.3, 0.5];\n")).collect::<String>();
+        let draws =
+            (0..9).map(|index| format!("x[{index}] := *[0.2, 0.3, 0.5];\n")).collect::<String>();
         let tie = |_| {
             let [a, b, value] = [9, 9, 3].map(|count| random.usize(..count));
-            format!("if x[{a}] == {value} && x[{b}] != 1 then f(); elif x[{a}] < x[{b}] then g(); endif;\n")
+            format!(
+                "if x[{a}] == {value} && x[{b}] != 1 then f(); elif x[{a}] < x[{b}] then g(); endif;\n"
+            )
         };
-        let text = format!("var x[9]: 0..2;\nbegin\n{draws}{}end", (0..24).map(tie).collect::<String>());
+        let text =
+            format!("var x[9]: 0..2;\nbegin\n{draws}{}end", (0..24).map(tie).collect::<String>());
         confirmed(&text, "[functions]\nf = 0.9\ng = 0.99", Options::default());
     }
 }
@@ -178,19 +194,30 @@ fn a_pedigree_is_solved_however_its_evidence_is_written() {
             )
         };
     }
-    let seen: Vec<String> = (0..count).filter(|&own| !is_parent[own]).map(|own| format!("g{own} == 1")).collect();
+    let seen: Vec<String> =
+        (0..count).filter(|&own| !is_parent[own]).map(|own| format!("g{own} == 1")).collect();
     let declarations: String = (0..count).map(|own| format!("var g{own}: 0..2;")).collect();
     let together = format!("if !({}) then fail; endif;", seen.join(" && "));
     let apart = seen.iter().map(|test| format!("if !({test}) then fail; endif;")).collect();
     let [together, apart] = [together, apart].map(|evidence| {
         let text = format!("{declarations} begin {draws} {evidence} end");
-        value(&start(Language::mini(), &text, "", options(|options| options.budget = Budget(1_000_000))).verify().0)
+        value(
+            &start(
+                Language::mini(),
+                &text,
+                "",
+                options(|options| options.budget = Budget(1_000_000)),
+            )
+            .verify()
+            .0,
+        )
     });
     assert!(together > 0.0);
     assert_close(apart, together);
 }
 
-/// Too slow to settle for sweeps. By symmetry, a walk from the middle ends at each side equally often.
+/// Too slow to settle for sweeps. By symmetry, a walk from the middle ends at each side equally
+/// often.
 #[test]
 fn a_walk_on_a_mesh_is_eliminated_in_a_planned_order() {
     let text = "var x: 0..100; var y: 0..100; var way: 0..3;
@@ -202,7 +229,10 @@ fn a_walk_on_a_mesh_is_eliminated_in_a_planned_order() {
           endwhile;
           if x == 0 then fail; endif;
         end";
-    let report = start(Language::mini(), text, "", options(|options| options.budget = Budget(12_000_000))).verify().0;
+    let report =
+        start(Language::mini(), text, "", options(|options| options.budget = Budget(12_000_000)))
+            .verify()
+            .0;
     assert_close(value(&report), 0.75);
 }
 
@@ -212,8 +242,13 @@ fn a_long_chain_of_cases_matches_the_reference() {
     for mut random in seeds(3) {
         let case = |_| {
             let [a, b, c] = [random.i32(-2..8), random.i32(0..6), random.i32(0..6)];
-            let tests = [format!("a == {a} && b == {b}"), format!("b == {b} && b == {c}"), format!("{a} == a")];
-            let [test, flag] = [&tests[random.usize(..3)], ["p", "!p", "q && !p", "true"][random.usize(..4)]];
+            let tests = [
+                format!("a == {a} && b == {b}"),
+                format!("b == {b} && b == {c}"),
+                format!("{a} == a"),
+            ];
+            let [test, flag] =
+                [&tests[random.usize(..3)], ["p", "!p", "q && !p", "true"][random.usize(..4)]];
             format!("elif {test} && {flag} then c := *(0..{c}); f();\n")
         };
         let text = format!(

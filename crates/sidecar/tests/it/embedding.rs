@@ -7,7 +7,10 @@ use std::{
 };
 
 use fastrand::Rng;
-use sidecar::{Cancelled, Config, Database, Document, Edit, EditError, Grammar, Language, Production, Schema, Status};
+use sidecar::{
+    Cancelled, Config, Database, Document, Edit, EditError, Grammar, Language, Production, Schema,
+    Status,
+};
 use sidecar_testkit::{
     edits,
     workloads::{self, Family, LocalEdits},
@@ -48,7 +51,9 @@ impl Host {
     /// How often it has.
     fn times_run(&self, query: &str) -> usize {
         let executed = std::mem::take(&mut *self.executed.lock().unwrap());
-        let names = executed.iter().map(|key| salsa::Database::ingredient_debug_name(self, key.ingredient_index()));
+        let names = executed
+            .iter()
+            .map(|key| salsa::Database::ingredient_debug_name(self, key.ingredient_index()));
         names.filter(|name| name == query).count()
     }
 }
@@ -82,7 +87,8 @@ fn call_count(db: &dyn sidecar::Db, service: Service) -> Option<usize> {
 }
 
 fn service(host: &Host, text: &str) -> (Document, Service) {
-    let document = Document::new(host, Language::mini(), text, Config::parse(&workloads::config()).unwrap());
+    let document =
+        Document::new(host, Language::mini(), text, Config::parse(&workloads::config()).unwrap());
     (document, Service::new(host, document))
 }
 
@@ -147,7 +153,10 @@ fn a_host_query_survives_the_recycling_of_the_slots_that_it_read() {
     for round in 0..12 {
         document.set_config(
             &mut host,
-            Config::parse(&workloads::config().replace("failure = ", &format!("failure = {}", round + 1))).unwrap(),
+            Config::parse(
+                &workloads::config().replace("failure = ", &format!("failure = {}", round + 1)),
+            )
+            .unwrap(),
         );
         assert!(document.reliability(&host).is_some());
     }
@@ -188,10 +197,12 @@ impl Schema for Waits {
 #[test]
 fn an_edit_cancels_a_reader_on_another_thread() {
     let mut db = Database::default();
-    let document = Document::new(&db, Language::mini(), "begin assert *(0.5); end", Config::default());
+    let document =
+        Document::new(&db, Language::mini(), "begin assert *(0.5); end", Config::default());
     let (snapshot, (started, has_started)) = (db.snapshot(), mpsc::channel());
-    let reader =
-        thread::spawn(move || Cancelled::catch(AssertUnwindSafe(|| document.evaluate(&snapshot, &Waits(started)))));
+    let reader = thread::spawn(move || {
+        Cancelled::catch(AssertUnwindSafe(|| document.evaluate(&snapshot, &Waits(started))))
+    });
     has_started.recv().unwrap();
     document.edit(&mut db, &Edit::new(17..18, "25")).unwrap();
     assert!(reader.join().unwrap().is_err());
@@ -202,9 +213,17 @@ fn an_edit_cancels_a_reader_on_another_thread() {
 #[test]
 fn replacing_the_grammar_verifies_again() {
     let mut db = Database::default();
-    let document = Document::new(&db, Language::mini(), "begin assert *(0.5) and *(0.5); end", Config::default());
+    let document = Document::new(
+        &db,
+        Language::mini(),
+        "begin assert *(0.5) and *(0.5); end",
+        Config::default(),
+    );
     let mut status_with = |more: &str| {
-        document.set_grammar(&mut db, &Grammar::load(&format!("{}{more}", sidecar::grammars::MINI)).unwrap());
+        document.set_grammar(
+            &mut db,
+            &Grammar::load(&format!("{}{more}", sidecar::grammars::MINI)).unwrap(),
+        );
         document.report(&db).clone()
     };
     assert_eq!(status_with("").status(), Status::BadInput);
@@ -242,7 +261,10 @@ fn subproblems_run(old: &str, new: &str) -> (usize, usize) {
     let mut host = Host::new();
     let config = Config::parse("[functions]\nstep = 0.9").unwrap();
     let document = Document::new(&host, Language::mini(), TWO_LOOPS, config);
-    document.set_options(&mut host, crate::options(|options| options.only = Some(sidecar::Analysis::Reliability)));
+    document.set_options(
+        &mut host,
+        crate::options(|options| options.only = Some(sidecar::Analysis::Reliability)),
+    );
     let before = document.reliability(&host).unwrap().value;
     let cold = host.times_run("subproblem");
 

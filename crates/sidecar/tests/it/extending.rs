@@ -1,10 +1,11 @@
-//! What a tool builder needs beyond verdicts: settings, reports from rules, intact parts and parents.
+//! What a tool builder needs beyond verdicts: settings, reports from rules, intact parts and
+//! parents.
 
 use std::collections::BTreeMap;
 
 use sidecar::{
-    Config, Database, Diagnostic, Document, Edit, Engine, Grammar, Language, Options, Production, Schema, Session,
-    Setting, StepKind, Table, TextRange,
+    Config, Database, Diagnostic, Document, Edit, Engine, Grammar, Language, Options, Production,
+    Schema, Session, Setting, StepKind, Table, TextRange,
 };
 use sidecar_testkit::{programs, structured};
 
@@ -32,7 +33,10 @@ impl Schema for Weight {
     fn rule(&self, node: &Production<'_, u64>) -> u64 {
         let Some(name) = node.text("thing") else { return node.children().sum() };
         node.setting(WeightOf(name.to_owned())).unwrap_or_else(|| {
-            node.report(Some("thing"), Diagnostic::warning(format!("{name} has no weight"), TextRange::default()));
+            node.report(
+                Some("thing"),
+                Diagnostic::warning(format!("{name} has no weight"), TextRange::default()),
+            );
             0
         })
     }
@@ -47,27 +51,42 @@ fn language() -> Language {
 #[test]
 fn settings_of_ones_own_type_are_read_and_tracked() {
     let (mut db, config) = (Database::default(), |text| language().config(text));
-    let bag = Document::new(&db, language(), "one a, (one b, one a)", config("[weights]\na = 2\nb = 5").unwrap());
+    let bag = Document::new(
+        &db,
+        language(),
+        "one a, (one b, one a)",
+        config("[weights]\na = 2\nb = 5").unwrap(),
+    );
     assert_eq!(bag.evaluate(&db, &Weight), Some(9));
     bag.set_config(&mut db, Config::default().with_settings(Weights::from([("a".into(), 1)])));
     assert_eq!(bag.evaluate(&db, &Weight), Some(2));
-    assert_eq!(config("[weights]\na = 'x'").unwrap_err().diagnostics[0].range, TextRange::new(14.into(), 17.into()));
+    assert_eq!(
+        config("[weights]\na = 'x'").unwrap_err().diagnostics[0].range,
+        TextRange::new(14.into(), 17.into())
+    );
 }
 
 #[test]
 fn rules_report_and_intact_parts_have_attributes_on_every_engine() {
     for &engine in Engine::ALL {
-        let (text, config) = ("one a, (one x, one a), (one y)", language().config("[weights]\na = 2").unwrap());
+        let (text, config) =
+            ("one a, (one x, one a), (one y)", language().config("[weights]\na = 2").unwrap());
         let mut session = Session::new(engine, language(), text, config, Options::default());
         let places = |session: &Session| -> Vec<String> {
             let found = session.subject().evaluator().diagnostics(&Weight);
-            found.iter().map(|own| session.subject().tree().text().slice(own.range).into_owned()).collect()
+            found
+                .iter()
+                .map(|own| session.subject().tree().text().slice(own.range).into_owned())
+                .collect()
         };
         assert_eq!(places(&session), ["x", "y"]);
         session.edit(&[Edit::new(4..5, "")]).unwrap();
         let evaluator = session.subject().evaluator();
         assert!(evaluator.root(&Weight).is_none());
-        assert_eq!(evaluator.intact(&Weight).iter().map(|part| *part.value()).collect::<Vec<_>>(), [2, 0]);
+        assert_eq!(
+            evaluator.intact(&Weight).iter().map(|part| *part.value()).collect::<Vec<_>>(),
+            [2, 0]
+        );
         assert_eq!(places(&session), ["x", "y"]);
         assert!(session.verify().0.safety.is_empty());
     }
@@ -75,9 +94,14 @@ fn rules_report_and_intact_parts_have_attributes_on_every_engine() {
 
 #[test]
 fn every_child_knows_its_parent() {
-    let tree = sidecar::Tree::parse(language().grammar(), &format!("{}(one b)", "one a, (one c, one d), ".repeat(200)));
+    let tree = sidecar::Tree::parse(
+        language().grammar(),
+        &format!("{}(one b)", "one a, (one c, one d), ".repeat(200)),
+    );
     for node in tree.root().descendants().filter(|own| !own.is_hidden()) {
-        assert!(node.children().all(|child| tree.parent(child).map(|own| own.id()) == Some(node.id())));
+        assert!(
+            node.children().all(|child| tree.parent(child).map(|own| own.id()) == Some(node.id()))
+        );
     }
     assert!(tree.parent(tree.root()).is_none());
 }
@@ -87,9 +111,11 @@ fn every_child_knows_its_parent() {
 fn a_sketch_ends_in_a_violation_whenever_there_is_one() {
     let (mut sketched, padding) = (0, format!("; /*{}*/", " ".repeat(1500)));
     for mut random in crate::cases::seeds(60) {
-        let text = structured::program(&mut random, structured::Scope::SMALL).replace(';', &padding);
+        let text =
+            structured::program(&mut random, structured::Scope::SMALL).replace(';', &padding);
         let config = Config::parse(&programs::config(&mut random, programs::Shape::SMALL)).unwrap();
-        let mut session = Session::new(Engine::Salsa, Language::mini(), &text, config, Options::default());
+        let mut session =
+            Session::new(Engine::Salsa, Language::mini(), &text, config, Options::default());
         for verdict in session.verify().0.safety {
             let sketch = session.subject().sketch(&verdict.name);
             assert_eq!(sketch.is_some(), !verdict.holds);

@@ -4,8 +4,8 @@ use std::sync::LazyLock;
 
 use expect_test::{Expect, expect};
 use sidecar::{
-    Config, Database, Document, Edit, Form, Grammar, Language, Node, Options, Production, Schema, Signature, Tree,
-    grammars,
+    Config, Database, Document, Edit, Form, Grammar, Language, Node, Options, Production, Schema,
+    Signature, Tree, grammars,
 };
 use sidecar_testkit::languages::SAMPLES;
 
@@ -28,13 +28,20 @@ fn bracketed(tree: &Tree, node: Node<'_>) -> String {
         offset = child.range().end();
     }
     shown += &tree.text().slice(sidecar::TextRange::new(offset, node.range().end()));
-    if node.is_root() || node.tokens_in(node.range()).count() == 1 { shown } else { format!("⟨{shown}⟩") }
+    if node.is_root() || node.tokens_in(node.range()).count() == 1 {
+        shown
+    } else {
+        format!("⟨{shown}⟩")
+    }
 }
 
 fn check(grammar: &Grammar, texts: &[&str], expected: Expect) {
     let show = |text: &&str| {
         let tree = Tree::parse(grammar, text);
-        tree.errors().first().map_or_else(|| bracketed(&tree, tree.root()), |error| error.message.clone()) + "\n"
+        tree.errors()
+            .first()
+            .map_or_else(|| bracketed(&tree, tree.root()), |error| error.message.clone())
+            + "\n"
     };
     expected.assert_eq(&texts.iter().map(show).collect::<String>());
 }
@@ -108,7 +115,8 @@ fn the_advice_for_statements_without_a_separator_works() {
 
 #[test]
 fn optional_parts_lists_and_an_empty_text() {
-    let grammar = load(r#"file = (s ";")*; s = "return" name? | "[" (name ("," name)* ","?)? "]";"#);
+    let grammar =
+        load(r#"file = (s ";")*; s = "return" name? | "[" (name ("," name)* ","?)? "]";"#);
     check(
         &grammar,
         &["", " ", "return; return a;", "[]; [a]; [a,]; [a, b,];", "[,];"],
@@ -124,7 +132,8 @@ fn optional_parts_lists_and_an_empty_text() {
 
 #[test]
 fn a_lazy_pattern_stops_at_its_first_end() {
-    let grammar = load(r#"file = (call ";")+; call = name "(" ")"; trivia comment /\/\*(?s:.*?)\*\//;"#);
+    let grammar =
+        load(r#"file = (call ";")+; call = name "(" ")"; trivia comment /\/\*(?s:.*?)\*\//;"#);
     check(
         &grammar,
         &["/* a */ lock(); /* b */ unlock();"],
@@ -194,7 +203,10 @@ impl Schema for Difference {
 
     fn signature() -> Option<&'static Signature> {
         static SIGNATURE: LazyLock<Signature> = LazyLock::new(|| {
-            let subtract = Form::new("subtract", "sum").needed().child("from", "sum").optional_child("taken", "sum");
+            let subtract = Form::new("subtract", "sum")
+                .needed()
+                .child("from", "sum")
+                .optional_child("taken", "sum");
             Signature::new("sum", [subtract, Form::new("number", "sum").word("digits")])
         });
         Some(&SIGNATURE)
@@ -204,25 +216,47 @@ impl Schema for Difference {
 #[test]
 fn a_schema_finds_its_fields_by_name_or_else_by_position() {
     let evaluate = |rule: &str, text: &str| {
-        let grammar = load(&format!("sum = {rule} | number; number = digits; token digits /[0-9]+/;"));
+        let grammar =
+            load(&format!("sum = {rule} | number; number = digits; token digits /[0-9]+/;"));
         let db = Database::default();
-        let fit = Difference::signature().unwrap().check(&grammar).map_err(|error| error.to_string());
-        (Document::new(&db, Language::new(grammar), text, Config::default()).evaluate(&db, &Difference), fit)
+        let fit =
+            Difference::signature().unwrap().check(&grammar).map_err(|error| error.to_string());
+        (
+            Document::new(&db, Language::new(grammar), text, Config::default())
+                .evaluate(&db, &Difference),
+            fit,
+        )
     };
     assert_eq!(evaluate(r#"sum "-" number? -> subtract"#, "9 - 2 -"), (Some(6), Ok(())));
-    assert_eq!(evaluate(r#"taken:number "from" from:sum -> subtract"#, "2 from 9"), (Some(7), Ok(())));
+    assert_eq!(
+        evaluate(r#"taken:number "from" from:sum -> subtract"#, "2 from 9"),
+        (Some(7), Ok(()))
+    );
     let (value, fit) = evaluate(r#"taken:number "from" minuend:sum -> subtract"#, "2 from 9");
     assert!(value.is_none() && fit.unwrap_err().contains("has no child for the field `from`"));
     let (value, fit) = evaluate(r#"sum "+" number -> add"#, "9");
-    assert!(value.is_none() && fit.unwrap_err().contains("no grammar rule has the label `subtract`"));
+    assert!(
+        value.is_none() && fit.unwrap_err().contains("no grammar rule has the label `subtract`")
+    );
 }
 
 #[test]
 fn a_rule_that_mini_would_misread_is_an_error_and_never_a_verdict() {
-    let with = |rule: &str| Language::mini().with_grammar(Grammar::load(&format!("{}{rule}", grammars::MINI)).unwrap());
-    let report = |language, text| start(language, text, "[functions]\nb = 0.5", Options::default()).verify().0;
+    let with = |rule: &str| {
+        Language::mini().with_grammar(Grammar::load(&format!("{}{rule}", grammars::MINI)).unwrap())
+    };
+    let report = |language, text| {
+        start(language, text, "[functions]\nb = 0.5", Options::default()).verify().0
+    };
     let swapped = with(r#"statement = "doit" block "when" condition -> if;"#);
-    assert!(swapped.clone().checked().unwrap_err().to_string().starts_with("the grammar rule `if` can have"));
+    assert!(
+        swapped
+            .clone()
+            .checked()
+            .unwrap_err()
+            .to_string()
+            .starts_with("the grammar rule `if` can have")
+    );
     let refused = report(swapped.clone(), "begin doit b(); when true; end");
     assert!(refused.reliability.is_none() && refused.safety.is_empty());
     assert_eq!(std::ops::Range::<usize>::from(refused.diagnostics[0].range), 6..25);

@@ -47,7 +47,11 @@ fn options(change: impl FnOnce(&mut Options)) -> Options {
 }
 
 fn value(report: &Report) -> f64 {
-    report.reliability.as_ref().and_then(|result| result.value).unwrap_or_else(|| panic!("no value in {report:#?}"))
+    report
+        .reliability
+        .as_ref()
+        .and_then(|result| result.value)
+        .unwrap_or_else(|| panic!("no value in {report:#?}"))
 }
 
 #[track_caller]

@@ -16,12 +16,20 @@ fn config(constants: &[(&str, i64)]) -> String {
 
 #[test]
 fn each_model_matches_the_reference_at_its_written_size() {
-    for name in ["any-up", "brp", "crowds", "egl", "health", "herman", "leader", "nand", "poll", "quorum"] {
+    for name in
+        ["any-up", "brp", "crowds", "egl", "health", "herman", "leader", "nand", "poll", "quorum"]
+    {
         let (text, config, options) = (model(name), config(&[]), Options::default());
         let mut session = start(sidecar::Language::mini(), &text, &config, options);
         let (report, _) = session.verify();
         println!("{name}");
-        reference::confirm(&reference::Program::parse(&text).unwrap(), &config, &options, session.subject(), &report);
+        reference::confirm(
+            &reference::Program::parse(&text).unwrap(),
+            &config,
+            &options,
+            session.subject(),
+            &report,
+        );
     }
 }
 
@@ -32,7 +40,8 @@ fn each_model_gives_its_answer_at_full_size() {
     let rows: Vec<Value> = rows.into_iter().filter(|row| row["tuned"] == true).collect();
     for row in &rows {
         let constants = row["constants"].as_object().unwrap().iter();
-        let constants: Vec<_> = constants.map(|(name, value)| (name.as_str(), value.as_i64().unwrap())).collect();
+        let constants: Vec<_> =
+            constants.map(|(name, value)| (name.as_str(), value.as_i64().unwrap())).collect();
         let report = mini(&model(row["model"].as_str().unwrap()), &config(&constants));
         assert_eq!(report.status(), Status::Holds, "{row}: {report:#?}");
         let result = report.reliability.unwrap();
@@ -61,9 +70,14 @@ fn a_distribution_whose_tail_underflows_keeps_a_small_bound() {
 
 #[test]
 fn loops_and_costs_over_many_independent_booleans_are_solved() {
-    for (name, expected) in
-        [("health11", 0.957349532334), ("poll20", 0.928194573368), ("anyup30-with-cost", 0.944568407642)]
-    {
-        assert_close(value(&mini(&model(name), &read(test_data(&format!("models/{name}.toml"))))), expected);
+    for (name, expected) in [
+        ("health11", 0.957349532334),
+        ("poll20", 0.928194573368),
+        ("anyup30-with-cost", 0.944568407642),
+    ] {
+        assert_close(
+            value(&mini(&model(name), &read(test_data(&format!("models/{name}.toml"))))),
+            expected,
+        );
     }
 }

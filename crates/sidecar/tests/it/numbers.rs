@@ -31,16 +31,24 @@ fn rounding_does_not_flip_a_requirement() {
 #[test]
 fn an_unset_variable_is_an_error_only_if_the_result_depends_on_it() {
     let config = "[functions]\na = 0.9\nb = 0.7";
-    assert_close(value(&mini("begin if x then a(); b(); else b(); a(); endif; assert y || !y; end", config)), 0.63);
+    assert_close(
+        value(&mini("begin if x then a(); b(); else b(); a(); endif; assert y || !y; end", config)),
+        0.63,
+    );
     assert_close(value(&mini("begin if false then assert x; endif; a(); end", config)), 0.9);
     let dependent = mini("begin if x == y then a(); endif; end", config);
-    assert_eq!((dependent.status(), dependent.diagnostics.len(), dependent.reliability), (Status::BadInput, 2, None));
+    assert_eq!(
+        (dependent.status(), dependent.diagnostics.len(), dependent.reliability),
+        (Status::BadInput, 2, None)
+    );
 }
 
 #[test]
 fn shares_that_depend_on_unset_variables_are_refused_even_if_equal_starts_hide_it() {
-    let text = "begin if *(0.5) then c := x; else c := !y; endif; if c then a(); else b(); endif; end";
-    let mut session = start(Language::mini(), text, "[defaults]\nsuccess = 0.9", Options::default());
+    let text =
+        "begin if *(0.5) then c := x; else c := !y; endif; if c then a(); else b(); endif; end";
+    let mut session =
+        start(Language::mini(), text, "[defaults]\nsuccess = 0.9", Options::default());
     assert_close(value(&session.verify().0), 0.9);
     assert!(session.subject().failure_sites().unwrap_err().message.contains("how `x` starts"));
 }
@@ -64,11 +72,19 @@ fn a_probability_too_small_to_hold_is_not_taken_for_impossible() {
 #[test]
 fn small_members_of_every_family_match_the_reference() {
     let sizes = [40, 50, 0, 9, 5, 6, 8];
-    for (family, size) in Family::ALL.into_iter().zip(sizes).filter(|(family, _)| *family != Family::Settings) {
+    for (family, size) in
+        Family::ALL.into_iter().zip(sizes).filter(|(family, _)| *family != Family::Settings)
+    {
         let (text, config) = (family.program(size), workloads::config());
         let mut session = start(Language::mini(), &text, &config, Options::default());
         let (report, _) = session.verify();
-        confirm(&Program::parse(&text).unwrap(), &config, &Options::default(), session.subject(), &report);
+        confirm(
+            &Program::parse(&text).unwrap(),
+            &config,
+            &Options::default(),
+            session.subject(),
+            &report,
+        );
     }
 }
 
@@ -108,14 +124,19 @@ fn two_hundred_flags_are_a_product_of_mixtures() {
 #[test]
 fn a_hundred_locks_fail_only_in_their_calls() {
     let text = Family::Locks.program(100);
-    assert_close(unreliability(&text), 1.0 - calls(&text).iter().map(|call| call.0).product::<f64>());
+    assert_close(
+        unreliability(&text),
+        1.0 - calls(&text).iter().map(|call| call.0).product::<f64>(),
+    );
 }
 
 #[test]
 fn settings_pick_one_call_of_each_pair() {
     let text = Family::Settings.program(3000);
-    let is_set =
-        |name: &str| text.contains(&format!("\n{} := true", name.trim_start_matches('!'))) != name.starts_with('!');
+    let is_set = |name: &str| {
+        text.contains(&format!("\n{} := true", name.trim_start_matches('!')))
+            != name.starts_with('!')
+    };
     let taken = |(test, pair): (&str, &[(f64, f64)])| {
         let words: Vec<&str> = test.split(' ').take(5).collect();
         pair[usize::from(!(is_set(words[0]) && is_set(words[2]) || is_set(words[4])))].0
@@ -128,8 +149,16 @@ fn settings_pick_one_call_of_each_pair() {
 
 #[test]
 fn a_counter_fails_on_its_last_turn() {
-    let mut session = start(Language::mini(), &Family::Counter.program(10), &workloads::config(), Options::default());
-    assert_close(session.verify().0.reliability.unwrap().unreliability.unwrap(), 0.999f64.powi(1023));
+    let mut session = start(
+        Language::mini(),
+        &Family::Counter.program(10),
+        &workloads::config(),
+        Options::default(),
+    );
+    assert_close(
+        session.verify().0.reliability.unwrap().unreliability.unwrap(),
+        0.999f64.powi(1023),
+    );
     assert_eq!(session.subject().counterexample("assertions").unwrap().steps.len(), 10 + 1023 * 23);
 }
 
@@ -144,7 +173,8 @@ fn a_loop_over_many_independent_flags_is_decided_without_enumerating_them() {
     };
     let config = "[[property]]\nname = \"p\"\ninitial = \"a\"\ntransitions = [[\"a\", \"lock\", \"b\"], [\"b\", \"unlock\", \"a\"]]";
     assert!(mini(&program(""), config).safety[0].holds);
-    let mut session = start(Language::mini(), &program("if f7 then lock(); endif;"), config, Options::default());
+    let mut session =
+        start(Language::mini(), &program("if f7 then lock(); endif;"), config, Options::default());
     assert!(!session.verify().0.safety[0].holds);
     assert!(session.subject().counterexample("p").unwrap().initial["f7"]);
 }

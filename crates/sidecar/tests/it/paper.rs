@@ -52,9 +52,14 @@ fn the_edit_is_reparsed_in_its_context_and_the_rest_keeps_its_identity() {
     let before = Tree::parse(&arithmetic(), "5*4+2+6*7*8");
     let describe = |edit: Edit| {
         let after = before.edit(&edit).unwrap();
-        let is_old = |node: &sidecar::Node<'_>| before.root().descendants().any(|old| old.id() == node.id());
-        let kept: Vec<_> =
-            after.root().descendants().filter(is_old).map(|node| after.text().slice(node.range())).collect();
+        let is_old =
+            |node: &sidecar::Node<'_>| before.root().descendants().any(|old| old.id() == node.id());
+        let kept: Vec<_> = after
+            .root()
+            .descendants()
+            .filter(is_old)
+            .map(|node| after.text().slice(node.range()))
+            .collect();
         format!(
             "{} in ⟦{}⟧, keeping {}\n",
             after.text().slice(after.work().reparsed),
@@ -82,13 +87,21 @@ fn a_result_that_depends_on_an_unknown_variable_is_a_formula() {
         .0
     };
     let result = verify("begin if x then opB(); else opA(); endif; end").reliability.unwrap();
-    assert_eq!((result.value, result.formula.as_deref()), (None, Some("(0.99 * P(x) + 0.97 * (1 - P(x)))")));
+    assert_eq!(
+        (result.value, result.formula.as_deref()),
+        (None, Some("(0.99 * P(x) + 0.97 * (1 - P(x)))"))
+    );
     assert_eq!(value(&verify("begin if x then opA(); else opA(); endif; end")), 0.97);
 
-    let endless = verify("begin\n x := true;\n if * (0.5) then while x do x := false; endwhile; endif;\nend");
+    let endless =
+        verify("begin\n x := true;\n if * (0.5) then while x do x := false; endwhile; endif;\nend");
     assert_eq!(value(&endless), 0.5);
     assert_eq!(
-        (endless.diagnostics.len(), endless.diagnostics[0].severity, u32::from(endless.diagnostics[0].range.start())),
+        (
+            endless.diagnostics.len(),
+            endless.diagnostics[0].severity,
+            u32::from(endless.diagnostics[0].range.start())
+        ),
         (1, Severity::Warning, 35)
     );
 }

@@ -13,11 +13,19 @@ use self::{chain::Flow, machine::Machine};
 use crate::assert_close;
 
 /// Checks every result against the interpreter, and executes every counterexample.
-pub(crate) fn confirm(program: &Program, config: &str, options: &Options, subject: Subject<'_>, report: &Report) {
+pub(crate) fn confirm(
+    program: &Program,
+    config: &str,
+    options: &Options,
+    subject: Subject<'_>,
+    report: &Report,
+) {
     let config: toml::Table = config.parse().unwrap();
     let mut expected = Machine::new(program, &config, None, None).outcome();
-    let mut total = |flow| expected.resume(flow).at.values().fold(0.0, |total, weight| total + weight);
-    let (success, failed, [refuted, divergence, time]) = (total(Flow::Next), total(Flow::Fail), expected.lost);
+    let mut total =
+        |flow| expected.resume(flow).at.values().fold(0.0, |total, weight| total + weight);
+    let (success, failed, [refuted, divergence, time]) =
+        (total(Flow::Next), total(Flow::Fail), expected.lost);
     let found = report.reliability.as_ref().unwrap_or_else(|| panic!("{report:#?}"));
     assert_close(found.value.unwrap(), success);
     assert_close(found.unreliability.unwrap(), failed + refuted + divergence);

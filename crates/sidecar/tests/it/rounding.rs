@@ -10,7 +10,11 @@ fn assert_within_bound(result: &Reliability, unreliability: f64) {
     let found = result.unreliability.unwrap();
     assert!(result.error_bound <= 1e-9);
     let tolerance = (result.error_bound + 2e-14) * unreliability;
-    assert!((found - unreliability).abs() <= tolerance, "{found} is not {unreliability} within {}", result.error_bound);
+    assert!(
+        (found - unreliability).abs() <= tolerance,
+        "{found} is not {unreliability} within {}",
+        result.error_bound
+    );
 }
 
 #[track_caller]
@@ -24,7 +28,14 @@ fn any_fails(failure: f64, trials: f64) -> f64 {
 }
 
 /// `body` in loops of these lengths, each of which may be in a procedure of its own.
-fn nested(declarations: &str, before: &str, body: &str, after: &str, lengths: &[u64], in_procedures: bool) -> String {
+fn nested(
+    declarations: &str,
+    before: &str,
+    body: &str,
+    after: &str,
+    lengths: &[u64],
+    in_procedures: bool,
+) -> String {
     let mut procedures = String::new();
     let mut inner = body.to_owned();
     for (level, length) in lengths.iter().enumerate() {
@@ -37,10 +48,12 @@ fn nested(declarations: &str, before: &str, body: &str, after: &str, lengths: &[
     format!("{declarations}\n{procedures}begin {before} {inner} {after} end")
 }
 
-/// A request that is too wide for one table, and sets `count` to the number of replicas that answer.
+/// A request that is too wide for one table, and sets `count` to the number of replicas that
+/// answer.
 fn request(replicas: u32) -> (String, String) {
     let last = replicas - 1;
-    let declarations = format!("var up[{replicas}]: bool; var count: 0..{replicas}; var worn: bool;");
+    let declarations =
+        format!("var up[{replicas}]: bool; var count: 0..{replicas}; var worn: bool;");
     let body = format!(
         "for r in 0..{last} do up[r] := ping(); endfor; count := 0;
          for r in 0..{last} do if up[r] then count := count + 1; endif; endfor;"
@@ -52,8 +65,9 @@ fn request(replicas: u32) -> (String, String) {
 fn very_long_nested_loops_match_their_closed_forms() {
     for seed in 0..24 {
         let mut random = fastrand::Rng::with_seed(seed);
-        let lengths: Vec<u64> =
-            (0..random.usize(1..=4)).map(|_| random.u64(2..10) * 7_u64.pow(random.u32(1..6))).collect();
+        let lengths: Vec<u64> = (0..random.usize(1..=4))
+            .map(|_| random.u64(2..10) * 7_u64.pow(random.u32(1..6)))
+            .collect();
         let iterations: f64 = lengths.iter().map(|&length| length as f64).product();
         let replicas = random.u32(1..=8);
         let (declarations, request) = request(replicas);
@@ -61,7 +75,12 @@ fn very_long_nested_loops_match_their_closed_forms() {
         let rare = format!("{:.3e}", (0.5 / iterations / 10_f64.powi(random.i32(0..4))).min(0.1));
         let rate = rare.parse::<f64>().unwrap() * 0.25_f64.powi(replicas as i32);
         let (before, event, after, expected) = match seed % 3 {
-            0 => ("", format!("if count == 0 && *({rare}) then fail; endif;"), "", any_fails(rate, iterations)),
+            0 => (
+                "",
+                format!("if count == 0 && *({rare}) then fail; endif;"),
+                "",
+                any_fails(rate, iterations),
+            ),
             // One variable wears out slowly, so no two iterations begin alike.
             1 => (
                 "worn := *(0.25);",
@@ -72,12 +91,22 @@ fn very_long_nested_loops_match_their_closed_forms() {
             // One variable mixes at once, and failures are as likely in both of its states.
             _ => (
                 "",
-                format!("if *(0.3) then worn := !worn; endif; if count == 0 && *({rare}) then fail; endif;"),
+                format!(
+                    "if *(0.3) then worn := !worn; endif; if count == 0 && *({rare}) then fail; endif;"
+                ),
                 "assert worn || *(0.5);",
-                1.0 - (1.0 - any_fails(rate, iterations)) * (0.75 - 0.25 * 0.4_f64.powf(iterations)),
+                1.0 - (1.0 - any_fails(rate, iterations))
+                    * (0.75 - 0.25 * 0.4_f64.powf(iterations)),
             ),
         };
-        let text = nested(&declarations, before, &format!("{request} {event}"), after, &lengths, random.bool());
+        let text = nested(
+            &declarations,
+            before,
+            &format!("{request} {event}"),
+            after,
+            &lengths,
+            random.bool(),
+        );
         let report = mini(&text, "[functions]\nping = { success = 1, returns_true = 0.75 }");
         assert!(report.reliability.is_some(), "{text}\n{:#?}", report.diagnostics);
         assert_within_bound(&answered(report), expected);
@@ -87,13 +116,17 @@ fn very_long_nested_loops_match_their_closed_forms() {
 #[test]
 fn a_tree_of_calls_does_not_drift() {
     let (declarations, request) = request(6);
-    for (leaf, failure) in
-        [("step();".to_owned(), 1e-13), (request + "if count == 0 then step(); endif;", 1e-13 / 64.0)]
-    {
-        let level = |depth: usize| format!("proc p{}() do {} endproc;\n", depth + 1, format!("p{depth}();").repeat(10));
+    for (leaf, failure) in [
+        ("step();".to_owned(), 1e-13),
+        (request + "if count == 0 then step(); endif;", 1e-13 / 64.0),
+    ] {
+        let level = |depth: usize| {
+            format!("proc p{}() do {} endproc;\n", depth + 1, format!("p{depth}();").repeat(10))
+        };
         let levels: String = (0..12).map(level).collect();
         let text = format!("{declarations} proc p0() do {leaf} endproc;\n{levels}begin p12(); end");
-        let config = "[functions]\nstep = { failure = 1e-13 }\nping = { success = 1, returns_true = 0.5 }";
+        let config =
+            "[functions]\nstep = { failure = 1e-13 }\nping = { success = 1, returns_true = 0.5 }";
         assert_within_bound(&answered(mini(&text, config)), any_fails(failure, 1e12));
     }
 }
@@ -113,7 +146,9 @@ fn a_requirement_that_is_met_exactly_holds_however_much_was_added_up() {
 
 #[test]
 fn an_underflow_that_a_loop_multiplies_up_is_refused() {
-    let text = |rare: &str| format!("begin while !*(1e-100) do assert !(*({rare}) && *({rare})); endwhile; end");
+    let text = |rare: &str| {
+        format!("begin while !*(1e-100) do assert !(*({rare}) && *({rare})); endwhile; end")
+    };
     assert_within_bound(&answered(mini(&text("1e-140"), "")), 1e-180);
 
     let refused = mini(&text("1e-160"), "");

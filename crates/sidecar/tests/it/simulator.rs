@@ -1,4 +1,5 @@
-//! Random workflows against a simulator that shares no code with the analyses. It runs each state as AWS would.
+//! Random workflows against a simulator that shares no code with the analyses. It runs each state
+//! as AWS would.
 
 mod chances;
 mod generator;
@@ -25,7 +26,9 @@ fn list(value: &Value) -> &[Value] {
 
 fn first_match(handlers: &Value, error: &str) -> Option<usize> {
     let matches = |name: &Value| {
-        name == error || name == "States.ALL" || name == "States.TaskFailed" && error != "States.Timeout"
+        name == error
+            || name == "States.ALL"
+            || name == "States.TaskFailed" && error != "States.Timeout"
     };
     list(handlers).iter().position(|handler| list(&handler["ErrorEquals"]).iter().any(matches))
 }
@@ -61,12 +64,15 @@ fn reliability_endings_and_usage_are_those_of_every_run() {
     for mut random in seeds(250) {
         let workflow = generator::workflow(&mut random, &[0, 1]);
         let (report, runs) = (
-            start(Language::workflow(), &workflow.to_string(), NUMBERS, Options::default()).verify().0,
+            start(Language::workflow(), &workflow.to_string(), NUMBERS, Options::default())
+                .verify()
+                .0,
             chances::runs(&workflow),
         );
         println!("{workflow}");
-        let total =
-            |amount: &dyn Fn(&chances::Run) -> f64| runs.iter().map(|(run, chance)| chance * amount(run)).sum::<f64>();
+        let total = |amount: &dyn Fn(&chances::Run) -> f64| {
+            runs.iter().map(|(run, chance)| chance * amount(run)).sum::<f64>()
+        };
         assert_close(value(&report), total(&|run| f64::from(run.error.is_none())));
         let execution = report.execution.unwrap();
         for ending in execution.endings.unwrap() {
@@ -78,11 +84,14 @@ fn reliability_endings_and_usage_are_those_of_every_run() {
         assert_close(execution.seconds.expected.unwrap(), total(&|run| run.usage[0] as f64));
         let is_cut = runs.keys().any(|run| run.is_cut);
         timed_out += usize::from(is_cut);
-        for (part, extent) in [execution.seconds, execution.events, execution.transitions].into_iter().enumerate() {
+        for (part, extent) in
+            [execution.seconds, execution.events, execution.transitions].into_iter().enumerate()
+        {
             if part == 0 || !is_cut {
                 assert_close(extent.expected.unwrap(), total(&|run| run.usage[part] as f64));
                 assert!(
-                    runs.keys().all(|run| (extent.least..=extent.most.unwrap()).contains(&(run.usage[part] as f64))),
+                    runs.keys().all(|run| (extent.least..=extent.most.unwrap())
+                        .contains(&(run.usage[part] as f64))),
                     "{extent:?}"
                 );
             }
@@ -106,9 +115,13 @@ fn verdicts_are_those_of_every_interleaving() {
         );
         let report = session.verify().0;
         let Some(holds) = interleavings::holds(&workflow, &property) else { continue };
-        let may_be_spurious =
-            report.diagnostics.iter().any(|own| *own.code() == codes::INEXACT) && !report.safety[0].holds;
-        assert!(report.safety[0].holds == holds || may_be_spurious, "{:#?}", session.subject().counterexample("p"));
+        let may_be_spurious = report.diagnostics.iter().any(|own| *own.code() == codes::INEXACT)
+            && !report.safety[0].holds;
+        assert!(
+            report.safety[0].holds == holds || may_be_spurious,
+            "{:#?}",
+            session.subject().counterexample("p")
+        );
         assert_eq!(report.safety[0].holds, session.subject().counterexample("p").is_none());
         verdicts[usize::from(holds)] += 1;
     }

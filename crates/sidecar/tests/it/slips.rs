@@ -1,7 +1,8 @@
 //! Slips that would change a result in silence: in a Mini program, and in a tool's own rules.
 
 use sidecar::{
-    Analysis, Config, Edit, Engine, Grammar, Language, Node, Options, Production, Report, Session, Status,
+    Analysis, Config, Edit, Engine, Grammar, Language, Node, Options, Production, Report, Session,
+    Status,
     core::{Claim, Meaning, Routine, Routines, Semantics, Statement, Term, Words},
 };
 
@@ -9,7 +10,11 @@ use crate::{assert_close, mini, options, start, value};
 
 /// Each diagnostic's code, and the text that it points at.
 fn marked<'a>(report: &Report, text: &'a str) -> Vec<(&'static str, &'a str)> {
-    report.diagnostics.iter().map(|diagnostic| (diagnostic.code().name, &text[diagnostic.range])).collect()
+    report
+        .diagnostics
+        .iter()
+        .map(|diagnostic| (diagnostic.code().name, &text[diagnostic.range]))
+        .collect()
 }
 
 #[test]
@@ -17,23 +22,36 @@ fn a_name_that_is_nearly_another_and_only_half_used_is_reported() {
     for (text, misspelt) in [
         ("var failed: bool; begin faild := *(0.1); assert !failed; end", &["faild"][..]),
         ("begin ready := *(0.1); assert ready; if redy then skip; endif; end", &["redy"]),
-        ("proc p() do var worked: bool; wroked := true; assert !worked; endproc; begin p(); end", &["wroked"]),
+        (
+            "proc p() do var worked: bool; wroked := true; assert !worked; endproc; begin p(); end",
+            &["wroked"],
+        ),
         ("begin done1 := true; assert done1; doen1 := false; done2 := true; end", &["doen1"]),
         ("begin state := true; states := state; assert states; end", &[]),
         ("var failed: bool; var faild: bool; begin faild := true; assert !failed; end", &[]),
         ("begin result := true; results := true; end", &[]),
     ] {
-        let found: Vec<_> =
-            marked(&mini(text, ""), text).into_iter().filter(|found| found.0 == "misspelt-name").collect();
+        let found: Vec<_> = marked(&mini(text, ""), text)
+            .into_iter()
+            .filter(|found| found.0 == "misspelt-name")
+            .collect();
         assert_eq!(found.iter().map(|found| found.1).collect::<Vec<_>>(), misspelt, "{text}");
     }
 }
 
 #[test]
 fn the_warning_on_a_name_follows_edits() {
-    let mut session =
-        start(Language::mini(), "begin faild := true; failed := true; assert failed; end", "", Options::default());
-    for (edit, count) in [(Edit::new(6..11, "failed"), 0), (Edit::new(6..12, "faile"), 1), (Edit::new(6..11, "x"), 0)] {
+    let mut session = start(
+        Language::mini(),
+        "begin faild := true; failed := true; assert failed; end",
+        "",
+        Options::default(),
+    );
+    for (edit, count) in [
+        (Edit::new(6..11, "failed"), 0),
+        (Edit::new(6..12, "faile"), 1),
+        (Edit::new(6..11, "x"), 0),
+    ] {
         session.verify();
         session.edit(&[edit]).unwrap();
         assert_eq!(session.verify().0.diagnostics.len(), count);
@@ -44,7 +62,8 @@ fn the_warning_on_a_name_follows_edits() {
 fn failures_that_come_from_a_range_are_pointed_out() {
     let only_reliability = options(|options| options.only = Some(Analysis::Reliability));
     let verify = |text| start(Language::mini(), text, "", only_reliability).verify().0;
-    let text = "var n: 0..3; begin while *(0.5) do n := n + 1; endwhile; if *(0.2) then fail; endif; end";
+    let text =
+        "var n: 0..3; begin while *(0.5) do n := n + 1; endwhile; if *(0.2) then fail; endif; end";
     let report = verify(text);
     assert_close(value(&report), 0.75);
     assert_eq!(marked(&report, text), [("out-of-range", "n := n + 1")]);
@@ -52,24 +71,37 @@ fn failures_that_come_from_a_range_are_pointed_out() {
 
     let text = "var up[2]: bool; var i: 0..2; begin i := *(0..2); if up[i] then skip; endif; end";
     assert_eq!(marked(&verify(text), text), [("out-of-range", "if up[i]")]);
-    assert_eq!(verify("var n: 0..3; begin while n < 3 do n := n + 1; endwhile; assert *(0.5); end").diagnostics, []);
+    assert_eq!(
+        verify("var n: 0..3; begin while n < 3 do n := n + 1; endwhile; assert *(0.5); end")
+            .diagnostics,
+        []
+    );
 }
 
 #[test]
 fn named_choices_are_ranked_by_their_gains() {
     let text = "begin if *(valve_fails) || *(pump_fails) || !*(powered) then fail; endif; end";
     let config = "[choices]\npump_fails = 0.1\nvalve_fails = 0.001\npowered = 0.99";
-    let ranking = start(Language::mini(), text, config, Options::default()).explain(10).unwrap().ranking;
-    let order: Vec<_> = ranking.iter().map(|ranked| (&*ranked.culprit.name, ranked.best_outcome)).collect();
+    let ranking =
+        start(Language::mini(), text, config, Options::default()).explain(10).unwrap().ranking;
+    let order: Vec<_> =
+        ranking.iter().map(|ranked| (&*ranked.culprit.name, ranked.best_outcome)).collect();
     assert_eq!(
         order,
-        [("fail", None), ("pump_fails", Some(false)), ("powered", Some(true)), ("valve_fails", Some(false))]
+        [
+            ("fail", None),
+            ("pump_fails", Some(false)),
+            ("powered", Some(true)),
+            ("valve_fails", Some(false))
+        ]
     );
     assert_close(ranking[1].gain.unwrap(), 0.1 * 0.999 * 0.99);
 }
 
 fn calls() -> Language {
-    Language::new(Grammar::load(r#"file = (call ";")+; call = callee:name; token name /[a-z]+/;"#).unwrap())
+    Language::new(
+        Grammar::load(r#"file = (call ";")+; call = callee:name; token name /[a-z]+/;"#).unwrap(),
+    )
 }
 
 fn report_of(language: Language, text: &str) -> Report {
@@ -96,15 +128,18 @@ impl<const KIND: u8> Routines for Rule<KIND> {
     }
 
     fn claim(&self, _: &mut Routine<'_>, _: Node<'_>) -> Option<Claim> {
-        let body = if KIND == STRAYS { Statement::Child(0) } else { Statement::Fault("bad".into()) };
+        let body =
+            if KIND == STRAYS { Statement::Child(0) } else { Statement::Fault("bad".into()) };
         (KIND != GIVES_UP).then(|| Claim::new("x".into(), body))
     }
 }
 
 #[test]
 fn each_rule_is_checked_and_one_that_gives_up_says_so() {
-    let language =
-        calls().with_routines::<Rule<FAULTS>>().with_routines::<Rule<GIVES_UP>>().with_routines::<Rule<STRAYS>>();
+    let language = calls()
+        .with_routines::<Rule<FAULTS>>()
+        .with_routines::<Rule<GIVES_UP>>()
+        .with_routines::<Rule<STRAYS>>();
     let report = report_of(language, "a;b;");
     let verdicts: Vec<_> = report
         .safety
@@ -136,7 +171,9 @@ struct Miscounted<const IS_TERM: bool>;
 impl<const IS_TERM: bool> Semantics for Miscounted<IS_TERM> {
     fn meaning<V: Words, C>(node: &Production<'_, V, C>) -> Meaning {
         match node.label() {
-            "call" if IS_TERM => Meaning::Statement(Statement::Assert(Term::Not(Box::new(Term::Child(0))))),
+            "call" if IS_TERM => {
+                Meaning::Statement(Statement::Assert(Term::Not(Box::new(Term::Child(0)))))
+            }
             "call" => Meaning::Statement(Statement::Child(1)),
             _ => Meaning::Program(Statement::Children),
         }
@@ -145,9 +182,14 @@ impl<const IS_TERM: bool> Semantics for Miscounted<IS_TERM> {
 
 #[test]
 fn a_meaning_that_refers_to_a_missing_child_is_an_error() {
-    for language in [calls().with_semantics::<Miscounted<true>>(), calls().with_semantics::<Miscounted<false>>()] {
+    for language in [
+        calls().with_semantics::<Miscounted<true>>(),
+        calls().with_semantics::<Miscounted<false>>(),
+    ] {
         let report = report_of(language, "a;");
         assert_eq!((report.status(), report.safety.len()), (Status::BadInput, 0));
-        assert!(report.diagnostics[0].message.starts_with("the meaning of `call` refers to a child"));
+        assert!(
+            report.diagnostics[0].message.starts_with("the meaning of `call` refers to a child")
+        );
     }
 }

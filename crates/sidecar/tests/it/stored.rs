@@ -35,24 +35,32 @@ fn indented(text: &str, by: usize) -> String {
 }
 
 fn template(property: &str) -> String {
-    format!("# é\nResources:\n  Flow:\n    Type: AWS::StepFunctions::StateMachine\n    Properties:\n      {property}\n")
+    format!(
+        "# é\nResources:\n  Flow:\n    Type: AWS::StepFunctions::StateMachine\n    Properties:\n      {property}\n"
+    )
 }
 
 fn open(name: &str, text: &str) -> Vec<Excerpt> {
-    Language::workflow().excerpts(Path::new(name), text).unwrap_or_else(|error| panic!("{error}\n{text}"))
+    Language::workflow()
+        .excerpts(Path::new(name), text)
+        .unwrap_or_else(|error| panic!("{error}\n{text}"))
 }
 
 fn verify(excerpt: &Excerpt) -> Report {
     let mut config = Config::parse("[defaults]\nsuccess = 0.5").unwrap();
     excerpt.complete(&mut config);
-    Session::new(Engine::Salsa, Language::workflow(), excerpt.text(), config, Options::default()).verify().0
+    Session::new(Engine::Salsa, Language::workflow(), excerpt.text(), config, Options::default())
+        .verify()
+        .0
 }
 
 #[test]
 fn every_form_gives_the_same_results_and_points_into_its_own_file() {
     let (before, after) = FLOW.split_once("${Fn}").unwrap();
     let joined = json!({"Fn::Join": ["", [before, {"Fn::GetAtt": ["Fn", "Arn"]}, after]]});
-    let in_json = |properties: Value| format!("{:#}", json!({"Resources": {"Flow": {"Properties": properties}}}));
+    let in_json = |properties: Value| {
+        format!("{:#}", json!({"Resources": {"Flow": {"Properties": properties}}}))
+    };
     let forms = [
         ("flow.txt", FLOW.to_owned()),
         ("flow.asl.yaml", YAML.to_owned()),
@@ -61,16 +69,34 @@ fn every_form_gives_the_same_results_and_points_into_its_own_file() {
         ("template.yaml", template(&format!("DefinitionString: !Sub |\n{}", indented(FLOW, 8)))),
         (
             "template.yaml",
-            template(&format!("DefinitionString: !Sub\n        - >-\n{}        - Fn: !Ref F", indented(FLOW, 10))),
+            template(&format!(
+                "DefinitionString: !Sub\n        - >-\n{}        - Fn: !Ref F",
+                indented(FLOW, 10)
+            )),
         ),
-        ("template.yaml", template(&format!("DefinitionString: '{}'", indented(&FLOW.replace('\'', "''"), 8).trim()))),
+        (
+            "template.yaml",
+            template(&format!(
+                "DefinitionString: '{}'",
+                indented(&FLOW.replace('\'', "''"), 8).trim()
+            )),
+        ),
         ("template.yaml", template(&format!("DefinitionString: {joined}"))),
         ("stack.template.json", in_json(json!({"DefinitionString": joined}))),
-        ("stack.json", in_json(json!({"DefinitionString": {"Fn::Sub": FLOW}})).replace('é', "\\u00e9")),
-        ("stack.json", in_json(json!({"Definition": serde_json::from_str::<Value>(FLOW).unwrap()}))),
+        (
+            "stack.json",
+            in_json(json!({"DefinitionString": {"Fn::Sub": FLOW}})).replace('é', "\\u00e9"),
+        ),
+        (
+            "stack.json",
+            in_json(json!({"Definition": serde_json::from_str::<Value>(FLOW).unwrap()})),
+        ),
         (
             "serverless.yml",
-            format!("stepFunctions:\n  stateMachines:\n    Flow:\n      definition:\n{}", indented(YAML, 8)),
+            format!(
+                "stepFunctions:\n  stateMachines:\n    Flow:\n      definition:\n{}",
+                indented(YAML, 8)
+            ),
         ),
         (
             "main.tf",
@@ -86,18 +112,27 @@ fn every_form_gives_the_same_results_and_points_into_its_own_file() {
         let [excerpt] = &open(name, &text)[..] else { panic!("{text}") };
         assert_eq!(excerpt.name.as_deref(), (!name.starts_with("flow")).then_some("Flow"));
         let report = verify(excerpt);
-        assert_eq!((&report.reliability, &report.execution), (&plain.reliability, &plain.execution), "{text}");
+        assert_eq!(
+            (&report.reliability, &report.execution),
+            (&plain.reliability, &plain.execution),
+            "{text}"
+        );
         let [no_default] = &report.diagnostics[..] else { panic!("{report:#?}") };
         let place = excerpt.outward(no_default.range);
         assert_eq!(text[place].replace(['"', '\\'], "").replace("''", "'"), "It's", "{text}");
-        assert!(no_default.range.contains(excerpt.inward(place.start() + sidecar::TextSize::new(2)).unwrap()));
+        assert!(
+            no_default
+                .range
+                .contains(excerpt.inward(place.start() + sidecar::TextSize::new(2)).unwrap())
+        );
     }
 }
 
 #[test]
 fn a_file_may_hold_several_machines_and_say_which_are_express() {
-    let machine =
-        |name: &str, kind: &str| format!("  {name}:\n    Properties:\n      Type: {kind}\n      Definition: *flow\n");
+    let machine = |name: &str, kind: &str| {
+        format!("  {name}:\n    Properties:\n      Type: {kind}\n      Definition: *flow\n")
+    };
     let text = format!(
         "Metadata:\n  shared: &flow\n{}Resources:\n{}{}",
         indented(YAML, 4),
@@ -113,17 +148,37 @@ fn a_file_may_hold_several_machines_and_say_which_are_express() {
 
 #[test]
 fn a_file_that_cannot_be_opened_says_why() {
-    let level = |level: usize| format!("l{}: &l{0} [{}]\n", level + 1, vec![format!("*l{level}"); 9].join(", "));
+    let level = |level: usize| {
+        format!("l{}: &l{0} [{}]\n", level + 1, vec![format!("*l{level}"); 9].join(", "))
+    };
     let bomb = format!("l0: &l0 x\n{}", (0..30).map(level).collect::<String>());
     for (name, text, message, severity) in [
         ("a.yaml", "StartAt: [A\nStates: {", "this is not valid YAML", Severity::Error),
         ("a.yaml", &bomb, "the aliases here expand", Severity::Limit),
         ("a.yaml", "a: &a [*a]", "this alias stands inside its own anchor", Severity::Error),
-        ("a.yaml", "Resources: {Queue: {Type: AWS::SQS::Queue}}", "there is no workflow in this file", Severity::Error),
-        ("a.yaml", &template("DefinitionUri: flow.json"), "definition is in `flow.json`", Severity::Error),
-        ("a.tf", "resource \"x\" \"y\" {\n definition = jsonencode({})\n}", "only heredocs", Severity::Error),
+        (
+            "a.yaml",
+            "Resources: {Queue: {Type: AWS::SQS::Queue}}",
+            "there is no workflow in this file",
+            Severity::Error,
+        ),
+        (
+            "a.yaml",
+            &template("DefinitionUri: flow.json"),
+            "definition is in `flow.json`",
+            Severity::Error,
+        ),
+        (
+            "a.tf",
+            "resource \"x\" \"y\" {\n definition = jsonencode({})\n}",
+            "only heredocs",
+            Severity::Error,
+        ),
     ] {
         let error = Language::workflow().excerpts(Path::new(name), text).unwrap_err();
-        assert!(error.to_string().contains(message) && error.diagnostics[0].severity == severity, "{error}");
+        assert!(
+            error.to_string().contains(message) && error.diagnostics[0].severity == severity,
+            "{error}"
+        );
     }
 }

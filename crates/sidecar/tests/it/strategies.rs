@@ -1,4 +1,5 @@
-//! The seeded comparison with the reference interpreter, with each strategy forced and each turned off.
+//! The seeded comparison with the reference interpreter, with each strategy forced and each turned
+//! off.
 
 use std::{cell::RefCell, collections::BTreeSet, sync::Once};
 
@@ -91,9 +92,11 @@ fn confirm_all(strategy: Strategy, strategies: Strategies) -> usize {
     for (index, mut random) in seeds(60).enumerate() {
         let (text, config) = program(index, &mut random);
         // Tables leave little of a small program to the other strategies, so half go without.
-        let is_untabulated = index % 2 == 1 && ![Strategy::Tabulation, Strategy::Fusion].contains(&strategy);
+        let is_untabulated =
+            index % 2 == 1 && ![Strategy::Tabulation, Strategy::Fusion].contains(&strategy);
         let options = options(|options| {
-            options.strategies = if is_untabulated { strategies.without(Strategy::Tabulation) } else { strategies };
+            options.strategies =
+                if is_untabulated { strategies.without(Strategy::Tabulation) } else { strategies };
             options.budget.0 = 4_000_000;
         });
         println!("{text}\n{config}\n{options:?}");
@@ -116,7 +119,11 @@ fn confirm_all(strategy: Strategy, strategies: Strategies) -> usize {
 fn check(strategy: Strategy) {
     let times_forced = confirm_all(strategy, Strategies::default().forcing(strategy));
     assert!(times_forced >= 3, "it was forced, and only taken {times_forced} times");
-    assert_eq!(confirm_all(strategy, Strategies::default().without(strategy)), 0, "it was off, and taken");
+    assert_eq!(
+        confirm_all(strategy, Strategies::default().without(strategy)),
+        0,
+        "it was off, and taken"
+    );
 }
 
 macro_rules! test_each {

@@ -10,7 +10,8 @@ use sidecar_testkit::{
 use crate::{read, start, test_data};
 
 fn verified(engine: Engine, language: Language, text: &str, config: &str) -> Session {
-    let mut session = Session::new(engine, language, text, Config::parse(config).unwrap(), Options::default());
+    let mut session =
+        Session::new(engine, language, text, Config::parse(config).unwrap(), Options::default());
     session.verify();
     session
 }
@@ -33,7 +34,10 @@ fn edits_of_a_large_program_run_few_semantic_functions() {
         let mut edits = LocalEdits::new(&text, Rng::with_seed(1));
         let mut most = |edit: &mut dyn FnMut() -> Edit| {
             let all: Vec<Work> = (0..40).map(|_| work_of(&mut session, &text, edit())).collect();
-            assert!(all.iter().all(|work| work.tokens_lexed < 40 && work.nodes_built < 100), "{all:?}");
+            assert!(
+                all.iter().all(|work| work.tokens_lexed < 40 && work.nodes_built < 100),
+                "{all:?}"
+            );
             all.iter().map(|work| work.rules_evaluated).max().unwrap()
         };
         assert!((1..=16).contains(&most(&mut || edits.twin())));
@@ -53,8 +57,13 @@ fn an_edit_among_many_procedures_follows_the_calls_to_it() {
             let at = text.find(after).unwrap() + after.len();
             work_of(&mut session, &text, Edit::new(at..at, inserted)).rules_evaluated
         };
-        assert!((10..1000).contains(&rules("step350(tries: 1..3): bool do\n  var ok: bool;", " svc1();")));
-        for unused in [" var unused: 0..9;", " const UNUSED = 1;", " proc unused() do svc1(); endproc;"] {
+        assert!(
+            (10..1000)
+                .contains(&rules("step350(tries: 1..3): bool do\n  var ok: bool;", " svc1();"))
+        );
+        for unused in
+            [" var unused: 0..9;", " const UNUSED = 1;", " proc unused() do svc1(); endproc;"]
+        {
             assert!((1..=300).contains(&rules("endproc;", unused)), "{unused}");
         }
     }
@@ -68,14 +77,18 @@ fn a_broken_text_and_its_mending_stay_cheap() {
     for (typed, letter) in "while v1 do if * then svc1(); endif; endwhile;".char_indices() {
         session.edit(&[Edit::new(start + typed..start + typed, letter)]).unwrap();
         let (report, work) = session.verify();
-        assert!(work.tokens_lexed < 10 && work.nodes_built < 200 && work.rules_evaluated < 400, "{work:?} at {typed}");
+        assert!(
+            work.tokens_lexed < 10 && work.nodes_built < 200 && work.rules_evaluated < 400,
+            "{work:?} at {typed}"
+        );
         assert_eq!(report.reliability.is_some(), typed == 45);
     }
 }
 
 fn depth(tree: &Tree) -> usize {
     std::iter::successors(Some(vec![tree.root()]), |level| {
-        Some(level.iter().flat_map(|node| node.parts()).collect::<Vec<_>>()).filter(|next| !next.is_empty())
+        Some(level.iter().flat_map(|node| node.parts()).collect::<Vec<_>>())
+            .filter(|next| !next.is_empty())
     })
     .count()
 }
@@ -88,8 +101,10 @@ fn lists_stay_balanced_however_they_grow_and_whatever_is_in_them() {
     }
     assert!(depth(&tree) <= 10, "{}", depth(&tree));
 
-    let comments =
-        Tree::parse(Language::mini().grammar(), &format!("begin a();\n{}b(); end", "// line\n".repeat(50_000)));
+    let comments = Tree::parse(
+        Language::mini().grammar(),
+        &format!("begin a();\n{}b(); end", "// line\n".repeat(50_000)),
+    );
     let edited = comments.edit(&Edit::new(200_014..200_014, "x")).unwrap();
     assert!(edited.errors().is_empty() && edited.work().nodes_built < 30, "{:?}", edited.work());
     assert!(edited.root().descendants().all(|node| node.terminals().count() <= 8));
@@ -97,14 +112,21 @@ fn lists_stay_balanced_however_they_grow_and_whatever_is_in_them() {
 
 #[test]
 fn a_new_configuration_evaluates_only_what_depends_on_the_change() {
-    let text = Family::Local.program(5000).replacen("svc", "rare(); svc", 7).replace(":= rare(); ", ":= ");
+    let text =
+        Family::Local.program(5000).replacen("svc", "rare(); svc", 7).replace(":= rare(); ", ":= ");
     let config = |rare: &str, more: &str| {
-        format!("{}\n{more}", workloads::config().replace("[functions]", &format!("[functions]\nrare = {rare}")))
+        format!(
+            "{}\n{more}",
+            workloads::config().replace("[functions]", &format!("[functions]\nrare = {rare}"))
+        )
     };
     let property = |last: &str| {
-        format!("[[property]]\nname = \"rarely\"\ninitial = \"a\"\ntransitions = [[\"a\", \"rare\", \"{last}\"]]")
+        format!(
+            "[[property]]\nname = \"rarely\"\ninitial = \"a\"\ntransitions = [[\"a\", \"rare\", \"{last}\"]]"
+        )
     };
-    let mut session = verified(Engine::Salsa, Language::mini(), &text, &config("0.5", &property("a")));
+    let mut session =
+        verified(Engine::Salsa, Language::mini(), &text, &config("0.5", &property("a")));
     let mut change = |config: String| {
         session.set_config(Config::parse(&config).unwrap());
         let (_, work) = session.verify();
@@ -129,17 +151,31 @@ fn a_workflow_edit_evaluates_its_state_and_the_scopes_around_it() {
         (0..500).map(state).collect::<String>()
     );
     let at = |part: &str| text.len() / 2 + text[text.len() / 2..].find(part).unwrap() + part.len();
-    let mut session = verified(Engine::Paper, Language::workflow(), &text, "[defaults]\nsuccess = 0.9");
+    let mut session =
+        verified(Engine::Paper, Language::workflow(), &text, "[defaults]\nsuccess = 0.9");
     // Each of the four schemas evaluates the number, and nothing above it.
-    assert_eq!(work_of(&mut session, &text, Edit::new(at("\"a\": [")..at("\"a\": ["), "9")).rules_evaluated, 4);
+    assert_eq!(
+        work_of(&mut session, &text, Edit::new(at("\"a\": [")..at("\"a\": ["), "9"))
+            .rules_evaluated,
+        4
+    );
     // Up to the state, three do; above it, only those for times and reliability have new values.
-    let retries = work_of(&mut session, &text, Edit::new(at("Attempts\": ")..at("Attempts\": "), "9")).rules_evaluated;
+    let retries =
+        work_of(&mut session, &text, Edit::new(at("Attempts\": ")..at("Attempts\": "), "9"))
+            .rules_evaluated;
     assert!((30..=50).contains(&retries), "{retries}");
 
-    let mut session = verified(Engine::Salsa, Language::workflow(), &text, "[defaults]\nsuccess = 0.9");
-    assert_eq!(work_of(&mut session, &text, Edit::new(at("\"a\": [")..at("\"a\": ["), "9")).rules_evaluated, 4);
+    let mut session =
+        verified(Engine::Salsa, Language::workflow(), &text, "[defaults]\nsuccess = 0.9");
+    assert_eq!(
+        work_of(&mut session, &text, Edit::new(at("\"a\": [")..at("\"a\": ["), "9"))
+            .rules_evaluated,
+        4
+    );
     assert!(
-        work_of(&mut session, &text, Edit::new(at("Attempts\": ")..at("Attempts\": "), "9")).rules_evaluated <= retries
+        work_of(&mut session, &text, Edit::new(at("Attempts\": ")..at("Attempts\": "), "9"))
+            .rules_evaluated
+            <= retries
     );
 }
 
@@ -181,9 +217,14 @@ fn a_workflow_edit_that_changes_no_result_costs_the_same_at_any_depth() {
                 let text = nested_workflow(depth, is_read);
                 let start = text.find(old).unwrap();
                 let mut session = verified(engine, Language::workflow(), &text, config);
-                work_of(&mut session, &text, Edit::new(start..start + old.len(), new)).rules_evaluated
+                work_of(&mut session, &text, Edit::new(start..start + old.len(), new))
+                    .rules_evaluated
             };
-            assert_eq!(rules(40, "unread", "other"), rules(2, "unread", "other"), "{engine:?} {is_read}");
+            assert_eq!(
+                rules(40, "unread", "other"),
+                rules(2, "unread", "other"),
+                "{engine:?} {is_read}"
+            );
             let retry = r#""Retry": [{"ErrorEquals": ["States.ALL"]}], "Next""#;
             assert!(rules(40, r#""Next""#, retry) > 5 * rules(2, r#""Next""#, retry));
         }
@@ -199,9 +240,13 @@ fn a_loop_that_is_reused_spends_no_units_but_is_still_charged() {
     let call = Edit::new(text.find("a();").unwrap()..text.find("a();").unwrap(), "b();");
     for engine in [Engine::Salsa, Engine::Paper] {
         let options = crate::options(|options| options.only = Some(sidecar::Analysis::Reliability));
-        let mut session = Session::new(engine, Language::mini(), text, Config::parse(config).unwrap(), options);
+        let mut session =
+            Session::new(engine, Language::mini(), text, Config::parse(config).unwrap(), options);
         let cold = session.verify().1.solver_units;
-        assert!((1..cold / 10).contains(&work_of(&mut session, text, call.clone()).solver_units), "{cold}");
+        assert!(
+            (1..cold / 10).contains(&work_of(&mut session, text, call.clone()).solver_units),
+            "{cold}"
+        );
 
         // With a budget that only the first loop fits, asking again must not get any further.
         let budget = (cold * 9 / 10..cold).rev().step_by(20).map(sidecar::Budget).find(|&budget| {
@@ -209,7 +254,13 @@ fn a_loop_that_is_reused_spends_no_units_but_is_still_charged() {
                 *changed = options;
                 changed.budget = budget;
             });
-            session = Session::new(engine, Language::mini(), text, Config::parse(config).unwrap(), options);
+            session = Session::new(
+                engine,
+                Language::mini(),
+                text,
+                Config::parse(config).unwrap(),
+                options,
+            );
             session.verify().0.reliability.is_none()
         });
         assert!(budget.is_some());

@@ -20,19 +20,26 @@ fn scope(states: Value) -> Value {
 
 #[test]
 fn each_case_gives_its_answer() {
-    let expected: Value = serde_json::from_str(&read(test_data("workflows/expected.json"))).unwrap();
+    let expected: Value =
+        serde_json::from_str(&read(test_data("workflows/expected.json"))).unwrap();
     assert_eq!(expected.as_object().unwrap().len(), 29);
     for (name, answers) in expected.as_object().unwrap() {
-        let [text, config] = ["asl.json", "toml"].map(|suffix| read(test_data(&format!("workflows/{name}.{suffix}"))));
+        let [text, config] = ["asl.json", "toml"]
+            .map(|suffix| read(test_data(&format!("workflows/{name}.{suffix}"))));
         let mut session = start(Language::workflow(), &text, &config, Options::default());
         let report = session.verify().0;
         for (key, answer) in answers.as_object().unwrap() {
-            let near = |found: f64, error: f64| (found - answer.as_f64().unwrap()).abs() <= error * found;
+            let near =
+                |found: f64, error: f64| (found - answer.as_f64().unwrap()).abs() <= error * found;
             let is_right = match key.as_str() {
                 "value" => near(value(&report), 1e-9),
                 "about" => near(value(&report), 2e-3),
-                "most_seconds" => near(report.execution.as_ref().unwrap().seconds.most.unwrap(), 1e-5),
-                "least_transitions" => near(report.execution.as_ref().unwrap().transitions.least, 0.0),
+                "most_seconds" => {
+                    near(report.execution.as_ref().unwrap().seconds.most.unwrap(), 1e-5)
+                }
+                "least_transitions" => {
+                    near(report.execution.as_ref().unwrap().transitions.least, 0.0)
+                }
                 "most_events" => near(report.execution.as_ref().unwrap().events.most.unwrap(), 0.0),
                 "limit" => {
                     let run = session.subject().counterexample(&report.safety[0].name).unwrap();
@@ -40,7 +47,8 @@ fn each_case_gives_its_answer() {
                 }
                 "holds" => {
                     *answer == report.safety[0].holds
-                        && *answer == session.subject().counterexample(&report.safety[0].name).is_none()
+                        && *answer
+                            == session.subject().counterexample(&report.safety[0].name).is_none()
                 }
                 "exit" => report.status() == Status::BadInput,
                 "code" => codes(&report).contains(&answer.as_str().unwrap()),
@@ -67,15 +75,25 @@ fn a_counter_is_followed_through_paths_and_intrinsics() {
         }))
     };
     let half = "[defaults]\nsuccess = 0.5\n";
-    let known = counting(json!({"Variable": "$.loop.n", "NumericLessThanPath": "$.loop.most", "Next": "Try"}));
-    assert_eq!((value(&verify(&known, half)), codes(&verify(&known, half))), (1.0 - 1.0 / 16.0, vec![]));
+    let known = counting(
+        json!({"Variable": "$.loop.n", "NumericLessThanPath": "$.loop.most", "Next": "Try"}),
+    );
+    assert_eq!(
+        (value(&verify(&known, half)), codes(&verify(&known, half))),
+        (1.0 - 1.0 / 16.0, vec![])
+    );
     assert_close(
-        value(&verify(&known, &format!("{half}[branches]\n'Again?' = {{ Try = 0.5, Stop = 0.5 }}"))),
+        value(&verify(
+            &known,
+            &format!("{half}[branches]\n'Again?' = {{ Try = 0.5, Stop = 0.5 }}"),
+        )),
         2.0 / 3.0,
     );
     // The loop has a counter, but its bound is not known.
-    let open =
-        verify(&counting(json!({"Variable": "$.loop.n", "NumericLessThanPath": "$.limit", "Next": "Try"})), half);
+    let open = verify(
+        &counting(json!({"Variable": "$.loop.n", "NumericLessThanPath": "$.limit", "Next": "Try"})),
+        half,
+    );
     assert_eq!(codes(&open), ["assumed"]);
     // A catcher without a `ResultPath` overwrites the counter.
     let mut lost = known;
@@ -91,8 +109,20 @@ fn a_choice_needs_a_default_unless_its_rules_cover_every_value() {
         (vec![test("BooleanEquals", json!(true)), test("BooleanEquals", json!(false))], true),
         (vec![test("IsPresent", json!(true)), test("IsPresent", json!(false))], true),
         (vec![test("NumericLessThan", json!(5)), test("NumericGreaterThanEquals", json!(5))], true),
-        (vec![test("NumericLessThanPath", json!("$.y")), test("NumericGreaterThanEqualsPath", json!("$.y"))], true),
-        (vec![test("StringMatches", json!("a*")), json!({"Not": test("StringMatches", json!("a*"))})], true),
+        (
+            vec![
+                test("NumericLessThanPath", json!("$.y")),
+                test("NumericGreaterThanEqualsPath", json!("$.y")),
+            ],
+            true,
+        ),
+        (
+            vec![
+                test("StringMatches", json!("a*")),
+                json!({"Not": test("StringMatches", json!("a*"))}),
+            ],
+            true,
+        ),
         (vec![jsonata("$count($x) > 0"), jsonata("$count($x) = 0")], true),
         (vec![jsonata("$x = 'a'"), jsonata("$x != 'a'")], true),
         (vec![jsonata("$contains($x, 'a')"), jsonata("$not($contains($x, 'a'))")], true),
@@ -103,8 +133,12 @@ fn a_choice_needs_a_default_unless_its_rules_cover_every_value() {
     ] {
         let mut rules = json!(rules);
         rules.as_array_mut().unwrap().iter_mut().for_each(|rule| rule["Next"] = "Ok".into());
-        let report =
-            verify(&scope(json!({"Pick": {"Type": "Choice", "Choices": rules}, "Ok": {"Type": "Succeed"}})), "");
+        let report = verify(
+            &scope(
+                json!({"Pick": {"Type": "Choice", "Choices": rules}, "Ok": {"Type": "Succeed"}}),
+            ),
+            "",
+        );
         assert_eq!(codes(&report).is_empty(), is_covered, "{rules}");
     }
 }
@@ -121,11 +155,18 @@ fn items_at_once_are_bounded_and_say_so() {
                 json!([(count + 1).to_string(), "Out", count.to_string()]),
             ]
         });
-        format!("[[property]]\nname = 'p'\ninitial = '0'\ntransitions = {}", pairs.collect::<Value>())
+        format!(
+            "[[property]]\nname = 'p'\ninitial = '0'\ntransitions = {}",
+            pairs.collect::<Value>()
+        )
     };
-    for (concurrency, most, holds, bounded) in [(2, 2, true, false), (3, 2, false, false), (10, 3, true, true)] {
+    for (concurrency, most, holds, bounded) in
+        [(2, 2, true, false), (3, 2, false, false), (10, 3, true, true)]
+    {
         let report = verify(
-            &scope(json!({"M": {"Type": "Map", "MaxConcurrency": concurrency, "ItemProcessor": item, "End": true}})),
+            &scope(
+                json!({"M": {"Type": "Map", "MaxConcurrency": concurrency, "ItemProcessor": item, "End": true}}),
+            ),
             &at_most(most),
         );
         assert_eq!(
@@ -137,7 +178,8 @@ fn items_at_once_are_bounded_and_say_so() {
 
 #[test]
 fn a_chance_that_cannot_be_exact_is_an_upper_bound() {
-    let mut workflow = scope(json!({"Pause": {"Type": "Wait", "SecondsPath": "$.delay", "End": true}}));
+    let mut workflow =
+        scope(json!({"Pause": {"Type": "Wait", "SecondsPath": "$.delay", "End": true}}));
     assert_eq!(codes(&verify(&workflow, "")), [""; 0]);
     workflow["TimeoutSeconds"] = 60.into();
     assert!(verify(&workflow, "").diagnostics[0].message.contains("upper bound"));
@@ -145,7 +187,8 @@ fn a_chance_that_cannot_be_exact_is_an_upper_bound() {
 
 #[test]
 fn findings_can_be_allowed_or_denied_but_not_misspelt() {
-    let workflow = scope(json!({"Job": {"Type": "Task", "Resource": "x.waitForTaskToken", "End": true}}));
+    let workflow =
+        scope(json!({"Job": {"Type": "Task", "Resource": "x.waitForTaskToken", "End": true}}));
     for (entry, status, count) in [
         ("unbounded-wait = 'allow'", Status::Holds, 0),
         ("unbounded-wait = 'warn'", Status::Holds, 1),
@@ -164,14 +207,22 @@ fn a_share_that_is_set_leaves_the_rest_to_the_others() {
         "v1.0?": {"Type": "Choice", "Choices": [rule("A"), rule("B")], "Default": "C"},
         "A": {"Type": "Fail"}, "B": {"Type": "Fail"}, "C": {"Type": "Succeed"},
     }));
-    for (written, expected) in [("", 0.4), ("[branches]\n'v1.0?' = { A = 0.6, B = 0.1, C = 0.3 }", 0.6)] {
+    for (written, expected) in
+        [("", 0.4), ("[branches]\n'v1.0?' = { A = 0.6, B = 0.1, C = 0.3 }", 0.6)]
+    {
         let mut config = Config::parse(written).unwrap();
         config.set(&"branches.v1.0?.A".parse::<Parameter>().unwrap(), "0.2").unwrap();
         assert_close(
             value(
-                &Session::new(Engine::Salsa, Language::workflow(), &workflow.to_string(), config, Options::default())
-                    .verify()
-                    .0,
+                &Session::new(
+                    Engine::Salsa,
+                    Language::workflow(),
+                    &workflow.to_string(),
+                    config,
+                    Options::default(),
+                )
+                .verify()
+                .0,
             ),
             expected,
         );
@@ -181,23 +232,41 @@ fn a_share_that_is_set_leaves_the_rest_to_the_others() {
 #[test]
 fn a_starter_reaches_the_retriers_and_its_results_say_what_they_rest_on() {
     let text = read(test_data("workflows/retry-unreached.asl.json"));
-    let starter = start(Language::workflow(), &text, "", Options::default()).subject().starter_config();
-    let verify = |config: &str| start(Language::workflow(), &text, config, Options::default()).verify().0;
-    assert_eq!((value(&verify(&starter)) > 0.999999, codes(&verify(&starter))), (true, vec!["placeholder"]));
+    let starter =
+        start(Language::workflow(), &text, "", Options::default()).subject().starter_config();
+    let verify =
+        |config: &str| start(Language::workflow(), &text, config, Options::default()).verify().0;
+    assert_eq!(
+        (value(&verify(&starter)) > 0.999999, codes(&verify(&starter))),
+        (true, vec!["placeholder"])
+    );
     assert_eq!(codes(&verify(&starter.replace("0.99,", "0.9,"))), [""; 0]);
 
     let text = read(test_data("workflows/caught-job.asl.json"));
-    let starter = start(Language::workflow(), &text, "", Options::default()).subject().starter_config();
+    let starter =
+        start(Language::workflow(), &text, "", Options::default()).subject().starter_config();
     let property = starter[starter.find("# [[property]]").unwrap()..].replace("# ", "");
-    assert!(start(Language::workflow(), &text, &property, Options::default()).verify().0.safety[0].holds);
+    assert!(
+        start(Language::workflow(), &text, &property, Options::default()).verify().0.safety[0]
+            .holds
+    );
 }
 
 #[test]
 fn thousands_of_wrong_names_are_counted_past_the_cap() {
     let states = |next: &str| {
-        let task =
-            |number: usize| (format!("Task{number}"), json!({"Type": "Task", "Next": format!("{next}{}", number + 1)}));
-        scope((0..2000).map(task).chain([("Task2000".to_owned(), json!({"Type": "Succeed"}))]).collect())
+        let task = |number: usize| {
+            (
+                format!("Task{number}"),
+                json!({"Type": "Task", "Next": format!("{next}{}", number + 1)}),
+            )
+        };
+        scope(
+            (0..2000)
+                .map(task)
+                .chain([("Task2000".to_owned(), json!({"Type": "Succeed"}))])
+                .collect(),
+        )
     };
     let entries: String = (0..2000).map(|number| format!("Tsak{number} = 0.9\n")).collect();
     for (next, config) in [
@@ -227,7 +296,9 @@ transitions = [["free", "Lock=true", "held"], ["held", "Unlock", "free"]]
 fn under_lock(mut work: Value) -> Value {
     work["Next"] = "Unlock".into();
     work["Catch"] = json!([{"ErrorEquals": ["States.ALL"], "Next": "Unlock"}]);
-    scope(json!({"Lock": {"Type": "Task", "Next": "Work"}, "Work": work, "Unlock": {"Type": "Task", "End": true}}))
+    scope(
+        json!({"Lock": {"Type": "Task", "Next": "Work"}, "Work": work, "Unlock": {"Type": "Task", "End": true}}),
+    )
 }
 
 fn lone_task(name: &str, more: Value) -> Value {
@@ -238,23 +309,33 @@ fn lone_task(name: &str, more: Value) -> Value {
 
 #[test]
 fn the_event_limit_ends_exactly_the_runs_that_can_reach_it() {
-    let retried = |most: u64| json!({"Retry": [{"ErrorEquals": ["States.ALL"], "MaxAttempts": most}]});
+    let retried =
+        |most: u64| json!({"Retry": [{"ErrorEquals": ["States.ALL"], "MaxAttempts": most}]});
     let mut distributed = lone_task("Item", retried(99_999_999));
     distributed["ProcessorConfig"] = json!({"Mode": "DISTRIBUTED"});
-    let branches = |most: u64| (0..12).map(|branch| lone_task(&format!("B{branch}"), retried(most))).collect::<Value>();
+    let branches = |most: u64| {
+        (0..12).map(|branch| lone_task(&format!("B{branch}"), retried(most))).collect::<Value>()
+    };
     for (work, holds) in [
         (json!({"Type": "Task", "Retry": retried(8_000)["Retry"]}), true),
         (json!({"Type": "Task", "Retry": retried(9_000)["Retry"]}), false),
         (json!({"Type": "Task", "Retry": retried(99_999_999)["Retry"]}), false),
         (json!({"Type": "Map", "ItemProcessor": lone_task("Item", json!({}))}), false),
-        (json!({"Type": "Map", "Items": [1, 2, 3], "ItemProcessor": lone_task("Item", json!({}))}), true),
+        (
+            json!({"Type": "Map", "Items": [1, 2, 3], "ItemProcessor": lone_task("Item", json!({}))}),
+            true,
+        ),
         (json!({"Type": "Map", "ItemProcessor": distributed}), true),
         (json!({"Type": "Parallel", "Branches": branches(600)}), true),
         (json!({"Type": "Parallel", "Branches": branches(700)}), false),
     ] {
         let workflow = under_lock(work);
         let report = verify(&workflow, RELEASED);
-        assert_eq!((report.safety[0].holds, report.safety[0].bounded), (holds, false), "{workflow}");
+        assert_eq!(
+            (report.safety[0].holds, report.safety[0].bounded),
+            (holds, false),
+            "{workflow}"
+        );
         assert!(!codes(&report).contains(&"inexact"), "{report:#?}");
 
         let without_limits = verify(&workflow, &format!("[workflow]\nlimits = false\n{RELEASED}"));
@@ -266,8 +347,7 @@ fn the_event_limit_ends_exactly_the_runs_that_can_reach_it() {
 fn a_loop_after_the_release_does_not_keep_the_lock() {
     let mut workflow = under_lock(json!({"Type": "Task"}));
     workflow["States"]["Unlock"] = json!({"Type": "Task", "Next": "Poll"});
-    workflow["States"]["Poll"] =
-        json!({"Type": "Task", "End": true, "Catch": [{"ErrorEquals": ["States.ALL"], "Next": "Poll"}]});
+    workflow["States"]["Poll"] = json!({"Type": "Task", "End": true, "Catch": [{"ErrorEquals": ["States.ALL"], "Next": "Poll"}]});
     let verdict = &verify(&workflow, RELEASED).safety[0];
     assert!(verdict.holds && !verdict.bounded);
 }
@@ -290,7 +370,8 @@ fn a_task_that_succeeds_can_use_up_its_timeout() {
 
     // The wait can leave so little time that the next Task is cut off.
     let mut late = under_lock(json!({"Type": "Task"}));
-    late["States"]["Approve"] = json!({"Type": "Task", "Resource": "x.waitForTaskToken", "Next": "Lock"});
+    late["States"]["Approve"] =
+        json!({"Type": "Task", "Resource": "x.waitForTaskToken", "Next": "Lock"});
     late["StartAt"] = "Approve".into();
     late["TimeoutSeconds"] = 100.into();
     assert!(!verify(&late, RELEASED).safety[0].holds);
@@ -299,10 +380,13 @@ fn a_task_that_succeeds_can_use_up_its_timeout() {
 #[test]
 fn a_batch_that_fails_counts_all_of_its_items() {
     // There are two full batches and one of five items, and each fails half the time.
-    for (tolerated, expected) in [(4, 0.125), (5, 0.25), (10, 0.5), (14, 0.5), (15, 0.75), (24, 0.875), (25, 1.0)] {
+    for (tolerated, expected) in
+        [(4, 0.125), (5, 0.25), (10, 0.5), (14, 0.5), (15, 0.75), (24, 0.875), (25, 1.0)]
+    {
         let map = json!({"Type": "Map", "End": true, "ItemBatcher": {"MaxItemsPerBatch": 10},
             "ToleratedFailureCount": tolerated, "ItemProcessor": lone_task("Load", json!({}))});
-        let report = verify(&scope(json!({"Rows": map})), "[functions]\nLoad = 0.5\n[items]\nRows = 25");
+        let report =
+            verify(&scope(json!({"Rows": map})), "[functions]\nLoad = 0.5\n[items]\nRows = 25");
         assert_close(value(&report), expected);
     }
 }

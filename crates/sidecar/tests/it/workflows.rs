@@ -46,8 +46,11 @@ fn verify(states: Value, config: &str) -> Report {
     let mut session = session(states, config);
     let (report, _) = session.verify();
     let result = report.reliability.as_ref().unwrap_or_else(|| panic!("{report:#?}"));
-    let shares: f64 = session.subject().failure_sites().unwrap().iter().map(|site| site.probability).sum();
-    assert!((shares - (result.unreliability.unwrap() - result.nontermination.unwrap())).abs() < 1e-12);
+    let shares: f64 =
+        session.subject().failure_sites().unwrap().iter().map(|site| site.probability).sum();
+    assert!(
+        (shares - (result.unreliability.unwrap() - result.nontermination.unwrap())).abs() < 1e-12
+    );
     report
 }
 
@@ -58,10 +61,16 @@ fn check(states: Value, config: &str, expected: f64) {
 
 #[test]
 fn a_retrier_makes_three_more_attempts_unless_it_says_otherwise() {
-    check(json!({"A": task(json!({"Retry": [{"ErrorEquals": ["States.ALL"]}]}))}), HALF, 1.0 - 1.0 / 16.0);
+    check(
+        json!({"A": task(json!({"Retry": [{"ErrorEquals": ["States.ALL"]}]}))}),
+        HALF,
+        1.0 - 1.0 / 16.0,
+    );
     check(json!({"A": task(json!({"Retry": [retry("States.ALL", 0)]}))}), HALF, 0.5);
-    let report =
-        verify(json!({"A": task(json!({"Retry": [retry("States.ALL", 2)]}))}), &format!("{HALF}cost = {{ time = 8 }}"));
+    let report = verify(
+        json!({"A": task(json!({"Retry": [retry("States.ALL", 2)]}))}),
+        &format!("{HALF}cost = {{ time = 8 }}"),
+    );
     assert_close(report.reliability.unwrap().costs["time"], 8.0 + 4.0 + 2.0);
 }
 
@@ -81,15 +90,22 @@ fn each_retrier_counts_its_own_retries() {
         0.5 * (1.0 + 1.0 / 4.0),
     );
     // With X retried without end, an attempt is Y one time in three, and two of those fail.
-    check(json!({"A": task(json!({"Retry": [retry("X", 99_999_999), retry("Y", 1)]}))}), &config, 1.0 - 1.0 / 9.0);
+    check(
+        json!({"A": task(json!({"Retry": [retry("X", 99_999_999), retry("Y", 1)]}))}),
+        &config,
+        1.0 - 1.0 / 9.0,
+    );
 }
 
 #[test]
 fn wildcards_leave_out_what_aws_says_they_do() {
     let errors = r#"errors = { Other = 0.5, "States.Timeout" = 0.25, "States.DataLimitExceeded" = 0.125, "States.Runtime" = 0.125 }"#;
-    for (pattern, caught) in
-        [("States.ALL", 0.75), ("States.TaskFailed", 0.5), ("States.DataLimitExceeded", 0.125), ("States.Runtime", 0.0)]
-    {
+    for (pattern, caught) in [
+        ("States.ALL", 0.75),
+        ("States.TaskFailed", 0.5),
+        ("States.DataLimitExceeded", 0.125),
+        ("States.Runtime", 0.0),
+    ] {
         check(
             json!({"A": task(json!({"Catch": catch(pattern, "Ok")})), "Ok": {"Type": "Succeed"}}),
             &format!("{HALF}{errors}"),
@@ -107,7 +123,11 @@ fn a_loop_through_a_choice_is_solved() {
     });
     // r = 1/2 (p r + 1 - p)
     check(states.clone(), HALF, 1.0 / 3.0);
-    check(states.clone(), &format!("{HALF}[branches]\n\"Done?\" = {{ Poll = 0.8, Ok = 0.2 }}"), 1.0 / 6.0);
+    check(
+        states.clone(),
+        &format!("{HALF}[branches]\n\"Done?\" = {{ Poll = 0.8, Ok = 0.2 }}"),
+        1.0 / 6.0,
+    );
     let endless = verify(states, "[functions]\nPoll = 1\n[branches]\n\"Done?\" = { Poll = 1 }");
     let ending = &endless.execution.unwrap().endings.unwrap()[0];
     assert_eq!((ending.error.as_deref(), ending.probability), (Some("States.Runtime"), 1.0));
@@ -123,8 +143,9 @@ fn the_first_branch_that_fails_names_the_error() {
 
 #[test]
 fn a_fail_state_raises_its_error_to_the_handlers_around_it() {
-    let branch =
-        scope(json!({"A": task(json!({"Catch": catch("States.ALL", "No")})), "No": {"Type": "Fail", "Error": "Mine"}}));
+    let branch = scope(
+        json!({"A": task(json!({"Catch": catch("States.ALL", "No")})), "No": {"Type": "Fail", "Error": "Mine"}}),
+    );
     check(
         json!({"P": with(json!({"Type": "Parallel", "Branches": [branch]}), json!({"Retry": [retry("Mine", 1)]}))}),
         HALF,
@@ -134,17 +155,28 @@ fn a_fail_state_raises_its_error_to_the_handlers_around_it() {
 
 #[test]
 fn a_map_fails_with_any_item_or_only_past_its_tolerance() {
-    let map = |more: Value| json!({"M": with(json!({"Type": "Map", "ItemProcessor": lone("A")}), more)});
+    let map =
+        |more: Value| json!({"M": with(json!({"Type": "Map", "ItemProcessor": lone("A")}), more)});
     let four = format!("{HALF}[items]\nM = 4");
     check(map(json!({})), &four, 1.0 / 16.0);
     check(map(json!({})), &format!("{HALF}[items]\nM = 0"), 1.0);
     check(map(json!({"ToleratedFailureCount": 1})), &four, 5.0 / 16.0);
     check(map(json!({"ToleratedFailurePercentage": 50})), &four, 11.0 / 16.0);
-    check(map(json!({"ToleratedFailurePercentage": 50, "ToleratedFailureCount": 1})), &four, 5.0 / 16.0);
-    // By symmetry, at most half of an odd number of fair items fail half the time.
-    check(map(json!({"ToleratedFailurePercentage": 50})), &format!("{HALF}[items]\nM = 1000001"), 0.5);
     check(
-        map(json!({"ToleratedFailureCount": 0, "Retry": [retry("States.ExceedToleratedFailureThreshold", 1)]})),
+        map(json!({"ToleratedFailurePercentage": 50, "ToleratedFailureCount": 1})),
+        &four,
+        5.0 / 16.0,
+    );
+    // By symmetry, at most half of an odd number of fair items fail half the time.
+    check(
+        map(json!({"ToleratedFailurePercentage": 50})),
+        &format!("{HALF}[items]\nM = 1000001"),
+        0.5,
+    );
+    check(
+        map(
+            json!({"ToleratedFailureCount": 0, "Retry": [retry("States.ExceedToleratedFailureThreshold", 1)]}),
+        ),
         &four,
         31.0 / 256.0,
     );
@@ -154,34 +186,46 @@ fn a_map_fails_with_any_item_or_only_past_its_tolerance() {
 fn run(states: Value, transitions: &[[&str; 3]], more: &str) -> String {
     let mut session = session(
         states,
-        &format!("[[property]]\nname = \"p\"\ninitial = \"a\"\ntransitions = {}\n{more}", json!(transitions)),
+        &format!(
+            "[[property]]\nname = \"p\"\ninitial = \"a\"\ntransitions = {}\n{more}",
+            json!(transitions)
+        ),
     );
     let holds = session.verify().0.safety[0].holds;
     let run = session.subject().counterexample("p");
     assert_eq!(holds, run.is_none());
     run.map_or("holds".to_owned(), |run| {
-        run.steps.iter().map(|step| step.to_string().replace("  ", " ")).collect::<Vec<_>>().join("; ")
+        run.steps
+            .iter()
+            .map(|step| step.to_string().replace("  ", " "))
+            .collect::<Vec<_>>()
+            .join("; ")
     })
 }
 
 #[test]
 fn branches_interleave_and_items_that_run_one_by_one_do_not() {
-    let pair =
-        |first: &str, second: &str| scope(json!({first: task(json!({"Next": second})), second: task(json!({}))}));
+    let pair = |first: &str, second: &str| {
+        scope(json!({first: task(json!({"Next": second})), second: task(json!({}))}))
+    };
     let exclusive = [["a", "Lock=true", "b"], ["b", "Free", "a"], ["a", "Use", "a"]];
-    let parallel =
-        json!({"P": with(json!({"Type": "Parallel", "Branches": [pair("Lock", "Free"), lone("Use")]}), json!({}))});
+    let parallel = json!({"P": with(json!({"Type": "Parallel", "Branches": [pair("Lock", "Free"), lone("Use")]}), json!({}))});
     assert_eq!(run(parallel, &exclusive, ""), "Lock → true [b]; Use → true [ERR]");
-    let map =
-        || json!({"M": with(json!({"Type": "Map", "Iterator": pair("Lock", "Free")}), json!({"MaxConcurrency": 1}))});
+    let map = || json!({"M": with(json!({"Type": "Map", "Iterator": pair("Lock", "Free")}), json!({"MaxConcurrency": 1}))});
     assert_eq!(run(map(), &exclusive, ""), "holds");
-    assert_eq!(run(map(), &[["a", "Lock", "b"]], ""), "Lock → true [b]; Free → true; Lock → true [ERR]");
+    assert_eq!(
+        run(map(), &[["a", "Lock", "b"]], ""),
+        "Lock → true [b]; Free → true; Lock → true [ERR]"
+    );
 }
 
 #[test]
 fn safety_counts_retries_and_tells_errors_apart() {
     let at_most_twice = [["a", "A", "b"], ["b", "A", "c"]];
-    assert_eq!(run(json!({"A": task(json!({"Retry": [retry("X", 1)]}))}), &at_most_twice, ""), "holds");
+    assert_eq!(
+        run(json!({"A": task(json!({"Retry": [retry("X", 1)]}))}), &at_most_twice, ""),
+        "holds"
+    );
     assert_eq!(
         run(json!({"A": task(json!({"Retry": [retry("X", 2)]}))}), &at_most_twice, ""),
         "A → false (X) [b]; A → false (X) [c]; A → true [ERR]"

@@ -23,11 +23,18 @@ pub(super) struct Fit {
     pub(super) lacks_tasks: bool,
 }
 
-/// Says what only one of the two has, drops what the workflow lacks from `counts`, and compares their reliability.
+/// Says what only one of the two has, drops what the workflow lacks from `counts`, and compares
+/// their reliability.
 pub(super) fn compare(job: &Job, counts: &mut Counts) -> Result<Fit> {
     let mut options = Options::default();
     options.only = Some(Analysis::Safety);
-    let mut session = Session::new(Engine::Salsa, job.language.clone(), job.excerpt.text(), Config::default(), options);
+    let mut session = Session::new(
+        Engine::Salsa,
+        job.language.clone(),
+        job.excerpt.text(),
+        Config::default(),
+        options,
+    );
     let (report, _) = session.verify();
     if report.status() > Status::Violated {
         return Err(job.failure(report.diagnostics));
@@ -37,8 +44,11 @@ pub(super) fn compare(job: &Job, counts: &mut Counts) -> Result<Fit> {
     let inventory = session.subject().inventory();
     let states: BTreeSet<&str> = diagram.states.iter().map(|state| state.name.as_str()).collect();
     let tasks: BTreeSet<&str> = inventory.functions().map(|(name, _)| name).collect();
-    let unseen =
-        diagram.states.iter().map(|state| state.name.as_str()).filter(|&name| !counts.entered.contains_key(name));
+    let unseen = diagram
+        .states
+        .iter()
+        .map(|state| state.name.as_str())
+        .filter(|&name| !counts.entered.contains_key(name));
     list("never seen", unseen.collect());
     list(
         "no longer in the workflow",
@@ -53,20 +63,29 @@ pub(super) fn compare(job: &Job, counts: &mut Counts) -> Result<Fit> {
     }
     counts.maps.retain(|name, _| inventory.maps.contains(name));
     counts.choices.retain(|name, seen| {
-        let Some((_, targets)) = inventory.branches.iter().find(|(choice, _)| choice == name) else { return false };
+        let Some((_, targets)) = inventory.branches.iter().find(|(choice, _)| choice == name)
+        else {
+            return false;
+        };
         seen.retain(|target, _| targets.contains(target) || target == Config::NO_CHOICE_MATCHED);
         // Shares would take the place of a counter, which is exact.
-        seen.contains_key(Config::NO_CHOICE_MATCHED) || !seen.is_empty() && !inventory.decided.contains(name)
+        seen.contains_key(Config::NO_CHOICE_MATCHED)
+            || !seen.is_empty() && !inventory.decided.contains(name)
     });
     let fit = Fit { lacks_tasks: tasks.iter().any(|&task| !counts.tasks.contains_key(task)) };
     let lacking: Vec<&str> = tasks
         .into_iter()
-        .filter(|&task| !counts.tasks.contains_key(task) && job.config.function(task).success.is_none())
+        .filter(|&task| {
+            !counts.tasks.contains_key(task) && job.config.function(task).success.is_none()
+        })
         .collect();
     list("without numbers, so taken to succeed as often as all the others", lacking.clone());
 
-    let start = diagram.states.get(diagram.start).and_then(|start| counts.outcomes.get(&start.name));
-    let (Some(observed), Some(model)) = (start, model(job, counts, &lacking)) else { return Ok(fit) };
+    let start =
+        diagram.states.get(diagram.start).and_then(|start| counts.outcomes.get(&start.name));
+    let (Some(observed), Some(model)) = (start, model(job, counts, &lacking)) else {
+        return Ok(fit);
+    };
     let [low, high] = sidecar_history::interval(observed.succeeded, observed.finished, CONFIDENCE);
     terminal::inform(&format!(
         "reliability: {} in the model, {} observed ({} of {})",
@@ -83,20 +102,31 @@ pub(super) fn compare(job: &Job, counts: &mut Counts) -> Result<Fit> {
     Ok(fit)
 }
 
-/// The reliability under the plain frequencies. A Task without a number was never run, so any will do.
+/// The reliability under the plain frequencies. A Task without a number was never run, so any will
+/// do.
 fn model(job: &Job, counts: &Counts, lacking: &[&str]) -> Option<f64> {
-    let learnt = |base: &str| job.language.config(&sidecar_history::configuration(base, counts, None).ok()?).ok();
+    let learnt = |base: &str| {
+        job.language.config(&sidecar_history::configuration(base, counts, None).ok()?).ok()
+    };
     let mut config = learnt(job.config.text()).or_else(|| learnt(""))?;
     job.excerpt.complete(&mut config);
-    lacking.iter().try_for_each(|&task| config.set(&Parameter::Success(task.to_owned()), "1")).ok()?;
+    lacking
+        .iter()
+        .try_for_each(|&task| config.set(&Parameter::Success(task.to_owned()), "1"))
+        .ok()?;
     let mut options = job.options;
     options.only = Some(Analysis::Reliability);
-    Session::new(Engine::Salsa, job.language.clone(), job.excerpt.text(), config, options).verify().0.reliability?.value
+    Session::new(Engine::Salsa, job.language.clone(), job.excerpt.text(), config, options)
+        .verify()
+        .0
+        .reliability?
+        .value
 }
 
 fn list(heading: &str, names: Vec<&str>) {
     let more = (names.len() > MAX_NAMES).then(|| format!("{} more", names.len() - MAX_NAMES));
-    let shown: Vec<String> = names.iter().take(MAX_NAMES).map(|name| quoted(name)).chain(more).collect();
+    let shown: Vec<String> =
+        names.iter().take(MAX_NAMES).map(|name| quoted(name)).chain(more).collect();
     if !shown.is_empty() {
         terminal::inform(&format!("{heading}: {}", series(&shown, "and")));
     }

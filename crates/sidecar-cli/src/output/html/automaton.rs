@@ -22,13 +22,16 @@ pub(super) fn drawing(property: &Property, run: Option<&Counterexample>) -> Stri
             property.locations().len()
         );
     }
-    let named = |name: &str| property.locations().find(|&location| property.location_name(Some(location)) == name);
+    let named = |name: &str| {
+        property.locations().find(|&location| property.location_name(Some(location)) == name)
+    };
     let events = run
         .iter()
         .flat_map(|run| &run.steps)
         .filter(|step| step.kind == sidecar::StepKind::Call)
         .filter_map(|step| step.location.as_deref());
-    let path: Vec<Place> = std::iter::once(Some(Location::default())).chain(events.map(named)).collect();
+    let path: Vec<Place> =
+        std::iter::once(Some(Location::default())).chain(events.map(named)).collect();
 
     let mut edges: BTreeMap<(Place, Place), Vec<&str>> = BTreeMap::new();
     for (from, label, to) in property.transitions() {
@@ -41,12 +44,16 @@ pub(super) fn drawing(property: &Property, run: Option<&Counterexample>) -> Stri
         _ => None,
     };
     edges.extend(implied.map(|(edge, label)| (edge, vec![label])));
-    let places: Vec<Place> =
-        property.locations().map(Some).chain(edges.keys().any(|(_, to)| to.is_none()).then_some(None)).collect();
+    let places: Vec<Place> = property
+        .locations()
+        .map(Some)
+        .chain(edges.keys().any(|(_, to)| to.is_none()).then_some(None))
+        .collect();
     let radius = (34.0 * places.len() as f64).max(110.0);
     let outward = |place: Place| {
         let angle = TAU
-            * (places.iter().position(|&other| other == place).unwrap_or(0) as f64 / places.len() as f64
+            * (places.iter().position(|&other| other == place).unwrap_or(0) as f64
+                / places.len() as f64
                 + 0.5
                 + 0.04 * (places.len() % 2) as f64);
         [angle.cos(), angle.sin()]
@@ -60,11 +67,17 @@ pub(super) fn drawing(property: &Property, run: Option<&Counterexample>) -> Stri
             (is_taken, if to.is_none() { "fatal" } else { "taken" }),
             (implied.is_some_and(|(edge, _)| edge == (from, to)), "implied"),
         ];
-        let class: Vec<&str> = class.into_iter().filter_map(|(applies, name)| applies.then_some(name)).collect();
-        body += &format!("<g class=\"{}\">{}</g>\n", class.join(" "), edge(spot(from), spot(to), labels));
+        let class: Vec<&str> =
+            class.into_iter().filter_map(|(applies, name)| applies.then_some(name)).collect();
+        body += &format!(
+            "<g class=\"{}\">{}</g>\n",
+            class.join(" "),
+            edge(spot(from), spot(to), labels)
+        );
     }
-    let unfinished =
-        run.and_then(|run| if let Violation::Unfinished(name) = &run.violation { named(name) } else { None });
+    let unfinished = run.and_then(|run| {
+        if let Violation::Unfinished(name) = &run.violation { named(name) } else { None }
+    });
     for &place in &places {
         let [x, y] = spot(place);
         let name = property.location_name(place);
@@ -75,9 +88,13 @@ pub(super) fn drawing(property: &Property, run: Option<&Counterexample>) -> Stri
         } else {
             "taken"
         };
-        let is_final = place.zip(property.finals()).is_some_and(|(location, finals)| finals.contains(&location));
+        let is_final = place
+            .zip(property.finals())
+            .is_some_and(|(location, finals)| finals.contains(&location));
         let rings = [NODE_RADIUS, NODE_RADIUS - 4.0].into_iter().take(1 + usize::from(is_final));
-        let rings: String = rings.map(|ring| format!("<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"{ring}\"/>")).collect();
+        let rings: String = rings
+            .map(|ring| format!("<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"{ring}\"/>"))
+            .collect();
         body += &format!(
             "<g class=\"{class}\"><title>{}</title>{rings}<text class=\"name\" x=\"{x:.1}\" y=\"{:.1}\">{}</text></g>\n",
             Escaped(name),
@@ -94,7 +111,8 @@ pub(super) fn drawing(property: &Property, run: Option<&Counterexample>) -> Stri
         places.iter().map(|&place| spot(place)[axis]).reduce(pick).unwrap_or(0.0)
     };
     let [left, top] = [0, 1].map(|axis| extent(axis, f64::min) - MARGIN[axis]);
-    let [width, height] = [0, 1].map(|axis| extent(axis, f64::max) - extent(axis, f64::min) + 2.0 * MARGIN[axis]);
+    let [width, height] =
+        [0, 1].map(|axis| extent(axis, f64::max) - extent(axis, f64::min) + 2.0 * MARGIN[axis]);
     format!(
         "<svg class=\"automaton\" role=\"img\" aria-label=\"automaton\" width=\"{width:.0}\" \
          viewBox=\"{left:.0} {top:.0} {width:.0} {height:.0}\">\n{body}</svg>\n"
@@ -110,29 +128,51 @@ fn edge(from: Spot, to: Spot, labels: &[&str]) -> String {
         let first = at(-34.0, 78.0);
         let second = at(34.0, 78.0);
         let tip = at(13.0, 27.0);
-        (format!("M{}C{} {} {}", pair(start), pair(first), pair(second), pair(tip)), second, tip, at(0.0, 78.0))
+        (
+            format!("M{}C{} {} {}", pair(start), pair(first), pair(second), pair(tip)),
+            second,
+            tip,
+            at(0.0, 78.0),
+        )
     } else {
         let bent = |amount: f64| {
-            [(from[0] + to[0]) / 2.0 + amount * (to[1] - from[1]), (from[1] + to[1]) / 2.0 - amount * (to[0] - from[0])]
+            [
+                (from[0] + to[0]) / 2.0 + amount * (to[1] - from[1]),
+                (from[1] + to[1]) / 2.0 - amount * (to[0] - from[0]),
+            ]
         };
         let control = bent(0.2);
         let tip = toward(to, bent(0.2), NODE_RADIUS);
         (
-            format!("M{}Q{} {}", pair(toward(from, control, NODE_RADIUS)), pair(control), pair(tip)),
+            format!(
+                "M{}Q{} {}",
+                pair(toward(from, control, NODE_RADIUS)),
+                pair(control),
+                pair(tip)
+            ),
             control,
             tip,
             bent(0.17),
         )
     };
     let all = labels.join(", ");
-    let text =
-        format!("<text x=\"{:.1}\" y=\"{:.1}\">{}</text>", label[0], label[1] + 4.0, Escaped(&shortened(&all, 40)));
-    format!("<title>{}</title><path d=\"{curve}\"/>{}{text}", Escaped(&all), arrowhead(before_tip, tip))
+    let text = format!(
+        "<text x=\"{:.1}\" y=\"{:.1}\">{}</text>",
+        label[0],
+        label[1] + 4.0,
+        Escaped(&shortened(&all, 40))
+    );
+    format!(
+        "<title>{}</title><path d=\"{curve}\"/>{}{text}",
+        Escaped(&all),
+        arrowhead(before_tip, tip)
+    )
 }
 
 fn arrowhead(from: Spot, tip: Spot) -> String {
     let base = toward(tip, from, 10.0);
-    let wing = |side: f64| [base[0] + side * (tip[1] - base[1]), base[1] - side * (tip[0] - base[0])];
+    let wing =
+        |side: f64| [base[0] + side * (tip[1] - base[1]), base[1] - side * (tip[0] - base[0])];
     format!("<path class=\"head\" d=\"M{}L{}L{}z\"/>", pair(tip), pair(wing(0.4)), pair(wing(-0.4)))
 }
 

@@ -15,7 +15,11 @@ impl fmt::Display for Escaped<'_> {
             '&' => f.write_str("&amp;"),
             '"' => f.write_str("&quot;"),
             '\'' => f.write_str("&#39;"),
-            _ => write!(f, "{}", if letter.is_control() && letter != '\t' { '\u{fffd}' } else { letter }),
+            _ => write!(
+                f,
+                "{}",
+                if letter.is_control() && letter != '\t' { '\u{fffd}' } else { letter }
+            ),
         })
     }
 }
@@ -26,15 +30,23 @@ pub(super) fn shortened(text: &str, most: usize) -> String {
 }
 
 pub(super) fn section(title: &str, about: &str, body: &str) -> String {
-    format!("<section>\n<h2>{}</h2>\n<p class=\"about\">{}</p>\n{body}</section>\n", Escaped(title), Escaped(about))
+    format!(
+        "<section>\n<h2>{}</h2>\n<p class=\"about\">{}</p>\n{body}</section>\n",
+        Escaped(title),
+        Escaped(about)
+    )
 }
 
 /// `bars` gives each row's first cell a bar of that share.
 pub(super) fn table((headings, rows): &Table, bars: &[f64]) -> String {
-    let headings: String = headings.iter().map(|heading| format!("<th>{}</th>", Escaped(heading))).collect();
+    let headings: String =
+        headings.iter().map(|heading| format!("<th>{}</th>", Escaped(heading))).collect();
     let row = |(index, row): (usize, &Vec<String>)| {
         let cells: String = row.iter().map(|cell| format!("<td>{}</td>", Escaped(cell))).collect();
-        format!("<tr style=\"--share:{:.1}%\">{cells}</tr>\n", 100.0 * bars.get(index).unwrap_or(&0.0))
+        format!(
+            "<tr style=\"--share:{:.1}%\">{cells}</tr>\n",
+            100.0 * bars.get(index).unwrap_or(&0.0)
+        )
     };
     format!(
         "<div class=\"scroll\"><table>\n<tr>{headings}</tr>\n{}</table></div>\n",

@@ -23,14 +23,18 @@ pub(super) fn plot(sweep: &[Point]) -> Option<String> {
             .find(|requirement| requirement.cost.as_ref() == cost)
             .map(|requirement| requirement.bound)
     };
-    let is_nearly_certain =
-        sweep.iter().filter_map(|point| point.reliability.as_ref()?.value).all(|value| value > NEARLY_CERTAIN);
+    let is_nearly_certain = sweep
+        .iter()
+        .filter_map(|point| point.reliability.as_ref()?.value)
+        .all(|value| value > NEARLY_CERTAIN);
     let (title, bound, measure): (_, _, Measure<'_>) = match &sweep[0].assignment.parameter {
-        Parameter::Cost(_, name) => {
-            (format!("expected {name}"), bound(Some(name)), &|result| result.costs.get(name).copied())
-        }
+        Parameter::Cost(_, name) => (format!("expected {name}"), bound(Some(name)), &|result| {
+            result.costs.get(name).copied()
+        }),
         _ if is_nearly_certain => {
-            ("unreliability".to_owned(), bound(None).map(|least| 1.0 - least), &|result| result.unreliability)
+            ("unreliability".to_owned(), bound(None).map(|least| 1.0 - least), &|result| {
+                result.unreliability
+            })
         }
         _ => ("reliability".to_owned(), bound(None), &|result| result.value),
     };
@@ -105,7 +109,8 @@ impl Axis {
     fn new(values: impl Iterator<Item = f64> + Clone, from: f64, to: f64) -> Option<Self> {
         let least = values.clone().reduce(f64::min)?;
         let most = values.reduce(f64::max)?;
-        let rough = if most - least > 1e-12 * most { (most - least) / 5.0 } else { most.max(1e-12) / 10.0 };
+        let rough =
+            if most - least > 1e-12 * most { (most - least) / 5.0 } else { most.max(1e-12) / 10.0 };
         let power = 10f64.powf(rough.log10().floor());
         let step = [1.0, 2.0, 5.0]
             .into_iter()
@@ -113,12 +118,17 @@ impl Axis {
             .find(|&step| step >= rough * 0.999)
             .unwrap_or(10.0 * power);
         let first = (least / step + 1e-6).floor();
-        Some(Self { step, ends: [first, (most / step - 1e-6).ceil().max(first + 1.0)], pixels: [from, to] })
+        Some(Self {
+            step,
+            ends: [first, (most / step - 1e-6).ceil().max(first + 1.0)],
+            pixels: [from, to],
+        })
     }
 
     fn place(&self, value: f64) -> f64 {
         self.pixels[0]
-            + (value / self.step - self.ends[0]) / (self.ends[1] - self.ends[0]) * (self.pixels[1] - self.pixels[0])
+            + (value / self.step - self.ends[0]) / (self.ends[1] - self.ends[0])
+                * (self.pixels[1] - self.pixels[0])
     }
 
     fn ticks(&self) -> impl Iterator<Item = (f64, String)> {

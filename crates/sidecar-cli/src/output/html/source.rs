@@ -33,16 +33,21 @@ pub(super) fn listing(insight: &Insight) -> String {
     } else {
         let mut hottest: Vec<usize> = heat.keys().copied().collect();
         hottest.sort_by(|left, right| heat[right].total_cmp(&heat[left]));
-        let steps = runs()
-            .flat_map(|run| folded(&run.steps))
-            .filter_map(|line| if let Line::Step(step) = line { Some(line_of(step.range)) } else { None });
+        let steps = runs().flat_map(|run| folded(&run.steps)).filter_map(|line| {
+            if let Line::Step(step) = line { Some(line_of(step.range)) } else { None }
+        });
         let wanted = hottest.into_iter().take(HOT_LINES).chain(steps).chain([1]);
-        wanted.flat_map(|line| line.saturating_sub(CONTEXT_LINES).max(1)..=count.min(line + CONTEXT_LINES)).collect()
+        wanted
+            .flat_map(|line| {
+                line.saturating_sub(CONTEXT_LINES).max(1)..=count.min(line + CONTEXT_LINES)
+            })
+            .collect()
     };
 
     let total = heat.values().sum::<f64>();
     let hottest = heat.values().copied().fold(0.0, f64::max);
-    let mut body = format!("<div class=\"source\" style=\"--digits:{}ch\">\n", count.to_string().len());
+    let mut body =
+        format!("<div class=\"source\" style=\"--digits:{}ch\">\n", count.to_string().len());
     for &line in &shown {
         if line > 1 && !shown.contains(&(line - 1)) {
             body += "<div><b>⋮</b></div>\n";
@@ -55,7 +60,11 @@ pub(super) fn listing(insight: &Insight) -> String {
             );
             (
                 shade,
-                if chance < 0.001 * total { "&lt;0.1%".to_owned() } else { format!("{:.1}%", 100.0 * chance / total) },
+                if chance < 0.001 * total {
+                    "&lt;0.1%".to_owned()
+                } else {
+                    format!("{:.1}%", 100.0 * chance / total)
+                },
             )
         });
         let class = if violations.contains(&line) { " class=\"violation\"" } else { "" };
@@ -66,9 +75,15 @@ pub(super) fn listing(insight: &Insight) -> String {
         );
     }
     let scope = if shown.len() < count {
-        format!(" Of {count} lines, those around the {HOT_LINES} hottest and the counterexamples are shown.")
+        format!(
+            " Of {count} lines, those around the {HOT_LINES} hottest and the counterexamples are shown."
+        )
     } else {
         String::new()
     };
-    section("Where failures arise", &format!("Each line's share of all failures.{scope}"), &(body + "</div>\n"))
+    section(
+        "Where failures arise",
+        &format!("Each line's share of all failures.{scope}"),
+        &(body + "</div>\n"),
+    )
 }

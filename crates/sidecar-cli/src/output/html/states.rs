@@ -48,12 +48,15 @@ impl Graph {
         Self { edges, strokes, count: states.len() + joins.len() }
     }
 
-    /// The edges of a shortest way to `to` from the latest of `before` that has one through no other step.
+    /// The edges of a shortest way to `to` from the latest of `before` that has one through no
+    /// other step.
     fn way(&self, before: &[usize], to: usize, is_step: impl Fn(usize) -> bool) -> Vec<usize> {
         let mut onward = HashMap::new();
         let mut queue = VecDeque::from([to]);
         while let Some(node) = queue.pop_front() {
-            for (edge, &(from, _)) in self.edges.iter().enumerate().filter(|(_, edge)| edge.1 == node) {
+            for (edge, &(from, _)) in
+                self.edges.iter().enumerate().filter(|(_, edge)| edge.1 == node)
+            {
                 if let Entry::Vacant(entry) = onward.entry(from) {
                     entry.insert(edge);
                     if !is_step(from) {
@@ -85,13 +88,21 @@ pub(super) fn section_of(insight: &Insight) -> Option<String> {
         String::new()
     };
     let endings = &endings[..endings.len().min(MAX_ENDINGS)];
-    let rows = endings.iter().map(|ending| vec![ending_name(ending), readable(ending.probability)]).collect();
-    let bars: Vec<f64> = endings.iter().map(|ending| if ending.failed { ending.probability } else { 0.0 }).collect();
-    let list = (!endings.is_empty()).then(|| table(&(vec!["a run".to_owned(), "probability".to_owned()], rows), &bars));
+    let rows = endings
+        .iter()
+        .map(|ending| vec![ending_name(ending), readable(ending.probability)])
+        .collect();
+    let bars: Vec<f64> =
+        endings.iter().map(|ending| if ending.failed { ending.probability } else { 0.0 }).collect();
+    let list = (!endings.is_empty())
+        .then(|| table(&(vec!["a run".to_owned(), "probability".to_owned()], rows), &bars));
     let drawing = if diagram.states.len() <= MAX_STATES {
         drawing(diagram, insight)
     } else {
-        format!("<p class=\"about\">The workflow has {} states, too many to draw.</p>\n", diagram.states.len())
+        format!(
+            "<p class=\"about\">The workflow has {} states, too many to draw.</p>\n",
+            diagram.states.len()
+        )
     };
     let about = "A state is shaded by the failures that end or begin there. Dashed lines are catchers, dotted ones enter \
         and leave branches, and a thick one is the run that violates a property.";
@@ -104,16 +115,20 @@ pub(super) fn section_of(insight: &Insight) -> Option<String> {
 fn drawing(diagram: &Diagram, insight: &Insight) -> String {
     let states = &diagram.states;
     let graph = Graph::of(diagram);
-    let captions: Vec<String> = (0..states.len()).map(|state| caption(diagram, state, insight)).collect();
+    let captions: Vec<String> =
+        (0..states.len()).map(|state| caption(diagram, state, insight)).collect();
     let width = |state: usize| {
         (7.3 * states[state].name.chars().count().min(MAX_LETTERS + 1) as f64)
             .max(5.9 * captions[state].chars().count() as f64)
             + 20.0
     };
-    let widths: Vec<f64> = (0..graph.count).map(|node| if node < states.len() { width(node) } else { 10.0 }).collect();
+    let widths: Vec<f64> =
+        (0..graph.count).map(|node| if node < states.len() { width(node) } else { 10.0 }).collect();
     let layout = layers::layout(&widths, &graph.edges, diagram.start);
     let (taken_states, taken_edges) = path(diagram, &graph, insight);
-    let point = |(across, layer): Spot| (across + MARGIN, MARGIN + BOX_HEIGHT / 2.0 + layer as f64 * LAYER_HEIGHT);
+    let point = |(across, layer): Spot| {
+        (across + MARGIN, MARGIN + BOX_HEIGHT / 2.0 + layer as f64 * LAYER_HEIGHT)
+    };
     let half_height = |node: usize| if node < states.len() { BOX_HEIGHT / 2.0 } else { 5.0 };
 
     let mut body = String::new();
@@ -124,7 +139,8 @@ fn drawing(diagram: &Diagram, insight: &Insight) -> String {
         let curve = match &mut points[..] {
             [first, .., last] => {
                 // An edge that leads back keeps to the right of the one that it returns along.
-                let aside = |node: usize| if is_back { (widths[node] / 4.0).min(24.0) } else { 0.0 };
+                let aside =
+                    |node: usize| if is_back { (widths[node] / 4.0).min(24.0) } else { 0.0 };
                 *first = (first.0 + aside(ends[0]), first.1 + half_height(ends[0]));
                 *last = (last.0 + aside(ends[1]), last.1 - half_height(ends[1]));
                 curve(&points, is_back)
@@ -140,16 +156,19 @@ fn drawing(diagram: &Diagram, insight: &Insight) -> String {
             Stroke::Inner => "inner",
         };
         let taken = if taken_edges.contains(&edge) { " taken" } else { "" };
-        body += &format!("<path class=\"{class}{taken}\" d=\"{curve}\" marker-end=\"url(#tip)\"/>\n");
+        body +=
+            &format!("<path class=\"{class}{taken}\" d=\"{curve}\" marker-end=\"url(#tip)\"/>\n");
     }
     let heat = |sites: &[FailureSite], state: usize| {
-        sites.iter().filter(|site| site.range == states[state].range).fold(0.0, |sum, site| sum + site.probability)
+        sites
+            .iter()
+            .filter(|site| site.range == states[state].range)
+            .fold(0.0, |sum, site| sum + site.probability)
     };
     let heat = |state: usize| {
-        insight
-            .explanation
-            .as_ref()
-            .map_or(0.0, |explanation| heat(&explanation.sites, state).max(heat(&explanation.origins, state)))
+        insight.explanation.as_ref().map_or(0.0, |explanation| {
+            heat(&explanation.sites, state).max(heat(&explanation.origins, state))
+        })
     };
     let hottest = (0..states.len()).map(heat).fold(f64::MIN_POSITIVE, f64::max);
     for (node, (x, y)) in layout.nodes.iter().copied().map(point).enumerate() {
@@ -195,7 +214,12 @@ fn drawing(diagram: &Diagram, insight: &Insight) -> String {
 /// A state's type, and the chance of ending there.
 fn caption(diagram: &Diagram, state: usize, insight: &Insight) -> String {
     let drawn = &diagram.states[state];
-    let endings = insight.findings.report.execution.iter().flat_map(|execution| execution.endings.iter().flatten());
+    let endings = insight
+        .findings
+        .report
+        .execution
+        .iter()
+        .flat_map(|execution| execution.endings.iter().flatten());
     let chance = |(failed, word): (bool, &str)| {
         let chance: f64 = endings
             .clone()
@@ -205,7 +229,13 @@ fn caption(diagram: &Diagram, state: usize, insight: &Insight) -> String {
         (chance > 0.0).then(|| {
             format!(
                 "{word} {}",
-                readable(format!("{chance:.2e}").parse().ok().filter(|&short| short < 1.0).unwrap_or(chance))
+                readable(
+                    format!("{chance:.2e}")
+                        .parse()
+                        .ok()
+                        .filter(|&short| short < 1.0)
+                        .unwrap_or(chance)
+                )
             )
         })
     };
@@ -220,16 +250,19 @@ fn caption(diagram: &Diagram, state: usize, insight: &Insight) -> String {
 fn path(diagram: &Diagram, graph: &Graph, insight: &Insight) -> (HashSet<usize>, HashSet<usize>) {
     let numbers: HashMap<_, usize> =
         diagram.states.iter().enumerate().map(|(number, state)| (state.range, number)).collect();
-    let Some(run) = insight.findings.runs.iter().flatten().flatten().next() else { return Default::default() };
-    let is_step = |node: usize| diagram.states.get(node).is_some_and(|state| matches!(state.kind, "Task" | "Choice"));
+    let Some(run) = insight.findings.runs.iter().flatten().flatten().next() else {
+        return Default::default();
+    };
+    let is_step = |node: usize| {
+        diagram.states.get(node).is_some_and(|state| matches!(state.kind, "Task" | "Choice"))
+    };
     let mut visited = vec![diagram.start];
     let mut edges = HashSet::new();
     let mut known = HashSet::new();
     for step in run.steps.iter().filter(|step| step.kind != StepKind::Timeout) {
-        let chosen = diagram
-            .states
-            .iter()
-            .position(|state| step.kind == StepKind::Branch && step.detail.as_deref() == Some(&state.name));
+        let chosen = diagram.states.iter().position(|state| {
+            step.kind == StepKind::Branch && step.detail.as_deref() == Some(&state.name)
+        });
         for state in numbers.get(&step.range).copied().into_iter().chain(chosen) {
             if visited.last() != Some(&state) && known.insert((visited.last().copied(), state)) {
                 edges.extend(graph.way(&visited, state, is_step));
@@ -257,7 +290,11 @@ fn curve(points: &[(f64, f64)], is_reversed: bool) -> String {
     }
     let bend = |pair: &[(f64, f64)]| {
         let middle = (pair[0].1 + pair[1].1) / 2.0;
-        format!("C{:.1} {middle:.1} {:.1} {middle:.1} {1:.1} {:.1}", pair[0].0, pair[1].0, pair[1].1)
+        format!(
+            "C{:.1} {middle:.1} {:.1} {middle:.1} {1:.1} {:.1}",
+            pair[0].0, pair[1].0, pair[1].1
+        )
     };
-    format!("M{:.1} {:.1}", points[0].0, points[0].1) + &points.windows(2).map(bend).collect::<String>()
+    format!("M{:.1} {:.1}", points[0].0, points[0].1)
+        + &points.windows(2).map(bend).collect::<String>()
 }

@@ -18,7 +18,14 @@ pub(super) fn class(fate: Fate) -> &'static str {
 }
 
 pub(super) fn drawing(reuse: &Reuse) -> String {
-    let mut canvas = Canvas { reuse, lines: String::new(), shapes: String::new(), columns: 0, rows: 0, opened: 0 };
+    let mut canvas = Canvas {
+        reuse,
+        lines: String::new(),
+        shapes: String::new(),
+        columns: 0,
+        rows: 0,
+        opened: 0,
+    };
     canvas.place(&[reuse.tree().root()], 0);
     let width = canvas.columns as f64 * COLUMN;
     let height = canvas.rows as f64 * ROW + 24.0;
@@ -46,12 +53,14 @@ impl Canvas<'_> {
         let fate = self.reuse.fate(node);
         self.rows = self.rows.max(row + 1);
         self.opened += usize::from(fate != Fate::Reused);
-        let parts: Vec<Node<'_>> = node.parts().filter(|_| fate != Fate::Reused && self.opened <= MAX_OPENED).collect();
+        let parts: Vec<Node<'_>> =
+            node.parts().filter(|_| fate != Fate::Reused && self.opened <= MAX_OPENED).collect();
         let reuse = self.reuse;
         let are_kept = |left: &Node<'_>, right: &Node<'_>| {
             node.is_list() && [left, right].iter().all(|&&part| reuse.fate(part) == Fate::Reused)
         };
-        let centres: Vec<f64> = parts.chunk_by(are_kept).map(|group| self.place(group, row + 1)).collect();
+        let centres: Vec<f64> =
+            parts.chunk_by(are_kept).map(|group| self.place(group, row + 1)).collect();
         let x = match centres[..] {
             [] => {
                 self.columns += 1;
@@ -60,13 +69,18 @@ impl Canvas<'_> {
             [first, .., last] => (first + last) / 2.0,
             [only] => only,
         };
-        self.lines.extend(centres.iter().map(|child| format!("<path d=\"M{x} {}L{child} {}\"/>\n", y + 24.0, y + ROW)));
+        self.lines.extend(
+            centres
+                .iter()
+                .map(|child| format!("<path d=\"M{x} {}L{child} {}\"/>\n", y + 24.0, y + ROW)),
+        );
 
         let range = node.range().cover(nodes[nodes.len() - 1].range());
         let text = reuse.tree().text();
         let first = text.position(range.start()).line;
         let last = text.position(range.end()).line;
-        let lines = if first == last { format!("line {first}") } else { format!("{first}–{last}") };
+        let lines =
+            if first == last { format!("line {first}") } else { format!("{first}–{last}") };
         let excerpt = text
             .slice(TextRange::at(range.start(), range.len().min(200.into())))
             .split_whitespace()
@@ -74,10 +88,18 @@ impl Canvas<'_> {
             .join(" ");
         let caption = if first == last { shortened(&excerpt, 14) } else { lines.clone() };
         let shape = if fate == Fate::Reused {
-            format!("<path d=\"M{x} {y}l34 40h-68z\"/><text x=\"{x}\" y=\"{}\">{}</text>", y + 56.0, Escaped(&caption))
+            format!(
+                "<path d=\"M{x} {y}l34 40h-68z\"/><text x=\"{x}\" y=\"{}\">{}</text>",
+                y + 56.0,
+                Escaped(&caption)
+            )
         } else {
             let below = if centres.is_empty() {
-                format!("<text class=\"faint\" x=\"{x}\" y=\"{}\">{}</text>", y + 40.0, Escaped(&caption))
+                format!(
+                    "<text class=\"faint\" x=\"{x}\" y=\"{}\">{}</text>",
+                    y + 40.0,
+                    Escaped(&caption)
+                )
             } else {
                 String::new()
             };
@@ -89,8 +111,11 @@ impl Canvas<'_> {
                 Escaped(&label)
             )
         };
-        self.shapes +=
-            &format!("<g class=\"{0}\"><title>{0}, {lines}: {1}</title>{shape}</g>\n", class(fate), Escaped(&excerpt));
+        self.shapes += &format!(
+            "<g class=\"{0}\"><title>{0}, {lines}: {1}</title>{shape}</g>\n",
+            class(fate),
+            Escaped(&excerpt)
+        );
         x
     }
 }

@@ -8,8 +8,8 @@ use rustc_hash::FxBuildHasher;
 
 use crate::{
     code::{
-        Action, Call, Code, Connective, Counter, Exit, Expr, Interval, Kind, Operator, Step, Tag, VarId, VarSet,
-        Variable, recurse, shown,
+        Action, Call, Code, Connective, Counter, Exit, Expr, Interval, Kind, Operator, Step, Tag,
+        VarId, VarSet, Variable, recurse, shown,
     },
     names::{Derived, Names},
 };
@@ -51,7 +51,8 @@ pub(super) struct Transition {
 #[derive(Clone)]
 pub(super) enum Likelihood {
     Number(f64),
-    /// One over the number of values from one expression to the other, if this is among them, and otherwise 0.
+    /// One over the number of values from one expression to the other, if this is among them, and
+    /// otherwise 0.
     Among(i64, [Expr; 2]),
 }
 
@@ -86,7 +87,9 @@ impl Cfg {
         };
         builder.cfg.entry = builder.block(code, DONE.into());
         if builder.is_too_large {
-            return Err("the export needs integers past 32 bits, or a draw from more than 100,000 values");
+            return Err(
+                "the export needs integers past 32 bits, or a draw from more than 100,000 values",
+            );
         }
         Ok(builder.cfg)
     }
@@ -98,8 +101,12 @@ impl Cfg {
             .iter()
             .filter(|(id, _)| !transition.edge.resets.contains(*id))
             .map(|(id, value)| (*id, value.clone()));
-        let mut reset: Vec<usize> =
-            transition.edge.resets.iter().filter_map(|id| self.variables.get_index_of(&id)).collect();
+        let mut reset: Vec<usize> = transition
+            .edge
+            .resets
+            .iter()
+            .filter_map(|id| self.variables.get_index_of(&id))
+            .collect();
         reset.sort_unstable();
         let reset = reset
             .into_iter()
@@ -149,7 +156,8 @@ impl Builder<'_> {
                 let head = self.add(BasicBlock::default()).to;
                 let body = self.block(body, head.into());
                 match self.test(test, step.tag, [next, body]) {
-                    // The test's first block takes the head's place, since the body already leads there.
+                    // The test's first block takes the head's place, since the body already leads
+                    // there.
                     first
                         if first.to.0 + 1 == self.cfg.blocks.len()
                             && first.to.0 > head.0
@@ -158,7 +166,9 @@ impl Builder<'_> {
                     {
                         self.cfg.blocks[head.0] = self.cfg.blocks.remove(first.to.0);
                     }
-                    first => self.cfg.blocks[head.0] = always(vec![transition(1.0, Vec::new(), first)]),
+                    first => {
+                        self.cfg.blocks[head.0] = always(vec![transition(1.0, Vec::new(), first)])
+                    }
                 }
                 head.into()
             }
@@ -174,10 +184,14 @@ impl Builder<'_> {
             _ if self.is_plain(value) => vec![transition(1.0, to(value.clone()), next)],
             Kind::Pick(probabilities) => (0..)
                 .zip(probabilities)
-                .map(|(value, probability)| transition(probability.value(), to(Expr::constant(value)), next.clone()))
+                .map(|(value, probability)| {
+                    transition(probability.value(), to(Expr::constant(value)), next.clone())
+                })
                 .collect(),
             Kind::Uniform(low, high)
-                if self.is_plain(low) && self.is_plain(high) && self.checked_draws.contains(target.id) =>
+                if self.is_plain(low)
+                    && self.is_plain(high)
+                    && self.checked_draws.contains(target.id) =>
             {
                 self.is_too_large |= value.range.count() > MAX_DRAWN_VALUES;
                 let probability = |value| Likelihood::Among(value, [low.clone(), high.clone()]);
@@ -192,7 +206,12 @@ impl Builder<'_> {
             }
             _ => {
                 return self.in_parts(value, tag, |this, value, resets| {
-                    this.assignment(target, &value, tag, Edge { resets: next.resets.union(&resets), ..next })
+                    this.assignment(
+                        target,
+                        &value,
+                        tag,
+                        Edge { resets: next.resets.union(&resets), ..next },
+                    )
                 });
             }
         };
@@ -226,21 +245,35 @@ impl Builder<'_> {
             )),
             Kind::Not(operand) => recurse(|| self.test(operand, tag, [yes, no])),
             Kind::Junction(connective, operands) => {
-                let (decided, rest) = if *connective == Connective::Or { (yes, no) } else { (no, yes) };
+                let (decided, rest) =
+                    if *connective == Connective::Or { (yes, no) } else { (no, yes) };
                 operands.iter().rev().fold(rest, |rest, operand| {
-                    let sides =
-                        if *connective == Connective::Or { [rest, decided.clone()] } else { [decided.clone(), rest] };
+                    let sides = if *connective == Connective::Or {
+                        [rest, decided.clone()]
+                    } else {
+                        [decided.clone(), rest]
+                    };
                     recurse(|| self.test(operand, tag, sides))
                 })
             }
             _ => self.in_parts(test, tag, |this, test, resets| {
-                this.test(&test, tag, [no, yes].map(|side| Edge { resets: side.resets.union(&resets), ..side }))
+                this.test(
+                    &test,
+                    tag,
+                    [no, yes].map(|side| Edge { resets: side.resets.union(&resets), ..side }),
+                )
             }),
         }
     }
 
-    /// Does the draws and checks of `expression` first, and then what `last` makes of its plain value.
-    fn in_parts(&mut self, expression: &Expr, tag: Tag, last: impl FnOnce(&mut Self, Expr, VarSet) -> Edge) -> Edge {
+    /// Does the draws and checks of `expression` first, and then what `last` makes of its plain
+    /// value.
+    fn in_parts(
+        &mut self,
+        expression: &Expr,
+        tag: Tag,
+        last: impl FnOnce(&mut Self, Expr, VarSet) -> Edge,
+    ) -> Edge {
         let mut before = Code::new();
         let outer = self.temporaries;
         let value = self.plain(expression, tag, &mut before);
@@ -252,9 +285,12 @@ impl Builder<'_> {
 
     fn plain(&mut self, expression: &Expr, tag: Tag, before: &mut Code) -> Expr {
         let check = |before: &mut Code, holds: Expr| {
-            before.push(Action::Branch(holds, [vec![Action::Count(tag.fault).into()], Code::new()]).into())
+            before.push(
+                Action::Branch(holds, [vec![Action::Count(tag.fault).into()], Code::new()]).into(),
+            )
         };
-        let at_most = |left: &Expr, right: &Expr| Expr::binary(Operator::AtMost, left.clone(), right.clone());
+        let at_most =
+            |left: &Expr, right: &Expr| Expr::binary(Operator::AtMost, left.clone(), right.clone());
         recurse(|| match &expression.kind {
             _ if self.is_plain(expression) => expression.clone(),
             Kind::Not(operand) => self.plain(operand, tag, before).not(),
@@ -266,16 +302,25 @@ impl Builder<'_> {
                 }
                 let is_zero = Expr::binary(Operator::Equal, right.clone(), Expr::constant(0));
                 check(before, is_zero.not());
-                // A checker may evaluate a guard at any point, so the divisor is never 0 even there.
+                // A checker may evaluate a guard at any point, so the divisor is never 0 even
+                // there.
                 Expr::checked(*operator, left, Expr::binary(Operator::Add, right, is_zero))
             }
             Kind::Within(value, range, _) => {
                 let value = self.plain(value, tag, before);
                 let [low, high] = [range.low, range.high].map(Expr::constant);
-                check(before, Expr::junction(Connective::And, [at_most(&low, &value), at_most(&value, &high)]));
+                check(
+                    before,
+                    Expr::junction(
+                        Connective::And,
+                        [at_most(&low, &value), at_most(&value, &high)],
+                    ),
+                );
                 self.held(value, expression.range, Tag::default(), before)
             }
-            Kind::Select(index, first, cases) => Expr::select(self.plain(index, tag, before), *first, cases.to_vec()),
+            Kind::Select(index, first, cases) => {
+                Expr::select(self.plain(index, tag, before), *first, cases.to_vec())
+            }
             Kind::Uniform(low, high) => {
                 let low = self.plain(low, tag, before);
                 let high = self.plain(high, tag, before);
@@ -284,7 +329,8 @@ impl Builder<'_> {
             }
             Kind::Junction(..) => {
                 let result = self.temporary(Interval::BOOLEAN);
-                let sides = [0, 1].map(|value| vec![Action::Assign(result, Expr::constant(value)).into()]);
+                let sides =
+                    [0, 1].map(|value| vec![Action::Assign(result, Expr::constant(value)).into()]);
                 before.push(Step::new(Action::Branch(expression.clone(), sides), tag));
                 Expr::variable(result)
             }
@@ -308,7 +354,8 @@ impl Builder<'_> {
 
     /// Whether a checker can evaluate it as it is. It also declares what it reads.
     fn is_plain(&mut self, expression: &Expr) -> bool {
-        if expression.is_random() || expression.can_fault && expression.parts().all(|part| INTEGERS.covers(part.range))
+        if expression.is_random()
+            || expression.can_fault && expression.parts().all(|part| INTEGERS.covers(part.range))
         {
             return false;
         }
@@ -338,7 +385,11 @@ impl Builder<'_> {
                         probability.value(),
                         result
                             .into_iter()
-                            .chain(moved.flatten().map(|to| (VarId::LOCATION, Expr::constant(to.into()))))
+                            .chain(
+                                moved
+                                    .flatten()
+                                    .map(|to| (VarId::LOCATION, Expr::constant(to.into()))),
+                            )
                             .collect(),
                         edge,
                     ),
@@ -349,27 +400,41 @@ impl Builder<'_> {
         let cases = match &call.monitor {
             None => always(transitions(None)).cases,
             Some(monitor) => {
-                let is_at =
-                    |from| Expr::binary(Operator::Equal, Expr::variable(monitor.location()), Expr::constant(from));
-                (0..).zip(&*monitor.0).map(|(from, moves)| (is_at(from), transitions(Some(moves)))).collect()
+                let is_at = |from| {
+                    Expr::binary(
+                        Operator::Equal,
+                        Expr::variable(monitor.location()),
+                        Expr::constant(from),
+                    )
+                };
+                (0..)
+                    .zip(&*monitor.0)
+                    .map(|(from, moves)| (is_at(from), transitions(Some(moves))))
+                    .collect()
             }
         };
         self.add(BasicBlock { cases, costs: call.costs.iter().map(|cost| cost.0).collect() })
     }
 
     fn handler(&self, exit: Exit) -> Edge {
-        self.handlers.iter().rev().find(|(caught, _)| *caught == exit).map_or(DONE.into(), |(_, edge)| edge.clone())
+        self.handlers
+            .iter()
+            .rev()
+            .find(|(caught, _)| *caught == exit)
+            .map_or(DONE.into(), |(_, edge)| edge.clone())
     }
 
     fn declare(&mut self, variable: Variable) {
         let number = self.cfg.variables.len();
         let names = self.names;
         let (_, range) = self.cfg.variables.entry(variable.id).or_insert_with(|| {
-            let name = variable.id.symbol().map(|name| shown(&(names.name)(name))).unwrap_or_default();
+            let name =
+                variable.id.symbol().map(|name| shown(&(names.name)(name))).unwrap_or_default();
             (
                 format!(
                     "x{number}_{}",
-                    name.trim_end_matches(']').replace(|letter: char| !letter.is_ascii_alphanumeric(), "_")
+                    name.trim_end_matches(']')
+                        .replace(|letter: char| !letter.is_ascii_alphanumeric(), "_")
                 ),
                 variable.range,
             )
@@ -380,7 +445,8 @@ impl Builder<'_> {
 
     fn add(&mut self, mut block: BasicBlock) -> Edge {
         for (_, transitions) in &mut block.cases {
-            transitions.retain(|transition| !matches!(transition.probability, Likelihood::Number(0.0)));
+            transitions
+                .retain(|transition| !matches!(transition.probability, Likelihood::Number(0.0)));
         }
         self.cfg.blocks.push(block);
         BlockId(self.cfg.blocks.len() - 1).into()
@@ -396,5 +462,9 @@ fn always(transitions: Vec<Transition>) -> BasicBlock {
 }
 
 fn stop(counter: Counter) -> Edge {
-    if matches!(counter, Counter::Failed | Counter::Faulted) { FAILED.into() } else { DROPPED.into() }
+    if matches!(counter, Counter::Failed | Counter::Faulted) {
+        FAILED.into()
+    } else {
+        DROPPED.into()
+    }
 }

@@ -1,4 +1,5 @@
-//! Writes plain expressions in the syntax that PRISM and Promela nearly share. Every variable is an integer.
+//! Writes plain expressions in the syntax that PRISM and Promela nearly share. Every variable is an
+//! integer.
 
 use super::cfg::Cfg;
 use crate::code::{Connective, Expr, Kind, Operator, recurse};
@@ -14,12 +15,14 @@ pub(super) struct Notation<'a>(pub(super) &'a Cfg, pub(super) Checker);
 
 impl Notation<'_> {
     pub(super) fn condition(self, expression: &Expr) -> String {
-        let [and, or, equal] = if self.1 == Checker::Prism { [" & ", " | ", "="] } else { [" && ", " || ", "=="] };
+        let [and, or, equal] =
+            if self.1 == Checker::Prism { [" & ", " | ", "="] } else { [" && ", " || ", "=="] };
         recurse(|| match &expression.kind {
             Kind::Constant(value) => (*value != 0).to_string(),
             Kind::Not(operand) => format!("(!{})", self.condition(operand)),
             Kind::Junction(connective, operands) => {
-                let operands: Vec<String> = operands.iter().map(|operand| self.condition(operand)).collect();
+                let operands: Vec<String> =
+                    operands.iter().map(|operand| self.condition(operand)).collect();
                 format!("({})", operands.join(if *connective == Connective::Or { or } else { and }))
             }
             Kind::Binary(operator, left, right) if operator.negated().is_some() => {
@@ -47,8 +50,13 @@ impl Notation<'_> {
                 let is_natural = left.range.low >= 0 && right.range.low >= 0;
                 let left = self.number(left);
                 let right = self.number(right);
-                let correction =
-                    |amount: &str| self.choice(&format!("({left}%{right}!=0 && ({left}<0)!=({right}<0))"), amount, "0");
+                let correction = |amount: &str| {
+                    self.choice(
+                        &format!("({left}%{right}!=0 && ({left}<0)!=({right}<0))"),
+                        amount,
+                        "0",
+                    )
+                };
                 match (operator, self.1) {
                     (Operator::Add, _) => format!("({left}+{right})"),
                     (Operator::Subtract, _) => format!("({left}-{right})"),
@@ -56,10 +64,15 @@ impl Notation<'_> {
                     (Operator::Divide, Checker::Prism) => format!("floor({left}/{right})"),
                     (_, Checker::Prism) => format!("({left}-{right}*floor({left}/{right}))"),
                     // Promela rounds towards zero, which differs only if the operands' signs do.
-                    (Operator::Divide, Checker::Promela) if is_natural => format!("({left}/{right})"),
+                    (Operator::Divide, Checker::Promela) if is_natural => {
+                        format!("({left}/{right})")
+                    }
                     (_, Checker::Promela) if is_natural => format!("({left}%{right})"),
-                    // The correction is only added where it is needed, since a sum could pass 32 bits.
-                    (Operator::Divide, Checker::Promela) => format!("({left}/{right}-{})", correction("1")),
+                    // The correction is only added where it is needed, since a sum could pass 32
+                    // bits.
+                    (Operator::Divide, Checker::Promela) => {
+                        format!("({left}/{right}-{})", correction("1"))
+                    }
                     (_, Checker::Promela) => format!("({left}%{right}+{})", correction(&right)),
                 }
             }

@@ -22,7 +22,12 @@ impl fmt::Display for Prism<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let cfg = &self.cfg;
         let notation = Notation(&self.cfg, Checker::Prism);
-        writeln!(f, "dtmc\n\nmodule program\n  pc : [0..{}] init {};", cfg.blocks.len() - 1, cfg.entry.to.0)?;
+        writeln!(
+            f,
+            "dtmc\n\nmodule program\n  pc : [0..{}] init {};",
+            cfg.blocks.len() - 1,
+            cfg.entry.to.0
+        )?;
         for (name, range) in cfg.variables.values() {
             writeln!(f, "  {name} : [{range}] init {};", range.low)?;
         }
@@ -33,7 +38,11 @@ impl fmt::Display for Prism<'_> {
                 } else {
                     format!(" & {}", notation.condition(guard))
                 };
-                writeln!(f, "  [] pc={block_id}{guard} -> {};", self.transitions(transitions).join(" + "))?;
+                writeln!(
+                    f,
+                    "  [] pc={block_id}{guard} -> {};",
+                    self.transitions(transitions).join(" + ")
+                )?;
             }
         }
         writeln!(
@@ -58,7 +67,8 @@ impl fmt::Display for Prism<'_> {
 }
 
 impl Prism<'_> {
-    /// The largest probability is written as what the others leave, which keeps every digit and makes them sum to exactly 1.
+    /// The largest probability is written as what the others leave, which keeps every digit and
+    /// makes them sum to exactly 1.
     fn transitions(&self, transitions: &[Transition]) -> Vec<String> {
         let notation = Notation(&self.cfg, Checker::Prism);
         let numbers = || {
@@ -70,7 +80,8 @@ impl Prism<'_> {
                 }
             })
         };
-        let largest = numbers().max_by(|one, other| one.1.total_cmp(&other.1)).map(|(position, _)| position);
+        let largest =
+            numbers().max_by(|one, other| one.1.total_cmp(&other.1)).map(|(position, _)| position);
         let write = |(position, transition): (usize, &Transition)| {
             let probability = match &transition.probability {
                 Likelihood::Number(_) if Some(position) == largest => {
@@ -86,7 +97,8 @@ impl Prism<'_> {
                 Likelihood::Among(_, [low, high])
                     if let Some((low, high)) = low.as_constant().zip(high.as_constant()) =>
                 {
-                    // No run gets to a draw from an empty range, but a checker still evaluates its probability.
+                    // No run gets to a draw from an empty range, but a checker still evaluates its
+                    // probability.
                     format!("1/{}", (high - low + 1).max(1))
                 }
                 Likelihood::Among(value, ends) => {

@@ -21,16 +21,21 @@ impl fmt::Display for Promela {
         writeln!(f, "{HEADER}")?;
         for (name, range) in cfg.variables.values() {
             let sizes = [("bit", 1), ("byte", 255)];
-            let size =
-                sizes.iter().find(|&&(_, most)| range.low >= 0 && range.high <= most).map_or("int", |size| size.0);
+            let size = sizes
+                .iter()
+                .find(|&&(_, most)| range.low >= 0 && range.high <= most)
+                .map_or("int", |size| size.0);
             writeln!(f, "{size} {name} = {};", range.low)?;
         }
         writeln!(f, "\nactive proctype program() {{\n  goto L{};", cfg.entry.to.0)?;
         for (block_id, block) in cfg.blocks.iter().enumerate().skip(DROPPED.0 + 1).rev() {
             let mut options: Vec<String> = Vec::new();
             for (guard, transitions) in &block.cases {
-                options
-                    .extend(transitions.iter().map(|transition| self.option(&notation.condition(guard), transition)));
+                options.extend(
+                    transitions
+                        .iter()
+                        .map(|transition| self.option(&notation.condition(guard), transition)),
+                );
             }
             options.dedup();
             writeln!(f, "L{block_id}: if {} fi;", options.join(" "))?;
@@ -40,12 +45,17 @@ impl fmt::Display for Promela {
 }
 
 impl Promela {
-    /// Assignments come before resets, and at most one of them reads anything, so their order does not matter.
+    /// Assignments come before resets, and at most one of them reads anything, so their order does
+    /// not matter.
     fn option(&self, guard: &str, transition: &Transition) -> String {
         let notation = Notation(&self.0, Checker::Promela);
         let among = match &transition.probability {
             Likelihood::Among(value, [low, high]) => {
-                format!(" && {} <= {value} && {value} <= {}", notation.number(low), notation.number(high))
+                format!(
+                    " && {} <= {value} && {value} <= {}",
+                    notation.number(low),
+                    notation.number(high)
+                )
             }
             Likelihood::Number(_) => String::new(),
         };
@@ -56,6 +66,10 @@ impl Promela {
             .map(|(name, value)| format!("{name} = {}; ", notation.number(&value)));
         // Spin refuses a loop that does nothing, unless it looks as if it could end.
         let guard = if guard == "true" && among.is_empty() { "_pid == 0" } else { guard };
-        format!(":: ({guard}{among}) -> {}goto L{}", updates.collect::<String>(), transition.edge.to.0)
+        format!(
+            ":: ({guard}{among}) -> {}goto L{}",
+            updates.collect::<String>(),
+            transition.edge.to.0
+        )
     }
 }

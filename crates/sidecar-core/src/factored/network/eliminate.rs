@@ -1,6 +1,10 @@
 //! Variable elimination, by Dechter's buckets.
 //!
-//! A sum over all nodes of a product of potentials is taken one node at a time: the potentials that mention the node are multiplied, and it is summed out. That is only the distributive law. The cost is exponential in the most neighbours that a node has when its time comes. So three greedy orders are worked out first, by fill, weighted fill and size, and the cheapest is taken if the budget allows it.
+//! A sum over all nodes of a product of potentials is taken one node at a time: the potentials that
+//! mention the node are multiplied, and it is summed out. That is only the distributive law. The
+//! cost is exponential in the most neighbours that a node has when its time comes. So three greedy
+//! orders are worked out first, by fill, weighted fill and size, and the cheapest is taken if the
+//! budget allows it.
 
 use std::{
     cmp::Reverse,
@@ -15,7 +19,8 @@ use crate::joint::{Halt, Semiring, Work};
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Node(pub(super) usize);
 
-/// Runs that have not failed, by whether every operand of one conjunction has held, and runs that have.
+/// Runs that have not failed, by whether every operand of one conjunction has held, and runs that
+/// have.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Weight {
     pub(super) met: f64,
@@ -32,13 +37,18 @@ impl Weight {
         Self {
             met: times(self.met, other.met),
             unmet: times(self.met, other.unmet) + times(self.unmet, going_on),
-            failed: times(self.met + self.unmet, other.failed) + times(self.failed, going_on + other.failed),
+            failed: times(self.met + self.unmet, other.failed)
+                + times(self.failed, going_on + other.failed),
         }
     }
 
     #[inline]
     fn plus(self, other: Self) -> Self {
-        Self { met: self.met + other.met, unmet: self.unmet + other.unmet, failed: self.failed + other.failed }
+        Self {
+            met: self.met + other.met,
+            unmet: self.unmet + other.unmet,
+            failed: self.failed + other.failed,
+        }
     }
 
     /// Counting possible runs would overflow.
@@ -47,7 +57,8 @@ impl Weight {
         if weights.are_probabilities() {
             return self;
         }
-        let [met, unmet, failed] = [self.met, self.unmet, self.failed].map(|weight| f64::from(u8::from(weight > 0.0)));
+        let [met, unmet, failed] =
+            [self.met, self.unmet, self.failed].map(|weight| f64::from(u8::from(weight > 0.0)));
         Self { met, unmet, failed }
     }
 }
@@ -59,10 +70,18 @@ pub(super) struct Potential {
 }
 
 /// The sum, over all values of the nodes, of the product of `potentials`.
-pub(super) fn eliminate(sizes: &[usize], potentials: Vec<Potential>, work: &mut Work<'_>) -> Result<Weight, Halt> {
-    let orders = [Score::Fill, Score::WeightedFill, Score::Size].map(|score| order(sizes, &potentials, score, work));
-    let (cost, order) =
-        orders.into_iter().flatten().min_by(|one, other| one.0.total_cmp(&other.0)).ok_or(Halt::Unsuited)?;
+pub(super) fn eliminate(
+    sizes: &[usize],
+    potentials: Vec<Potential>,
+    work: &mut Work<'_>,
+) -> Result<Weight, Halt> {
+    let orders = [Score::Fill, Score::WeightedFill, Score::Size]
+        .map(|score| order(sizes, &potentials, score, work));
+    let (cost, order) = orders
+        .into_iter()
+        .flatten()
+        .min_by(|one, other| one.0.total_cmp(&other.0))
+        .ok_or(Halt::Unsuited)?;
     if cost > work.effort.left() as f64 {
         return Err(Halt::Unsuited);
     }
@@ -71,8 +90,9 @@ pub(super) fn eliminate(sizes: &[usize], potentials: Vec<Potential>, work: &mut 
         position_of[node.0] = position;
     }
     let mut buckets: Vec<Vec<Potential>> = (0..=order.len()).map(|_| Vec::new()).collect();
-    let bucket_of =
-        |potential: &Potential| potential.nodes.iter().map(|node| position_of[node.0]).min().unwrap_or(order.len());
+    let bucket_of = |potential: &Potential| {
+        potential.nodes.iter().map(|node| position_of[node.0]).min().unwrap_or(order.len())
+    };
     for potential in potentials {
         buckets[bucket_of(&potential)].push(potential);
     }
@@ -86,21 +106,30 @@ pub(super) fn eliminate(sizes: &[usize], potentials: Vec<Potential>, work: &mut 
         .fold(Weight::ONE, |total, weight| total.times(weight).under(&work.semiring)))
 }
 
-fn sum_out(node: Node, bucket: &[Potential], sizes: &[usize], work: &mut Work<'_>) -> Result<Potential, Halt> {
-    let others: BTreeSet<Node> =
-        bucket.iter().flat_map(|potential| &potential.nodes).copied().filter(|&other| other != node).collect();
+fn sum_out(
+    node: Node,
+    bucket: &[Potential],
+    sizes: &[usize],
+    work: &mut Work<'_>,
+) -> Result<Potential, Halt> {
+    let others: BTreeSet<Node> = bucket
+        .iter()
+        .flat_map(|potential| &potential.nodes)
+        .copied()
+        .filter(|&other| other != node)
+        .collect();
     let nodes: Vec<Node> = others.into_iter().collect();
     let count: usize = nodes.iter().map(|other| sizes[other.0]).product();
     work.hold(count)?;
     work.effort.spend(count * sizes[node.0] * bucket.len() / 4)?;
     let stride = |potential: &Potential, node: Node| {
-        potential
-            .nodes
-            .iter()
-            .position(|&other| other == node)
-            .map_or(0, |position| potential.nodes[..position].iter().map(|earlier| sizes[earlier.0]).product())
+        potential.nodes.iter().position(|&other| other == node).map_or(0, |position| {
+            potential.nodes[..position].iter().map(|earlier| sizes[earlier.0]).product()
+        })
     };
-    let strides = |node: &Node| bucket.iter().map(|potential| stride(potential, *node)).collect::<Vec<usize>>();
+    let strides = |node: &Node| {
+        bucket.iter().map(|potential| stride(potential, *node)).collect::<Vec<usize>>()
+    };
     let own_strides = strides(&node);
     let outer_strides = nodes.iter().map(strides).collect::<Vec<_>>();
     let mut positions = vec![0; bucket.len()];
@@ -108,11 +137,9 @@ fn sum_out(node: Node, bucket: &[Potential], sizes: &[usize], work: &mut Work<'_
     let mut weights = Vec::with_capacity(count);
     for _ in 0..count {
         let term = |value: usize| {
-            let parts = bucket
-                .iter()
-                .zip(&positions)
-                .zip(&own_strides)
-                .map(|((potential, position), stride)| potential.weights[position + value * stride]);
+            let parts = bucket.iter().zip(&positions).zip(&own_strides).map(
+                |((potential, position), stride)| potential.weights[position + value * stride],
+            );
             parts.reduce(Weight::times).unwrap_or(Weight::ONE)
         };
         let sum = (0..sizes[node.0]).map(term).fold(Weight::default(), Weight::plus);
@@ -144,20 +171,31 @@ enum Score {
 }
 
 /// An order, and the work that it takes. `None` if some table would be too large.
-fn order(sizes: &[usize], potentials: &[Potential], score: Score, work: &mut Work<'_>) -> Option<(f64, Vec<Node>)> {
+fn order(
+    sizes: &[usize],
+    potentials: &[Potential],
+    score: Score,
+    work: &mut Work<'_>,
+) -> Option<(f64, Vec<Node>)> {
     /// A node with more neighbours cannot be eliminated yet, so its fill is not worth counting.
     const MAX_NEIGHBOURS: usize = 32;
     let mut neighbours = vec![BTreeSet::new(); sizes.len()];
     for nodes in potentials.iter().map(|potential| &potential.nodes) {
         for node in nodes {
-            neighbours[node.0].extend(nodes.iter().map(|other| other.0).filter(|&other| other != node.0));
+            neighbours[node.0]
+                .extend(nodes.iter().map(|other| other.0).filter(|&other| other != node.0));
         }
     }
-    let size = |nodes: &BTreeSet<usize>| nodes.iter().fold(1_usize, |size, &other| size.saturating_mul(sizes[other]));
+    let size = |nodes: &BTreeSet<usize>| {
+        nodes.iter().fold(1_usize, |size, &other| size.saturating_mul(sizes[other]))
+    };
     let rank = |neighbours: &[BTreeSet<usize>], node: usize| {
         let adjacent = &neighbours[node];
         let missing = adjacent.iter().flat_map(|&one| {
-            adjacent.range(..one).filter(move |other| !neighbours[one].contains(other)).map(move |&other| (one, other))
+            adjacent
+                .range(..one)
+                .filter(move |other| !neighbours[one].contains(other))
+                .map(move |&other| (one, other))
         });
         let fill = match score {
             _ if adjacent.len() > MAX_NEIGHBOURS => return (usize::MAX, adjacent.len()),
@@ -167,7 +205,8 @@ fn order(sizes: &[usize], potentials: &[Potential], score: Score, work: &mut Wor
         };
         (fill, size(adjacent))
     };
-    let mut ranks: Vec<Option<(usize, usize)>> = (0..sizes.len()).map(|node| Some(rank(&neighbours, node))).collect();
+    let mut ranks: Vec<Option<(usize, usize)>> =
+        (0..sizes.len()).map(|node| Some(rank(&neighbours, node))).collect();
     let mut queue: BinaryHeap<_> = ranks.iter().copied().zip(0..).map(Reverse).collect();
     let mut cost = 0.0;
     let mut order = Vec::new();

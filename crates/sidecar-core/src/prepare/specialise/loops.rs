@@ -1,6 +1,8 @@
-//! Specialises loops: a counted one iteration by iteration if it can, and any other for intervals that hold at every iteration.
+//! Specialises loops: a counted one iteration by iteration if it can, and any other for intervals
+//! that hold at every iteration.
 //!
-//! Those intervals are a fixpoint, found by widening: a variable that an iteration takes outside its interval gets its whole declared range at once. So each variable is widened at most once.
+//! Those intervals are a fixpoint, found by widening: a variable that an iteration takes outside
+//! its interval gets its whole declared range at once. So each variable is widened at most once.
 
 use sidecar_model::{
     Exhausted,
@@ -14,7 +16,12 @@ use crate::{
 };
 
 impl Specialiser<'_, '_, '_> {
-    pub(super) fn repetition(&mut self, test: &Expr, body: &Code, bound: Option<u32>) -> Result<Action, Exhausted> {
+    pub(super) fn repetition(
+        &mut self,
+        test: &Expr,
+        body: &Code,
+        bound: Option<u32>,
+    ) -> Result<Action, Exhausted> {
         let body = self.at_every_iteration(body, |this| {
             let test = this.expression(test)?;
             this.is_reachable = this.intervals.assume(&test, true);
@@ -25,7 +32,8 @@ impl Specialiser<'_, '_, '_> {
         Ok(Action::While { test, body, bound })
     }
 
-    /// Widens the intervals until an `iteration` keeps to them, and gives the code of that iteration.
+    /// Widens the intervals until an `iteration` keeps to them, and gives the code of that
+    /// iteration.
     fn at_every_iteration(
         &mut self,
         body: &Code,
@@ -40,7 +48,8 @@ impl Specialiser<'_, '_, '_> {
         }
         loop {
             let mut code = Code::new();
-            let (through, exits) = self.in_isolation(None, |this| iteration(this).map(|emitted| code = emitted))?;
+            let (through, exits) =
+                self.in_isolation(None, |this| iteration(this).map(|emitted| code = emitted))?;
             let mut is_stable = true;
             for (variable, range) in through.into_iter().flat_map(|changes| changes.into_values()) {
                 let before = self.intervals.range(variable);
@@ -81,8 +90,13 @@ impl Specialiser<'_, '_, '_> {
             return Ok(());
         }
         let length = iterations.saturating_mul(effects.length.max(1));
-        let action = if self.effort.strategies().unrolls(CountedShape { iterations, length, reads_counter: is_read }) {
-            Strategy::Unrolling.log_taken(format_args!("{iterations} iterations are only {length} steps"));
+        let action = if self.effort.strategies().unrolls(CountedShape {
+            iterations,
+            length,
+            reads_counter: is_read,
+        }) {
+            Strategy::Unrolling
+                .log_taken(format_args!("{iterations} iterations are only {length} steps"));
             let mut unrolled = Code::new();
             for iteration in counter_range.low..=counter_range.high {
                 self.effort.spend(1)?;
@@ -104,7 +118,12 @@ impl Specialiser<'_, '_, '_> {
                 }
                 this.block(body)
             })?;
-            Action::For { counter: counter.map(|counter| counter.within(counter_range)), from, to, body }
+            Action::For {
+                counter: counter.map(|counter| counter.within(counter_range)),
+                from,
+                to,
+                body,
+            }
         };
         self.emit(step, action, false, emitted)
     }
@@ -124,7 +143,8 @@ impl Specialiser<'_, '_, '_> {
             self.memo.names.derived(Derived::NextCount(counter_id)),
             Interval::new(from.range.low, from.range.high.max(after_last)),
         );
-        let last = Variable::counting(self.memo.names.derived(Derived::LastCount(counter_id)), to.range);
+        let last =
+            Variable::counting(self.memo.names.derived(Derived::LastCount(counter_id)), to.range);
         for (variable, value) in [(next, from), (last, to)] {
             let action = self.assignment(variable, value);
             self.emit(step, action, true, emitted)?;
@@ -135,7 +155,10 @@ impl Specialiser<'_, '_, '_> {
             let mut iteration = Code::new();
             this.is_reachable = this.intervals.assume(&test, true);
             let step_on = Expr::binary(Operator::Add, Expr::variable(next), Expr::constant(1));
-            let updates = counter.map(|counter| (counter, Expr::variable(next))).into_iter().chain([(next, step_on)]);
+            let updates = counter
+                .map(|counter| (counter, Expr::variable(next)))
+                .into_iter()
+                .chain([(next, step_on)]);
             for (variable, value) in updates {
                 let value = this.expression(&value)?;
                 let action = this.assignment(variable, value);

@@ -1,6 +1,8 @@
-//! Specialises a loop or a procedure on its own, given only the ranges of the variables that it touches.
+//! Specialises a loop or a procedure on its own, given only the ranges of the variables that it
+//! touches.
 //!
-//! Nothing else can change what it becomes, so the result is reused wherever those ranges are the same.
+//! Nothing else can change what it becomes, so the result is reused wherever those ranges are the
+//! same.
 
 use sidecar_model::{Effort, Exhausted, strategy::THRESHOLDS};
 
@@ -70,14 +72,18 @@ impl Subproblem for Specialisation {
             specialiser.intervals.set(variable, range);
         }
         let mut code = Code::new();
-        let (through, exits) =
-            match specialiser.in_isolation(None, |specialiser| specialiser.step(&self.step, &mut code)) {
-                Ok(changes) => changes,
-                Err(cause) => return Err(TooLong { cause, culprit: specialiser.culprit }),
-            };
+        let (through, exits) = match specialiser
+            .in_isolation(None, |specialiser| specialiser.step(&self.step, &mut code))
+        {
+            Ok(changes) => changes,
+            Err(cause) => return Err(TooLong { cause, culprit: specialiser.culprit }),
+        };
         let elements = specialiser.elements_of(&self.step);
-        let variables =
-            specialiser.ranges_of(&self.step, &elements).into_iter().map(|(variable, _)| variable).collect();
+        let variables = specialiser
+            .ranges_of(&self.step, &elements)
+            .into_iter()
+            .map(|(variable, _)| variable)
+            .collect();
         Ok(Specialised { code, through, exits, variables, elements })
     }
 
@@ -88,12 +94,18 @@ impl Subproblem for Specialisation {
 }
 
 impl Specialiser<'_, '_, '_> {
-    pub(super) fn as_subproblem(&mut self, step: &Step, emitted: &mut Code) -> Result<(), Exhausted> {
+    pub(super) fn as_subproblem(
+        &mut self,
+        step: &Step,
+        emitted: &mut Code,
+    ) -> Result<(), Exhausted> {
         let mut elements = self.elements_of(step);
         let mut known = self.ranges_of(step, &elements);
         known.retain(|&(variable, range)| range != at_start(variable));
         known.sort_by_key(|(variable, _)| variable.id);
-        elements.retain(|element| known.binary_search_by_key(&element.variable, |(variable, _)| variable.id).is_ok());
+        elements.retain(|element| {
+            known.binary_search_by_key(&element.variable, |(variable, _)| variable.id).is_ok()
+        });
         self.effort.spend(known.len())?;
 
         let open_loops = self.open_loops.min(THRESHOLDS.max_fixpoint_depth);
@@ -123,7 +135,11 @@ impl Specialiser<'_, '_, '_> {
         let mut found = Vec::new();
         for (&array, elements) in &self.elements {
             if touched.contains(array) {
-                found.extend(elements.iter().map(|(&index, &variable)| Element { array, index, variable }));
+                found.extend(elements.iter().map(|(&index, &variable)| Element {
+                    array,
+                    index,
+                    variable,
+                }));
             }
         }
         found

@@ -1,6 +1,8 @@
 //! Joint distributions of how something ends and what it has used, and how they combine.
 //!
-//! One after another, amounts add up, which is a convolution. Side by side, events add up and the time is the larger. Many equal items are combined by repeated squaring. All that is past a limit counts as one amount, which keeps a distribution finite.
+//! One after another, amounts add up, which is a convolution. Side by side, events add up and the
+//! time is the larger. Many equal items are combined by repeated squaring. All that is past a limit
+//! counts as one amount, which keeps a distribution finite.
 
 use std::ops::Add;
 
@@ -63,17 +65,26 @@ pub(crate) struct Bounds {
 }
 
 impl Bounds {
-    /// Random delays count as none, so that the probability of keeping within the limits is never too low.
+    /// Random delays count as none, so that the probability of keeping within the limits is never
+    /// too low.
     pub(crate) fn new(time: Option<Time>, events: Option<u64>) -> Self {
         Self { time, events, negligible: NEGLIGIBLE, jitter: 0.0 }
     }
 
     pub(crate) fn for_means() -> Self {
-        Self { time: Some(Time::ENDLESS - Time::INSTANT), events: None, negligible: 1e-20, jitter: 0.5 }
+        Self {
+            time: Some(Time::ENDLESS - Time::INSTANT),
+            events: None,
+            negligible: 1e-20,
+            jitter: 0.5,
+        }
     }
 
     pub(super) fn used(&self, time: Time, events: f64) -> Used {
-        Used { time: self.time.map_or(Time::ZERO, |_| time), events: self.events.map_or(0, |_| events as u64) }
+        Used {
+            time: self.time.map_or(Time::ZERO, |_| time),
+            events: self.events.map_or(0, |_| events as u64),
+        }
     }
 
     /// What stands for a run that never ends.
@@ -88,15 +99,20 @@ impl Bounds {
     /// If `used` is past a limit, the one value that stands for that.
     #[inline]
     pub(super) fn cut(&self, used: Used) -> Option<Used> {
-        let in_events = || self.events.filter(|&most| used.events > most).map(|_| self.out_of_events());
+        let in_events =
+            || self.events.filter(|&most| used.events > most).map(|_| self.out_of_events());
         self.time.filter(|&most| used.time > most).map(|_| self.out_of_time()).or_else(in_events)
     }
 
     /// With each entry listed once.
-    pub(super) fn gathered(&self, entries: impl Iterator<Item = (End, Used, Approx)>) -> Distribution {
+    pub(super) fn gathered(
+        &self,
+        entries: impl Iterator<Item = (End, Used, Approx)>,
+    ) -> Distribution {
         let mut sums: IndexMap<(End, Used), Approx, FxBuildHasher> = IndexMap::default();
         for (end, used, probability) in entries {
-            *sums.entry(self.cut(used).map_or((end, used), |cut| (End::Over, cut))).or_default() += probability;
+            *sums.entry(self.cut(used).map_or((end, used), |cut| (End::Over, cut))).or_default() +=
+                probability;
         }
         sums.into_iter()
             .filter(|(_, probability)| probability.value() > self.negligible)
@@ -114,10 +130,14 @@ impl Bounds {
         effort: &mut Effort<'_>,
     ) -> Result<Distribution, Exhausted> {
         let after_error = match join {
-            Join::Beside => self.gathered(second.iter().map(|&(_, used, probability)| (End::Done, used, probability))),
+            Join::Beside => self.gathered(
+                second.iter().map(|&(_, used, probability)| (End::Done, used, probability)),
+            ),
             Join::After => nothing(End::Done),
         };
-        let partner = |end: End| if matches!(end, End::Raised(_) | End::Over) { &after_error } else { second };
+        let partner = |end: End| {
+            if matches!(end, End::Raised(_) | End::Over) { &after_error } else { second }
+        };
         effort.hold_rows(first.len() + second.len())?;
         effort.spend(first.iter().map(|(end, ..)| partner(*end).len()).sum())?;
         Ok(self.gathered(first.iter().flat_map(|&(end, used, probability)| {
@@ -128,11 +148,17 @@ impl Bounds {
                 })
                 .map(move |&(other, more, share)| {
                     let end = match (end, other) {
-                        (End::Failures(some), End::Failures(more)) => End::Failures((some + more).min(cap)),
+                        (End::Failures(some), End::Failures(more)) => {
+                            End::Failures((some + more).min(cap))
+                        }
                         (End::Done, other) => other,
                         _ => end,
                     };
-                    let time = if join == Join::Beside { used.time.max(more.time) } else { used.time + more.time };
+                    let time = if join == Join::Beside {
+                        used.time.max(more.time)
+                    } else {
+                        used.time + more.time
+                    };
                     (end, Used { time, ..used + more }, probability * share)
                 })
         })))
@@ -151,7 +177,11 @@ impl Bounds {
         let mut power = |base: &Distribution, count: u64, join: Join| {
             (0..u64::BITS - count.leading_zeros()).rev().try_fold(nothing(unit), |all, bit| {
                 let doubled = self.joined(&all, &all, join, cap, effort)?;
-                if count >> bit & 1 == 1 { self.joined(&doubled, base, join, cap, effort) } else { Ok(doubled) }
+                if count >> bit & 1 == 1 {
+                    self.joined(&doubled, base, join, cap, effort)
+                } else {
+                    Ok(doubled)
+                }
             })
         };
         let wave = power(item, if count < at_once { 0 } else { at_once }, Join::Beside)?;

@@ -39,7 +39,10 @@ impl<'a> Mass<'a> {
     }
 
     pub(crate) fn add(&mut self, other: Self) {
-        other.at.into_iter().for_each(|(state, weight)| *self.at.entry(state).or_default() += weight);
+        other
+            .at
+            .into_iter()
+            .for_each(|(state, weight)| *self.at.entry(state).or_default() += weight);
         (0..3).for_each(|index| self.lost[index] += other.lost[index]);
     }
 
@@ -47,7 +50,9 @@ impl<'a> Mass<'a> {
     pub(crate) fn resume(&mut self, flow: Flow) -> Self {
         let taken = self.at.extract_if(.., |state, _| state.flow == flow);
         Self {
-            at: taken.map(|(state, weight)| (State { flow: Flow::Next, ..state }, weight)).collect(),
+            at: taken
+                .map(|(state, weight)| (State { flow: Flow::Next, ..state }, weight))
+                .collect(),
             lost: [0.0; 3],
         }
     }
@@ -65,7 +70,8 @@ impl<'a> Mass<'a> {
         after
     }
 
-    /// Follows `turn` for as long as it gives [`Flow::Next`], by removing states one by one from a dense matrix.
+    /// Follows `turn` for as long as it gives [`Flow::Next`], by removing states one by one from a
+    /// dense matrix.
     pub(crate) fn repeat(self, turn: impl Fn(&State<'a>) -> Self) -> Self {
         let (mut states, mut place, mut rows) = (Vec::new(), HashMap::new(), vec![self]);
         while let Some(row) = rows.last() {

@@ -45,16 +45,24 @@ impl<'a> Machine<'a> {
         self.run(|_| [1.0; 2]).lost[VIOLATED] == 0.0
     }
 
-    /// Whether the steps are those of a run that ends in a violation, however the variables start that it does not list.
+    /// Whether the steps are those of a run that ends in a violation, however the variables start
+    /// that it does not list.
     pub(crate) fn executes(mut self, run: &'a Counterexample) -> bool {
         self.steps = Some(&run.steps);
-        let start = |name: &str, unlisted| sides(f64::from(u8::from(*run.initial.get(name).unwrap_or(&unlisted))));
-        [false, true].into_iter().all(|unlisted| self.run(|name| start(name, unlisted)).lost[VIOLATED] > 0.0)
+        let start = |name: &str, unlisted| {
+            sides(f64::from(u8::from(*run.initial.get(name).unwrap_or(&unlisted))))
+        };
+        [false, true]
+            .into_iter()
+            .all(|unlisted| self.run(|name| start(name, unlisted)).lost[VIOLATED] > 0.0)
     }
 
     fn run(&self, start: impl Fn(&str) -> [f64; 2]) -> Mass<'a> {
         let location = self.watcher.map_or("", |watcher| &watcher.initial);
-        let mut mass = Mass::of(State { values: self.memory.start.clone(), location, ..State::default() }, 1.0);
+        let mut mass = Mass::of(
+            State { values: self.memory.start.clone(), location, ..State::default() },
+            1.0,
+        );
         for (name, word) in self.program.undeclared() {
             let draws: Draws = (0..).map(Some).zip(start(word)).collect();
             mass = mass.map(|state, weight| {
@@ -64,9 +72,10 @@ impl<'a> Machine<'a> {
             });
         }
         self.block(&self.program.body, mass).map(|state, weight| match self.watcher {
-            Some(watcher) if state.flow == Flow::Next && !watcher.may_end_at(state.location) => self
-                .observe(Mass::of(state, weight), |step| step.kind == StepKind::End)
-                .map(|state, _| self.violate(&state, weight)),
+            Some(watcher) if state.flow == Flow::Next && !watcher.may_end_at(state.location) => {
+                self.observe(Mass::of(state, weight), |step| step.kind == StepKind::End)
+                    .map(|state, _| self.violate(&state, weight))
+            }
             _ => Mass::of(state, weight),
         })
     }
@@ -75,7 +84,10 @@ impl<'a> Machine<'a> {
         let Some(steps) = self.steps else { return mass };
         mass.map(|state, weight| {
             let is_next = steps.get(state.matched).is_some_and(&matches);
-            Mass::of(State { matched: state.matched + 1, ..state }, if is_next { weight } else { 0.0 })
+            Mass::of(
+                State { matched: state.matched + 1, ..state },
+                if is_next { weight } else { 0.0 },
+            )
         })
     }
 
@@ -92,12 +104,21 @@ impl<'a> Machine<'a> {
     }
 
     fn refute(&self, state: &State<'a>, weight: f64) -> Mass<'a> {
-        self.violate(state, if self.watcher.is_none_or(|watcher| watcher.name == "assertions") { weight } else { 0.0 })
+        self.violate(
+            state,
+            if self.watcher.is_none_or(|watcher| watcher.name == "assertions") {
+                weight
+            } else {
+                0.0
+            },
+        )
     }
 
     fn fault(&self, offset: usize, state: &State<'a>, weight: f64) -> Mass<'a> {
-        self.observe(Mass::of(state.clone(), weight), |step| usize::from(step.range.start()) == offset)
-            .map(|state, weight| self.refute(&state, weight))
+        self.observe(Mass::of(state.clone(), weight), |step| {
+            usize::from(step.range.start()) == offset
+        })
+        .map(|state, weight| self.refute(&state, weight))
     }
 
     fn each(
@@ -110,14 +131,22 @@ impl<'a> Machine<'a> {
     ) -> Mass<'a> {
         let mut after = Mass::default();
         for (value, share) in draws {
-            after.add(
-                value.map_or_else(|| self.fault(offset, state, weight * share), |value| next(value, weight * share)),
-            );
+            after.add(value.map_or_else(
+                || self.fault(offset, state, weight * share),
+                |value| next(value, weight * share),
+            ));
         }
         after
     }
 
-    fn store(&self, offset: usize, place: &Place, value: i64, state: &State<'a>, weight: f64) -> Mass<'a> {
+    fn store(
+        &self,
+        offset: usize,
+        place: &Place,
+        value: i64,
+        state: &State<'a>,
+        weight: f64,
+    ) -> Mass<'a> {
         let slot = self.memory.slots[place.0];
         if !(slot.low..=slot.high).contains(&value) {
             return self.fault(offset, state, weight);
@@ -129,22 +158,50 @@ impl<'a> Machine<'a> {
         })
     }
 
-    fn assign(&self, offset: usize, place: &Place, value: &Expr, is_shown: bool, mass: Mass<'a>) -> Mass<'a> {
+    fn assign(
+        &self,
+        offset: usize,
+        place: &Place,
+        value: &Expr,
+        is_shown: bool,
+        mass: Mass<'a>,
+    ) -> Mass<'a> {
         mass.map(|state, weight| {
-            self.each(offset, self.memory.draw(value, &state.values), &state, weight, |value, weight| {
-                let stored = self.store(offset, place, value, &state, weight);
-                if is_shown { self.show(offset, StepKind::Assign, Some(value), stored) } else { stored }
-            })
+            self.each(
+                offset,
+                self.memory.draw(value, &state.values),
+                &state,
+                weight,
+                |value, weight| {
+                    let stored = self.store(offset, place, value, &state, weight);
+                    if is_shown {
+                        self.show(offset, StepKind::Assign, Some(value), stored)
+                    } else {
+                        stored
+                    }
+                },
+            )
         })
     }
 
     /// The runs in which `test` is false get [`Flow::Break`].
     fn test(&self, offset: usize, kind: StepKind, test: &Expr, mass: Mass<'a>) -> Mass<'a> {
         mass.map(|state, weight| {
-            self.each(offset, self.memory.draw(test, &state.values), &state, weight, |value, weight| {
-                let flow = if value == 0 { Flow::Break } else { Flow::Next };
-                self.show(offset, kind, Some(value), Mass::of(State { flow, ..state.clone() }, weight))
-            })
+            self.each(
+                offset,
+                self.memory.draw(test, &state.values),
+                &state,
+                weight,
+                |value, weight| {
+                    let flow = if value == 0 { Flow::Break } else { Flow::Next };
+                    self.show(
+                        offset,
+                        kind,
+                        Some(value),
+                        Mass::of(State { flow, ..state.clone() }, weight),
+                    )
+                },
+            )
         })
     }
 
@@ -152,7 +209,11 @@ impl<'a> Machine<'a> {
         for statement in block {
             let mut going = mass.resume(Flow::Next);
             // For safety a weight only says that a state is reached.
-            going.at.values_mut().filter(|_| self.watcher.is_some()).for_each(|weight| *weight = 1.0);
+            going
+                .at
+                .values_mut()
+                .filter(|_| self.watcher.is_some())
+                .for_each(|weight| *weight = 1.0);
             if !going.at.is_empty() {
                 mass.add(self.statement(statement, going));
             }
@@ -162,7 +223,9 @@ impl<'a> Machine<'a> {
 
     fn statement(&self, statement: &'a Statement, mass: Mass<'a>) -> Mass<'a> {
         let offset = statement.offset;
-        let leave = |flow, mass: Mass<'a>| mass.map(|state, weight| Mass::of(State { flow, ..state }, weight));
+        let leave = |flow, mass: Mass<'a>| {
+            mass.map(|state, weight| Mass::of(State { flow, ..state }, weight))
+        };
         let jump = |flow, mass| leave(flow, self.show(offset, StepKind::Jump, None, mass));
         match &statement.kind {
             Kind::Skip => mass,
@@ -174,10 +237,16 @@ impl<'a> Machine<'a> {
                 leave(Flow::Return, self.assign(offset, &Place(*result, None), value, true, mass))
             }
             Kind::Assign(place, value) => self.assign(offset, place, value, true, mass),
-            Kind::Call(name, arguments, target) => match self.program.procedures.iter().find(|own| own.name == *name) {
-                Some(procedure) => self.enter(offset, procedure, arguments, target.as_ref(), mass),
-                None => mass.map(|state, weight| self.call(offset, name, target.as_ref(), &state, weight)),
-            },
+            Kind::Call(name, arguments, target) => {
+                match self.program.procedures.iter().find(|own| own.name == *name) {
+                    Some(procedure) => {
+                        self.enter(offset, procedure, arguments, target.as_ref(), mass)
+                    }
+                    None => mass.map(|state, weight| {
+                        self.call(offset, name, target.as_ref(), &state, weight)
+                    }),
+                }
+            }
             Kind::Assert(test) => {
                 let mut tested = self.test(offset, StepKind::Assert, test, mass);
                 let refuted = tested.resume(Flow::Break);
@@ -206,16 +275,36 @@ impl<'a> Machine<'a> {
                 };
                 let mut by_bounds = std::collections::BTreeMap::<_, Mass<'a>>::new();
                 let mut after = mass.map(|state, weight| {
-                    self.each(offset, self.memory.draw(from, &state.values), &state, weight, |from, weight| {
-                        self.each(offset, self.memory.draw(to, &state.values), &state, weight, |to, weight| {
-                            by_bounds.entry((from, to)).or_default().add(Mass::of(state.clone(), weight));
-                            Mass::default()
-                        })
-                    })
+                    self.each(
+                        offset,
+                        self.memory.draw(from, &state.values),
+                        &state,
+                        weight,
+                        |from, weight| {
+                            self.each(
+                                offset,
+                                self.memory.draw(to, &state.values),
+                                &state,
+                                weight,
+                                |to, weight| {
+                                    by_bounds
+                                        .entry((from, to))
+                                        .or_default()
+                                        .add(Mass::of(state.clone(), weight));
+                                    Mass::default()
+                                },
+                            )
+                        },
+                    )
                 });
                 for ((from, to), mut mass) in by_bounds {
                     for turn in from..=to {
-                        let going = self.show(offset, StepKind::Turn, Some(turn), set(turn, mass.resume(Flow::Next)));
+                        let going = self.show(
+                            offset,
+                            StepKind::Turn,
+                            Some(turn),
+                            set(turn, mass.resume(Flow::Next)),
+                        );
                         mass.add(self.block(body, going).until(Flow::Continue));
                     }
                     after.add(set(0, mass));
@@ -225,7 +314,13 @@ impl<'a> Machine<'a> {
         }
     }
 
-    fn repeat(&self, offset: usize, test: &Expr, body: &'a [Statement], mut mass: Mass<'a>) -> Mass<'a> {
+    fn repeat(
+        &self,
+        offset: usize,
+        test: &Expr,
+        body: &'a [Statement],
+        mut mass: Mass<'a>,
+    ) -> Mass<'a> {
         let head = |mass| self.test(offset, StepKind::Branch, test, mass);
         let turn = |mass| self.block(body, head(mass)).until(Flow::Continue);
         if self.watcher.is_none() {
@@ -258,15 +353,24 @@ impl<'a> Machine<'a> {
         target: Option<&Place>,
         mass: Mass<'a>,
     ) -> Mass<'a> {
-        let pass = |mass, (&parameter, value)| self.assign(offset, &Place(parameter, None), value, false, mass);
-        let entered =
-            self.show(offset, StepKind::Enter, None, procedure.parameters.iter().zip(arguments).fold(mass, pass));
+        let pass = |mass, (&parameter, value)| {
+            self.assign(offset, &Place(parameter, None), value, false, mass)
+        };
+        let entered = self.show(
+            offset,
+            StepKind::Enter,
+            None,
+            procedure.parameters.iter().zip(arguments).fold(mass, pass),
+        );
         let own: Vec<_> = (self.program.names.iter().zip(&self.memory.slots))
             .filter(|(name, _)| name.starts_with(&format!("{}.", procedure.name)))
             .collect();
         self.block(&procedure.body, entered).map(|mut state, weight| {
-            let result = procedure.result.map(|result| Expr::Constant(state.values[self.memory.slots[result].start]));
-            own.iter().for_each(|(_, slot)| state.values[slot.start..][..slot.length].fill(slot.low));
+            let result = procedure
+                .result
+                .map(|result| Expr::Constant(state.values[self.memory.slots[result].start]));
+            own.iter()
+                .for_each(|(_, slot)| state.values[slot.start..][..slot.length].fill(slot.low));
             if state.flow == Flow::Next && result.is_some() {
                 return self.fault(procedure.end, &state, weight);
             }
@@ -280,35 +384,52 @@ impl<'a> Machine<'a> {
         })
     }
 
-    fn call(&self, offset: usize, name: &str, target: Option<&Place>, state: &State<'a>, weight: f64) -> Mass<'a> {
+    fn call(
+        &self,
+        offset: usize,
+        name: &str,
+        target: Option<&Place>,
+        state: &State<'a>,
+        weight: f64,
+    ) -> Mass<'a> {
         let number = |path: &[&str]| self.memory.number(path);
         let entry = |key: &[&str]| {
-            number(&[&["functions", name], key].concat()).or_else(|| number(&[&["defaults"], key].concat()))
+            number(&[&["functions", name], key].concat())
+                .or_else(|| number(&[&["defaults"], key].concat()))
         };
         let [[fails, succeeds], results] = if self.watcher.is_some() {
             [[1.0; 2]; 2]
         } else {
             let failure = entry(&["failure"]).map(|failure| [failure, 1.0 - failure]);
-            let success = failure.or(number(&["functions", name]).or(entry(&["success"])).map(sides));
+            let success =
+                failure.or(number(&["functions", name]).or(entry(&["success"])).map(sides));
             [success.unwrap(), entry(&["returns_true"]).map_or([0.0, 1.0], sides)]
         };
-        let label =
-            target.filter(|place| place.1.is_none()).and_then(|place| self.program.names[place.0].rsplit('.').next());
-        let after =
-            |result| self.watcher.map_or(Some(""), |watcher| watcher.after(state.location, name, label, result));
+        let label = target
+            .filter(|place| place.1.is_none())
+            .and_then(|place| self.program.names[place.0].rsplit('.').next());
+        let after = |result| {
+            self.watcher
+                .map_or(Some(""), |watcher| watcher.after(state.location, name, label, result))
+        };
         let mut all = Mass::default();
         all.lost[TIME] = weight * entry(&["cost", "time"]).unwrap_or(0.0);
-        for (result, share) in
-            [(None, fails), (Some(false), succeeds * results[0]), (Some(true), succeeds * results[1])]
-        {
+        for (result, share) in [
+            (None, fails),
+            (Some(false), succeeds * results[0]),
+            (Some(true), succeeds * results[1]),
+        ] {
             let may_be_unsaid = target.is_none() && after(Some(false)) == after(Some(true));
             let called = self.observe(Mass::of(state.clone(), weight * share), |step| {
-                (usize::from(step.range.start()), step.kind, step.failed) == (offset, StepKind::Call, result.is_none())
+                (usize::from(step.range.start()), step.kind, step.failed)
+                    == (offset, StepKind::Call, result.is_none())
                     && (step.value == result || step.value.is_none() && may_be_unsaid)
             });
             all.add(called.map(|state, weight| match (after(result), result, target) {
                 (None, ..) => self.violate(&state, weight),
-                (Some(location), None, _) => Mass::of(State { flow: Flow::Fail, location, ..state }, weight),
+                (Some(location), None, _) => {
+                    Mass::of(State { flow: Flow::Fail, location, ..state }, weight)
+                }
                 (Some(location), Some(_), None) => Mass::of(State { location, ..state }, weight),
                 (Some(location), Some(result), Some(target)) => {
                     self.store(offset, target, result.into(), &State { location, ..state }, weight)

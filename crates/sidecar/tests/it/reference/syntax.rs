@@ -1,4 +1,5 @@
-//! A recursive-descent parser for Mini. A local's name is qualified, and each name becomes a number.
+//! A recursive-descent parser for Mini. A local's name is qualified, and each name becomes a
+//! number.
 
 pub(crate) type Name = usize;
 
@@ -63,10 +64,14 @@ pub(crate) struct Program {
     pub(crate) procedures: Vec<Procedure>,
 }
 
-const KEYWORDS: [&str; 13] =
-    ["begin", "end", "if", "then", "else", "endif", "while", "do", "endwhile", "assert", "skip", "true", "false"];
-const CLOSERS: [&str; 9] = ["end", "else", "elif", "endif", "endwhile", "endfor", "endproc", "catch", "endtry"];
-const LEVELS: [&[&str]; 5] = [&["||"], &["&&"], &["==", "!=", "<", "<=", ">", ">="], &["+", "-"], &["*", "/", "%"]];
+const KEYWORDS: [&str; 13] = [
+    "begin", "end", "if", "then", "else", "endif", "while", "do", "endwhile", "assert", "skip",
+    "true", "false",
+];
+const CLOSERS: [&str; 9] =
+    ["end", "else", "elif", "endif", "endwhile", "endfor", "endproc", "catch", "endtry"];
+const LEVELS: [&[&str]; 5] =
+    [&["||"], &["&&"], &["==", "!=", "<", "<=", ">", ">="], &["+", "-"], &["*", "/", "%"]];
 
 impl Program {
     pub(crate) fn parse(text: &str) -> Option<Self> {
@@ -80,20 +85,29 @@ impl Program {
 
     /// The booleans that have no declaration.
     pub(crate) fn undeclared(&self) -> impl Iterator<Item = (Name, &String)> {
-        self.names.iter().enumerate().filter(|(name, _)| self.declared.iter().all(|own| own.0 != *name))
+        self.names
+            .iter()
+            .enumerate()
+            .filter(|(name, _)| self.declared.iter().all(|own| own.0 != *name))
     }
 }
 
 fn tokens(text: &str) -> Option<Vec<(usize, &str)>> {
     let (mut tokens, mut rest) = (Vec::new(), text.trim_start());
     while let Some(first) = rest.chars().next() {
-        let run = |belongs: fn(char) -> bool| rest.find(|letter| !belongs(letter)).unwrap_or(rest.len());
+        let run =
+            |belongs: fn(char) -> bool| rest.find(|letter| !belongs(letter)).unwrap_or(rest.len());
         let length = match first {
             '/' if rest.starts_with("//") => run(|letter| letter != '\n'),
             '/' if rest.starts_with("/*") => rest[2..].find("*/")? + 4,
             _ if number(rest) > 0 => number(rest),
             _ if first.is_alphabetic() => run(|letter| letter.is_alphanumeric() || letter == '_'),
-            _ if [":=", "==", "!=", "&&", "||", "<=", ">=", ".."].iter().any(|pair| rest.starts_with(pair)) => 2,
+            _ if [":=", "==", "!=", "&&", "||", "<=", ">=", ".."]
+                .iter()
+                .any(|pair| rest.starts_with(pair)) =>
+            {
+                2
+            }
             _ => first.len_utf8(),
         };
         let token = [("∧", "&&"), ("∨", "||"), ("¬", "!")]
@@ -152,7 +166,11 @@ impl<'a> Parser<'a> {
     }
 
     /// What `part` reads after `opener`, if that comes next.
-    fn optional<T>(&mut self, opener: &str, part: impl FnOnce(&mut Self) -> Option<T>) -> Option<Option<T>> {
+    fn optional<T>(
+        &mut self,
+        opener: &str,
+        part: impl FnOnce(&mut Self) -> Option<T>,
+    ) -> Option<Option<T>> {
         self.expect(opener).map_or(Some(None), |()| part(self).map(Some))
     }
 
@@ -197,11 +215,18 @@ impl<'a> Parser<'a> {
                 self.owner = Some(name);
                 let parameters = self.expect("(").and_then(|()| self.list(")", Self::variable))?;
                 let result = self.optional(":", Self::range_of_type)?;
-                let result =
-                    result.map(|range| self.declare("the result", Declared::Variable(Expr::Constant(1), range)));
+                let result = result.map(|range| {
+                    self.declare("the result", Declared::Variable(Expr::Constant(1), range))
+                });
                 let ((), body, end) = (self.expect("do")?, self.block()?, self.offset());
                 self.expect("endproc")?;
-                self.program.procedures.push(Procedure { name: name.to_owned(), parameters, result, body, end });
+                self.program.procedures.push(Procedure {
+                    name: name.to_owned(),
+                    parameters,
+                    result,
+                    body,
+                    end,
+                });
                 (self.owner, self.locals) = Default::default();
             }
             _ => return None,
@@ -210,7 +235,8 @@ impl<'a> Parser<'a> {
     }
 
     fn variable(&mut self) -> Option<Name> {
-        let (word, length, (), range) = (self.word()?, self.index()?, self.expect(":")?, self.range_of_type()?);
+        let (word, length, (), range) =
+            (self.word()?, self.index()?, self.expect(":")?, self.range_of_type()?);
         Some(self.declare(word, Declared::Variable(length.unwrap_or(Expr::Constant(1)), range)))
     }
 
@@ -251,18 +277,28 @@ impl<'a> Parser<'a> {
             "assert" => Kind::Assert(self.expression()?),
             "if" => self.branches()?,
             "try" => Kind::Try(self.block_until("catch")?, self.block_until("endtry")?),
-            "while" => Kind::While(self.expression()?, self.expect("do").and_then(|()| self.block_until("endwhile"))?),
+            "while" => Kind::While(
+                self.expression()?,
+                self.expect("do").and_then(|()| self.block_until("endwhile"))?,
+            ),
             "for" => {
-                let (word, (), range, ()) = (self.word()?, self.expect("in")?, self.range()?, self.expect("do")?);
-                let (counter, body) = (self.declare(word, Declared::Counter), self.block_until("endfor")?);
+                let (word, (), range, ()) =
+                    (self.word()?, self.expect("in")?, self.range()?, self.expect("do")?);
+                let (counter, body) =
+                    (self.declare(word, Declared::Counter), self.block_until("endfor")?);
                 self.locals.retain(|local| local.1 != counter);
                 Kind::For(counter, range, body)
             }
             word if !is_name(word) => return None,
-            word if self.expect("(").is_some() => Kind::Call(word.to_owned(), self.list(")", Self::expression)?, None),
+            word if self.expect("(").is_some() => {
+                Kind::Call(word.to_owned(), self.list(")", Self::expression)?, None)
+            }
             word => {
                 let (target, (), start) = (self.place(word)?, self.expect(":=")?, self.next);
-                match self.word().zip(self.expect("(").and_then(|()| self.list(")", Self::expression))) {
+                match self
+                    .word()
+                    .zip(self.expect("(").and_then(|()| self.list(")", Self::expression)))
+                {
                     Some((word, arguments)) if self.peek(0) == ";" => {
                         Kind::Call(word.to_owned(), arguments, Some(target))
                     }
@@ -306,8 +342,9 @@ impl<'a> Parser<'a> {
     }
 
     fn operand(&mut self) -> Option<Expr> {
-        let from_zero =
-            |operator: &str, operand| Expr::Binary(operator.to_owned(), [Expr::Constant(0), operand].into());
+        let from_zero = |operator: &str, operand| {
+            Expr::Binary(operator.to_owned(), [Expr::Constant(0), operand].into())
+        };
         Some(match self.take() {
             "!" => from_zero("==", self.operand()?),
             "-" => from_zero("-", self.operand()?),
@@ -320,14 +357,17 @@ impl<'a> Parser<'a> {
             "*" if self.expect("(").is_some() => {
                 Expr::Uniform(self.range().filter(|_| self.expect(")").is_some())?.into())
             }
-            "*" if self.expect("[").is_some() => {
-                Expr::Shares(self.list("]", |parser| parser.take().parse().ok()).filter(|shares| !shares.is_empty())?)
-            }
+            "*" if self.expect("[").is_some() => Expr::Shares(
+                self.list("]", |parser| parser.take().parse().ok())
+                    .filter(|shares| !shares.is_empty())?,
+            ),
             "*" => Expr::Chance("*".to_owned()),
             // A fraction and a call parse here, and are refused later.
             digits if number(digits) > 0 => Expr::Constant(digits.parse().unwrap_or(0)),
             word if !is_name(word) => return None,
-            _ if self.expect("(").is_some() => self.list(")", Self::expression).map(|_| Expr::Constant(0))?,
+            _ if self.expect("(").is_some() => {
+                self.list(")", Self::expression).map(|_| Expr::Constant(0))?
+            }
             word => Expr::Read(self.place(word)?),
         })
     }

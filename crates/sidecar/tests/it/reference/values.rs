@@ -31,8 +31,12 @@ pub(crate) fn sides(probability: f64) -> [f64; 2] {
 
 impl<'a> Memory<'a> {
     pub(crate) fn new(program: &Program, config: &'a Table, is_safety: bool) -> Self {
-        let mut memory =
-            Self { config, slots: vec![Slot::default(); program.names.len()], start: Vec::new(), is_safety };
+        let mut memory = Self {
+            config,
+            slots: vec![Slot::default(); program.names.len()],
+            start: Vec::new(),
+            is_safety,
+        };
         program.undeclared().for_each(|(name, _)| memory.reserve(name, 1, [0, 1]));
         let (constants, others): (Vec<_>, Vec<_>) =
             program.declared.iter().partition(|own| matches!(own.1, Declared::Constant(_)));
@@ -57,15 +61,20 @@ impl<'a> Memory<'a> {
     }
 
     pub(crate) fn number(&self, path: &[&str]) -> Option<f64> {
-        let value = path[1..].iter().try_fold(self.config.get(path[0])?, |value, key| value.get(key))?;
+        let value =
+            path[1..].iter().try_fold(self.config.get(path[0])?, |value, key| value.get(key))?;
         value.as_float().or(Value::as_integer(value).map(|whole| whole as f64))
     }
 
     /// Where in `values` a place is.
     pub(crate) fn cells(&self, Place(name, index): &Place, values: &[i64]) -> Draws {
-        let (slot, indices) =
-            (self.slots[*name], index.as_ref().map_or(vec![(Some(0), 1.0)], |own| self.draw(own, values)));
-        then(indices, |index| vec![((0..slot.length as i64).contains(&index).then(|| slot.start as i64 + index), 1.0)])
+        let (slot, indices) = (
+            self.slots[*name],
+            index.as_ref().map_or(vec![(Some(0), 1.0)], |own| self.draw(own, values)),
+        );
+        then(indices, |index| {
+            vec![((0..slot.length as i64).contains(&index).then(|| slot.start as i64 + index), 1.0)]
+        })
     }
 
     pub(crate) fn draw(&self, expression: &Expr, values: &[i64]) -> Draws {
@@ -76,10 +85,16 @@ impl<'a> Memory<'a> {
         };
         match expression {
             Expr::Constant(value) => certain(*value),
-            Expr::Read(Place(name, _)) if self.slots[*name].length == 0 => certain(self.slots[*name].low),
-            Expr::Read(place) => then(self.cells(place, values), |cell| certain(values[cell as usize])),
+            Expr::Read(Place(name, _)) if self.slots[*name].length == 0 => {
+                certain(self.slots[*name].low)
+            }
+            Expr::Read(place) => {
+                then(self.cells(place, values), |cell| certain(values[cell as usize]))
+            }
             Expr::Chance(_) if self.is_safety => shared(&[1.0; 2]),
-            Expr::Chance(word) => shared(&sides(word.parse().ok().or(self.number(&["choices", word])).unwrap())),
+            Expr::Chance(word) => {
+                shared(&sides(word.parse().ok().or(self.number(&["choices", word])).unwrap()))
+            }
             Expr::Shares(shares) => shared(shares),
             Expr::Uniform(ends) => then(self.draw(&ends[0], values), |low| {
                 then(self.draw(&ends[1], values), |high| match high - low + 1 {
@@ -87,10 +102,14 @@ impl<'a> Memory<'a> {
                     count => (low..=high).map(|value| (Some(value), 1.0 / count as f64)).collect(),
                 })
             }),
-            Expr::Binary(operator, pair) => then(self.draw(&pair[0], values), |left| match (&**operator, left) {
-                ("&&", 0) | ("||", 1) => certain(left),
-                _ => then(self.draw(&pair[1], values), |right| vec![(apply(operator, left, right), 1.0)]),
-            }),
+            Expr::Binary(operator, pair) => {
+                then(self.draw(&pair[0], values), |left| match (&**operator, left) {
+                    ("&&", 0) | ("||", 1) => certain(left),
+                    _ => then(self.draw(&pair[1], values), |right| {
+                        vec![(apply(operator, left, right), 1.0)]
+                    }),
+                })
+            }
         }
     }
 }

@@ -14,10 +14,15 @@ pub(crate) struct Watcher {
 
 pub(crate) fn watchers(config: &Table) -> Vec<Watcher> {
     let strings = |list: &Value| {
-        list.as_array().into_iter().flatten().map(|item| item.as_str().unwrap().to_owned()).collect::<Vec<_>>()
+        list.as_array()
+            .into_iter()
+            .flatten()
+            .map(|item| item.as_str().unwrap().to_owned())
+            .collect::<Vec<_>>()
     };
     let watcher = |table: &Value| {
-        let transitions: Vec<_> = table["transitions"].as_array().unwrap().iter().map(strings).collect();
+        let transitions: Vec<_> =
+            table["transitions"].as_array().unwrap().iter().map(strings).collect();
         Watcher {
             name: table["name"].as_str().unwrap().to_owned(),
             initial: table["initial"].as_str().unwrap().to_owned(),
@@ -31,7 +36,8 @@ pub(crate) fn watchers(config: &Table) -> Vec<Watcher> {
             transitions,
         }
     };
-    let properties = config.get("property").and_then(Value::as_array).into_iter().flatten().map(watcher);
+    let properties =
+        config.get("property").and_then(Value::as_array).into_iter().flatten().map(watcher);
     properties.chain([Watcher { name: "assertions".to_owned(), ..Watcher::default() }]).collect()
 }
 
@@ -47,7 +53,10 @@ impl Watcher {
         let labels: Vec<String> = match result {
             Some(result) => {
                 let assigned = target.map(|target| format!("{target}:={function}"));
-                assigned.into_iter().chain([format!("{function}={result}"), function.to_owned()]).collect()
+                assigned
+                    .into_iter()
+                    .chain([format!("{function}={result}"), function.to_owned()])
+                    .collect()
             }
             None => vec![format!("{function}=failed")],
         };
@@ -57,7 +66,9 @@ impl Watcher {
         }
         labels
             .iter()
-            .find_map(|label| self.transitions.iter().find(|row| row[0] == location && row[1] == *label))
+            .find_map(|label| {
+                self.transitions.iter().find(|row| row[0] == location && row[1] == *label)
+            })
             .map(|row| row[2].as_str())
     }
 

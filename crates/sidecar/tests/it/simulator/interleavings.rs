@@ -37,18 +37,27 @@ pub(super) fn holds(workflow: &Value, property: &Property) -> Option<bool> {
     let mut seen = HashSet::new();
     while let Some((thread, flag, location)) = pending.pop() {
         let has_expired = thread.latest() > limit;
-        if (has_expired || matches!(thread.phase, Phase::Ended(_))) && !property.finals.contains(&location) {
+        if (has_expired || matches!(thread.phase, Phase::Ended(_)))
+            && !property.finals.contains(&location)
+        {
             return Some(false);
         }
-        for (labels, mut after) in if has_expired { thread.aborts() } else { thread.steps(workflow, flag) } {
-            let label = labels.iter().find_map(|label| property.labels.iter().position(|own| own == label));
-            let Some(location) = label.map_or(Some(location), |label| property.moves[location][label]) else {
+        for (labels, mut after) in
+            if has_expired { thread.aborts() } else { thread.steps(workflow, flag) }
+        {
+            let label =
+                labels.iter().find_map(|label| property.labels.iter().position(|own| own == label));
+            let Some(location) =
+                label.map_or(Some(location), |label| property.moves[location][label])
+            else {
                 return Some(false);
             };
             if limit == u64::MAX {
                 after.forget_time();
             }
-            pending.extend(seen.insert((after.clone(), flag, location)).then_some((after, flag, location)));
+            pending.extend(
+                seen.insert((after.clone(), flag, location)).then_some((after, flag, location)),
+            );
         }
         if seen.len() > 20_000 {
             return None;
@@ -58,7 +67,13 @@ pub(super) fn holds(workflow: &Value, property: &Property) -> Option<bool> {
 }
 
 fn start(scope: &Value, counter: u64, clock: u64) -> Thread<'_> {
-    Thread { state: scope["StartAt"].as_str().unwrap(), phase: Phase::Ready, counter, retries: [0, 0], clock }
+    Thread {
+        state: scope["StartAt"].as_str().unwrap(),
+        phase: Phase::Ready,
+        counter,
+        retries: [0, 0],
+        clock,
+    }
 }
 
 impl<'a> Thread<'a> {
@@ -84,9 +99,9 @@ impl<'a> Thread<'a> {
             Phase::Ready | Phase::InFlight(_) => {
                 vec![(vec![format!("{}=aborted", self.state)], self.at(Phase::Stopped, 0))]
             }
-            Phase::Nested(children, ..) => {
-                (0..children.len()).flat_map(|index| self.with_child(index, children[index].aborts())).collect()
-            }
+            Phase::Nested(children, ..) => (0..children.len())
+                .flat_map(|index| self.with_child(index, children[index].aborts()))
+                .collect(),
             _ => Vec::new(),
         }
     }
@@ -110,8 +125,11 @@ impl<'a> Thread<'a> {
             (Phase::BackingOff, _) => silent(self.at(Phase::Ready, 0)),
             (Phase::Waiting, _) => silent(self.finished(state, None)),
             (Phase::InFlight(error), _) => {
-                let outcomes = error.iter().copied().chain([if error.is_some() { "false" } else { "true" }]);
-                let labels = outcomes.map(|outcome| format!("{}={outcome}", self.state)).chain([self.state.to_owned()]);
+                let outcomes =
+                    error.iter().copied().chain([if error.is_some() { "false" } else { "true" }]);
+                let labels = outcomes
+                    .map(|outcome| format!("{}={outcome}", self.state))
+                    .chain([self.state.to_owned()]);
                 vec![(labels.collect(), self.finished(state, *error))]
             }
             (Phase::Nested(..), _) => self.nested_steps(state, flag),
@@ -132,30 +150,50 @@ impl<'a> Thread<'a> {
                 silent(Self { state, counter, ..self.clone() })
             }
             (_, "Parallel" | "Map") => {
-                let branches = list(&state["Branches"]).iter().map(|branch| start(branch, self.counter, self.clock));
-                silent(self.at(Phase::Nested(branches.collect(), list(&state["Items"]).len(), 0, None), 0))
+                let branches = list(&state["Branches"])
+                    .iter()
+                    .map(|branch| start(branch, self.counter, self.clock));
+                silent(
+                    self.at(
+                        Phase::Nested(branches.collect(), list(&state["Items"]).len(), 0, None),
+                        0,
+                    ),
+                )
             }
             _ => silent(self.finished(state, state["Error"].as_str())),
         }
     }
 
     fn nested_steps(&self, state: &'a Value, flag: bool) -> Steps<'a> {
-        let Phase::Nested(children, unstarted, failed, error) = self.phase.clone() else { return Vec::new() };
+        let Phase::Nested(children, unstarted, failed, error) = self.phase.clone() else {
+            return Vec::new();
+        };
         let is_over = |child: &&Self| matches!(child.phase, Phase::Ended(_));
-        let (running, mut steps) = (children.len() - children.iter().filter(is_over).count(), Steps::new());
-        let at_once = state["MaxConcurrency"].as_u64().filter(|&most| most > 0).unwrap_or(40) as usize;
+        let (running, mut steps) =
+            (children.len() - children.iter().filter(is_over).count(), Steps::new());
+        let at_once =
+            state["MaxConcurrency"].as_u64().filter(|&most| most > 0).unwrap_or(40) as usize;
         if error.is_some() || running + unstarted == 0 {
-            steps.push((Vec::new(), Self { clock: self.latest(), ..self.clone() }.finished(state, error)));
+            steps.push((
+                Vec::new(),
+                Self { clock: self.latest(), ..self.clone() }.finished(state, error),
+            ));
         }
         if error.is_some() {
             steps.extend(self.aborts());
         } else if unstarted > 0 && running < at_once {
             // It takes the place of the item that ended first, unless there is room from the start.
-            let mut ends: Vec<u64> = children.iter().filter(is_over).map(|child| child.clock).collect();
+            let mut ends: Vec<u64> =
+                children.iter().filter(is_over).map(|child| child.clock).collect();
             ends.sort_unstable();
-            let clock = children.len().checked_sub(at_once).map_or(self.clock, |earlier| ends[earlier]);
-            let children = [&children[..], &[start(&state["ItemProcessor"], self.counter, clock)]].concat();
-            steps.push((Vec::new(), self.at(Phase::Nested(children, unstarted - 1, failed, None), 0)));
+            let clock =
+                children.len().checked_sub(at_once).map_or(self.clock, |earlier| ends[earlier]);
+            let children =
+                [&children[..], &[start(&state["ItemProcessor"], self.counter, clock)]].concat();
+            steps.push((
+                Vec::new(),
+                self.at(Phase::Nested(children, unstarted - 1, failed, None), 0),
+            ));
         }
         for (index, child) in children.iter().enumerate() {
             let scope = state.get("ItemProcessor").unwrap_or_else(|| &state["Branches"][index]);
@@ -166,11 +204,14 @@ impl<'a> Thread<'a> {
                     *failed += 1;
                     let earlier = *error;
                     *error = match state["ToleratedFailureCount"].as_u64() {
-                        Some(most) => (*failed > most).then_some("States.ExceedToleratedFailureThreshold"),
+                        Some(most) => {
+                            (*failed > most).then_some("States.ExceedToleratedFailureThreshold")
+                        }
                         None => Some(raised),
                     };
                     // Either of two errors may win.
-                    let kept = earlier.map(|_| Phase::Nested(children.clone(), unstarted, *failed, earlier));
+                    let kept = earlier
+                        .map(|_| Phase::Nested(children.clone(), unstarted, *failed, earlier));
                     steps.extend(kept.map(|phase| (labels.clone(), self.at(phase, 0))));
                 }
                 steps.push((labels, after));
@@ -185,8 +226,9 @@ impl<'a> Thread<'a> {
         if let Some(delay) = error.and_then(|error| retry(state, error, &mut retries)) {
             return Self { retries, ..self.at(Phase::BackingOff, delay) };
         }
-        let next =
-            error.map_or(Some(state), |error| first_match(&state["Catch"], error).map(|index| &state["Catch"][index]));
+        let next = error.map_or(Some(state), |error| {
+            first_match(&state["Catch"], error).map(|index| &state["Catch"][index])
+        });
         match next.and_then(|own| own["Next"].as_str()) {
             Some(state) => Self { state, retries: [0, 0], ..self.at(Phase::Ready, 0) },
             None => Self { retries: [0, 0], ..self.at(Phase::Ended(error), 0) },
