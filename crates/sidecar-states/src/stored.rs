@@ -39,15 +39,15 @@ pub fn excerpts(path: &Path, text: &str) -> Result<Vec<Excerpt>, LoadError> {
     let document = if first.starts_with(['{', '[']) {
         let tree = Tree::parse(crate::grammar(), text);
         match (tree.errors(), is_yaml) {
-            ([], _) => json::resources(&tree),
-            (_, true) => yaml::resources(text)?,
+            ([], _) => json::load(&tree),
+            (_, true) => yaml::load(text)?,
             _ if text.contains("\"StartAt\"") && !text.contains("::StateMachine") => {
                 return whole();
             }
             (errors, _) => return LoadError::unless_empty(errors.to_vec()).map(|()| Vec::new()),
         }
     } else if is_yaml || text.contains("StartAt") || text.contains("::StateMachine") {
-        yaml::resources(text)?
+        yaml::load(text)?
     } else {
         return Err(search::none().into());
     };

@@ -37,31 +37,34 @@ fn span<'a, L: Semantics, C: InheritedAttribute>(
             Some(root.global(&name, *procedures.nodes::<L>().get(&name)?, C::assuming(assumptions)))
         };
         parts.extend(calls.into_iter().filter_map(called));
-        let holder = parts
-            .iter()
-            .find(|part| holds(part.value().lowered.code(), refusal.blame.mark, &mut holders));
+        let holder = parts.iter().find(|part| {
+            contains_step(part.value().lowered.code(), refusal.blame.mark, &mut holders)
+        });
         // A table that was fused from several statements is in none of them.
-        let blamed = |part: &&Attributed<'_, Behaviour<L, C>>| {
+        let blamed_variables = |part: &&Attributed<'_, Behaviour<L, C>>| {
             Step::effects_of(part.value().lowered.code())
                 .touched()
                 .intersection(&refusal.blame.variables)
                 .iter()
                 .count()
         };
-        let costliest_item =
-            || if at.node().is_list() { parts.iter().rev().max_by_key(blamed) } else { None };
-        match holder.or_else(costliest_item) {
+        let likeliest_item = || {
+            if at.node().is_list() { parts.iter().rev().max_by_key(blamed_variables) } else { None }
+        };
+        match holder.or_else(likeliest_item) {
             Some(inner) => at = inner.clone(),
             None => return L::head(at.node()),
         }
     }
 }
 
-fn holds(code: &[Step], mark: Mark, known: &mut FxHashMap<Fingerprint, bool>) -> bool {
+/// Whether the step with `mark` is in `code`, at any depth. `known` has the answers so far.
+fn contains_step(code: &[Step], mark: Mark, known: &mut FxHashMap<Fingerprint, bool>) -> bool {
     code.iter().any(|step| {
         step.summary_mark() == mark
             || known.get(&step.fingerprint).copied().unwrap_or_else(|| {
-                let found = recurse(|| step.action.blocks().any(|block| holds(block, mark, known)));
+                let found =
+                    recurse(|| step.action.blocks().any(|block| contains_step(block, mark, known)));
                 known.insert(step.fingerprint, found);
                 found
             })

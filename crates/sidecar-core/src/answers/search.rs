@@ -41,8 +41,7 @@ pub(super) fn failing_run(
         free.push(variable.id);
         (either_value(), Tag { mark, is_recorded: true, ..Tag::default() })
     });
-    // A program that only a network could decide is past any search, but its violations are seldom
-    // rare.
+    // The search gets a small part of the budget first, and the rest only if no random run fails.
     let quick = program.effort.narrow(program.effort.left() / 8);
     let mut found = program.solve(&code, Semiring::witnesses());
     program.effort.restore(quick);

@@ -40,6 +40,8 @@ impl<L: Semantics> Analyser<'_, L> {
     pub fn sketch(&self, property: &str) -> Option<Counterexample> {
         let rounds =
             if self.evaluator.tree().text().len() < MIN_SKETCHED_BYTES { 0 } else { MAX_ROUNDS };
+        // Each round opens the summary that the last run failed in. Once a run has been found, one
+        // more round spells out the text just before its end.
         let mut focus = Focus::default();
         for _ in 0..rounds {
             match self.evaluator.with_stack(|| self.run(property, Some(&focus))) {

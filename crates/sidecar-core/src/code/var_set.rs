@@ -97,6 +97,7 @@ impl VarSet {
         })
     }
 
+    /// The word indices that it can hold: the first, and the binary logarithm of their number.
     fn span(&self) -> (u32, u32) {
         match self {
             Self::Word { index, .. } => (*index, 0),
@@ -104,12 +105,14 @@ impl VarSet {
         }
     }
 
+    /// Tries whose spans do not overlap are combined without looking inside them, and so are two
+    /// that are the same allocation. Otherwise both are split at the middle of the larger span.
     fn merge(&self, other: &Self, operation: Operation) -> Self {
         let (first, level) = self.span();
         let (other_first, other_level) = other.span();
-        let diverge_at = u32::BITS - (first ^ other_first).leading_zeros();
+        let common_level = u32::BITS - (first ^ other_first).leading_zeros();
         let is_disjoint =
-            self.is_empty() || other.is_empty() || diverge_at > level.max(other_level);
+            self.is_empty() || other.is_empty() || common_level > level.max(other_level);
         match (self, other, operation) {
             (_, _, Operation::Intersection) if is_disjoint => Self::EMPTY,
             (_, _, Operation::Difference) if is_disjoint => self.clone(),

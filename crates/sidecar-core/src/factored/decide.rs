@@ -39,10 +39,12 @@ impl Solver<'_, '_, '_> {
             factors.len() > 1 && joint_size(&factors) > THRESHOLDS.small_factor_rows;
         let is_large =
             strategies.conditions(makes_large_join || is_worth_conditioning(step, &distribution));
-        let bits = factors.iter().map(|factor| factor.layout.bits()).sum::<u32>();
-        let is_too_wide = bits > 0
-            && bits + step.written().iter().map(|written| written.range.bits() + 1).sum::<u32>()
-                > 32
+        // The exact width takes long to work out, so an estimate rules out most steps first.
+        let read_bits: u32 = factors.iter().map(|factor| factor.layout.bits()).sum();
+        let written_bits =
+            || step.written().iter().map(|written| written.range.bits() + 1).sum::<u32>();
+        let is_too_wide = read_bits > 0
+            && read_bits + written_bits() > u64::BITS / 2
             && width(step, &distribution) > u64::BITS;
         if !is_too_wide && !is_large {
             return self.jointly(steps, distribution);
@@ -187,6 +189,7 @@ fn is_junction(mut test: &Expr) -> bool {
     matches!(test.kind, Kind::Junction(..))
 }
 
+/// Rewrites an expression with the values that a distribution is certain of.
 struct Certainties<'a>(&'a FactoredDistribution);
 
 impl Replace for Certainties<'_> {

@@ -38,7 +38,7 @@ impl HeadStates {
         Self { live, values: IndexSet::default(), max_count }
     }
 
-    /// The states of `mixture`, with their probabilities.
+    /// Splits `mixture` into single states, and gives their numbers and probabilities.
     fn number(
         &mut self,
         mut mixture: Vec<FactoredDistribution>,
@@ -173,6 +173,7 @@ impl Solver<'_, '_, '_> {
         Ok(ends)
     }
 
+    /// What leaves the loop, if the iteration from each head state happens `visits` times.
     fn weigh_iterations(
         &mut self,
         iterations: Vec<Solved>,

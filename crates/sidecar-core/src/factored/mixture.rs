@@ -12,14 +12,14 @@ use sidecar_model::{Approx, Exhausted, strategy::THRESHOLDS};
 
 use super::{
     distribution::{FactoredDistribution, Marginal, joint_size},
-    factor::Likeness,
+    factor::{Factor, Likeness},
 };
 use crate::{
     code::{VarId, VarSet},
     joint::{Layout, Work, merge},
 };
 
-/// `is_forced` adds up any two that fit a word.
+/// An equal mixture with fewer terms. With `is_forced`, any two that fit a word are added up.
 pub(super) fn compact(
     mixture: Vec<FactoredDistribution>,
     is_forced: bool,
@@ -30,20 +30,20 @@ pub(super) fn compact(
     }
     let is_long = mixture.len() > THRESHOLDS.mixture_window;
     let mut kept: Vec<FactoredDistribution> = Vec::default();
-    let mut duplicates: FxHashMap<_, usize> = FxHashMap::default();
+    let mut by_fingerprint: FxHashMap<_, usize> = FxHashMap::default();
     'mixture: for mut distribution in mixture {
         work.effort.spend(distribution.known.len())?;
         let key = is_long.then(|| distribution.fingerprint(Likeness::Similar));
-        let duplicate = key.and_then(|key| duplicates.get(&key).copied());
-        for position in duplicate
-            .into_iter()
-            .chain((kept.len().saturating_sub(THRESHOLDS.mixture_window)..kept.len()).rev())
-        {
+        let similar = key.and_then(|key| by_fingerprint.get(&key).copied());
+        let neighbours = kept.len().saturating_sub(THRESHOLDS.mixture_window)..kept.len();
+        for position in similar.into_iter().chain(neighbours.rev()) {
             if add(&mut kept[position], &mut distribution, is_forced, work)? {
                 continue 'mixture;
             }
         }
-        duplicates.extend(key.map(|key| (key, kept.len())));
+        if let Some(key) = key {
+            by_fingerprint.insert(key, kept.len());
+        }
         kept.push(distribution);
     }
     Ok(kept)
@@ -88,17 +88,18 @@ fn add(
         return Ok(true);
     }
     let sides = [&*sum, &*other].map(|side| side.factors_of(differing.iter().copied()));
-    let apart: usize = sides.iter().flatten().map(|factor| factor.rows.len()).sum();
-    let together = joint_size(&sides[0]).saturating_add(joint_size(&sides[1]));
-    if together > THRESHOLDS.small_factor_rows.max(apart + apart / 2) {
-        if !work.semiring.are_probabilities()
-            && (covers(sum, other)
-                || covers(other, sum) && {
-                    std::mem::swap(sum, other);
-                    true
-                })
-        {
-            return Ok(true);
+    let rows_apart: usize = sides.iter().flatten().map(|factor| factor.rows.len()).sum();
+    let rows_together = joint_size(&sides[0]).saturating_add(joint_size(&sides[1]));
+    if rows_together > THRESHOLDS.small_factor_rows.max(rows_apart + rows_apart / 2) {
+        // For safety only the set of states matters, so a term that the other covers can go.
+        if !work.semiring.are_probabilities() {
+            if covers(sum, other) {
+                return Ok(true);
+            }
+            if covers(other, sum) {
+                std::mem::swap(sum, other);
+                return Ok(true);
+            }
         }
         if !is_forced {
             return Ok(false);
@@ -134,39 +135,36 @@ pub(super) fn covers(wide: &FactoredDistribution, narrow: &FactoredDistribution)
             {
                 true
             }
-            Marginal::Uncertain(factor) => {
-                let fields = &factor.layout.fields;
-                if factor.rows.len() > THRESHOLDS.max_canonical_rows
-                    || !fields.iter().all(|field| {
-                        narrow.range(field.id).is_some_and(|range| field.range.covers(range))
-                    })
-                {
-                    return false;
-                }
-                let mut states = vec![
-                    fields
-                        .iter()
-                        .filter_map(|field| Some(field.bits(narrow.certain(field.id)?)))
-                        .sum::<u64>(),
-                ];
-                for part in narrow.factors_of(fields.iter().map(|field| field.id)) {
-                    let translate = part.layout.translation(&factor.layout);
-                    let mut part_states: Vec<u64> =
-                        part.rows.iter().map(|row| translate(row.state)).collect();
-                    part_states.sort_unstable();
-                    part_states.dedup();
-                    if states.len() * part_states.len() > factor.rows.len() {
-                        return false;
-                    }
-                    states = states
-                        .iter()
-                        .flat_map(|state| part_states.iter().map(move |bits| state | bits))
-                        .collect();
-                }
-                states
-                    .iter()
-                    .all(|state| factor.rows.binary_search_by_key(state, |row| row.state).is_ok())
-            }
+            Marginal::Uncertain(factor) => factor_covers(factor, narrow),
         }
     })
+}
+
+/// Whether `factor` has each combination of values that `narrow` gives its variables.
+fn factor_covers(factor: &Factor, narrow: &FactoredDistribution) -> bool {
+    let fields = &factor.layout.fields;
+    if factor.rows.len() > THRESHOLDS.max_canonical_rows
+        || !fields
+            .iter()
+            .all(|field| narrow.range(field.id).is_some_and(|range| field.range.covers(range)))
+    {
+        return false;
+    }
+    let mut states = vec![
+        fields.iter().filter_map(|field| Some(field.bits(narrow.certain(field.id)?))).sum::<u64>(),
+    ];
+    for part in narrow.factors_of(fields.iter().map(|field| field.id)) {
+        let translate = part.layout.translation(&factor.layout);
+        let mut part_states: Vec<u64> = part.rows.iter().map(|row| translate(row.state)).collect();
+        part_states.sort_unstable();
+        part_states.dedup();
+        if states.len() * part_states.len() > factor.rows.len() {
+            return false;
+        }
+        states = states
+            .iter()
+            .flat_map(|state| part_states.iter().map(move |bits| state | bits))
+            .collect();
+    }
+    states.iter().all(|state| factor.rows.binary_search_by_key(state, |row| row.state).is_ok())
 }

@@ -29,6 +29,9 @@ use crate::code::{Code, Counter, Expr, Fault, Interval, Step, Variable};
 /// Each pair of bounds has a list of its own, which takes as much memory as so many rows.
 const ROWS_PER_BOUNDS: usize = 6;
 
+/// A longer procedure stays within one layer, since its steps would take too much memory.
+const MAX_FLATTENED_LENGTH: u64 = 1 << 16;
+
 type ByBounds = BTreeMap<(i64, i64), Vec<Row>>;
 
 impl Joint<'_, '_> {
@@ -75,6 +78,7 @@ impl Joint<'_, '_> {
         Ok(sorted)
     }
 
+    /// Runs a counted loop, one iteration after another.
     pub(super) fn count_through(
         &mut self,
         step: &Step,
@@ -83,6 +87,7 @@ impl Joint<'_, '_> {
         body: &[Step],
         mut rows: Vec<Row>,
     ) -> Result<Vec<Row>, Halt> {
+        // No row can leave early, so a loop that is longer than the budget is refused at once.
         if step.effects.access.exits == 0
             && !step.effects.side_effects.fails
             && iterations.count() as u64 > self.work.effort.left()
@@ -105,7 +110,7 @@ impl Joint<'_, '_> {
         Ok(rows)
     }
 
-    /// The rows that leave at the loop's test.
+    /// Runs a `while`, and gives the rows that leave at its test.
     pub(super) fn repeat(
         &mut self,
         step: &Step,
@@ -237,7 +242,7 @@ impl Joint<'_, '_> {
 /// Cuts an iteration into parts, so that the chain has states within an iteration too. If each of n
 /// variables is drawn anew, a whole iteration has 4^n transitions, and its parts about n 2^n.
 fn layers(body: &[Step]) -> Vec<Code> {
-    let flat: Code = Step::ungrouped(body, 1 << 16).cloned().collect();
+    let flat: Code = Step::ungrouped(body, MAX_FLATTENED_LENGTH).cloned().collect();
     let last_draw = flat.iter().rposition(|step| step.effects.fan_out > 0).unwrap_or(0);
     let mut layers = vec![Code::new()];
     let mut fan_out = 0_u32;
@@ -259,6 +264,7 @@ fn layers(body: &[Step]) -> Vec<Code> {
     layers
 }
 
+/// The states of the chain that stand before one part of the body.
 #[derive(Default)]
 struct Layer {
     numbers: HashTable<u32>,
@@ -266,6 +272,7 @@ struct Layer {
     pending: Vec<Row>,
 }
 
+/// Numbers the states of the chain as they are found.
 struct States {
     /// Each state, and the origin that it has outside the loop.
     keys: Vec<(u64, u32)>,

@@ -6,7 +6,7 @@ use super::document::{Content, Document, Id, Style};
 use crate::{recurse, spans::items};
 
 /// `tree` has no errors.
-pub(super) fn resources(tree: &Tree) -> Document {
+pub(super) fn load(tree: &Tree) -> Document {
     let mut document = Document::default();
     document.roots = tree.root().parts().map(|top| value(top, &mut document)).collect();
     document.is_json = true;

@@ -94,9 +94,9 @@ fn template_machines(text: &str) -> Vec<Unread> {
         if text.trim_start().starts_with('{') { text } else { "" },
     );
     let document = if tree.errors().is_empty() {
-        json::resources(&tree)
+        json::load(&tree)
     } else {
-        yaml::resources(text).unwrap_or_default()
+        yaml::load(text).unwrap_or_default()
     };
     let mut machines = Vec::new();
     for &root in &document.roots {

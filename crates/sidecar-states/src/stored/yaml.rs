@@ -16,7 +16,7 @@ struct Open {
     start: usize,
 }
 
-pub(super) fn resources(text: &str) -> Result<Document, Diagnostic> {
+pub(super) fn load(text: &str) -> Result<Document, Diagnostic> {
     // The parser counts characters, and takes a byte-order mark for text.
     let body = text.trim_start_matches('\u{feff}');
     let offsets: Vec<usize> = if body.is_ascii() {
@@ -32,7 +32,7 @@ pub(super) fn resources(text: &str) -> Result<Document, Diagnostic> {
         };
         within + text.len() - body.len()
     };
-    let own_tag = |tag: Option<Cow<'_, Tag>>| {
+    let custom_tag = |tag: Option<Cow<'_, Tag>>| {
         tag.filter(|tag| !tag.is_yaml_core_schema()).map(|tag| tag.suffix.clone())
     };
     let mut document = Document::default();
@@ -48,7 +48,7 @@ pub(super) fn resources(text: &str) -> Result<Document, Diagnostic> {
         let end = offset(span.end.index());
         let (id, anchor) = match event {
             Event::SequenceStart(anchor, tag) | Event::MappingStart(anchor, tag) => {
-                open.push(Open { parts: Vec::new(), anchor, tag: own_tag(tag), start });
+                open.push(Open { parts: Vec::new(), anchor, tag: custom_tag(tag), start });
                 continue;
             }
             Event::SequenceEnd | Event::MappingEnd => {
@@ -83,7 +83,7 @@ pub(super) fn resources(text: &str) -> Result<Document, Diagnostic> {
                 (
                     document.add(
                         Content::Scalar(value.into_owned(), style),
-                        own_tag(tag),
+                        custom_tag(tag),
                         range(start, end),
                     ),
                     anchor,

@@ -50,7 +50,12 @@ impl Verification<'_> {
         match Reliability::of_outcome(&outcome, config) {
             Ok(reliability) => report.reliability = Some(reliability),
             Err(cause) => {
-                return notes.push(cause.diagnostic("reliability", options.budget, "", notes.top()));
+                return notes.push(cause.diagnostic(
+                    "reliability",
+                    options.budget,
+                    "",
+                    notes.top(),
+                ));
             }
         }
         if let Some(execution) = &mut report.execution {

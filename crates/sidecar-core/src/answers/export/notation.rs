@@ -11,12 +11,18 @@ pub(super) enum Checker {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Notation<'a>(pub(super) &'a Cfg, pub(super) Checker);
+pub(super) struct Notation<'a> {
+    pub(super) cfg: &'a Cfg,
+    pub(super) checker: Checker,
+}
 
 impl Notation<'_> {
     pub(super) fn condition(self, expression: &Expr) -> String {
-        let [and, or, equal] =
-            if self.1 == Checker::Prism { [" & ", " | ", "="] } else { [" && ", " || ", "=="] };
+        let [and, or, equal] = if self.checker == Checker::Prism {
+            [" & ", " | ", "="]
+        } else {
+            [" && ", " || ", "=="]
+        };
         recurse(|| match &expression.kind {
             Kind::Constant(value) => (*value != 0).to_string(),
             Kind::Not(operand) => format!("(!{})", self.condition(operand)),
@@ -44,7 +50,7 @@ impl Notation<'_> {
         recurse(|| match &expression.kind {
             Kind::Constant(value) if *value < 0 => format!("({value})"),
             Kind::Constant(value) => value.to_string(),
-            Kind::Variable(variable) => self.0.variables[&variable.id].0.clone(),
+            Kind::Variable(variable) => self.cfg.variables[&variable.id].0.clone(),
             Kind::Select(index, first, cases) => self.select(&self.number(index), *first, cases),
             Kind::Binary(operator, left, right) if operator.negated().is_none() => {
                 let is_natural = left.range.low >= 0 && right.range.low >= 0;
@@ -57,7 +63,7 @@ impl Notation<'_> {
                         "0",
                     )
                 };
-                match (operator, self.1) {
+                match (operator, self.checker) {
                     (Operator::Add, _) => format!("({left}+{right})"),
                     (Operator::Subtract, _) => format!("({left}-{right})"),
                     (Operator::Multiply, _) => format!("({left}*{right})"),
@@ -81,9 +87,13 @@ impl Notation<'_> {
     }
 
     pub(super) fn choice(self, condition: &str, yes: &str, no: &str) -> String {
-        format!("({condition} {} {yes} : {no})", if self.1 == Checker::Prism { "?" } else { "->" })
+        format!(
+            "({condition} {} {yes} : {no})",
+            if self.checker == Checker::Prism { "?" } else { "->" }
+        )
     }
 
+    /// Picks `cases[index - first]` by binary search, so that the nesting stays shallow.
     fn select(self, index: &str, first: i64, cases: &[Expr]) -> String {
         let (low, high) = cases.split_at(cases.len() / 2);
         let middle = first + low.len() as i64;

@@ -21,7 +21,7 @@ pub(super) struct Prism<'a> {
 impl fmt::Display for Prism<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let cfg = &self.cfg;
-        let notation = Notation(&self.cfg, Checker::Prism);
+        let notation = Notation { cfg: &self.cfg, checker: Checker::Prism };
         writeln!(
             f,
             "dtmc\n\nmodule program\n  pc : [0..{}] init {};",
@@ -70,7 +70,7 @@ impl Prism<'_> {
     /// The largest probability is written as what the others leave, which keeps every digit and
     /// makes them sum to exactly 1.
     fn transitions(&self, transitions: &[Transition]) -> Vec<String> {
-        let notation = Notation(&self.cfg, Checker::Prism);
+        let notation = Notation { cfg: &self.cfg, checker: Checker::Prism };
         let numbers = || {
             transitions.iter().enumerate().filter_map(|(position, transition)| {
                 if let Likelihood::Number(probability) = transition.probability {

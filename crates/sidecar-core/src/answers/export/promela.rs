@@ -17,7 +17,7 @@ pub(super) struct Promela(pub(super) Cfg);
 impl fmt::Display for Promela {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let cfg = &self.0;
-        let notation = Notation(&self.0, Checker::Promela);
+        let notation = Notation { cfg: &self.0, checker: Checker::Promela };
         writeln!(f, "{HEADER}")?;
         for (name, range) in cfg.variables.values() {
             let sizes = [("bit", 1), ("byte", 255)];
@@ -48,7 +48,7 @@ impl Promela {
     /// Assignments come before resets, and at most one of them reads anything, so their order does
     /// not matter.
     fn option(&self, guard: &str, transition: &Transition) -> String {
-        let notation = Notation(&self.0, Checker::Promela);
+        let notation = Notation { cfg: &self.0, checker: Checker::Promela };
         let among = match &transition.probability {
             Likelihood::Among(value, [low, high]) => {
                 format!(
