@@ -250,6 +250,8 @@ impl<'j, 'a> Joint<'j, 'a> {
         let mut made = 0;
         while at.read < rows.len() {
             let end = rows.len().min(at.read + ROWS_PER_BATCH);
+            // A row with many transitions pays for them beforehand, and not again as new rows.
+            let mut prepaid = 0;
             loop {
                 if self.work.semiring.are_probabilities()
                     && let Some(cache) = cache.as_ref()
@@ -274,7 +276,8 @@ impl<'j, 'a> Joint<'j, 'a> {
                     }
                 };
                 if range.len() > MAX_UNCHECKED_TRANSITIONS {
-                    self.work.effort.spend(range.len() / (2 * ROWS_PER_UNIT))?;
+                    self.work.effort.spend(range.len() / ROWS_PER_UNIT)?;
+                    prepaid += range.len();
                     self.work.hold(at.kept + sides.len() + range.len())?;
                 }
                 for transition in &transitions[range] {
@@ -294,7 +297,7 @@ impl<'j, 'a> Joint<'j, 'a> {
                 }
             }
             let before = std::mem::replace(&mut made, at.kept + sides.len());
-            self.work.effort.spend((made - before) / ROWS_PER_UNIT)?;
+            self.work.effort.spend((made - before).saturating_sub(prepaid) / ROWS_PER_UNIT)?;
             self.work.hold(made)?;
         }
         let Successors { onward: mut more, aside } = sides;
