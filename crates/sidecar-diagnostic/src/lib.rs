@@ -172,6 +172,12 @@ impl Diagnostic {
         known: impl IntoIterator<Item = &'a str>,
     ) -> Self {
         let Some(meant) = wording::closest(written, known) else { return self };
+        self.with_fix(written, meant)
+    }
+
+    /// Adds "did you mean" as the fix: `meant` in place of `written`, which stands at its place.
+    #[must_use]
+    pub fn with_fix(self, written: &str, meant: &str) -> Self {
         let suggestion =
             Some(Box::new(Suggestion { written: written.to_owned(), meant: meant.to_owned() }));
         Self { suggestion, ..self }.with_help(format!("did you mean {}?", wording::quoted(meant)))

@@ -176,6 +176,7 @@ fn fix<'d>(diagnostic: &'d Diagnostic, text: &Text) -> Option<(Range, &'d str)> 
     let is_quoted = around.contains(['"', '\'']);
     let fits = |letter: char| {
         is_word(letter)
+            || ".$".contains(letter)
             || suggestion.written.contains(letter)
             || is_quoted && !letter.is_control() && !"\"'\\".contains(letter)
     };

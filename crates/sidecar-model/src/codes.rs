@@ -11,13 +11,30 @@ macro_rules! codes {
     };
 }
 
+/// Those that are only reported if `[findings]` names them.
+pub const OFF_BY_DEFAULT: &[&Code] = &[&NO_RETRY, &SWALLOWED_FAILURE];
+
 codes! {
+    MISSING_FIELD "missing-field" "On some route, a path or a variable cannot exist."
+        "Read it where it is, or keep it with a `ResultPath`."
+    BAD_PATH "bad-path" "A path, an intrinsic or a field of the context object is malformed or unknown."
+        "Correct it. A key ends in `.$` only if its value is a path or an intrinsic."
+    LITERAL_PATH "literal-path" "A value looks like a path or an expression, but is passed on as text."
+        "End its key in `.$`, or in JSONata put it between `{%` and `%}`."
+    UNKNOWN_FIELD "unknown-field" "A state's type or query language has no such field."
+        "Correct it, or remove it."
+    ENDLESS_LOOP "endless-loop" "Nothing in a loop can change the test that would leave it."
+        "Lead the loop through the state that sets what is tested."
+    NO_RETRY "no-retry" "A call of Lambda or of another service is not retried after a passing error."
+        "Add a `Retry` for that service's errors."
+    SWALLOWED_FAILURE "swallowed-failure" "A catch-all can lead to a successful end, with the work undone."
+        "End that route in a Fail state."
     NO_DEFAULT "no-default" "A Choice can match nothing, which fails the run."
         "Add a `Default`."
     UNBOUNDED_WAIT "unbounded-wait" "A task token or an activity is awaited with no timeout or heartbeat."
         "Give the Task `TimeoutSeconds` or `HeartbeatSeconds`."
-    UNBOUNDED_LOOP "unbounded-loop" "A loop has no counter, and the machine no timeout."
-        "Count the turns, or give the machine `TimeoutSeconds`."
+    UNBOUNDED_LOOP "unbounded-loop" "A loop polls so fast that it soon reaches the limit on events."
+        "Wait longer, count the turns, or give the machine `TimeoutSeconds`."
     UNKNOWN_ERROR "unknown-error" "An error's name is nearly, but not, a known one."
         "Correct it. Names are compared exactly, in case too."
     RETRY_UNREACHED "retry-unreached" "A Task can fail, but none of its configured errors reaches its `Retry`."

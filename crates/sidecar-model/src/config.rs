@@ -1,6 +1,8 @@
 //! The configuration: how functions behave, and what is required of the program.
 
+mod example;
 mod fields;
+mod pair;
 mod parameter;
 mod properties;
 mod read;
@@ -14,13 +16,13 @@ use std::{
 };
 
 use sidecar_diagnostic::{
-    Diagnostic, LoadError,
+    Code, Diagnostic, LoadError,
     wording::{closest, is_slip, quoted},
 };
 use text_size::TextRange;
 
 use self::spelling::Neighbours;
-pub use self::{parameter::Parameter, table::Table};
+pub use self::{example::Example, parameter::Parameter, table::Table};
 use crate::{
     codes,
     name::canonical,
@@ -78,6 +80,8 @@ pub struct Function {
     pub seconds: Option<Real>,
     /// How long an attempt that misses a heartbeat takes, if not the Task's `HeartbeatSeconds`.
     pub heartbeat_seconds: Option<Real>,
+    /// An example of what a Task gives.
+    pub returns: Option<Arc<Example>>,
 }
 
 /// A parsed `sidecar.toml`. The default is the empty one.
@@ -97,6 +101,7 @@ pub struct Config {
     findings: BTreeMap<String, FindingLevel>,
     pub(crate) workflow_type: Option<WorkflowType>,
     price: Option<f64>,
+    input: Option<Example>,
     ignores_limits: bool,
     own_tables: Vec<table::Own>,
     neighbours: Arc<OnceLock<Neighbours>>,
@@ -152,6 +157,7 @@ impl Config {
             errors: entry.errors.clone().or_else(|| defaults.errors.clone()),
             seconds: entry.seconds.or(defaults.seconds),
             heartbeat_seconds: entry.heartbeat_seconds.or(defaults.heartbeat_seconds),
+            returns: entry.returns.clone().or_else(|| defaults.returns.clone()),
         }
     }
 
@@ -251,6 +257,16 @@ impl Config {
     /// Whether safety counts the runs that a workflow's timeout, or the limit on events, ends.
     pub fn limits_end_runs(&self) -> bool {
         !self.ignores_limits
+    }
+
+    /// An example of a workflow's input.
+    pub fn input(&self) -> Option<&Example> {
+        self.input.as_ref()
+    }
+
+    /// Whether `[findings]` makes the diagnostics of `code` warnings, or denies them.
+    pub fn asks_for(&self, code: &Code) -> bool {
+        self.findings.get(code.name).is_some_and(|&level| level != FindingLevel::Allow)
     }
 
     /// The price of 1,000 transitions of a Standard workflow.

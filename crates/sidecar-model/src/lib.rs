@@ -32,8 +32,8 @@ pub mod strategy;
 pub use crate::{
     approx::{Approx, Bernoulli, MAX_RELATIVE_ERROR, Roundings, UNIT_ROUNDOFF},
     config::{
-        ASSUMED_MARK, Config, FindingLevel, Function, PLACEHOLDER_MARK, PLACEHOLDER_SUCCESS,
-        Parameter, Shares, Table, WorkflowType,
+        ASSUMED_MARK, Config, Example, FindingLevel, Function, PLACEHOLDER_MARK,
+        PLACEHOLDER_SUCCESS, Parameter, Shares, Table, WorkflowType,
     },
     counterexample::{Counterexample, MAX_TRACE_STEPS, Step, StepKind, Violation},
     diagram::{Diagram, DiagramState},

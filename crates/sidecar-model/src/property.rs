@@ -51,6 +51,8 @@ pub struct Property {
     pub(crate) transitions: BTreeMap<(Location, usize), Option<Location>>,
     pub(crate) finals: Option<BTreeSet<Location>>,
     pub(crate) watches_all: bool,
+    /// A pair's acquisitions count only if they succeed, and its releases even if they fail.
+    pub(crate) is_pair: bool,
 }
 
 impl Property {
@@ -126,9 +128,11 @@ impl Property {
     /// Where an event with these labels, the most specific first, leads from each location.
     /// `None` if the property does not watch it.
     pub fn moves_on(&self, labels: &[String]) -> Option<Vec<Option<Location>>> {
+        let has_failed = labels.iter().any(|label| label.ends_with("=false"));
         let watched: Vec<usize> = labels
             .iter()
             .filter_map(|label| self.labels.get_index_of(&*canonical(label)))
+            .filter(|&label| !(self.is_pair && has_failed) || self.releases(label))
             .collect();
         let next =
             |from| *watched.iter().find_map(|&label| self.transitions.get(&(from, label)))?;
@@ -144,7 +148,12 @@ impl Property {
     /// failure.
     pub fn moves_on_failure(&self, function: &str) -> Option<Vec<Option<Location>>> {
         let label = self.may_name(function).then(|| format!("{function}=failed"))?;
-        let label = self.labels.get_index_of(&*canonical(&label))?;
+        let release = || {
+            self.labels
+                .get_index_of(&*canonical(function))
+                .filter(|&label| self.is_pair && self.releases(label))
+        };
+        let label = self.labels.get_index_of(&*canonical(&label)).or_else(release)?;
         Some(self.locations().map(|from| *self.transitions.get(&(from, label))?).collect())
     }
 
@@ -154,6 +163,10 @@ impl Property {
         self.labels
             .keys()
             .any(|label| label.strip_suffix(&*function).is_some_and(|rest| rest.ends_with(":=")))
+    }
+
+    fn releases(&self, label: usize) -> bool {
+        self.transitions.get(&(Location::default(), label)) == Some(&Some(Location::default()))
     }
 
     /// A quick way to rule most functions out, where there are few labels.

@@ -20,12 +20,14 @@ use sidecar_model::{Budget, Effort, Exhausted};
 
 use crate::{
     Name,
-    data::Facts,
-    definition::{Reading, State},
+    data::{Effect, Expr, Facts, Form},
+    dataflow::{self, ExecutionInput},
+    definition::{Kind, Reading, State},
+    handlers::Handlers,
     recurse,
     schema::{Algebra, Scope},
     spans::Spans,
-    unfolding::{self, Given, LiveFields, Precision, ScopeGraph, Unfolding},
+    unfolding::{self, Given, LiveFields, OnMissing, Precision, ScopeGraph, Timing, Unfolding},
     usage::{Limits, TypeOfWorkflow},
 };
 
@@ -60,6 +62,8 @@ pub(crate) trait Analysis: Data + Clone {
     type Summary: Data;
     /// What that means for the whole machine.
     type Conclusion: Send + Sync;
+
+    const ON_MISSING: OnMissing = OnMissing::Fails;
 
     /// How much of the data it follows.
     fn precision(&self) -> Precision;
@@ -116,8 +120,11 @@ pub(crate) struct UnfoldedScope<'a, A: Analysis> {
 #[derive(PartialEq, Eq, Hash)]
 pub(crate) struct StateValue<A: Analysis> {
     state: Shared<State>,
+    /// A Parallel or a Map once more, with nothing known of its scopes' outputs. A scope's own output is
+    /// worked out from these, so that a change of shape goes up by one scope and no further.
+    shallow: Option<Shared<State>>,
     numbers: A::Numbers,
-    scopes: Vec<Arc<ScopeValue<A>>>,
+    scopes: Vec<Shared<Inner<A>>>,
     /// What the state is given when nothing is known of its data, and its visit then.
     plain_given: Given,
     pub(crate) plain: Outcome<A::Visit>,
@@ -126,14 +133,22 @@ pub(crate) struct StateValue<A: Analysis> {
 /// The attribute of a scope.
 #[derive(PartialEq, Eq, Hash)]
 pub(crate) struct ScopeValue<A: Analysis> {
+    pub(crate) inner: Shared<Inner<A>>,
+    /// The shape of what it gives, in terms of its input.
+    output: Expr,
+    /// Only the machine itself has one.
+    whole: Option<Whole<A>>,
+}
+
+/// What a state keeps of a scope in it.
+#[derive(PartialEq, Eq, Hash)]
+pub(crate) struct Inner<A: Analysis> {
     /// Its summary when nothing is known of its data.
     pub(crate) plain: Outcome<A::Summary>,
     /// What it reads of its input.
     live_fields: LiveFields,
     /// What its parent solves again, if it is open.
     sliced: Option<Shared<Body<A>>>,
-    /// Only the machine itself has one.
-    whole: Option<Whole<A>>,
 }
 
 #[derive(PartialEq, Eq, Hash)]
@@ -187,9 +202,22 @@ impl<A: Analysis> Solver<'_, A> {
         &self,
         state: &State,
         numbers: &A::Numbers,
-        scopes: &[Arc<ScopeValue<A>>],
+        scopes: &[Shared<Inner<A>>],
         given: &Given,
     ) -> Outcome<A::Visit> {
+        // A state that fails before its work is no different from a Fail state.
+        let raising = match given.failure {
+            Some(failure) if failure.timing == Timing::AfterHandlers => {
+                Some(state.raising(failure.error, Handlers::default()))
+            }
+            Some(failure)
+                if failure.timing == Timing::AtEntry && A::ON_MISSING == OnMissing::Fails =>
+            {
+                Some(state.raising(failure.error, state.handlers.clone()))
+            }
+            _ => None,
+        };
+        let (state, scopes) = raising.as_ref().map_or((state, scopes), |raising| (raising, &[]));
         let scopes =
             scopes.iter().map(|scope| self.enter(scope, &given.entry)).collect::<Result<_, _>>()?;
         let input = Input { state, numbers, given, scopes };
@@ -200,7 +228,7 @@ impl<A: Analysis> Solver<'_, A> {
     }
 
     /// The summary of a nested scope that starts with `entry`.
-    fn enter(&self, scope: &ScopeValue<A>, entry: &Facts) -> Outcome<A::Summary> {
+    fn enter(&self, scope: &Inner<A>, entry: &Facts) -> Outcome<A::Summary> {
         let entry = entry.only(|field| scope.live_fields.wants(field));
         match &scope.sliced {
             Some(body) if !entry.is_empty() => {
@@ -220,9 +248,10 @@ impl<A: Analysis> Solver<'_, A> {
         entry: &Facts,
         is_top: bool,
     ) -> Outcome<A::Summary> {
-        let unfolding = Unfolding::new(scope_graph, entry, self.analysis.precision(), &|| {
-            self.queries.check_cancelled()
-        });
+        let unfolding =
+            Unfolding::new(scope_graph, entry, self.analysis.precision(), A::ON_MISSING, &|| {
+                self.queries.check_cancelled()
+            });
         if unfolding.nodes.is_empty() {
             // Lint reports a scope without a start, and then no analysis is asked for.
             return Err(body.refusal(Exhausted::Budget));
@@ -261,6 +290,7 @@ impl<A: Analysis> Body<A> {
         let slice = |(index, value): (usize, &Arc<StateValue<A>>)| {
             Arc::new(StateValue {
                 state: Shared::new(scope_graph.sliced_state(index)),
+                shallow: None,
                 numbers: value.numbers.clone(),
                 scopes: value.scopes.clone(),
                 plain_given: value.plain_given.clone(),
@@ -278,7 +308,7 @@ impl<A: Analysis> Body<A> {
     }
 }
 
-fn live_fields_of<A: Analysis>(scopes: &[Arc<ScopeValue<A>>]) -> Vec<&LiveFields> {
+fn live_fields_of<A: Analysis>(scopes: &[Shared<Inner<A>>]) -> Vec<&LiveFields> {
     scopes.iter().map(|scope| &scope.live_fields).collect()
 }
 
@@ -295,15 +325,28 @@ impl<A: Analysis> Algebra for WithData<A> {
         reading: Reading<'_, ScopeValue<A>>,
     ) -> StateValue<A> {
         let solver = Solver { analysis: &self.0, queries: node.queries() };
-        let state = reading.state;
-        let scopes: Vec<_> = reading.scopes.iter().map(|&(scope, _)| Arc::clone(scope)).collect();
+        let mut state = reading.state;
+        let shallow = matches!(state.kind, Kind::Parallel(_) | Kind::Map(_)).then(|| {
+            let mut shallow = state.clone();
+            let writes_results = matches!(&state.kind, Kind::Map(map) if map.writes_results);
+            shallow.set_result(&if writes_results {
+                Expr::Unknown
+            } else {
+                Expr::Opaque(Form::Array)
+            });
+            Shared::new(shallow)
+        });
+        let result =
+            dataflow::result(node, &state, reading.scopes.iter().map(|(scope, _)| &scope.output));
+        state.set_result(&result);
+        let scopes: Vec<_> = reading.scopes.iter().map(|(scope, _)| scope.inner.clone()).collect();
         let numbers = self.0.numbers(node, &state);
         let precision =
             if A::overrides_data(&numbers) { Precision::Nothing } else { self.0.precision() };
         let (plain_given, _) =
             unfolding::given(&state, &Facts::default(), precision, &live_fields_of(&scopes));
         let plain = solver.visit(&state, &numbers, &scopes, &plain_given);
-        StateValue { state: Shared::new(state), numbers, scopes, plain_given, plain }
+        StateValue { state: Shared::new(state), shallow, numbers, scopes, plain_given, plain }
     }
 
     fn scope<V, C>(&self, node: &Production<'_, V, C>, scope: &Scope<'_, Self>) -> ScopeValue<A> {
@@ -311,18 +354,30 @@ impl<A: Analysis> Algebra for WithData<A> {
         let states = scope.states().iter().map(|(_, state)| Arc::clone(state)).collect();
         let body = Body { start: scope.start.cloned(), states };
         let scope_graph = body.scope_graph();
-        let plain = solver.summarise(&body, &scope_graph, &Facts::default(), scope.is_top);
         let live_fields = scope_graph.live_fields.of_entry();
         if !scope.is_top {
+            let plain = solver.summarise(&body, &scope_graph, &Facts::default(), false);
             let sliced = live_fields.wants_any().then(|| Shared::new(body.sliced(&scope_graph)));
-            return ScopeValue { plain, live_fields, sliced, whole: None };
+            let states =
+                body.states.iter().map(|value| &**value.shallow.as_ref().unwrap_or(&value.state));
+            let output = dataflow::output(&states.collect::<Vec<_>>(), scope.start);
+            return ScopeValue {
+                inner: Shared::new(Inner { plain, live_fields, sliced }),
+                output,
+                whole: None,
+            };
         }
+        let start =
+            Effect::Execution { input: node.setting(ExecutionInput), keeps_variables: false };
+        let entry = Facts::default().after(&start, live_fields.at_start().keys(), f64::INFINITY);
+        let plain = solver.summarise(&body, &scope_graph, &entry, true);
         let limits = Limits::new(scope.timeout, node.setting(TypeOfWorkflow));
         let conclusion = plain.clone().and_then(|summary| {
             let conclusion = solver.with_budget(|effort| self.0.conclude(&summary, limits, effort));
             conclusion.map(Arc::new).map_err(|cause| body.refusal(cause))
         });
-        ScopeValue { plain, live_fields, sliced: None, whole: Some(Whole { limits, conclusion }) }
+        let inner = Shared::new(Inner { plain, live_fields, sliced: None });
+        ScopeValue { inner, output: Expr::Unknown, whole: Some(Whole { limits, conclusion }) }
     }
 }
 

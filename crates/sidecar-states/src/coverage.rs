@@ -8,8 +8,8 @@ use sidecar_model::{Config, Real};
 use crate::{
     Name,
     data::Facts,
-    definition::{Kind, State},
-    handlers::{Handler, Handlers, Retry, TASK_FAILED},
+    definition::{Callee, Kind, State},
+    handlers::{ALL, Handler, Handlers, Retry, TASK_FAILED},
 };
 
 #[derive(PartialEq, Eq, Hash)]
@@ -37,6 +37,8 @@ pub(crate) struct StateOutline {
     /// Without their numbers, so that an edit of one changes nothing here.
     pub(crate) handlers: Handlers,
     pub(crate) heartbeat: Option<Heartbeat>,
+    /// It calls a service, and retries none of that service's passing errors.
+    pub(crate) lacks_retry: bool,
     /// How many states are inside it. They follow it in a list of all.
     pub(crate) inner: usize,
     /// The first state of each scope in it.
@@ -73,6 +75,7 @@ impl StateOutline {
         };
         Self {
             heartbeat,
+            lacks_retry: lacks_retry(state),
             targets: state
                 .targets()
                 .into_iter()
@@ -97,6 +100,25 @@ impl StateOutline {
     pub(crate) fn outcomes(&self) -> impl Iterator<Item = &str> {
         self.targets.iter().map(|(target, _)| &**target).chain([Config::NO_CHOICE_MATCHED])
     }
+}
+
+fn lacks_retry(state: &State) -> bool {
+    const LAMBDA_ERRORS: [&str; 5] = [
+        "Lambda.AWSLambdaException",
+        "Lambda.ClientExecutionTimeoutException",
+        "Lambda.SdkClientException",
+        "Lambda.ServiceException",
+        "Lambda.TooManyRequestsException",
+    ];
+    let Kind::Task(task) = &state.kind else { return false };
+    let is_passing = |error: &Name| match task.callee {
+        _ if [ALL, TASK_FAILED].contains(&&**error) => true,
+        Callee::Function | Callee::Invoke => LAMBDA_ERRORS.contains(&&**error),
+        // Each service has names of its own, which start with its name and a dot.
+        _ => error.contains('.') && !error.starts_with("States."),
+    };
+    let mut retriers = state.handlers.retriers.iter().filter(|retrier| retrier.action.retries > 0);
+    task.callee != Callee::Unknown && !retriers.any(|retrier| retrier.errors.iter().any(is_passing))
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]

@@ -1,15 +1,23 @@
 //! One state, as the analyses see it.
 
+pub(crate) mod fields;
 mod flow;
+mod integration;
+mod items;
 mod read;
 mod rules;
+mod template;
 
-pub(crate) use self::read::Reading;
+pub(crate) use self::{
+    integration::{Callee, Pattern},
+    read::Reading,
+    template::ReadSite,
+};
 pub(crate) use crate::handlers::JumpId;
 use crate::{
     Name,
-    data::{Condition, Effect, Expr},
-    handlers::Handlers,
+    data::{Condition, Effect, Expr, Read},
+    handlers::{ALL, Handlers, TASK_FAILED},
     usage::Usage,
 };
 
@@ -27,7 +35,10 @@ pub(crate) struct State {
     pub(crate) jumps: Vec<Jump>,
     /// Where success leads. `None` ends the scope.
     pub(crate) next: Option<JumpId>,
+    /// What it gives if it ends the scope well.
+    pub(crate) exit: Option<Effect>,
     pub(crate) handlers: Handlers,
+    pub(crate) reads: Vec<Read>,
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -47,19 +58,9 @@ pub(crate) enum Kind {
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Task {
     pub(crate) pattern: Pattern,
+    pub(crate) callee: Callee,
     pub(crate) timeout: Option<Expr>,
     pub(crate) heartbeat: Option<Expr>,
-}
-
-/// How a Task waits for its work.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) enum Pattern {
-    Request,
-    /// `.sync`
-    Job,
-    /// `.waitForTaskToken`
-    Callback,
-    Activity,
 }
 
 impl Task {
@@ -83,6 +84,8 @@ pub(crate) struct Map {
     pub(crate) entry: Effect,
     pub(crate) count: Expr,
     pub(crate) pace: Pace,
+    /// It has a `ResultWriter`, so its result is not the items' own.
+    pub(crate) writes_results: bool,
 }
 
 /// How a Map runs its items.
@@ -215,6 +218,35 @@ impl State {
             .collect::<indexmap::IndexSet<_>>()
             .into_iter()
             .collect()
+    }
+
+    /// Fills in the shape of its own result, wherever that is read or passed on.
+    pub(crate) fn set_result(&mut self, result: &Expr) {
+        if !matches!(self.kind, Kind::Task(_) | Kind::Parallel(_) | Kind::Map(_)) {
+            return;
+        }
+        let success = self.next.map(|next| &mut self.jumps[next.0].effect).or(self.exit.as_mut());
+        if let Some(Effect::Written { output, assigned }) = success {
+            output.set_result(result);
+            for (_, value) in assigned.iter_mut().flatten() {
+                value.set_result(result);
+            }
+        }
+        for read in &mut self.reads {
+            read.probe.set_result(result);
+        }
+    }
+
+    /// The same state, if each attempt raises `error` at once.
+    pub(crate) fn raising(&self, error: &str, handlers: Handlers) -> Self {
+        Self { kind: Kind::Fail(Some(error.into())), handlers, ..self.clone() }
+    }
+
+    pub(crate) fn is_catch_all(&self, jump: JumpId) -> bool {
+        let mut catchers = self.handlers.catchers.iter().filter(|catcher| catcher.action == jump);
+        catchers.any(|catcher| {
+            catcher.errors.iter().any(|error| [ALL, TASK_FAILED].contains(&&**error))
+        })
     }
 
     pub(crate) fn is_catcher(&self, jump: JumpId) -> bool {

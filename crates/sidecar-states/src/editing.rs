@@ -1,8 +1,11 @@
 //! A workflow's names and completions, also in a text with errors.
 
+mod shapes;
+
 use sidecar_model::{Completion, Config, Name, NameKind};
 use sidecar_syntax::{Node, TextRange, TextSize, Token, Tree};
 
+pub use self::shapes::{field_completions, receives};
 use crate::{role::Role, unquote};
 
 const TYPES: [&str; 8] = ["Task", "Choice", "Parallel", "Map", "Pass", "Wait", "Succeed", "Fail"];

@@ -15,6 +15,8 @@ pub(crate) const TASK_FAILED: &str = "States.TaskFailed";
 pub(crate) const TIMEOUT: &str = "States.Timeout";
 pub(crate) const HEARTBEAT_TIMEOUT: &str = "States.HeartbeatTimeout";
 pub(crate) const RUNTIME: &str = "States.Runtime";
+pub(crate) const QUERY_EVALUATION_ERROR: &str = "States.QueryEvaluationError";
+pub(crate) const RESULT_PATH_MISMATCH: &str = "States.ResultPathMatchFailure";
 pub(crate) const TOLERANCE_EXCEEDED: &str = "States.ExceedToleratedFailureThreshold";
 pub(crate) const DATA_LIMIT_EXCEEDED: &str = "States.DataLimitExceeded";
 

@@ -11,7 +11,7 @@ use crate::{
     Name,
     analysis::{WithData, conclusion},
     coverage::{Heartbeat, Role, StateOutline},
-    handlers::{ALL, RUNTIME, TASK_FAILED},
+    handlers::{ALL, RUNTIME, TASK_FAILED, TIMEOUT},
     json::{Json, is_computed},
     lint::Lint,
     reliability::{Part, ReliabilityAnalysis},
@@ -82,7 +82,8 @@ pub fn blocks(evaluator: Evaluator<'_>, options: &Options, range: TextRange) -> 
         return Vec::new();
     };
     let Json::Scope(machine) = root.value() else { return Vec::new() };
-    let (Ok(whole), Some(Ok(forecast))) = (&machine.summary.plain, machine.summary.conclusion())
+    let (Ok(whole), Some(Ok(forecast))) =
+        (&machine.summary.inner.plain, machine.summary.conclusion())
     else {
         return Vec::new();
     };
@@ -118,6 +119,7 @@ pub fn blocks(evaluator: Evaluator<'_>, options: &Options, range: TextRange) -> 
             )),
             ("object", Json::Scope(body)) => body
                 .summary
+                .inner
                 .plain
                 .as_ref()
                 .ok()
@@ -168,8 +170,19 @@ pub fn inventory(evaluator: Evaluator<'_>) -> Inventory {
                     .rev()
                     .flat_map(|(_, outline)| outline.handlers.patterns())
                     .map(|pattern| &**pattern);
-                let errors: IndexSet<&str> =
+                let mut errors: IndexSet<&str> =
                     patterns.filter(|error| can_be_a_tasks(error)).collect();
+                // With retried errors alone, a Task would seem all but certain to succeed.
+                let is_unretried = |error: &&str| outline.handlers.retrier(Some(error)).is_none();
+                if !outline.handlers.retriers.is_empty()
+                    && !errors.iter().any(is_unretried)
+                    && let Some(unretried) = [TASK_FAILED, TIMEOUT].into_iter().find(is_unretried)
+                {
+                    if unretried == TIMEOUT {
+                        errors.insert(TASK_FAILED);
+                    }
+                    errors.insert(unretried);
+                }
                 if !errors.is_empty() {
                     inventory
                         .errors

@@ -18,9 +18,11 @@
 mod analysis;
 mod coverage;
 mod data;
+mod dataflow;
 mod definition;
 mod diagram;
 mod editing;
+mod flows;
 mod handlers;
 mod insight;
 mod json;
@@ -45,7 +47,7 @@ use sidecar_syntax::recurse;
 
 pub use crate::{
     diagram::diagram,
-    editing::{completions, names},
+    editing::{completions, field_completions, names, receives},
     insight::{blocks, failure_origins, failure_sites, inventory},
     stored::{excerpts, may_hold_workflow, may_mention_workflow, unread_machines},
     verify::{counterexample, verify},

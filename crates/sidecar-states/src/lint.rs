@@ -11,8 +11,9 @@ use sidecar_syntax::TextRange;
 use crate::{
     Name,
     coverage::{Coverage, Gap, StateOutline},
-    definition::{Kind, Reading},
+    definition::{Kind, Reading, fields},
     json::is_computed,
+    role::Dialect,
     schema::{Algebra, Scope},
     spans::{Path, Spans, field},
 };
@@ -157,6 +158,12 @@ impl Algebra for Lint {
         let states: FxHashMap<&str, &Findings> =
             scope.states().iter().map(|(name, state)| (&**name, &**state)).collect();
         let error = |message: &str| Diagnostic::error(message, TextRange::default());
+        let vocabulary = if scope.is_top { &fields::MACHINE } else { &fields::SCOPE };
+        for key in &scope.keys {
+            if let Some(warning) = vocabulary.check(key, Dialect::default()) {
+                findings.flag(warning, None, field(&[], key));
+            }
+        }
         let mut missed = 0;
         let mut missing = |target: &str| {
             if is_computed(target) {

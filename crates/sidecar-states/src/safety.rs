@@ -36,7 +36,7 @@ use crate::{
     analysis::{Analysis, Input, UnfoldedScope},
     definition::{JumpId, Kind, State},
     handlers::{Error, RUNTIME},
-    unfolding::Precision,
+    unfolding::{Precision, Timing},
     usage::{Limits, Usage},
 };
 
@@ -113,10 +113,18 @@ impl Analysis for Safety {
         let mut approximation =
             scopes.iter().fold(Approximation::default(), |all, scope| all.or(&scope.approximation));
         let entered = || Run::from(Event::Enter(state.name.clone()));
-        let attempt = match &state.kind {
+        let mut attempt = match &state.kind {
             Kind::Task(task) => task::attempt(state, task, numbers, given, self.clock),
             Kind::Pass => Graph::succeeding(entered()),
             Kind::Wait(_) => task::wait(state, given.length, self.clock),
+            Kind::Fail(error) if given.failure.is_some() => Graph::single(vec![Edge::silent(
+                Event::Choice {
+                    state: state.name.clone(),
+                    target: error.clone().unwrap_or_default(),
+                }
+                .into(),
+                Target::Exit(Exit::Raise(Error::Known(error.clone()))),
+            )]),
             Kind::Fail(error) => Graph::single(vec![Edge::silent(
                 entered(),
                 Target::Exit(Exit::Raise(Error::Known(error.clone()))),
@@ -156,6 +164,17 @@ impl Analysis for Safety {
                 items.graph(self.clock, effort)?
             }
         };
+        let raising = |error: &str| Target::Exit(Exit::Raise(Error::named(error)));
+        if let Some(error) = given.error(Timing::AfterWork) {
+            for edge in
+                attempt.0.iter_mut().flatten().filter(|edge| edge.to == Target::Exit(Exit::Success))
+            {
+                edge.to = raising(error);
+            }
+        }
+        if let Some(error) = given.error(Timing::Possibly) {
+            attempt = attempt.or_else(Edge::silent(entered(), raising(error)));
+        }
         Ok(Behaviour { graph: attempt.handled(state, self.clock, effort)?, approximation })
     }
 

@@ -8,7 +8,7 @@ use crate::{
     Name,
     definition::Reading,
     json::{Body, Json},
-    role::Role,
+    role::{Role, Standing},
     time::{Time, Timeout},
     unquote,
 };
@@ -35,6 +35,8 @@ pub(crate) struct Scope<'a, A: Algebra> {
     pub(crate) states: Option<&'a States<A>>,
     pub(crate) is_top: bool,
     pub(crate) timeout: Timeout,
+    /// All of its keys.
+    pub(crate) keys: Vec<&'a Name>,
 }
 
 impl<A: Algebra> Scope<'_, A> {
@@ -56,18 +58,38 @@ pub(crate) fn summary<A: Algebra>(evaluator: Evaluator<'_>, algebra: A) -> Optio
 
 impl<A: Algebra> Schema for Workflow<A> {
     type Value = Value<A>;
-    type Context = Role;
+    type Context = Standing;
 
-    fn rule(&self, node: &Production<'_, Value<A>, Role>) -> Value<A> {
-        let role = *node.context();
+    fn rule(&self, node: &Production<'_, Value<A>, Standing>) -> Value<A> {
+        let Standing { role, dialect } = *node.context();
         let key = || unquote(node.word(0));
         let elements = || node.children().flat_map(Json::elements);
         match (node.label(), role) {
             (_, Role::Ignored) => Json::Other,
             ("member", Role::States) => {
-                let state =
-                    self.0.state(node, Reading::of(key(), node.get(0).unwrap_or(&Json::Other)));
+                let state = self
+                    .0
+                    .state(node, Reading::of(key(), node.get(0).unwrap_or(&Json::Other), dialect));
                 Json::States(vec![(key(), Arc::new(state))])
+            }
+            // A payload keeps only what is evaluated, so that any other edit in it stops at once.
+            ("member", Role::Payload(_))
+                if node.get(0) == Some(&Json::Other) && !key().ends_with(".$") =>
+            {
+                Json::Other
+            }
+            ("members" | "object", Role::Payload(_))
+                if node.children().all(|child| *child == Json::Other) =>
+            {
+                Json::Other
+            }
+            ("string", Role::Payload(_)) if may_be_evaluated(node.word(0)) => Json::Text(key()),
+            ("string" | "placeholder" | "number" | "true" | "false" | "null", Role::Payload(_)) => {
+                Json::Other
+            }
+            // A key that a scope does not have is kept, to be reported.
+            ("member", Role::Machine | Role::Scope) => {
+                Json::Object(vec![(key(), node.get(0).cloned().unwrap_or(Json::Other))])
             }
             ("member", _) => {
                 let value = match node.get(0) {
@@ -84,7 +106,12 @@ impl<A: Algebra> Schema for Workflow<A> {
                 Json::Object(node.children().flat_map(Json::members).cloned().collect())
             }
             ("elements", _) => Json::Elements(elements().cloned().collect()),
-            ("array", Role::Data(_)) => Json::Array(elements().cloned().collect()),
+            ("array", Role::Payload(_)) if elements().all(|item| *item == Json::Other) => {
+                Json::Other
+            }
+            ("array", Role::Data(_) | Role::Payload(_)) => {
+                Json::Array(elements().cloned().collect())
+            }
             // Nothing else has an array in an array, and nothing else bounds their depth.
             ("array", _) => Json::Array(
                 elements()
@@ -103,7 +130,7 @@ impl<A: Algebra> Schema for Workflow<A> {
 }
 
 impl<A: Algebra> Workflow<A> {
-    fn body(&self, node: &Production<'_, Value<A>, Role>) -> Body<A::Scope> {
+    fn body(&self, node: &Production<'_, Value<A>, Standing>) -> Body<A::Scope> {
         let field = |key: &str| node.get(0)?.get(key);
         let says = |key: &str, word: &str| {
             field("ProcessorConfig")
@@ -118,8 +145,9 @@ impl<A: Algebra> Workflow<A> {
         let scope = Scope {
             start: field("StartAt").and_then(Json::text),
             states: field("States").and_then(Json::states),
-            is_top: *node.context() == Role::Machine,
+            is_top: node.context().role == Role::Machine,
             timeout: field("TimeoutSeconds").map_or(Timeout::None, timeout),
+            keys: node.children().flat_map(Json::members).map(|(key, _)| key).collect(),
         };
         Body {
             summary: Arc::new(self.0.scope(node, &scope)),
@@ -127,4 +155,13 @@ impl<A: Algebra> Workflow<A> {
             is_express: says("ExecutionType", "EXPRESS"),
         }
     }
+}
+
+/// Whether a string in a payload is a path or an expression, or looks like one.
+fn may_be_evaluated(token: &str) -> bool {
+    let text = token.trim_start_matches(['"', ' ']);
+    text.starts_with('$') && !text.starts_with("${")
+        || text.starts_with("States.")
+        || text.contains("{%")
+        || text.contains("%}")
 }

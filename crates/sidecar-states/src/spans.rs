@@ -1,7 +1,7 @@
 //! Finds states and fields in the tree. Attributes name them by path, so that they hold no offsets.
 
 use indexmap::IndexMap;
-use sidecar_syntax::{Node, TextRange, Tree};
+use sidecar_syntax::{Node, TextRange, TextSize, Tree};
 
 use crate::{Name, role::Role, unquote};
 
@@ -51,6 +51,12 @@ impl<'t> Spans<'t> {
     /// The name in the definition of a state.
     pub(crate) fn state(&self, state: &str) -> TextRange {
         self.find(Some(state), &[])
+    }
+
+    /// The innermost state whose definition has `offset`.
+    pub(crate) fn state_at(&self, offset: TextSize) -> Option<&Name> {
+        let has_offset = |members: &[Node<'_>]| members[0].range().contains_inclusive(offset);
+        self.states.iter().rfind(|(_, members)| has_offset(members)).map(|(name, _)| name)
     }
 
     /// The field at `path` in a state, or in the workflow itself; else the nearest that there is.

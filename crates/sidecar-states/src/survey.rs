@@ -5,6 +5,9 @@
 //! or a scope can end. It takes linear time. Safety asks it whether a limit can be reached before
 //! it pays for following a clock.
 
+mod catchers;
+mod loops;
+mod routes;
 mod usage_range;
 mod walk;
 
@@ -13,7 +16,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use sidecar_attributes::{Production, Setting, Shared};
 use sidecar_model::{Budget, Config, Effort, Exhausted, Real};
 
-pub(crate) use self::usage_range::UsageRange;
+pub(crate) use self::{
+    routes::{Hop, MissingRead},
+    usage_range::UsageRange,
+};
 use crate::{
     Name,
     analysis::{Analysis, Input, UnfoldedScope},
@@ -22,7 +28,7 @@ use crate::{
         Error, HEARTBEAT_TIMEOUT, Handlers, RUNTIME, TASK_FAILED, TIMEOUT, TOLERANCE_EXCEEDED,
     },
     time::{Time, TimeRange},
-    unfolding::Precision,
+    unfolding::{OnMissing, Precision, Timing, Transition},
     usage::{Limits, Usage},
 };
 
@@ -31,8 +37,12 @@ use crate::{
 pub(crate) enum Remark {
     MayMatchNothing,
     MayWaitForEver,
-    /// A loop through it has no counter.
-    UncountedLoop,
+    /// A loop through it has no counter. If it polls, it reaches the limit on events in so many seconds.
+    UncountedLoop(Option<Real>),
+    /// Nothing in a loop can change this Choice's test.
+    EndlessLoop,
+    /// After its catch-all, the scope can end well.
+    SwallowedFailure,
     /// The data does not decide this Choice, or this Map's number of items.
     Undecided,
 }
@@ -50,11 +60,15 @@ enum Exit {
 pub(crate) struct Findings<E> {
     by_exit: BTreeMap<E, UsageRange>,
     pub(crate) remarks: BTreeSet<(Name, Remark)>,
+    /// Of a visit, only those in its scopes.
+    missing: Vec<MissingRead>,
+    /// Some of the data could not be followed.
+    is_coarse: bool,
 }
 
 impl<E: Ord> Findings<E> {
     fn new(remarks: BTreeSet<(Name, Remark)>) -> Self {
-        Self { by_exit: BTreeMap::new(), remarks }
+        Self { by_exit: BTreeMap::new(), remarks, missing: Vec::new(), is_coarse: false }
     }
 
     fn add(&mut self, exit: E, usage_range: UsageRange) {
@@ -77,6 +91,8 @@ pub(crate) type Summary = Findings<End>;
 pub(crate) struct Overview {
     pub(crate) usage_range: UsageRange,
     pub(crate) limits: Limits,
+    pub(crate) missing: Vec<MissingRead>,
+    pub(crate) is_coarse: bool,
     pub(crate) remarks: BTreeSet<(Name, Remark)>,
 }
 
@@ -101,6 +117,8 @@ impl Analysis for Survey {
     type Visit = Visit;
     type Summary = Summary;
     type Conclusion = Overview;
+
+    const ON_MISSING: OnMissing = OnMissing::AlsoGoesOn;
 
     fn precision(&self) -> Precision {
         self.precision
@@ -128,7 +146,7 @@ impl Analysis for Survey {
             Kind::Choice(_) => {
                 let targets: BTreeSet<&Name> =
                     given.picks.iter().flatten().map(|jump| &state.jumps[jump.0].target).collect();
-                if targets.len() > 1 {
+                if targets.len() > 1 && given.failure.is_none() {
                     remarks.push(Remark::Undecided);
                 }
                 if given.picks.contains(&None) {
@@ -183,7 +201,27 @@ impl Analysis for Survey {
                 map(&scopes[0], pace, runs, &mut attempt);
             }
         }
+        if let Some(failure) = given.failure {
+            let work = if failure.timing == Timing::AfterWork {
+                attempt.by_exit.get(&None).copied()
+            } else {
+                None
+            };
+            attempt.add(Some(Error::named(failure.error)), work.unwrap_or(UsageRange::NONE));
+        }
         let mut visit = handled(attempt, state);
+        if let Some(error) = given.error(Timing::AtEntry) {
+            // An attempt that never starts writes none of its events.
+            let mut failing = Summary::new(BTreeSet::new());
+            failing.add(Some(Error::named(error)), UsageRange::NONE);
+            for (exit, usage_range) in
+                handled(failing, &state.raising(error, state.handlers.clone())).by_exit
+            {
+                visit.add(exit, usage_range);
+            }
+        }
+        visit.missing = scopes.iter().flat_map(|scope| scope.missing.iter().cloned()).collect();
+        visit.is_coarse = scopes.iter().any(|scope| scope.is_coarse);
         for &jump in given.picks.iter().flatten() {
             visit.add(
                 Exit::Jump(jump),
@@ -212,6 +250,19 @@ impl Analysis for Survey {
             usage_range: whole.overall().then(UsageRange::exactly(Usage::RUN)),
             limits,
             remarks: whole.remarks.clone(),
+            missing: whole.missing.clone(),
+            is_coarse: whole.is_coarse,
+        })
+    }
+}
+
+impl UnfoldedScope<'_, Survey> {
+    /// The transitions of a node that some run takes, each with what it uses.
+    fn taken(&self, node: usize) -> impl Iterator<Item = (&Transition, UsageRange)> {
+        let by_exit = &self.visits[node].0.by_exit;
+        let transitions = self.unfolding.nodes[node].transitions.iter();
+        transitions.filter_map(|transition| {
+            Some((transition, *by_exit.get(&Exit::Jump(transition.jump))?))
         })
     }
 }

@@ -7,14 +7,18 @@
 //! is repeated with less precision.
 
 mod choice;
+mod failure;
 mod liveness;
 
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
-pub(crate) use self::liveness::{LiveFields, ScopeGraph};
+pub(crate) use self::{
+    failure::{Failure, Timing},
+    liveness::{LiveFields, ScopeGraph},
+};
 use crate::{
-    data::{Condition, Expr, Facts},
+    data::{Condition, Expr, Facts, Moment, ReadId, Step},
     definition::{JumpId, Kind, Pattern, State, Task},
     handlers::{HEARTBEAT_TIMEOUT, TIMEOUT},
     time::{Time, TimeRange},
@@ -36,6 +40,14 @@ pub(crate) enum Precision {
     Shared,
 }
 
+/// What becomes of a run that reads a missing field.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum OnMissing {
+    Fails,
+    /// It also goes on as if nothing were missing, so that one mistake does not hide the next.
+    AlsoGoesOn,
+}
+
 /// What the data makes of a state.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Given {
@@ -47,9 +59,17 @@ pub(crate) struct Given {
     pub(crate) entry: Facts,
     /// The branches that a Choice can take, in order. `None` is to match nothing.
     pub(crate) picks: Vec<Option<JumpId>>,
+    /// The reads that go wrong, and what that does.
+    pub(crate) missing: Vec<ReadId>,
+    pub(crate) failure: Option<Failure>,
 }
 
 impl Given {
+    /// The error that a missing field raises with this timing, if one does.
+    pub(crate) fn error(&self, timing: Timing) -> Option<&'static str> {
+        self.failure.filter(|failure| failure.timing == timing).map(|failure| failure.error)
+    }
+
     /// How long an attempt lasts if it ends with `error` and that is a timeout which the Task has.
     /// The inner `None` is a length that is not known.
     pub(crate) fn timeout(&self, state: &State, error: Option<&str>) -> Option<Option<Time>> {
@@ -130,15 +150,21 @@ impl Unfolding {
         scope_graph: &ScopeGraph<'_>,
         entry: &Facts,
         precision: Precision,
+        on_missing: OnMissing,
         check_cancelled: &dyn Fn(),
     ) -> Self {
         let lesser =
             [Precision::Fixed, Precision::Nothing].into_iter().filter(|&lesser| lesser < precision);
         let build = |level: Precision| {
             let horizon = 2.0 * scope_graph.live_fields.magnitude.0.max(entry.magnitude()) + 8.0;
-            let unfolding =
-                Builder { scope_graph, precision: level, horizon, keys: IndexSet::default() }
-                    .build(entry, check_cancelled)?;
+            let unfolding = Builder {
+                scope_graph,
+                precision: level,
+                on_missing,
+                horizon,
+                keys: IndexSet::default(),
+            }
+            .build(entry, check_cancelled)?;
             Some(Self { is_coarse: level < precision, ..unfolding })
         };
         std::iter::once(precision)
@@ -151,8 +177,17 @@ impl Unfolding {
 struct Builder<'a> {
     scope_graph: &'a ScopeGraph<'a>,
     precision: Precision,
+    on_missing: OnMissing,
     horizon: f64,
-    keys: IndexSet<(usize, Facts), FxBuildHasher>,
+    keys: IndexSet<(usize, Stage), FxBuildHasher>,
+}
+
+/// Where in a state a node is.
+#[derive(Clone, PartialEq, Eq, Hash)]
+enum Stage {
+    Entered(Facts),
+    /// In a catcher or a rule, whose reads these are and go wrong.
+    FailingInJump(Vec<ReadId>),
 }
 
 impl Builder<'_> {
@@ -160,43 +195,82 @@ impl Builder<'_> {
         let scope_graph = self.scope_graph;
         let starts = scope_graph.start.map_or(0, |start| self.arrive(start, entry.clone()).len());
         let mut nodes = Vec::new();
-        while let Some((index, facts)) = self.keys.get_index(nodes.len()).cloned() {
+        while let Some((state, stage)) = self.keys.get_index(nodes.len()).cloned() {
             if self.keys.len() > scope_graph.states.len() + MAX_EXTRA_NODES {
                 return None;
             }
             check_cancelled();
-            let state = scope_graph.states[index];
-            let (given, cases) = given(
-                state,
-                &facts,
-                if scope_graph.is_free[index] { Precision::Nothing } else { self.precision },
-                &scope_graph.inner[index],
-            );
-            let mut transitions = Vec::new();
-            for (jump, facts) in cases {
-                let (effect, Some(target)) =
-                    (&state.jumps[jump.0].effect, scope_graph.targets[index][jump.0])
-                else {
-                    continue;
-                };
-                let wanted = || scope_graph.live_fields.before(target).keys();
-                let counts_blindly = wanted()
-                    .map(|field| effect.source(field))
-                    .any(|sum| sum.is_arithmetic() && facts.value(&sum).is_none());
-                for to in self.arrive(target, facts.after(effect, wanted(), self.horizon)) {
-                    if !transitions
-                        .iter()
-                        .rev()
-                        .take_while(|transition: &&Transition| transition.jump == jump)
-                        .any(|transition| transition.to == to)
-                    {
-                        transitions.push(Transition { jump, to, counts_blindly });
+            nodes.push(match stage {
+                Stage::Entered(facts) => self.node(state, &facts),
+                Stage::FailingInJump(missing) => {
+                    let failure =
+                        failure::of(scope_graph.states[state], &missing, Timing::AfterHandlers);
+                    Node {
+                        state,
+                        given: Given { missing, failure, ..Given::default() },
+                        transitions: Vec::new(),
                     }
                 }
-            }
-            nodes.push(Node { state: index, given, transitions });
+            });
         }
         Some(Unfolding { nodes, starts, is_coarse: false })
+    }
+
+    fn node(&mut self, index: usize, facts: &Facts) -> Node {
+        let scope_graph = self.scope_graph;
+        let state = scope_graph.states[index];
+        let precision =
+            if scope_graph.is_free[index] { Precision::Nothing } else { self.precision };
+        let inner = &scope_graph.inner[index];
+        let (mut given_here, mut cases) = given(state, facts, precision, inner);
+        match (given_here.failure, self.on_missing) {
+            (None, _) => {}
+            (Some(_), OnMissing::AlsoGoesOn) => {
+                let Given { missing, failure, .. } = given_here;
+                (given_here, cases) = given(state, &facts.without_absences(), precision, inner);
+                given_here = Given { missing, failure, ..given_here };
+            }
+            (Some(Failure { timing: Timing::Possibly, .. }), OnMissing::Fails) => {}
+            (Some(_), OnMissing::Fails) => cases.retain(|(jump, _)| state.is_catcher(*jump)),
+        }
+        let mut transitions = Vec::new();
+        for (jump, facts) in cases {
+            for transition in self.transitions(index, jump, facts) {
+                let mut of_this_jump =
+                    transitions.iter().rev().take_while(|known: &&Transition| known.jump == jump);
+                if !of_this_jump.any(|known| known.to == transition.to) {
+                    transitions.push(transition);
+                }
+            }
+        }
+        Node { state: index, given: given_here, transitions }
+    }
+
+    /// Where a state's `jump` leads if it is taken with `facts`.
+    fn transitions(&mut self, index: usize, jump: JumpId, mut facts: Facts) -> Vec<Transition> {
+        let scope_graph = self.scope_graph;
+        let state = scope_graph.states[index];
+        let mut transitions = Vec::new();
+        let missing = failure::failing_at(state, Moment::Jumping(jump), &facts);
+        if !missing.is_empty() {
+            let (to, _) = self.keys.insert_full((index, Stage::FailingInJump(missing)));
+            transitions.push(Transition { jump, to, counts_blindly: false });
+            if self.on_missing == OnMissing::Fails {
+                return transitions;
+            }
+            facts = facts.without_absences();
+        }
+        let Some(target) = scope_graph.targets[index][jump.0] else { return transitions };
+        let effect = &state.jumps[jump.0].effect;
+        let wanted = || scope_graph.live_fields.before(target).keys();
+        let counts_blindly = wanted()
+            .filter(|field| !matches!(field.last(), Some(Step::Probe(_))))
+            .map(|field| effect.source(field))
+            .any(|sum| sum.is_arithmetic() && facts.value(&sum).is_none());
+        for to in self.arrive(target, facts.after(effect, wanted(), self.horizon)) {
+            transitions.push(Transition { jump, to, counts_blindly });
+        }
+        transitions
     }
 
     fn arrive(&mut self, state: usize, facts: Facts) -> Vec<usize> {
@@ -207,7 +281,10 @@ impl Builder<'_> {
                 cases = split(&test, cases);
             }
         }
-        cases.into_iter().map(|facts| self.keys.insert_full((state, facts)).0).collect()
+        cases
+            .into_iter()
+            .map(|facts| self.keys.insert_full((state, Stage::Entered(facts))).0)
+            .collect()
     }
 }
 
@@ -230,6 +307,10 @@ pub(crate) fn given(
 ) -> (Given, Vec<(JumpId, Facts)>) {
     let amount = |expr: &Expr| facts.value(expr)?.number().filter(|&number| number >= 0.0);
     let mut given = Given::default();
+    if let Kind::Map(map) = &state.kind {
+        given.items = amount(&map.count).map(|count| count as u64);
+    }
+    (given.missing, given.failure) = failure::missing(state, facts, given.items, precision);
     match &state.kind {
         Kind::Choice(choice) => {
             let cases = choice::cases(choice, facts, precision);
@@ -245,7 +326,6 @@ pub(crate) fn given(
             [given.length, given.heartbeat] = [&task.timeout, &task.heartbeat]
                 .map(|timeout| amount(timeout.as_ref()?).map(Time::of));
         }
-        Kind::Map(map) => given.items = amount(&map.count).map(|count| count as u64),
         _ => {}
     }
     if let Some(entry) = state.entry() {

@@ -1,16 +1,18 @@
 //! Runs the analyses that the options ask for, and words what they found.
 
 mod limits;
+mod missing;
 mod names;
 mod notes;
 mod properties;
 mod reliability;
 mod remarks;
+mod retries;
 mod trace;
 
 use sidecar_attributes::Evaluator;
 use sidecar_diagnostic::{Diagnostic, wording::quoted};
-use sidecar_model::{Analysis, Config, Options, Report, Status};
+use sidecar_model::{Analysis, Config, Options, Report, Status, codes};
 
 use self::notes::Notes;
 pub use self::trace::counterexample;
@@ -61,7 +63,11 @@ pub fn verify(evaluator: Evaluator<'_>, config: &Config, options: &Options) -> R
     {
         let verification = Verification { evaluator, config, options, findings: &findings };
         report.execution = Some(remarks::execution(&overview));
-        remarks::add(&overview, &mut notes);
+        verification.explain_missing(&overview.missing, &mut notes);
+        remarks::add(&overview, config, &mut notes);
+        if config.asks_for(&codes::NO_RETRY) {
+            verification.check_retries(&mut notes);
+        }
         verification.check_names(&mut notes);
         if options.runs(Analysis::Reliability) {
             verification.reliability(&mut report, &mut notes);

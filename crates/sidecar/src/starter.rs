@@ -1,6 +1,11 @@
 //! Writes a starter configuration.
 
-use sidecar_model::{Inventory, PLACEHOLDER_MARK, PLACEHOLDER_SUCCESS};
+mod pairs;
+mod quoting;
+
+use sidecar_model::{Inventory, PLACEHOLDER_MARK, PLACEHOLDER_SUCCESS, codes};
+
+use self::quoting::{entry, quoted};
 
 const HEADER: &str =
     "# SiDECAR configuration. Every number is a placeholder: replace it with your own.\n";
@@ -12,7 +17,8 @@ const FUNCTIONS: &str = "\
 
 const TASKS: &str = "\
 # The probability that an attempt of a Task succeeds. An entry can be a table with these keys:
-#   success or failure, errors (the share of each among failures), seconds, cost = { dollars = 0.01 }
+#   success or failure, errors (the share of each among failures), seconds, cost = { dollars = 0.01 },
+#   returns (an example of its result)
 [functions]";
 
 const REQUIREMENTS: &str = "\
@@ -72,7 +78,14 @@ pub(crate) fn write(inventory: &Inventory) -> String {
     for (heading, entries) in sections.iter().filter(|(_, entries)| !entries.is_empty()) {
         text += &format!("\n{heading}\n{}\n", entries.join("\n"));
     }
-    format!("{text}\n{REQUIREMENTS}\n{}", property(inventory).unwrap_or_default())
+    text += &format!("\n{REQUIREMENTS}\n");
+    if inventory.is_workflow {
+        text += "\n# Findings that are off unless they are named here.\n# [findings]\n";
+        for code in codes::OFF_BY_DEFAULT {
+            text += &format!("# {} = \"warn\" # {}\n", code.name, code.meaning);
+        }
+    }
+    text + &pairs::suggested(inventory) + &property(inventory).unwrap_or_default()
 }
 
 /// An example, in comments. A workflow only gets one that fits it.
@@ -118,20 +131,4 @@ fn equal_shares(names: &[String]) -> String {
     let shares: Vec<String> =
         names.iter().map(|name| entry(name, &format!("{:?}", 1.0 / names.len() as f64))).collect();
     format!("{{ {} }}", shares.join(", "))
-}
-
-fn entry(key: &str, value: &str) -> String {
-    let is_bare = !key.is_empty()
-        && key.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_');
-    format!("{} = {value}", if is_bare { key.to_owned() } else { quoted(key) })
-}
-
-/// A TOML string on one line.
-fn quoted(text: &str) -> String {
-    let escape = |letter: char| match letter {
-        '"' | '\\' => format!("\\{letter}"),
-        _ if letter.is_control() => format!("\\u{:04X}", u32::from(letter)),
-        _ => letter.to_string(),
-    };
-    format!("\"{}\"", text.chars().map(escape).collect::<String>())
 }

@@ -5,7 +5,7 @@ use sidecar_diagnostic::{Code, Diagnostic, LoadError};
 use sidecar_model::{
     Block, Config, Counterexample, Diagram, FailureSite, Inventory, Model, Options, Report, Status,
 };
-use sidecar_syntax::{TextRange, Tree};
+use sidecar_syntax::{TextRange, TextSize, Tree};
 
 use crate::{findings, starter, unmatched};
 
@@ -59,6 +59,11 @@ pub trait Verifier: Send + Sync + 'static {
 
     /// See [`Subject::blocks`].
     fn blocks(&self, subject: Subject<'_>, range: TextRange) -> Vec<Block> {
+        Vec::new()
+    }
+
+    /// See [`Subject::describe`].
+    fn describe(&self, subject: Subject<'_>, offset: TextSize) -> Vec<(String, String)> {
         Vec::new()
     }
 
@@ -155,6 +160,12 @@ impl<'a> Subject<'a> {
     /// [`MAX_TRACE_STEPS`](crate::MAX_TRACE_STEPS) steps or is past the budget.
     pub fn counterexample(self, property: &str) -> Option<Counterexample> {
         self.misfit().is_none().then(|| self.verifier.counterexample(self, property))?
+    }
+
+    /// What is known at `offset`, for a hover: pairs of a label, and a value in the language's own
+    /// notation.
+    pub fn describe(self, offset: TextSize) -> Vec<(String, String)> {
+        if self.misfit().is_some() { Vec::new() } else { self.verifier.describe(self, offset) }
     }
 
     /// Such a run, quickly enough for each keystroke. Far from the violation, steps may be

@@ -57,6 +57,16 @@ pub(crate) fn hover(
                 .map(|success| format!("{} {}", markup.name(&name.text), succeeds(success))),
         );
     }
+    if !program.is_behind() {
+        for (label, value) in program.document.subject(db).describe(offset) {
+            let value = if markup == Markup::Markdown {
+                wording::code_span(&value)
+            } else {
+                wording::printable(&value)
+            };
+            lines.push(format!("{label}: {value}"));
+        }
+    }
     if let [_, .., block] =
         &program.blocks(program.document.subject(db), TextRange::empty(offset), || ())[..]
     {

@@ -24,14 +24,7 @@ pub(super) fn read(table: &Value<'_>, earlier: &[Property]) -> Read<Property> {
         })
     };
 
-    let name = require("name")?;
-    let mut property = Property { name: fields::string(name)?.to_owned(), ..Property::default() };
-    if property.name == ASSERTIONS || earlier.iter().any(|other| other.name == property.name) {
-        return Err(Diagnostic::error(
-            format!("the property name {} is taken", quoted(&property.name)),
-            range(name.span()),
-        ));
-    }
+    let mut property = named(require("name")?, earlier)?;
     property.source_location(require("initial")?)?;
     for transition in fields::array(require("transitions")?)? {
         property.transition(transition)?;
@@ -58,6 +51,16 @@ pub(super) fn read(table: &Value<'_>, earlier: &[Property]) -> Read<Property> {
     Ok(property)
 }
 
+/// A property with nothing but its name.
+pub(super) fn named(name: &Value<'_>, earlier: &[Property]) -> Read<Property> {
+    let property = Property { name: fields::string(name)?.to_owned(), ..Property::default() };
+    if property.name == ASSERTIONS || earlier.iter().any(|other| other.name == property.name) {
+        let message = format!("the property name {} is taken", quoted(&property.name));
+        return Err(Diagnostic::error(message, range(name.span())));
+    }
+    Ok(property)
+}
+
 impl Property {
     fn transition(&mut self, value: &Value<'_>) -> Read<()> {
         let Ok([from, label, to]) = fields::array(value) else {
@@ -80,7 +83,7 @@ impl Property {
         Ok(())
     }
 
-    fn label(&mut self, value: &Value<'_>) -> Read<usize> {
+    pub(super) fn label(&mut self, value: &Value<'_>) -> Read<usize> {
         Ok(number(&mut self.labels, fields::string(value)?, value))
     }
 

@@ -1,18 +1,20 @@
 //! Builds a [`Config`] from TOML.
 
+use std::sync::Arc;
+
 use sidecar_diagnostic::{Diagnostic, LoadError};
 use text_size::TextRange;
 use toml::de::DeValue;
 
 use super::{
-    Config, FindingLevel, Function, Table, WorkflowType,
+    Config, Example, FindingLevel, Function, Table, WorkflowType,
     fields::{self, Field, Read, Value},
-    properties, source,
+    pair, properties, source,
 };
 use crate::{name::canonical, number::Real};
 
 const MAX_BYTES: usize = 64 << 20;
-const TABLES: [&str; 11] = [
+const TABLES: [&str; 12] = [
     "functions",
     "defaults",
     "choices",
@@ -20,6 +22,7 @@ const TABLES: [&str; 11] = [
     "constants",
     "require",
     "property",
+    "pair",
     "branches",
     "items",
     "workflow",
@@ -70,7 +73,15 @@ impl Config {
             )
         };
         let table = *TABLES.iter().find(|&&table| table == section.key).ok_or_else(unknown)?;
-        self.asks_for_reliability |= matches!(table, "functions" | "defaults" | "require");
+        // An example of a result alone is for findings, and asks for no probabilities.
+        let is_example_only = |field: Field<'_>| {
+            fields::table(field.value).is_ok_and(|keys| keys.map(|key| key.key).eq(["returns"]))
+        };
+        let has_only_examples = fields::table(section.value).is_ok_and(|entries| {
+            entries.map(is_example_only).reduce(|all, one| all && one) == Some(true)
+        });
+        self.asks_for_reliability |=
+            matches!(table, "functions" | "defaults" | "require") && !has_only_examples;
         match table {
             "defaults" => {
                 self.defaults = self.read_function(section.value)?;
@@ -79,11 +90,13 @@ impl Config {
                         .map(|field| ((table, field.key.to_owned()), field.range)),
                 );
             }
-            "property" => {
-                let tables = fields::array(section.value)
-                    .map_err(|error| error.with_help("start each property with `[[property]]`"))?;
+            "property" | "pair" => {
+                let read = if table == "pair" { pair::read } else { properties::read };
+                let tables = fields::array(section.value).map_err(|error| {
+                    error.with_help(format!("start each {table} with `[[{table}]]`"))
+                })?;
                 for table in tables {
-                    match properties::read(table, &self.properties) {
+                    match read(table, &self.properties) {
                         Ok(property) => self.properties.push(property),
                         Err(error) => errors.push(error),
                     }
@@ -138,7 +151,8 @@ impl Config {
             }
             ("workflow", "price") => self.price = Some(fields::cost(value)?),
             ("workflow", "limits") => self.ignores_limits = !fields::boolean(value)?,
-            ("workflow", _) => return Err(field.unknown(&["type", "price", "limits"])),
+            ("workflow", "input") => self.input = Some(Example::read(value)),
+            ("workflow", _) => return Err(field.unknown(&["type", "price", "limits", "input"])),
             (_, "reliability") => self.least_reliability = Some(fields::probability(value)?),
             (_, "cost") => {
                 self.greatest_costs = self.read_costs(value)?.into_iter().collect();
@@ -183,6 +197,7 @@ impl Config {
                             .or_insert(error.range);
                     }
                 }
+                "returns" => function.returns = Some(Arc::new(Example::read(field.value))),
                 "seconds" => function.seconds = Some(Real(fields::cost(field.value)?)),
                 "heartbeat_seconds" => {
                     function.heartbeat_seconds = Some(Real(fields::cost(field.value)?))
@@ -196,6 +211,7 @@ impl Config {
                         "errors",
                         "seconds",
                         "heartbeat_seconds",
+                        "returns",
                     ]));
                 }
             }

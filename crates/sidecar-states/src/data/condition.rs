@@ -1,9 +1,10 @@
 //! The condition of a Choice's rule, and which way it can go.
 
 use super::{
-    expr::{Computed, Expr},
+    expr::{Computed, Expr, Probe, Step},
     facts::Facts,
-    value::{Datum, Order, Test},
+    read::ReadId,
+    value::{Datum, Order, Test, Type},
 };
 
 /// Past so many cases, what the tests showed is forgotten.
@@ -16,6 +17,12 @@ pub(crate) enum Condition {
     Not(Box<Self>),
     Test(Expr, Test),
     Compare(Expr, Order, Expr),
+    /// `inner`, unless `probe` is missing. Then `read` fails the run, or without one it is false.
+    Guarded {
+        probe: Expr,
+        read: Option<ReadId>,
+        inner: Box<Self>,
+    },
 }
 
 impl Condition {
@@ -33,27 +40,64 @@ impl Condition {
         }
     }
 
+    pub(crate) fn exists(subject: Expr) -> Self {
+        let probe = subject.at(&[Step::Probe(Probe::Exists)]);
+        Self::Guarded {
+            probe,
+            read: None,
+            inner: Box::new(Self::Test(subject, Test::Is(Type::Present))),
+        }
+    }
+
+    /// Adds the reads that can fail the run while it is evaluated.
+    pub(crate) fn add_failing_reads(&self, facts: &Facts, failing: &mut Vec<ReadId>) {
+        match self {
+            Self::All(parts) | Self::Any(parts) => {
+                let going_on = usize::from(matches!(self, Self::All(_)));
+                for part in parts {
+                    part.add_failing_reads(facts, failing);
+                    if !part.allows(facts)[going_on] {
+                        break;
+                    }
+                }
+            }
+            Self::Guarded { probe, read, .. } if facts.lacks(probe) => failing.extend(read),
+            Self::Not(inner) | Self::Guarded { inner, .. } => {
+                inner.add_failing_reads(facts, failing)
+            }
+            Self::Test(..) | Self::Compare(..) => {}
+        }
+    }
+
     /// All that it reads, each with its test if that is against a constant.
     pub(crate) fn subjects(&self) -> Vec<(&Expr, Option<&Test>)> {
         match self {
             Self::All(parts) | Self::Any(parts) => parts.iter().flat_map(Self::subjects).collect(),
             Self::Not(inner) => inner.subjects(),
+            Self::Guarded { probe, inner, .. } => [vec![(probe, None)], inner.subjects()].concat(),
             Self::Test(subject, test) => vec![(subject, Some(test))],
             Self::Compare(left, _, right) => vec![(left, None), (right, None)],
         }
     }
 
-    /// Whether it can be false, and whether it can be true, if each test in it is taken alone.
+    /// Whether it can be false, and whether it can be true, if each test in it is taken alone. It can
+    /// be neither if it fails the run.
     pub(crate) fn allows(&self, facts: &Facts) -> [bool; 2] {
         match self {
-            Self::All(parts) => parts
-                .iter()
-                .map(|part| part.allows(facts))
-                .fold([false, true], |all, part| [all[0] || part[0], all[1] && part[1]]),
-            Self::Any(parts) => parts
-                .iter()
-                .map(|part| part.allows(facts))
-                .fold([true, false], |all, part| [all[0] && part[0], all[1] || part[1]]),
+            Self::All(parts) | Self::Any(parts) => {
+                let deciding = usize::from(matches!(self, Self::Any(_)));
+                let mut allowed = [deciding == 1, deciding == 0];
+                for part in parts {
+                    if allowed[1 - deciding] {
+                        let part_allows = part.allows(facts);
+                        allowed[deciding] |= part_allows[deciding];
+                        allowed[1 - deciding] = part_allows[1 - deciding];
+                    }
+                }
+                allowed
+            }
+            Self::Guarded { probe, read, .. } if facts.lacks(probe) => [read.is_none(), false],
+            Self::Guarded { inner, .. } => inner.allows(facts),
             Self::Not(inner) => {
                 let [no, yes] = inner.allows(facts);
                 [yes, no]
@@ -82,6 +126,14 @@ impl Condition {
             Self::Not(inner) => {
                 sides = inner.split(cases)?;
                 sides.reverse();
+            }
+            Self::Guarded { probe, read, inner } => {
+                let (lacking, others): (Vec<_>, _) =
+                    cases.into_iter().partition(|facts| facts.lacks(probe));
+                sides = inner.split(others)?;
+                if read.is_none() {
+                    sides[0].extend(lacking);
+                }
             }
             Self::Compare(left, order, right) => {
                 for facts in cases {

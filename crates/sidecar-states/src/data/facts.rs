@@ -8,7 +8,7 @@
 use std::collections::BTreeMap;
 
 use super::{
-    expr::{Effect, Expr, Field, Step},
+    expr::{Effect, Expr, Field, Form, Probe, Step},
     value::{Datum, Order, Test, Type},
 };
 
@@ -38,6 +38,24 @@ impl Facts {
 
     pub(crate) fn value(&self, expr: &Expr) -> Option<Datum> {
         if let Fact::Is(datum) = self.fact(expr)? { Some(datum) } else { None }
+    }
+
+    /// Whether `expr` is sure to be missing.
+    pub(crate) fn lacks(&self, expr: &Expr) -> bool {
+        self.fact(expr) == Some(Fact::Is(Datum::Absent))
+    }
+
+    /// The same, but no field is known to be missing.
+    pub(crate) fn without_absences(&self) -> Self {
+        self.only(|field| !self.is_absent(field))
+    }
+
+    fn is_absent(&self, field: &[Step]) -> bool {
+        match self.0.get(field) {
+            Some(Fact::Is(datum)) => *datum == Datum::Absent,
+            Some(Fact::Tested(results)) => results.contains(&(Test::Is(Type::Present), false)),
+            None => false,
+        }
     }
 
     /// The largest magnitude of a number in it.
@@ -86,8 +104,7 @@ impl Facts {
     /// Whether `test` can be false of `subject`, and whether it can be true.
     pub(crate) fn allows(&self, subject: &Expr, test: &Test) -> [bool; 2] {
         match self.fact(subject) {
-            // Comparing a missing field is an error at run time, which is not modelled.
-            Some(Fact::Is(Datum::Absent)) if *test != Test::Is(Type::Present) => [true; 2],
+            Some(Fact::Is(Datum::Absent)) => [true, false],
             Some(Fact::Is(datum)) => test.on(&datum).map_or([true; 2], |result| [!result, result]),
             Some(Fact::Tested(mut results)) => [false, true].map(|result| {
                 results.push((test.clone(), result));
@@ -123,10 +140,22 @@ impl Facts {
 
     fn fact(&self, expr: &Expr) -> Option<Fact> {
         match expr {
-            Expr::Unknown => None,
+            Expr::Unknown | Expr::ItemOf(_) => None,
             Expr::Literal(datum) => Some(Fact::Is(datum.clone())),
+            // A test may have shown that a value on the way is absent.
+            Expr::Read(field) if field.last() == Some(&Step::Probe(Probe::Exists)) => {
+                let is_absent = (1..=field.len()).any(|length| self.is_absent(&field[..length]));
+                is_absent.then_some(Fact::Is(Datum::Absent))
+            }
             Expr::Read(field) => self.0.get(field).cloned(),
-            Expr::Object(_) | Expr::Array(_) | Expr::Put(..) => Some(Fact::Is(Datum::Compound)),
+            Expr::Opaque(Form::Any | Form::Scalar) => {
+                Some(Fact::Tested(vec![(Test::Is(Type::Present), true)]))
+            }
+            Expr::Object(_)
+            | Expr::Array(_)
+            | Expr::ArrayOf(_)
+            | Expr::Put(..)
+            | Expr::Opaque(_) => Some(Fact::Is(Datum::Compound)),
             Expr::Sum(parts) | Expr::Difference(parts) => {
                 let sign = if matches!(expr, Expr::Sum(_)) { 1.0 } else { -1.0 };
                 match (self.fact(&parts[0])?, self.fact(&parts[1])?) {

@@ -1,26 +1,28 @@
 //! JSONata, as far as it copies, counts, adds and compares. Any other expression is unknown.
 
+mod mentions;
+mod tokens;
+
+pub(crate) use self::mentions::{Use, uses};
+use self::tokens::tokens;
 use super::{
     condition::Condition,
     expr::{Computed, Expr, Step},
-    value::{Datum, Order, Test, Type},
+    read::Bindings,
+    value::{Datum, Order, Test},
 };
-
-/// This also bounds the depth of an expression.
-const MAX_TOKENS: usize = 400;
 
 /// What stands between `{%` and `%}`, if `text` is such a string.
 pub(crate) fn source(text: &str) -> Option<&str> {
     text.strip_prefix("{%")?.strip_suffix("%}")
 }
 
-/// The value of `source`, where `$states.result` is `result`.
-pub(crate) fn expression(source: &str, result: &Expr) -> Expr {
-    Parser::run(source, result).map_or(Expr::Unknown, Term::value)
+pub(crate) fn expression(source: &str, bindings: &Bindings) -> Expr {
+    Parser::run(source, bindings).map_or(Expr::Unknown, Term::value)
 }
 
-pub(crate) fn condition(source: &str) -> Condition {
-    Parser::run(source, &Expr::Unknown).map_or(Condition::UNKNOWN, Term::condition)
+pub(crate) fn condition(source: &str, bindings: &Bindings) -> Condition {
+    Parser::run(source, bindings).map_or(Condition::UNKNOWN, Term::condition)
 }
 
 enum Term {
@@ -55,12 +57,12 @@ impl Term {
 struct Parser<'a> {
     tokens: Vec<&'a str>,
     next: usize,
-    result: &'a Expr,
+    bindings: &'a Bindings,
 }
 
 impl<'a> Parser<'a> {
-    fn run(source: &'a str, result: &'a Expr) -> Option<Term> {
-        let mut parser = Self { tokens: tokens(source)?, next: 0, result };
+    fn run(source: &'a str, bindings: &'a Bindings) -> Option<Term> {
+        let mut parser = Self { tokens: tokens(source)?, next: 0, bindings };
         let term = parser.junction("or")?;
         (parser.next == parser.tokens.len()).then_some(term)
     }
@@ -159,12 +161,12 @@ impl<'a> Parser<'a> {
         self.eat(":").then(|| self.junction("or"))?.map(|value| (key, value.value()))
     }
 
-    /// An item that is itself an array would be spliced in, so only literals can be counted.
     fn rest_of_parentheses(&mut self) -> Option<Term> {
         let inner = self.junction("or")?;
         self.eat(")").then_some(inner)
     }
 
+    /// An item that is itself an array would be spliced in, so only literals can be counted.
     fn array(&mut self) -> Option<Expr> {
         if let [first, "..", last, "]", ..] = self.tokens[self.next..] {
             let first = first.parse::<u16>().ok()?;
@@ -185,9 +187,7 @@ impl<'a> Parser<'a> {
             let argument = self.rest_of_parentheses()?;
             return Some(match name {
                 "$not" => Term::Truth(Condition::Not(Box::new(argument.condition()))),
-                "$exists" => {
-                    Term::Truth(Condition::Test(argument.value(), Test::Is(Type::Present)))
-                }
+                "$exists" => Term::Truth(Condition::exists(argument.value())),
                 _ => Term::Value(argument.value().at(&[Step::Length])),
             });
         }
@@ -208,69 +208,11 @@ impl<'a> Parser<'a> {
     }
 
     fn path(&mut self, root: &str) -> Option<Expr> {
-        let mut steps = Vec::new();
-        loop {
-            if self.eat(".") {
-                let key = self.take().filter(|key| {
-                    key.starts_with(|first: char| first.is_alphabetic() || "_`".contains(first))
-                })?;
-                steps.push(Step::Key(key.trim_matches('`').into()));
-            } else if self.eat("[") {
-                let index = self.take()?.parse().ok()?;
-                if !self.eat("]") {
-                    return None;
-                }
-                steps.push(Step::Index(index));
-            } else {
-                break;
-            }
+        let (steps, length) = mentions::steps(&self.tokens[self.next..]);
+        self.next += length;
+        if root.is_empty() || root.contains('$') {
+            return Some(Expr::Unknown);
         }
-        let after = |keys: &[&str]| {
-            steps.strip_prefix(
-                &keys.iter().map(|&key| Step::Key(key.into())).collect::<Vec<_>>()[..],
-            )
-        };
-        Some(match root {
-            "states" if let Some(rest) = after(&["input"]) => Expr::input().at(rest),
-            "states" if let Some(rest) = after(&["result"]) => self.result.at(rest),
-            "states" if let Some(rest) = after(&["context", "Execution", "Input"]) => {
-                Expr::Read(vec![Step::Execution]).at(rest)
-            }
-            "states" | "" | "$" => Expr::Unknown,
-            _ => Expr::Read(vec![Step::Variable(root.into())]).at(&steps),
-        })
+        Some(mentions::resolve(root, &steps, self.bindings).ok()?.value())
     }
-}
-
-fn tokens(source: &str) -> Option<Vec<&str>> {
-    let mut tokens = Vec::new();
-    let mut rest = source.trim();
-    while let Some(first) = rest.chars().next() {
-        let span = |rest: &str, is_part: fn(char) -> bool| {
-            rest.find(|letter| !is_part(letter)).unwrap_or(rest.len())
-        };
-        let length = match first {
-            '"' | '\'' | '`' => {
-                rest[1..].find(first).filter(|&end| !rest[..=end].ends_with('\\'))? + 2
-            }
-            '0'..='9' => {
-                let whole = span(rest, |letter| letter.is_ascii_digit());
-                let fraction = rest[whole..]
-                    .strip_prefix('.')
-                    .map_or(0, |decimals| span(decimals, |letter| letter.is_ascii_digit()));
-                whole + if fraction > 0 { fraction + 1 } else { 0 }
-            }
-            _ if first.is_alphabetic() || "$_".contains(first) => {
-                span(rest, |letter| letter.is_alphanumeric() || "$_".contains(letter))
-            }
-            _ if ["!=", "<=", ">=", ".."].iter().any(|sign| rest.starts_with(sign)) => 2,
-            _ => first.len_utf8(),
-        };
-        tokens.push(&rest[..length]);
-        rest = rest[length..].trim_start();
-        if tokens.len() > MAX_TOKENS {
-            return None;
-        }
-    }
-    Some(tokens)
 }

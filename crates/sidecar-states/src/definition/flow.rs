@@ -1,115 +1,158 @@
-//! Reads the fields that move data. The two query languages share no spelling, so both are read at
-//! once.
+//! Reads the fields that move data through a state. The two query languages share no spelling, so
+//! both are read at once.
 
+use super::template::{DataReader, literal, looks_like_path};
 use crate::{
-    Name,
-    data::{Datum, Effect, Expr, jsonata, jsonpath},
+    data::{Bindings, Effect, Expr, Malformed, Mention, Probe, Step, intrinsic, jsonpath},
     json::Json,
+    spans::{Segment, field},
 };
 
-/// The input after `InputPath`.
-pub(super) fn input<S, T>(fields: &Json<S, T>) -> Expr {
-    selected(fields, "InputPath", Expr::input())
+/// An object of a state, and where it stands in that.
+pub(super) struct Part<'a, S, T> {
+    pub(super) fields: &'a Json<S, T>,
+    pub(super) path: &'a [Segment],
 }
 
-/// The first of `keys` as a template over `input`, or else `input` itself.
-pub(super) fn shaped<S, T>(fields: &Json<S, T>, keys: &[&str], input: Expr) -> Expr {
-    keys.iter()
-        .find_map(|key| fields.get(key))
-        .map_or(input.clone(), |written| template(written, &input))
-}
-
-/// What a state or a catcher with these fields does, once it has `result`.
-/// `Assign` reads the result as it came, before `ResultSelector`.
-pub(super) fn with_result<S, T>(fields: &Json<S, T>, result: Expr) -> Effect {
-    let selection = shaped(fields, &["ResultSelector"], result.clone());
-    let merged = match fields.get("ResultPath") {
-        None => selection,
-        Some(Json::Null) => Expr::input(),
-        Some(path) if path.is_computed() => Expr::Unknown,
-        Some(path) => path
-            .text()
-            .and_then(|path| jsonpath::reference(path))
-            .map_or(Expr::Unknown, |path| Expr::input().with(&path, selection)),
-    };
-    effect(fields, selected(fields, "OutputPath", merged), &result)
-}
-
-/// What a state without a result does. A Choice's `rule` has its own `Assign` and `Output`.
-pub(super) fn passing<S, T>(fields: &Json<S, T>, rule: &Json<S, T>) -> Effect {
-    let input = input(fields);
-    let mut output = selected(fields, "OutputPath", input.clone());
-    // Whether a rule without an `Output` gets the state's is not specified.
-    if fields.get("Output").is_some() {
-        output = Expr::Unknown;
-    }
-    effect(rule, output, &input)
-}
-
-/// A number that is written under `key`, or found by a path under `keyPath`.
-pub(super) fn amount<S, T>(fields: &Json<S, T>, key: &str) -> Option<Expr> {
-    let written = |value: &Json<S, T>| {
-        value.number().map_or_else(|| template(value, &Expr::Unknown), Expr::number)
-    };
-    let path = format!("{key}Path");
-    fields
-        .get(key)
-        .map(written)
-        .or_else(|| fields.get(&path).map(|_| selected(fields, &path, input(fields))))
-}
-
-/// The part of `whole` that the path under `key` names.
-pub(super) fn selected<S, T>(fields: &Json<S, T>, key: &str, whole: Expr) -> Expr {
-    match fields.get(key) {
-        None => whole,
-        Some(Json::Null) => Expr::Object(Vec::new()),
-        Some(Json::Text(path)) => jsonpath::expression(path, &whole),
-        Some(_) => Expr::Unknown,
+impl<'a, S, T> Part<'a, S, T> {
+    pub(super) fn state(fields: &'a Json<S, T>) -> Self {
+        Self { fields, path: &[] }
     }
 }
 
-/// A value in which nothing is evaluated.
-pub(super) fn literal<S, T>(value: &Json<S, T>) -> Expr {
-    match value {
-        Json::Null => Expr::Literal(Datum::Null),
-        Json::Bool(value) => Expr::Literal(Datum::Bool(*value)),
-        Json::Number(_) => value.number().map_or(Expr::Unknown, Expr::number),
-        Json::Text(text) if !value.is_computed() => Expr::Literal(Datum::Text(text.clone())),
-        Json::Array(items) => Expr::Array(items.iter().map(literal).collect()),
-        Json::Object(members) => {
-            Expr::Object(members.iter().map(|(key, value)| (key.clone(), literal(value))).collect())
+impl DataReader {
+    /// The part of `whole` that the path under `key` names.
+    pub(super) fn selected<S, T>(&mut self, part: &Part<'_, S, T>, key: &str, whole: Expr) -> Expr {
+        let path = || field(part.path, key);
+        match part.fields.get(key) {
+            None => whole,
+            Some(Json::Null) => Expr::Object(Vec::new()),
+            Some(Json::Text(text)) => {
+                if intrinsic::is_call(text) && !matches!(key, "ErrorPath" | "CausePath") {
+                    let error = Malformed::new(format!("`{key}` takes a path, and no intrinsic"));
+                    self.malformed(
+                        error.with_help("make the value in a Pass state first"),
+                        &path(),
+                    );
+                }
+                self.path_or_call(text, &path(), &Bindings::of(whole))
+            }
+            Some(_) => {
+                self.malformed(Malformed::new(format!("`{key}` must be a path")), &path());
+                Expr::Unknown
+            }
         }
-        _ => Expr::Unknown,
     }
-}
 
-fn effect<S, T>(fields: &Json<S, T>, output: Expr, result: &Expr) -> Effect {
-    let assigned = match fields.get("Assign").map(|assign| template(assign, result)) {
-        None => Some(Vec::new()),
-        Some(Expr::Object(members)) => Some(members),
-        Some(_) => None,
-    };
-    Effect::Written {
-        output: fields.get("Output").map_or(output, |written| template(written, result)),
-        assigned,
+    /// The first of `keys` as a template.
+    pub(super) fn shaped<S, T>(
+        &mut self,
+        part: &Part<'_, S, T>,
+        keys: &[&str],
+        bindings: &Bindings,
+    ) -> Option<Expr> {
+        let (key, written) = keys.iter().find_map(|key| Some((key, part.fields.get(key)?)))?;
+        Some(self.template(written, &field(part.path, key), bindings))
     }
-}
 
-/// `subject` is JSONPath's `$`, and JSONata's `$states.result`.
-fn template<S, T>(value: &Json<S, T>, subject: &Expr) -> Expr {
-    let member = |(key, value): &(Name, Json<S, T>)| match (key.strip_suffix(".$"), value.text()) {
-        (Some(key), Some(path)) => (key.into(), jsonpath::expression(path, subject)),
-        (Some(key), None) => (key.into(), Expr::Unknown),
-        (None, _) => (key.clone(), template(value, subject)),
-    };
-    match value {
-        Json::Text(text) if let Some(source) = jsonata::source(text) => {
-            jsonata::expression(source, subject)
+    /// A value that is written under `key`, or found in `input` by a path under `keyPath`.
+    pub(super) fn amount<S, T>(
+        &mut self,
+        part: &Part<'_, S, T>,
+        key: &str,
+        input: &Expr,
+    ) -> Option<Expr> {
+        let path_key = format!("{key}Path");
+        match part.fields.get(key) {
+            Some(value) if let Some(number) = value.number() => Some(Expr::number(number)),
+            Some(Json::Text(text)) if looks_like_path(text) => {
+                let message = format!("`{key}` takes this path for text");
+                self.literal_path_with_fix(&message, &field(part.path, key), key, &path_key);
+                Some(Expr::Unknown)
+            }
+            Some(_) => self.shaped(part, &[key], &Bindings::of(input.clone())),
+            None => {
+                part.fields.get(&path_key)?;
+                Some(self.selected(part, &path_key, input.clone()))
+            }
         }
-        Json::Array(items) => {
-            Expr::Array(items.iter().map(|item| template(item, subject)).collect())
+    }
+
+    /// A Pass state's `Result`, in which nothing is evaluated.
+    pub(super) fn fixed_result<S, T>(&mut self, result: &Json<S, T>) -> Expr {
+        if result.members().iter().any(|(key, _)| key.ends_with(".$")) {
+            let message = "`Result` is passed on as it stands, so its `.$` keys are no paths";
+            self.literal_path_with_fix(message, &field(&[], "Result"), "Result", "Parameters");
+            return Expr::Unknown;
         }
-        Json::Object(members) => Expr::Object(members.iter().map(member).collect()),
-        _ => literal(value),
+        if let Some(text) = result.text().filter(|text| looks_like_path(text)) {
+            let message = format!("`Result` takes `{text}` for text");
+            self.literal_path_with_fix(&message, &field(&[], "Result"), "Result", "InputPath");
+        }
+        literal(result)
+    }
+
+    /// What a state or a catcher does, once it has the result that `bindings` has for `$`.
+    /// `Assign` reads that as it came, before `ResultSelector`.
+    pub(super) fn with_result<S, T>(
+        &mut self,
+        part: &Part<'_, S, T>,
+        bindings: &Bindings,
+    ) -> Effect {
+        let selection = self
+            .shaped(part, &["ResultSelector"], bindings)
+            .unwrap_or_else(|| bindings.dollar.clone());
+        let merged = match part.fields.get("ResultPath") {
+            None => selection,
+            Some(Json::Null) => Expr::input(),
+            Some(written) if written.is_computed() => Expr::Unknown,
+            Some(written) => match self.result_path(written, &field(part.path, "ResultPath")) {
+                Some(steps) => Expr::input().with(&steps, selection),
+                None => Expr::Unknown,
+            },
+        };
+        let output = self.selected(part, "OutputPath", merged);
+        self.effect(part, output, bindings)
+    }
+
+    /// The steps of a `ResultPath`, each of which must lead into an object.
+    fn result_path<S, T>(&mut self, written: &Json<S, T>, path: &[Segment]) -> Option<Vec<Step>> {
+        let text = written.text().map_or("", |text| &**text);
+        let parsed =
+            jsonpath::Path::parse(text).map_err(|error| self.malformed(error, path)).ok()?;
+        if parsed.root != jsonpath::Root::Dollar || !parsed.is_definite {
+            let error = Malformed::new("a `ResultPath` must name one place in the input");
+            self.malformed(error.with_help("write a path such as `$.result`"), path);
+            return None;
+        }
+        for (depth, step) in parsed.steps.iter().enumerate() {
+            if step.key().is_some() {
+                let steps = parsed.steps[..depth].to_vec();
+                let holder = Mention {
+                    text: text.to_owned(),
+                    root: "$".to_owned(),
+                    base: Expr::input(),
+                    steps,
+                };
+                self.require(holder, Probe::TakesFields, path);
+            }
+        }
+        Some(parsed.steps)
+    }
+
+    /// What a part with an `Output` and an `Assign` does. Without the first, it gives `output`.
+    pub(super) fn effect<S, T>(
+        &mut self,
+        part: &Part<'_, S, T>,
+        output: Expr,
+        bindings: &Bindings,
+    ) -> Effect {
+        let assigned = match self.shaped(part, &["Assign"], bindings) {
+            None => Some(Vec::new()),
+            Some(Expr::Object(members)) => Some(members),
+            Some(_) => None,
+        };
+        let output = self.shaped(part, &["Output"], bindings).unwrap_or(output);
+        Effect::Written { output, assigned }
     }
 }

@@ -1,20 +1,27 @@
 //! Reads one state from its fields, noting what is wrong with them.
 
+mod handlers;
+mod map;
+
 use std::sync::Arc;
 
 use sidecar_diagnostic::{
     Diagnostic,
     wording::{closest, quoted},
 };
-use sidecar_model::{Real, codes};
+use sidecar_model::codes;
 use sidecar_syntax::TextRange;
 
-use super::{Choice, Jump, JumpId, Kind, Map, Pace, Pattern, State, Task, Tolerance, flow, rules};
+use super::{
+    Choice, Jump, JumpId, Kind, Pattern, ReadSite, State, Task, fields::Vocabulary, flow::Part,
+    integration, template::DataReader,
+};
 use crate::{
     Name,
-    data::{Effect, Expr, Step},
-    handlers::{ALL, Handler, Handlers, Retry},
+    data::{Bindings, Effect, Expr, Moment, Step},
+    handlers::Handlers,
     json::{Body, Json},
+    role::Dialect,
     spans::{Path, Segment, field},
 };
 
@@ -38,10 +45,6 @@ const CONTROL_FIELDS: [&str; 12] = [
     "ErrorEquals",
     "MaxAttempts",
 ];
-const DEFAULT_RETRIES: u64 = 3;
-const INLINE_CONCURRENCY: u64 = 40;
-const DISTRIBUTED_CONCURRENCY: u64 = 10_000;
-
 type Fields<S, T> = Json<Body<S>, T>;
 
 pub(crate) struct Reading<'a, S> {
@@ -55,19 +58,42 @@ pub(crate) struct Reading<'a, S> {
     /// Their ranges are empty until the paths are looked up.
     pub(crate) flaws: Vec<(Diagnostic, Path)>,
     pub(crate) has_computed_error: bool,
+    pub(crate) dialect: Dialect,
+    /// How each of its reads is written.
+    pub(crate) sites: Vec<ReadSite>,
+    data: DataReader,
 }
 
 impl<'a, S> Reading<'a, S> {
-    pub(crate) fn of<T>(name: Name, fields: &'a Fields<S, T>) -> Self {
+    /// `dialect` is the machine's query language.
+    pub(crate) fn of<T>(name: Name, fields: &'a Fields<S, T>, dialect: Dialect) -> Self {
+        let dialect = match fields.get("QueryLanguage").and_then(Json::text) {
+            Some(language) if &**language == "JSONata" => Dialect::Jsonata,
+            Some(_) => Dialect::JsonPath,
+            None => dialect,
+        };
         let state = State {
             name,
             kind: Kind::Pass,
             jumps: Vec::new(),
             next: None,
+            exit: None,
             handlers: Handlers::default(),
+            reads: Vec::new(),
         };
-        let (jump_paths, errors, scopes, flaws, has_computed_error) = Default::default();
-        let mut reading = Self { state, jump_paths, errors, scopes, flaws, has_computed_error };
+        let data = DataReader::new(dialect);
+        let (jump_paths, errors, scopes, flaws, has_computed_error, sites) = Default::default();
+        let mut reading = Self {
+            state,
+            jump_paths,
+            errors,
+            scopes,
+            flaws,
+            has_computed_error,
+            dialect,
+            sites,
+            data,
+        };
         reading.check_keys(fields, &[]);
         match fields.get("Type").map(|kind| kind.text().map_or("", |kind| &**kind)) {
             None if fields.is_computed() => {
@@ -75,6 +101,16 @@ impl<'a, S> Reading<'a, S> {
             }
             None => reading.error("this state has no `Type`", Path::new()),
             Some(kind) => reading.state.kind = reading.kind(kind, fields),
+        }
+        reading.state.reads = std::mem::take(&mut reading.data.reads);
+        reading.sites = std::mem::take(&mut reading.data.sites);
+        // One mistake should give one message.
+        for (warning, path) in std::mem::take(&mut reading.data.flaws) {
+            let is_reported = *warning.code() == codes::UNKNOWN_FIELD
+                && reading.flaws.iter().any(|(_, other)| *other == path);
+            if !is_reported {
+                reading.flaws.push((warning, path));
+            }
         }
         reading
     }
@@ -89,38 +125,61 @@ impl<'a, S> Reading<'a, S> {
         for key in refused.iter().filter(|key| TYPES.contains(&kind) && fields.get(key).is_some()) {
             self.error(&format!("a {kind} state takes no `{key}`"), field(&[], key));
         }
+        if let Some(vocabulary) = Vocabulary::of_state(kind) {
+            self.data.check_fields(fields, &[], vocabulary);
+        }
+        let state = Part::state(fields);
+        let input = self.data.selected(&state, "InputPath", Expr::input());
+        let bindings = Bindings::of(input.clone());
         match kind {
-            "Succeed" => Kind::Pass,
+            "Succeed" => {
+                self.state.exit = Some(self.passing(&state, &bindings));
+                Kind::Pass
+            }
             "Fail" => {
+                for key in ["Error", "Cause"] {
+                    self.data.amount(&state, key, &input);
+                }
                 let error = fields.get("Error");
                 self.has_computed_error =
                     fields.get("ErrorPath").is_some() || error.is_some_and(Json::is_computed);
                 Kind::Fail(error.and_then(Json::text).cloned())
             }
-            "Choice" => self.choice(fields),
+            "Choice" => self.choice(fields, &bindings),
             "Pass" => {
-                let shaped = || flow::shaped(fields, &["Parameters"], flow::input(fields));
-                self.transition(
-                    fields,
-                    flow::with_result(
-                        fields,
-                        fields.get("Result").map_or_else(shaped, flow::literal),
-                    ),
-                );
+                let result = match fields.get("Result") {
+                    Some(result) => self.data.fixed_result(result),
+                    None => self.data.shaped(&state, &["Parameters"], &bindings).unwrap_or(input),
+                };
+                let effect = self.data.with_result(&state, &Bindings::of(result));
+                self.transition(fields, effect);
                 Kind::Pass
             }
             "Wait" => {
-                self.transition(fields, flow::passing(fields, fields));
-                Kind::Wait(flow::amount(fields, "Seconds").unwrap_or(Expr::Unknown))
+                self.data.amount(&state, "Timestamp", &input);
+                let seconds = self.data.amount(&state, "Seconds", &input);
+                self.data.moment = Moment::Succeeding;
+                let effect = self.passing(&state, &bindings);
+                self.transition(fields, effect);
+                Kind::Wait(seconds.unwrap_or(Expr::Unknown))
             }
             "Task" | "Parallel" | "Map" => {
-                self.transition(fields, flow::with_result(fields, Expr::Unknown));
-                self.read_handlers(fields);
-                match kind {
-                    "Task" => task(fields),
-                    "Parallel" => self.parallel(fields),
-                    _ => self.map(fields),
-                }
+                let work = match kind {
+                    "Task" => self.task(fields, &bindings),
+                    "Parallel" => self.parallel(fields, &bindings),
+                    _ => self.map(fields, &input),
+                };
+                self.data.moment = Moment::Succeeding;
+                let result = Expr::Read(vec![Step::Result]);
+                let bindings = Bindings {
+                    result: Some(result.clone()),
+                    may_have_token: kind == "Task",
+                    ..Bindings::of(result)
+                };
+                let effect = self.data.with_result(&state, &bindings);
+                self.transition(fields, effect);
+                self.read_handlers(fields, kind == "Task");
+                work
             }
             unknown => {
                 let error = Diagnostic::error(
@@ -134,13 +193,42 @@ impl<'a, S> Reading<'a, S> {
         }
     }
 
+    /// What a state without a result does.
+    fn passing<T>(&mut self, state: &Part<'_, Body<S>, T>, bindings: &Bindings) -> Effect {
+        let output = self.data.selected(state, "OutputPath", bindings.dollar.clone());
+        self.data.effect(state, output, bindings)
+    }
+
+    fn task<T>(&mut self, fields: &Fields<S, T>, bindings: &Bindings) -> Kind {
+        let resource = fields.get("Resource").and_then(Json::text).map_or("", |resource| resource);
+        let (pattern, callee) = integration::classify(resource);
+        let is_plain_request = pattern == Pattern::Request
+            && resource.contains(":states:::")
+            && !resource.ends_with('}');
+        let bindings = Bindings { may_have_token: !is_plain_request, ..bindings.clone() };
+        let state = Part::state(fields);
+        self.data.shaped(&state, &["Parameters", "Arguments"], &bindings);
+        self.data.shaped(&state, &["Credentials"], &bindings);
+        Kind::Task(Task {
+            pattern,
+            callee,
+            timeout: self.data.amount(&state, "TimeoutSeconds", &bindings.dollar),
+            heartbeat: self.data.amount(&state, "HeartbeatSeconds", &bindings.dollar),
+        })
+    }
+
+    /// Says that what is read next belongs to the jump that is added next.
+    fn start_jump(&mut self) {
+        self.data.moment = Moment::Jumping(JumpId(self.state.jumps.len()));
+    }
+
     fn transition<T>(&mut self, fields: &Fields<S, T>, effect: Effect) {
         let ends = |end: &Fields<S, T>| {
             matches!(end, Json::Bool(true)) || end.text().is_some_and(|text| &**text == "true")
         };
         match (fields.get("Next").is_some(), fields.get("End").is_some_and(ends)) {
             (true, false) => self.state.next = self.jump(fields, &[], "Next", effect),
-            (false, true) => {}
+            (false, true) => self.state.exit = Some(effect),
             (true, true) => {
                 self.error("this state has both `Next` and `\"End\": true`", field(&[], "End"))
             }
@@ -150,9 +238,13 @@ impl<'a, S> Reading<'a, S> {
         }
     }
 
-    fn choice<T>(&mut self, fields: &'a Fields<S, T>) -> Kind {
+    fn choice<T>(&mut self, fields: &'a Fields<S, T>, bindings: &Bindings) -> Kind {
         let written = self.items(fields, "Choices");
-        let input = flow::input(fields);
+        let state = Part::state(fields);
+        let output = self.data.selected(&state, "OutputPath", bindings.dollar.clone());
+        // Whether a rule without an `Output` gets the state's is not specified.
+        let rule_output =
+            if fields.get("Output").is_some() { Expr::Unknown } else { output.clone() };
         if written.is_empty() && self.flaws.is_empty() {
             self.error("a Choice needs at least one rule under `Choices`", Path::new());
         }
@@ -163,186 +255,33 @@ impl<'a, S> Reading<'a, S> {
             {
                 self.error("only a rule at the top of `Choices` takes `Next`", field(&path, key));
             }
-            let jump = self.jump(rule, &path, "Next", flow::passing(fields, rule));
-            rules.extend(jump.map(|jump| (rules::condition(rule, &input), jump)));
+            self.data.moment = Moment::Testing;
+            let condition = self.data.condition(rule, &path, bindings);
+            self.start_jump();
+            let effect = self.data.effect(
+                &Part { fields: rule, path: &path },
+                rule_output.clone(),
+                bindings,
+            );
+            rules.extend(self.jump(rule, &path, "Next", effect).map(|jump| (condition, jump)));
         }
-        let default = fields
-            .get("Default")
-            .and_then(|_| self.jump(fields, &[], "Default", flow::passing(fields, fields)));
+        let default = fields.get("Default").and_then(|_| {
+            self.start_jump();
+            let effect = self.data.effect(&state, output, bindings);
+            self.jump(fields, &[], "Default", effect)
+        });
         Kind::Choice(Choice { rules, default })
     }
 
-    fn parallel<T>(&mut self, fields: &'a Fields<S, T>) -> Kind {
+    fn parallel<T>(&mut self, fields: &'a Fields<S, T>, bindings: &Bindings) -> Kind {
         if fields.get("Branches").is_none() {
             self.error("a Parallel needs `Branches`", Path::new());
         }
-        self.items(fields, "Branches")
-            .into_iter()
-            .for_each(|(branch, path)| _ = self.scope(branch, path));
-        Kind::Parallel(Effect::of_output(flow::shaped(
-            fields,
-            &["Parameters", "Arguments"],
-            flow::input(fields),
-        )))
-    }
-
-    fn map<T>(&mut self, fields: &'a Fields<S, T>) -> Kind {
-        let Some((key, body)) =
-            ["ItemProcessor", "Iterator"].into_iter().find_map(|key| Some((key, fields.get(key)?)))
-        else {
-            self.error("a Map needs an `ItemProcessor`", Path::new());
-            return Kind::Pass;
-        };
-        let mut bound = |key: &str, most: f64| {
-            let computed = format!("{key}Path");
-            if fields.get(&computed).is_some() {
-                self.assume(&computed, &[], "0");
-                return Some(0.0);
-            }
-            fields.get(key).map(|_| self.number(fields, &[], key, 0, most))
-        };
-        let count = bound("ToleratedFailureCount", f64::MAX).map(|count| count as u64);
-        let percentage = bound("ToleratedFailurePercentage", 100.0).map(Real);
-        let Some(body) = self.scope(body, field(&[], key)) else { return Kind::Pass };
-        let tolerance = match (count, percentage) {
-            (None, None) => body.is_distributed.then_some(Tolerance {
-                count: Some(0),
-                percentage,
-                spares_short_batch: false,
-            }),
-            _ => Some(Tolerance { count, percentage, spares_short_batch: false }),
-        };
-        let most = if tolerance.is_some() { DISTRIBUTED_CONCURRENCY } else { INLINE_CONCURRENCY };
-        let written = fields
-            .get("MaxConcurrency")
-            .or_else(|| fields.get("MaxConcurrencyPath"))
-            .map(Json::number);
-        let batch = self.batch_size(fields);
-        let pace = Pace {
-            concurrency: written
-                .flatten()
-                .filter(|&concurrency| concurrency >= 1.0)
-                .map_or(most, |concurrency| most.min(concurrency as u64)),
-            is_assumed: written == Some(None),
-            tolerance,
-            has_express_items: body.is_express,
-            batch: batch.unwrap_or_else(|most| most),
-        };
-        let has = |keys: [&str; 2]| keys.iter().any(|key| fields.get(key).is_some());
-        let items = flow::shaped(
-            fields,
-            &["Items"],
-            flow::selected(fields, "ItemsPath", flow::input(fields)),
-        );
-        let is_selected =
-            has(["ItemSelector", "Parameters"]) && fields.get("ItemBatcher").is_none();
-        let entry = is_selected
-            .then(|| flow::shaped(fields, &["ItemSelector", "Parameters"], flow::input(fields)));
-        Kind::Map(Map {
-            entry: Effect::of_output(entry.unwrap_or(Expr::Unknown)),
-            count: if fields.get("ItemReader").is_some() || batch.is_err() {
-                Expr::Unknown
-            } else {
-                items.at(&[Step::Length])
-            },
-            pace,
-        })
-    }
-
-    /// How many items make a batch. If that is only known at run time, the error has what is
-    /// assumed.
-    fn batch_size<T>(&mut self, fields: &Fields<S, T>) -> Result<u64, u64> {
-        let Some(batcher) = fields.get("ItemBatcher") else { return Ok(1) };
-        let written =
-            batcher.get("MaxItemsPerBatch").and_then(Json::number).filter(|&most| most >= 1.0);
-        let is_by_size = ["MaxInputBytesPerBatch", "MaxInputBytesPerBatchPath"]
-            .iter()
-            .any(|key| batcher.get(key).is_some());
-        let size = written.map_or(1, |most| most as u64);
-        if written.is_some() && !is_by_size {
-            return Ok(size);
+        for (branch, path) in self.items(fields, "Branches") {
+            self.scope(branch, path);
         }
-        let message = format!(
-            "the size of a batch is not known before the workflow runs, so the results assume {size}"
-        );
-        let warning = Diagnostic::warning(message, TextRange::default()).with_code(&codes::ASSUMED);
-        self.flaws.push((warning, field(&[], "ItemBatcher")));
-        Err(size)
-    }
-
-    fn read_handlers<T>(&mut self, fields: &'a Fields<S, T>) {
-        let retriers = self.handlers(fields, "Retry");
-        for (index, (retrier, path)) in retriers.iter().enumerate() {
-            self.check_keys(retrier, path);
-            let errors = self.errors(retrier, path, index + 1 == retriers.len());
-            let timing = |key: &str, least: f64| {
-                retrier.get(key).map(|value| value.number().filter(|&number| number >= least))
-            };
-            let timings = [
-                timing("IntervalSeconds", 0.0),
-                timing("BackoffRate", 1.0),
-                timing("MaxDelaySeconds", 0.0),
-            ];
-            let action = Retry {
-                retries: self.number(retrier, path, "MaxAttempts", DEFAULT_RETRIES, f64::MAX)
-                    as u64,
-                interval: Real(timings[0].flatten().unwrap_or(1.0)),
-                rate: Real(timings[1].flatten().unwrap_or(2.0)),
-                max_delay: Real(timings[2].flatten().unwrap_or(f64::INFINITY)),
-                has_jitter: retrier
-                    .get("JitterStrategy")
-                    .and_then(Json::text)
-                    .is_some_and(|strategy| &**strategy == "FULL"),
-                is_assumed: timings.contains(&Some(None)),
-            };
-            self.state.handlers.retriers.push(Handler { errors, action });
-        }
-        let catchers = self.handlers(fields, "Catch");
-        for (index, (catcher, path)) in catchers.iter().enumerate() {
-            let errors = self.errors(catcher, path, index + 1 == catchers.len());
-            let jump = self.jump(catcher, path, "Next", flow::with_result(catcher, Expr::Unknown));
-            self.state.handlers.catchers.extend(jump.map(|action| Handler { errors, action }));
-        }
-    }
-
-    /// Those that are placeholders are left out, with a warning.
-    fn handlers<T>(
-        &mut self,
-        fields: &'a Fields<S, T>,
-        key: &str,
-    ) -> Vec<(&'a Fields<S, T>, Path)> {
-        let is_computed = fields.get(key).is_some_and(Json::is_computed);
-        let mut handlers = if is_computed { Vec::new() } else { self.items(fields, key) };
-        let count = handlers.len();
-        handlers.retain(|(handler, _)| {
-            !handler.is_computed() && !handler.get("ErrorEquals").is_some_and(Json::is_computed)
-        });
-        if is_computed || handlers.len() < count {
-            self.assume(key, &[], "that its placeholders match no error");
-        }
-        handlers
-    }
-
-    fn errors<T>(&mut self, handler: &Fields<S, T>, path: &[Segment], is_last: bool) -> Vec<Name> {
-        let path = field(path, "ErrorEquals");
-        let names: Option<Vec<Name>> = match handler.get("ErrorEquals") {
-            Some(Json::Array(items)) if !items.is_empty() => {
-                items.iter().map(|item| item.text().cloned()).collect()
-            }
-            _ => None,
-        };
-        let Some(names) = names else {
-            self.error("a handler needs `ErrorEquals`, an array of error names", path);
-            return Vec::new();
-        };
-        for (index, name) in names.iter().enumerate() {
-            let item_path = [&path[..], &[Segment::Index(index)]].concat();
-            if &**name == ALL && (names.len() > 1 || !is_last) {
-                self.error("`States.ALL` must stand alone, in the last handler", item_path.clone());
-            }
-            self.errors.push((name.clone(), item_path));
-        }
-        names
+        let entry = self.data.shaped(&Part::state(fields), &["Parameters", "Arguments"], bindings);
+        Kind::Parallel(Effect::of_output(entry.unwrap_or_else(|| bindings.dollar.clone())))
     }
 
     /// A number from 0 to `most`, which must be whole unless it is a percentage.
@@ -433,23 +372,6 @@ impl<'a, S> Reading<'a, S> {
     fn error(&mut self, message: &str, path: Path) {
         self.flaws.push((Diagnostic::error(message, TextRange::default()), path));
     }
-}
-
-fn task<S, T>(fields: &Json<S, T>) -> Kind {
-    let pattern =
-        match fields.get("Resource").and_then(Json::text).map_or("", |resource| &**resource) {
-            resource if resource.ends_with(".waitForTaskToken") => Pattern::Callback,
-            resource if resource.ends_with(".sync") || resource.ends_with(".sync:2") => {
-                Pattern::Job
-            }
-            resource if resource.contains(":activity:") => Pattern::Activity,
-            _ => Pattern::Request,
-        };
-    Kind::Task(Task {
-        pattern,
-        timeout: flow::amount(fields, "TimeoutSeconds"),
-        heartbeat: flow::amount(fields, "HeartbeatSeconds"),
-    })
 }
 
 fn has_next<S, T>(rule: &Json<S, T>) -> bool {

@@ -1,5 +1,7 @@
 //! One attempt of a state, and then its retriers and catchers.
 
+use std::borrow::Cow;
+
 use indexmap::IndexMap;
 use sidecar_attributes::Shared;
 use sidecar_model::{Approx, Culprit, CulpritKind, Effort, Exhausted};
@@ -16,7 +18,7 @@ use crate::{
     definition::{JumpId, Kind, Pace, State},
     handlers::{HEARTBEAT_TIMEOUT, RUNTIME, TOLERANCE_EXCEEDED},
     time::Time,
-    unfolding::Given,
+    unfolding::{Given, Timing},
     usage::Usage,
 };
 
@@ -36,7 +38,7 @@ pub(super) fn of(
         raised: vec![(raised_here(error), probability)],
         ..Ending::default()
     };
-    match (&state.kind, numbers) {
+    let attempt = match (&state.kind, numbers) {
         (Kind::Task(_), Numbers::Attempt { ending, seconds, heartbeat_seconds }) => {
             let usual = Some(Time::of(seconds.0));
             plain(ending.clone(), usual, |raised| {
@@ -50,9 +52,10 @@ pub(super) fn of(
         (Kind::Fail(error), _) => instant(raising(error.clone(), Approx::ONE)),
         (Kind::Choice(_), _) => {
             let (picks, unmatched) = picks(state, numbers, given);
-            let no_match = (!unmatched.is_zero()).then(|| raising(Some(RUNTIME.into()), unmatched));
+            let error = given.error(Timing::Possibly).unwrap_or(RUNTIME);
+            let no_match = (!unmatched.is_zero()).then(|| raising(Some(error.into()), unmatched));
             let mut attempt = instant(no_match.unwrap_or_default());
-            if *numbers == Numbers::None && picks.len() > 1 {
+            if *numbers == Numbers::None && picks.len() + usize::from(given.failure.is_some()) > 1 {
                 attempt.resources.assumed.push(state.name.clone());
             }
             Attempt { picks, ..attempt }
@@ -66,7 +69,13 @@ pub(super) fn of(
             }
             resources.expected.seconds = slowest(&scopes, 1, &mut resources.inexact, effort);
             let ending = Ending::parallel(scopes.iter().map(|branch| &branch.ending));
-            Attempt { ending, picks: Vec::new(), body: Body::Parallel(scopes), resources }
+            Attempt {
+                ending,
+                picks: Vec::new(),
+                after_work: None,
+                body: Body::Parallel(scopes),
+                resources,
+            }
         }
         (Kind::Map(map), _) => {
             let known =
@@ -105,11 +114,20 @@ pub(super) fn of(
             Attempt {
                 ending,
                 picks: Vec::new(),
+                after_work: None,
                 body: Body::Map(item.clone(), runs, pace),
                 resources,
             }
         }
         _ => instant(Ending::succeeding()),
+    };
+    match (&attempt.body, given.error(Timing::Possibly)) {
+        (Body::Map(_, 1.., _), Some(error)) => instant(raising(Some(error.into()), Approx::ONE)),
+        _ => {
+            let after_work =
+                given.error(Timing::AfterWork).map(|error| raised_here(Some(error.into())));
+            Attempt { after_work, ..attempt }
+        }
     }
 }
 
@@ -138,21 +156,22 @@ fn plain(ending: Ending, usual: Option<Time>, length: impl Fn(&Raised) -> Option
         usual.unwrap_or_default(),
         lengths.into_iter().map(Option::unwrap_or_default).collect(),
     );
-    Attempt { ending, picks: Vec::new(), body, resources }
+    Attempt { ending, picks: Vec::new(), after_work: None, body, resources }
 }
 
 /// Where a Choice goes, and the probability that it matches nothing.
 fn picks(state: &State, numbers: &Numbers, given: &Given) -> (Vec<(JumpId, Approx)>, Approx) {
     let mut open: IndexMap<&str, JumpId> = IndexMap::new();
-    given
-        .picks
-        .iter()
-        .flatten()
-        .for_each(|&jump| _ = open.entry(&state.jumps[jump.0].target).or_insert(jump));
+    for &jump in given.picks.iter().flatten() {
+        open.entry(&state.jumps[jump.0].target).or_insert(jump);
+    }
     let Numbers::Shares(shares) = numbers else {
+        // A test that fails the run counts as one more target.
+        let may_fail = open.is_empty() || given.failure.is_some();
+        let each = Approx::rounded(1.0 / (open.len() + usize::from(may_fail)) as f64);
         return (
-            open.values().map(|&jump| (jump, Approx::rounded(1.0 / open.len() as f64))).collect(),
-            Approx::exact(open.is_empty().into()),
+            open.values().map(|&jump| (jump, each)).collect(),
+            if may_fail { each } else { Approx::ZERO },
         );
     };
     let unmatched = shares
@@ -210,7 +229,12 @@ pub(super) fn visit(
     effort: &mut Effort<'_>,
 ) -> Result<Visit, Exhausted> {
     let handlers = &state.handlers;
-    let once = &attempt.ending;
+    let mut once = Cow::Borrowed(&attempt.ending);
+    if let Some(raised) = &attempt.after_work {
+        let once = once.to_mut();
+        once.raised.push((raised.clone(), std::mem::take(&mut once.success)));
+    }
+    let once = &*once;
     let mut retriers: Vec<Retrier> = handlers
         .retriers
         .iter()

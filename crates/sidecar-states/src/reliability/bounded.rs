@@ -291,6 +291,17 @@ impl<'m, 'e> BoundedReachability<'m, 'e> {
     }
 
     fn attempt(&mut self, attempt: &Attempt) -> Result<Distribution, Exhausted> {
+        let mut distribution = self.work(attempt)?;
+        if let Some(raised) = &attempt.after_work {
+            let failure = self.raise(raised.clone());
+            for (end, ..) in distribution.iter_mut().filter(|(end, ..)| *end == End::Done) {
+                *end = failure;
+            }
+        }
+        Ok(distribution)
+    }
+
+    fn work(&mut self, attempt: &Attempt) -> Result<Distribution, Exhausted> {
         match &attempt.body {
             Body::Plain(usual, lengths) => Ok(self.plain(attempt, *usual, |index| lengths[index])),
             Body::Parallel(branches) => {

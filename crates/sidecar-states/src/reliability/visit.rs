@@ -3,7 +3,7 @@
 use sidecar_attributes::Shared;
 use sidecar_model::{Approx, Culprit, Probability};
 
-use super::ending::Ending;
+use super::ending::{Ending, Raised};
 use crate::{
     Name,
     definition::{JumpId, Pace, State},
@@ -77,6 +77,8 @@ pub(super) struct Attempt {
     /// Where a Choice goes.
     pub(super) picks: Vec<(JumpId, Approx)>,
     pub(super) body: Body,
+    /// What it raises in place of succeeding, if its result lacks a field that it reads.
+    pub(super) after_work: Option<Raised>,
     pub(super) resources: ResourceUse,
 }
 

@@ -36,6 +36,18 @@ enum Stage {
 type RetryState = (Stage, Vec<u64>);
 
 impl Graph {
+    /// This, or instead just `edge`, which leads to an exit.
+    pub(super) fn or_else(mut self, edge: Edge) -> Self {
+        // A run can come back to the first node, so the choice is made at a new one before it.
+        for edge in self.0.iter_mut().flatten() {
+            if let Target::Node(node) = &mut edge.to {
+                *node += 1;
+            }
+        }
+        self.0.insert(0, vec![Edge::silent(Run::nothing(), Target::Node(1)), edge]);
+        self
+    }
+
     /// This as one attempt of `state`: retried, then caught, and on success followed by its `Next`.
     pub(super) fn handled(
         &self,

@@ -1,4 +1,4 @@
-//! The shortest and longest paths through a scope, and its loops.
+//! The shortest and longest paths through a scope.
 //!
 //! Shortest paths are Dijkstra's, once for each resource. Longest paths are found over the strongly
 //! connected components in topological order, where a component with a cycle makes whatever it uses
@@ -6,24 +6,16 @@
 
 use std::{cmp::Reverse, collections::BinaryHeap};
 
-use super::{Exit, Remark, Summary, Survey, UsageRange};
-use crate::{analysis::UnfoldedScope, definition::Kind, usage::Usage};
+use super::{Exit, Summary, Survey, UsageRange, catchers, loops, routes};
+use crate::{analysis::UnfoldedScope, usage::Usage};
 
 /// The edges of each node, with what each takes.
 type Edges = Vec<Vec<(usize, UsageRange)>>;
 
 pub(super) fn summarise(scope: &UnfoldedScope<'_, Survey>) -> Summary {
-    let nodes = &scope.unfolding.nodes;
     let edges_of =
-        |(node, visit): (&crate::unfolding::Node, &sidecar_attributes::Shared<super::Visit>)| {
-            node.transitions
-                .iter()
-                .filter_map(|transition| {
-                    Some((transition.to, *visit.0.by_exit.get(&Exit::Jump(transition.jump))?))
-                })
-                .collect()
-        };
-    let edges: Edges = nodes.iter().zip(&scope.visits).map(edges_of).collect();
+        |node: usize| scope.taken(node).map(|(transition, used)| (transition.to, used)).collect();
+    let edges: Edges = (0..scope.states.len()).map(edges_of).collect();
     let longest = longest(&edges, scope.unfolding.starts);
     let shortest = [0, 1, 2].map(|part| shortest(&edges, scope.unfolding.starts, part));
     let mut summary = Summary::new(Default::default());
@@ -57,30 +49,11 @@ pub(super) fn summarise(scope: &UnfoldedScope<'_, Survey>) -> Summary {
         }
     }
 
-    // A counter whose value is known is unfolded, and makes no cycle.
-    let is_taken = |node: usize, transition: &crate::unfolding::Transition| {
-        scope.visits[node].0.by_exit.contains_key(&Exit::Jump(transition.jump))
-    };
-    let uncounted = |node: usize| {
-        nodes[node]
-            .transitions
-            .iter()
-            .filter(move |transition| !transition.counts_blindly && is_taken(node, transition))
-            .map(|transition| transition.to)
-    };
-    for members in sidecar_graph::components(nodes.len(), uncounted).iter() {
-        let members = || members.iter().map(|&node| node as usize);
-        let head = members().min_by_key(|&node| {
-            (!matches!(scope.states[node].kind, Kind::Choice(_)), nodes[node].state)
-        });
-        let is_loop = |&head: &usize| {
-            longest[head].is_some() && (members().len() > 1 || uncounted(head).any(|to| to == head))
-        };
-        summary.remarks.extend(
-            head.filter(is_loop)
-                .map(|head| (scope.states[head].name.clone(), Remark::UncountedLoop)),
-        );
-    }
+    let is_reached = |node: usize| longest[node].is_some();
+    summary.remarks.extend(loops::remarks(scope, is_reached));
+    summary.remarks.extend(catchers::remarks(scope, is_reached));
+    summary.missing = routes::missing_reads(scope);
+    summary.is_coarse = scope.is_coarse || scope.visits.iter().any(|visit| visit.0.is_coarse);
     summary
 }
 

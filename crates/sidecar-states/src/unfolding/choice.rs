@@ -5,7 +5,7 @@
 
 use super::Precision;
 use crate::{
-    data::Facts,
+    data::{Facts, ReadId},
     definition::{Choice, JumpId},
 };
 
@@ -14,13 +14,35 @@ type Cases = Vec<(Option<JumpId>, Facts)>;
 
 pub(super) fn cases(choice: &Choice, facts: &Facts, precision: Precision) -> Cases {
     match precision {
-        Precision::Nothing => {
-            let all = choice.rules.iter().map(|&(_, jump)| Some(jump)).chain([choice.default]);
-            all.map(|jump| (jump, facts.clone())).collect()
-        }
+        Precision::Nothing => as_told(choice, facts),
         Precision::Fixed => undecided(choice, facts),
         _ => well_typed(choice, facts).unwrap_or_else(|| undecided(choice, facts)),
     }
+}
+
+/// Every branch, for a Choice that goes as the configuration says.
+fn as_told(choice: &Choice, facts: &Facts) -> Cases {
+    let allowed = undecided(choice, facts);
+    // A real run that takes a branch which these facts rule out has other data. So it would be
+    // wrong to fail it for a field that they lack.
+    let case = |jump: Option<JumpId>| {
+        let is_allowed = allowed.iter().any(|(other, _)| *other == jump);
+        (jump, if is_allowed { facts.clone() } else { facts.without_absences() })
+    };
+    choice.rules.iter().map(|&(_, jump)| Some(jump)).chain([choice.default]).map(case).collect()
+}
+
+/// The reads that fail the run, in the tests that it can come to.
+pub(super) fn failing_tests(choice: &Choice, facts: &Facts) -> Vec<ReadId> {
+    let mut failing = Vec::new();
+    for (condition, _) in &choice.rules {
+        condition.add_failing_reads(facts, &mut failing);
+        let [may_be_false, _] = condition.allows(facts);
+        if !may_be_false {
+            break;
+        }
+    }
+    failing
 }
 
 /// Every branch that the known values leave open. Nothing is learnt on it.

@@ -1,7 +1,7 @@
 //! Which fields can still be read when each state of a scope is entered.
 //!
 //! This is liveness analysis, backward to the least fixpoint. A Choice, a Wait, a timeout or a Map
-//! reads a field. A field that is live after a transition makes its source live before it. The
+//! reads a field's value, and any path asks whether its field exists. A field that is live after a transition makes its source live before it. The
 //! fields of a state are capped, so the fixpoint takes time that is linear in the transitions.
 
 use std::{
@@ -20,10 +20,12 @@ use crate::{
 
 /// Past so many at one state, further fields are not followed.
 const MAX_FIELDS: usize = 128;
+/// The same for fields that are only asked whether they exist.
+const MAX_PROBES: usize = 256;
 const MAX_TESTS_OF_A_FIELD: usize = 4;
 
 /// Fields, each with some of the tests that await it.
-type Wanted = BTreeMap<Field, Vec<Test>>;
+pub(crate) type Wanted = BTreeMap<Field, Vec<Test>>;
 
 #[derive(Default, PartialEq, Eq, Hash)]
 pub(crate) struct LiveFields {
@@ -40,7 +42,7 @@ impl LiveFields {
         &self.before[state]
     }
 
-    pub(super) fn at_start(&self) -> &Wanted {
+    pub(crate) fn at_start(&self) -> &Wanted {
         &self.at_start
     }
 
@@ -71,7 +73,7 @@ impl LiveFields {
                     };
                     match wanted.get(field) {
                         Some(known) if !tests.iter().any(|test| is_welcome(known, test)) => {}
-                        None if wanted.len() >= MAX_FIELDS => self.is_partial = true,
+                        None if is_full(wanted, field) => self.is_partial = true,
                         _ => {
                             let known = Arc::make_mut(wanted).entry(field.clone()).or_default();
                             for test in tests {
@@ -97,6 +99,16 @@ impl LiveFields {
 
     fn note(&mut self, number: Option<f64>) {
         self.magnitude = self.magnitude.max(Real(number.unwrap_or(0.0).abs()));
+    }
+}
+
+fn is_full(wanted: &Wanted, field: &Field) -> bool {
+    let is_probe = |field: &Field| matches!(field.last(), Some(Step::Probe(_)));
+    if is_probe(field) {
+        wanted.len() >= MAX_PROBES
+    } else {
+        wanted.len() >= MAX_FIELDS
+            && wanted.keys().filter(|other| !is_probe(other)).count() >= MAX_FIELDS
     }
 }
 
@@ -165,9 +177,21 @@ impl<'a> ScopeGraph<'a> {
 
     fn add_reads(&self, index: usize, live_fields: &mut LiveFields) {
         let state = self.states[index];
-        let read: Vec<(&Expr, Option<&Test>)> = match &state.kind {
+        let mut read: Vec<(&Expr, Option<&Test>)> = match &state.kind {
             Kind::Choice(choice) if !self.is_free[index] => {
                 choice.rules.iter().flat_map(|rule| rule.0.subjects()).collect()
+            }
+            // Its counters would be unfolded for nothing, but its flags say which fields a branch has.
+            Kind::Choice(choice) => {
+                let subjects = choice.rules.iter().flat_map(|rule| rule.0.subjects());
+                let is_flag = |(subject, test): &(&Expr, Option<&Test>)| match test {
+                    Some(Test::Compare(_, constant)) => constant.number().is_none(),
+                    Some(_) => true,
+                    None => {
+                        matches!(subject, Expr::Read(field) if matches!(field.last(), Some(Step::Probe(_))))
+                    }
+                };
+                subjects.filter(is_flag).collect()
             }
             Kind::Wait(length) => vec![(length, None)],
             Kind::Task(task) => {
@@ -176,6 +200,7 @@ impl<'a> ScopeGraph<'a> {
             Kind::Map(map) => vec![(&map.count, None)],
             _ => Vec::new(),
         };
+        read.extend(state.reads.iter().map(|read| (&read.probe, None)));
         for (expr, test) in read.into_iter().filter(|(expr, _)| !matches!(expr, Expr::Literal(_))) {
             live_fields.want(index, expr, test.map_or(&[], std::slice::from_ref));
             if let Some(Test::Compare(_, constant)) = test {
@@ -195,7 +220,7 @@ impl<'a> ScopeGraph<'a> {
 
     /// A state with only those of its effects that some later state, or a scope in it, can see.
     pub(crate) fn sliced_state(&self, index: usize) -> State {
-        let mut state = self.states[index].clone();
+        let mut state = State { exit: None, ..self.states[index].clone() };
         for (jump, target) in state.jumps.iter_mut().zip(&self.targets[index]) {
             let wanted = target.iter().flat_map(|&target| self.live_fields.before[target].keys());
             jump.effect = jump.effect.sliced(wanted);

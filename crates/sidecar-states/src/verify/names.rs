@@ -59,6 +59,24 @@ fn meant<'a>(written: &str, own_errors: &BTreeSet<&'a str>) -> Option<&'a str> {
     closest(written, KNOWN_ERRORS).or_else(among_own)
 }
 
+/// Names that start with `States.` are AWS's own, and it raises no others.
+fn is_made_up(error: &str) -> bool {
+    error.starts_with("States.")
+        && !error.starts_with("States.Http.")
+        && !KNOWN_ERRORS.contains(&error)
+        && !is_computed(error)
+}
+
+fn made_up(written: &str, span: sidecar_syntax::TextRange) -> Diagnostic {
+    let warning = Diagnostic::warning(format!("no error is called {}", quoted(written)), span);
+    let is_meant = |known: &&str| known.starts_with(written) || written.starts_with(known);
+    match KNOWN_ERRORS.into_iter().filter(is_meant).collect::<Vec<_>>()[..] {
+        [only] => warning.with_fix(written, only),
+        _ => warning
+            .with_help("`States.ALL` matches any error, and `States.TaskFailed` any but a timeout"),
+    }
+}
+
 fn near_miss(written: &str, meant: &str, span: sidecar_syntax::TextRange) -> Diagnostic {
     Diagnostic::warning(format!("no error is called {}", quoted(written)), span)
         .with_help(format!("did you mean {}?", quoted(meant)))
@@ -76,6 +94,10 @@ impl Verification<'_> {
             if let Some(meant) = meant(error, &raised) {
                 notes.add_lazily(&codes::UNKNOWN_ERROR, |spans| {
                     near_miss(error, meant, spans.find(Some(state), path))
+                });
+            } else if is_made_up(error) && !raised.contains(&**error) {
+                notes.add_lazily(&codes::UNKNOWN_ERROR, |spans| {
+                    made_up(error, spans.find(Some(state), path))
                 });
             }
         }

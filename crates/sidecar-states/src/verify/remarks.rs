@@ -1,14 +1,17 @@
 //! Words what the survey found.
 
-use sidecar_diagnostic::{Diagnostic, wording::quoted};
-use sidecar_model::{Execution, codes, readable, rounded};
+use sidecar_diagnostic::{
+    Code, Diagnostic,
+    wording::{counted, quoted},
+};
+use sidecar_model::{Config, Execution, Real, codes, readable, rounded};
 
 use super::notes::Notes;
 use crate::{
     spans::field,
     survey::{Overview, Remark},
     time::Time,
-    usage::{MAX_EVENTS, Usage},
+    usage::{Limits, MAX_EVENTS, Usage},
 };
 
 /// The least and the most, as far as the machine's time limit lets them be.
@@ -39,39 +42,89 @@ pub(super) fn execution(Overview { usage_range, limits, .. }: &Overview) -> Exec
     execution
 }
 
-pub(super) fn add(Overview { usage_range, limits, remarks }: &Overview, notes: &mut Notes<'_>) {
-    let mut remarks: Vec<_> = remarks
-        .iter()
-        .filter(|(_, remark)| {
-            *remark == Remark::MayMatchNothing
-                || *remark != Remark::Undecided && !limits.has_timeout
-        })
-        .collect();
-    remarks.sort_by_cached_key(|(state, _)| notes.spans().state(state).start());
-    for (state, remark) in remarks {
-        let name = quoted(state);
-        let (code, message, help) = match remark {
-            Remark::MayMatchNothing => (
-                &codes::NO_DEFAULT,
-                format!("{name} can match nothing, which fails the run"),
-                "add a `Default`",
-            ),
-            Remark::MayWaitForEver => (
-                &codes::UNBOUNDED_WAIT,
-                format!("{name} waits for an answer with no timeout, for up to a year"),
-                "give it `TimeoutSeconds` or `HeartbeatSeconds`",
-            ),
-            _ => (
+/// A loop that polls is reported if it reaches the limit on events in less time than this. Jobs
+/// that are polled every few seconds seldom take so long, and slower polls last for days.
+const RISKY_POLLING_SECONDS: f64 = 4.0 * 3600.0;
+
+/// The code, the message and the help for a remark, if it is to be reported.
+fn worded(
+    state: &str,
+    remark: Remark,
+    limits: Limits,
+    config: &Config,
+) -> Option<(&'static Code, String, &'static str)> {
+    let name = quoted(state);
+    let is_risky = |Real(seconds): Real| {
+        let times_out_first =
+            limits.time.map_or(limits.has_timeout, |timeout| timeout.seconds() <= seconds);
+        limits.counts_events && !times_out_first && seconds < RISKY_POLLING_SECONDS
+    };
+    let wants_every_loop = config.asks_for(&codes::UNBOUNDED_LOOP) && !limits.has_timeout;
+    Some(match remark {
+        Remark::MayMatchNothing => (
+            &codes::NO_DEFAULT,
+            format!("{name} can match nothing, which fails the run"),
+            "add a `Default`",
+        ),
+        Remark::MayWaitForEver if !limits.has_timeout => (
+            &codes::UNBOUNDED_WAIT,
+            format!("{name} waits for an answer with no timeout, for up to a year"),
+            "give it `TimeoutSeconds` or `HeartbeatSeconds`",
+        ),
+        Remark::UncountedLoop(lasts) if wants_every_loop || lasts.is_some_and(is_risky) => {
+            let when = match lasts {
+                None => String::new(),
+                Some(Real(0.0)) => ", as fast as it can poll".to_owned(),
+                Some(Real(seconds)) => format!(", after about {}", duration(seconds)),
+            };
+            (
                 &codes::UNBOUNDED_LOOP,
                 format!(
-                    "the loop through {name} has no counter, so only the limit of 25,000 events stops it"
+                    "the loop through {name} has no counter, so only the limit of 25,000 events stops it{when}"
                 ),
-                "count its turns, or give the machine `TimeoutSeconds`",
+                "wait longer, count its turns, or give the machine `TimeoutSeconds`",
+            )
+        }
+        Remark::EndlessLoop => (
+            &codes::ENDLESS_LOOP,
+            format!(
+                "nothing in the loop through {name} can change its test, so a run that enters it never leaves"
             ),
-        };
+            "lead the loop back to the state that sets what is tested, and check that state's `ResultPath`",
+        ),
+        Remark::SwallowedFailure if config.asks_for(&codes::SWALLOWED_FAILURE) => (
+            &codes::SWALLOWED_FAILURE,
+            format!("a failure of {name} is caught, and can then end as a success"),
+            "end that route in a Fail state, if the work is not optional",
+        ),
+        _ => return None,
+    })
+}
+
+fn duration(seconds: f64) -> String {
+    let units = [(86_400.0, "day"), (3600.0, "hour"), (60.0, "minute")];
+    let (length, unit) =
+        units.into_iter().find(|(length, _)| seconds >= 2.0 * length).unwrap_or((1.0, "second"));
+    counted((seconds / length).round() as usize, unit)
+}
+
+pub(super) fn add(overview: &Overview, config: &Config, notes: &mut Notes<'_>) {
+    let Overview { usage_range, limits, remarks, .. } = overview;
+    let mut warnings: Vec<_> = remarks
+        .iter()
+        .filter_map(|(state, remark)| Some((state, worded(state, *remark, *limits, config)?)))
+        .collect();
+    warnings.dedup_by_key(|(state, (code, ..))| (*state, code.name));
+    warnings.sort_by_cached_key(|(state, _)| notes.spans().state(state).start());
+    for (state, (code, message, help)) in warnings {
         notes.add_lazily(code, |spans| {
             Diagnostic::warning(message, spans.state(state)).with_help(help)
         });
+    }
+    if overview.is_coarse {
+        let message =
+            "this workflow has too much data to follow, so a missing field may go unnoticed";
+        notes.push(Diagnostic::note(message, notes.top()).with_code(&codes::INEXACT));
     }
     let passes = |least: Option<f64>, most: f64, limit: f64| match least {
         Some(least) if least > limit => format!("even the shortest run takes {}", readable(least)),

@@ -8,7 +8,7 @@ use sidecar_model::{
     Block, Completion, Counterexample, Diagram, Excerpt, FailureSite, Inventory, Name, Report,
     Unread,
 };
-use sidecar_syntax::{Node, TextRange, Token, Tree};
+use sidecar_syntax::{Node, TextRange, TextSize, Token, Tree};
 
 use crate::{
     assistant::{Assistant, Cursor, Highlight},
@@ -70,7 +70,9 @@ impl Assistant for Workflow {
     }
 
     fn completions(&self, cursor: Cursor<'_>) -> Vec<Completion> {
-        sidecar_states::completions(cursor.config, cursor.names, cursor.offset, cursor.line)
+        let Cursor { tree, config, names, offset, line } = cursor;
+        sidecar_states::field_completions(tree, config, offset, line)
+            .unwrap_or_else(|| sidecar_states::completions(config, names, offset, line))
     }
 
     fn spelling(&self, _: &Tree, name: &str) -> Option<String> {
@@ -116,6 +118,10 @@ impl Verifier for Workflow {
 
     fn blocks(&self, subject: Subject<'_>, range: TextRange) -> Vec<Block> {
         sidecar_states::blocks(subject.evaluator(), subject.options(), range)
+    }
+
+    fn describe(&self, subject: Subject<'_>, offset: TextSize) -> Vec<(String, String)> {
+        sidecar_states::receives(subject.evaluator(), subject.config(), offset)
     }
 
     fn inventory(&self, subject: Subject<'_>) -> Inventory {
