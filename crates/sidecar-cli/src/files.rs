@@ -62,6 +62,19 @@ impl Store {
     }
 }
 
+impl sidecar::Files for Store {
+    fn read(&self, path: &Path) -> Option<String> {
+        // A template could name a device or a pipe, which would never end.
+        let is_plain = self.versioned(path).is_some() || path.is_file();
+        is_plain.then(|| self.read(path).ok().map(|(_, text)| text))?
+    }
+
+    fn list(&self, folder: &Path) -> Vec<PathBuf> {
+        let entries = fs::read_dir(Path::new(".").join(folder)).into_iter().flatten().flatten();
+        entries.map(|entry| folder.join(entry.file_name())).collect()
+    }
+}
+
 pub(crate) fn read(path: &Path) -> Result<String> {
     Ok(sidecar::decode(&read_bytes(path)?).into_owned())
 }

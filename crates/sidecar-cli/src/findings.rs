@@ -33,7 +33,9 @@ impl Findings {
         let source = job.source.clone();
         let config_file = job.config_file.clone();
         let in_config = config_file.notice.as_deref().cloned().map(Diagnostic::in_config);
-        let mut notices = source.notice.as_deref().cloned().into_iter().chain(in_config).collect();
+        let mut notices: Vec<Diagnostic> =
+            source.notice.as_deref().cloned().into_iter().chain(in_config).collect();
+        notices.extend_from_slice(&job.excerpt.notes);
         sidecar::apply_findings(&job.config, &mut notices);
         report.diagnostics.splice(..0, notices);
         Self {

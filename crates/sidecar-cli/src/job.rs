@@ -47,8 +47,10 @@ impl<'a> Loader<'a> {
     /// The file, its language, and those of its programs that `--machine` picks.
     pub(crate) fn open(self, path: &Path) -> Result<(File, &'a Language, Vec<Excerpt>)> {
         let (file, text) = self.store.read(path)?;
-        let (language, mut excerpts) =
-            self.languages.open(path, &text).map_err(|error| file.clone().failure(error))?;
+        let (language, mut excerpts) = self
+            .languages
+            .open_among(path, &text, self.store)
+            .map_err(|error| file.clone().failure(error))?;
         let names = names(&excerpts);
         excerpts.retain(|excerpt| self.args.machine.is_none() || excerpt.name == self.args.machine);
         if let (Some(wanted), []) = (&self.args.machine, &excerpts[..]) {
@@ -65,11 +67,7 @@ impl<'a> Loader<'a> {
         let (source, language, excerpts) = self.open(path)?;
         let is_one_of_several = excerpts.len() > 1 || self.args.machine.is_some();
         let job = |excerpt: Excerpt| {
-            let found = self
-                .args
-                .config
-                .clone()
-                .or_else(|| self.configs.find_config(path, excerpt.name.as_deref()));
+            let found = self.args.config.clone().or_else(|| self.find_config(path, &excerpt));
             let (config_file, config) = self.config(found.as_deref(), language, &excerpt)?;
             let own_config =
                 || sidecar::config_paths_of(path, excerpt.name.as_deref()).swap_remove(0);
@@ -77,7 +75,7 @@ impl<'a> Loader<'a> {
             Ok(Job {
                 has_siblings,
                 languages: self.languages.clone(),
-                source: source.clone(),
+                source: self.source_of(&excerpt, &source)?,
                 excerpt,
                 language: language.clone(),
                 config_file,
@@ -86,6 +84,27 @@ impl<'a> Loader<'a> {
             })
         };
         Ok(excerpts.into_iter().map(|excerpt| (excerpt.name.clone(), job(excerpt))).collect())
+    }
+
+    /// The file that the places of `excerpt` are in, if it was found by opening `opened`.
+    pub(crate) fn source_of(self, excerpt: &Excerpt, opened: &File) -> Result<File> {
+        excerpt
+            .file
+            .as_ref()
+            .map_or_else(|| Ok(opened.clone()), |path| Ok(self.store.read(path)?.0))
+    }
+
+    /// A definition in a file of its own has the configuration of that, unless one is named for its template.
+    fn find_config(self, path: &Path, excerpt: &Excerpt) -> Option<PathBuf> {
+        let of_template = self.configs.find_config(path, excerpt.name.as_deref());
+        match &excerpt.file {
+            Some(file)
+                if of_template.as_ref().is_none_or(|config| config.ends_with("sidecar.toml")) =>
+            {
+                self.configs.find_config(file, None).or(of_template)
+            }
+            _ => of_template,
+        }
     }
 
     /// For a command that takes one program.

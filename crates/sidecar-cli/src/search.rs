@@ -1,15 +1,16 @@
 //! Finds the programs in folders, and the files that look like programs and will not be checked.
 
 use std::{
+    collections::HashSet,
     fs, io,
     path::{Path, PathBuf},
 };
 
-use sidecar::{Container, Languages, TextRange, Unread};
+use sidecar::{Container, Files, Languages, LoadError, NoFiles, TextRange, Unread};
 
 use crate::{
     failure::{Failure, Result},
-    files,
+    files::{self, Store},
 };
 
 /// Other people's code. Programs that are named as such are found in it, but no other file is read.
@@ -25,6 +26,8 @@ pub(crate) struct Found {
     pub(crate) others: Vec<PathBuf>,
     /// The files that seem to hold programs, none of which can be read.
     pub(crate) unreadable: Vec<(PathBuf, Vec<Unread>)>,
+    /// The files that are checked through the templates that name them, and so not by themselves.
+    pub(crate) named_by_others: HashSet<PathBuf>,
 }
 
 /// What to do with a file that holds a program but is not named for it.
@@ -37,7 +40,11 @@ pub(crate) enum Others {
 
 enum Contents {
     Nothing,
-    Programs,
+    /// With the file of each program that stands in another, and whether any stands in this one.
+    Programs {
+        elsewhere: Vec<PathBuf>,
+        has_own: bool,
+    },
     Unreadable(Vec<Unread>),
 }
 
@@ -55,6 +62,10 @@ pub(crate) fn programs(paths: &[PathBuf], languages: &Languages, others: Others)
             found.programs.push(Err(Failure::error(path, message)));
         }
     }
+    let is_named_by_other =
+        |path: &PathBuf| found.named_by_others.contains(path) && !paths.contains(path);
+    found.programs.retain(|program| !program.as_ref().is_ok_and(is_named_by_other));
+    found.unreadable.retain(|(path, _)| !is_named_by_other(path));
     found
 }
 
@@ -91,10 +102,14 @@ fn search(folder: &Path, languages: &Languages, others: Others, found: &mut Foun
             found.programs.push(Ok(path));
         } else if others != Others::Ignore {
             let read = || if path.is_file() { files::read(&path) } else { Ok(String::new()) };
-            match contents(&path, languages, &read) {
+            match contents(&path, languages, &read, &Store::Disk) {
                 Contents::Nothing => {}
-                Contents::Programs if others == Others::Take => found.programs.push(Ok(path)),
-                Contents::Programs => found.others.push(path),
+                Contents::Programs { elsewhere, .. } if others == Others::Take => {
+                    found.named_by_others.extend(elsewhere);
+                    found.programs.push(Ok(path));
+                }
+                Contents::Programs { has_own: true, .. } => found.others.push(path),
+                Contents::Programs { .. } => {}
                 Contents::Unreadable(unread) => found.unreadable.push((path, unread)),
             }
         }
@@ -118,14 +133,19 @@ pub(crate) fn is_program(
     others == Others::Take
         && !is_foreign
         && containers(languages).any(|container| container.is_candidate(path))
-        && matches!(contents(path, languages, read), Contents::Programs)
+        && matches!(contents(path, languages, read, &NoFiles), Contents::Programs { .. })
 }
 
 fn containers(languages: &Languages) -> impl Iterator<Item = &dyn Container> {
     languages.iter().filter_map(|language| language.container())
 }
 
-fn contents(path: &Path, languages: &Languages, read: &dyn Fn() -> Result<String>) -> Contents {
+fn contents(
+    path: &Path,
+    languages: &Languages,
+    read: &dyn Fn() -> Result<String>,
+    files: &dyn Files,
+) -> Contents {
     let unreadable = |reason: String| {
         Contents::Unreadable(vec![Unread::new(None, reason, TextRange::default())])
     };
@@ -149,11 +169,19 @@ fn contents(path: &Path, languages: &Languages, read: &dyn Fn() -> Result<String
                 ));
             }
             // A template with a syntax error counts, so that breaking one does not make it pass.
-            let is_broken = |error: sidecar::LoadError| {
+            let is_broken = |error: &LoadError| {
                 error.diagnostics.iter().any(|cause| *cause.code() == sidecar::Code::SYNTAX)
             };
-            if container.excerpts(path, &text).map_or_else(is_broken, |_| true) {
-                return Contents::Programs;
+            match container.excerpts_among(path, &text, files) {
+                Ok(found) => {
+                    let has_own = found.iter().any(|excerpt| excerpt.file.is_none());
+                    let elsewhere = found.into_iter().filter_map(|excerpt| excerpt.file).collect();
+                    return Contents::Programs { elsewhere, has_own };
+                }
+                Err(error) if is_broken(&error) => {
+                    return Contents::Programs { elsewhere: Vec::new(), has_own: true };
+                }
+                Err(_) => {}
             }
         }
         let unread = container.unread(path, &text);

@@ -15,6 +15,11 @@ impl Loader<'_> {
         let Some(container) = language.and_then(Language::container) else { return Vec::new() };
         let Ok((file, text)) = self.store.read(path) else { return Vec::new() };
         let mut unread = container.unread(path, &text);
+        if !unread.is_empty()
+            && let Ok(found) = container.excerpts_among(path, &text, self.store)
+        {
+            unread.retain(|program| !program.is_among(&found));
+        }
         unread.retain(|program| self.args.machine.is_none() || program.name == self.args.machine);
         unread
             .into_iter()

@@ -41,6 +41,11 @@ impl<'a> Findings<'a> {
         let mut findings =
             Self { file, client, on_file: converted_errors, on_configurations: Notices::new() };
         for program in file.programs() {
+            let mut notes = program.excerpt.notes.clone();
+            sidecar::apply_findings(&program.setup.config, &mut notes);
+            findings.on_file.extend(
+                notes.iter().map(|note| converted(note, &file.uri, &file.text, client.name)),
+            );
             for diagnostic in program.setup.diagnostics.iter().chain(program.tree.errors()) {
                 findings.add(program, diagnostic);
             }

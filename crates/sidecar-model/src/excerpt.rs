@@ -1,9 +1,34 @@
 //! A program that is stored inside a file of another kind.
 
+use std::path::{Path, PathBuf};
+
 use sidecar_diagnostic::{Diagnostic, Origin};
 use text_size::{TextRange, TextSize};
 
 use crate::config::{Config, WorkflowType};
+
+/// The files that a container may name, such as the definition that a template points to.
+pub trait Files {
+    /// The text of a file. `None` if it cannot be read.
+    fn read(&self, path: &Path) -> Option<String>;
+
+    /// The paths of the files in a folder.
+    fn list(&self, folder: &Path) -> Vec<PathBuf>;
+}
+
+/// No [`Files`] at all.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct NoFiles;
+
+impl Files for NoFiles {
+    fn read(&self, _: &Path) -> Option<String> {
+        None
+    }
+
+    fn list(&self, _: &Path) -> Vec<PathBuf> {
+        Vec::new()
+    }
+}
 
 /// A program that a file seems to have, and that cannot be taken out of it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -22,6 +47,15 @@ impl Unread {
     pub fn new(name: Option<String>, reason: String, range: TextRange) -> Self {
         Self { name, reason, range }
     }
+
+    /// Whether it has been read after all, in one of its forms.
+    pub fn is_among(&self, found: &[Excerpt]) -> bool {
+        let is_form = |excerpt: &Excerpt| {
+            let suffix = excerpt.name.as_deref()?.strip_prefix(self.name.as_deref()?)?;
+            Some(suffix.starts_with("-if-") || suffix.starts_with("-unless-"))
+        };
+        found.iter().any(|excerpt| excerpt.name == self.name || is_form(excerpt) == Some(true))
+    }
 }
 
 /// The text to verify, and where each part of it stands in the user's file.
@@ -32,6 +66,10 @@ pub struct Excerpt {
     pub name: Option<String>,
     /// What the file around it says that it is.
     pub workflow_type: Option<WorkflowType>,
+    /// The file that it stands in, if the one that was opened only names that. Its places are there.
+    pub file: Option<PathBuf>,
+    /// What had to be assumed to take it out, at places in the file.
+    pub notes: Vec<Diagnostic>,
     text: String,
     /// Where each piece starts in `text`, and what it stands for. Empty if the text is the whole
     /// file.
@@ -59,6 +97,47 @@ impl Excerpt {
             _ => self.pieces.push((end, source)),
         }
         self.text.push_str(text);
+    }
+
+    /// Appends the text of `other`, which points into the same file.
+    pub fn append(&mut self, other: &Self) {
+        for (text, source) in other.parts() {
+            self.push(text, source);
+        }
+    }
+
+    /// The same, if what it points into is the text of `outer`. It then points into the file of that.
+    #[must_use]
+    pub fn within(mut self, outer: &Self) -> Self {
+        let mut composed = Self::default();
+        for (text, source) in self.parts() {
+            if outer.is_whole() || TextSize::of(text) != source.len() {
+                composed.push(text, outer.outward(source));
+                continue;
+            }
+            for (offset, letter) in text.char_indices() {
+                let written = TextRange::at(
+                    source.start() + TextSize::new(offset as u32),
+                    TextSize::of(letter),
+                );
+                composed.push(letter.encode_utf8(&mut [0; 4]), outer.outward(written));
+            }
+        }
+        for note in &mut self.notes {
+            outer.relocate(note);
+        }
+        self.notes.extend_from_slice(&outer.notes);
+        Self { file: outer.file.clone(), pieces: composed.pieces, ..self }
+    }
+
+    /// Each piece of the text, with what it stands for.
+    fn parts(&self) -> impl Iterator<Item = (&str, TextRange)> {
+        let whole =
+            self.is_whole().then(|| (self.text(), TextRange::up_to(TextSize::of(&self.text))));
+        let piece = |(index, &(start, source)): (usize, &(TextSize, TextRange))| {
+            (&self.text[TextRange::at(start, self.length_of(index))], source)
+        };
+        whole.into_iter().chain(self.pieces.iter().enumerate().map(piece))
     }
 
     /// The text to verify.

@@ -39,7 +39,7 @@ pub use crate::{
     diagram::{Diagram, DiagramState},
     editing::{Completion, Name, NameKind},
     effort::{Budget, Effort, Exhausted, Limit},
-    excerpt::{Excerpt, Unread},
+    excerpt::{Excerpt, Files, NoFiles, Unread},
     execution::{Ending, Execution, Extent},
     insight::{Block, Culprit, CulpritKind, FailureSite, Inventory},
     name::canonical,

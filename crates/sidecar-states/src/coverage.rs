@@ -103,11 +103,12 @@ impl StateOutline {
 }
 
 fn lacks_retry(state: &State) -> bool {
-    const LAMBDA_ERRORS: [&str; 5] = [
+    const LAMBDA_ERRORS: [&str; 6] = [
         "Lambda.AWSLambdaException",
         "Lambda.ClientExecutionTimeoutException",
         "Lambda.SdkClientException",
         "Lambda.ServiceException",
+        "Lambda.SnapStartNotReadyException",
         "Lambda.TooManyRequestsException",
     ];
     let Kind::Task(task) = &state.kind else { return false };

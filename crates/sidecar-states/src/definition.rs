@@ -16,7 +16,7 @@ pub(crate) use self::{
 pub(crate) use crate::handlers::JumpId;
 use crate::{
     Name,
-    data::{Condition, Effect, Expr, Read},
+    data::{Condition, Datum, Effect, Expr, Order, Read, Test},
     handlers::{ALL, Handlers, TASK_FAILED},
     usage::Usage,
 };
@@ -76,6 +76,18 @@ impl Task {
 pub(crate) struct Choice {
     pub(crate) rules: Vec<(Condition, JumpId)>,
     pub(crate) default: Option<JumpId>,
+}
+
+impl Choice {
+    /// Whether it has rules for both `"true"` and `"false"`. Its author then takes them to cover
+    /// everything, as they would for a boolean, and wants no warning.
+    pub(crate) fn tests_a_flag_in_words(&self) -> bool {
+        ["true", "false"].into_iter().all(|word| {
+            let wanted = Test::Compare(Order::Equal, Datum::Text(word.into()));
+            let mut tests = self.rules.iter().flat_map(|(condition, _)| condition.subjects());
+            tests.any(|(_, test)| test == Some(&wanted))
+        })
+    }
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]

@@ -49,7 +49,7 @@ pub use crate::{
     diagram::diagram,
     editing::{completions, field_completions, names, receives},
     insight::{blocks, failure_origins, failure_sites, inventory},
-    stored::{excerpts, may_hold_workflow, may_mention_workflow, unread_machines},
+    stored::{excerpts, excerpts_among, may_hold_workflow, may_mention_workflow, unread_machines},
     verify::{counterexample, verify},
 };
 

@@ -143,14 +143,16 @@ impl Analysis for Survey {
             Kind::Pass => attempt.add(None, UsageRange::NONE),
             Kind::Wait(_) => attempt.add(None, UsageRange::lasting(TimeRange::of(given.length))),
             Kind::Fail(error) => attempt.add(Some(Error::Known(error.clone())), UsageRange::NONE),
-            Kind::Choice(_) => {
+            Kind::Choice(choice) => {
                 let targets: BTreeSet<&Name> =
                     given.picks.iter().flatten().map(|jump| &state.jumps[jump.0].target).collect();
                 if targets.len() > 1 && given.failure.is_none() {
                     remarks.push(Remark::Undecided);
                 }
                 if given.picks.contains(&None) {
-                    remarks.push(Remark::MayMatchNothing);
+                    if !choice.tests_a_flag_in_words() {
+                        remarks.push(Remark::MayMatchNothing);
+                    }
                     let usage_range = if targets.is_empty() || !numbers.always_matches {
                         UsageRange::NONE
                     } else {

@@ -11,14 +11,17 @@ mod retries;
 mod trace;
 
 use sidecar_attributes::Evaluator;
-use sidecar_diagnostic::{Diagnostic, wording::quoted};
+use sidecar_diagnostic::{
+    Diagnostic,
+    wording::{counted, quoted},
+};
 use sidecar_model::{Analysis, Config, Options, Report, Status, codes};
 
 use self::notes::Notes;
 pub use self::trace::counterexample;
 use crate::{
     analysis::conclusion,
-    lint::{Findings, Lint},
+    lint::{Findings, Flaw, Lint},
     schema::summary,
     spans::{Spans, head},
     survey::Survey,
@@ -52,11 +55,7 @@ pub fn verify(evaluator: Evaluator<'_>, config: &Config, options: &Options) -> R
         notes.add(|spans| duplicate(name, spans));
     }
     if findings.duplicates.is_empty() {
-        for flaw in &findings.flaws {
-            notes.add_lazily(flaw.diagnostic.code(), |spans| {
-                flaw.diagnostic.clone().at(flaw.span(spans))
-            });
-        }
+        add_flaws(&findings, config, &mut notes);
     }
     if notes.status() == Status::Holds
         && let Some(Ok(overview)) = conclusion(evaluator, Survey::FOR_REPORT)
@@ -71,6 +70,9 @@ pub fn verify(evaluator: Evaluator<'_>, config: &Config, options: &Options) -> R
         verification.check_names(&mut notes);
         if options.runs(Analysis::Reliability) {
             verification.reliability(&mut report, &mut notes);
+            if let Some(execution) = &report.execution {
+                remarks::add_loops_at_risk(&overview, execution, config, &mut notes);
+            }
         }
         if options.runs(Analysis::Safety) {
             report.safety.extend(
@@ -83,6 +85,25 @@ pub fn verify(evaluator: Evaluator<'_>, config: &Config, options: &Options) -> R
     }
     report.diagnostics = notes.finish();
     report
+}
+
+fn add_flaws(findings: &Findings, config: &Config, notes: &mut Notes<'_>) {
+    // Without a configuration little rests on the assumptions, so one note stands for them all.
+    let is_minor =
+        |flaw: &&Flaw| config.text().trim().is_empty() && *flaw.diagnostic.code() == codes::ASSUMED;
+    let (minor, others): (Vec<&Flaw>, Vec<&Flaw>) = findings.flaws.iter().partition(is_minor);
+    for flaw in others {
+        notes.add_lazily(flaw.diagnostic.code(), |spans| {
+            flaw.diagnostic.clone().at(flaw.span(spans))
+        });
+    }
+    if let [first, rest @ ..] = &minor[..] {
+        let mut message = first.diagnostic.message.clone();
+        if !rest.is_empty() {
+            message += &format!(", and make {} like it", counted(rest.len(), "more assumption"));
+        }
+        notes.add_lazily(&codes::ASSUMED, |spans| Diagnostic::note(message, first.span(spans)));
+    }
 }
 
 fn duplicate(name: &str, spans: &Spans<'_>) -> Diagnostic {

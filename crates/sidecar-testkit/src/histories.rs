@@ -6,13 +6,13 @@ use fastrand::Rng;
 
 /// It has a Parallel, a Map, a Retry, a Catch and a Choice.
 pub const WORKFLOW: &str = r#"{"StartAt": "Prepare", "States": {
-  "Prepare": {"Type": "Parallel", "Next": "Route", "Branches": [
+  "Prepare": {"Type": "Parallel", "ResultPath": "$.prepared", "Next": "Route", "Branches": [
     {"StartAt": "Reserve", "States": {"Reserve": {"Type": "Task", "Resource": "r", "End": true,
       "Retry": [{"ErrorEquals": ["Busy"], "MaxAttempts": 2}]}}},
     {"StartAt": "Quote", "States": {"Quote": {"Type": "Task", "Resource": "q", "End": true,
       "Catch": [{"ErrorEquals": ["States.ALL"], "Next": "Guess"}]}, "Guess": {"Type": "Pass", "End": true}}}]},
   "Route": {"Type": "Choice", "Choices": [{"Variable": "$.big", "BooleanEquals": true, "Next": "Parcels"}], "Default": "Done"},
-  "Parcels": {"Type": "Map", "Next": "Done", "ItemProcessor": {"StartAt": "Pack", "States": {
+  "Parcels": {"Type": "Map", "ItemsPath": "$.parcels", "Next": "Done", "ItemProcessor": {"StartAt": "Pack", "States": {
     "Pack": {"Type": "Task", "Resource": "p", "End": true}}}},
   "Done": {"Type": "Succeed"}}}"#;
 

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use sidecar_diagnostic::{Diagnostic, LoadError, wording::series};
-use sidecar_model::Excerpt;
+use sidecar_model::{Excerpt, Files, NoFiles};
 use sidecar_syntax::TextRange;
 
 use crate::language::Language;
@@ -50,6 +50,20 @@ impl Languages {
     ///
     /// If it is in none of the languages, or is a broken container.
     pub fn open(&self, path: &Path, text: &str) -> Result<(&Language, Vec<Excerpt>), LoadError> {
+        self.open_among(path, text, &NoFiles)
+    }
+
+    /// The same, with the programs that the file only names read from `files`.
+    ///
+    /// # Errors
+    ///
+    /// If it is in none of the languages, or is a broken container.
+    pub fn open_among(
+        &self,
+        path: &Path,
+        text: &str,
+        files: &dyn Files,
+    ) -> Result<(&Language, Vec<Excerpt>), LoadError> {
         let unknown = || {
             Diagnostic::error(
                 format!("this is not a {} file", self.suffixes()),
@@ -57,7 +71,11 @@ impl Languages {
             )
         };
         let language = self.for_named(path).ok_or_else(unknown)?;
-        Ok((language, language.excerpts(path, text)?))
+        let excerpts = match language.container() {
+            Some(container) => container.excerpts_among(path, text, files)?,
+            None => language.excerpts(path, text)?,
+        };
+        Ok((language, excerpts))
     }
 
     /// Their suffixes, for a message: ".mini or .asl.json".

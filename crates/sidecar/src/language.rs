@@ -5,7 +5,7 @@ use std::{fmt, path::Path, sync::Arc};
 use sidecar_core::{Routines, Semantics};
 use sidecar_diagnostic::LoadError;
 use sidecar_grammar::Grammar;
-use sidecar_model::{Config, Excerpt, Report, Table, Unread};
+use sidecar_model::{Config, Excerpt, Files, Report, Table, Unread};
 
 use crate::{
     assistant::{Assistant, Plain},
@@ -23,6 +23,21 @@ pub trait Container: Send + Sync + 'static {
     ///
     /// If the file is broken, or holds none.
     fn excerpts(&self, path: &Path, text: &str) -> Result<Vec<Excerpt>, LoadError>;
+
+    /// The same, with the programs that it only names read from `files`. Each of those has
+    /// [`Excerpt::file`].
+    ///
+    /// # Errors
+    ///
+    /// If the file is broken, or holds none.
+    fn excerpts_among(
+        &self,
+        path: &Path,
+        text: &str,
+        _files: &dyn Files,
+    ) -> Result<Vec<Excerpt>, LoadError> {
+        self.excerpts(path, text)
+    }
 
     /// Whether a search of a folder should read this file.
     fn is_candidate(&self, path: &Path) -> bool;

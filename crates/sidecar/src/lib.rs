@@ -70,10 +70,10 @@ pub use sidecar_diagnostic::{
 pub use sidecar_grammar::{Grammar, Precedence};
 pub use sidecar_model::{
     Analysis, Block, Budget, Completion, Config, Counterexample, Culprit, CulpritKind, Diagram,
-    DiagramState, Ending, Example, Excerpt, Execution, Extent, FailureSite, FindingLevel, Function,
-    Inventory, Location, MAX_TRACE_STEPS, Model, Moves, Name, NameKind, Options, Outcome,
-    Parameter, Probability, Property, Real, Reliability, Report, Requirement, Shares, Status, Step,
-    StepKind, Table, Unread, Verdict, Violation, WorkflowType, codes, readable,
+    DiagramState, Ending, Example, Excerpt, Execution, Extent, FailureSite, Files, FindingLevel,
+    Function, Inventory, Location, MAX_TRACE_STEPS, Model, Moves, Name, NameKind, NoFiles, Options,
+    Outcome, Parameter, Probability, Property, Real, Reliability, Report, Requirement, Shares,
+    Status, Step, StepKind, Table, Unread, Verdict, Violation, WorkflowType, codes, readable,
     strategy::{Strategies, Strategy},
 };
 pub use sidecar_syntax::{

@@ -40,6 +40,7 @@ pub(super) fn run(args: &Check, tool: &Tool) -> Result<Status> {
     let unchecked = unchecked(&found, loader);
     let mut seen: HashSet<PathBuf> = found.programs.iter().flatten().cloned().collect();
     seen.extend(unchecked.iter().flatten().map(|findings| findings.source.path.clone()));
+    seen.extend(found.named_by_others);
     let mut programs = found.programs.into_iter();
     let count = programs.len();
     // Without threads to be had, the files are still verified, one by one.
@@ -57,10 +58,9 @@ pub(super) fn run(args: &Check, tool: &Tool) -> Result<Status> {
     if !args.all {
         printer.unasked_for = unchecked.iter().flatten().map(output::json::unchecked).collect();
     }
-    let compared = |mut new: Vec<Findings>| {
+    let compared = |path: &Path, mut new: Vec<Findings>| {
         let config = new[0].config_file.text.as_ref().map(|_| new[0].config_file.path.as_path());
-        let old =
-            baseline.as_ref().map(|baseline| baseline.results(&new[0].source.path, config, loader));
+        let old = baseline.as_ref().map(|baseline| baseline.results(path, config, loader));
         let old = old.transpose()?.unwrap_or_default();
         for findings in &mut new {
             findings.fail_if_it_was_checked(&old);
@@ -82,13 +82,12 @@ pub(super) fn run(args: &Check, tool: &Tool) -> Result<Status> {
         if let Some(largest) = batch.iter().flatten().max_by_key(size) {
             expect_no_memory(largest, args.format);
         }
-        let verify = |program: Result<PathBuf>| {
-            compared(match program {
-                Ok(path) => check(&path, loader, count == 1),
-                Err(failure) => {
-                    vec![Findings::of_failure(&failure.file.path.clone(), None, failure)]
-                }
-            })
+        let verify = |program: Result<PathBuf>| match program {
+            Ok(path) => compared(&path, check(&path, loader, count == 1)),
+            Err(failure) => {
+                let path = failure.file.path.clone();
+                compared(&path, vec![Findings::of_failure(&path, None, failure)])
+            }
         };
         let checked: Result<Vec<[Vec<Findings>; 2]>> =
             Progress::during(&activity, || match &pool {
@@ -103,7 +102,8 @@ pub(super) fn run(args: &Check, tool: &Tool) -> Result<Status> {
     let mut status = statuses.iter().copied().max().unwrap_or(Status::Holds);
     let unchecked_count = unchecked.len();
     for new in unchecked {
-        let [old, new] = if args.all { compared(new)? } else { [Vec::new(), new] };
+        let [old, new] =
+            if args.all { compared(&new[0].source.path.clone(), new)? } else { [Vec::new(), new] };
         status = new.iter().map(|findings| findings.report.status()).fold(status, Status::max);
         if args.all || args.format != CheckFormat::Json {
             printer.add(&old, &new)?;

@@ -43,7 +43,10 @@ pub(super) fn run(path: &Path, loader: Loader<'_>) -> Result<Status> {
             for diagnostic in &mut report.diagnostics {
                 excerpt.relocate(diagnostic);
             }
-            return Err(Failure { file: source, diagnostics: report.diagnostics });
+            return Err(Failure {
+                file: loader.source_of(excerpt, &source)?,
+                diagnostics: report.diagnostics,
+            });
         }
         drafts.push((
             target,

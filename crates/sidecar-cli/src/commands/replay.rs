@@ -125,9 +125,15 @@ impl Player<'_> {
             .to_string();
         let found = job.language.excerpts(&job.source.path, &text);
         self.broken = found.as_ref().err().cloned();
-        if let Some(excerpt) =
+        if let Some(mut excerpt) =
             found.into_iter().flatten().min_by_key(|excerpt| excerpt.name != job.excerpt.name)
         {
+            if job.excerpt.file.is_some() {
+                // These come from the template, which the edits do not touch.
+                excerpt.file = job.excerpt.file.clone();
+                excerpt.name = job.excerpt.name.clone();
+                excerpt.workflow_type = job.excerpt.workflow_type;
+            }
             self.session.edit(&sidecar::edits_between(job.excerpt.text(), excerpt.text()))?;
             let was = std::mem::replace(&mut job.excerpt, excerpt).workflow_type;
             let path = job.config_file.text.is_some().then_some(job.config_file.path.as_path());

@@ -63,7 +63,7 @@ pub(super) fn run(args: &Check, loader: Loader<'_>) -> Result<Status> {
         watched.retain(|path, _| programs.contains(path));
         for path in programs {
             let file = watched.entry(path.clone()).or_default();
-            let configs = file.configs(&path, args);
+            let configs = file.other_inputs(&path, args);
             // An editor that saves by renaming replaces the file, so it is the folder that is
             // watched.
             for folder in configs
@@ -82,6 +82,12 @@ pub(super) fn run(args: &Check, loader: Loader<'_>) -> Result<Status> {
             if file.stamps != stamps {
                 file.stamps = stamps;
                 file.refresh(&path, args, loader)?;
+                // Only now is it known which files it names. Learning of them is no change.
+                let inputs = file.other_inputs(&path, args);
+                if inputs != configs {
+                    file.stamps =
+                        inputs.iter().chain([&path]).map(|watched| stamp(watched)).collect();
+                }
             }
         }
         if terminal::is_closed() {
@@ -120,12 +126,18 @@ struct Program {
 }
 
 impl Watched {
-    fn configs(&self, path: &Path, args: &Check) -> BTreeSet<PathBuf> {
+    /// The configurations of its programs, and the files that it names for them.
+    fn other_inputs(&self, path: &Path, args: &Check) -> BTreeSet<PathBuf> {
+        let jobs = self.programs.values().filter_map(|program| Some(&program.live.as_ref()?.0));
+        let named = jobs
+            .filter(|job| job.excerpt.file.is_some())
+            .flat_map(|job| [job.path().clone(), job.config_file.path.clone()]);
         let machines = self.programs.keys().map(Option::as_deref).chain([None]);
         machines
             .filter_map(|machine| {
                 args.analysis.config.clone().or_else(|| Store::Disk.find_config(path, machine))
             })
+            .chain(named)
             .collect()
     }
 

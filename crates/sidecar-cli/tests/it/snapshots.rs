@@ -54,6 +54,18 @@ fn diagnostics_and_results() {
 }
 
 #[test]
+fn findings_about_data() {
+    check_folder("data", "check");
+}
+
+#[test]
+fn workflows_as_they_are_stored() {
+    let ran = run_in(&root().join("test-data/stored"), &["check", ".", "--all"], "");
+    expect_test::expect_file![root().join("test-data/stored.snap")]
+        .assert_eq(&(ran.errors + &ran.out));
+}
+
+#[test]
 fn matrices_and_conflicts() {
     check_folder("grammars", "grammar");
 }

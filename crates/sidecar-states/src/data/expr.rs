@@ -130,10 +130,11 @@ impl Expr {
                 Self::Read([field, path].concat())
             }
             (Self::ItemOf(array), _) if is_probe => array.at(&[&[Step::AnyItem], path].concat()),
-            (
-                Self::Literal(Datum::Absent),
-                Step::Length | Step::AnyItem | Step::Probe(Probe::TakesFields),
-            ) => Self::Unknown,
+            // JSONata counts no items in nothing. Everywhere else the read itself fails.
+            (Self::Literal(Datum::Absent), Step::Length) => Self::number(0.0),
+            (Self::Literal(Datum::Absent), Step::AnyItem | Step::Probe(Probe::TakesFields)) => {
+                Self::Unknown
+            }
             (Self::Literal(Datum::Absent), _) => self.at(rest),
             (_, Step::Probe(probe)) => self.probed(*probe),
             (Self::Object(members), Step::Key(key) | Step::Member(key)) => or_missing(

@@ -102,6 +102,22 @@ pub(super) fn classify(resource: &str) -> (Pattern, Callee) {
     (pattern, callee)
 }
 
+/// How the names of a service's errors start: from its optimized integration, and from the SDK's.
+const ERROR_PREFIXES: [(&str, &str); 4] =
+    [("DynamoDB", "DynamoDb"), ("ECS", "Ecs"), ("SNS", "Sns"), ("SQS", "Sqs")];
+
+/// `error` as `resource` raises it, if it is written as the service's other integration does.
+pub(super) fn respelt_error(resource: &str, error: &str) -> Option<String> {
+    let (_, action) = resource.split_once(":states:::")?;
+    let through_sdk = action.strip_prefix("aws-sdk:");
+    let (service, _) = through_sdk.unwrap_or(action).split_once(':')?;
+    let (optimized, sdk) =
+        ERROR_PREFIXES.into_iter().find(|(name, _)| name.eq_ignore_ascii_case(service))?;
+    let raised = if through_sdk.is_some() { sdk } else { optimized };
+    let (prefix, name) = error.split_once('.')?;
+    (prefix != raised && prefix.eq_ignore_ascii_case(raised)).then(|| format!("{raised}.{name}"))
+}
+
 impl Callee {
     /// The Task's result. `returned` is what the configuration says that it gives.
     pub(crate) fn result(self, returned: Option<Expr>) -> Expr {

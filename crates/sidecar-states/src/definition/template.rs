@@ -18,6 +18,8 @@ use crate::{
     spans::{Path, Segment, field},
 };
 
+const MIN_PATHS_IN_A_TABLE: usize = 4;
+
 /// How a [`Read`] is written. Only messages need this, so it is kept out of the state.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct ReadSite {
@@ -80,9 +82,18 @@ impl DataReader {
                 Expr::Array(items.iter().enumerate().map(item).collect())
             }
             Json::Object(members) => {
+                let earlier_flaws = self.flaws.len();
                 let mut known = Vec::with_capacity(members.len());
                 for (key, value) in members {
                     known.push(self.member(key, value, &field(path, key), bindings));
+                }
+                // An object of nothing but paths is often a table for the function to look things
+                // up by. That is one decision, so it gets one warning.
+                let is_plain_path = |(key, value): &(Name, Json<S, T>)| {
+                    !key.ends_with(".$") && value.text().is_some_and(|text| looks_like_path(text))
+                };
+                if members.len() >= MIN_PATHS_IN_A_TABLE && members.iter().all(is_plain_path) {
+                    self.flaws.truncate(earlier_flaws + 1);
                 }
                 object(known)
             }
@@ -146,8 +157,9 @@ impl DataReader {
                 value
             }
             Err(error) => {
-                // A placeholder may stand for whatever seems to be lacking.
-                if !text.contains("${") || error.fails_when_run {
+                // A placeholder outside quotes may stand for whatever seems to be lacking.
+                let mut unquoted = text.split('\'').step_by(2);
+                if !unquoted.any(|part| part.contains("${")) || error.fails_when_run {
                     self.malformed(error, path);
                 }
                 Expr::Unknown

@@ -37,7 +37,6 @@ pub(super) struct Document {
     nodes: Arena<Node>,
     /// A YAML file may have several.
     pub(super) roots: Vec<Id>,
-    pub(super) is_json: bool,
 }
 
 pub(super) fn range(start: usize, end: usize) -> TextRange {

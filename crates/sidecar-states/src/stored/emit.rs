@@ -3,7 +3,10 @@
 use sidecar_model::Excerpt;
 use sidecar_syntax::TextRange;
 
-use super::document::{Content, Document, Id, Style, range};
+use super::{
+    document::{Content, Document, Id, Style, range},
+    rewrite::json_string,
+};
 use crate::recurse;
 
 /// Fields whose value is a name, even if YAML would read it as a number or a boolean.
@@ -12,6 +15,8 @@ const NAMES: [&str; 5] = ["StartAt", "Next", "Default", "Error", "ErrorEquals"];
 pub(super) struct Emitter<'a> {
     pub(super) document: &'a Document,
     pub(super) source: &'a str,
+    /// Which way each `Fn::If` goes. Any other is a placeholder.
+    pub(super) assumptions: &'a [(&'a str, bool)],
     pub(super) excerpt: Excerpt,
 }
 
@@ -19,24 +24,28 @@ impl Emitter<'_> {
     /// A definition that is written as structure. `key` is the field that it is the value of.
     pub(super) fn value(&mut self, id: Id, key: &str) {
         let document = self.document;
+        let id = document.assuming(id, self.assumptions);
+        let is_there =
+            |&part: &Id| !document.is_no_value(document.assuming(part, self.assumptions));
         let node = &self.document[id];
         let start = TextRange::empty(node.range.start());
         let end = TextRange::empty(node.range.end());
         if document.intrinsic(id).is_some() {
             let mut flat = Emitter { excerpt: Excerpt::default(), ..*self };
             flat.text(id);
-            return self.excerpt.push(&quoted(flat.excerpt.text()), node.range);
+            return self.excerpt.push(&json_string(flat.excerpt.text()), node.range);
         }
         match &node.content {
             Content::Scalar(text, style) => {
                 let typed = (*style == Style::Plain && !NAMES.contains(&key))
                     .then(|| typed(text, key))
                     .flatten();
-                self.excerpt.push(&typed.unwrap_or_else(|| quoted(text)), node.range);
+                self.excerpt.push(&typed.unwrap_or_else(|| json_string(text)), node.range);
             }
             Content::Sequence(items) => {
                 self.excerpt.push("[", start);
-                for (index, &item) in items.iter().enumerate() {
+                let items: Vec<Id> = items.iter().copied().filter(is_there).collect();
+                for (index, item) in items.into_iter().enumerate() {
                     self.excerpt.push(
                         if index > 0 { "," } else { "" },
                         TextRange::empty(document[item].range.start()),
@@ -47,12 +56,14 @@ impl Emitter<'_> {
             }
             Content::Mapping(_) => {
                 self.excerpt.push("{", start);
-                for (index, (key, value)) in document.members(id).into_iter().enumerate() {
+                let mut members = document.members(id);
+                members.retain(|(_, value)| is_there(value));
+                for (index, (key, value)) in members.into_iter().enumerate() {
                     let name = document.text(key).unwrap_or_default();
                     let span = document[key].range;
                     self.excerpt
                         .push(if index > 0 { "," } else { "" }, TextRange::empty(span.start()));
-                    self.excerpt.push(&quoted(name), span);
+                    self.excerpt.push(&json_string(name), span);
                     self.excerpt.push(":", TextRange::empty(span.end()));
                     recurse(|| self.value(value, name));
                 }
@@ -65,6 +76,7 @@ impl Emitter<'_> {
     /// is `${Name}`.
     pub(super) fn text(&mut self, id: Id) {
         let document = self.document;
+        let id = document.assuming(id, self.assumptions);
         let Some((function, argument)) = document.intrinsic(id) else { return self.scalar(id) };
         let is_written = |parts: Id| {
             matches!(document[parts].content, Content::Sequence(_)) && document[parts].tag.is_none()
@@ -139,10 +151,6 @@ impl Emitter<'_> {
             at += length;
         }
     }
-}
-
-fn quoted(text: &str) -> String {
-    serde_json::Value::from(text).to_string()
 }
 
 /// A plain scalar as JSON, unless it is text. CloudFormation also takes YAML 1.1's words for true.

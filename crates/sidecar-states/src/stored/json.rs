@@ -9,7 +9,6 @@ use crate::{recurse, spans::items};
 pub(super) fn load(tree: &Tree) -> Document {
     let mut document = Document::default();
     document.roots = tree.root().parts().map(|top| value(top, &mut document)).collect();
-    document.is_json = true;
     document
 }
 

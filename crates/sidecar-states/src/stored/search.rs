@@ -1,12 +1,14 @@
 //! Finds the state machines in a [`Document`], whatever kind of template it is.
 
+use std::path::Path;
+
 use rustc_hash::FxHashSet;
 use sidecar_diagnostic::{Diagnostic, wording::quoted};
-use sidecar_model::{Excerpt, WorkflowType};
+use sidecar_model::{Excerpt, Files};
 
 use super::{
     document::{Content, Document, Id},
-    emit::Emitter,
+    resource::{ReadFile, Template},
 };
 
 /// Keys that hold a definition, in CloudFormation and SAM, and in the Serverless Framework and
@@ -19,18 +21,19 @@ pub(super) fn is_bare(document: &Document) -> bool {
     matches!(document.roots[..], [only] if ["StartAt", "States"].iter().any(|key| document.get(only, key).is_some()))
 }
 
-pub(super) fn machines(document: &Document, source: &str) -> Result<Vec<Excerpt>, Diagnostic> {
-    let emit = |id: Id| {
-        let mut emitter = Emitter { document, source, excerpt: Excerpt::default() };
-        match document.intrinsic(id) {
-            Some(("ToJsonString", inner)) if inner != id => emitter.value(inner, ""),
-            None if document.text(id).is_none() => emitter.value(id, ""),
-            _ => emitter.text(id),
-        }
-        emitter.excerpt
-    };
+/// `source` is the document's text, and `path` its file.
+pub(super) fn machines(
+    document: &Document,
+    source: &str,
+    path: &Path,
+    files: &dyn Files,
+    read_file: ReadFile<'_>,
+) -> Result<Vec<Excerpt>, Diagnostic> {
+    let folder = path.parent().unwrap_or(Path::new(""));
+    let template =
+        Template { document, source, folder, files, read_file, activities: activities(document) };
     if is_bare(document) {
-        return Ok(vec![emit(document.roots[0])]);
+        return Ok(vec![template.emit(document.roots[0], &[])]);
     }
     let mut found = Vec::new();
     let mut elsewhere = None;
@@ -47,17 +50,16 @@ pub(super) fn machines(document: &Document, source: &str) -> Result<Vec<Excerpt>
         };
         let is_machine = field(&["StartAt"]).is_some() && field(&["States"]).is_some();
         let definition = if is_machine { Some((id, id)) } else { field(&DEFINITIONS) };
-        let is_a_machines = |excerpt: &Excerpt| {
-            ["\"StartAt\"", "\"States\""].iter().any(|key| excerpt.text().contains(key))
-        };
-        if let Some(mut excerpt) = definition.map(|(_, value)| emit(value)).filter(is_a_machines) {
-            let kind = field(&["Type", "StateMachineType", "type"])
-                .and_then(|(_, value)| document.text(value));
-            excerpt.workflow_type = kind
-                .filter(|kind| kind.eq_ignore_ascii_case("express"))
-                .map(|_| WorkflowType::Express);
-            excerpt.name = name.or_else(|| document.text(field(&["name"])?.1)).map(str::to_owned);
-            found.push((id, excerpt));
+        let machine_name = name.or_else(|| document.text(field(&["name"])?.1));
+        let mut forms =
+            definition.map_or(Vec::new(), |(_, value)| template.inline(id, value, machine_name));
+        if forms.is_empty()
+            && let Some((_, location)) = field(&ELSEWHERE).or(field(&["definition"]))
+        {
+            forms.extend(template.in_file(id, location, machine_name).transpose()?);
+        }
+        if !forms.is_empty() {
+            found.extend(forms.into_iter().map(|excerpt| (id, excerpt)));
             continue;
         }
         elsewhere = elsewhere.or(field(&ELSEWHERE).or(field(&["DefinitionString", "definition"])));
@@ -98,6 +100,16 @@ pub(super) fn machines(document: &Document, source: &str) -> Result<Vec<Excerpt>
         }
         None => Err(none()),
     }
+}
+
+/// The logical names of a template's activities.
+fn activities(document: &Document) -> FxHashSet<&str> {
+    let resources = document.roots.iter().filter_map(|&root| document.get(root, "Resources"));
+    let activity = |(name, resource): (Id, Id)| {
+        let kind = document.text(document.get(resource, "Type")?)?;
+        if kind == "AWS::StepFunctions::Activity" { document.text(name) } else { None }
+    };
+    resources.flat_map(|resources| document.members(resources)).filter_map(activity).collect()
 }
 
 pub(super) fn none() -> Diagnostic {

@@ -2,18 +2,20 @@
 
 use std::path::Path;
 
-use sidecar_model::Unread;
+use sidecar_model::{NoFiles, Unread};
 use sidecar_syntax::TextRange;
 
 use super::{
     document::{Document, Id, range},
-    excerpts, json, may_hold_workflow, yaml,
+    excerpts, is_terraform, json, may_hold_workflow, only_machine,
+    resource::local_file,
+    terraform, yaml,
 };
 
 /// Files that a definition can be in, but that have no reader, with what to call them.
 const UNREAD_KINDS: [(&str, &[&str]); 3] = [
     ("program source", &["cjs", "cs", "go", "java", "js", "kt", "mjs", "php", "py", "rb", "ts"]),
-    ("a test snapshot", &["ambr", "snap"]),
+    ("a test snapshot", &["ambr"]),
     (
         "a template language",
         &["cue", "erb", "hbs", "j2", "jinja", "jinja2", "json5", "jsonc", "jsonnet", "mustache"],
@@ -43,15 +45,16 @@ pub fn unread_machines(path: &Path, text: &str) -> Vec<Unread> {
         return Vec::new();
     }
     let found = excerpts(path, text);
-    let mut unread = match declares_any {
-        true if text.contains(TERRAFORM_RESOURCE) => terraform_machines(text, found.is_ok()),
-        true => template_machines(text),
-        false => Vec::new(),
-    };
-    match found {
-        Ok(found) => {
-            unread.retain(|machine| found.iter().all(|excerpt| excerpt.name != machine.name))
+    let mut unread = Vec::new();
+    if is_terraform(path) {
+        if let Ok(machines) = terraform::machines(path, text, &NoFiles, &only_machine) {
+            return machines.unread;
         }
+    } else if declares_any {
+        unread = template_machines(text);
+    }
+    match found {
+        Ok(found) => unread.retain(|machine| !machine.is_among(&found)),
         Err(error) if unread.is_empty() => {
             let is_broken = error
                 .diagnostics
@@ -93,10 +96,10 @@ fn template_machines(text: &str) -> Vec<Unread> {
         crate::grammar(),
         if text.trim_start().starts_with('{') { text } else { "" },
     );
-    let document = if tree.errors().is_empty() {
-        json::load(&tree)
+    let (document, strict) = if tree.errors().is_empty() {
+        (json::load(&tree), Default::default())
     } else {
-        yaml::load(text).unwrap_or_default()
+        yaml::load_loose(text).unwrap_or_default()
     };
     let mut machines = Vec::new();
     for &root in &document.roots {
@@ -116,7 +119,7 @@ fn template_machines(text: &str) -> Vec<Unread> {
         Some(Unread::new(
             document.text(name).map(str::to_owned),
             reason.to_owned(),
-            document[name].range,
+            strict.outward(document[name].range),
         ))
     };
     machines.into_iter().filter_map(unread).collect()
@@ -129,14 +132,11 @@ fn members_at(document: &Document, start: Id, keys: &[&str]) -> Vec<(Id, Id)> {
 
 /// `None` if the definition is in another local file.
 fn why_unread(document: &Document, properties: Id) -> Option<&'static str> {
-    let is_local_file = |value: Id| {
-        document.intrinsic(value).is_none()
-            && document.text(value).is_some_and(|uri| !uri.contains("://"))
-    };
+    let is_local_file = |value: Id| local_file(document, value).is_some();
     let is_included =
         |value: Id| document.text(value).is_some_and(|text| text.starts_with("${file("));
     let field = |key: &str| document.get(properties, key);
-    if field("DefinitionUri").is_some_and(is_local_file)
+    if field("DefinitionUri").or(field("DefinitionS3Location")).is_some_and(is_local_file)
         || field("definition").into_iter().chain([properties]).any(is_included)
     {
         None
@@ -147,25 +147,4 @@ fn why_unread(document: &Document, properties: Id) -> Option<&'static str> {
     } else {
         Some("it has no definition")
     }
-}
-
-/// Each `aws_sfn_state_machine`, but for those whose definition is in a file, or in a heredoc that
-/// `was_found`.
-fn terraform_machines(text: &str, was_found: bool) -> Vec<Unread> {
-    let mut machines = Vec::new();
-    for (start, kind) in text.match_indices(TERRAFORM_RESOURCE) {
-        let line_start = text[..start].rfind('\n').map_or(0, |line_break| line_break + 1);
-        let block = &text[start + kind.len()..];
-        let definition = block
-            .lines()
-            .find_map(|line| line.trim().strip_prefix("definition"))
-            .unwrap_or_default();
-        let is_elsewhere = definition.contains("file(") || was_found && !definition.contains('(');
-        if text[line_start..start].trim() == "resource" && !is_elsewhere {
-            let name = block.split('"').nth(1).map(str::to_owned);
-            let reason = "its definition is not a heredoc, and only those are read".to_owned();
-            machines.push(Unread::new(name, reason, range(start, start + kind.len())));
-        }
-    }
-    machines
 }

@@ -1,12 +1,16 @@
 //! Reads YAML into a [`Document`].
 
-use std::borrow::Cow;
+use std::{borrow::Cow, collections::BTreeMap};
 
 use rustc_hash::FxHashMap;
 use saphyr_parser::{Event, Parser, ScalarStyle, Tag};
 use sidecar_diagnostic::{Code, Diagnostic};
+use sidecar_model::Excerpt;
 
-use super::document::{Content, Document, Id, Style, range};
+use super::{
+    document::{Content, Document, Id, Style, range},
+    rewrite::spliced,
+};
 
 /// A sequence or a mapping whose end has not been read.
 struct Open {
@@ -16,7 +20,64 @@ struct Open {
     start: usize,
 }
 
-pub(super) fn load(text: &str) -> Result<Document, Diagnostic> {
+/// So many lines are mended at most, since each takes a parse.
+const MAX_REPAIRS: usize = 500;
+/// What is put before a line that is not indented enough. Within brackets or quotes, more does no harm.
+const INDENTATION: usize = 64;
+
+/// Reads YAML as PyYAML and CloudFormation do, which let a line within brackets or quotes start in
+/// any column. The document points into the excerpt's text, in which such lines are indented.
+/// A value may also start with a `%PLACEHOLDER%`, which a build script fills in.
+pub(super) fn load_loose(text: &str) -> Result<(Document, Excerpt), Diagnostic> {
+    let mut strict = Excerpt::whole(text);
+    // What to insert at each offset.
+    let mut repairs = BTreeMap::new();
+    let mut first_error = None;
+    loop {
+        let mut error = match load(strict.text()) {
+            Ok(document) => return Ok((document, strict)),
+            Err(error) => error,
+        };
+        strict.relocate(&mut error);
+        let known = repairs.len();
+        if error.message.contains("invalid indentation") {
+            let starts = underindented_lines(text, &error);
+            repairs.extend(starts.into_iter().map(|start| (start, " ".repeat(INDENTATION))));
+        } else if error.message.contains("unexpected character: `%") {
+            repairs.insert(error.range.start().into(), "_".to_owned());
+        }
+        if repairs.len() == known || repairs.len() > MAX_REPAIRS {
+            // A bracket that is not closed looks like this too, and the first error says more of it.
+            return Err(first_error.unwrap_or(error));
+        }
+        first_error.get_or_insert(error);
+        strict = spliced(text, repairs.iter().map(|(&at, inserted)| (at..at, inserted)));
+    }
+}
+
+/// The starts of the lines that `error` complains of: its own, or the later ones of its string.
+fn underindented_lines(text: &str, error: &Diagnostic) -> Vec<usize> {
+    let at = text.floor_char_boundary(error.range.start().into());
+    let quote = text[at..].chars().next().filter(|_| error.message.contains("quoted scalar"));
+    let Some(quote) = quote else {
+        return vec![text[..at].rfind(['\r', '\n']).map_or(0, |line_break| line_break + 1)];
+    };
+    let mut starts = Vec::new();
+    let mut letters = text[at..].char_indices().skip(1).peekable();
+    while let Some((offset, letter)) = letters.next() {
+        match (letter, letters.peek().map(|&(_, next)| next)) {
+            ('\r', Some('\n')) => {}
+            ('\r' | '\n', _) => starts.push(at + offset + 1),
+            ('\\', Some('"' | '\\')) if quote == '"' => _ = letters.next(),
+            ('\'', Some('\'')) if quote == '\'' => _ = letters.next(),
+            _ if letter == quote => break,
+            _ => {}
+        }
+    }
+    starts
+}
+
+fn load(text: &str) -> Result<Document, Diagnostic> {
     // The parser counts characters, and takes a byte-order mark for text.
     let body = text.trim_start_matches('\u{feff}');
     let offsets: Vec<usize> = if body.is_ascii() {

@@ -74,7 +74,7 @@ struct Holder {
 }
 
 impl<'a> Explainer<'a> {
-    /// `None` if `bad-path` has reported the read.
+    /// `None` if another message covers the read.
     fn diagnostic(&self, missing: &MissingRead, spans: &Spans<'_>) -> Option<Diagnostic> {
         let flow = self.states.get(&*missing.state)?;
         let site = &flow.sites[missing.read.0];
@@ -85,6 +85,11 @@ impl<'a> Explainer<'a> {
         }
         let cause = self.cause(&flow.state.reads[missing.read.0].probe, &missing.route)?;
         let base = flow.shape(&mention.base, &arrival);
+
+        if base == Expr::MISSING && mention.root == "$" {
+            // The `InputPath` that made `$` is what went wrong, and it has a message of its own.
+            return None;
+        }
 
         let state = quoted(&missing.state);
         let path = quoted(&mention.text);

@@ -8,6 +8,7 @@ use sidecar_model::{Config, Execution, Real, codes, readable, rounded};
 
 use super::notes::Notes;
 use crate::{
+    handlers::RUNTIME,
     spans::field,
     survey::{Overview, Remark},
     time::Time,
@@ -72,18 +73,7 @@ fn worded(
             "give it `TimeoutSeconds` or `HeartbeatSeconds`",
         ),
         Remark::UncountedLoop(lasts) if wants_every_loop || lasts.is_some_and(is_risky) => {
-            let when = match lasts {
-                None => String::new(),
-                Some(Real(0.0)) => ", as fast as it can poll".to_owned(),
-                Some(Real(seconds)) => format!(", after about {}", duration(seconds)),
-            };
-            (
-                &codes::UNBOUNDED_LOOP,
-                format!(
-                    "the loop through {name} has no counter, so only the limit of 25,000 events stops it{when}"
-                ),
-                "wait longer, count its turns, or give the machine `TimeoutSeconds`",
-            )
+            (&codes::UNBOUNDED_LOOP, uncounted_loop(state, lasts), HOW_TO_BOUND_A_LOOP)
         }
         Remark::EndlessLoop => (
             &codes::ENDLESS_LOOP,
@@ -99,6 +89,50 @@ fn worded(
         ),
         _ => return None,
     })
+}
+
+const HOW_TO_BOUND_A_LOOP: &str =
+    "wait longer, count its turns, or give the machine `TimeoutSeconds`";
+
+fn uncounted_loop(state: &str, lasts: Option<Real>) -> String {
+    let when = match lasts {
+        None => String::new(),
+        Some(Real(0.0)) => ", as fast as it can poll".to_owned(),
+        Some(Real(seconds)) => format!(", after about {}", duration(seconds)),
+    };
+    let name = quoted(state);
+    format!(
+        "the loop through {name} has no counter, so only the limit of 25,000 events stops it{when}"
+    )
+}
+
+/// However slowly a loop polls, it is a risk if the configured numbers take runs to the limit.
+pub(super) fn add_loops_at_risk(
+    overview: &Overview,
+    execution: &Execution,
+    config: &Config,
+    notes: &mut Notes<'_>,
+) {
+    const RISKY_SHARE: f64 = 1e-4;
+    let endings = execution.endings.iter().flatten();
+    let stopped = endings.filter(|ending| ending.error.as_deref() == Some(RUNTIME));
+    let share: f64 = stopped.map(|ending| ending.probability).sum();
+    // A missing field raises the same error, but after far fewer events.
+    let are_long =
+        execution.events.expected.is_some_and(|events| events >= share * MAX_EVENTS / 2.0);
+    if share < RISKY_SHARE || !are_long {
+        return;
+    }
+    for (state, remark) in &overview.remarks {
+        if let Remark::UncountedLoop(lasts) = *remark
+            && worded(state, *remark, overview.limits, config).is_none()
+        {
+            notes.add_lazily(&codes::UNBOUNDED_LOOP, |spans| {
+                Diagnostic::warning(uncounted_loop(state, lasts), spans.state(state))
+                    .with_help(HOW_TO_BOUND_A_LOOP)
+            });
+        }
+    }
 }
 
 fn duration(seconds: f64) -> String {

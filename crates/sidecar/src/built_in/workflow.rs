@@ -5,8 +5,8 @@ use std::path::Path;
 use sidecar_attributes::Signature;
 use sidecar_diagnostic::{Diagnostic, LoadError};
 use sidecar_model::{
-    Block, Completion, Counterexample, Diagram, Excerpt, FailureSite, Inventory, Name, Report,
-    Unread,
+    Block, Completion, Counterexample, Diagram, Excerpt, FailureSite, Files, Inventory, Name,
+    Report, Unread,
 };
 use sidecar_syntax::{Node, TextRange, TextSize, Token, Tree};
 
@@ -39,9 +39,18 @@ impl Container for Workflow {
         sidecar_states::excerpts(path, text)
     }
 
+    fn excerpts_among(
+        &self,
+        path: &Path,
+        text: &str,
+        files: &dyn Files,
+    ) -> Result<Vec<Excerpt>, LoadError> {
+        sidecar_states::excerpts_among(path, text, files)
+    }
+
     fn is_candidate(&self, path: &Path) -> bool {
-        const EXTENSIONS: [&str; 10] =
-            ["asl", "hcl", "json", "template", "tf", "tftpl", "tmpl", "tpl", "yaml", "yml"];
+        const EXTENSIONS: [&str; 11] =
+            ["asl", "hcl", "json", "snap", "template", "tf", "tftpl", "tmpl", "tpl", "yaml", "yml"];
         path.extension().is_some_and(|extension| {
             EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known))
         })

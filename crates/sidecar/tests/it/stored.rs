@@ -64,6 +64,7 @@ fn every_form_gives_the_same_results_and_points_into_its_own_file() {
     let forms = [
         ("flow.txt", FLOW.to_owned()),
         ("flow.asl.yaml", YAML.to_owned()),
+        ("flow.yml", YAML.replace("!GetAtt Fn.Arn", "%FUNCTION%")),
         ("flow.yml", YAML.replace('\n', "\r\n")),
         ("template.yaml", template(&format!("Definition:\n{}", indented(YAML, 8)))),
         ("template.yaml", template(&format!("DefinitionString: !Sub |\n{}", indented(FLOW, 8)))),
@@ -170,8 +171,8 @@ fn a_file_that_cannot_be_opened_says_why() {
         ),
         (
             "a.tf",
-            "resource \"x\" \"y\" {\n definition = jsonencode({})\n}",
-            "only heredocs",
+            "resource \"aws_sfn_state_machine\" \"y\" {\n definition = var.elsewhere\n}",
+            "not known until it is deployed",
             Severity::Error,
         ),
     ] {

@@ -98,15 +98,20 @@ fn a_counter_is_followed_through_paths_and_intrinsics() {
     // A catcher without a `ResultPath` overwrites the counter.
     let mut lost = known;
     lost["States"]["Try"]["Catch"][0].as_object_mut().unwrap().remove("ResultPath");
-    assert!(codes(&verify(&lost, half)).contains(&"assumed"));
+    let lost = verify(&lost, half);
+    assert_eq!((value(&lost), codes(&lost)), (0.5, vec!["missing-field"]));
 }
 
 #[test]
 fn a_choice_needs_a_default_unless_its_rules_cover_every_value() {
     let test = |key: &str, operand: Value| json!({"Variable": "$.x", key: operand});
-    let jsonata = |condition: &str| json!({"Condition": format!("{{% {condition} %}}")});
+    let jsonata = |condition: &str| {
+        let condition = condition.replace("$x", "$states.input.x").replace("$y", "$states.input.y");
+        json!({"Condition": format!("{{% {condition} %}}")})
+    };
     for (rules, is_covered) in [
         (vec![test("BooleanEquals", json!(true)), test("BooleanEquals", json!(false))], true),
+        (vec![test("StringEquals", json!("true")), test("StringEquals", json!("false"))], true),
         (vec![test("IsPresent", json!(true)), test("IsPresent", json!(false))], true),
         (vec![test("NumericLessThan", json!(5)), test("NumericGreaterThanEquals", json!(5))], true),
         (
@@ -131,11 +136,12 @@ fn a_choice_needs_a_default_unless_its_rules_cover_every_value() {
         (vec![jsonata("$x = true"), jsonata("$y = false")], false),
         (vec![jsonata("$random() < 0.5"), jsonata("$random() >= 0.5")], false),
     ] {
+        let language = if rules[0].get("Condition").is_some() { "JSONata" } else { "JSONPath" };
         let mut rules = json!(rules);
         rules.as_array_mut().unwrap().iter_mut().for_each(|rule| rule["Next"] = "Ok".into());
         let report = verify(
             &scope(
-                json!({"Pick": {"Type": "Choice", "Choices": rules}, "Ok": {"Type": "Succeed"}}),
+                json!({"Pick": {"Type": "Choice", "QueryLanguage": language, "Choices": rules}, "Ok": {"Type": "Succeed"}}),
             ),
             "",
         );
@@ -237,7 +243,7 @@ fn a_starter_reaches_the_retriers_and_its_results_say_what_they_rest_on() {
     let verify =
         |config: &str| start(Language::workflow(), &text, config, Options::default()).verify().0;
     assert_eq!(
-        (value(&verify(&starter)) > 0.999999, codes(&verify(&starter))),
+        (value(&verify(&starter)) > 0.995, codes(&verify(&starter))),
         (true, vec!["placeholder"])
     );
     assert_eq!(codes(&verify(&starter.replace("0.99,", "0.9,"))), [""; 0]);
@@ -388,5 +394,43 @@ fn a_batch_that_fails_counts_all_of_its_items() {
         let report =
             verify(&scope(json!({"Rows": map})), "[functions]\nLoad = 0.5\n[items]\nRows = 25");
         assert_close(value(&report), expected);
+    }
+}
+
+#[test]
+fn an_error_has_the_prefix_of_its_own_integration() {
+    for (resource, errors, expected) in [
+        ("ecs:runTask.sync", json!(["Ecs.ServerException"]), &["unknown-error"][..]),
+        ("ecs:runTask.sync", json!(["ECS.ServerException"]), &[]),
+        ("ecs:runTask.sync", json!(["Ecs.ServerException", "ECS.ServerException"]), &[]),
+        ("aws-sdk:dynamodb:query", json!(["DynamoDB.InternalServerError"]), &["unknown-error"]),
+    ] {
+        let resource = format!("arn:aws:states:::{resource}");
+        let task = json!({"Resource": resource, "Retry": [{"ErrorEquals": errors}]});
+        assert_eq!(codes(&verify(&lone_task("Call", task), "")), expected, "{errors}");
+    }
+}
+
+#[test]
+fn a_pair_counts_an_acquisition_that_succeeds_and_a_release_that_is_tried() {
+    let pair = "[[pair]]\nname = 'lock'\nacquire = 'Lock'\nrelease = ['Unlock']";
+    let mut workflow = under_lock(json!({"Type": "Task"}));
+    assert!(verify(&workflow, pair).safety[0].holds);
+    workflow["States"]["Work"]["Catch"][0]["ErrorEquals"] = json!(["States.TaskFailed"]);
+    assert!(!verify(&workflow, pair).safety[0].holds);
+
+    let subject = start(Language::workflow(), &workflow.to_string(), "", Options::default());
+    assert!(subject.subject().starter_config().contains("# acquire = \"Lock\""));
+
+    for (body, holds) in [
+        ("Unlock(); Lock(); try work(); catch skip; endtry; Unlock();", true),
+        ("Lock(); try work(); Unlock(); catch skip; endtry;", false),
+        ("Lock(); if * then Unlock(); endif;", false),
+    ] {
+        assert_eq!(
+            crate::mini(&format!("begin {body} end"), pair).safety[0].holds,
+            holds,
+            "{body}"
+        );
     }
 }

@@ -1,6 +1,8 @@
 //! Reads a state's retriers and catchers.
 
-use sidecar_model::Real;
+use sidecar_diagnostic::{Diagnostic, wording::quoted};
+use sidecar_model::{Real, codes};
+use sidecar_syntax::TextRange;
 
 use super::{Fields, Reading};
 use crate::{
@@ -61,6 +63,28 @@ impl<'a, S> Reading<'a, S> {
             let effect = self.data.with_result(&Part { fields: catcher, path }, &bindings);
             let jump = self.jump(catcher, path, "Next", effect);
             self.state.handlers.catchers.extend(jump.map(|action| Handler { errors, action }));
+        }
+        if let Some(resource) = fields.get("Resource").and_then(Json::text) {
+            self.check_prefixes(resource);
+        }
+    }
+
+    /// A handler that names both spellings of an error is in no danger.
+    fn check_prefixes(&mut self, resource: &str) {
+        for (error, path) in &self.errors {
+            if let Some(raised) = integration::respelt_error(resource, error)
+                && self.errors.iter().all(|(other, _)| **other != raised)
+            {
+                let message =
+                    format!("this Task raises {}, never {}", quoted(&raised), quoted(error));
+                let warning = Diagnostic::warning(message, TextRange::default())
+                    .with_code(&codes::UNKNOWN_ERROR)
+                    .with_fix(error, &raised)
+                    .with_help(
+                        "a service's optimized and SDK integrations spell its name differently",
+                    );
+                self.flaws.push((warning, path.clone()));
+            }
         }
     }
 
