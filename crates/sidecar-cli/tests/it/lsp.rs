@@ -1,5 +1,6 @@
 //! The language server, over its protocol.
 
+mod data;
 mod faults;
 mod navigation;
 

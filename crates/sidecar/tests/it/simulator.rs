@@ -2,6 +2,7 @@
 //! as AWS would.
 
 mod chances;
+mod data;
 mod generator;
 mod interleavings;
 
@@ -126,4 +127,24 @@ fn verdicts_are_those_of_every_interleaving() {
         verdicts[usize::from(holds)] += 1;
     }
     assert!(verdicts.iter().all(|&count| count > 60), "{verdicts:?}");
+}
+
+#[test]
+fn a_field_is_missing_just_where_executing_the_data_misses_it() {
+    let mut counts = [0; 2];
+    for mut random in seeds(600) {
+        let workflow = data::workflow(&mut random);
+        println!("{workflow}");
+        let config = data::config(&workflow);
+        let report =
+            start(Language::workflow(), &workflow.to_string(), &config, Options::default())
+                .verify()
+                .0;
+        let runs = data::execute(&workflow);
+        assert_close(value(&report), runs.succeeding);
+        let is_reported = report.diagnostics.iter().any(|own| *own.code() == codes::MISSING_FIELD);
+        assert_eq!(is_reported, runs.misses_a_field, "{report:#?}");
+        counts[usize::from(is_reported)] += 1;
+    }
+    assert!(counts.iter().all(|&count| count > 100), "{counts:?}");
 }

@@ -51,6 +51,8 @@ fn scope(random: &mut Rng, named: &mut usize, depth: usize, concurrencies: &[u64
                 let mut map = json!({"Type": "Map", "Items": items, "MaxConcurrency": concurrency, "ItemProcessor": scope(random, named, 0, concurrencies)});
                 if concurrency == Some(&0) && random.bool() {
                     map["ItemProcessor"]["ProcessorConfig"] = json!({"Mode": "DISTRIBUTED"});
+                    // Each item is an execution of its own, so it has to be handed the flag.
+                    map["ItemSelector"] = "{% $states.context.Execution.Input %}".into();
                     map["ToleratedFailureCount"] = random.u64(..2).into();
                 }
                 map
