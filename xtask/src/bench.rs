@@ -10,6 +10,7 @@ mod models;
 mod parsing;
 mod plot;
 mod replay;
+mod workflows;
 
 use std::{fs, path::PathBuf};
 
@@ -20,7 +21,7 @@ use crate::shell::{self, Sidecar, cargo, root, write_program};
 
 type Section = (&'static str, fn(&Bench) -> Result<String>);
 
-const SECTIONS: [Section; 15] = [
+const SECTIONS: [Section; 16] = [
     ("machine", machine),
     ("models", models::against_storm),
     ("model-edits", models::edits),
@@ -32,6 +33,7 @@ const SECTIONS: [Section; 15] = [
     ("scale", cold::scale),
     ("families", cold::families),
     ("peers", cold::peers),
+    ("workflows", workflows::sizes),
     ("learning", learning::gigabyte),
     ("leaks", leaks::lua),
     ("parsing", parsing::json),
