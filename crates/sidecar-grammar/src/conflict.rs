@@ -1,15 +1,15 @@
 //! Words precedence conflicts, each with the declaration or the change that ends it.
 
-use sidecar_diagnostic::{Diagnostic, LoadError};
+use sidecar_diagnostic::Diagnostic;
 
 use crate::{
     precedence::{Cause, Conflict, Precedence},
-    rules::{Body, NonterminalId, Rules, Symbol, TokenKind, TokenRole},
+    rules::{Body, NonterminalId, RuleId, Rules, Symbol, TokenKind, TokenRole},
 };
 
 const MAX_SHOWN: usize = 20;
 
-pub(crate) fn report(rules: &Rules, conflicts: &[Conflict]) -> LoadError {
+pub(crate) fn report(rules: &Rules, conflicts: &[Conflict]) -> Vec<Diagnostic> {
     let mut diagnostics: Vec<Diagnostic> =
         conflicts.iter().take(MAX_SHOWN).map(|conflict| conflict.diagnostic(rules)).collect();
     if let Some(next) = conflicts.get(MAX_SHOWN) {
@@ -17,7 +17,7 @@ pub(crate) fn report(rules: &Rules, conflicts: &[Conflict]) -> LoadError {
             format!("only the first {MAX_SHOWN} of {} conflicts are shown", conflicts.len());
         diagnostics.push(Diagnostic::note(message, rules.rule(next.causes[1].rule).range));
     }
-    LoadError::unless_empty(diagnostics).expect_err("there is a conflict")
+    diagnostics
 }
 
 impl Conflict {
@@ -76,9 +76,21 @@ impl Conflict {
                     )
                 }
             }
-            (_, Some(equal), Some(_)) if is_optional_tail(rules, equal, self.right) => {
+            (_, Some(equal), Some(_))
+                if let Some(short) = without_tail(rules, equal, self.right) =>
+            {
+                let long = rules.rule(equal.rule).head;
+                if rules.derives(long, short) {
+                    return format!(
+                        "add `nearest {written_right};`, so that it joins the nearest phrase that can take it"
+                    );
+                }
+                let long = &rules.nonterminal(long).name;
+                let short = &rules.nonterminal(rules.rule(short).head).name;
                 format!(
-                    "add `nearest {written_right};`, so that it joins the nearest phrase that can take it"
+                    "{left} starts both `{long}` and `{short}`; tell them apart with \
+                     `read {written_left} as other after …;`. `nearest {written_right};` would \
+                     load too, but then drops each text where such a `{short}` stands before {right}"
                 )
             }
             (_, Some(equal), _)
@@ -140,13 +152,19 @@ fn prefix_advice(rules: &Rules, kind: TokenKind) -> Option<String> {
     ))
 }
 
-/// Whether the rule of `equal`, cut before `tail`, is a rule too: a dangling `else`.
-fn is_optional_tail(rules: &Rules, equal: &Cause, tail: TokenKind) -> bool {
-    let Body::Sequence(long) = &rules.rule(equal.rule).body else { return false };
-    rules.iter().any(|(_, rule)| {
-        matches!(&rule.body, Body::Sequence(short) if matches!(short.last(), Some(Symbol::Nonterminal(_)))
-            && long.strip_prefix(&short[..]).and_then(<[Symbol]>::first) == Some(&Symbol::Terminal(tail)))
-    })
+/// The rule that is that of `equal` cut before `tail`, as with a dangling `else`. One that can stand
+/// wherever the long one does is preferred.
+fn without_tail(rules: &Rules, equal: &Cause, tail: TokenKind) -> Option<RuleId> {
+    let long_rule = rules.rule(equal.rule);
+    let Body::Sequence(long) = &long_rule.body else { return None };
+    let is_cut = |body: &Body| {
+        let Body::Sequence(short) = body else { return false };
+        let next = long.strip_prefix(&short[..]).and_then(<[Symbol]>::first);
+        matches!(short.last(), Some(Symbol::Nonterminal(_)))
+            && next == Some(&Symbol::Terminal(tail))
+    };
+    let cut = rules.iter().filter(|(_, rule)| is_cut(&rule.body)).map(|(id, _)| id);
+    cut.max_by_key(|&id| rules.derives(long_rule.head, id))
 }
 
 fn are_adjacent(rules: &Rules, equal: &Cause, left: TokenKind, right: TokenKind) -> bool {

@@ -7,6 +7,8 @@
 mod alphabet;
 mod automaton;
 mod delimiter;
+pub(crate) mod layout;
+mod lookahead;
 pub(crate) mod modes;
 pub(crate) mod spec;
 mod trie;
@@ -22,6 +24,8 @@ use self::{
     alphabet::Alphabet,
     automaton::{Automaton, PatternId},
     delimiter::Delimiter,
+    layout::Layout,
+    lookahead::Lookahead,
     modes::{Effect, Mode, Modes},
     spec::{Conduct, Spec, Test},
 };
@@ -35,6 +39,8 @@ pub struct Lexeme {
     pub kind: TokenKind,
     /// A token without text that stands before it.
     pub inserted: Option<TokenKind>,
+    /// How often it stands there. Only a dedent is ever repeated.
+    pub insertions: usize,
     /// In bytes; at least one character.
     pub length: usize,
     /// How many bytes decided it. The character that ended it, or the end of the text, counts as
@@ -75,8 +81,11 @@ pub struct Lexer {
     conduct: Vec<Conduct>,
     /// Trivia and inserted tokens: nobody's neighbours.
     unseen: FixedBitSet,
+    /// The kinds that open or close a mode.
+    bracketing: FixedBitSet,
     /// For each kind, a number that it shares with those that no `after` tells from it.
     class_as_previous: Vec<usize>,
+    layout: Option<Layout>,
     unknown: TokenKind,
     is_anchored: bool,
     has_modes: bool,
@@ -90,18 +99,27 @@ impl Lexer {
         mut spec: Spec<'_>,
         rules: &Rules,
         warnings: &mut Vec<Diagnostic>,
-    ) -> Result<Self, Diagnostic> {
+    ) -> Result<Self, Vec<Diagnostic>> {
         spec.patterns.sort_by_key(spec::Pattern::rank);
-        let parsed =
-            spec.patterns.iter().map(spec::Pattern::parse).collect::<Result<Vec<_>, _>>()?;
+        let parsed = spec.patterns.iter().map(spec::Pattern::parse).collect::<Result<Vec<_>, _>>();
+        let parsed = parsed.map_err(|_| spec::malformed(&spec.patterns))?;
+        Self::with_parsed_patterns(spec, &parsed, rules, warnings).map_err(|error| vec![error])
+    }
+
+    fn with_parsed_patterns(
+        spec: Spec<'_>,
+        parsed: &[Hir],
+        rules: &Rules,
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Result<Self, Diagnostic> {
         let too_varied = || {
             Diagnostic::limit(
                 "the token patterns tell apart more than 256 groups of characters",
                 TextRange::default(),
             )
         };
-        let alphabet = Alphabet::new(&parsed).ok_or_else(too_varied)?;
-        let (vocabularies, vocabulary_of_mode) = vocabularies(&spec, &parsed, &alphabet)
+        let alphabet = Alphabet::new(parsed).ok_or_else(too_varied)?;
+        let (vocabularies, vocabulary_of_mode) = vocabularies(&spec, parsed, &alphabet)
             .ok_or_else(|| {
                 Diagnostic::limit(
                     "the token patterns need an automaton of more than 8 MiB",
@@ -120,8 +138,11 @@ impl Lexer {
         let is_unseen = |&kind: &usize| {
             matches!(rules.tokens[kind].role, TokenRole::Trivia | TokenRole::Inserted)
         };
-        let has_modes = spec.conduct.iter().any(|conduct| conduct.effect != Effect::default());
-        let inserts = spec.conduct.iter().any(|conduct| !conduct.insertions.is_empty());
+        let has_effect = |&kind: &usize| spec.conduct[kind].effect != Effect::default();
+        let bracketing: FixedBitSet = (0..rules.tokens.len()).filter(has_effect).collect();
+        let has_modes = !bracketing.is_clear();
+        let inserts = spec.layout.is_some()
+            || spec.conduct.iter().any(|conduct| !conduct.insertions.is_empty());
         Ok(Self {
             alphabet,
             vocabularies,
@@ -129,10 +150,11 @@ impl Lexer {
             patterns: spec
                 .patterns
                 .iter()
-                .zip(&parsed)
+                .zip(parsed)
                 .map(outcome)
                 .collect::<Result<_, Diagnostic>>()?,
             unseen: (0..rules.tokens.len()).filter(is_unseen).collect(),
+            bracketing,
             class_as_previous: classes_as_previous(&spec.conduct),
             unknown: rules.unknown(),
             is_anchored: parsed.iter().any(|hir| hir.properties().look_set().contains(Look::Start)),
@@ -142,39 +164,110 @@ impl Lexer {
                 || inserts
                 || spec.conduct.iter().any(|conduct| !conduct.readings.is_empty()),
             conduct: spec.conduct,
+            layout: spec.layout,
         })
     }
 
     /// The token at the start of `text`, which must not be empty.
     #[inline(always)]
     pub fn scan(&self, text: &str, is_text_start: bool, around: &Surroundings) -> Lexeme {
-        let mut lexeme = self.longest_match(text, is_text_start, around.modes.top());
-        if self.has_context {
-            for reading in &self.conduct[lexeme.kind.index()].readings {
-                if reading
-                    .tests
-                    .iter()
-                    .all(|(test, wanted)| self.passes(test, text, around, &mut lexeme) == *wanted)
-                {
-                    lexeme.kind = reading.target;
-                    break;
-                }
+        let mode = around.modes.top();
+        if !self.has_context {
+            return self.longest_match(text, is_text_start, mode);
+        }
+        let mut lexeme = self.read(text, is_text_start, mode, around.previous);
+        if let Some(layout) = &self.layout
+            && layout.breaks.contains(lexeme.kind.index())
+        {
+            (lexeme.kind, lexeme.insertions) =
+                layout.read(lexeme.kind, &text[..lexeme.length], &around.modes);
+            if lexeme.insertions > 0 {
+                lexeme.inserted = Some(layout.dedent);
+                return lexeme;
             }
-            let mut insertions = self.conduct[lexeme.kind.index()].insertions.iter();
-            lexeme.inserted = insertions
-                .find(|insertion| insertion.after.contains(around.previous.index()))
-                .map(|insertion| insertion.kind);
+        }
+        for insertion in &self.conduct[lexeme.kind.index()].insertions {
+            let is_in_mode = insertion.modes.is_empty() || insertion.modes.contains(mode);
+            if is_in_mode && insertion.after.contains(around.previous.index()) {
+                return self.with_inserted(insertion.kind, lexeme, text, around);
+            }
         }
         lexeme
     }
 
+    /// The longest match, as the first `read` that applies takes it.
+    #[inline(always)]
+    fn read(&self, text: &str, is_text_start: bool, mode: Mode, previous: TokenKind) -> Lexeme {
+        let mut lexeme = self.longest_match(text, is_text_start, mode);
+        for reading in &self.conduct[lexeme.kind.index()].readings {
+            let applies = reading.tests.iter().all(|(test, wanted)| {
+                let passes = match test {
+                    Test::In(modes) => modes.contains(mode),
+                    Test::After(class) => class.contains(previous.index()),
+                    Test::Before(ahead) => self.is_before(ahead, text, mode, previous, &mut lexeme),
+                };
+                passes == *wanted
+            });
+            if applies {
+                lexeme.kind = reading.target;
+                break;
+            }
+        }
+        lexeme
+    }
+
+    /// An inserted token that changes the mode has the token after it read again, in the new mode.
+    fn with_inserted(
+        &self,
+        kind: TokenKind,
+        mut lexeme: Lexeme,
+        text: &str,
+        around: &Surroundings,
+    ) -> Lexeme {
+        let effect = self.effect(kind, "");
+        if effect != Effect::default() {
+            let mut modes = around.modes.clone();
+            modes.apply(effect);
+            let examined = lexeme.examined;
+            lexeme = self.read(text, false, modes.top(), around.previous);
+            lexeme.examined = lexeme.examined.max(examined);
+        }
+        Lexeme { inserted: Some(kind), insertions: 1, ..lexeme }
+    }
+
+    /// The dedent, and how many of it close the blocks that are open at the end of the text.
+    pub fn dedents_at_end(&self, around: &Surroundings) -> Option<(TokenKind, usize)> {
+        self.layout.as_ref().map(|layout| (layout.dedent, around.modes.columns().count()))
+    }
+
+    /// Moves `around` past `lexeme`, which starts `text`, and past what is inserted before it.
+    #[inline]
+    pub fn pass(&self, around: &mut Surroundings, lexeme: &Lexeme, text: &str) {
+        if let Some(inserted) = lexeme.inserted {
+            for _ in 0..lexeme.insertions {
+                self.advance(around, inserted, "");
+            }
+        }
+        self.advance(around, lexeme.kind, &text[..lexeme.length]);
+    }
+
     /// Moves `around` past a token.
     #[inline]
-    pub fn advance(&self, around: &mut Surroundings, kind: TokenKind) {
-        if self.has_context && self.is_neighbour(kind) {
-            around.previous = kind;
-            around.modes.apply(self.effect(kind));
+    pub fn advance(&self, around: &mut Surroundings, kind: TokenKind, text: &str) {
+        if self.has_context {
+            if self.is_neighbour(kind) {
+                around.previous = kind;
+            }
+            if self.changes_modes(kind) {
+                around.modes.apply(self.effect(kind, text));
+            }
         }
+    }
+
+    /// Whether a token of this kind opens or closes a mode.
+    #[inline]
+    pub fn changes_modes(&self, kind: TokenKind) -> bool {
+        self.bracketing.contains(kind.index())
     }
 
     /// Whether a token of this kind becomes [`Surroundings::previous`].
@@ -183,10 +276,19 @@ impl Lexer {
         !self.unseen.contains(kind.index())
     }
 
-    /// What a token of this kind does to the modes.
+    /// What a token does to the modes.
     #[inline]
-    pub fn effect(&self, kind: TokenKind) -> Effect {
-        self.conduct[kind.index()].effect
+    pub fn effect(&self, kind: TokenKind, text: &str) -> Effect {
+        let mut effect = self.conduct[kind.index()].effect;
+        if self.layout.as_ref().is_some_and(|layout| layout.indent == kind) {
+            effect.column = layout::column_after(text);
+        }
+        effect
+    }
+
+    /// Whether indentation makes tokens.
+    pub fn has_layout(&self) -> bool {
+        self.layout.is_some()
     }
 
     /// Whether any text is lexed the same after one token as after the other.
@@ -233,7 +335,13 @@ impl Lexer {
             Some((pattern, length)) => (self.patterns[pattern.0 as usize].0, length),
             None => (self.unknown, scan.read.max(text.ceil_char_boundary(1))),
         };
-        Lexeme { kind, inserted: None, length, examined: (read.max(scan.read) + 1).max(length) }
+        Lexeme {
+            kind,
+            inserted: None,
+            insertions: 0,
+            length,
+            examined: (read.max(scan.read) + 1).max(length),
+        }
     }
 
     fn delimited(&self, text: &str, pattern: PatternId, opened: usize, read: usize) -> Lexeme {
@@ -244,39 +352,36 @@ impl Lexer {
                 .map_or((delimiter.unclosed, text.len()), |length| (*kind, length))
         });
         // The search for a nested opener can look an opener's length past the closer.
-        Lexeme { kind, inserted: None, length, examined: read.max(length + opened) + 1 }
-    }
-
-    #[inline(always)]
-    fn passes(&self, test: &Test, text: &str, around: &Surroundings, lexeme: &mut Lexeme) -> bool {
-        match test {
-            Test::In(modes) => modes.contains(around.modes.top()),
-            Test::After(class) => class.contains(around.previous.index()),
-            Test::Before(classes) => {
-                let mut offset = lexeme.length;
-                classes.iter().all(|class| {
-                    class.contains(
-                        self.peek(text, around.modes.top(), &mut offset, &mut lexeme.examined)
-                            .index(),
-                    )
-                })
-            }
+        Lexeme {
+            kind,
+            inserted: None,
+            insertions: 0,
+            length,
+            examined: read.max(length + opened) + 1,
         }
     }
 
-    /// The first token from `offset` on that is not trivia.
     #[inline(never)]
-    fn peek(&self, text: &str, mode: Mode, offset: &mut usize, examined: &mut usize) -> TokenKind {
-        while *offset < text.len() {
-            let next = self.longest_match(&text[*offset..], false, mode);
-            *examined = (*examined).max(*offset + next.examined);
-            *offset += next.length;
-            if self.is_neighbour(next.kind) {
-                return next.kind;
-            }
-        }
-        *examined = (*examined).max(text.len() + 1);
-        TokenKind::END
+    fn is_before(
+        &self,
+        elements: &[spec::Ahead],
+        text: &str,
+        mode: Mode,
+        previous: TokenKind,
+        lexeme: &mut Lexeme,
+    ) -> bool {
+        let mut ahead = Lookahead {
+            lexer: self,
+            text,
+            mode,
+            previous: if self.is_neighbour(lexeme.kind) { lexeme.kind } else { previous },
+            offset: lexeme.length,
+            examined: lexeme.examined,
+            depth: i32::from(matches!(&text[..lexeme.length], "(" | "[" | "{")),
+        };
+        let matches = ahead.matches(elements);
+        lexeme.examined = ahead.examined;
+        matches
     }
 }
 

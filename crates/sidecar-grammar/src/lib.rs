@@ -17,6 +17,7 @@
 
 mod conflict;
 mod edges;
+mod errors;
 mod handles;
 mod lexer;
 mod lower;
@@ -85,13 +86,17 @@ impl Grammar {
     ///
     /// If the text is malformed, has precedence conflicts, or is past a size limit.
     pub fn load(text: &str) -> Result<Self, LoadError> {
-        let declarations = notation::parse(text)?;
-        let Lowered { rules, binding, tokens, mut warnings } = lower::lower(&declarations)?;
+        let declarations = notation::parse(text).map_err(errors::in_order)?;
+        let Lowered { rules, binding, tokens, mut warnings } =
+            lower::lower(&declarations).map_err(errors::in_order)?;
         let edges = Edges::new(&rules, Reach::Spine);
-        let matrix = tables::Matrix::new(&rules, &edges, &binding)
-            .map_err(|conflicts| conflict::report(&rules, &conflicts))?;
+        let matrix = tables::Matrix::new(&rules, &edges, &binding).map_err(|conflicts| {
+            let mut all = conflict::report(&rules, &conflicts);
+            all.extend(lexer::spec::malformed(&tokens.patterns));
+            errors::as_found(all)
+        })?;
         let handles = tables::Handles::new(&rules, &matrix, &edges)?;
-        let lexer = tables::Lexer::new(tokens, &rules, &mut warnings)?;
+        let lexer = tables::Lexer::new(tokens, &rules, &mut warnings).map_err(errors::in_order)?;
         Ok(Self(Arc::new(Tables { rules, matrix, handles, lexer, warnings })))
     }
 
@@ -121,6 +126,11 @@ impl Grammar {
         let find =
             |name: &str| rules.terminals().skip(1).find(|&kind| rules.token(kind).name == name);
         self.0.matrix.get(find(left)?, find(right)?)
+    }
+
+    /// How many rules it has, once optional parts and groups are written out.
+    pub fn rule_count(&self) -> usize {
+        self.0.rules.iter().count()
     }
 
     /// The precedence matrix as a text table. Rows are left terminals.

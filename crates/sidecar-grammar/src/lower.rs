@@ -17,8 +17,12 @@ use self::{
 };
 use crate::{
     edges::{Edges, Reach},
-    lexer::spec::{Pattern, Spec},
-    notation::syntax::{Atom, Class, Declaration, Lexis, Member},
+    errors::Errors,
+    lexer::{
+        layout,
+        spec::{self, Pattern, Spec},
+    },
+    notation::syntax::{Atom, Class, Declaration, Factor, Lexis, Member, Term},
     precedence::Binding,
     rules::{Rules, Symbol, TokenKind, TokenRole, members},
 };
@@ -30,42 +34,73 @@ pub(crate) struct Lowered<'a> {
     pub(crate) warnings: Vec<Diagnostic>,
 }
 
-pub(crate) fn lower(declarations: &[Declaration]) -> Result<Lowered<'_>, Diagnostic> {
-    let mut names = Names::declare(declarations)?;
-    let modes = ModeNames::declare(declarations)?;
+/// Goes on after an error wherever that causes no false ones, and returns them all.
+pub(crate) fn lower(declarations: &[Declaration]) -> Result<Lowered<'_>, Vec<Diagnostic>> {
+    let mut errors = Errors::default();
+    let mut names = Names::declare(declarations, &mut errors)?;
+    let modes = ModeNames::declare(declarations).map_err(|limit| vec![limit])?;
     let mut expander = Expander::new(&mut names);
+    let mut refused: Vec<&[Term]> = Vec::new();
     for declaration in declarations {
         if let Declaration::Rule { name, alternatives } = declaration {
             for alternative in alternatives {
-                expander.alternative(name, alternative)?;
+                if errors.keep(expander.alternative(name, alternative)).is_none() {
+                    errors.stop_at_limit()?;
+                    refused.push(&alternative.terms);
+                }
             }
         }
     }
     let drafts = expander.drafts;
-    for declaration in declarations {
-        declare_literals(&mut names, declaration)?;
+    for terms in &refused {
+        errors.keep(declare_literals_in(&mut names, terms));
     }
-    names.rules.terminal_count =
-        names.add_token("invalid", TokenRole::Invalid(None), TextRange::default())?.0;
     for declaration in declarations {
-        annotate(&mut names, &modes, declaration)?;
+        errors.keep(declare_literals(&mut names, declaration));
+        errors.stop_at_limit()?;
     }
+    let unknown = names.add_token("invalid", TokenRole::Invalid(None), TextRange::default());
+    names.rules.terminal_count = errors.keep(unknown).map_or(0, |kind| kind.0);
+    for declaration in declarations {
+        errors.stop_at_limit()?;
+        errors.keep(annotate(&mut names, &modes, declaration));
+    }
+    errors.stop_at_limit()?;
 
-    let readings = context::sources_and_targets(&names, declarations)?;
+    let readings = context::sources_and_targets(&names, declarations, &mut errors);
     context::describe_targets(&mut names, &readings);
-    describe_made_rules(&mut names, &drafts);
-    operator_form::add_rules(&mut names, &drafts)?;
+    if refused.is_empty() {
+        describe_made_rules(&mut names, &drafts);
+        errors.keep(operator_form::add_rules(&mut names, &drafts));
+    }
 
     let ends = Edges::new(&names.rules, Reach::Token);
-    let binding = binding(&Classes { names: &names, ends: Some(&ends) }, declarations)?;
-    let Context { conduct, only, warnings, .. } =
-        Context::resolve(&names, &ends, &modes, &readings, declarations)?;
-    Ok(Lowered {
-        rules: names.rules,
-        binding,
-        tokens: Spec { patterns: names.patterns, conduct, only },
-        warnings,
-    })
+    let classes = Classes { names: &names, ends: Some(&ends) };
+    let binding = binding(&classes, declarations, &mut errors);
+    let Context { conduct, only, layout, warnings, .. } =
+        Context::resolve(&names, &ends, &modes, &readings, declarations, &mut errors);
+    if !errors.0.is_empty() {
+        errors.0.extend(spec::malformed(&names.patterns));
+    }
+    errors.stop_if_any()?;
+    let tokens = Spec { patterns: names.patterns, conduct, only, layout };
+    Ok(Lowered { rules: names.rules, binding, tokens, warnings })
+}
+
+/// The literals of a refused alternative are still known, so that naming one is no second error.
+fn declare_literals_in<'a>(names: &mut Names<'a>, terms: &'a [Term]) -> Result<(), Diagnostic> {
+    for term in terms {
+        match &term.factor {
+            Factor::Atom(literal @ Atom::Literal(_)) => drop(names.symbol(literal)?),
+            Factor::Atom(Atom::Name(_)) => {}
+            Factor::Group(alternatives) => {
+                for terms in alternatives {
+                    declare_literals_in(names, terms)?;
+                }
+            }
+        }
+    }
+    Ok(())
 }
 
 /// A literal that is only ever read as something else is in no rule.
@@ -105,6 +140,10 @@ fn annotate<'a>(
                 lexis.pattern.range,
             )?;
             add_pattern(names, modes, kind, lexis)?;
+        }
+        Declaration::Layout { dedent, .. } => {
+            let role = TokenRole::Invalid(Some(layout::MISALIGNED.to_owned()));
+            names.misaligned = Some(names.add_token("invalid", role, dedent.range)?);
         }
         Declaration::Alias { literal, spelling } => {
             names.patterns.push(Pattern::literal(names.known_literal(literal)?, spelling));
@@ -181,27 +220,37 @@ fn describe_made_rules(names: &mut Names<'_>, drafts: &[Draft<'_>]) {
     }
 }
 
-fn binding(classes: &Classes<'_, '_>, declarations: &[Declaration]) -> Result<Binding, Diagnostic> {
+fn binding(
+    classes: &Classes<'_, '_>,
+    declarations: &[Declaration],
+    errors: &mut Errors,
+) -> Binding {
     let mut binding = Binding::default();
     for (level, declaration) in declarations.iter().enumerate() {
-        match declaration {
-            Declaration::Level { associativity, operators } => {
-                for operator in members(&classes.resolve(operators)?) {
-                    if binding.levels.insert(operator, (level, *associativity)).is_some() {
-                        let name = quoted(&classes.names.rules.token(operator).name);
-                        return Err(Diagnostic::error(
-                            format!("{name} has a level already"),
-                            operators.range,
-                        )
+        errors.keep(bind(&mut binding, classes, level, declaration));
+    }
+    binding
+}
+
+fn bind(
+    binding: &mut Binding,
+    classes: &Classes<'_, '_>,
+    level: usize,
+    declaration: &Declaration,
+) -> Result<(), Diagnostic> {
+    match declaration {
+        Declaration::Level { associativity, operators } => {
+            for operator in members(&classes.resolve(operators)?) {
+                if binding.levels.insert(operator, (level, *associativity)).is_some() {
+                    let name = quoted(&classes.names.rules.token(operator).name);
+                    let message = format!("{name} has a level already");
+                    return Err(Diagnostic::error(message, operators.range)
                         .with_help("if it has two uses, tell them apart with `read`"));
-                    }
                 }
             }
-            Declaration::Nearest { tokens } => {
-                binding.nearest.union_with(&classes.resolve(tokens)?)
-            }
-            _ => {}
         }
+        Declaration::Nearest { tokens } => binding.nearest.union_with(&classes.resolve(tokens)?),
+        _ => {}
     }
-    Ok(binding)
+    Ok(())
 }

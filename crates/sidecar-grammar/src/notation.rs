@@ -9,30 +9,37 @@ use text_size::TextRange;
 use self::{
     reader::{Reader, starts_name},
     syntax::{
-        Alternative, Atom, Class, Condition, Declaration, Ending, Factor, Lexis, Member, Repeat,
-        Term, Test,
+        Ahead, Alternative, Atom, Class, Condition, Declaration, Ending, Extent, Factor, Lexis,
+        Member, Repeat, Term, Test, Word,
     },
 };
 use crate::rules::Associativity;
 
 const MAX_BYTES: usize = 1 << 20;
 pub(crate) const MAX_NESTING: usize = 32;
-const KEYWORDS: [&str; 15] = [
+const KEYWORDS: [&str; 16] = [
     "token", "trivia", "mistake", "alias", "describe", "hint", "class", "read", "insert", "mode",
-    "left", "right", "nonassoc", "nearest", "inline",
+    "left", "right", "nonassoc", "nearest", "inline", "layout",
 ];
 
-pub(crate) fn parse(text: &str) -> Result<Vec<Declaration>, Diagnostic> {
+pub(crate) fn parse(text: &str) -> Result<Vec<Declaration>, Vec<Diagnostic>> {
     if text.len() > MAX_BYTES {
-        return Err(Diagnostic::limit("a grammar may take at most 1 MiB", TextRange::default()));
+        let message = "a grammar may take at most 1 MiB";
+        return Err(vec![Diagnostic::limit(message, TextRange::default())]);
     }
     let mut reader = Reader::new(text);
     let mut declarations = Vec::new();
+    let mut errors = Vec::new();
     while !reader.rest.is_empty() {
-        declarations.push(reader.declaration()?);
-        reader.expect(";")?;
+        match reader.declaration().and_then(|read| reader.expect(";").map(|()| read)) {
+            Ok(declaration) => declarations.push(declaration),
+            Err(error) => {
+                errors.push(error);
+                reader.skip_declaration();
+            }
+        }
     }
-    Ok(declarations)
+    if errors.is_empty() { Ok(declarations) } else { Err(errors) }
 }
 
 impl Reader<'_> {
@@ -56,10 +63,11 @@ impl Reader<'_> {
                 class: self.expect("=").and_then(|()| self.class())?,
             },
             "read" => self.reading()?,
-            "insert" => Declaration::Insert {
-                name: self.name()?,
-                after: self.class_after("after")?,
-                before: self.class_after("before")?,
+            "insert" => self.insertion()?,
+            "layout" => Declaration::Layout {
+                breaks: self.class()?,
+                indent: self.expect_keyword("from").and_then(|()| self.name())?,
+                dedent: self.expect_keyword("to").and_then(|()| self.name())?,
             },
             "mode" => self.mode()?,
             "left" => {
@@ -87,9 +95,29 @@ impl Reader<'_> {
         let pattern = self.pattern()?;
         let closer = self.eat_keyword("to").then(|| self.string()).transpose()?;
         let ending = closer.map(|closer| Ending { closer, is_nested: self.eat_keyword("nested") });
-        let modes =
-            if self.eat_keyword("in") { self.separated("|", Self::name)? } else { Vec::new() };
-        Ok(Lexis { pattern, ending, modes })
+        Ok(Lexis { pattern, ending, modes: self.modes()? })
+    }
+
+    /// An optional `in MODE | MODE`.
+    fn modes(&mut self) -> Result<Vec<Word>, Diagnostic> {
+        if self.eat_keyword("in") { self.separated("|", Self::name) } else { Ok(Vec::new()) }
+    }
+
+    fn insertion(&mut self) -> Result<Declaration, Diagnostic> {
+        let name = self.name()?;
+        let mut modes = self.modes()?;
+        let after = self.class_after("after")?;
+        let before = self.class_after("before")?;
+        modes.extend(self.modes()?);
+        Ok(Declaration::Insert { name, modes, after, before })
+    }
+
+    fn ahead(&mut self) -> Result<Ahead, Diagnostic> {
+        let skips = self.eat("...");
+        if skips {
+            self.expect(",")?;
+        }
+        Ok(Ahead { skips, class: self.class()? })
     }
 
     fn reading(&mut self) -> Result<Declaration, Diagnostic> {
@@ -104,7 +132,7 @@ impl Reader<'_> {
             } else if self.eat_keyword("after") {
                 Test::After(self.class()?)
             } else if self.eat_keyword("before") {
-                Test::Before(self.separated(",", Self::class)?)
+                Test::Before(self.separated(",", Self::ahead)?)
             } else {
                 return Err(self.expected("`in`, `after`, `before` or `;`"));
             };
@@ -115,16 +143,22 @@ impl Reader<'_> {
 
     fn mode(&mut self) -> Result<Declaration, Diagnostic> {
         let name = self.name()?;
-        let brackets = if self.eat_keyword("from") {
-            Some([self.class()?, self.class_after("to")?])
-        } else {
-            None
-        };
+        let extent = self.eat_keyword("from").then(|| self.extent()).transpose()?;
         let only = self.eat_keyword("only").then(|| self.class()).transpose()?;
-        if brackets.is_none() && only.is_none() {
+        if extent.is_none() && only.is_none() {
             return Err(self.expected("`from` or `only`"));
         }
-        Ok(Declaration::Mode { name, brackets, only })
+        Ok(Declaration::Mode { name, extent, only })
+    }
+
+    fn extent(&mut self) -> Result<Extent, Diagnostic> {
+        let from = self.class()?;
+        let to = self.eat_keyword("to").then(|| self.class()).transpose()?;
+        let until = self.eat_keyword("until").then(|| self.class()).transpose()?;
+        if to.is_none() && until.is_none() {
+            return Err(self.expected("`to` or `until`"));
+        }
+        Ok(Extent { from, to, until })
     }
 
     fn class_after(&mut self, keyword: &str) -> Result<Class, Diagnostic> {

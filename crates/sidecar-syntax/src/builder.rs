@@ -60,9 +60,7 @@ impl<'a> Builder<'a> {
         let modes = &mut self.modes;
         modes.clear();
         let mut apply = |element: ElementRef<'_>| {
-            element
-                .into_token()
-                .is_none_or(|token| modes.apply(lexer.effect(green::token_kind(token))))
+            element.into_token().is_none_or(|token| green::apply_token(lexer, modes, token))
         };
         let is_matched = if has_unbalanced_child {
             let mut steps = 0;

@@ -13,6 +13,7 @@ use sidecar_grammar::{
 use text_size::{TextLen, TextRange};
 
 use crate::{
+    green,
     parser::Parser,
     probe,
     repair::{Missing, Repair, SETTLED_REACH, Scene},
@@ -55,10 +56,7 @@ impl Scene<'_, '_> {
                 expected.push("an operator".to_owned());
             }
         }
-        let found =
-            self.found().map_or(rules.token(TokenKind::END).description.clone(), |(token, _)| {
-                quoted(token.text())
-            });
+        let found = self.describe_found(&expected);
         let message = if expected.is_empty() {
             format!("unexpected {found}")
         } else {
@@ -82,6 +80,33 @@ impl Scene<'_, '_> {
         match wanted[..] {
             [Missing::Token(kind)] => self.with_opener(error, kind),
             _ => error,
+        }
+    }
+
+    /// The offending token's text. If that looks like what is `expected`, a `read` has made it
+    /// another token, and only its name tells them apart.
+    fn describe_found(&self, expected: &[String]) -> String {
+        let rules = &self.parser.tables.rules;
+        let Some((token, _)) = self.found() else {
+            return rules.token(TokenKind::END).description.clone();
+        };
+        let kind = rules.token(green::token_kind(token));
+        let text = quoted(token.text());
+        if token.text().trim().is_empty() && token.text().contains('\n') {
+            // A line break that stands for something else, such as an indent, is described as that.
+            let is_described = kind.role == TokenRole::Pattern && kind.description != kind.name;
+            return if is_described {
+                kind.description.clone()
+            } else {
+                "the end of the line".into()
+            };
+        }
+        if !expected.contains(&text) {
+            text
+        } else if kind.name == token.text() {
+            format!("a plain {text}, which no `read` has renamed")
+        } else {
+            format!("a {text} that is read as {} here", quoted(&kind.name))
         }
     }
 

@@ -1,7 +1,7 @@
 //! How grammar kinds are stored in rowan's green tree.
 
 use rowan::{Children, GreenNode, GreenNodeData, GreenToken, GreenTokenData, NodeOrToken};
-use sidecar_grammar::tables::{NodeKind, NodeRole, Tables, TokenKind};
+use sidecar_grammar::tables::{Lexer, Modes, NodeKind, NodeRole, Tables, TokenKind};
 use text_size::TextSize;
 
 pub(crate) type Element = NodeOrToken<GreenNode, GreenToken>;
@@ -19,6 +19,13 @@ pub(crate) const UNBALANCED: u16 = 0x4000;
 #[inline]
 pub(crate) fn token_kind(token: &GreenTokenData) -> TokenKind {
     TokenKind(token.kind().0)
+}
+
+/// Moves `modes` past `token`. Returns false if it is a closer that did not match.
+#[inline]
+pub(crate) fn apply_token(lexer: &Lexer, modes: &mut Modes, token: &GreenTokenData) -> bool {
+    let kind = token_kind(token);
+    !lexer.changes_modes(kind) || modes.apply(lexer.effect(kind, token.text()))
 }
 
 #[inline]

@@ -38,8 +38,8 @@ pub(crate) struct Scanner<'a> {
     stop: usize,
     pub(crate) around: Surroundings,
     recent: Vec<Option<GreenToken>>,
-    /// The token after the inserted one that was given last.
-    pending: Option<GreenToken>,
+    /// The rest of a lexeme whose first inserted token was given, last first.
+    pending: Vec<GreenToken>,
     pub(crate) lexed: usize,
     /// The most bytes past its own end that decided any token.
     pub(crate) lookahead: usize,
@@ -60,7 +60,7 @@ impl<'a> Scanner<'a> {
             stop: range.end,
             around,
             recent,
-            pending: None,
+            pending: Vec::new(),
             lexed: 0,
             lookahead: 0,
         }
@@ -68,7 +68,19 @@ impl<'a> Scanner<'a> {
 
     /// Whether the last token given was not an inserted one.
     pub(crate) fn is_between_lexemes(&self) -> bool {
-        self.pending.is_none()
+        self.pending.is_empty()
+    }
+
+    /// Closes the innermost block that is still open at the end of the text.
+    #[cold]
+    fn final_dedent(&mut self) -> Option<GreenToken> {
+        let lexer = &self.tables.lexer;
+        let (dedent, count) = lexer.dedents_at_end(&self.around)?;
+        if count == 0 || self.offset < self.text.len() {
+            return None;
+        }
+        lexer.advance(&mut self.around, dedent, "");
+        Some(self.token(dedent, ""))
     }
 
     #[inline(always)]
@@ -97,19 +109,23 @@ impl Iterator for Scanner<'_> {
 
     #[inline]
     fn next(&mut self) -> Option<GreenToken> {
-        if self.pending.is_some() || self.offset >= self.stop {
-            return self.pending.take();
+        if !self.pending.is_empty() || self.offset >= self.stop {
+            return self.pending.pop().or_else(|| self.final_dedent());
         }
         let lexer = &self.tables.lexer;
         let rest = &self.text[self.offset..];
         let lexeme = lexer.scan(rest, self.offset == 0, &self.around);
-        lexer.advance(&mut self.around, lexeme.kind);
+        lexer.pass(&mut self.around, &lexeme, rest);
         self.offset += lexeme.length;
         self.lookahead = self.lookahead.max(lexeme.examined - lexeme.length);
         let token = self.token(lexeme.kind, &rest[..lexeme.length]);
         let Some(inserted) = lexeme.inserted else { return Some(token) };
-        self.pending = Some(token);
-        Some(self.token(inserted, ""))
+        self.pending.push(token);
+        for _ in 0..lexeme.insertions {
+            let token = self.token(inserted, "");
+            self.pending.push(token);
+        }
+        self.pending.pop()
     }
 }
 

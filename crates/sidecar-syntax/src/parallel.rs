@@ -95,7 +95,7 @@ fn join(tables: &Tables, text: &str, segments: Vec<Option<Segment>>) -> Option<S
                 && let Some(token) = guessed.next_token()
             {
                 guessed_offset += token.text().len();
-                lexer.advance(&mut guessed_around, green::token_kind(&token));
+                lexer.advance(&mut guessed_around, green::token_kind(&token), token.text());
             }
             if truth.is_between_lexemes()
                 && guessed_offset == truth.offset

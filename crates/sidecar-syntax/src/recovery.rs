@@ -4,7 +4,7 @@ use rowan::{GreenNode, NodeOrToken};
 use sidecar_diagnostic::Diagnostic;
 use sidecar_grammar::{
     Precedence,
-    tables::{Effect, NodeKind, State, Tables, TokenKind},
+    tables::{NodeKind, State, Tables, TokenKind},
 };
 use text_size::{TextRange, TextSize};
 
@@ -18,6 +18,7 @@ use crate::{
 
 /// Every reparse mends each error again, so their number bounds the cost of an edit.
 const MAX_REPAIRS: usize = 100;
+const MAX_THOROUGH_REPAIRS: usize = 2;
 
 pub(crate) struct Parsed {
     pub(crate) root: GreenNode,
@@ -46,7 +47,11 @@ pub(crate) fn parse(tables: &Tables, input: &mut Input<'_>) -> Result<Parsed, To
         if stop == Stop::Exhausted && parser.take_empty_text() {
             break;
         }
-        let scene = Scene::new(&parser, input);
+        let mut scene = Scene::new(&parser, input);
+        if errors.doubts_modes && repaired >= MAX_THOROUGH_REPAIRS {
+            // Tokens read in the wrong mode give error after error, and none of those is reported.
+            scene.most_inserted = 1;
+        }
         let repairs = scene.best_repairs();
         errors.report(&scene, &repairs);
         if repaired == MAX_REPAIRS && !errors.doubts_modes {
@@ -107,7 +112,7 @@ impl Errors {
             self.found.push(scene.complaint(repairs));
         }
         self.is_unsettled = repairs.first().is_none_or(|repair| repair.reach < SETTLED_REACH);
-        let changes_mode = |kind: TokenKind| tables.lexer.effect(kind) != Effect::default();
+        let changes_mode = |kind: TokenKind| tables.lexer.changes_modes(kind);
         self.doubts_modes |= tables.lexer.has_modes()
             && repairs.first().is_none_or(|repair| {
                 repair.discarded > 0

@@ -1,7 +1,7 @@
 //! Finds the tokens that an edit changes.
 
 use rowan::{GreenNodeData, GreenToken, GreenTokenData, SyntaxKind};
-use sidecar_grammar::tables::{Lexer, Surroundings, TokenKind};
+use sidecar_grammar::tables::{Lexeme, Lexer, Surroundings};
 use text_size::{TextRange, TextSize};
 
 use crate::{
@@ -20,16 +20,19 @@ pub(crate) struct Damage {
 }
 
 /// Lexes from the first token that can have looked at `replaced` until the tokens agree again.
+///
+/// `None` if the dedents at the end of the text change, since no range of the text holds those.
 pub(crate) fn relex(
     lexer: &Lexer,
     root: &GreenNodeData,
     lookahead: usize,
     replaced: TextRange,
     text: &Text,
-) -> Damage {
+) -> Option<Damage> {
     let first_seen = size(usize::from(replaced.start()).saturating_sub(lookahead));
     let (mut rest, mut start) = Tokens::from_offset(root, first_seen);
-    if lexer.inserts() && start > 0.into() {
+    let keeps_first = lexer.inserts() && start > 0.into();
+    if keeps_first {
         // Starting at a token that stays as it is, whatever was inserted before it stays too.
         (rest, start) = Tokens::from_offset(root, start - TextSize::new(1));
     }
@@ -40,6 +43,15 @@ pub(crate) fn relex(
     let mut new: Vec<GreenToken> = Vec::new();
     let mut offset = start;
     let mut old_end = start;
+    if keeps_first && let Some(first) = rest.next() {
+        lexer.advance(&mut old_around, green::token_kind(first), first.text());
+        window.around = old_around.clone();
+        offset += first.text_len();
+        old_end = offset;
+        window.start = offset;
+        old.push(first);
+        new.push(first.to_owned());
+    }
     let mut next_try = 0;
     loop {
         // Both texts end alike, so a position is best compared by its distance from the end.
@@ -50,12 +62,15 @@ pub(crate) fn relex(
                 && let Some(token) = rest.next()
             {
                 old_end += token.text_len();
-                lexer.advance(&mut old_around, green::token_kind(token));
+                lexer.advance(&mut old_around, green::token_kind(token), token.text());
                 old.push(token);
             }
             let moves_anchor =
                 lexer.is_anchored() && (offset == 0.into()) != (old_offset == 0.into());
             if remaining == 0.into() {
+                if lexer.dedents_at_end(&old_around) != lexer.dedents_at_end(&window.around) {
+                    return None;
+                }
                 break;
             }
             if old_end == old_offset && usize::from(offset) >= next_try && !moves_anchor {
@@ -69,18 +84,19 @@ pub(crate) fn relex(
                 }
             }
         }
-        let (inserted, token) = window.token_at(offset);
-        if offset > start
-            && let Some(kind) = inserted
-        {
-            new.push(GreenToken::new(SyntaxKind(kind.0), ""));
+        let (lexeme, token) = window.token_at(offset);
+        if let Some(kind) = lexeme.inserted {
+            new.extend(std::iter::repeat_n(
+                GreenToken::new(SyntaxKind(kind.0), ""),
+                lexeme.insertions,
+            ));
         }
         offset += token.text_len();
         new.push(token);
     }
     let lexed = new.len();
     let (old, tokens) = difference(lexer, start, &old, new);
-    Damage { old, tokens, lexed, lookahead: window.lookahead }
+    Some(Damage { old, tokens, lexed, lookahead: window.lookahead })
 }
 
 /// Drops what `old` and `new` have in common at both ends.
@@ -101,8 +117,12 @@ fn difference(
         if prefix + suffix == old.len() {
             if prefix > 0 { prefix -= 1 } else { suffix -= 1 }
         }
-        prefix -= usize::from(is_inserted(prefix));
-        suffix -= usize::from(is_inserted(old.len() - suffix - 1));
+        while is_inserted(prefix) {
+            prefix -= 1;
+        }
+        while is_inserted(old.len() - suffix - 1) {
+            suffix -= 1;
+        }
     }
     let length =
         |tokens: &[&GreenTokenData]| tokens.iter().map(|token| token.text_len()).sum::<TextSize>();
@@ -122,8 +142,8 @@ struct Window<'a> {
 }
 
 impl Window<'_> {
-    /// The token at `offset`, and the kind of the one that is inserted before it.
-    fn token_at(&mut self, offset: TextSize) -> (Option<TokenKind>, GreenToken) {
+    /// The lexeme at `offset`, and its token.
+    fn token_at(&mut self, offset: TextSize) -> (Lexeme, GreenToken) {
         loop {
             let end = self.start + size(self.loaded.len());
             let rest = &self.loaded[usize::from(offset - self.start)..];
@@ -131,9 +151,9 @@ impl Window<'_> {
                 let lexeme = self.lexer.scan(rest, offset == 0.into(), &self.around);
                 if lexeme.examined <= rest.len() || usize::from(end) == self.text.len() {
                     self.lookahead = self.lookahead.max(lexeme.examined - lexeme.length);
-                    self.lexer.advance(&mut self.around, lexeme.kind);
+                    self.lexer.pass(&mut self.around, &lexeme, rest);
                     return (
-                        lexeme.inserted,
+                        lexeme,
                         GreenToken::new(SyntaxKind(lexeme.kind.0), &rest[..lexeme.length]),
                     );
                 }

@@ -44,6 +44,8 @@ pub(crate) struct Scene<'a, 'p> {
     pub(crate) parser: &'p Parser<'a>,
     /// The offending token and those after it. Empty at the end of the text.
     pub(crate) upcoming: Vec<(GreenToken, TextRange)>,
+    /// How many things a repair may imagine. The search takes the grammar's size to this power.
+    pub(crate) most_inserted: usize,
 }
 
 impl<'a, 'p> Scene<'a, 'p> {
@@ -55,6 +57,7 @@ impl<'a, 'p> Scene<'a, 'p> {
         };
         Self {
             parser,
+            most_inserted: MAX_INSERTED,
             upcoming: input.upcoming(MAX_SKIPPED + FULL_REACH).into_iter().map(locate).collect(),
         }
     }
@@ -106,16 +109,16 @@ impl<'a, 'p> Scene<'a, 'p> {
         cost: usize,
         best: &mut Best,
     ) {
-        let skips = left.saturating_sub(MAX_INSERTED - repair.inserted.len())..=left;
+        let skips = left.saturating_sub(self.most_inserted - repair.inserted.len())..=left;
         let hope =
             skips.filter_map(|skipped| best.ceilings.get(skipped).copied()).max().unwrap_or(0);
         if hope == 0 || merit(hope, cost, true) < best.merit {
             return;
         }
-        if left > 0 && repair.inserted.len() < MAX_INSERTED {
+        if left > 0 && repair.inserted.len() < self.most_inserted {
             let tables = self.parser.tables;
             // The last token that is imagined must be one that can come before the text's next.
-            let is_last = left == 1 || repair.inserted.len() + 1 == MAX_INSERTED;
+            let is_last = left == 1 || repair.inserted.len() + 1 == self.most_inserted;
             let leads_on = |&kind: &TokenKind| {
                 !is_last || tables.matrix.get(kind, self.kind(left - 1)).is_some()
             };

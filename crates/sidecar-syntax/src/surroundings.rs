@@ -9,7 +9,7 @@ use text_size::TextSize;
 
 use crate::green::{self, ElementRef};
 
-/// The surroundings of the token that starts at `offset`.
+/// The surroundings of the token that starts at `offset`, after all that is inserted before it.
 pub(crate) fn at(lexer: &Lexer, root: &GreenNodeData, offset: TextSize) -> Surroundings {
     let mut around = Surroundings::default();
     if lexer.has_context() {
@@ -28,7 +28,7 @@ pub(crate) fn apply<'a>(
 ) {
     if lexer.has_modes() {
         for token in elements.flat_map(green::outline).filter_map(NodeOrToken::into_token) {
-            modes.apply(lexer.effect(green::token_kind(token)));
+            green::apply_token(lexer, modes, token);
         }
     }
 }
@@ -48,6 +48,10 @@ pub(crate) fn first_disagreement<'a>(
     if old.modes == new.modes {
         return None;
     }
+    if lexer.has_layout() {
+        // Any line may be compared with any of the open blocks.
+        return Some(0);
+    }
     // Only the top mode is ever consulted, so an unclosed bracket often changes no token at all.
     let mut old = old.modes.clone();
     let mut new = new.modes.clone();
@@ -58,9 +62,8 @@ pub(crate) fn first_disagreement<'a>(
         }
         distance += usize::from(element.text_len());
         if let NodeOrToken::Token(token) = element {
-            let effect = lexer.effect(green::token_kind(token));
-            old.apply(effect);
-            new.apply(effect);
+            green::apply_token(lexer, &mut old, token);
+            green::apply_token(lexer, &mut new, token);
         }
     }
     None

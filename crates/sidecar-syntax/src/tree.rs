@@ -85,7 +85,9 @@ impl Tree {
                 (parallel::parse_segments(tables, text, segments.min(text.len())), rope())
             })
         };
+        // A segment cannot guess the columns of the blocks that it starts in.
         if segments > 1
+            && !tables.lexer.has_layout()
             && let (Some(whole), rope) = in_parallel()
             && let Ok(mut parsed) = green::with_stack_for_any_tree(|| {
                 recovery::parse(tables, &mut Input::of_pieces(tables, whole.pieces, TokenKind::END))
@@ -124,10 +126,11 @@ impl Tree {
         Ok(reparsed.flatten().unwrap_or_else(|| Self::parse(self.grammar(), &text.to_string())))
     }
 
-    /// `None` if the tree may be too deep: reuse only knows a bound, and a fresh parse must decide.
+    /// `None` if a fresh parse must decide: the tree may be too deep, for which reuse only knows a
+    /// bound, or the text now ends in another number of blocks.
     fn reparse(&self, replaced: TextRange, text: &Text) -> Option<Self> {
         let tables = Tables::of(self.grammar());
-        let damage = relex(&tables.lexer, self.green(), self.0.lookahead, replaced, text);
+        let damage = relex(&tables.lexer, self.green(), self.0.lookahead, replaced, text)?;
         let mut reparser = Reparser {
             tables,
             root: self.green(),

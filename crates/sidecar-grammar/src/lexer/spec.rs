@@ -5,7 +5,10 @@ use regex_syntax::hir::{Hir, Look};
 use sidecar_diagnostic::Diagnostic;
 use text_size::TextRange;
 
-use super::modes::{Effect, Mode, ModeSet};
+use super::{
+    layout::Layout,
+    modes::{Effect, Mode, ModeSet},
+};
 use crate::{
     notation::syntax::{Ending, Word},
     rules::TokenKind,
@@ -60,12 +63,25 @@ impl Pattern<'_> {
     }
 }
 
+/// An error for each of `patterns` that is not a usable regular expression.
+pub(crate) fn malformed(patterns: &[Pattern<'_>]) -> Vec<Diagnostic> {
+    patterns.iter().filter_map(|pattern| pattern.parse().err()).collect()
+}
+
 #[derive(Clone, Debug)]
 pub(crate) enum Test {
     In(ModeSet),
     After(FixedBitSet),
     /// The next tokens as they are lexed, before any reading.
-    Before(Vec<FixedBitSet>),
+    Before(Vec<Ahead>),
+}
+
+/// One of the tokens that a `before` asks for.
+#[derive(Clone, Debug)]
+pub(crate) struct Ahead {
+    /// Whether other tokens, and whole brackets, may stand before it.
+    pub(crate) skips: bool,
+    pub(crate) class: FixedBitSet,
 }
 
 /// `read … as target`
@@ -80,6 +96,8 @@ pub(crate) struct Reading {
 #[derive(Clone, Debug)]
 pub(crate) struct Insertion {
     pub(crate) kind: TokenKind,
+    /// Empty for any mode.
+    pub(crate) modes: ModeSet,
     pub(crate) after: FixedBitSet,
 }
 
@@ -98,6 +116,7 @@ pub(crate) struct Spec<'a> {
     pub(crate) conduct: Vec<Conduct>,
     /// For each mode, what its `only` lists.
     pub(crate) only: Vec<Option<FixedBitSet>>,
+    pub(crate) layout: Option<Layout>,
 }
 
 impl Spec<'_> {

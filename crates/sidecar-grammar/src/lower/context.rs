@@ -7,12 +7,14 @@ use text_size::TextRange;
 use super::{classes::Classes, names::Names};
 use crate::{
     edges::Edges,
+    errors::Errors,
     lexer::{
+        layout::Layout,
         modes::{MAX_MODES, Mode, ModeSet},
-        spec::{Conduct, Insertion, Reading, Test},
+        spec::{Ahead, Conduct, Insertion, Reading, Test},
     },
-    notation::syntax::{self, Atom, Class, Condition, Declaration, Word},
-    rules::{Rules, TokenKind, TokenRole, members},
+    notation::syntax::{self, Atom, Class, Condition, Declaration, Extent, Word},
+    rules::{Rules, Symbol, TokenKind, TokenRole, members},
 };
 
 /// The names of the modes, `main` first.
@@ -55,11 +57,19 @@ impl<'a> ModeNames<'a> {
     }
 }
 
-/// For each `read`, the tokens that it applies to, and what it makes of them.
+/// The tokens that a `read` applies to, and what it makes of them.
+pub(super) struct Renaming {
+    /// Its position among the declarations.
+    declaration: usize,
+    sources: FixedBitSet,
+    target: TokenKind,
+}
+
 pub(super) fn sources_and_targets(
     names: &Names<'_>,
     declarations: &[Declaration],
-) -> Result<Vec<(FixedBitSet, TokenKind)>, Diagnostic> {
+    errors: &mut Errors,
+) -> Vec<Renaming> {
     let classes = Classes { names, ends: None };
     let lexed: FixedBitSet = names.patterns.iter().map(|pattern| pattern.kind.index()).collect();
     let resolve = |sources: &Class, target: &Atom| {
@@ -76,23 +86,27 @@ pub(super) fn sources_and_targets(
         }
         Ok((kinds, target_kind))
     };
-    let readings = declarations.iter().filter_map(|declaration| match declaration {
-        Declaration::Read { sources, target, .. } => Some(resolve(sources, target)),
-        _ => None,
-    });
-    readings.collect()
+    let mut renamings = Vec::new();
+    for (position, declaration) in declarations.iter().enumerate() {
+        if let Declaration::Read { sources, target, .. } = declaration
+            && let Some((sources, target)) = errors.keep(resolve(sources, target))
+        {
+            renamings.push(Renaming { declaration: position, sources, target });
+        }
+    }
+    renamings
 }
 
 /// A token that only `read` makes is a literal if all its sources are, and is described as they
 /// are.
-pub(super) fn describe_targets(names: &mut Names<'_>, readings: &[(FixedBitSet, TokenKind)]) {
-    for &(_, target) in readings
-        .iter()
-        .filter(|(_, kind)| names.patterns.iter().all(|pattern| pattern.kind != *kind))
-    {
-        let of_target = readings.iter().filter(|(_, other)| *other == target);
+pub(super) fn describe_targets(names: &mut Names<'_>, readings: &[Renaming]) {
+    for &Renaming { target, .. } in readings {
+        if names.patterns.iter().any(|pattern| pattern.kind == target) {
+            continue;
+        }
+        let of_target = readings.iter().filter(|other| other.target == target);
         let sources: Vec<_> = of_target
-            .flat_map(|(sources, _)| members(sources))
+            .flat_map(|reading| members(&reading.sources))
             .map(|kind| names.rules.token(kind))
             .collect();
         let Some(first) = sources.first() else { continue };
@@ -113,9 +127,10 @@ pub(super) fn describe_targets(names: &mut Names<'_>, readings: &[(FixedBitSet, 
 pub(super) struct Context<'a, 'n> {
     classes: Classes<'a, 'n>,
     modes: &'n ModeNames<'a>,
-    readings: &'n [(FixedBitSet, TokenKind)],
+    readings: &'n [Renaming],
     pub(super) conduct: Vec<Conduct>,
     pub(super) only: Vec<Option<FixedBitSet>>,
+    pub(super) layout: Option<Layout>,
     pub(super) warnings: Vec<Diagnostic>,
 }
 
@@ -124,51 +139,91 @@ impl<'a, 'n> Context<'a, 'n> {
         names: &'n Names<'a>,
         ends: &'n Edges,
         modes: &'n ModeNames<'a>,
-        readings: &'n [(FixedBitSet, TokenKind)],
+        readings: &'n [Renaming],
         declarations: &[Declaration],
-    ) -> Result<Self, Diagnostic> {
+        errors: &mut Errors,
+    ) -> Self {
         let mut context = Self {
             classes: Classes { names, ends: Some(ends) },
             modes,
             readings,
             conduct: vec![Conduct::default(); names.rules.tokens.len()],
             only: vec![None; modes.0.len()],
+            layout: None,
             warnings: Vec::new(),
         };
-        let mut resolved = readings.iter();
-        for declaration in declarations {
-            match declaration {
-                Declaration::Read { conditions, .. }
-                    if let Some((sources, target)) = resolved.next() =>
-                {
-                    let tests = conditions
-                        .iter()
-                        .map(|condition| context.test(condition))
-                        .collect::<Result<_, _>>()?;
-                    let reading = Reading { target: *target, tests };
-                    for source in sources.ones() {
-                        context.conduct[source].readings.push(reading.clone());
-                    }
+        for (position, declaration) in declarations.iter().enumerate() {
+            errors.keep(match declaration {
+                Declaration::Read { conditions, .. } => context.reading(position, conditions),
+                Declaration::Insert { name, modes, after, before } => {
+                    context.insertion(name, modes, after, before, ends)
                 }
-                Declaration::Insert { name, after, before } => {
-                    context.insertion(name, after, before, ends)?
+                Declaration::Mode { name, extent, only } => {
+                    context.mode(name, extent.as_ref(), only.as_ref())
                 }
-                Declaration::Mode { name, brackets, only } => {
-                    context.mode(name, brackets.as_ref(), only.as_ref())?
+                Declaration::Layout { breaks, indent, dedent } => {
+                    context.layout(breaks, indent, dedent)
                 }
-                _ => {}
+                _ => Ok(()),
+            });
+        }
+        context
+    }
+
+    fn reading(&mut self, position: usize, conditions: &[Condition]) -> Result<(), Diagnostic> {
+        let tests = conditions.iter().map(|condition| self.test(condition));
+        let tests = tests.collect::<Result<_, _>>()?;
+        let found = self.readings.binary_search_by_key(&position, |reading| reading.declaration);
+        if let Ok(index) = found {
+            let Renaming { sources, target, .. } = &self.readings[index];
+            let reading = Reading { target: *target, tests };
+            for source in sources.ones() {
+                self.conduct[source].readings.push(reading.clone());
             }
         }
-        Ok(context)
+        Ok(())
+    }
+
+    fn layout(&mut self, breaks: &Class, indent: &Word, dedent: &Word) -> Result<(), Diagnostic> {
+        if self.layout.is_some() {
+            return Err(Diagnostic::error("a grammar has at most one `layout`", breaks.range));
+        }
+        let names = self.classes.names;
+        let layout = Layout {
+            breaks: self.real_tokens(breaks)?,
+            indent: self.token_named(indent)?,
+            dedent: self.token_named(dedent)?,
+            misaligned: names.misaligned.unwrap_or(names.rules.unknown()),
+        };
+        // The bound on a subtree's depth counts on each level having some text.
+        for (_, rule) in names.rules.iter() {
+            let has = |kind| rule.symbols().contains(&Symbol::Terminal(kind));
+            if has(layout.dedent) && !has(layout.indent) {
+                let [indent, dedent] = [indent, dedent].map(|name| quoted(&name.text));
+                let message = format!("this rule has {dedent} without the {indent} that it closes");
+                return Err(Diagnostic::error(message, rule.range));
+            }
+        }
+        self.conduct[layout.indent.index()].effect.opens.get_or_insert(Mode::MAIN);
+        self.conduct[layout.dedent.index()].effect.ends_block = true;
+        self.layout = Some(layout);
+        Ok(())
+    }
+
+    fn token_named(&self, name: &Word) -> Result<TokenKind, Diagnostic> {
+        Ok(self.classes.kinds(&Atom::Name(name.clone()))?[0])
     }
 
     fn test(&self, condition: &Condition) -> Result<(Test, bool), Diagnostic> {
         let test = match &condition.test {
             syntax::Test::In(modes) => Test::In(self.modes.set(modes)?),
             syntax::Test::After(class) => Test::After(self.neighbours(class)?),
-            syntax::Test::Before(classes) => {
-                let lexed = |class| self.neighbours(class).map(|tokens| self.with_sources(tokens));
-                Test::Before(classes.iter().map(lexed).collect::<Result<_, _>>()?)
+            syntax::Test::Before(elements) => {
+                let resolve = |element: &syntax::Ahead| {
+                    let class = self.with_sources(self.neighbours(&element.class)?);
+                    Ok(Ahead { skips: element.skips, class })
+                };
+                Test::Before(elements.iter().map(resolve).collect::<Result<_, Diagnostic>>()?)
             }
         };
         Ok((test, !condition.is_negated))
@@ -176,8 +231,9 @@ impl<'a, 'n> Context<'a, 'n> {
 
     /// `tokens`, and all that can be read as one of them.
     fn with_sources(&self, tokens: FixedBitSet) -> FixedBitSet {
-        let relevant = self.readings.iter().filter(|(_, target)| tokens.contains(target.index()));
-        relevant.fold(tokens.clone(), |all, (sources, _)| &all | sources)
+        let relevant =
+            self.readings.iter().filter(|reading| tokens.contains(reading.target.index()));
+        relevant.fold(tokens.clone(), |all, reading| &all | &reading.sources)
     }
 
     /// The lexer sees neither trivia nor inserted tokens beside a token.
@@ -188,7 +244,8 @@ impl<'a, 'n> Context<'a, 'n> {
             !matches!(rules.token(*kind).role, TokenRole::Trivia | TokenRole::Inserted)
         };
         let seen: FixedBitSet = members(&tokens).filter(is_seen).map(TokenKind::index).collect();
-        if seen.is_clear() {
+        // A class is only empty if it names the ends of a rule that has an error of its own.
+        if seen.is_clear() && !tokens.is_clear() {
             return Err(Diagnostic::error(
                 "trivia and inserted tokens are nobody's neighbours",
                 class.range,
@@ -208,24 +265,43 @@ impl<'a, 'n> Context<'a, 'n> {
         Ok(tokens)
     }
 
+    /// The tokens of a class that opens or closes a mode. An inserted one counts if it is named
+    /// itself, but not as the end of a rule.
+    fn brackets(&self, class: &Class) -> Result<FixedBitSet, Diagnostic> {
+        let rules = &self.classes.names.rules;
+        let mut inserted = FixedBitSet::with_capacity(rules.tokens.len());
+        for member in &class.members {
+            if let syntax::Member::Atom(Atom::Name(name)) = member
+                && let Ok(kind) = self.token_named(name)
+                && rules.token(kind).role == TokenRole::Inserted
+            {
+                inserted.insert(kind.index());
+            }
+        }
+        if inserted.count_ones(..) == class.members.len() {
+            return Ok(inserted);
+        }
+        Ok(&self.real_tokens(class)? | &inserted)
+    }
+
     fn insertion(
         &mut self,
         name: &Word,
+        modes: &[Word],
         after: &Class,
         before: &Class,
         ends: &Edges,
     ) -> Result<(), Diagnostic> {
-        let kind = self.classes.kinds(&Atom::Name(name.clone()))?[0];
+        let kind = self.token_named(name)?;
+        let modes = self.modes.set(modes)?;
         let after = self.real_tokens(after)?;
         let before = self.real_tokens(before)?;
-        self.warnings.extend(parted_neighbours(
-            &self.classes.names.rules,
-            ends,
-            [&after, &before],
-            name,
-        ));
+        if modes.is_empty() {
+            let rules = &self.classes.names.rules;
+            self.warnings.extend(parted_neighbours(rules, ends, [&after, &before], name));
+        }
         for next in before.ones() {
-            self.conduct[next].insertions.push(Insertion { kind, after: after.clone() });
+            self.conduct[next].insertions.push(Insertion { kind, modes, after: after.clone() });
         }
         Ok(())
     }
@@ -233,12 +309,12 @@ impl<'a, 'n> Context<'a, 'n> {
     fn mode(
         &mut self,
         name: &Word,
-        brackets: Option<&[Class; 2]>,
+        extent: Option<&Extent>,
         only: Option<&Class>,
     ) -> Result<(), Diagnostic> {
         let mode = self.modes.one(name)?;
-        if let Some([from, to]) = brackets {
-            for opener in self.real_tokens(from)?.ones() {
+        if let Some(Extent { from, to, until }) = extent {
+            for opener in self.brackets(from)?.ones() {
                 if self.conduct[opener]
                     .effect
                     .opens
@@ -251,8 +327,15 @@ impl<'a, 'n> Context<'a, 'n> {
                     ));
                 }
             }
-            for closer in self.real_tokens(to)?.ones() {
-                self.conduct[closer].effect.closes.insert(mode);
+            if let Some(to) = to {
+                for closer in self.brackets(to)?.ones() {
+                    self.conduct[closer].effect.closes.insert(mode);
+                }
+            }
+            if let Some(until) = until {
+                for closer in self.brackets(until)?.ones() {
+                    self.conduct[closer].effect.closes_innermost.insert(mode);
+                }
             }
         }
         if let Some(only) = only {

@@ -7,6 +7,7 @@ use sidecar_diagnostic::{Diagnostic, wording::quoted};
 use text_size::TextRange;
 
 use crate::{
+    errors::Errors,
     lexer::spec::Pattern,
     notation::syntax::{Atom, Class, Declaration, Term, Word},
     rules::{Nonterminal, NonterminalId, Rules, Symbol, Token, TokenKind, TokenRole},
@@ -25,12 +26,17 @@ pub(super) enum Named<'a> {
 pub(super) struct Names<'a> {
     pub(super) rules: Rules,
     pub(super) patterns: Vec<Pattern<'a>>,
+    /// The invalid token that a `layout` makes of a line which lines up with no open block.
+    pub(super) misaligned: Option<TokenKind>,
     declared: FxHashMap<&'a str, (Named<'a>, TextRange)>,
     literals: FxHashMap<&'a str, TokenKind>,
 }
 
 impl<'a> Names<'a> {
-    pub(super) fn declare(declarations: &'a [Declaration]) -> Result<Self, Diagnostic> {
+    pub(super) fn declare(
+        declarations: &'a [Declaration],
+        errors: &mut Errors,
+    ) -> Result<Self, Vec<Diagnostic>> {
         let tokens = vec![Token::new("#", TokenRole::End)];
         let mut names = Self {
             rules: Rules {
@@ -40,12 +46,16 @@ impl<'a> Names<'a> {
                 rules: Arena::new(),
             },
             patterns: Vec::new(),
+            misaligned: None,
             declared: FxHashMap::default(),
             literals: FxHashMap::default(),
         };
         for declaration in declarations {
-            names.declare_one(declaration)?;
+            errors.keep(names.declare_one(declaration));
+            errors.stop_at_limit()?;
         }
+        // A name that means two things would make nonsense of all that uses it.
+        errors.stop_if_any()?;
         // Reading a token as a name that nothing else declares makes a new terminal.
         let is_trivia = |target: &Word| {
             declarations
@@ -57,11 +67,12 @@ impl<'a> Names<'a> {
                 && names.get(target).is_none()
                 && !is_trivia(target)
             {
-                names.declare_token(target, TokenRole::Pattern)?;
+                errors.keep(names.declare_token(target, TokenRole::Pattern));
+                errors.stop_at_limit()?;
             }
         }
         if names.rules.nonterminals.is_empty() {
-            return Err(Diagnostic::error("the grammar has no rule", TextRange::default()));
+            return Err(vec![Diagnostic::error("the grammar has no rule", TextRange::default())]);
         }
         Ok(names)
     }
@@ -86,6 +97,10 @@ impl<'a> Names<'a> {
             }
             Declaration::Token { name, .. } => self.declare_token(name, TokenRole::Pattern),
             Declaration::Insert { name, .. } => self.declare_token(name, TokenRole::Inserted),
+            Declaration::Layout { indent, dedent, .. } => {
+                self.declare_token(indent, TokenRole::Pattern)?;
+                self.declare_token(dedent, TokenRole::Inserted)
+            }
             Declaration::Class { name, class } => self.bind(name, Named::Class(class)),
             Declaration::Inline { name, alternatives } => {
                 self.bind(name, Named::Inline(alternatives))

@@ -134,6 +134,18 @@ impl<'a> Reader<'a> {
         }
     }
 
+    /// Moves past the next line that ends with `;`, where a declaration most likely starts.
+    pub(super) fn skip_declaration(&mut self) {
+        let mut length = 0;
+        for line in self.rest.split_inclusive('\n') {
+            length += line.len();
+            if line.trim_end().ends_with(';') {
+                break;
+            }
+        }
+        self.advance(length);
+    }
+
     fn advance(&mut self, length: usize) -> TextRange {
         let range = TextRange::at(self.offset, self.rest[..length].text_len());
         self.rest = &self.rest[length..];

@@ -82,8 +82,23 @@ pub(crate) struct Class {
 pub(crate) enum Test {
     In(Vec<Word>),
     After(Class),
-    /// One class for each of the next tokens.
-    Before(Vec<Class>),
+    Before(Vec<Ahead>),
+}
+
+/// One element of a `before`.
+#[derive(Debug)]
+pub(crate) struct Ahead {
+    /// Whether `...` stands before it.
+    pub(crate) skips: bool,
+    pub(crate) class: Class,
+}
+
+/// `from … to … until …`
+#[derive(Debug)]
+pub(crate) struct Extent {
+    pub(crate) from: Class,
+    pub(crate) to: Option<Class>,
+    pub(crate) until: Option<Class>,
 }
 
 #[derive(Debug)]
@@ -118,8 +133,9 @@ pub(crate) enum Declaration {
     Hint { name: Word, advice: Word },
     Class { name: Word, class: Class },
     Read { sources: Class, target: Atom, conditions: Vec<Condition> },
-    Insert { name: Word, after: Class, before: Class },
-    Mode { name: Word, brackets: Option<[Class; 2]>, only: Option<Class> },
+    Insert { name: Word, modes: Vec<Word>, after: Class, before: Class },
+    Layout { breaks: Class, indent: Word, dedent: Word },
+    Mode { name: Word, extent: Option<Extent>, only: Option<Class> },
     Level { associativity: Associativity, operators: Class },
     Nearest { tokens: Class },
     Inline { name: Word, alternatives: Vec<Vec<Term>> },
