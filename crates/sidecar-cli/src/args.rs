@@ -28,6 +28,9 @@ pub(crate) enum Command {
     Grammar {
         /// A .opg file
         file: PathBuf,
+        /// Print the matrix even if it is too large to read in a terminal
+        #[arg(long)]
+        matrix: bool,
     },
     /// Show what drives the result
     Explain(Explain),
@@ -143,8 +146,9 @@ pub(crate) struct Compare {
 
 #[derive(Args)]
 pub(crate) struct Parse {
-    /// A program, or any file with --grammar
-    pub(crate) file: PathBuf,
+    /// Programs, or any files with --grammar
+    #[arg(required = true, value_name = "FILE")]
+    pub(crate) files: Vec<PathBuf>,
     /// Parse with this grammar
     #[arg(long, value_name = "FILE.opg")]
     pub(crate) grammar: Option<PathBuf>,

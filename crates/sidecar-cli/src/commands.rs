@@ -6,28 +6,23 @@ mod explain;
 mod init;
 mod learn;
 mod replay;
+mod syntax;
 mod watch;
 
 use std::{
-    io::{self, BufReader, Write},
-    path::Path,
+    io::{self, BufReader},
     process::ExitCode,
 };
 
 use clap::FromArgMatches;
-use sidecar::{Engine, Grammar, Status, Tree};
+use sidecar::{Engine, Status};
 
 use crate::{
-    args::{AnalysisArgs, Checker, Cli, Command, Export, Parse},
-    failure::{Failure, Result},
-    files,
+    args::{AnalysisArgs, Checker, Cli, Command, Export},
+    failure::Result,
     job::Loader,
     logging, memory,
-    output::{
-        snippet,
-        terminal::{self, Progress},
-    },
-    source::File,
+    output::terminal,
     tool::Tool,
 };
 
@@ -59,8 +54,8 @@ fn run(command: Command, tool: &Tool) -> Result<Status> {
         Command::Replay(args) => replay::run(&args, Loader::new(languages, &args.analysis)),
         Command::Compare(args) => compare::run(&args, Loader::new(languages, &args.analysis)),
         Command::Explain(args) => explain::run(&args, Loader::new(languages, &args.analysis)),
-        Command::Parse(args) => parse(&args, tool),
-        Command::Grammar { file } => print(&load_grammar(&file)?.matrix()),
+        Command::Parse(args) => syntax::parse(&args, tool),
+        Command::Grammar { file, matrix } => print(&syntax::describe(&file, matrix)?),
         Command::Export(args) => export(&args, tool),
         Command::Init { file, machine } => {
             init::run(&file, Loader::new(languages, &AnalysisArgs::new(None, machine)))
@@ -95,45 +90,6 @@ fn run(command: Command, tool: &Tool) -> Result<Status> {
 
 fn print(text: &str) -> Result<Status> {
     terminal::emit(text).map(|()| Status::Holds)
-}
-
-fn load_grammar(path: &Path) -> Result<Grammar> {
-    let text = files::read(path)?;
-    let file = || File::new(path, text.as_str());
-    let grammar = Grammar::load(&text).map_err(|error| file().failure(error))?;
-    terminal::complain(&snippet::diagnostics(grammar.warnings(), &file(), &file()));
-    Ok(grammar)
-}
-
-fn parse(args: &Parse, tool: &Tool) -> Result<Status> {
-    let path = &args.file;
-    let text = files::read(&args.file)?;
-    let known: sidecar::Languages =
-        tool.languages.iter().chain(tool.syntaxes.iter()).cloned().collect();
-    let grammar = match (&args.grammar, known.for_path(path)) {
-        (Some(grammar), _) => load_grammar(grammar)?,
-        (None, Some(language)) => language.grammar().clone(),
-        (None, None) => {
-            return Err(Failure::error(
-                path,
-                format!(
-                    "{} is not a {} file; name its grammar with --grammar",
-                    path.display(),
-                    known.suffixes()
-                ),
-            ));
-        }
-    };
-    let tree = Progress::during("parsing", || Tree::parse(&grammar, &text));
-    let status = Status::of(tree.errors());
-    if !args.quiet && status != Status::Limit {
-        let mut out = io::BufWriter::new(io::stdout().lock());
-        terminal::unless_closed(write!(out, "{tree}").and_then(|()| out.flush()))?;
-    }
-    let file = File::new(path, tree.text().clone());
-    terminal::complain(&snippet::diagnostics(tree.errors(), &file, &file));
-    std::mem::forget(tree);
-    Ok(status)
 }
 
 fn export(args: &Export, tool: &Tool) -> Result<Status> {
