@@ -1,6 +1,7 @@
 """Runs tree-sitter, and prints a JSON object for each file.
 
 `tree_sitter_peer.py count FILE...` counts the functions, calls and assignments in Lua files.
+`tree_sitter_peer.py cold FILE...` times one parse of each file.
 `tree_sitter_peer.py OFFSET,OFFSET,... FILE` times a parse of JSON or Lua, then changes the digit at each offset.
 """
 
@@ -12,12 +13,16 @@ from collections import Counter
 from pathlib import Path
 
 import tree_sitter
+import tree_sitter_go
 import tree_sitter_json
 import tree_sitter_lua
+import tree_sitter_python
+
+LANGUAGES = {".json": tree_sitter_json, ".go": tree_sitter_go, ".py": tree_sitter_python}
 
 
 def parser_for(path: Path) -> tree_sitter.Parser:
-    language = tree_sitter_json if path.suffix == ".json" else tree_sitter_lua
+    language = LANGUAGES.get(path.suffix, tree_sitter_lua)
     return tree_sitter.Parser(tree_sitter.Language(language.language()))
 
 
@@ -35,6 +40,13 @@ def count(path: Path) -> dict[str, int | bool]:
         "calls": kinds["function_call"],
         "assignments": kinds["assignment_statement"],
     }
+
+
+def cold_parse(path: Path) -> dict[str, float]:
+    parser, text = parser_for(path), path.read_bytes()
+    started = time.perf_counter()
+    tree = parser.parse(text)
+    return {"cold": time.perf_counter() - started, "has_error": tree.root_node.has_error}
 
 
 def measure(offsets: list[int], path: Path) -> dict[str, float]:
@@ -61,4 +73,10 @@ def measure(offsets: list[int], path: Path) -> dict[str, float]:
 if __name__ == "__main__":
     for name in sys.argv[2:]:
         mode, path = sys.argv[1], Path(name)
-        print(json.dumps(count(path) if mode == "count" else measure([int(offset) for offset in mode.split(",")], path)))
+        if mode == "count":
+            result = count(path)
+        elif mode == "cold":
+            result = cold_parse(path)
+        else:
+            result = measure([int(offset) for offset in mode.split(",")], path)
+        print(json.dumps(result))

@@ -14,7 +14,7 @@ use sidecar::{Edit, Node, TextRange, Tree};
 
 use crate::{
     peers::Python,
-    shell::{output, target},
+    shell::{files_in, output, target},
 };
 
 const PACKAGES: [&str; 5] =
@@ -46,28 +46,6 @@ pub(crate) fn debian_files() -> Result<Vec<PathBuf>> {
 
 fn lua_files(folder: &Path) -> Result<Vec<PathBuf>> {
     files_in(folder, &["lua", "nse"])
-}
-
-fn files_in(folder: &Path, extensions: &[&str]) -> Result<Vec<PathBuf>> {
-    let mut found = Vec::new();
-    for entry in
-        fs::read_dir(folder).with_context(|| format!("cannot read {}", folder.display()))?
-    {
-        let entry = entry?;
-        let path = entry.path();
-        let kind = entry.file_type()?;
-        if kind.is_dir() {
-            found.extend(files_in(&path, extensions)?);
-        } else if kind.is_file()
-            && path
-                .extension()
-                .is_some_and(|extension| extensions.iter().any(|wanted| extension == *wanted))
-        {
-            found.push(path);
-        }
-    }
-    found.sort();
-    Ok(found)
 }
 
 pub(crate) fn run(args: &Args) -> Result<()> {

@@ -4,6 +4,7 @@ mod bench;
 mod crosscheck;
 mod fuzz;
 mod install;
+mod libraries;
 mod lua;
 mod peers;
 mod shell;
@@ -37,6 +38,8 @@ enum Task {
     Crosscheck(crosscheck::Args),
     /// Compare the Lua grammar with luac and tree-sitter, on real code
     Lua(lua::Args),
+    /// Compare the Go and Python grammars with gofmt, Python and tree-sitter, on their libraries
+    Libraries(libraries::Args),
     /// Fuzz the grammar loader, the parser and edit sequences
     Fuzz(fuzz::Args),
     /// Install from git and from packaged crates, and use both outside the checkout
@@ -60,6 +63,7 @@ fn main() -> Result<()> {
         Task::Bench(args) => bench::run(&args),
         Task::Crosscheck(args) => crosscheck::run(&args),
         Task::Lua(args) => lua::run(&args),
+        Task::Libraries(args) => libraries::run(&args),
         Task::Fuzz(args) => fuzz::run(&args),
         Task::InstallCheck => install::check(),
         Task::Workload { family, size, folder } => {

@@ -21,8 +21,14 @@ impl Python {
 
     pub(crate) fn with_tree_sitter() -> Result<Self> {
         Self::with(
-            "tree_sitter, tree_sitter_json, tree_sitter_lua",
-            &["tree-sitter", "tree-sitter-json", "tree-sitter-lua"],
+            "tree_sitter, tree_sitter_json, tree_sitter_lua, tree_sitter_go, tree_sitter_python",
+            &[
+                "tree-sitter",
+                "tree-sitter-json",
+                "tree-sitter-lua",
+                "tree-sitter-go",
+                "tree-sitter-python",
+            ],
         )
     }
 

@@ -54,8 +54,19 @@ const TEMPLATE_WORDS: &[&str] = &[
 const XML_WORDS: &[&str] =
     &[" ", "<", ">", "</", "/>", "/", "a", "=", "\"", "<!--", "-->", "<b>", "</b>", "<b/>"];
 
-/// Lua, and the grammars in `test-data/languages`.
-pub static SAMPLES: LazyLock<[Sample; 4]> = LazyLock::new(|| {
+#[rustfmt::skip]
+const GO_WORDS: &[&str] = &[
+    " ", "\n", "(", ")", "{", "}", "[", "]", ",", ";", ":", "*", ".", "=", "x", " x ", "\"", "`", "/*", "*/", "//",
+    " func", "func()", " if ", " range ", " case ", " struct", " type ", "[]", "a,b,c,d,e,f,g,h,i,j,",
+];
+#[rustfmt::skip]
+const PYTHON_WORDS: &[&str] = &[
+    " ", "    ", "\t", "\n", "\n    ", "\n        ", "\nx", "\n\n", ":", ":\n  x", "(", ")", "[", "]", "{", "}", ",", "#",
+    "x", "\"", "f\"", "\\", "match ", "case ", "else", "if x:\n ", " for x in x", "a,b,c,d,e,f,g,h,i,j,",
+];
+
+/// Lua, Go, and the grammars in `test-data/languages`.
+pub static SAMPLES: LazyLock<[Sample; 6]> = LazyLock::new(|| {
     let sample = |grammar: &str, body, words, around| Sample {
         grammar: Grammar::load(grammar).expect("the samples are valid"),
         words,
@@ -81,6 +92,13 @@ pub static SAMPLES: LazyLock<[Sample; 4]> = LazyLock::new(|| {
             test_data!("languages/xml.txt"),
             XML_WORDS,
             ["<all>", "</all>"],
+        ),
+        sample(sidecar_go::GRAMMAR, test_data!("go/every-rule.go"), GO_WORDS, ["", ""]),
+        sample(
+            test_data!("languages/python.opg"),
+            test_data!("languages/python.txt"),
+            PYTHON_WORDS,
+            ["", ""],
         ),
     ]
 });

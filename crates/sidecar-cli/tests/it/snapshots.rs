@@ -30,7 +30,7 @@ fn trees() {
 #[test]
 fn trees_of_other_languages() {
     let lua = "../../crates/sidecar-lua/src/lua.opg";
-    let others = ["c-subset", "templates", "xml"]
+    let others = ["c-subset", "python", "templates", "xml"]
         .map(|name| ("languages", format!("{name}.txt"), format!("{name}.opg")));
     let in_lua =
         ["every-rule.lua", "errors.lua"].map(|name| ("lua", name.to_owned(), lua.to_owned()));

@@ -133,7 +133,9 @@ fn trees_of_a_grammar_outside_fischer_normal_form_equal_a_fresh_parse() {
 fn trees_with_neighbours_modes_and_delimiters_equal_a_fresh_parse() {
     for sample in SAMPLES.iter() {
         assert_eq!(Tree::parse(&sample.grammar, &sample.text(3)).errors(), []);
-        for mut random in seeds(60) {
+        // Mending an error is a search, which takes longer the more tokens a grammar has.
+        let is_large = sample.grammar.terminals().count() > 128;
+        for mut random in seeds(if is_large { 15 } else { 60 }) {
             let text = sample.text([0, 1, 1, 2, 12][random.usize(..5)]);
             assert_parses_alike_in_segments(&sample.grammar, &text, random.usize(2..30));
             check_trees(&sample.grammar, text, sample.words, &mut random, |_| None);

@@ -5,6 +5,7 @@ mod edits;
 mod embedding;
 mod extending;
 mod grammars;
+mod lexing;
 mod limits;
 mod models;
 mod numbers;
