@@ -1,7 +1,13 @@
 //! One way to read attributes, whichever engine computes them.
 
-use std::{any::Any, borrow::Cow, sync::Arc};
+use std::{
+    any::{Any, TypeId},
+    borrow::Cow,
+    hash::{BuildHasher, Hash},
+    sync::Arc,
+};
 
+use rustc_hash::FxBuildHasher;
 use sidecar_diagnostic::Diagnostic;
 use sidecar_grammar::tables::RuleId;
 use sidecar_syntax::{Node, Tree};
@@ -11,7 +17,7 @@ use crate::{
     memo::Source,
     paper::{Stored, state::PaperEngine},
     production::{Inherited, Inputs, Production},
-    query::Queries,
+    query::{Queries, Query},
     rules,
     schema::{GuideOf, Schema, unvisited},
     scoping::{Scope, Scoping},
@@ -117,10 +123,6 @@ impl<'a> Evaluator<'a> {
         }
     }
 
-    pub(crate) fn count_evaluation(self) {
-        self.with_engine(|engine| engine.count_evaluation());
-    }
-
     fn declared<S: Schema>(
         self,
         schema: &S,
@@ -196,6 +198,17 @@ impl<'a> Evaluator<'a> {
     /// See [`Production::cache`].
     pub fn cache<T: Any + Default + Send + Sync>(self) -> Arc<T> {
         self.with_engine(|engine| engine.environment().cache())
+    }
+
+    /// The answer to a query about the whole tree. All that it rests on is kept, until another
+    /// query is asked under the same `name`.
+    #[doc(hidden)]
+    pub fn ask<N: Hash + 'static, Q: Query>(self, name: N, query: Q) -> Arc<Q::Output> {
+        let name = FxBuildHasher.hash_one((TypeId::of::<N>(), name));
+        self.with_stack_for(self.tree.root(), |engine| match engine {
+            Engine::Salsa(caller) => caller.ask(query, Some(name)),
+            Engine::Paper(paper) => paper.ask_as_root(name, query),
+        })
     }
 
     /// Lets work on demand reuse the queries that rules have asked.

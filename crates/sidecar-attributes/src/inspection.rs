@@ -1,16 +1,24 @@
 //! Analyses that read a whole subtree at once, such as a function, and are remembered by it.
+//!
+//! Each larger subtree is a [`Query`], so the engines memoize it as they do any other.
 
-use std::sync::{Arc, Weak};
+use std::{
+    any::TypeId,
+    hash::{Hash, Hasher},
+    sync::Arc,
+};
 
-use parking_lot::Mutex;
-use rustc_hash::FxHashMap;
-use sidecar_syntax::{Node, NodeId, Subtree, TextRange, TextSize, recurse};
+use sidecar_grammar::Grammar;
+use sidecar_syntax::{Node, Subtree, TextRange, TextSize, recurse};
 
-use crate::{evaluator::Evaluator, query::Queries, shared::Data};
+use crate::{
+    evaluator::Evaluator,
+    query::{Queries, Query},
+    shared::Data,
+};
 
 /// A shorter subtree is walked again, which costs less than remembering it.
 const MIN_REMEMBERED_BYTES: TextSize = TextSize::new(400);
-const MIN_ENTRIES_TO_PURGE: usize = 1 << 10;
 
 /// What is known at a place in the text. It is handed from left to right, and should seldom change.
 ///
@@ -56,8 +64,6 @@ pub trait Inspection: Data + Clone {
 
 /// What a subtree came to. Offsets count from its start.
 struct Walked<I: Inspection> {
-    /// Keeps its identity from being given to another.
-    _subtree: Subtree,
     after: I,
     yielded: Yielded<I>,
     has_findings: bool,
@@ -76,16 +82,65 @@ impl<I: Inspection> Drop for Walked<I> {
     }
 }
 
-/// The last root keeps all that it needs alive, and the index only points at that.
-struct WalkIndex<I: Inspection> {
-    root: Option<Arc<Walked<I>>>,
-    index: FxHashMap<(NodeId, I), Weak<Walked<I>>>,
-    purge_at: usize,
+/// The query for one subtree.
+struct WalkOf<I> {
+    subtree: Subtree,
+    grammar: Grammar,
+    known: I,
+    /// The top phrase takes the sites that no unit has.
+    is_top: bool,
 }
 
-impl<I: Inspection> Default for WalkIndex<I> {
-    fn default() -> Self {
-        Self { root: None, index: FxHashMap::default(), purge_at: MIN_ENTRIES_TO_PURGE }
+impl<I: Inspection> WalkOf<I> {
+    fn new(node: Node<'_>, known: &I, is_top: bool) -> Self {
+        Self {
+            subtree: node.detach(),
+            grammar: node.grammar().clone(),
+            known: known.clone(),
+            is_top,
+        }
+    }
+
+    fn key(&self) -> (&Subtree, &I, bool) {
+        (&self.subtree, &self.known, self.is_top)
+    }
+}
+
+impl<I: Inspection> PartialEq for WalkOf<I> {
+    fn eq(&self, other: &Self) -> bool {
+        self.key() == other.key()
+    }
+}
+
+impl<I: Inspection> Eq for WalkOf<I> {}
+
+impl<I: Inspection> Hash for WalkOf<I> {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.key().hash(state);
+    }
+}
+
+impl<I: Inspection> Query for WalkOf<I> {
+    type Output = Walked<I>;
+
+    fn run(&self, queries: Queries<'_>) -> Walked<I> {
+        queries.check_cancelled();
+        let walk = Walk { queries };
+        let node = self.subtree.node(&self.grammar);
+        let mut yielded = Yielded { sites: Vec::new(), findings: Vec::new(), below: Vec::new() };
+        let after =
+            walk.node(node, &self.known, &mut yielded).unwrap_or_else(|| self.known.clone());
+        if self.is_top {
+            let outside = walk.findings(node, true, &self.known, yielded.sites.drain(..));
+            yielded.findings.splice(..0, outside.into_iter().map(|finding| (0.into(), finding)));
+        }
+        let has_findings =
+            !yielded.findings.is_empty() || yielded.below.iter().any(|(_, part)| part.has_findings);
+        Walked { after, yielded, has_findings }
+    }
+
+    fn kept_rows(_: &Walked<I>) -> Option<usize> {
+        Some(1)
     }
 }
 
@@ -97,12 +152,8 @@ impl Evaluator<'_> {
         else {
             return Vec::new();
         };
-        let walk = Walk { evaluator: self, walks: &self.cache::<Mutex<WalkIndex<I>>>() };
-        let root = self.with_stack(|| walk.remembered(top, start));
-        let outside =
-            self.with_stack(|| walk.findings(top, true, start, root.yielded.sites.iter().copied()));
-        let mut found: Vec<_> =
-            outside.into_iter().map(|finding| (top.range().start(), finding)).collect();
+        let root = self.ask(TypeId::of::<I>(), WalkOf::new(top, start, true));
+        let mut found = Vec::new();
         let mut pending = vec![(top.range().start(), &root)];
         while let Some((offset, walked)) = pending.pop() {
             found.extend(
@@ -116,42 +167,22 @@ impl Evaluator<'_> {
             pending.extend(below.map(|(start, part)| (offset + start, part)));
         }
         found.sort_by_key(|(start, _)| *start);
-        let mut walks = walk.walks.lock();
-        walks.root = Some(root);
-        if walks.index.len() > walks.purge_at {
-            walks.index.retain(|_, walked| walked.strong_count() > 0);
-            walks.purge_at = MIN_ENTRIES_TO_PURGE.max(2 * walks.index.len());
-        }
         found
     }
 }
 
-struct Walk<'a, I: Inspection> {
-    evaluator: Evaluator<'a>,
-    walks: &'a Mutex<WalkIndex<I>>,
+struct Walk<'a> {
+    queries: Queries<'a>,
 }
 
-impl<I: Inspection> Walk<'_, I> {
-    fn remembered(&self, node: Node<'_>, known: &I) -> Arc<Walked<I>> {
-        let key = (node.id(), known.clone());
-        if let Some(walked) = self.walks.lock().index.get(&key).and_then(Weak::upgrade) {
-            return walked;
-        }
-        self.evaluator.check_cancelled();
-        let subtree = node.detach();
-        let mut yielded = Yielded { sites: Vec::new(), findings: Vec::new(), below: Vec::new() };
-        let after = self
-            .node(subtree.node(node.grammar()), known, &mut yielded)
-            .unwrap_or_else(|| known.clone());
-        let has_findings =
-            !yielded.findings.is_empty() || yielded.below.iter().any(|(_, part)| part.has_findings);
-        let walked = Arc::new(Walked { _subtree: subtree, after, yielded, has_findings });
-        self.walks.lock().index.insert(key, Arc::downgrade(&walked));
-        walked
-    }
-
+impl Walk<'_> {
     /// What is known after `node`, if that differs.
-    fn node(&self, node: Node<'_>, known: &I, yielded: &mut Yielded<I>) -> Option<I> {
+    fn node<I: Inspection>(
+        &self,
+        node: Node<'_>,
+        known: &I,
+        yielded: &mut Yielded<I>,
+    ) -> Option<I> {
         let mut changed = known.inside(node);
         let first_site = yielded.sites.len();
         if known.is_site(node) {
@@ -175,7 +206,7 @@ impl<I: Inspection> Walk<'_, I> {
     }
 
     /// `sites` count from the start of `unit`.
-    fn findings(
+    fn findings<I: Inspection>(
         &self,
         unit: Node<'_>,
         is_top: bool,
@@ -188,21 +219,23 @@ impl<I: Inspection> Walk<'_, I> {
             let around = std::iter::successors(Some(unit), |outer| {
                 outer.parts().find(|part| part.range().contains_range(site))
             });
-            self.evaluator.count_evaluation();
-            let site = around.last()?;
-            self.evaluator
-                .with_queries(|queries| known.inspect_with(unit, is_top, site, queries))
-                .map(Arc::new)
+            self.queries.count_evaluation();
+            known.inspect_with(unit, is_top, around.last()?, self.queries).map(Arc::new)
         };
         sites.filter_map(finding).collect()
     }
 
-    fn part(&self, part: Node<'_>, known: &I, yielded: &mut Yielded<I>) -> Option<I> {
+    fn part<I: Inspection>(
+        &self,
+        part: Node<'_>,
+        known: &I,
+        yielded: &mut Yielded<I>,
+    ) -> Option<I> {
         if part.range().len() < MIN_REMEMBERED_BYTES && !I::is_unit(part) {
             return self.node(part, known, yielded);
         }
         let start = part.range().start();
-        let walked = self.remembered(part, known);
+        let walked = self.queries.ask(WalkOf::new(part, known, false));
         yielded.sites.extend(walked.yielded.sites.iter().map(|&site| site + start));
         let after = (walked.after != *known).then(|| walked.after.clone());
         yielded.below.push((start, walked));

@@ -29,7 +29,7 @@ impl Queries<'_> {
     /// The answer to `query`, which only runs if no equal one has a kept answer.
     pub fn ask<Q: Query>(self, query: Q) -> Arc<Q::Output> {
         match self.0 {
-            Engine::Salsa(caller) => caller.ask(query),
+            Engine::Salsa(caller) => caller.ask(query, None),
             Engine::Paper(engine) => engine.ask(query),
         }
     }
@@ -47,6 +47,11 @@ impl Queries<'_> {
     /// Unwinds if an edit is waiting for this evaluation.
     pub fn check_cancelled(self) {
         self.0.check_cancelled();
+    }
+
+    /// Counts the running query as one semantic function, for a query that stands for an attribute.
+    pub fn count_evaluation(self) {
+        self.0.count_evaluation();
     }
 
     /// Adds work that was really done to the text's count of it.

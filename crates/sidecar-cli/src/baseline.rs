@@ -1,11 +1,12 @@
 //! Finds the older version that `--against` names.
 
 use std::{
-    collections::HashSet,
+    collections::{HashMap, HashSet},
     path::{Path, PathBuf},
+    sync::{Mutex, PoisonError},
 };
 
-use sidecar::Engine;
+use sidecar::{Engine, Language, Summaries};
 
 use crate::{
     args::Check,
@@ -15,6 +16,7 @@ use crate::{
     git::{GitError, Revision},
     job::Loader,
     search::{self, Others},
+    units,
 };
 
 pub(crate) struct Baseline<'a> {
@@ -22,6 +24,8 @@ pub(crate) struct Baseline<'a> {
     /// The older file or folder. Without one, files have the same paths in `store`.
     place: Option<&'a Path>,
     store: Store,
+    /// The summaries of each older folder that is a unit.
+    units: Mutex<HashMap<PathBuf, Summaries>>,
 }
 
 impl<'a> Baseline<'a> {
@@ -31,7 +35,12 @@ impl<'a> Baseline<'a> {
             for path in &args.paths {
                 revision.locate(path).map_err(|error| no_revision(old, path, &error))?;
             }
-            return Ok(Self { args, place: None, store: Store::Git(revision) });
+            return Ok(Self {
+                args,
+                place: None,
+                store: Store::Git(revision),
+                units: Mutex::default(),
+            });
         }
         if args.paths.iter().any(|path| revision.locate(path).is_ok()) {
             let name = old.display();
@@ -51,7 +60,7 @@ impl<'a> Baseline<'a> {
                 ),
             ));
         }
-        Ok(Self { args, place: Some(old), store: Store::Disk })
+        Ok(Self { args, place: Some(old), store: Store::Disk, units: Mutex::default() })
     }
 
     /// The results of each program that `path` had. `current` is the configuration that it has now.
@@ -91,11 +100,36 @@ impl<'a> Baseline<'a> {
             }
         };
         let verify = |(machine, job): (_, Result<crate::job::Job>)| match job {
-            Ok(job) => Findings::verified(&job, &mut job.start(Engine::Salsa), false),
+            Ok(job) => {
+                let mut session = job.start(Engine::Salsa);
+                if job.language.has_folder_units() {
+                    let loader = Loader { args: &args, store: &self.store, configs, ..loader };
+                    session.set_summaries(self.summaries(
+                        units::folder_of(&old),
+                        &job.language,
+                        loader,
+                    ));
+                }
+                Findings::verified(&job, &mut session, false)
+            }
             Err(failure) => Findings::of_failure(&old, machine, failure),
         };
         let unread = Loader { args: &args, store: &self.store, configs, ..loader }.unread(&old);
         Ok(jobs.into_iter().map(verify).chain(unread).collect())
+    }
+
+    fn summaries(&self, folder: &Path, language: &Language, loader: Loader<'_>) -> Summaries {
+        let known = || self.units.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(summaries) = known().get(folder) {
+            return summaries.clone();
+        }
+        let mut unit = loader.new_unit(language);
+        for member in loader.members(folder, language) {
+            loader.add_member(&mut unit, &member, language);
+        }
+        let summaries = unit.summaries();
+        known().insert(folder.to_owned(), summaries.clone());
+        summaries
     }
 
     /// The programs that the folders had, and that are not among those `seen` now, by the paths

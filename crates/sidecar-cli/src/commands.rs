@@ -44,7 +44,16 @@ impl Tool {
     }
 }
 
-fn run(command: Command, tool: &Tool) -> Result<Status> {
+fn run(mut command: Command, tool: &Tool) -> Result<Status> {
+    if let Command::Check(args) = &mut command {
+        // Go's tools write a folder and all below it as `./...`.
+        for path in args.paths.iter_mut().filter(|path| path.ends_with("...") && !path.exists()) {
+            path.set_file_name("");
+            if path.as_os_str().is_empty() {
+                path.push(".");
+            }
+        }
+    }
     let languages = &tool.languages;
     match command {
         Command::Check(args) if args.watch => {

@@ -42,6 +42,19 @@ impl Store {
         self.versioned(path).map_or_else(|| path.exists() && !path.is_dir(), |file| file.exists())
     }
 
+    /// The files that stand directly in `folder`.
+    pub(crate) fn files_in(&self, folder: &Path) -> Vec<PathBuf> {
+        let here = Path::new(".").join(folder);
+        match self {
+            Self::Git(revision) if revision.locate(&here).is_ok() => {
+                let direct =
+                    revision.list(&here).into_iter().filter(|name| name.components().count() == 1);
+                direct.map(|name| folder.join(name)).collect()
+            }
+            _ => sidecar::Files::list(self, folder),
+        }
+    }
+
     fn versioned(&self, path: &Path) -> Option<Versioned> {
         match self {
             Self::Disk => None,
@@ -77,6 +90,16 @@ impl sidecar::Files for Store {
 
 pub(crate) fn read(path: &Path) -> Result<String> {
     Ok(sidecar::decode(&read_bytes(path)?).into_owned())
+}
+
+/// The first lines of a file. Empty if it cannot be read, or is a device or a pipe.
+pub(crate) fn beginning(path: &Path) -> String {
+    const BYTES: u64 = 8 << 10;
+    let mut bytes = Vec::with_capacity(BYTES as usize);
+    if path.is_file() {
+        _ = fs::File::open(path).and_then(|file| file.take(BYTES).read_to_end(&mut bytes));
+    }
+    sidecar::decode(&bytes).into_owned()
 }
 
 fn read_bytes(path: &Path) -> Result<Vec<u8>> {

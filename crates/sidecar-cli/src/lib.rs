@@ -26,6 +26,7 @@ mod output;
 mod search;
 mod source;
 mod tool;
+mod units;
 mod unread;
 
 pub use crate::{memory::Allocator, tool::Tool};

@@ -2,6 +2,7 @@
 
 use std::{
     collections::HashSet,
+    ffi::OsStr,
     fs, io,
     path::{Path, PathBuf},
 };
@@ -96,10 +97,15 @@ fn search(folder: &Path, languages: &Languages, others: Others, found: &mut Foun
     {
         let path = entry.path();
         if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
+            if is_skipped_folder(&entry.file_name(), languages) {
+                continue;
+            }
             let is_foreign = DEPENDENCIES.iter().any(|name| entry.file_name() == *name);
             search(&path, languages, if is_foreign { Others::Ignore } else { others }, found);
-        } else if languages.for_path(&path).is_some() {
-            found.programs.push(Ok(path));
+        } else if let Some(language) = languages.for_path(&path) {
+            if !language.is_generated(&files::beginning(&path)) {
+                found.programs.push(Ok(path));
+            }
         } else if others != Others::Ignore {
             let read = || if path.is_file() { files::read(&path) } else { Ok(String::new()) };
             match contents(&path, languages, &read, &Store::Disk) {
@@ -116,6 +122,10 @@ fn search(folder: &Path, languages: &Languages, others: Others, found: &mut Foun
     }
 }
 
+fn is_skipped_folder(name: &OsStr, languages: &Languages) -> bool {
+    languages.iter().all(|language| language.skips_folder(&name.to_string_lossy()))
+}
+
 /// Whether a search would take the file that a folder has at `path`.
 pub(crate) fn is_program(
     path: &Path,
@@ -126,8 +136,10 @@ pub(crate) fn is_program(
     if path.iter().any(|part| part.as_encoded_bytes().starts_with(b".")) {
         return false;
     }
-    if languages.for_path(path).is_some() {
-        return true;
+    if let Some(language) = languages.for_path(path) {
+        let mut folders = path.parent().into_iter().flatten();
+        return !folders.any(|name| is_skipped_folder(name, languages))
+            && !read().is_ok_and(|text| language.is_generated(&text));
     }
     let is_foreign = path.iter().any(|part| DEPENDENCIES.iter().any(|name| part == *name));
     others == Others::Take

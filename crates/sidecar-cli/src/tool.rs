@@ -15,6 +15,7 @@ pub struct Tool {
     /// Those that only `parse` takes.
     pub(crate) syntaxes: Languages,
     left_out: Vec<&'static str>,
+    pub(crate) is_terse: bool,
 }
 
 impl Tool {
@@ -33,6 +34,7 @@ impl Tool {
             languages,
             syntaxes,
             left_out: vec!["learn"],
+            is_terse: false,
         }
     }
 
@@ -53,6 +55,12 @@ impl Tool {
     pub fn with_learning(mut self) -> Self {
         self.left_out.retain(|&command| command != "learn");
         self
+    }
+
+    /// Makes `check` print only what is wrong and a line of totals, as a linter does.
+    #[must_use]
+    pub fn terse(self) -> Self {
+        Self { is_terse: true, ..self }
     }
 
     /// Leaves out a command that does not apply, such as `export`.

@@ -49,12 +49,14 @@ impl<'a> Findings<'a> {
             for diagnostic in program.setup.diagnostics.iter().chain(program.tree.errors()) {
                 findings.add(program, diagnostic);
             }
-            if program.setup.is_broken() || !program.tree.errors().is_empty() {
+            if program.setup.is_broken() || !program.can_be_verified() {
                 continue;
             }
             let report = program.document.report(db);
             let unmatched = program.setup.unmatched.lock().clone();
-            for diagnostic in report.diagnostics.iter().chain(&unmatched) {
+            // A report starts with the syntax errors, which have been added already.
+            let others = report.diagnostics.iter().skip(program.tree.errors().len());
+            for diagnostic in others.chain(&unmatched) {
                 findings.add(program, diagnostic);
             }
             if let Some(reliability) = &report.reliability {

@@ -14,6 +14,7 @@ mod progress;
 mod requests;
 mod server;
 mod transport;
+mod units;
 mod uri;
 mod work;
 mod workspace;

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use parking_lot::Mutex;
 use sidecar::{
     Block, Config, Database, Diagnostic, Document, Edit, Excerpt, Language, Name, Status, Subject,
-    TextLen, TextRange, TextSize, Tree,
+    Summaries, TextLen, TextRange, TextSize, Tree,
 };
 
 use crate::{
@@ -28,6 +28,8 @@ pub(crate) struct Program {
     pub(crate) setup: Arc<Setup>,
     /// It stays at the last version without syntax errors, so that hints and hovers outlive a slip.
     pub(crate) document: Document,
+    /// Those of its unit, as its document has them.
+    pub(crate) summaries: Option<Summaries>,
     /// Each edit since then: what it replaced, and the length of what it put there.
     behind: Arc<Vec<(TextRange, TextSize)>>,
     blocks: Arc<Mutex<Vec<Surveyed>>>,
@@ -57,7 +59,7 @@ impl Program {
         let tree = document.tree(db).clone();
         let excerpt = Arc::new(excerpt);
         let (names, setup, behind, blocks) = Default::default();
-        Self { language, excerpt, tree, names, setup, document, behind, blocks }
+        Self { language, excerpt, tree, names, setup, document, summaries: None, behind, blocks }
     }
 
     /// Follow the last of several with [`Self::catch_up`].
@@ -71,9 +73,7 @@ impl Program {
     }
 
     pub(crate) fn catch_up(&mut self, db: &mut Database) {
-        if self.is_behind()
-            && (self.tree.errors().is_empty() || self.behind.len() > MAX_EDITS_BEHIND)
-        {
+        if self.is_behind() && (self.can_be_verified() || self.behind.len() > MAX_EDITS_BEHIND) {
             self.document.set_tree(db, self.tree.clone());
             (self.behind, self.blocks) = Default::default();
         }
@@ -104,6 +104,10 @@ impl Program {
         self.document.set_config(db, setup.config.clone());
         self.setup = Arc::new(setup);
         self.blocks = Arc::default();
+    }
+
+    pub(crate) fn can_be_verified(&self) -> bool {
+        self.tree.errors().is_empty() || self.language.tolerates_syntax_errors()
     }
 
     pub(crate) fn is_behind(&self) -> bool {

@@ -15,6 +15,7 @@ use crate::{
     file::File,
     progress::Running,
     transport::Client,
+    units::Units,
     uri::{Uri, resolved},
 };
 
@@ -25,6 +26,7 @@ pub(crate) struct Workspace {
     /// frees all.
     files: HashMap<Uri, (File, Database)>,
     buffers: Buffers,
+    units: Units,
     pub(crate) config_diagnostics: ConfigDiagnostics,
     pub(crate) running: Running,
 }
@@ -33,7 +35,15 @@ pub(crate) struct Workspace {
 impl Workspace {
     pub(crate) fn new(client: Client, languages: Languages) -> Self {
         let (files, buffers, config_diagnostics, running) = Default::default();
-        Self { client, languages, files, buffers, config_diagnostics, running }
+        Self {
+            client,
+            languages,
+            files,
+            buffers,
+            units: Units::default(),
+            config_diagnostics,
+            running,
+        }
     }
 
     pub(crate) fn get(&self, uri: &Uri) -> Option<&(File, Database)> {
@@ -69,7 +79,7 @@ impl Workspace {
             db.cancel_readers();
         }
         if is_ours {
-            self.verify(&uri);
+            self.verify_with_unit(&uri);
         }
         false
     }
@@ -86,7 +96,7 @@ impl Workspace {
             file.change(db, changes, &self.buffers);
             file.version = version;
             if was_ours || file.is_ours() {
-                self.verify(uri);
+                self.verify_with_unit(uri);
             }
             return false;
         }
@@ -109,6 +119,8 @@ impl Workspace {
             db.cancel_readers();
             self.client
                 .notify("textDocument/publishDiagnostics", json!({"uri": uri, "diagnostics": []}));
+            self.units.close(uri, &self.buffers);
+            self.link_and_verify(&[]);
         }
         self.config_diagnostics.post(&self.client, uri, Notices::new());
         self.buffers.extract_if(|_, (buffer_uri, _)| *buffer_uri == *uri).count() > 0
@@ -132,9 +144,15 @@ impl Workspace {
                 }
             }
         }
-        for uri in &changed {
-            self.verify(uri);
+        if changed.is_empty() {
+            self.units.read_disk(&self.buffers);
+        } else {
+            self.units.clear();
+            for (file, _) in self.files.values() {
+                self.units.update(file, &self.buffers);
+            }
         }
+        self.link_and_verify(&changed);
         !changed.is_empty()
     }
 
@@ -161,6 +179,32 @@ impl Workspace {
         let errors =
             errors.iter().map(|error| on_configuration(error, &file, self.client.name)).collect();
         self.config_diagnostics.post(&self.client, uri, [(uri.clone(), errors)].into());
+    }
+
+    fn verify_with_unit(&mut self, uri: &Uri) {
+        if let Some((file, _)) = self.files.get(uri) {
+            self.units.update(file, &self.buffers);
+        }
+        self.link_and_verify(std::slice::from_ref(uri));
+    }
+
+    /// Verifies the `changed` files, and those whose units have other summaries now.
+    fn link_and_verify(&mut self, changed: &[Uri]) {
+        let mut stale = changed.to_vec();
+        for (uri, (file, db)) in &mut self.files {
+            let Some(summaries) = self.units.summaries_for(file) else { continue };
+            for program in &mut file.programs {
+                if program.summaries.replace(summaries.clone()).as_ref() != Some(&summaries) {
+                    program.document.set_summaries(db, summaries.clone());
+                    if !stale.contains(uri) {
+                        stale.push(uri.clone());
+                    }
+                }
+            }
+        }
+        for uri in &stale {
+            self.verify(uri);
+        }
     }
 
     /// The thread holds its snapshot until it has published, and a change waits for that, so

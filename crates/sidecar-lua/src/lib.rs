@@ -10,10 +10,7 @@
 //! assert_eq!(document.verdicts(&db)[0].name, "leak: io.open(path) in first");
 //! ```
 
-mod flow;
-mod known;
-mod leaks;
-mod syntax;
+mod constructs;
 
 use std::sync::LazyLock;
 
@@ -29,7 +26,8 @@ pub fn grammar() -> &'static Grammar {
     &LOADED
 }
 
-/// Lua, with a violated verdict for each handle that can leak.
+/// Lua, with a violated verdict for each handle that can leak, and for each
+/// site that breaks a rule of the configuration.
 pub fn language() -> Language {
-    Language::lazy(grammar).with_routines::<known::Known>().with_files("lua", &[".lua", ".nse"])
+    Language::lazy(grammar).with_flow(&constructs::Lua).with_files("lua", &[".lua", ".nse"])
 }

@@ -158,6 +158,7 @@ fn deep_and_long_functions_are_checked() {
     let long = format!("OPEN if q then {} end f:close()", "elseif q.x then g() ".repeat(3000));
     let chain = format!("OPEN q = {} f; f:close()", "q or ".repeat(3000));
     check(&[deep, long, chain].join("\n"), 0);
+    check(&format!("OPEN {} {}", "do ::again:: ".repeat(50), "end ".repeat(50)), 1);
 }
 
 #[test]
@@ -175,11 +176,58 @@ fn what_is_far_from_a_site_still_declares_and_assigns() {
 
 #[test]
 fn a_function_that_cannot_be_followed_is_unchecked() {
-    let text = format!("local f = io.open(p) {} {}", "do ::again:: ".repeat(50), "end ".repeat(50));
-    let report = session(Engine::Salsa, &text).verify().0;
+    let text = "local f = io.open(p) goto nowhere";
+    let report = session(Engine::Salsa, text).verify().0;
     assert_eq!((report.safety[0].bounded, report.safety[0].unchecked), (true, 1));
     assert_eq!(
         report.diagnostics[0].message,
-        "`leak` is not checked here: its blocks with labels nest more than 48 deep"
+        "`leak` is not checked here: a `goto` in its function has no label"
     );
+}
+
+#[test]
+fn a_configuration_adds_rules_and_a_comment_allows_a_site() {
+    let config = "pair = [{ name = 'lock', acquire = '$OK = $X:lock(...)', release = '$X:unlock()' }]";
+    let text = "local function a(l) if not l:lock(1) then return end l:unlock() end
+        local function b(l) local ok = l:lock(1); if not ok or g() then return end l:unlock() end
+        -- sidecar: allow leak
+        local function c() io.open(p) end
+        local function typing() local x = end";
+    let mut session = session(Engine::Salsa, text);
+    session.set_config(Config::parse(config).unwrap());
+    let report = session.verify().0;
+    let names: Vec<_> = report.safety.iter().map(|verdict| verdict.name.as_str()).collect();
+    assert_eq!((names, report.diagnostics.len()), (vec!["lock: l:lock(1) in b"], 1));
+}
+
+#[test]
+fn random_edits_give_what_a_fresh_check_gives() {
+    const LINES: &[&str] = &[
+        "local f = open(p)", "f:close()", "if not f then return end", "if q then return end", "use(f)", "die()",
+        "local open = io.open", "local open = q", "local function use(h) h:read() end", "local function die() error() end",
+        "local function g() local f = open(p) end", "for i = 1, 2 do f = io.open(p) end", "do", "end",
+    ];
+    let filler = format!("step('{}')\n", "x".repeat(400));
+    let mut violations = 0;
+    for seed in 0..30 {
+        let random = &mut fastrand::Rng::with_seed(seed);
+        let mut text = format!("{filler}function m.run(p)\n{filler}{filler}end\n{filler}");
+        let mut sessions = [Engine::Salsa, Engine::Paper].map(|engine| session(engine, &text));
+        for _ in 0..30 {
+            let starts: Vec<_> = text.match_indices('\n').map(|(end, _)| end + 1).collect();
+            let start = random.choice(starts).unwrap();
+            let edit = match text[start..].find('\n').filter(|_| text[start..].starts_with(' ') && random.bool()) {
+                Some(length) => Edit::new(start..start + length + 1, ""),
+                None => Edit::new(start..start, format!(" {}\n", random.choice(LINES).unwrap())),
+            };
+            text.replace_range(edit.range.clone(), &edit.text);
+            let expected = session(Engine::Scratch, &text).verify().0;
+            violations += expected.safety.iter().filter(|verdict| !verdict.holds).count();
+            for session in &mut sessions {
+                session.edit(std::slice::from_ref(&edit)).unwrap();
+                assert_eq!(session.verify().0, expected, "{text}");
+            }
+        }
+    }
+    assert!(violations > 200, "{violations}");
 }

@@ -64,6 +64,11 @@ impl Property {
         &self.name
     }
 
+    /// Whether it was written as a `[[pair]]`. Its first location is then free, and its second held.
+    pub fn is_pair(&self) -> bool {
+        self.is_pair
+    }
+
     /// Every location but ERR, the initial one first.
     pub fn locations(&self) -> impl ExactSizeIterator<Item = Location> + use<> {
         (0..self.locations.len()).map(Location)

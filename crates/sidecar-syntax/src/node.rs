@@ -126,6 +126,15 @@ impl<'t> Node<'t> {
         self.child_at(self.place(name)?)
     }
 
+    /// The items of the list that the grammar calls `name`. A lone item stands for its list, and a
+    /// list that is left out has none.
+    pub fn items(self, name: &str) -> Vec<Node<'t>> {
+        match self.field(name) {
+            Some(list) if list.is_list() => list.children().collect(),
+            other => Vec::from_iter(other),
+        }
+    }
+
     /// The token that the grammar calls `name`, if this node has one.
     pub fn token(self, name: &str) -> Option<Token<'t>> {
         self.token_at(self.place(name)?)
@@ -194,6 +203,14 @@ impl<'t> Node<'t> {
                     .filter(|token| overlaps(token.range()) && !token.text().is_empty())?,
             ))
         })
+    }
+
+    /// Shows `visit` the text of each token below this node, trivia included. It is several times
+    /// as fast as [`Self::tokens_in`], which also works out rules and places.
+    pub fn visit_token_texts(self, mut visit: impl FnMut(&'t str)) {
+        for token in green::Tokens::of(NodeOrToken::Node(self.green)) {
+            visit(token.text());
+        }
     }
 
     /// A handle that keeps the subtree alive without its tree.

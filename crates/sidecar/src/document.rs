@@ -4,6 +4,7 @@ use std::{fmt, sync::Arc};
 
 use salsa::{Durability, Setter};
 use sidecar_attributes::{Evaluator, Schema, Source};
+use sidecar_flow::Summaries;
 use sidecar_grammar::Grammar;
 use sidecar_model::{Config, Options, Reliability, Report, Verdict};
 use sidecar_syntax::{Edit, EditError, Tree};
@@ -20,6 +21,7 @@ struct Input {
     source: Source,
     verifier: Arc<dyn Verifier>,
     options: Options,
+    unit: Option<Summaries>,
 }
 
 #[salsa::tracked]
@@ -53,7 +55,7 @@ impl Document {
     pub fn new(db: &dyn Db, language: Language, text: &str, config: Config) -> Self {
         let source = Source::open(db, language.grammar(), text, settings(config));
         Self(
-            Input::builder(source, language.verifier, Options::default())
+            Input::builder(source, language.verifier, Options::default(), None)
                 .durability(Durability::MEDIUM)
                 .new(db),
         )
@@ -82,6 +84,14 @@ impl Document {
     /// Replaces the options.
     pub fn set_options(self, db: &mut dyn Db, options: Options) {
         self.0.set_options(db).to(options);
+    }
+
+    /// Makes it part of a unit, whose [summaries](crate::Unit::summaries) its calls are then checked
+    /// with. Only the functions that call one whose summary differs are checked again.
+    pub fn set_summaries(self, db: &mut dyn Db, summaries: Summaries) {
+        if self.0.unit(db).as_ref() != Some(&summaries) {
+            self.0.set_unit(db).to(Some(summaries));
+        }
     }
 
     /// Replaces the grammar, so that the text is parsed and verified afresh.
@@ -125,6 +135,7 @@ impl Document {
             evaluator: Evaluator::salsa(db, self.source(db)),
             options: self.0.options(db),
             verifier: &**self.0.verifier(db),
+            unit: self.0.unit(db).as_ref(),
         }
     }
 

@@ -17,9 +17,20 @@ pub fn apply_findings(config: &Config, diagnostics: &mut Vec<Diagnostic>) {
     }
 }
 
-/// An error for each key of `[findings]` that is not one of the built-in codes or of `own`.
-pub(crate) fn unknown_codes(config: &Config, own_codes: &[&'static Code]) -> Vec<Diagnostic> {
-    let known = || codes::ALL.iter().chain(own_codes).map(|code| code.name);
+/// An error for each key of `[findings]` that is not one of the built-in codes, of `own_codes` or
+/// of `rules`.
+pub(crate) fn unknown_codes(
+    config: &Config,
+    own_codes: &[&'static Code],
+    rules: &[String],
+) -> Vec<Diagnostic> {
+    let known = || {
+        codes::ALL
+            .iter()
+            .chain(own_codes)
+            .map(|code| code.name)
+            .chain(rules.iter().map(String::as_str))
+    };
     let unknown = config.keys("findings").filter(|&(code, _)| known().all(|name| name != code));
     let error = |(code, place): (&str, _)| {
         Diagnostic::error(format!("no warning has the code {}", quoted(code)), place)

@@ -4,12 +4,14 @@ use std::{fmt, path::Path, sync::Arc};
 
 use sidecar_core::{Routines, Semantics};
 use sidecar_diagnostic::LoadError;
+use sidecar_flow::Constructs;
 use sidecar_grammar::Grammar;
 use sidecar_model::{Config, Excerpt, Files, Report, Table, Unread};
 
 use crate::{
     assistant::{Assistant, Plain},
     exact::{CoreVerifier, MeaningsOnly},
+    flow_verifier::FlowVerifier,
     routines::Rules,
     subject::{Subject, Verifier},
 };
@@ -81,6 +83,9 @@ pub struct Language {
     suffixes: &'static [&'static str],
     container: Option<Arc<dyn Container>>,
     tables: Vec<Table>,
+    has_folder_units: bool,
+    skips_folder: fn(&str) -> bool,
+    is_generated: fn(&str) -> bool,
 }
 
 impl Language {
@@ -104,6 +109,9 @@ impl Language {
             suffixes: &[],
             container: None,
             tables: Vec::new(),
+            has_folder_units: false,
+            skips_folder: |_| false,
+            is_generated: |_| false,
         }
     }
 
@@ -130,6 +138,50 @@ impl Language {
     pub fn with_routines<R: Routines>(self) -> Self {
         let routines = self.routines.with::<R>();
         Self { verifier: Arc::new(routines.clone()), routines, ..self }
+    }
+
+    /// Gives it the [flow layer](crate::flow): its own rules, and each `[[pair]]` and `[[property]]`
+    /// of a configuration, are checked on every path of each function.
+    #[must_use]
+    pub fn with_flow(self, constructs: &'static dyn Constructs) -> Self {
+        self.with_verifier(FlowVerifier::new(constructs))
+    }
+
+    /// Makes the files of each folder one [`Unit`](crate::Unit), on the command line and in an editor.
+    #[must_use]
+    pub fn with_folder_units(self) -> Self {
+        Self { has_folder_units: true, ..self }
+    }
+
+    /// Makes a search pass over the folders whose names `skips_folder` picks, and over the files
+    /// whose first lines `is_generated` picks. A file that the user names is still checked.
+    #[must_use]
+    pub fn with_skipped(
+        self,
+        skips_folder: fn(&str) -> bool,
+        is_generated: fn(&str) -> bool,
+    ) -> Self {
+        Self { skips_folder, is_generated, ..self }
+    }
+
+    /// See [`Self::with_folder_units`].
+    pub fn has_folder_units(&self) -> bool {
+        self.has_folder_units
+    }
+
+    /// Whether a search passes over a folder of this name.
+    pub fn skips_folder(&self, name: &str) -> bool {
+        (self.skips_folder)(name)
+    }
+
+    /// Whether a search passes over a file that starts with `text`.
+    pub fn is_generated(&self, text: &str) -> bool {
+        (self.is_generated)(text)
+    }
+
+    /// See [`Verifier::tolerates_syntax_errors`].
+    pub fn tolerates_syntax_errors(&self) -> bool {
+        self.verifier.tolerates_syntax_errors()
     }
 
     /// The same analyses on another grammar. Follow it with [`Self::checked`] to learn at once

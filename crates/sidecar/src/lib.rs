@@ -3,6 +3,7 @@
 //! - To verify Mini programs or Step Functions workflows, open a [`Document`] in a [`Database`].
 //! - To make your own salsa queries depend on the results, implement [`Db`] for your database.
 //! - To verify a language of your own, load a [`Grammar`], and add an analysis as shown below.
+//! - To check files that call each other, such as a Go package, use a [`Unit`].
 //! - To compare salsa with the paper's own scheme, use a [`Session`].
 //!
 //! ```
@@ -25,7 +26,8 @@
 //! | You want | Implement | And pass it to |
 //! |---|---|---|
 //! | Exact reliability and safety of whole programs, with traces and exports | [`Semantics`](core::Semantics): what each rule means in the [`core`] | [`Language::with_semantics`] |
-//! | One rule, such as "each handle is closed", checked on every path of each function of real code | [`Routines`](core::Routines) | [`Language::with_routines`] |
+//! | Rules that users declare, such as "each lock is released", on every path of each function of real code | [`Constructs`](flow::Constructs): what each node is | [`Language::with_flow`] |
+//! | A rule on such functions that no pair or automaton can state | [`Routines`](core::Routines) | [`Language::with_routines`] |
 //! | Anything else that composes over the tree, such as types, costs or a count | [`Schema`], and a [`Verifier`] that words its value | [`Language::with_verifier`] |
 //!
 //! # Features
@@ -47,6 +49,7 @@ mod exact;
 mod explain;
 mod files;
 mod findings;
+mod flow_verifier;
 mod input;
 mod language;
 mod reuse;
@@ -54,6 +57,7 @@ mod routines;
 mod session;
 mod starter;
 mod subject;
+mod unit;
 mod unmatched;
 
 pub use salsa::{CancellationToken, Cancelled};
@@ -67,6 +71,7 @@ pub use sidecar_attributes::{Inspection, PaperEngine, Settings, Source};
 pub use sidecar_diagnostic::{
     Code, Diagnostic, LoadError, Origin, Related, Severity, Suggestion, wording,
 };
+pub use sidecar_flow::Summaries;
 pub use sidecar_grammar::{Grammar, Precedence};
 pub use sidecar_model::{
     Analysis, Block, Budget, Completion, Config, Counterexample, Culprit, CulpritKind, Diagram,
@@ -94,6 +99,7 @@ pub use crate::{
     reuse::{Fate, Reuse},
     session::{Engine, Session, Work},
     subject::{Subject, Verifier},
+    unit::Unit,
 };
 
 /// The core language. A language says what its rules mean in it, and gets the analyses for that.
@@ -104,6 +110,17 @@ pub mod core {
     pub use sidecar_core::{
         Analyser, Array, Claim, Exit, Interval, Meaning, Operator, Place, Routine, Routines,
         Semantics, Statement, Term, Variable, Words,
+    };
+}
+
+/// The flow layer, which checks declared rules on every path of each function of real code.
+///
+/// Implement [`Constructs`](flow::Constructs) to say what a language's nodes are, and pass it to
+/// [`Language::with_flow`].
+pub mod flow {
+    pub use sidecar_flow::{
+        Binding, Builtin, Case, Construct, Constructs, Function, Jump, Literal, Naming, Parameter,
+        Relation,
     };
 }
 

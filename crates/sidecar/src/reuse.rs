@@ -50,6 +50,7 @@ impl Reuse {
                     evaluator: Evaluator::paper(&engine, tree),
                     options,
                     verifier: &*language.verifier,
+                    unit: None,
                 }
                 .report(),
             )

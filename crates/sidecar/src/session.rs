@@ -1,6 +1,7 @@
 //! One text on an engine of your choice, with the work that each version took.
 
 use sidecar_attributes::{Evaluator, PaperEngine};
+use sidecar_flow::Summaries;
 use sidecar_model::{Config, Options, Report};
 use sidecar_syntax::{Edit, EditError, Tree};
 
@@ -64,6 +65,7 @@ pub struct Session {
     language: Language,
     options: Options,
     state: State,
+    unit: Option<Summaries>,
     /// What has been done since the last verification, but for evaluating.
     work: Work,
     /// The engine's counts at the last verification.
@@ -96,6 +98,7 @@ impl Session {
             language,
             options,
             state,
+            unit: None,
             work: Work::default(),
             rules_before: 0,
             units_before: 0,
@@ -146,6 +149,25 @@ impl Session {
         }
     }
 
+    /// See [`Document::set_summaries`].
+    pub fn set_summaries(&mut self, summaries: Summaries) {
+        match &mut self.state {
+            State::Salsa(db, document) => document.set_summaries(db, summaries),
+            State::Paper(..) => self.unit = Some(summaries),
+        }
+    }
+
+    /// Replaces the text by one that is parsed already.
+    pub(crate) fn set_tree(&mut self, tree: Tree) {
+        match &mut self.state {
+            _ if self.engine == Engine::Scratch => {
+                self.restart(&tree.text().to_string(), self.subject().config().clone());
+            }
+            State::Salsa(db, document) => document.set_tree(db, tree),
+            State::Paper(_, current) => *current = tree,
+        }
+    }
+
     /// The results for the current text, and the work done since the last call.
     pub fn verify(&mut self) -> (Report, Work) {
         let (report, rules, units) = match &self.state {
@@ -171,12 +193,17 @@ impl Session {
                 evaluator: Evaluator::paper(engine, tree),
                 options: &self.options,
                 verifier: &*self.language.verifier,
+                unit: self.unit.as_ref(),
             },
         }
     }
 
     fn restart(&mut self, text: &str, config: Config) {
-        *self = Self::new(self.engine, self.language.clone(), text, config, self.options);
+        let unit = self.unit.take();
+        *self = Self {
+            unit,
+            ..Self::new(self.engine, self.language.clone(), text, config, self.options)
+        };
     }
 
     fn count_parse(&mut self) {

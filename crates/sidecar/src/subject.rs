@@ -2,6 +2,7 @@
 
 use sidecar_attributes::{Evaluator, Settings, Signature};
 use sidecar_diagnostic::{Code, Diagnostic, LoadError};
+use sidecar_flow::Summaries;
 use sidecar_model::{
     Block, Config, Counterexample, Diagram, FailureSite, Inventory, Model, Options, Report, Status,
 };
@@ -15,8 +16,27 @@ use crate::{findings, starter, unmatched};
 /// to find places. The work belongs in schemas, which are incremental.
 #[expect(unused_variables, reason = "the defaults document the parameters")]
 pub trait Verifier: Send + Sync + 'static {
-    /// The results. It is only asked about text without syntax errors.
+    /// The results. It is only asked about text without syntax errors, unless it
+    /// [tolerates](Self::tolerates_syntax_errors) them.
     fn verify(&self, subject: Subject<'_>) -> Report;
+
+    /// Whether it has something to say of the intact parts of a text with syntax errors. The report
+    /// then has those errors too.
+    fn tolerates_syntax_errors(&self) -> bool {
+        false
+    }
+
+    /// The names of the rules that `[findings]` can turn off.
+    #[doc(hidden)]
+    fn rule_names(&self, subject: Subject<'_>) -> Vec<String> {
+        Vec::new()
+    }
+
+    /// What the text's functions tell the other files of a [`Unit`](crate::Unit), in one round.
+    #[doc(hidden)]
+    fn summaries(&self, subject: Subject<'_>, round: usize, known: &Summaries) -> Summaries {
+        Summaries::default()
+    }
 
     /// What its schemas need of the grammar. A text that uses a rule which does not fit gets an
     /// error, and never reaches [`Self::verify`].
@@ -113,6 +133,8 @@ pub struct Subject<'a> {
     pub(crate) evaluator: Evaluator<'a>,
     pub(crate) options: &'a Options,
     pub(crate) verifier: &'a dyn Verifier,
+    /// The summaries of its unit, if it is part of one.
+    pub(crate) unit: Option<&'a Summaries>,
 }
 
 impl<'a> Subject<'a> {
@@ -139,11 +161,15 @@ impl<'a> Subject<'a> {
     /// The results, or the syntax errors.
     pub fn report(self) -> Report {
         match (self.tree().errors(), self.misfit()) {
-            ([], None) => {
+            (errors, None) if errors.is_empty() || self.verifier.tolerates_syntax_errors() => {
                 let mut report = self.verifier.verify(self);
-                report
-                    .diagnostics
-                    .extend(findings::unknown_codes(self.config(), self.verifier.codes()));
+                report.diagnostics.splice(..0, errors.iter().cloned());
+                let rules = self.verifier.rule_names(self);
+                report.diagnostics.extend(findings::unknown_codes(
+                    self.config(),
+                    self.verifier.codes(),
+                    &rules,
+                ));
                 report
                     .diagnostics
                     .extend(findings::idle_bounds(self.config(), &report, || self.inventory()));

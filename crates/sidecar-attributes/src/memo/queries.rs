@@ -53,9 +53,13 @@ impl<Q: Query> Job for QueryJob<Q> {
 }
 
 impl Caller<'_> {
-    pub(crate) fn ask<Q: Query>(&self, query: Q) -> Arc<Q::Output> {
+    /// With a `root`, all that the answer rests on is kept until another is asked for under it.
+    pub(crate) fn ask<Q: Query>(&self, query: Q, root: Option<u64>) -> Arc<Q::Output> {
         let query = Arc::new(query);
         let (row, answer) = self.call_and_locate(QueryJob(Arc::clone(&query)));
+        if let Some(name) = root {
+            self.store.set_root(name, row);
+        }
         match &*answer {
             Answer::Kept { output, rows } => {
                 self.store.set_kept_rows(row, *rows);

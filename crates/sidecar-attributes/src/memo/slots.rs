@@ -284,6 +284,10 @@ impl Store {
         }
     }
 
+    pub(super) fn set_root(&self, name: u64, row: RowIndex) {
+        self.table.lock().roots.insert(name, row);
+    }
+
     pub(super) fn set_kept_rows(&self, row: RowIndex, rows: usize) {
         let rows = u32::try_from(rows).unwrap_or(u32::MAX).max(1);
         let mut table = self.table.lock();
@@ -384,7 +388,7 @@ impl<'db> Caller<'db> {
     /// Calls `job`, and keeps all that it needs alive in place of the last root called `name`.
     pub(super) fn call_as_root<J: Job>(&self, name: u64, job: J) -> Shared<J::Output> {
         let (row, value) = self.call_and_locate(job);
-        self.store.table.lock().roots.insert(name, row);
+        self.store.set_root(name, row);
         value
     }
 

@@ -59,6 +59,12 @@ impl PaperEngine {
         Arc::clone(&entry.output)
     }
 
+    pub(crate) fn ask_as_root<Q: Query>(&self, name: u64, query: Q) -> Arc<Q::Output> {
+        let (output, asked) = self.asking(|| self.ask(query));
+        self.root_queries.borrow_mut().insert(name, asked);
+        output
+    }
+
     fn index_answer(&self, hash: u64, entry: Arc<dyn Any + Send + Sync>) {
         let mut index = self.answered_queries.borrow_mut();
         if index.len() == index.capacity() {

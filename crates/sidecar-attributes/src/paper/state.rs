@@ -23,6 +23,8 @@ pub struct PaperEngine {
     pub(super) declarations: Declarations,
     /// The answer to each query that some stored attribute rests on, by the query's hash.
     pub(super) answered_queries: RefCell<FxHashMap<u64, Weak<dyn Any + Send + Sync>>>,
+    /// The last answer to each query that no node asks, by the name that it was asked under.
+    pub(super) root_queries: RefCell<FxHashMap<u64, Questions>>,
     evaluations: Cell<usize>,
     pub(super) log: RefCell<Option<FxHashSet<NodeId>>>,
 }
@@ -36,6 +38,7 @@ impl PaperEngine {
             roots: RefCell::default(),
             declarations: Declarations::default(),
             answered_queries: RefCell::default(),
+            root_queries: RefCell::default(),
             evaluations: Cell::new(0),
             log: RefCell::default(),
         }

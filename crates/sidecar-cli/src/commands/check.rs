@@ -6,7 +6,7 @@ use std::{
 };
 
 use rayon::prelude::*;
-use sidecar::{Engine, Severity, Status, TextRange, Unread};
+use sidecar::{Engine, Language, Severity, Status, TextRange, Unread};
 
 use crate::{
     args::{Check, CheckFormat},
@@ -25,6 +25,7 @@ use crate::{
     search::{self, Found, Others},
     source::File,
     tool::Tool,
+    units,
 };
 
 /// Files are printed after each batch, so that output comes early and memory stays bounded.
@@ -41,8 +42,8 @@ pub(super) fn run(args: &Check, tool: &Tool) -> Result<Status> {
     let mut seen: HashSet<PathBuf> = found.programs.iter().flatten().cloned().collect();
     seen.extend(unchecked.iter().flatten().map(|findings| findings.source.path.clone()));
     seen.extend(found.named_by_others);
-    let mut programs = found.programs.into_iter();
-    let count = programs.len();
+    let count = found.programs.len();
+    let mut groups = units::grouped(found.programs, &tool.languages).into_iter();
     // Without threads to be had, the files are still verified, one by one.
     let pool = (count > 1)
         .then(|| {
@@ -55,6 +56,7 @@ pub(super) fn run(args: &Check, tool: &Tool) -> Result<Status> {
     let baseline = args.against.as_deref().map(|old| Baseline::new(old, args)).transpose()?;
     let mut statuses = Vec::new();
     let mut printer = Printer::new(args.format, baseline.is_some());
+    printer.is_terse = tool.is_terse;
     if !args.all {
         printer.unasked_for = unchecked.iter().flatten().map(output::json::unchecked).collect();
     }
@@ -67,34 +69,44 @@ pub(super) fn run(args: &Check, tool: &Tool) -> Result<Status> {
         }
         Ok::<_, Failure>([old, new])
     };
-    while programs.len() > 0 {
-        let batch: Vec<Result<PathBuf>> = programs.by_ref().take(BATCH).collect();
+    while groups.len() > 0 {
+        let batch: Vec<Result<Vec<PathBuf>>> = groups.by_ref().take(BATCH).collect();
+        let files: usize = batch.iter().map(|group| group.as_ref().map_or(1, Vec::len)).sum();
         let activity = if count > 1 {
             format!(
                 "verifying files {} to {} of {count}",
                 statuses.len() + 1,
-                statuses.len() + batch.len()
+                statuses.len() + files
             )
         } else {
             "verifying".to_owned()
         };
         let size = |path: &&PathBuf| path.metadata().map_or(0, |metadata| metadata.len());
-        if let Some(largest) = batch.iter().flatten().max_by_key(size) {
+        if let Some(largest) = batch.iter().flatten().flatten().max_by_key(size) {
             expect_no_memory(largest, args.format);
         }
-        let verify = |program: Result<PathBuf>| match program {
-            Ok(path) => compared(&path, check(&path, loader, count == 1)),
-            Err(failure) => {
-                let path = failure.file.path.clone();
-                compared(&path, vec![Findings::of_failure(&path, None, failure)])
+        let verify = |group: Result<Vec<PathBuf>>| -> Result<Vec<[Vec<Findings>; 2]>> {
+            match group {
+                Ok(paths) => {
+                    let checked = match units::language_of(&paths[0], loader.languages) {
+                        Some(language) => check_unit(&paths, language, loader),
+                        None => vec![check(&paths[0], loader, count == 1)],
+                    };
+                    paths.iter().zip(checked).map(|(path, new)| compared(path, new)).collect()
+                }
+                Err(failure) => {
+                    let path = failure.file.path.clone();
+                    Ok(vec![compared(&path, vec![Findings::of_failure(&path, None, failure)])?])
+                }
             }
         };
-        let checked: Result<Vec<[Vec<Findings>; 2]>> =
-            Progress::during(&activity, || match &pool {
-                Some(pool) => pool.install(|| batch.into_par_iter().map(verify).collect()),
-                None => batch.into_iter().map(verify).collect(),
-            });
-        for [old, new] in checked? {
+        let checked: Result<Vec<_>> = Progress::during(&activity, || match &pool {
+            Some(pool) => {
+                pool.install(|| batch.into_par_iter().with_max_len(1).map(verify).collect())
+            }
+            None => batch.into_iter().map(verify).collect(),
+        });
+        for [old, new] in checked?.into_iter().flatten() {
             statuses.extend(new.iter().map(|findings| findings.report.status()).max());
             printer.add(&old, &new)?;
         }
@@ -117,8 +129,9 @@ pub(super) fn run(args: &Check, tool: &Tool) -> Result<Status> {
     match args.format {
         CheckFormat::Sarif => terminal::emit(&printer.log.finish(tool.name, tool.version))?,
         CheckFormat::Markdown => terminal::emit(&printer.comment.finish(tool.name, status))?,
-        CheckFormat::Text if count + unchecked_count > 1 => {
-            terminal::emit(&text::totals(&statuses, unchecked_count))?
+        CheckFormat::Text if count + unchecked_count > 1 || tool.is_terse => {
+            let totals = text::totals(&statuses, unchecked_count);
+            terminal::emit(if tool.is_terse { totals.trim_start() } else { &totals })?
         }
         _ => {}
     }
@@ -171,6 +184,7 @@ fn expect_no_memory(path: &Path, format: CheckFormat) {
 struct Printer {
     format: CheckFormat,
     is_compared: bool,
+    is_terse: bool,
     log: sarif::Log,
     comment: markdown::Comment,
     lacks_numbers: bool,
@@ -200,6 +214,12 @@ impl Printer {
                     self.is_compared,
                     std::mem::take(&mut self.unasked_for),
                 )?,
+                (CheckFormat::Text, Some(new))
+                    if self.is_terse && (!self.is_compared || versions.status() == "unchanged") =>
+                {
+                    output::complain_of(new);
+                    terminal::emit_styled(&text::violations(new))?;
+                }
                 (format, Some(new)) if !self.is_compared || new.unchecked.is_some() => {
                     output::print(new, format, None)?
                 }
@@ -236,4 +256,26 @@ fn check(path: &Path, loader: Loader<'_>, is_only_file: bool) -> Vec<Findings> {
         })
         .chain(loader.unread(path))
         .collect()
+}
+
+/// The findings of each of `paths`, which are in one folder. Its other files only give summaries.
+fn check_unit(paths: &[PathBuf], language: &Language, loader: Loader<'_>) -> Vec<Vec<Findings>> {
+    let mut unit = loader.new_unit(language);
+    let jobs: Vec<Result<Job>> = paths.iter().map(|path| loader.one(path)).collect();
+    for job in jobs.iter().flatten() {
+        unit.insert(job.path(), job.excerpt.text(), job.config.clone());
+    }
+    let named: HashSet<&PathBuf> = paths.iter().collect();
+    for member in loader.members(units::folder_of(&paths[0]), language) {
+        if !named.contains(&member) {
+            loader.add_member(&mut unit, &member, language);
+        }
+    }
+    let findings = |(path, job): (&PathBuf, Result<Job>)| match job {
+        Ok(job) => Vec::from_iter(
+            unit.subject(path).map(|subject| Findings::with_runs(&job, subject, subject.report())),
+        ),
+        Err(failure) => vec![Findings::of_failure(path, None, failure)],
+    };
+    paths.iter().zip(jobs).map(findings).collect()
 }

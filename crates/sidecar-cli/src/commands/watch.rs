@@ -8,7 +8,7 @@ use std::{
 };
 
 use notify::{RecursiveMode, Watcher};
-use sidecar::{Engine, Report, Session, Severity, Status};
+use sidecar::{Engine, Language, Report, Session, Severity, Status, Summaries, Unit};
 
 use crate::{
     args::{Check, CheckFormat},
@@ -22,6 +22,7 @@ use crate::{
         text,
     },
     search::{self, Others},
+    units,
 };
 
 /// A save can be several events: an editor may rename the old file, write a new one and touch it.
@@ -45,6 +46,7 @@ pub(super) fn run(args: &Check, loader: Loader<'_>) -> Result<Status> {
         }
     });
     let mut watched: BTreeMap<PathBuf, Watched> = BTreeMap::new();
+    let mut watched_units: BTreeMap<PathBuf, WatchedUnit> = BTreeMap::new();
     let mut folders = BTreeSet::new();
     let mut was_empty = false;
     loop {
@@ -61,7 +63,18 @@ pub(super) fn run(args: &Check, loader: Loader<'_>) -> Result<Status> {
             ));
         }
         watched.retain(|path, _| programs.contains(path));
+        let mut refreshed_units = BTreeSet::new();
         for path in programs {
+            let summaries = units::language_of(&path, loader.languages).map(|language| {
+                let folder = units::folder_of(&path);
+                let new_unit =
+                    || WatchedUnit { unit: loader.new_unit(language), stamps: BTreeMap::new() };
+                let watched_unit = watched_units.entry(folder.to_owned()).or_insert_with(new_unit);
+                if refreshed_units.insert(folder.to_owned()) {
+                    watched_unit.refresh(folder, language, loader);
+                }
+                watched_unit.unit.summaries()
+            });
             let file = watched.entry(path.clone()).or_default();
             let configs = file.other_inputs(&path, args);
             // An editor that saves by renaming replaces the file, so it is the folder that is
@@ -79,8 +92,9 @@ pub(super) fn run(args: &Check, loader: Loader<'_>) -> Result<Status> {
             }
             let stamps: Vec<Stamp> =
                 configs.iter().chain([&path]).map(|watched| stamp(watched)).collect();
-            if file.stamps != stamps {
+            if file.stamps != stamps || file.summaries != summaries {
                 file.stamps = stamps;
+                file.summaries = summaries;
                 file.refresh(&path, args, loader)?;
                 // Only now is it known which files it names. Learning of them is no change.
                 let inputs = file.other_inputs(&path, args);
@@ -109,9 +123,36 @@ fn stamp(path: &Path) -> Stamp {
     Some((path.to_owned(), metadata.len(), metadata.modified().ok(), metadata.created().ok()))
 }
 
+/// A folder whose files are checked with each other's summaries.
+struct WatchedUnit {
+    unit: Unit,
+    /// For each file, its own stamp and its configuration's.
+    stamps: BTreeMap<PathBuf, (Stamp, Stamp)>,
+}
+
+impl WatchedUnit {
+    fn refresh(&mut self, folder: &Path, language: &Language, loader: Loader<'_>) {
+        let mut before = std::mem::take(&mut self.stamps);
+        for member in loader.members(folder, language) {
+            let config =
+                loader.args.config.clone().or_else(|| Store::Disk.find_config(&member, None));
+            let now = (stamp(&member), config.as_deref().and_then(stamp));
+            if before.remove(&member).as_ref() != Some(&now) {
+                loader.add_member(&mut self.unit, &member, language);
+            }
+            self.stamps.insert(member, now);
+        }
+        for gone in before.keys() {
+            self.unit.remove(gone);
+        }
+    }
+}
+
 #[derive(Default)]
 struct Watched {
     stamps: Vec<Stamp>,
+    /// Those of its unit, if it is part of one.
+    summaries: Option<Summaries>,
     /// By the name of the machine. They are kept through a missing file or a broken configuration,
     /// so that the next save is incremental.
     programs: BTreeMap<Option<String>, Program>,
@@ -159,7 +200,7 @@ impl Watched {
         for (machine, job) in jobs {
             let program = self.programs.entry(machine.clone()).or_default();
             match job {
-                Ok(job) => program.refresh(job, args)?,
+                Ok(job) => program.refresh(job, args, self.summaries.clone())?,
                 Err(failure) => {
                     program.is_unreadable = true;
                     output::print(
@@ -175,21 +216,29 @@ impl Watched {
 }
 
 impl Program {
-    fn refresh(&mut self, job: Job, args: &Check) -> Result<()> {
+    fn refresh(&mut self, job: Job, args: &Check, summaries: Option<Summaries>) -> Result<()> {
         let started = Instant::now();
         let is_first = self.live.is_none();
+        let mut is_unchanged = false;
         let mut session = match self.live.take() {
             Some((old, mut session)) => {
                 let change = job.change_from(&old);
-                if change.edits.is_empty() && change.config.is_none() && !self.is_unreadable {
-                    self.live = Some((job, session));
-                    return Ok(());
-                }
+                is_unchanged =
+                    change.edits.is_empty() && change.config.is_none() && !self.is_unreadable;
                 change.apply(&mut session);
                 session
             }
             None => job.start(Engine::Salsa),
         };
+        if let Some(summaries) = summaries {
+            let before = is_unchanged.then(|| session.verify().0);
+            session.set_summaries(summaries);
+            is_unchanged = before.is_some_and(|before| before == session.subject().report());
+        }
+        if is_unchanged {
+            self.live = Some((job, session));
+            return Ok(());
+        }
         let (mut report, work) = Progress::during("verifying", || session.verify());
         let elapsed = started.elapsed();
         report.diagnostics.extend(job.unmatched_names(session.subject(), &report));

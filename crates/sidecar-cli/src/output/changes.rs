@@ -66,7 +66,7 @@ impl<'a> Versions<'a> {
         [gone, come]
     }
 
-    pub(super) fn status(self) -> &'static str {
+    pub(crate) fn status(self) -> &'static str {
         match (self.old, self.new) {
             (None, _) => "added",
             (_, None) => "removed",

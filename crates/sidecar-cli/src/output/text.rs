@@ -14,8 +14,8 @@ use super::{
 };
 use crate::findings::Findings;
 
-/// Each violation in its source and with its run, then the results.
-pub(crate) fn findings(findings: &Findings, before: Option<&Report>) -> String {
+/// Each violation in its source, and with its run.
+pub(crate) fn violations(findings: &Findings) -> String {
     let mut text = String::new();
     for (index, verdict) in findings.report.safety.iter().enumerate() {
         if let Some(counterexample) = findings.run(index) {
@@ -27,6 +27,12 @@ pub(crate) fn findings(findings: &Findings, before: Option<&Report>) -> String {
             text += &(run::text(counterexample, &findings.source) + "\n");
         }
     }
+    text
+}
+
+/// The violations, then the results.
+pub(crate) fn findings(findings: &Findings, before: Option<&Report>) -> String {
+    let text = violations(findings);
     match results(&findings.report, before) {
         results if !results.is_empty() => {
             format!("{text}{}\n{results}", heading(&findings.title()))

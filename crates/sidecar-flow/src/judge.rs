@@ -1,0 +1,69 @@
+//! Decides each site of one function, and what the function does to its caller's resources.
+
+mod automata;
+mod balance;
+mod finding;
+mod pairs;
+mod values;
+
+use std::collections::BTreeSet;
+
+use self::finding::Judge;
+pub(crate) use self::finding::{Finding, Judgement, Outcome};
+use crate::{
+    graph::{Escape, Instruction, Resource},
+    rules::{RuleKind, Rules},
+    search::Search,
+    syntax::Syntax,
+};
+
+/// Who can call the code that is judged.
+#[derive(Clone, Copy)]
+pub(crate) enum Callers<'t> {
+    /// It is the code outside all functions.
+    None,
+    /// It is a function, perhaps with this name.
+    Any(Option<&'t str>),
+}
+
+pub(crate) fn judge(
+    search: &Search<'_, '_>,
+    rules: &Rules,
+    syntax: Syntax,
+    callers: Callers<'_>,
+) -> Judgement {
+    let graph = search.graph;
+    let mut judge = Judge { search, rules, syntax, judgement: Judgement::default() };
+    for &(rule, call) in &graph.nameless {
+        judge.unchecked(
+            rule,
+            call,
+            "what it acts on is not a variable, or a chain of fields and indexes",
+        );
+    }
+    let is_reachable = graph.reachable();
+    let mut resources: BTreeSet<Resource> = BTreeSet::new();
+    for (point, instruction) in graph.iter().filter(|(point, _)| is_reachable[point.0 as usize]) {
+        match instruction {
+            Instruction::Open { .. } => values::judge(&mut judge, point),
+            Instruction::Event { resource, .. } => drop(resources.insert(*resource)),
+            Instruction::Escape(name, Escape::Releasable(rule)) => {
+                resources.insert(Resource { rule: *rule, name: *name });
+            }
+            _ => {}
+        }
+    }
+    for resource in resources {
+        let (path, name) = match callers {
+            Callers::None => (None, None),
+            Callers::Any(name) => (graph.slots.path(resource.name), name),
+        };
+        match &rules.get(resource.rule).kind {
+            RuleKind::Pair => pairs::judge(&mut judge, resource, path, name),
+            RuleKind::Automaton(automaton) => {
+                automata::judge(&mut judge, resource, automaton, path)
+            }
+        }
+    }
+    judge.judgement
+}

@@ -1,0 +1,238 @@
+//! What a call does to resources, by the rules' patterns or by its callee's summary.
+
+use sidecar_syntax::Node;
+
+use super::{
+    Delayed, Lowering,
+    calls::{Candidate, Evaluated, Manner},
+};
+use crate::{
+    construct::Literal,
+    graph::{Escape, Instruction, Resource, Test},
+    pattern::{Match, Role},
+    rules::{Action, Label, RuleId, RuleKind},
+    slots::{Origin, Slot, Values},
+    summary::{Effect, Path},
+    syntax::{Call, Callee},
+};
+
+/// The one resource of a rule whose patterns have no `$X`.
+const THE_RESOURCE: &str = "it";
+
+impl<'t> Lowering<'_, 't> {
+    /// The call's known results, or `None` if no pattern matches it.
+    pub(super) fn watched_call(&mut self, call: &Evaluated<'t>) -> Option<Vec<Slot>> {
+        let rules = self.environment.rules;
+        let written = call.call.callee.name();
+        let resolved = call.path.as_deref().and_then(|path| path.rsplit('.').next());
+        let names = [written, resolved.filter(|_| resolved != written), Some("")];
+        let mut results: Option<Vec<Slot>> = None;
+        let mut matched_rules: Vec<RuleId> = Vec::new();
+        for (rule, label) in names.into_iter().flatten().flat_map(|name| rules.calling(name)) {
+            let knows_callee = label.path.is_some() && label.path == call.path;
+            let is_hidden = label.path.is_some() && !knows_callee && rules.get(rule).is_built_in;
+            if is_hidden || matched_rules.contains(&rule) {
+                continue;
+            }
+            let Some(found) = label.pattern.matches(&call.call, knows_callee, self.syntax) else {
+                continue;
+            };
+            matched_rules.push(rule);
+            if label.action == Action::Release && rules.get(rule).has_value_resources() {
+                self.release_value(call, &found);
+            }
+            // A value's release, such as `$X()`, says nothing else about the call.
+            if label.action != Action::Release || rules.get(rule).has_named_resources() {
+                let results = results.get_or_insert_default();
+                self.watched_event(call, rule, label, &found, results);
+            }
+        }
+        if results.is_some() {
+            for &argument in &call.arguments {
+                self.emit(Instruction::Give(argument));
+            }
+        }
+        results
+    }
+
+    fn release_value(&mut self, call: &Evaluated<'t>, found: &Match<'t>) {
+        let is_argument = |resource: Node<'t>| {
+            call.call
+                .arguments
+                .iter()
+                .any(|argument| argument.range().contains_range(resource.range()))
+        };
+        // A field on the way to the method stands for the resource, so the object does too.
+        if found.resource.is_some_and(is_argument) {
+            for &argument in &call.arguments {
+                self.emit(Instruction::Give(argument));
+            }
+        } else {
+            self.emit(Instruction::Give(call.object));
+        }
+    }
+
+    fn watched_event(
+        &mut self,
+        call: &Evaluated<'t>,
+        rule: RuleId,
+        label: &Label,
+        found: &Match<'t>,
+        results: &mut Vec<Slot>,
+    ) {
+        let roles = &label.pattern.results;
+        self.provide_results(results, roles.len());
+        let results: Vec<(Slot, Role)> =
+            results.iter().copied().zip(roles.iter().copied()).collect();
+        let created =
+            results.iter().find(|(_, role)| *role == Role::Resource).map(|&(slot, _)| slot);
+        let definition = self.environment.rules.get(rule);
+        match created {
+            Some(result) if definition.kind == RuleKind::Pair => {
+                let has_telltales = !self.syntax.0.telltale_fields(&definition.name).is_empty();
+                if definition.is_built_in && has_telltales && label.pattern.is_on_anything() {
+                    self.bindings.push((rule, result, None));
+                }
+                self.emit(Instruction::Open { rule, call: call.node, results });
+            }
+            Some(result) => {
+                let guard =
+                    results.iter().find_map(|&(slot, role)| Some((slot, success_of(role)?)));
+                let action = label.action.clone();
+                self.created.push(Delayed {
+                    guard,
+                    resource: (rule, result),
+                    action,
+                    call: call.node,
+                });
+            }
+            None => {
+                let name = match found.resource {
+                    Some(resource) => self.name_of(resource),
+                    None => Some(self.graph.slots.intern(Origin::Free(THE_RESOURCE.into()))),
+                };
+                match name {
+                    Some(name) => {
+                        self.event(call, Resource { rule, name }, &label.action, &results)
+                    }
+                    None if label.action != Action::Release => {
+                        self.graph.nameless.push((rule, call.node))
+                    }
+                    None => {}
+                }
+            }
+        }
+    }
+
+    fn provide_results(&mut self, results: &mut Vec<Slot>, count: usize) {
+        let unknown = self.unknown();
+        while results.len() < count {
+            results.push(self.temporary(unknown));
+        }
+    }
+
+    /// An event that takes effect only where `results` say so. Dropped results say that it does.
+    fn event(
+        &mut self,
+        call: &Evaluated<'t>,
+        resource: Resource,
+        action: &Action,
+        results: &[(Slot, Role)],
+    ) {
+        let action = action.clone();
+        if call.manner == Manner::Deferred && matches!(action, Action::Move(_)) {
+            // The flag is false until this point is passed, and true from then on.
+            let flag = self.graph.slots.fresh(Origin::Flag);
+            let yes = self.literal(Literal::True);
+            self.set(flag, yes);
+            let guard = Some((flag, Values::TRUE));
+            return self.deferred.push(Delayed { guard, resource, action, call: call.node });
+        }
+        let event = Instruction::Event { resource, action, call: call.node };
+        let outcome = results.iter().find_map(|&(slot, role)| Some((slot, success_of(role)?)));
+        match outcome.filter(|_| call.manner.uses_results()) {
+            Some((slot, success)) => {
+                self.choose(Test::Is(slot, success), |this| this.emit(event), |_| {})
+            }
+            None => self.emit(event),
+        }
+    }
+
+    /// Applies what the callee does to this function's resources, and gives its known results.
+    pub(super) fn summarised_call(
+        &mut self,
+        call: &Evaluated<'t>,
+        candidates: &[Candidate],
+    ) -> Vec<Slot> {
+        let mut results = Vec::new();
+        let mut applied: Vec<Resource> = Vec::new();
+        for candidate in candidates {
+            for effect in &candidate.summary.effects {
+                let Some(resource) = self.resource_of(effect, Some(&call.call)) else { continue };
+                if applied.contains(&resource) {
+                    continue;
+                }
+                applied.push(resource);
+                let is_later = matches!(call.manner, Manner::Deferred | Manner::Spawned);
+                match effect.action {
+                    Action::MaybeRelease if is_later => {
+                        self.emit(Instruction::Escape(
+                            resource.name,
+                            Escape::Releasable(resource.rule),
+                        ));
+                    }
+                    Action::Acquire | Action::Move(_) if call.manner == Manner::Spawned => {}
+                    _ => {
+                        if effect.action == Action::Acquire && !candidate.is_certain {
+                            self.graph.guessed.push(call.node.range());
+                        }
+                        self.provide_results(&mut results, effect.results.len());
+                        let roles: Vec<_> =
+                            results.iter().copied().zip(effect.results.iter().copied()).collect();
+                        self.event(call, resource, &effect.action, &roles);
+                    }
+                }
+            }
+        }
+        results
+    }
+
+    /// What `effect` acts on here. Without a `call`, it can only be a variable that is captured.
+    pub(super) fn resource_of(
+        &mut self,
+        effect: &Effect,
+        call: Option<&Call<'t>>,
+    ) -> Option<Resource> {
+        let rule = self.environment.rules.find(&effect.rule)?;
+        Some(Resource { rule, name: self.instantiate(&effect.path, call)? })
+    }
+
+    fn instantiate(&mut self, path: &Path, call: Option<&Call<'t>>) -> Option<Slot> {
+        let origin = match path {
+            Path::Receiver => {
+                let Callee::Method { object, .. } = call?.callee else { return None };
+                return self.name_of(object);
+            }
+            Path::Parameter(position) => return self.name_of(*call?.arguments.get(*position)?),
+            Path::Free(name) => return Some(self.name_of_variable(name)),
+            Path::Constant(text) => Origin::Constant(Values::OTHER, text.clone()),
+            Path::Field(object, name) => {
+                Origin::Field(self.instantiate(object, call)?, name.clone())
+            }
+            Path::Index(object, index) => {
+                Origin::Index(self.instantiate(object, call)?, self.instantiate(index, call)?)
+            }
+        };
+        let slot = self.graph.slots.intern(origin);
+        (!self.graph.slots.is_unknown(slot)).then_some(slot)
+    }
+}
+
+/// What a result holds if its call took effect, where it tells.
+fn success_of(role: Role) -> Option<Values> {
+    match role {
+        Role::Error => Some(Values::ANY_NIL),
+        Role::Success => Some(Values::TRUTHY),
+        Role::Resource | Role::Ignored => None,
+    }
+}
