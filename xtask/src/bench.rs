@@ -4,6 +4,7 @@ mod cold;
 mod editor;
 mod edits;
 mod engines;
+mod go;
 mod leaks;
 mod learning;
 mod models;
@@ -21,7 +22,7 @@ use crate::shell::{self, Sidecar, cargo, root, write_program};
 
 type Section = (&'static str, fn(&Bench) -> Result<String>);
 
-const SECTIONS: [Section; 16] = [
+const SECTIONS: [Section; 18] = [
     ("machine", machine),
     ("models", models::against_storm),
     ("model-edits", models::edits),
@@ -35,6 +36,8 @@ const SECTIONS: [Section; 16] = [
     ("peers", cold::peers),
     ("workflows", workflows::sizes),
     ("learning", learning::gigabyte),
+    ("go", go::million_lines),
+    ("go-edits", go::keystrokes),
     ("leaks", leaks::lua),
     ("parsing", parsing::json),
     ("parsing-lua", parsing::lua),

@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 
 use crate::shell::{Sidecar, cargo, output, root, run, target, write_program};
 
-const PUBLISHED: [&str; 14] = [
+const PUBLISHED: [&str; 16] = [
     "sidecar-diagnostic",
     "sidecar-grammar",
     "sidecar-syntax",
@@ -14,6 +14,7 @@ const PUBLISHED: [&str; 14] = [
     "sidecar-attributes",
     "sidecar-model",
     "sidecar-core",
+    "sidecar-flow",
     "sidecar-mini",
     "sidecar-states",
     "sidecar-history",
@@ -21,6 +22,7 @@ const PUBLISHED: [&str; 14] = [
     "sidecar-lsp",
     "sidecar-cli",
     "sidecar-lua",
+    "sidecar-go",
 ];
 
 /// The install from git sees only what is committed.

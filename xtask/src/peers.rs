@@ -1,4 +1,4 @@
-//! Storm, Spin and tree-sitter.
+//! Storm, Spin, tree-sitter and Semgrep.
 
 use std::{
     path::{Path, PathBuf},
@@ -30,6 +30,10 @@ impl Python {
                 "tree-sitter-python",
             ],
         )
+    }
+
+    pub(crate) fn with_semgrep() -> Result<Self> {
+        Self::with("semgrep", &["semgrep"])
     }
 
     /// The system's Python if it has `modules`, and otherwise one under `target` with `packages`

@@ -10,7 +10,8 @@ use crate::{
     construct::Literal,
     pattern::Role,
     rules::{Action, RuleId},
-    slots::{Slot, Slots, Values},
+    slots::{Slot, Slots},
+    values::Values,
 };
 
 /// The position of an instruction.

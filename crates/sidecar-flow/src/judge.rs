@@ -2,6 +2,7 @@
 
 mod automata;
 mod balance;
+mod conditions;
 mod finding;
 mod pairs;
 mod values;

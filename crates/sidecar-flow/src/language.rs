@@ -66,6 +66,8 @@ pub enum Builtin {
     Imports,
     /// It is the table of all globals.
     Globals,
+    /// A method that every resource has, so a test of whether it exists is true.
+    Uses,
     /// A method that gives its object back, for the next call of a chain.
     Chains,
     /// A method whose result stands for its object, as an iterator over a file does.

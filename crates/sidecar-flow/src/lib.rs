@@ -11,7 +11,7 @@
 //! |---|---|
 //! | What a language says | `construct`, `language`, `syntax` |
 //! | What a user says | `pattern`, `rules` |
-//! | What functions tell each other | `summary`, `outline`, `scope` |
+//! | What functions tell each other | `values`, `summary`, `outline`, `scope` |
 //! | One function | `slots`, `graph`, `lower`, `search`, `judge`, `function` |
 //! | A file, and a unit of files | `walk`, `checker`, `report` |
 
@@ -31,6 +31,7 @@ mod search;
 mod slots;
 mod summary;
 mod syntax;
+mod values;
 mod walk;
 
 pub use crate::{

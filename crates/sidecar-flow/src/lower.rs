@@ -21,9 +21,10 @@ use crate::{
     outline::{Phrase, Usage, UsageOf},
     rules::{Action, RuleId, Rules},
     scope::{Resolver, Scope},
-    slots::{Origin, Slot, Values},
+    slots::{Origin, Slot},
     summary::{Path, Summaries, Summary},
     syntax::{self, Syntax},
+    values::Values,
 };
 
 /// What a function is lowered among.

@@ -35,6 +35,7 @@ pub(crate) struct Pattern {
     pub(crate) results: Vec<Role>,
     /// Always a [`Shape::Call`].
     call: Shape,
+    has_method_notation: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -96,6 +97,7 @@ impl Pattern {
         let pattern = Self {
             results: results.collect::<Result<_, _>>().map_err(Unusable::Malformed)?,
             call: Shape::of(call, syntax).map_err(Unusable::Malformed)?,
+            has_method_notation: syntax.call(call).is_some_and(|call| call.has_method_notation),
         };
         let resources = pattern.results.iter().filter(|&&role| role == Role::Resource).count();
         match &pattern.call {
@@ -161,7 +163,8 @@ impl Pattern {
     ) -> Option<Match<'t>> {
         let Shape::Call(callee, arguments) = &self.call else { return None };
         let mut matcher = Matcher { syntax, found: Match::default() };
-        let is_match = (knows_callee || matcher.callee(callee, call.callee))
+        let is_match = self.has_method_notation == call.has_method_notation
+            && (knows_callee || matcher.callee(callee, call.callee))
             && matcher.arguments(arguments, &call.arguments);
         is_match.then_some(matcher.found)
     }

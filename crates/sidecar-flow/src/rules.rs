@@ -95,6 +95,7 @@ pub(crate) struct Rules {
     /// The dotted names of patterns and built-ins, and all that they start with.
     watched_paths: BTreeSet<String>,
     builtins: BTreeMap<&'static str, Builtin>,
+    builtin_methods: BTreeMap<&'static str, Builtin>,
     /// The names that `[findings]` may use, those of rules that are off among them.
     pub(crate) names: Vec<String>,
 }
@@ -125,8 +126,12 @@ impl Rules {
             rules.add(property, read(property, syntax, grammar, &mut diagnostics), config);
         }
         for &(path, builtin) in syntax.0.builtins() {
-            rules.builtins.insert(path, builtin);
-            rules.watch(path);
+            if let Some(method) = path.strip_prefix('.') {
+                rules.builtin_methods.insert(method, builtin);
+            } else {
+                rules.builtins.insert(path, builtin);
+                rules.watch(path);
+            }
         }
         (rules, diagnostics)
     }
@@ -198,7 +203,7 @@ impl Rules {
     }
 
     pub(crate) fn builtin_method(&self, name: &str) -> Option<Builtin> {
-        self.builtin(&format!(".{name}"))
+        self.builtin_methods.get(name).copied()
     }
 
     /// The rules of which the method `name` is a release.

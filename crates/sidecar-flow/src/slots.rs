@@ -10,55 +10,10 @@ use la_arena::{Arena, Idx};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use crate::{construct::Literal, summary::Path};
+use crate::{summary::Path, values::Values};
 
 /// A deeper expression gets a slot of its own each time, which bounds the work of naming it.
 const MAX_DEPTH: u8 = 12;
-
-/// The kinds of value that a slot may hold, as a set.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Values(u8);
-
-impl Values {
-    pub(crate) const NIL: Self = Self(1);
-    pub(crate) const FALSE: Self = Self(2);
-    pub(crate) const TRUE: Self = Self(4);
-    pub(crate) const OTHER: Self = Self(8);
-    /// The resource that is being followed. A slot holds it for certain, or not at all.
-    pub(crate) const RESOURCE: Self = Self(16);
-    /// The nil that says that this resource was acquired.
-    pub(crate) const NO_ERROR: Self = Self(32);
-
-    pub(crate) const UNKNOWN: Self = Self::NIL.or(Self::FALSE).or(Self::TRUE).or(Self::OTHER);
-    pub(crate) const ANY_NIL: Self = Self::NIL.or(Self::NO_ERROR);
-    pub(crate) const TRUTHY: Self = Self::TRUE.or(Self::OTHER).or(Self::RESOURCE);
-
-    pub(crate) const fn or(self, other: Self) -> Self {
-        Self(self.0 | other.0)
-    }
-
-    pub(crate) fn and(self, other: Self) -> Self {
-        Self(self.0 & other.0)
-    }
-
-    pub(crate) fn without(self, other: Self) -> Self {
-        Self(self.0 & !other.0)
-    }
-
-    pub(crate) fn is_empty(self) -> bool {
-        self.0 == 0
-    }
-
-    pub(crate) fn of(literal: Literal) -> Self {
-        match literal {
-            Literal::Nil => Self::NIL,
-            Literal::False => Self::FALSE,
-            Literal::True => Self::TRUE,
-            Literal::Other => Self::OTHER,
-            Literal::Unknown => Self::UNKNOWN,
-        }
-    }
-}
 
 pub(crate) type Slot = Idx<SlotData>;
 
@@ -210,7 +165,7 @@ impl<'t> Slots<'t> {
         match self.origin(slot) {
             Origin::Variable(_, path) => path.clone(),
             Origin::Free(name) => Some(Path::Free(name.clone())),
-            Origin::Constant(_, text) => Some(Path::Constant(text.clone())),
+            Origin::Constant(_, text) => (!text.is_empty()).then(|| Path::Constant(text.clone())),
             Origin::Field(object, name) => Some(Path::Field(boxed(object)?, name.clone())),
             Origin::Index(object, index) => Some(Path::Index(boxed(object)?, boxed(index)?)),
             Origin::Temporary | Origin::Flag | Origin::Operation(..) | Origin::AnyField(_) => None,

@@ -6,7 +6,7 @@ use std::{collections::BTreeMap, fmt, sync::Arc};
 
 use sidecar_attributes::Shared;
 
-use crate::{pattern::Role, rules::Action};
+use crate::{rules::Action, values::Values};
 
 /// A resource, as a function's caller can name it.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -25,8 +25,20 @@ pub(crate) struct Effect {
     pub(crate) rule: Arc<str>,
     pub(crate) path: Path,
     pub(crate) action: Action,
-    /// If it only takes effect when the function succeeds, what its results are.
-    pub(crate) results: Vec<Role>,
+    pub(crate) condition: Condition,
+}
+
+/// When an effect happens.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Condition {
+    Always,
+    /// When the last of so many results is one of these values.
+    Result {
+        count: usize,
+        values: Values,
+    },
+    /// When something that the caller can name is one of these values.
+    Guard(Path, Values),
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]

@@ -14,6 +14,8 @@ pub(crate) struct Syntax(pub(crate) &'static dyn Constructs);
 #[derive(Clone)]
 pub(crate) struct Call<'t> {
     pub(crate) callee: Callee<'t>,
+    /// Lua's `file:close()` passes the file, and its `file.close()` does not.
+    pub(crate) has_method_notation: bool,
     pub(crate) arguments: Vec<Node<'t>>,
 }
 
@@ -66,7 +68,7 @@ impl Syntax {
             Some(name) => Callee::Method { object: callee, name },
             None => self.callee(callee),
         };
-        Some(Call { callee, arguments })
+        Some(Call { callee, has_method_notation: method.is_some(), arguments })
     }
 
     pub(crate) fn callee(self, node: Node<'_>) -> Callee<'_> {

@@ -30,6 +30,7 @@ fn a_path_that_keeps_the_handle_open_is_a_leak() {
     check(
         r#"
         io.popen(p)
+        OPEN f.close()
         OPEN return f:read("*a")
         OPEN if q then return end f:close()
         OPEN if q then f:close() end
@@ -70,6 +71,7 @@ fn a_handle_that_is_closed_nil_or_given_away_is_not() {
         r#"
         OPEN f:close()
         OPEN io.close(f)
+        OPEN if not f.read or not f.write then return end f:close()
         OPEN return f:close()
         OPEN assert(f:write(q)):flush():close()
         OPEN local g = f; f = nil; g:close()
@@ -187,7 +189,8 @@ fn a_function_that_cannot_be_followed_is_unchecked() {
 
 #[test]
 fn a_configuration_adds_rules_and_a_comment_allows_a_site() {
-    let config = "pair = [{ name = 'lock', acquire = '$OK = $X:lock(...)', release = '$X:unlock()' }]";
+    let config =
+        "pair = [{ name = 'lock', acquire = '$OK = $X:lock(...)', release = '$X:unlock()' }]";
     let text = "local function a(l) if not l:lock(1) then return end l:unlock() end
         local function b(l) local ok = l:lock(1); if not ok or g() then return end l:unlock() end
         -- sidecar: allow leak
@@ -203,9 +206,20 @@ fn a_configuration_adds_rules_and_a_comment_allows_a_site() {
 #[test]
 fn random_edits_give_what_a_fresh_check_gives() {
     const LINES: &[&str] = &[
-        "local f = open(p)", "f:close()", "if not f then return end", "if q then return end", "use(f)", "die()",
-        "local open = io.open", "local open = q", "local function use(h) h:read() end", "local function die() error() end",
-        "local function g() local f = open(p) end", "for i = 1, 2 do f = io.open(p) end", "do", "end",
+        "local f = open(p)",
+        "f:close()",
+        "if not f then return end",
+        "if q then return end",
+        "use(f)",
+        "die()",
+        "local open = io.open",
+        "local open = q",
+        "local function use(h) h:read() end",
+        "local function die() error() end",
+        "local function g() local f = open(p) end",
+        "for i = 1, 2 do f = io.open(p) end",
+        "do",
+        "end",
     ];
     let filler = format!("step('{}')\n", "x".repeat(400));
     let mut violations = 0;
@@ -216,7 +230,10 @@ fn random_edits_give_what_a_fresh_check_gives() {
         for _ in 0..30 {
             let starts: Vec<_> = text.match_indices('\n').map(|(end, _)| end + 1).collect();
             let start = random.choice(starts).unwrap();
-            let edit = match text[start..].find('\n').filter(|_| text[start..].starts_with(' ') && random.bool()) {
+            let edit = match text[start..]
+                .find('\n')
+                .filter(|_| text[start..].starts_with(' ') && random.bool())
+            {
                 Some(length) => Edit::new(start..start + length + 1, ""),
                 None => Edit::new(start..start, format!(" {}\n", random.choice(LINES).unwrap())),
             };

@@ -16,6 +16,7 @@ const FULL_REACH: usize = 8;
 /// An error fewer than this many tokens after a repair is taken for the same mistake.
 pub(crate) const SETTLED_REACH: usize = 3;
 const MAX_DISCARDED: usize = 3;
+const MAX_ABANDONED: usize = 64;
 const MAX_INSERTED: usize = 2;
 const MAX_SKIPPED: usize = 3;
 const MAX_COST: usize = 5;
@@ -97,7 +98,25 @@ impl<'a, 'p> Scene<'a, 'p> {
                 }
             }
         }
-        best.repairs
+        let is_poor = best.repairs.first().is_none_or(|repair| {
+            repair.reach < FULL_REACH || repair.inserted.len() == MAX_INSERTED
+        });
+        match is_poor.then(|| self.abandonment()).flatten() {
+            Some(repair) => vec![repair],
+            None => best.repairs,
+        }
+    }
+
+    /// Gives up many open phrases at once, if the text then parses as it stands. That is how a
+    /// declaration is found after a function that lacks several closers.
+    fn abandonment(&self) -> Option<Repair> {
+        let frames = &self.parser.frames;
+        let reads_on = |&discarded: &usize| {
+            let probe = Probe::new(self.parser.tables, &frames[..frames.len() - discarded]);
+            probe.after_token(self.kind(0)).is_some_and(|probe| self.reach(probe, 0) == FULL_REACH)
+        };
+        let discarded = (MAX_DISCARDED..frames.len().min(MAX_ABANDONED)).find(reads_on)?;
+        Some(Repair { discarded, reach: FULL_REACH, ..Repair::default() })
     }
 
     /// Tries every way to spend exactly `left` on insertions and skips.

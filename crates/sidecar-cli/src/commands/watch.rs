@@ -98,7 +98,9 @@ pub(super) fn run(args: &Check, loader: Loader<'_>) -> Result<Status> {
                 file.refresh(&path, args, loader)?;
                 // Only now is it known which files it names. Learning of them is no change.
                 let inputs = file.other_inputs(&path, args);
-                if inputs != configs {
+                // But a configuration that has appeared since they were read is one.
+                let was_read = |input: &PathBuf| configs.contains(input) || file.has_read(input);
+                if inputs != configs && inputs.iter().all(was_read) {
                     file.stamps =
                         inputs.iter().chain([&path]).map(|watched| stamp(watched)).collect();
                 }
@@ -167,6 +169,11 @@ struct Program {
 }
 
 impl Watched {
+    fn has_read(&self, input: &Path) -> bool {
+        let mut jobs = self.programs.values().filter_map(|program| Some(&program.live.as_ref()?.0));
+        jobs.any(|job| job.path() == input || job.config_file.path == input)
+    }
+
     /// The configurations of its programs, and the files that it names for them.
     fn other_inputs(&self, path: &Path, args: &Check) -> BTreeSet<PathBuf> {
         let jobs = self.programs.values().filter_map(|program| Some(&program.live.as_ref()?.0));

@@ -97,6 +97,7 @@ fn rust_blocks_are_parts_of_examples_that_run() {
             "src/lib.rs",
             "examples/new_language.rs",
             "examples/host_database.rs",
+            "examples/recipes.rs",
             "../sidecar-cli/examples/errands.rs",
             "tests/it/extending.rs",
         ]

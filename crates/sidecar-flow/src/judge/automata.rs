@@ -12,7 +12,7 @@ use crate::{
     graph::{Escape, Graph, Instruction, Point, Resource},
     rules::{Action, Automaton, Target},
     search::{Monitor, Progress, Run, TooManyPaths, Valuation},
-    summary::{Effect, Path},
+    summary::{Condition, Effect, Path},
 };
 
 /// A summary takes two searches for each location, so a larger automaton gets none.
@@ -88,7 +88,7 @@ pub(super) fn judge(
             rule,
             path,
             action: Action::Move(targets),
-            results: Vec::new(),
+            condition: Condition::Always,
         });
     }
 }

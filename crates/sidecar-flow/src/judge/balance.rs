@@ -6,10 +6,11 @@ use sidecar_syntax::Node;
 
 use crate::{
     construct::Literal,
-    graph::{Escape, Graph, Instruction, Point, Resource},
+    graph::{Escape, Graph, Instruction, Point, Resource, Test},
     rules::Action,
     search::{Monitor, Progress, Valuation},
     slots::{Origin, Slot},
+    values::Values,
 };
 
 /// A balance stays within this, so that a loop has finitely many states.
@@ -22,6 +23,10 @@ pub(super) struct Holding {
     pub(super) site: Option<Point>,
     /// It has been acquired again since then.
     pub(super) was_doubled: bool,
+    /// Why it may have been released since then, though the balance does not say so.
+    doubt: Option<&'static str>,
+    /// How the search's guard came out, once it has been tested.
+    pub(super) guard: Option<bool>,
 }
 
 /// How a path ends, for one resource.
@@ -64,10 +69,12 @@ impl<'a, 't> Subject<'a, 't> {
             };
             match (*other == resource, *action == Action::Acquire) {
                 (true, true) => sites.push((point, *call)),
-                (true, false) => releases.push(point),
+                (true, false) if *action == Action::Release => releases.push(point),
+                (true, false) => {}
                 _ if other.rule != resource.rule => {}
                 (false, true) => acquired_names.push(other.name),
-                (false, false) => possible_aliases.push(other.name),
+                (false, false) if *action == Action::Release => possible_aliases.push(other.name),
+                (false, false) => {}
             }
         }
         possible_aliases.retain(|name| {
@@ -101,10 +108,10 @@ impl<'a, 't> Subject<'a, 't> {
             Instruction::Event { resource, ref action, .. } if resource == self.resource => {
                 self.event(point, action, holding)
             }
-            Instruction::Event { resource, .. }
-                if is_held && self.possible_aliases.contains(&resource.name) =>
+            Instruction::Event { resource, action: Action::Release, .. }
+                if self.possible_aliases.contains(&resource.name) =>
             {
-                Some(Ending::Doubtful("it may be released under another name"))
+                self.doubt(point, holding, "it may be released under another name")
             }
             Instruction::Escape(slot, Escape::Releasable(rule)) => {
                 (slot == name && rule == self.resource.rule).then_some(Ending::HandedOver)
@@ -121,14 +128,15 @@ impl<'a, 't> Subject<'a, 't> {
                         "its name is given another meaning while it is held",
                     ));
                 }
-                *holding = Holding::default();
+                *holding = Holding { guard: holding.guard, ..Holding::default() };
                 None
             }
             Instruction::EndIteration { first, .. } if is_held => {
                 slots.is_declared_after(name, first).then(|| self.lost())
             }
             Instruction::Unreadable if is_held => {
-                Some(Ending::Doubtful("a function that is called has a syntax error"))
+                holding.doubt = Some("a function that is called has a syntax error");
+                None
             }
             Instruction::Exit { outcome, results, .. } => Some(Ending::Return(outcome, results)),
             _ => None,
@@ -151,15 +159,30 @@ impl<'a, 't> Subject<'a, 't> {
             Action::Release => {
                 holding.balance = (holding.balance - 1).max(-MAX_BALANCE);
                 if holding.balance <= 0 {
-                    *holding = Holding { balance: holding.balance, ..Holding::default() };
+                    *holding = Holding {
+                        balance: holding.balance,
+                        guard: holding.guard,
+                        ..Holding::default()
+                    };
                 }
             }
-            _ if holding.balance > 0 || self.sites.is_empty() => {
-                return Some(Ending::Doubtful(
+            _ if self.sites.is_empty() => return Some(Ending::HandedOver),
+            _ => {
+                return self.doubt(
+                    point,
+                    holding,
                     "a function that is called releases it on some paths only",
-                ));
+                );
             }
-            _ => {}
+        }
+        None
+    }
+
+    /// Something at `point` may release it. That is no cause for doubt if the function goes on to
+    /// release it itself, and it never matters on a path that does.
+    fn doubt(&self, point: Point, holding: &mut Holding, reason: &'static str) -> Option<Ending> {
+        if holding.balance > 0 && !self.may_release[point.0 as usize] {
+            holding.doubt = Some(reason);
         }
         None
     }
@@ -188,14 +211,29 @@ fn may_be_same(graph: &Graph<'_>, one: Slot, other: Slot) -> bool {
 
 pub(super) struct Balance<'a, 't> {
     pub(super) subject: &'a Subject<'a, 't>,
+    /// A test whose outcome the goal depends on.
+    pub(super) guard: Option<(Slot, Values)>,
     pub(super) is_goal: &'a dyn Fn(Ending, Holding) -> bool,
 }
 
 impl Monitor for Balance<'_, '_> {
     type State = Holding;
 
+    fn branch(&self, point: Point, outcome: bool, holding: &mut Holding) {
+        if let Instruction::Branch { test: Test::Is(slot, values), .. } =
+            *self.subject.graph.at(point)
+            && self.guard == Some((slot, values))
+        {
+            holding.guard = Some(outcome);
+        }
+    }
+
     fn step(&self, point: Point, holding: &mut Holding, _: &mut Valuation) -> Progress {
-        let Some(ending) = self.subject.step(point, holding) else { return Progress::Continue };
+        let ending = match (self.subject.step(point, holding), holding.doubt) {
+            (None, _) => return Progress::Continue,
+            (Some(Ending::Return(..) | Ending::Lost), Some(reason)) => Ending::Doubtful(reason),
+            (Some(ending), _) => ending,
+        };
         if let (Ending::Doubtful(reason), Some(site)) = (ending, holding.site) {
             let mut doubts = self.subject.doubts.borrow_mut();
             if !doubts.contains(&(site, reason)) {

@@ -10,15 +10,14 @@ use sidecar_model::{StepKind, Violation};
 
 use super::{
     balance::{Balance, Ending, Holding, Subject},
+    conditions::Question,
     finding::{Judge, Outcome, TOO_MANY_PATHS, TraceStep},
 };
 use crate::{
-    construct::Literal,
     graph::{Instruction, Point, Resource},
-    pattern::Role,
     rules::Action,
-    search::{Run, TooManyPaths},
-    summary::{Effect, Path},
+    search::{Run, Search, TooManyPaths},
+    summary::{Condition, Effect, Path},
 };
 
 pub(super) fn judge(
@@ -39,7 +38,7 @@ pub(super) fn judge(
                 .doubts
                 .borrow_mut()
                 .extend(subject.sites.iter().map(|&(point, _)| (point, reason)));
-            subject.has_release.then_some((Action::MaybeRelease, Vec::new()))
+            subject.has_release.then_some((Action::MaybeRelease, Condition::Always))
         }
     };
     for &(point, call) in &subject.sites {
@@ -49,56 +48,47 @@ pub(super) fn judge(
             judge.unchecked(resource.rule, call, reason);
         }
     }
-    if let (Some(path), Some((action, results))) = (path, doing) {
+    if let (Some(path), Some((action, condition))) = (path, doing) {
         let rule = judge.rules.get(resource.rule).name.clone();
-        judge.judgement.effects.push(Effect { rule, path, action, results });
+        judge.judgement.effects.push(Effect { rule, path, action, condition });
     }
 }
 
-/// What the function does for its caller, and which of its results say whether it did.
-type Doing = Option<(Action, Vec<Role>)>;
+/// What the function does for its caller, and when.
+type Doing = Option<(Action, Condition)>;
 
 /// Reports the leaks.
-fn decide(
-    judge: &mut Judge<'_, '_>,
-    subject: &Subject<'_, '_>,
+fn decide<'t>(
+    judge: &mut Judge<'_, 't>,
+    subject: &Subject<'_, 't>,
     function: Option<&str>,
 ) -> Result<Doing, TooManyPaths> {
     let search = judge.search;
-    let find =
-        |is_goal: &dyn Fn(Ending, Holding) -> bool| search.find(&Balance { subject, is_goal });
+    let find = |is_goal: &dyn Fn(Ending, Holding) -> bool| {
+        search.find(&Balance { subject, guard: None, is_goal })
+    };
     let is_leak = |ending, holding: Holding| {
         holding.balance > 0 && matches!(ending, Ending::Return(..) | Ending::Lost)
     };
     let first_leak = if subject.sites.is_empty() { None } else { find(&is_leak)? };
-    let Some(first_leak) = first_leak else { return releases(subject, &find) };
+    let Some(first_leak) = first_leak else { return releases(search, subject) };
 
+    let is_announced = says_that_it_acquires(judge, subject, function);
     if subject.is_nameable {
-        let returns_holding = |ending, holding: Holding| {
-            matches!(ending, Ending::Return(..)) && holding.balance == 1 && !holding.was_doubled
-        };
-        if find(&|ending, holding| !returns_holding(ending, holding))?.is_none() {
-            return Ok(Some((Action::Acquire, Vec::new())));
+        let question = Question { search, subject, balance: 1 };
+        let mut condition = question.always()?;
+        // Elsewhere, `if needsLock { mu.Lock() }` alone is a function that has lost its other half.
+        if condition.is_none() && !subject.has_release && (is_announced || function.is_none()) {
+            condition = question.by_guard()?;
         }
-        let last_return = first_leak.last().map(|&(point, _)| subject.graph.at(point));
-        if let Some(&Instruction::Exit { outcome: Some(success), results, .. }) = last_return
-            && let Some(role) = role_of(success)
-            && says_that_it_acquires(judge, subject, function)
-        {
-            let disagrees = |ending, holding: Holding| match ending {
-                Ending::Return(outcome, _) if outcome == Some(success) => {
-                    !returns_holding(ending, holding)
-                }
-                _ => holding.balance != 0,
-            };
-            if find(&disagrees)?.is_none() {
-                let mut roles = vec![Role::Ignored; results - 1];
-                roles.push(role);
-                return Ok(Some((Action::Acquire, roles)));
-            }
+        if condition.is_none() && is_announced {
+            condition = question.by_result(false)?;
+        }
+        if let Some(condition) = condition {
+            return Ok(Some((Action::Acquire, condition)));
         }
     }
-    if !subject.has_release && says_that_it_acquires(judge, subject, function) {
+    if !subject.has_release && is_announced {
         let reason =
             "its function is meant to return holding it, but a caller cannot tell when it does";
         subject.doubts.borrow_mut().extend(subject.sites.iter().map(|&(point, _)| (point, reason)));
@@ -116,30 +106,27 @@ fn decide(
     Ok(None)
 }
 
-type Finder<'a> =
-    dyn Fn(&dyn Fn(Ending, Holding) -> bool) -> Result<Option<Run<Holding>>, TooManyPaths> + 'a;
-
 /// The summary of a function that leaks nothing.
-fn releases(subject: &Subject<'_, '_>, find: &Finder<'_>) -> Result<Doing, TooManyPaths> {
-    let may_have_released = |ending, holding: Holding| match ending {
+fn releases<'t>(search: &Search<'_, 't>, subject: &Subject<'_, 't>) -> Result<Doing, TooManyPaths> {
+    let is_goal = &|ending, holding: Holding| match ending {
         Ending::Return(..) => holding.balance < 0,
         _ => subject.sites.is_empty(),
     };
-    if !subject.is_nameable || find(&may_have_released)?.is_none() {
+    if !subject.is_nameable || search.find(&Balance { subject, guard: None, is_goal })?.is_none() {
         return Ok(None);
     }
-    let differs =
-        |ending, holding: Holding| !matches!(ending, Ending::Return(..)) || holding.balance != -1;
-    let action = if find(&differs)?.is_none() { Action::Release } else { Action::MaybeRelease };
-    Ok(Some((action, Vec::new())))
-}
-
-fn role_of(success: Literal) -> Option<Role> {
-    match success {
-        Literal::Nil => Some(Role::Error),
-        Literal::True => Some(Role::Success),
-        _ => None,
+    let question = Question { search, subject, balance: -1 };
+    let mut condition = question.always()?;
+    for on_failure in [false, true] {
+        if condition.is_none() {
+            condition = question.by_result(on_failure)?;
+        }
     }
+    if condition.is_none() {
+        condition = question.by_guard()?;
+    }
+    let sometimes = (Action::MaybeRelease, Condition::Always);
+    Ok(Some(condition.map_or(sometimes, |condition| (Action::Release, condition))))
 }
 
 /// A function that holds a resource only when it succeeds is either a `tryLock`, or has forgotten

@@ -11,7 +11,8 @@ use crate::{
     graph::{Graph, Instruction, Point},
     pattern::Role,
     search::{Monitor, Progress, TooManyPaths, Valuation},
-    slots::{Origin, Values},
+    slots::Origin,
+    values::Values,
 };
 
 pub(super) fn judge(judge: &mut Judge<'_, '_>, site: Point) {

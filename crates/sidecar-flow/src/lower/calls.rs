@@ -11,9 +11,10 @@ use crate::{
     graph::{Escape, Instruction, Source, Test},
     language::Builtin,
     scope::Meaning,
-    slots::{Origin, Slot, Values},
+    slots::{Origin, Slot},
     summary::Summary,
     syntax::{Call, Callee},
+    values::Values,
 };
 
 /// Where a call stands.
@@ -63,7 +64,11 @@ impl<'t> Lowering<'_, 't> {
             let path = self.resolver().path_of_callee(&self.scope, protected);
             // Only a function of the library is called in its place. Any other may raise.
             if path.is_some() && self.builtin(protected).is_none() {
-                call = Call { callee: protected, arguments: call.arguments.split_off(1) };
+                call = Call {
+                    callee: protected,
+                    has_method_notation: false,
+                    arguments: call.arguments.split_off(1),
+                };
                 results.push(self.literal(Literal::True));
             }
         }
@@ -141,6 +146,7 @@ impl<'t> Lowering<'_, 't> {
                 self.emit(Instruction::Set(name, Source::IfResource(subject, Values::OTHER)));
                 return vec![name];
             }
+            (Builtin::Uses, _) => self.pass_arguments(call, &[]),
             (Builtin::Chains | Builtin::Iterates, _) => {
                 self.pass_arguments(call, &[]);
                 if builtin == Builtin::Iterates || call.manner == Manner::Object {

@@ -11,9 +11,10 @@ use crate::{
     graph::{Escape, Instruction, Resource, Test},
     pattern::{Match, Role},
     rules::{Action, Label, RuleId, RuleKind},
-    slots::{Origin, Slot, Values},
-    summary::{Effect, Path},
+    slots::{Origin, Slot},
+    summary::{Condition, Effect, Path},
     syntax::{Call, Callee},
+    values::Values,
 };
 
 /// The one resource of a rule whose patterns have no `$X`.
@@ -86,6 +87,7 @@ impl<'t> Lowering<'_, 't> {
             results.iter().copied().zip(roles.iter().copied()).collect();
         let created =
             results.iter().find(|(_, role)| *role == Role::Resource).map(|&(slot, _)| slot);
+        let guard = results.iter().find_map(|&(slot, role)| Some((slot, success_of(role)?)));
         let definition = self.environment.rules.get(rule);
         match created {
             Some(result) if definition.kind == RuleKind::Pair => {
@@ -96,8 +98,6 @@ impl<'t> Lowering<'_, 't> {
                 self.emit(Instruction::Open { rule, call: call.node, results });
             }
             Some(result) => {
-                let guard =
-                    results.iter().find_map(|&(slot, role)| Some((slot, success_of(role)?)));
                 let action = label.action.clone();
                 self.created.push(Delayed {
                     guard,
@@ -113,7 +113,9 @@ impl<'t> Lowering<'_, 't> {
                 };
                 match name {
                     Some(name) => {
-                        self.event(call, Resource { rule, name }, &label.action, &results)
+                        // A result that is dropped is taken to say that the call took effect.
+                        let guard = guard.filter(|_| call.manner.uses_results());
+                        self.event(call, Resource { rule, name }, &label.action, guard);
                     }
                     None if label.action != Action::Release => {
                         self.graph.nameless.push((rule, call.node))
@@ -131,13 +133,13 @@ impl<'t> Lowering<'_, 't> {
         }
     }
 
-    /// An event that takes effect only where `results` say so. Dropped results say that it does.
+    /// An event that happens only where the slot of `guard` holds one of its values.
     fn event(
         &mut self,
         call: &Evaluated<'t>,
         resource: Resource,
         action: &Action,
-        results: &[(Slot, Role)],
+        guard: Option<(Slot, Values)>,
     ) {
         let action = action.clone();
         if call.manner == Manner::Deferred && matches!(action, Action::Move(_)) {
@@ -149,8 +151,7 @@ impl<'t> Lowering<'_, 't> {
             return self.deferred.push(Delayed { guard, resource, action, call: call.node });
         }
         let event = Instruction::Event { resource, action, call: call.node };
-        let outcome = results.iter().find_map(|&(slot, role)| Some((slot, success_of(role)?)));
-        match outcome.filter(|_| call.manner.uses_results()) {
+        match guard {
             Some((slot, success)) => {
                 self.choose(Test::Is(slot, success), |this| this.emit(event), |_| {})
             }
@@ -174,8 +175,14 @@ impl<'t> Lowering<'_, 't> {
                 }
                 applied.push(resource);
                 let is_later = matches!(call.manner, Manner::Deferred | Manner::Spawned);
+                // What a guard says when the call is made need not hold when it runs.
+                let is_certain = match &effect.condition {
+                    Condition::Always => effect.action != Action::MaybeRelease,
+                    Condition::Guard(Path::Free(name), _) => !self.is_ever_assigned(name),
+                    other => matches!(other, Condition::Guard(Path::Parameter(_), _)),
+                };
                 match effect.action {
-                    Action::MaybeRelease if is_later => {
+                    Action::Release | Action::MaybeRelease if is_later && !is_certain => {
                         self.emit(Instruction::Escape(
                             resource.name,
                             Escape::Releasable(resource.rule),
@@ -186,15 +193,44 @@ impl<'t> Lowering<'_, 't> {
                         if effect.action == Action::Acquire && !candidate.is_certain {
                             self.graph.guessed.push(call.node.range());
                         }
-                        self.provide_results(&mut results, effect.results.len());
-                        let roles: Vec<_> =
-                            results.iter().copied().zip(effect.results.iter().copied()).collect();
-                        self.event(call, resource, &effect.action, &roles);
+                        self.conditional_event(call, resource, effect, &mut results);
                     }
                 }
             }
         }
         results
+    }
+
+    fn conditional_event(
+        &mut self,
+        call: &Evaluated<'t>,
+        resource: Resource,
+        effect: &Effect,
+        results: &mut Vec<Slot>,
+    ) {
+        let guard = match &effect.condition {
+            Condition::Always => None,
+            Condition::Result { count, values } => {
+                self.provide_results(results, *count);
+                Some((results[count - 1], *values))
+            }
+            Condition::Guard(path, values) => {
+                let slot = self.instantiate(path, Some(&call.call));
+                Some((slot.unwrap_or_else(|| self.unknown()), *values))
+            }
+        };
+        let is_known = match guard {
+            Some((slot, _)) if matches!(effect.condition, Condition::Guard(..)) => {
+                !self.graph.slots.is_unknown(slot)
+            }
+            Some(_) => call.manner.uses_results(),
+            None => true,
+        };
+        match effect.action {
+            _ if is_known => self.event(call, resource, &effect.action, guard),
+            Action::Acquire => self.event(call, resource, &Action::Acquire, None),
+            _ => self.event(call, resource, &Action::MaybeRelease, None),
+        }
     }
 
     /// What `effect` acts on here. Without a `call`, it can only be a variable that is captured.

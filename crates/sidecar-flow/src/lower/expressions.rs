@@ -10,9 +10,10 @@ use crate::{
     language::Builtin,
     rules::Action,
     scope::Meaning,
-    slots::{CALL, Origin, Slot, Values},
+    slots::{CALL, Origin, Slot},
     summary::Summary,
     syntax::{self, Callee},
+    values::Values,
 };
 
 /// A longer literal is not compared with others.
@@ -140,11 +141,13 @@ impl<'t> Lowering<'_, 't> {
                 self.emit(Instruction::Escape(resource, Escape::Releasable(rule)));
             }
         }
-        if !rules.is_part(name) {
-            return field;
-        }
+        let of_resource = match rules.builtin_method(name) {
+            _ if rules.is_part(name) => Values::RESOURCE,
+            Some(Builtin::Uses | Builtin::Chains | Builtin::Iterates) => Values::OTHER,
+            _ => return field,
+        };
         let part = self.graph.slots.fresh(Origin::Temporary);
-        self.emit(Instruction::Set(part, Source::IfResource(object, Values::RESOURCE)));
+        self.emit(Instruction::Set(part, Source::IfResource(object, of_resource)));
         part
     }
 

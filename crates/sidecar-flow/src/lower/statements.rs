@@ -140,10 +140,17 @@ impl<'t> Lowering<'_, 't> {
             self.assign(target, value, source, binding);
             bound.push((value, target));
         }
-        for event in std::mem::take(&mut self.created) {
+        let target_of = |result: Slot| {
+            bound.iter().find(|(value, _)| *value == result).map(|&(_, target)| target)
+        };
+        for mut event in std::mem::take(&mut self.created) {
             let (rule, result) = event.resource;
-            let target = bound.iter().find(|(value, _)| *value == result);
-            if let Some(name) = target.and_then(|&(_, target)| self.name_of(target)) {
+            // It is the variable that later tests read. An outcome that is dropped is a success.
+            event.guard = event.guard.and_then(|(outcome, success)| {
+                let variable = self.syntax.name(target_of(outcome)?)?;
+                Some((self.variable(variable), success))
+            });
+            if let Some(name) = target_of(result).and_then(|target| self.name_of(target)) {
                 self.emit_delayed(&event, Resource { rule, name });
             }
         }

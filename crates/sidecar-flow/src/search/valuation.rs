@@ -5,7 +5,8 @@ use smallvec::SmallVec;
 
 use crate::{
     graph::{Source, Test},
-    slots::{Origin, Slot, Slots, Values},
+    slots::{Origin, Slot, Slots},
+    values::Values,
 };
 
 /// The slots whose values a search keeps. Of the others it knows only which hold the resource.

@@ -69,6 +69,10 @@ fn callers_are_checked_with_summaries() {
         func (s *S) lockShard(i int) { s.all[i].Lock() }; func (s *S) f(k int) { /*!*/s.lockShard(k); if a { return }; s.all[k].Unlock() }
         func (s *S) lockIfOpen() bool { s.mu.Lock(); if s.shut { s.mu.Unlock(); return false }; return true }; func (s *S) f() { if !s.lockIfOpen() { return }; s.mu.Unlock() }
         func (s *S) lockIfOpen() bool { s.mu.Lock(); if s.shut { s.mu.Unlock(); return false }; return true }; func (s *S) f() { if /*!*/s.lockIfOpen() && a { s.mu.Unlock() } }
+        func (s *S) f(need bool) { lock := func() { if need { s.mu.Lock() } }; unlock := func() { if need { s.mu.Unlock() } }; lock(); defer unlock() }
+        func (s *S) f(need bool) { lock := func() { if need { s.mu.Lock() } }; /*!*/lock(); if a { return }; if need { s.mu.Unlock() } }
+        func (s *S) end(free bool) { if free { s.mu.Unlock() } }; func (s *S) f() { s.mu.Lock(); s.end(true); /*!*/s.mu.Lock(); if a { s.end(false); return }; s.end(true) }
+        func (s *S) try() error { if s.bad { s.mu.Unlock(); return errBad }; return nil }; func (s *S) f() { s.mu.Lock(); if s.try() != nil { return }; s.mu.Unlock() }
         func die() { report(); os.Exit(1) }; func (s *S) f() { s.mu.Lock(); if a { die(); return }; s.mu.Unlock() }
         func (s *S) even() { s.odd() }; func (s *S) odd() { s.even(); s.mu.Lock(); s.mu.Unlock() }",
     );
@@ -81,7 +85,7 @@ fn what_cannot_be_followed_is_unchecked() {
         c := s.first; /*?*/c.mu.Lock(); for c.next != nil { c = c.next }; c.mu.Unlock()
         c := get(); /*?*/s.conn.mu.Lock(); if a { s.conn.mu.Unlock(); return nil }; c.mu.Unlock()
         /*?*/(<-s.locks).Lock()
-        func (s *S) maybe(b bool) { if b { s.mu.Unlock() } }; func (s *S) f() { /*?*/s.mu.Lock(); s.maybe(true) }",
+        func (s *S) maybe() { if next() { s.mu.Unlock() } }; func (s *S) f() { /*?*/s.mu.Lock(); s.maybe() }",
     );
 }
 

@@ -32,7 +32,8 @@ fn check_with(config: &str, lines: &str) {
         let violated = report.safety.iter().filter(|verdict| !verdict.holds);
         let mut violated: Vec<_> = violated.map(|verdict| start(&verdict.name)).collect();
         violated.sort();
-        let unchecked: Vec<_> = report.diagnostics.iter().map(|found| usize::from(found.range.start())).collect();
+        let unchecked: Vec<_> =
+            report.diagnostics.iter().map(|found| usize::from(found.range.start())).collect();
         let marked = |mark| text.match_indices(mark).map(|(at, _)| at + 5).collect::<Vec<_>>();
         if violated != marked("/*!*/") || unchecked != marked("/*?*/") {
             wrong.push(format!("{line}\n  {violated:?} {:?}", report.diagnostics));

@@ -59,20 +59,41 @@ fn a_rule_can_be_turned_off_or_replaced() {
 #[test]
 fn a_label_that_is_no_pattern_is_an_error_in_the_configuration() {
     let mut messages = String::new();
-    for acquire in ["$X.Take(", "$Y.Take()", "$X, err := take()", "take()", "$X.Take($X)", "$X.$M()", "take"] {
-        let config = format!("pair = [{{ name = 'r', acquire = '{acquire}', release = '$X.Drop()' }}]");
+    for acquire in
+        ["$X.Take(", "$Y.Take()", "$X, err := take()", "take()", "$X.Take($X)", "$X.$M()", "take"]
+    {
+        let config =
+            format!("pair = [{{ name = 'r', acquire = '{acquire}', release = '$X.Drop()' }}]");
         let report = session("package p", &config).verify().0;
         assert_eq!(&config[report.diagnostics[0].range], format!("'{acquire}'"));
         assert!(report.safety.iter().all(|verdict| verdict.name != "r"));
         messages += &format!("{:?}: {}\n", report.status(), report.diagnostics[0].message);
     }
-    expect![[""]].assert_eq(&messages);
+    expect![[r#"
+        BadInput: `$X.Take(` is not a pattern: expected `)`, found `}`
+        BadInput: `$Y.Take()` is not a pattern: in a call, `$Y` must be `$X` or `$_`
+        BadInput: `$X, err := take()` is not a pattern: each result must be `$X`, `$ERR`, `$OK` or `$_`
+        BadInput: this pattern has no `$X`, but others of `r` do
+        BadInput: `$X.Take($X)` is not a pattern: it has `$X` more than once
+        BadInput: `$X.$M()` is not a pattern: a hole can only be a whole object, index or argument
+        Holds: `r` is not checked: `take` is not a call
+    "#]].assert_eq(&messages);
 }
 
 #[test]
 fn a_syntax_error_costs_only_its_function() {
-    let leaky = "func (s *S) leaky() {\n\ts.mu.Lock()\n\tif s.a {\n\t\treturn\n\t}\n\ts.mu.Unlock()\n}\n";
-    for body in ["x := ", "if a {", "work(", "s.mu.Lock(); if { }", "}", "x := []int{1,", "for a {\nif b {\nif c {\nswitch {", "x := \"open"] {
+    let leaky =
+        "func (s *S) leaky() {\n\ts.mu.Lock()\n\tif s.a {\n\t\treturn\n\t}\n\ts.mu.Unlock()\n}\n";
+    for body in [
+        "x := ",
+        "if a {",
+        "work(",
+        "s.mu.Lock(); if { }",
+        "}",
+        "x := []int{1,",
+        "for a {\nif b {\nif c {\nswitch {",
+        "x := \"open",
+    ] {
         let broken = format!("func broken() {{\n\t{body}\n}}\n");
         let report = session(&format!("package p\n{leaky}{broken}{leaky}"), "").verify().0;
         assert_eq!((report.status(), report.safety.len()), (Status::BadInput, 2), "{body}");

@@ -46,7 +46,10 @@ fn one_that_is_released_failed_or_given_away_is_not() {
 fn the_work_on_one_function_follows_its_number_of_sites() {
     let units = |sites: usize| {
         let site = "{ f, err := os.Open(p); if err != nil { return }; f.Close() };";
-        session(&format!("package p; func f() {{ {} }}", site.repeat(sites)), "").verify().1.solver_units
+        session(&format!("package p; func f() {{ {} }}", site.repeat(sites)), "")
+            .verify()
+            .1
+            .solver_units
     };
     assert_eq!(units(1000), 10 * units(100));
 }
