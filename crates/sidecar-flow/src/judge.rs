@@ -18,6 +18,11 @@ use crate::{
     syntax::Syntax,
 };
 
+/// Methods that call their namesakes on their fields, as `Close` does, would multiply their effects
+/// in each round. So a summary keeps only this many, with the shortest names.
+const MAX_EFFECTS: usize = 8;
+const MAX_PATH_LENGTH: usize = 6;
+
 /// Who can call the code that is judged.
 #[derive(Clone, Copy)]
 pub(crate) enum Callers<'t> {
@@ -57,7 +62,10 @@ pub(crate) fn judge(
     for resource in resources {
         let (path, name) = match callers {
             Callers::None => (None, None),
-            Callers::Any(name) => (graph.slots.path(resource.name), name),
+            Callers::Any(name) => {
+                let path = graph.slots.path(resource.name);
+                (path.filter(|path| path.length() <= MAX_PATH_LENGTH), name)
+            }
         };
         match &rules.get(resource.rule).kind {
             RuleKind::Pair => pairs::judge(&mut judge, resource, path, name),
@@ -66,5 +74,7 @@ pub(crate) fn judge(
             }
         }
     }
+    judge.judgement.effects.sort_by_key(|effect| effect.path.length());
+    judge.judgement.effects.truncate(MAX_EFFECTS);
     judge.judgement
 }

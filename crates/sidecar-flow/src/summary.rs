@@ -20,6 +20,16 @@ pub(crate) enum Path {
     Index(Box<Path>, Box<Path>),
 }
 
+impl Path {
+    pub(crate) fn length(&self) -> usize {
+        match self {
+            Self::Field(object, _) => object.length() + 1,
+            Self::Index(object, index) => object.length() + index.length(),
+            _ => 1,
+        }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Effect {
     pub(crate) rule: Arc<str>,

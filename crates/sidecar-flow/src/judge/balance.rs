@@ -77,6 +77,8 @@ impl<'a, 't> Subject<'a, 't> {
                 (false, false) => {}
             }
         }
+        possible_aliases.sort_unstable();
+        possible_aliases.dedup();
         possible_aliases.retain(|name| {
             !acquired_names.contains(name) && may_be_same(graph, *name, resource.name)
         });

@@ -94,3 +94,16 @@ fn conditions_that_do_not_matter_do_not_multiply_paths() {
     let tests: String = (0..200).map(|index| format!("if s.flag{index} {{ work() }}; ")).collect();
     check(&format!("if a {{ s.mu.Lock() }}; {tests}{tests} if a {{ s.mu.Unlock() }}"));
 }
+
+#[test]
+fn methods_that_call_their_namesakes_do_not_multiply_summaries() {
+    let method = |index| {
+        format!(
+            "func (s *S{index}) Close() {{ s.mu{index}.Unlock(); s.a.Close(); s.b.Close(); s.c.Close() }};"
+        )
+    };
+    let text = format!("package p; {}", (0..5).map(method).collect::<String>());
+    let (report, work) = crate::session(&text, "").verify();
+    assert!(report.safety.iter().all(|verdict| verdict.holds));
+    assert!(work.solver_units < 5_000_000, "{work:?}");
+}
