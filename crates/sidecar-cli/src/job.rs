@@ -94,7 +94,8 @@ impl<'a> Loader<'a> {
             .map_or_else(|| Ok(opened.clone()), |path| Ok(self.store.read(path)?.0))
     }
 
-    /// A definition in a file of its own has the configuration of that, unless one is named for its template.
+    /// A definition in a file of its own has the configuration of that, unless one is named for its
+    /// template.
     fn find_config(self, path: &Path, excerpt: &Excerpt) -> Option<PathBuf> {
         let of_template = self.configs.find_config(path, excerpt.name.as_deref());
         match &excerpt.file {

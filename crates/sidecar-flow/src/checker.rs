@@ -2,9 +2,9 @@
 //!
 //! Summaries depend on each other, and functions may be recursive. So they are found in *rounds*.
 //! The first knows no summary, and each later one knows those of the round before, until a round
-//! changes nothing. Starting from nothing each time means that the result depends only on the texts,
-//! and never on the edits that led to them. Each round keeps its own queries, so repeating one that
-//! an edit did not touch costs nothing.
+//! changes nothing. Starting from nothing each time means that the result depends only on the
+//! texts, and never on the edits that led to them. Each round keeps its own queries, so repeating
+//! one that an edit did not touch costs nothing.
 
 use std::sync::{Arc, Mutex, PoisonError};
 

@@ -1,8 +1,8 @@
 //! The query for one function: its findings and its summary.
 //!
 //! Its key is the function's subtree, the rules, and only so much of the scope and of the unit's
-//! summaries as the function's words can name. So it runs again when the function is edited, or when
-//! the summary of something that it may call has changed, and at no other time.
+//! summaries as the function's words can name. So it runs again when the function is edited, or
+//! when the summary of something that it may call has changed, and at no other time.
 
 use std::sync::Arc;
 
@@ -40,6 +40,7 @@ pub(crate) struct Context {
 pub(crate) struct Checked {
     pub(crate) findings: Vec<Finding>,
     pub(crate) summary: Arc<Summary>,
+    pub(crate) may_have_closures: bool,
 }
 
 /// Asks about functions.
@@ -66,7 +67,11 @@ impl Inquiry<'_> {
         }
         if !node.is_intact() {
             let summary = Arc::new(Summary { is_unreadable: true, ..Summary::default() });
-            return Some(Arc::new(Checked { findings: Vec::new(), summary }));
+            return Some(Arc::new(Checked {
+                findings: Vec::new(),
+                summary,
+                may_have_closures: true,
+            }));
         }
         let context = Context { summaries, ..self.context.clone() };
         Some(self.queries.ask(Check { phrase, scope, context }))
@@ -76,6 +81,13 @@ impl Inquiry<'_> {
     pub(crate) fn check_top_level(&self, node: Node<'_>) -> Arc<Checked> {
         let phrase = Phrase::new(node, self.syntax);
         self.queries.ask(Check { phrase, scope: Scope::default(), context: self.context.clone() })
+    }
+
+    /// Whether anything in `node` can concern a rule.
+    pub(crate) fn may_concern(&self, node: Node<'_>, scope: &Scope) -> bool {
+        let words = self.queries.ask(WordsOf(Phrase::new(node, self.syntax)));
+        let summaries = self.context.summaries.restricted(|name| words.has(name));
+        self.is_concerned(&words, &scope.restricted(|name| words.has(name)), &summaries)
     }
 
     fn is_concerned(&self, words: &Words, scope: &Scope, summaries: &Summaries) -> bool {
@@ -199,7 +211,11 @@ impl Query for Check {
         let judgement = judge::judge(&search, &context.rules, syntax, callers);
         queries.count_solver_units(search.spent());
         let summary = Summary { effects: judgement.effects, ..Summary::default() };
-        Checked { findings: judgement.findings, summary: Arc::new(summary) }
+        Checked {
+            findings: judgement.findings,
+            summary: Arc::new(summary),
+            may_have_closures: graph.has_closures,
+        }
     }
 
     fn kept_rows(checked: &Checked) -> Option<usize> {

@@ -123,12 +123,15 @@ pub(crate) struct Graph<'t> {
     pub(crate) instructions: Vec<Instruction<'t>>,
     pub(crate) slots: Slots<'t>,
     labels: Arena<Point>,
+    /// Whether there are functions inside this one.
+    pub(crate) has_closures: bool,
     /// Why no search of it can be trusted.
     pub(crate) obstacle: Option<&'static str>,
-    /// Calls that acquire only by the summary of a method with their name, which may be another.
-    pub(crate) guessed: Vec<TextRange>,
-    /// Calls that act on something that has no name, with their rules.
-    pub(crate) nameless: Vec<(RuleId, Node<'t>)>,
+    /// The points that rest only on the summary of a method with the callee's name, which may be
+    /// another. They are in order.
+    pub(crate) guessed: Vec<Point>,
+    /// Sites that have no place in the graph, each with its rule and the reason.
+    pub(crate) unfollowed: Vec<(RuleId, Node<'t>, &'static str)>,
 }
 
 impl<'t> Graph<'t> {
@@ -152,6 +155,10 @@ impl<'t> Graph<'t> {
 
     pub(crate) fn target(&self, label: Label) -> Point {
         self.labels[label]
+    }
+
+    pub(crate) fn is_guessed(&self, point: Point) -> bool {
+        self.guessed.binary_search(&point).is_ok()
     }
 
     pub(crate) fn at(&self, point: Point) -> &Instruction<'t> {

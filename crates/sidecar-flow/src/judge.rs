@@ -13,7 +13,7 @@ use self::finding::Judge;
 pub(crate) use self::finding::{Finding, Judgement, Outcome};
 use crate::{
     graph::{Escape, Instruction, Resource},
-    rules::{RuleKind, Rules},
+    rules::{Action, RuleKind, Rules},
     search::Search,
     syntax::Syntax,
 };
@@ -40,20 +40,30 @@ pub(crate) fn judge(
 ) -> Judgement {
     let graph = search.graph;
     let mut judge = Judge { search, rules, syntax, judgement: Judgement::default() };
-    for &(rule, call) in &graph.nameless {
-        judge.unchecked(
-            rule,
-            call,
-            "what it acts on is not a variable, or a chain of fields and indexes",
-        );
+    for &(rule, site, reason) in &graph.unfollowed {
+        judge.unchecked(rule, site, reason);
     }
     let is_reachable = graph.reachable();
     let mut resources: BTreeSet<Resource> = BTreeSet::new();
+    let mut guessed_acquired = BTreeSet::new();
+    let mut guessed_released = BTreeSet::new();
     for (point, instruction) in graph.iter().filter(|(point, _)| is_reachable[point.0 as usize]) {
         match instruction {
             Instruction::Open { .. } => values::judge(&mut judge, point),
+            Instruction::Event { resource, action, .. } if graph.is_guessed(point) => {
+                // Guesses count for a resource that is known otherwise, or if they pair up.
+                let (own, opposite) = match action {
+                    Action::Acquire => (&mut guessed_acquired, &guessed_released),
+                    Action::Release => (&mut guessed_released, &guessed_acquired),
+                    _ => continue,
+                };
+                own.insert(*resource);
+                if opposite.contains(resource) {
+                    resources.insert(*resource);
+                }
+            }
             Instruction::Event { resource, .. } => drop(resources.insert(*resource)),
-            Instruction::Escape(name, Escape::Releasable(rule)) => {
+            Instruction::Escape(name, Escape::Releasable(rule)) if !graph.is_guessed(point) => {
                 resources.insert(Resource { rule: *rule, name: *name });
             }
             _ => {}

@@ -105,7 +105,8 @@ struct Lowering<'a, 't> {
     /// Where in `locals` those of the innermost block start.
     block_start: usize,
     named_results: Vec<Slot>,
-    /// Assigned by each call of unknown code, which forgets the variables that such code can change.
+    /// Assigned by each call of unknown code, which forgets the variables that such code can
+    /// change.
     any_call: Slot,
     breakables: Vec<Breakable<'t>>,
     labels: Vec<(&'t str, Label)>,

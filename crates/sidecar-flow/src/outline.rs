@@ -76,7 +76,9 @@ impl Query for WordsOf {
     fn run(&self, _: Queries<'_>) -> Words {
         let mut hashes = Vec::new();
         self.0.node().visit_token_texts(|text| {
-            if text.starts_with(|first: char| first.is_alphabetic() || first == '_') {
+            if text.bytes().next().is_some_and(|first| {
+                first.is_ascii_alphabetic() || first == b'_' || !first.is_ascii()
+            }) {
                 hashes.push(hash(text));
             }
         });
@@ -168,13 +170,20 @@ impl<'t> UsageReader<'t> {
                 self.targets(targets, *binding);
             }
             Construct::Call { .. } => self.call(node),
-            Construct::If { setup: Some(setup), .. }
-            | Construct::Switch { setup: Some(setup), .. }
-            | Construct::Loop { setup: Some(setup), .. } => {
-                // What the setup declares is seen by parts that are not its siblings.
-                self.node(*setup);
-                self.children(node);
+            Construct::If { setup, branches, otherwise } => {
+                let parts = branches.iter().flat_map(|&(condition, body)| [Some(condition), body]);
+                self.after_setup(*setup, parts.chain([*otherwise]).flatten());
             }
+            Construct::Switch { setup, subject, cases } => {
+                self.after_setup(
+                    *setup,
+                    subject.iter().copied().chain(cases.iter().map(|case| case.node)),
+                );
+            }
+            Construct::Loop { setup, condition, step, body } => {
+                self.after_setup(*setup, [*condition, *step, *body].into_iter().flatten());
+            }
+            Construct::RepeatUntil { body, condition } => self.after_setup(*body, [*condition]),
             Construct::ForEach { sources, body, .. } => {
                 // An iterator that a loop runs over ends with the loop, so it keeps nothing.
                 for &source in sources {
@@ -186,26 +195,26 @@ impl<'t> UsageReader<'t> {
             }
             Construct::Update { target, .. } => {
                 self.targets(&[*target], Binding::Existing);
-                self.children(node);
+                self.after_setup(None, node.children());
             }
             other => {
                 self.usage.has_return |= matches!(other, Construct::Return(_));
-                self.children(node);
+                self.after_setup(None, node.children());
             }
         }
         self.bound.truncate(outer);
         self.bound.extend(self.syntax.declared_after(&construct));
     }
 
-    fn children(&mut self, node: Node<'t>) {
-        let is_loop_with_test_inside =
-            matches!(self.syntax.of(node), Construct::RepeatUntil { .. });
-        for child in node.children() {
-            let outer = self.bound.len();
-            self.node(child);
-            if !is_loop_with_test_inside {
-                self.bound.truncate(outer);
-            }
+    /// Each of `parts` sees what `setup` declares, but not what the others do.
+    fn after_setup(&mut self, setup: Option<Node<'t>>, parts: impl IntoIterator<Item = Node<'t>>) {
+        if let Some(setup) = setup {
+            self.node(setup);
+        }
+        let outer = self.bound.len();
+        for part in parts {
+            self.node(part);
+            self.bound.truncate(outer);
         }
     }
 

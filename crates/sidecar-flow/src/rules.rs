@@ -255,6 +255,13 @@ fn read(
             }
         }
     }
+    if property.watches_all() {
+        let message =
+            format!("{name} has `alphabet = \"all\"`, but in real code only patterns are watched");
+        let error = Diagnostic::error(message, places.first().copied().unwrap_or_default());
+        diagnostics.push(error.with_help("list the patterns, such as `$X.Read(...)`").in_config());
+        return None;
+    }
     let without_resource = labels.iter().position(|label| !label.pattern.has_resource());
     let created_by_release =
         |label: &Label| label.action == Action::Release && label.pattern.creates();

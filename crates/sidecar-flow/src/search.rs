@@ -1,11 +1,12 @@
 //! Finds a path through a function on which a [`Monitor`] reaches its goal.
 //!
 //! Keeping the value of every condition would double the states with each `if`. So this is
-//! counterexample-guided abstraction refinement (CEGAR). A breadth-first search starts out knowing no
-//! values, and finds a shortest path to the goal. That path is replayed with all values. If one of its
-//! tests contradicts what came before, the slots of that test are tracked from then on, and the
-//! search runs again. Tracking fewer slots only adds paths, so a search that finds none is a proof.
-//! Each round tracks more, so the rounds end. Most functions need one, which is linear in their size.
+//! counterexample-guided abstraction refinement (CEGAR). A breadth-first search starts out knowing
+//! no values, and finds a shortest path to the goal. That path is replayed with all values. If one
+//! of its tests contradicts what came before, the slots of that test are tracked from then on, and
+//! the search runs again. Tracking fewer slots only adds paths, so a search that finds none is a
+//! proof. Each round tracks more, so the rounds end. Most functions need one, which is linear in
+//! their size.
 //!
 //! Two tests of one field are taken to agree. But if that makes an arm of the second dead code, its
 //! author expects another thread to change the field, as in double-checked locking. That test then

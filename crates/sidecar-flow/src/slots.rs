@@ -1,8 +1,8 @@
 //! Everything in a function that has a value: variables, results of calls, and expressions.
 //!
 //! Expressions without effects are hash-consed. So two tests of `options.log` read one slot, and
-//! agree until something that it is made of is assigned. The same slot is the identity of a resource
-//! that is known by its name, such as `store.mu`.
+//! agree until something that it is made of is assigned. The same slot is the identity of a
+//! resource that is known by its name, such as `store.mu`.
 
 use std::sync::Arc;
 

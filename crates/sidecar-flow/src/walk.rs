@@ -3,7 +3,7 @@
 //! A scope flows from left to right, and findings and summaries flow up. Each larger subtree is a
 //! query, so after an edit only the path to it is walked.
 
-use std::sync::Arc;
+use std::{ops::Range, sync::Arc};
 
 use sidecar_attributes::{Queries, Query};
 use sidecar_syntax::{Node, TextSize, recurse};
@@ -18,6 +18,10 @@ use crate::{
 
 /// A shorter subtree is walked again, which costs less than remembering it.
 const MIN_REMEMBERED_BYTES: TextSize = TextSize::new(1000);
+
+/// A record of this size is mostly data, and is passed over if its words concern no rule. Reading
+/// the words of a larger one after each edit in it would cost more than walking the edit's path.
+const SCREENED_BYTES: Range<u32> = 200..256 << 10;
 
 /// What a subtree came to. Offsets count from its start.
 #[derive(Default)]
@@ -138,6 +142,12 @@ impl Walker<'_> {
         match &construct {
             Construct::Sequence(_) => return self.parts(node, scope),
             Construct::Inert | Construct::Name(_) | Construct::Literal(_) => return,
+            Construct::Record(_)
+                if SCREENED_BYTES.contains(&node.range().len().into())
+                    && !inquiry.may_concern(node, scope) =>
+            {
+                return;
+            }
             Construct::Function(_) => self.function(node, &construct, scope),
             other => {
                 if matches!(other, Construct::Call { .. }) && !self.walked.has_watched_call {
@@ -180,7 +190,10 @@ impl Walker<'_> {
         }
         let Some(checked) = checked else { return };
         if !checked.findings.is_empty() {
-            self.walked.functions.push((node.range().start(), checked));
+            self.walked.functions.push((node.range().start(), Arc::clone(&checked)));
+        }
+        if !checked.may_have_closures {
+            return;
         }
         let has_watched_call = self.walked.has_watched_call;
         self.inside(node, construct, scope);

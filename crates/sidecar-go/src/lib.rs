@@ -31,7 +31,8 @@ pub fn grammar() -> &'static Grammar {
     &LOADED
 }
 
-/// Go, with a violated verdict for each site that breaks a built-in rule or one of the configuration.
+/// Go, with a violated verdict for each site that breaks a built-in rule or one of the
+/// configuration.
 pub fn language() -> Language {
     Language::lazy(grammar)
         .with_flow(&constructs::Go)

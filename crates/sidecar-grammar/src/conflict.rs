@@ -152,8 +152,8 @@ fn prefix_advice(rules: &Rules, kind: TokenKind) -> Option<String> {
     ))
 }
 
-/// The rule that is that of `equal` cut before `tail`, as with a dangling `else`. One that can stand
-/// wherever the long one does is preferred.
+/// The rule that is that of `equal` cut before `tail`, as with a dangling `else`. One that can
+/// stand wherever the long one does is preferred.
 fn without_tail(rules: &Rules, equal: &Cause, tail: TokenKind) -> Option<RuleId> {
     let long_rule = rules.rule(equal.rule);
     let Body::Sequence(long) = &long_rule.body else { return None };

@@ -1,7 +1,8 @@
 //! The folders whose files call each other, such as Go packages.
 //!
 //! A unit holds every file of its folder: the editor's text for those that are open, and otherwise
-//! what is on disk. It only works out summaries. Each open file is still verified in its own database.
+//! what is on disk. It only works out summaries. Each open file is still verified in its own
+//! database.
 
 use std::{
     collections::{BTreeMap, HashMap},

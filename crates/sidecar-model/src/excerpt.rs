@@ -66,7 +66,8 @@ pub struct Excerpt {
     pub name: Option<String>,
     /// What the file around it says that it is.
     pub workflow_type: Option<WorkflowType>,
-    /// The file that it stands in, if the one that was opened only names that. Its places are there.
+    /// The file that it stands in, if the one that was opened only names that. Its places are
+    /// there.
     pub file: Option<PathBuf>,
     /// What had to be assumed to take it out, at places in the file.
     pub notes: Vec<Diagnostic>,
@@ -106,7 +107,8 @@ impl Excerpt {
         }
     }
 
-    /// The same, if what it points into is the text of `outer`. It then points into the file of that.
+    /// The same, if what it points into is the text of `outer`. It then points into the file of
+    /// that.
     #[must_use]
     pub fn within(mut self, outer: &Self) -> Self {
         let mut composed = Self::default();

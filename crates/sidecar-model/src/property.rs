@@ -64,9 +64,15 @@ impl Property {
         &self.name
     }
 
-    /// Whether it was written as a `[[pair]]`. Its first location is then free, and its second held.
+    /// Whether it was written as a `[[pair]]`. Its first location is then free, and its second
+    /// held.
     pub fn is_pair(&self) -> bool {
         self.is_pair
+    }
+
+    /// Whether its alphabet is `"all"`, so that it watches calls that no label names.
+    pub fn watches_all(&self) -> bool {
+        self.watches_all
     }
 
     /// Every location but ERR, the initial one first.

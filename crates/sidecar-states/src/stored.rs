@@ -88,7 +88,8 @@ fn only_machine(path: &Path, text: &str) -> Result<Excerpt, Diagnostic> {
     found?.into_iter().next().ok_or_else(search::none)
 }
 
-/// The path that a file in `folder` means by `written`. A template has no business with an absolute one.
+/// The path that a file in `folder` means by `written`. A template has no business with an absolute
+/// one.
 fn beside(folder: &Path, written: &str) -> Option<PathBuf> {
     let mut path = folder.to_owned();
     for component in Path::new(written).components() {

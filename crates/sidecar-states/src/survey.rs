@@ -37,7 +37,8 @@ use crate::{
 pub(crate) enum Remark {
     MayMatchNothing,
     MayWaitForEver,
-    /// A loop through it has no counter. If it polls, it reaches the limit on events in so many seconds.
+    /// A loop through it has no counter. If it polls, it reaches the limit on events in so many
+    /// seconds.
     UncountedLoop(Option<Real>),
     /// Nothing in a loop can change this Choice's test.
     EndlessLoop,

@@ -205,11 +205,17 @@ impl<'t> Node<'t> {
         })
     }
 
-    /// Shows `visit` the text of each token below this node, trivia included. It is several times
-    /// as fast as [`Self::tokens_in`], which also works out rules and places.
+    /// Shows `visit` the text of each token below this node, trivia included, in no particular order.
+    /// It is several times as fast as [`Self::tokens_in`], which also works out rules and places.
     pub fn visit_token_texts(self, mut visit: impl FnMut(&'t str)) {
-        for token in green::Tokens::of(NodeOrToken::Node(self.green)) {
-            visit(token.text());
+        let mut pending = vec![self.green];
+        while let Some(node) = pending.pop() {
+            for child in node.children() {
+                match child {
+                    NodeOrToken::Node(inner) => pending.push(inner),
+                    NodeOrToken::Token(token) => visit(token.text()),
+                }
+            }
         }
     }
 

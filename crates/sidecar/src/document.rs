@@ -86,8 +86,8 @@ impl Document {
         self.0.set_options(db).to(options);
     }
 
-    /// Makes it part of a unit, whose [summaries](crate::Unit::summaries) its calls are then checked
-    /// with. Only the functions that call one whose summary differs are checked again.
+    /// Makes it part of a unit, whose [summaries](crate::Unit::summaries) its calls are then
+    /// checked with. Only the functions that call one whose summary differs are checked again.
     pub fn set_summaries(self, db: &mut dyn Db, summaries: Summaries) {
         if self.0.unit(db).as_ref() != Some(&summaries) {
             self.0.set_unit(db).to(Some(summaries));

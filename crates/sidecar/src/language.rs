@@ -140,14 +140,15 @@ impl Language {
         Self { verifier: Arc::new(routines.clone()), routines, ..self }
     }
 
-    /// Gives it the [flow layer](crate::flow): its own rules, and each `[[pair]]` and `[[property]]`
-    /// of a configuration, are checked on every path of each function.
+    /// Gives it the [flow layer](crate::flow): its own rules, and each `[[pair]]` and
+    /// `[[property]]` of a configuration, are checked on every path of each function.
     #[must_use]
     pub fn with_flow(self, constructs: &'static dyn Constructs) -> Self {
         self.with_verifier(FlowVerifier::new(constructs))
     }
 
-    /// Makes the files of each folder one [`Unit`](crate::Unit), on the command line and in an editor.
+    /// Makes the files of each folder one [`Unit`](crate::Unit), on the command line and in an
+    /// editor.
     #[must_use]
     pub fn with_folder_units(self) -> Self {
         Self { has_folder_units: true, ..self }

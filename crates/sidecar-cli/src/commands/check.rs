@@ -30,6 +30,8 @@ use crate::{
 
 /// Files are printed after each batch, so that output comes early and memory stays bounded.
 const BATCH: usize = 64;
+/// Units differ much more in size, and a core would wait for the largest of each small batch.
+const BATCH_OF_UNITS: usize = 512;
 
 pub(super) fn run(args: &Check, tool: &Tool) -> Result<Status> {
     let found = search::programs(
@@ -69,8 +71,10 @@ pub(super) fn run(args: &Check, tool: &Tool) -> Result<Status> {
         }
         Ok::<_, Failure>([old, new])
     };
+    let has_units = tool.languages.iter().any(Language::has_folder_units);
+    let batch_size = if has_units { BATCH_OF_UNITS } else { BATCH };
     while groups.len() > 0 {
-        let batch: Vec<Result<Vec<PathBuf>>> = groups.by_ref().take(BATCH).collect();
+        let batch: Vec<Result<Vec<PathBuf>>> = groups.by_ref().take(batch_size).collect();
         let files: usize = batch.iter().map(|group| group.as_ref().map_or(1, Vec::len)).sum();
         let activity = if count > 1 {
             format!(

@@ -84,7 +84,7 @@ impl<'a, 't> Subject<'a, 't> {
         });
         let has_release = !releases.is_empty();
         // A release of the same name is the evidence that a guessed method is the right one.
-        sites.retain(|(_, call)| has_release || !graph.guessed.contains(&call.range()));
+        sites.retain(|&(point, _)| has_release || !graph.is_guessed(point));
         let may_release =
             graph.leading_to(releases, |point| sites.iter().any(|&(site, _)| site == point));
         let doubts = RefCell::default();

@@ -2,9 +2,9 @@
 //!
 //! A function does not know whether its caller holds the resource. So a path only counts: its
 //! *balance* is its acquisitions less its releases. A deferred release counts at once, since the
-//! order makes no difference to a sum. A path that returns with a positive balance is a leak, unless
-//! every path does and the caller can name the resource. That is a summary, and so is a balance of
-//! minus one on every path.
+//! order makes no difference to a sum. A path that returns with a positive balance is a leak,
+//! unless every path does and the caller can name the resource. That is a summary, and so is a
+//! balance of minus one on every path.
 
 use sidecar_model::{StepKind, Violation};
 

@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     construct::Literal,
-    graph::{Escape, Instruction, Resource, Test},
+    graph::{Escape, Instruction, Point, Resource, Test},
     pattern::{Match, Role},
     rules::{Action, Label, RuleId, RuleKind},
     slots::{Origin, Slot},
@@ -19,6 +19,8 @@ use crate::{
 
 /// The one resource of a rule whose patterns have no `$X`.
 const THE_RESOURCE: &str = "it";
+const NAMELESS: &str = "what it acts on is not a variable, or a chain of fields and indexes";
+const KEPT_BY_THREAD: &str = "what it starts ends while holding the resource";
 
 impl<'t> Lowering<'_, 't> {
     /// The call's known results, or `None` if no pattern matches it.
@@ -118,7 +120,7 @@ impl<'t> Lowering<'_, 't> {
                         self.event(call, Resource { rule, name }, &label.action, guard);
                     }
                     None if label.action != Action::Release => {
-                        self.graph.nameless.push((rule, call.node))
+                        self.graph.unfollowed.push((rule, call.node, NAMELESS))
                     }
                     None => {}
                 }
@@ -174,6 +176,7 @@ impl<'t> Lowering<'_, 't> {
                     continue;
                 }
                 applied.push(resource);
+                let start = self.graph.here();
                 let is_later = matches!(call.manner, Manner::Deferred | Manner::Spawned);
                 // What a guard says when the call is made need not hold when it runs.
                 let is_certain = match &effect.condition {
@@ -188,17 +191,30 @@ impl<'t> Lowering<'_, 't> {
                             Escape::Releasable(resource.rule),
                         ));
                     }
+                    Action::Acquire if call.manner == Manner::Spawned && candidate.is_certain => {
+                        self.graph.unfollowed.push((resource.rule, call.node, KEPT_BY_THREAD));
+                    }
                     Action::Acquire | Action::Move(_) if call.manner == Manner::Spawned => {}
                     _ => {
-                        if effect.action == Action::Acquire && !candidate.is_certain {
-                            self.graph.guessed.push(call.node.range());
-                        }
                         self.conditional_event(call, resource, effect, &mut results);
                     }
+                }
+                if !candidate.is_certain && !self.is_named_for_release(call, resource.rule) {
+                    self.graph.guessed.extend((start.0..self.graph.here().0).map(Point));
                 }
             }
         }
         results
+    }
+
+    /// A method such as `unlockAll` is the one that it seems to be, whatever its object's type.
+    fn is_named_for_release(&self, call: &Evaluated<'t>, rule: RuleId) -> bool {
+        let name = call.call.callee.name().unwrap_or_default().to_lowercase();
+        let labels = self.environment.rules.get(rule).labels.iter();
+        let mut releases = labels
+            .filter(|label| label.action == Action::Release)
+            .filter_map(|label| label.pattern.name());
+        releases.any(|release| name.contains(&release.to_lowercase()))
     }
 
     fn conditional_event(

@@ -205,9 +205,22 @@ impl<'t> Lowering<'_, 't> {
         self.capture(function);
         let summary = (self.environment.summarise)(function, &self.scope);
         self.hand_over_releases(&summary);
+        // Its summary excuses it only because callers are checked, and these cannot be.
+        let is_anonymous = matches!(self.syntax.of(function), Construct::Function(function) if function.name.is_none());
+        let mut acquisitions =
+            summary.effects.iter().filter(|effect| effect.action == Action::Acquire);
+        if is_anonymous
+            && let Some(rule) =
+                acquisitions.find_map(|effect| self.environment.rules.find(&effect.rule))
+        {
+            let reason =
+                "this closure returns while holding the resource, and its callers are not known";
+            self.graph.unfollowed.push((rule, function, reason));
+        }
     }
 
     pub(super) fn capture(&mut self, function: Node<'t>) {
+        self.graph.has_closures = true;
         let usage = self.usage_of(function);
         for name in &usage.free {
             let Some(local) = self.locals.iter_mut().rev().find(|local| local.name == &**name)

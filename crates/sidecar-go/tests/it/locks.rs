@@ -85,6 +85,8 @@ fn what_cannot_be_followed_is_unchecked() {
         c := s.first; /*?*/c.mu.Lock(); for c.next != nil { c = c.next }; c.mu.Unlock()
         c := get(); /*?*/s.conn.mu.Lock(); if a { s.conn.mu.Unlock(); return nil }; c.mu.Unlock()
         /*?*/(<-s.locks).Lock()
+        go /*?*/func() { s.mu.Lock(); work() }()
+        handle(/*?*/func() { s.mu.Lock(); work() })
         func (s *S) maybe() { if next() { s.mu.Unlock() } }; func (s *S) f() { /*?*/s.mu.Lock(); s.maybe() }",
     );
 }
@@ -106,4 +108,11 @@ fn methods_that_call_their_namesakes_do_not_multiply_summaries() {
     let (report, work) = crate::session(&text, "").verify();
     assert!(report.safety.iter().all(|verdict| verdict.holds));
     assert!(work.solver_units < 5_000_000, "{work:?}");
+}
+
+#[test]
+fn closures_that_nest_deeply_in_headers_are_checked() {
+    let nested =
+        format!("{}{}", "if err := call(func() { ".repeat(200), "}); err != nil { }; ".repeat(200));
+    check(&format!("/*!*/s.mu.Lock(); {nested} if a {{ return nil }}; s.mu.Unlock()"));
 }

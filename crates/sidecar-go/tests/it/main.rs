@@ -13,8 +13,9 @@ fn session(text: &str, config: &str) -> Session {
     Session::new(Engine::Salsa, sidecar_go::language(), text, config, Options::default())
 }
 
-/// Each line is a file without its package clause, or else the body of a method. Its violations must
-/// start at the calls that follow a `/*!*/`, and its unchecked sites be those that follow a `/*?*/`.
+/// Each line is a file without its package clause, or else the body of a method. Its violations
+/// must start at the calls that follow a `/*!*/`, and its unchecked sites be those that follow a
+/// `/*?*/`.
 fn check_with(config: &str, lines: &str) {
     let mut wrong = Vec::new();
     for line in lines.lines().map(str::trim).filter(|line| !line.is_empty()) {

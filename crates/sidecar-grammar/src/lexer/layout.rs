@@ -2,8 +2,8 @@
 //!
 //! A line break is a token that holds the next line's indentation. If that is deeper than the
 //! innermost block, the break becomes the *indent*, which opens a level of the mode stack and
-//! leaves its column there. If it is shallower, a *dedent* without text is inserted before the break
-//! for each block that ends. So the columns, like the modes, can be recovered from the tree.
+//! leaves its column there. If it is shallower, a *dedent* without text is inserted before the
+//! break for each block that ends. So the columns, like the modes, can be recovered from the tree.
 
 use fixedbitset::FixedBitSet;
 

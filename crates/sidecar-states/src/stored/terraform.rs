@@ -51,12 +51,19 @@ pub(super) fn machines(
         Ok(main) => main,
         // A slip elsewhere in the file need not hide a machine that is written out.
         Err(error) => {
-            let found = heredocs::machines(text)?;
-            return if found.is_empty() {
-                Err(error)
-            } else {
-                Ok(Machines { found, unread: Vec::new() })
-            };
+            let mut found = heredocs::machines(text)?;
+            if found.is_empty() {
+                return Err(error);
+            }
+            let message = format!(
+                "this file is not valid HCL ({}), so the machine's type and variables are guessed from its text",
+                error.message
+            );
+            let warning = Diagnostic::warning(message, error.range).with_code(&codes::ASSUMED);
+            for excerpt in &mut found {
+                excerpt.notes.push(warning.clone());
+            }
+            return Ok(Machines { found, unread: Vec::new() });
         }
     };
     let folder = path.parent().unwrap_or(Path::new(""));

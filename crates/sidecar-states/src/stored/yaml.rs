@@ -22,7 +22,8 @@ struct Open {
 
 /// So many lines are mended at most, since each takes a parse.
 const MAX_REPAIRS: usize = 500;
-/// What is put before a line that is not indented enough. Within brackets or quotes, more does no harm.
+/// What is put before a line that is not indented enough. Within brackets or quotes, more does no
+/// harm.
 const INDENTATION: usize = 64;
 
 /// Reads YAML as PyYAML and CloudFormation do, which let a line within brackets or quotes start in
@@ -47,7 +48,8 @@ pub(super) fn load_loose(text: &str) -> Result<(Document, Excerpt), Diagnostic> 
             repairs.insert(error.range.start().into(), "_".to_owned());
         }
         if repairs.len() == known || repairs.len() > MAX_REPAIRS {
-            // A bracket that is not closed looks like this too, and the first error says more of it.
+            // A bracket that is not closed looks like this too, and the first error says more of
+            // it.
             return Err(first_error.unwrap_or(error));
         }
         first_error.get_or_insert(error);
