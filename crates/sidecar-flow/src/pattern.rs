@@ -70,7 +70,7 @@ pub(crate) struct Match<'t> {
 impl Pattern {
     pub(crate) fn parse(label: &str, syntax: Syntax, grammar: &Grammar) -> Result<Self, Unusable> {
         let refuse = |reason: &str| {
-            if label.contains(['$', '(']) {
+            if label.contains('$') {
                 Unusable::Malformed(reason.to_owned())
             } else {
                 Unusable::Foreign
