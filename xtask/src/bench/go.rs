@@ -19,6 +19,8 @@ use crate::{
     shell::{Sidecar, files_in, peak_memory, root, timed},
 };
 
+/// Each tool is timed by the best of this many runs.
+const RUNS: usize = 3;
 const LOCK_ONLY: &str = "[findings]\nfile = 'allow'\nbody = 'allow'\ncancel = 'allow'\n";
 
 /// The files of the library that `./...` takes, with their paths in it.
@@ -64,12 +66,18 @@ pub(super) fn million_lines(bench: &Bench) -> Result<String> {
     // Without this file, Semgrep leaves out tests.
     fs::write(folder.join(".semgrepignore"), "")?;
     let rule = root().join("xtask/peers/lock.semgrep.yaml");
-    let printed = Python::with_semgrep()?.script(
-        "semgrep_peer.py",
-        &rule.to_string_lossy(),
-        std::slice::from_ref(&folder),
-    )?;
-    let theirs = printed.first().context("Semgrep printed nothing")?;
+    let python = Python::with_semgrep()?;
+    let mut runs = Vec::new();
+    for _ in 0..RUNS {
+        runs.extend(python.script(
+            "semgrep_peer.py",
+            &rule.to_string_lossy(),
+            std::slice::from_ref(&folder),
+        )?);
+    }
+    let seconds_of = |run: &Value| run["seconds"].as_f64().unwrap_or(f64::INFINITY);
+    runs.sort_by(|one, other| seconds_of(one).total_cmp(&seconds_of(other)));
+    let theirs = runs.first().context("Semgrep printed nothing")?;
     ensure!(
         theirs["files"] == files.len(),
         "Semgrep read {} of {} files",
@@ -88,7 +96,9 @@ pub(super) fn million_lines(bench: &Bench) -> Result<String> {
         [("`sidecar-go`, with `lock` alone", LOCK_ONLY), ("`sidecar-go`, with its four rules", "")]
     {
         fs::write(folder.join("sidecar.toml"), config)?;
-        let (seconds, peak, reports) = check(&checker, &folder)?;
+        let mut runs = (0..RUNS).map(|_| check(&checker, &folder)).collect::<Result<Vec<_>>>()?;
+        runs.sort_by(|(one, ..), (other, ..)| one.total_cmp(other));
+        let (seconds, peak, reports) = runs[0];
         rows.push(vec![
             title.to_owned(),
             time(seconds),
