@@ -27,7 +27,7 @@ use crate::{
 };
 
 /// A summary is passed on through at most this many calls.
-pub const MAX_ROUNDS: usize = 8;
+const MAX_ROUNDS: usize = 8;
 
 /// The flow layer for one language.
 pub struct Checker {

@@ -16,7 +16,7 @@ use crate::{
     judge::{self, Callers, Finding},
     language::Builtin,
     lower::{self, Environment},
-    outline::{Phrase, UsageOf, Words, WordsOf},
+    outline::{Phrase, UsageOf, WordsOf},
     rules::Rules,
     scope::{Meaning, Resolver, Scope},
     search::Search,
@@ -58,13 +58,7 @@ impl Inquiry<'_> {
 
     /// The findings of the function at `node`, or `None` if nothing in it can concern a rule.
     pub(crate) fn check(&self, node: Node<'_>, scope: &Scope) -> Option<Arc<Checked>> {
-        let phrase = Phrase::new(node, self.syntax);
-        let words = self.queries.ask(WordsOf(phrase.clone()));
-        let scope = scope.restricted(|name| words.has(name));
-        let summaries = self.context.summaries.restricted(|name| words.has(name));
-        if !self.is_concerned(&words, &scope, &summaries) {
-            return None;
-        }
+        let query = self.query_for(node, scope)?;
         if !node.is_intact() {
             let summary = Arc::new(Summary { is_unreadable: true, ..Summary::default() });
             return Some(Arc::new(Checked {
@@ -73,8 +67,7 @@ impl Inquiry<'_> {
                 may_have_closures: true,
             }));
         }
-        let context = Context { summaries, ..self.context.clone() };
-        Some(self.queries.ask(Check { phrase, scope, context }))
+        Some(self.queries.ask(query))
     }
 
     /// The findings of the code outside all functions.
@@ -85,18 +78,27 @@ impl Inquiry<'_> {
 
     /// Whether anything in `node` can concern a rule.
     pub(crate) fn may_concern(&self, node: Node<'_>, scope: &Scope) -> bool {
-        let words = self.queries.ask(WordsOf(Phrase::new(node, self.syntax)));
-        let summaries = self.context.summaries.restricted(|name| words.has(name));
-        self.is_concerned(&words, &scope.restricted(|name| words.has(name)), &summaries)
+        self.query_for(node, scope).is_some()
     }
 
-    fn is_concerned(&self, words: &Words, scope: &Scope, summaries: &Summaries) -> bool {
-        self.context.rules.triggers().any(|trigger| words.has(trigger))
-            || summaries.iter().any(|declared| !declared.summary.effects.is_empty())
+    /// The query for `node`, with only what its words can name. `None` if none of that, and none of
+    /// its words, concerns a rule.
+    fn query_for(&self, node: Node<'_>, scope: &Scope) -> Option<Check> {
+        let phrase = Phrase::new(node, self.syntax);
+        let words = self.queries.ask(WordsOf(phrase.clone()));
+        let scope = scope.restricted(|name| words.has(name));
+        let summaries = self.context.summaries.restricted(|name| words.has(name));
+        let is_concerned = self.context.rules.triggers().any(|trigger| words.has(trigger))
+            || summaries.iter().any(|declared| declared.summary.has_effects())
             || scope.meanings().any(|meaning| match meaning {
-                Meaning::Function(summary) => !summary.effects.is_empty(),
+                Meaning::Function(summary) => summary.has_effects(),
                 other => matches!(other, Meaning::Alias(_)),
-            })
+            });
+        is_concerned.then(|| Check {
+            phrase,
+            scope,
+            context: Context { summaries, ..self.context.clone() },
+        })
     }
 
     /// Whether a call outside all functions can concern a rule.
@@ -114,8 +116,8 @@ impl Inquiry<'_> {
                 .summaries
                 .named(name)
                 .iter()
-                .any(|declared| !declared.summary.effects.is_empty())
-            || matches!(scope.get(name), Some(Meaning::Function(summary)) if !summary.effects.is_empty())
+                .any(|declared| declared.summary.has_effects())
+            || matches!(scope.get(name), Some(Meaning::Function(summary)) if summary.has_effects())
     }
 
     pub(crate) fn summary(&self, node: Node<'_>, scope: &Scope) -> Arc<Summary> {

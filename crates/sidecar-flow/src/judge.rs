@@ -52,12 +52,12 @@ pub(crate) fn judge(
             Instruction::Open { .. } => values::judge(&mut judge, point),
             Instruction::Event { resource, action, .. } if graph.is_guessed(point) => {
                 // Guesses count for a resource that is known otherwise, or if they pair up.
-                let (own, opposite) = match action {
+                let (alike, opposite) = match action {
                     Action::Acquire => (&mut guessed_acquired, &guessed_released),
                     Action::Release => (&mut guessed_released, &guessed_acquired),
                     _ => continue,
                 };
-                own.insert(*resource);
+                alike.insert(*resource);
                 if opposite.contains(resource) {
                     resources.insert(*resource);
                 }

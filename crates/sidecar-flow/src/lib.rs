@@ -35,7 +35,7 @@ mod values;
 mod walk;
 
 pub use crate::{
-    checker::{Checker, MAX_ROUNDS},
+    checker::Checker,
     construct::{Binding, Case, Construct, Function, Jump, Literal, Naming, Parameter, Relation},
     language::{Builtin, Constructs},
     summary::Summaries,

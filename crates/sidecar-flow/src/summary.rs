@@ -63,6 +63,10 @@ pub(crate) struct Summary {
 }
 
 impl Summary {
+    pub(crate) fn has_effects(&self) -> bool {
+        !self.effects.is_empty()
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         *self == Self::default()
     }

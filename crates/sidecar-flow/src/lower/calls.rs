@@ -33,6 +33,11 @@ impl Manner {
     pub(super) fn uses_results(self) -> bool {
         matches!(self, Self::Value | Self::Object)
     }
+
+    /// Whether the callee runs at another time than where the call stands.
+    pub(super) fn runs_later(self) -> bool {
+        matches!(self, Self::Deferred | Self::Spawned)
+    }
 }
 
 /// A call whose object and arguments have been evaluated.
@@ -59,21 +64,18 @@ impl<'t> Lowering<'_, 't> {
     pub(super) fn call(&mut self, node: Node<'t>, manner: Manner) -> Vec<Slot> {
         let Some(mut call) = self.syntax.call(node) else { return vec![self.value(node)] };
         let mut results = Vec::new();
-        if self.builtin(call.callee) == Some(Builtin::Protects) && !call.arguments.is_empty() {
-            let protected = self.syntax.callee(call.arguments[0]);
-            let path = self.resolver().path_of_callee(&self.scope, protected);
+        let (mut path, mut builtin) = self.in_library(call.callee);
+        if let (Some(Builtin::Protects), Some(&first)) = (builtin, call.arguments.first()) {
+            let protected = self.syntax.callee(first);
             // Only a function of the library is called in its place. Any other may raise.
-            if path.is_some() && self.builtin(protected).is_none() {
-                call = Call {
-                    callee: protected,
-                    has_method_notation: false,
-                    arguments: call.arguments.split_off(1),
-                };
+            if let (Some(protected_path), None) = self.in_library(protected) {
+                let arguments = call.arguments.split_off(1);
+                call = Call { callee: protected, has_method_notation: false, arguments };
+                path = Some(protected_path);
+                builtin = None;
                 results.push(self.literal(Literal::True));
             }
         }
-        let path = self.resolver().path_of_callee(&self.scope, call.callee);
-        let builtin = self.resolver().builtin(call.callee, path.as_deref());
         let object = self.callee(call.callee);
         let arguments = match (builtin, &call.arguments[..]) {
             (Some(Builtin::Asserts), [first, rest @ ..]) if manner == Manner::Object => {
@@ -88,6 +90,13 @@ impl<'t> Lowering<'_, 't> {
             (None, None) => self.other_call(&evaluated),
         });
         results
+    }
+
+    /// The callee's dotted name in the library, and what the library says that it does.
+    pub(super) fn in_library(&self, callee: Callee<'t>) -> (Option<String>, Option<Builtin>) {
+        let path = self.resolver().path_of_callee(&self.scope, callee);
+        let builtin = self.resolver().builtin(callee, path.as_deref());
+        (path, builtin)
     }
 
     fn callee(&mut self, callee: Callee<'t>) -> Slot {
@@ -113,9 +122,9 @@ impl<'t> Lowering<'_, 't> {
 
     fn builtin_call(&mut self, call: &Evaluated<'t>, builtin: Builtin) -> Vec<Slot> {
         let first = call.arguments.first().copied();
-        let is_now = !matches!(call.manner, Manner::Deferred | Manner::Spawned);
+
         match (builtin, first) {
-            (Builtin::Raises, _) if is_now => self.emit(Instruction::Stop),
+            (Builtin::Raises, _) if !call.manner.runs_later() => self.emit(Instruction::Stop),
             (Builtin::Asserts, Some(first)) => {
                 self.choose(
                     Test::Is(first, Values::TRUTHY),
@@ -165,7 +174,7 @@ impl<'t> Lowering<'_, 't> {
             [only] if only.is_certain => Some(Arc::clone(&only.summary)),
             _ => None,
         };
-        let has_effects = candidates.iter().any(|candidate| !candidate.summary.effects.is_empty());
+        let has_effects = candidates.iter().any(|candidate| candidate.summary.has_effects());
         let borrowed = certain.as_ref().map_or(&[][..], |summary| &summary.borrowed);
         if has_effects {
             // The summary says what becomes of the arguments' names.
@@ -179,7 +188,7 @@ impl<'t> Lowering<'_, 't> {
         if candidates.iter().any(|candidate| candidate.summary.is_unreadable) {
             self.emit(Instruction::Unreadable);
         }
-        if !matches!(call.manner, Manner::Deferred | Manner::Spawned) {
+        if !call.manner.runs_later() {
             if certain.is_some_and(|summary| summary.raises) {
                 self.emit(Instruction::Stop);
             }

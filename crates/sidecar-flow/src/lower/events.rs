@@ -177,15 +177,17 @@ impl<'t> Lowering<'_, 't> {
                 }
                 applied.push(resource);
                 let start = self.graph.here();
-                let is_later = matches!(call.manner, Manner::Deferred | Manner::Spawned);
+
                 // What a guard says when the call is made need not hold when it runs.
-                let is_certain = match &effect.condition {
+                let is_decided_now = match &effect.condition {
                     Condition::Always => effect.action != Action::MaybeRelease,
                     Condition::Guard(Path::Free(name), _) => !self.is_ever_assigned(name),
                     other => matches!(other, Condition::Guard(Path::Parameter(_), _)),
                 };
                 match effect.action {
-                    Action::Release | Action::MaybeRelease if is_later && !is_certain => {
+                    Action::Release | Action::MaybeRelease
+                        if call.manner.runs_later() && !is_decided_now =>
+                    {
                         self.emit(Instruction::Escape(
                             resource.name,
                             Escape::Releasable(resource.rule),

@@ -12,7 +12,7 @@ use crate::{
     scope::Meaning,
     slots::{CALL, Origin, Slot},
     summary::Summary,
-    syntax::{self, Callee},
+    syntax,
     values::Values,
 };
 
@@ -326,7 +326,7 @@ impl<'t> Lowering<'_, 't> {
         for (question, answer) in [(left, right), (right, left)] {
             if let Some(call) = self.syntax.call(question)
                 && let ([subject], Some(wanted)) = (&call.arguments[..], syntax::string(answer))
-                && let Some(Builtin::NamesType(of_resource)) = self.builtin(call.callee)
+                && let (_, Some(Builtin::NamesType(of_resource))) = self.in_library(call.callee)
             {
                 let subject = self.value(*subject);
                 if wanted == "nil" {
@@ -358,10 +358,5 @@ impl<'t> Lowering<'_, 't> {
         let operands = [left.min(right), left.max(right)];
         let fact = self.graph.slots.intern(Origin::Operation("==", operands.into()));
         self.branch(Test::Equal { left, right, fact }, then, otherwise);
-    }
-
-    pub(super) fn builtin(&self, callee: Callee<'t>) -> Option<Builtin> {
-        let path = self.resolver().path_of_callee(&self.scope, callee);
-        self.resolver().builtin(callee, path.as_deref())
     }
 }
