@@ -87,10 +87,10 @@ impl<'a> Baseline<'a> {
             .as_deref()
             .filter(|config| !self.store.has(config))
             .map_or(&self.store, |_| &Store::Disk);
-        let jobs = match (Loader { args: &args, store: &self.store, configs, ..loader }).all(&old) {
+        let loader = Loader { args: &args, store: &self.store, configs, ..loader };
+        let jobs = match loader.all(&old) {
             Ok(jobs) => jobs,
             Err(failure) => {
-                let loader = Loader { args: &args, store: &self.store, configs, ..loader };
                 let unread = loader.unread(&old);
                 return Ok(if unread.is_empty() {
                     vec![Findings::of_failure(&old, None, failure)]
@@ -103,7 +103,6 @@ impl<'a> Baseline<'a> {
             Ok(job) => {
                 let mut session = job.start(Engine::Salsa);
                 if job.language.has_folder_units() {
-                    let loader = Loader { args: &args, store: &self.store, configs, ..loader };
                     session.set_summaries(self.summaries(
                         units::folder_of(&old),
                         &job.language,
@@ -114,7 +113,7 @@ impl<'a> Baseline<'a> {
             }
             Err(failure) => Findings::of_failure(&old, machine, failure),
         };
-        let unread = Loader { args: &args, store: &self.store, configs, ..loader }.unread(&old);
+        let unread = loader.unread(&old);
         Ok(jobs.into_iter().map(verify).chain(unread).collect())
     }
 

@@ -103,7 +103,7 @@ fn search(folder: &Path, languages: &Languages, others: Others, found: &mut Foun
             let is_foreign = DEPENDENCIES.iter().any(|name| entry.file_name() == *name);
             search(&path, languages, if is_foreign { Others::Ignore } else { others }, found);
         } else if let Some(language) = languages.for_path(&path) {
-            if !language.is_generated(&files::beginning(&path)) {
+            if !language.is_generated(|| files::beginning(&path)) {
                 found.programs.push(Ok(path));
             }
         } else if others != Others::Ignore {
@@ -139,7 +139,7 @@ pub(crate) fn is_program(
     if let Some(language) = languages.for_path(path) {
         let mut folders = path.parent().into_iter().flatten();
         return !folders.any(|name| is_skipped_folder(name, languages))
-            && !read().is_ok_and(|text| language.is_generated(&text));
+            && !language.is_generated(|| read().unwrap_or_default());
     }
     let is_foreign = path.iter().any(|part| DEPENDENCIES.iter().any(|name| part == *name));
     others == Others::Take

@@ -62,16 +62,20 @@ impl Loader<'_> {
         paths
     }
 
+    pub(crate) fn config_of_member(self, path: &Path) -> Option<PathBuf> {
+        self.args.config.clone().or_else(|| self.configs.find_config(path, None))
+    }
+
     /// Puts a file into `unit` for the sake of its summaries. If it cannot be read, checking that
     /// file says so.
     pub(crate) fn add_member(self, unit: &mut Unit, path: &Path, language: &Language) {
         let text =
-            sidecar::Files::read(self.store, path).filter(|text| !language.is_generated(text));
+            sidecar::Files::read(self.store, path).filter(|text| !language.is_generated(|| text));
         let Some(text) = text else {
             unit.remove(path);
             return;
         };
-        let found = self.args.config.clone().or_else(|| self.configs.find_config(path, None));
+        let found = self.config_of_member(path);
         let config = self.config(found.as_deref(), language, &Excerpt::whole(""));
         unit.insert(path, &text, config.map(|(_, config)| config).unwrap_or_default());
     }

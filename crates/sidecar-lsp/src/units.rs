@@ -126,7 +126,7 @@ impl Folder {
     fn read(&mut self, path: &Path, buffers: &Buffers) {
         let bytes = std::fs::read(path).unwrap_or_default();
         let text = sidecar::decode(&bytes);
-        if self.language.is_generated(&text) {
+        if self.language.is_generated(|| &text) {
             self.unit.remove(path);
             return;
         }

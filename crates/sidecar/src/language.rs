@@ -85,7 +85,7 @@ pub struct Language {
     tables: Vec<Table>,
     has_folder_units: bool,
     skips_folder: fn(&str) -> bool,
-    is_generated: fn(&str) -> bool,
+    is_generated: Option<fn(&str) -> bool>,
 }
 
 impl Language {
@@ -111,7 +111,7 @@ impl Language {
             tables: Vec::new(),
             has_folder_units: false,
             skips_folder: |_| false,
-            is_generated: |_| false,
+            is_generated: None,
         }
     }
 
@@ -162,7 +162,7 @@ impl Language {
         skips_folder: fn(&str) -> bool,
         is_generated: fn(&str) -> bool,
     ) -> Self {
-        Self { skips_folder, is_generated, ..self }
+        Self { skips_folder, is_generated: Some(is_generated), ..self }
     }
 
     /// See [`Self::with_folder_units`].
@@ -175,9 +175,10 @@ impl Language {
         (self.skips_folder)(name)
     }
 
-    /// Whether a search passes over a file that starts with `text`.
-    pub fn is_generated(&self, text: &str) -> bool {
-        (self.is_generated)(text)
+    /// Whether a search passes over a file. `beginning` gives at least its first lines, and is only
+    /// called if this language has generated files.
+    pub fn is_generated<T: AsRef<str>>(&self, beginning: impl FnOnce() -> T) -> bool {
+        self.is_generated.is_some_and(|is_generated| is_generated(beginning().as_ref()))
     }
 
     /// See [`Verifier::tolerates_syntax_errors`].

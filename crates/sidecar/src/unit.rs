@@ -72,13 +72,13 @@ impl Unit {
             return;
         };
         let subject = file.session.subject();
-        let has_config = subject.config().text() == config.text();
+        let is_config_same = subject.config().text() == config.text();
         let edits = edits_between(&subject.tree().text().to_string(), text);
         if !edits.is_empty() {
             // The edits were found in this very text.
             _ = self.edit(path, &edits);
         }
-        if !has_config && let Some(session) = self.change(path) {
+        if !is_config_same && let Some(session) = self.change(path) {
             session.set_config(config);
         }
     }
@@ -105,11 +105,6 @@ impl Unit {
         if let Some(session) = self.change(path) {
             session.set_tree(tree);
         }
-    }
-
-    /// The paths of its files, in order.
-    pub fn paths(&self) -> impl Iterator<Item = &Path> {
-        self.files.keys().map(PathBuf::as_path)
     }
 
     /// What the functions of all its files do for their callers.

@@ -32,7 +32,7 @@ fn library() -> Result<Vec<(PathBuf, String)>> {
         let name = path.strip_prefix(&folder)?.to_owned();
         let text = sidecar::decode(&fs::read(&path)?).into_owned();
         let is_skipped = name.iter().any(|part| language.skips_folder(&part.to_string_lossy()));
-        if !is_skipped && !language.is_generated(&text) && !name.starts_with("cmd") {
+        if !is_skipped && !language.is_generated(|| &text) && !name.starts_with("cmd") {
             files.push((name, text));
         }
     }

@@ -136,8 +136,7 @@ impl WatchedUnit {
     fn refresh(&mut self, folder: &Path, language: &Language, loader: Loader<'_>) {
         let mut before = std::mem::take(&mut self.stamps);
         for member in loader.members(folder, language) {
-            let config =
-                loader.args.config.clone().or_else(|| Store::Disk.find_config(&member, None));
+            let config = loader.config_of_member(&member);
             let now = (stamp(&member), config.as_deref().and_then(stamp));
             if before.remove(&member).as_ref() != Some(&now) {
                 loader.add_member(&mut self.unit, &member, language);
