@@ -1,7 +1,10 @@
 //! The configuration: how functions behave, and what is required of the program.
 
+mod deadline;
 mod example;
 mod fields;
+mod function;
+mod histogram;
 mod pair;
 mod parameter;
 mod properties;
@@ -22,17 +25,30 @@ use sidecar_diagnostic::{
 use text_size::TextRange;
 
 use self::spelling::Neighbours;
-pub use self::{example::Example, parameter::Parameter, table::Table};
+pub use self::{
+    example::Example, function::Function, histogram::Histogram, parameter::Parameter, table::Table,
+};
 use crate::{
-    codes,
+    Deadline, codes,
     name::canonical,
     number::{Probability, Real},
     options::{Analysis, Options},
     property::Property,
+    tail::TailQuestion,
 };
 
 /// Names with probabilities that sum to 1.
 pub type Shares = Vec<(String, Probability)>;
+
+/// The cost that `within`, `parallel` and `race` go by.
+pub const CLOCK: &str = "time";
+
+/// The cost that the percentiles and deadlines of a workflow are about.
+pub const SECONDS: &str = "seconds";
+
+/// What to do about a time that is not a whole number.
+#[doc(hidden)]
+pub const FINER_UNIT: &str = "use a finer unit for all times, such as 2500 microseconds for 2.5 ms";
 
 /// The comment with which a starter configuration ends each line that it made up.
 pub const PLACEHOLDER_MARK: &str = "# placeholder";
@@ -64,26 +80,6 @@ pub enum FindingLevel {
     Deny,
 }
 
-/// What the configuration says about one function, `[defaults]` filled in.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub struct Function {
-    /// The probability that a call succeeds.
-    pub success: Option<Probability>,
-    /// The probability that a successful call returns true.
-    pub returns_true: Option<Probability>,
-    /// The cost of one attempt, by name.
-    pub costs: BTreeMap<String, Real>,
-    /// The errors that a failed attempt raises.
-    pub errors: Option<Shares>,
-    /// How long an attempt of a Task takes, unless it times out.
-    pub seconds: Option<Real>,
-    /// How long an attempt that misses a heartbeat takes, if not the Task's `HeartbeatSeconds`.
-    pub heartbeat_seconds: Option<Real>,
-    /// An example of what a Task gives.
-    pub returns: Option<Arc<Example>>,
-}
-
 /// A parsed `sidecar.toml`. The default is the empty one.
 #[derive(Clone, Debug, Default)]
 pub struct Config {
@@ -92,7 +88,8 @@ pub struct Config {
     defaults: Function,
     choices: BTreeMap<String, Probability>,
     initial: BTreeMap<String, Probability>,
-    constants: BTreeMap<String, i64>,
+    /// Each as it is written.
+    constants: BTreeMap<String, String>,
     branches: BTreeMap<String, Shares>,
     /// Shares that were set one at a time, by `STATE.TARGET`. Either name may hold a dot, so they
     /// are not parted.
@@ -107,6 +104,7 @@ pub struct Config {
     neighbours: Arc<OnceLock<Neighbours>>,
     pub(crate) least_reliability: Option<Probability>,
     pub(crate) greatest_costs: BTreeMap<String, f64>,
+    deadlines: Vec<Deadline>,
     cost_names: Vec<String>,
     properties: Vec<Property>,
     asks_for_reliability: bool,
@@ -143,21 +141,9 @@ impl Config {
 
     /// The numbers of the function called `name`.
     pub fn function(&self, name: &str) -> Function {
-        let defaults = &self.defaults;
-        let Some(entry) = self.functions.get(&*canonical(name)) else { return defaults.clone() };
-        Function {
-            success: entry.success.or(defaults.success),
-            returns_true: entry.returns_true.or(defaults.returns_true),
-            costs: defaults
-                .costs
-                .iter()
-                .chain(&entry.costs)
-                .map(|(name, &cost)| (name.clone(), cost))
-                .collect(),
-            errors: entry.errors.clone().or_else(|| defaults.errors.clone()),
-            seconds: entry.seconds.or(defaults.seconds),
-            heartbeat_seconds: entry.heartbeat_seconds.or(defaults.heartbeat_seconds),
-            returns: entry.returns.clone().or_else(|| defaults.returns.clone()),
+        match self.functions.get(&*canonical(name)) {
+            Some(entry) => entry.or(&self.defaults),
+            None => self.defaults.clone(),
         }
     }
 
@@ -183,6 +169,60 @@ impl Config {
         &self.cost_names
     }
 
+    /// The same, knowing also of these costs, which a program spends by itself.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_costs<'n>(&self, names: impl IntoIterator<Item = &'n str>) -> Self {
+        let mut config = self.clone();
+        for name in names {
+            config.name_cost(name);
+        }
+        config
+    }
+
+    /// Each `[[deadline]]`, in written order.
+    pub fn deadlines(&self) -> &[Deadline] {
+        &self.deadlines
+    }
+
+    /// An error for each cost that a deadline names, and that is not among those `known`.
+    #[doc(hidden)]
+    pub fn unknown_deadlines(&self, known: &[String]) -> Vec<Diagnostic> {
+        let unknown =
+            self.keys("deadline").filter(|(cost, _)| known.iter().all(|name| name != cost));
+        let error = |(cost, place): (&str, TextRange)| {
+            Diagnostic::error(
+                format!(
+                    "nothing has the cost {}, so this deadline cannot be checked",
+                    quoted(cost)
+                ),
+                place,
+            )
+            .with_suggestion(cost, known.iter().map(String::as_str))
+            .in_config()
+        };
+        unknown.map(error).collect()
+    }
+
+    /// Whether some function takes a time that is not a whole number.
+    #[doc(hidden)]
+    pub fn has_fractional_time(&self) -> bool {
+        let mut all = self.functions.values().chain([&self.defaults]);
+        all.any(|function| function.histogram(CLOCK).is_some_and(|time| !time.is_whole()))
+    }
+
+    /// What is asked of the distribution of `cost`, if anything is.
+    #[doc(hidden)]
+    pub fn tail_question(&self, cost: &str, percentiles: bool) -> Option<TailQuestion> {
+        let deadlines: Vec<Deadline> =
+            self.deadlines.iter().filter(|deadline| deadline.cost == cost).cloned().collect();
+        (percentiles || !deadlines.is_empty()).then(|| TailQuestion {
+            cost: cost.to_owned(),
+            percentiles,
+            deadlines,
+        })
+    }
+
     /// The probability that `*(name)` is true. A bare `*` is called `*`.
     pub fn choice(&self, name: &str) -> Option<Probability> {
         self.choices.get(&*canonical(name)).copied()
@@ -198,9 +238,14 @@ impl Config {
         self.initial.get(&*canonical(variable)).copied()
     }
 
-    /// The value that replaces a constant's own.
+    /// The value that replaces a constant's own, if that is a whole number.
     pub fn constant(&self, name: &str) -> Option<i64> {
-        self.constants.get(&*canonical(name)).copied()
+        self.constant_digits(name)?.parse().ok()
+    }
+
+    /// The same as it is written, whole or not.
+    pub fn constant_digits(&self, name: &str) -> Option<&str> {
+        self.constants.get(&*canonical(name)).map(String::as_str)
     }
 
     /// The names under `[constants]`.

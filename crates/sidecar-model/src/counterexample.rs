@@ -27,10 +27,14 @@ pub enum StepKind {
     Jump,
     /// The start of a turn of a counted loop.
     Turn,
-    /// A workflow reaches its timeout, or the limit on history events.
+    /// A `within` expires, or a workflow reaches its timeout or the limit on history events.
     Timeout,
     /// Steps that are left out: by a sketch, or of a loop that only repeats.
     Omitted,
+    /// A `spend`.
+    Spend,
+    /// An `observe`.
+    Observe,
 }
 
 impl StepKind {
@@ -46,6 +50,8 @@ impl StepKind {
             Self::Jump => "jump",
             Self::Turn => "turn",
             Self::Timeout => "timeout",
+            Self::Spend => "spend",
+            Self::Observe => "observe",
             Self::Omitted => "omitted",
         }
     }

@@ -34,6 +34,8 @@ pub enum Exhausted {
     Overflow,
     /// The bound on the result's rounding error is past [`MAX_RELATIVE_ERROR`].
     Rounding,
+    /// An amount is no whole number of the units that it is counted in.
+    Fraction,
 }
 
 impl Exhausted {
@@ -53,6 +55,11 @@ impl Exhausted {
             Self::Overflow => {
                 Diagnostic::limit(format!("{subject} cannot be exact: a number here is past 2^63"), place)
             }
+            Self::Fraction => Diagnostic::limit(
+                format!("{subject} cannot be exact: an amount here is no whole number of any decimal unit"),
+                place,
+            )
+            .with_help("write the amounts with fewer decimals"),
             Self::Rounding => Diagnostic::limit(
                 format!(
                     "{subject} cannot be exact: its rounding errors could add up to more than {MAX_RELATIVE_ERROR:e}"

@@ -22,6 +22,10 @@ pub enum CulpritKind {
     Limit,
     /// A named choice. No run ends by it, but fixing its outcome may gain something.
     Choice,
+    /// A `within`, `parallel`, `forall` or `race`, with all that fails inside it.
+    Block,
+    /// A real constant from 0 to 1. Like a choice, it ends no run.
+    Constant,
 }
 
 impl CulpritKind {
@@ -33,6 +37,8 @@ impl CulpritKind {
             Self::State => "state",
             Self::Fail => "fail",
             Self::Limit => "limit",
+            Self::Block => "block",
+            Self::Constant => "constant",
             Self::Choice => "choice",
         }
     }
@@ -74,6 +80,30 @@ impl FailureSite {
     }
 }
 
+/// A statement that takes time, and how much of the slow runs' time it answers for.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct TailOwner {
+    /// The statement or state.
+    pub range: TextRange,
+    /// The function that it calls, the Task, or its own text.
+    pub name: String,
+    /// What the 99th percentile would be if it took no time. For a `within`, that is the time spent
+    /// in waiting for it to expire.
+    pub without: f64,
+}
+
+impl TailOwner {
+    /// Finding the owners solves a tail many times, so it may take so many budgets more than one.
+    #[doc(hidden)]
+    pub const EXTRA_BUDGETS: u64 = 9;
+
+    /// An owner with these parts.
+    pub fn new(range: TextRange, name: &str, without: f64) -> Self {
+        Self { range, name: name.to_owned(), without }
+    }
+}
+
 /// The reliability of one part of a program.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -107,6 +137,10 @@ pub struct Inventory {
     pub assignments: IndexSet<String>,
     /// Constants, with their values.
     pub constants: Vec<(String, i64)>,
+    /// Real constants, with their values.
+    pub real_constants: Vec<(String, f64)>,
+    /// The costs that the program names itself.
+    pub costs: Vec<String>,
     /// Choice states, with their targets.
     pub branches: Vec<(String, Vec<String>)>,
     /// Map states.

@@ -15,6 +15,8 @@ pub mod codes;
 mod config;
 mod counterexample;
 mod diagram;
+#[doc(hidden)]
+pub mod distribution;
 mod editing;
 mod effort;
 mod excerpt;
@@ -28,12 +30,13 @@ mod property;
 mod reliability;
 mod report;
 pub mod strategy;
+mod tail;
 
 pub use crate::{
     approx::{Approx, Bernoulli, MAX_RELATIVE_ERROR, Roundings, UNIT_ROUNDOFF},
     config::{
-        ASSUMED_MARK, Config, Example, FindingLevel, Function, PLACEHOLDER_MARK,
-        PLACEHOLDER_SUCCESS, Parameter, Shares, Table, WorkflowType,
+        ASSUMED_MARK, CLOCK, Config, Example, FINER_UNIT, FindingLevel, Function, Histogram,
+        PLACEHOLDER_MARK, PLACEHOLDER_SUCCESS, Parameter, SECONDS, Shares, Table, WorkflowType,
     },
     counterexample::{Counterexample, MAX_TRACE_STEPS, Step, StepKind, Violation},
     diagram::{Diagram, DiagramState},
@@ -41,11 +44,12 @@ pub use crate::{
     effort::{Budget, Effort, Exhausted, Limit},
     excerpt::{Excerpt, Files, NoFiles, Unread},
     execution::{Ending, Execution, Extent},
-    insight::{Block, Culprit, CulpritKind, FailureSite, Inventory},
+    insight::{Block, Culprit, CulpritKind, FailureSite, Inventory, TailOwner},
     name::canonical,
     number::{LEAST_REPORTED, Probability, Real, TINY, readable, rounded, times},
     options::{Analysis, Model, Options},
     property::{ASSERTIONS, Location, Moves, Property},
-    reliability::{BoundedOutcome, Outcome, Reliability, Requirement},
+    reliability::{BoundedOutcome, DeadlineResult, Outcome, QueryResult, Reliability, Requirement},
     report::{Report, Status, Verdict},
+    tail::{Deadline, Percentile, Percentiles, Runs, Tail, TailQuestion},
 };

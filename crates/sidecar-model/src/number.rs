@@ -29,6 +29,9 @@ pub fn rounded(number: f64) -> f64 {
 
 /// A result for people to read: to 10 significant digits, but never 1 unless it is 1.
 pub fn readable(number: f64) -> String {
+    if number < 0.0 {
+        return format!("-{}", readable(-number));
+    }
     let short: f64 = format!("{number:.9e}").parse().unwrap_or(number);
     match if short == 1.0 { rounded(number) } else { short } {
         f64::INFINITY => "infinite".to_owned(),

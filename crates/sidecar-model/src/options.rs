@@ -43,6 +43,8 @@ pub struct Options {
     pub model: Model,
     /// For safety, drop a run when a loop would begin one more turn than this.
     pub unroll: Option<u32>,
+    /// Also find the percentiles of each cost.
+    pub percentiles: bool,
     /// When to give up.
     pub budget: Budget,
     /// Which of the core solver's strategies are forced or turned off.

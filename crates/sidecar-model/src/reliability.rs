@@ -6,6 +6,7 @@ use sidecar_diagnostic::Diagnostic;
 use text_size::TextRange;
 
 use crate::{
+    Deadline, Percentiles, Tail, TailQuestion,
     approx::MAX_RELATIVE_ERROR,
     approx::{Approx, Bernoulli, Roundings},
     codes,
@@ -76,6 +77,56 @@ pub struct Requirement {
     pub is_tight: bool,
 }
 
+/// How likely a run is to succeed within one `[[deadline]]`.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct DeadlineResult {
+    /// The cost that it limits.
+    pub cost: String,
+    /// The most that a run may use.
+    pub at_most: f64,
+    /// The probability of succeeding within that.
+    pub probability: f64,
+    /// The least that was asked for.
+    pub required: f64,
+    /// Whether that is reached.
+    pub holds: bool,
+}
+
+impl DeadlineResult {
+    /// How it is missed, in words.
+    pub fn shortfall(&self) -> String {
+        format!(
+            "the chance of succeeding with {} at most {} is {}, below the required {}",
+            self.cost,
+            readable(self.at_most),
+            readable(self.probability),
+            readable(self.required)
+        )
+    }
+}
+
+/// The value of a `query` at the end of a program, among the runs that get there.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct QueryResult {
+    /// Its name.
+    pub name: String,
+    /// Whether 0 and 1 stand for false and true.
+    pub is_boolean: bool,
+    /// `None` if no run gets there.
+    pub mean: Option<f64>,
+    /// Each value that is possible, in order, with its probability.
+    pub distribution: Vec<(i64, f64)>,
+}
+
+impl QueryResult {
+    /// A value as the program would write it.
+    pub fn spelling(&self, value: i64) -> String {
+        if self.is_boolean { (value != 0).to_string() } else { value.to_string() }
+    }
+}
+
 /// The result of the reliability analysis. Numbers are rounded to 15 significant digits.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -94,6 +145,12 @@ pub struct Reliability {
     pub formula: Option<String>,
     /// The bounds that could be checked.
     pub requirements: Vec<Requirement>,
+    /// The answer to each `query`, in the order of their names.
+    pub queries: Vec<QueryResult>,
+    /// Those of each cost, if [`Options::percentiles`](crate::Options::percentiles) asks for them.
+    pub percentiles: BTreeMap<String, Percentiles>,
+    /// The deadlines that could be checked, in written order.
+    pub deadlines: Vec<DeadlineResult>,
     /// No number here is further from its true value than this fraction of it. It is a power of
     /// ten, and at most [`MAX_RELATIVE_ERROR`].
     pub error_bound: f64,
@@ -146,10 +203,75 @@ impl Reliability {
         Self { formula: Some(formula), ..Self::unknown(Model::Paper) }
     }
 
-    /// Whether every requirement is met. `None` if there is none.
+    /// Whether every requirement and deadline is met. `None` if there is none.
     pub fn holds(&self) -> Option<bool> {
-        (!self.requirements.is_empty())
-            .then(|| self.requirements.iter().all(|requirement| requirement.holds))
+        let requirements = self.requirements.iter().map(|requirement| requirement.holds);
+        let deadlines = self.deadlines.iter().map(|deadline| deadline.holds);
+        requirements.chain(deadlines).reduce(|all, holds| all && holds)
+    }
+
+    /// Adds the answer to a query, from the probability of each value. Those must sum to one.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Self::of_outcome`].
+    #[doc(hidden)]
+    pub fn add_query(
+        &mut self,
+        name: &str,
+        is_boolean: bool,
+        values: &[(i64, Approx)],
+    ) -> Result<(), Exhausted> {
+        let has_digits = |share: Approx| {
+            share.relative_error() < MAX_RELATIVE_ERROR || share.value() < LEAST_REPORTED
+        };
+        if !values.iter().all(|&(_, share)| has_digits(share)) {
+            return Err(Exhausted::Rounding);
+        }
+        // Each sign is summed on its own, since the numbers here are never negative.
+        let part = |sign: i64| {
+            let values = values.iter().filter(|(value, _)| value.signum() == sign);
+            let term = |&(value, share): &(i64, Approx)| {
+                Approx::rounded(value.unsigned_abs() as f64) * share
+            };
+            values.map(term).sum::<Approx>().value()
+        };
+        let mean = part(1) - part(-1);
+        let result = QueryResult {
+            name: name.to_owned(),
+            is_boolean,
+            mean: (!values.is_empty()).then(|| rounded(mean.abs()).copysign(mean)),
+            distribution: values
+                .iter()
+                .map(|&(value, share)| (value, self.report(share)))
+                .collect(),
+        };
+        self.queries.push(result);
+        Ok(())
+    }
+
+    /// Adds the percentiles and deadlines of one cost.
+    #[doc(hidden)]
+    pub fn add_tail(&mut self, question: &TailQuestion, tail: &Tail, config: &Config) {
+        if let Some(percentiles) = &tail.percentiles {
+            self.percentiles.insert(question.cost.clone(), percentiles.clone());
+        }
+        for (deadline, &meeting) in question.deadlines.iter().zip(&tail.deadlines) {
+            let result = DeadlineResult {
+                cost: deadline.cost.clone(),
+                at_most: deadline.at_most.0,
+                probability: self.report(meeting.yes),
+                required: deadline.probability.get(),
+                holds: at_least(meeting, deadline.probability).holds,
+            };
+            self.deadlines.push(result);
+        }
+        self.deadlines.sort_by_key(|result| {
+            let is_it = |deadline: &Deadline| {
+                deadline.cost == result.cost && deadline.at_most.0 == result.at_most
+            };
+            config.deadlines().iter().position(is_it)
+        });
     }
 
     /// How the result misses `requirement`, in words.
@@ -212,8 +334,10 @@ impl Reliability {
             error("reliability", "this requirement cannot be checked against a formula")
                 .with_help("set the formula's variables under [initial]")
         });
-        let costs = (self.model == Model::Paper && !config.greatest_costs.is_empty()).then(|| {
-            let range = config.place("require", "cost").unwrap_or_default();
+        let has_bounds = !config.greatest_costs.is_empty() || !config.deadlines().is_empty();
+        let costs = (self.model == Model::Paper && has_bounds).then(|| {
+            let deadline = || Some(config.keys("deadline").next()?.1);
+            let range = config.place("require", "cost").or_else(deadline).unwrap_or_default();
             Diagnostic::warning(
                 "the paper's model has no costs, so these bounds were not checked",
                 range,
@@ -251,14 +375,7 @@ impl Reliability {
         result.value = Some(result.report(success.yes));
         result.unreliability = Some(result.report(success.no));
         if let Some(least) = config.least_reliability {
-            let required = Bernoulli::from(least);
-            // Compare on the side that is nearer to 0, where the digits are.
-            let (lesser, greater) = if least.get() > 0.5 {
-                (success.no, required.no)
-            } else {
-                (required.yes, success.yes)
-            };
-            result.requirements.push(requirement(None, least.get(), lesser, greater));
+            result.requirements.push(at_least(success, least));
         }
         result
     }
@@ -288,6 +405,9 @@ impl Reliability {
             costs: BTreeMap::new(),
             formula: None,
             requirements: Vec::new(),
+            queries: Vec::new(),
+            percentiles: BTreeMap::new(),
+            deadlines: Vec::new(),
             error_bound: 1e-14,
         }
     }
@@ -295,6 +415,14 @@ impl Reliability {
 
 fn assumed_roundings(text_bytes: usize) -> Roundings {
     (text_bytes / 4 + 16).min(4_000_000) as Roundings
+}
+
+/// Compares on the side that is nearer to 0, where the digits are.
+fn at_least(event: Bernoulli, least: Probability) -> Requirement {
+    let required = Bernoulli::from(least);
+    let (lesser, greater) =
+        if least.get() > 0.5 { (event.no, required.no) } else { (required.yes, event.yes) };
+    requirement(None, least.get(), lesser, greater)
 }
 
 /// Checks `lesser <= greater`. Two numbers that are within their error bounds of each other count

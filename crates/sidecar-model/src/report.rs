@@ -94,6 +94,20 @@ impl Report {
             [result.value, result.unreliability, result.nontermination]
                 .into_iter()
                 .chain(result.costs.values().copied().map(Some))
+                .chain(result.deadlines.iter().map(|deadline| Some(deadline.probability)))
+                .chain(
+                    result
+                        .percentiles
+                        .values()
+                        .flat_map(|of_cost| of_cost.iter().map(|(_, amount)| amount)),
+                )
+                .chain(
+                    result
+                        .queries
+                        .iter()
+                        .flat_map(|query| &query.distribution)
+                        .map(|&(_, share)| Some(share)),
+                )
                 .collect()
         };
         let is_close = |(left, right): (Option<f64>, Option<f64>)| {
@@ -106,6 +120,7 @@ impl Report {
             (Some(left), Some(right)) => {
                 left.holds() == right.holds()
                     && left.costs.keys().eq(right.costs.keys())
+                    && numbers(left).len() == numbers(right).len()
                     && numbers(left).into_iter().zip(numbers(right)).all(is_close)
             }
             (left, right) => left == right,

@@ -106,22 +106,28 @@ pub(super) fn word<T: Copy>(value: &Value<'_>, words: &[(&str, T)]) -> Read<T> {
         })
 }
 
-pub(super) fn integer(value: &Value<'_>) -> Read<i64> {
-    super::parameter::parse_integer(&decimal("a whole number", value)?)
-        .map_err(|message| Diagnostic::error(message, range(value.span())))
-}
-
 pub(super) fn shares(value: &Value<'_>) -> Read<Shares> {
-    const TOLERANCE: f64 = 1e-9;
     let shares = table(value)?
         .map(|field| Ok((canonical(field.key).into_owned(), probability(field.value)?)))
         .collect::<Read<Shares>>()?;
-    let total: f64 = shares.iter().map(|(_, share)| share.get()).sum();
+    check_total(shares.iter().map(|(_, share)| share.get()).sum(), value)?;
+    Ok(shares)
+}
+
+/// Checks that the shares in `value`, which sum to `total`, cover everything.
+pub(super) fn check_total(total: f64, value: &Value<'_>) -> Read<()> {
+    const TOLERANCE: f64 = 1e-9;
     if (total - 1.0).abs() > TOLERANCE {
         return Err(Diagnostic::error(
             format!("these shares sum to {}, not to 1", (total * 1e12).round() / 1e12 + 0.0),
             range(value.span()),
         ));
     }
-    Ok(shares)
+    Ok(())
+}
+
+/// A constant's value, as it is written.
+pub(super) fn constant(value: &Value<'_>) -> Read<String> {
+    super::parameter::parse_constant(&decimal("a number", value)?)
+        .map_err(|message| Diagnostic::error(message, range(value.span())))
 }

@@ -108,20 +108,25 @@ impl Config {
             }
             Parameter::Cost(name, cost) => {
                 let amount = Real(parse_cost(value).map_err(advise)?);
-                self.functions.entry(name.clone()).or_default().costs.insert(cost.clone(), amount);
+                let function = self.functions.entry(name.clone()).or_default();
+                function.costs.insert(cost.clone(), amount);
+                function.drawn_costs.remove(cost);
                 self.name_cost(cost);
             }
             Parameter::Choice(name) => _ = self.choices.insert(name.clone(), probability()?),
             Parameter::Initial(name) => _ = self.initial.insert(name.clone(), probability()?),
             // A constant matters to safety too, so it does not ask for reliability.
             Parameter::Constant(name) => {
-                return parse_integer(value)
+                return parse_constant(value)
+                    .map_err(advise)
                     .map(|value| _ = self.constants.insert(name.clone(), value));
             }
             Parameter::Items(name) => _ = self.items.insert(name.clone(), parse_count(value)?),
             Parameter::Seconds(name) => {
-                self.functions.entry(name.clone()).or_default().seconds =
-                    Some(Real(parse_cost(value).map_err(advise)?))
+                let seconds = Real(parse_cost(value).map_err(advise)?);
+                let function = self.functions.entry(name.clone()).or_default();
+                function.seconds = Some(seconds);
+                function.drawn_seconds = None;
             }
             Parameter::Share(names) => _ = self.set_shares.insert(names.clone(), probability()?),
         }
@@ -137,8 +142,16 @@ pub(super) fn parse_count(text: &str) -> Result<u64, String> {
         .map_err(|_| format!("`{text}` is not a whole number from 0 to {}", u32::MAX))
 }
 
-pub(super) fn parse_integer(text: &str) -> Result<i64, String> {
-    text.parse().map_err(|_| format!("`{text}` is not a whole number of at most 18 digits"))
+/// Only the program knows whether a constant is real, so its digits are kept.
+pub(super) fn parse_constant(text: &str) -> Result<String, String> {
+    let is_whole = text.trim_start_matches(['+', '-']).bytes().all(|digit| digit.is_ascii_digit());
+    if is_whole && text.parse::<i64>().is_err() {
+        return Err(format!("`{text}` is not a whole number of at most 18 digits"));
+    }
+    if !text.parse().is_ok_and(f64::is_finite) {
+        return Err(format!("`{text}` is not a number"));
+    }
+    Ok(text.to_owned())
 }
 
 pub(super) fn parse_cost(text: &str) -> Result<f64, String> {

@@ -7,20 +7,21 @@ use text_size::TextRange;
 use toml::de::DeValue;
 
 use super::{
-    Config, Example, FindingLevel, Function, Table, WorkflowType,
+    CLOCK, Config, Example, FindingLevel, Function, Histogram, Table, WorkflowType, deadline,
     fields::{self, Field, Read, Value},
     pair, properties, source,
 };
 use crate::{name::canonical, number::Real};
 
 const MAX_BYTES: usize = 64 << 20;
-const TABLES: [&str; 12] = [
+const TABLES: [&str; 13] = [
     "functions",
     "defaults",
     "choices",
     "initial",
     "constants",
     "require",
+    "deadline",
     "property",
     "pair",
     "branches",
@@ -54,6 +55,14 @@ pub(super) fn read(text: &str, own_tables: &[Table]) -> Result<Config, LoadError
     Ok(config)
 }
 
+/// The mean of a cost, and its distribution if it is not a plain number.
+fn amount(value: &Value<'_>) -> Read<(Real, Option<Histogram>)> {
+    Ok(match Histogram::read(value)? {
+        Some(histogram) => (Real(histogram.mean().value()), Some(histogram)),
+        None => (Real(fields::cost(value)?), None),
+    })
+}
+
 impl Config {
     fn section(
         &mut self,
@@ -81,7 +90,8 @@ impl Config {
             entries.map(is_example_only).reduce(|all, one| all && one) == Some(true)
         });
         self.asks_for_reliability |=
-            matches!(table, "functions" | "defaults" | "require") && !has_only_examples;
+            matches!(table, "functions" | "defaults" | "require" | "deadline")
+                && !has_only_examples;
         match table {
             "defaults" => {
                 self.defaults = self.read_function(section.value)?;
@@ -89,6 +99,19 @@ impl Config {
                     fields::table(section.value)?
                         .map(|field| ((table, field.key.to_owned()), field.range)),
                 );
+            }
+            "deadline" => {
+                let tables = fields::array(section.value)
+                    .map_err(|error| error.with_help("start each deadline with `[[deadline]]`"))?;
+                for table in tables {
+                    match deadline::read(table) {
+                        Ok((deadline, place)) => {
+                            self.places.entry(("deadline", deadline.cost.clone())).or_insert(place);
+                            self.deadlines.push(deadline);
+                        }
+                        Err(error) => errors.push(error),
+                    }
+                }
             }
             "property" | "pair" => {
                 let read = if table == "pair" { pair::read } else { properties::read };
@@ -133,7 +156,7 @@ impl Config {
                         .map_or_else(|| fields::probability(value), |certain| Ok(certain.into()))?,
                 )
             }
-            ("constants", _) => _ = self.constants.insert(name, fields::integer(value)?),
+            ("constants", _) => _ = self.constants.insert(name, fields::constant(value)?),
             ("branches", _) => _ = self.branches.insert(name, fields::shares(value)?),
             ("items", _) => _ = self.items.insert(name, fields::count(value)?),
             ("findings", _) => {
@@ -155,7 +178,9 @@ impl Config {
             ("workflow", _) => return Err(field.unknown(&["type", "price", "limits", "input"])),
             (_, "reliability") => self.least_reliability = Some(fields::probability(value)?),
             (_, "cost") => {
-                self.greatest_costs = self.read_costs(value)?.into_iter().collect();
+                for cost in self.named_costs(value)? {
+                    self.greatest_costs.insert(cost.key.to_owned(), fields::cost(cost.value)?);
+                }
                 self.places.extend(
                     fields::table(value)?
                         .map(|cost| (("require.cost", cost.key.to_owned()), cost.range)),
@@ -183,11 +208,16 @@ impl Config {
                 }
                 "returns_true" => function.returns_true = Some(fields::probability(field.value)?),
                 "cost" => {
-                    function.costs = self
-                        .read_costs(field.value)?
-                        .into_iter()
-                        .map(|(name, cost)| (name, Real(cost)))
-                        .collect()
+                    for cost in self.named_costs(field.value)? {
+                        let (mean, histogram) = amount(cost.value)?;
+                        function.costs.insert(cost.key.to_owned(), mean);
+                        if let Some(histogram) = histogram {
+                            if cost.key == CLOCK {
+                                histogram.check_whole(cost.value)?;
+                            }
+                            function.drawn_costs.insert(cost.key.to_owned(), histogram);
+                        }
+                    }
                 }
                 "errors" => {
                     function.errors = Some(fields::shares(field.value)?);
@@ -198,7 +228,11 @@ impl Config {
                     }
                 }
                 "returns" => function.returns = Some(Arc::new(Example::read(field.value))),
-                "seconds" => function.seconds = Some(Real(fields::cost(field.value)?)),
+                "seconds" => {
+                    let (mean, histogram) = amount(field.value)?;
+                    function.seconds = Some(mean);
+                    function.drawn_seconds = histogram;
+                }
                 "heartbeat_seconds" => {
                     function.heartbeat_seconds = Some(Real(fields::cost(field.value)?))
                 }
@@ -219,15 +253,15 @@ impl Config {
         Ok(function)
     }
 
-    fn read_costs(&mut self, value: &Value<'_>) -> Read<Vec<(String, f64)>> {
-        let costs = fields::table(value)
-            .map_err(|error| error.with_help("name the cost: `cost = { time = 20 }`"))?;
-        costs
-            .map(|field| {
-                self.name_cost(field.key);
-                Ok((field.key.to_owned(), fields::cost(field.value)?))
-            })
-            .collect()
+    /// The entries of a table of costs, whose names are noted.
+    fn named_costs<'v>(&mut self, value: &'v Value<'v>) -> Read<Vec<Field<'v>>> {
+        let costs: Vec<Field<'v>> = fields::table(value)
+            .map_err(|error| error.with_help("name the cost: `cost = { time = 20 }`"))?
+            .collect();
+        for cost in &costs {
+            self.name_cost(cost.key);
+        }
+        Ok(costs)
     }
 
     pub(super) fn name_cost(&mut self, name: &str) {

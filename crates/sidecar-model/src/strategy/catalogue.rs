@@ -36,6 +36,8 @@ pub enum Strategy {
     GaussSeidel,
     /// Solves a component of a Markov chain by sparse elimination.
     SparseLu,
+    /// Convolves two long distributions of a cost by the fast Fourier transform.
+    Fourier,
 }
 
 impl Strategy {
@@ -56,6 +58,7 @@ impl Strategy {
         Self::TransitionCache,
         Self::GaussSeidel,
         Self::SparseLu,
+        Self::Fourier,
     ];
 
     /// Its name on the command line and in the log.
@@ -76,6 +79,7 @@ impl Strategy {
             Self::TransitionCache => "transition-cache",
             Self::GaussSeidel => "gauss-seidel",
             Self::SparseLu => "sparse-lu",
+            Self::Fourier => "fourier",
         }
     }
 
@@ -107,6 +111,7 @@ impl Strategy {
                 | Self::Conditioning
                 | Self::Batching
                 | Self::TransitionCache
+                | Self::Fourier
         )
     }
 

@@ -280,6 +280,14 @@ impl Strategies {
         }
     }
 
+    /// How many direct products take as long as a convolution by transforms of this length.
+    pub fn fourier_products(self, length: usize) -> usize {
+        if self.forces(Strategy::Fourier) {
+            return length;
+        }
+        length * length.ilog2() as usize * THRESHOLDS.products_per_butterfly
+    }
+
     fn sweeps_before_factorising(self) -> bool {
         self.allows(Strategy::GaussSeidel) && !self.forces(Strategy::SparseLu)
     }

@@ -144,6 +144,18 @@ pub struct Thresholds {
     /// Gauss–Seidel first gets this for each transition, which pays for about 700 sweeps.
     pub sweep_units_per_transition: u64,
 
+    // Distributions of costs.
+    /// A Fourier transform takes as long as this many vectorised products, for each of its points
+    /// and halvings.
+    pub products_per_butterfly: usize,
+    /// Code that is entered in up to so many states is solved from each of them alone, which an
+    /// edit elsewhere can reuse. With more, they are taken through it together.
+    pub max_transferred_states: usize,
+    /// A timed block that reads up to so many values is solved where it stands in the tree.
+    pub max_tabulated_block_inputs: usize,
+    /// The work that that may take. Any other block is left to the root.
+    pub block_units: u64,
+
     // Memoization.
     /// A shorter procedure without a loop is solved again sooner than a query is looked up.
     pub min_query_length: u64,
@@ -218,6 +230,11 @@ pub const THRESHOLDS: Thresholds = Thresholds {
     always_factorised_states: 64,
     max_thin_states: 1 << 11,
     sweep_units_per_transition: 64,
+
+    products_per_butterfly: 12,
+    max_transferred_states: 4,
+    max_tabulated_block_inputs: 16,
+    block_units: 1 << 20,
 
     min_query_length: 16,
     min_kept_units: 200,
