@@ -39,6 +39,8 @@ pub(crate) struct Globals {
     scoping: &'static dyn Scoping,
     tree: Option<Tree>,
     entries: FxHashMap<Symbol, Entry>,
+    /// For each group, how many declarations each of its members has.
+    groups: FxHashMap<Symbol, BTreeMap<String, isize>>,
     /// The globals in the longest chain of references that is followed.
     longest_chain: u32,
 }
@@ -65,6 +67,7 @@ impl Indexes {
                 scoping,
                 tree: None,
                 entries: FxHashMap::default(),
+                groups: FxHashMap::default(),
                 longest_chain: 0,
             });
             self.0.len() - 1
@@ -83,6 +86,13 @@ impl Indexes {
             [only] => (Some(only.clone()), entry.obstacle),
             _ => (None, Some(Obstacle::Duplicate)),
         })
+    }
+
+    /// The members of a group, in the order of their names.
+    pub(crate) fn members(&self, scoping: TypeId, group: Symbol) -> Vec<String> {
+        let index = self.0.iter().find(|index| identity(index.scoping) == scoping);
+        let members = index.and_then(|index| index.groups.get(&group));
+        members.into_iter().flat_map(BTreeMap::keys).cloned().collect()
     }
 
     /// How many levels of nodes an evaluation can be deep beyond those of the tree.
@@ -118,6 +128,7 @@ impl Globals {
         let mut is_relinked = false;
         let mut changed: Vec<Symbol> = changes.keys().copied().collect();
         for (name, [removed, added]) in changes {
+            changed.extend(self.regroup(name, &removed, &added, symbols));
             let entry = self.entries.entry(name).or_default();
             let before =
                 (entry.declarations.len(), entry.references.keys().copied().collect::<Vec<_>>());
@@ -150,6 +161,36 @@ impl Globals {
         let is_deeper = levels_of_a_link(old.as_ref()) != levels_of_a_link(Some(tree));
         if is_relinked || (is_deeper && self.longest_chain > 0) {
             changed.extend(self.find_obstacles());
+        }
+        changed
+    }
+
+    /// Moves `name` from the groups of its old declarations to those of its new ones, and tells
+    /// which groups have other members now.
+    fn regroup(
+        &mut self,
+        name: Symbol,
+        removed: &[Node<'_>],
+        added: &[Node<'_>],
+        symbols: &Symbols,
+    ) -> Vec<Symbol> {
+        let mut changed = Vec::new();
+        // Adding first keeps an edited member in its group throughout.
+        for (nodes, step) in [(added, 1), (removed, -1)] {
+            for group in nodes.iter().filter_map(|&node| self.scoping.group(node)) {
+                let group = symbols.intern(group);
+                let members = self.groups.entry(group).or_default();
+                let count_before = members.len();
+                let member = symbols.name(name);
+                let count = members.entry(member.clone()).or_default();
+                *count += step;
+                if *count == 0 {
+                    members.remove(&member);
+                }
+                if members.len() != count_before {
+                    changed.push(group);
+                }
+            }
         }
         changed
     }

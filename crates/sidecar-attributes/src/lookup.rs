@@ -52,6 +52,13 @@ impl<'a> Declaration<'a> {
         self.node
     }
 
+    /// If the name is that of a [group](Scoping::group), the globals in it, in the order of their
+    /// names.
+    pub fn members(&self) -> Vec<String> {
+        let group = self.symbol(self.name);
+        self.engine.indexes().lock().members(globals::identity(self.scoping), group)
+    }
+
     /// Why [`Self::attribute`] gives nothing, if that is so.
     pub fn obstacle(&self) -> Option<Obstacle> {
         self.obstacle

@@ -21,6 +21,13 @@ pub trait Scoping: Any + Sync {
     /// Whether `node` is a list, or some other group, of declarations.
     fn holds_globals(&self, node: Node<'_>) -> bool;
 
+    /// The group that the global which `node` declares is in. A rule that must reach every
+    /// declaration of some kind looks the group up, and asks for its
+    /// [members](crate::Declaration::members). No global may have a group's name.
+    fn group(&self, node: Node<'_>) -> Option<&'static str> {
+        None
+    }
+
     /// The locals that `node` declares for itself and all below it.
     fn locals<'t>(&self, node: Node<'t>) -> Option<Locals<'t>> {
         None
