@@ -12,9 +12,13 @@ mod expr;
 mod fingerprint;
 mod interval;
 mod name_set;
+mod rational;
+mod rewrite;
 mod step;
 mod stochastic;
 mod table;
+mod tag;
+mod timed;
 mod var;
 mod var_set;
 
@@ -22,12 +26,14 @@ pub(crate) use sidecar_syntax::recurse;
 
 pub(crate) use self::{
     access::Access,
-    effects::SideEffects,
+    effects::{Effects, SideEffects},
     evaluate::Fault,
-    expr::{Bounded, Connective, Expr, Kind, Replace},
+    expr::{Bounded, Connective, Expr, Kind, Replace, Sort},
     fingerprint::{Fingerprint, fingerprint},
-    step::{Action, Call, Code, Counter, Mark, Monitor, Step, Tag, Traced},
+    step::{Action, Call, Code, Monitor, Query, Step},
     table::{Measure, Table, cells},
+    tag::{Counter, Mark, Tag, Traced},
+    timed::{Amount, Branches, Clock, Composition, Replication, Spending, Timed},
     var::{VarId, shown},
     var_set::VarSet,
 };
@@ -35,5 +41,6 @@ pub use self::{
     access::Exit,
     interval::{Interval, Operator},
     name_set::NameSet,
+    rational::Rational,
     var::{Array, Variable},
 };

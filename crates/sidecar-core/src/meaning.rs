@@ -6,7 +6,9 @@ use sidecar_attributes::{Data, Production, Scoping, Signature};
 use sidecar_model::Probability;
 use sidecar_syntax::{Node, TextRange};
 
-use crate::code::{Array, Exit, Interval, Operator, Variable, recurse};
+use crate::code::{Array, Exit, Interval, Operator, Rational, Variable};
+
+mod parts;
 
 /// The meaning of a language, one rule at a time. It gets both analyses, traces and exports for
 /// that.
@@ -97,6 +99,27 @@ pub enum Term {
     /// Each integer from one to the other, equally likely. An empty range acts as a false
     /// assertion.
     Uniform(Box<[Term; 2]>),
+    /// A real. It may only stand in a probability, in what is spent, or as the argument of a
+    /// [real parameter](Variable::real). Arithmetic with one is exact.
+    Real(Rational),
+    /// True with this probability, in which division is exact. One outside 0 to 1 acts as a false
+    /// assertion.
+    ChanceOf(Box<Term>),
+    /// 0, 1, … with the terms of the child at this position as probabilities. Shares that do not
+    /// sum to 1 act as a false assertion.
+    SharesOf(usize),
+    /// The second term if the first holds, and otherwise the third. The other is not evaluated.
+    If(Box<[Term; 3]>),
+    /// The entry of a table of constants at an index, counted from 0. One outside the table acts as
+    /// a false assertion.
+    Entry(Box<Term>, Arc<[Term]>),
+    /// The same value, as an index among so many. One outside them acts as a false assertion.
+    Index(Box<Term>, i64),
+    /// Calls the outside function of this name, and is its result. Operands are evaluated from left
+    /// to right.
+    Call(Arc<str>),
+    /// Does the statement, and is then the term.
+    After(Box<Statement>, Box<Term>),
 }
 
 /// What can be read and assigned.
@@ -144,6 +167,36 @@ pub enum Statement {
     Fault(Arc<str>),
     /// The same, but not shown in a trace.
     Silent(Box<Statement>),
+    /// Assigns `place operator term`, evaluating an index only once.
+    Update(Place, Operator, Term),
+    /// Gives every element this value, which is evaluated once.
+    Fill(Array, Term),
+    /// A false term discards the run, and every number is conditional on the runs that are left.
+    Observe(Term),
+    /// Adds to the cost of this name. An amount below zero acts as a false assertion.
+    Spend(Arc<str>, Term),
+    /// Fails if the statement does, or takes more time than the term.
+    ///
+    /// This and the next three are *timed blocks*. Each part of one runs to its own end, and only
+    /// the outcome and the [clock](sidecar_model::CLOCK) are cut. A part must take no exit but
+    /// [`Exit::FAIL`], and write nothing that is read outside it.
+    Within(Term, Box<Statement>),
+    /// Succeeds when all branches have, and fails when the first does.
+    Parallel(Vec<Statement>),
+    /// The same, with a branch for each value of a variable from one term to the other.
+    ForAll(Variable, Box<[Term; 2]>, Box<Statement>),
+    /// Succeeds when the first branch does, and fails when all have.
+    Race(Vec<Statement>),
+    /// Asks for the distribution of a term, which calls nothing. It must be the whole meaning of a
+    /// global that the program [runs](Self::Run) last.
+    Query {
+        /// What the answer is called.
+        name: Arc<str>,
+        /// The term.
+        value: Term,
+        /// Whether 0 and 1 are shown as false and true.
+        is_boolean: bool,
+    },
 }
 
 impl Term {
@@ -172,82 +225,5 @@ impl Statement {
     #[must_use]
     pub fn silent(self) -> Self {
         Self::Silent(Box::new(self))
-    }
-}
-
-impl Statement {
-    pub(crate) fn parts(&self) -> &[Self] {
-        match self {
-            Self::Sequence(parts) => parts,
-            Self::If(_, pair) | Self::Catch(_, pair) => &pair[..],
-            Self::While(_, only) | Self::For(_, _, only) | Self::Silent(only) => {
-                std::slice::from_ref(only)
-            }
-            _ => &[],
-        }
-    }
-}
-
-impl Statement {
-    /// Whether it refers to a child that `is_statement` rejects, or to a child's term that
-    /// `has_term` does.
-    pub(crate) fn has_stray_child(
-        &self,
-        is_statement: &dyn Fn(usize) -> bool,
-        has_term: HasTerm<'_>,
-    ) -> bool {
-        let is_stray = |term: &Term| term.has_stray_child(has_term);
-        let is_stray_itself = match self {
-            Self::Child(child) => !is_statement(*child),
-            Self::Assign(place, value) => place.index().is_some_and(is_stray) || is_stray(value),
-            Self::Call(_, target) => target.as_ref().and_then(Place::index).is_some_and(is_stray),
-            Self::If(test, _) | Self::While(test, _) | Self::Assert(test) => is_stray(test),
-            Self::For(_, bounds, _) => bounds.iter().any(is_stray),
-            _ => false,
-        };
-        is_stray_itself
-            || self
-                .parts()
-                .iter()
-                .any(|part| recurse(|| part.has_stray_child(is_statement, has_term)))
-    }
-}
-
-/// Whether the child at a position has a term at a place among its own.
-pub(crate) type HasTerm<'a> = &'a dyn Fn(usize, usize) -> bool;
-
-impl Place {
-    pub(crate) fn variable(&self) -> Variable {
-        match self {
-            Self::Variable(variable) => *variable,
-            Self::Element(array, _) => array.whole,
-        }
-    }
-
-    pub(crate) fn index(&self) -> Option<&Term> {
-        if let Self::Element(_, index) = self { Some(index) } else { None }
-    }
-}
-
-impl Term {
-    pub(crate) fn has_stray_child(&self, has_term: HasTerm<'_>) -> bool {
-        match self {
-            Self::Child(child) => !has_term(*child, 0),
-            Self::Part(child, place) => !has_term(*child, *place),
-            _ => {
-                self.operands().iter().any(|operand| recurse(|| operand.has_stray_child(has_term)))
-            }
-        }
-    }
-
-    pub(crate) fn operands(&self) -> &[Self] {
-        match self {
-            Self::Not(only) | Self::Within(only, _) | Self::Read(Place::Element(_, only)) => {
-                std::slice::from_ref(only)
-            }
-            Self::Binary(_, pair) | Self::Uniform(pair) => &pair[..],
-            Self::All(operands) | Self::Any(operands) => operands,
-            _ => &[],
-        }
     }
 }

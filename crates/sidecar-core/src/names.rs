@@ -2,9 +2,10 @@
 
 use sidecar_attributes::Symbol;
 
-use crate::code::VarId;
+use crate::code::{Interval, VarId};
 
 const NEXT_SUFFIX: &str = "'next";
+const TEMPORARY_SUFFIX: &str = "'held";
 const LAST_SUFFIX: &str = "'last";
 
 /// The interner of variables' names.
@@ -25,6 +26,18 @@ pub(crate) enum Derived {
     NextCount(VarId),
     /// The last value that it gets.
     LastCount(VarId),
+    /// A value that waits while a later operand is evaluated, or a flag of a timed block. Its range
+    /// is part of its name, because tables take one variable to have one range.
+    Temporary(usize, Interval),
+    /// The part with this number of the argument of a real parameter.
+    Argument(VarId, usize),
+    /// The copy of a variable that belongs to the interleaved branch with this number.
+    Copy(VarId, usize),
+    /// How far the interleaved branch with this number has got, at this depth of nesting.
+    Position {
+        branch: usize,
+        depth: usize,
+    },
     /// A part of an expression that an export evaluates first.
     Subexpression(usize),
     /// The failure that is being handled, as it is now (0) or as a handler with this number found
@@ -39,6 +52,14 @@ impl Names<'_> {
             Derived::Element { array, index } => format!("{}[{index}]", self.of(array)),
             Derived::NextCount(counter) => self.of(counter) + NEXT_SUFFIX,
             Derived::LastCount(counter) => self.of(counter) + LAST_SUFFIX,
+            Derived::Temporary(number, range) => {
+                format!("{number} {} {}{TEMPORARY_SUFFIX}", range.low, range.high)
+            }
+            Derived::Argument(parameter, number) => format!("{} {number}", self.of(parameter)),
+            Derived::Copy(variable, branch) => {
+                format!("{branch} {}.{}", variable.number(), self.of(variable))
+            }
+            Derived::Position { branch, depth } => format!("{depth}.branch {}", branch + 1),
             Derived::Subexpression(number) => format!("part {number}"),
             Derived::Cause(number) => format!("{number}.the cause"),
         };
@@ -51,7 +72,7 @@ impl Names<'_> {
     }
 }
 
-/// Whether `name` is that of a [`Derived::NextCount`] or a [`Derived::LastCount`].
-pub(crate) fn is_loop_bookkeeping(name: &str) -> bool {
-    name.ends_with(NEXT_SUFFIX) || name.ends_with(LAST_SUFFIX)
+/// Whether `name` is that of a variable which means nothing to the program's author.
+pub(crate) fn is_bookkeeping(name: &str) -> bool {
+    [NEXT_SUFFIX, LAST_SUFFIX, TEMPORARY_SUFFIX].iter().any(|suffix| name.ends_with(suffix))
 }

@@ -10,5 +10,5 @@ mod tabulate;
 pub(crate) use self::{
     fuse::sequence,
     live::Live,
-    tabulate::{Tabulation, tabulate},
+    tabulate::{Tabulation, tabulate, variables},
 };

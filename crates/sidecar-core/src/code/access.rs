@@ -20,6 +20,9 @@ impl Exit {
     /// For leaving a procedure.
     pub const RETURN: Self = Self(3);
 
+    /// For safety, a timed block gives up on code that never ends.
+    pub(crate) const ENDLESS: Self = Self(4);
+
     /// One of 48 exits that a language can use as it likes, as for `goto`.
     pub fn other(number: u8) -> Option<Self> {
         (number < 48).then(|| Self(number + 16))

@@ -12,6 +12,8 @@ pub(crate) struct SideEffects {
     /// It can run for ever or, for safety, drop a run.
     pub(crate) diverges: bool,
     pub(crate) counts: bool,
+    /// It can make an observation false.
+    pub(crate) discards: bool,
 }
 
 impl SideEffects {
@@ -20,13 +22,16 @@ impl SideEffects {
             fails: self.fails | other.fails,
             diverges: self.diverges | other.diverges,
             counts: self.counts | other.counts,
+            discards: self.discards | other.discards,
         }
     }
 
     /// Of two failures it does not matter which comes first. Of a failure and a cost, it does.
     pub(crate) fn commutes_with(self, other: Self) -> bool {
         let hides = |first: Self, second: Self| {
-            (first.fails && (second.diverges || second.counts)) || (first.diverges && second.counts)
+            (first.fails && (second.diverges || second.counts))
+                || (first.diverges && second.counts)
+                || (first.discards && (second.fails || second.diverges || second.counts))
         };
         !hides(self, other) && !hides(other, self)
     }
@@ -37,8 +42,9 @@ pub(crate) struct Effects {
     pub(crate) access: Access,
     pub(crate) side_effects: SideEffects,
     pub(crate) has_loop: bool,
-    /// It has an array, so it cannot run as it is.
-    pub(crate) has_arrays: bool,
+    /// It has an array, a real parameter, a query or a timed block, so it cannot run until it has
+    /// been specialised.
+    pub(crate) is_abstract: bool,
     /// About the binary logarithm of how many successors it can give one state.
     pub(crate) fan_out: u32,
     /// The statements that it stands for.
@@ -81,7 +87,7 @@ impl Effects {
             access,
             side_effects: self.side_effects.or(other.side_effects),
             has_loop: self.has_loop | other.has_loop,
-            has_arrays: self.has_arrays | other.has_arrays,
+            is_abstract: self.is_abstract | other.is_abstract,
             fan_out,
             statement_count: self.statement_count.saturating_add(other.statement_count),
             length: self.length.saturating_add(other.length),

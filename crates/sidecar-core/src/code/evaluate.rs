@@ -14,6 +14,10 @@ use super::{
     var::Variable,
 };
 
+mod exact;
+
+pub(super) use self::exact::shares_of;
+
 const UNITS_PER_OUTCOME: usize = 2;
 const MAPPED_OUTCOMES_PER_UNIT: usize = 4;
 /// An outcome takes about as much memory as this many rows of a distribution.
@@ -25,8 +29,39 @@ pub(crate) enum Fault {
     Outside(i64, Interval, Bounded),
     DivisionByZero,
     EmptyRange(Interval),
+    /// A probability is outside 0 to 1.
+    Probability,
+    /// Shares do not sum to one.
+    Shares,
+    /// An amount is below zero.
+    Negative,
+    /// A real stands where a whole number must.
+    Fraction,
     /// This is a limit of ours, and no fault of the program.
     Overflow,
+}
+
+impl std::fmt::Display for Fault {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Outside(value, range, Bounded::Value) => {
+                write!(f, "the value {value} is outside the range {range}")
+            }
+            Self::Outside(index, range, Bounded::Index) => {
+                write!(f, "the index {index} is outside the array's {range}")
+            }
+            Self::Outside(limit, _, Bounded::Amount) => {
+                write!(f, "the limit {limit} is below zero")
+            }
+            Self::DivisionByZero => f.write_str("this divides by zero"),
+            Self::EmptyRange(range) => write!(f, "this draws from the empty range {range}"),
+            Self::Probability => f.write_str("a probability here is not between 0 and 1"),
+            Self::Shares => f.write_str("these shares do not sum to 1"),
+            Self::Negative => f.write_str("this amount is below zero"),
+            Self::Fraction => f.write_str("this is not a whole number"),
+            Self::Overflow => f.write_str("this number is too large"),
+        }
+    }
 }
 
 /// Each value or fault, with its probability.
@@ -79,7 +114,13 @@ impl Expr {
                 range => Ok(range.low),
             },
             Kind::Pick(_) => Ok(self.range.low),
-            Kind::Element(..) => unreachable!("code with arrays is specialised before it runs"),
+            Kind::Real(_) | Kind::Exact(..) => {
+                self.exact_value(read)?.as_integer().ok_or(Fault::Fraction)
+            }
+            Kind::Chance(_) | Kind::Weighted(_) => unreachable!("a draw has no one value"),
+            Kind::Element(..) | Kind::Parameter(_) | Kind::Quotient(..) => {
+                unreachable!("code is specialised before it runs")
+            }
         }
     }
 }
@@ -130,9 +171,15 @@ impl Evaluation<'_, '_> {
                 let values = self.outcomes(operand)?;
                 self.map(values, |value| within(value, *range, *bounded))
             }
-            Kind::Constant(_) | Kind::Variable(_) | Kind::Element(..) => {
-                certainly(expression.value(self.read))
-            }
+            Kind::Chance(probability) => self.chance(probability),
+            Kind::Weighted(shares) => self.weighted(shares),
+            Kind::Exact(..) => self.whole_outcomes(expression),
+            Kind::Constant(_)
+            | Kind::Variable(_)
+            | Kind::Element(..)
+            | Kind::Real(_)
+            | Kind::Parameter(_)
+            | Kind::Quotient(..) => certainly(expression.value(self.read)),
         }
     }
 

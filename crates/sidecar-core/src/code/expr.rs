@@ -12,6 +12,7 @@ use std::{
 use sidecar_model::{Approx, Bernoulli};
 
 use super::{
+    Rational, VarId,
     fingerprint::{Fingerprint, fingerprint},
     interval::{Interval, Operator},
     recurse,
@@ -19,11 +20,15 @@ use super::{
     var_set::VarSet,
 };
 
+mod real;
+
 /// What a range belongs to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Bounded {
     Value,
     Index,
+    /// A limit of time.
+    Amount,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -37,6 +42,15 @@ impl Connective {
     pub(crate) fn deciding_value(self) -> bool {
         self == Self::Or
     }
+}
+
+/// What kind of number an expression gives.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Sort {
+    Integer,
+    /// It has a division, which only rounds if the whole is used as an integer.
+    Undecided,
+    Real,
 }
 
 #[derive(Debug, Hash)]
@@ -57,20 +71,49 @@ pub(crate) enum Kind {
     Pick(Box<[Approx]>),
     /// Each integer from one value to the other, equally likely.
     Uniform(Expr, Expr),
+    Real(Box<Rational>),
+    /// A real one. Only until the program is specialised, which puts its argument in its place.
+    Parameter(VarId),
+    /// A division that is [undecided](Sort::Undecided).
+    Quotient(Expr, Expr),
+    /// Arithmetic or a comparison over the reals.
+    Exact(Operator, Expr, Expr),
+    /// True with this probability. Faults if it is none.
+    Chance(Expr),
+    /// 0, 1, … with these probabilities. Faults unless they are a distribution.
+    Weighted(Box<[Expr]>),
 }
 
 impl Kind {
+    fn sort(&self) -> Sort {
+        match self {
+            Self::Real(_) | Self::Parameter(_) => Sort::Real,
+            Self::Exact(operator, ..) if operator.negated().is_none() => Sort::Real,
+            Self::Quotient(..) => Sort::Undecided,
+            Self::Binary(..) | Self::Select(..) => {
+                self.operands().map(|operand| operand.sort).max().unwrap_or(Sort::Integer)
+            }
+            _ => Sort::Integer,
+        }
+    }
+
     pub(crate) fn operands(&self) -> impl Iterator<Item = &Expr> {
         let (first, second, rest): (_, _, &[Expr]) = match self {
-            Self::Constant(_) | Self::Variable(_) | Self::Pick(_) => (None, None, &[]),
-            Self::Element(_, only) | Self::Not(only) | Self::Within(only, ..) => {
-                (Some(only), None, &[])
-            }
-            Self::Binary(_, left, right) | Self::Uniform(left, right) => {
-                (Some(left), Some(right), &[])
-            }
+            Self::Constant(_)
+            | Self::Variable(_)
+            | Self::Pick(_)
+            | Self::Real(_)
+            | Self::Parameter(_) => (None, None, &[]),
+            Self::Element(_, only)
+            | Self::Not(only)
+            | Self::Within(only, ..)
+            | Self::Chance(only) => (Some(only), None, &[]),
+            Self::Binary(_, left, right)
+            | Self::Uniform(left, right)
+            | Self::Quotient(left, right)
+            | Self::Exact(_, left, right) => (Some(left), Some(right), &[]),
             Self::Select(index, _, cases) => (Some(index), None, cases),
-            Self::Junction(_, operands) => (None, None, operands),
+            Self::Junction(_, operands) | Self::Weighted(operands) => (None, None, operands),
         };
         first.into_iter().chain(second).chain(rest)
     }
@@ -79,10 +122,13 @@ impl Kind {
 #[derive(Debug)]
 pub(crate) struct Node {
     pub(crate) kind: Kind,
+    pub(crate) sort: Sort,
+    /// For a real, the integers on either side of what it can be.
     pub(crate) range: Interval,
     pub(crate) reads: VarSet,
     pub(crate) can_fault: bool,
-    pub(crate) has_elements: bool,
+    /// It has an element or a real parameter, so it has no value until it has been specialised.
+    pub(crate) is_abstract: bool,
     /// About the binary logarithm of how many values its draws can give.
     pub(crate) fan_out: u32,
     pub(crate) size: u32,
@@ -198,15 +244,19 @@ impl Expr {
         let (reads, fan_out) = match &kind {
             Kind::Variable(variable) => (VarSet::single(variable.id), 0),
             Kind::Element(array, _) => (VarSet::single(array.whole.id), 0),
+            Kind::Parameter(id) => (VarSet::single(*id), 0),
             Kind::Pick(_) | Kind::Uniform(..) => (VarSet::EMPTY, range.bits()),
+            Kind::Chance(_) | Kind::Weighted(_) => (VarSet::EMPTY, range.bits().max(1)),
             _ => (VarSet::EMPTY, 0),
         };
-        let has_elements = matches!(kind, Kind::Element(..));
+        let is_abstract = matches!(kind, Kind::Element(..) | Kind::Parameter(_));
+        let is_select = matches!(kind, Kind::Select(..));
         let mut node = Node {
+            sort: kind.sort(),
             range,
             reads,
             can_fault: faults,
-            has_elements,
+            is_abstract,
             fan_out,
             size: 1,
             fingerprint: fingerprint(&kind),
@@ -215,13 +265,20 @@ impl Expr {
         for operand in node.kind.operands() {
             node.reads = node.reads.union(&operand.reads);
             node.can_fault |= operand.can_fault;
-            node.has_elements |= operand.has_elements;
+            node.is_abstract |= operand.is_abstract;
             node.fan_out = node.fan_out.saturating_add(operand.fan_out);
-            node.size = node.size.saturating_add(operand.size);
+            // Only one entry of a table of constants is ever looked at.
+            if !(is_select && matches!(operand.kind, Kind::Constant(_) | Kind::Real(_))) {
+                node.size = node.size.saturating_add(operand.size);
+            }
         }
         node.fan_out = node.fan_out.min(range.bits().max(1));
         match range.constant() {
-            Some(value) if !node.can_fault && !matches!(node.kind, Kind::Constant(_)) => {
+            Some(value)
+                if node.sort == Sort::Integer
+                    && !node.can_fault
+                    && !matches!(node.kind, Kind::Constant(_)) =>
+            {
                 Self::constant(value)
             }
             _ => Self(Arc::new(node)),
@@ -245,7 +302,19 @@ impl Expr {
         }
         recurse(|| {
             Ok(match &self.kind {
-                Kind::Constant(_) | Kind::Pick(_) => self.clone(),
+                Kind::Constant(_) | Kind::Pick(_) | Kind::Real(_) => self.clone(),
+                Kind::Parameter(id) => replace.parameter(*id).unwrap_or_else(|| self.clone()),
+                Kind::Quotient(left, right) => {
+                    Self::quotient(left.rewritten(replace)?, right.rewritten(replace)?)
+                }
+                Kind::Exact(operator, left, right) => {
+                    Self::exact(*operator, left.rewritten(replace)?, right.rewritten(replace)?)
+                }
+                Kind::Chance(probability) => Self::chance(probability.rewritten(replace)?),
+                Kind::Weighted(shares) => {
+                    let shares = shares.iter().map(|share| share.rewritten(replace));
+                    Self::weighted(shares.collect::<Result<_, E>>()?)
+                }
                 Kind::Variable(variable) => match replace.variable(*variable) {
                     same if same == *variable => self.clone(),
                     narrower => Self::variable(narrower),
@@ -310,6 +379,11 @@ pub(crate) trait Replace {
 
     /// The variable, with the range that it is known to be in.
     fn variable(&mut self, variable: Variable) -> Variable;
+
+    /// The argument of a real parameter, if that is known.
+    fn parameter(&mut self, _: VarId) -> Option<Expr> {
+        None
+    }
 
     /// The variables for some elements of an array, with the ranges that they are known to be in.
     fn elements(&mut self, array: Array, indices: Interval) -> Result<Vec<Variable>, Self::Error>;

@@ -102,6 +102,10 @@ pub enum Operator {
     AtMost,
     Greater,
     AtLeast,
+    Minimum,
+    Maximum,
+    /// The absolute value of the difference.
+    Distance,
 }
 
 impl Operator {
@@ -117,6 +121,9 @@ impl Operator {
             Self::Remainder => {
                 Some(left.checked_rem(right)? + if rounds_up()? { right } else { 0 })
             }
+            Self::Minimum => Some(left.min(right)),
+            Self::Maximum => Some(left.max(right)),
+            Self::Distance => left.abs_diff(right).try_into().ok(),
             Self::Equal => Some((left == right).into()),
             Self::Unequal => Some((left != right).into()),
             Self::Less => Some((left < right).into()),
@@ -157,6 +164,13 @@ impl Operator {
                 right.low.saturating_add(1).min(0),
                 right.high.saturating_sub(1).max(0),
             ),
+            Self::Minimum => corners(right, &i64::min),
+            Self::Maximum => corners(right, &i64::max),
+            Self::Distance => {
+                let Interval { low, high } = corners(right, &i64::saturating_sub);
+                let mirrored = Interval::new(high.saturating_neg(), low.saturating_neg());
+                Interval::new(low.max(mirrored.low).max(0), high.max(mirrored.high))
+            }
             Self::Equal => Interval::of_truth(false, left.meet(right).is_none()),
             Self::Unequal => Interval::of_truth(left.meet(right).is_none(), false),
             Self::Less => Interval::of_truth(left.high < right.low, left.low >= right.high),

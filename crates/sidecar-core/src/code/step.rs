@@ -12,6 +12,7 @@ use std::{
 use sidecar_model::{Approx, Real};
 
 use super::{
+    Amount, Branches, Composition, Counter, Mark, Tag, Timed,
     access::{Access, Exit},
     effects::{Effects, SideEffects},
     expr::Expr,
@@ -22,92 +23,6 @@ use super::{
     var::{Array, Variable},
     var_set::VarSet,
 };
-
-/// What the weight of runs is added to.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) enum Counter {
-    /// They fail, or violate the property.
-    #[default]
-    Failed,
-    /// They run for ever or, for safety, are dropped.
-    Diverged,
-    /// They fail because an expression has no value. Reliability counts these apart only to warn of
-    /// them.
-    Faulted,
-    /// They fail at the site with this number.
-    Site(u32),
-    /// They pass the site with this number, and go on.
-    Probe(u32),
-    Cost(u32),
-}
-
-impl Counter {
-    pub(crate) fn ends_runs(self) -> bool {
-        matches!(self, Self::Failed | Self::Diverged | Self::Faulted | Self::Site(_))
-    }
-
-    /// The one that a position in a table's tally stands for.
-    pub(crate) fn in_tally(position: usize) -> Self {
-        match position {
-            Table::FAILED => Self::Failed,
-            Table::DIVERGED => Self::Diverged,
-            Table::FAULTED => Self::Faulted,
-            cost => Self::Cost((cost - Table::FIRST_COST) as u32),
-        }
-    }
-
-    pub(crate) fn tally_position(self) -> Option<usize> {
-        match self {
-            Self::Failed => Some(Table::FAILED),
-            Self::Diverged => Some(Table::DIVERGED),
-            Self::Faulted => Some(Table::FAULTED),
-            Self::Cost(cost) => Some(Table::FIRST_COST + cost as usize),
-            Self::Site(_) | Self::Probe(_) => None,
-        }
-    }
-
-    fn side_effects(self) -> SideEffects {
-        SideEffects {
-            fails: matches!(self, Self::Failed | Self::Faulted | Self::Site(_)),
-            diverges: self == Self::Diverged,
-            counts: !self.ends_runs(),
-        }
-    }
-}
-
-/// Where a step came from.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub(crate) enum Mark {
-    /// Summaries hold no spans, so that moving code leaves them equal.
-    #[default]
-    None,
-    /// In a program that is spelt out, the number of its site in the text.
-    Source(usize),
-    /// In a program that is specialised, half the fingerprint of the summary's step that it was
-    /// made from.
-    Summary(u64),
-    /// In a program that is searched for a counterexample.
-    Traced(Traced),
-}
-
-/// A step whose choices a counterexample records.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Traced {
-    /// The copy of a step that has this number.
-    Instance(u32),
-    /// The one that gives the free variable with this number its starting value.
-    Start(u32),
-}
-
-/// What stays with a step however it is rewritten.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub(crate) struct Tag {
-    /// Where the runs go that fault in it, or whose call fails with nothing to catch that.
-    pub(crate) fault: Counter,
-    pub(crate) mark: Mark,
-    /// Whether a search for a counterexample notes which way it went.
-    pub(crate) is_recorded: bool,
-}
 
 /// A call of an outside function. Its outcomes are, in order: true, false, and failure.
 #[derive(Clone, Debug, Hash)]
@@ -149,6 +64,14 @@ impl Monitor {
     }
 }
 
+/// A question about the end of a program.
+#[derive(Clone, Debug, Hash)]
+pub(crate) struct Query {
+    pub(crate) name: Arc<str>,
+    pub(crate) value: Expr,
+    pub(crate) is_boolean: bool,
+}
+
 pub(crate) type Code = Vec<Step>;
 
 #[derive(Debug, Hash)]
@@ -162,7 +85,18 @@ pub(crate) enum Action {
         index: Expr,
         value: Expr,
     },
-    Reset(Array),
+    /// Gives every element one value.
+    Fill(Array, Expr),
+    /// Gives a real parameter its argument. Only until the program is specialised.
+    Bind(Variable, Expr),
+    /// Adds an amount to a cost, or to a probe.
+    Spend(Counter, Amount),
+    /// Takes [`Exit::FAIL`] if it fails.
+    Timed(Box<Timed>),
+    /// For safety: runs its branches in every order of their watched calls. They take no exit.
+    Interleave(Box<Branches>),
+    /// Does nothing to a run. Its value is solved for apart.
+    Query(Box<Query>),
     Call(Box<Call>),
     /// The sides are for false, then for true.
     Branch(Expr, [Code; 2]),
@@ -197,26 +131,36 @@ pub(crate) enum Action {
 
 impl Action {
     pub(crate) fn blocks(&self) -> impl Iterator<Item = &Code> {
-        let (first, second) = match self {
-            Self::Branch(_, [first, second]) | Self::Catch { body: first, handler: second, .. } => {
-                (Some(first), Some(second))
-            }
+        let (blocks, last): (&[Code], _) = match self {
+            Self::Branch(_, sides) => (sides, None),
+            Self::Catch { body, handler, .. } => (std::slice::from_ref(body), Some(handler)),
             Self::While { body, .. } | Self::For { body, .. } | Self::Group(body) => {
-                (Some(body), None)
+                (&[], Some(body))
             }
-            _ => (None, None),
+            Self::Timed(timed) => (&timed.branches.codes, None),
+            Self::Interleave(branches) => (&branches.codes, None),
+            _ => (&[], None),
         };
-        first.into_iter().chain(second)
+        blocks.iter().chain(last)
     }
 
     /// Its own, and not those of its blocks.
     pub(crate) fn expressions(&self) -> impl Iterator<Item = &Expr> {
         let (first, second) = match self {
-            Self::Assign(_, only) | Self::Branch(only, _) | Self::While { test: only, .. } => {
-                (Some(only), None)
-            }
+            Self::Assign(_, only)
+            | Self::Branch(only, _)
+            | Self::While { test: only, .. }
+            | Self::Fill(_, only)
+            | Self::Bind(_, only)
+            | Self::Spend(_, Amount::Value(only)) => (Some(only), None),
             Self::Store { value: first, index: second, .. }
             | Self::For { from: first, to: second, .. } => (Some(first), Some(second)),
+            Self::Timed(timed) if let Composition::Within(limit) = &timed.composition => {
+                (Some(limit), None)
+            }
+            Self::Timed(timed) => timed.branches.bounds().unzip(),
+            Self::Interleave(branches) => branches.bounds().unzip(),
+            Self::Query(query) => (Some(&query.value), None),
             _ => (None, None),
         };
         first.into_iter().chain(second)
@@ -226,8 +170,8 @@ impl Action {
     pub(crate) fn targets(&self) -> impl Iterator<Item = Variable> {
         let (first, second, rest): (_, _, &[Variable]) = match self {
             Self::Table(table) => (None, None, &table.outputs),
-            Self::Assign(target, _) => (Some(*target), None, &[]),
-            Self::Store { array, .. } | Self::Reset(array) => (Some(array.whole), None, &[]),
+            Self::Assign(target, _) | Self::Bind(target, _) => (Some(*target), None, &[]),
+            Self::Store { array, .. } | Self::Fill(array, _) => (Some(array.whole), None, &[]),
             Self::Call(call) => (call.result, call.monitor.as_ref().map(Monitor::location), &[]),
             Self::For { counter, .. } => (*counter, None, &[]),
             _ => (None, None, &[]),
@@ -249,8 +193,20 @@ impl Action {
                 effects.side_effects = table.side_effects();
                 effects.statement_count = table.statement_count as u32;
             }
-            Self::Store { .. } => effects = Effects { has_arrays: true, ..effects.optional() },
-            Self::Reset(_) => effects.has_arrays = true,
+            Self::Store { .. } => effects = Effects { is_abstract: true, ..effects.optional() },
+            Self::Fill(..) | Self::Bind(..) => effects.is_abstract = true,
+            Self::Spend(_, amount) => {
+                effects.side_effects.counts = true;
+                if matches!(amount, Amount::Value(value) if value.range.low < 0) {
+                    effects.side_effects = effects.side_effects.or(tag.fault.side_effects());
+                }
+            }
+            Self::Timed(timed) => effects = timed.effects(effects),
+            Self::Interleave(branches) => effects = effects.then(&branches.effects()),
+            Self::Query(_) => {
+                effects =
+                    Effects { is_abstract: true, side_effects: SideEffects::default(), ..effects }
+            }
             Self::Call(call) => call.add_to(&mut effects, tag),
             Self::Branch(_, [when_false, when_true]) => {
                 effects = effects
@@ -298,7 +254,7 @@ impl Action {
             if expression.can_fault {
                 effects.side_effects = effects.side_effects.or(tag.fault.side_effects());
             }
-            effects.has_arrays |= expression.has_elements;
+            effects.is_abstract |= expression.is_abstract;
             effects.fan_out += expression.fan_out;
             effects.length += u64::from(expression.size / 8);
         }
@@ -353,6 +309,15 @@ impl Step {
 
     pub(crate) fn table(&self) -> Option<&Table> {
         if let Action::Table(table) = &self.action { Some(table) } else { None }
+    }
+
+    /// The query that it is, perhaps as the code of a declaration.
+    pub(crate) fn query(&self) -> Option<&Query> {
+        match &self.action {
+            Action::Query(query) => Some(query),
+            Action::Group(code) if let [only] = &code[..] => only.query(),
+            _ => None,
+        }
     }
 
     pub(crate) fn marginalised(&self) -> Option<&VarSet> {

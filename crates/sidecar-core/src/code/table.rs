@@ -43,7 +43,7 @@ pub(crate) struct Table {
     /// for each value of the outputs.
     cells: Box<[Approx]>,
     /// A tally is the weight of failing, that of diverging, and then, where it has any, that of
-    /// faulting and each cost.
+    /// faulting, that of being discarded, and each cost.
     tally_len: usize,
     pub(crate) statement_count: usize,
     measure: Measure,
@@ -53,7 +53,8 @@ impl Table {
     pub(crate) const FAILED: usize = 0;
     pub(crate) const DIVERGED: usize = 1;
     pub(crate) const FAULTED: usize = 2;
-    pub(crate) const FIRST_COST: usize = 3;
+    pub(crate) const DISCARDED: usize = 3;
+    pub(crate) const FIRST_COST: usize = 4;
     pub(crate) const MIN_TALLY_LEN: usize = 2;
 
     /// `fill` gets the number, the tally and the targets of each row.
@@ -123,14 +124,17 @@ impl Table {
 
     pub(crate) fn side_effects(&self) -> SideEffects {
         let any = |positions: std::ops::Range<usize>| {
-            self.rows()
-                .any(|(tally, _)| tally[positions.clone()].iter().any(|weight| !weight.is_zero()))
+            let positions = positions.start..positions.end.min(self.tally_len);
+            !positions.is_empty()
+                && self.rows().any(|(tally, _)| {
+                    tally[positions.clone()].iter().any(|weight| !weight.is_zero())
+                })
         };
-        let endings = self.tally_len.min(Self::FIRST_COST);
         SideEffects {
-            fails: any(Self::FAILED..Self::DIVERGED) || any(Self::FAULTED..endings),
+            fails: any(Self::FAILED..Self::DIVERGED) || any(Self::FAULTED..Self::DISCARDED),
             diverges: any(Self::DIVERGED..Self::FAULTED),
-            counts: any(endings..self.tally_len),
+            discards: any(Self::DISCARDED..Self::FIRST_COST),
+            counts: any(Self::FIRST_COST..usize::MAX),
         }
     }
 

@@ -21,6 +21,12 @@ impl VarId {
     /// The result of a call, on its way to an element.
     pub(crate) const RESULT: Self = Self(4);
 
+    /// The value of the query that is being answered.
+    pub(crate) const ANSWER: Self = Self(5);
+
+    /// The interleaved branch whose turn it is.
+    pub(crate) const BRANCH: Self = Self(6);
+
     pub(crate) fn named(name: Symbol) -> Self {
         Self(name.0 + FIRST_NAMED)
     }
@@ -28,6 +34,11 @@ impl VarId {
     /// `None` for one that an analysis added.
     pub(crate) fn symbol(self) -> Option<Symbol> {
         self.0.checked_sub(FIRST_NAMED).map(Symbol)
+    }
+
+    /// Tells it from every other, with or without a name.
+    pub(crate) fn number(self) -> u32 {
+        self.0
     }
 
     /// One bit of a Bloom filter.
@@ -48,6 +59,7 @@ pub struct Variable {
     pub(crate) is_boolean: bool,
     /// It starts as the configuration says, and not at its lowest value.
     pub(crate) is_free: bool,
+    pub(crate) is_real: bool,
 }
 
 impl Variable {
@@ -66,6 +78,17 @@ impl Variable {
         Self::counting(VarId::named(name), range)
     }
 
+    /// A procedure's parameter that holds a real. It must be assigned just before the procedure
+    /// is [run](crate::Statement::Run), and nowhere else.
+    pub fn real(name: Symbol) -> Self {
+        Self { is_real: true, ..Self::integer(name, Interval::only(0)) }
+    }
+
+    /// Whether it is such a parameter.
+    pub fn is_real(self) -> bool {
+        self.is_real
+    }
+
     /// Its values.
     pub fn range(self) -> Interval {
         self.range
@@ -77,11 +100,11 @@ impl Variable {
     }
 
     pub(crate) fn temporary(id: VarId) -> Self {
-        Self { id, range: Interval::BOOLEAN, is_boolean: true, is_free: false }
+        Self { id, range: Interval::BOOLEAN, is_boolean: true, is_free: false, is_real: false }
     }
 
     pub(crate) fn counting(id: VarId, range: Interval) -> Self {
-        Self { id, range, is_boolean: false, is_free: false }
+        Self { id, range, is_boolean: false, is_free: false, is_real: false }
     }
 
     pub(crate) fn location(count: usize) -> Self {

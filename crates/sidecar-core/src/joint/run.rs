@@ -50,7 +50,7 @@ pub(crate) struct Joint<'j, 'a> {
 
 impl<'j, 'a> Joint<'j, 'a> {
     /// `layout` must have all that the steps touch, and the steps must not use
-    /// [arrays](crate::code::Effects::has_arrays).
+    /// [arrays](crate::code::Effects::is_abstract).
     pub(crate) fn new(layout: &'j Layout, work: &'j mut Work<'a>) -> Self {
         let (counts, exits, transitions, spare) = Default::default();
         Self {
@@ -79,7 +79,7 @@ impl<'j, 'a> Joint<'j, 'a> {
             }
             self.work.effort.spend(UNITS_PER_STEP)?;
             rows = match &step.action {
-                Action::Table(_) | Action::Assign(..) | Action::Call(_) => {
+                Action::Table(_) | Action::Assign(..) | Action::Call(_) | Action::Spend(..) => {
                     let Successors { onward, aside: failed } = self.successors(step, rows)?;
                     self.take_exit(Exit::FAIL, failed)?;
                     onward

@@ -6,7 +6,7 @@
 use sidecar_model::{Approx, Effort, Exhausted};
 
 use super::{layout::Layout, witness::Choice};
-use crate::code::{Action, Call, Counter, Expr, Fault, Step, Table, Variable};
+use crate::code::{Action, Call, Counter, Expr, Fault, Spending, Step, Table, Variable};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Destination {
@@ -88,6 +88,22 @@ pub(super) fn list(
                     choice,
                 }));
             }
+        }
+        Action::Spend(counter, amount) => {
+            let Spending { mean, paid, faulted } = Spending::of(amount, &read, effort)?;
+            let onward = Transition {
+                to: Destination::Onward,
+                flips: 0,
+                probability: paid,
+                choice: Choice::Value(0),
+            };
+            let all = [
+                count(*counter, mean, Choice::Fault),
+                count(step.tag.fault, faulted, Choice::Fault),
+                onward,
+            ];
+            transitions
+                .extend(all.into_iter().filter(|transition| !transition.probability.is_zero()));
         }
         Action::Call(call) => {
             let costs = (0..).zip(&call.costs).filter(|(_, cost)| cost.0 > 0.0);

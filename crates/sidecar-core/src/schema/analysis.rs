@@ -3,23 +3,50 @@
 use std::sync::Arc;
 
 use sidecar_attributes::{Production, Setting};
-use sidecar_model::{ASSERTIONS, Approx, Bernoulli, Config, Location, Probability, Real};
+use sidecar_model::{
+    ASSERTIONS, Approx, Bernoulli, CLOCK, Config, Histogram, Location, Probability, Real,
+    TailQuestion,
+};
 
-use crate::code::{Call, Counter, Measure, Monitor};
+use crate::code::{Call, Clock, Counter, Measure, Monitor};
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) enum Analysis {
-    Reliability,
-    /// The automaton's location is one more variable, and entering ERR is a failure.
-    Safety {
-        property: Arc<str>,
-        unroll: Option<u32>,
+    Reliability {
+        /// The costs that the program names and the configuration does not. They are numbered after
+        /// those of the configuration.
+        own_costs: Arc<[String]>,
     },
+    /// The automaton's location is one more variable, and entering ERR is a failure.
+    Safety { property: Arc<str>, unroll: Option<u32> },
 }
 
 impl Analysis {
+    pub(crate) fn is_reliability(&self) -> bool {
+        matches!(self, Self::Reliability { .. })
+    }
+
+    /// The number of the cost called `name`. For a name that no one has, it is one past the last.
+    pub(crate) fn cost_number(&self, settings: &dyn Settings, name: &str) -> u32 {
+        let own_costs =
+            if let Self::Reliability { own_costs } = self { &own_costs[..] } else { &[] };
+        let number = settings.cost_position(name).unwrap_or_else(|configured| {
+            configured + own_costs.iter().take_while(|own| *own != name).count()
+        });
+        number as u32
+    }
+
+    pub(crate) fn clock(&self, settings: &dyn Settings) -> Clock {
+        Clock { time: self.cost_number(settings, CLOCK), overrun: self.cost_number(settings, "\n") }
+    }
+
+    /// Where the runs go that make an observation false.
+    pub(crate) fn on_discard(&self) -> Counter {
+        if self.is_reliability() { Counter::Discarded } else { Counter::Diverged }
+    }
+
     pub(crate) fn measure(&self) -> Measure {
-        if *self == Self::Reliability { Measure::Probability } else { Measure::Possibility }
+        if self.is_reliability() { Measure::Probability } else { Measure::Possibility }
     }
 
     /// Where the runs go that make an assertion false.
@@ -32,12 +59,12 @@ impl Analysis {
 
     /// Where the runs go in which an expression has no value, which acts as a false assertion.
     pub(crate) fn on_undefined_value(&self) -> Counter {
-        if *self == Self::Reliability { Counter::Faulted } else { self.on_fault() }
+        if self.is_reliability() { Counter::Faulted } else { self.on_fault() }
     }
 
     /// Where the runs go that fail with nothing to catch that.
     pub(crate) fn on_failure(&self) -> Counter {
-        if *self == Self::Reliability { Counter::Failed } else { Counter::Diverged }
+        if self.is_reliability() { Counter::Failed } else { Counter::Diverged }
     }
 
     pub(crate) fn loop_bound(&self) -> Option<u32> {
@@ -89,6 +116,11 @@ pub(crate) trait Settings {
     fn numbers(&self, question: NumbersOf) -> Numbers;
     fn moves(&self, question: MonitorOf) -> MonitoredCall;
     fn choice(&self, name: &Arc<str>) -> Option<Probability>;
+    /// The distribution of each cost of a call, with that cost's number.
+    fn histograms(&self, function: &Arc<str>) -> Vec<(u32, Histogram)>;
+    /// The position of a cost among the configured ones, or else how many those are.
+    fn cost_position(&self, name: &str) -> Result<usize, usize>;
+    fn symbol(&self, name: &str) -> sidecar_attributes::Symbol;
     fn name(&self, symbol: sidecar_attributes::Symbol) -> String;
 }
 
@@ -99,6 +131,18 @@ impl<V, C> Settings for Production<'_, V, C> {
 
     fn moves(&self, question: MonitorOf) -> MonitoredCall {
         self.setting(question)
+    }
+
+    fn histograms(&self, function: &Arc<str>) -> Vec<(u32, Histogram)> {
+        self.setting(HistogramsOf(function.clone()))
+    }
+
+    fn cost_position(&self, name: &str) -> Result<usize, usize> {
+        self.setting(PositionOf(name.into()))
+    }
+
+    fn symbol(&self, name: &str) -> sidecar_attributes::Symbol {
+        Production::symbol(self, name)
     }
 
     fn choice(&self, name: &Arc<str>) -> Option<Probability> {
@@ -139,6 +183,49 @@ impl Setting for NumbersOf {
             },
             costs: config.costs(&function).into(),
         }
+    }
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct HistogramsOf(Arc<str>);
+
+impl Setting for HistogramsOf {
+    type Config = Config;
+    type Value = Vec<(u32, Histogram)>;
+
+    fn read(&self, config: &Config) -> Self::Value {
+        let function = config.function(&self.0);
+        let costs = (0..).zip(config.cost_names());
+        costs.filter_map(|(number, name)| Some((number, function.histogram(name)?))).collect()
+    }
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct PositionOf(Box<str>);
+
+impl Setting for PositionOf {
+    type Config = Config;
+    type Value = Result<usize, usize>;
+
+    fn read(&self, config: &Config) -> Self::Value {
+        let names = config.cost_names();
+        names.iter().position(|name| **name == *self.0).ok_or(names.len())
+    }
+}
+
+/// What is asked of the distribution of one cost.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) struct QuestionOf {
+    pub(crate) cost: Arc<str>,
+    pub(crate) percentiles: bool,
+}
+
+impl Setting for QuestionOf {
+    type Config = Config;
+    type Value = Option<TailQuestion>;
+
+    fn read(&self, config: &Config) -> Self::Value {
+        config.tail_question(&self.cost, self.percentiles)
     }
 }
 

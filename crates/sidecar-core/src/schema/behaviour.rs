@@ -13,16 +13,17 @@ use sidecar_model::{
 };
 
 use super::{
-    analysis::{Analysis, EndingsOf, InitialOf},
-    flow::{Assumptions, Flow, InheritedAttribute},
-    lower::{CodeBuilder, Lowered, Lowering, Role},
+    analysis::{Analysis, EndingsOf, InitialOf, QuestionOf},
+    flow::{Assumptions, Enclosure, Flow, InheritedAttribute},
+    lower::{Around, CodeBuilder, Lowered, Lowering, Role},
     usage::UsageOf,
 };
 use crate::{
-    code::{Action, Code, Step, Tag},
+    code::{Action, Code, Step, Tag, cells},
     meaning::{Meaning, Semantics, Words},
     memo::Memo,
     names::Names,
+    prepare::{Purpose, Specialiser},
     program::{Conclusion, Method, Program, Refusal},
     summary::{self, Live, Tabulation},
 };
@@ -47,13 +48,15 @@ pub(crate) struct Behaviour<L, C = Flow<L>> {
     budget: Budget,
     strategies: Strategies,
     method: Method,
+    /// If the root is asked for the tail of a cost, and not for the outcome.
+    tail: Option<QuestionOf>,
     types: PhantomData<(L, C)>,
 }
 
 impl<L, C> Behaviour<L, C> {
     pub(crate) fn new(analysis: Analysis, options: &Options) -> Self {
         let Options { budget, strategies, .. } = *options;
-        Self { analysis, budget, strategies, method: Method::Any, types: PhantomData }
+        Self { analysis, budget, strategies, method: Method::Any, tail: None, types: PhantomData }
     }
 
     /// The same analysis, as a network of the statements as they are written.
@@ -65,6 +68,12 @@ impl<L, C> Behaviour<L, C> {
         Self { strategies, method: Method::Network, ..self.in_context() }
     }
 
+    /// The same analysis by the timed solver, which may also be asked for a tail.
+    pub(crate) fn timed(&self, tail: Option<QuestionOf>) -> Self {
+        Self { method: Method::Timed, tail, ..self.in_context() }
+    }
+
+    /// The schema for a procedure, whose code is the same whatever the root is asked.
     fn in_context<D>(&self) -> Behaviour<L, D> {
         let Self { budget, strategies, method, .. } = *self;
         Behaviour {
@@ -72,15 +81,17 @@ impl<L, C> Behaviour<L, C> {
             budget,
             strategies,
             method,
+            tail: None,
             types: PhantomData,
         }
     }
 
-    fn tabulation<'a>(&self, queries: Queries<'a>) -> Tabulation<'a> {
+    fn tabulation<'a>(&self, queries: Queries<'a>, enclosure: Enclosure) -> Tabulation<'a> {
         Tabulation {
             measure: self.analysis.measure(),
             budget: self.budget,
             strategies: self.strategies,
+            keeps_detail: enclosure.is_timed || self.method == Method::Timed,
             queries,
         }
     }
@@ -138,7 +149,7 @@ impl<L: Semantics, C: InheritedAttribute> Behaviour<L, C> {
         lowering.lower(
             meaning,
             &node.context().live(),
-            assumptions.is_some_and(|assumed| assumed.catches),
+            assumptions.map(|assumed| assumed.enclosure).unwrap_or_default(),
         )
     }
 
@@ -156,9 +167,18 @@ impl<L: Semantics, C: InheritedAttribute> Behaviour<L, C> {
             let statements = Step::effects_of(code).statement_count as usize;
             program.allow_for(statements.min(THRESHOLDS.max_network_steps));
         }
+        let initial = |name| node.setting(InitialOf(name));
         let conclusion = match &self.analysis {
-            Analysis::Reliability => {
-                program.reliability(code, &|name| node.setting(InitialOf(name)))
+            _ if let Some(question) = self.tail.clone().and_then(|tail| node.setting(tail)) => {
+                program.tail(
+                    code,
+                    self.analysis.cost_number(node, &question.cost),
+                    &question,
+                    &initial,
+                )
+            }
+            Analysis::Reliability { .. } => {
+                program.reliability(code, self.analysis.clock(node), &initial)
             }
             Analysis::Safety { property, .. } => {
                 program.safety(code, &node.setting(EndingsOf(property.clone())))
@@ -182,19 +202,27 @@ impl<L: Semantics, C: InheritedAttribute> CodeBuilder for SummaryBuilder<'_, '_,
         tag
     }
 
-    fn step(&mut self, step: Step, live: &Live) -> Code {
-        summary::tabulate(step, live, self.schema.tabulation(self.node.queries()))
+    fn step(&mut self, step: Step, around: Around<'_>) -> Code {
+        let tabulation = self.schema.tabulation(self.node.queries(), around.enclosure);
+        if matches!(step.action, Action::Timed(_))
+            && !tabulation.keeps_detail
+            && let Some(code) = solved_in_place(&step, tabulation)
+        {
+            return code;
+        }
+        summary::tabulate(step, around.live, tabulation)
     }
 
-    fn sequence(&mut self, parts: &[&[Step]], live: &Live) -> Code {
-        summary::sequence(
-            parts.iter().copied().flatten(),
-            live,
-            self.schema.tabulation(self.node.queries()),
-        )
+    fn sequence(&mut self, parts: &[&[Step]], around: Around<'_>) -> Code {
+        let tabulation = self.schema.tabulation(self.node.queries(), around.enclosure);
+        summary::sequence(parts.iter().copied().flatten(), around.live, tabulation)
     }
 
-    fn procedure(&mut self, name: &str, live: &Live, catches: bool) -> Code {
+    fn keeps_amounts(&self) -> bool {
+        self.schema.method == Method::Timed
+    }
+
+    fn procedure(&mut self, name: &str, Around { live, enclosure, .. }: Around<'_>) -> Code {
         let usage = self.node.lookup(name, UsageOf::<L>::default());
         let live = live.among(&usage.access.writes);
         // Constants are left to the root: a chain of procedures could pass exponentially many
@@ -202,7 +230,7 @@ impl<L: Semantics, C: InheritedAttribute> CodeBuilder for SummaryBuilder<'_, '_,
         let assumptions = Assumptions {
             live: live.after,
             escaping: live.at_exits,
-            catches,
+            enclosure,
             ..Assumptions::default()
         }
         .cut_to(&usage);
@@ -211,6 +239,33 @@ impl<L: Semantics, C: InheritedAttribute> CodeBuilder for SummaryBuilder<'_, '_,
         }
         self.node.lookup(name, SummaryOf(self.schema.in_context(), assumptions))
     }
+}
+
+/// What a timed block comes to, if it reads few values and is soon solved. It can then be part of a
+/// table, and an edit elsewhere never meets it.
+fn solved_in_place(block: &Step, tabulation: Tabulation<'_>) -> Option<Code> {
+    let Tabulation { queries, budget, strategies, .. } = tabulation;
+    let reads = &block.effects.access.reads;
+    let mut inputs = if reads.is_empty() { Default::default() } else { summary::variables(block)? };
+    inputs.retain(|variable| reads.contains(variable.id));
+    // An array or a real parameter is read too, and is not among those.
+    if !reads.has_at_most(inputs.len())
+        || cells(&inputs) > THRESHOLDS.max_tabulated_block_inputs
+        || !strategies.allows(Strategy::Tabulation)
+    {
+        return None;
+    }
+    let check_cancelled = || queries.check_cancelled();
+    let names =
+        Names { symbol: &|name| queries.symbol(name), name: &|symbol| queries.name(symbol) };
+    let mut memo = Memo::new(names, Some(queries));
+    let mut effort = Effort::new(budget, &check_cancelled).with_strategies(strategies);
+    let code = effort.within(THRESHOLDS.block_units, |effort| {
+        Specialiser::new(Purpose::Solving, &mut memo, effort)
+            .part(std::slice::from_ref(block), &inputs)
+    });
+    queries.count_solver_units(memo.finish(effort.spent()));
+    code.ok()
 }
 
 /// The code of a procedure, in one context.
@@ -237,7 +292,7 @@ impl<L: Semantics> Lookup for SummaryOf<L> {
                 summary::tabulate(
                     Action::Group(code).into(),
                     &live,
-                    schema.tabulation(declaration.queries()),
+                    schema.tabulation(declaration.queries(), assumptions.enclosure),
                 )
             }
         }

@@ -5,13 +5,13 @@
 //! what it reads and writes, so no fixpoint is needed, even for a loop. A child only inherits what
 //! concerns its own variables, so a change elsewhere does not reach it.
 
-use std::marker::PhantomData;
+use std::{borrow::Cow, marker::PhantomData};
 
 use sidecar_attributes::{Context, Production};
 
 use super::usage::{Constants, Reader, Usage, Uses};
 use crate::{
-    code::{Exit, VarSet},
+    code::{Access, Exit, VarSet},
     meaning::{Meaning, Semantics, Statement, Term},
     summary::Live,
 };
@@ -24,8 +24,25 @@ pub(crate) struct Assumptions {
     /// Can be read where one of its exits leads.
     pub(crate) escaping: VarSet,
     pub(crate) known: Constants,
+    pub(crate) enclosure: Enclosure,
+}
+
+/// The statements around a phrase, as far as they change its code.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Enclosure {
     /// Whether something catches a failure in it.
     pub(crate) catches: bool,
+    /// Whether it is in a timed block, which must still see its times and the order of its calls.
+    pub(crate) is_timed: bool,
+}
+
+impl Enclosure {
+    pub(crate) const TIMED_BLOCK: Self = Self { catches: true, is_timed: true };
+
+    /// That of the body of a `Catch` for `exit`.
+    pub(crate) fn catching(self, exit: Exit) -> Self {
+        Self { catches: self.catches || exit == Exit::FAIL, ..self }
+    }
 }
 
 /// A context that a summary can be made in.
@@ -73,7 +90,19 @@ impl Assumptions {
                 self.escaping.intersection(&child.access.writes)
             },
             known: self.known.among(&child.access.reads),
-            catches: self.catches && child.access.can_take(Exit::FAIL),
+            enclosure: Enclosure {
+                catches: self.enclosure.catches && child.access.can_take(Exit::FAIL),
+                ..self.enclosure
+            },
+        }
+    }
+
+    /// Those of the operands of `whole`. A call among them may write what any other part reads.
+    fn among_operands(&self, whole: &Access, written: &VarSet) -> Self {
+        Self {
+            live: self.live.union(&whole.reads),
+            known: self.known.without(written),
+            ..self.clone()
         }
     }
 
@@ -107,8 +136,16 @@ pub(crate) fn inherit<L: Semantics, C>(
             inheritance.statement(statement, around)
         }
         Meaning::Term(_) | Meaning::Parts(_) => {
+            let mut around = Cow::Borrowed(around);
+            if node.children().any(|child| !child.access.writes.is_empty()) {
+                let all = inheritance.reader.statement(&Statement::Children);
+                around = Cow::Owned(around.among_operands(&all.access, &all.access.writes));
+            }
             for child in 0..node.children().len() {
-                inheritance.child(child, around);
+                inheritance.child(child, &around);
+            }
+            if let Meaning::Term(term @ Term::After(..)) = meaning {
+                inheritance.term(term, &around);
             }
         }
     }
@@ -129,7 +166,15 @@ impl<L: Semantics, C> Inheritance<'_, '_, L, C> {
 
     fn term(&mut self, term: &Term, around: &Assumptions) {
         match term {
-            Term::Child(child) | Term::Part(child, _) => self.child(*child, around),
+            Term::Child(child) | Term::Part(child, _) | Term::SharesOf(child) => {
+                self.child(*child, around)
+            }
+            Term::After(statement, value) => {
+                let written = &self.reader.term(term).access.writes.clone();
+                let around = around.among_operands(&self.reader.term(value).access, written);
+                self.statement(statement, &around);
+                self.term(value, &around);
+            }
             _ => {
                 for operand in term.operands() {
                     self.term(operand, around);
@@ -138,7 +183,32 @@ impl<L: Semantics, C> Inheritance<'_, '_, L, C> {
         }
     }
 
+    /// Hands down to the terms of `statement`, and gives what holds for its parts once they have
+    /// been evaluated.
+    fn terms<'s>(
+        &mut self,
+        statement: &Statement,
+        around: &'s Assumptions,
+    ) -> Cow<'s, Assumptions> {
+        let mut written = VarSet::EMPTY;
+        for term in statement.terms() {
+            written = written.union(&self.reader.term(term).access.writes);
+        }
+        if written.is_empty() {
+            for term in statement.terms() {
+                self.term(term, around);
+            }
+            return Cow::Borrowed(around);
+        }
+        let among = around.among_operands(&self.reader.statement(statement).access, &written);
+        for term in statement.terms() {
+            self.term(term, &among);
+        }
+        Cow::Owned(Assumptions { known: among.known, ..around.clone() })
+    }
+
     fn statement(&mut self, statement: &Statement, around: &Assumptions) {
+        let around = &*self.terms(statement, around);
         match statement {
             Statement::Child(child) => self.child(*child, around),
             Statement::Silent(inner) => self.statement(inner, around),
@@ -147,19 +217,7 @@ impl<L: Semantics, C> Inheritance<'_, '_, L, C> {
                 around,
             ),
             Statement::Sequence(parts) => self.sequence(parts, around),
-            Statement::Assign(place, value) => {
-                for term in place.index().into_iter().chain([value]) {
-                    self.term(term, around);
-                }
-            }
-            Statement::Call(_, target) => {
-                for index in target.iter().filter_map(|place| place.index()) {
-                    self.term(index, around);
-                }
-            }
-            Statement::Assert(test) => self.term(test, around),
-            Statement::If(test, sides) => {
-                self.term(test, around);
+            Statement::If(_, sides) => {
                 for side in sides.iter() {
                     self.statement(side, around);
                 }
@@ -173,14 +231,9 @@ impl<L: Semantics, C> Inheritance<'_, '_, L, C> {
                     known: around.known.without(&whole.access.writes),
                     ..around.clone()
                 };
-                match statement {
-                    Statement::While(test, _) => self.term(test, &inside),
-                    Statement::For(_, bounds, _) => {
-                        for bound in bounds.iter() {
-                            self.term(bound, around);
-                        }
-                    }
-                    _ => {}
+                // Unlike the bounds of a counted loop, a test is evaluated again.
+                if let Statement::While(test, _) = statement {
+                    self.term(test, &inside);
                 }
                 self.statement(body, &inside);
             }
@@ -191,14 +244,27 @@ impl<L: Semantics, C> Inheritance<'_, '_, L, C> {
                     &parts[0],
                     &Assumptions {
                         escaping,
-                        catches: around.catches || *exit == Exit::FAIL,
+                        enclosure: around.enclosure.catching(*exit),
                         ..around.clone()
                     },
                 );
                 let known = around.known.without(&self.reader.statement(&parts[0]).access.writes);
                 self.statement(&parts[1], &Assumptions { known, ..around.clone() });
             }
-            Statement::Reset(_) | Statement::Run(_) | Statement::Exit(_) | Statement::Fault(_) => {}
+            Statement::Within(..)
+            | Statement::Parallel(_)
+            | Statement::ForAll(..)
+            | Statement::Race(_) => {
+                let inside = Assumptions {
+                    known: around.known.clone(),
+                    enclosure: Enclosure::TIMED_BLOCK,
+                    ..Assumptions::default()
+                };
+                for branch in statement.parts() {
+                    self.statement(branch, &inside);
+                }
+            }
+            _ => {}
         }
     }
 

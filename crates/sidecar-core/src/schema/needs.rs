@@ -36,6 +36,9 @@ pub(crate) struct Needs {
     /// The called functions that some property names. Their names are interned as those of
     /// variables are.
     pub(crate) watched: VarSet,
+    /// The costs that it spends by itself, interned in the same way. A timed block spends time.
+    pub(crate) costs: VarSet,
+    pub(crate) has_timed_blocks: bool,
     gaps: Option<Arc<Vec<Gap>>>,
 }
 
@@ -69,6 +72,14 @@ impl Needs {
         Self::lacking((!node.setting(HasChoice(name.clone()))).then_some(Lack::Choice), name)
     }
 
+    pub(crate) fn of_cost<V, C>(node: &Production<'_, V, C>, name: &str) -> Self {
+        Self { costs: VarSet::single(VarId::named(node.symbol(name))), ..Self::default() }
+    }
+
+    pub(crate) fn of_timed_block<V, C>(node: &Production<'_, V, C>) -> Self {
+        Self { has_timed_blocks: true, ..Self::of_cost(node, sidecar_model::CLOCK) }
+    }
+
     fn lacking(lacks: impl IntoIterator<Item = Lack>, subject: &Arc<str>) -> Self {
         let gaps: Vec<Gap> =
             lacks.into_iter().map(|lack| Gap { lack, subject: subject.clone() }).collect();
@@ -83,6 +94,8 @@ impl Needs {
         let mut all = Self {
             asserts: self.asserts | other.asserts,
             watched: self.watched.union(&other.watched),
+            costs: self.costs.union(&other.costs),
+            has_timed_blocks: self.has_timed_blocks | other.has_timed_blocks,
             gaps: self.gaps.clone(),
         };
         for gap in other.gaps() {

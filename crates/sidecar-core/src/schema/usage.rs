@@ -92,6 +92,11 @@ impl Usage {
         }
     }
 
+    /// The same for code that may not run at all.
+    fn optional(&self) -> Self {
+        self.either(&Self::default())
+    }
+
     fn asserting(mut self, asserts: bool) -> Self {
         self.needs.asserts |= asserts;
         self
@@ -124,6 +129,10 @@ impl<'a, L: Semantics, C> Reader<'_, 'a, L, C> {
         };
         Cow::Owned(match term {
             Term::Child(child) | Term::Part(child, _) => return self.child(*child),
+            Term::SharesOf(child) => self.child(*child).then(&Usage::default()).asserting(true),
+            Term::Call(function) => self.call(function, true),
+            // Evaluation may not reach it, so no operand ever kills a variable.
+            Term::After(statement, _) => self.statement(statement).then(&operands()).optional(),
             Term::Constant(value) => Usage { literal: Some(*value != 0), ..Usage::default() },
             Term::Read(place) => {
                 let read = Access::reading(VarSet::single(place.variable().id));
@@ -134,13 +143,17 @@ impl<'a, L: Semantics, C> Reader<'_, 'a, L, C> {
                 Usage { needs: Needs::of_choice(self.node, name), ..Usage::default() }
             }
             Term::Binary(operator, _) => operands().asserting(operator.divides()),
-            Term::Uniform(_) | Term::Within(..) => operands().asserting(true),
+            Term::Uniform(_)
+            | Term::Within(..)
+            | Term::ChanceOf(_)
+            | Term::Entry(..)
+            | Term::Index(..) => operands().asserting(true),
             _ => operands(),
         })
     }
 
     pub(crate) fn statement(&self, statement: &Statement) -> Cow<'a, Usage> {
-        let optional = |body: &Statement| self.statement(body).either(&Usage::default());
+        let optional = |body: &Statement| self.statement(body).optional();
         Cow::Owned(match statement {
             Statement::Child(child) => return self.child(*child),
             Statement::Silent(inner) => return self.statement(inner),
@@ -157,9 +170,27 @@ impl<'a, L: Semantics, C> Reader<'_, 'a, L, C> {
                 value.then(&self.target(place, literal)).asserting(!is_boolean)
             }
             Statement::Reset(array) => Usage::writing(array.whole.id, true, None),
+            Statement::Fill(array, value) => {
+                let write = Usage::writing(array.whole.id, true, None);
+                self.term(value).then(&write).asserting(!array.whole.is_boolean)
+            }
+            Statement::Update(place, _, value) => {
+                let read = self.term(&Term::Read(place.clone()));
+                read.then(&self.term(value)).then(&self.target(place, None)).asserting(true)
+            }
+            Statement::Observe(value) | Statement::Query { value, .. } => {
+                self.term(value).then(&Usage::default())
+            }
+            Statement::Spend(cost, amount) => {
+                let spending = Usage { needs: Needs::of_cost(self.node, cost), ..Usage::default() };
+                self.term(amount).then(&spending).asserting(true)
+            }
+            Statement::Within(..)
+            | Statement::Parallel(_)
+            | Statement::ForAll(..)
+            | Statement::Race(_) => self.timed_block(statement),
             Statement::Call(function, target) => {
-                let needs = Needs::of_call(self.node, function, target.is_some());
-                let call = Usage { access: Access::exiting(Exit::FAIL), needs, ..Usage::default() };
+                let call = self.call(function, target.is_some());
                 target.as_ref().map_or(call.clone(), |place| call.then(&self.target(place, None)))
             }
             Statement::Run(name) => self.node.lookup(name, UsageOf::<L>::default()),
@@ -185,6 +216,24 @@ impl<'a, L: Semantics, C> Reader<'_, 'a, L, C> {
             Statement::Assert(test) => self.term(test).then(&Usage::default()).asserting(true),
             Statement::Fault(_) => Usage::default().asserting(true),
         })
+    }
+
+    fn call(&self, function: &Arc<str>, is_assigned: bool) -> Usage {
+        let needs = Needs::of_call(self.node, function, is_assigned);
+        Usage { access: Access::exiting(Exit::FAIL), needs, ..Usage::default() }
+    }
+
+    fn timed_block(&self, block: &Statement) -> Usage {
+        let needs = Needs::of_timed_block(self.node);
+        let mut usage = Usage { access: Access::exiting(Exit::FAIL), needs, ..Usage::default() };
+        for term in block.terms() {
+            // A limit of time may be below zero.
+            usage = usage.then(&self.term(term)).asserting(matches!(block, Statement::Within(..)));
+        }
+        if let Statement::ForAll(counter, ..) = block {
+            usage = usage.then(&Usage::writing(counter.id, true, None));
+        }
+        block.parts().iter().fold(usage, |all, branch| all.then(&self.statement(branch).optional()))
     }
 
     fn target(&self, place: &Place, literal: Option<bool>) -> Usage {

@@ -36,27 +36,21 @@ impl<L: Semantics> Schema for WellFormed<L> {
         let has_term = |child: usize, place: usize| {
             node.get(child).is_some_and(|shape| place < shape.term_count)
         };
-        let (shape, has_stray_child) = match L::meaning(node) {
-            Meaning::Program(statement) | Meaning::Statement(statement) => {
-                (Shape::default(), statement.has_stray_child(&is_statement, &has_term))
-            }
-            Meaning::Term(term) => (
-                Shape { is_term: true, term_count: 1, words: Vec::new() },
-                term.has_stray_child(&has_term),
-            ),
+        let meaning = L::meaning(node);
+        let has_stray_child = meaning.contents().has_stray_child(&is_statement, &has_term);
+        let shape = match meaning {
+            Meaning::Program(_) | Meaning::Statement(_) => Shape::default(),
+            Meaning::Term(_) => Shape { is_term: true, term_count: 1, words: Vec::new() },
             Meaning::Parts(word) => {
                 let words = word
                     .into_iter()
                     .chain(node.children().flat_map(Shape::words).cloned())
                     .collect();
-                (
-                    Shape {
-                        is_term: false,
-                        term_count: node.children().map(|child| child.term_count).sum(),
-                        words,
-                    },
-                    false,
-                )
+                Shape {
+                    is_term: false,
+                    term_count: node.children().map(|child| child.term_count).sum(),
+                    words,
+                }
             }
         };
         if has_stray_child {

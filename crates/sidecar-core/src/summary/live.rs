@@ -42,6 +42,14 @@ impl Live {
         }
     }
 
+    /// The same, with `variables` live at the end too.
+    pub(crate) fn with(&self, variables: &VarSet) -> Self {
+        match self {
+            Self::All => Self::All,
+            Self::Only(sets) => Self::new(sets.after.union(variables), sets.at_exits.clone()),
+        }
+    }
+
     /// What is live before `step`.
     pub(crate) fn before(&self, step: &Step) -> Self {
         match self {

@@ -13,7 +13,7 @@ use smallvec::SmallVec;
 
 use super::live::Live;
 use crate::{
-    code::{Action, Code, Expr, Interval, Kind, Measure, Step, Table, Variable, cells},
+    code::{Action, Code, Expr, Interval, Kind, Measure, Step, Table, VarId, Variable, cells},
     joint::{Joint, Layout, Row, Semiring, Work},
 };
 
@@ -25,6 +25,9 @@ pub(crate) struct Tabulation<'a> {
     pub(crate) measure: Measure,
     pub(crate) budget: Budget,
     pub(crate) strategies: Strategies,
+    /// Whether to leave alone what a table would blur: the amounts that are spent, the chance of an
+    /// observation, which could underflow, and the order of watched calls.
+    pub(crate) keeps_detail: bool,
     /// What the work is counted by.
     pub(crate) queries: Queries<'a>,
 }
@@ -61,10 +64,17 @@ pub(crate) fn tabulate(step: Step, live: &Live, tabulation: Tabulation<'_>) -> C
         Action::While { test, .. } if test.as_constant() == Some(0) => return Code::new(),
         _ => {}
     }
-    let is_closed = step.effects.access.exits == 0 && !step.effects.has_arrays;
+    let is_closed = step.effects.access.exits == 0 && !step.effects.is_abstract;
     let is_loop = step.effects.has_loop || matches!(step.action, Action::For { .. });
     let strategies = tabulation.strategies;
+    let has_detail = || {
+        let side_effects = step.effects.side_effects;
+        side_effects.counts
+            || side_effects.discards
+            || step.effects.access.writes.contains(VarId::LOCATION)
+    };
     if !is_closed
+        || tabulation.keeps_detail && has_detail()
         || !strategies.allows(Strategy::Tabulation)
         || is_loop && !strategies.tabulates_loops()
     {
@@ -224,7 +234,7 @@ fn by_running(step: &Step, live: &Live, tabulation: Tabulation<'_>) -> Option<Ta
 
 /// Each variable of `step` once, in order of appearance, so that rounding does not follow their
 /// numbers.
-fn variables(step: &Step) -> Option<Variables> {
+pub(crate) fn variables(step: &Step) -> Option<Variables> {
     let mut all: Variables = Variables::new();
     let mut pending: SmallVec<[&Step; 8]> = smallvec::smallvec![step];
     let mut seen = 0;
