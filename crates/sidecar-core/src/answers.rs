@@ -3,14 +3,18 @@
 
 mod expand;
 mod export;
+mod guide;
 mod insight;
+mod inventory;
 mod listing;
 mod locate;
 mod origins;
 mod refusal;
+mod reliability;
 mod replay;
 mod routines;
 mod search;
+mod tail;
 mod trace;
 mod verify;
 

@@ -22,5 +22,5 @@ mod subproblem;
 pub(crate) use self::{
     ending::Ending,
     run::Blame,
-    solve::{as_network, solve},
+    solve::{as_network, may_discard_after, solve},
 };

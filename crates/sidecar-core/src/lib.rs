@@ -14,6 +14,7 @@
 //! | `memo` | Makes each loop and procedure a query |
 //! | `joint` | What each step does to a joint distribution |
 //! | `summary` | Turns small steps into tables, and fuses those |
+//! | `timing` | Solves code for the distribution of its time |
 //! | `prepare` | Specialises and slices a whole program |
 //! | `factored` | Solves it with variables kept apart |
 //! | `program` | Those last two, from start to conclusion |
@@ -32,11 +33,12 @@ mod prepare;
 mod program;
 mod schema;
 mod summary;
+mod timing;
 
 #[doc(hidden)]
 pub use crate::frontend::Frontend;
 pub use crate::{
     answers::{Analyser, Breach, Claim, Routine, Routines},
-    code::{Array, Exit, Interval, NameSet, Operator, Variable},
+    code::{Array, Exit, Interval, NameSet, Operator, Rational, Variable},
     meaning::{Meaning, Place, Semantics, Statement, Term, Words},
 };

@@ -28,7 +28,7 @@ use sidecar_model::{
 };
 
 use crate::{
-    code::{Fingerprint, Step, fingerprint, recurse},
+    code::{Effects, Fingerprint, fingerprint, recurse},
     names::Names,
 };
 
@@ -37,8 +37,8 @@ pub(crate) trait Subproblem: Send + Sync + Sized + 'static {
     type Solution: Send + Sync + 'static;
     type Failure: Clone + From<Exhausted> + Send + Sync + 'static;
 
-    /// The loop or procedure.
-    fn step(&self) -> &Step;
+    /// Those of its code, which say whether it is long enough to be worth a query.
+    fn effects(&self) -> &Effects;
 
     /// Stands for all that the solution depends on.
     fn key(&self) -> Fingerprint;
@@ -113,7 +113,7 @@ impl<'a> Memo<'a> {
         {
             return Ok(solution);
         }
-        let effects = &problem.step().effects;
+        let effects = problem.effects();
         let is_worth_a_query = effects.has_loop || effects.length >= THRESHOLDS.min_query_length;
         let (solution, is_kept) = match self.queries {
             Some(queries) if is_worth_a_query => self.ask(queries, key, problem, effort)?,

@@ -1,13 +1,17 @@
 //! A whole program's code, from preparing it to what it comes to.
 //!
-//! It is specialised, sliced, and solved once for safety. Reliability may depend on how the
-//! variables that `[initial]` lacks start. It is linear in each of their probabilities, so it is
-//! solved for each way to make them true or false, and is only reported if all of those agree.
+//! It is specialised, sliced, and solved. Safety takes one solution. Reliability takes one for the
+//! outcome, and one more for each query.
 
-use sidecar_model::{
-    Approx, BoundedOutcome, Effort, Exhausted, LEAST_REPORTED, MAX_RELATIVE_ERROR, Probability,
+mod reliability;
+mod starts;
+
+use sidecar_model::{Approx, BoundedOutcome, Effort, Exhausted, Probability, Tail};
+
+pub(crate) use self::{
+    reliability::{Answer, Initial},
+    starts::is_close,
 };
-
 use crate::{
     code::{Action, Code, Counter, Expr, Mark, Measure, Step, Tag, VarId, VarSet, Variable},
     factored::{self, Blame, Ending},
@@ -16,8 +20,6 @@ use crate::{
     prepare::{self, Instance, Purpose, Specialiser},
 };
 
-/// With more unset variables than this, not every way to start them is tried.
-const MAX_ENUMERATED: usize = 10;
 /// What it takes to solve one statement that is spelt out, if it is narrow.
 const UNITS_PER_STATEMENT: u64 = 2000;
 
@@ -26,7 +28,15 @@ pub(crate) enum Conclusion {
     Known {
         outcome: BoundedOutcome,
         may_fault: bool,
+        answers: Vec<Answer>,
     },
+    Tail(Tail),
+    /// Every run makes some observation false.
+    AllDiscarded,
+    /// This query has no value in some runs that reach it.
+    Unanswerable(std::sync::Arc<str>),
+    /// Only [`Method::Timed`] can condition on these observations.
+    NeedsTiming,
     /// The result depends on how these start, and `[initial]` does not say.
     DependsOn(Vec<Variable>),
     /// It may depend on these, which are too many to try.
@@ -40,6 +50,19 @@ pub(crate) struct Refusal {
     pub(crate) blame: Blame,
     /// It was too long to spell out, and never came to be solved.
     pub(crate) is_too_long: bool,
+}
+
+impl Refusal {
+    fn too_long(cause: Exhausted, step: Option<&Step>) -> Self {
+        let mark = step.map_or(Mark::None, Step::summary_mark);
+        Self { cause, blame: Blame { mark, variables: VarSet::EMPTY }, is_too_long: true }
+    }
+}
+
+impl From<Exhausted> for Refusal {
+    fn from(cause: Exhausted) -> Self {
+        Self { cause, blame: Blame::default(), is_too_long: false }
+    }
 }
 
 pub(crate) struct Prepared {
@@ -93,6 +116,8 @@ pub(crate) enum Method {
     Any,
     /// Only variable elimination, which soon knows whether it can finish.
     Network,
+    /// The solver whose weights are distributions. The code must have kept its amounts.
+    Timed,
 }
 
 pub(crate) struct Program<'a> {
@@ -122,14 +147,11 @@ impl<'a> Program<'a> {
         purpose: Purpose,
         measure: Measure,
     ) -> Result<Prepared, Refusal> {
-        let too_long = |cause, step: Option<&Step>| {
-            let mark = step.map_or(Mark::None, Step::summary_mark);
-            Refusal { cause, blame: Blame { mark, variables: VarSet::EMPTY }, is_too_long: true }
-        };
         let mut specialiser = Specialiser::new(purpose, &mut self.memo, &mut self.effort);
+        specialiser.keeps_blocks = self.method == Method::Timed;
         let whole = specialiser
             .program(code)
-            .map_err(|cause| too_long(cause, specialiser.culprit.as_ref()))?;
+            .map_err(|cause| Refusal::too_long(cause, specialiser.culprit.as_ref()))?;
         let (instances, declared) = specialiser.finish();
         // For safety, nothing matters after the last step that can fail.
         let matters = |step: &Step| {
@@ -138,11 +160,31 @@ impl<'a> Program<'a> {
                 || purpose == Purpose::Export
         };
         let length = whole.iter().rposition(matters).map_or(0, |last| last + 1);
-        let (sliced, live) = prepare::slice(&whole[..length], &mut self.memo, &mut self.effort)
-            .map_err(|cause| too_long(cause, None))?;
-        let mut starts: Vec<Variable> = live.iter().filter_map(&declared).collect();
-        starts.sort_by_cached_key(|variable| self.name(*variable));
-        Ok(Prepared { whole, sliced, starts, instances, declared: Box::new(declared) })
+        let mut prepared = Prepared {
+            whole,
+            sliced: Code::new(),
+            starts: Vec::new(),
+            instances,
+            declared: Box::new(declared),
+        };
+        let code = prepared.whole[..length].to_vec();
+        self.slice(&mut prepared, &code, VarSet::EMPTY)?;
+        Ok(prepared)
+    }
+
+    /// Makes the slice of `code` for `live` the one that `prepared` has.
+    fn slice(
+        &mut self,
+        prepared: &mut Prepared,
+        code: &[Step],
+        live: VarSet,
+    ) -> Result<(), Refusal> {
+        let (sliced, live) = prepare::slice(code, live, &mut self.memo, &mut self.effort)
+            .map_err(|cause| Refusal::too_long(cause, None))?;
+        prepared.sliced = sliced;
+        prepared.starts = live.iter().filter_map(&prepared.declared).collect();
+        prepared.starts.sort_by_cached_key(|variable| self.name(*variable));
+        Ok(())
     }
 
     pub(crate) fn solve(
@@ -152,7 +194,7 @@ impl<'a> Program<'a> {
     ) -> Result<(Ending, Semiring), Refusal> {
         let mut work = Work::new(semiring, self.effort, true);
         let ending = match self.method {
-            Method::Any => factored::solve(code, &mut work, &mut self.memo),
+            Method::Any | Method::Timed => factored::solve(code, &mut work, &mut self.memo),
             Method::Network => {
                 factored::as_network(code, &mut work, "the fused program is too wide")
                     .ok_or((Exhausted::Budget, Blame::default()))
@@ -186,95 +228,4 @@ impl<'a> Program<'a> {
             self.solve(&code, Semiring::Possibilities)?.0.count(Counter::Failed).is_zero(),
         ))
     }
-
-    pub(crate) fn reliability(
-        &mut self,
-        code: &[Step],
-        initial: &dyn Fn(String) -> Option<Probability>,
-    ) -> Result<Conclusion, Refusal> {
-        let prepared = self.prepare(code, Purpose::Solving, Measure::Probability)?;
-        let free = prepared.starts.iter().copied().filter(|variable| variable.is_free);
-        let probabilities: rustc_hash::FxHashMap<_, _> = free
-            .clone()
-            .filter_map(|variable| Some((variable.id, initial(self.name(variable))?)))
-            .collect();
-        let unset: Vec<Variable> =
-            free.filter(|variable| !probabilities.contains_key(&variable.id)).collect();
-        let mut may_fault = false;
-        // Runs with the unset variables at the positions that `is_true` picks set to true.
-        let mut outcome = |is_true: &dyn Fn(usize) -> bool| {
-            let mut positions = 0..;
-            let code = prepared.started(|variable| {
-                coin(
-                    probabilities
-                        .get(&variable.id)
-                        .copied()
-                        .unwrap_or_else(|| positions.next().is_some_and(is_true).into()),
-                )
-            });
-            let (ending, _) = self.solve(&code, Semiring::Probabilities)?;
-            may_fault |= ending.may_fault();
-            Ok::<_, Refusal>(outcome(&ending))
-        };
-        let is_exhaustive = unset.len() <= MAX_ENUMERATED;
-        let tried = unset.len().min(MAX_ENUMERATED);
-        let base = outcome(&|_| false)?;
-        let mut deciding = Vec::new();
-        if is_exhaustive {
-            let others =
-                (1..1_usize << tried).map(|start| outcome(&|position| start >> position & 1 == 1));
-            let all: Vec<BoundedOutcome> =
-                std::iter::once(Ok(base.clone())).chain(others).collect::<Result<_, _>>()?;
-            let decides = |position: &usize| {
-                (0..all.len()).any(|start| !is_same(&all[start], &all[start ^ 1 << position]))
-            };
-            deciding.extend((0..tried).filter(decides).map(|position| unset[position]));
-        } else {
-            let all_true = outcome(&|_| true)?;
-            for (flipped, &variable) in unset.iter().enumerate().take(tried) {
-                if !is_same(&base, &outcome(&|position| position == flipped)?)
-                    || !is_same(&all_true, &outcome(&|position| position != flipped)?)
-                {
-                    deciding.push(variable);
-                }
-            }
-        }
-        Ok(match (deciding.is_empty(), is_exhaustive) {
-            (true, true) => Conclusion::Known { outcome: base, may_fault },
-            (true, false) => Conclusion::MayDependOn(unset[..tried].into()),
-            (false, _) => Conclusion::DependsOn(deciding),
-        })
-    }
-}
-
-fn outcome(ending: &Ending) -> BoundedOutcome {
-    let numbers = ending.counts.keys().filter_map(|counter| {
-        if let Counter::Cost(number) = counter { Some(number + 1) } else { None }
-    });
-    BoundedOutcome {
-        success: ending.through,
-        failure: ending.count(Counter::Failed) + ending.count(Counter::Faulted),
-        divergence: ending.count(Counter::Diverged),
-        costs: (0..numbers.max().unwrap_or(0))
-            .map(|number| ending.count(Counter::Cost(number)))
-            .collect(),
-    }
-}
-
-/// Whether two results could be the same but for rounding.
-pub(crate) fn is_close(left: Approx, right: Approx) -> bool {
-    let tolerance = (left.relative_error() + right.relative_error()).min(MAX_RELATIVE_ERROR);
-    let left = left.value();
-    let right = right.value();
-    left == right
-        || (left - right).abs() <= tolerance * left.min(right)
-        || left.max(right) < LEAST_REPORTED
-}
-
-fn is_same(left: &BoundedOutcome, right: &BoundedOutcome) -> bool {
-    let cost_count = left.costs.len().max(right.costs.len());
-    is_close(left.success, right.success)
-        && is_close(left.failure, right.failure)
-        && is_close(left.divergence, right.divergence)
-        && (0..cost_count).all(|index| is_close(left.cost(index), right.cost(index)))
 }

@@ -8,15 +8,20 @@ use rustc_hash::FxHashMap;
 use sidecar_attributes::Attributed;
 use sidecar_syntax::{Node, NodeId, TextRange, TextSize};
 
-use super::{Phrase, locate::Procedures, origins::Origins};
+use super::{
+    Phrase,
+    locate::Procedures,
+    origins::{Origin, Origins},
+};
 use crate::{
+    Statement,
     code::{Action, Code, Counter, Exit, Mark, Step, Tag, recurse},
     meaning::Semantics,
     schema::{
         analysis::Analysis,
         behaviour::Behaviour,
-        flow::{Assumptions, inherit},
-        lower::{CodeBuilder, Lowered, Lowering, Role},
+        flow::{Assumptions, Enclosure, inherit},
+        lower::{Around, CodeBuilder, Lowered, Lowering, Role},
     },
     summary::Live,
 };
@@ -60,6 +65,8 @@ pub(super) enum Detail {
     Sites,
     /// The same, with the source of the failure that began it.
     Origins,
+    /// Each step that spends has the number of its source as a site, and keeps its amounts.
+    Amounts,
     /// The blocks that overlap this range are probed.
     Blocks(TextRange),
 }
@@ -69,7 +76,7 @@ pub(super) struct Expansion<'e, 'a, L: Semantics> {
     detail: Detail,
     root: &'e Phrase<'a, L>,
     procedures: Procedures<'a>,
-    expanded: FxHashMap<(String, bool), Code>,
+    expanded: FxHashMap<(String, Enclosure), Code>,
     /// For each mark. The first stands for the program.
     pub(super) sources: Vec<Source<'a>>,
     pub(super) probed: Vec<Probed>,
@@ -103,7 +110,8 @@ impl<'e, 'a, L: Semantics> Expansion<'e, 'a, L> {
 
     /// With `summarised`, a phrase that has nothing to show is left as its summary.
     pub(super) fn program(&mut self, summarised: Option<&Summarised<'a, L>>) -> Code {
-        let code = self.phrase(self.root, summarised, self.origins.is_some()).code().to_vec();
+        let enclosure = Enclosure { catches: self.origins.is_some(), is_timed: false };
+        let code = self.phrase(self.root, summarised, enclosure).code().to_vec();
         match &self.origins {
             Some(origins) => origins.program(code),
             None => code,
@@ -124,14 +132,14 @@ impl<'e, 'a, L: Semantics> Expansion<'e, 'a, L> {
         &mut self,
         phrase: &Phrase<'a, L>,
         summarised: Option<&Summarised<'a, L>>,
-        catches: bool,
+        enclosure: Enclosure,
     ) -> Lowered {
         let node = phrase.node();
         if let Some(summary @ Lowered::Code(code)) =
             summarised.map(|summarised| &summarised.value().lowered)
             && match self.detail {
                 Detail::Steps => self.focus.is_some_and(|focus| focus.leaves_out(node)),
-                Detail::Origins => false,
+                Detail::Origins | Detail::Amounts => false,
                 Detail::Sites => code.iter().all(|step| !step.effects.side_effects.fails),
                 Detail::Blocks(window) => window.intersect(node.range()).is_none(),
             }
@@ -152,13 +160,15 @@ impl<'e, 'a, L: Semantics> Expansion<'e, 'a, L> {
             (phrase.parts(), summarised.map(Attributed::parts).unwrap_or_default());
         let (meaning, assumptions) = phrase.with_production(&parts, |node| {
             let meaning = L::meaning(node);
-            let has_handler = || {
-                super::locate::statements(&meaning)
-                    .iter()
-                    .any(|statement| matches!(statement, crate::Statement::Catch(Exit::FAIL, _)))
+            let encloses = |statement: &&Statement| {
+                matches!(statement, Statement::Catch(Exit::FAIL, _)) || statement.is_timed_block()
             };
-            let assumptions = has_handler().then(|| {
-                inherit::<L, _>(node, &meaning, &Assumptions { catches, ..Assumptions::default() })
+            let assumptions = meaning.contents().statements.iter().any(encloses).then(|| {
+                inherit::<L, _>(
+                    node,
+                    &meaning,
+                    &Assumptions { enclosure, ..Assumptions::default() },
+                )
             });
             (meaning, assumptions)
         });
@@ -173,18 +183,21 @@ impl<'e, 'a, L: Semantics> Expansion<'e, 'a, L> {
                 .iter()
                 .find(|(block, _)| block.0 == position)
                 .and_then(|&((_, head), window)| self.open_probe(head, part.node(), window));
-            let catches =
-                assumptions.as_ref().map_or(catches, |assumptions| assumptions[position].catches);
-            let lowered = recurse(|| self.phrase(part, summaries.get(position), catches));
+            let enclosure = assumptions
+                .as_ref()
+                .map_or(enclosure, |assumptions| assumptions[position].enclosure);
+            let lowered = recurse(|| self.phrase(part, summaries.get(position), enclosure));
             probe.map_or_else(
                 || lowered.clone(),
                 |probe| Lowered::Code(self.close_probe(probe, lowered.code())),
             )
         };
         let children: Vec<Lowered> = parts.iter().enumerate().map(&mut child).collect();
-        if super::locate::statements(&meaning)
+        if meaning
+            .contents()
+            .statements
             .iter()
-            .any(|statement| matches!(statement, crate::Statement::While(..)))
+            .any(|statement| matches!(statement, Statement::While(..)))
         {
             for probe in &mut self.probed[first_probe..] {
                 probe.is_in_loop = true;
@@ -197,7 +210,7 @@ impl<'e, 'a, L: Semantics> Expansion<'e, 'a, L> {
             Lowering { analysis, settings, children, known: None, builder }.lower(
                 &meaning,
                 &Live::All,
-                catches,
+                enclosure,
             )
         })
     }
@@ -242,38 +255,47 @@ impl<L: Semantics> CodeBuilder for ExpandedBuilder<'_, '_, '_, L> {
             is_silent,
         });
         match self.expansion.detail {
-            Detail::Sites | Detail::Origins => Tag { fault: Counter::Site(number as u32), ..tag },
+            Detail::Sites | Detail::Origins | Detail::Amounts => {
+                Tag { fault: Counter::Site(number as u32), ..tag }
+            }
             Detail::Steps => Tag { mark: Mark::Source(number), ..tag },
             Detail::Blocks(_) => tag,
         }
     }
 
-    fn step(&mut self, step: Step, _: &Live) -> Code {
+    fn step(&mut self, step: Step, around: Around<'_>) -> Code {
         let Expansion { origins: Some(origins), sources, .. } = &mut *self.expansion else {
             return vec![step];
         };
-        let function =
-            if let Some(Source { role: Role::Call { function, .. }, .. }) = sources.last() {
-                Some(function.clone())
-            } else {
-                None
-            };
-        origins.around(step, sources.len() - 1, function)
+        // A timed block answers for all that fails in it, once that leaves it.
+        if around.enclosure.is_timed {
+            return vec![step];
+        }
+        let culprit = match sources.last().map(|source| &source.role) {
+            Some(Role::Call { function, .. }) => Origin::Function(function.clone()),
+            Some(Role::Block(name)) => Origin::Block(name),
+            _ => Origin::Fail,
+        };
+        origins.around(step, sources.len() - 1, culprit)
     }
 
-    fn sequence(&mut self, parts: &[&[Step]], _: &Live) -> Code {
+    fn sequence(&mut self, parts: &[&[Step]], _: Around<'_>) -> Code {
         parts.concat()
     }
 
-    fn procedure(&mut self, name: &str, _: &Live, catches: bool) -> Code {
+    fn keeps_amounts(&self) -> bool {
+        self.expansion.detail == Detail::Amounts
+    }
+
+    fn procedure(&mut self, name: &str, Around { enclosure, .. }: Around<'_>) -> Code {
         let expansion = &mut *self.expansion;
-        let key = (name.to_owned(), catches);
+        let key = (name.to_owned(), enclosure);
         if !expansion.expanded.contains_key(&key) {
             // A cycle has been reported, and must not be followed.
             expansion.expanded.insert(key.clone(), Code::new());
             let declaration = expansion.procedures.get(expansion.root, name);
             let code = declaration.map(|declaration| {
-                recurse(|| expansion.phrase(&declaration, None, catches)).code().to_vec()
+                recurse(|| expansion.phrase(&declaration, None, enclosure)).code().to_vec()
             });
             expansion
                 .expanded

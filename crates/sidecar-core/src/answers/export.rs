@@ -20,6 +20,7 @@ use super::{
     locate::Procedures,
 };
 use crate::{
+    Statement,
     code::{Expr, Tag, Variable},
     meaning::Semantics,
     prepare::Purpose,
@@ -33,13 +34,15 @@ impl<'a, L: Semantics> Analyser<'a, L> {
     ///
     /// # Errors
     ///
-    /// If the program has an error, or a number is missing.
+    /// If the program has an error, a number is missing, or it has a timed block or an observation.
     pub fn to_prism(&self) -> Result<String, LoadError> {
         self.evaluator.with_stack(|| {
             let root = self.root_to_export()?;
             let mut has_unset = false;
             LoadError::unless_empty(self.missing_numbers(&root))?;
-            let cfg = self.cfg(&root, &Analysis::Reliability, |variable| {
+            self.check_prism_can_state(&root)?;
+            let analysis = self.reliability_analysis(&root);
+            let cfg = self.cfg(&root, &analysis, |variable| {
                 let probability = variable
                     .id
                     .symbol()
@@ -56,7 +59,7 @@ impl<'a, L: Semantics> Analyser<'a, L> {
                 report.diagnostics.retain(|diagnostic| diagnostic.severity >= Severity::Error);
                 LoadError::unless_empty(report.diagnostics)?;
             }
-            Ok(Prism { cfg, costs: self.config.cost_names() }.to_string())
+            Ok(Prism { cfg, costs: self.config_for(&analysis).cost_names() }.to_string())
         })
     }
 
@@ -96,6 +99,32 @@ impl<'a, L: Semantics> Analyser<'a, L> {
             )?)
             .to_string())
         })
+    }
+
+    /// A DTMC has no clock that could end a step, and no way to discard a run.
+    fn check_prism_can_state(&self, root: &Phrase<'a, L>) -> Result<(), Diagnostic> {
+        let unstated = std::cell::Cell::new("");
+        let place = Procedures::new(self.evaluator).first(root, &|statement| {
+            unstated.set(match statement {
+                Statement::Within(..) => "within",
+                Statement::Parallel(_) => "parallel",
+                Statement::ForAll(..) => "forall",
+                Statement::Race(_) => "race",
+                Statement::Observe(_) => "observe",
+                _ => return false,
+            });
+            true
+        });
+        let Some(place) = place else { return Ok(()) };
+        let help = match unstated.get() {
+            "observe" => "leave it out, and ask Storm for a conditional probability",
+            _ => "a DTMC only adds rewards up, and cannot cut them or take the larger of two",
+        };
+        Err(Diagnostic::error(
+            format!("the PRISM language cannot state {}", quoted(unstated.get())),
+            place,
+        )
+        .with_help(help))
     }
 
     fn root_to_export(&self) -> Result<Phrase<'a, L>, LoadError> {

@@ -8,26 +8,31 @@ use std::collections::BTreeMap;
 
 use sidecar_diagnostic::Diagnostic;
 use sidecar_model::{
-    Approx, Block, Culprit, CulpritKind, FailureSite, Inventory, Probability, canonical, codes,
-    readable,
+    Approx, Block, Culprit, CulpritKind, Exhausted, FailureSite, Probability, codes, readable,
 };
 use sidecar_syntax::TextRange;
 
 use super::{
     Analyser,
     expand::{Detail, Expansion, Probed, Source},
-    locate::{Procedures, statements},
+    locate::Procedures,
     origins::Origins,
 };
 use crate::{
-    code::{Counter, Measure, Variable, shown},
-    factored::Ending,
+    code::{Counter, Measure, Step, Variable},
+    factored::{Ending, may_discard_after},
     joint::Semiring,
-    meaning::{Meaning, Place, Semantics, Statement, Term},
+    meaning::Semantics,
     prepare::Purpose,
     program::{Program, Refusal, coin, is_close},
-    schema::{analysis::Analysis, behaviour::Behaviour, lower::Role},
+    schema::{behaviour::Behaviour, lower::Role},
 };
+
+/// Stands in for the probes of an ending in which they mean nothing.
+const UNCOUNTED: Counter = Counter::Probe(u32::MAX);
+
+/// If fewer runs are kept, those that underflowed could matter among them.
+const LEAST_KEPT: f64 = 1e-250;
 
 /// How a program with counters ends, and what they stand for.
 struct Survey<'a> {
@@ -77,7 +82,10 @@ impl<'a, L: Semantics> Analyser<'a, L> {
         for (counter, probability) in &endings[0].counts {
             if let Counter::Site(number) = counter
                 && let Source {
-                    node, role: Role::Assign { .. } | Role::Test | Role::Iteration, ..
+                    node,
+                    role:
+                        Role::Assign { .. } | Role::Test | Role::Iteration | Role::Observe | Role::Spend,
+                    ..
                 } = sources[*number as usize]
             {
                 let place = L::head(node);
@@ -137,6 +145,9 @@ impl<'a, L: Semantics> Analyser<'a, L> {
             else {
                 return Vec::new();
             };
+            if endings.iter().any(|ending| ending.counts.contains_key(&UNCOUNTED)) {
+                return Vec::new();
+            }
             // A procedure has probes for each context that it is called in.
             let mut by_head: BTreeMap<_, Vec<(u32, &Probed)>> = BTreeMap::new();
             for (number, block) in (0..).zip(&probed) {
@@ -177,15 +188,16 @@ impl<'a, L: Semantics> Analyser<'a, L> {
     fn survey(&self, detail: Detail) -> Option<Result<Survey<'a>, Refusal>> {
         let root = self.root()?;
         let procedures = Procedures::new(self.evaluator);
+        let analysis = self.reliability_analysis(&root);
         // A summary hides the procedures that it calls.
         let is_in_procedure = matches!(detail, Detail::Blocks(window)
             if root.parts().iter().any(|part| window.intersect(part.node().range()).is_some() && L::scoping().is_some_and(|scoping| scoping.holds_globals(part.node()))));
         let summarised = if is_in_procedure {
             None
         } else {
-            self.evaluator.root(&Behaviour::<L>::new(Analysis::Reliability, self.options))
+            self.evaluator.root(&Behaviour::<L>::new(analysis.clone(), self.options))
         };
-        let mut expansion = Expansion::new(&root, procedures, &Analysis::Reliability, detail);
+        let mut expansion = Expansion::new(&root, procedures, &analysis, detail);
         expansion.origins = (detail == Detail::Origins)
             .then(|| Origins::new(self.evaluator, self.inventory().functions().count()));
         let code = expansion.program(summarised.as_ref());
@@ -214,7 +226,8 @@ impl<'a, L: Semantics> Analyser<'a, L> {
                 let code = prepared.started(|variable| {
                     coin(initial(variable).or_else(|| guesses.next()).unwrap_or(Probability::ZERO))
                 });
-                program.solve(&code, Semiring::Probabilities).map(|(ending, _)| ending)
+                let (ending, _) = program.solve(&code, Semiring::Probabilities)?;
+                conditional(ending, &code)
             };
             let endings = [false, true]
                 .into_iter()
@@ -225,71 +238,28 @@ impl<'a, L: Semantics> Analyser<'a, L> {
         };
         Some(self.evaluator.with_queries(|queries| self.with_program(Some(queries), solve)))
     }
+}
 
-    /// The functions, choices and unassigned variables of a program, in order of appearance.
-    pub fn inventory(&self) -> Inventory {
-        self.evaluator.with_stack(|| {
-            let mut inventory = Inventory::default();
-            let procedures = Procedures::new(self.evaluator);
-            let Some(root) = self.root() else { return inventory };
-            let mut pending = vec![root.clone()];
-            let mut entered = rustc_hash::FxHashSet::default();
-            let mut free = Vec::new();
-            while let Some(phrase) = pending.pop() {
-                let parts = phrase.parts();
-                let meaning = phrase.with_production(&parts, |node| L::meaning(node));
-                let mut terms: Vec<&Term> =
-                    if let Meaning::Term(term) = &meaning { vec![term] } else { Vec::new() };
-                for statement in statements(&meaning) {
-                    match statement {
-                        Statement::Call(function, target) => {
-                            inventory.add_call(function, target.is_some());
-                            if let Some(Place::Variable(variable)) = target
-                                && let Some(name) = variable.id.symbol()
-                            {
-                                let label =
-                                    format!("{}:={function}", shown(&self.evaluator.name(name)));
-                                inventory.assignments.insert(canonical(&label).into_owned());
-                            }
-                        }
-                        Statement::Run(name) if entered.insert(name.clone()) => {
-                            pending.extend(procedures.get(&root, name))
-                        }
-                        Statement::Assign(_, term)
-                        | Statement::If(term, _)
-                        | Statement::While(term, _)
-                        | Statement::Assert(term) => terms.push(term),
-                        _ => {}
-                    }
-                }
-                while let Some(term) = terms.pop() {
-                    match term {
-                        Term::Choice(name) => inventory.add_choice(name),
-                        Term::Read(place)
-                            if place.variable().is_free
-                                && root.value().access.reads.contains(place.variable().id) =>
-                        {
-                            free.push(place.variable().id)
-                        }
-                        _ => terms.extend(term.operands()),
-                    }
-                }
-                pending.extend(parts.into_iter().rev());
-            }
-            inventory.variables =
-                free.into_iter().filter_map(|id| Some(self.evaluator.name(id.symbol()?))).collect();
-            inventory.variables.sort();
-            inventory.variables.dedup();
-            inventory.assigned = root
-                .value()
-                .access
-                .writes
-                .iter()
-                .filter_map(|id| Some(self.evaluator.name(id.symbol()?)))
-                .collect();
-            inventory
-        })
+/// `ending`, with each count as a share of the runs that no observation discards.
+fn conditional(mut ending: Ending, code: &[Step]) -> Result<Ending, Refusal> {
+    if !code.iter().any(|step| step.effects.side_effects.discards) {
+        return Ok(ending);
     }
+    ending.counts.remove(&Counter::Discarded);
+    // A probe counts a run as it passes, and cannot take that back if the run is discarded later.
+    if may_discard_after(code, |side_effects| side_effects.counts) {
+        ending.counts.retain(|counter, _| counter.ends_runs());
+        ending.counts.insert(UNCOUNTED, Approx::ONE);
+    }
+    let ended = ending.counts.iter().filter(|(counter, _)| counter.ends_runs());
+    let kept: Approx = ended.map(|(_, &weight)| weight).chain([ending.through]).sum();
+    if kept.is_zero() || kept.value() < LEAST_KEPT {
+        return Err(Exhausted::Rounding.into());
+    }
+    for weight in ending.counts.values_mut() {
+        *weight = *weight / kept;
+    }
+    Ok(ending)
 }
 
 fn sites<L: Semantics>(ending: &Ending, sources: &[Source<'_>]) -> Vec<(FailureSite, Approx)> {
@@ -302,6 +272,7 @@ fn sites<L: Semantics>(ending: &Ending, sources: &[Source<'_>]) -> Vec<(FailureS
     {
         let culprit = match &source.role {
             Role::Call { function, .. } => Culprit::new(CulpritKind::Function, function),
+            Role::Block(name) => Culprit::new(CulpritKind::Block, name),
             Role::Fail | Role::Jump => Culprit::new(CulpritKind::Fail, "fail"),
             _ => Culprit::new(CulpritKind::Assertion, "assert"),
         };

@@ -38,9 +38,15 @@ impl<'a, L: Semantics> Analyser<'a, L> {
             let code = match &phrase.value().lowered {
                 Lowered::Term(test) => self.evaluator.with_queries(|queries| {
                     let Options { budget, strategies, .. } = *self.options;
-                    let tabulation =
-                        Tabulation { measure: Measure::Possibility, budget, strategies, queries };
-                    let assignment = Action::Assign(Variable::temporary(VarId::TEST), test.clone());
+                    let tabulation = Tabulation {
+                        measure: Measure::Possibility,
+                        budget,
+                        strategies,
+                        keeps_detail: false,
+                        queries,
+                    };
+                    let assignment =
+                        Action::Assign(Variable::temporary(VarId::TEST), test.value.as_integer());
                     tabulate(assignment.into(), &Live::All, tabulation)
                 }),
                 other => other.code().to_vec(),
@@ -69,7 +75,7 @@ impl<'a, L: Semantics> Analyser<'a, L> {
         let read = booleans(&effects.inputs());
         let written = booleans(&effects.access.writes);
         let all = read.iter().chain(&written).chain([&location]);
-        if read.len() + written.len() > MAX_LISTED_VARIABLES || effects.has_arrays {
+        if read.len() + written.len() > MAX_LISTED_VARIABLES || effects.is_abstract {
             return None;
         }
         let layout = Layout::new(all.map(|variable| (variable.id, variable.range)))?;

@@ -37,6 +37,28 @@ impl<'a> Procedures<'a> {
         Some(root.global(name, *self.nodes::<L>().get(name)?, ()))
     }
 
+    /// The head of the first phrase that means a statement which `is_wanted`, in the program or in
+    /// what it runs. This reads the whole text.
+    pub(super) fn first<L: Semantics>(
+        &self,
+        root: &Phrase<'a, L>,
+        is_wanted: &dyn Fn(&Statement) -> bool,
+    ) -> Option<TextRange> {
+        let mut pending = vec![root.clone()];
+        let mut entered = rustc_hash::FxHashSet::default();
+        while let Some(phrase) = pending.pop() {
+            let parts = phrase.parts();
+            let meaning = phrase.with_production(&parts, |node| L::meaning(node));
+            if meaning.contents().statements.into_iter().any(is_wanted) {
+                return Some(L::head(phrase.node()));
+            }
+            let called = runs(&meaning).into_iter().filter(|name| entered.insert(name.clone()));
+            pending.extend(called.filter_map(|name| self.get(root, &name)));
+            pending.extend(parts.into_iter().rev());
+        }
+        None
+    }
+
     /// The first and innermost phrase below `root` whose usage is `wanted`.
     pub(super) fn innermost<L: Semantics>(
         &self,
@@ -61,20 +83,10 @@ impl<'a> Procedures<'a> {
     }
 }
 
-/// Each statement that is written out in a meaning.
-pub(super) fn statements(meaning: &Meaning) -> Vec<&Statement> {
-    let (Meaning::Program(top) | Meaning::Statement(top)) = meaning else { return Vec::new() };
-    let mut all = Vec::new();
-    let mut pending = vec![top];
-    while let Some(statement) = pending.pop() {
-        all.push(statement);
-        pending.extend(statement.parts().iter().rev());
-    }
-    all
-}
-
 fn runs(meaning: &Meaning) -> Vec<Arc<str>> {
-    statements(meaning)
+    meaning
+        .contents()
+        .statements
         .into_iter()
         .filter_map(
             |statement| {

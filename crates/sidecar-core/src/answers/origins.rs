@@ -11,30 +11,42 @@ use crate::{
     names::{Derived, Names},
 };
 
+/// What can begin a failure.
+#[derive(PartialEq, Eq, Hash)]
+pub(super) enum Origin {
+    Function(std::sync::Arc<str>),
+    /// A kind of timed block.
+    Block(&'static str),
+    Fail,
+}
+
+/// `fail`, and the four kinds of block.
+const OTHER_ORIGINS: i64 = 5;
+
 pub(super) struct Origins<'a> {
     evaluator: Evaluator<'a>,
-    /// Each function, or `None` for `fail`, with its first source. They count from 1.
-    culprits: IndexMap<Option<std::sync::Arc<str>>, usize>,
+    /// Each with its first source. They count from 1.
+    culprits: IndexMap<Origin, usize>,
     most: i64,
     pub(super) handlers: usize,
 }
 
 impl<'a> Origins<'a> {
     pub(super) fn new(evaluator: Evaluator<'a>, functions: usize) -> Self {
-        Self { evaluator, culprits: IndexMap::new(), most: functions as i64 + 1, handlers: 0 }
+        Self {
+            evaluator,
+            culprits: IndexMap::new(),
+            most: functions as i64 + OTHER_ORIGINS,
+            handlers: 0,
+        }
     }
 
-    /// `step` comes from `source`, and calls `function` if it calls one.
-    pub(super) fn around(
-        &mut self,
-        step: Step,
-        source: usize,
-        function: Option<std::sync::Arc<str>>,
-    ) -> Code {
+    /// `step` comes from `source`, and a failure that begins in it is put down to `origin`.
+    pub(super) fn around(&mut self, step: Step, source: usize, origin: Origin) -> Code {
         let cause = self.variable(0);
         let leave = || Step::from(Action::Exit(Exit::FAIL));
-        let mut begin = |function| {
-            let entry = self.culprits.entry(function);
+        let mut begin = |origin| {
+            let entry = self.culprits.entry(origin);
             let assign = Action::Assign(cause, Expr::constant(entry.index() as i64 + 1));
             entry.or_insert(source);
             vec![Action::Branch(is(cause, 0), [Code::new(), vec![assign.into()]]).into(), leave()]
@@ -45,12 +57,12 @@ impl<'a> Origins<'a> {
                     Action::Catch {
                         body: vec![step.clone()],
                         exit: Exit::FAIL,
-                        handler: begin(function),
+                        handler: begin(origin),
                     }
                     .into(),
                 ]
             }
-            Action::Exit(Exit::FAIL) => begin(None),
+            Action::Exit(Exit::FAIL) => begin(origin),
             Action::Catch { body, exit: Exit::FAIL, handler } => {
                 // A handler inside another's must give back the cause that it found.
                 self.handlers += 1;

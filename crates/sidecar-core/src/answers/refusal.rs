@@ -13,7 +13,7 @@ use super::{Analyser, locate::Procedures};
 use crate::{
     code::{Fingerprint, Mark, Step, recurse, shown},
     meaning::Semantics,
-    names::is_loop_bookkeeping,
+    names::is_bookkeeping,
     program::Refusal,
     schema::{behaviour::Behaviour, flow::InheritedAttribute},
 };
@@ -87,7 +87,7 @@ impl<L: Semantics> Analyser<'_, L> {
         let names =
             refusal.blame.variables.iter().filter_map(|id| Some(self.evaluator.name(id.symbol()?)));
         let mut names: Vec<String> =
-            names.filter(|name| !is_loop_bookkeeping(name)).map(|name| shown(&name)).collect();
+            names.filter(|name| !is_bookkeeping(name)).map(|name| shown(&name)).collect();
         // `b2` comes before `b10`.
         names.sort_by_cached_key(|name| {
             (name.replace(|letter: char| letter.is_ascii_digit(), ""), name.len(), name.clone())

@@ -4,12 +4,8 @@
 //! This interpreter follows those choices through the whole program, and lets any other step go as
 //! it likes. A trace is thus always a run that really happens.
 
-use std::{
-    collections::{BTreeMap, VecDeque},
-    sync::Arc,
-};
+use std::{collections::BTreeMap, sync::Arc};
 
-use fastrand::Rng;
 use rustc_hash::FxHashMap;
 use sidecar_model::{
     Counterexample, Effort, Location, MAX_TRACE_STEPS, Property, Step as Shown, StepKind, Violation,
@@ -17,61 +13,17 @@ use sidecar_model::{
 use sidecar_syntax::{Node, NodeId, TextRange};
 
 use super::expand::Source;
+use super::guide::Guide;
 use crate::{
     code::{
-        Action, Bounded, Call, Counter, Exit, Expr, Fault, Kind, Mark, Step, Table, Traced, VarId,
-        VarSet, Variable, recurse,
+        Action, Amount, Bounded, Call, Counter, Exit, Expr, Fault, Kind, Mark, Step, Table, Traced,
+        VarId, Variable, recurse,
     },
     joint::Choice,
     names::Names,
     program::Prepared,
     schema::lower::Role,
 };
-
-/// What makes a run's choices.
-pub(super) enum Guide {
-    /// The free variables that start true, and the choices of each step in turn. A step that the
-    /// search sliced away has none, and may go any way.
-    Witness(VarSet, FxHashMap<Mark, VecDeque<Choice>>),
-    Random(Rng),
-}
-
-impl Guide {
-    /// `free` are the free variables, as [`Traced::Start`] numbers them.
-    pub(super) fn of_witness(witness: Vec<(Traced, Choice)>, free: &[VarId]) -> Self {
-        let mut started_true = VarSet::EMPTY;
-        let mut choices: FxHashMap<Mark, VecDeque<Choice>> = FxHashMap::default();
-        for (step, choice) in witness {
-            match step {
-                Traced::Start(number) if choice == Choice::Value(1) => {
-                    started_true = started_true.with(free[number as usize]);
-                }
-                Traced::Start(_) => {}
-                Traced::Instance(_) => {
-                    choices.entry(Mark::Traced(step)).or_default().push_back(choice)
-                }
-            }
-        }
-        Self::Witness(started_true, choices)
-    }
-
-    /// The position of one of `options`.
-    fn choose(
-        &mut self,
-        step: &Step,
-        options: impl ExactSizeIterator<Item = Choice>,
-    ) -> Option<usize> {
-        match self {
-            Self::Random(random) => Some(random.usize(..options.len())),
-            Self::Witness(_, choices) => {
-                match choices.get_mut(&step.tag.mark).and_then(VecDeque::pop_front) {
-                    Some(wanted) => options.into_iter().position(|option| option == wanted),
-                    None => Some(0),
-                }
-            }
-        }
-    }
-}
 
 /// Why a run does not go on to the next step.
 enum Stop {
@@ -179,6 +131,7 @@ impl<'r> Replay<'r> {
                 self.show(step, Some(value))
             }
             Action::Call(call) => self.call(step, call),
+            Action::Spend(_, Amount::Value(amount)) => self.spend(step, amount),
             Action::Branch(test, sides) => {
                 let value = self.evaluate(step, test)?;
                 self.show(step, Some(value))?;
@@ -306,13 +259,7 @@ impl<'r> Replay<'r> {
     }
 
     fn evaluate(&mut self, step: &Step, expression: &Expr) -> Result<i64, Stop> {
-        if expression.reads.iter().any(|id| !self.values.contains_key(&id)) {
-            for part in expression.parts() {
-                if let Kind::Variable(variable) = part.kind {
-                    self.start(variable)
-                }
-            }
-        }
+        self.start_all(expression);
         let outcomes = expression
             .outcomes(&|variable| self.values[&variable.id], &mut self.effort)
             .map_err(|_| Stop::Lost)?;
@@ -320,6 +267,34 @@ impl<'r> Replay<'r> {
             outcomes.iter().map(|(outcome, _)| outcome.map_or(Choice::Fault, Choice::Value));
         let chosen = if step.tag.is_recorded { self.guide.choose(step, options) } else { Some(0) };
         outcomes[chosen.ok_or(Stop::Lost)?].0.map_err(|fault| self.fault(step, fault))
+    }
+
+    /// Safety only asks whether the amount has a value.
+    fn spend(&mut self, step: &Step, amount: &Expr) -> Result<(), Stop> {
+        self.start_all(amount);
+        let amounts = amount.amounts(&|variable| self.values[&variable.id], &mut self.effort);
+        let amounts = amounts.map_err(|_| Stop::Lost)?;
+        let mut options: Vec<Option<Fault>> =
+            amounts.into_iter().map(|(amount, _)| amount.err()).collect();
+        options.sort_by_key(Option::is_some);
+        options.dedup_by_key(|fault| fault.is_some());
+        let choices = options.iter().map(|fault| fault.map_or(Choice::Value(0), |_| Choice::Fault));
+        let chosen = if step.tag.is_recorded { self.guide.choose(step, choices) } else { Some(0) };
+        match options[chosen.ok_or(Stop::Lost)?] {
+            Some(fault) => Err(self.fault(step, fault)),
+            None => self.show(step, None),
+        }
+    }
+
+    fn start_all(&mut self, expression: &Expr) {
+        if expression.reads.iter().all(|id| self.values.contains_key(&id)) {
+            return;
+        }
+        for part in expression.parts() {
+            if let Kind::Variable(variable) = part.kind {
+                self.start(variable);
+            }
+        }
     }
 
     /// Gives a variable its starting value if it has none yet, and notes that the run relies on
@@ -415,23 +390,16 @@ impl<'r> Replay<'r> {
     }
 
     fn fault(&mut self, step: &Step, fault: Fault) -> Stop {
-        let (integer, reason) = match fault {
-            _ if step.tag.fault != Counter::Failed => return Stop::Lost,
-            Fault::Outside(value, range, Bounded::Value) => {
-                (Some(value), format!("the value {value} is outside the range {range}"))
-            }
-            Fault::Outside(index, range, Bounded::Index) => {
-                (None, format!("the index {index} is outside the array's {range}"))
-            }
-            Fault::DivisionByZero => (None, "this divides by zero".to_owned()),
-            Fault::EmptyRange(range) => (None, format!("this draws from the empty range {range}")),
-            Fault::Overflow => return Stop::Lost,
-        };
+        if step.tag.fault != Counter::Failed || fault == Fault::Overflow {
+            return Stop::Lost;
+        }
+        let integer =
+            if let Fault::Outside(value, _, Bounded::Value) = fault { Some(value) } else { None };
         match self.push(step, kind_of(&self.source(step).0.role)) {
             Ok(shown) => shown.integer = integer,
             Err(stop) => return stop,
         }
-        Stop::Violation(Violation::Fault(reason))
+        Stop::Violation(Violation::Fault(fault.to_string()))
     }
 
     fn show(&mut self, step: &Step, value: Option<i64>) -> Result<(), Stop> {
@@ -439,6 +407,8 @@ impl<'r> Replay<'r> {
         let shown = self.push(step, kind_of(role))?;
         match role {
             Role::Assign { is_boolean: false } | Role::Iteration => shown.integer = value,
+            Role::Timeout => shown.detail = Some("timed out".into()),
+            Role::Block(_) => shown.failed = true,
             _ => shown.value = value.map(|value| value != 0),
         }
         Ok(())
@@ -477,9 +447,12 @@ fn kind_of(role: &Role) -> StepKind {
         Role::Call { .. } => StepKind::Call,
         Role::Test => StepKind::Branch,
         Role::Assert | Role::Fault(_) => StepKind::Assert,
+        Role::Observe => StepKind::Observe,
+        Role::Spend => StepKind::Spend,
+        Role::Timeout => StepKind::Timeout,
         Role::Iteration => StepKind::Turn,
         Role::Enter => StepKind::Enter,
-        Role::Jump | Role::Fail => StepKind::Jump,
+        Role::Jump | Role::Fail | Role::Block(_) => StepKind::Jump,
         Role::End => StepKind::End,
         Role::Skipped => StepKind::Omitted,
     }

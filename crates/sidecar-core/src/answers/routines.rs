@@ -21,9 +21,8 @@ use crate::{
     program::{Conclusion, Program},
     schema::{
         analysis::{Analysis, MonitorOf, MonitoredCall, Numbers, NumbersOf, Settings},
-        lower::{CodeBuilder, Lowered, Lowering, Role},
+        lower::{Around, CodeBuilder, Lowered, Lowering, Role},
     },
-    summary::Live,
 };
 
 /// A rule that is checked at many sites, each within the routine around it.
@@ -123,7 +122,7 @@ impl<'t> Routine<'t> {
         let mut statements =
             self.shown.iter().map(|(_, statement)| statement).chain([body]).enumerate();
         statements.all(|(earlier, statement)| {
-            !statement.has_stray_child(&|child| child < earlier, &|_, _| false)
+            !statement.contents().has_stray_child(&|child| child < earlier, &|_, _| false)
         })
     }
 
@@ -176,6 +175,18 @@ impl Settings for Routine<'_> {
         None
     }
 
+    fn histograms(&self, _: &Arc<str>) -> Vec<(u32, sidecar_model::Histogram)> {
+        Vec::new()
+    }
+
+    fn cost_position(&self, _: &str) -> Result<usize, usize> {
+        Err(0)
+    }
+
+    fn symbol(&self, name: &str) -> Symbol {
+        Routine::symbol(self, name)
+    }
+
     fn name(&self, symbol: Symbol) -> String {
         self.names.borrow().get_index(symbol.0 as usize).cloned().unwrap_or_default()
     }
@@ -198,15 +209,15 @@ impl CodeBuilder for RoutineBuilder<'_> {
         Tag { mark: Mark::Source(self.sources.len() - 1), ..tag }
     }
 
-    fn step(&mut self, step: Step, _: &Live) -> Code {
+    fn step(&mut self, step: Step, _: Around<'_>) -> Code {
         vec![step]
     }
 
-    fn sequence(&mut self, parts: &[&[Step]], _: &Live) -> Code {
+    fn sequence(&mut self, parts: &[&[Step]], _: Around<'_>) -> Code {
         parts.concat()
     }
 
-    fn procedure(&mut self, _: &str, _: &Live, _: bool) -> Code {
+    fn procedure(&mut self, _: &str, _: Around<'_>) -> Code {
         Code::new()
     }
 }

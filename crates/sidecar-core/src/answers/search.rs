@@ -6,7 +6,8 @@
 
 use sidecar_model::Counterexample;
 
-use super::replay::{Guide, Miss, Replay, Stage};
+use super::guide::Guide;
+use super::replay::{Miss, Replay, Stage};
 use crate::{
     code::{Counter, Mark, Measure, Step, Tag, Traced},
     joint::Semiring,

@@ -2,7 +2,7 @@
 
 use sidecar_attributes::Attributed;
 use sidecar_diagnostic::{Diagnostic, wording::quoted};
-use sidecar_model::{ASSERTIONS, Exhausted, Model, Property, Reliability, Report, Verdict};
+use sidecar_model::{ASSERTIONS, Exhausted, Model, Property, Report, Verdict};
 
 use super::{Analyser, Phrase, locate::Procedures};
 use crate::{
@@ -51,7 +51,10 @@ impl<'a, L: Semantics> Analyser<'a, L> {
                 );
                 for name in self.property_names(&root) {
                     match self.options.model {
-                        Model::Paper => self.safety::<()>(name, &mut report),
+                        // Without a context, nothing would know that it is in a timed block.
+                        Model::Paper if !needs.has_timed_blocks => {
+                            self.safety::<()>(name, &mut report)
+                        }
                         _ => self.safety::<Flow<L>>(name, &mut report),
                     }
                 }
@@ -108,7 +111,7 @@ impl<'a, L: Semantics> Analyser<'a, L> {
 
     /// What the root's summary says. Wide code without loops or costs gets a second try, with
     /// nothing fused.
-    fn conclusion<C: InheritedAttribute>(
+    pub(super) fn conclusion<C: InheritedAttribute>(
         &self,
         schema: &Behaviour<L, C>,
         root: &Attributed<'a, Behaviour<L, C>>,
@@ -128,52 +131,6 @@ impl<'a, L: Semantics> Analyser<'a, L> {
         Some(conclusion)
     }
 
-    pub(super) fn reliability(&self, report: &mut Report) {
-        let schema = Behaviour::<L>::new(Analysis::Reliability, self.options);
-        let Some(root) = self.evaluator.root(&schema) else { return };
-        let unset = |variables: &[Variable], claim: &str| {
-            let mut errors: Vec<Diagnostic> = variables
-                .iter()
-                .filter_map(|&variable| self.unset_variable(variable, claim))
-                .collect();
-            errors.sort_by_key(|error| error.range.start());
-            self.config.missing_numbers(self.options, errors)
-        };
-        match self.conclusion(&schema, &root).as_ref() {
-            Some(Ok(Conclusion::Known { outcome, may_fault })) => {
-                let head = L::head(root.node());
-                match Reliability::of_outcome(outcome, self.config) {
-                    Ok(reliability) => {
-                        report.reliability = Some(reliability);
-                        report.diagnostics.extend(Reliability::underflow(&outcome.values(), head));
-                        // Safety would show such a run, as a violation of `assertions`.
-                        if *may_fault && !self.options.runs(sidecar_model::Analysis::Safety) {
-                            report.diagnostics.extend(self.fault_warnings(outcome.failure.value()));
-                        }
-                    }
-                    Err(cause) => report.diagnostics.push(cause.diagnostic(
-                        "reliability",
-                        self.options.budget,
-                        "",
-                        head,
-                    )),
-                }
-            }
-            Some(Ok(Conclusion::DependsOn(variables))) => {
-                report.diagnostics.extend(unset(variables, "the result depends"))
-            }
-            Some(Ok(Conclusion::MayDependOn(variables))) => {
-                report.diagnostics.extend(unset(variables, "the result may depend"))
-            }
-            Some(Err(refusal)) => {
-                report.diagnostics.push(self.refusal_of(&schema, refusal, "reliability"))
-            }
-            Some(Ok(Conclusion::Holds(_))) | None => {
-                report.diagnostics.push(no_program::<L>(root.node()))
-            }
-        }
-    }
-
     fn safety<C: InheritedAttribute>(&self, name: &str, report: &mut Report) {
         let analysis = Analysis::Safety { property: name.into(), unroll: self.options.unroll };
         let schema = Behaviour::<L, C>::new(analysis, self.options);
@@ -191,6 +148,6 @@ impl<'a, L: Semantics> Analyser<'a, L> {
     }
 }
 
-fn no_program<L: Semantics>(top: sidecar_syntax::Node<'_>) -> Diagnostic {
+pub(super) fn no_program<L: Semantics>(top: sidecar_syntax::Node<'_>) -> Diagnostic {
     Diagnostic::error("the grammar's top rule does not mean a program", L::head(top))
 }

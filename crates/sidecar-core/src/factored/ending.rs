@@ -1,5 +1,7 @@
 //! What solving a whole program gives.
 
+use std::collections::BTreeMap;
+
 use rustc_hash::FxHashMap;
 use sidecar_model::Approx;
 
@@ -12,6 +14,9 @@ pub(crate) struct Ending {
     pub(crate) through: Approx,
     /// For safety there is at most [`Counter::Failed`], with the weight of the first failure found.
     pub(crate) counts: FxHashMap<Counter, Approx>,
+    /// The weight of those that get through with each value of
+    /// [`VarId::ANSWER`](crate::code::VarId::ANSWER), if the program ends by assigning that.
+    pub(crate) answers: BTreeMap<i64, Approx>,
     /// Some runs that count as failed may have faulted. A network does not tell the two apart.
     pub(super) has_uncounted_faults: bool,
 }
@@ -29,7 +34,7 @@ impl Ending {
         Self {
             through,
             counts: (!failed.is_zero()).then_some((Counter::Failed, failed)).into_iter().collect(),
-            has_uncounted_faults: false,
+            ..Self::default()
         }
     }
 }

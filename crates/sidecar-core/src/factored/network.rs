@@ -130,6 +130,7 @@ fn conjunction(steps: &[Step], length: usize) -> Option<(Conjunction, usize)> {
     }
     let reads = tests.iter().fold(VarSet::EMPTY, |reads, test| reads.union(&test.reads));
     let is_plain = sides.iter().flatten().all(|step| step.effects.touched().is_empty())
+        && sides.iter().flatten().all(|step| !step.effects.side_effects.discards)
         && tests.iter().all(|test| !test.can_fault);
     is_plain.then_some((Conjunction { tests, reads, sides }, used))
 }
@@ -267,6 +268,7 @@ impl Network<'_, '_> {
                     weight.failed += count.weight.value();
                     self.may_fault = true;
                 }
+                Counter::Discarded => {}
                 _ => return Err(Halt::Unsuited),
             }
             totals[count.origin as usize] += count.weight.value();

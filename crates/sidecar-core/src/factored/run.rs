@@ -263,7 +263,7 @@ impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
     ) -> Result<Ends, Halt> {
         let step = &steps[0];
         let mut ends = match &step.action {
-            Action::Table(_) | Action::Assign(..) | Action::Call(_) => {
+            Action::Table(_) | Action::Assign(..) | Action::Call(_) | Action::Spend(..) => {
                 return self.leaf(steps, distribution);
             }
             Action::Exit(exit) => smallvec![(Some(*exit), distribution)],

@@ -5,19 +5,24 @@
 //! forward to the end. Conditioning can make more terms than it saves rows, so a third pass does
 //! without it. Loops that an earlier pass solved are not solved again.
 
+use std::collections::BTreeMap;
+
 use sidecar_model::{Approx, Exhausted, strategy::Strategy};
 
 use super::{
     distribution::FactoredDistribution,
     ending::Ending,
     network,
-    run::{Blame, Pass, Solver},
+    run::{Blame, Ends, Pass, Solver},
 };
 use crate::{
-    code::Step,
+    code::{Action, Code, Counter, Expr, Operator, SideEffects, Step, VarId, Variable},
     joint::{Halt, Work},
     memo::Memo,
 };
+
+/// A longer procedure is looked at as a whole.
+const MAX_UNGROUPED_LENGTH: u64 = 1 << 16;
 
 pub(crate) fn solve(
     code: &[Step],
@@ -41,7 +46,8 @@ pub(crate) fn solve(
         let halt = match result {
             Ok(ends) => {
                 let through = ends.iter().map(|(_, end)| end.mass).sum();
-                return Ok(Ending { through, counts, has_uncounted_faults: false });
+                let answers = answers(ends, work).map_err(|cause| (cause, Blame::default()))?;
+                return Ok(Ending { through, counts, answers, has_uncounted_faults: false });
             }
             Err(Halt::Failure(witness)) => return Ok(Ending::of(Approx::ZERO, witness)),
             Err(halt) => halt,
@@ -77,7 +83,10 @@ pub(crate) fn as_network(code: &[Step], work: &mut Work<'_>, reason: &str) -> Op
         return None;
     }
     let halts_at_failure = std::mem::take(&mut work.halts_at_failure);
-    let ending = network::solve(code, work).ok();
+    let ending = match answer_of(code) {
+        Some(answer) => by_value(code, answer, work).ok(),
+        None => network::solve(code, work).ok(),
+    };
     work.halts_at_failure = halts_at_failure;
     match ending {
         Some(_) => Strategy::VariableElimination.log_taken(format_args!("{reason}")),
@@ -87,6 +96,60 @@ pub(crate) fn as_network(code: &[Step], work: &mut Work<'_>, reason: &str) -> Op
     ending
 }
 
+/// Whether a run may be discarded after a step with some side effect. A network has no order, and
+/// the forward solver counts a cost at once, so neither could tell such a run from one that is
+/// kept.
+pub(crate) fn may_discard_after(code: &[Step], has_effect: fn(SideEffects) -> bool) -> bool {
+    if !code.iter().any(|step| step.effects.side_effects.discards) {
+        return false;
+    }
+    let mut has_had_effect = false;
+    for step in Step::ungrouped(code, MAX_UNGROUPED_LENGTH) {
+        let side_effects = step.effects.side_effects;
+        // A table has summed out the order within it, which is right for a failure but not for a
+        // cost.
+        let is_ordered =
+            step.table().is_some() && !has_effect(SideEffects { fails: false, ..side_effects });
+        if side_effects.discards && (has_had_effect || has_effect(side_effects) && !is_ordered) {
+            return true;
+        }
+        has_had_effect |= has_effect(side_effects);
+    }
+    false
+}
+
+fn answers(ends: Ends, work: &mut Work<'_>) -> Result<BTreeMap<i64, Approx>, Exhausted> {
+    let mut answers = BTreeMap::<i64, Approx>::new();
+    for (_, end) in ends {
+        for case in end.condition_on(VarId::ANSWER, work)? {
+            if let Some(value) = case.certain(VarId::ANSWER) {
+                *answers.entry(value).or_default() += case.mass;
+            }
+        }
+    }
+    Ok(answers)
+}
+
+fn answer_of(code: &[Step]) -> Option<Variable> {
+    let last = code.iter().rfind(|step| step.marginalised().is_none())?;
+    last.action.targets().find(|target| target.id == VarId::ANSWER)
+}
+
+/// A network gives one number, so it is solved once for each value of `answer`.
+fn by_value(code: &[Step], answer: Variable, work: &mut Work<'_>) -> Result<Ending, Halt> {
+    let mut ending = Ending::default();
+    for value in answer.range.low..=answer.range.high {
+        let test = Expr::binary(Operator::Equal, Expr::variable(answer), Expr::constant(value));
+        let check =
+            Action::Branch(test, [vec![Action::Count(Counter::Failed).into()], Code::new()]);
+        let through = network::solve(&[code, &[check.into()]].concat(), work)?.through;
+        if !through.is_zero() {
+            ending.answers.insert(value, through);
+        }
+    }
+    Ok(ending)
+}
+
 fn may_be_network(code: &[Step], work: &Work<'_>) -> bool {
     let side_effects = Step::effects_of(code).side_effects;
     // In a network a dropped run would take a failure before it along.
@@ -94,5 +157,6 @@ fn may_be_network(code: &[Step], work: &Work<'_>) -> bool {
     work.effort.strategies().allows(Strategy::VariableElimination)
         && !side_effects.counts
         && !may_drop_runs
+        && !may_discard_after(code, |side_effects| side_effects.fails)
         && !work.semiring.has_witnesses()
 }

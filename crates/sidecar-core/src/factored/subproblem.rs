@@ -13,7 +13,7 @@ use super::{
     run::{Blame, Pass, Solved, Solver},
 };
 use crate::{
-    code::{Action, Fingerprint, Measure, Step, fingerprint},
+    code::{Action, Effects, Fingerprint, Measure, Step, fingerprint},
     joint::{Halt, Semiring, Work},
     memo::{Memo, Subproblem},
 };
@@ -47,8 +47,8 @@ impl Subproblem for Solving {
     type Solution = Solution;
     type Failure = Stopped;
 
-    fn step(&self) -> &Step {
-        &self.step
+    fn effects(&self) -> &Effects {
+        &self.step.effects
     }
 
     /// `stops_when_wide` is left out, since it only decides whether there is a solution.

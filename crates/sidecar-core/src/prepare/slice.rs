@@ -8,19 +8,20 @@
 use sidecar_model::{Effort, Exhausted, strategy::THRESHOLDS};
 
 use crate::{
-    code::{Action, Call, Code, Exit, Fingerprint, Step, VarSet, fingerprint, recurse},
+    code::{Action, Call, Code, Effects, Exit, Fingerprint, Step, VarSet, fingerprint, recurse},
     memo::{Memo, Subproblem},
 };
 
 const UNITS_PER_STEP: usize = 20;
 
-/// The program, and the variables whose starting values matter to it.
+/// The program, and the variables whose starting values matter to it. `live` are read after it.
 pub(crate) fn slice(
     code: &[Step],
+    live: VarSet,
     memo: &mut Memo<'_>,
     effort: &mut Effort<'_>,
 ) -> Result<(Code, VarSet), Exhausted> {
-    Slicer { memo, effort, open_loops: 0, depth: 0 }.block(code, VarSet::EMPTY, &Targets::default())
+    Slicer { memo, effort, open_loops: 0, depth: 0 }.block(code, live, &Targets::default())
 }
 
 /// What is live where each exit leads.
@@ -61,8 +62,8 @@ impl Subproblem for Slicing {
     type Solution = (Option<Step>, VarSet);
     type Failure = Exhausted;
 
-    fn step(&self) -> &Step {
-        &self.step
+    fn effects(&self) -> &Effects {
+        &self.step.effects
     }
 
     fn key(&self) -> Fingerprint {
@@ -210,6 +211,16 @@ impl Slicer<'_, '_, '_> {
                 (body, before) if body.is_empty() => return Ok((None, before)),
                 (body, before) => (Action::Group(body), before),
             },
+            // A block leaves nothing behind, so nothing in a branch is live after it.
+            Action::Timed(timed) => {
+                let mut timed = timed.clone();
+                for code in &mut timed.branches.codes {
+                    *code = self.block(code, VarSet::EMPTY, &Targets::default())?.0;
+                }
+                let kept = Step::new(Action::Timed(timed), step.tag);
+                let before = live.union(&targets.of(Exit::FAIL)).union(&kept.effects.access.reads);
+                return Ok((Some(kept), before));
+            }
             _ => return Ok(leaf(step, &live, targets)),
         };
         Ok((Some(Step::new(action, step.tag)), before))

@@ -6,6 +6,9 @@
 //! value that a run can have, so the rewritten program has the same runs. The cost is linear in the
 //! code that comes out.
 
+mod arrays;
+mod blocks;
+mod interleave;
 mod loops;
 mod subproblem;
 
@@ -15,8 +18,8 @@ use sidecar_model::{Effort, Exhausted};
 use super::intervals::{Changes, Checkpoint, IntervalEnvironment};
 use crate::{
     code::{
-        Action, Array, Bounded, Call, Code, Exit, Expr, Interval, Mark, Operator, Replace, Step,
-        Tag, Traced, VarId, Variable, recurse,
+        Action, Amount, Array, Call, Code, Exit, Expr, Interval, Mark, Operator, Query, Replace,
+        Step, Tag, Traced, VarId, Variable, recurse,
     },
     memo::Memo,
     names::Derived,
@@ -63,7 +66,13 @@ pub(crate) struct Specialiser<'s, 'm, 'a> {
     is_reachable: bool,
     handlers: Vec<Handler>,
     elements: FxHashMap<VarId, FxHashMap<i64, VarId>>,
+    /// The argument of each real parameter. There is no recursion, so the last one holds.
+    arguments: FxHashMap<VarId, Expr>,
     open_loops: usize,
+    /// Whether timed blocks stay as they are. Otherwise each gives way to its outcomes and means.
+    pub(crate) keeps_blocks: bool,
+    /// Whether this is in a branch that is interleaved with others.
+    is_interleaved: bool,
     instances: Vec<Instance>,
     /// The innermost step that was too much.
     pub(crate) culprit: Option<Step>,
@@ -83,13 +92,24 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
             is_reachable: true,
             handlers: Vec::new(),
             elements: FxHashMap::default(),
+            arguments: FxHashMap::default(),
             open_loops: 0,
+            keeps_blocks: false,
+            is_interleaved: false,
             instances: Vec::new(),
             culprit: None,
         }
     }
 
     pub(crate) fn program(&mut self, code: &[Step]) -> Result<Code, Exhausted> {
+        self.block(code)
+    }
+
+    /// The same for a part of a program, where `inputs` may have any of their values.
+    pub(crate) fn part(&mut self, code: &[Step], inputs: &[Variable]) -> Result<Code, Exhausted> {
+        for &input in inputs {
+            self.intervals.set(input, input.range);
+        }
         self.block(code)
     }
 
@@ -110,7 +130,8 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
                 break;
             }
             let is_unit = match step.action {
-                Action::Group(_) => true,
+                Action::Group(_) => !self.is_interleaved,
+                Action::Timed(_) => !self.keeps_blocks,
                 // Only the outermost: each level lists all the variables in it.
                 Action::For { .. } | Action::While { .. } | Action::Catch { .. } => {
                     self.handlers.is_empty()
@@ -213,13 +234,20 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
             Action::Store { array, index, value } => {
                 return self.store(step, *array, index, value, emitted);
             }
-            Action::Reset(array) => {
-                for element in self.declared_elements(*array, array.indices())? {
-                    let action = self.assignment(element, Expr::constant(element.range.low));
-                    self.emit(step, action, true, emitted)?;
-                }
-                return Ok(());
+            Action::Fill(array, value) => return self.fill(step, *array, value, emitted),
+            Action::Bind(parameter, argument) => {
+                return self.bind(step, parameter.id, argument, emitted);
             }
+            Action::Spend(counter, Amount::Value(amount)) => {
+                Action::Spend(*counter, Amount::Value(self.expression(amount)?))
+            }
+            Action::Spend(counter, amount) => Action::Spend(*counter, amount.clone()),
+            Action::Query(query) => {
+                let value = self.expression(&query.value)?;
+                Action::Query(Box::new(Query { value, ..Query::clone(query) }))
+            }
+            Action::Timed(timed) => return self.timed_block(step, timed, emitted),
+            Action::Interleave(branches) => return self.interleave(step, branches, emitted),
             Action::Call(call) => {
                 let location = call.monitor.as_ref().map(|monitor| monitor.location());
                 if let Some(location) = location {
@@ -315,6 +343,35 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
         Action::Assign(target.within(range), value)
     }
 
+    /// The integers in an argument are kept in variables, since it is passed by value.
+    fn bind(
+        &mut self,
+        step: &Step,
+        parameter: VarId,
+        argument: &Expr,
+        emitted: &mut Code,
+    ) -> Result<(), Exhausted> {
+        let names = self.memo.names;
+        let mut parts = Vec::new();
+        let argument = self.expression(argument)?.frozen(&mut |part| {
+            let id = names.derived(Derived::Argument(parameter, parts.len()));
+            let held = Variable::counting(id, part.range);
+            parts.push((held, part));
+            Expr::variable(held)
+        });
+        for (held, part) in parts {
+            let action = self.assignment(held, part);
+            self.emit(step, action, true, emitted)?;
+        }
+        // The procedure may never use it, and a division by zero is a fault of the call.
+        if argument.can_fault {
+            let test = Expr::operation(Operator::Less, argument.clone(), Expr::real(0.into()));
+            self.emit(step, Action::Branch(test, Default::default()), true, emitted)?;
+        }
+        self.arguments.insert(parameter, argument);
+        Ok(())
+    }
+
     fn branch(
         &mut self,
         test: Expr,
@@ -335,88 +392,6 @@ impl<'s, 'm, 'a> Specialiser<'s, 'm, 'a> {
         self.is_reachable = self.intervals.join(&paths);
         Ok(Action::Branch(test, sides))
     }
-
-    /// An element that is only known at run time is found by halving its range.
-    fn store(
-        &mut self,
-        step: &Step,
-        array: Array,
-        index: &Expr,
-        value: &Expr,
-        emitted: &mut Code,
-    ) -> Result<(), Exhausted> {
-        let index = self.expression(&index.within(array.indices(), Bounded::Index))?;
-        let mut value = self.expression(value)?;
-        if let Some(index) = index.as_constant() {
-            let element = self.declared_elements(array, Interval::only(index))?[0];
-            let action = self.assignment(element, value);
-            return self.emit(step, action, false, emitted);
-        }
-        // A value that can be worked out later is, so that the slicer can drop it with its element.
-        let is_deferred =
-            !value.is_random() && !value.can_fault && self.purpose != Purpose::Tracing;
-        if !is_deferred {
-            let held = Variable { id: VarId::VALUE, ..array.whole };
-            let action = self.assignment(held, value);
-            self.emit(step, action, true, emitted)?;
-            value = self.expression(&Expr::variable(held))?;
-        }
-        let range = index.range;
-        let index = if matches!(index.kind, crate::code::Kind::Variable(_)) {
-            index
-        } else {
-            let held = Variable::counting(VarId::INDEX, range);
-            let action = self.assignment(held, index);
-            self.emit(step, action, true, emitted)?;
-            Expr::variable(held)
-        };
-        emitted.extend(self.store_among(step, array, range, &index, &value)?);
-        Ok(())
-    }
-
-    fn store_among(
-        &mut self,
-        step: &Step,
-        array: Array,
-        range: Interval,
-        index: &Expr,
-        value: &Expr,
-    ) -> Result<Code, Exhausted> {
-        let action = if range.low == range.high {
-            let element = self.declared_elements(array, range)?[0];
-            let value = self.expression(value)?;
-            self.assignment(element, value)
-        } else {
-            self.effort.hold(range.count())?;
-            let middle = range.low.midpoint(range.high).min(range.high - 1);
-            let halves = [Interval::new(range.low, middle), Interval::new(middle + 1, range.high)];
-            let test = Expr::binary(Operator::Greater, index.clone(), Expr::constant(middle));
-            self.branch(test, |this, is_upper| {
-                this.store_among(step, array, halves[usize::from(is_upper)], index, value)
-            })?
-        };
-        let mut emitted = Code::new();
-        self.emit(step, action, range.low < range.high, &mut emitted).map(|()| emitted)
-    }
-
-    fn declared_elements(
-        &mut self,
-        array: Array,
-        indices: Interval,
-    ) -> Result<Vec<Variable>, Exhausted> {
-        self.effort.hold(indices.count().saturating_mul(ENTRIES_PER_STEP))?;
-        self.effort.spend(8 * indices.count())?;
-        let known = self.elements.entry(array.whole.id).or_default();
-        let names = self.memo.names;
-        let mut id = |index| {
-            *known
-                .entry(index)
-                .or_insert_with(|| names.derived(Derived::Element { array: array.whole.id, index }))
-        };
-        Ok((indices.low..=indices.high)
-            .map(|index| Variable { id: id(index), ..array.whole })
-            .collect())
-    }
 }
 
 impl Replace for Specialiser<'_, '_, '_> {
@@ -425,6 +400,10 @@ impl Replace for Specialiser<'_, '_, '_> {
     fn variable(&mut self, variable: Variable) -> Variable {
         variable
             .within(self.intervals.range(variable).meet(variable.range).unwrap_or(variable.range))
+    }
+
+    fn parameter(&mut self, id: VarId) -> Option<Expr> {
+        Some(self.arguments.get(&id).cloned().unwrap_or_else(|| Expr::real(0.into())))
     }
 
     fn elements(&mut self, array: Array, indices: Interval) -> Result<Vec<Variable>, Exhausted> {

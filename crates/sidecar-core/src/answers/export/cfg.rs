@@ -3,15 +3,17 @@
 //! Dead variables are reset on its edges. Other checkers enumerate states, and would otherwise
 //! tell apart states that differ only in values that nothing reads.
 
+mod expressions;
+
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 
 use crate::{
     code::{
-        Action, Call, Code, Connective, Counter, Exit, Expr, Interval, Kind, Operator, Step, Tag,
+        Action, Amount, Call, Connective, Counter, Exit, Expr, Interval, Kind, Operator, Step, Tag,
         VarId, VarSet, Variable, recurse, shown,
     },
-    names::{Derived, Names},
+    names::Names,
 };
 
 /// Both checkers have integers of 32 bits.
@@ -83,12 +85,13 @@ impl Cfg {
             handlers: Vec::new(),
             temporaries: 0,
             checked_draws: VarSet::EMPTY,
+            cases: 0,
             is_too_large: false,
         };
         builder.cfg.entry = builder.block(code, DONE.into());
         if builder.is_too_large {
             return Err(
-                "the export needs integers past 32 bits, or a draw from more than 100,000 values",
+                "the export needs integers past 32 bits, or more than 100,000 values of a draw or of a real",
             );
         }
         Ok(builder.cfg)
@@ -124,6 +127,8 @@ struct Builder<'a> {
     temporaries: usize,
     /// The temporaries that hold a uniform draw, whose range has been checked not to be empty.
     checked_draws: VarSet,
+    /// How many cases expressions over the reals have been split into.
+    cases: usize,
     is_too_large: bool,
 }
 
@@ -174,6 +179,15 @@ impl Builder<'_> {
             }
             Action::Assign(target, value) => self.assignment(*target, value, step.tag, next),
             Action::Call(call) => self.call(call, step.tag, next),
+            Action::Spend(counter, Amount::Value(amount)) => {
+                let code = self.spending(*counter, amount, step.tag);
+                self.block(&code, next)
+            }
+            Action::Spend(Counter::Cost(number), Amount::Mean(mean)) => {
+                let mut costs = vec![0.0; *number as usize];
+                costs.push(mean.value());
+                self.add(BasicBlock { costs, ..always(vec![transition(1.0, Vec::new(), next)]) })
+            }
             _ => next,
         }
     }
@@ -264,108 +278,6 @@ impl Builder<'_> {
                 )
             }),
         }
-    }
-
-    /// Does the draws and checks of `expression` first, and then what `last` makes of its plain
-    /// value.
-    fn in_parts(
-        &mut self,
-        expression: &Expr,
-        tag: Tag,
-        last: impl FnOnce(&mut Self, Expr, VarSet) -> Edge,
-    ) -> Edge {
-        let mut before = Code::new();
-        let outer = self.temporaries;
-        let value = self.plain(expression, tag, &mut before);
-        let next = last(self, value, Step::effects_of(&before).access.writes);
-        let entry = self.block(&before, next);
-        self.temporaries = outer;
-        entry
-    }
-
-    fn plain(&mut self, expression: &Expr, tag: Tag, before: &mut Code) -> Expr {
-        let check = |before: &mut Code, holds: Expr| {
-            before.push(
-                Action::Branch(holds, [vec![Action::Count(tag.fault).into()], Code::new()]).into(),
-            )
-        };
-        let at_most =
-            |left: &Expr, right: &Expr| Expr::binary(Operator::AtMost, left.clone(), right.clone());
-        recurse(|| match &expression.kind {
-            _ if self.is_plain(expression) => expression.clone(),
-            Kind::Not(operand) => self.plain(operand, tag, before).not(),
-            Kind::Binary(operator, left, right) => {
-                let left = self.plain(left, tag, before);
-                let right = self.plain(right, tag, before);
-                if !operator.divides() || !right.range.contains(0) {
-                    return Expr::binary(*operator, left, right);
-                }
-                let is_zero = Expr::binary(Operator::Equal, right.clone(), Expr::constant(0));
-                check(before, is_zero.not());
-                // A checker may evaluate a guard at any point, so the divisor is never 0 even
-                // there.
-                Expr::checked(*operator, left, Expr::binary(Operator::Add, right, is_zero))
-            }
-            Kind::Within(value, range, _) => {
-                let value = self.plain(value, tag, before);
-                let [low, high] = [range.low, range.high].map(Expr::constant);
-                check(
-                    before,
-                    Expr::junction(
-                        Connective::And,
-                        [at_most(&low, &value), at_most(&value, &high)],
-                    ),
-                );
-                self.held(value, expression.range, Tag::default(), before)
-            }
-            Kind::Select(index, first, cases) => {
-                Expr::select(self.plain(index, tag, before), *first, cases.to_vec())
-            }
-            Kind::Uniform(low, high) => {
-                let low = self.plain(low, tag, before);
-                let high = self.plain(high, tag, before);
-                check(before, at_most(&low, &high));
-                self.held(Expr::uniform(low, high), expression.range, tag, before)
-            }
-            Kind::Junction(..) => {
-                let result = self.temporary(Interval::BOOLEAN);
-                let sides =
-                    [0, 1].map(|value| vec![Action::Assign(result, Expr::constant(value)).into()]);
-                before.push(Step::new(Action::Branch(expression.clone(), sides), tag));
-                Expr::variable(result)
-            }
-            _ => self.held(expression.clone(), expression.range, tag, before),
-        })
-    }
-
-    fn held(&mut self, value: Expr, range: Interval, tag: Tag, before: &mut Code) -> Expr {
-        let temporary = self.temporary(range);
-        if matches!(value.kind, Kind::Uniform(..)) {
-            self.checked_draws = self.checked_draws.with(temporary.id);
-        }
-        before.push(Step::new(Action::Assign(temporary, value), tag));
-        Expr::variable(temporary)
-    }
-
-    fn temporary(&mut self, range: Interval) -> Variable {
-        self.temporaries += 1;
-        Variable::counting(self.names.derived(Derived::Subexpression(self.temporaries)), range)
-    }
-
-    /// Whether a checker can evaluate it as it is. It also declares what it reads.
-    fn is_plain(&mut self, expression: &Expr) -> bool {
-        if expression.is_random()
-            || expression.can_fault && expression.parts().all(|part| INTEGERS.covers(part.range))
-        {
-            return false;
-        }
-        for part in expression.parts() {
-            self.is_too_large |= !INTEGERS.covers(part.range);
-            if let Kind::Variable(variable) = part.kind {
-                self.declare(variable);
-            }
-        }
-        true
     }
 
     fn call(&mut self, call: &Call, tag: Tag, next: Edge) -> Edge {

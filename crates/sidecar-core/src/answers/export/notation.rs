@@ -67,6 +67,17 @@ impl Notation<'_> {
                     (Operator::Add, _) => format!("({left}+{right})"),
                     (Operator::Subtract, _) => format!("({left}-{right})"),
                     (Operator::Multiply, _) => format!("({left}*{right})"),
+                    (Operator::Minimum, _) => {
+                        self.choice(&format!("{left}<{right}"), &left, &right)
+                    }
+                    (Operator::Maximum, _) => {
+                        self.choice(&format!("{left}>{right}"), &left, &right)
+                    }
+                    (Operator::Distance, _) => self.choice(
+                        &format!("{left}>{right}"),
+                        &format!("{left}-{right}"),
+                        &format!("{right}-{left}"),
+                    ),
                     (Operator::Divide, Checker::Prism) => format!("floor({left}/{right})"),
                     (_, Checker::Prism) => format!("({left}-{right}*floor({left}/{right}))"),
                     // Promela rounds towards zero, which differs only if the operands' signs do.

@@ -90,11 +90,16 @@ impl Specialiser<'_, '_, '_> {
             return Ok(());
         }
         let length = iterations.saturating_mul(effects.length.max(1));
-        let action = if self.effort.strategies().unrolls(CountedShape {
+        let unrolls = self.effort.strategies().unrolls(CountedShape {
             iterations,
             length,
             reads_counter: is_read,
-        }) {
+        });
+        // Interleaving knows only one kind of loop.
+        if self.is_interleaved && !unrolls {
+            return self.as_while(step, counter, [from, to], body, emitted);
+        }
+        let action = if unrolls {
             Strategy::Unrolling
                 .log_taken(format_args!("{iterations} iterations are only {length} steps"));
             let mut unrolled = Code::new();
@@ -128,7 +133,8 @@ impl Specialiser<'_, '_, '_> {
         self.emit(step, action, false, emitted)
     }
 
-    /// `next := from; last := to; while next <= last do counter := next; next := next + 1; … endwhile`
+    /// `next := from; last := to; while next <= last do counter := next; next := next + 1; …
+    /// endwhile`
     fn as_while(
         &mut self,
         step: &Step,

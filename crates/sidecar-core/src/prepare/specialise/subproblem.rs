@@ -8,7 +8,7 @@ use sidecar_model::{Effort, Exhausted, strategy::THRESHOLDS};
 
 use super::{Exits, Purpose, Specialiser};
 use crate::{
-    code::{Code, Fingerprint, Step, VarId, Variable, fingerprint},
+    code::{Code, Effects, Expr, Fingerprint, Step, VarId, Variable, fingerprint},
     memo::{Memo, Subproblem},
     prepare::intervals::{Changes, KnownRange, at_start},
 };
@@ -27,7 +27,10 @@ struct Specialisation {
     known: Vec<KnownRange>,
     /// Those of `known` that are elements.
     elements: Vec<Element>,
+    /// Those of the real parameters that it reads.
+    arguments: Vec<(VarId, Expr)>,
     open_loops: usize,
+    keeps_blocks: bool,
 }
 
 /// What a step became, and the ranges after it.
@@ -56,17 +59,26 @@ impl Subproblem for Specialisation {
     type Solution = Specialised;
     type Failure = TooLong;
 
-    fn step(&self) -> &Step {
-        &self.step
+    fn effects(&self) -> &Effects {
+        &self.step.effects
     }
 
     fn key(&self) -> Fingerprint {
-        fingerprint(&("specialise", &self.step, &self.known, self.open_loops))
+        fingerprint(&(
+            "specialise",
+            &self.step,
+            &self.known,
+            &self.arguments,
+            self.open_loops,
+            self.keeps_blocks,
+        ))
     }
 
     fn solve(&self, memo: &mut Memo<'_>, effort: &mut Effort<'_>) -> Result<Specialised, TooLong> {
         let mut specialiser = Specialiser::new(Purpose::Solving, memo, effort);
         specialiser.open_loops = self.open_loops;
+        specialiser.keeps_blocks = self.keeps_blocks;
+        specialiser.arguments.extend(self.arguments.iter().cloned());
         specialiser.add_elements(&self.elements);
         for &(variable, range) in &self.known {
             specialiser.intervals.set(variable, range);
@@ -101,6 +113,10 @@ impl Specialiser<'_, '_, '_> {
     ) -> Result<(), Exhausted> {
         let mut elements = self.elements_of(step);
         let mut known = self.ranges_of(step, &elements);
+        let arguments = self.arguments_of(step);
+        for (_, argument) in &arguments {
+            known.extend(argument.reads.iter().filter_map(|id| self.intervals.get(id)));
+        }
         known.retain(|&(variable, range)| range != at_start(variable));
         known.sort_by_key(|(variable, _)| variable.id);
         elements.retain(|element| {
@@ -109,7 +125,16 @@ impl Specialiser<'_, '_, '_> {
         self.effort.spend(known.len())?;
 
         let open_loops = self.open_loops.min(THRESHOLDS.max_fixpoint_depth);
-        let specialisation = Specialisation { step: step.clone(), known, elements, open_loops };
+        // Code without a block comes out the same either way, and is then specialised only once.
+        let keeps_blocks = self.keeps_blocks && step.effects.side_effects.counts;
+        let specialisation = Specialisation {
+            step: step.clone(),
+            known,
+            elements,
+            arguments,
+            open_loops,
+            keeps_blocks,
+        };
         let specialised = match self.memo.solve(specialisation, self.effort) {
             Ok(specialised) => specialised,
             Err(TooLong { cause, culprit }) => {
@@ -127,6 +152,13 @@ impl Specialiser<'_, '_, '_> {
         self.is_reachable = self.intervals.join(specialised.through.as_slice());
         emitted.extend_from_slice(&specialised.code);
         Ok(())
+    }
+
+    fn arguments_of(&self, step: &Step) -> Vec<(VarId, Expr)> {
+        let read = self.arguments.iter().filter(|(id, _)| step.effects.access.reads.contains(**id));
+        let mut arguments: Vec<_> = read.map(|(&id, argument)| (id, argument.clone())).collect();
+        arguments.sort_by_key(|&(id, _)| id);
+        arguments
     }
 
     /// The elements that have been met so far, of the arrays that `step` touches.
