@@ -1,10 +1,14 @@
 //! Mini's own checks: names, types, and what may stand where. The analyses only see a text that
 //! passes.
 
+mod calls;
+mod declarations;
 mod expressions;
 mod facts;
+mod numbers;
 mod report;
 mod statements;
+mod timed;
 
 use sidecar_attributes::{Production, Schema, Scoping, Signature};
 

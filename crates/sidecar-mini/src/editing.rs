@@ -6,6 +6,7 @@ use sidecar_model::{Completion, Config, Name, NameKind};
 use sidecar_syntax::{Node, TextRange, TextSize, Tree, recurse};
 
 use crate::scopes::Scopes;
+use crate::syntax::{BuiltIn, field, word};
 
 /// Each place where a name is written, in order. The first assignment to an undeclared variable
 /// declares it.
@@ -16,8 +17,15 @@ pub fn names(tree: &Tree) -> Vec<Name> {
         .map(|(name, _)| ((name.text.clone(), name.kind == NameKind::Procedure), name.kind))
         .collect();
     let resolve = |(mut name, is_assigned): (Name, bool)| {
-        if name.declares.is_none() && name.scope.is_none() && name.kind != NameKind::Choice {
-            let key = (name.text.clone(), name.kind == NameKind::Function);
+        if name.kind == NameKind::Choice {
+            // `*(P)` is the probability `P` if that is a real constant, and no one gives a choice
+            // the name of any other.
+            if declared.get(&(name.text.clone(), false)) == Some(&NameKind::Constant) {
+                name.kind = NameKind::Constant;
+            }
+        } else if name.declares.is_none() && name.scope.is_none() {
+            let key =
+                (name.text.clone(), matches!(name.kind, NameKind::Function | NameKind::Keyword));
             match declared.get(&key) {
                 Some(&kind) => name.kind = kind,
                 None if is_assigned => {
@@ -29,7 +37,7 @@ pub fn names(tree: &Tree) -> Vec<Name> {
         }
         name
     };
-    found.into_iter().map(resolve).collect()
+    found.into_iter().map(resolve).filter(|name| name.kind != NameKind::Keyword).collect()
 }
 
 /// Each name as it is written, in order, and whether it is assigned there.
@@ -44,6 +52,8 @@ pub(crate) fn mentions(tree: &Tree) -> Vec<(Name, bool)> {
 struct Walk {
     /// Each local, with its declaration and the phrase that it is visible in.
     locals: Vec<(String, TextRange, TextRange)>,
+    /// Those of the procedure that the walk is in.
+    real_parameters: Vec<String>,
     /// Each name, and whether it is assigned there.
     found: Vec<(Name, bool)>,
 }
@@ -60,10 +70,18 @@ impl Walk {
             node.terminals().filter(|token| matches!(token.name(), "name" | "counter-name"))
         {
             let (kind, declaration) = match node.label() {
-                "constant" => (NameKind::Constant, Some(node)),
+                "constant" | "table" => (NameKind::Constant, Some(node)),
+                "query" => continue,
                 "declared" | "parameter" | "counter" => (NameKind::Variable, Some(node)),
                 "heading" => (NameKind::Procedure, Some(parent)),
-                "call" | "callee" | "misplaced-call" => (NameKind::Function, None),
+                "call" | "callee" | "call-value" | "misplaced-call" => {
+                    let is_built_in = BuiltIn::named(token.text()).is_some()
+                        && field(node, "arguments").is_some();
+                    (if is_built_in { NameKind::Keyword } else { NameKind::Function }, None)
+                }
+                "choice" if self.real_parameters.iter().any(|real| real == token.text()) => {
+                    (NameKind::Variable, None)
+                }
                 "choice" => (NameKind::Choice, None),
                 _ => (NameKind::Variable, None),
             };
@@ -80,12 +98,20 @@ impl Walk {
                 .rfind(is_meant)
                 .filter(|_| kind == NameKind::Variable)
                 .map(|(_, _, scope)| *scope);
-            self.found.push((name, matches!(node.label(), "assign" | "assign-call")));
+            self.found.push((name, matches!(node.label(), "assign" | "assign-call" | "update")));
+        }
+        if node.label() == "parameter"
+            && field(node, "type").is_some_and(|of_type| of_type.label() == "real")
+        {
+            self.real_parameters.push(word(node, "name").to_owned());
         }
         for part in node.parts() {
             recurse(|| self.node(part, node));
         }
         self.locals.truncate(outer);
+        if node.label() == "procedure" {
+            self.real_parameters.clear();
+        }
     }
 }
 
@@ -101,7 +127,7 @@ pub fn completions(
 ) -> Vec<Completion> {
     use NameKind::{Choice, Constant, Function, Procedure, Variable};
     const OPERANDS: [&str; 2] = ["true", "false"];
-    const WITHIN: [&str; 4] = ["then", "do", "in", "bool"];
+    const WITHIN: [&str; 5] = ["then", "do", "in", "bool", "real"];
     let near = TextRange::new(offset.checked_sub(2000.into()).unwrap_or_default(), offset);
     let mut before: Vec<_> = tree.root().tokens_in(near).map(|(_, token)| token).collect();
     match before.last() {
@@ -122,18 +148,18 @@ pub fn completions(
         before.iter().rfind(|token| !token.is_trivia()).map_or(";", |token| token.name());
     let starts_statement = |word: &str| !OPERANDS.contains(&word) && !WITHIN.contains(&word);
     let (kinds, fits): (&[NameKind], &Filter<'_>) = match previous {
-        ";" | "begin" | "then" | "else" | "do" | "try" | "catch" => {
+        ";" | "begin" | "then" | "else" | "do" | "try" | "catch" | "parallel" | "race" | "also" => {
             (&[Function, Procedure, Variable], &starts_statement)
         }
         "draw" => (&[Choice, Constant, Variable], &|_| false),
         ":=" => (&[Function, Procedure, Variable, Constant], &|word| OPERANDS.contains(&word)),
-        ":" => (&[Constant], &|word| word == "bool"),
-        "var" | "const" | "proc" | "for" => (&[], &|_| false),
+        ":" => (&[Constant], &|word| matches!(word, "bool" | "real")),
+        "var" | "const" | "proc" | "for" | "forall" | "query" | "spend" => (&[], &|_| false),
         "counter-name" => (&[], &|word| word == "in"),
         "name" | "integer" | "true" | "false" | ")" | "]" => {
             (&[], &|word| matches!(word, "then" | "do"))
         }
-        _ => (&[Variable, Constant], &|word| OPERANDS.contains(&word)),
+        _ => (&[Function, Procedure, Variable, Constant], &|word| OPERANDS.contains(&word)),
     };
     let is_visible = |name: &&Name| {
         name.scope.is_none_or(|scope| scope.contains(offset)) && name.range.end() != offset

@@ -8,10 +8,10 @@
 //! use sidecar_model::{Config, Options};
 //! use sidecar_syntax::Tree;
 //!
-//! let config = Config::parse("[functions]\nopA = 0.97\nopB = 0.99")?;
-//! let tree = Tree::parse(sidecar_mini::grammar(), "begin opA(); opB(); end");
-//! let engine = PaperEngine::new(Settings::new(config.clone()));
-//! let report = sidecar_mini::verify(Evaluator::paper(&engine, &tree), &config, &Options::default());
+//! let config = Config::parse("[functions]\nopA = 0.97\nopB = 0.99")?; let tree =
+//! Tree::parse(sidecar_mini::grammar(), "begin opA(); opB(); end"); let engine =
+//! PaperEngine::new(Settings::new(config.clone())); let report =
+//! sidecar_mini::verify(Evaluator::paper(&engine, &tree), &config, &Options::default());
 //! assert_eq!(report.reliability.and_then(|result| result.value), Some(0.9603));
 //! # Ok::<(), sidecar_diagnostic::LoadError>(())
 //! ```
@@ -20,6 +20,7 @@ mod checks;
 mod editing;
 mod entity;
 mod functions;
+mod lookups;
 mod meaning;
 pub mod paper;
 mod scopes;

@@ -45,6 +45,9 @@ fn forms() -> Vec<Form> {
             .word("name")
             .optional_child("length", EXPRESSION)
             .child("type", "type"),
+        statement("table").word("name").child("entries", EXPRESSION),
+        statement("query").word("name").child("value", EXPRESSION),
+        statement("initialised").child("variable", STATEMENT).child("value", EXPRESSION),
         statement("procedure").child("heading", "heading").child("body", STATEMENT),
         Form::new("heading", "heading")
             .word("name")
@@ -53,11 +56,13 @@ fn forms() -> Vec<Form> {
         Form::new("parameters", "parameter").items("parameter"),
         Form::new("parameter", "parameter").word("name").child("type", "type"),
         Form::new("bool", "type"),
+        Form::new("real", "type"),
         Form::new("range", "type").child("low", EXPRESSION).child("high", EXPRESSION),
         statement("block").items(STATEMENT),
         call(statement("call")),
         assignment("assign-call").child("call", "callee"),
         assignment("assign").child("value", EXPRESSION),
+        assignment("update").word("operator").child("value", EXPRESSION),
         statement("if")
             .child("condition", EXPRESSION)
             .child("then", STATEMENT)
@@ -71,9 +76,22 @@ fn forms() -> Vec<Form> {
         statement("continue"),
         statement("fail"),
         statement("skip"),
+        statement("observe").child("condition", EXPRESSION),
+        statement("spend").word("cost").child("amount", EXPRESSION),
+        statement("within").child("limit", EXPRESSION).child("body", STATEMENT),
+        statement("parallel").child("body", STATEMENT),
+        statement("parallel-branches").items(STATEMENT),
+        statement("forall").child("counter", "counter").child("body", STATEMENT),
+        statement("race").child("body", STATEMENT),
+        statement("race-branches").items(STATEMENT),
         Form::new("counter", "counter").word("name").child("range", "type"),
         call(Form::new("callee", "callee")),
         expression("arguments").items(EXPRESSION),
+        expression("indices").items(EXPRESSION),
+        expression("conditional")
+            .child("test", EXPRESSION)
+            .child("then", EXPRESSION)
+            .child("else", EXPRESSION),
         expression("or").items(EXPRESSION),
         expression("and").items(EXPRESSION),
         binary("equal"),
@@ -88,12 +106,16 @@ fn forms() -> Vec<Form> {
         expression("integer").word("digits"),
         expression("variable").word("name"),
         expression("element").word("name").child("index", EXPRESSION),
+        call(expression("call-value")),
+        // A copy of the grammar from when a call could not stand in an expression calls it this.
         call(expression("misplaced-call")),
         expression("chance"),
         expression("weighted-chance").word("probability"),
         expression("named-chance").child("choice", "choice"),
         expression("uniform").child("range", "type"),
         expression("weighted-draw").child("shares", "share"),
+        expression("computed-chance").child("probability", EXPRESSION),
+        expression("computed-draw").child("shares", EXPRESSION),
         Form::new("choice", "choice").word("name"),
         Form::new("shares", "share").items("share"),
         Form::new("share", "share").word("probability"),
@@ -105,16 +127,21 @@ pub(crate) enum Rule {
     Program,
     Declarations,
     Constant,
+    Table,
+    Query,
     Declared,
+    Initialised,
     Procedure,
     Heading,
     Parameter,
     Bool,
+    Real,
     Range,
     Block,
     Call,
     AssignCall,
     Assign,
+    Update(Operator),
     If,
     While,
     For,
@@ -125,8 +152,14 @@ pub(crate) enum Rule {
     Continue,
     Fail,
     Skip,
+    Observe,
+    Spend,
+    Timed(TimedBlock),
+    /// Some of those of a `parallel` or a `race`.
+    Branches(TimedBlock),
     Counter,
     Callee,
+    Conditional,
     Or,
     And,
     Binary(Operator),
@@ -137,18 +170,61 @@ pub(crate) enum Rule {
     Integer,
     Variable,
     Element,
-    MisplacedCall,
+    CallValue,
     Chance,
     WeightedChance,
     NamedChance,
     Uniform,
+    ComputedChance,
     WeightedDraw,
+    ComputedDraw,
     Choice,
     Share,
-    /// Parameters, arguments or shares.
+    /// Parameters, arguments, indices or shares.
     List,
     /// One that no text with a meaning has.
     Unknown,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum TimedBlock {
+    Within,
+    Parallel,
+    ForAll,
+    Race,
+}
+
+impl TimedBlock {
+    pub(crate) fn keyword(self) -> &'static str {
+        match self {
+            Self::Within => "within",
+            Self::Parallel => "parallel",
+            Self::ForAll => "forall",
+            Self::Race => "race",
+        }
+    }
+}
+
+/// What a call with arguments means if no procedure has its name. No outside function takes any.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum BuiltIn {
+    /// `min` or `max`.
+    Extreme(Operator),
+    Abs,
+    /// `observe (a);` reads as a call, since a procedure may have that name.
+    Observe,
+}
+
+impl BuiltIn {
+    pub(crate) fn named(name: &str) -> Option<Self> {
+        Some(match name {
+            "min" => Self::Extreme(Operator::Minimum),
+            "max" => Self::Extreme(Operator::Maximum),
+            "abs" => Self::Abs,
+            "observe" => Self::Observe,
+            _ => return None,
+        })
+    }
 }
 
 impl Rule {
@@ -157,16 +233,21 @@ impl Rule {
             "program" => Self::Program,
             "declarations" => Self::Declarations,
             "constant" => Self::Constant,
+            "table" => Self::Table,
+            "query" => Self::Query,
             "declared" => Self::Declared,
+            "initialised" => Self::Initialised,
             "procedure" => Self::Procedure,
             "heading" => Self::Heading,
             "parameter" => Self::Parameter,
             "bool" => Self::Bool,
+            "real" => Self::Real,
             "range" => Self::Range,
             "block" => Self::Block,
             "call" => Self::Call,
             "assign-call" => Self::AssignCall,
             "assign" => Self::Assign,
+            "update" => operator().and_then(operator_of).map_or(Self::Unknown, Self::Update),
             "if" => Self::If,
             "while" => Self::While,
             "for" => Self::For,
@@ -177,8 +258,17 @@ impl Rule {
             "continue" => Self::Continue,
             "fail" => Self::Fail,
             "skip" => Self::Skip,
+            "observe" => Self::Observe,
+            "spend" => Self::Spend,
+            "within" => Self::Timed(TimedBlock::Within),
+            "parallel" => Self::Timed(TimedBlock::Parallel),
+            "forall" => Self::Timed(TimedBlock::ForAll),
+            "race" => Self::Timed(TimedBlock::Race),
+            "parallel-branches" => Self::Branches(TimedBlock::Parallel),
+            "race-branches" => Self::Branches(TimedBlock::Race),
             "counter" => Self::Counter,
             "callee" => Self::Callee,
+            "conditional" => Self::Conditional,
             "or" => Self::Or,
             "and" => Self::And,
             "equal" => Self::Binary(Operator::Equal),
@@ -194,15 +284,17 @@ impl Rule {
             "integer" => Self::Integer,
             "variable" => Self::Variable,
             "element" => Self::Element,
-            "misplaced-call" => Self::MisplacedCall,
+            "call-value" | "misplaced-call" => Self::CallValue,
             "chance" => Self::Chance,
             "weighted-chance" => Self::WeightedChance,
             "named-chance" => Self::NamedChance,
             "uniform" => Self::Uniform,
             "weighted-draw" => Self::WeightedDraw,
+            "computed-chance" => Self::ComputedChance,
+            "computed-draw" => Self::ComputedDraw,
             "choice" => Self::Choice,
             "share" => Self::Share,
-            "parameters" | "arguments" | "shares" => Self::List,
+            "parameters" | "arguments" | "indices" | "shares" => Self::List,
             _ => Self::Unknown,
         }
     }
@@ -218,8 +310,8 @@ impl Rule {
 
 fn operator_of(sign: &str) -> Option<Operator> {
     Some(match sign {
-        "+" => Operator::Add,
-        "-" => Operator::Subtract,
+        "+" | "+=" => Operator::Add,
+        "-" | "-=" => Operator::Subtract,
         "*" => Operator::Multiply,
         "/" => Operator::Divide,
         "%" => Operator::Remainder,
@@ -248,6 +340,17 @@ pub(crate) fn items(list: Node<'_>) -> impl Iterator<Item = Node<'_>> {
         .chain(list.is_list().then(|| list.children()).into_iter().flatten())
 }
 
+/// The `var` of a declaration, without any initial value.
+pub(crate) fn without_initial_value(node: Node<'_>) -> Node<'_> {
+    if Rule::at(node) == Rule::Initialised { field(node, "variable").unwrap_or(node) } else { node }
+}
+
+/// The items of a list of arguments or of indices. A lone one may itself be a list, such as `a &&
+/// b`.
+pub(crate) fn operands(list: Node<'_>) -> Vec<Node<'_>> {
+    if Rule::at(list) == Rule::List { list.children().collect() } else { vec![list] }
+}
+
 /// A statement without its blocks; `begin` for the program.
 pub(crate) fn head(node: Node<'_>) -> TextRange {
     let up_to = |name| {
@@ -255,9 +358,12 @@ pub(crate) fn head(node: Node<'_>) -> TextRange {
     };
     let head = match Rule::at(node) {
         Rule::If | Rule::While => up_to("condition"),
-        Rule::For => up_to("counter"),
+        Rule::For | Rule::Timed(TimedBlock::ForAll) => up_to("counter"),
+        Rule::Timed(TimedBlock::Within) => up_to("limit"),
         Rule::Procedure => up_to("heading"),
-        Rule::Program | Rule::Try => node.terminals().next().map(|keyword| keyword.range()),
+        Rule::Program | Rule::Try | Rule::Timed(_) => {
+            node.terminals().next().map(|keyword| keyword.range())
+        }
         _ => None,
     };
     head.unwrap_or(node.range())

@@ -1,6 +1,6 @@
 //! Mini's checks of names and types, and what it adds to the core's results.
 
-use sidecar_attributes::{Evaluator, Scoping};
+use sidecar_attributes::{Attributed, Evaluator, Scoping};
 use sidecar_core::{Analyser, Frontend};
 use sidecar_diagnostic::{Diagnostic, LoadError, wording::quoted};
 use sidecar_model::{Inventory, Model, Report, codes};
@@ -29,8 +29,9 @@ impl Frontend for Mini {
             return Err(evaluator.misfit(signature()).unwrap_or_else(no_program).into());
         };
         LoadError::unless_empty(evaluator.with_stack(|| checks::diagnostics(evaluator, &root)))?;
+        LoadError::unless_empty(unfit_constants(analyser, &root))?;
         if analyser.options().model == Model::Paper && root.value().has(Flag::Extension) {
-            let message = "the paper's model has no declarations, integers, counted loops, procedures or handlers";
+            let message = "the paper's model has no declarations, integers, counted loops, procedures, handlers or time";
             let error = Diagnostic::error(message, checks::flagged(&root, Flag::Extension));
             return Err(error.with_help("leave out `--model paper`").into());
         }
@@ -57,12 +58,15 @@ impl Frontend for Mini {
         }
         let Some(root) = analyser.evaluator().root(&Checks) else { return inventory };
         let parts = root.parts();
-        let with_value =
-            |name: String| match root.with_production(&parts, |node| Entity::named(node, &name)) {
-                Entity::Constant(constant) => Some((name, constant.range()?.low)),
-                _ => None,
-            };
-        inventory.constants = constants.into_iter().filter_map(with_value).collect();
+        for name in constants {
+            match root.with_production(&parts, |node| Entity::named(node, &name)) {
+                Entity::Constant(constant) => {
+                    inventory.constants.extend(constant.range().map(|range| (name, range.low)))
+                }
+                Entity::Real(value) => inventory.real_constants.push((name, value.to_f64())),
+                _ => {}
+            }
+        }
         inventory
     }
 }
@@ -71,6 +75,43 @@ impl Frontend for Mini {
 fn has_declarations(evaluator: Evaluator<'_>) -> bool {
     let leftmost = std::iter::successors(Some(evaluator.tree().root()), |node| node.parts().next());
     leftmost.take(4).any(|node| Scopes.holds_globals(node))
+}
+
+/// An error for each entry of `[constants]` whose value its constant cannot take.
+fn unfit_constants(
+    analyser: &Analyser<'_, Mini>,
+    root: &Attributed<'_, Checks>,
+) -> Vec<Diagnostic> {
+    let config = analyser.config();
+    let mut errors = Vec::new();
+    for name in config.constant_names() {
+        let digits = config.constant_digits(name).unwrap_or_default();
+        if !root.value().declares(analyser.evaluator().symbol(name)) {
+            continue;
+        }
+        let (message, help) =
+            match root.with_production(&root.parts(), |node| Entity::named(node, name)) {
+                Entity::Constant(_) if config.constant(name).is_none() => (
+                    format!("{} is not real, so it cannot be {digits}", quoted(name)),
+                    "a constant is real if the program writes it with a decimal point, as in `1.0`",
+                ),
+                Entity::Real(_) if let Err(message) = digits.parse::<sidecar_core::Rational>() => {
+                    (message, "write it with fewer")
+                }
+                Entity::Table(_) => (
+                    format!("{} is an array, so it cannot be {digits}", quoted(name)),
+                    "make the entry that is to change a constant of its own",
+                ),
+                _ => continue,
+            };
+        errors.push(match config.place("constants", name) {
+            Some(place) => Diagnostic::error(message, place).with_help(help).in_config(),
+            None => {
+                Diagnostic::error(message, analyser.evaluator().tree().opening()).with_help(help)
+            }
+        });
+    }
+    errors
 }
 
 /// A warning for each entry of `[constants]` that the program does not declare.

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use sidecar_attributes::{Production, Symbol};
-use sidecar_core::{Interval, NameSet, Variable};
+use sidecar_core::{Interval, NameSet, Rational, Variable};
 use sidecar_diagnostic::{Severity, wording::quoted};
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
@@ -14,6 +14,7 @@ pub(crate) enum Type {
     /// Each has the values that it can take.
     Boolean(Interval),
     Integer(Interval),
+    Real,
 }
 
 impl Type {
@@ -21,7 +22,13 @@ impl Type {
     pub(super) const INTEGER: Self = Self::Integer(Interval::new(i64::MIN, i64::MAX));
 
     pub(super) fn of(variable: Variable) -> Self {
-        if variable.is_boolean() { Self::BOOLEAN } else { Self::Integer(variable.range()) }
+        if variable.is_real() {
+            Self::Real
+        } else if variable.is_boolean() {
+            Self::BOOLEAN
+        } else {
+            Self::Integer(variable.range())
+        }
     }
 
     pub(crate) fn range(self) -> Option<Interval> {
@@ -40,15 +47,35 @@ impl Type {
         }
     }
 
-    pub(super) fn clashes_with(self, other: Self) -> bool {
-        matches!(
-            (self, other),
-            (Self::Boolean(_), Self::Integer(_)) | (Self::Integer(_), Self::Boolean(_))
+    /// Whether a value of this type cannot stand where one of type `wanted` must.
+    pub(super) fn clashes_with(self, wanted: Self) -> bool {
+        !matches!(
+            (self, wanted),
+            (Self::Unknown, _)
+                | (_, Self::Unknown)
+                | (Self::Boolean(_), Self::Boolean(_))
+                | (Self::Integer(_), Self::Integer(_) | Self::Real)
+                | (Self::Real, Self::Real)
         )
     }
 
+    /// The type of a value that is of one or the other. `None` if they do not mix.
+    pub(crate) fn joined(self, other: Self) -> Option<Self> {
+        Some(match (self, other) {
+            (Self::Unknown, _) | (_, Self::Unknown) => Self::Unknown,
+            (Self::Boolean(one), Self::Boolean(other)) => Self::Boolean(one.hull(other)),
+            (Self::Integer(one), Self::Integer(other)) => Self::Integer(one.hull(other)),
+            (Self::Boolean(_), _) | (_, Self::Boolean(_)) => return None,
+            _ => Self::Real,
+        })
+    }
+
     pub(super) fn name(self) -> &'static str {
-        if let Self::Boolean(_) = self { "a boolean" } else { "an integer" }
+        match self {
+            Self::Boolean(_) => "a boolean",
+            Self::Real => "a real",
+            _ => "an integer",
+        }
     }
 }
 
@@ -62,8 +89,19 @@ pub(crate) enum Flag {
     Declaration,
     /// Any other statement among them.
     Action,
-    /// A variable or a draw.
+    /// A variable, a call or a draw.
     Variation,
+    /// A variable.
+    Reading,
+    /// A call in an expression.
+    Call,
+    /// A comparison of reals that is in no probability yet.
+    RealTest,
+    Return,
+    /// An assignment of a global, or a call of a procedure that has one.
+    GlobalAssignment,
+    /// One of a variable of the procedure that it is in.
+    LocalAssignment,
     /// Something that the paper's language lacks.
     Extension,
 }
@@ -99,8 +137,12 @@ pub(super) struct Extras {
     pub(super) problems: Vec<(Spot, Complaint)>,
     /// Those of a list, or of a callee's arguments.
     pub(super) types: Vec<Type>,
-    /// A callee's name, or shares.
+    /// The name of a callee or of a declared variable, or shares.
     pub(super) words: Vec<Arc<str>>,
+    /// The value of a constant over the reals, unless that is its value as an integer.
+    pub(super) exact: Option<Rational>,
+    /// The same for each item of a list, if any has one.
+    pub(super) exact_items: Vec<Option<Rational>>,
     /// The constants that it declares, and those that its global declarations use.
     pub(super) declares: NameSet,
     pub(super) uses: NameSet,
@@ -109,7 +151,7 @@ pub(super) struct Extras {
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Facts {
     pub(crate) of_type: Type,
-    flags: u8,
+    flags: u16,
     /// It is just an undeclared name.
     pub(super) is_undeclared: bool,
     extras: Option<Box<Extras>>,
@@ -123,7 +165,25 @@ impl Facts {
     pub(crate) fn is_constant(&self) -> bool {
         !self.has(Flag::Variation)
             && !self.has(Flag::Problem)
-            && self.of_type.range().and_then(Interval::constant).is_some()
+            && self
+                .of_type
+                .range()
+                .map_or(self.extras().exact.is_some(), |range| range.constant().is_some())
+    }
+
+    /// The value of a constant if no division in it rounds.
+    pub(crate) fn exact(&self) -> Option<Rational> {
+        self.exact_item(0)
+    }
+
+    /// The same for an item of a list, which may be a lone one.
+    pub(super) fn exact_item(&self, place: usize) -> Option<Rational> {
+        if self.has(Flag::Variation) {
+            return None;
+        }
+        let Extras { exact, exact_items, .. } = self.extras();
+        let whole = || Some(self.types().get(place)?.range()?.constant()?.into());
+        exact_items.get(place).unwrap_or(exact).clone().or_else(whole)
     }
 
     pub(crate) fn declares(&self, constant: Symbol) -> bool {
@@ -225,27 +285,48 @@ impl<'c, 'a> Checker<'c, 'a> {
     }
 
     pub(super) fn mismatch(&mut self, spot: Spot, wanted: Type, found: Type) {
-        let help = if let Type::Boolean(_) = wanted {
-            "compare it, as in `n != 0`"
-        } else {
-            "booleans and integers do not mix; use an `if`"
+        let (name, help) = match (wanted, found) {
+            (Type::Boolean(_), Type::Real) => {
+                (wanted.name(), "to draw with this probability, write `*(…)` around it")
+            }
+            (_, Type::Real) => (wanted.name(), REALS_STAND),
+            (Type::Boolean(_), _) => (wanted.name(), "compare it, as in `n != 0`"),
+            (Type::Real, _) => ("a number", "booleans and numbers do not mix; write `c ? 1 : 0`"),
+            _ => (wanted.name(), "booleans and integers do not mix; write `c ? 1 : 0`"),
         };
-        self.error(spot, format!("expected {}, found {}", wanted.name(), found.name()), help);
+        self.error(spot, format!("expected {name}, found {}", found.name()), help);
+    }
+
+    /// Checks each item of the list that is `field`, or its lone item.
+    pub(super) fn expect_each(&mut self, field: &'static str, wanted: Type) {
+        let types = self.node.field(field).map_or(&[][..], Facts::types);
+        if types.len() == 1 {
+            self.expect(field, wanted);
+            return;
+        }
+        for (place, &found) in types.iter().enumerate() {
+            if found.clashes_with(wanted) {
+                self.mismatch(Spot::Argument(field, place), wanted, found);
+            }
+        }
+    }
+
+    pub(super) fn type_of(&self, field: &str) -> Type {
+        self.node.field(field).map(|child| child.of_type).unwrap_or_default()
+    }
+
+    /// Reports the first thing in `field` that has `flag`.
+    pub(super) fn forbid(&mut self, field: &str, flag: Flag, message: &str, help: &str) {
+        if let Some(position) = self.node.position(field)
+            && self.node.child(position).has(flag)
+        {
+            self.error(Spot::Flagged(position, flag), message, help);
+        }
     }
 
     pub(super) fn expect_constant(&mut self, field: &str, what: &str) {
-        if let Some(position) = self
-            .node
-            .position(field)
-            .filter(|&position| self.node.child(position).has(Flag::Variation))
-        {
-            let message = format!("{what} must be known before the program runs");
-            self.error(
-                Spot::Flagged(position, Flag::Variation),
-                message,
-                "use only numbers and constants here",
-            );
-        }
+        let message = format!("{what} must be known before the program runs");
+        self.forbid(field, Flag::Variation, &message, "use only numbers and constants here");
     }
 
     pub(super) fn needs_index(&mut self, field: &'static str) {
@@ -257,6 +338,9 @@ impl<'c, 'a> Checker<'c, 'a> {
         );
     }
 }
+
+pub(super) const REALS_STAND: &str =
+    "a real can only stand in a probability, as in `*(0.5)`, and in `spend`";
 
 /// `{}` stands for the name.
 pub(super) const DECLARE_AN_INTEGER: &str = "declare it before `begin`, as in `var {}: 0..9;`";

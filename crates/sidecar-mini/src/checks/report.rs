@@ -13,7 +13,7 @@ use super::{
 };
 use crate::{
     scopes::{Scopes, procedure_name},
-    syntax::{field, head, items, signature},
+    syntax::{field, head, operands, signature},
 };
 
 const MAX_PROBLEMS: usize = 100;
@@ -78,10 +78,7 @@ fn place(at: &Checked<'_>, parts: &[Checked<'_>], spot: Spot) -> TextRange {
             let list = field(node, name).and_then(|child| {
                 if name == "call" { field(child, "arguments") } else { Some(child) }
             });
-            list.and_then(|list| {
-                if list.label() == "arguments" { items(list).nth(place) } else { Some(list) }
-            })
-            .map(Node::range)
+            list.and_then(|list| Some(operands(list).get(place)?.range()))
         }
         Spot::Flagged(position, flag) => parts.get(position).map(|part| flagged(part, flag)),
         Spot::Use(position, name) => parts
@@ -113,7 +110,7 @@ impl Wording<'_, '_> {
                 .with_help(advice.replace("{}", &name))
                 .with_suggestion(
                     &name,
-                    self.globals.keys().copied().filter(|global| !global.ends_with(')')),
+                    self.globals.keys().copied().filter(|global| !global.ends_with([')', '?'])),
                 )
             }
             Complaint::DeclaredTwice(key) => {
@@ -162,7 +159,7 @@ impl Wording<'_, '_> {
             names.splice(MAX_NAMES_OF_A_CYCLE - 1..names.len() - 1, ["…".to_owned()]);
         }
         let cycle = format!("{} → {}", names.join(" → "), names[0]);
-        let error = if start.ends_with(')') {
+        let error = if links.iter().all(|link| link.0.ends_with(')')) {
             Diagnostic::error(format!("recursion is not allowed: {cycle}"), links[0].1)
                 .with_help("write a loop instead")
         } else {

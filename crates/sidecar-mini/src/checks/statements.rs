@@ -1,13 +1,12 @@
-//! The checks of statements and declarations.
+//! The checks of statements.
 
-use sidecar_attributes::Obstacle;
-use sidecar_core::NameSet;
-use sidecar_diagnostic::{Severity, wording::quoted};
+use sidecar_diagnostic::wording::quoted;
 use sidecar_model::canonical;
 
-use super::facts::{Checker, Complaint, DECLARE_AN_INTEGER, Flag, Spot, Type};
+use super::facts::{Checker, Complaint, DECLARE_AN_INTEGER, Flag, REALS_STAND, Spot, Type};
 use crate::{
     entity::{Callee, Entity},
+    lookups::IsLocal,
     scopes::procedure_name,
     syntax::Rule,
 };
@@ -18,8 +17,10 @@ impl Checker<'_, '_> {
         match rule {
             Rule::Block => self.check_order(),
             Rule::Declarations => self.check_constants_come_first(),
-            Rule::Constant => self.constant(),
-            Rule::Declared | Rule::Parameter => self.declared(),
+            Rule::Constant | Rule::Table => self.constant(),
+            Rule::Query => self.query(),
+            Rule::Initialised => self.initialised(),
+            Rule::Declared | Rule::Parameter => self.declared(rule == Rule::Parameter),
             Rule::Heading => self.check_type("result"),
             Rule::Procedure => self.procedure(),
             Rule::Program => {
@@ -28,20 +29,18 @@ impl Checker<'_, '_> {
                     .map(|declarations| declarations.extras().declares.clone())
                     .unwrap_or_default()
             }
-            Rule::Call => {
-                _ = self.call(
-                    self.text("function"),
-                    "arguments",
-                    node.field("arguments").map_or(&[], |arguments| arguments.types()),
-                )
-            }
+            Rule::Call => self.call_statement(),
             Rule::AssignCall => self.assigned_call(),
             Rule::Assign => {
-                let found = node.field("value").map(|value| value.of_type).unwrap_or_default();
-                let wanted = self.target(found);
+                let wanted = self.target(self.type_of("value"));
                 self.expect("value", wanted);
             }
-            Rule::If | Rule::While | Rule::Assert => _ = self.expect("condition", Type::BOOLEAN),
+            Rule::Update(_) => self.update(),
+            Rule::Spend => self.spend(),
+            Rule::Timed(block) => self.timed_block(block),
+            Rule::If | Rule::While | Rule::Assert | Rule::Observe => {
+                _ = self.expect("condition", Type::BOOLEAN)
+            }
             Rule::Return => self.returned(),
             Rule::Break | Rule::Continue => self.set(Flag::Jump),
             Rule::Unknown => self.error(
@@ -66,14 +65,32 @@ impl Checker<'_, '_> {
         if !is_the_papers || node.field("index").is_some() {
             self.set(Flag::Extension);
         }
-        self.clear(Flag::Variation);
+        for position in 0..node.children().len() {
+            if self.facts.has(Flag::RealTest) && node.child(position).has(Flag::RealTest) {
+                self.error(
+                    Spot::Flagged(position, Flag::RealTest),
+                    "this compares reals",
+                    REALS_STAND,
+                );
+            }
+        }
+        for flag in [Flag::Variation, Flag::Reading, Flag::Call, Flag::RealTest] {
+            self.clear(flag);
+        }
+        if rule == Rule::Procedure {
+            self.clear(Flag::LocalAssignment);
+            self.clear(Flag::Return);
+        }
         self.check_nesting(rule);
     }
 
     fn check_nesting(&mut self, rule: Rule) {
         for (position, child) in self.node.children().enumerate() {
             if child.has(Flag::Declaration)
-                && !matches!(rule, Rule::Block | Rule::Declarations | Rule::Procedure)
+                && !matches!(
+                    rule,
+                    Rule::Block | Rule::Declarations | Rule::Procedure | Rule::Initialised
+                )
             {
                 self.misplaced_declaration(position);
             }
@@ -91,7 +108,11 @@ impl Checker<'_, '_> {
         }
         if rule != Rule::Block {
             self.clear(Flag::Declaration);
-            self.set(if rule == Rule::Declared { Flag::Declaration } else { Flag::Action });
+            self.set(if matches!(rule, Rule::Declared | Rule::Initialised) {
+                Flag::Declaration
+            } else {
+                Flag::Action
+            });
         }
     }
 
@@ -116,220 +137,34 @@ impl Checker<'_, '_> {
         );
     }
 
-    fn check_constants_come_first(&mut self) {
-        let mut later = NameSet::default();
-        for (position, child) in self.node.children().enumerate().rev() {
-            for name in child.extras().uses.intersection(&later).iter() {
-                let message =
-                    format!("{} is used before it is declared", quoted(&self.node.name(name)));
-                self.error(Spot::Use(position, name), message, "move its `const` above this");
-            }
-            later = later.union(&child.extras().declares);
-        }
-        self.extras.declares = later;
-        self.keep_uses();
-    }
-
-    fn constant(&mut self) {
-        self.extras.declares = NameSet::single(self.node.symbol(&canonical(self.text("name"))));
-        self.check_constant("value", "a constant's value");
-        self.check_name();
-    }
-
-    fn declared(&mut self) {
-        self.expect("length", Type::INTEGER);
-        self.check_constant("length", "an array's length");
-        if let Some((position, length)) = self
-            .node
-            .position("length")
-            .and_then(|position| Some((position, self.node.child(position).of_type.integer()?)))
-            && length < 1
-        {
-            self.error(
-                Spot::Child(position),
-                format!("an array cannot have {length} elements"),
-                "give it at least one",
-            );
-        }
-        self.check_type("type");
-        self.check_name();
-    }
-
-    fn check_name(&mut self) {
-        self.keep_uses();
-        let name = canonical(self.text("name")).into_owned();
-        // A local does not see itself, and its procedure checks it.
-        if let (None, Entity::Broken(obstacle)) =
-            (self.node.owner(), Entity::named(self.node, &name))
-        {
-            self.check_obstacle(obstacle, Spot::Token("name"), name);
-        }
-    }
-
-    fn check_obstacle(&mut self, obstacle: Option<Obstacle>, spot: Spot, key: String) {
-        let complaint = match obstacle {
-            None => return,
-            Some(Obstacle::Duplicate) => Complaint::DeclaredTwice(format!(
-                "{}.{key}",
-                self.node.owner().filter(|owner| *owner != key).unwrap_or_default()
-            )),
-            Some(Obstacle::Cycle) => Complaint::Cycle(key),
-            Some(_) => Complaint::Plain(
-                Severity::Limit,
-                format!("{} starts too long a chain of declarations", quoted(procedure_name(&key))),
-                None,
-            ),
-        };
-        self.complain(spot, complaint);
-    }
-
-    fn check_constant(&mut self, field: &str, what: &str) {
-        self.expect_constant(field, what);
-        let lacks_value = |position: &usize| {
-            self.node
-                .child(*position)
-                .of_type
-                .range()
-                .is_some_and(|range| range.constant().is_none())
-        };
-        if let Some(position) = self.node.position(field).filter(lacks_value)
-            && !self.facts.has(Flag::Problem)
-        {
-            self.no_value(position);
-        }
-    }
-
-    fn no_value(&mut self, position: usize) {
-        // Only an overflow makes a range endless.
-        let overflows = self
-            .node
-            .child(position)
-            .types()
-            .iter()
-            .filter_map(|of_type| of_type.range())
-            .any(|range| range.high == i64::MAX);
-        let (severity, message) = if overflows {
-            (Severity::Limit, "this is past 2^63")
-        } else {
-            (Severity::Error, "this divides by zero")
-        };
-        self.complain(Spot::Child(position), Complaint::Plain(severity, message.to_owned(), None));
-    }
-
-    fn check_type(&mut self, field: &str) {
-        self.expect_constant(field, "a type's bounds");
-        let Some(position) = self.node.position(field).filter(|_| !self.facts.has(Flag::Problem))
-        else {
-            return;
-        };
-        if let [low, high] = self.node.child(position).types() {
-            match low.integer().zip(high.integer()) {
-                Some((low, high)) if low > high => self.error(
-                    Spot::Child(position),
-                    format!("the range {low}..{high} is empty"),
-                    "write the lower bound first",
-                ),
-                Some(_) => {}
-                None => self.no_value(position),
-            }
-        }
-    }
-
-    fn procedure(&mut self) {
-        let key = self.node.owner().unwrap_or_default();
-        let heading = Spot::Head;
-        if let Callee::Broken(obstacle) = Callee::around(self.node) {
-            self.check_obstacle(obstacle, heading, key.to_owned());
-        }
-        let mut first = rustc_hash::FxHashMap::default();
-        for (place, local) in self.node.locals().enumerate() {
-            for place in [*first.entry(local).or_insert(place), place]
-                .into_iter()
-                .filter(|_| first[local] != place)
-            {
-                self.check_obstacle(
-                    Some(Obstacle::Duplicate),
-                    Spot::Local(place),
-                    local.to_owned(),
-                );
-            }
-        }
-        let name = procedure_name(key);
-        if self.node.locals().all(|local| local != name)
-            && !matches!(Entity::named(self.node, name), Entity::Undeclared(_))
-        {
-            self.error(
-                heading,
-                format!("{} is declared twice", quoted(name)),
-                "a variable or a constant has this name too; rename one of them",
-            );
-        }
-    }
-
-    /// The type of the result, if there is one.
-    fn call(&mut self, name: &str, field: &'static str, arguments: &[Type]) -> Option<Type> {
-        let heading = match Callee::named(self.node, name) {
-            Callee::Procedure(heading) => heading,
-            Callee::Broken(_) => return Some(Type::Unknown),
-            Callee::Outside => {
-                if !arguments.is_empty() {
-                    let message = format!(
-                        "{} is not a declared procedure, and an outside function takes no arguments",
-                        quoted(name)
-                    );
-                    self.error(
-                        Spot::Head,
-                        message,
-                        format!("write `{name}()`, or declare it with `proc`"),
-                    );
-                }
-                return Some(Type::BOOLEAN);
-            }
-        };
-        let count = heading.parameters.len();
-        if arguments.len() != count {
+    fn update(&mut self) {
+        if let Type::Boolean(_) = self.target(Type::INTEGER) {
             let message = format!(
-                "{} takes {count} argument{}, not {}",
-                quoted(name),
-                if count == 1 { "" } else { "s" },
-                arguments.len()
+                "{} is a boolean, so it cannot be counted up or down",
+                quoted(self.text("target"))
             );
-            self.error(Spot::Head, message, "give one for each parameter, in order");
+            self.error(Spot::Token("target"), message, "assign it with `:=`");
         }
-        for (place, (&found, &parameter)) in arguments.iter().zip(&heading.parameters).enumerate() {
-            if found.clashes_with(Type::of(parameter)) && arguments.len() == count {
-                self.mismatch(Spot::Argument(field, place), Type::of(parameter), found);
-            }
-        }
-        heading.result.map(Type::of)
-    }
-
-    fn assigned_call(&mut self) {
-        let Some(position) = self.node.position("call") else { return };
-        let callee = self.node.child(position).extras();
-        let name = callee.words.first().map_or("", |name| name);
-        let Some(found) = self.call(name, "call", &callee.types) else {
-            return self.error(
-                Spot::Child(position),
-                format!("{} returns nothing", quoted(name)),
-                "give it a type, as in `proc f(): bool`",
-            );
-        };
-        let wanted = self.target(found);
-        if wanted.clashes_with(found) {
-            self.mismatch(Spot::Child(position), wanted, found);
-        }
+        self.expect("value", Type::INTEGER);
     }
 
     /// The type of an assignment's target, which gets a value of type `found`.
-    fn target(&mut self, found: Type) -> Type {
-        if self.node.field("index").is_some() {
-            return self.element("target").unwrap_or_default();
-        }
+    pub(super) fn target(&mut self, found: Type) -> Type {
         let name = self.text("target");
         let spot = Spot::Token("target");
-        match Entity::named(self.node, name) {
-            Entity::Undeclared(_) if found.clashes_with(Type::BOOLEAN) => {
+        let is_local = self.node.owner().is_some() && self.node.lookup(&canonical(name), IsLocal);
+        self.set(if is_local { Flag::LocalAssignment } else { Flag::GlobalAssignment });
+        let entity = Entity::named(self.node, name);
+        if self.node.field("index").is_some() && !matches!(entity, Entity::Table(_)) {
+            return self.element("target").unwrap_or_default();
+        }
+        match entity {
+            _ if matches!(entity, Entity::Variable(variable) if variable.is_real()) => self.error(
+                spot,
+                format!("{} is real, and cannot be assigned", quoted(name)),
+                REALS_STAND,
+            ),
+            Entity::Undeclared(_) if matches!(found, Type::Integer(_)) => {
                 self.complain(spot, Complaint::Undeclared(DECLARE_AN_INTEGER))
             }
             Entity::Undeclared(variable) | Entity::Variable(variable) => return Type::of(variable),
@@ -338,18 +173,19 @@ impl Checker<'_, '_> {
                 format!("{} counts a loop, and cannot be assigned", quoted(name)),
                 "copy it to a variable",
             ),
-            Entity::Constant(_) => self.error(
+            Entity::Constant(_) | Entity::Real(_) | Entity::Table(_) => self.error(
                 spot,
                 format!("{} is a constant, and cannot be assigned", quoted(name)),
                 "declare it with `var`",
             ),
-            Entity::Array(_) => self.needs_index("target"),
+            Entity::Array(..) => self.needs_index("target"),
             Entity::Broken(_) => {}
         }
         Type::Unknown
     }
 
     fn returned(&mut self) {
+        self.set(Flag::Return);
         let name = quoted(procedure_name(self.node.owner().unwrap_or_default()));
         match (Callee::around(self.node), self.node.field("value")) {
             (Callee::Outside, _) => self.error(
