@@ -8,30 +8,13 @@ use sidecar_model::Config;
 
 use crate::{
     event::{Event, Kind, NameId, StateType},
+    lengths::{Attempts, Lengths},
     record::Names,
 };
 
 const TIMEOUT: &str = "States.Timeout";
 const HEARTBEAT_TIMEOUT: &str = "States.HeartbeatTimeout";
 const RUNTIME: &str = "States.Runtime";
-
-/// Some attempts, and their total time.
-#[derive(Clone, Copy, Debug, Default)]
-struct Attempts {
-    count: u64,
-    seconds: f64,
-}
-
-impl Attempts {
-    fn add(&mut self, other: Self) {
-        self.count += other.count;
-        self.seconds += other.seconds;
-    }
-
-    fn mean(self) -> Option<f64> {
-        (self.count > 0).then(|| self.seconds / self.count as f64)
-    }
-}
 
 /// Values by name, in the order in which they were first seen.
 type ByName<T> = IndexMap<String, T, FxBuildHasher>;
@@ -48,6 +31,7 @@ pub struct TaskCounts {
     pub seconds: f64,
     /// Those that did not time out.
     answered: Attempts,
+    pub(crate) answered_lengths: Lengths,
     /// Those with `States.Timeout`, by their length to the nearest second.
     timed_out: BTreeMap<u64, Attempts>,
     missed_heartbeats: Attempts,
@@ -83,7 +67,10 @@ impl TaskCounts {
         let alike = match error {
             Some(TIMEOUT) => self.timed_out.entry(seconds.round() as u64).or_default(),
             Some(HEARTBEAT_TIMEOUT) => &mut self.missed_heartbeats,
-            _ => &mut self.answered,
+            _ => {
+                self.answered_lengths.add(seconds);
+                &mut self.answered
+            }
         };
         alike.add(Attempts { count: 1, seconds });
         if let Some(error) = error {
@@ -96,6 +83,7 @@ impl TaskCounts {
         self.seconds += other.seconds;
         add_counts(&mut self.errors, other.errors);
         self.answered.add(other.answered);
+        self.answered_lengths.absorb(other.answered_lengths);
         self.missed_heartbeats.add(other.missed_heartbeats);
         for (length, attempts) in other.timed_out {
             self.timed_out.entry(length).or_default().add(attempts);

@@ -19,6 +19,7 @@ mod counts;
 mod event;
 mod executions;
 mod interval;
+mod lengths;
 mod record;
 mod scanner;
 mod writing;

@@ -150,12 +150,11 @@ fn with_task(old: Item, task: &TaskCounts, confidence: Option<f64>) -> Item {
         if !task.errors.is_empty() {
             set(table, "errors", shares(task.errors.iter()));
         }
-        for (key, mean) in
-            [("seconds", task.usual_seconds()), ("heartbeat_seconds", task.heartbeat_seconds())]
-        {
-            if let Some(seconds) = mean {
-                set(table, key, number(seconds));
-            }
+        if let Some(mean) = task.usual_seconds() {
+            set(table, "seconds", seconds(task, mean));
+        }
+        if let Some(mean) = task.heartbeat_seconds() {
+            set(table, "heartbeat_seconds", number(mean));
         }
     }
     entry
@@ -164,6 +163,18 @@ fn with_task(old: Item, task: &TaskCounts, confidence: Option<f64>) -> Item {
         .into_iter()
         .for_each(InlineTable::fmt);
     entry
+}
+
+/// The distribution of a Task's attempts, or their `mean` if they all take the same time.
+fn seconds(task: &TaskCounts, mean: f64) -> Value {
+    let histogram = task.answered_lengths.histogram();
+    if histogram.len() == 1 {
+        return number(mean);
+    }
+    let named =
+        |(milliseconds, count): (u64, u64)| ((milliseconds as f64 / 1000.0).to_string(), count);
+    let buckets: Vec<(String, u64)> = histogram.into_iter().map(named).collect();
+    shares(buckets.iter().map(|(seconds, count)| (seconds, count)))
 }
 
 /// Keeps the comments around the old value.

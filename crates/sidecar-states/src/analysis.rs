@@ -120,8 +120,9 @@ pub(crate) struct UnfoldedScope<'a, A: Analysis> {
 #[derive(PartialEq, Eq, Hash)]
 pub(crate) struct StateValue<A: Analysis> {
     state: Shared<State>,
-    /// A Parallel or a Map once more, with nothing known of its scopes' outputs. A scope's own output is
-    /// worked out from these, so that a change of shape goes up by one scope and no further.
+    /// A Parallel or a Map once more, with nothing known of its scopes' outputs. A scope's own
+    /// output is worked out from these, so that a change of shape goes up by one scope and no
+    /// further.
     shallow: Option<Shared<State>>,
     numbers: A::Numbers,
     scopes: Vec<Shared<Inner<A>>>,
@@ -387,4 +388,13 @@ pub(crate) fn conclusion<A: Analysis>(
     analysis: A,
 ) -> Option<Concluded<A>> {
     crate::schema::summary(evaluator, WithData(analysis))?.conclusion().cloned()
+}
+
+/// The summary of a whole workflow under `analysis`, and its limits.
+pub(crate) fn whole<A: Analysis>(
+    evaluator: Evaluator<'_>,
+    analysis: A,
+) -> Option<(Shared<A::Summary>, Limits)> {
+    let machine = crate::schema::summary(evaluator, WithData(analysis))?;
+    Some((machine.inner.plain.clone().ok()?, machine.whole.as_ref()?.limits))
 }

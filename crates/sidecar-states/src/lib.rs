@@ -7,10 +7,10 @@
 //!
 //! let text = r#"{"StartAt": "Pay", "States": {"Pay": {"Type": "Task", "End": true,
 //!     "Retry": [{"ErrorEquals": ["States.ALL"], "MaxAttempts": 1}]}}}"#;
-//! let config = Config::parse("[functions]\nPay = 0.9")?;
-//! let tree = Tree::parse(sidecar_states::grammar(), text);
-//! let engine = PaperEngine::new(Settings::new(config.clone()));
-//! let report = sidecar_states::verify(Evaluator::paper(&engine, &tree), &config, &Options::default());
+//! let config = Config::parse("[functions]\nPay = 0.9")?; let tree =
+//! Tree::parse(sidecar_states::grammar(), text); let engine =
+//! PaperEngine::new(Settings::new(config.clone())); let report =
+//! sidecar_states::verify(Evaluator::paper(&engine, &tree), &config, &Options::default());
 //! assert_eq!(report.reliability.and_then(|result| result.value), Some(0.99));
 //! # Ok::<(), sidecar_diagnostic::LoadError>(())
 //! ```
@@ -50,7 +50,7 @@ pub use crate::{
     editing::{completions, field_completions, names, receives},
     insight::{blocks, failure_origins, failure_sites, inventory},
     stored::{excerpts, excerpts_among, may_hold_workflow, may_mention_workflow, unread_machines},
-    verify::{counterexample, verify},
+    verify::{counterexample, tail_owners, verify},
 };
 
 /// The text of the grammar of strict JSON.

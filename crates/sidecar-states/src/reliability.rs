@@ -11,9 +11,11 @@ mod bounded;
 mod chain;
 mod ending;
 mod forecast;
+mod latency;
 mod numbers;
 mod retry;
 mod slowest;
+mod tail;
 mod visit;
 
 use sidecar_attributes::Production;
@@ -22,6 +24,7 @@ use sidecar_model::{Budget, Effort, Exhausted};
 use self::numbers::Numbers;
 pub(crate) use self::{
     forecast::Forecast,
+    tail::TailOf,
     visit::{Part, Summary, Visit},
 };
 use crate::{

@@ -166,11 +166,11 @@ impl Analysis for Survey {
                 if task.may_wait_for_ever() {
                     remarks.push(Remark::MayWaitForEver);
                 }
-                let usually = Time::of(numbers.seconds.0);
+                let usually = Time::of(numbers.most_seconds.0);
                 let usage_range = |error: Option<&str>| {
                     let mut range = given.attempt_range(task, error, usually);
                     if given.timeout(state, error).is_none() {
-                        range.least = usually;
+                        range.least = Time::of(numbers.least_seconds.0);
                     }
                     UsageRange::lasting(range)
                 };
@@ -366,7 +366,8 @@ fn handled(attempt: Summary, state: &State) -> Findings<Exit> {
 
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Numbers {
-    seconds: Real,
+    least_seconds: Real,
+    most_seconds: Real,
     /// Those that have a probability. `None` if the configuration rules none out.
     errors: Option<Vec<Name>>,
     /// `[branches]` gives a Choice no probability to match nothing.
@@ -402,7 +403,8 @@ impl Setting for NumbersOf {
                     .all(|(target, share)| target != Config::NO_CHOICE_MATCHED || *share == 0.0)
             });
         Numbers {
-            seconds: function.seconds.unwrap_or_default(),
+            least_seconds: Real(function.duration().least()),
+            most_seconds: Real(function.duration().most()),
             errors,
             always_matches,
             items: config.items(&self.0),

@@ -8,6 +8,7 @@ mod properties;
 mod reliability;
 mod remarks;
 mod retries;
+mod tail;
 mod trace;
 
 use sidecar_attributes::Evaluator;
@@ -18,7 +19,7 @@ use sidecar_diagnostic::{
 use sidecar_model::{Analysis, Config, Options, Report, Status, codes};
 
 use self::notes::Notes;
-pub use self::trace::counterexample;
+pub use self::{tail::tail_owners, trace::counterexample};
 use crate::{
     analysis::conclusion,
     lint::{Findings, Flaw, Lint},

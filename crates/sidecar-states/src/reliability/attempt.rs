@@ -11,7 +11,7 @@ use super::{
     numbers::Numbers,
     retry::{self, Retrier},
     slowest::slowest,
-    visit::{Attempt, Body, Control, ResourceUse, Summary, Transition, Visit},
+    visit::{Attempt, Body, Control, Length, ResourceUse, Summary, Transition, Visit},
 };
 use crate::{
     Name,
@@ -40,15 +40,21 @@ pub(super) fn of(
     };
     let attempt = match (&state.kind, numbers) {
         (Kind::Task(_), Numbers::Attempt { ending, seconds, heartbeat_seconds }) => {
-            let usual = Some(Time::of(seconds.0));
-            plain(ending.clone(), usual, |raised| {
+            let usual = Some(seconds.clone());
+            plain(ending.clone(), usual.clone(), |raised| {
                 match (raised.error.as_deref(), heartbeat_seconds) {
-                    (Some(HEARTBEAT_TIMEOUT), Some(seconds)) => Some(Time::of(seconds.0)),
-                    (error, _) => given.timeout(state, error).unwrap_or(usual),
+                    (Some(HEARTBEAT_TIMEOUT), Some(seconds)) => {
+                        Some(Length::Fixed(Time::of(seconds.0)))
+                    }
+                    (error, _) => given
+                        .timeout(state, error)
+                        .map_or(usual.clone(), |time| time.map(Length::Fixed)),
                 }
             })
         }
-        (Kind::Wait(_), _) => plain(Ending::succeeding(), given.length, |_| None),
+        (Kind::Wait(_), _) => {
+            plain(Ending::succeeding(), given.length.map(Length::Fixed), |_| None)
+        }
         (Kind::Fail(error), _) => instant(raising(error.clone(), Approx::ONE)),
         (Kind::Choice(_), _) => {
             let (picks, unmatched) = picks(state, numbers, given);
@@ -132,12 +138,16 @@ pub(super) fn of(
 }
 
 fn instant(ending: Ending) -> Attempt {
-    plain(ending, Some(Time::ZERO), |_| Some(Time::ZERO))
+    plain(ending, Some(Length::NONE), |_| Some(Length::NONE))
 }
 
 /// A length of `None` is not known.
-fn plain(ending: Ending, usual: Option<Time>, length: impl Fn(&Raised) -> Option<Time>) -> Attempt {
-    let lengths: Vec<Option<Time>> =
+fn plain(
+    ending: Ending,
+    usual: Option<Length>,
+    length: impl Fn(&Raised) -> Option<Length>,
+) -> Attempt {
+    let lengths: Vec<Option<Length>> =
         ending.raised.iter().map(|(raised, _)| length(raised)).collect();
     let probabilities = ending.raised.iter().map(|(_, probability)| probability.value());
     let mut resources = ResourceUse::default();
@@ -147,14 +157,16 @@ fn plain(ending: Ending, usual: Option<Time>, length: impl Fn(&Raised) -> Option
         .chain([(&usual, ending.success.value())])
         .filter(|(_, probability)| *probability > 0.0)
     {
-        let usage = Usage::seconds(length.unwrap_or_default().seconds());
-        resources.expected = resources.expected + usage * probability;
-        resources.worst_case = resources.worst_case.max(usage);
+        for (time, share) in length.iter().flat_map(Length::times) {
+            let usage = Usage::seconds(time.seconds());
+            resources.expected = resources.expected + usage * (probability * share.value());
+            resources.worst_case = resources.worst_case.max(usage);
+        }
         resources.inexact.unknown |= length.is_none();
     }
     let body = Body::Plain(
-        usual.unwrap_or_default(),
-        lengths.into_iter().map(Option::unwrap_or_default).collect(),
+        usual.unwrap_or(Length::NONE),
+        lengths.into_iter().map(|length| length.unwrap_or(Length::NONE)).collect(),
     );
     Attempt { ending, picks: Vec::new(), after_work: None, body, resources }
 }

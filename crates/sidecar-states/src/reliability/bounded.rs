@@ -25,7 +25,7 @@ use self::{
 };
 use super::{
     ending::Raised,
-    visit::{Attempt, Body, ChainState, Summary},
+    visit::{Attempt, Body, ChainState, Length, Summary},
 };
 use crate::{
     definition::{JumpId, Pace},
@@ -202,16 +202,7 @@ impl<'m, 'e> BoundedReachability<'m, 'e> {
         let overhead =
             state.overhead + if retries.is_empty() { state.entering } else { Usage::NONE };
         let follow = |jump: JumpId, raised: Option<&Raised>| {
-            let is_it = |transition: &super::visit::Transition| {
-                transition.jump == jump
-                    && transition.cause.as_ref() == raised.map(|raised| &raised.culprit)
-            };
-            chain_state
-                .visit
-                .transitions
-                .iter()
-                .position(is_it)
-                .map(|index| (Ok(chain_state.targets[index]), Usage::EXITING, 0.0))
+            chain_state.target(jump, raised).map(|target| (Ok(target), Usage::EXITING, 0.0))
         };
         let mut edges = Vec::new();
         for &(end, used, probability) in attempt {
@@ -303,7 +294,7 @@ impl<'m, 'e> BoundedReachability<'m, 'e> {
 
     fn work(&mut self, attempt: &Attempt) -> Result<Distribution, Exhausted> {
         match &attempt.body {
-            Body::Plain(usual, lengths) => Ok(self.plain(attempt, *usual, |index| lengths[index])),
+            Body::Plain(usual, lengths) => Ok(self.plain(attempt, usual, |index| &lengths[index])),
             Body::Parallel(branches) => {
                 branches.iter().try_fold(distribution::nothing(End::Done), |all, branch| {
                     let branch_ends = self.scope(branch)?;
@@ -314,11 +305,11 @@ impl<'m, 'e> BoundedReachability<'m, 'e> {
         }
     }
 
-    fn plain(
+    fn plain<'l>(
         &mut self,
         attempt: &Attempt,
-        usual: Time,
-        length: impl Fn(usize) -> Time,
+        usual: &Length,
+        length: impl Fn(usize) -> &'l Length,
     ) -> Distribution {
         let bounds = self.bounds;
         let mut distribution: Distribution = attempt
@@ -326,14 +317,16 @@ impl<'m, 'e> BoundedReachability<'m, 'e> {
             .iter()
             .map(|&(jump, probability)| (End::Pick(jump), Used::default(), probability))
             .collect();
-        distribution.push((End::Done, bounds.used(usual, 0.0), attempt.ending.success));
+        let lasting = |end: End, length: &Length, probability: Approx| -> Distribution {
+            length
+                .times()
+                .map(|(time, share)| (end, bounds.used(time, 0.0), probability * share))
+                .collect()
+        };
+        distribution.extend(lasting(End::Done, usual, attempt.ending.success));
         distribution.push((End::Over, bounds.out_of_time(), attempt.ending.divergence));
         for (index, (raised, probability)) in attempt.ending.raised.iter().enumerate() {
-            distribution.push((
-                self.raise(raised.clone()),
-                bounds.used(length(index), 0.0),
-                *probability,
-            ));
+            distribution.extend(lasting(self.raise(raised.clone()), length(index), *probability));
         }
         distribution.retain(|(.., probability)| !probability.is_zero());
         distribution
@@ -364,7 +357,8 @@ impl<'m, 'e> BoundedReachability<'m, 'e> {
         };
         if self.bounds.time.is_none() || item.resources.is_steady() || count == 0 {
             let length = Time::of(item.resources.expected.seconds).times(pace.waves(count));
-            return Ok(self.plain(attempt, length, |_| length));
+            let length = Length::Fixed(length);
+            return Ok(self.plain(attempt, &length, |_| &length));
         }
         let events = self.bounds.events.take();
         let one = self.scope(item);

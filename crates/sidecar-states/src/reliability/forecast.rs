@@ -21,6 +21,7 @@ use crate::{
 
 /// A smaller probability of passing a limit counts as none.
 const LEAST_PROBABILITY: f64 = 1e-30;
+const HISTORY_LIMIT: &str = "history limit";
 const CUT_OFF: &str = "a step that is cut off counts in full";
 
 pub(crate) struct Forecast {
@@ -98,6 +99,18 @@ impl Forecast {
         Self { doubt, ..forecast }
     }
 
+    /// The probability that a run ends at the limit on history events.
+    pub(crate) fn at_history_limit(&self) -> f64 {
+        let limit = Culprit::new(CulpritKind::Limit, HISTORY_LIMIT);
+        let is_cut =
+            |raised: &Option<Raised>| raised.as_ref().is_some_and(|raised| raised.culprit == limit);
+        self.ends
+            .iter()
+            .filter(|((_, raised), _)| is_cut(raised))
+            .map(|(_, probability)| probability)
+            .sum()
+    }
+
     fn unlimited(whole: &Summary) -> Self {
         let mut ends = IndexMap::new();
         let ending = &whole.ending;
@@ -167,7 +180,7 @@ impl Forecast {
             let raised = match end {
                 End::Raised(number) => Some(bounded.errors[number].clone()),
                 End::Over if used.time == Time::ENDLESS => Some(limit(TIMEOUT, "time limit")),
-                End::Over => Some(limit(RUNTIME, "history limit")),
+                End::Over => Some(limit(RUNTIME, HISTORY_LIMIT)),
                 _ => None,
             };
             let BoundedOutcome { success, failure, .. } = &mut forecast.outcome;

@@ -4,10 +4,12 @@ use sidecar_attributes::{Production, Setting};
 use sidecar_model::{Approx, Bernoulli, Config, Culprit, CulpritKind, Probability, Real};
 
 use super::ending::{Ending, Raised};
+use super::visit::Length;
 use crate::{
     Name,
     definition::{Kind, State},
     handlers::TASK_FAILED,
+    time::Time,
 };
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -16,7 +18,7 @@ pub(crate) enum Numbers {
     /// How an attempt of a Task ends, and how long it takes.
     Attempt {
         ending: Ending,
-        seconds: Real,
+        seconds: Length,
         heartbeat_seconds: Option<Real>,
     },
     Shares(Vec<(Name, Approx)>),
@@ -86,7 +88,10 @@ fn attempt(task: &str, config: &Config) -> Numbers {
     let ending = Ending { success: success.yes, raised, costs, ..Ending::default() };
     Numbers::Attempt {
         ending,
-        seconds: function.seconds.unwrap_or_default(),
+        seconds: match &function.drawn_seconds {
+            Some(histogram) => Length::Drawn(histogram.clone()),
+            None => Length::Fixed(Time::of(function.seconds.unwrap_or_default().0)),
+        },
         heartbeat_seconds: function.heartbeat_seconds,
     }
 }

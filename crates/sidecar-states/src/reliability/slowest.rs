@@ -1,10 +1,14 @@
 //! The expected time of the slowest of several scopes.
 
 use sidecar_attributes::Shared;
-use sidecar_model::Effort;
+use sidecar_model::{
+    Effort, Exhausted,
+    distribution::{Algebra, Convolution},
+};
 
 use super::{
     bounded::{BoundedReachability, Bounds},
+    latency::{Latency, UNITS_PER_SECOND},
     visit::{Inexactness, Summary},
 };
 
@@ -29,8 +33,13 @@ pub(super) fn slowest(
     let mut bounded = BoundedReachability::new(Bounds::for_means(), effort);
     let times: Option<Vec<_>> = timed.iter().map(|scope| bounded.times(scope)).collect();
     effort.restore(limit);
-    inexact.rough |= times.is_none() || inexact.jitter;
-    let Some(times) = times else { return longest_mean };
+    let Some(times) = times else {
+        let scopes: Vec<&Summary> = timed.iter().map(|scope| &***scope).collect();
+        let mean = effort.within(MAX_UNITS, |effort| by_distributions(&scopes, copies, effort));
+        inexact.rough |= mean.is_err();
+        return mean.unwrap_or(longest_mean);
+    };
+    inexact.rough |= inexact.jitter;
 
     // The mean is the area under the probability that some scope is still running. That is summed
     // from the end.
@@ -51,4 +60,22 @@ pub(super) fn slowest(
         mean -= (time - earlier).seconds() * (all_done * copies as f64).exp_m1();
     }
     mean
+}
+
+/// The same by convolutions, which suits scopes whose Tasks each take one of many times.
+fn by_distributions(
+    scopes: &[&Summary],
+    copies: u64,
+    effort: &mut Effort<'_>,
+) -> Result<f64, Exhausted> {
+    const MAX_UNCERTAINTY: f64 = 1e-10;
+    let horizon = UNITS_PER_SECOND as u64;
+    let mut algebra = Algebra { horizon, convolution: Convolution::Fourier, effort };
+    loop {
+        let slowest = Latency::new(&mut algebra, None).slowest(scopes, copies)?;
+        if slowest.uncertainty_beyond() <= MAX_UNCERTAINTY {
+            return Ok(slowest.moment().over(slowest.mass()).value() / UNITS_PER_SECOND);
+        }
+        algebra.horizon = algebra.horizon.checked_mul(4).ok_or(Exhausted::Overflow)?;
+    }
 }

@@ -1,7 +1,7 @@
 //! What reliability knows of a state and of a scope.
 
 use sidecar_attributes::Shared;
-use sidecar_model::{Approx, Culprit, Probability};
+use sidecar_model::{Approx, Culprit, Histogram, Probability};
 
 use super::ending::{Ending, Raised};
 use crate::{
@@ -62,11 +62,35 @@ impl ResourceUse {
     }
 }
 
+/// How long an attempt lasts.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) enum Length {
+    Fixed(Time),
+    /// In seconds.
+    Drawn(Histogram),
+}
+
+impl Length {
+    pub(super) const NONE: Self = Self::Fixed(Time::ZERO);
+
+    /// Each time that it can be, in order, with its probability.
+    pub(super) fn times(&self) -> impl Iterator<Item = (Time, Approx)> {
+        let (fixed, drawn) = match self {
+            Self::Fixed(time) => (Some((*time, Approx::ONE)), None),
+            Self::Drawn(histogram) => (None, Some(histogram.iter())),
+        };
+        let drawn = drawn.into_iter().flatten();
+        fixed
+            .into_iter()
+            .chain(drawn.map(|(seconds, probability)| (Time::of(seconds), probability)))
+    }
+}
+
 /// What an attempt spends its time on.
 #[derive(PartialEq, Eq, Hash)]
 pub(super) enum Body {
     /// How long it lasts if it succeeds, and with each of its errors.
-    Plain(Time, Vec<Time>),
+    Plain(Length, Vec<Length>),
     Parallel(Vec<Shared<Summary>>),
     Map(Shared<Summary>, u64, Pace),
 }
@@ -150,6 +174,16 @@ pub(super) struct ChainState {
     pub(super) failing: Usage,
     /// The expected number of visits.
     pub(super) count: Approx,
+}
+
+impl ChainState {
+    /// The state that `jump` leads to, if it can be taken after `raised` or after success.
+    pub(super) fn target(&self, jump: JumpId, raised: Option<&Raised>) -> Option<usize> {
+        let cause = raised.map(|raised| &raised.culprit);
+        let is_it =
+            |transition: &Transition| transition.jump == jump && transition.cause.as_ref() == cause;
+        Some(self.targets[self.visit.transitions.iter().position(is_it)?])
+    }
 }
 
 /// What follows once a scope is entered.

@@ -34,6 +34,7 @@ pub(crate) struct Numbers {
     pub(super) failure: Option<MonitorMoves>,
     pub(super) errors: BTreeMap<Name, Option<MonitorMoves>>,
     pub(super) abort: Option<MonitorMoves>,
+    /// The longest that the configuration lets an attempt take.
     pub(super) seconds: Real,
     pub(super) items: Option<u64>,
 }
@@ -79,7 +80,7 @@ impl Setting for NumbersOf {
                 .map(|error| (error.into(), moves(attempt_labels(task, false, Some(error)))))
                 .collect(),
             abort: abort_label(task, property).and_then(|label| moves(vec![label])),
-            seconds: is_timed.then(|| config.function(task).seconds).flatten().unwrap_or_default(),
+            seconds: Real(if is_timed { config.function(task).duration().most() } else { 0.0 }),
             items: None,
         }
     }

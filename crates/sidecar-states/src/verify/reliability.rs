@@ -48,7 +48,10 @@ impl Verification<'_> {
             outcome.costs = vec![Approx::exact(f64::INFINITY); config.cost_names().len()];
         }
         match Reliability::of_outcome(&outcome, config) {
-            Ok(reliability) => report.reliability = Some(reliability),
+            Ok(mut reliability) => {
+                self.add_tail(&forecast, &mut reliability, notes);
+                report.reliability = Some(reliability);
+            }
             Err(cause) => {
                 return notes.push(cause.diagnostic(
                     "reliability",
