@@ -209,6 +209,9 @@ pub(crate) struct AnalysisArgs {
     /// The reliability model
     #[arg(long, value_enum, default_value_t)]
     model: ModelName,
+    /// Also give the 50th, 90th, 99th and 99.9th percentile of each cost
+    #[arg(long)]
+    percentiles: bool,
     /// For safety, drop a run when a loop would begin turn K + 1
     #[arg(long, value_name = "K")]
     unroll: Option<u32>,
@@ -242,6 +245,7 @@ impl AnalysisArgs {
             ModelName::Paper => Model::Paper,
         };
         options.unroll = self.unroll;
+        options.percentiles = self.percentiles;
         options.budget = Budget(self.budget);
         for &strategy in &self.forced_strategies {
             options.strategies = options.strategies.forcing(strategy);
@@ -349,6 +353,21 @@ impl FromStr for Assignment {
 #[derive(Clone)]
 pub(crate) struct Sweep(pub(crate) Vec<Assignment>);
 
+impl Sweep {
+    /// The same, with its points rounded if it is of a constant that is not among the `real` ones.
+    pub(crate) fn fitted(mut self, real: &[(String, f64)]) -> Self {
+        for point in &mut self.0 {
+            if let Parameter::Constant(name) = &point.parameter
+                && real.iter().all(|(other, _)| other != name)
+                && let Ok(value) = point.value.parse::<f64>()
+            {
+                point.value = (value.round() + 0.0).to_string();
+            }
+        }
+        self
+    }
+}
+
 impl FromStr for Sweep {
     type Err = String;
 
@@ -366,13 +385,15 @@ impl FromStr for Sweep {
             .ok_or(format!("COUNT must be from 1 to {MAX_POINTS}"))?;
         let is_count = matches!(
             Assignment::new(name, from).and(Assignment::new(name, to))?.parameter,
-            Parameter::Items(_) | Parameter::Constant(_)
+            Parameter::Items(_)
         );
         let (from, to): (f64, f64) = from.parse().ok().zip(to.parse().ok()).ok_or(USAGE)?;
         let point = |index: u32| {
             let value = from + (to - from) * f64::from(index) / f64::from((count - 1).max(1));
             let value: f64 = if is_count {
                 value.round()
+            } else if value.fract() == 0.0 {
+                value
             } else {
                 format!("{value:.14e}").parse().unwrap_or(value)
             };

@@ -232,7 +232,9 @@ fn subject_of<'a>(parameter: &'a Parameter, inventory: &Inventory) -> (&'a str, 
         Parameter::Choice(name) => (name, inventory.choices().map(str::to_owned).collect()),
         Parameter::Initial(name) => (name, inventory.variables.clone()),
         Parameter::Constant(name) => {
-            (name, inventory.constants.iter().map(|(name, _)| name.clone()).collect())
+            let whole = inventory.constants.iter().map(|(name, _)| name);
+            let real = inventory.real_constants.iter().map(|(name, _)| name);
+            (name, whole.chain(real).cloned().collect())
         }
         Parameter::Items(name) => (name, inventory.maps.clone()),
         Parameter::Share(names) => (names, inventory.branches.iter().flat_map(shares).collect()),

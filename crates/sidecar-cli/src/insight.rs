@@ -1,6 +1,6 @@
 //! What `explain` finds out.
 
-use sidecar::{Diagram, Explanation, Fate, Reliability, Reuse};
+use sidecar::{Diagram, Explanation, Fate, Reliability, Reuse, TailOwner};
 
 use crate::{args::Assignment, findings::Findings};
 
@@ -17,6 +17,8 @@ pub(crate) struct Insight {
     pub(crate) diagram: Option<Diagram>,
     /// `None` without an exact reliability.
     pub(crate) explanation: Option<Explanation>,
+    /// What the slowest runs spend their time in.
+    pub(crate) tail: Vec<TailOwner>,
     /// How much of the ranking is shown.
     pub(crate) top: usize,
     pub(crate) sweep: Vec<Point>,

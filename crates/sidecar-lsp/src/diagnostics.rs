@@ -60,13 +60,14 @@ impl<'a> Findings<'a> {
                 findings.add(program, diagnostic);
             }
             if let Some(reliability) = &report.reliability {
-                for unmet in
-                    reliability.requirements.iter().filter(|requirement| !requirement.holds)
+                let unmet =
+                    reliability.requirements.iter().filter(|requirement| !requirement.holds);
+                let missed = reliability.deadlines.iter().filter(|deadline| !deadline.holds);
+                for shortfall in unmet
+                    .map(|unmet| reliability.shortfall(unmet))
+                    .chain(missed.map(|missed| missed.shortfall()))
                 {
-                    findings.add(
-                        program,
-                        &Diagnostic::error(reliability.shortfall(unmet), program.tree.opening()),
-                    );
+                    findings.add(program, &Diagnostic::error(shortfall, program.tree.opening()));
                     if let Some(last) = findings.on_file.last_mut() {
                         last["code"] = "reliability".into();
                     }

@@ -4,8 +4,8 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 use sidecar::{
-    Block, Config, Database, Diagnostic, Document, Edit, Excerpt, Language, Name, Status, Subject,
-    Summaries, TextLen, TextRange, TextSize, Tree,
+    Block, Config, Database, Diagnostic, Document, Edit, Excerpt, Language, Name, Options, Status,
+    Subject, Summaries, TextLen, TextRange, TextSize, Tree,
 };
 
 use crate::{
@@ -102,6 +102,10 @@ impl Program {
 
     pub(crate) fn configure(&mut self, db: &mut Database, setup: Setup) {
         self.document.set_config(db, setup.config.clone());
+        // Whoever sets a deadline cares for the tail, which is then worked out anyway.
+        let mut options = Options::default();
+        options.percentiles = !setup.config.deadlines().is_empty();
+        self.document.set_options(db, options);
         self.setup = Arc::new(setup);
         self.blocks = Arc::default();
     }

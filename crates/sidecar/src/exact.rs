@@ -5,7 +5,9 @@ use std::marker::PhantomData;
 use sidecar_attributes::Signature;
 use sidecar_core::{Analyser, Frontend, Semantics};
 use sidecar_diagnostic::{Diagnostic, LoadError};
-use sidecar_model::{Block, Counterexample, FailureSite, Inventory, Model, Report, Status};
+use sidecar_model::{
+    Block, Counterexample, FailureSite, Inventory, Model, Report, Status, TailOwner,
+};
 use sidecar_syntax::TextRange;
 
 use crate::subject::{Subject, Verifier};
@@ -69,6 +71,10 @@ impl<F: Frontend> Verifier for CoreVerifier<F> {
 
     fn failure_origins(&self, subject: Subject<'_>) -> Result<Vec<FailureSite>, Diagnostic> {
         Self::checked(subject).map_or(Ok(Vec::new()), |analyser| analyser.failure_origins())
+    }
+
+    fn tail_owners(&self, subject: Subject<'_>) -> Result<Vec<TailOwner>, Diagnostic> {
+        Self::checked(subject).map_or(Ok(Vec::new()), |analyser| analyser.tail_owners())
     }
 
     fn blocks(&self, subject: Subject<'_>, range: TextRange) -> Vec<Block> {

@@ -15,10 +15,11 @@ pub struct Ranked {
     pub culprit: Culprit,
     /// The probability that a run ends by its failure.
     pub share: f64,
-    /// How much reliability would rise if it never failed. Only functions and named choices have
-    /// one.
+    /// How much reliability would rise if it never failed. Only functions, named choices and real
+    /// constants have one.
     pub gain: Option<f64>,
-    /// For a choice, the outcome that gives that gain if it always has it.
+    /// For a choice, the outcome that gives that gain if it always has it. For a constant,
+    /// whether that is 1 and not 0.
     pub best_outcome: Option<bool>,
 }
 
@@ -26,8 +27,8 @@ pub struct Ranked {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Explanation {
-    /// Every function, and whatever else can fail, the largest share first. Then the named choices,
-    /// by their gains.
+    /// Every function, and whatever else can fail, the largest share first. Then the named choices
+    /// and the real constants, by their gains.
     pub ranking: Vec<Ranked>,
     /// Where the failures arise.
     pub sites: Vec<FailureSite>,
@@ -71,17 +72,21 @@ impl Session {
             ranked.gain = gain_with(Parameter::Success(ranked.culprit.name.clone()), "1");
         }
         let mut choices = Vec::new();
-        for name in inventory.choices().filter(|&name| name != "*").take(gains) {
-            let never = gain_with(Parameter::Choice(name.to_owned()), "0");
-            let always = gain_with(Parameter::Choice(name.to_owned()), "1");
+        let named_choices = inventory.choices().filter(|&name| name != "*").map(|name| {
+            (Culprit::new(CulpritKind::Choice, name), Parameter::Choice(name.to_owned()))
+        });
+        let probabilities =
+            (inventory.real_constants.iter().filter(|(_, value)| (0.0..=1.0).contains(value))).map(
+                |(name, _)| {
+                    (Culprit::new(CulpritKind::Constant, name), Parameter::Constant(name.clone()))
+                },
+            );
+        for (culprit, parameter) in named_choices.chain(probabilities).take(gains) {
+            let never = gain_with(parameter.clone(), "0");
+            let always = gain_with(parameter, "1");
             let gain = if always > never { always } else { never };
             let best_outcome = gain.map(|_| always > never);
-            choices.push(Ranked {
-                culprit: Culprit::new(CulpritKind::Choice, name),
-                share: 0.0,
-                gain,
-                best_outcome,
-            });
+            choices.push(Ranked { culprit, share: 0.0, gain, best_outcome });
         }
         choices.sort_by(|left, right| {
             right.gain.partial_cmp(&left.gain).unwrap_or(std::cmp::Ordering::Equal)

@@ -50,7 +50,8 @@ pub(crate) fn idle_bounds(
     let Some(result) = &report.reliability else { return Vec::new() };
     let inventory = std::cell::LazyCell::new(inventory);
     let is_spent = |cost: &str| {
-        inventory.functions().any(|(name, _)| config.function(name).costs.contains_key(cost))
+        inventory.costs.iter().any(|own| own == cost)
+            || inventory.functions().any(|(name, _)| config.function(name).costs.contains_key(cost))
     };
     let bounded = result.requirements.iter().filter_map(|requirement| requirement.cost.as_deref());
     let warning = |cost: &str| {

@@ -74,11 +74,13 @@ pub use sidecar_diagnostic::{
 pub use sidecar_flow::Summaries;
 pub use sidecar_grammar::{Grammar, Precedence};
 pub use sidecar_model::{
-    Analysis, Block, Budget, Completion, Config, Counterexample, Culprit, CulpritKind, Diagram,
-    DiagramState, Ending, Example, Excerpt, Execution, Extent, FailureSite, Files, FindingLevel,
-    Function, Inventory, Location, MAX_TRACE_STEPS, Model, Moves, Name, NameKind, NoFiles, Options,
-    Outcome, Parameter, Probability, Property, Real, Reliability, Report, Requirement, Shares,
-    Status, Step, StepKind, Table, Unread, Verdict, Violation, WorkflowType, codes, readable,
+    Analysis, Block, Budget, CLOCK, Completion, Config, Counterexample, Culprit, CulpritKind,
+    Deadline, DeadlineResult, Diagram, DiagramState, Ending, Example, Excerpt, Execution, Extent,
+    FailureSite, Files, FindingLevel, Function, Histogram, Inventory, Location, MAX_TRACE_STEPS,
+    Model, Moves, Name, NameKind, NoFiles, Options, Outcome, Parameter, Percentile, Percentiles,
+    Probability, Property, QueryResult, Real, Reliability, Report, Requirement, SECONDS, Shares,
+    Status, Step, StepKind, Table, TailOwner, Unread, Verdict, Violation, WorkflowType, codes,
+    readable,
     strategy::{Strategies, Strategy},
 };
 pub use sidecar_syntax::{
@@ -108,8 +110,8 @@ pub use crate::{
 /// [`Routines`](core::Routines) to check a rule in each function.
 pub mod core {
     pub use sidecar_core::{
-        Analyser, Array, Claim, Exit, Interval, Meaning, Operator, Place, Routine, Routines,
-        Semantics, Statement, Term, Variable, Words,
+        Analyser, Array, Claim, Exit, Interval, Meaning, Operator, Place, Rational, Routine,
+        Routines, Semantics, Statement, Term, Variable, Words,
     };
 }
 

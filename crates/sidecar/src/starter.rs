@@ -3,7 +3,7 @@
 mod pairs;
 mod quoting;
 
-use sidecar_model::{Inventory, PLACEHOLDER_MARK, PLACEHOLDER_SUCCESS, codes};
+use sidecar_model::{CLOCK, Inventory, PLACEHOLDER_MARK, PLACEHOLDER_SUCCESS, SECONDS, codes};
 
 use self::quoting::{entry, quoted};
 
@@ -13,12 +13,14 @@ const HEADER: &str =
 const FUNCTIONS: &str = "\
 # The probability that a call succeeds. An entry can be a table with these keys:
 #   success or failure, returns_true (when the result is assigned), cost = { time = 20 }
+# A cost can be a distribution: cost = { time = { 20 = 0.9, 200 = 0.1 } }
 [functions]";
 
 const TASKS: &str = "\
 # The probability that an attempt of a Task succeeds. An entry can be a table with these keys:
 #   success or failure, errors (the share of each among failures), seconds, cost = { dollars = 0.01 },
 #   returns (an example of its result)
+# The seconds can be a distribution: seconds = { 2 = 0.9, 30 = 0.1 }
 [functions]";
 
 const REQUIREMENTS: &str = "\
@@ -44,14 +46,14 @@ pub(crate) fn write(inventory: &Inventory) -> String {
         }
     };
     let branches = inventory.branches.iter().filter(|(name, _)| is_open(&name));
+    let whole = inventory.constants.iter().map(|(name, value)| entry(name, &value.to_string()));
+    let real =
+        inventory.real_constants.iter().map(|(name, value)| entry(name, &format!("{value:?}")));
+    let constants = whole.chain(real);
     let sections: [(&str, Vec<String>); 6] = [
         (
             "# Values in place of those that the program gives its constants.\n[constants]",
-            inventory
-                .constants
-                .iter()
-                .map(|(name, value)| format!("# {}", entry(name, &value.to_string())))
-                .collect(),
+            constants.map(|entry| format!("# {entry}")).collect(),
         ),
         (
             if inventory.is_workflow { TASKS } else { FUNCTIONS },
@@ -79,6 +81,11 @@ pub(crate) fn write(inventory: &Inventory) -> String {
         text += &format!("\n{heading}\n{}\n", entries.join("\n"));
     }
     text += &format!("\n{REQUIREMENTS}\n");
+    let (cost, at_most) = if inventory.is_workflow { (SECONDS, 60) } else { (CLOCK, 250) };
+    text += &format!(
+        "\n# It also fails if fewer runs than this succeed within this amount.\n\
+         # [[deadline]]\n# cost = \"{cost}\"\n# at_most = {at_most}\n# probability = 0.99\n"
+    );
     if inventory.is_workflow {
         text += "\n# Findings that are off unless they are named here.\n# [findings]\n";
         for code in codes::OFF_BY_DEFAULT {

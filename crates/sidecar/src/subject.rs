@@ -5,6 +5,7 @@ use sidecar_diagnostic::{Code, Diagnostic, LoadError};
 use sidecar_flow::Summaries;
 use sidecar_model::{
     Block, Config, Counterexample, Diagram, FailureSite, Inventory, Model, Options, Report, Status,
+    TailOwner,
 };
 use sidecar_syntax::{TextRange, TextSize, Tree};
 
@@ -75,6 +76,15 @@ pub trait Verifier: Send + Sync + 'static {
     /// If they cannot be found exactly.
     fn failure_origins(&self, subject: Subject<'_>) -> Result<Vec<FailureSite>, Diagnostic> {
         self.failure_sites(subject)
+    }
+
+    /// See [`Subject::tail_owners`].
+    ///
+    /// # Errors
+    ///
+    /// If they cannot be found exactly.
+    fn tail_owners(&self, subject: Subject<'_>) -> Result<Vec<TailOwner>, Diagnostic> {
+        Ok(Vec::new())
     }
 
     /// See [`Subject::blocks`].
@@ -223,6 +233,20 @@ impl<'a> Subject<'a> {
     pub fn failure_origins(self) -> Result<Vec<FailureSite>, Diagnostic> {
         if self.has_exact_reliability() {
             self.verifier.failure_origins(self)
+        } else {
+            Ok(Vec::new())
+        }
+    }
+
+    /// The statements or states without whose time the 99th percentile would be lower, those that
+    /// lower it most first. Empty unless the report has [percentiles](Options::percentiles).
+    ///
+    /// # Errors
+    ///
+    /// If they cannot be found exactly.
+    pub fn tail_owners(self) -> Result<Vec<TailOwner>, Diagnostic> {
+        if self.report().reliability.is_some_and(|result| !result.percentiles.is_empty()) {
+            self.verifier.tail_owners(self)
         } else {
             Ok(Vec::new())
         }

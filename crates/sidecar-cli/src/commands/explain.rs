@@ -58,11 +58,15 @@ pub(super) fn run(args: &Explain, loader: Loader<'_>) -> Result<Status> {
             findings,
             diagram,
             explanation: None,
+            tail: Vec::new(),
             top: args.top,
             sweep: Vec::new(),
             reuse,
         };
         if insight.findings.report.status() <= Status::Violated {
+            if args.sweep.is_none() || args.html.is_some() {
+                investigate_tail(&mut insight, &job, &session);
+            }
             investigate(&mut insight, args, &job, &mut session);
         }
         insight
@@ -98,6 +102,47 @@ fn older_text(path: &std::path::Path, job: &Job) -> Result<String> {
     Ok(same.map_or(text.clone(), |excerpt| excerpt.text().to_owned()))
 }
 
+/// Percentiles that were not asked for get a part of the budget, and are left out if they need
+/// more.
+fn investigate_tail(insight: &mut Insight, job: &Job, session: &Session) {
+    const SHARE_OF_BUDGET: u64 = 10;
+    let report = &mut insight.findings.report;
+    let Some(reliability) = &mut report.reliability else { return };
+    let takes_time =
+        report.execution.as_ref().is_some_and(|execution| execution.seconds.expected > Some(0.0));
+    if reliability.costs.is_empty() && !takes_time {
+        return;
+    }
+    let owners = if job.options.percentiles {
+        session.subject().tail_owners()
+    } else {
+        let mut options = job.options;
+        options.only = Some(sidecar::Analysis::Reliability);
+        options.percentiles = true;
+        options.budget.0 /= SHARE_OF_BUDGET;
+        let mut session = Session::new(
+            Engine::Salsa,
+            job.language.clone(),
+            job.excerpt.text(),
+            job.config.clone(),
+            options,
+        );
+        reliability.percentiles =
+            session.verify().0.reliability.map(|result| result.percentiles).unwrap_or_default();
+        session.subject().tail_owners()
+    };
+    match owners {
+        Ok(owners) => insight.tail = owners,
+        Err(refusal) => {
+            let note = Diagnostic::note(refusal.message, insight.findings.opening);
+            report.diagnostics.push(note.with_code(&sidecar::codes::NOT_SHOWN));
+        }
+    }
+    for owner in &mut insight.tail {
+        owner.range = job.excerpt.outward(owner.range);
+    }
+}
+
 fn investigate(insight: &mut Insight, args: &Explain, job: &Job, session: &mut Session) {
     let report = &mut insight.findings.report;
     let wants_ranking =
@@ -127,7 +172,9 @@ fn investigate(insight: &mut Insight, args: &Explain, job: &Job, session: &mut S
         }
         _ => {}
     }
-    let sweep = args.sweep.clone().or_else(|| {
+    let sweep =
+        args.sweep.clone().map(|sweep| sweep.fitted(&session.subject().inventory().real_constants));
+    let sweep = sweep.or_else(|| {
         sweep_of_worst(insight.explanation.as_ref().filter(|_| args.html.is_some())?, job)
     });
     for assignment in sweep.into_iter().flat_map(|sweep| sweep.0) {

@@ -1,7 +1,8 @@
 //! A ranking and a sweep as text, CSV and JSON.
 
+use super::rows::deadline_name;
 use serde_json::{Value, json};
-use sidecar::{CulpritKind, Fate, Ranked, readable};
+use sidecar::{CulpritKind, Fate, Percentile, Ranked, Reliability, TailOwner, readable};
 
 use super::{json, table, text};
 use crate::insight::{Insight, Point};
@@ -28,6 +29,9 @@ pub(crate) fn text(insight: &Insight) -> String {
         out.extend(
             blame(insight).into_iter().chain(best_gains(insight)).map(|line| format!("\n{line}\n")),
         );
+    }
+    if let Some((headings, rows)) = tail(insight).filter(|_| insight.sweep.is_empty()) {
+        out += &format!("\n{}", table::text(&headings, &rows));
     }
     if insight.reuse.is_some() {
         let [reused, rebuilt, evaluated] =
@@ -76,6 +80,12 @@ pub(crate) fn json(insight: &Insight) -> String {
     let blamed = |ranked: &Ranked| json!({"name": ranked.culprit.name, "kind": ranked.culprit.kind.name(), "share": ranked.share});
     object["blame"] =
         insight.explanation.iter().flat_map(|explanation| &explanation.blame).map(blamed).collect();
+    let owner = |owner: &TailOwner| {
+        let sidecar::Position { line, column } =
+            insight.findings.source.position(owner.range.start());
+        json!({"name": owner.name, "line": line, "column": column, "without": json::amount(owner.without)})
+    };
+    object["tail"] = insight.tail.iter().map(owner).collect();
     let point = |point: &Point| {
         json!({
             "value": point.assignment.value.parse::<f64>().ok(),
@@ -105,7 +115,7 @@ pub(super) fn ranking(insight: &Insight) -> Table {
             String::new()
         };
         let gain = ranked.gain.map(brief).unwrap_or_default();
-        if ranked.culprit.kind == CulpritKind::Choice {
+        if matches!(ranked.culprit.kind, CulpritKind::Choice | CulpritKind::Constant) {
             return vec![label(ranked), String::new(), String::new(), gain];
         }
         vec![label(ranked), percentage, brief(ranked.share), gain]
@@ -116,39 +126,81 @@ pub(super) fn ranking(insight: &Insight) -> Table {
     )
 }
 
+/// What owns the tail: the 99th percentile if each statement took no time.
+pub(super) fn tail(insight: &Insight) -> Option<Table> {
+    let actual = slow_time(insight).filter(|_| !insight.tail.is_empty())?;
+    let row = |owner: &TailOwner| {
+        let line = insight.findings.source.position(owner.range.start()).line;
+        let share = format!("{:.1}%", 100.0 * (actual - owner.without) / actual);
+        vec![owner.name.clone(), line.to_string(), share, readable(owner.without)]
+    };
+    let headings =
+        ["owner of the tail", "line", "of p99", "p99 without its time"].map(str::to_owned);
+    Some((headings.into(), insight.tail.iter().take(insight.top).map(row).collect()))
+}
+
+/// The 99th percentile of time.
+pub(super) fn slow_time(insight: &Insight) -> Option<f64> {
+    let report = &insight.findings.report;
+    let cost = if report.execution.is_some() { sidecar::SECONDS } else { sidecar::CLOCK };
+    report.reliability.as_ref()?.percentiles.get(cost)?.get(Percentile::P99)
+}
+
+/// Each number of a result that a sweep shows, with its heading.
+pub(super) fn swept_numbers(result: &Reliability) -> Vec<(String, Option<f64>)> {
+    let mut numbers = vec![
+        ("reliability".to_owned(), result.value),
+        ("unreliability".to_owned(), result.unreliability),
+    ];
+    numbers.extend(result.costs.iter().map(|(name, &cost)| (name.clone(), Some(cost))));
+    for (cost, percentiles) in &result.percentiles {
+        numbers.extend(
+            percentiles
+                .iter()
+                .map(|(percentile, amount)| (format!("p{} {cost}", percentile.name()), amount)),
+        );
+    }
+    numbers.extend(
+        result
+            .deadlines
+            .iter()
+            .map(|deadline| (deadline_name(deadline), Some(deadline.probability))),
+    );
+    numbers
+        .extend(result.queries.iter().map(|query| (format!("query {}", query.name), query.mean)));
+    numbers
+}
+
 pub(super) fn sweep(points: &[Point], show: fn(f64) -> String) -> Table {
     let results = || points.iter().filter_map(|point| point.reliability.as_ref());
-    let costs: Vec<&String> =
-        results().next().iter().flat_map(|result| result.costs.keys()).collect();
+    let columns = results().map(swept_numbers).max_by_key(Vec::len).unwrap_or_default();
+    let mut names: Vec<String> = columns.into_iter().map(|(name, _)| name).collect();
+    if names.is_empty() {
+        names = vec!["reliability".to_owned(), "unreliability".to_owned()];
+    }
     let is_required = results().any(|result| result.holds().is_some());
-    let mut headings = vec![
-        points[0].assignment.name.clone(),
-        "reliability".to_owned(),
-        "unreliability".to_owned(),
-    ];
-    headings.extend(costs.iter().copied().cloned().chain(is_required.then(|| "holds".to_owned())));
     let row = |point: &Point| {
         let result = point.reliability.as_ref();
-        let numbers = [
-            point.assignment.value.parse().ok(),
-            result.and_then(|result| result.value),
-            result.and_then(|result| result.unreliability),
-        ];
-        let costs = costs.iter().map(|&name| result?.costs.get(name).copied());
-        let holds = is_required.then(|| {
-            result
-                .and_then(|result| result.holds())
-                .map(|holds| holds.to_string())
-                .unwrap_or_default()
-        });
-        numbers
-            .into_iter()
-            .chain(costs)
-            .map(|number| number.map(show).unwrap_or_default())
-            .chain(holds)
-            .collect()
+        let numbers = result.map(swept_numbers).unwrap_or_default();
+        let number = |name: &String| numbers.iter().find(|(heading, _)| heading == name)?.1;
+        let all =
+            std::iter::once(point.assignment.value.parse().ok()).chain(names.iter().map(number));
+        let mut cells: Vec<String> =
+            all.map(|number| number.map(show).unwrap_or_default()).collect();
+        if is_required {
+            cells.push(
+                result
+                    .and_then(Reliability::holds)
+                    .map(|holds| holds.to_string())
+                    .unwrap_or_default(),
+            );
+        }
+        cells
     };
-    (headings, points.iter().map(row).collect())
+    let rows = points.iter().map(row).collect();
+    let mut headings = [vec![points[0].assignment.name.clone()], names].concat();
+    headings.extend(is_required.then(|| "holds".to_owned()));
+    (headings, rows)
 }
 
 /// What begins the failures, if that is not what ends them.
@@ -194,6 +246,9 @@ pub(super) fn best_gains(insight: &Insight) -> Option<String> {
 /// A choice is named with the outcome that would be best.
 fn label(ranked: &Ranked) -> String {
     match ranked.best_outcome {
+        Some(is_one) if ranked.culprit.kind == CulpritKind::Constant => {
+            format!("{} = {}", ranked.culprit.name, u8::from(is_one))
+        }
         Some(outcome) => format!("{} = {outcome}", ranked.culprit.name),
         None => ranked.culprit.name.clone(),
     }

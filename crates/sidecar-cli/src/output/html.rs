@@ -1,6 +1,8 @@
 //! The page of `sidecar explain --html`. It has no script, and loads nothing.
 
 mod automaton;
+mod chart;
+mod distributions;
 mod layers;
 mod markup;
 mod plot;
@@ -22,15 +24,22 @@ const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
 
 pub(crate) fn page(insight: &Insight, config: &Config) -> String {
     let name = insight.findings.title();
-    let sections = [Some(source::listing(insight)), ranking(insight), sweep(insight)];
-    let [listing, ranking, sweep] = sections.map(Option::unwrap_or_default);
+    let distributions = insight.findings.report.reliability.as_ref().map(distributions::sections);
+    let sections = [
+        Some(source::listing(insight)),
+        distributions,
+        tail(insight),
+        ranking(insight),
+        sweep(insight),
+    ];
+    let [listing, distributions, tail, ranking, sweep] = sections.map(Option::unwrap_or_default);
     format!(
         "<!doctype html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
          <meta http-equiv=\"Content-Security-Policy\" content=\"{POLICY}\">\n\
          <title>{name} · SiDECAR</title>\n<style>\n{STYLE}</style>\n</head>\n<body>\n\
          <h1>{name}</h1>\n{}{}{}\
-         <div class=\"columns\">\n{listing}<div>\n{ranking}{sweep}</div>\n</div>\n{}{}</body>\n</html>\n",
+         <div class=\"columns\">\n{listing}<div>\n{distributions}{tail}{ranking}{sweep}</div>\n</div>\n{}{}</body>\n</html>\n",
         summary(insight),
         diagnostics(&insight.findings).unwrap_or_default(),
         states::section_of(insight).unwrap_or_default(),
@@ -105,6 +114,14 @@ fn ranking(insight: &Insight) -> Option<String> {
     let remarks: String =
         remarks.map(|remark| format!("<p class=\"about\">{}</p>\n", Escaped(&remark))).collect();
     Some(section("What fails", &about, &(table(&explanation::ranking(insight), &bars) + &remarks)))
+}
+
+fn tail(insight: &Insight) -> Option<String> {
+    let owners = explanation::tail(insight)?;
+    let actual = explanation::slow_time(insight)?;
+    let bars: Vec<f64> = insight.tail.iter().map(|owner| 1.0 - owner.without / actual).collect();
+    let about = "What the 99th percentile would be if each took no time. For a time-out, that is the wait for it to expire.";
+    Some(section("What is slow", about, &table(&owners, &bars)))
 }
 
 fn sweep(insight: &Insight) -> Option<String> {

@@ -4,10 +4,13 @@ use std::{collections::BTreeMap, time::Duration};
 
 use serde::Serialize;
 use serde_json::{
-    Value, json,
+    Map, Value, json,
     value::{RawValue, to_raw_value},
 };
-use sidecar::{Counterexample, Ending, Execution, Extent, Severity, Work};
+use sidecar::{
+    Counterexample, DeadlineResult, Ending, Execution, Extent, Percentiles, QueryResult, Severity,
+    Work,
+};
 
 use crate::{findings::Findings, source::File};
 
@@ -118,6 +121,12 @@ pub(super) struct Reliability<'a> {
     error_bound: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
     formula: Option<&'a str>,
+    #[serde(skip_serializing_if = "Map::is_empty")]
+    queries: Map<String, Value>,
+    #[serde(skip_serializing_if = "Map::is_empty")]
+    percentiles: Map<String, Value>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    deadlines: Vec<Value>,
 }
 
 impl<'a> Reliability<'a> {
@@ -132,8 +141,46 @@ impl<'a> Reliability<'a> {
             holds: result.holds(),
             error_bound: result.error_bound,
             formula: result.formula.as_deref(),
+            queries: result
+                .queries
+                .iter()
+                .map(|answer| (answer.name.clone(), query(answer)))
+                .collect(),
+            percentiles: (result.percentiles.iter())
+                .map(|(cost, all)| (cost.clone(), percentiles(all)))
+                .collect(),
+            deadlines: result.deadlines.iter().map(deadline).collect(),
         }
     }
+}
+
+fn query(answer: &QueryResult) -> Value {
+    let values = answer.distribution.iter();
+    let distribution: Map<String, Value> =
+        values.map(|&(value, share)| (answer.spelling(value), share.into())).collect();
+    json!({"mean": answer.mean, "distribution": distribution})
+}
+
+fn percentiles(all: &Percentiles) -> Value {
+    let named =
+        all.iter().map(|(percentile, at)| (percentile.name().to_owned(), at.map(amount).into()));
+    Value::Object(named.collect())
+}
+
+fn deadline(result: &DeadlineResult) -> Value {
+    json!({
+        "cost": result.cost,
+        "at_most": amount(result.at_most),
+        "probability": result.probability,
+        "required": result.required,
+        "holds": result.holds,
+    })
+}
+
+/// A whole amount is written without a fraction.
+pub(super) fn amount(number: f64) -> Value {
+    let whole = number as u64;
+    if whole as f64 == number { whole.into() } else { number.into() }
 }
 
 #[derive(Serialize)]

@@ -1,8 +1,8 @@
 //! A report's results, one to a row.
 
 use sidecar::{
-    Ending, Execution, Extent, Model, Reliability, Report, Requirement, Verdict, readable,
-    wording::counted,
+    DeadlineResult, Ending, Execution, Extent, Model, QueryResult, Reliability, Report,
+    Requirement, Verdict, readable, wording::counted,
 };
 
 /// So many endings get a row, and the others share one.
@@ -21,8 +21,10 @@ pub(crate) struct Row {
 
 impl Row {
     /// What makes a change.
-    pub(super) fn gist(&self) -> (&str, Option<bool>, bool) {
-        (&self.value, self.is_good, self.remark.starts_with("bounded"))
+    pub(super) fn gist(&self) -> (&str, Option<bool>, bool, &str) {
+        // A query's distribution can change while its mean stays.
+        let values = if self.name.starts_with("query ") { &self.remark } else { "" };
+        (&self.value, self.is_good, self.remark.starts_with("bounded"), values)
     }
 }
 
@@ -106,7 +108,61 @@ fn reliability_rows(reliability: &Reliability) -> Vec<Row> {
     rows.extend(reliability.costs.iter().map(|(name, &cost)| {
         row(&format!("expected {name}"), readable(cost), required(Some(name)))
     }));
+    rows.extend(percentile_rows(reliability));
+    rows.extend(reliability.deadlines.iter().map(deadline_row));
+    rows.extend(reliability.queries.iter().map(query_row));
     rows
+}
+
+fn percentile_rows(reliability: &Reliability) -> Vec<Row> {
+    let mut rows = Vec::new();
+    for (cost, percentiles) in &reliability.percentiles {
+        for (percentile, amount) in percentiles.iter() {
+            let name = format!("p{} {cost}", percentile.name());
+            rows.push(match amount {
+                Some(amount) => plain(&name, readable(amount), String::new()),
+                None => plain(&name, "none".to_owned(), "(too many runs never end)".to_owned()),
+            });
+        }
+    }
+    rows
+}
+
+fn deadline_row(deadline: &DeadlineResult) -> Row {
+    let verdict = if deadline.holds { "meets" } else { "does not meet" };
+    let remark = format!("{verdict} the deadline's {}", deadline.required);
+    Row {
+        is_good: Some(deadline.holds),
+        ..plain(&deadline_name(deadline), readable(deadline.probability), remark)
+    }
+}
+
+pub(super) fn deadline_name(deadline: &DeadlineResult) -> String {
+    format!("success with {} <= {}", deadline.cost, readable(deadline.at_most))
+}
+
+/// A boolean is shown by its chance, and an integer by its mean and its likeliest values.
+fn query_row(query: &QueryResult) -> Row {
+    const MAX_VALUES: usize = 6;
+    let name = format!("query {}", query.name);
+    let Some(mean) = query.mean else {
+        return plain(&name, "none".to_owned(), "(no run reaches the end)".to_owned());
+    };
+    let shown = readable(mean);
+    if query.is_boolean {
+        return plain(&name, shown, "is the chance of true".to_owned());
+    }
+    let mut values = query.distribution.clone();
+    values.sort_by(|one, other| other.1.total_cmp(&one.1));
+    values.truncate(MAX_VALUES);
+    values.sort_by_key(|&(value, _)| value);
+    let brief = |share: f64| readable(format!("{share:.3e}").parse().unwrap_or(share));
+    let mut parts: Vec<String> =
+        values.iter().map(|&(value, share)| format!("{value}: {}", brief(share))).collect();
+    if query.distribution.len() > MAX_VALUES {
+        parts.push(format!("{} more", query.distribution.len() - MAX_VALUES));
+    }
+    plain(&name, shown, format!("on average ({})", parts.join(", ")))
 }
 
 fn plain(name: &str, value: String, remark: String) -> Row {

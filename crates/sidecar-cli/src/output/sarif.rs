@@ -90,6 +90,16 @@ impl Log {
                     findings.opening,
                 );
             }
+            for deadline in reliability.deadlines.iter().filter(|deadline| !deadline.holds) {
+                let id = format!("deadline/{}/{}", deadline.cost, deadline.at_most);
+                self.result(
+                    (&id, &REQUIREMENT),
+                    "error",
+                    &about(deadline.shortfall()),
+                    source,
+                    findings.opening,
+                );
+            }
         }
         for (index, verdict) in
             report.safety.iter().enumerate().filter(|(_, verdict)| !verdict.holds)

@@ -2,7 +2,7 @@
 
 use lsp_types::{Position, Range};
 use serde_json::{Value, json};
-use sidecar::{Block, Database, NameKind, Probability, TextRange, readable, wording};
+use sidecar::{Block, Database, NameKind, Probability, Reliability, TextRange, readable, wording};
 
 use super::wait_for_a_pause;
 use crate::{convert, file::File, program::Program};
@@ -87,14 +87,7 @@ pub(crate) fn hover(
                 .value
                 .map(|value| format!("Reliability of the program: {}", markup.number(value))),
         );
-        let is_plain = |name: &str| name.chars().all(char::is_alphanumeric);
-        let named = |name: &str| if is_plain(name) { name.to_owned() } else { markup.name(name) };
-        lines.extend(
-            reliability
-                .costs
-                .iter()
-                .map(|(name, &cost)| format!("Expected {}: {}", named(name), readable(cost))),
-        );
+        lines.extend(amounts(reliability, markup));
         if program.is_behind() {
             lines.push("This is from before the syntax error.".to_owned());
         }
@@ -105,6 +98,36 @@ pub(crate) fn hover(
         hover["range"] = json!(file.range(program, token.range()));
     }
     (!lines.is_empty()).then_some(hover)
+}
+
+/// A line for each cost, deadline and query.
+fn amounts(reliability: &Reliability, markup: Markup) -> Vec<String> {
+    let is_plain = |name: &str| name.chars().all(char::is_alphanumeric);
+    let named = |name: &str| if is_plain(name) { name.to_owned() } else { markup.name(name) };
+    let shown = |number: Option<f64>| number.map_or("none".to_owned(), readable);
+    let mut lines = Vec::new();
+    for (cost, &mean) in &reliability.costs {
+        lines.push(format!("Expected {}: {}", named(cost), readable(mean)));
+    }
+    for (cost, percentiles) in &reliability.percentiles {
+        let each = percentiles
+            .iter()
+            .map(|(percentile, amount)| format!("p{} {}", percentile.name(), shown(amount)));
+        lines.push(format!(
+            "Percentiles of {}: {}",
+            named(cost),
+            each.collect::<Vec<_>>().join(", ")
+        ));
+    }
+    for deadline in &reliability.deadlines {
+        let limit = format!("{} at most {}", named(&deadline.cost), readable(deadline.at_most));
+        lines.push(format!("Success with {limit}: {}", markup.number(deadline.probability)));
+    }
+    for query in &reliability.queries {
+        let measure = if query.is_boolean { "Chance" } else { "Mean" };
+        lines.push(format!("{measure} of {}: {}", markup.name(&query.name), shown(query.mean)));
+    }
+    lines
 }
 
 pub(crate) fn inlay_hints(file: &File, db: &Database, range: Range) -> Value {

@@ -6,7 +6,7 @@ use sidecar_attributes::Signature;
 use sidecar_diagnostic::{Diagnostic, LoadError};
 use sidecar_model::{
     Block, Completion, Counterexample, Diagram, Excerpt, FailureSite, Files, Inventory, Name,
-    Report, Unread,
+    Report, TailOwner, Unread,
 };
 use sidecar_syntax::{Node, TextRange, TextSize, Token, Tree};
 
@@ -123,6 +123,10 @@ impl Verifier for Workflow {
 
     fn failure_origins(&self, subject: Subject<'_>) -> Result<Vec<FailureSite>, Diagnostic> {
         sidecar_states::failure_origins(subject.evaluator(), subject.options())
+    }
+
+    fn tail_owners(&self, subject: Subject<'_>) -> Result<Vec<TailOwner>, Diagnostic> {
+        sidecar_states::tail_owners(subject.evaluator(), subject.options())
     }
 
     fn blocks(&self, subject: Subject<'_>, range: TextRange) -> Vec<Block> {
