@@ -7,6 +7,7 @@ pub mod invariants;
 pub mod languages;
 pub mod programs;
 pub mod structured;
+pub mod timed;
 pub mod workflows;
 pub mod workloads;
 

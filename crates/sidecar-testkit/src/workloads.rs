@@ -1,6 +1,9 @@
 //! The benchmark families. Each defeats one naive way of summarising a program.
 
 mod local_edits;
+mod page;
+
+pub use self::page::{page, shards};
 
 use fastrand::Rng;
 

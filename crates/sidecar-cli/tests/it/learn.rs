@@ -237,7 +237,10 @@ fn timeouts_and_missed_heartbeats_keep_their_own_lengths() {
         .collect();
     folder.run_with("learn --for w.asl.json --output w.toml", &input);
     let learnt = folder.read("w.toml");
-    assert!(learnt.contains("seconds = 15.0, heartbeat_seconds = 90.0"), "{learnt}");
+    assert!(
+        learnt.contains("seconds = { 10 = 0.5, 20 = 0.5 }, heartbeat_seconds = 90.0"),
+        "{learnt}"
+    );
     let execution = &folder.run("check w.asl.json --format json").json()[0]["execution"];
     assert_eq!(execution["seconds"]["expected"], 180.0);
 }

@@ -3,6 +3,7 @@
 mod commands;
 mod docs;
 mod files;
+mod latency;
 mod learn;
 mod lsp;
 mod reviews;

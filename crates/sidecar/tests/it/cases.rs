@@ -15,7 +15,7 @@ use crate::{
 };
 
 /// Each case's program, configuration and answers.
-fn cases(folder: &str, least: usize) -> Vec<(String, String, Value)> {
+pub(crate) fn cases(folder: &str, least: usize) -> Vec<(String, String, Value)> {
     let paths = std::fs::read_dir(test_data(folder)).unwrap().map(|entry| entry.unwrap().path());
     let programs =
         paths.filter(|path| path.extension().is_some_and(|extension| extension == "mini"));

@@ -34,13 +34,13 @@ const WORKFLOW_SWAPS: &[&[&str]] = &[
 ];
 
 /// Damages and revises a text, and mostly undoes the damage, so that it is often valid.
-struct Typist {
-    text: String,
-    undo: Vec<Edit>,
+pub(crate) struct Typist {
+    pub(crate) text: String,
+    pub(crate) undo: Vec<Edit>,
 }
 
 impl Typist {
-    fn next(
+    pub(crate) fn next(
         &mut self,
         random: &mut Rng,
         words: &[&str],
@@ -64,7 +64,7 @@ impl Typist {
     }
 }
 
-fn check_trees(
+pub(crate) fn check_trees(
     grammar: &Grammar,
     text: String,
     words: &[&str],
@@ -143,7 +143,12 @@ fn trees_with_neighbours_modes_and_delimiters_equal_a_fresh_parse() {
     }
 }
 
-fn engines(language: &Language, text: &str, config: &Config, options: Options) -> Vec<Session> {
+pub(crate) fn engines(
+    language: &Language,
+    text: &str,
+    config: &Config,
+    options: Options,
+) -> Vec<Session> {
     Engine::ALL
         .iter()
         .map(|&engine| Session::new(engine, language.clone(), text, config.clone(), options))

@@ -17,8 +17,11 @@ mod simulator;
 mod slips;
 mod stored;
 mod strategies;
+mod timed;
+mod timing;
 mod work;
 mod workflow_faults;
+mod workflow_tails;
 mod workflows;
 
 use std::path::{Path, PathBuf};

@@ -23,13 +23,14 @@ fn each_model_matches_the_reference_at_its_written_size() {
         let mut session = start(sidecar::Language::mini(), &text, &config, options);
         let (report, _) = session.verify();
         println!("{name}");
-        reference::confirm(
+        let is_confirmed = reference::confirm(
             &reference::Program::parse(&text).unwrap(),
             &config,
             &options,
             session.subject(),
             &report,
         );
+        assert!(is_confirmed, "{name} has too many runs to list");
     }
 }
 

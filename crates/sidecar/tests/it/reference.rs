@@ -1,10 +1,15 @@
 //! An explicit-state interpreter of Mini that shares no code with the product.
 
+mod amounts;
 mod chain;
+mod enumerator;
 mod machine;
+mod parser;
 mod syntax;
+mod tokens;
 mod values;
 mod watcher;
+mod worlds;
 
 use sidecar::{Options, Report, Subject};
 
@@ -12,15 +17,19 @@ pub(crate) use self::syntax::Program;
 use self::{chain::Flow, machine::Machine};
 use crate::assert_close;
 
-/// Checks every result against the interpreter, and executes every counterexample.
+/// Checks every result against the interpreter, and executes every counterexample. False if
+/// the program has too many runs for that.
 pub(crate) fn confirm(
     program: &Program,
     config: &str,
     options: &Options,
     subject: Subject<'_>,
     report: &Report,
-) {
+) -> bool {
     let config: toml::Table = config.parse().unwrap();
+    if program.needs_enumerator {
+        return amounts::confirm(program, &config, options, subject, report);
+    }
     let mut expected = Machine::new(program, &config, None, None).outcome();
     let mut total =
         |flow| expected.resume(flow).at.values().fold(0.0, |total, weight| total + weight);
@@ -47,4 +56,5 @@ pub(crate) fn confirm(
             None => assert!(holds, "no counterexample for {}", watcher.name),
         }
     }
+    true
 }

@@ -8,6 +8,7 @@ use sidecar::{Language, Status, Strategies, Strategy};
 use sidecar_testkit::{
     programs::{self, Shape},
     structured::{self, Scope},
+    timed,
 };
 use tracing::field::{Field, Visit};
 use tracing_subscriber::{
@@ -74,10 +75,13 @@ fn taken_during(work: impl FnOnce()) -> BTreeSet<Strategy> {
     TAKEN.take().unwrap()
 }
 
-/// Programs of each of the generators' kinds, in turn.
-fn program(index: usize, random: &mut Rng) -> (String, String) {
+/// The last of the kinds of program.
+const TIMED: usize = 5;
+
+fn program(kind: usize, random: &mut Rng) -> (String, String) {
     let medium = Shape { variables: 7, statements: 20, depth: 1, operands: 3 };
-    match index % 5 {
+    match kind {
+        TIMED => (timed::program(random, timed::Scope::top(true)), timed::config(random)),
         0 => (programs::program(random, Shape::SMALL), programs::config(random, Shape::SMALL)),
         1 => (programs::program(random, medium), programs::config(random, medium)),
         _ => (structured::program(random, Scope::SMALL), programs::config(random, Shape::SMALL)),
@@ -89,8 +93,12 @@ fn confirm_all(strategy: Strategy, strategies: Strategies) -> usize {
     let mut times_taken = 0;
     let mut refused = 0;
     let mut tried = 0;
-    for (index, mut random) in seeds(60).enumerate() {
-        let (text, config) = program(index, &mut random);
+    for (index, mut random) in
+        seeds(if strategy == Strategy::Fourier { 15 } else { 60 }).enumerate()
+    {
+        // Only programs with time have anything to convolve.
+        let kind = if strategy == Strategy::Fourier { TIMED } else { index % (TIMED + 1) };
+        let (text, config) = program(kind, &mut random);
         // Tables leave little of a small program to the other strategies, so half go without.
         let is_untabulated =
             index % 2 == 1 && ![Strategy::Tabulation, Strategy::Fusion].contains(&strategy);
@@ -98,6 +106,7 @@ fn confirm_all(strategy: Strategy, strategies: Strategies) -> usize {
             options.strategies =
                 if is_untabulated { strategies.without(Strategy::Tabulation) } else { strategies };
             options.budget.0 = 4_000_000;
+            options.percentiles = kind == TIMED;
         });
         println!("{text}\n{config}\n{options:?}");
         let mut session = start(Language::mini(), &text, &config, options);
@@ -156,4 +165,5 @@ test_each! {
     transition_cache: TransitionCache,
     gauss_seidel: GaussSeidel,
     sparse_lu: SparseLu,
+    fourier: Fourier,
 }

@@ -65,7 +65,7 @@ fn minis_names_follow_their_scopes() {
     assert_eq!(each(&outline[2]["children"], "/name"), json!(["n", "i"]));
     assert_eq!(
         labels(&mut editor, at(PROGRAM, "n < N", 0)),
-        json!(["N", "n", "ok", "true", "false"])
+        json!(["opA", "opB", "N", "n", "bump", "ok", "true", "false"])
     );
 }
 

@@ -311,6 +311,7 @@ impl<'a> Machine<'a> {
                 }
                 after.until(Flow::Break)
             }
+            _ => unreachable!("that is for the enumerator"),
         }
     }
 

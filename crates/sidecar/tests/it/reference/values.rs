@@ -49,6 +49,7 @@ impl<'a> Memory<'a> {
                 }
                 Declared::Variable(length, range) => (fixed(length), range.each_ref().map(fixed)),
                 Declared::Counter => (1, [0, 0]),
+                _ => unreachable!("that is for the enumerator"),
             };
             memory.reserve(*name, length as usize, range);
         }
@@ -110,6 +111,7 @@ impl<'a> Memory<'a> {
                     }),
                 })
             }
+            _ => unreachable!("that is for the enumerator"),
         }
     }
 }
@@ -127,7 +129,7 @@ fn then(first: Draws, next: impl Fn(i64) -> Draws) -> Draws {
     all
 }
 
-fn apply(operator: &str, left: i64, right: i64) -> Option<i64> {
+pub(super) fn apply(operator: &str, left: i64, right: i64) -> Option<i64> {
     let quotient = || (right != 0).then(|| (left as f64 / right as f64).floor() as i64);
     Some(match operator {
         "&&" | "||" => right,

@@ -42,6 +42,11 @@ pub(crate) fn watchers(config: &Table) -> Vec<Watcher> {
 }
 
 impl Watcher {
+    /// Whether some label of its own is about `function`.
+    pub(crate) fn names(&self, function: &str) -> bool {
+        self.alphabet.iter().any(|label| label.contains(function))
+    }
+
     /// `None` is ERR. A call without a result has failed.
     pub(crate) fn after<'a>(
         &'a self,
