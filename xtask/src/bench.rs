@@ -5,6 +5,7 @@ mod editor;
 mod edits;
 mod engines;
 mod go;
+mod latency;
 mod leaks;
 mod learning;
 mod models;
@@ -22,10 +23,11 @@ use crate::shell::{self, Sidecar, cargo, root, write_program};
 
 type Section = (&'static str, fn(&Bench) -> Result<String>);
 
-const SECTIONS: [Section; 18] = [
+const SECTIONS: [Section; 19] = [
     ("machine", machine),
     ("models", models::against_storm),
     ("model-edits", models::edits),
+    ("latency", latency::percentiles),
     ("edits", edits::kinds),
     ("editor", editor::keystrokes),
     ("growth", engines::growth),

@@ -1,4 +1,4 @@
-//! Storm, Spin, tree-sitter and Semgrep.
+//! Storm, Spin, tree-sitter, Semgrep and numpy.
 
 use std::{
     path::{Path, PathBuf},
@@ -30,6 +30,10 @@ impl Python {
                 "tree-sitter-python",
             ],
         )
+    }
+
+    pub(crate) fn with_numpy() -> Result<Self> {
+        Self::with("numpy, tomllib", &["numpy"])
     }
 
     pub(crate) fn with_semgrep() -> Result<Self> {

@@ -34,9 +34,20 @@ impl Replay {
         program: &Path,
         engine: Engine,
     ) -> Result<(Self, Answer)> {
+        Self::start_with(sidecar, program, engine, &[])
+    }
+
+    /// The same with more options of `replay`.
+    pub(super) fn start_with(
+        sidecar: &Sidecar,
+        program: &Path,
+        engine: Engine,
+        options: &[&str],
+    ) -> Result<(Self, Answer)> {
         let mut child = sidecar
             .command()
             .args(["replay", "--engine", engine.name()])
+            .args(options)
             .arg(program)
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
