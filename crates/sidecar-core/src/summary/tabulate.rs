@@ -26,7 +26,8 @@ pub(crate) struct Tabulation<'a> {
     pub(crate) budget: Budget,
     pub(crate) strategies: Strategies,
     /// Whether to leave alone what a table would blur: the amounts that are spent, the chance of an
-    /// observation, which could underflow, and the order of watched calls.
+    /// observation, which could underflow, the order of watched calls, and a loop that might not
+    /// end.
     pub(crate) keeps_detail: bool,
     /// What the work is counted by.
     pub(crate) queries: Queries<'a>,
@@ -72,6 +73,7 @@ pub(crate) fn tabulate(step: Step, live: &Live, tabulation: Tabulation<'_>) -> C
         side_effects.counts
             || side_effects.discards
             || step.effects.access.writes.contains(VarId::LOCATION)
+            || step.effects.has_loop && tabulation.measure == Measure::Possibility
     };
     if !is_closed
         || tabulation.keeps_detail && has_detail()

@@ -187,3 +187,11 @@ fn interleaved_branches_keep_their_own_variables_in_the_factored_solver() {
     let (report, _) = start(Language::mini(), text, config, factored).verify();
     assert!(!report.safety.iter().find(|verdict| verdict.name == "ordered").unwrap().holds);
 }
+
+#[test]
+fn a_branch_that_always_stops_its_run_is_not_passed_over() {
+    let text = "begin race open(); also observe false; endrace; end";
+    let report = mini(text, "pair = [{ name = 'file', acquire = 'open', release = 'close' }]");
+    assert!(report.safety.iter().all(|verdict| verdict.holds), "{report:#?}");
+    assert!(report.safety.iter().any(|verdict| verdict.name == "file"));
+}

@@ -152,7 +152,7 @@ impl Lowering<'_> {
     /// A loop might never end, and the block then goes on without it. If no property watches the
     /// branch, that is as if it had not run at all.
     fn skipped_if_endless(&mut self, branch: Code, around: Around<'_>) -> Code {
-        if !Step::effects_of(&branch).side_effects.diverges || is_watched(&branch) {
+        if !Step::effects_of(&branch).has_loop || is_watched(&branch) {
             return branch;
         }
         self.choose(either_way(), vec![give_up()], branch, around)
