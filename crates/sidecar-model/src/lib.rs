@@ -11,6 +11,8 @@
 //! ```
 
 mod approx;
+#[doc(hidden)]
+pub mod arrays;
 pub mod codes;
 mod config;
 mod counterexample;

@@ -41,10 +41,16 @@ use crate::{
     number::LEAST_REPORTED,
 };
 
+const CHUNK_LENGTH: usize = 1 << 15;
+
+type Transition = (State, State, Approx);
+
 /// The transitions and exits of a chain, in any order. Those that repeat add up.
 #[derive(Default)]
 pub struct ChainBuilder {
-    transitions: Vec<(State, State, Approx)>,
+    /// They are kept in chunks, since a list that doubles would touch twice the memory.
+    full_chunks: Vec<Vec<Transition>>,
+    chunk: Vec<Transition>,
     exits: Vec<Approx>,
 }
 
@@ -52,8 +58,12 @@ impl ChainBuilder {
     /// Adds a step from one state to another, or to itself.
     #[inline]
     pub fn add_transition(&mut self, from: State, to: State, probability: Approx) {
+        if self.chunk.len() == CHUNK_LENGTH {
+            self.full_chunks
+                .push(std::mem::replace(&mut self.chunk, Vec::with_capacity(CHUNK_LENGTH)));
+        }
         if !probability.is_zero() {
-            self.transitions.push((from, to, probability));
+            self.chunk.push((from, to, probability));
         }
     }
 
@@ -69,7 +79,7 @@ impl ChainBuilder {
 
     /// How many transitions have been added.
     pub fn transition_count(&self) -> usize {
-        self.transitions.len()
+        self.full_chunks.len() * CHUNK_LENGTH + self.chunk.len()
     }
 
     /// The chain over the states below `state_count`.
@@ -82,9 +92,10 @@ impl ChainBuilder {
         state_count: usize,
         effort: &mut Effort<'_>,
     ) -> Result<AbsorbingChain, Exhausted> {
-        effort.spend(state_count / 2 + self.transitions.len() / 4)?;
-        let transitions = Matrix::from_entries(state_count, &self.transitions);
-        drop(self.transitions);
+        effort.spend(state_count / 2 + self.transition_count() / 4)?;
+        self.full_chunks.push(self.chunk);
+        let transitions = Matrix::from_entries(state_count, self.full_chunks.iter().flatten());
+        drop(self.full_chunks);
         self.exits.resize(state_count, Approx::ZERO);
         let components = sidecar_graph::components(state_count, |state| {
             transitions.row(state).map(|(to, _)| to)
@@ -200,7 +211,9 @@ impl AbsorbingChain {
         for (index, &state) in (0..).zip(&members) {
             index_in_component[state as usize] = Some(index);
         }
-        let mut component = Component::default();
+        let entry_count =
+            members.iter().map(|&state| self.transitions.row(state as usize).len()).sum();
+        let mut component = Component::with_capacity(members.len(), entry_count);
         let mut arrivals = Vec::with_capacity(members.len());
         for state in members.iter().map(|&state| state as usize) {
             let row = || self.transitions.row(state).filter(move |&(to, _)| to != state);

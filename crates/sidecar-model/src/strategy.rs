@@ -11,10 +11,12 @@
 
 mod catalogue;
 mod choices;
+mod components;
 mod thresholds;
 
 pub use self::{
     catalogue::{Strategies, Strategy},
-    choices::{Attempt, ComponentShape, CountedShape, StepShape, WhileShape},
+    choices::{Attempt, CountedShape, CounterShape, StepShape, WhileShape},
+    components::ComponentShape,
     thresholds::{THRESHOLDS, Thresholds},
 };

@@ -60,7 +60,7 @@ impl Atoms {
 
     /// The whole weight, with digits enough for a bound on an error.
     pub(super) fn rough_mass(&self) -> f64 {
-        mass_and_norm(&self.weights).0
+        crate::arrays::sum(&self.weights)
     }
 
     /// Their weights times their amounts.
@@ -164,21 +164,4 @@ pub(super) fn greatest_common_divisor(mut one: u64, mut other: u64) -> u64 {
         (one, other) = (other, one % other);
     }
     one
-}
-
-/// The sum of `weights`, and their Euclidean norm. Separate sums let the additions overlap.
-pub(super) fn mass_and_norm(weights: &[f64]) -> (f64, f64) {
-    const LANES: usize = 8;
-    let mut sums = [0.0; LANES];
-    let mut squares = [0.0; LANES];
-    let (chunks, rest) = weights.as_chunks::<LANES>();
-    let mut last = [0.0; LANES];
-    last[..rest.len()].copy_from_slice(rest);
-    for chunk in chunks.iter().chain([&last]) {
-        for lane in 0..LANES {
-            sums[lane] += chunk[lane];
-            squares[lane] += chunk[lane] * chunk[lane];
-        }
-    }
-    (sums.iter().sum(), squares.iter().sum::<f64>().sqrt())
 }

@@ -4,7 +4,6 @@ use std::cell::RefCell;
 
 use realfft::{RealFftPlanner, num_complex::Complex};
 
-use super::atoms::mass_and_norm;
 use crate::UNIT_ROUNDOFF;
 
 /// What is kept from one convolution to the next, because making it takes longer than a transform.
@@ -74,4 +73,21 @@ pub(super) fn convolve(mut one: Vec<f64>, mut other: Vec<f64>) -> Product {
 fn first(buffer: &mut Vec<Complex<f64>>, count: usize) -> &mut [Complex<f64>] {
     buffer.resize(buffer.len().max(count), Complex::ZERO);
     &mut buffer[..count]
+}
+
+/// The sum of `weights`, and their Euclidean norm. Separate sums let the additions overlap.
+fn mass_and_norm(weights: &[f64]) -> (f64, f64) {
+    const LANES: usize = 8;
+    let mut sums = [0.0; LANES];
+    let mut squares = [0.0; LANES];
+    let (chunks, rest) = weights.as_chunks::<LANES>();
+    let mut last = [0.0; LANES];
+    last[..rest.len()].copy_from_slice(rest);
+    for chunk in chunks.iter().chain([&last]) {
+        for lane in 0..LANES {
+            sums[lane] += chunk[lane];
+            squares[lane] += chunk[lane] * chunk[lane];
+        }
+    }
+    (sums.iter().sum(), squares.iter().sum::<f64>().sqrt())
 }

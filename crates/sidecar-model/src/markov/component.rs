@@ -14,6 +14,14 @@ pub(super) struct Component {
 }
 
 impl Component {
+    pub(super) fn with_capacity(states: usize, transitions: usize) -> Self {
+        Self {
+            transitions: Matrix::with_capacity(states, transitions),
+            exits: Vec::with_capacity(states),
+            leaving: Vec::with_capacity(states),
+        }
+    }
+
     pub(super) fn add_state(
         &mut self,
         transitions: impl Iterator<Item = (State, Approx)>,
@@ -27,6 +35,12 @@ impl Component {
 
     pub(super) fn state_count(&self) -> usize {
         self.exits.len()
+    }
+
+    /// The greatest difference between the numbers of a state and of its successor.
+    pub(super) fn bandwidth(&self) -> usize {
+        let spans = |from: usize| self.transitions.row(from).map(move |(to, _)| to.abs_diff(from));
+        (0..self.state_count()).flat_map(spans).max().unwrap_or(0)
     }
 
     /// Whether it is a bottom SCC that no run leaves.

@@ -38,7 +38,7 @@ impl JumpChain {
     pub(super) fn new(component: &Component) -> Self {
         let leaving: Vec<f64> =
             component.leaving.iter().map(|probability| probability.value()).collect();
-        let mut jumps = Matrix::default();
+        let mut jumps = Matrix::with_capacity(leaving.len(), component.transitions.entry_count());
         for (state, total) in leaving.iter().enumerate() {
             let row = component.transitions.row(state);
             jumps.push_row(row.map(|(to, probability)| (to as State, probability.value() / total)));

@@ -31,9 +31,10 @@ pub(super) struct Order {
 }
 
 impl Order {
-    /// The order in which the states are numbered, which is good enough for a few.
-    pub(super) fn natural(state_count: usize) -> Self {
-        let states: Vec<usize> = (0..state_count).collect();
+    /// The states are numbered breadth first, so this is the reverse Cuthill–McKee order. It is
+    /// good enough for a few states, and for a band.
+    pub(super) fn last_first(state_count: usize) -> Self {
+        let states: Vec<usize> = (0..state_count).rev().collect();
         Self { positions: states.clone(), states, units: None }
     }
 
@@ -58,7 +59,7 @@ impl Order {
         let Ok((states, positions, info)) =
             amd::order(state_count, &row_starts, &columns, &amd::Control::default())
         else {
-            return Ok(Self::natural(state_count));
+            return Ok(Self::last_first(state_count));
         };
         let entries = 2 * info.lnz + state_count;
         let units = (info.n_mult_subs_lu / PRODUCTS_PER_UNIT + entries) as u64;
@@ -85,8 +86,13 @@ impl Factors {
         effort: &mut Effort<'_>,
     ) -> Result<Self, Exhausted> {
         let Order { states, positions, .. } = order;
-        let mut factors =
-            Self { states, lower: Matrix::default(), upper: Matrix::default(), pivots: Vec::new() };
+        // Room that is never touched costs nothing, and growing would copy.
+        const USUAL_FILL: usize = 3;
+        let triangle = || {
+            Matrix::with_capacity(positions.len(), USUAL_FILL * component.transitions.entry_count())
+        };
+        let pivots = Vec::with_capacity(positions.len());
+        let mut factors = Self { states, lower: triangle(), upper: triangle(), pivots };
         // The probability of leaving the chain from each finished row, given that its state is
         // left.
         let mut exits: Vec<f64> = Vec::with_capacity(positions.len());

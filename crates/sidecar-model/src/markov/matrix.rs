@@ -19,19 +19,36 @@ impl<T> Default for Matrix<T> {
 }
 
 impl<T: Copy + Default> Matrix<T> {
+    pub(super) fn with_capacity(rows: usize, entries: usize) -> Self {
+        let mut row_starts = Vec::with_capacity(rows + 1);
+        row_starts.push(0);
+        Self {
+            row_starts,
+            columns: Vec::with_capacity(entries),
+            values: Vec::with_capacity(entries),
+        }
+    }
+
     /// Sorts `(row, column, value)` entries into their rows, by counting.
-    pub(super) fn from_entries(row_count: usize, entries: &[(State, State, T)]) -> Self {
+    pub(super) fn from_entries<'e>(
+        row_count: usize,
+        entries: impl Iterator<Item = &'e (State, State, T)> + Clone,
+    ) -> Self
+    where
+        T: 'e,
+    {
         // The counts are kept two places on. Summing them leaves each row's start one place on,
         // and filling the row advances that to its end, which is the next row's start.
         let mut row_starts = vec![0_u32; row_count + 2];
-        for &(row, ..) in entries {
+        for &(row, ..) in entries.clone() {
             row_starts[row as usize + 2] += 1;
         }
         for row in 2..row_starts.len() {
             row_starts[row] += row_starts[row - 1];
         }
-        let mut columns = vec![0; entries.len()];
-        let mut values = vec![T::default(); entries.len()];
+        let entry_count = row_starts[row_count + 1] as usize;
+        let mut columns = vec![0; entry_count];
+        let mut values = vec![T::default(); entry_count];
         for &(row, column, value) in entries {
             let next = &mut row_starts[row as usize + 1];
             columns[*next as usize] = column;

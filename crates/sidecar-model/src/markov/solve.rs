@@ -32,11 +32,25 @@ impl Component {
         let shape = ComponentShape {
             states: self.state_count(),
             transitions: self.transitions.entry_count(),
+            width: self.bandwidth(),
         };
         if strategies.factorises_at_once(shape) {
             Strategy::SparseLu
                 .log_taken(format_args!("the component has only {} states", shape.states));
-            return self.by_factorising(arrivals, Order::natural(shape.states), effort);
+            return self.by_factorising(arrivals, Order::last_first(shape.states), effort);
+        }
+        let band_units = strategies.band_units(shape);
+        let as_band = |effort: &mut Effort<'_>| {
+            self.by_factorising(arrivals, Order::last_first(shape.states), effort)
+        };
+        if band_units > 0
+            && let Ok(visits) = effort.within(band_units, as_band)
+        {
+            Strategy::SparseLu.log_taken(format_args!(
+                "{} states lie in a band of {}",
+                shape.states, shape.width
+            ));
+            return Ok(visits);
         }
         let iterate = |units: u64, effort: &mut Effort<'_>| {
             let visits = effort.within(units, |effort| self.by_iterating(arrivals, effort));
@@ -191,7 +205,7 @@ mod tests {
             let effort = &mut Effort::new(Budget::default(), &|| ());
             let iterated = component.by_iterating(&arrivals, effort).unwrap();
             let factorised = component
-                .by_factorising(&arrivals, Order::natural(count as usize), effort)
+                .by_factorising(&arrivals, Order::last_first(count as usize), effort)
                 .unwrap();
             assert_agree_within_their_bounds(&iterated, &factorised);
         }
@@ -220,7 +234,7 @@ mod tests {
             let order = Order::minimum_degree(&component, effort).unwrap();
             let ordered = component.by_factorising(&arrivals, order, effort).unwrap();
             let natural = component
-                .by_factorising(&arrivals, Order::natural(count as usize), effort)
+                .by_factorising(&arrivals, Order::last_first(count as usize), effort)
                 .unwrap();
             assert_agree_within_their_bounds(&ordered, &natural);
         }

@@ -38,6 +38,15 @@ pub enum Strategy {
     SparseLu,
     /// Convolves two long distributions of a cost by the fast Fourier transform.
     Fourier,
+    /// Lists the matrix of a counted loop's body once, and multiplies a vector by it in each
+    /// iteration.
+    Stepping,
+    /// Keeps the weights of one counter as arrays, so that adding to it shifts and convolves them.
+    Strips,
+    /// Keeps a distribution that fills most of its states as one array.
+    DenseArrays,
+    /// Solves a network that is mostly logic, such as a fault tree, as a binary decision diagram.
+    DecisionDiagram,
 }
 
 impl Strategy {
@@ -59,6 +68,10 @@ impl Strategy {
         Self::GaussSeidel,
         Self::SparseLu,
         Self::Fourier,
+        Self::Stepping,
+        Self::Strips,
+        Self::DenseArrays,
+        Self::DecisionDiagram,
     ];
 
     /// Its name on the command line and in the log.
@@ -80,6 +93,10 @@ impl Strategy {
             Self::GaussSeidel => "gauss-seidel",
             Self::SparseLu => "sparse-lu",
             Self::Fourier => "fourier",
+            Self::Stepping => "stepping",
+            Self::Strips => "strips",
+            Self::DenseArrays => "dense-arrays",
+            Self::DecisionDiagram => "decision-diagram",
         }
     }
 
@@ -112,6 +129,7 @@ impl Strategy {
                 | Self::Batching
                 | Self::TransitionCache
                 | Self::Fourier
+                | Self::DenseArrays
         )
     }
 

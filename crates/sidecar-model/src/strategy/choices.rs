@@ -12,6 +12,8 @@ pub struct WhileShape {
     pub bits: u32,
     /// Whether the weights are probabilities, and not just which states can be reached.
     pub is_probabilistic: bool,
+    /// The steps of one iteration.
+    pub length: u64,
 }
 
 /// What decides how a counted loop is solved.
@@ -25,6 +27,21 @@ pub struct CountedShape {
     pub reads_counter: bool,
 }
 
+/// What decides whether the weights of a variable are kept as arrays, over some code.
+#[derive(Clone, Copy, Debug)]
+pub struct CounterShape {
+    /// How many values it can have.
+    pub values: usize,
+    /// How often it is added to.
+    pub additions: u64,
+    /// How often it is read or written at all.
+    pub uses: u64,
+    /// How often it is used in a way that takes its values one by one.
+    pub other_uses: u64,
+    /// The bits of the variables that no statement connects with it.
+    pub unrelated_bits: u32,
+}
+
 /// What decides whether a compound step is run on one joint distribution.
 #[derive(Clone, Copy, Debug)]
 pub struct StepShape {
@@ -36,16 +53,7 @@ pub struct StepShape {
     pub growth_bits: u32,
 }
 
-/// What decides how a strongly connected component of a Markov chain is solved.
-#[derive(Clone, Copy, Debug)]
-pub struct ComponentShape {
-    /// How many states it has.
-    pub states: usize,
-    /// How many transitions there are between them.
-    pub transitions: usize,
-}
-
-/// One strategy to try on a loop.
+/// One strategy to try on a step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Attempt {
     /// What to try.
@@ -92,7 +100,8 @@ impl Strategies {
     /// Whether a small loop may become a table. If it did, a forced strategy for loops would never
     /// see it.
     pub fn tabulates_loops(self) -> bool {
-        const FOR_LOOPS: [Strategy; 7] = [
+        const FOR_LOOPS: [Strategy; 8] = [
+            Strategy::Stepping,
             Strategy::Unrolling,
             Strategy::PowerIteration,
             Strategy::ReachabilityFixpoint,
@@ -108,7 +117,9 @@ impl Strategies {
 
     /// Whether a counted loop is unrolled.
     pub fn unrolls(self, shape: CountedShape) -> bool {
-        if !shape.reads_counter && self.forces(Strategy::Squaring) {
+        if !shape.reads_counter
+            && (self.forces(Strategy::Squaring) || self.forces(Strategy::Stepping))
+        {
             return false;
         }
         let max_steps = if shape.reads_counter {
@@ -122,7 +133,10 @@ impl Strategies {
     /// The attempt to square a counted loop, if one is made. Otherwise each iteration is run.
     pub fn squaring(self, shape: CountedShape) -> Option<Attempt> {
         let is_long = shape.iterations >= THRESHOLDS.min_squared_iterations;
-        if shape.reads_counter || !self.picks(Strategy::Squaring, is_long) {
+        if shape.reads_counter
+            || self.forces(Strategy::Stepping)
+            || !self.picks(Strategy::Squaring, is_long)
+        {
             return None;
         }
         let mut attempt = Attempt::new(Strategy::Squaring, 2, "the body does not read the counter");
@@ -132,10 +146,59 @@ impl Strategies {
         Some(attempt)
     }
 
+    /// The attempt to step through a counted loop that carries so many bits, if one is made.
+    pub fn stepping(self, shape: CountedShape, carried_bits: u32) -> Option<Attempt> {
+        let pays = shape.iterations >= THRESHOLDS.min_squared_iterations
+            && carried_bits <= THRESHOLDS.max_stepped_bits;
+        (!shape.reads_counter && self.picks(Strategy::Stepping, pays))
+            .then(|| Attempt::new(Strategy::Stepping, 3, "each iteration has the same matrix"))
+    }
+
+    /// The work that listing the matrix of a loop with so many steps in all may take.
+    pub fn listing_units(self, length: u64) -> u64 {
+        if self.forces(Strategy::Stepping) {
+            return u64::MAX;
+        }
+        length.saturating_mul(THRESHOLDS.listing_units_per_step)
+    }
+
+    /// Whether code is short and narrow enough to be searched for a counter.
+    #[inline]
+    pub fn may_have_strips(self, length: u64, has_few_variables: bool) -> bool {
+        self.allows(Strategy::Strips)
+            && has_few_variables
+            && length <= THRESHOLDS.max_unrolled_steps
+    }
+
+    /// The attempt to keep a counter's weights as arrays, if one is made.
+    pub fn strips(self, shape: CounterShape) -> Option<Attempt> {
+        let pays = shape.values >= THRESHOLDS.min_strip_values
+            && shape.unrelated_bits <= THRESHOLDS.max_unrelated_bits
+            && shape.additions > 1
+            && 4 * shape.other_uses <= shape.additions;
+        self.picks(Strategy::Strips, pays)
+            .then(|| Attempt::new(Strategy::Strips, 2, "a counter is only added to and compared"))
+    }
+
+    /// Whether so many rows might be kept as one array.
+    #[inline]
+    pub fn may_be_dense(self, rows: usize) -> bool {
+        self.picks(Strategy::DenseArrays, rows >= THRESHOLDS.min_dense_rows)
+    }
+
+    /// Whether they are, if the array has so many cells and goes through so many steps.
+    pub fn is_dense(self, rows: usize, cells: usize, steps: usize) -> bool {
+        const MIN_STEPS: usize = 4;
+        let is_full = cells <= rows.saturating_mul(THRESHOLDS.max_cells_per_dense_row);
+        is_full && steps >= MIN_STEPS
+            || self.forces(Strategy::DenseArrays) && cells <= THRESHOLDS.min_dense_rows
+    }
+
     /// Whether a counted loop is kept from a batch, which would run each iteration, so that it can
-    /// be squared.
+    /// be squared or stepped.
     pub fn saves_for_squaring(self, length: u64) -> bool {
-        self.picks(Strategy::Squaring, length > THRESHOLDS.max_iterated_length)
+        let is_long = length > THRESHOLDS.max_iterated_length;
+        self.picks(Strategy::Squaring, is_long) || self.picks(Strategy::Stepping, is_long)
     }
 
     /// What to try on a `while`, in order. The last attempt gets all that is left of the budget.
@@ -158,6 +221,9 @@ impl Strategies {
             .chain(fits_word.then_some(Strategy::ExplicitStates));
         if let Some(forced) = applicable.into_iter().find(|&strategy| self.forces(strategy)) {
             attempts.push(Attempt::new(forced, 2, "it is forced"));
+        }
+        if shape.is_probabilistic && shape.length > THRESHOLDS.max_listed_body_length {
+            attempts.push(Attempt::new(last_resort, 1, "its body has a long loop"));
         }
         if shape.bits > THRESHOLDS.always_explicit_bits || !can_list {
             attempts.push(Attempt {
@@ -195,8 +261,10 @@ impl Strategies {
     pub fn batches_step(self, shape: StepShape) -> bool {
         let small = THRESHOLDS.small_factor_rows;
         let rows_after = shape.joined_rows.saturating_mul(1 << shape.growth_bits.min(16));
-        let stays_small =
-            rows_after <= 2 * small || shape.written_variables == 1 && shape.joined_rows <= small;
+        let stays_small = rows_after <= 2 * small
+            || shape.written_variables == 1
+                && shape.joined_rows <= small
+                && shape.growth_bits <= THRESHOLDS.max_batch_intake_bits;
         self.picks(Strategy::Batching, stays_small)
     }
 
@@ -245,38 +313,16 @@ impl Strategies {
         bits <= THRESHOLDS.max_cached_bits && self.picks(Strategy::TransitionCache, often_agree)
     }
 
-    /// Whether a component is factorised as it is numbered, with no search for a better order.
-    pub fn factorises_at_once(self, shape: ComponentShape) -> bool {
-        self.allows(Strategy::SparseLu)
-            && !self.forces(Strategy::GaussSeidel)
-            && shape.states <= THRESHOLDS.always_factorised_states
-    }
-
-    /// The work that Gauss–Seidel gets before an order of elimination is looked for.
-    ///
-    /// Factorising is linear on a path or a ring. On anything wider it soon fills the rows.
-    pub fn first_sweep_units(self, shape: ComponentShape, left: u64) -> u64 {
-        if !self.allows(Strategy::SparseLu) && self.allows(Strategy::GaussSeidel) {
-            return left;
-        }
-        if self.forces(Strategy::GaussSeidel) {
-            return left / 2;
-        }
-        let ComponentShape { states, transitions } = shape;
-        let is_thin = transitions <= 2 * states && states <= THRESHOLDS.max_thin_states
-            || transitions <= states + states / 8;
-        if is_thin || !self.sweeps_before_factorising() {
-            return 0;
-        }
-        (THRESHOLDS.sweep_units_per_transition * transitions as u64).min(left / 2)
-    }
-
-    /// The work that it gets once the cost of factorising is known, which is a quarter of that.
-    pub fn second_sweep_units(self, factorising_units: Option<u64>, left: u64) -> u64 {
-        match factorising_units {
-            _ if !self.sweeps_before_factorising() => 0,
-            Some(units) if units <= left => (units / 4).min(left - units),
-            _ => left / 2,
+    /// The work that a decision diagram gets, given what eliminating variables would take.
+    pub fn diagram_units(self, eliminating: Option<u64>, is_logic: bool, left: u64) -> u64 {
+        match eliminating {
+            _ if !self.allows(Strategy::DecisionDiagram) => 0,
+            _ if self.forces(Strategy::DecisionDiagram) => left / 2,
+            // Fusion hides the logic in tables of probabilities.
+            _ if !is_logic || self.allows(Strategy::Fusion) => 0,
+            Some(units) if units <= THRESHOLDS.always_eliminated_units => 0,
+            Some(units) if units <= left => (units / 2).min(left - units),
+            _ => left / 8 * 7,
         }
     }
 
@@ -287,10 +333,6 @@ impl Strategies {
         }
         length * length.ilog2() as usize * THRESHOLDS.products_per_butterfly
     }
-
-    fn sweeps_before_factorising(self) -> bool {
-        self.allows(Strategy::GaussSeidel) && !self.forces(Strategy::SparseLu)
-    }
 }
 
 #[cfg(test)]
@@ -298,7 +340,7 @@ mod tests {
     use super::{Strategy::*, *};
 
     fn plan(strategies: Strategies, bits: u32) -> Vec<Strategy> {
-        let attempts = strategies.for_while(WhileShape { bits, is_probabilistic: true });
+        let attempts = strategies.for_while(WhileShape { bits, is_probabilistic: true, length: 1 });
         attempts.iter().map(|attempt| attempt.strategy).collect()
     }
 

@@ -84,6 +84,11 @@ pub struct Thresholds {
     /// A conjunction of more variables gets a potential for each operand.
     pub max_potential_test_variables: usize,
 
+    /// A network that is eliminated in so many units is not worth a decision diagram.
+    pub always_eliminated_units: u64,
+    /// Wide code over more booleans, and nothing else, goes straight to its try with nothing fused.
+    pub max_patient_booleans: usize,
+
     // Batching.
     /// A compound step that writes more variables, or reads four times as many, is taken apart.
     pub max_batched_variables: usize,
@@ -121,12 +126,36 @@ pub struct Thresholds {
     pub max_iterated_length: u64,
     /// Squaring costs the cube of the number of head states.
     pub max_squared_states: usize,
+    /// A counted loop that carries more bits is not listed for stepping.
+    pub max_stepped_bits: u32,
+    /// Listing it may take so many units for each step of all its iterations.
+    pub listing_units_per_step: u64,
+    /// A `while` with a longer body has a long counted loop in it, which listing states would run.
+    pub max_listed_body_length: u64,
+    /// A loop is not cut into layers while its states have at most so many successors on average.
+    pub max_unlayered_successors: usize,
     /// With fewer bits at its head, listing every successor of every state is no burden.
     pub min_layered_bits: u32,
     /// Nor is it if a state has fewer successors, as a binary logarithm.
     pub min_layered_fan_out: u32,
     /// An iteration is cut where a state can have so many successors, as a binary logarithm.
     pub layer_fan_out: u32,
+
+    // Arrays of weights.
+    /// A counter with fewer values is not worth an array.
+    pub min_strip_values: usize,
+    /// Code that writes more variables is not run on strips, since they would all be joined.
+    pub max_strip_variables: usize,
+    /// Nor is it if so many of their bits have nothing to do with the counter.
+    pub max_unrelated_bits: u32,
+    /// Strips are given up at so many rows.
+    pub max_strip_rows: usize,
+    /// Fewer rows are not worth turning into one array.
+    pub min_dense_rows: usize,
+    /// Nor are they if it would have more cells for each of them.
+    pub max_cells_per_dense_row: usize,
+    /// A step that touches more bits is not applied to such an array.
+    pub max_dense_step_bits: u32,
 
     // The transition cache.
     /// With fewer rows, working each one out is quicker than keeping what was found.
@@ -141,6 +170,12 @@ pub struct Thresholds {
     pub always_factorised_states: usize,
     /// Up to so many states, a component with two transitions for each is factorised at once.
     pub max_thin_states: usize,
+    /// A component is a band if it is so many times as long as any of its transitions.
+    pub min_band_widths: usize,
+    /// It is a mesh if the square of its longest transition is at most so many times its states.
+    pub max_mesh_aspect: usize,
+    /// What factorising a band in that order may take.
+    pub band_units_per_transition: u64,
     /// Gauss–Seidel first gets this for each transition, which pays for about 700 sweeps.
     pub sweep_units_per_transition: u64,
 
@@ -219,6 +254,22 @@ pub const THRESHOLDS: Thresholds = Thresholds {
     min_squared_iterations: 64,
     max_iterated_length: 1 << 14,
     max_squared_states: 128,
+    max_stepped_bits: 24,
+    listing_units_per_step: 64,
+    max_listed_body_length: 1 << 18,
+    max_unlayered_successors: 64,
+    min_strip_values: 32,
+    max_strip_variables: 16,
+    max_unrelated_bits: 4,
+    max_strip_rows: 1 << 16,
+    min_dense_rows: 1 << 11,
+    max_cells_per_dense_row: 3,
+    max_dense_step_bits: 8,
+    min_band_widths: 128,
+    max_mesh_aspect: 8,
+    band_units_per_transition: 8,
+    always_eliminated_units: 1 << 20,
+    max_patient_booleans: 24,
     min_layered_bits: 7,
     min_layered_fan_out: 5,
     layer_fan_out: 2,
