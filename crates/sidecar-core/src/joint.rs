@@ -6,12 +6,18 @@
 //! the variables that the step ties together. A step costs the number of rows times their
 //! successors.
 
+mod chain;
+mod dense;
+mod formula;
 mod layout;
 mod loops;
 mod pattern;
 mod rows;
 mod run;
 mod semiring;
+mod stepping;
+mod strips;
+mod successors;
 mod transition_cache;
 mod transitions;
 mod witness;
@@ -22,6 +28,7 @@ pub(crate) use self::{
     rows::{Row, merge},
     run::Joint,
     semiring::Semiring,
+    strips::likeliest_counter,
     witness::Choice,
     work::{Halt, Work},
 };

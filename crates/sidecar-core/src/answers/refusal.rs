@@ -101,6 +101,10 @@ impl<L: Semantics> Analyser<'_, L> {
             .chain((hidden > 0).then(|| format!("{hidden} more")))
             .collect();
         let (detail, advice) = match &listed[..] {
+            _ if let Some(count) = refusal.blame.iterations => (
+                format!(": the {count} iterations of this loop are too many"),
+                "try fewer iterations",
+            ),
             _ if refusal.is_too_long => {
                 (": this has too many turns or elements".to_owned(), "try smaller constants")
             }

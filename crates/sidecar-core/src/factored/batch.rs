@@ -33,6 +33,21 @@ pub(super) fn width(step: &Step, distribution: &FactoredDistribution) -> u32 {
     written.chain(unwritten.map(|field| field.range.bits())).sum()
 }
 
+/// The bits of the variables that a loop takes from one iteration to the next, if all of its own
+/// fit a word.
+pub(super) fn carried_bits(step: &Step, distribution: &FactoredDistribution) -> u32 {
+    if width(step, distribution) > u64::BITS {
+        return u32::MAX;
+    }
+    let inputs = step.effects.inputs();
+    let carried = step.written().iter().filter(|written| inputs.contains(written.id));
+    let only_read = distribution.among(&inputs.without(&step.effects.access.writes));
+    let ranges = carried
+        .map(|written| written.range)
+        .chain(only_read.iter().filter_map(|&id| distribution.range(id)));
+    ranges.map(|range| range.bits()).sum()
+}
+
 /// Whether all that a compound step can make of `distribution` is a small factor.
 pub(super) fn stays_small(
     step: &Step,

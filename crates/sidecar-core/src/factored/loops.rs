@@ -15,18 +15,21 @@ use sidecar_model::{
 };
 
 use super::{
-    batch::{stays_small, width},
+    batch::{carried_bits, stays_small, width},
     distribution::{FactoredDistribution, Marginal},
     mixture::covers,
     run::{Blame, Ends, Solved, Solver},
 };
 use crate::{
-    code::{Action, Expr, Interval, Step, VarId},
+    code::{Action, Expr, Interval, Step, VarId, VarSet},
     joint::Halt,
 };
 
 /// The relative error that ending a power iteration leaves in anything that follows from it.
 const TOLERANCE: f64 = 1e-12;
+
+/// A refusal blames the length of a loop that has got through so many iterations.
+const MANY_ITERATIONS: u64 = 1000;
 
 /// The parts of a `while`.
 #[derive(Clone, Copy)]
@@ -66,7 +69,8 @@ impl Solver<'_, '_, '_> {
                 distribution.known.keys().copied().filter(|&id| distribution.factor(id).is_some());
             let carried = carried.union(&uncertain.collect());
             if self.blame.is_none() || !carried.has_at_most(3) {
-                self.blame = Some(Blame { mark: step.tag.mark, variables: carried });
+                self.blame =
+                    Some(Blame { mark: step.tag.mark, variables: carried, iterations: None });
             }
         }
         result
@@ -79,7 +83,11 @@ impl Solver<'_, '_, '_> {
         bits: u32,
         distribution: FactoredDistribution,
     ) -> Result<Ends, Halt> {
-        let shape = WhileShape { bits, is_probabilistic: self.work.semiring.are_probabilities() };
+        let shape = WhileShape {
+            bits,
+            is_probabilistic: self.work.semiring.are_probabilities(),
+            length: while_loop.step.effects.length,
+        };
         let attempts = self.work.effort.strategies().for_while(shape);
         let solve = |solver: &mut Self, attempt: Attempt| match attempt.strategy {
             Strategy::PowerIteration => {
@@ -108,7 +116,7 @@ impl Solver<'_, '_, '_> {
 
     /// `None` if `work` does not suit the loop, or takes more than it may. It then leaves nothing
     /// behind.
-    fn attempt(
+    pub(super) fn attempt(
         &mut self,
         attempt: Attempt,
         work: impl FnOnce(&mut Self) -> Result<Ends, Halt>,
@@ -154,29 +162,50 @@ impl Solver<'_, '_, '_> {
         {
             return Ok(ends);
         }
-        if counter.is_none() && stays_small(step, &distribution, strategies) {
-            return self.as_batch(std::slice::from_ref(step), distribution);
+        let steps = std::slice::from_ref(step);
+        if self.work.semiring.are_probabilities()
+            && let Some(stepping) = strategies.stepping(shape, carried_bits(step, &distribution))
+            && let Some(ends) = self.attempt(stepping, |solver| {
+                solver.jointly_by(steps, distribution.clone(), &|joint, rows| {
+                    joint.step_through(step, body, count, rows)
+                })
+            })?
+        {
+            return Ok(ends);
         }
-        self.count_through(counter, iterations.low..=iterations.high, body, distribution)
+        if let Some(ends) = self.on_strips(step, &distribution)? {
+            return Ok(ends);
+        }
+        if counter.is_none() && stays_small(step, &distribution, strategies) {
+            return self
+                .as_batch(steps, distribution)
+                .inspect_err(|_| self.blame_iterations(step, count));
+        }
+        self.count_through(step, counter, iterations, body, distribution)
     }
 
     fn count_through(
         &mut self,
+        step: &Step,
         counter: Option<VarId>,
-        iterations: std::ops::RangeInclusive<i64>,
+        iterations: Interval,
         body: &[Step],
         distribution: FactoredDistribution,
     ) -> Result<Ends, Halt> {
         let mut head = vec![distribution];
         let mut ends = LoopEnds::default();
-        for iteration in iterations {
-            self.work.effort.spend(8)?;
+        for iteration in iterations.low..=iterations.high {
             for (distribution, counter) in
                 head.iter_mut().filter_map(|distribution| Some((distribution, counter?)))
             {
                 distribution.known.insert(counter, Marginal::Certain(iteration));
             }
-            let iterated = self.block(body, head)?;
+            let paid = self.work.effort.spend(8).map_err(Halt::from);
+            let iterated = paid.and_then(|()| self.block(body, head)).inspect_err(|_| {
+                if iteration.abs_diff(iterations.low) >= MANY_ITERATIONS {
+                    self.blame_iterations(step, iterations.count() as u64);
+                }
+            })?;
             head = ends.keep_exits(self, iterated)?;
             if head.is_empty() {
                 break;
@@ -184,6 +213,17 @@ impl Solver<'_, '_, '_> {
         }
         ends.0.extend(head.into_iter().map(|distribution| (None, distribution)));
         Ok(ends.0)
+    }
+
+    /// The budget has paid for many iterations of `step`, so it is their number that is too large.
+    fn blame_iterations(&mut self, step: &Step, count: u64) {
+        if count >= MANY_ITERATIONS {
+            self.blame = Some(Blame {
+                mark: step.tag.mark,
+                variables: VarSet::EMPTY,
+                iterations: Some(count),
+            });
+        }
     }
 
     /// One iteration. Gives the terms that come back to the head, and adds the others to `ends`.

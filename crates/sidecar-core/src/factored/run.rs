@@ -13,17 +13,15 @@ use smallvec::{SmallVec, smallvec};
 
 use super::{
     batch::{batch_length, stays_small},
-    distribution::{FactoredDistribution, joint_size},
+    distribution::FactoredDistribution,
     mixture::compact,
 };
 use crate::{
     code::{Action, Counter, Exit, Mark, Step, VarSet, recurse},
-    joint::{Halt, Joint, Layout, Work, merge},
+    joint::{Halt, Work},
     memo::Memo,
 };
 
-/// The units that it takes to get a step to the joint solver and back.
-const UNITS_PER_HANDOVER: usize = 40;
 /// With more terms than this, a refusal blames their number.
 const MANY_TERMS: usize = 64;
 
@@ -47,6 +45,8 @@ pub(super) struct Pass {
 pub(crate) struct Blame {
     pub(crate) mark: Mark,
     pub(crate) variables: VarSet,
+    /// If it is a counted loop whose iterations were each affordable, their number.
+    pub(crate) iterations: Option<u64>,
 }
 
 pub(super) struct Solver<'s, 'm, 'a> {
@@ -212,6 +212,7 @@ impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
             self.blame = Some(Blame {
                 mark: Mark::None,
                 variables: step.effects.touched().union(&conditioned),
+                iterations: None,
             });
         }
         self.blame_unless_known(step.tag.mark, || step.effects.touched());
@@ -222,7 +223,9 @@ impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
         let strategies = self.work.effort.strategies();
         let may_be_squared = matches!(step.action, Action::For { counter: None, .. })
             && strategies.saves_for_squaring(step.effects.length);
-        !may_be_squared && stays_small(step, distribution, strategies)
+        !may_be_squared
+            && !strategies.forces(Strategy::Strips)
+            && stays_small(step, distribution, strategies)
     }
 
     pub(super) fn compact(
@@ -243,15 +246,22 @@ impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
             let differing = mixture[0].known.keys().copied().filter(|&id| {
                 mixture.iter().any(|other| other.certain(id) != mixture[0].certain(id))
             });
-            self.blame =
-                Some(Blame { mark: Mark::None, variables: uncertain.chain(differing).collect() });
+            self.blame = Some(Blame {
+                mark: Mark::None,
+                variables: uncertain.chain(differing).collect(),
+                iterations: None,
+            });
             return Err(Halt::Unsuited);
         }
         Ok(mixture)
     }
 
-    fn blame_unless_known(&mut self, mark: Mark, variables: impl FnOnce() -> VarSet) {
-        let blame = self.blame.get_or_insert_with(|| Blame { mark, variables: variables() });
+    pub(super) fn blame_unless_known(&mut self, mark: Mark, variables: impl FnOnce() -> VarSet) {
+        let blame = self.blame.get_or_insert_with(|| Blame {
+            mark,
+            variables: variables(),
+            iterations: None,
+        });
         blame.mark = if blame.mark == Mark::None { mark } else { blame.mark };
     }
 
@@ -286,7 +296,7 @@ impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
     }
 
     /// `rest` is what else is known of these runs.
-    fn count(
+    pub(super) fn count(
         &mut self,
         counter: Counter,
         weight: Approx,
@@ -332,13 +342,17 @@ impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
     }
 
     /// A failure's witness must also say how the variables that were set aside got their values.
-    fn completed(&mut self, halt: Halt, rest: &FactoredDistribution) -> Halt {
+    pub(super) fn completed(&mut self, halt: Halt, rest: &FactoredDistribution) -> Halt {
         let Halt::Failure(witness) = halt else { return halt };
         let rest = rest.best_run(&mut self.work.semiring);
         Halt::Failure(self.work.semiring.times(witness, rest))
     }
 
-    fn with_rest(&mut self, mut ends: Ends, rest: FactoredDistribution) -> Result<Ends, Halt> {
+    pub(super) fn with_rest(
+        &mut self,
+        mut ends: Ends,
+        rest: FactoredDistribution,
+    ) -> Result<Ends, Halt> {
         self.work.effort.spend(ends.len().saturating_sub(1) * rest.known.len() / 4)?;
         let count = ends.len();
         self.work.hold(count.saturating_sub(1) * rest.known.len())?;
@@ -364,6 +378,10 @@ impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
         step: &Step,
         distribution: FactoredDistribution,
     ) -> Result<Ends, Halt> {
+        let is_loop = matches!(step.action, Action::While { .. } | Action::For { .. });
+        if !is_loop && let Some(ends) = self.on_strips(step, &distribution)? {
+            return Ok(ends);
+        }
         let mut ends = Ends::new();
         match &step.action {
             Action::Branch(test, sides) => {
@@ -402,90 +420,6 @@ impl<'s, 'm, 'a> Solver<'s, 'm, 'a> {
         }
         Ok(compacted)
     }
-
-    /// Joins all that `steps` touch, and has the joint solver run them.
-    pub(super) fn jointly(
-        &mut self,
-        steps: &[Step],
-        mut rest: FactoredDistribution,
-    ) -> Result<Ends, Halt> {
-        self.work.effort.spend(UNITS_PER_HANDOVER)?;
-        let touched = steps.iter().fold(VarSet::EMPTY, |all, step| {
-            all.union(&step.effects.access.reads).union(&step.effects.access.writes)
-        });
-        let joined = rest.extract(&rest.among(&touched));
-        let result =
-            self.run_joined(steps, &joined, &rest).map_err(|halt| self.completed(halt, &rest));
-        let ends = result.inspect_err(|_| {
-            let uncertain = joined.known.keys().copied().filter(|&id| joined.factor(id).is_some());
-            let written = steps
-                .iter()
-                .fold(VarSet::EMPTY, |all, step| all.union(&step.effects.access.writes));
-            self.blame_unless_known(steps[0].tag.mark, || written.union(&uncertain.collect()));
-        })?;
-        let mut ends = self.with_rest(ends, rest)?;
-        // The joint solver has marginalised what it had, but some of the dead may have been set
-        // aside.
-        if let Some(dead) = steps
-            .last()
-            .and_then(Step::marginalised)
-            .map(|dead| dead.without(&touched))
-            .filter(|dead| !dead.is_empty())
-        {
-            for (_, distribution) in ends.iter_mut().filter(|end| end.0.is_none()) {
-                distribution.marginalise(&dead, self.work)?;
-            }
-        }
-        Ok(ends)
-    }
-
-    fn run_joined(
-        &mut self,
-        steps: &[Step],
-        joined: &FactoredDistribution,
-        rest: &FactoredDistribution,
-    ) -> Result<Ends, Halt> {
-        let factors = joined.factors();
-        let wide_rows =
-            if factors.len() > 1 { THRESHOLDS.wide_join_rows } else { THRESHOLDS.wide_factor_rows };
-        if self.settings.stops_when_wide && joint_size(&factors) > wide_rows {
-            return Err(Halt::Unsuited);
-        }
-        let layout = layout_for(steps, joined).ok_or(Exhausted::Budget)?;
-        let rows = joined.rows(&layout, self.work)?;
-        let mut joint = Joint::new(&layout, self.work);
-        let through = joint.run(steps, rows)?;
-        let Joint { counts, exits, .. } = joint;
-        for count in &counts {
-            self.count(count.counter, rest.mass * count.weight, rest)?;
-        }
-
-        let dead = steps.last().and_then(Step::marginalised);
-        let mut ends = Ends::new();
-        for (exit, mut rows) in
-            exits.into_iter().map(|(exit, rows)| (Some(exit), rows)).chain([(None, through)])
-        {
-            if exit.is_some() {
-                merge(&mut rows, self.work)?;
-            }
-            if !rows.is_empty() {
-                let fields = layout.fields.iter().copied().filter(|field| {
-                    exit.is_some() || dead.is_none_or(|dead| !dead.contains(field.id))
-                });
-                let mut end = FactoredDistribution::new(Approx::ONE);
-                end.put(fields, rows, self.work)?;
-                ends.push((exit, end));
-            }
-        }
-        Ok(ends)
-    }
-}
-
-/// Room for all of `own`, and for all that `steps` write. `None` if that is more than a word.
-pub(super) fn layout_for(steps: &[Step], distribution: &FactoredDistribution) -> Option<Layout> {
-    let written =
-        steps.iter().flat_map(Step::written).map(|variable| (variable.id, variable.range));
-    Layout::new(distribution.ranges().chain(written))
 }
 
 /// In a long mixture, the variables in which its first and last terms differ.

@@ -4,27 +4,21 @@
 //! and adding them up is what keeps the list short. That takes a pass of its own, so it waits until
 //! a step is about to multiply the rows again.
 
-use sidecar_model::{Approx, Exhausted, strategy::Strategy};
+use rustc_hash::FxHashMap;
+use sidecar_model::Approx;
 use smallvec::SmallVec;
 
 use super::{
     layout::Layout,
-    pattern::Pattern,
     rows::{self, Row},
-    transition_cache::{Cursor, MAX_UNCHECKED_TRANSITIONS, Successors, TransitionCache},
-    transitions::{self, Destination, Transition},
-    witness::Choice,
+    strips::Strips,
+    successors::{Part, Prepared},
+    transition_cache::Successors,
     work::{Halt, Work},
 };
-use crate::code::{Action, Counter, Exit, Interval, Step, VarSet, recurse};
+use crate::code::{Action, Counter, Exit, Fingerprint, Interval, Step, VarSet, recurse};
 
-/// Looking a row's transitions up costs a fraction of a unit of the budget, and working them out a
-/// few.
-const ROWS_PER_UNIT: usize = 4;
-const MATCHED_ROWS_PER_UNIT: usize = 16;
 const UNITS_PER_STEP: usize = 2;
-/// The budget is asked, and a cancellation seen, after so many rows.
-const ROWS_PER_BATCH: usize = 1 << 12;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Count {
@@ -32,8 +26,6 @@ pub(crate) struct Count {
     pub(crate) counter: Counter,
     pub(crate) weight: Approx,
 }
-
-type ListTransitions<'f, J> = dyn FnMut(&mut J, u64, &mut Vec<Transition>) -> Result<(), Halt> + 'f;
 
 pub(crate) struct Joint<'j, 'a> {
     pub(super) layout: &'j Layout,
@@ -44,24 +36,36 @@ pub(crate) struct Joint<'j, 'a> {
     /// Whether the rows that are on their way can have duplicates among them.
     pub(super) has_duplicates: bool,
     compact_counts_at: usize,
-    transitions: Vec<Transition>,
-    spare: Vec<Row>,
+    /// Whether steps are likely to be met again, so that what is prepared for them is kept.
+    pub(super) repeats: bool,
+    /// An entry is `None` while its step runs.
+    pub(super) prepared: FxHashMap<(Fingerprint, Part), Option<Box<Prepared>>>,
+    /// These two are only kept for their memory.
+    pub(super) unprepared: Option<Box<Prepared>>,
+    pub(super) spare: Vec<Row>,
+    /// If it is set, each row stands for many values of one counter, and its origin says which.
+    pub(super) strips: Option<Box<Strips>>,
+    /// Whether its rows may be turned into an array.
+    pub(super) may_be_dense: bool,
 }
 
 impl<'j, 'a> Joint<'j, 'a> {
     /// `layout` must have all that the steps touch, and the steps must not use
     /// [arrays](crate::code::Effects::is_abstract).
     pub(crate) fn new(layout: &'j Layout, work: &'j mut Work<'a>) -> Self {
-        let (counts, exits, transitions, spare) = Default::default();
         Self {
             layout,
             work,
-            counts,
-            exits,
+            counts: Vec::new(),
+            exits: SmallVec::new(),
             has_duplicates: false,
             compact_counts_at: 1 << 12,
-            transitions,
-            spare,
+            repeats: false,
+            prepared: FxHashMap::default(),
+            unprepared: None,
+            spare: Vec::new(),
+            strips: None,
+            may_be_dense: true,
         }
     }
 
@@ -73,10 +77,18 @@ impl<'j, 'a> Joint<'j, 'a> {
     }
 
     pub(super) fn code(&mut self, code: &[Step], mut rows: Vec<Row>) -> Result<Vec<Row>, Halt> {
-        for step in code {
-            if rows.is_empty() {
-                break;
+        let older_strips = self.strip_count();
+        let mut rest = code;
+        while let [step, after @ ..] = rest
+            && !rows.is_empty()
+        {
+            if let Some(dense) = self.dense_stretch(rest, &rows) {
+                rest = &rest[dense.steps.len()..];
+                rows = self.run_densely(&dense, rows)?;
+                continue;
             }
+            rest = after;
+            self.drop_unused_strips(older_strips, &mut rows)?;
             self.work.effort.spend(UNITS_PER_STEP)?;
             rows = match &step.action {
                 Action::Table(_) | Action::Assign(..) | Action::Call(_) | Action::Spend(..) => {
@@ -100,7 +112,7 @@ impl<'j, 'a> Joint<'j, 'a> {
         Ok(rows)
     }
 
-    fn compound(&mut self, step: &Step, mut rows: Vec<Row>) -> Result<Vec<Row>, Halt> {
+    pub(super) fn compound(&mut self, step: &Step, mut rows: Vec<Row>) -> Result<Vec<Row>, Halt> {
         match &step.action {
             Action::Branch(_, sides) => {
                 let Successors { onward: no, aside: yes } = self.successors(step, rows)?;
@@ -143,175 +155,12 @@ impl<'j, 'a> Joint<'j, 'a> {
         }
     }
 
-    /// Sends each row along each of its transitions at a step without blocks, or at a step's test.
-    pub(super) fn successors(
-        &mut self,
-        step: &Step,
-        mut rows: Vec<Row>,
-    ) -> Result<Successors, Halt> {
-        let layout = self.layout;
-        let test = step.action.blocks().next().and(step.action.expressions().next());
-        let may_match = self.work.effort.strategies().may_cache(rows.len())
-            && !self.work.semiring.has_witnesses();
-        if may_match && let Some(pattern) = test.and_then(|test| Pattern::of(test, layout)) {
-            self.work.effort.spend(rows.len() / MATCHED_ROWS_PER_UNIT)?;
-            return Ok(pattern.sort(rows));
-        }
-        if test.map_or(step.effects.fan_out > 0, |test| test.is_random()) {
-            self.merge(&mut rows)?;
-        }
-        self.has_duplicates |= test.is_none();
-        let inputs = || test.map_or_else(|| step.effects.touched(), |test| test.reads.clone());
-        let price = 1 + step
-            .action
-            .expressions()
-            .map(|expression| expression.size as usize / 4)
-            .sum::<usize>();
-        self.follow(step, rows, &inputs, &mut |joint, state, transitions| {
-            let before = transitions.len();
-            transitions::list(step, layout, state, transitions, &mut joint.work.effort)?;
-            Ok(joint.work.effort.spend(price + (transitions.len() - before) / 2)?)
-        })
-    }
-
-    /// Many rows mostly agree on the few variables of a small step, so it is run once for each of
-    /// their values.
-    fn is_worth_caching(&self, step: &Step, rows: usize) -> bool {
-        let effects = &step.effects;
-        let touched_bits = || self.layout.mask(&effects.touched()).count_ones();
-        effects.access.exits == 0
-            && !self.work.semiring.has_witnesses()
-            && self.work.effort.strategies().caches_compound(rows, effects.fan_out, touched_bits)
-    }
-
-    fn by_cached_runs(&mut self, step: &Step, mut rows: Vec<Row>) -> Result<Vec<Row>, Halt> {
-        if step.effects.fan_out > 0 {
-            self.merge(&mut rows)?;
-        }
-        self.has_duplicates = true;
-        let touched = self.layout.mask(&step.effects.touched());
-        let Successors { onward, .. } = self.follow(
-            step,
-            rows,
-            &|| step.effects.touched(),
-            &mut |joint, state, transitions| {
-                let mut alone = Joint::new(joint.layout, joint.work);
-                let mut through =
-                    recurse(|| alone.compound(step, vec![Row::new(state & touched, Approx::ONE)]))?;
-                alone.merge(&mut through)?;
-                let transition = |to, flips, probability| Transition {
-                    to,
-                    flips,
-                    probability,
-                    choice: Choice::Fault,
-                };
-                transitions.extend(
-                    alone.counts.iter().map(|count| {
-                        transition(Destination::Counter(count.counter), 0, count.weight)
-                    }),
-                );
-                transitions.extend(through.iter().map(|row| {
-                    transition(Destination::Onward, (row.state ^ state) & touched, row.weight)
-                }));
-                Ok(())
-            },
-        )?;
-        Ok(onward)
-    }
-
-    /// `None` if so many rows would seldom agree on `inputs`.
-    fn cache_for(&self, rows: usize, inputs: &dyn Fn() -> VarSet) -> Option<TransitionCache> {
-        let strategies = self.work.effort.strategies();
-        if !strategies.may_cache(rows) {
-            return None;
-        }
-        let mask = self.layout.mask(&inputs());
-        if !strategies.caches_transitions(rows, mask.count_ones()) {
-            return None;
-        }
-        Strategy::TransitionCache
-            .log_taken(format_args!("{rows} rows differ in {} bits", mask.count_ones()));
-        Some(TransitionCache::new(mask))
-    }
-
-    /// `list` adds the transitions of a state, which depend only on `inputs`.
-    fn follow(
-        &mut self,
-        step: &Step,
-        mut rows: Vec<Row>,
-        inputs: &dyn Fn() -> VarSet,
-        list: &mut ListTransitions<'_, Self>,
-    ) -> Result<Successors, Halt> {
-        let mut cache = self.cache_for(rows.len(), inputs);
-        let mut transitions = std::mem::take(&mut self.transitions);
-        let mut sides = Successors { onward: std::mem::take(&mut self.spare), aside: Vec::new() };
-        transitions.clear();
-        let mut at = Cursor::default();
-        let mut made = 0;
-        while at.read < rows.len() {
-            let end = rows.len().min(at.read + ROWS_PER_BATCH);
-            // A row with many transitions pays for them beforehand, and not again as new rows.
-            let mut prepaid = 0;
-            loop {
-                if self.work.semiring.are_probabilities()
-                    && let Some(cache) = cache.as_ref()
-                {
-                    at = cache.follow_plain(&mut rows[..end], at, &transitions, &mut sides);
-                }
-                let Some(&row) = rows[..end].get(at.read) else { break };
-                at.read += 1;
-                let range = match &mut cache {
-                    Some(cache) if let Some(range) = cache.recall(row.state) => range,
-                    Some(cache) => {
-                        let start = transitions.len();
-                        list(self, row.state, &mut transitions)?;
-                        self.work.hold(transitions.len())?;
-                        cache.remember(row.state, &transitions, start);
-                        start..transitions.len()
-                    }
-                    None => {
-                        transitions.clear();
-                        list(self, row.state, &mut transitions)?;
-                        0..transitions.len()
-                    }
-                };
-                if range.len() > MAX_UNCHECKED_TRANSITIONS {
-                    self.work.effort.spend(range.len() / ROWS_PER_UNIT)?;
-                    prepaid += range.len();
-                    self.work.hold(at.kept + sides.len() + range.len())?;
-                }
-                for transition in &transitions[range] {
-                    let weight = self.work.semiring.after_transition(
-                        row.weight,
-                        transition.probability,
-                        step.tag,
-                        transition.choice,
-                    );
-                    let next =
-                        Row { state: row.state ^ transition.flips, origin: row.origin, weight };
-                    match transition.to {
-                        Destination::Onward => sides.onward.push(next),
-                        Destination::Aside => sides.aside.push(next),
-                        Destination::Counter(counter) => self.count(row.origin, counter, weight)?,
-                    }
-                }
-            }
-            let before = std::mem::replace(&mut made, at.kept + sides.len());
-            self.work.effort.spend((made - before).saturating_sub(prepaid) / ROWS_PER_UNIT)?;
-            self.work.hold(made)?;
-        }
-        let Successors { onward: mut more, aside } = sides;
-        rows.truncate(at.kept);
-        if more.len() > rows.len() {
-            std::mem::swap(&mut rows, &mut more);
-        }
-        rows.append(&mut more);
-        self.transitions = transitions;
-        self.spare = more;
-        Ok(Successors { onward: rows, aside })
-    }
-
     fn marginalise(&mut self, dead: &VarSet, mut rows: Vec<Row>) -> Vec<Row> {
+        if let Some(strips) = &mut self.strips
+            && dead.contains(strips.counter.id)
+        {
+            strips.marginalise(&mut rows);
+        }
         let mask = self.layout.mask(dead);
         if mask != 0 {
             for row in &mut rows {
@@ -322,8 +171,14 @@ impl<'j, 'a> Joint<'j, 'a> {
         rows
     }
 
-    pub(super) fn merge(&mut self, rows: &mut Vec<Row>) -> Result<(), Exhausted> {
-        if std::mem::take(&mut self.has_duplicates) { rows::merge(rows, self.work) } else { Ok(()) }
+    pub(super) fn merge(&mut self, rows: &mut Vec<Row>) -> Result<(), Halt> {
+        if !std::mem::take(&mut self.has_duplicates) {
+            return Ok(());
+        }
+        match &mut self.strips {
+            Some(strips) => strips.merge(rows, self.work),
+            None => Ok(rows::merge(rows, self.work)?),
+        }
     }
 
     fn joined(
@@ -376,6 +231,10 @@ impl<'j, 'a> Joint<'j, 'a> {
         counter: Counter,
         weight: Approx,
     ) -> Result<(), Halt> {
+        let (origin, weight) = match &mut self.strips {
+            Some(strips) => (0, weight * strips.mass(origin)),
+            None => (origin, weight),
+        };
         let semiring = &self.work.semiring;
         if !semiring.are_probabilities()
             && (counter != Counter::Failed || self.work.halts_at_failure)

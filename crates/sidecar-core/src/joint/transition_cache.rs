@@ -60,17 +60,16 @@ pub(super) struct TransitionCache {
 }
 
 impl TransitionCache {
-    pub(super) fn new(mut mask: u64) -> Self {
-        let mut runs = SmallVec::new();
-        let mut used = 0;
-        while mask != 0 {
-            let start = mask.trailing_zeros();
-            let run = mask & !mask.wrapping_add(1 << start);
-            runs.push((run, start - used));
-            mask &= !run;
-            used += run.count_ones();
+    pub(super) fn new(mask: u64) -> Self {
+        let runs = runs_of(mask);
+        Self {
+            runs,
+            entries: vec![Entry { start: 0, end: 0, cached: Cached::Not }; 1 << mask.count_ones()],
         }
-        Self { runs, entries: vec![Entry { start: 0, end: 0, cached: Cached::Not }; 1 << used] }
+    }
+
+    pub(super) fn size(&self) -> usize {
+        self.entries.len()
     }
 
     #[inline]
@@ -111,8 +110,22 @@ impl TransitionCache {
     }
 }
 
+/// The runs of adjacent bits in `mask`, and how far down each moves in an index.
+pub(super) fn runs_of(mut mask: u64) -> SmallVec<[(u64, u32); 4]> {
+    let mut runs = SmallVec::new();
+    let mut used = 0;
+    while mask != 0 {
+        let start = mask.trailing_zeros();
+        let run = mask & !mask.wrapping_add(1 << start);
+        runs.push((run, start - used));
+        mask &= !run;
+        used += run.count_ones();
+    }
+    runs
+}
+
 #[inline]
-fn index(runs: &[(u64, u32)], state: u64) -> usize {
+pub(super) fn index(runs: &[(u64, u32)], state: u64) -> usize {
     runs.iter().fold(0, |index, &(run, down)| index | (state & run) >> down) as usize
 }
 
