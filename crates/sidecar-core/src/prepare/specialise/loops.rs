@@ -80,6 +80,11 @@ impl Specialiser<'_, '_, '_> {
             _ => from.as_constant().zip(to.as_constant()),
         };
         let Some(counter_range) = known.map(|(from, to)| Interval::new(from, to)) else {
+            if let Some(counter) = counter
+                && self.unrolls_each_case([&from, &to], body)
+            {
+                return self.by_cases(step, counter, [from, to], body, emitted);
+            }
             return self.as_while(step, counter, [from, to], body, emitted);
         };
         let effects = Step::effects_of(body);
@@ -131,6 +136,68 @@ impl Specialiser<'_, '_, '_> {
             }
         };
         self.emit(step, action, false, emitted)
+    }
+
+    /// Whether a loop with these bounds indexes arrays, and is short enough to be unrolled for each
+    /// value of them. As a `while` it would tie all the elements to its counter.
+    fn unrolls_each_case(&self, [from, to]: [&Expr; 2], body: &Code) -> bool {
+        let effects = Step::effects_of(body);
+        let iterations = Interval::new(from.range.low, to.range.high).count() as u64;
+        let factors = [from.range.count() as u64, to.range.count() as u64, effects.length.max(1)];
+        let length = factors.into_iter().fold(iterations, u64::saturating_mul);
+        // The loops around it would multiply that, so it must be well within what is unrolled.
+        let shape = CountedShape {
+            iterations: u64::MAX,
+            length: length.saturating_mul(4),
+            reads_counter: true,
+        };
+        let strategies = self.effort.strategies();
+        self.purpose == Purpose::Solving
+            && effects.is_abstract
+            && !self.is_interleaved
+            && !self.keeps_blocks
+            && self.open_loops == 0
+            && strategies.unrolls(shape)
+            && shape.length <= THRESHOLDS.max_unrolled_steps
+    }
+
+    /// Evaluates the bounds, and then branches until they are constants.
+    fn by_cases(
+        &mut self,
+        step: &Step,
+        counter: Variable,
+        [from, to]: [Expr; 2],
+        body: &Code,
+        emitted: &mut Code,
+    ) -> Result<(), Exhausted> {
+        let names = self.memo.names;
+        let first = Variable::counting(names.derived(Derived::NextCount(counter.id)), from.range);
+        let last = Variable::counting(names.derived(Derived::LastCount(counter.id)), to.range);
+        for (variable, value) in [(first, from), (last, to)] {
+            let action = self.assignment(variable, value);
+            self.emit(step, action, true, emitted)?;
+        }
+        emitted.extend(self.each_case(step, counter, [first, last], body)?);
+        Ok(())
+    }
+
+    fn each_case(
+        &mut self,
+        step: &Step,
+        counter: Variable,
+        bounds: [Variable; 2],
+        body: &Code,
+    ) -> Result<Code, Exhausted> {
+        let mut code = Code::new();
+        let known = bounds.map(|bound| bound.within(self.intervals.range(bound)));
+        let Some(open) = known.into_iter().find(|bound| bound.range.constant().is_none()) else {
+            let [from, to] = known.map(Expr::variable);
+            return self.counted(step, Some(counter), [&from, &to], body, &mut code).map(|()| code);
+        };
+        let middle = open.range.low.midpoint(open.range.high).min(open.range.high - 1);
+        let test = Expr::binary(Operator::Greater, Expr::variable(open), Expr::constant(middle));
+        let action = self.branch(test, |this, _| this.each_case(step, counter, bounds, body))?;
+        self.emit(step, action, true, &mut code).map(|()| code)
     }
 
     /// `next := from; last := to; while next <= last do counter := next; next := next + 1; …
