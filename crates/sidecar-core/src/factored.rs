@@ -11,6 +11,7 @@ mod decide;
 mod distribution;
 mod ending;
 mod factor;
+mod handover;
 mod head_chain;
 mod loops;
 mod mixture;
@@ -22,5 +23,5 @@ mod subproblem;
 pub(crate) use self::{
     ending::Ending,
     run::Blame,
-    solve::{as_network, may_discard_after, solve},
+    solve::{may_discard_after, solve, solve_unfused, solve_unless_wide_logic},
 };

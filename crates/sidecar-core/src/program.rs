@@ -55,7 +55,11 @@ pub(crate) struct Refusal {
 impl Refusal {
     fn too_long(cause: Exhausted, step: Option<&Step>) -> Self {
         let mark = step.map_or(Mark::None, Step::summary_mark);
-        Self { cause, blame: Blame { mark, variables: VarSet::EMPTY }, is_too_long: true }
+        Self {
+            cause,
+            blame: Blame { mark, variables: VarSet::EMPTY, iterations: None },
+            is_too_long: true,
+        }
     }
 }
 
@@ -114,7 +118,9 @@ pub(crate) fn ending(may_end: &[bool], tag: Tag) -> Option<Step> {
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Method {
     Any,
-    /// Only variable elimination, which soon knows whether it can finish.
+    /// The same, but wide logic is soon given up, because [`Self::Network`] will be tried next.
+    First,
+    /// For code with nothing fused: as a network, which soon knows whether it can finish.
     Network,
     /// The solver whose weights are distributions. The code must have kept its amounts.
     Timed,
@@ -195,10 +201,8 @@ impl<'a> Program<'a> {
         let mut work = Work::new(semiring, self.effort, true);
         let ending = match self.method {
             Method::Any | Method::Timed => factored::solve(code, &mut work, &mut self.memo),
-            Method::Network => {
-                factored::as_network(code, &mut work, "the fused program is too wide")
-                    .ok_or((Exhausted::Budget, Blame::default()))
-            }
+            Method::First => factored::solve_unless_wide_logic(code, &mut work, &mut self.memo),
+            Method::Network => factored::solve_unfused(code, &mut work, &mut self.memo),
         };
         self.effort = work.effort;
         ending.map(|ending| (ending, work.semiring)).map_err(|(cause, blame)| Refusal {

@@ -6,12 +6,12 @@ use sidecar_model::{ASSERTIONS, Exhausted, Model, Property, Report, Verdict};
 
 use super::{Analyser, Phrase, locate::Procedures};
 use crate::{
-    code::{Step, VarId, Variable},
+    code::{VarId, Variable},
     meaning::Semantics,
     program::{Conclusion, Refusal},
     schema::{
         analysis::Analysis,
-        behaviour::Behaviour,
+        behaviour::{Behaviour, may_be_unfused},
         flow::{Flow, InheritedAttribute},
         needs::Lack,
     },
@@ -118,11 +118,10 @@ impl<'a, L: Semantics> Analyser<'a, L> {
     ) -> Option<Result<Conclusion, Refusal>> {
         let conclusion = root.value().conclusion.as_deref()?.clone();
         let Err(refusal) = &conclusion else { return Some(conclusion) };
-        let effects = Step::effects_of(root.value().lowered.code());
+
         if refusal.cause == Exhausted::Budget
             && !refusal.is_too_long
-            && !effects.has_loop
-            && !effects.side_effects.counts
+            && may_be_unfused(root.value().lowered.code())
             && let Some(unfused) = self.evaluator.root(&schema.as_network())
             && let Some(Ok(conclusion)) = unfused.value().conclusion.as_deref()
         {

@@ -7,8 +7,8 @@
 use std::{fmt, str::FromStr};
 
 use num_bigint::BigInt;
-use num_rational::BigRational;
-use num_traits::{Pow, Signed, ToPrimitive, Zero};
+use num_rational::{BigRational, Rational64};
+use num_traits::{CheckedAdd, CheckedDiv, CheckedMul, CheckedSub, Pow, Signed, ToPrimitive, Zero};
 use sidecar_model::{Approx, TINY};
 
 use super::Operator;
@@ -33,6 +33,9 @@ impl Rational {
     /// A comparison gives 0 or 1. `None` for a division by zero, a remainder, or thousands of
     /// digits.
     pub fn apply(&self, operator: Operator, other: &Self) -> Option<Self> {
+        if let Some(small) = self.apply_small(operator, other) {
+            return Some(small);
+        }
         let Self(left) = self;
         let Self(right) = other;
         let result = match operator {
@@ -47,6 +50,25 @@ impl Rational {
             comparison => return comparison.apply(left.cmp(right) as i64, 0).map(Self::from),
         };
         (result.numer().bits().max(result.denom().bits()) <= MAX_BITS).then_some(Self(result))
+    }
+
+    /// Arithmetic in machine words, if the numbers fit. Reducing a fraction of big integers takes
+    /// most of the time of a model whose probabilities depend on its state.
+    fn apply_small(&self, operator: Operator, other: &Self) -> Option<Self> {
+        let small = |Self(big): &Self| {
+            Some(Rational64::new_raw(big.numer().to_i32()?.into(), big.denom().to_i32()?.into()))
+        };
+        let left = small(self)?;
+        let right = small(other)?;
+        let result = match operator {
+            Operator::Add => left.checked_add(&right),
+            Operator::Subtract => left.checked_sub(&right),
+            Operator::Multiply => left.checked_mul(&right),
+            Operator::Divide => left.checked_div(&right),
+            _ => None,
+        };
+        let (numerator, denominator) = result?.into_raw();
+        Some(Self(BigRational::new_raw(numerator.into(), denominator.into())))
     }
 
     /// The same as an integer, if it is one that fits.

@@ -27,6 +27,11 @@ impl VarId {
     /// The interleaved branch whose turn it is.
     pub(crate) const BRANCH: Self = Self(6);
 
+    /// The link with this number in a chain of gates. It lives only within a network.
+    pub(crate) fn link(number: usize) -> Self {
+        Self(u32::MAX - number as u32)
+    }
+
     pub(crate) fn named(name: Symbol) -> Self {
         Self(name.0 + FIRST_NAMED)
     }

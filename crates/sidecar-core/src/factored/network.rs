@@ -7,14 +7,23 @@
 //! mattering if a run that fails goes on with made-up values, and only carries a flag that it has
 //! failed. The answer is then a sum of products of potentials, which `eliminate` works out.
 
+mod diagram;
 mod eliminate;
+mod gates;
+mod logic;
 mod separate;
 
 use rustc_hash::FxHashMap;
-use sidecar_model::{Approx, Roundings, strategy::THRESHOLDS, times};
+use sidecar_model::{
+    Approx, Roundings,
+    arrays::ArrayError,
+    strategy::{Strategy, THRESHOLDS},
+    times,
+};
 
 use self::{
     eliminate::{Node, Potential, Weight, eliminate},
+    logic::{Gate, Totals},
     separate::separate,
 };
 use super::{ending::Ending, factor::MAX_DISCREPANCY};
@@ -34,6 +43,7 @@ pub(super) fn solve(code: &[Step], work: &mut Work<'_>) -> Result<Ending, Halt> 
         current: FxHashMap::default(),
         sizes: Vec::new(),
         potentials: Vec::new(),
+        gates: Vec::new(),
         sides: None,
         error: Error::default(),
         entries: 0,
@@ -46,15 +56,33 @@ pub(super) fn solve(code: &[Step], work: &mut Work<'_>) -> Result<Ending, Halt> 
             !candidate.reads.has_at_most(THRESHOLDS.max_potential_test_variables)
         }) {
             Some((wide, used)) => network.add_conjunction(&wide, step.tag).map(|()| used)?,
-            None => network.add(&rest[..length], false).map(|()| length)?,
+            None => network.add_narrowed(&rest[..length]).map(|()| length)?,
         };
         rest = &rest[used..];
     }
-    let Network { sizes, potentials, sides, mut error, may_fault, .. } = network;
+    let Network { sizes, potentials, gates, sides, mut error, may_fault, .. } = network;
     // Each potential is multiplied in once, and so is the sum over each node.
     error.relative +=
         (4 * (potentials.len() + sizes.len() + 1) + sizes.iter().sum::<usize>()) as Roundings;
-    let total = eliminate(&sizes, potentials, work)?;
+    let limit = work.effort.narrow(work.effort.left() / 4);
+    let plan = eliminate::plan(&sizes, &potentials, work);
+    work.effort.restore(limit);
+    let units = work.effort.strategies().diagram_units(
+        plan.as_ref().map(|plan| plan.0),
+        logic::is_mostly_logic(&gates),
+        work.effort.left(),
+    );
+    // A diagram has no way to lose a run.
+    let has_diagram = units > 0 && !Step::effects_of(&steps).side_effects.discards;
+    let total =
+        match has_diagram.then(|| by_diagram(&sizes, &gates, units, &mut error, work)).flatten() {
+            Some(total) => total,
+            None => {
+                let (_, order) =
+                    plan.filter(|plan| plan.0 <= work.effort.left()).ok_or(Halt::Unsuited)?;
+                eliminate(&sizes, potentials, &order, work)?
+            }
+        };
     let [unmet, met] = sides.unwrap_or([[1.0, 0.0]; 2]);
     let [through, failed] = [0, 1].map(|end| {
         let failed = if end == 1 { total.failed } else { 0.0 };
@@ -64,6 +92,30 @@ pub(super) fn solve(code: &[Step], work: &mut Work<'_>) -> Result<Ending, Halt> 
         Approx::with_absolute_error(weight, error.absolute + underflows).widened(error.relative)
     });
     Ok(Ending { has_uncounted_faults: may_fault, ..Ending::of(through, failed) })
+}
+
+/// `None` if that takes more than `units`.
+fn by_diagram(
+    sizes: &[usize],
+    gates: &[Gate],
+    units: u64,
+    error: &mut Error,
+    work: &mut Work<'_>,
+) -> Option<Weight> {
+    let limit = work.effort.narrow(units);
+    let totals = logic::solve(sizes, gates, work);
+    work.effort.restore(limit);
+    let Ok(Totals { met, unmet, failed }) = totals else {
+        Strategy::DecisionDiagram.log_abandoned(format_args!("{units} units did not do"));
+        return None;
+    };
+    Strategy::DecisionDiagram.log_taken(format_args!("the network is wide"));
+    let mut own = ArrayError::default();
+    let total = Weight { met: own.cover(met), unmet: own.cover(unmet), failed: own.cover(failed) };
+    // A row is divided by its sum, which doubles the error of its entries.
+    error.relative = 2.0 * error.relative + own.roundings;
+    error.absolute += own.underflows;
+    Some(total.under(&work.semiring))
 }
 
 fn flattened(code: &[Step]) -> Option<Code> {
@@ -154,6 +206,8 @@ struct Network<'n, 'a> {
     current: FxHashMap<VarId, (Node, Variable)>,
     sizes: Vec<usize>,
     potentials: Vec<Potential>,
+    /// The same before they were separated.
+    gates: Vec<Gate>,
     /// The weights of getting through and of failing, for each side of the one conjunction that a
     /// [`Weight`] follows.
     sides: Option<[[f64; 2]; 2]>,
@@ -184,6 +238,16 @@ impl Network<'_, '_> {
         conjunction.tests.iter().try_for_each(|test| self.add(&[check(test)], !is_check))
     }
 
+    /// `steps` is one step, and the `Marginalise`s after it.
+    fn add_narrowed(&mut self, steps: &[Step]) -> Result<(), Halt> {
+        let Some(chain) = gates::narrowed(&steps[0]) else { return self.add(steps, false) };
+        let (links, last) = chain.split_at(chain.len() - 2);
+        for link in links {
+            self.add(std::slice::from_ref(link), false)?;
+        }
+        self.add(&[last, &steps[1..]].concat(), false)
+    }
+
     fn add(&mut self, steps: &[Step], is_operand: bool) -> Result<(), Halt> {
         let first_output = Node(self.sizes.len());
         let whole = self.potential(steps, is_operand)?;
@@ -199,6 +263,7 @@ impl Network<'_, '_> {
             let comparisons = (outputs.len() + 1) * whole.nodes.len();
             self.error.relative += terms as Roundings + comparisons as Roundings * MAX_DISCREPANCY;
         }
+        self.gates.push(Gate { potential: whole.clone(), inputs });
         self.potentials.extend(separate(whole, inputs, &self.sizes, &self.work.semiring));
         Ok(())
     }

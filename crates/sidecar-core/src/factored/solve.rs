@@ -7,7 +7,10 @@
 
 use std::collections::BTreeMap;
 
-use sidecar_model::{Approx, Exhausted, strategy::Strategy};
+use sidecar_model::{
+    Approx, Exhausted,
+    strategy::{Strategy, THRESHOLDS},
+};
 
 use super::{
     distribution::FactoredDistribution,
@@ -16,7 +19,7 @@ use super::{
     run::{Blame, Ends, Pass, Solver},
 };
 use crate::{
-    code::{Action, Code, Counter, Expr, Operator, SideEffects, Step, VarId, Variable},
+    code::{Action, Code, Counter, Expr, Operator, SideEffects, Step, VarId, VarSet, Variable},
     joint::{Halt, Work},
     memo::Memo,
 };
@@ -24,13 +27,61 @@ use crate::{
 /// A longer procedure is looked at as a whole.
 const MAX_UNGROUPED_LENGTH: u64 = 1 << 16;
 
-pub(crate) fn solve(
+type Solved = Result<Ending, (Exhausted, Blame)>;
+
+/// How far to go with a program that is wide.
+#[derive(Clone, Copy, PartialEq)]
+enum Patience {
+    /// Only as far as a small network.
+    Little,
+    Whole,
+}
+
+pub(crate) fn solve(code: &[Step], work: &mut Work<'_>, memo: &mut Memo<'_>) -> Solved {
+    in_passes(code, work, memo, Patience::Whole)
+}
+
+/// Wide logic is solved far sooner with nothing fused, so little is spent on it here.
+pub(crate) fn solve_unless_wide_logic(
     code: &[Step],
     work: &mut Work<'_>,
     memo: &mut Memo<'_>,
-) -> Result<Ending, (Exhausted, Blame)> {
+) -> Solved {
+    let is_logic = |written: &Variable| written.range.count() <= 2;
+    let is_hasty = code.iter().flat_map(Step::written).all(is_logic) && has_many_booleans(code);
+    in_passes(code, work, memo, if is_hasty { Patience::Little } else { Patience::Whole })
+}
+
+/// The second try, with nothing fused. Logic was not run forward to the end in the first.
+pub(crate) fn solve_unfused(code: &[Step], work: &mut Work<'_>, memo: &mut Memo<'_>) -> Solved {
+    match as_network(code, work, "the fused program is too wide") {
+        Some(ending) => Ok(ending),
+        None if has_many_booleans(code) => {
+            let strategies = work.effort.strategies().without(Strategy::VariableElimination);
+            work.effort = work.effort.with_strategies(strategies);
+            solve(code, work, memo)
+        }
+        None => Err((Exhausted::Budget, Blame::default())),
+    }
+}
+
+fn has_many_booleans(code: &[Step]) -> bool {
+    let booleans = code.iter().flat_map(Step::written).filter(|written| written.range.count() <= 2);
+    !booleans
+        .map(|written| written.id)
+        .collect::<VarSet>()
+        .has_at_most(THRESHOLDS.max_patient_booleans)
+}
+
+fn in_passes(
+    code: &[Step],
+    work: &mut Work<'_>,
+    memo: &mut Memo<'_>,
+    patience: Patience,
+) -> Solved {
     let strategies = work.effort.strategies();
-    let is_network_forced = strategies.forces(Strategy::VariableElimination);
+    let is_network_forced = strategies.forces(Strategy::VariableElimination)
+        || strategies.forces(Strategy::DecisionDiagram);
     if is_network_forced && let Some(ending) = as_network(code, work, "it is forced") {
         return Ok(ending);
     }
@@ -57,6 +108,12 @@ pub(crate) fn solve(
         {
             return Err((cause, first_blame.or(blame).unwrap_or_default()));
         }
+        if pass.stops_when_wide && patience == Patience::Little {
+            let limit = work.effort.narrow(work.effort.left() / 16);
+            let ending = as_network(code, work, "running forward is too wide");
+            work.effort.restore(limit);
+            return ending.ok_or((Exhausted::Budget, blame.unwrap_or_default()));
+        }
         if pass.stops_when_wide
             && let Some(ending) = as_network(code, work, "running forward is too wide")
         {
@@ -78,7 +135,7 @@ pub(crate) fn solve(
 
 /// Solves by variable elimination, if that applies and is within the budget. `reason` is for the
 /// log.
-pub(crate) fn as_network(code: &[Step], work: &mut Work<'_>, reason: &str) -> Option<Ending> {
+fn as_network(code: &[Step], work: &mut Work<'_>, reason: &str) -> Option<Ending> {
     if !may_be_network(code, work) {
         return None;
     }

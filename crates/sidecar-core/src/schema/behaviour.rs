@@ -162,7 +162,10 @@ impl<L: Semantics, C: InheritedAttribute> Behaviour<L, C> {
         let names = Names { symbol: &|name| node.symbol(name), name: &|symbol| node.name(symbol) };
         let effort = Effort::new(self.budget, &check_cancelled).with_strategies(self.strategies);
         let mut program = Program::new(Memo::new(names, Some(node.queries())), effort);
-        program.method = self.method;
+        program.method = match self.method {
+            Method::Any if may_be_unfused(code) => Method::First,
+            other => other,
+        };
         if self.method == Method::Network {
             let statements = Step::effects_of(code).statement_count as usize;
             program.allow_for(statements.min(THRESHOLDS.max_network_steps));
@@ -187,6 +190,12 @@ impl<L: Semantics, C: InheritedAttribute> Behaviour<L, C> {
         node.queries().count_solver_units(program.finish());
         conclusion
     }
+}
+
+/// Whether the root's `code` gets a second try, [as a network](Behaviour::as_network), if it is too
+/// wide.
+pub(crate) fn may_be_unfused(code: &[Step]) -> bool {
+    !code.iter().any(|step| step.effects.has_loop || step.effects.side_effects.counts)
 }
 
 type Calls = Vec<(String, Assumptions)>;

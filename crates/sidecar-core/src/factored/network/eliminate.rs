@@ -53,7 +53,7 @@ impl Weight {
 
     /// Counting possible runs would overflow.
     #[inline]
-    fn under(self, weights: &Semiring) -> Self {
+    pub(super) fn under(self, weights: &Semiring) -> Self {
         if weights.are_probabilities() {
             return self;
         }
@@ -64,27 +64,31 @@ impl Weight {
 }
 
 /// A weight for each value of some nodes, the first counting fastest.
+#[derive(Clone)]
 pub(super) struct Potential {
     pub(super) nodes: Vec<Node>,
     pub(super) weights: Vec<Weight>,
+}
+
+/// The cheapest order that is found, and its units. `None` if the tables of none would fit.
+pub(super) fn plan(
+    sizes: &[usize],
+    potentials: &[Potential],
+    work: &mut Work<'_>,
+) -> Option<(u64, Vec<Node>)> {
+    let orders = [Score::Fill, Score::WeightedFill, Score::Size]
+        .map(|score| order(sizes, potentials, score, work));
+    let cheapest = orders.into_iter().flatten().min_by(|one, other| one.0.total_cmp(&other.0));
+    cheapest.map(|(cost, order)| (cost as u64, order))
 }
 
 /// The sum, over all values of the nodes, of the product of `potentials`.
 pub(super) fn eliminate(
     sizes: &[usize],
     potentials: Vec<Potential>,
+    order: &[Node],
     work: &mut Work<'_>,
 ) -> Result<Weight, Halt> {
-    let orders = [Score::Fill, Score::WeightedFill, Score::Size]
-        .map(|score| order(sizes, &potentials, score, work));
-    let (cost, order) = orders
-        .into_iter()
-        .flatten()
-        .min_by(|one, other| one.0.total_cmp(&other.0))
-        .ok_or(Halt::Unsuited)?;
-    if cost > work.effort.left() as f64 {
-        return Err(Halt::Unsuited);
-    }
     let mut position_of = vec![0; sizes.len()];
     for (position, node) in order.iter().enumerate() {
         position_of[node.0] = position;
