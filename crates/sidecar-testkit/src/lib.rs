@@ -1,5 +1,6 @@
 //! Seeded generators and invariants, shared by the tests, the fuzzers and the benchmarks.
 
+pub mod counters;
 pub mod edits;
 pub mod fuzzing;
 pub mod histories;

@@ -6,6 +6,7 @@ use std::{cell::RefCell, collections::BTreeSet, sync::Once};
 use fastrand::Rng;
 use sidecar::{Language, Status, Strategies, Strategy};
 use sidecar_testkit::{
+    counters,
     programs::{self, Shape},
     structured::{self, Scope},
     timed,
@@ -75,12 +76,14 @@ fn taken_during(work: impl FnOnce()) -> BTreeSet<Strategy> {
     TAKEN.take().unwrap()
 }
 
-/// The last of the kinds of program.
+/// The last of the kinds of program that every strategy gets.
 const TIMED: usize = 5;
+const COUNTING: usize = 6;
 
 fn program(kind: usize, random: &mut Rng) -> (String, String) {
     let medium = Shape { variables: 7, statements: 20, depth: 1, operands: 3 };
     match kind {
+        COUNTING => (counters::program(random), counters::CONFIG.to_owned()),
         TIMED => (timed::program(random, timed::Scope::top(true)), timed::config(random)),
         0 => (programs::program(random, Shape::SMALL), programs::config(random, Shape::SMALL)),
         1 => (programs::program(random, medium), programs::config(random, medium)),
@@ -96,8 +99,13 @@ fn confirm_all(strategy: Strategy, strategies: Strategies) -> usize {
     for (index, mut random) in
         seeds(if strategy == Strategy::Fourier { 15 } else { 60 }).enumerate()
     {
-        // Only programs with time have anything to convolve.
-        let kind = if strategy == Strategy::Fourier { TIMED } else { index % (TIMED + 1) };
+        // Some strategies only apply to one kind of program.
+        let kind = match strategy {
+            Strategy::Fourier => TIMED,
+            Strategy::Strips => COUNTING,
+            Strategy::Stepping | Strategy::DenseArrays if index % 4 < 2 => COUNTING,
+            _ => index % (TIMED + 1),
+        };
         let (text, config) = program(kind, &mut random);
         // Tables leave little of a small program to the other strategies, so half go without.
         let is_untabulated =
@@ -166,4 +174,8 @@ test_each! {
     gauss_seidel: GaussSeidel,
     sparse_lu: SparseLu,
     fourier: Fourier,
+    stepping: Stepping,
+    strips: Strips,
+    dense_arrays: DenseArrays,
+    decision_diagram: DecisionDiagram,
 }

@@ -417,5 +417,12 @@ fn is_name(token: &str) -> bool {
 }
 
 fn is_plain(place: &Place) -> bool {
-    matches!(place.1.as_deref(), None | Some(Expr::Constant(_) | Expr::Read(Place(_, None))))
+    fn is_fixed(index: &Expr) -> bool {
+        match index {
+            Expr::Read(place) => is_plain(place),
+            Expr::Binary(_, operands) => operands.iter().all(is_fixed),
+            other => matches!(other, Expr::Constant(_)),
+        }
+    }
+    place.1.as_deref().is_none_or(is_fixed)
 }
