@@ -8,6 +8,7 @@ mod go;
 mod latency;
 mod leaks;
 mod learning;
+mod model_edits;
 mod models;
 mod parsing;
 mod plot;
@@ -26,7 +27,7 @@ type Section = (&'static str, fn(&Bench) -> Result<String>);
 const SECTIONS: [Section; 19] = [
     ("machine", machine),
     ("models", models::against_storm),
-    ("model-edits", models::edits),
+    ("model-edits", model_edits::outside_loops),
     ("latency", latency::percentiles),
     ("edits", edits::kinds),
     ("editor", editor::keystrokes),

@@ -5,9 +5,8 @@ use std::{fs, path::PathBuf, time::Duration};
 use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 use sidecar::{Edit, Engine};
-use sidecar_testkit::workloads::Family;
 
-use super::{Bench, cold::check, count, megabytes, quantile, ratio, replay::Replay, table, time};
+use super::{Bench, cold::check, megabytes, quantile, ratio, replay::Replay, table, time};
 use crate::{
     peers::{Python, agree},
     shell::{root, write_program},
@@ -20,14 +19,14 @@ const STORM_TOLERANCE: f64 = 1e-3;
 /// Storm gets the best of three runs, as SiDECAR does, until it has used this many seconds.
 const STORM_REPEATS_WITHIN: f64 = 10.0;
 
-struct Model {
+pub(super) struct Model {
     title: String,
-    program: PathBuf,
+    pub(super) program: PathBuf,
     /// What `expected.json` says.
-    expected: Value,
+    pub(super) expected: Value,
 }
 
-fn models(bench: &Bench) -> Result<Vec<Model>> {
+pub(super) fn models(bench: &Bench) -> Result<Vec<Model>> {
     let read = |name: &str| fs::read_to_string(root().join("test-data/models").join(name));
     let model = |(index, expected): (usize, Value)| {
         let name = expected["model"].as_str().context("no name")?;
@@ -78,6 +77,32 @@ impl Model {
         Ok(Some(seconds))
     }
 
+    /// The median seconds of an edit that adds a call to the main loop, and the peak memory before
+    /// it.
+    fn edit_seconds(&self, bench: &Bench) -> Result<(Option<f64>, Option<f64>)> {
+        const SAMPLES: usize = 5;
+        let options = ["--only", "reliability"];
+        let (mut replay, _) =
+            Replay::start_with(&bench.sidecar, &self.program, Engine::Salsa, &options)?;
+        let memory = replay.peak_memory();
+        if self.expected.get("storm").is_none() {
+            return Ok((None, memory));
+        }
+        // The main loop is the last that stands directly in the program.
+        let loops = ["\n  for ", "\n  while "].map(|opener| replay.text.rfind(opener));
+        let start = loops.into_iter().flatten().max().context("no loop")?;
+        let at = start + replay.text[start..].find(" do").context("no body")? + " do".len();
+        let mut times = Vec::new();
+        for sample in 1..=SAMPLES {
+            let [answer, _] = replay.try_edit(&Edit::new(at..at, " log();".repeat(sample)))?;
+            if answer.unreliability.is_none() {
+                return Ok((None, memory));
+            }
+            times.push(answer.seconds);
+        }
+        Ok((Some(quantile(times, 0.5)), memory))
+    }
+
     /// Storm's seconds on the equal model, or `None` if there is no such model.
     fn storm_seconds(&self, python: &Python) -> Result<Option<f64>> {
         let Some(task) = self.expected.get("storm") else { return Ok(None) };
@@ -103,12 +128,12 @@ pub(super) fn against_storm(bench: &Bench) -> Result<String> {
     let (tuned, untuned): (Vec<Model>, Vec<Model>) =
         models(bench)?.into_iter().partition(Model::is_tuned);
     let tuned = compare(bench, python.as_ref().ok(), "Tuned on", &tuned)?;
-    let untuned = compare(bench, python.as_ref().ok(), "Not tuned on", &untuned)?;
+    let untuned = compare(bench, python.as_ref().ok(), "Written after the tuning", &untuned)?;
     let skipped = python.err().map(|error| format!("\nStorm was skipped: it {error}.\n"));
     Ok(format!("{tuned}\n{untuned}{}", skipped.unwrap_or_default()))
 }
 
-/// One table of models, and the mean of its ratios.
+/// One table of models, and the means of its ratios.
 fn compare(
     bench: &Bench,
     python: Option<&Python>,
@@ -116,94 +141,50 @@ fn compare(
     models: &[Model],
 ) -> Result<String> {
     let mut rows = Vec::new();
-    let mut ratios = Vec::new();
-    let mut only_storm_solves = 0;
+    let mut cold_ratios = Vec::new();
+    let mut edit_ratios = Vec::new();
     for model in models {
-        let ours = model.our_seconds(bench)?;
-        let theirs = python.map(|python| model.storm_seconds(python)).transpose()?.flatten();
-        let mut row =
-            vec![model.title.clone(), ours.map_or("refused".to_owned(), time), String::new()];
-        if ours.is_some() {
-            let (replay, _) = Replay::start(&bench.sidecar, &model.program, Engine::Salsa)?;
-            row[2] = megabytes(replay.peak_memory());
-        }
-        match (ours, theirs) {
-            (Some(ours), Some(theirs)) => {
-                ratios.push(theirs / ours);
-                row.extend([time(theirs), ratio(theirs, ours)]);
-            }
-            (None, Some(theirs)) => {
-                only_storm_solves += 1;
-                row.extend([time(theirs), "Storm wins".to_owned()]);
-            }
-            (_, None) => row.extend([String::new(), String::new()]),
-        }
-        rows.push(row);
+        let cold =
+            model.our_seconds(bench)?.with_context(|| format!("{} is refused", model.title))?;
+        let (edit, memory) = model.edit_seconds(bench)?;
+        let storm = python.map(|python| model.storm_seconds(python)).transpose()?.flatten();
+        let versus = |ours: Option<f64>| storm.zip(ours).map(|(storm, ours)| storm / ours);
+        cold_ratios.extend(versus(Some(cold)));
+        edit_ratios.extend(versus(edit));
+        let shown =
+            |factor: Option<f64>| factor.map(|factor| ratio(factor, 1.0)).unwrap_or_default();
+        rows.push(vec![
+            model.title.clone(),
+            time(cold),
+            megabytes(memory),
+            edit.map(time).or_else(|| storm.map(|_| "refused".to_owned())).unwrap_or_default(),
+            storm.map(time).unwrap_or_default(),
+            shown(versus(Some(cold))),
+            shown(versus(edit)),
+        ]);
     }
-    let mut text = table(&[heading, "SiDECAR", "Peak memory", "Storm", "Storm ÷ SiDECAR"], &rows);
-    if !ratios.is_empty() {
-        let mean = ratios.iter().product::<f64>().powf(1.0 / ratios.len() as f64);
+    let headings = [
+        heading,
+        "Cold check",
+        "Peak memory",
+        "Edit in the loop",
+        "Storm",
+        "Storm ÷ cold",
+        "Storm ÷ edit",
+    ];
+    let mut text = table(&headings, &rows);
+    if !cold_ratios.is_empty() {
         text += &format!(
-            "\nThe geometric mean of these {} ratios is {}.",
-            ratios.len(),
-            ratio(mean, 1.0)
+            "\nThe geometric means of the rows with Storm are {} cold ({} rows), and {} after an edit ({} rows).\n",
+            geometric_mean(&cold_ratios),
+            cold_ratios.len(),
+            geometric_mean(&edit_ratios),
+            edit_ratios.len(),
         );
-        if only_storm_solves > 0 {
-            text += &format!(" It leaves out {only_storm_solves} that only Storm solves.");
-        }
-        text += "\n";
     }
     Ok(text)
 }
 
-pub(super) fn edits(bench: &Bench) -> Result<String> {
-    let models = models(bench)?;
-    let mut rows = Vec::new();
-    let named = |name: &str| {
-        models.iter().find(|model| model.expected["model"] == name).context("no such model")
-    };
-    let nand = named("nand")?;
-    let herman = named("herman")?;
-    let tree = bench.program(Family::Procedures, 4000)?;
-    // Each edit puts its text after a marker. A `#` stands for the number of the sample, so that no
-    // two are alike.
-    let cases = [
-        (&nand.program, "nand: a call before the loop", "\nbegin", " send();"),
-        (&nand.program, "nand: a probability inside it", "*(0.02", "#"),
-        (&nand.program, "nand: a call after it", "\n  endfor;", " send();"),
-        (&herman.program, "herman: a call before the loop", "\nbegin", " send();"),
-        (&herman.program, "herman: a probability inside it", "*(0.5", "#"),
-        (&herman.program, "herman: a call after it", "\n  endwhile;", " send();"),
-        (
-            &tree,
-            "`procedures 4000`: a call in a leaf",
-            "step35#(tries: 1..3): bool do\n  var ok: bool;",
-            " svc1();",
-        ),
-        (&tree, "`procedures 4000`: an unused declaration", "endproc;", " var unused#: 0..9;"),
-    ];
-    for (program, title, marker, text) in cases {
-        let (_, cold) = check(bench, program, &[])?;
-        let (mut replay, _) = Replay::start(&bench.sidecar, program, Engine::Salsa)?;
-        let mut answers = Vec::new();
-        for sample in 10..31 {
-            let [marker, text] =
-                [marker, text].map(|template| template.replace('#', &sample.to_string()));
-            let at = replay.text.find(&marker).context("no such place")? + marker.len();
-            let repeats = if text.contains("send") { sample - 9 } else { 1 };
-            let [answer, _] = replay.try_edit(&Edit::new(at..at, text.repeat(repeats)))?;
-            ensure!(answer.unreliability.is_some(), "`{title}` broke the program");
-            answers.push(answer);
-        }
-        let seconds = quantile(answers.iter().map(|answer| answer.seconds), 0.5);
-        let rules = quantile(answers.iter().map(|answer| answer.rules), 0.5);
-        rows.push(vec![
-            title.to_owned(),
-            time(cold),
-            time(seconds),
-            count(rules as usize),
-            ratio(cold, seconds),
-        ]);
-    }
-    Ok(table(&["Edit", "Cold check", "Median edit", "Rules evaluated", "Faster than cold"], &rows))
+fn geometric_mean(ratios: &[f64]) -> String {
+    ratio(ratios.iter().product::<f64>().powf(1.0 / ratios.len() as f64), 1.0)
 }
