@@ -76,7 +76,7 @@ fn taken_during(work: impl FnOnce()) -> BTreeSet<Strategy> {
     TAKEN.take().unwrap()
 }
 
-/// The last of the kinds of program that every strategy gets.
+/// The kinds of program below this one have no time.
 const TIMED: usize = 5;
 const COUNTING: usize = 6;
 
@@ -104,7 +104,9 @@ fn confirm_all(strategy: Strategy, strategies: Strategies) -> usize {
             Strategy::Fourier => TIMED,
             Strategy::Strips => COUNTING,
             Strategy::Stepping | Strategy::DenseArrays if index % 4 < 2 => COUNTING,
-            _ => index % (TIMED + 1),
+            // The reference is slow on timed programs, so they are few.
+            _ if index % 30 == 29 => TIMED,
+            _ => index % TIMED,
         };
         let (text, config) = program(kind, &mut random);
         // Tables leave little of a small program to the other strategies, so half go without.

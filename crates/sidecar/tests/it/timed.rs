@@ -67,18 +67,18 @@ fn check_random_programs(has_loops: bool, count: u64) {
 
 #[test]
 fn timed_programs_without_loops_match_the_enumerator() {
-    check_random_programs(false, 150);
+    check_random_programs(false, 70);
 }
 
 #[test]
 fn timed_programs_with_loops_match_the_enumerator() {
-    check_random_programs(true, 80);
+    check_random_programs(true, 40);
 }
 
 #[test]
 fn edits_to_timed_programs_agree_across_engines_and_with_the_enumerator() {
     let (language, options, mut confirmed) = (Language::mini(), with_percentiles(), 0);
-    for mut random in seeds(8) {
+    for mut random in seeds(5) {
         let mut typist =
             Typist { text: timed::program(&mut random, Scope::top(false)), undo: Vec::new() };
         let mut config = Config::parse(&timed::config(&mut random)).unwrap();
@@ -118,7 +118,7 @@ fn edits_to_timed_programs_agree_across_engines_and_with_the_enumerator() {
             }
         }
     }
-    assert!(confirmed > 30, "only {confirmed} versions were valid");
+    assert!(confirmed > 20, "only {confirmed} versions were valid");
 }
 
 #[test]
