@@ -18,7 +18,8 @@ use crate::{
 const UNITS_PER_HANDOVER: usize = 40;
 
 /// How the joint solver takes rows through some steps.
-pub(super) type Method<'m> = &'m dyn Fn(&mut Joint<'_, '_>, Vec<Row>) -> Result<Vec<Row>, Halt>;
+pub(super) type JointMethod<'m> =
+    &'m dyn Fn(&mut Joint<'_, '_>, Vec<Row>) -> Result<Vec<Row>, Halt>;
 
 impl Solver<'_, '_, '_> {
     /// `None` unless `step` has a counter whose weights are best kept as arrays.
@@ -47,7 +48,7 @@ impl Solver<'_, '_, '_> {
         let Some((counter, shape)) = likeliest_counter(step, min_values) else { return Ok(None) };
         let Some(attempt) = strategies.strips(shape) else { return Ok(None) };
         let steps = std::slice::from_ref(step);
-        let method: Method<'_> = &|joint, rows| joint.run_on_strips(steps, counter, rows);
+        let method: JointMethod<'_> = &|joint, rows| joint.run_on_strips(steps, counter, rows);
         self.attempt(attempt, |solver| solver.jointly_by(steps, distribution.clone(), method))
     }
 
@@ -64,7 +65,7 @@ impl Solver<'_, '_, '_> {
         &mut self,
         steps: &[Step],
         mut rest: FactoredDistribution,
-        method: Method<'_>,
+        method: JointMethod<'_>,
     ) -> Result<Ends, Halt> {
         self.work.effort.spend(UNITS_PER_HANDOVER)?;
         let touched = steps.iter().fold(VarSet::EMPTY, |all, step| {
@@ -102,7 +103,7 @@ impl Solver<'_, '_, '_> {
         steps: &[Step],
         joined: &FactoredDistribution,
         rest: &FactoredDistribution,
-        method: Method<'_>,
+        method: JointMethod<'_>,
     ) -> Result<Ends, Halt> {
         let factors = joined.factors();
         let wide_rows =

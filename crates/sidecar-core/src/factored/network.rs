@@ -64,9 +64,8 @@ pub(super) fn solve(code: &[Step], work: &mut Work<'_>) -> Result<Ending, Halt> 
     // Each potential is multiplied in once, and so is the sum over each node.
     error.relative +=
         (4 * (potentials.len() + sizes.len() + 1) + sizes.iter().sum::<usize>()) as Roundings;
-    let limit = work.effort.narrow(work.effort.left() / 4);
-    let plan = eliminate::plan(&sizes, &potentials, work);
-    work.effort.restore(limit);
+    let plan =
+        work.within(work.effort.left() / 4, |work| eliminate::plan(&sizes, &potentials, work));
     let units = work.effort.strategies().diagram_units(
         plan.as_ref().map(|plan| plan.0),
         logic::is_mostly_logic(&gates),
@@ -102,9 +101,7 @@ fn by_diagram(
     error: &mut Error,
     work: &mut Work<'_>,
 ) -> Option<Weight> {
-    let limit = work.effort.narrow(units);
-    let totals = logic::solve(sizes, gates, work);
-    work.effort.restore(limit);
+    let totals = work.within(units, |work| logic::solve(sizes, gates, work));
     let Ok(Totals { met, unmet, failed }) = totals else {
         Strategy::DecisionDiagram.log_abandoned(format_args!("{units} units did not do"));
         return None;

@@ -27,7 +27,7 @@ use crate::{
 /// A longer procedure is looked at as a whole.
 const MAX_UNGROUPED_LENGTH: u64 = 1 << 16;
 
-type Solved = Result<Ending, (Exhausted, Blame)>;
+type EndingOrRefusal = Result<Ending, (Exhausted, Blame)>;
 
 /// How far to go with a program that is wide.
 #[derive(Clone, Copy, PartialEq)]
@@ -37,7 +37,7 @@ enum Patience {
     Whole,
 }
 
-pub(crate) fn solve(code: &[Step], work: &mut Work<'_>, memo: &mut Memo<'_>) -> Solved {
+pub(crate) fn solve(code: &[Step], work: &mut Work<'_>, memo: &mut Memo<'_>) -> EndingOrRefusal {
     in_passes(code, work, memo, Patience::Whole)
 }
 
@@ -46,14 +46,18 @@ pub(crate) fn solve_unless_wide_logic(
     code: &[Step],
     work: &mut Work<'_>,
     memo: &mut Memo<'_>,
-) -> Solved {
-    let is_logic = |written: &Variable| written.range.count() <= 2;
-    let is_hasty = code.iter().flat_map(Step::written).all(is_logic) && has_many_booleans(code);
+) -> EndingOrRefusal {
+    let is_hasty =
+        code.iter().flat_map(Step::written).all(is_two_valued) && has_many_booleans(code);
     in_passes(code, work, memo, if is_hasty { Patience::Little } else { Patience::Whole })
 }
 
 /// The second try, with nothing fused. Logic was not run forward to the end in the first.
-pub(crate) fn solve_unfused(code: &[Step], work: &mut Work<'_>, memo: &mut Memo<'_>) -> Solved {
+pub(crate) fn solve_unfused(
+    code: &[Step],
+    work: &mut Work<'_>,
+    memo: &mut Memo<'_>,
+) -> EndingOrRefusal {
     match as_network(code, work, "the fused program is too wide") {
         Some(ending) => Ok(ending),
         None if has_many_booleans(code) => {
@@ -65,8 +69,12 @@ pub(crate) fn solve_unfused(code: &[Step], work: &mut Work<'_>, memo: &mut Memo<
     }
 }
 
+fn is_two_valued(variable: &Variable) -> bool {
+    variable.range.count() <= 2
+}
+
 fn has_many_booleans(code: &[Step]) -> bool {
-    let booleans = code.iter().flat_map(Step::written).filter(|written| written.range.count() <= 2);
+    let booleans = code.iter().flat_map(Step::written).filter(|written| is_two_valued(written));
     !booleans
         .map(|written| written.id)
         .collect::<VarSet>()
@@ -78,7 +86,7 @@ fn in_passes(
     work: &mut Work<'_>,
     memo: &mut Memo<'_>,
     patience: Patience,
-) -> Solved {
+) -> EndingOrRefusal {
     let strategies = work.effort.strategies();
     let is_network_forced = strategies.forces(Strategy::VariableElimination)
         || strategies.forces(Strategy::DecisionDiagram);
@@ -109,9 +117,9 @@ fn in_passes(
             return Err((cause, first_blame.or(blame).unwrap_or_default()));
         }
         if pass.stops_when_wide && patience == Patience::Little {
-            let limit = work.effort.narrow(work.effort.left() / 16);
-            let ending = as_network(code, work, "running forward is too wide");
-            work.effort.restore(limit);
+            let ending = work.within(work.effort.left() / 16, |work| {
+                as_network(code, work, "running forward is too wide")
+            });
             return ending.ok_or((Exhausted::Budget, blame.unwrap_or_default()));
         }
         if pass.stops_when_wide

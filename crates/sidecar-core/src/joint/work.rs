@@ -32,6 +32,14 @@ impl<'a> Work<'a> {
         Self { semiring, effort, halts_at_failure }
     }
 
+    /// Does `part` with at most so many of the units that are left.
+    pub(crate) fn within<T>(&mut self, units: u64, part: impl FnOnce(&mut Self) -> T) -> T {
+        let limit = self.effort.narrow(units);
+        let result = part(self);
+        self.effort.restore(limit);
+        result
+    }
+
     /// Asks before keeping so many rows.
     #[inline]
     pub(crate) fn hold(&self, rows: usize) -> Result<(), Exhausted> {
