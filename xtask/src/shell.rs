@@ -117,12 +117,6 @@ impl Sidecar {
         Ok((serde_json::from_slice(&output.stdout)?, seconds))
     }
 
-    /// Whether `check` stops at a limit.
-    pub(crate) fn refuses(&self, program: &Path, options: &[&str]) -> Result<bool> {
-        let output = self.command().arg("check").args(options).arg(program).output()?;
-        Ok(output.status.code() == Some(3))
-    }
-
     pub(crate) fn export(
         &self,
         program: &Path,

@@ -62,19 +62,17 @@ impl Model {
         keys.into_iter().find(|key| self.expected.get(key).is_some()).context("no answer")
     }
 
-    /// Seconds for the right answer, or `None` if the model is refused.
-    fn our_seconds(&self, bench: &Bench) -> Result<Option<f64>> {
+    /// Seconds for the right answer.
+    fn our_seconds(&self, bench: &Bench) -> Result<f64> {
         let options = ["--only", "reliability"];
-        if bench.sidecar.refuses(&self.program, &options)? {
-            return Ok(None);
-        }
+
         let (found, seconds) = check(bench, &self.program, &options)?;
         let key = self.question()?;
         let reliability = &found["reliability"];
         let answer = reliability.get(key).unwrap_or(&reliability["costs"][key]);
         let tolerance = self.expected["tolerance"].as_f64().unwrap_or(1e-9);
         ensure!(agree(answer, &self.expected[key], tolerance), "{} gave {answer}", self.title);
-        Ok(Some(seconds))
+        Ok(seconds)
     }
 
     /// The median seconds of an edit that adds a call to the main loop, and the peak memory before
@@ -144,8 +142,7 @@ fn compare(
     let mut cold_ratios = Vec::new();
     let mut edit_ratios = Vec::new();
     for model in models {
-        let cold =
-            model.our_seconds(bench)?.with_context(|| format!("{} is refused", model.title))?;
+        let cold = model.our_seconds(bench).with_context(|| format!("on {}", model.title))?;
         let (edit, memory) = model.edit_seconds(bench)?;
         let storm = python.map(|python| model.storm_seconds(python)).transpose()?.flatten();
         let versus = |ours: Option<f64>| storm.zip(ours).map(|(storm, ours)| storm / ours);
